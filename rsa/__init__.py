@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rsa.formats.exam import read_examination
     from rsa.formats.images import read_image
     from rsa.formats.meshes import read_mesh
+    from rsa.formats.settings_file import read_settings
     from rsa.geometry.camera import Camera
     from rsa.geometry.rays import triangulate
     from rsa.geometry.rigid import Rigid, fit_rigid
@@ -38,6 +39,7 @@ _MODULES = {
     "formats.exam": ("read_examination",),
     "formats.images": ("read_image",),
     "formats.meshes": ("read_mesh",),
+    "formats.settings_file": ("read_settings",),
     "geometry.camera": ("Camera",),
     "geometry.rays": ("triangulate",),
     "geometry.rigid": ("Rigid", "fit_rigid"),
@@ -73,6 +75,7 @@ __all__ = [
     "read_examination",
     "read_image",
     "read_mesh",
+    "read_settings",
     "register",
     "run_study",
     "triangulate",

@@ -14,11 +14,14 @@ from rsa import inputs
 from rsa.calibration.cage import Cage
 from rsa.errors import InputError
 from rsa.examination import examine
-from rsa.formats.exam import overlay_paths, read_examination, write_examination
-from rsa.formats.files import PathLike, refuse_to_overwrite, write_bytes
+from rsa.formats.exam import ARRAY_FILES, examination_files, read_examination
+from rsa.formats.files import PathLike, refuse_to_overwrite, write_files
 from rsa.formats.images import file_and_frame
+from rsa.formats.layout import EXAM_PAGE, PICTURES
 from rsa.formats.meshes import load_model
-from rsa.formats.results import MIGRATION_FILE, write_migrations
+from rsa.formats.results import MIGRATION_FILE, migration_table
+from rsa.formats.settings_file import SETTINGS_FILE, settings_toml
+from rsa.formats.tables import csv_bytes
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.registration import ImplantFit
@@ -28,9 +31,10 @@ from rsa.kinematics.relative import Side
 from rsa.markers.beads import Bead
 from rsa.markers.grey_scale import logarithmic_with_beads
 from rsa.markers.labels import Label
-from rsa.patient import Course, implants_of
-from rsa.results import Examination, Migration
-from rsa.settings import DEFAULTS, Settings
+from rsa.patient import Course
+from rsa.radiograph import Radiograph
+from rsa.results import Examination, Migration, implants_of
+from rsa.settings import DEFAULTS, Settings, for_patient, point_keys
 
 if TYPE_CHECKING:
     from trimesh import Trimesh
@@ -50,39 +54,42 @@ def analyze(
 ) -> Examination:
     """Measure one examination: two images or one plate with a cage, or one camera for each image.
 
-    With `out`, the result and an overlay per view are written to that folder. Unusable input raises
+    With `out`, the result, its page and an overlay per view are written to that folder. Unusable input raises
     InputError; a measurement that fails or is in doubt comes back with its status and findings.
     """
-    images, cameras, models = inputs.listed(images), inputs.listed(cameras), models or {}
-    inputs.check_implant_names(models)
-    given: dict[str, object] = {f"image{n}": image for n, image in enumerate(images, start=1)}
-    given |= {f"camera{n}": camera for n, camera in enumerate(cameras, start=1)} | {"cage": cage}
-    given |= {f"model:{name}": model for name, model in models.items()}
-    given |= {
-        f"labels{n}": item for n, item in enumerate(inputs.listed(labels), start=1) if not isinstance(item, Label)
-    }
-    overlays = overlay_paths(Path(out)) if out is not None else []
-    for overlay in overlays:
-        refuse_to_overwrite(
-            overlay, [file_and_frame(image)[0] for image in images if isinstance(image, str | os.PathLike)]
-        )
+    images = inputs.listed(images)
+    files = [file_and_frame(image)[0] for image in images if isinstance(image, str | os.PathLike)]
+    for name in PICTURES if out is not None else ():
+        refuse_to_overwrite(Path(out or "") / name, files)
+    result, radiographs = examined(images, cage, inputs.listed(cameras), models or {}, labels, settings)
+    if out is not None:
+        from rsa.report.overlay import backdrops, overlays
+        from rsa.report.pages import exam_page
 
+        pictures = backdrops(radiographs, result) | overlays(radiographs, result)
+        written = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
+        write_files(Path(out), written, replacing=(*PICTURES, ARRAY_FILES))
+    return result
+
+
+def examined(
+    images: Sequence[ImageSource],
+    cage: PathLike | Cage | None,
+    cameras: Sequence[CameraSource],
+    models: Mapping[str, PathLike | Trimesh],
+    labels: PathLike | Sequence[Label | PathLike] | None,
+    settings: Settings,
+) -> tuple[Examination, list[Radiograph]]:
+    inputs.check_implant_names(models)
     radiographs = inputs.load_images(images)
     geometry = inputs.load_geometry(cage, cameras, radiographs, settings)
     clicks = inputs.load_labels(labels, list(models), radiographs)
     prepared = {name: load_model(source, name, settings.model_unit) for name, source in models.items()}
     # One thread gives the same numbers on any machine load, and the matrices are too small to gain from more.
     with threadpool_limits(1):
-        result = replace(examine(radiographs, geometry, prepared, clicks, settings), sources=inputs.sources_of(given))
-    if out is not None:
-        from rsa.report.overlay import overlay_png
-
-        write_examination(Path(out), result)
-        for index, view in enumerate(result.views):
-            write_bytes(overlays[index], overlay_png(radiographs[view.image - 1].pixels, result, index))
-        for stale in overlays[len(result.views) :]:
-            stale.unlink(missing_ok=True)
-    return result
+        result = examine(radiographs, geometry, prepared, clicks, settings)
+    sources = inputs.sources_of(inputs.roles_of(images, cage, cameras, models, labels))
+    return replace(result, sources=sources), radiographs
 
 
 def migration(
@@ -96,7 +103,8 @@ def migration(
 ) -> list[Migration]:
     """Each implant's migration at each follow-up. Examinations are results of `analyze` or its folders.
 
-    A visit is named after its folder, or else numbered from 1. With `out`, `migration.csv` is written there.
+    A visit is named after its folder, or else numbered from 1. With `out`, `migration.csv` and its page
+    are written there.
     """
     if side not in ("right", "left"):
         raise InputError(f"The side must be 'right' or 'left', not {side!r}.")
@@ -105,14 +113,27 @@ def migration(
     if not implants_of(first):
         origin = "The baseline" if isinstance(baseline, Examination) else f"{baseline}: the baseline"
         raise InputError(f"{origin} has no implant. Analyse it with a model, or with labels on the implant's beads.")
+    names = [_visit_name(source, number) for number, source in enumerate(sources)]
+    settings, since = _own_settings(settings, patient, implants_of(first)), _reference(settings, names)
     course = Course(first, later, settings)
     rows = [
-        replace(course.measure(implant, side, visit).migration, patient=patient, visit=_visit_name(source, visit))
-        for visit, source in enumerate(sources[1:])
+        replace(
+            course.measure(implant, side, visit, since).migration,
+            patient=patient,
+            visit=name,
+            reference_visit=settings.reference_visit or names[0],
+        )
+        for visit, name in enumerate(names[1:])
+        if visit != since
         for implant in implants_of(first)
     ]
     if out is not None:
-        write_migrations(Path(out) / MIGRATION_FILE, rows)
+        from rsa.report.pages import loose_outcome, patient_files
+
+        folders = [None if isinstance(source, Examination) else _folder(source) for source in sources]
+        outcome = loose_outcome(patient, names, [first, *later], folders, rows, Path(out))
+        files = {MIGRATION_FILE: csv_bytes(migration_table(rows)), SETTINGS_FILE: settings_toml(settings)}
+        write_files(Path(out), files | patient_files(outcome, settings, in_study=False))
     return rows
 
 
@@ -137,8 +158,29 @@ def project_outline(model: PathLike | Trimesh, cage_from_model: Rigid, camera: C
     return trace_outline(load_model(model, "implant"), cage_from_model, camera, spacing_px=1.0).points_px
 
 
-def _visit_name(source: PathLike | Examination, index: int) -> str:
-    if isinstance(source, Examination):
-        return str(index + 1)
+def _folder(source: PathLike) -> Path:
     path = Path(source).resolve()
-    return path.parent.name if path.is_file() else path.name
+    return path.parent if path.is_file() else path
+
+
+def _visit_name(source: PathLike | Examination, number: int) -> str:
+    return str(number) if isinstance(source, Examination) else _folder(source).name
+
+
+def _reference(settings: Settings, names: Sequence[str]) -> int | None:
+    """The reference visit's index among the follow-ups, or None for the baseline."""
+    if settings.reference_visit in (None, names[0]):
+        return None
+    if names.count(settings.reference_visit) != 1:
+        raise InputError(f"The reference visit '{settings.reference_visit}' must be one of: {', '.join(names)}.")
+    return names.index(settings.reference_visit) - 1
+
+
+def _own_settings(settings: Settings, patient: str, implants: Sequence[str]) -> Settings:
+    for key in point_keys(settings) - set(implants):
+        whose, _, implant = key.rpartition("/")
+        if not (patient and whose) or (whose == patient and implant not in implants):
+            raise InputError(
+                f"Points are set for '{key}', but the implants are: {', '.join(implants)}. Check the name, and give the patient."
+            )
+    return for_patient(settings, patient, implants)

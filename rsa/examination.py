@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from rsa.arrays import Floats
 from rsa.calibration.cage import Cage
 from rsa.calibration.stereo import calibrate
 from rsa.findings import Finding, MeasurementError, Severity, failure
@@ -13,11 +14,12 @@ from rsa.markers.agreement import disagreement
 from rsa.markers.detection import Detection, polarities
 from rsa.markers.grey_scale import logarithmic_with_beads
 from rsa.markers.labels import IGNORE, Label
+from rsa.markers.pairing import Marker, Unpaired
 from rsa.radiograph import Radiograph
-from rsa.results import Examination
+from rsa.results import Examination, ExaminedView
 from rsa.settings import Settings
 from rsa.version import __version__
-from rsa.views import examined_views, implant_views, locate_markers
+from rsa.views import calibrated_views, implant_views, locate_markers
 
 
 def examine(
@@ -28,8 +30,8 @@ def examine(
     settings: Settings,
 ) -> Examination:
     cage = geometry if isinstance(geometry, Cage) else None
-    images, detections = zip(*(_with_beads(image, settings) for image in images), strict=True)
-    findings = _image_findings(images)
+    greys, detections = zip(*(logarithmic_with_beads(i.pixels, settings.bead_centre) for i in images), strict=True)
+    findings = image_findings(images)
     result = Examination(
         findings=(),
         settings=settings,
@@ -37,40 +39,55 @@ def examine(
         bodies=tuple(sorted({label.body for label in labels} - {IGNORE})),
         date=images[0].date,
     )
+    views = tuple(map(_plain_view, (1, 2), images, greys, detections))
     if isinstance(geometry, Cage):
         try:
             calibration = calibrate(geometry, [detection.beads for detection in detections], settings=settings)
         except MeasurementError as error:
             implants = tuple(ImplantFit(name, model, (failure(error, name),)) for name, model in models.items())
-            views = examined_views(images, detections, None)
             return replace(result, findings=(*findings, failure(error)), views=views, implants=implants)
-        views = examined_views(images, detections, calibration)
+        views = calibrated_views(views, calibration)
         findings += calibration.findings
     else:
-        views = examined_views(images, detections, geometry)
+        views = tuple(replace(view, camera=camera) for view, camera in zip(views, geometry, strict=True))
 
     markers, unpaired, bead_findings = locate_markers(views, cage, labels)
     # A cage that was found has shown which way round the grey values run.
     flips = [[view.metal_is_dark for view in views]] if cage else polarities(detections)
-    fits, metal_is_dark = fit_implants(models, implant_views(images, views, cage), settings.solver, flips)
-    if len(views) == 2:
-        findings += disagreement(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
+    fits, metal_is_dark = fit_implants(models, implant_views(greys, views, cage), settings.solver, flips)
+    views = tuple(replace(view, metal_is_dark=dark) for view, dark in zip(views, metal_is_dark, strict=True))
+    return assembled(replace(result, views=views), markers, unpaired, fits, findings, bead_findings)
+
+
+def assembled(
+    result: Examination,
+    markers: Sequence[Marker],
+    unpaired: Sequence[Unpaired],
+    fits: Sequence[ImplantFit],
+    view_findings: Sequence[Finding],
+    bead_findings: Sequence[Finding],
+) -> Examination:
+    """What is doubtful about the images or the cameras is so for every implant's fit too."""
+    shared = list(view_findings)
+    if len(result.views) == 2:
+        shared += disagreement(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
     return replace(
         result,
-        findings=(*findings, *bead_findings, *(finding for fit in fits for finding in fit.findings)),
-        views=tuple(replace(view, metal_is_dark=dark) for view, dark in zip(views, metal_is_dark, strict=True)),
+        findings=(*shared, *bead_findings, *(finding for fit in fits for finding in fit.findings)),
         markers=tuple(markers),
         unpaired=tuple(unpaired),
-        implants=tuple(replace(fit, findings=(*findings, *fit.findings)) for fit in fits),
+        implants=tuple(replace(fit, findings=(*shared, *fit.findings)) for fit in fits),
     )
 
 
-def _with_beads(image: Radiograph, settings: Settings) -> tuple[Radiograph, Detection]:
-    pixels, detection = logarithmic_with_beads(image.pixels, settings.bead_centre)
-    return image if pixels is image.pixels else replace(image, pixels=pixels), detection
+def _plain_view(number: int, image: Radiograph, greys: Floats, found: Detection) -> ExaminedView:
+    rows, columns = greys.shape
+    return ExaminedView(
+        number, (rows, columns), found.metal_is_dark, found.beads, linear_greys=greys is not image.pixels
+    )
 
 
-def _image_findings(images: Sequence[Radiograph]) -> list[Finding]:
+def image_findings(images: Sequence[Radiograph]) -> list[Finding]:
     findings = []
     for number, image in enumerate(images, start=1):
         if image.lossy:

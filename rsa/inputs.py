@@ -106,12 +106,22 @@ def check_implant_names(models: Mapping[str, PathLike | Trimesh]) -> None:
             raise InputError(f"An implant cannot be named {name!r}: labels give that name another meaning.")
 
 
+def roles_of(
+    images: Sequence[Any], cage: Any, cameras: Sequence[Any], models: Mapping[str, Any], labels: Any
+) -> dict[str, Any]:
+    """The inputs that were given, by their part in the analysis. Single clicks are not among them."""
+    given = {f"image{n}": image for n, image in enumerate(images, start=1)}
+    given |= {f"camera{n}": camera for n, camera in enumerate(cameras, start=1)} | {"cage": cage}
+    given |= {f"model:{name}": model for name, model in models.items()}
+    given |= {f"labels{n}": item for n, item in enumerate(listed(labels), start=1) if not isinstance(item, Label)}
+    return {role: source for role, source in given.items() if source is not None}
+
+
 def sources_of(inputs: Mapping[str, object]) -> tuple[Source, ...]:
     """Files are recorded by hash alone, since a hospital's file names often hold the patient's."""
     return tuple(
         Source(role, sha256(file_and_frame(given)[0]) if isinstance(given, str | os.PathLike) else None)
         for role, given in inputs.items()
-        if given is not None
     )
 
 

@@ -1,38 +1,32 @@
 """One patient: examinations in, migrations out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rsa.arrays import Floats
+from rsa.corrections.correction import with_acceptance
 from rsa.findings import Finding, MeasurementError, Severity, Status, failure
-from rsa.kinematics.bodies import Bodies, find_bodies
-from rsa.kinematics.bone import BoneChoice, choose_bone
-from rsa.kinematics.model_motion import fit_of, model_motion, model_moves
-from rsa.kinematics.points import beads_of
-from rsa.kinematics.quality import body_findings, motion_findings
-from rsa.kinematics.relative import Motion, Side, relative_motion
+from rsa.kinematics.gauge import Gauge, gauge_findings, gauge_of
+from rsa.kinematics.marker_sets import between
+from rsa.kinematics.model_motion import fit_of, model_motion
+from rsa.kinematics.quality import body_findings, loose_findings, motion_findings
+from rsa.kinematics.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.kinematics.rigidity import Body
-from rsa.kinematics.shape import Shape, bead_shape, model_shape
+from rsa.kinematics.tracking import Tracked, Tracking, too_few
 from rsa.markers.labels import BONE_SUFFIX
-from rsa.results import Examination, Migration
+from rsa.results import MOTIONS, Examination, Migration, findings_on
 from rsa.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A migration, and the bodies of beads that it rests on, by name."""
+    """A migration, and the bodies of beads that it rests on, by name. `own_findings` are not an examination's."""
 
     migration: Migration
+    own_findings: tuple[Finding, ...]
     bodies: dict[str, Body]
-
-
-def implants_of(examination: Examination) -> list[str]:
-    """The names of the models, then those of the implants whose beads are labelled."""
-    labelled = [body for body in examination.bodies if not body.endswith(BONE_SUFFIX)]
-    return list(dict.fromkeys([*(fit.name for fit in examination.implants), *labelled]))
 
 
 def with_bodies(examination: Examination, measured: Sequence[Measured]) -> Examination:
@@ -48,142 +42,107 @@ def with_bodies(examination: Examination, measured: Sequence[Measured]) -> Exami
 
 
 class Course:
-    """A baseline and its follow-ups, with their beads sorted into bodies."""
+    """A baseline and its follow-ups, which are known by their index. The settings' points are listed by implant."""
 
     def __init__(self, baseline: Examination, followups: Sequence[Examination], settings: Settings) -> None:
         self._baseline, self._followups, self._settings = baseline, followups, settings
-        beads = beads_of(baseline)
-        self._bodies = [
-            find_bodies(beads, beads_of(followup), list(model_moves(baseline, followup).values()))
-            for followup in followups
-        ]
-        self._shapes = {name: shape for name in implants_of(baseline) if (shape := _shape(baseline, name))}
+        tracking = Tracking(baseline, followups)
+        self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
 
-    def measure(self, implant: str, side: Side, visit: int) -> Measured:
-        """The migration at the follow-up with this index. What cannot be measured is a failed row."""
+    def measure(self, implant: str, side: Side, visit: int, since: int | None = None) -> Measured:
+        """The migration at a follow-up, since the baseline or another. What cannot be measured is a failed row."""
         followup = self._followups[visit]
-        findings = [
-            *_inherited(self._baseline, implant, "Baseline"),
-            *_inherited(followup, implant, "Follow-up"),
-        ]
-        if any(view.beads and view.beads == other.beads for view in followup.views for other in self._baseline.views):
-            message = "The follow-up has an image of the baseline. Give each visit its own images."
-            findings.append(Finding("same-image", Severity.WARNING, message, implant))
-        days = (followup.date - self._baseline.date).days if followup.date and self._baseline.date else None
-        row = Migration(implant=implant, days_since_baseline=days, findings=tuple(findings))
-        if row.status is Status.FAILED:
-            return Measured(row, {})
-        try:
-            return self._measure(row, side, visit)
-        except MeasurementError as error:
-            return Measured(replace(row, findings=(*findings, failure(error, implant))), {})
+        earlier = {"Baseline": self._baseline} | ({} if since is None else {"Reference": self._followups[since]})
+        used = earlier | {"Follow-up": followup}
+        row = Migration(
+            implant=implant,
+            days_since_baseline=(followup.date - self._baseline.date).days
+            if followup.date and self._baseline.date
+            else None,
+            findings=tuple(
+                replace(finding, message=f"{when}: {finding.message}", implant=implant)
+                for when, examination in used.items()
+                for finding in findings_on(examination, implant)
+            ),
+            corrected=any(examination.corrections for examination in used.values()),
+        )
+        own, bodies = list(_shared_images(followup, earlier, implant)), dict[str, Body]()
+        if row.status is not Status.FAILED:
+            try:
+                numbers, bodies, doubts = self._measure(implant, side, visit, since)
+                row, own = replace(row, **numbers), own + doubts
+            except MeasurementError as error:
+                own.append(failure(error, implant))
+        findings = with_acceptance(own, followup.corrections)
+        return Measured(replace(row, findings=row.findings + findings), findings, bodies)
 
-    def _measure(self, row: Migration, side: Side, visit: int) -> Measured:
-        name, bone_name = row.implant, row.implant + BONE_SUFFIX
-        bodies, shape = {}, self._shapes.get(name)
-        if first := fit_of(self._baseline, name):
-            assert shape  # a fit without a pose has failed the row already
-            implant = model_motion(first, self._baseline, self._followups[visit])
-        elif name not in self._baseline.bodies:
-            message = f"The baseline has neither a model nor labelled beads for '{name}'. Give one or the other."
-            raise MeasurementError("implant-undefined", message)
-        else:
-            beads = bodies[name] = _labelled(self._bodies[visit], name)
-            shape = bead_shape(_trusted_beads_mm(self._baseline, name, beads))
-            implant = Motion(beads.motion, beads.covariance(shape.centre_mm))
-            row = replace(
-                row,
-                implant_beads=len(beads.tracks),
-                implant_mean_error_mm=beads.fit.mean_error_mm,
-                implant_condition_number=beads.fit.condition_number,
-            )
-        choice = self._bone(name, shape, visit)
-        bone = bodies[bone_name] = choice.body
-        bone_motion = Motion(bone.motion, bone.covariance(shape.centre_mm))
-        motion = relative_motion(implant, bone_motion, shape, side)
+    def _measure(
+        self, name: str, side: Side, visit: int, since: int | None
+    ) -> tuple[dict[str, Any], dict[str, Body], list[Finding]]:
+        fit, bone = fit_of(self._baseline, name), name + BONE_SUFFIX
+        # A missing mesh is the likelier cause of any trouble with the beads, so it is looked for first.
+        motion = fit and model_motion(name, self._start(since), self._followups[visit])
+        tracked = self._tracked(name, visit)
+        gauge = gauge_of(name, tracked.shape, fit.cage_from_model if fit else None, self._settings)
+        findings = list(gauge_findings(name, gauge, tracked.shape, bool(fit), self._settings))
+        if since is not None:
+            start = self._tracked(name, since)
+            findings += _loose_at_either(name, start, tracked)
+            gauge = self._carried(name, gauge, start, since)
+            tracked = _between(start, tracked)
+        bodies = tracked.bodies
+        relative = relative_motion(motion or _motion(bodies[name], gauge), _motion(bodies[bone], gauge), gauge, side)
 
-        findings = [*row.findings, *motion_findings(motion, name, self._settings)]
+        findings += motion_findings(relative, name, self._settings)
         findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self._settings)]
-        if choice.doubtful:
-            message = f"Other beads could be the bone of '{name}'. Label its beads '{bone_name}' at the baseline."
+        if tracked.bone_is_doubtful:
+            message = f"Other beads could be the bone of '{name}'. Label its beads '{bone}' at the baseline."
             findings.append(Finding("bone-ambiguous", Severity.WARNING, message, name))
-        axes = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
-        numbers: dict[str, Any] = {}
-        for axis in np.flatnonzero(motion.measured):
-            numbers |= {axes[axis]: float(motion.values[axis]), f"sd_{axes[axis]}": float(motion.sd[axis])}
-        row = replace(
-            row,
-            **numbers,
-            mtpm_mm=motion.mtpm_mm,
-            bone_beads=len(bone.tracks),
-            bone_mean_error_mm=bone.fit.mean_error_mm,
-            bone_condition_number=bone.fit.condition_number,
-            findings=tuple(findings),
-        )
-        return Measured(row, bodies)
+        return _numbers(relative, bodies[bone], bodies.get(name)), bodies, findings
 
-    def _bone(self, implant: str, shape: Shape, visit: int) -> BoneChoice:
-        if implant + BONE_SUFFIX in self._baseline.bodies:
-            return BoneChoice(_labelled(self._bodies[visit], implant + BONE_SUFFIX), doubtful=False)
-        choices = [self._choose(implant, shape, other) for other in range(len(self._followups))]
-        if (choice := choices[visit]) is None:
-            raise _too_few(f"the bone around '{implant}'")
-        # A joint that is bent alike at two visits looks like one bone; another visit tells its two apart.
-        foreign = {
-            ray
-            for bodies, other in zip(self._bodies, choices, strict=True)
-            for group in bodies.unlabelled
-            if other and not other.doubtful and not group.ambiguous and group.tracks[0] not in other.body.tracks
-            for track in group.tracks
-            for ray in track[0].rays
-        }
-        own, loose = (
-            tuple(t for t in tracks if foreign.isdisjoint(t[0].rays))
-            for tracks in (choice.body.tracks, choice.body.loose)
-        )
-        if len(own) < 3:
-            raise _too_few(f"the bone around '{implant}'")
-        return replace(choice, body=replace(choice.body, tracks=own, loose=loose))
+    def _start(self, since: int | None) -> Examination:
+        return self._baseline if since is None else self._followups[since]
 
-    def _choose(self, implant: str, shape: Shape, visit: int) -> BoneChoice | None:
-        bodies = self._bodies[visit]
-        ungrouped_mm = [[point.position_mm for point in bodies.ungrouped[0]]]
-        if move := model_moves(self._baseline, self._followups[visit]).get(implant):
-            ungrouped_mm.append([move.inverse().apply(point.position_mm) for point in bodies.ungrouped[1]])
-        return choose_bone(implant, self._shapes | {implant: shape}, bodies.unlabelled, ungrouped_mm)
+    def _carried(self, name: str, gauge: Gauge, start: Tracked, since: int) -> Gauge:
+        """The baseline's points and axes hold at every visit, so that migrations add up."""
+        if name in start.bodies:
+            moved = start.bodies[name].motion
+        else:
+            moved = model_motion(name, self._baseline, self._followups[since]).followup_from_baseline
+        return gauge.carried(moved, start.bodies[name + BONE_SUFFIX].motion)
 
 
-def _shape(baseline: Examination, name: str) -> Shape | None:
-    if fit := fit_of(baseline, name):
-        return model_shape(fit.model, fit.cage_from_model) if fit.cage_from_model else None
-    beads_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == name])
-    return bead_shape(beads_mm) if len(beads_mm) >= 3 else None
+def _motion(body: Body, gauge: Gauge) -> Motion:
+    return Motion(body.motion, body.covariance(gauge.centre_mm))
 
 
-def _trusted_beads_mm(baseline: Examination, name: str, body: Body) -> Floats:
-    """The implant's labelled baseline beads. One that may be wrongly paired counts only where the body has it."""
-    tracked = {first.marker for first, _ in body.tracks}
-    beads_mm = [m.position_mm for m in baseline.markers if m.label == name and (m in tracked or not m.ambiguous)]
-    return np.array(beads_mm) if len(beads_mm) >= 3 else body.baseline_mm
+def _between(start: Tracked, end: Tracked) -> Tracked:
+    bodies = {name: between(start.bodies[name], body) for name, body in end.bodies.items()}
+    for name, body in bodies.items():
+        if len(body.tracks) < 3:
+            raise too_few(f"'{name}'")
+    return Tracked(end.shape, bodies, start.bone_is_doubtful or end.bone_is_doubtful)
 
 
-def _inherited(examination: Examination, implant: str, when: str) -> list[Finding]:
-    return [
-        replace(finding, message=f"{when}: {finding.message}", implant=implant)
-        for finding in examination.findings
-        if finding.implant in (None, implant)
-    ]
+def _loose_at_either(implant: str, start: Tracked, end: Tracked) -> list[Finding]:
+    bodies = (*start.bodies.items(), *end.bodies.items())
+    return [finding for name, body in bodies for finding in loose_findings(body, name, implant)]
 
 
-def _labelled(bodies: Bodies, name: str) -> Body:
-    if name not in bodies.labelled:
-        raise _too_few(f"'{name}'")
-    return bodies.labelled[name]
+def _shared_images(followup: Examination, earlier: dict[str, Examination], implant: str) -> Iterator[Finding]:
+    for when, other in earlier.items():
+        if any(view.beads and view.beads == theirs.beads for view in followup.views for theirs in other.views):
+            message = f"The follow-up has an image of the {when.lower()}. Give each visit its own images."
+            yield Finding("same-image", Severity.WARNING, message, implant)
 
 
-def _too_few(body: str) -> MeasurementError:
-    return MeasurementError(
-        "too-few-beads",
-        f"Too few beads of {body} are found again at the follow-up. "
-        "Check the overlays, and that both examinations are of one patient.",
-    )
+def _numbers(motion: RelativeMotion, bone: Body, implant: Body | None) -> dict[str, Any]:
+    numbers: dict[str, Any] = {"mtpm_mm": motion.mtpm_mm}
+    for axis in np.flatnonzero(motion.measured):
+        numbers |= {MOTIONS[axis]: float(motion.values[axis]), f"sd_{MOTIONS[axis]}": float(motion.sd[axis])}
+    for name, body in (("bone", bone), ("implant", implant)):
+        if body:
+            numbers[f"{name}_beads"] = len(body.tracks)
+            numbers[f"{name}_mean_error_mm"] = body.fit.mean_error_mm
+            numbers[f"{name}_condition_number"] = body.fit.condition_number
+    return numbers

@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rsa.calibration.camera_fit import CageMatch
+from rsa.corrections.correction import Correction, is_excluded
 from rsa.findings import Finding, Status, status_of
 from rsa.geometry.camera import Camera
 from rsa.implants.registration import ImplantFit
 from rsa.markers.beads import Bead
+from rsa.markers.labels import BONE_SUFFIX
 from rsa.markers.pairing import Marker, Unpaired
 from rsa.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class ExaminedView:
-    """One view. `image` is 1 or 2, as given; `camera` is None where calibration failed."""
+    """One view. `image` is 1 or 2, as given; `camera` is None where calibration failed.
+
+    `linear_greys` where the stored grey values were made logarithmic for measuring.
+    """
 
     image: int
     shape: tuple[int, int]
@@ -24,6 +29,7 @@ class ExaminedView:
     camera: Camera | None = None
     cage_view: int | None = None
     cage_markers: tuple[CageMatch, ...] = ()
+    linear_greys: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Source:
 class Examination:
     """Everything measured in one pair of radiographs. `findings` holds the implants' findings too.
 
-    `bodies` lists the names in the labels, whether or not their beads were found.
+    `bodies` lists the names in the labels, whether or not their beads were found. `corrections` are those applied.
     """
 
     findings: tuple[Finding, ...]
@@ -51,21 +57,33 @@ class Examination:
     bodies: tuple[str, ...] = ()
     date: datetime.date | None = None
     sources: tuple[Source, ...] = ()
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def status(self) -> Status:
         """One failed component among several leaves the examination for review, not failed."""
         status = status_of(self.findings)
         if status is Status.FAILED and any(fit.status is not Status.FAILED for fit in self.implants):
-            return Status.REVIEW
+            return Status.FAILED if is_excluded(self.findings) else Status.REVIEW
         return status
+
+
+def implants_of(examination: Examination) -> list[str]:
+    """The names of the models, then those of the implants whose beads are labelled."""
+    labelled = [body for body in examination.bodies if not body.endswith(BONE_SUFFIX)]
+    return list(dict.fromkeys([*(fit.name for fit in examination.implants), *labelled]))
+
+
+def findings_on(examination: Examination, implant: str) -> list[Finding]:
+    return [finding for finding in examination.findings if finding.implant in (None, implant)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Migration:
     """One implant's motion relative to its bone since the baseline: a row of `migration.csv`.
 
-    What was not measured is None. `extra` holds the study table's own columns.
+    What was not measured is None. `extra` holds the study table's own columns. With a `reference_visit`, the
+    motion is since that visit. `corrected` where an examination that it rests on has corrections.
     """
 
     patient: str = ""
@@ -92,8 +110,15 @@ class Migration:
     bone_condition_number: float | None = None
     implant_condition_number: float | None = None
     findings: tuple[Finding, ...] = ()
+    reference_visit: str = ""
+    days_since_surgery: int | None = None
+    corrected: bool = False
     extra: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def status(self) -> Status:
         return status_of(self.findings)
+
+
+MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
+MEASURES = (*MOTIONS, "mtpm_mm")

@@ -1,12 +1,20 @@
 """The choices that a trial makes. They are recorded with every result."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, Literal, TypeVar
 
 import solvers
+from rsa.axes import parse_axes
 from rsa.errors import InputError
 from rsa.units import mm_per
+
+# Only these change what is measured in the images. The others act on the stored measurements.
+IMAGE_SETTINGS = ("solver", "bead_centre", "model_unit", "cage_unit", "camera_unit", "head", "seen_from")
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +24,9 @@ class Settings:
     A migration beyond one of the limits is marked for review. The condition number is in 1/m. A unit of
     None is millimetres, with a check that the size is plausible. `head` (where it is in the images as stored) and
     `seen_from` are used only where a symmetric cage cannot tell.
+
+    Points are listed by `implant` or `patient/implant`, in the mesh's coordinates or, for an implant without a
+    model, in the cage's at the baseline. `axes` names those that point to the patient's left, head and front.
     """
 
     solver: str | None = None
@@ -29,9 +40,14 @@ class Settings:
     camera_unit: str | None = None
     head: Literal["up", "down", "left", "right"] | None = None
     seen_from: Literal["tube", "detector"] | None = None
+    marker_set: Literal["all", "consistent"] = "all"
+    reference_visit: str | None = None
+    axes: str = "x,y,z"
+    reference_point_mm: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
+    fictive_points_mm: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        if self.solver is not None and self.solver not in solvers.METHODS:
+        if self.solver not in (None, *solvers.METHODS):
             raise InputError(f"There is no solver {self.solver!r}. Choose from: {', '.join(solvers.METHODS)}.")
         if self.bead_centre not in ("disc", "paraboloid"):
             raise InputError(f"There is no bead centre {self.bead_centre!r}. Choose disc or paraboloid.")
@@ -39,11 +55,57 @@ class Settings:
             raise InputError(f"The head cannot be {self.head!r}. Choose up, down, left or right.")
         if self.seen_from not in (None, "tube", "detector"):
             raise InputError(f"An image cannot be seen from {self.seen_from!r}. Choose tube or detector.")
+        if self.marker_set not in ("all", "consistent"):
+            raise InputError(f"There is no marker set {self.marker_set!r}. Choose all or consistent.")
+        if self.reference_visit is not None and not (isinstance(self.reference_visit, str) and self.reference_visit):
+            raise InputError(f"The reference visit must be a visit's name as text, not {self.reference_visit!r}.")
+        parse_axes(self.axes)
         for unit in (self.model_unit, self.cage_unit, self.camera_unit):
-            mm_per(unit)
+            mm_per(unit if unit is None else str(unit))
         for name, limit in vars(self).items():
-            if name.startswith("max_") and not (isinstance(limit, int | float) and 0 < limit < math.inf):
+            if name.startswith("max_") and not (_is_number(limit) and limit > 0):
                 raise InputError(f"The limit {name} must be a positive number, not {limit!r}.")
+        references = {key: _point(value, key) for key, value in _table(self.reference_point_mm).items()}
+        fictive = {key: _points(value, key) for key, value in _table(self.fictive_points_mm).items()}
+        object.__setattr__(self, "reference_point_mm", references)
+        object.__setattr__(self, "fictive_points_mm", fictive)
+
+
+def point_keys(settings: Settings) -> set[str]:
+    return {*settings.reference_point_mm, *settings.fictive_points_mm}
+
+
+def for_patient(settings: Settings, patient: str, implants: Collection[str]) -> Settings:
+    """With only this patient's points, listed by implant."""
+
+    def own(table: Mapping[str, _Value]) -> dict[str, _Value]:
+        return {name: table[key] for name in implants for key in (name, f"{patient}/{name}") if key in table}
+
+    return replace(
+        settings, reference_point_mm=own(settings.reference_point_mm), fictive_points_mm=own(settings.fictive_points_mm)
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _table(given: Any) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f"Points must be listed by their implant's name, not as {given!r}.")
+    return given
+
+
+def _point(given: Any, key: str) -> tuple[float, ...]:
+    if not (isinstance(given, Collection) and len(given) == 3 and all(map(_is_number, given))):
+        raise InputError(f"A point of '{key}' must be three numbers, not {given!r}.")
+    return tuple(map(float, given))
+
+
+def _points(given: Any, key: str) -> tuple[tuple[float, ...], ...]:
+    if not (isinstance(given, Collection) and len(given)):
+        raise InputError(f"The fictive points of '{key}' must be a list of points, not {given!r}.")
+    return tuple(_point(point, key) for point in given)
 
 
 DEFAULTS = Settings()

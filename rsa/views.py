@@ -12,32 +12,19 @@ from rsa.findings import Finding, Severity
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.implants.view import View
 from rsa.markers.beads import centres_px
-from rsa.markers.detection import Detection
 from rsa.markers.labels import IGNORE, Label, clicked_bead, label_beads
 from rsa.markers.pairing import Marker, Unpaired, pair_beads
-from rsa.radiograph import Radiograph
 from rsa.results import ExaminedView
 
 _PLATE_MARGIN = 0.15  # of the spread of a view's cage markers
 
 
-def examined_views(
-    images: Sequence[Radiograph],
-    detections: Sequence[Detection],
-    cameras: Calibration | Sequence[Camera] | None,
-) -> tuple[ExaminedView, ...]:
-    plain = [
-        ExaminedView(number, (image.pixels.shape[0], image.pixels.shape[1]), found.metal_is_dark, found.beads)
-        for number, (image, found) in enumerate(zip(images, detections, strict=True), start=1)
-    ]
-    if cameras is None:
-        return tuple(plain)
-    if isinstance(cameras, Calibration):
-        return tuple(
-            replace(plain[view.image], camera=view.camera, cage_view=view.view, cage_markers=view.matches)
-            for view in cameras.views
-        )
-    return tuple(replace(view, camera=camera) for view, camera in zip(plain, cameras, strict=True))
+def calibrated_views(plain: Sequence[ExaminedView], calibration: Calibration) -> tuple[ExaminedView, ...]:
+    """From one view for each image. A plate becomes two."""
+    return tuple(
+        replace(plain[view.image], camera=view.camera, cage_view=view.view, cage_markers=view.matches)
+        for view in calibration.views
+    )
 
 
 def cameras_of(views: Sequence[ExaminedView]) -> list[Camera]:
@@ -45,12 +32,12 @@ def cameras_of(views: Sequence[ExaminedView]) -> list[Camera]:
 
 
 def locate_markers(
-    views: Sequence[ExaminedView], cage: Cage | None, labels: Sequence[Label]
+    views: Sequence[ExaminedView], cage: Cage | None, labels: Sequence[Label], pairs: Sequence[tuple[int, int]] = ()
 ) -> tuple[list[Marker], list[Unpaired], list[Finding]]:
     """The patient's beads with their labels: in space, or else unpaired. One view places none."""
     beads = [view.beads for view in views]
     usable = [_patient_beads(view, views, cage, labels) for view in views]
-    markers = pair_beads(cameras_of(views), beads, usable) if len(views) == 2 else []
+    markers = pair_beads(cameras_of(views), beads, usable, pairs) if len(views) == 2 else []
     unpaired = [
         Unpaired(view, bead)
         for view, mask in enumerate(usable)
@@ -67,10 +54,10 @@ def locate_markers(
     return markers, unpaired, findings
 
 
-def implant_views(images: Sequence[Radiograph], views: Sequence[ExaminedView], cage: Cage | None) -> list[View]:
+def implant_views(images: Sequence[Floats], views: Sequence[ExaminedView], cage: Cage | None) -> list[View]:
     one_plate = cage is not None and len(images) == 1
     return [
-        View(images[view.image - 1].pixels, camera, _box_px(view) if one_plate else None)
+        View(images[view.image - 1], camera, _box_px(view) if one_plate else None)
         for view, camera in zip(views, cameras_of(views), strict=True)
     ]
 

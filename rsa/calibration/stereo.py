@@ -8,14 +8,17 @@ from itertools import product
 import numpy as np
 
 from rsa.arrays import lengths, unit
-from rsa.calibration.cage import Cage, positions_mm, serves
+from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, positions_mm, serves
 from rsa.calibration.identify import Identification, identify
+from rsa.calibration.names import MarkerName, from_names
 from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, fit_view, view_findings
 from rsa.errors import InputError
 from rsa.findings import Finding, MeasurementError, Severity
 from rsa.geometry.rays import triangulate
 from rsa.markers.beads import Bead, centres_px
 from rsa.settings import DEFAULTS, Settings
+
+CALIBRATION_CODES = ("cage-ambiguous", "calibration-residual", "few-cage-markers")
 
 _READINGS_PER_VIEW = 12
 _FEWEST_MARKERS, _ENOUGH_MARKERS = 8, 13  # any camera fits six
@@ -45,21 +48,40 @@ def calibrate(cage: Cage, beads: Sequence[Sequence[Bead]], *, settings: Settings
     """
     if len(beads) not in (1, 2):
         raise InputError("Calibration needs the beads of one plate or of two images.")
+    return calibrate_with_names(cage, beads, settings, ())
+
+
+def calibrate_with_names(
+    cage: Cage, beads: Sequence[Sequence[Bead]], settings: Settings, names: Sequence[MarkerName]
+) -> Calibration:
+    """Only readings that agree with the names count. Enough names make a reading by themselves."""
+
+    def read(image: int, view: int, taken: Collection[int] = ()) -> list[Identification]:
+        own = [name for name in names if name.image == image]
+        return from_names(cage, view, beads[image], own) + _readings(cage, view, beads[image], own, taken)
+
     images = (0, len(beads) - 1)
-    readings = {(image, view): _readings(cage, view, beads[image]) for image in set(images) for view in (1, 2)}
+    readings = {(image, view): read(image, view) for image in set(images) for view in (1, 2)}
     if len(beads) == 1:
         # The fuller grid on a plate outshines the other, so look again for each view without its partner's beads.
         taken = {view: readings[0, 3 - view][0].bead_of_marker.values() for view in (1, 2) if readings[0, 3 - view]}
         for view, partner_beads in taken.items():
-            readings[0, view] += _readings(cage, view, beads[0], set(partner_beads))
+            readings[0, view] += read(0, view, set(partner_beads))
     options: list[tuple[_Reading, _Reading]] = [
         ((images[0], first), (images[1], second))
         for views in [(1, 2), (2, 1)][: len(beads)]
         for first, second in product(readings[images[0], views[0]], readings[images[1], views[1]])
     ]
-    if len(beads) == 2:
+    options = [o for o in options if all(any(i == n.image and n.agrees_with(r) for i, r in o) for n in names)]
+    if len(beads) == 2 and not names:
         _refuse_one_view_twice(cage, beads, readings, max(map(_explained, options), default=0))
     tied = _best_explaining(_best_pairing(_near_best(cage, options, beads), beads))
+    if not tied and names:
+        raise MeasurementError(
+            "cage-not-found",
+            f"No reading of the cage fits the {len(names)} markers that are named. Check their names, and name "
+            f"at least {MIN_FIDUCIALS} fiducials and {MIN_CONTROLS} controls in each view, far apart.",
+        )
     if not tied:
         counts = " and ".join(str(len(found)) for found in beads)
         raise MeasurementError(
@@ -85,20 +107,23 @@ def calibrate(cage: Cage, beads: Sequence[Sequence[Bead]], *, settings: Settings
     return Calibration(best, tuple(findings))
 
 
-def _readings(cage: Cage, view: int, beads: Sequence[Bead], taken: Collection[int] = ()) -> list[Identification]:
+def _readings(
+    cage: Cage, view: int, beads: Sequence[Bead], names: Sequence[MarkerName], taken: Collection[int]
+) -> list[Identification]:
     clearest_first = sorted(set(range(len(beads))) - set(taken), key=lambda index: (-beads[index].snr, index))
     own = {index for index, marker in enumerate(cage.markers) if serves(marker, None, view)}
     needed = min(len(own), np.clip(USUAL_SHARE_OF_MARKERS * len(own), _FEWEST_MARKERS, _ENOUGH_MARKERS))
-    return [
+    readings = [
         Identification(
             view,
             found.camera,
             {m: clearest_first[b] for m, b in found.bead_of_marker.items()},
             found.tolerance_px,
         )
-        for found in identify(cage, view, centres_px(beads)[clearest_first])[:_READINGS_PER_VIEW]
-        if len(own & found.bead_of_marker.keys()) >= needed
+        for found in identify(cage, view, centres_px(beads)[clearest_first])
     ]
+    readings.sort(key=lambda reading: -sum(name.agrees_with(reading) for name in names))
+    return [found for found in readings[:_READINGS_PER_VIEW] if len(own & found.bead_of_marker.keys()) >= needed]
 
 
 def _refuse_one_view_twice(

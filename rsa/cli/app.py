@@ -11,18 +11,24 @@ import typer
 import rsa
 from rsa.cli import output
 from rsa.cli.options import (
+    Axes,
     BeadCentre,
     CageUnit,
     CameraUnit,
     Condition,
+    FictivePoint,
     Head,
     Json,
+    MarkerSet,
     MeanError,
     ModelUnit,
     Out,
+    ReferencePoint,
+    ReferenceVisit,
     SdDeg,
     SdMm,
     SeenFrom,
+    SettingsFile,
     Side,
     Solver,
     named_models,
@@ -32,10 +38,10 @@ from rsa.errors import InputError
 from rsa.findings import Finding, Severity
 
 if TYPE_CHECKING:
-    from rsa.results import Examination, Migration
+    from rsa.results import Migration
     from rsa.settings import Settings
 
-SOME_FAILED, UNUSABLE_INPUT = 1, 2
+SOME_FAILED, UNUSABLE_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     help="Radiostereometric analysis: implant migration from stereo radiographs. For research only.",
@@ -83,6 +89,7 @@ def analyze(
     camera_unit: CameraUnit = None,
     head: Head = None,
     seen_from: SeenFrom = None,
+    settings_file: SettingsFile = None,
     json: Json = False,
 ) -> None:
     """Measure one examination: cameras, beads in 3D and implant poses."""
@@ -98,7 +105,7 @@ def analyze(
         output.print_json(examination_record(result))
     else:
         output.print_examination(result)
-    _finish(result.findings, out)
+    _finish(result.findings, out, "exam.html")
 
 
 @app.command()
@@ -113,6 +120,12 @@ def migration(
     max_condition_number: Condition = None,
     max_sd_mm: SdMm = None,
     max_sd_deg: SdDeg = None,
+    marker_set: MarkerSet = None,
+    reference_visit: ReferenceVisit = None,
+    axes: Axes = None,
+    reference_point: ReferencePoint = None,
+    fictive_point: FictivePoint = None,
+    settings_file: SettingsFile = None,
     json: Json = False,
 ) -> None:
     """Measure migration between examinations that have been analysed."""
@@ -125,7 +138,7 @@ def migration(
         settings=settings,
         out=out,
     )
-    _finish(_report(rows, json), out)
+    _finish(_report(rows, json), out, "migration.html")
 
 
 @app.command()
@@ -134,6 +147,7 @@ def batch(
     study: Annotated[Path, typer.Argument(help="The study table.")],
     out: Out,
     jobs: Annotated[int | None, typer.Option(help="Examinations at once.  [default: one per core]")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     solver: Solver = None,
     bead_centre: BeadCentre = None,
     model_unit: ModelUnit = None,
@@ -145,12 +159,18 @@ def batch(
     max_condition_number: Condition = None,
     max_sd_mm: SdMm = None,
     max_sd_deg: SdDeg = None,
+    marker_set: MarkerSet = None,
+    reference_visit: ReferenceVisit = None,
+    axes: Axes = None,
+    reference_point: ReferencePoint = None,
+    fictive_point: FictivePoint = None,
+    settings_file: SettingsFile = None,
     json: Json = False,
 ) -> None:
-    """Analyse every examination of a study, and measure all its migrations."""
+    """Take a study from its images to its tables and report. A rerun does only what has changed."""
     settings = settings_from(context)
-    rows, unreported = _run_study(study, out, jobs, settings)
-    _finish([*_report(rows, json), *unreported], out)
+    rows, unreported = _run_study(study, out, settings, jobs, scheduler)
+    _finish([*_report(rows, json), *unreported], out, "report.html")
 
 
 @app.command()
@@ -181,6 +201,7 @@ def check(
     context: typer.Context,
     study: Annotated[Path, typer.Argument(help="The study table.")],
     cage_unit: CageUnit = None,
+    settings_file: SettingsFile = None,
     json: Json = False,
 ) -> None:
     """List a study's problems by line, from its tables and its images' headers."""
@@ -255,9 +276,9 @@ def demo(
 
     study = _simulate(unused_folder(out / "study"), patients=1, seed=1)
     results = out / study.parent.name.replace("study", "results")
-    rows, unreported = _run_study(study, results, None, rsa.Settings())
+    rows, unreported = _run_study(study, results, rsa.Settings())
     print("Simulated radiographs; the analysis sees only the images, the cage table and the meshes.\n")
-    _finish([*_report(rows, False, read_known_migration(study.parent)), *unreported], results)
+    _finish([*_report(rows, False, read_known_migration(study.parent)), *unreported], results, "report.html")
 
 
 def main() -> None:
@@ -280,21 +301,32 @@ def _simulate(out: Path, patients: int, seed: int, **setup: Any) -> Path:
 
 
 def _run_study(
-    study: Path, out: Path, jobs: int | None, settings: "Settings"
+    study: Path, out: Path, settings: "Settings", jobs: int | None = None, scheduler: str | None = None
 ) -> tuple[list["Migration"], list[Finding]]:
     """The rows, and the findings of patients with a baseline only, which no row carries."""
-    findings: dict[str, list[Finding]] = {}
+    from rsa.study.batch import run_batch
 
-    def collect(patient: str, visit: str, examination: "Examination") -> None:
-        findings.setdefault(patient, []).extend(examination.findings)
+    try:
+        with output.progress_bar("Analysing") as progress:
+            done = run_batch(study, out, settings, jobs, scheduler, progress)
+    except KeyboardInterrupt:
+        output.note("Interrupted. What has finished is kept: run the same command to go on.")
+        raise typer.Exit(INTERRUPTED) from None
+    total = sum(len(outcome.visits) for outcome in done.outcomes)
+    output.note(f"Examinations: {total}. Analysed in this run: {done.analysed}.")
+    for problem in done.problems:
+        output.note(f"warning: {study}, line {problem.line}: {problem.message} [{problem.code}]")
+    alone = {o.patient: [f for visit in o.visits for f in visit.findings] for o in done.outcomes if not o.rows}
+    for patient, findings in alone.items():
+        output.print_findings(findings, patient)
+    return done.rows, _unless_excluded(alone.values())
 
-    with output.progress_bar("Analysing") as progress:
-        rows = rsa.run_study(study, out, jobs=jobs, settings=settings, progress=progress, on_examination=collect)
-    for patient in {row.patient for row in rows}:
-        del findings[patient]
-    for patient, found in findings.items():
-        output.print_findings(found, patient)
-    return rows, [finding for found in findings.values() for finding in found]
+
+def _unless_excluded(results: Iterable[Sequence[Finding]]) -> list[Finding]:
+    """What an analyst has excluded is dealt with, and no failure of the run."""
+    from rsa.corrections.correction import is_excluded
+
+    return [finding for findings in results if not is_excluded(findings) for finding in findings]
 
 
 def _report(rows: Sequence["Migration"], json: bool, known: Any = None) -> list[Finding]:
@@ -306,11 +338,13 @@ def _report(rows: Sequence["Migration"], json: bool, known: Any = None) -> list[
         output.print_json([migration_record(row) for row in rows])
     else:
         output.print_migrations(rows, known)
-    return [finding for row in rows for finding in row.findings]
+    return _unless_excluded(row.findings for row in rows)
 
 
-def _finish(findings: Iterable[Finding], out: Path) -> None:
+def _finish(findings: Iterable[Finding], out: Path, page: str = "") -> None:
     sys.stdout.flush()
     output.note(f"Results: {out}")
+    if page:
+        output.note(f"Report: {out / page}")
     if any(finding.severity is Severity.ERROR for finding in findings):
         raise typer.Exit(SOME_FAILED)

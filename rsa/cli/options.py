@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -41,10 +41,53 @@ SeenFrom = Annotated[
 ]
 
 
+SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings. Flags override it.")]
+MarkerSet = Annotated[
+    str | None, typer.Option(help="all: every bead at each visit; consistent: those of all visits.  [default: all]")
+]
+ReferenceVisit = Annotated[str | None, typer.Option(help="Measure from this visit.  [default: the baseline]")]
+Axes = Annotated[
+    str | None,
+    typer.Option(
+        help="The axes to the patient's left, head and front; 'model:' in front for the mesh's.  [default: x,y,z]"
+    ),
+]
+ReferencePoint = Annotated[
+    list[str] | None, typer.Option(metavar="IMPLANT=X,Y,Z", help="The point whose translation is reported, in mm.")
+]
+FictivePoint = Annotated[
+    list[str] | None, typer.Option(metavar="IMPLANT=X,Y,Z", help="A point for MTPM, in mm; repeatable.")
+]
+
+
 def settings_from(context: typer.Context) -> rsa.Settings:
-    """From those of the command's options that are named as a setting is."""
-    flags: dict[str, Any] = {field.name: context.params.get(field.name) for field in fields(rsa.Settings)}
-    return rsa.Settings(**{name: value for name, value in flags.items() if value is not None})
+    """The settings file's, overridden by those of the command's options that are named as a setting is."""
+    from rsa.formats.files import holds, refuse_to_overwrite
+    from rsa.formats.settings_file import SETTINGS_FILE, settings_toml
+
+    given = context.params
+    file = given.get("settings_file")
+    stated = rsa.read_settings(file) if file else rsa.Settings()
+    flags: dict[str, Any] = {field.name: given.get(field.name) for field in fields(rsa.Settings)}
+    references = {name: points[-1] for name, points in _named_points(given.get("reference_point")).items()}
+    flags["reference_point_mm"] = dict(stated.reference_point_mm) | references
+    flags["fictive_points_mm"] = dict(stated.fictive_points_mm) | _named_points(given.get("fictive_point"))
+    settings = replace(stated, **{name: value for name, value in flags.items() if value is not None})
+    if file and "out" in given and not holds(Path(file), settings_toml(settings)):
+        refuse_to_overwrite(Path(given["out"]) / SETTINGS_FILE, [Path(file)])
+    return settings
+
+
+def _named_points(arguments: Sequence[str] | None) -> dict[str, list[list[float]]]:
+    points: dict[str, list[list[float]]] = {}
+    for argument in arguments or ():
+        name, _, numbers = argument.rpartition("=")
+        try:
+            x, y, z = map(float, numbers.split(",") if name else ())
+        except ValueError:
+            raise InputError(f"{argument!r} is not a point. Write it as tibial=0,12.5,-3.") from None
+        points.setdefault(name, []).append([x, y, z])
+    return points
 
 
 def named_models(arguments: Sequence[str]) -> dict[str, Path]:

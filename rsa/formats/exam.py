@@ -6,7 +6,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -15,52 +15,63 @@ import numpy as np
 
 from rsa.arrays import rms
 from rsa.calibration.camera_fit import CageMatch
+from rsa.corrections.correction import Correction
 from rsa.errors import InputError
 from rsa.findings import Finding, Severity
-from rsa.formats.files import PathLike, read_bytes, read_text, write_bytes
+from rsa.formats.corrections import correction_record
+from rsa.formats.files import Files, PathLike, json_bytes, read_bytes, read_text, write_files
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.mismatch import Contour
 from rsa.implants.model import Model
-from rsa.implants.registration import ImplantFit
+from rsa.implants.registration import ImplantFit, RunnerUp
 from rsa.markers.beads import Bead
 from rsa.markers.pairing import Marker, Unpaired
 from rsa.results import Examination, ExaminedView, Source
 from rsa.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 EXAM_FILE = "exam.json"
+ARRAY_FILES = "measurements-*.npz"
 
 Record = dict[str, Any]
 
 
-def overlay_paths(folder: Path) -> list[Path]:
-    return [folder / f"overlay{number}.png" for number in (1, 2)]
-
-
 def write_examination(folder: Path, examination: Examination) -> None:
-    """The array file is named by its content, so `exam.json` never points at another run's arrays."""
+    write_files(folder, examination_files(examination), replacing=[ARRAY_FILES])
+
+
+def examination_files(examination: Examination) -> Files:
+    """The array file is named by its content and comes first, so `exam.json` never points at another run's."""
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **_arrays(examination))
     name = _array_file(buffer.getvalue())
-    write_bytes(folder / name, buffer.getvalue())
-    record = examination_record(examination) | {"arrays": name}
-    write_bytes(folder / EXAM_FILE, json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False).encode())
-    for stale in set(folder.glob("measurements-*.npz")) - {folder / name}:
-        stale.unlink(missing_ok=True)
+    return {name: buffer.getvalue(), EXAM_FILE: examination_json(examination, name)}
+
+
+def examination_json(examination: Examination, array_file: str) -> bytes:
+    return json_bytes(examination_record(examination) | {"arrays": array_file})
 
 
 def read_examination(folder: PathLike) -> Examination:
     """Open a folder written by `analyze` or `run_study`, or its `exam.json`. The images are not needed."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / EXAM_FILE
+    return _parsed(path, read_text(path), lambda name: read_bytes(path.with_name(name)))
+
+
+def examination_from(files: Files) -> Examination:
+    return _parsed(Path(EXAM_FILE), files[EXAM_FILE], files.__getitem__)
+
+
+def _parsed(path: Path, text: str | bytes, array_file: Callable[[str], bytes]) -> Examination:
+    """`path` is for messages. `array_file` gives a file's content from its name."""
     try:
-        record = json.loads(read_text(path))
-        if record["format_version"] != FORMAT_VERSION:
+        record = json.loads(text)
+        if record["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"{path}: format version {record['format_version']} is unknown. Upgrade rsa-migration.")
-        array_path = path.with_name(record["arrays"])
-        content = read_bytes(array_path)
-        if _array_file(content) != array_path.name:
-            raise InputError(f"{array_path}: the file is damaged. Analyse the examination again.")
+        content = array_file(record["arrays"])
+        if _array_file(content) != record["arrays"]:
+            raise InputError(f"{path.with_name(record['arrays'])}: the file is damaged. Analyse the examination again.")
         with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
             return _examination(record, arrays)
     except (KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
@@ -79,12 +90,13 @@ def examination_record(examination: Examination) -> Record:
             "settings": asdict(examination.settings),
             "inputs": [asdict(source) for source in examination.sources],
         },
+        "corrections": [correction_record(correction) for correction in examination.corrections],
         "date": examination.date and examination.date.isoformat(),
         "bodies": examination.bodies,
         "implants": [_implant_record(fit) for fit in examination.implants],
         "markers": [{key: _plain(value) for key, value in vars(marker).items()} for marker in examination.markers],
         "unpaired": [asdict(lone) for lone in examination.unpaired],
-        "views": [_view_record(view) for view in examination.views],
+        "views": [view_record(view) for view in examination.views],
     }
 
 
@@ -96,7 +108,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _view_record(view: ExaminedView) -> Record:
+def view_record(view: ExaminedView) -> Record:
     def residual_rms(role: str) -> float | None:
         residuals_mm = [m.residual_mm for m in view.cage_markers if m.role == role and m.residual_mm is not None]
         return rms(np.array(residuals_mm)) if residuals_mm else None
@@ -105,6 +117,7 @@ def _view_record(view: ExaminedView) -> Record:
         "image": view.image,
         "shape": view.shape,
         "metal_is_dark": view.metal_is_dark,
+        "linear_greys": view.linear_greys,
         "cage_view": view.cage_view,
         "projection": view.camera and view.camera.projection.tolist(),
         "focus_mm": view.camera and view.camera.focus_mm.tolist(),
@@ -123,6 +136,10 @@ def _implant_record(fit: ImplantFit) -> Record:
         "contour_rms_mm": fit.contour_rms_mm,
         "support": fit.support,
         "runner_up_support": fit.runner_up_support,
+        "runners_up": [
+            {"cage_from_model": other.cage_from_model.matrix.tolist(), "support": other.support}
+            for other in fit.runners_up
+        ],
         "model_centre_mm": fit.model.centre_mm.tolist(),
         "covariance": _plain(fit.covariance),
         "findings": [asdict(finding) for finding in fit.findings],
@@ -140,9 +157,10 @@ def _arrays(examination: Examination) -> Record:
 
 
 def _examination(record: Record, arrays: Mapping[str, Any]) -> Examination:
+    """Keys that are read with a default are those that format 1 lacks."""
     provenance, views = record["provenance"], tuple(map(_view, record["views"]))
     return Examination(
-        findings=_findings(record),
+        findings=findings_from(record),
         settings=Settings(**provenance["settings"]),
         version=provenance["version"],
         views=views,
@@ -152,10 +170,11 @@ def _examination(record: Record, arrays: Mapping[str, Any]) -> Examination:
         bodies=tuple(record["bodies"]),
         date=record["date"] and datetime.date.fromisoformat(record["date"]),
         sources=tuple(Source(**source) for source in provenance["inputs"]),
+        corrections=tuple(Correction(**correction) for correction in record.get("corrections", ())),
     )
 
 
-def _findings(record: Record) -> tuple[Finding, ...]:
+def findings_from(record: Record) -> tuple[Finding, ...]:
     return tuple(Finding(**found | {"severity": Severity(found["severity"])}) for found in record["findings"])
 
 
@@ -177,22 +196,27 @@ def _view(record: Record) -> ExaminedView:
         camera=record["projection"] and Camera(record["projection"]),
         cage_view=record["cage_view"],
         cage_markers=tuple(CageMatch(**match) for match in record["cage_markers"]),
+        linear_greys=record.get("linear_greys", False),
     )
 
 
 def _implant(record: Record, arrays: Mapping[str, Any], prefix: str, views: int) -> ImplantFit:
     model = Model(arrays[prefix + "vertices_mm"], arrays[prefix + "faces"], np.array(record["model_centre_mm"]))
+    others = tuple(
+        RunnerUp(Rigid.from_matrix(o["cage_from_model"]), o["support"]) for o in record.get("runners_up", ())
+    )
     if record["status"] == "failed":
-        return ImplantFit(record["name"], model, _findings(record))
+        return ImplantFit(record["name"], model, findings_from(record), runners_up=others)
     return ImplantFit(
         record["name"],
         model,
-        _findings(record),
+        findings_from(record),
         cage_from_model=Rigid.from_matrix(record["cage_from_model"]),
         covariance=np.array(record["covariance"], dtype=float).reshape(6, 6),
         contour_rms_mm=record["contour_rms_mm"],
         support=record["support"],
         runner_up_support=record["runner_up_support"],
+        runners_up=others,
         contours=tuple(
             Contour(*(arrays[f"{prefix}view{view}_{field.name}"] for field in fields(Contour))) for view in range(views)
         ),

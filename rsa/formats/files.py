@@ -2,10 +2,13 @@
 
 import codecs
 import hashlib
+import json
 import os
 import re
+import unicodedata
 import uuid
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from io import BufferedReader
 from itertools import chain, count
@@ -16,6 +19,9 @@ from rsa.errors import InputError
 from rsa.limits import MAX_TEXT_BYTES
 
 PathLike = str | os.PathLike[str]
+Files = dict[str, bytes]  # contents by name, in the order of writing
+
+PARTIAL_SUFFIX = ".partial"
 
 _CHUNK_BYTES = 2**22
 _GARBLED = re.compile(r"[^\0-\x7f\xa0]{4,}|[ÂÃ][\xa0-\xbf]|ƒ\S")  # another script, stray UTF-8, or katakana
@@ -114,7 +120,7 @@ def unused_folder(path: Path) -> Path:
 
 def write_bytes(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a crash leaves either the old content or the new."""
-    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    partial = path.parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
     make_folder(path.parent)
     try:
         with partial.open("wb") as file:
@@ -127,6 +133,42 @@ def write_bytes(path: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def write_if_changed(path: Path, content: bytes) -> None:
+    if not holds(path, content):
+        write_bytes(path, content)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes], replacing: Iterable[str] = ()) -> None:
+    """Write those that have changed, and then delete the others that match a pattern of `replacing`."""
+    for name, content in files.items():
+        write_if_changed(folder / name, content)
+    delete_others(folder, replacing, files)
+
+
+def delete_others(folder: Path, patterns: Iterable[str], kept: Iterable[str] = ()) -> None:
+    # A file system may store a name's accents in another form, or keep the case of an earlier file.
+    wanted = {_folded(folder / name) for name in kept}
+    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+        if _folded(path) not in wanted:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def json_bytes(value: object, indent: int | None = 1) -> bytes:
+    return json.dumps(value, indent=indent, ensure_ascii=False, allow_nan=False).encode(errors="backslashreplace")
 
 
 @contextmanager
@@ -160,3 +202,12 @@ def distinct_name(stem: str, original: str) -> str:
 def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
     if output.exists() and any(given.exists() and output.samefile(given) for given in inputs):
         raise InputError(f"{output}: this is an input and would be overwritten. Choose another place for the results.")
+
+
+def distinct_folder_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """Names that differ only in case would share a folder on Windows and macOS."""
+    plain = {name: folder_name(name) for name in names}
+    uses = Counter(folder.casefold() for folder in (*plain.values(), *taken))
+    return {
+        name: folder if uses[folder.casefold()] == 1 else distinct_name(folder, name) for name, folder in plain.items()
+    }

@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from rsa.formats.tables import Cell, write_table
+from rsa.formats.tables import Cell, Table, write_table
 from rsa.markers.beads import Bead
 from rsa.results import Migration
 
@@ -13,8 +13,9 @@ MIGRATION_FILE = "migration.csv"
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
 
 _NAMES = ("patient", "visit", "implant")
-_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, "findings", "extra")]
-_COLUMNS = (*_NAMES, "status", *_NUMBERS, "findings")
+_LAST = ("findings", "reference_visit", "days_since_surgery", "corrected")
+_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
+_COLUMNS = (*_NAMES, "status", *_NUMBERS, *_LAST)
 
 
 def migration_record(migration: Migration) -> dict[str, Any]:
@@ -24,12 +25,14 @@ def migration_record(migration: Migration) -> dict[str, Any]:
     return record | {f"study_{key}" if key in record else key: value for key, value in migration.extra.items()}
 
 
-def write_migrations(path: Path, migrations: Sequence[Migration]) -> None:
+def migration_table(migrations: Sequence[Migration]) -> Table:
     rows: list[dict[str, Cell]] = [
-        migration_record(migration) | {"findings": " | ".join(f"{f.code}: {f.message}" for f in migration.findings)}
+        migration_record(migration)
+        | {"findings": " | ".join(f"{f.code}: {f.message}" for f in migration.findings)}
+        | {"corrected": "yes" if migration.corrected else "no"}
         for migration in migrations
     ]
-    write_table(path, list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
+    return Table(list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
 
 
 def bead_record(bead: Bead) -> dict[str, float]:

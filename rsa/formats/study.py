@@ -45,14 +45,14 @@ def read_study(path: PathLike) -> list[Visit]:
 def read_study_leniently(path: PathLike) -> tuple[list[Visit], dict[int, InputError]]:
     """The examinations of the rows that can be used, and by line what is wrong with the others."""
     rows = read_table(Path(path), _REQUIRED)
-    dates = DateColumn(rows, "date")
+    dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
     sides: dict[tuple[str, str], Side] = {}
     spellings: dict[str, str] = {}
     errors = {}
     for row in rows:
         try:
-            entry, visit = _entry(row), _visit(row, dates)
+            entry, visit = _entry(row, surgery_dates), _visit(row, dates)
             entry = replace(entry, implant=spellings.setdefault(entry.implant.casefold(), entry.implant))
             if sides.setdefault((visit.patient, entry.implant), entry.side) != entry.side:
                 raise row.error(f"'{entry.implant}' of {visit.patient} is on the other side in an earlier row.")
@@ -103,13 +103,17 @@ def _visit(row: Row, dates: DateColumn) -> Visit:
     return visit
 
 
-def _entry(row: Row) -> Entry:
+def _entry(row: Row, surgery_dates: DateColumn) -> Entry:
     side = _SIDES.get(row.text("side").lower())
     if side is None:
         raise row.error(f"'side' is {row.text('side')!r}; it must be right or left.")
     extra = {column: value for column, value in row.cells.items() if column not in _OWN}
     name = row.optional("implant") or DEFAULT_IMPLANT
-    return Entry(name, side, _path(row, "model"), _path(row, "labels"), extra, row.line)
+    try:
+        surgery_date = surgery_dates.date(row)
+    except InputError:  # no migration depends on it, so it is a problem to list and not a reason to stop
+        surgery_date = None
+    return Entry(name, side, _path(row, "model"), _path(row, "labels"), extra, row.line, surgery_date)
 
 
 def _path(row: Row, column: str) -> Path | None:

@@ -79,13 +79,25 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     return rows
 
 
+@dataclass(frozen=True)
+class Table:
+    """A table to write. A cell that a row lacks is empty."""
+
+    columns: Sequence[str]
+    rows: Sequence[Mapping[str, Cell]]
+
+
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Cell]]) -> None:
-    """Write UTF-8 with the mark that Excel needs. None is empty; text never becomes a formula."""
+    write_bytes(path, csv_bytes(Table(columns, list(rows))))
+
+
+def csv_bytes(table: Table) -> bytes:
+    """UTF-8 with the mark that Excel needs. None is empty; text never becomes a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow([_format(column) for column in columns])
-    writer.writerows([_format(row.get(column)) for column in columns] for row in rows)
-    write_bytes(path, buffer.getvalue().encode("utf-8-sig"))
+    writer.writerow([_format(column) for column in table.columns])
+    writer.writerows([_format(row.get(column)) for column in table.columns] for row in table.rows)
+    return buffer.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
 def _find_header(path: Path, required: Sequence[str]) -> tuple[Records, list[str]]:

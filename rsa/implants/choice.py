@@ -19,6 +19,7 @@ _HOPELESS = 0.6  # of the best proposal's score
 _SURE_SUPPORT = 0.9
 _NUDGED, _TWINNED = 3, 2
 _NUDGE_DEG = 6.0
+_WIDE_REACHES = (0.25, 0.2, 0.2, 0.15, 0.15, 0.1, 0.1, 0.07)
 _OTHER_POSE_DEG, _OTHER_POSE_RADII = 3.0, 0.1
 
 
@@ -63,20 +64,34 @@ def refined(model: Model, views: Sequence[View], start: Rigid, fit: ContourFit |
     return Contender(seen.cage_from_model, fit.support(seen) / max(sum(seen.total), 1), fit)
 
 
+def drawn_in(model: Model, views: Sequence[View], start: Rigid) -> Contender:
+    """From a pose that was placed by eye, and may be further off than a proposal of the search."""
+    near = refined(model, views, start)
+    if near.support > _SURE_SUPPORT:
+        return near
+    wider = near.fit.approach(start, _WIDE_REACHES)
+    return max(
+        near, refined(model, views, wider, near.fit if near.fit.reaches(wider) else None), key=lambda c: c.support
+    )
+
+
 def best_support(ranked: Sequence[Contender]) -> float:
     return ranked[0].support if ranked else 0.0
 
 
-def _distinct(found: Sequence[Contender], model: Model, views: Sequence[View], apart_deg: float) -> list[Contender]:
-    def differ(one: Contender, other: Contender) -> bool:
-        poses = one.cage_from_model, other.cage_from_model
-        centres_px = [view.camera.project([pose.apply(model.centre_mm) for pose in poses]) for view in views]
-        moved_mm = max(lengths(first - second) for first, second in centres_px) * one.fit.pixel_mm
-        turned_deg = symmetry_of(model).visible_turn_deg(poses[0].rotation, poses[1].rotation)
-        return bool(turned_deg > apart_deg or moved_mm > _OTHER_POSE_RADII * model.radius_mm)
+def differ(
+    one: Contender, other: Contender, model: Model, views: Sequence[View], apart_deg: float = _OTHER_POSE_DEG
+) -> bool:
+    poses = one.cage_from_model, other.cage_from_model
+    centres_px = [view.camera.project([pose.apply(model.centre_mm) for pose in poses]) for view in views]
+    moved_mm = max(lengths(first - second) for first, second in centres_px) * one.fit.pixel_mm
+    turned_deg = symmetry_of(model).visible_turn_deg(poses[0].rotation, poses[1].rotation)
+    return bool(turned_deg > apart_deg or moved_mm > _OTHER_POSE_RADII * model.radius_mm)
 
+
+def _distinct(found: Sequence[Contender], model: Model, views: Sequence[View], apart_deg: float) -> list[Contender]:
     kept: list[Contender] = []
     for contender in sorted(found, key=lambda contender: -contender.support):
-        if all(differ(contender, other) for other in kept):
+        if all(differ(contender, other, model, views, apart_deg) for other in kept):
             kept.append(contender)
     return kept

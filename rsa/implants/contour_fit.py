@@ -84,9 +84,9 @@ class ContourFit:
         closeness: Floats = np.exp(-0.5 * np.square(misses_px / tolerance_px))
         return closeness
 
-    def approach(self, pose: Rigid) -> Rigid:
+    def approach(self, pose: Rigid, reaches: Sequence[float] = _APPROACH_REACHES) -> Rigid:
         """From a few millimetres and degrees off to within a pixel."""
-        for reach in _APPROACH_REACHES:
+        for reach in reaches:
             seen = self.observe_roughly(pose, reach)
             if len(seen.all_residuals_px) < MIN_POINTS:
                 break
@@ -141,8 +141,10 @@ class ContourFit:
         contours, residuals, visible, total = [], [], [], []
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = trace_outline(self._model, pose, view.camera, spacing_px)
+            for mask in view.masks:
+                whole = whole.where(~mask.covers(whole.points_px))
             shown = self._shown(whole, view, reach_px + 2 * self.sigma_px, occluders)
-            outline = Outline(whole.points_px[shown], whole.normals[shown], whole.model_points_mm[shown])
+            outline = whole.where(shown)
             edges = finder.find(outline, reach_px)
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)

@@ -9,7 +9,7 @@ import numpy as np
 from rsa.arrays import Floats, rms
 from rsa.findings import Finding, Severity, Status, status_of
 from rsa.geometry.rigid import Rigid
-from rsa.implants.choice import Contender, best_support, contenders
+from rsa.implants.choice import Contender, best_support, contenders, differ, drawn_in, refined
 from rsa.implants.contour_fit import MIN_POINTS, Observation, Occluder
 from rsa.implants.joint import knee_aligned
 from rsa.implants.mismatch import Contour
@@ -27,6 +27,15 @@ _ROUND_GOOD_EDGE_SHARE = 0.75  # the head always hides part of a cup's rim
 _GOOD_VISIBLE_SHARE = 0.5
 _RIVAL_SUPPORT_RATIO, _RIVAL_MISFIT_RATIO = 0.8, 3.0
 _ROUND_RIVAL_SUPPORT_RATIO = 0.9
+_RUNNERS_UP = 4
+
+
+@dataclass(frozen=True, eq=False)
+class RunnerUp:
+    """Another pose that was tried, and the share of its outline that lies on edges."""
+
+    cage_from_model: Rigid
+    support: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,7 @@ class ImplantFit:
     support: float | None = None
     runner_up_support: float | None = None
     contours: tuple[Contour, ...] = ()
+    runners_up: tuple[RunnerUp, ...] = ()
 
     @property
     def status(self) -> Status:
@@ -73,6 +83,17 @@ def fit_implants(
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
         fits.append(_fit(name, model, _flipped(views, flip), ranked[name], others, solver))
     return fits, flip
+
+
+def refit(
+    before: ImplantFit, views: Sequence[View], start: Rigid, others: Sequence[Occluder], solver: str | None, rough: bool
+) -> ImplantFit:
+    """A fit from a given start, with no search. The poses that were found before remain its rivals."""
+    best = (drawn_in if rough else refined)(before.model, views, start)
+    earlier = [RunnerUp(before.cage_from_model, before.support or 0)] if before.cage_from_model else []
+    known = [Contender(one.cage_from_model, one.support, best.fit) for one in (*earlier, *before.runners_up)]
+    rivals = [rival for rival in known if differ(best, rival, before.model, views)]
+    return _fit(before.name, before.model, views, [best, *rivals], others, solver, searching=False)
 
 
 def _flipped(views: Sequence[View], flip: Sequence[bool]) -> list[View]:
@@ -104,7 +125,14 @@ def _fit(
     ranked: Sequence[Contender],
     others: Sequence[Occluder],
     solver: str | None,
+    searching: bool = True,
 ) -> ImplantFit:
+    """Looking for the cause of a poor fit takes further searches, which only `searching` allows."""
+
+    def mix_up(poor: bool) -> dict[str, str]:
+        return likely_mix_up(model, views, ranked, poor) if searching or not poor else {}
+
+    tried = tuple(RunnerUp(one.cage_from_model, one.support) for one in ranked[: _RUNNERS_UP + 1])
     seen = None
     if best_support(ranked) >= _FOUND_SUPPORT:
         seen = ranked[0].fit.settle(ranked[0].cage_from_model, others, solver)
@@ -113,12 +141,12 @@ def _fit(
             f"No pose of the model '{name}' fits the edges in the images. Check that the mesh is this implant, "
             "in this size and in millimetres, and that the implant is in the picture."
         )
-        causes = {"implant-not-found": message} | likely_mix_up(model, views, ranked, poor=True)
-        return ImplantFit(name, model, _findings(causes, Severity.ERROR, name))
+        causes = {"implant-not-found": message} | mix_up(poor=True)
+        return ImplantFit(name, model, _findings(causes, Severity.ERROR, name), runners_up=tried)
 
     fit = ranked[0].fit
     doubts = _outline_doubts(model, seen, fit.support(seen))
-    doubts |= likely_mix_up(model, views, ranked, poor="contour-mismatch" in doubts) | _rival_doubts(model, ranked)
+    doubts |= mix_up(poor="contour-mismatch" in doubts) | _rival_doubts(model, ranked)
     covariance = pose_covariance(error_fields(model, seen.cage_from_model, seen.contours, fit.cameras))
     notes = _one_view_note(covariance) if len(views) == 1 else {}
     return ImplantFit(
@@ -131,6 +159,7 @@ def _fit(
         support=ranked[0].support,
         runner_up_support=ranked[1].support if len(ranked) > 1 else None,
         contours=seen.contours,
+        runners_up=tried[1:],
     )
 
 
@@ -174,7 +203,8 @@ def _rival_doubts(model: Model, ranked: Sequence[Contender]) -> dict[str, str]:
     if rival.support < ratio * best.support or misfit_ratio > _RIVAL_MISFIT_RATIO:
         return {}
     apart_deg = symmetry_of(model).visible_turn_deg(best.cage_from_model.rotation, rival.cage_from_model.rotation)
+    verdict = "better" if rival.support > best.support + 0.05 else "about as well"
     return {
-        "pose-ambiguous": f"A pose {apart_deg:.0f} degrees away fits about as well ({rival.support:.0%} of the "
+        "pose-ambiguous": f"A pose {apart_deg:.0f} degrees away fits {verdict} ({rival.support:.0%} of the "
         f"outline against {best.support:.0%}). Check the overlay."
     }

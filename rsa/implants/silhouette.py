@@ -26,6 +26,9 @@ class Outline:
     normals: Floats
     model_points_mm: Floats
 
+    def where(self, kept: Mask) -> "Outline":
+        return Outline(self.points_px[kept], self.normals[kept], self.model_points_mm[kept])
+
 
 @dataclass(frozen=True, eq=False)
 class _Folds:

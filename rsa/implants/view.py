@@ -6,8 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsa.arrays import Floats
+from rsa.arrays import Floats, Mask, lengths
 from rsa.geometry.camera import Camera
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    """All that lies within a radius of the line through some points."""
+
+    points_px: Floats
+    radius_px: float
+
+    def covers(self, points_px: Floats) -> Mask:
+        steps_px = np.diff(self.points_px, axis=0, append=self.points_px[-1:])
+        offsets_px = points_px[:, None] - self.points_px
+        along = np.clip((offsets_px * steps_px).sum(-1) / (np.square(steps_px).sum(1) + 1e-9), 0, 1)
+        covered: Mask = lengths(offsets_px - along[..., None] * steps_px).min(1) <= self.radius_px
+        return covered
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +30,13 @@ class View:
     """An image in which metal is bright, and its camera.
 
     On a plate that holds both views, `box_px` is this view's part: left, top, right and bottom.
+    Outline under one of the `masks` is not fitted.
     """
 
     image: Floats
     camera: Camera
     box_px: tuple[int, int, int, int] | None = None
+    masks: tuple[Stroke, ...] = ()
 
     def inverted(self) -> View:
         return replace(self, image=-self.image)

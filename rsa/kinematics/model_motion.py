@@ -21,10 +21,10 @@ def model_moves(baseline: Examination, followup: Examination) -> dict[str, Rigid
     }
 
 
-def model_motion(first: ImplantFit, baseline: Examination, followup: Examination) -> Motion:
-    second = fit_of(followup, first.name)
-    if second is None or not first.model.same_shape(second.model):
-        message = f"The follow-up lacks the baseline's mesh of '{first.name}'. Use one file for all visits."
+def model_motion(name: str, baseline: Examination, followup: Examination) -> Motion:
+    first, second = fit_of(baseline, name), fit_of(followup, name)
+    if first is None or second is None or not first.model.same_shape(second.model):
+        message = f"The follow-up lacks the baseline's mesh of '{name}'. Use one file for all visits."
         raise MeasurementError("model-differs", message)
     assert first.cage_from_model and second.cage_from_model  # a fit without a pose has failed the row already
     before = error_fields(first.model, first.cage_from_model, first.contours, cameras_of(baseline.views))

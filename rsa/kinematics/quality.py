@@ -14,7 +14,7 @@ _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
 _PLAUSIBLE_MM, _PLAUSIBLE_DEG = 30.0, 30.0
 
 
-def body_findings(body: Body, name: str, implant: str, settings: Settings) -> Iterator[Finding]:
+def loose_findings(body: Body, name: str, implant: str) -> Iterator[Finding]:
     # Three beads fit each other too easily to prove that the right one was left out.
     severity = Severity.INFO if len(body.tracks) > max(3, len(body.loose)) else Severity.WARNING
     for track in body.loose:
@@ -23,6 +23,10 @@ def body_findings(body: Body, name: str, implant: str, settings: Settings) -> It
             f"{slip_length_mm(body, track):.2f} mm from where the other {len(body.tracks)} put it, and is left out."
         )
         yield Finding("loose-bead", severity, message, implant)
+
+
+def body_findings(body: Body, name: str, implant: str, settings: Settings) -> Iterator[Finding]:
+    yield from loose_findings(body, name, implant)
     if sum(all(len(point.rays) == 2 for point in track) for track in body.tracks) < 3:
         message = (
             f"Fewer than three beads of {name} show in both views at both visits. Its configuration at one visit "

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rsa.arrays import Floats, Mask, lengths
-from rsa.geometry.rigid import Rigid
-from rsa.kinematics.shape import Shape
+from rsa.geometry.rigid import Rigid, motion_jacobian
+from rsa.kinematics.gauge import Gauge
 
 Side = Literal["right", "left"]
 
@@ -17,7 +17,7 @@ _LEFT_SIGNS = np.array([-1, 1, 1, 1, -1, -1])
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A body's move between visits. The covariance is about the reference point, in the baseline frame."""
+    """A body's move between visits. The covariance is about the implant's centre, in the baseline frame."""
 
     followup_from_baseline: Rigid
     covariance: Floats
@@ -45,20 +45,24 @@ def motion_between(
     return Motion(followup_from_baseline, baseline_covariance + back @ followup_covariance @ back.T)
 
 
-def relative_motion(implant: Motion, bone: Motion, shape: Shape, side: Side) -> RelativeMotion:
+def relative_motion(implant: Motion, bone: Motion, gauge: Gauge, side: Side) -> RelativeMotion:
     moved_from_baseline = bone.followup_from_baseline.inverse() @ implant.followup_from_baseline
-    moved_from_baseline = shape.symmetry.least_motion(moved_from_baseline)
-    shift_mm = moved_from_baseline.apply(shape.centre_mm) - shape.centre_mm
-    values = np.concatenate([shift_mm, moved_from_baseline.angles_deg])
+    moved_from_baseline = gauge.symmetry.least_motion(moved_from_baseline)
+    turn = gauge.anatomy_from_cage
+    shift_mm = turn @ (moved_from_baseline.apply(gauge.reference_mm) - gauge.reference_mm)
+    in_anatomy = Rigid(turn @ moved_from_baseline.rotation @ turn.T, shift_mm)
+    values = np.concatenate([shift_mm, in_anatomy.angles_deg])
 
-    round_axes = shape.symmetry.axes
+    round_axes = gauge.symmetry.axes
     shown = block_diag(np.eye(3), np.eye(3) - round_axes.T @ round_axes)
-    sd = np.sqrt(np.abs(np.diagonal(shown @ (implant.covariance + bone.covariance) @ shown)))
+    at_reference = np.vstack([motion_jacobian(gauge.reference_mm - gauge.centre_mm), np.eye(6)[3:]])
+    read = block_diag(turn, turn) @ at_reference @ shown
+    sd = np.sqrt(np.abs(np.diagonal(read @ (implant.covariance + bone.covariance) @ read.T)))
     measured = np.ones(6, dtype=bool)
-    measured[np.argsort(np.diagonal(shown))[: len(round_axes)]] = False
+    measured[3 + np.argsort(-lengths(turn @ round_axes.T))[: len(round_axes)]] = False
     return RelativeMotion(
         values=values * _LEFT_SIGNS if side == "left" else values,
         sd=np.concatenate([sd[:3], np.degrees(sd[3:])]),
         measured=measured,
-        mtpm_mm=float(lengths(moved_from_baseline.apply(shape.points_mm) - shape.points_mm).max()),
+        mtpm_mm=float(lengths(moved_from_baseline.apply(gauge.points_mm) - gauge.points_mm).max()),
     )

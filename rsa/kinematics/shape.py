@@ -16,6 +16,9 @@ class Shape:
         self.points_mm, self.centre_mm, self.symmetry = points_mm, centre_mm, symmetry
         self._tree = KDTree(points_mm)
 
+    def distance_mm(self, point_mm: Floats) -> float:
+        return float(self._tree.query(point_mm)[0])
+
     def remoteness_mm(self, beads_mm: Floats) -> float:
         """Small for beads that are close to the surface and also surround the centre."""
         to_surface_mm = np.mean(self._tree.query(beads_mm)[0])

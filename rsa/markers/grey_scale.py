@@ -21,12 +21,19 @@ def logarithmic_with_beads(image: Floats, method: CentreMethod) -> tuple[Floats,
     sign = np.float32(1 if detection.metal_is_dark else -1)
     if abs(detection.darkness) < _SURE_OF_POLARITY or not _grows_noisier(sign * image):
         return image, detection
+    image = logarithm(image, detection.metal_is_dark)
+    return image, find_beads(image, method)
+
+
+def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
+    sign = np.float32(1 if metal_is_dark else -1)
     dark, bright = np.percentile(sign * image[::4, ::4], (0.01, 99.9))
     # A detector's own zero is 0 or just above it. An inverted image has lost it, but metal lies near it.
     zero = 0 if sign > 0 and 0 <= dark < 0.1 * bright else dark - 0.01 * (bright - dark)
-    logarithm = np.log(np.maximum(sign * image - np.float32(zero), np.float32(_DEEPEST_SHADOW * (bright - zero))))
-    image = sign * logarithm
-    return image, find_beads(image, method)
+    logarithms: Floats = np.log(
+        np.maximum(sign * image - np.float32(zero), np.float32(_DEEPEST_SHADOW * (bright - zero)))
+    )
+    return sign * logarithms
 
 
 def _grows_noisier(exposure: Floats) -> bool:

@@ -45,41 +45,54 @@ class Unpaired:
     label: str | None = None
 
 
-def pair_beads(cameras: Sequence[Camera], beads: Sequence[Sequence[Bead]], usable: Sequence[Mask]) -> list[Marker]:
-    """The pairing with the least crossing-line errors, among each view's usable beads."""
+def pair_beads(
+    cameras: Sequence[Camera],
+    beads: Sequence[Sequence[Bead]],
+    usable: Sequence[Mask],
+    given: Sequence[tuple[int, int]] = (),
+) -> list[Marker]:
+    """The pairs that are given, and for each view's other usable beads those with the least crossing-line errors."""
+    free = [mask & ~np.isin(np.arange(len(mask)), [pair[view] for pair in given]) for view, mask in enumerate(usable)]
+    pairs = dict.fromkeys(given, False) | _best_pairs(cameras, beads, free)
+    markers = []
+    for number, pair in enumerate(sorted(pairs), start=1):
+        seen = beads[0][pair[0]], beads[1][pair[1]]
+        position_mm, crossing_mm = triangulate(cameras, *centres_px(seen))
+        covariance_mm2 = position_covariance_mm2(cameras, position_mm, [bead.sd_px for bead in seen])
+        markers.append(
+            Marker(f"M{number}", position_mm, covariance_mm2, float(crossing_mm), pair, ambiguous=pairs[pair])
+        )
+    return markers
+
+
+def _best_pairs(
+    cameras: Sequence[Camera], beads: Sequence[Sequence[Bead]], usable: Sequence[Mask]
+) -> dict[tuple[int, int], bool]:
+    """Each pair's indices, and whether it is ambiguous."""
     first, second = (np.flatnonzero(mask) for mask in usable)
     if not len(first) or not len(second):
-        return []
+        return {}
     first_px, second_px = centres_px(beads[0])[first], centres_px(beads[1])[second]
     positions_mm, crossings_mm = triangulate(cameras, first_px[:, None], second_px[None])
     possible = (depths_mm(cameras[0], positions_mm) > 0) & (depths_mm(cameras[1], positions_mm) > 0)
     if not possible.any():
-        return []
+        return {}
     pixel_mm = pixel_size_mm(cameras[0], np.median(positions_mm[possible], axis=0))
     first_sd, second_sd = (np.array([bead.sd_px for bead in found]) for found in beads)
     sd_mm = np.hypot(np.hypot(first_sd[first, None], second_sd[second]) * pixel_mm, _CAMERA_SD_MM)
     possible &= crossings_mm < np.maximum(_GATE_SDS * sd_mm, _LEAST_GATE_MM)
     if not possible.any():
-        return []
+        return {}
 
     # Where two beads share an epipolar line, the wrong pairs fall further from the limb than the right ones.
     from_limb = lengths(positions_mm - np.median(positions_mm[possible], axis=0)) / _LIMB_RADIUS_MM
     costs = 4 * np.log1p(np.square(crossings_mm / sd_mm) / 4) + 2 * np.log(sd_mm / sd_mm.min()) + np.square(from_limb)
     costs = np.where(possible, np.minimum(costs - 25, -1e-3), 0)
-    pairs = [(row, column) for row, column in zip(*linear_sum_assignment(costs), strict=True) if possible[row, column]]
-    return [
-        Marker(
-            id=f"M{number}",
-            position_mm=positions_mm[row, column],
-            covariance_mm2=position_covariance_mm2(
-                cameras, positions_mm[row, column], (first_sd[first[row]], second_sd[second[column]])
-            ),
-            crossing_error_mm=float(crossings_mm[row, column]),
-            beads=(int(first[row]), int(second[column])),
-            ambiguous=_regret(costs, int(row), int(column)) < _AMBIGUOUS_COST,
-        )
-        for number, (row, column) in enumerate(pairs, start=1)
-    ]
+    return {
+        (int(first[row]), int(second[column])): _regret(costs, int(row), int(column)) < _AMBIGUOUS_COST
+        for row, column in zip(*linear_sum_assignment(costs), strict=True)
+        if possible[row, column]
+    }
 
 
 def _regret(costs: Floats, row: int, column: int) -> float:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -16,18 +15,10 @@ from rsa.formats.images import file_and_frame, read_header
 from rsa.formats.labels import read_labels
 from rsa.formats.study import read_study_leniently
 from rsa.settings import Settings
+from rsa.study.design import Problem, design_problems
 from rsa.study.plan import Visit, baseline_first, by_patient
 
 _Value = TypeVar("_Value")
-
-
-@dataclass(frozen=True, order=True)
-class Problem:
-    """`line` is that of the study table."""
-
-    line: int
-    code: str
-    message: str
 
 
 def check_study(study: PathLike, settings: Settings) -> list[Problem]:
@@ -43,7 +34,7 @@ def check_study(study: PathLike, settings: Settings) -> list[Problem]:
     for own in patients:
         problems += _other_patients(own, files) + _other_models(own, files)
         problems += _missing_baseline(own, usual_baseline[0][0] if usual_baseline else None, later_names)
-    return sorted({*problems, *_images_used_twice(visits, files)})
+    return sorted({*problems, *design_problems(visits), *_images_used_twice(visits, files)})
 
 
 def _attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputError:
@@ -115,7 +106,7 @@ def _other_models(visits: Sequence[Visit], files: _Files) -> list[Problem]:
 
 
 def _missing_baseline(visits: Sequence[Visit], usual_baseline: str | None, later_names: set[str]) -> list[Problem]:
-    baseline, names = visits[0], {visit.name for visit in visits}
+    baseline = visits[0]
     implants = {entry.implant for entry in baseline.entries}
     found = []
     if baseline.name != usual_baseline and baseline.name in later_names:
@@ -129,8 +120,6 @@ def _missing_baseline(visits: Sequence[Visit], usual_baseline: str | None, later
     for entry in (entry for visit in visits for entry in visit.entries):
         if entry.implant not in implants:
             found.append((entry.line, f"'{entry.implant}' has no row at the baseline, {baseline.name}."))
-        if (repeated := entry.extra.get("repeat_of")) and repeated not in names:
-            found.append((entry.line, f"It repeats the visit {repeated}, which {baseline.patient} does not have."))
     return [Problem(line, "missing-baseline", message) for line, message in found]
 
 

@@ -1,0 +1,1 @@
+"""An analyst's corrections, and how they change an automatic result."""

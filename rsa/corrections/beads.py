@@ -1,0 +1,99 @@
+"""The beads of an examination's images as its corrections leave them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rsa.arrays import Floats, lengths
+from rsa.calibration.cage import Cage
+from rsa.corrections.correction import Correction, Unusable
+from rsa.findings import Finding, Severity
+from rsa.markers.beads import Bead, centres_px
+from rsa.markers.detection import CentreMethod
+from rsa.markers.labels import BONE_SUFFIX, Label, clicked_bead
+from rsa.markers.pairing import Marker, Unpaired
+from rsa.markers.snapping import bead_at
+from rsa.results import ExaminedView
+
+Spot = tuple[int, Bead]  # with its image's number
+
+_BEADS_OF_A_BODY = 3
+
+
+@dataclass
+class BeadEdits:
+    """What has been said of each bead, in order: the last word holds, and a removed bead takes its own along."""
+
+    beads: dict[int, list[Bead]]
+    bodies: dict[Spot, str] = field(default_factory=dict)
+    cage_markers: dict[Spot, int] = field(default_factory=dict)
+    pairs: list[tuple[Spot, Spot]] = field(default_factory=list)
+
+    def add(self, correction: Correction, bright: Floats, method: CentreMethod) -> None:
+        image, *click_px = correction.clicks[0]
+        beads = self.beads[image]
+        if (bead := bead_at(bright, np.array(click_px), beads, method)) is None:
+            raise Unusable("nothing there looks like a bead")
+        if lengths(centres_px(beads) - centres_px([bead])).min(initial=np.inf) < 0.5 * bead.radius_px:
+            raise Unusable("that bead is found already", harmless=True)
+        self.beads[image] = sorted([*beads, bead], key=lambda bead: (bead.y_px, bead.x_px))
+
+    def remove(self, correction: Correction) -> None:
+        spot = self.spot(correction.clicks[0], harmless=True)
+        self.beads[spot[0]].remove(spot[1])
+        self.bodies.pop(spot, None)
+        self.cage_markers.pop(spot, None)
+        self.pairs = [pair for pair in self.pairs if spot not in pair]
+
+    def assign(self, correction: Correction) -> None:
+        spot = self.spot(correction.clicks[0])
+        self.bodies.pop(spot, None)
+        self.bodies[spot] = str(correction.name)
+
+    def name(self, correction: Correction, cage: Cage | None) -> None:
+        ids = [marker.id for marker in cage.markers] if cage else []
+        if correction.name not in ids:
+            raise Unusable("the cage has no such marker")
+        spot, marker = self.spot(correction.clicks[0]), ids.index(correction.name)
+        self.cage_markers = {s: m for s, m in self.cage_markers.items() if (s[0], m) != (spot[0], marker)}
+        self.cage_markers[spot] = marker
+
+    def pair(self, first: Spot, second: Spot) -> None:
+        self.pairs = [*(pair for pair in self.pairs if first not in pair and second not in pair), (first, second)]
+
+    def spot(self, click: tuple[int, float, float], harmless: bool = False) -> Spot:
+        image = click[0]
+        if (index := clicked_bead(Label("", *click), self.beads[image])) is None:
+            raise Unusable("there is no bead there", harmless=harmless)
+        return image, self.beads[image][index]
+
+    def index(self, spot: Spot) -> int:
+        return self.beads[spot[0]].index(spot[1])
+
+    def overrules(self, label: Label) -> bool:
+        index = clicked_bead(label, self.beads[label.image])
+        return index is not None and (label.image, self.beads[label.image][index]) in self.bodies
+
+
+def with_assigned_bodies(
+    markers: Sequence[Marker], unpaired: Sequence[Unpaired], views: Sequence[ExaminedView], bodies: Mapping[Spot, str]
+) -> tuple[list[Marker], list[Unpaired], list[Finding]]:
+    """A bone with fewer than three named beads could not be measured, so its first two wait for the third."""
+    owners: dict[tuple[int, int], Marker | Unpaired] = {(lone.view, lone.bead): lone for lone in unpaired}
+    owners |= {(view, bead): marker for marker in markers for view, bead in enumerate(marker.beads)}
+    by_spot = {(views[view].image, views[view].beads[bead]): owner for (view, bead), owner in owners.items()}
+    given = {by_spot[spot]: body for spot, body in bodies.items() if spot in by_spot}
+    labels = {owner: given.get(owner, owner.label) for owner in owners.values()}
+    waiting = sorted(
+        body
+        for body in set(given.values())
+        if body.endswith(BONE_SUFFIX) and list(labels.values()).count(body) < _BEADS_OF_A_BODY
+    )
+    labels |= {owner: owner.label for owner, body in given.items() if body in waiting}
+    advice = "are not used until it has three. Assign more; beads that are rigid with them then join."
+    return (
+        [replace(marker, label=labels[marker], body=labels[marker]) for marker in markers],
+        [replace(lone, label=labels[lone]) for lone in unpaired],
+        [Finding("correction-waiting", Severity.INFO, f"The beads assigned to {body} {advice}") for body in waiting],
+    )

@@ -1,0 +1,18 @@
+"""The names of the files and folders among the results."""
+
+from rsa.formats.results import MIGRATION_FILE
+from rsa.formats.settings_file import SETTINGS_FILE
+
+OVERLAYS = ("overlay1.png", "overlay2.png")  # by view
+BACKDROPS = ("backdrop1.jpg", "backdrop2.jpg")  # by image
+PICTURES = (*OVERLAYS, *BACKDROPS)
+
+EXAM_PAGE = "exam.html"
+PATIENT_PAGE = "migration.html"
+REPORT_PAGE = "report.html"
+FIGURES = "figures"
+WORKBOOK = "tables.xlsx"
+TABLES = (MIGRATION_FILE, "groups.csv", "precision.csv", "continuous.csv", "thresholds.csv")
+
+IN_A_PATIENTS_FOLDER = (PATIENT_PAGE, FIGURES)
+IN_A_STUDYS_FOLDER = (*TABLES, WORKBOOK, REPORT_PAGE, SETTINGS_FILE, FIGURES)

@@ -1,0 +1,34 @@
+"""A trial's settings as TOML."""
+
+import tomllib
+from dataclasses import asdict, fields
+from difflib import get_close_matches
+from pathlib import Path
+
+import tomli_w
+
+from rsa.errors import InputError
+from rsa.formats.files import PathLike, naming, read_text
+from rsa.settings import Settings
+
+SETTINGS_FILE = "settings-used.toml"
+
+
+def read_settings(path: PathLike) -> Settings:
+    """Read a TOML file whose keys are the names of `Settings`. Any other key is refused."""
+    text, names = read_text(Path(path)), [field.name for field in fields(Settings)]
+    with naming(path):
+        try:
+            given = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"this is not TOML: {error}. Text needs quotes, and decimals a point.") from None
+        for key in given:
+            if key not in names:
+                choices = get_close_matches(key, names, n=1) or names
+                raise InputError(f"there is no setting '{key}'. Did you mean {' or '.join(choices)}?")
+        return Settings(**given)
+
+
+def settings_toml(settings: Settings) -> bytes:
+    """TOML has no null, so a setting that is not set is left out."""
+    return tomli_w.dumps({key: value for key, value in asdict(settings).items() if value not in (None, {})}).encode()

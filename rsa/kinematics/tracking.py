@@ -1,0 +1,146 @@
+"""Which beads are an implant's and which its bone's, from a baseline to each of its follow-ups."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rsa.arrays import Floats
+from rsa.corrections.correction import is_excluded
+from rsa.findings import MeasurementError, Status, status_of
+from rsa.kinematics.bodies import Bodies, find_bodies
+from rsa.kinematics.bone import BoneChoice, choose_bone
+from rsa.kinematics.marker_sets import shared_with
+from rsa.kinematics.model_motion import fit_of, model_moves
+from rsa.kinematics.points import VisitBeads, beads_of
+from rsa.kinematics.rigidity import Body
+from rsa.kinematics.shape import Shape, bead_shape, model_shape
+from rsa.markers.labels import BONE_SUFFIX
+from rsa.results import Examination, findings_on, implants_of
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """An implant's shape at the baseline, and its bodies by name: its bone, and itself if it has no model."""
+
+    shape: Shape
+    bodies: dict[str, Body]
+    bone_is_doubtful: bool
+
+
+class Tracking:
+    """Follow-ups are known by their index."""
+
+    def __init__(self, baseline: Examination, followups: Sequence[Examination]) -> None:
+        self._baseline, self._followups = baseline, followups
+        beads = _usable_beads(baseline)
+        self._bodies = [
+            find_bodies(beads, _usable_beads(followup), list(model_moves(baseline, followup).values()))
+            for followup in followups
+        ]
+        self._shapes = {name: shape for name in implants_of(baseline) if (shape := _shape(baseline, name))}
+        self._tracked: dict[tuple[str, int], Tracked] = {}
+
+    def all_markers(self, implant: str, visit: int) -> Tracked:
+        """Every bead that this follow-up shares with the baseline. Raises MeasurementError if too few."""
+        if (implant, visit) not in self._tracked:
+            self._tracked[implant, visit] = self._track(implant, visit)
+        return self._tracked[implant, visit]
+
+    def consistent_markers(self, implant: str, visit: int) -> Tracked:
+        """Only the beads that every follow-up has. One that has failed or may be mismatched has no say."""
+        own, others = self.all_markers(implant, visit), []
+        for index, followup in enumerate(self._followups):
+            if status_of(findings_on(followup, implant)) is not Status.FAILED:
+                with suppress(MeasurementError):
+                    others.append(self.all_markers(implant, index))
+        sound = [other for other in others if not other.bone_is_doubtful]
+        bodies = {
+            name: shared_with(body, [other.bodies[name] for other in sound if not other.bodies[name].ambiguous])
+            for name, body in own.bodies.items()
+        }
+        for name, body in bodies.items():
+            if len(body.tracks) < 3:
+                raise MeasurementError(
+                    "no-consistent-set",
+                    f"Only {len(body.tracks)} beads of {name} are found at every visit. "
+                    "Exclude the examination that lacks them, or use the marker set 'all'.",
+                )
+        return replace(own, bodies=bodies)
+
+    def _track(self, name: str, visit: int) -> Tracked:
+        bodies, shape = {}, self._shapes.get(name)
+        if fit_of(self._baseline, name):
+            assert shape  # a fit without a pose has failed the row already
+        elif name not in self._baseline.bodies:
+            message = f"The baseline has neither a model nor labelled beads for '{name}'. Give one or the other."
+            raise MeasurementError("implant-undefined", message)
+        else:
+            bodies[name] = _labelled(self._bodies[visit], name)
+            shape = bead_shape(_trusted_beads_mm(self._baseline, name, bodies[name]))
+        choice = self._bone(name, shape, visit)
+        return Tracked(shape, bodies | {name + BONE_SUFFIX: choice.body}, choice.doubtful)
+
+    def _bone(self, implant: str, shape: Shape, visit: int) -> BoneChoice:
+        if implant + BONE_SUFFIX in self._baseline.bodies:
+            return BoneChoice(_labelled(self._bodies[visit], implant + BONE_SUFFIX), doubtful=False)
+        choices = [self._choose(implant, shape, other) for other in range(len(self._followups))]
+        if (choice := choices[visit]) is None:
+            raise too_few(f"the bone around '{implant}'")
+        # A joint that is bent alike at two visits looks like one bone; another visit tells its two apart.
+        foreign = {
+            ray
+            for bodies, other in zip(self._bodies, choices, strict=True)
+            for group in bodies.unlabelled
+            if other and not other.doubtful and not group.ambiguous and group.tracks[0] not in other.body.tracks
+            for track in group.tracks
+            for ray in track[0].rays
+        }
+        own, loose = (
+            tuple(t for t in tracks if foreign.isdisjoint(t[0].rays))
+            for tracks in (choice.body.tracks, choice.body.loose)
+        )
+        if len(own) < 3:
+            raise too_few(f"the bone around '{implant}'")
+        return replace(choice, body=replace(choice.body, tracks=own, loose=loose))
+
+    def _choose(self, implant: str, shape: Shape, visit: int) -> BoneChoice | None:
+        bodies = self._bodies[visit]
+        ungrouped_mm = [[point.position_mm for point in bodies.ungrouped[0]]]
+        if move := model_moves(self._baseline, self._followups[visit]).get(implant):
+            ungrouped_mm.append([move.inverse().apply(point.position_mm) for point in bodies.ungrouped[1]])
+        return choose_bone(implant, self._shapes | {implant: shape}, bodies.unlabelled, ungrouped_mm)
+
+
+def _usable_beads(examination: Examination) -> VisitBeads:
+    """An excluded examination must not sway which beads the other visits use."""
+    return VisitBeads((), ()) if is_excluded(examination.findings) else beads_of(examination)
+
+
+def _shape(baseline: Examination, name: str) -> Shape | None:
+    if fit := fit_of(baseline, name):
+        return model_shape(fit.model, fit.cage_from_model) if fit.cage_from_model else None
+    beads_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == name])
+    return bead_shape(beads_mm) if len(beads_mm) >= 3 else None
+
+
+def _trusted_beads_mm(baseline: Examination, name: str, body: Body) -> Floats:
+    """The implant's labelled baseline beads. One that may be wrongly paired counts only where the body has it."""
+    tracked = {first.marker for first, _ in body.tracks}
+    beads_mm = [m.position_mm for m in baseline.markers if m.label == name and (m in tracked or not m.ambiguous)]
+    return np.array(beads_mm) if len(beads_mm) >= 3 else body.baseline_mm
+
+
+def _labelled(bodies: Bodies, name: str) -> Body:
+    if name not in bodies.labelled:
+        raise too_few(f"'{name}'")
+    return bodies.labelled[name]
+
+
+def too_few(body: str) -> MeasurementError:
+    return MeasurementError(
+        "too-few-beads",
+        f"Too few beads of {body} are found again at the follow-up. "
+        "Check the overlays, and that both examinations are of one patient.",
+    )

@@ -1,0 +1,54 @@
+"""The bead at a click, where detection has passed it over."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rsa.arrays import Floats, inside_image, lengths
+from rsa.markers.beads import Bead, centres_px
+from rsa.markers.crowded import CrowdedFit
+from rsa.markers.detection import CentreMethod
+from rsa.markers.profiles import Discs, X, Y, fit_discs, paraboloid_centres_px
+
+_UNKNOWN_RADII_PX = (2.0, 3.5, 6.0)
+_CLEAREST = 8
+_REACH_RADII, _LEAST_REACH_PX = 1.5, 4.0
+_SIZE_OF_TYPICAL = (0.45, 1.8)
+_LEAST_SNR, _MAX_SD_PX = 3.0, 0.5  # half the contrast that detection asks for: the analyst vouches for the rest
+_BETTER_FIT = 0.6
+
+
+def bead_at(image: Floats, click_px: Floats, others: Sequence[Bead], method: CentreMethod) -> Bead | None:
+    """In an image whose metal is bright. The other beads tell what one looks like."""
+    clearest = sorted(others, key=lambda bead: -bead.snr)[:_CLEAREST]
+    radii_px = [float(np.median([bead.radius_px for bead in clearest]))] if others else _UNKNOWN_RADII_PX
+    around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
+    alone = Discs.joined([fit_discs(image, click_px + 0.7 * r * around, np.full(len(around), r)) for r in radii_px])
+    if method == "paraboloid":
+        alone.parameters[:, [X, Y]] = paraboloid_centres_px(image, alone)
+    found = Discs.joined([alone, *(_beside_another_shadow(image, click_px, clearest) if others else ())])
+
+    places_px, snr = found.parameters[:, [X, Y]], found.contrasts / (found.residual_rms + 1e-3 * abs(found.contrasts))
+    off_px = lengths(places_px - click_px)
+    sound = (snr > _LEAST_SNR) & (found.sd_px < _MAX_SD_PX) & inside_image(places_px, image.shape, found.radii_px)
+    sound &= off_px < max(_REACH_RADII * max(radii_px), _LEAST_REACH_PX)
+    sound &= (found.radii_px > _SIZE_OF_TYPICAL[0] * min(radii_px)) & (
+        found.radii_px < _SIZE_OF_TYPICAL[1] * max(radii_px)
+    )
+    if not sound.any():
+        return None
+    # More parameters fit more things, so a second shadow has to earn its place. Of a pair, the nearer is meant.
+    misfit = found.residual_rms * np.where(np.arange(len(snr)) < len(alone.sd_px), _BETTER_FIT, 1)
+    best = np.where(sound & (misfit < 1.05 * misfit[sound].min()), off_px, np.inf).argmin()
+    sd_px = max(float(np.hypot(found.sd_px[best], found.lopsided_px[best])), 1e-3)
+    x_px, y_px = places_px[best].tolist()
+    return Bead(x_px, y_px, sd_px, float(found.radii_px[best]), float(found.contrasts[best]), float(snr[best]))
+
+
+def _beside_another_shadow(image: Floats, click_px: Floats, clear: Sequence[Bead]) -> list[Discs]:
+    lone = fit_discs(image, centres_px(clear), np.array([bead.radius_px for bead in clear]))
+    fit = CrowdedFit(image, np.median(lone.parameters, axis=0), np.zeros(2))
+    first, second = fit.pairs(click_px[None], np.median(lone.contrasts, keepdims=True))
+    apart_px = lengths(first.parameters[0, [X, Y]] - second.parameters[0, [X, Y]])
+    alike = 0.4 * second.contrasts[0] < first.contrasts[0] < 2.5 * second.contrasts[0]
+    return [fit.on_edges(click_px[None]), *((first, second) if alike and apart_px > first.radii_px[0] else ())]

@@ -1,0 +1,120 @@
+"""Migration over time, for one patient and for a trial's groups."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from statistics import median
+
+from rsa.findings import Status
+from rsa.formats.files import distinct_folder_names
+from rsa.formats.layout import FIGURES
+from rsa.report.charts import COLOURS, Abscissa, Point, Series, line_chart
+from rsa.report.rendering import MEASURE_NAMES
+from rsa.results import MEASURES, MOTIONS, Migration
+from rsa.study.outcome import Outcome
+from rsa.study.statistics import GroupVisit, group_names
+from rsa.study.trial import Trial
+
+_DAYS_PER_MONTH = 365.25 / 12
+_Z_95 = 1.96
+_PANELS = {
+    "mtpm": ("MTPM (mm)", ("mtpm_mm",)),
+    "translation": ("Translation (mm)", MOTIONS[:3]),
+    "rotation": ("Rotation (degrees)", MOTIONS[3:]),
+}
+FIGURE_FILES = tuple(f"{FIGURES}/*-{ending}.svg" for ending in (*_PANELS, *MEASURES))
+
+
+@dataclass(frozen=True)
+class Figure:
+    implant: str
+    file: str
+    svg: str
+
+
+class _Timeline:
+    """Months since the baseline, or the visits in their order where some have no date."""
+
+    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+        self._dated = all(row.days_since_baseline is not None for o in outcomes for row in _curve_rows(o))
+        names = dict.fromkeys(visit.name for outcome in outcomes for visit in outcome.visits if not visit.repeat_of)
+        self._places = {name: float(place) for place, name in enumerate(names)}
+        ticks = {place: name for name, place in self._places.items()}
+        self.abscissa = Abscissa("Months since baseline") if self._dated else Abscissa("Visit", ticks)
+
+    def at(self, visit: str, days: int | None) -> float:
+        return (days or 0) / _DAYS_PER_MONTH if self._dated else self._places.get(visit, 0)
+
+    def start(self, outcome: Outcome, row: Migration) -> Point:
+        """Where the migration is zero by definition."""
+        first, reference = outcome.visits[0], outcome.visit(row.reference_visit) or outcome.visits[0]
+        days = (reference.date - first.date).days if reference.date and first.date else None
+        return Point(self.at(reference.name, days), 0, reference.name)
+
+
+def patient_figures(outcome: Outcome) -> list[Figure]:
+    """With intervals from the stated standard deviations. A row for review is drawn hollow."""
+    timeline, figures = _Timeline([outcome]), []
+    for implant, stem in distinct_folder_names(row.implant for row in _curve_rows(outcome)).items():
+        rows = [row for row in _curve_rows(outcome) if row.implant == implant]
+        for panel, (label, measures) in _PANELS.items():
+            series = [
+                Series(MEASURE_NAMES[measure][0], colour, points)
+                for measure, colour in zip(measures, COLOURS, strict=False)
+                if (points := _curve(timeline, outcome, rows, measure))
+            ]
+            svg = line_chart(f"{outcome.patient} {implant}".strip(), label, timeline.abscissa, series)
+            figures.append(Figure(implant, f"{FIGURES}/{stem}-{panel}.svg", svg))
+    return figures
+
+
+def trial_figures(trial: Trial) -> list[Figure]:
+    """For each implant and measure, every patient faintly, and each group's mean with its interval."""
+    timeline, names = _Timeline(trial.outcomes), group_names(trial.outcomes)
+    colours, figures = dict(zip(names.values(), cycle(COLOURS), strict=False)), []
+    for implant, stem in distinct_folder_names(cell.implant for cell in trial.groups).items():
+        patients = [
+            (outcome, names[outcome.implants[implant].group], rows)
+            for outcome in trial.outcomes
+            if (rows := [row for row in _curve_rows(outcome) if row.implant == implant and row.status is Status.OK])
+        ]
+        for measure in (MEASURES[-1], *MOTIONS):
+            series = [
+                Series(outcome.patient, colours[group], points, faint=True)
+                for outcome, group, rows in patients
+                if (points := _curve(timeline, outcome, rows, measure))
+            ]
+            if not series:
+                continue
+            start = Point(median(timeline.start(outcome, rows[0]).x for outcome, _, rows in patients), 0)
+            for group, colour in colours.items():
+                cells = [c for c in trial.groups if (c.implant, c.group, c.measure) == (implant, group, measure)]
+                if means := list(_means(timeline, cells)):
+                    series.append(Series(group, colour, sorted([start, *means], key=lambda point: point.x)))
+            svg = line_chart(implant, MEASURE_NAMES[measure][1], timeline.abscissa, series)
+            figures.append(Figure(implant, f"{FIGURES}/{stem}-{measure}.svg", svg))
+    return figures
+
+
+def _curve_rows(outcome: Outcome) -> list[Migration]:
+    return [row for row in outcome.rows if row.mtpm_mm is not None and not outcome.is_repeat(row)]
+
+
+def _curve(timeline: _Timeline, outcome: Outcome, rows: Sequence[Migration], measure: str) -> list[Point]:
+    points = []
+    for row in rows:
+        if (value := getattr(row, measure)) is not None:
+            sd, doubtful = getattr(row, f"sd_{measure}", None), row.status is Status.REVIEW
+            interval = None if sd is None else (value - _Z_95 * sd, value + _Z_95 * sd)
+            note = f"{row.visit}: {value:.3f}{', for review' if doubtful else ''}"
+            points.append(Point(timeline.at(row.visit, row.days_since_baseline), value, note, interval, doubtful))
+    return sorted([timeline.start(outcome, rows[0]), *points], key=lambda point: point.x) if points else []
+
+
+def _means(timeline: _Timeline, cells: Sequence[GroupVisit]) -> Iterator[Point]:
+    for cell in cells:
+        if (mean := cell.summary.mean) is not None:
+            low, high = cell.summary.ci_low, cell.summary.ci_high
+            note = f"{cell.visit}: mean {mean:.3f}, n = {cell.summary.n}"
+            interval = None if low is None or high is None else (low, high)
+            yield Point(timeline.at(cell.visit, cell.median_days), mean, note, interval)

@@ -1,0 +1,109 @@
+"""What is drawn over a view, in its image's pixels: rings on beads, and the contours of implants."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rsa.arrays import Floats, rms
+from rsa.geometry.camera import pixel_size_mm
+from rsa.implants.mismatch import residuals_px
+from rsa.implants.registration import ImplantFit
+from rsa.implants.silhouette import trace_outline
+from rsa.markers.beads import centres_px
+from rsa.results import Examination
+
+CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e090", "#ff5030"
+# Each band's upper limit in mm, and its colour.
+RESIDUAL_BANDS = ((0.05, "#00e090"), (0.1, "#f0e442"), (0.2, "#ff9d2e"), (np.inf, "#ff3b6b"))
+
+_BODY_COLOURS = ("#7dff7a", "#ff9d2e", "#b79cff", "#3ff0e0", "#ffb3c8")
+_IGNORED = "#b0b0b0"
+
+
+@dataclass(frozen=True)
+class Ring:
+    """`bead` is an index into the view's beads, and `partner` one into the other view's."""
+
+    bead: int
+    kind: Literal["cage", "paired", "unpaired"]
+    name: str = ""
+    body: str | None = None
+    partner: int | None = None
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One implant's edge points in one view. Their distances from the outline are less the common `inset_mm`."""
+
+    points_px: Floats
+    distances_mm: Floats
+    inset_mm: float
+
+    @property
+    def rms_mm(self) -> float:
+        return rms(self.distances_mm)
+
+    @property
+    def bands(self) -> list[Floats]:
+        band = np.searchsorted([limit for limit, _ in RESIDUAL_BANDS], np.abs(self.distances_mm))
+        return [self.points_px[band == index] for index in range(len(RESIDUAL_BANDS))]
+
+
+def rings(examination: Examination, index: int) -> list[Ring]:
+    """On a plate, the beads of the other view are left to it."""
+    view, named = examination.views[index], _named(examination, index)
+    others = [i for i, other in enumerate(examination.views) if i != index and other.image == view.image]
+    elsewhere = {bead for other in others for bead in _named(examination, other)}
+    return [named.get(b, Ring(b, "unpaired")) for b in range(len(view.beads)) if b in named or b not in elsewhere]
+
+
+def body_colours(examination: Examination) -> dict[str, str]:
+    bodies = {marker.body for marker in examination.markers} | {lone.label for lone in examination.unpaired}
+    names = sorted(body for body in bodies if body)
+    return {n: _IGNORED if n == "ignore" else _BODY_COLOURS[i % len(_BODY_COLOURS)] for i, n in enumerate(names)}
+
+
+def residuals(examination: Examination, fit: ImplantFit) -> list[Residuals]:
+    """For each view; none for a fit that has failed."""
+    if (pose := fit.cage_from_model) is None:
+        return []
+    centre_mm = pose.apply(fit.model.centre_mm)
+    distances_mm = [
+        residuals_px(contour, pose, view.camera) * pixel_size_mm(view.camera, centre_mm)
+        for contour, view in zip(fit.contours, examination.views, strict=True)
+        if view.camera
+    ]
+    inset_mm = float(np.median(np.concatenate(distances_mm)))
+    return [Residuals(c.points_px, d - inset_mm, inset_mm) for c, d in zip(fit.contours, distances_mm, strict=True)]
+
+
+def outlines_px(examination: Examination, index: int, points_across: int) -> Floats:
+    """Points on the projected outline of every implant that has a pose."""
+    camera = examination.views[index].camera
+    found: list[Floats] = [np.empty((0, 2))]
+    for fit in examination.implants:
+        if fit.cage_from_model and camera:
+            spacing_px = max(np.ptp(fit.contours[index].points_px, axis=0).max() / points_across, 2)
+            found.append(trace_outline(fit.model, fit.cage_from_model, camera, spacing_px).points_px)
+    return np.vstack(found)
+
+
+def joint_box(examination: Examination, index: int, outline_px: Floats) -> tuple[int, int, int, int]:
+    """Left, top, right and bottom around the implants and the paired beads, or else the whole image."""
+    view = examination.views[index]
+    points_px = np.vstack([outline_px, centres_px([view.beads[marker.beads[index]] for marker in examination.markers])])
+    if not len(points_px):
+        return 0, 0, view.shape[1], view.shape[0]
+    middle_px, extent_px = (points_px.min(0) + points_px.max(0)) / 2, np.ptp(points_px, axis=0)
+    half_px = np.maximum(0.58 * extent_px, 0.4 * extent_px.max()) + 30
+    left, top = np.clip(middle_px - half_px, 0, np.array(view.shape[::-1]) - 16).astype(int).tolist()
+    right, bottom = np.clip(middle_px + half_px, (left + 16, top + 16), view.shape[::-1]).astype(int).tolist()
+    return left, top, right, bottom
+
+
+def _named(examination: Examination, index: int) -> dict[int, Ring]:
+    found = [Ring(match.bead, "cage", match.id) for match in examination.views[index].cage_markers]
+    found += [Ring(lone.bead, "unpaired", "", lone.label) for lone in examination.unpaired if lone.view == index]
+    found += [Ring(m.beads[index], "paired", m.id, m.body, m.beads[1 - index]) for m in examination.markers]
+    return {ring.bead: ring for ring in found}

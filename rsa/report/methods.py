@@ -1,0 +1,89 @@
+"""A paragraph for a paper's methods section, from the settings and from what was done."""
+
+from collections.abc import Iterable, Sequence
+
+from rsa.axes import parse_axes
+from rsa.results import Migration
+from rsa.settings import DEFAULTS, Settings
+from rsa.study.outcome import Outcome
+from rsa.version import __version__
+
+_CENTRES = {"disc": "a blurred disc", "paraboloid": "a paraboloid"}
+_MARKER_SETS = {
+    "all": "Each follow-up used all the beads that it shared with the baseline (the all-marker method)",
+    "consistent": "Each patient's follow-ups used the one set of beads found at all of them (the consistent-marker method)",
+}
+
+
+def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
+    enrolled = [(name, one.has_model) for outcome in outcomes for name, one in outcome.implants.items()]
+    modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
+    solver = f"the {settings.solver} method" if settings.solver else "a modified Nelder-Mead method and compass search"
+    start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
+    sentences = [
+        f"Radiostereometric analysis was done automatically with rsa-migration {__version__}, which is research software.",
+        f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the grey values.",
+        modelled
+        and f"The pose of {_listed(modelled)} was found by fitting a surface model to its contours, with {solver}.",
+        marked and f"The motion of {_listed(marked)} was measured by beads on the implant.",
+        f"Migration is the implant's motion relative to the beads in its bone since {start}.",
+        f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",
+        _axes(settings),
+        "Rotations are body-fixed, in the order x, y, z.",
+        _points(settings, bool(modelled), bool(marked)),
+        f"A result was held for review if the mean error of rigid-body fitting was over {settings.max_mean_error_mm:g} mm, "
+        f"the condition number over {settings.max_condition_number:g} per metre, a standard deviation over "
+        f"{settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, or any other check was in doubt.",
+        _quality([row for outcome in outcomes for row in outcome.rows if row.status == "ok"]),
+        _interventions(outcomes),
+    ]
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return " and ".join(f"'{name}'" for name in sorted(names))
+
+
+def _axes(settings: Settings) -> str:
+    whose = "implant model" if parse_axes(settings.axes).of_model else "calibration cage (or cameras)"
+    order = "" if settings.axes == DEFAULTS.axes else f", taken as {settings.axes.rpartition(':')[2]}"
+    return (
+        f"The axes are those of the {whose} at the baseline{order}: x medial, y proximal and z anterior, "
+        "with left limbs mirrored to read as right ones."
+    )
+
+
+def _points(settings: Settings, modelled: bool, marked: bool) -> str:
+    def usual(of_model: str, of_beads: str) -> str:
+        return " or ".join(text for text, used in ((of_model, modelled), (of_beads, marked)) if used)
+
+    def but(chosen: Iterable[str], what: str) -> str:
+        names = {key.rpartition("/")[2] for key in chosen}
+        return f", or of {what} where set (for {_listed(names)})" if names else ""
+
+    centre = usual("the model's centre of volume", "the centroid of the implant's beads")
+    return (
+        f"Translations are those of {centre}{but(settings.reference_point_mm, 'a chosen point')}. "
+        "Maximum total point motion (MTPM) is the largest displacement of "
+        f"{usual('any point of the model', 'any bead of the implant')}{but(settings.fictive_points_mm, 'fictive points')}."
+    )
+
+
+def _quality(rows: Sequence[Migration]) -> str:
+    if not rows:
+        return ""
+    beads = [row.bone_beads or 0 for row in rows]
+    count = f"{min(beads)} to {max(beads)}" if min(beads) < max(beads) else f"{beads[0]}"
+    return (
+        f"In the results that were ok, the bone had {count} beads, a mean error of at most "
+        f"{max(row.bone_mean_error_mm or 0 for row in rows):.3f} mm and a condition number of at most "
+        f"{max(row.bone_condition_number or 0 for row in rows):.0f}."
+    )
+
+
+def _interventions(outcomes: Sequence[Outcome]) -> str:
+    visits = [visit for outcome in outcomes for visit in outcome.visits]
+    corrected, excluded = sum(bool(v.corrections) and not v.excluded for v in visits), sum(v.excluded for v in visits)
+    if not corrected + excluded:
+        return "No examination was corrected or excluded by an analyst."
+    return f"Of {len(visits)} examinations, an analyst corrected or accepted {corrected} and excluded {excluded}."

@@ -1,0 +1,66 @@
+"""The page of one examination, and that of one patient."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from rsa.corrections.correction import described
+from rsa.formats.exam import view_record
+from rsa.formats.files import Files
+from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
+from rsa.report.curves import patient_figures
+from rsa.report.methods import methods
+from rsa.report.rendering import render
+from rsa.report.scene import scene_of
+from rsa.results import Examination, Migration, implants_of
+from rsa.settings import Settings
+from rsa.study.outcome import Outcome, VisitOutcome
+from rsa.study.plan import Enrolment
+
+
+def exam_page(examination: Examination, outcome: Outcome | None = None, visit: VisitOutcome | None = None) -> bytes:
+    """In a study the page also has the visit's migrations, and links to the patient's other pages."""
+    page = render(
+        "exam.html",
+        exam=examination,
+        scene=scene_of(examination),
+        views=list(map(view_record, examination.views)),
+        outcome=outcome,
+        visit=visit,
+        described=described,
+    )
+    return page.encode()
+
+
+def patient_files(outcome: Outcome, settings: Settings, in_study: bool) -> Files:
+    figures = patient_figures(outcome)
+    page = render(
+        "patient.html", outcome=outcome, figures=figures, methods=methods([outcome], settings), in_study=in_study
+    )
+    return {figure.file: figure.svg.encode() for figure in figures} | {PATIENT_PAGE: page.encode()}
+
+
+def loose_outcome(
+    patient: str,
+    names: Sequence[str],
+    examinations: Sequence[Examination],
+    folders: Sequence[Path | None],
+    rows: Sequence[Migration],
+    out: Path,
+) -> Outcome:
+    """Of examinations that are in no study. A visit's folder is empty where there is no page to link to."""
+
+    def link(folder: Path | None) -> str:
+        with suppress(ValueError):  # on another drive
+            if folder and (folder / EXAM_PAGE).exists():
+                return Path(os.path.relpath(folder, out.resolve())).as_posix()
+        return ""
+
+    visits = tuple(
+        VisitOutcome(name, link(folder), one.date, "", one.findings, tuple(map(described, one.corrections)))
+        for name, one, folder in zip(names, examinations, folders, strict=True)
+    )
+    modelled = {fit.name for fit in examinations[0].implants}
+    implants = {name: Enrolment("", None, name in modelled) for name in implants_of(examinations[0])}
+    return Outcome(patient, "", visits, implants, tuple(rows), tuple(rows))

@@ -1,0 +1,69 @@
+"""The templates, with every value escaped."""
+
+import re
+from functools import cache
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from rsa.arrays import Floats
+from rsa.results import MEASURES, MOTIONS
+from rsa.version import __version__
+
+MEASURE_NAMES = {
+    "tx_mm": ("x", "Translation x, medial + (mm)"),
+    "ty_mm": ("y", "Translation y, proximal + (mm)"),
+    "tz_mm": ("z", "Translation z, anterior + (mm)"),
+    "rx_deg": ("rx", "Rotation about x (degrees)"),
+    "ry_deg": ("ry", "Rotation about y (degrees)"),
+    "rz_deg": ("rz", "Rotation about z (degrees)"),
+    "mtpm_mm": ("MTPM", "MTPM (mm)"),
+}
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def render(template: str, **values: Any) -> str:
+    return _NOT_XML.sub("\ufffd", _environment().get_template(template).render(**values))
+
+
+def dots(points_px: Floats) -> str:
+    """An SVG path that a round stroke draws as one dot for each point."""
+    return "".join(f"M{x:.1f} {y:.1f}h0" for x, y in points_px.tolist())
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    return "" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.0%}"
+
+
+def _heading(measure: str) -> str:
+    return f"{MEASURE_NAMES[measure][0]} ({'°' if measure.endswith('deg') else 'mm'})"
+
+
+@cache
+def _environment() -> Environment:
+    loader = ChoiceLoader([PackageLoader("rsa.report")])
+    environment = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {
+        "number": _number,
+        "percent": _percent,
+        "heading": _heading,
+        "url": quote,
+        "dots": dots,
+        "markup": Markup,
+    }
+    environment.globals |= {"MEASURES": MEASURES, "MOTIONS": MOTIONS, "version": __version__}
+    return environment

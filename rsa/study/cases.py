@@ -1,0 +1,96 @@
+"""A patient's visits with all that their results depend on: inputs by hash, settings and corrections."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+from rsa.corrections.correction import Correction, measuring
+from rsa.errors import InputError
+from rsa.formats.corrections import read_corrections
+from rsa.formats.files import distinct_folder_names, refuse_to_overwrite
+from rsa.formats.images import file_and_frame
+from rsa.formats.layout import IN_A_PATIENTS_FOLDER, PICTURES
+from rsa.inputs import roles_of
+from rsa.results import Source
+from rsa.settings import IMAGE_SETTINGS, Settings, for_patient
+from rsa.study.keys import FileHashes, key_of, program_key
+from rsa.study.plan import Visit, baseline_first, enrolments
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """One visit, ready to be analysed. One with a `problem` cannot be, and has no key.
+
+    `images` are the hashes that corrections belong to; `set_aside` counts those made on other images.
+    """
+
+    visit: Visit
+    folder: str
+    problem: str = ""
+    sources: tuple[Source, ...] = ()
+    images: tuple[str, ...] = ()
+    automatic_key: str = ""
+    corrections: tuple[Correction, ...] = ()
+    set_aside: int = 0
+
+    @property
+    def key(self) -> str:
+        """Of the measurements once they are corrected."""
+        changes = [astuple(replace(one, reason="-", time=None)) for one in measuring(self.corrections)]
+        return key_of(self.automatic_key, changes) if changes and self.automatic_key else self.automatic_key
+
+
+@dataclass(frozen=True)
+class Case:
+    """One patient, baseline first. `folder` is in the results folder, and each sitting's in that."""
+
+    patient: str
+    folder: str
+    sittings: tuple[Sitting, ...]
+    settings: Settings
+
+    @property
+    def key(self) -> str:
+        rows = [
+            (
+                (sitting.folder, sitting.visit.name, sitting.visit.date, sitting.key, sitting.problem),
+                (sitting.set_aside, list(map(astuple, sitting.corrections))),
+                [(e.implant, e.side, dict(e.extra), e.surgery_date) for e in sitting.visit.entries],
+            )
+            for sitting in self.sittings
+        ]
+        return key_of(program_key(), self.patient, self.folder, astuple(self.settings), rows)
+
+    @property
+    def visits(self) -> list[Visit]:
+        return [sitting.visit for sitting in self.sittings]
+
+
+def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileHashes) -> Case:
+    """`folder` is the patient's own."""
+    patient, names = visits[0].patient, distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
+    sittings = [_sitting(visit, folder / names[visit.name], settings, hashes) for visit in baseline_first(visits)]
+    return Case(patient, folder.name, tuple(sittings), for_patient(settings, patient, enrolments(visits)))
+
+
+def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes) -> Sitting:
+    files, frames = zip(*map(file_and_frame, visit.images), strict=True)
+    _refuse_images_in_the_way(files, folder)
+    try:
+        given = roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels)
+        sources = tuple(Source(role, hashes.of(path)) for role, path in given.items())
+        log = [entry for entry in read_corrections(folder) if not entry.undone]
+    except InputError as error:
+        return Sitting(visit, folder.name, problem=str(error))
+    images = tuple(f"{s.sha256}#{frame}" if frame else str(s.sha256) for s, frame in zip(sources, frames, strict=False))
+    corrections = tuple(entry.correction for entry in log if entry.images == images)
+    key = key_of(
+        program_key(), [getattr(settings, name) for name in IMAGE_SETTINGS], list(map(astuple, sources)), frames
+    )
+    return Sitting(visit, folder.name, "", sources, images, key, corrections, len(log) - len(corrections))
+
+
+def _refuse_images_in_the_way(images: Sequence[Path], folder: Path) -> None:
+    for image in images:
+        if image.name.casefold() in PICTURES:
+            refuse_to_overwrite(folder / image.name, [image])

@@ -1,0 +1,142 @@
+"""The task of one patient: stored examinations in; migrations, pages and figures out. It touches no file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from threadpoolctl import threadpool_limits
+
+from rsa.corrections.correction import described, exclusion, with_acceptance
+from rsa.findings import Finding, Severity
+from rsa.formats.exam import EXAM_FILE, examination_files, examination_from, examination_json
+from rsa.formats.files import Files
+from rsa.formats.layout import EXAM_PAGE
+from rsa.patient import Course, Measured, with_bodies
+from rsa.report.pages import exam_page, patient_files
+from rsa.results import Examination, Migration
+from rsa.settings import Settings
+from rsa.study.cases import Case, Sitting
+from rsa.study.examining import internal_error
+from rsa.study.outcome import Outcome, VisitOutcome
+from rsa.study.plan import Entry, enrolments
+from rsa.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Concluded:
+    """`files` are named from the patient's folder. `faulty` where a rerun might give something better."""
+
+    outcome: Outcome
+    files: Files
+    faulty: bool
+
+
+def failed_files(fault: Finding, settings: Settings) -> Files:
+    return examination_files(Examination(findings=(fault,), settings=settings, version=__version__))
+
+
+def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) -> Concluded:
+    """`stored` has each sitting's `exam.json` and array file. With a `fault`, every row fails for it."""
+    examinations = [
+        _finished(examination_from(f), s, case.settings) for s, f in zip(case.sittings, stored, strict=True)
+    ]
+    try:
+        with threadpool_limits(1):
+            since_baseline, reported = (_all_failed(case, fault),) * 2 if fault else _migrations(case, examinations)
+    except Exception as error:  # a fault of ours in one patient must not cost the trial its others
+        return conclude(case, stored, internal_error(error))
+    measured = [*since_baseline, *reported]
+    outcome = Outcome(
+        patient=case.patient,
+        folder=case.folder,
+        visits=tuple(_visit_outcome(s, e, measured) for s, e in zip(case.sittings, examinations, strict=True)),
+        implants=enrolments(case.visits),
+        rows=tuple(one.migration for one in reported),
+        rows_since_baseline=tuple(one.migration for one in since_baseline),
+    )
+    files = patient_files(outcome, case.settings, in_study=True)
+    for visit, examination, given in zip(outcome.visits, examinations, stored, strict=True):
+        named, (array_file,) = with_bodies(examination, since_baseline), set(given) - {EXAM_FILE}
+        files[f"{visit.folder}/{EXAM_FILE}"] = examination_json(named, array_file)
+        files[f"{visit.folder}/{EXAM_PAGE}"] = exam_page(named, outcome, visit)
+    return Concluded(outcome, files, faulty=fault is not None)
+
+
+def _finished(examination: Examination, sitting: Sitting, settings: Settings) -> Examination:
+    """With all that does not depend on the images: the table's date, the trial's settings, the analyst's verdict."""
+    findings, corrections = list(examination.findings), sitting.corrections
+    if sitting.set_aside:
+        message = (
+            f"An image has changed, so the corrections made on the earlier one ({sitting.set_aside}) are set aside. "
+            "Look at the examination again, and accept it."
+        )
+        findings.append(Finding("corrections-set-aside", Severity.WARNING, message))
+    if corrections:
+        kinds = ", ".join(dict.fromkeys(correction.kind.replace("_", " ") for correction in corrections))
+        findings.append(Finding("corrected", Severity.INFO, f"Corrected on review: {kinds}."))
+    return replace(
+        examination,
+        date=sitting.visit.date or examination.date,
+        settings=settings,
+        corrections=corrections,
+        findings=exclusion(corrections) + with_acceptance(findings, corrections),
+        implants=tuple(replace(f, findings=with_acceptance(f.findings, corrections)) for f in examination.implants),
+    )
+
+
+def _migrations(case: Case, examinations: Sequence[Examination]) -> tuple[list[Measured], list[Measured]]:
+    """Since the baseline, and since the reference visit."""
+    course, (baseline, *followups) = Course(examinations[0], examinations[1:], case.settings), case.visits
+    reference, enrolled = case.settings.reference_visit, enrolments(case.visits)
+
+    def measure(index: int, entry: Entry, since: int | None) -> Measured:
+        found = course.measure(entry.implant, entry.side, index, since)
+        surgery, date = enrolled[entry.implant].surgery_date, examinations[index + 1].date
+        row = replace(
+            found.migration,
+            patient=case.patient,
+            visit=followups[index].name,
+            reference_visit=(baseline if since is None else followups[since]).name,
+            days_since_surgery=(date - surgery).days if date and surgery else None,
+            extra=entry.extra,
+        )
+        return replace(found, migration=row)
+
+    def every_row(since: int | None) -> list[Measured]:
+        return [measure(i, entry, since) for i, visit in enumerate(followups) if i != since for entry in visit.entries]
+
+    since_baseline, names = every_row(None), [visit.name for visit in followups]
+    if reference in (None, baseline.name):
+        return since_baseline, since_baseline
+    if reference in names:
+        return since_baseline, every_row(names.index(str(reference)))
+    message = f"{case.patient} has no visit '{reference}' to measure from. Add it, or set another reference visit."
+    return since_baseline, _all_failed(case, Finding("no-reference-visit", Severity.ERROR, message))
+
+
+def _all_failed(case: Case, fault: Finding) -> list[Measured]:
+    reference = case.settings.reference_visit or case.visits[0].name
+    rows = [
+        Migration(
+            patient=case.patient,
+            visit=visit.name,
+            implant=entry.implant,
+            findings=(fault,),
+            reference_visit=reference,
+            extra=entry.extra,
+        )
+        for visit in case.visits[1:]
+        for entry in visit.entries
+    ]
+    return [Measured(row, (fault,), {}) for row in rows]
+
+
+def _visit_outcome(sitting: Sitting, examination: Examination, measured: Sequence[Measured]) -> VisitOutcome:
+    arisen = [finding for one in measured if one.migration.visit == sitting.visit.name for finding in one.own_findings]
+    return VisitOutcome(
+        name=sitting.visit.name,
+        folder=sitting.folder,
+        date=examination.date,
+        repeat_of=sitting.visit.repeat_of,
+        findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
+        corrections=tuple(f"{described(one)}: {one.reason}" for one in sitting.corrections),
+    )
