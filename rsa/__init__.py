@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rsa.api import analyze, detect_beads, migration, project_outline, register
     from rsa.calibration.cage import Cage, CageMarker
     from rsa.calibration.stereo import calibrate
+    from rsa.corrections.correction import Correction
     from rsa.errors import InputError
     from rsa.findings import Finding, MeasurementError, Severity, Status
     from rsa.formats.cage import read_cage
@@ -26,12 +27,14 @@ if TYPE_CHECKING:
     from rsa.markers.labels import Label
     from rsa.results import Examination, Migration
     from rsa.settings import Settings
+    from rsa.study.amending import correct
     from rsa.study.batch import run_study
 
 _MODULES = {
     "api": ("analyze", "detect_beads", "migration", "project_outline", "register"),
     "calibration.cage": ("Cage", "CageMarker"),
     "calibration.stereo": ("calibrate",),
+    "corrections.correction": ("Correction",),
     "errors": ("InputError",),
     "findings": ("Finding", "MeasurementError", "Severity", "Status"),
     "formats.cage": ("read_cage",),
@@ -46,6 +49,7 @@ _MODULES = {
     "markers.labels": ("Label",),
     "results": ("Examination", "Migration"),
     "settings": ("Settings",),
+    "study.amending": ("correct",),
     "study.batch": ("run_study",),
 }
 
@@ -53,6 +57,7 @@ __all__ = [
     "Cage",
     "CageMarker",
     "Camera",
+    "Correction",
     "Examination",
     "Finding",
     "InputError",
@@ -66,6 +71,7 @@ __all__ = [
     "__version__",
     "analyze",
     "calibrate",
+    "correct",
     "detect_beads",
     "fit_rigid",
     "migration",

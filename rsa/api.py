@@ -181,6 +181,7 @@ def _own_settings(settings: Settings, patient: str, implants: Sequence[str]) -> 
         whose, _, implant = key.rpartition("/")
         if not (patient and whose) or (whose == patient and implant not in implants):
             raise InputError(
-                f"Points are set for '{key}', but the implants are: {', '.join(implants)}. Check the name, and give the patient."
+                f"Points are set for '{key}', but the implants are: {', '.join(implants)}. "
+                "Check the name, and give the patient."
             )
     return for_patient(settings, patient, implants)

@@ -174,6 +174,27 @@ def batch(
 
 
 @app.command()
+def review(
+    results: Annotated[Path, typer.Argument(help="A folder written by batch.")],
+    port: Annotated[int, typer.Option(show_default=False, help="The port to serve on.  [default: a free one]")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    study: Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")] = None,
+) -> None:
+    """Check and correct a study's examinations, in a page that only this machine can open."""
+    import threading
+    import webbrowser
+
+    from rsa.review.server import ReviewServer
+
+    server = ReviewServer(results, study, port)
+    print(server.address, flush=True)
+    output.note("Open that address in a browser. Corrections are saved as they are made; Ctrl-C stops the page.")
+    if not no_browser:  # some browsers do not return until they are closed
+        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+    server.serve()
+
+
+@app.command()
 def markers(
     context: typer.Context,
     image: Annotated[Path, typer.Argument(help="One radiograph.")],

@@ -10,8 +10,16 @@ from rsa.findings import Finding, Severity
 from rsa.geometry.rigid import Rigid
 
 Kind = Literal[
-    "add_bead", "remove_bead", "pair_beads", "assign_bead", "name_marker", "mask_contour", "set_pose", "accept", "exclude"
-]  # fmt: skip
+    "add_bead",
+    "remove_bead",
+    "pair_beads",
+    "assign_bead",
+    "name_marker",
+    "mask_contour",
+    "set_pose",
+    "accept",
+    "exclude",
+]
 
 EXCLUDED = "excluded"
 

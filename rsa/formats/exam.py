@@ -23,7 +23,7 @@ from rsa.formats.files import Files, PathLike, json_bytes, read_bytes, read_text
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.mismatch import Contour
-from rsa.implants.model import Model
+from rsa.implants.model import Model, shared
 from rsa.implants.registration import ImplantFit, RunnerUp
 from rsa.markers.beads import Bead
 from rsa.markers.pairing import Marker, Unpaired
@@ -201,7 +201,7 @@ def _view(record: Record) -> ExaminedView:
 
 
 def _implant(record: Record, arrays: Mapping[str, Any], prefix: str, views: int) -> ImplantFit:
-    model = Model(arrays[prefix + "vertices_mm"], arrays[prefix + "faces"], np.array(record["model_centre_mm"]))
+    model = shared(Model(arrays[prefix + "vertices_mm"], arrays[prefix + "faces"], np.array(record["model_centre_mm"])))
     others = tuple(
         RunnerUp(Rigid.from_matrix(o["cage_from_model"]), o["support"]) for o in record.get("runners_up", ())
     )

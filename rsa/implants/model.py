@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -68,3 +69,18 @@ class Model:
         vertices_mm = np.column_stack([np.bincount(cell, axis) / members for axis in self.vertices_mm.T])
         faces = cell[self.faces]
         return Model(vertices_mm, faces[(faces != np.roll(faces, 1, axis=1)).all(1)], self.centre_mm)
+
+
+def shared(model: Model) -> Model:
+    """One object for equal meshes, so that what is worked out for it at one visit serves at the next."""
+    digest = hashlib.sha256()
+    for array in (model.vertices_mm, model.faces.astype(np.int32), model.centre_mm):
+        digest.update(array.tobytes())
+    slot = _slot(digest.digest())
+    slot[:] = slot or [model]
+    return slot[0]
+
+
+@lru_cache(maxsize=4)
+def _slot(digest: bytes) -> list[Model]:
+    return []

@@ -11,7 +11,7 @@ from rsa.version import __version__
 _CENTRES = {"disc": "a blurred disc", "paraboloid": "a paraboloid"}
 _MARKER_SETS = {
     "all": "Each follow-up used all the beads that it shared with the baseline (the all-marker method)",
-    "consistent": "Each patient's follow-ups used the one set of beads found at all of them (the consistent-marker method)",
+    "consistent": "All of a patient's visits used one set of beads (the consistent-marker method)",
 }
 
 
@@ -21,7 +21,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     solver = f"the {settings.solver} method" if settings.solver else "a modified Nelder-Mead method and compass search"
     start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
     sentences = [
-        f"Radiostereometric analysis was done automatically with rsa-migration {__version__}, which is research software.",
+        f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__}.",
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the grey values.",
         modelled
         and f"The pose of {_listed(modelled)} was found by fitting a surface model to its contours, with {solver}.",
@@ -31,8 +31,9 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         _axes(settings),
         "Rotations are body-fixed, in the order x, y, z.",
         _points(settings, bool(modelled), bool(marked)),
-        f"A result was held for review if the mean error of rigid-body fitting was over {settings.max_mean_error_mm:g} mm, "
-        f"the condition number over {settings.max_condition_number:g} per metre, a standard deviation over "
+        f"A result was held for review if the mean error of rigid-body fitting was over "
+        f"{settings.max_mean_error_mm:g} mm, the condition number over {settings.max_condition_number:g} per metre, "
+        f"a standard deviation over "
         f"{settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, or any other check was in doubt.",
         _quality([row for outcome in outcomes for row in outcome.rows if row.status == "ok"]),
         _interventions(outcomes),
@@ -61,11 +62,12 @@ def _points(settings: Settings, modelled: bool, marked: bool) -> str:
         names = {key.rpartition("/")[2] for key in chosen}
         return f", or of {what} where set (for {_listed(names)})" if names else ""
 
+    points = usual("any point of the model", "any bead of the implant")
     centre = usual("the model's centre of volume", "the centroid of the implant's beads")
     return (
         f"Translations are those of {centre}{but(settings.reference_point_mm, 'a chosen point')}. "
         "Maximum total point motion (MTPM) is the largest displacement of "
-        f"{usual('any point of the model', 'any bead of the implant')}{but(settings.fictive_points_mm, 'fictive points')}."
+        f"{points}{but(settings.fictive_points_mm, 'fictive points')}."
     )
 
 

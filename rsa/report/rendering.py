@@ -48,7 +48,7 @@ def _heading(measure: str) -> str:
 
 @cache
 def _environment() -> Environment:
-    loader = ChoiceLoader([PackageLoader("rsa.report")])
+    loader = ChoiceLoader([PackageLoader("rsa.report"), PackageLoader("rsa.review")])
     environment = Environment(
         loader=loader,
         autoescape=True,

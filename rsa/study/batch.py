@@ -76,7 +76,7 @@ def run_batch(
     run, folder = Run(study, settings, list(patients)), ResultsFolder(out)
     with folder.locked(), closing(_workers(jobs, scheduler, len(visits), isolated)) as workers:
         folder.record_run(run, complete=False)
-        carry_corrections(folder, patients, settings)
+        carry_corrections(folder, patients, run)
         schedule = Schedule(folder, run, len(visits), progress, on_examination)
         try:
             outcomes = schedule.run(patients, workers)

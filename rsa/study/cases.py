@@ -1,5 +1,6 @@
 """A patient's visits with all that their results depend on: inputs by hash, settings and corrections."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from rsa.inputs import roles_of
 from rsa.results import Source
 from rsa.settings import IMAGE_SETTINGS, Settings, for_patient
 from rsa.study.keys import FileHashes, key_of, program_key
-from rsa.study.plan import Visit, baseline_first, enrolments
+from rsa.study.plan import Visit, baseline_first, enrolments, with_absolute_paths
 
 
 @dataclass(frozen=True)
@@ -66,28 +67,43 @@ class Case:
         return [sitting.visit for sitting in self.sittings]
 
 
-def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileHashes) -> Case:
+def case_of(visits: list[Visit], folder: Path, study: Path, settings: Settings, hashes: FileHashes) -> Case:
     """`folder` is the patient's own."""
     patient, names = visits[0].patient, distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
-    sittings = [_sitting(visit, folder / names[visit.name], settings, hashes) for visit in baseline_first(visits)]
+    sittings = [
+        _sitting(with_absolute_paths(visit), folder / names[visit.name], settings, hashes)
+        for visit in baseline_first(visits)
+    ]
+    sittings = [replace(sitting, problem=named_as_in(study, sitting.problem)) for sitting in sittings]
     return Case(patient, folder.name, tuple(sittings), for_patient(settings, patient, enrolments(visits)))
+
+
+def named_as_in(study: Path, message: str) -> str:
+    """With files named as the table names them, so that results do not depend on where the study lies."""
+    return message.replace(f"{study.absolute().parent}{os.sep}", "")
 
 
 def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes) -> Sitting:
     files, frames = zip(*map(file_and_frame, visit.images), strict=True)
     _refuse_images_in_the_way(files, folder)
+    sources, log, problems = [], [], []
+    for role, path in roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels).items():
+        try:
+            sources.append(Source(role, hashes.of(path)))
+        except InputError as error:
+            sources.append(Source(role, None))
+            problems.append(str(error))
     try:
-        given = roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels)
-        sources = tuple(Source(role, hashes.of(path)) for role, path in given.items())
         log = [entry for entry in read_corrections(folder) if not entry.undone]
     except InputError as error:
-        return Sitting(visit, folder.name, problem=str(error))
-    images = tuple(f"{s.sha256}#{frame}" if frame else str(s.sha256) for s, frame in zip(sources, frames, strict=False))
+        problems.append(str(error).removeprefix(f"{folder.parent.parent}{os.sep}"))
+    images = tuple((s.sha256 or "") + (f"#{frame}" if frame else "") for s, frame in zip(sources, frames, strict=False))
     corrections = tuple(entry.correction for entry in log if entry.images == images)
-    key = key_of(
-        program_key(), [getattr(settings, name) for name in IMAGE_SETTINGS], list(map(astuple, sources)), frames
-    )
-    return Sitting(visit, folder.name, "", sources, images, key, corrections, len(log) - len(corrections))
+    if problems:
+        return Sitting(visit, folder.name, problems[0], images=images, corrections=corrections)
+    chosen = [getattr(settings, name) for name in IMAGE_SETTINGS]
+    key = key_of(program_key(), chosen, list(map(astuple, sources)), frames)
+    return Sitting(visit, folder.name, "", tuple(sources), images, key, corrections, len(log) - len(corrections))
 
 
 def _refuse_images_in_the_way(images: Sequence[Path], folder: Path) -> None:

@@ -21,6 +21,8 @@ from rsa.results import Examination
 from rsa.settings import Settings
 from rsa.study.cases import Sitting
 
+FAULT_CODES = ("bad-input", "internal-error", "worker-died")
+
 
 @dataclass(frozen=True)
 class Examined:

@@ -65,7 +65,9 @@ class ResultsFolder:
             if note:
                 cause = "was made by another release" if note.get("complete") else "is of a batch that has not ended"
             raise InputError(f"{self.path}: this {cause}. First run: rsa batch STUDY --out {self.path}")
-        return Run(self.path.resolve() / note["study"], Settings(**note["settings"]), note["folders"])
+        return Run(
+            Path(os.path.normpath(self.path.resolve() / note["study"])), Settings(**note["settings"]), note["folders"]
+        )
 
     def record_run(self, run: Run, complete: bool) -> None:
         study = run.study.absolute()

@@ -7,13 +7,12 @@ from rsa.errors import InputError
 from rsa.formats.corrections import CORRECTIONS_FILE, Logged, read_corrections, write_corrections
 from rsa.formats.files import distinct_folder_names
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER
-from rsa.settings import Settings
 from rsa.study.cases import case_of
-from rsa.study.folder import ResultsFolder
+from rsa.study.folder import ResultsFolder, Run
 from rsa.study.plan import Visit
 
 
-def carry_corrections(folder: ResultsFolder, patients: Mapping[str, list[Visit]], settings: Settings) -> None:
+def carry_corrections(folder: ResultsFolder, patients: Mapping[str, list[Visit]], run: Run) -> None:
     """Copy them from folders that the table no longer names to new ones with the same images."""
     named = {
         folder.path / patient / visit
@@ -25,9 +24,9 @@ def carry_corrections(folder: ResultsFolder, patients: Mapping[str, list[Visit]]
         if path.parent not in named:
             with suppress(InputError):
                 log = read_corrections(path.parent)
-                left |= {entry.images: log for entry in log}
+                left |= {entry.images: log for entry in log if all(entry.images)}
     for patient, visits in patients.items() if left else ():
-        for sitting in case_of(visits, folder.path / patient, settings, folder.hashes).sittings:
+        for sitting in case_of(visits, folder.path / patient, run.study, run.settings, folder.hashes).sittings:
             own = folder.path / patient / sitting.folder
             if sitting.images in left and not own.exists():
                 write_corrections(own, left[sitting.images])

@@ -1,23 +1,21 @@
 """Take patients through their examinations and migrations, a few at a time, so that memory stays flat."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 
 from rsa.findings import Finding, Severity
 from rsa.formats.exam import examination_from, read_examination
 from rsa.formats.files import Files
 from rsa.formats.layout import PICTURES
 from rsa.results import Examination
-from rsa.study.cases import Case, Sitting, case_of
+from rsa.study.cases import Case, Sitting, case_of, named_as_in
 from rsa.study.concluding import Concluded, conclude, failed_files
 from rsa.study.examining import Examined, examine_sitting
 from rsa.study.folder import ResultsFolder, Run
 from rsa.study.outcome import Outcome
-from rsa.study.plan import Visit, with_absolute_paths
+from rsa.study.plan import Visit
 from rsa.study.workers import Task, Workers
 
 _DIED = Finding(
@@ -81,8 +79,8 @@ class Schedule:
                     workers.submit(self._ready.popleft())
                 else:
                     name = unopened.popleft()
-                    visits = list(map(with_absolute_paths, patients[name]))
-                    self._open(case_of(visits, self._folder.path / name, self._run.settings, self._folder.hashes))
+                    folder, run = self._folder, self._run
+                    self._open(case_of(patients[name], folder.path / name, run.study, run.settings, folder.hashes))
             if not workers.finish_one():
                 self.is_complete = True
                 return [self._outcomes[name] for name in patients]
@@ -117,7 +115,7 @@ class Schedule:
             self._place(opened, sitting, self._failed(result.fault) if result.fault else result.entries[key])
 
     def _failed(self, fault: Finding) -> Files:
-        return failed_files(named_from(self._run.study, fault), self._run.settings)
+        return failed_files(replace(fault, message=named_as_in(self._run.study, fault.message)), self._run.settings)
 
     def _place(self, opened: OpenCase, sitting: Sitting, files: Files) -> None:
         opened.place(sitting, files)
@@ -136,8 +134,3 @@ class Schedule:
             self._on_examination(case.patient, sitting.visit.name, examination())
         if self._progress:
             self._progress(self._done, self._total)
-
-
-def named_from(study: Path, fault: Finding) -> Finding:
-    """With files named as the table names them, so that results do not depend on where the study lies."""
-    return replace(fault, message=fault.message.replace(f"{study.absolute().parent}{os.sep}", ""))

@@ -1,0 +1,138 @@
+"""What the page shows and does, as plain data. It knows nothing of HTTP."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rsa.corrections.correction import Correction, described
+from rsa.errors import InputError
+from rsa.geometry.camera import Camera, depths_mm
+from rsa.geometry.rigid import Rigid
+from rsa.implants.model import Model
+from rsa.implants.registration import ImplantFit
+from rsa.report.rendering import dots, render
+from rsa.report.scene import scene_of
+from rsa.results import Examination
+from rsa.review import guides
+from rsa.study.amending import Results, Worksheet
+from rsa.study.outcome import Outcome, VisitOutcome
+from rsa.study.trial import by_urgency
+from rsa.views import cameras_of
+
+Data = dict[str, Any]
+
+_GREYS = 2**16 - 1
+
+
+class NoSuchExamination(LookupError):
+    pass
+
+
+class Desk:
+    """Examinations are known by their folders, `patient/visit`. Those names are looked up, and never opened."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._names: dict[str, tuple[str, str]] = {}
+        self._open: dict[str, tuple[Worksheet, Examination]] = {}
+        self.queue()
+
+    def queue(self) -> list[Data]:
+        self._results.refresh()
+        visits = by_urgency(self._results.outcomes())
+        self._names = {_id(outcome, visit): (outcome.patient, visit.name) for outcome, visit in visits}
+        return [_queued(outcome, visit) for outcome, visit in visits]
+
+    def state(self, name: str) -> Data:
+        sheet = self._sheet(name)
+        sheet.refresh()
+        return self._state(name, sheet)
+
+    def amend(self, name: str, correction: Mapping[str, Any] | None) -> Data:
+        """Make a correction, or with none take the last one back."""
+        sheet = self._sheet(name)
+        sheet.amend([] if correction is None else [Correction(**correction)], undo=int(correction is None))
+        return self._state(name, sheet)
+
+    def pixels(self, name: str, image: int) -> bytes:
+        """Every pixel as it was measured, in 16 bits, little-endian, with metal bright."""
+        corrector = self._sheet(name).corrector
+        if corrector is None or image not in corrector.bright:
+            raise NoSuchExamination
+        greys = corrector.bright[image]
+        low, high = greys.min(), greys.max()
+        return np.asarray((greys - low) * (_GREYS / (high - low)) + 0.25).astype("<u2").tobytes()
+
+    def pick(self, name: str, view: int, point_px: Any, reach_px: float) -> Data | None:
+        return guides.picked(self._examination(name), view, np.array(point_px, dtype=float).reshape(2), float(reach_px))
+
+    def place(self, name: str, implant: str, pose: Any, drag: Mapping[str, Any] | None = None) -> Data:
+        """A model's outline in each view, at a pose or after a drag from it. Nothing is stored."""
+        examination = self._examination(name)
+        model, cameras = {fit.name: fit.model for fit in examination.implants}[implant], cameras_of(examination.views)
+        placed = Rigid.from_matrix(pose)
+        if drag:
+            drag_px = np.array([drag["from"], drag["to"]], dtype=float).reshape(2, 2)
+            placed = guides.dragged(model, placed, cameras, drag["view"], drag["mode"], drag_px)
+        if any(not 2 * model.radius_mm < _depth_mm(camera, placed, model) < 1e4 for camera in cameras):
+            raise InputError("That would put the model outside the beam.")
+        return {
+            "pose": placed.matrix.tolist(),
+            "outlines": [dots(guides.outline_px(model, placed, c)) for c in cameras],
+        }
+
+    def _sheet(self, name: str) -> Worksheet:
+        if name not in self._names:
+            raise NoSuchExamination
+        if name not in self._open:
+            sheet = Worksheet(self._results, *self._names[name])
+            # The one before stays open too, for going back and forth.
+            self._open = dict([*self._open.items()][-1:]) | {name: (sheet, sheet.examination)}
+        return self._open[name][0]
+
+    def _examination(self, name: str) -> Examination:
+        self._sheet(name)
+        return self._open[name][1]
+
+    def _state(self, name: str, sheet: Worksheet) -> Data:
+        examination, outcome, visit = sheet.examination, sheet.outcome, sheet.visit
+        self._open[name] = sheet, examination
+        scene, cage = scene_of(examination), sheet.corrector and sheet.corrector.cage
+        values = {"exam": examination, "outcome": outcome, "visit": visit, "scene": scene, "described": described}
+        return {
+            "html": {
+                part: render("review_parts.html", part=part, **values) for part in ("title", "notes", "rows", "legend")
+            },
+            "queue": [_queued(outcome, one) for one in outcome.visits],
+            "images": sheet.sitting.automatic_key,
+            "views": [
+                {"image": one.view.image, "shape": one.view.shape, "joint": one.joint, "svg": one.svg}
+                for one in scene.views
+            ],
+            "bodies": sheet.bodies,
+            "cage": [(m.id, m.role + f", view {m.view}" * bool(m.view)) for m in cage.markers] if cage else [],
+            "implants": [_poses(examination, fit) for fit in examination.implants if cameras_of(examination.views)],
+            "corrections": len(examination.corrections),
+        }
+
+
+def _depth_mm(camera: Camera, pose: Rigid, model: Model) -> float:
+    return abs(float(depths_mm(camera, pose.apply(model.centre_mm))))
+
+
+def _id(outcome: Outcome, visit: VisitOutcome) -> str:
+    return f"{outcome.folder}/{visit.folder}"
+
+
+def _queued(outcome: Outcome, visit: VisitOutcome) -> Data:
+    status = "excluded" if visit.excluded else visit.status
+    name = f"{outcome.patient} · {visit.name}"
+    return {"id": _id(outcome, visit), "name": name, "status": status, "corrected": bool(visit.corrections)}
+
+
+def _poses(examination: Examination, fit: ImplantFit) -> Data:
+    first = f"Present pose, {fit.support:.0%} on edges" if fit.support else "No pose fits; start here"
+    poses = [(first, guides.starting_pose(examination, fit))]
+    poses += [(f"Runner-up {n}, {o.support:.0%} on edges", o.cage_from_model) for n, o in enumerate(fit.runners_up, 1)]
+    return {"name": fit.name, "poses": [(words, pose.matrix.tolist()) for words, pose in poses]}

@@ -1,0 +1,101 @@
+"""The geometry behind the page's pointer: picking a bead, and placing a model by eye."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from rsa.arrays import Floats, lengths, unit
+from rsa.errors import InputError
+from rsa.geometry.camera import Camera, projection_jacobian
+from rsa.geometry.rays import triangulate
+from rsa.geometry.rigid import Rigid, small_motion
+from rsa.implants.model import Model
+from rsa.implants.registration import ImplantFit
+from rsa.implants.silhouette import trace_outline
+from rsa.markers.beads import centres_px
+from rsa.report.marks import rings
+from rsa.results import Examination
+from rsa.views import cameras_of
+
+_EPIPOLAR_REACH_MM = 250.0
+_ONE_VIEW_DEPTH_MM = 900.0
+_TILT_PER_RADIUS_RAD = 0.6
+_POINTS_PER_RADIUS = 90
+
+
+def picked(examination: Examination, index: int, point_px: Floats, reach_px: float) -> dict[str, Any] | None:
+    """The nearest bead of a view, with its partner and its epipolar line in the other."""
+    view, own = examination.views[index], rings(examination, index)
+    if not own:
+        return None
+    distances_px = lengths(centres_px([view.beads[ring.bead] for ring in own]) - point_px)
+    ring = own[int(distances_px.argmin())]
+    bead = view.beads[ring.bead]
+    if distances_px.min() > max(reach_px, 2 * bead.radius_px + 1):
+        return None
+    line, cameras = None, cameras_of(examination.views)
+    if len(cameras) == 2 and ring.kind != "cage":
+        ray, focus_mm = cameras[index].rays((bead.x_px, bead.y_px)), cameras[index].focus_mm
+        depths_mm = (_middle_mm(examination) - focus_mm) @ ray + np.array([-1, 1]) * _EPIPOLAR_REACH_MM
+        line = cameras[1 - index].project(focus_mm + depths_mm[:, None] * ray).tolist()
+    marker = next((marker for marker in examination.markers if marker.beads[index] == ring.bead), None)
+    words = {"cage": f"Cage marker {ring.name}", "paired": f"Bead {ring.name}", "unpaired": "Unpaired bead"}[ring.kind]
+    words += f" of {ring.body}" * bool(ring.body) + f", ± {bead.sd_px:.2f} px"
+    words += f", crossing error {marker.crossing_error_mm:.3f} mm" if marker else ""
+    click = view.image, bead.x_px, bead.y_px
+    return vars(ring) | {"view": index, "click": click, "epipolar": line, "words": words}
+
+
+def starting_pose(examination: Examination, fit: ImplantFit) -> Rigid:
+    """The fitted pose, or the best that was tried, or else the middle of the field."""
+    if pose := fit.cage_from_model or next((other.cage_from_model for other in fit.runners_up), None):
+        return pose
+    return Rigid.from_motion(_middle_mm(examination) - fit.model.centre_mm)
+
+
+def dragged(model: Model, pose: Rigid, cameras: Sequence[Camera], index: int, mode: str, drag_px: Floats) -> Rigid:
+    """After a drag in one view, from one point to another: `move`, `turn` about the beam, or `tilt` across it."""
+    camera, centre_mm = cameras[index], pose.apply(model.centre_mm)
+    beam, centre_px = unit(centre_mm - camera.focus_mm), camera.project(centre_mm)
+    start_mm, end_mm = (drag_px - centre_px) @ np.linalg.pinv(projection_jacobian(camera, centre_mm)).T
+    step = np.zeros(6)
+    if mode == "move":
+        step[:3] = _moved_mm(centre_mm, cameras, index, centre_px + drag_px[1] - drag_px[0]) - centre_mm
+    elif mode == "turn":
+        step[3:] = beam * np.arctan2(np.cross(start_mm, end_mm) @ beam, start_mm @ end_mm)
+    elif mode == "tilt":
+        step[3:] = np.cross(end_mm - start_mm, beam) / model.radius_mm * _TILT_PER_RADIUS_RAD
+    else:
+        raise InputError(f"A model cannot be dragged as {mode!r}.")
+    moved = small_motion(step, centre_mm) @ pose
+    return Rigid(Rotation.from_matrix(moved.rotation).as_matrix(), moved.translation_mm)
+
+
+def outline_px(model: Model, pose: Rigid, camera: Camera) -> Floats:
+    px_per_mm = np.linalg.norm(projection_jacobian(camera, pose.apply(model.centre_mm)), 2)
+    return trace_outline(model, pose, camera, float(model.radius_mm * px_per_mm) / _POINTS_PER_RADIUS).points_px
+
+
+def _moved_mm(centre_mm: Floats, cameras: Sequence[Camera], index: int, target_px: Floats) -> Floats:
+    """Under the pointer, at the depth that moves the model least in the other view."""
+    focus_mm, ray, near_mm = cameras[index].focus_mm, cameras[index].rays(target_px), centre_mm
+    if len(cameras) == 2:
+        other = cameras[1 - index]
+        near_mm = triangulate([cameras[index], other], target_px, other.project(centre_mm))[0]
+    moved_mm: Floats = focus_mm + ray * ((near_mm - focus_mm) @ ray)
+    return moved_mm
+
+
+def _middle_mm(examination: Examination) -> Floats:
+    cameras = cameras_of(examination.views)
+    middles_px = [
+        centres_px([view.beads[match.bead] for match in view.cage_markers]).mean(0)
+        if view.cage_markers
+        else np.array(view.shape[::-1]) / 2
+        for view in examination.views
+    ]
+    if len(cameras) == 2:
+        return triangulate(cameras, *middles_px)[0]
+    return cameras[0].focus_mm + _ONE_VIEW_DEPTH_MM * cameras[0].rays(middles_px[0])

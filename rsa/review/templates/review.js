@@ -1,0 +1,189 @@
+"use strict";
+
+// The queue, the open examination, and the traffic with the server.
+
+const byId = (id) => document.getElementById(id);
+const all = (selector) => Array.from(document.querySelectorAll(selector));
+const review = { queue: new Map(), id: null, state: null, viewers: [], radiographs: [], painting: false };
+
+const inAddress = (id) => id.split("/").map(encodeURIComponent).join("/");
+const isBusy = () => document.body.getAttribute("aria-busy") === "true";
+
+async function ask(path, body) {
+  const posting = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(path, posting).catch(() => {
+    throw new Error("rsa review has stopped. Corrections are saved as they are made; start it again to go on.");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response.headers.get("Content-Type").includes("json") ? response.json() : response.arrayBuffer();
+}
+
+const askOfExam = (action, body) => ask(`exam/${inAddress(review.id)}/${action}`, body);
+
+function showMessage(error) {
+  byId("message").textContent = error?.message ?? "";
+  byId("message").hidden = !error;
+}
+
+/** One thing at a time, so that a correction can never land on another examination than the one shown. */
+async function whileBusy(work) {
+  if (isBusy()) return;
+  document.body.setAttribute("aria-busy", true);
+  showMessage(null);
+  await work().catch(showMessage);
+  document.body.setAttribute("aria-busy", false);
+  followAddress();
+}
+
+function followAddress() {
+  const id = decodeURIComponent(location.hash.slice(1));
+  if (review.queue.has(id) && id !== review.id) whileBusy(() => open(id));
+}
+
+async function open(id) {
+  review.id = id;
+  showQueue([]);
+  let state = null;
+  try {
+    state = await ask(`exam/${inAddress(id)}`);
+    await showViews(state);
+  } catch (error) {
+    state = NOTHING;
+    await showViews(state);
+    showMessage(error);
+  }
+  show(state);
+  if (state.images === null) byId("title").textContent = review.queue.get(id).name;
+}
+
+const NOTHING = {
+  html: { title: "", notes: "", rows: "", legend: "" },
+  images: null, queue: [], views: [], bodies: [], cage: [], implants: [], corrections: 0,
+};
+
+function amend(correction) {
+  return whileBusy(async () => {
+    const state = await askOfExam("amend", { correction });
+    const layout = ({ images, views }) => [images, ...views.map((view) => view.image)].join();
+    if (layout(state) !== layout(review.state)) await showViews(state);
+    byId("reason").value = "";
+    show(state);
+  });
+}
+
+async function showViews({ views }) {
+  const images = [...new Map(views.map((view) => [view.image, view.shape]))];
+  const loaded = new Map(
+    await Promise.all(images.map(async ([image, shape]) => [image, new Radiograph(await askOfExam(`pixels/${image}`), shape)])),
+  );
+  const elements = views.map(() => byId("view").content.firstElementChild.cloneNode(true));
+  all(".views")[0].replaceChildren(...elements);
+  review.radiographs = [...loaded.values()];
+  review.viewers = views.map(({ image, shape, joint }, view) => {
+    const element = elements[view];
+    Object.assign(element.dataset, { height: shape[0], width: shape[1], joint });
+    element.querySelector(".caption").textContent = `Image ${image}`;
+    element.oncontextmenu = (event) => event.preventDefault();
+    const viewer = new Viewer(element);
+    viewer.onGrab = (event) => grab(view, event);
+    viewer.onClick = (event) => isBusy() || click(view, event).catch(showMessage);
+    loaded.get(image).canvases.push(viewer.picture);
+    return viewer;
+  });
+  paint();
+}
+
+/** The fragments come from the server's templates, which escape every name and reason. */
+function show(state) {
+  review.state = state;
+  for (const [part, html] of Object.entries(state.html)) byId(part).innerHTML = html;
+  state.views.forEach(({ svg, joint }, view) => {
+    review.viewers[view].svg.querySelector(".marks").innerHTML = svg;
+    review.viewers[view].joint = joint;
+  });
+  byId("undo").disabled = !state.corrections;
+  byId("accept").disabled = byId("exclude").disabled = state.images === null;
+  showQueue(state.queue);
+  resetTools();
+}
+
+/** The order stays as it was when the page opened, so that mending one examination does not lose the place. */
+function showQueue(changed) {
+  for (const entry of changed) review.queue.set(entry.id, entry);
+  const links = Array.from(review.queue.values(), ({ id, name, status, corrected }) => {
+    const link = Object.assign(document.createElement("a"), { href: `#${inAddress(id)}`, textContent: name });
+    const word = corrected && status === "ok" ? "corrected" : status;
+    link.append(Object.assign(document.createElement("span"), { className: `badge ${word}`, textContent: word }));
+    link.setAttribute("aria-current", id === review.id);
+    return link;
+  });
+  byId("queue").replaceChildren(...links);
+  all("[aria-current=true]")[0]?.scrollIntoView({ block: "nearest" });
+  const doubtful = [...review.queue.values()].filter(({ status }) => status === "review" || status === "failed");
+  byId("remaining").textContent = `${doubtful.length} of ${review.queue.size} need a look`;
+}
+
+function step(by) {
+  const ids = [...review.queue.keys()];
+  const target = ids[ids.indexOf(decodeURIComponent(location.hash.slice(1))) + by];
+  if (target) location.hash = inAddress(target);
+}
+
+function paint() {
+  for (const radiograph of review.radiographs) radiograph.paint(Number(byId("level").value), Number(byId("window").value));
+  review.painting = false;
+}
+
+function setWindow(level, width) {
+  [byId("level").value, byId("window").value] = [level, width];
+  if (!review.painting) requestAnimationFrame(paint);
+  review.painting = true;
+}
+
+function windowDrag(down) {
+  const [level, width] = [Number(byId("level").value), Number(byId("window").value)];
+  return { move: (event) => setWindow(level + (event.clientY - down.clientY) / 500, width + (event.clientX - down.clientX) / 400) };
+}
+
+function askVerdict(kind, question) {
+  if (isBusy()) return;
+  const dialog = byId("verdict");
+  byId("question").textContent = question;
+  byId("why").value = dialog.returnValue = "";
+  dialog.onclose = () => dialog.returnValue && amend({ kind, reason: byId("why").value.trim() });
+  dialog.showModal();
+}
+
+function pressKey(event) {
+  const typing = event.target.matches("select, input:not([type])") || byId("verdict").open;
+  const control = event.ctrlKey || event.metaKey;
+  const key = control ? { z: "u" }[event.key] : ({ ArrowRight: "n", ArrowLeft: "p", Backspace: "delete" }[event.key] ?? event.key);
+  if (typing || event.altKey || !key || (event.key.startsWith("Arrow") && event.target.matches("input"))) return;
+  if (key === "Escape" && review.state) return chooseTool("pick"), showMessage(null);
+  const button = all("[data-key]").find((one) => one.dataset.key === key.toLowerCase() && one.offsetParent);
+  if (button) event.preventDefault();
+  button?.click();
+}
+
+byId("previous").onclick = () => step(-1);
+byId("next").onclick = () => step(1);
+byId("undo").onclick = () => amend(null);
+byId("accept").onclick = () => askVerdict("accept", "Accept this examination in spite of its present warnings?");
+byId("exclude").onclick = () => askVerdict("exclude", "Exclude this examination from the trial's results?");
+byId("level").oninput = byId("window").oninput = () => setWindow(byId("level").value, byId("window").value);
+byId("reset").onclick = () => setWindow(0.5, 1);
+byId("message").onclick = () => showMessage(null);
+addEventListener("keydown", pressKey);
+addEventListener("hashchange", followAddress);
+bindViewControls(() => review.viewers);
+bindTools();
+setWindow(0.5, 1);
+
+document.body.setAttribute("aria-busy", false);
+whileBusy(async () => {
+  showQueue(await ask("queue"));
+  const wanted = decodeURIComponent(location.hash.slice(1));
+  const [id] = review.queue.has(wanted) ? [wanted] : review.queue.keys();
+  history.replaceState(null, "", `#${inAddress(id)}`);
+  await open(id);
+});

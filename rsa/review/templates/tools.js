@@ -1,0 +1,145 @@
+"use strict";
+
+// What a click or a drag in a view does. Every position goes to the server, which does all the measuring.
+
+const PICK_REACH = 12; // screen pixels
+const tools = { current: "pick", picked: null, pairing: false, pose: null, poseRequests: 0 };
+
+function chooseTool(name) {
+  tools.current = document.body.dataset.tool = name;
+  for (const button of all("#tools button")) button.setAttribute("aria-pressed", button.dataset.tool === name);
+  for (const panel of all("[data-for]")) panel.hidden = panel.dataset.for !== name;
+  showPicked(null);
+  showPlaced(null);
+  if (name === "pose") listPoses();
+}
+
+function resetTools() {
+  const { bodies, cage, implants, views } = review.state;
+  const implant = byId("implant").value;
+  byId("editing").hidden = !views.length;
+  byId("body").replaceChildren(...bodies.map((body) => new Option(body)));
+  byId("markers").replaceChildren(...cage.map(([id, words]) => new Option(words, id)));
+  byId("implant").replaceChildren(...implants.map(({ name }) => new Option(name, name, false, name === implant)));
+  byId("naming").hidden = !cage.length;
+  for (const button of all('#tools [data-tool="mask"], #tools [data-tool="pose"]')) button.disabled = !implants.length;
+  chooseTool(implants.length || tools.current === "add" ? tools.current : "pick");
+}
+
+function correct(correction, usualReason) {
+  const reason = byId("reason").value.trim() || usualReason;
+  return amend({ ...correction, reason });
+}
+
+async function click(view, event) {
+  const viewer = review.viewers[view];
+  const point = viewer.pixelAt(event);
+  if (tools.current === "add") {
+    const clicks = [[review.state.views[view].image, ...point]];
+    return correct({ kind: "add_bead", clicks }, "Missed by the detection");
+  }
+  if (tools.current !== "pick") return;
+  const first = tools.pairing && tools.picked;
+  const picked = await askOfExam("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
+  if (first && picked) return correct({ kind: "pair_beads", clicks: [first.click, picked.click] }, "Wrongly paired");
+  showPicked(picked);
+}
+
+function showPicked(picked, pairing = false) {
+  Object.assign(tools, { picked, pairing });
+  document.body.classList.toggle("pairing", pairing);
+  byId("bead").hidden = !picked;
+  byId("picked").textContent = pairing
+    ? "Click on its partner, on the dashed line in the other view."
+    : (picked?.words ?? "Click on a bead to see its partner, or to change it. Scroll to zoom; drag with the right button for contrast.");
+  byId("pair").disabled = !picked?.epipolar;
+  byId("assigning").hidden = !picked?.epipolar;
+  byId("marker").value = picked?.kind === "cage" ? picked.name : "";
+  if (picked?.body) byId("body").value = picked.body;
+  review.viewers.forEach(({ svg }, view) => {
+    const own = view === picked?.view;
+    const bead = String(own ? picked.bead : picked?.partner);
+    for (const ring of svg.querySelectorAll(".bead")) ring.classList.toggle("chosen", ring.dataset.bead === bead);
+    svg.querySelector(".epipolar").setAttribute("d", !own && picked?.epipolar ? `M${picked.epipolar.flat().join(" ")}` : "");
+  });
+}
+
+function grab(view, event) {
+  if (event.button === 2) return windowDrag(event);
+  if (event.button !== 0 || event.shiftKey || isBusy()) return null;
+  if (tools.current === "mask") return maskDrag(view, event);
+  return tools.current === "pose" && tools.pose ? poseDrag(view, event) : null;
+}
+
+function maskDrag(view, down) {
+  const viewer = review.viewers[view];
+  const [points, radius] = [[viewer.pixelAt(down)], byId("brush").value / viewer.scale];
+  const brush = viewer.svg.querySelector(".brush");
+  const extend = (event, leastStep) => {
+    const [point, last] = [viewer.pixelAt(event), points.at(-1)];
+    if (Math.hypot(point[0] - last[0], point[1] - last[1]) > leastStep) points.push(point);
+    brush.setAttribute("stroke-width", 2 * radius);
+    brush.setAttribute("d", `M${points.flat().join(" ")}h0`);
+  };
+  return {
+    move: (event) => extend(event, radius / 2),
+    end: async (event) => {
+      extend(event, 1);
+      const clicks = points.map((point) => [review.state.views[view].image, ...point]);
+      await correct({ kind: "mask_contour", clicks, radius_px: Number(radius.toFixed(1)) }, "Not the implant's edge");
+      brush.removeAttribute("d");
+    },
+  };
+}
+
+function poseDrag(view, down) {
+  const viewer = review.viewers[view];
+  const [pose, from, mode] = [tools.pose, viewer.pixelAt(down), all("[name=mode]:checked")[0].value];
+  const follow = (event) => place(pose, { view, mode, from, to: viewer.pixelAt(event) });
+  let waiting = false;
+  return {
+    move: (event) => {
+      if (waiting) return;
+      waiting = true;
+      follow(event).catch(showMessage).finally(() => (waiting = false));
+    },
+    end: (event) => whileBusy(() => follow(event)),
+  };
+}
+
+async function place(pose, drag) {
+  const request = ++tools.poseRequests;
+  const placed = await askOfExam("place", { implant: byId("implant").value, pose, drag });
+  if (request === tools.poseRequests) showPlaced(placed);
+}
+
+function showPlaced(placed) {
+  tools.poseRequests++;
+  tools.pose = placed?.pose;
+  review.viewers.forEach(({ svg }, view) => svg.querySelector(".placed").setAttribute("d", placed?.outlines[view] ?? ""));
+  byId("refit").disabled = !placed;
+}
+
+function listPoses() {
+  const { poses } = review.state.implants[byId("implant").selectedIndex];
+  byId("start").replaceChildren(...poses.map(([words, pose]) => new Option(words, JSON.stringify(pose))));
+  placeAtStart();
+}
+
+function placeAtStart() {
+  place(JSON.parse(byId("start").value)).catch(showMessage);
+}
+
+function bindTools() {
+  const onPicked = (kind, name, reason) => correct({ kind, name, clicks: [tools.picked.click] }, reason);
+  for (const button of all("#tools button")) button.onclick = () => chooseTool(button.dataset.tool);
+  byId("remove").onclick = () => onPicked("remove_bead", null, "Not a bead");
+  byId("assign").onclick = () => onPicked("assign_bead", byId("body").value, "Assigned by eye");
+  byId("name").onclick = () => onPicked("name_marker", byId("marker").value.trim(), "Named by eye");
+  byId("marker").onkeydown = (event) => event.key === "Enter" && byId("name").click();
+  byId("pair").onclick = () => showPicked(tools.picked, true);
+  byId("implant").onchange = listPoses;
+  byId("start").onchange = placeAtStart;
+  byId("refit").onclick = () =>
+    correct({ kind: "set_pose", name: byId("implant").value, cage_from_model: tools.pose }, "Wrong pose");
+}

@@ -1,0 +1,200 @@
+"""Correct one examination of a finished batch, and bring all that rests on it up to date."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from rsa.corrections.apply import Corrector
+from rsa.corrections.correction import Correction, described, measuring
+from rsa.errors import InputError
+from rsa.findings import Severity
+from rsa.formats.corrections import Logged, read_corrections, write_corrections
+from rsa.formats.exam import read_examination
+from rsa.formats.files import Files, PathLike
+from rsa.formats.study import read_study
+from rsa.inputs import listed
+from rsa.markers.labels import BONE_SUFFIX, IGNORE
+from rsa.results import Examination, Migration
+from rsa.study.batch import patients_by_folder
+from rsa.study.cases import Case, Sitting, case_of
+from rsa.study.concluding import failed_files
+from rsa.study.design import design_problems
+from rsa.study.examining import FAULT_CODES, corrected_files, corrector_of
+from rsa.study.folder import ResultsFolder
+from rsa.study.outcome import Outcome, VisitOutcome
+from rsa.study.publishing import write_trial
+from rsa.study.schedule import OpenCase
+
+_PATIENCE_S = 2.0
+
+
+def correct(
+    results: PathLike,
+    patient: str,
+    visit: str,
+    corrections: Correction | Sequence[Correction] = (),
+    *,
+    undo: int = 0,
+    study: PathLike | None = None,
+) -> list[Migration]:
+    """Store corrections to one examination in a batch's results, and return the patient's new migrations.
+
+    The last `undo` corrections are taken back first. Tables and pages are updated. `study` is needed only if the
+    table has moved. A correction that cannot be applied raises InputError, and then none is stored.
+    """
+    sheet = Worksheet(Results(Path(results), Path(study) if study else None), patient, visit)
+    sheet.amend(listed(corrections), undo)
+    return list(sheet.outcome.rows)
+
+
+class Results:
+    """A finished batch, with its study table."""
+
+    def __init__(self, path: Path, study: Path | None = None) -> None:
+        self.folder, self._study = ResultsFolder(path), study
+        self.refresh()
+
+    def refresh(self) -> None:
+        """A batch may have run in the meantime."""
+        self.run = self.folder.last_run()
+        self.run = replace(self.run, study=self._study or self.run.study)
+        if not self.run.study.exists():
+            raise InputError(f"{self.run.study}: the study table is not there. Say where it is, with --study.")
+        self._visits = read_study(self.run.study)
+        self._patients = patients_by_folder(self._visits)
+
+    def outcomes(self) -> list[Outcome]:
+        return [self.outcome(folder) for folder in self.run.folders]
+
+    def outcome(self, folder: str) -> Outcome:
+        if (outcome := self.folder.outcome(folder)) is None:
+            raise self.outdated(f"The results in {folder} are missing")
+        return outcome
+
+    def case(self, patient: str) -> Case:
+        """As the patient's inputs are now."""
+        for folder, visits in self._patients.items():
+            if visits[0].patient == patient:
+                return case_of(visits, self.folder.path / folder, self.run.study, self.run.settings, self.folder.hashes)
+        raise InputError(f"{self.run.study}: there is no patient {patient!r}.")
+
+    def publish(self) -> None:
+        write_trial(self.folder.path, self.outcomes(), self.run.settings, design_problems(self._visits))
+
+    def outdated(self, cause: str) -> InputError:
+        return InputError(f"{cause}. First run rsa batch again, on {self.run.study} and {self.folder.path}.")
+
+
+class Worksheet:
+    """One examination, open for correction. It keeps the images, so that each correction is quick."""
+
+    def __init__(self, results: Results, patient: str, visit: str) -> None:
+        self._results, self._patient, self._visit = results, patient, visit
+        self.case, self.sitting = self._current()
+        self._folder = results.folder.path / self.case.folder / self.sitting.folder
+
+    @property
+    def examination(self) -> Examination:
+        return read_examination(self._folder)
+
+    @property
+    def outcome(self) -> Outcome:
+        return self._results.outcome(self.case.folder)
+
+    @property
+    def visit(self) -> VisitOutcome:
+        return self.outcome.visits[self.case.sittings.index(self.sitting)]
+
+    @property
+    def bodies(self) -> list[str]:
+        """What a bead can be assigned to."""
+        return [*(name + part for name in self.outcome.implants for part in (BONE_SUFFIX, "")), IGNORE]
+
+    @cached_property
+    def corrector(self) -> Corrector | None:
+        """None where the images could not be analysed at all."""
+        return corrector_of(self.sitting, self._automatic) if self._automatic else None
+
+    def refresh(self) -> None:
+        self._results.refresh()
+        known, (self.case, self.sitting) = self.sitting.automatic_key, self._current()
+        if self.sitting.automatic_key != known or not self._automatic:
+            for name in ("corrector", "_automatic"):
+                vars(self).pop(name, None)
+
+    def amend(self, corrections: Sequence[Correction], undo: int = 0) -> None:
+        folder = self._results.folder
+        with folder.locked(_PATIENCE_S), threadpool_limits(1):
+            self.refresh()
+            if not 0 <= undo <= len(self.sitting.corrections):
+                raise InputError(f"There are {len(self.sitting.corrections)} corrections, so {undo} cannot be undone.")
+            now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+            new = [replace(self._completed(correction), time=now) for correction in corrections]
+            kept = self.sitting.corrections[: len(self.sitting.corrections) - undo]
+            sitting = replace(self.sitting, corrections=(*kept, *new))
+            case = replace(self.case, sittings=tuple(sitting if s is self.sitting else s for s in self.case.sittings))
+            self._measure(sitting, measuring(new))
+            stored = [self._stored(case, one) for one in case.sittings]
+
+            self._log(new, undo, now)
+            opened = OpenCase(case, folder, faulty=any(not folder.store.has(one.key) for one in case.sittings))
+            for one, files in zip(case.sittings, stored, strict=True):
+                opened.place(one, files)
+            opened.record(opened.conclusion())
+            self.case, self.sitting = case, sitting
+            self._results.publish()
+
+    @cached_property
+    def _automatic(self) -> Files | None:
+        return self._results.folder.store.get(self.sitting.automatic_key)
+
+    def _current(self) -> tuple[Case, Sitting]:
+        case = self._results.case(self._patient)
+        sitting = next((one for one in case.sittings if one.visit.name == self._visit), None)
+        if sitting is None:
+            raise InputError(f"{self._results.run.study}: {self._patient} has no visit {self._visit!r}.")
+        if not self._results.folder.was_concluded_as(case):
+            raise self._results.outdated(f"The inputs of {self._patient} have changed since the batch")
+        return case, sitting
+
+    def _completed(self, correction: Correction) -> Correction:
+        if not isinstance(correction, Correction):
+            raise InputError(f"{correction!r} is not a Correction.")
+        if correction.kind == "assign_bead" and correction.name not in self.bodies:
+            raise InputError(f"There is no body {correction.name!r}. Choose from: {', '.join(self.bodies)}.")
+        if correction.kind == "accept" and not correction.codes:
+            codes = {finding.code for finding in self.visit.findings if finding.severity is Severity.WARNING}
+            return replace(correction, codes=sorted(codes))
+        return correction
+
+    def _measure(self, sitting: Sitting, new: Sequence[Correction]) -> None:
+        store = self._results.folder.store
+        if not new and (not measuring(sitting.corrections) or not self._automatic or store.has(sitting.key)):
+            return
+        if not (self.corrector and self._automatic):
+            raise InputError("This examination's images could not be analysed, so it can only be excluded.")
+        result, unusable = self.corrector.corrected(sitting.corrections)
+        for correction in new:
+            if correction in unusable:
+                raise InputError(f"Cannot {described(correction)}: {unusable[correction]}.")
+        store.put(sitting.key, corrected_files(result, self.corrector.images, self._automatic))
+
+    def _stored(self, case: Case, sitting: Sitting) -> Files:
+        """An examination that the batch could not analyse has no entry, and keeps its fault."""
+        if files := self._results.folder.store.get(sitting.key):
+            return files
+        findings = self.outcome.visits[case.sittings.index(sitting)].findings
+        if fault := next((finding for finding in findings if finding.code in FAULT_CODES), None):
+            return failed_files(fault, case.settings)
+        raise self._results.outdated(f"The stored result of {sitting.visit.name} is missing or damaged")
+
+    def _log(self, new: Sequence[Correction], undo: int, now: str) -> None:
+        log, images = read_corrections(self._folder), self.sitting.images
+        active = [index for index, entry in enumerate(log) if entry.images == images and not entry.undone]
+        for index in active[len(active) - undo :]:
+            log[index] = replace(log[index], undone=now)
+        write_corrections(self._folder, [*log, *(Logged(correction, images) for correction in new)])
