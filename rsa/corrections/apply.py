@@ -62,7 +62,14 @@ class Corrector:
             )
             for correction, error in unusable.items()
         ]
-        return self._measured(edits, used, notes), unusable
+        result = self._measured(edits, used, notes)
+        # A mask that covers nothing does no harm, and may cover something again after another pose.
+        idle = [
+            c
+            for c in used
+            if c.kind == "mask_contour" and not any(_covers(c, f, result.views) for f in result.implants)
+        ]
+        return result, unusable | dict.fromkeys(idle, Unusable("no implant's outline is under it"))
 
     @cached_property
     def bright(self) -> dict[int, Floats]:
@@ -182,7 +189,7 @@ class Corrector:
             start = Rigid.from_matrix(poses[-1] or ()) if poses else fit.cage_from_model
             if start is None:
                 continue
-            masks = [c for c in used if c.kind == "mask_contour" and _near(c, fit, start, views)]
+            masks = [c for c in used if c.kind == "mask_contour" and (poses or _near(c, fit, start, views))]
             if poses or masks or moved:
                 masked = [_masked(one, view.image, masks) for one, view in zip(seen, views, strict=True)]
                 others = [(f.model, f.cage_from_model) for f in fits if f is not fit and f.cage_from_model]
@@ -235,6 +242,10 @@ def _stroke(mask: Correction) -> Stroke:
 def _near(mask: Correction, fit: ImplantFit, pose: Rigid, views: Sequence[ExaminedView]) -> bool:
     cameras = cameras_of([view for view in views if view.image == mask.clicks[0][0]])
     return any(_stroke(mask).covers(trace_outline(fit.model, pose, camera, 2.0).points_px).any() for camera in cameras)
+
+
+def _covers(mask: Correction, fit: ImplantFit, views: Sequence[ExaminedView]) -> bool:
+    return fit.cage_from_model is None or _near(mask, fit, fit.cage_from_model, views)
 
 
 def _masked(view: View, image: int, masks: Sequence[Correction]) -> View:

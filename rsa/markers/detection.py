@@ -88,7 +88,7 @@ class _Spots:
             return []
         snr = self._snr(self._discs) * self._good
         least_snr = min(_CLEAR_SNR, np.sort(snr[self._good])[-_CLEAREST:][0])
-        typical = _Typical(self._discs.take(np.flatnonzero(snr >= least_snr)))
+        typical = Typical(self._discs.take(np.flatnonzero(snr >= least_snr)))
         discs = self._discs.rounded(typical.stretch)
         kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
         kept |= self._behind_metal(discs, typical)
@@ -107,14 +107,14 @@ class _Spots:
             alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
         return _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
 
-    def _behind_metal(self, discs: Discs, typical: _Typical) -> Mask:
+    def _behind_metal(self, discs: Discs, typical: Typical) -> Mask:
         """Scatter and noise take most of a bead's contrast there, so its size and shape have to vouch for it."""
         found = self._stayed & (discs.parameters[:, LEVEL] > typical.dense_level) & _is_round(discs)
         found &= typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST)
         found &= self._snr(discs) * discs.radii_px > _SHADED_SIGNIFICANCE
         return found
 
-    def _crowded(self, discs: Discs, doubtful: Ints, typical: _Typical) -> tuple[list[Discs], Mask]:
+    def _crowded(self, discs: Discs, doubtful: Ints, typical: Typical) -> tuple[list[Discs], Mask]:
         """The discs of better explanations, and which of the doubtful spots have one."""
 
         def like_a_bead(found: Discs) -> Mask:
@@ -148,7 +148,7 @@ class _Spots:
         return [Bead(*row) for row in rows[(sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1)].tolist()]
 
 
-class _Typical:
+class Typical:
     """What an image's clear beads look like. Contrast varies widely, with the scatter behind each bead."""
 
     def __init__(self, clear: Discs) -> None:

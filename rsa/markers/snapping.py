@@ -7,7 +7,7 @@ import numpy as np
 from rsa.arrays import Floats, inside_image, lengths
 from rsa.markers.beads import Bead, centres_px
 from rsa.markers.crowded import CrowdedFit
-from rsa.markers.detection import CentreMethod
+from rsa.markers.detection import CentreMethod, Typical
 from rsa.markers.profiles import Discs, X, Y, fit_discs, paraboloid_centres_px
 
 _UNKNOWN_RADII_PX = (2.0, 3.5, 6.0)
@@ -20,15 +20,23 @@ _BETTER_FIT = 0.6
 
 def bead_at(image: Floats, click_px: Floats, others: Sequence[Bead], method: CentreMethod) -> Bead | None:
     """In an image whose metal is bright. The other beads tell what one looks like."""
+    if not inside_image(click_px, image.shape):
+        return None
     clearest = sorted(others, key=lambda bead: -bead.snr)[:_CLEAREST]
     radii_px = [float(np.median([bead.radius_px for bead in clearest]))] if others else _UNKNOWN_RADII_PX
     around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
     alone = Discs.joined([fit_discs(image, click_px + 0.7 * r * around, np.full(len(around), r)) for r in radii_px])
     if method == "paraboloid":
         alone.parameters[:, [X, Y]] = paraboloid_centres_px(image, alone)
-    found = Discs.joined([alone, *(_beside_another_shadow(image, click_px, clearest) if others else ())])
+    found = alone
+    if others:
+        typical = Typical(fit_discs(image, centres_px(clearest), np.array([bead.radius_px for bead in clearest])))
+        found = Discs.joined([alone.rounded(typical.stretch), *_beside_another_shadow(image, click_px, typical)])
 
-    places_px, snr = found.parameters[:, [X, Y]], found.contrasts / (found.residual_rms + 1e-3 * abs(found.contrasts))
+    places_px, snr = (
+        found.parameters[:, [X, Y]],
+        found.contrasts / (found.residual_rms + 1e-3 * abs(found.contrasts) + 1e-12),
+    )
     off_px = lengths(places_px - click_px)
     sound = (snr > _LEAST_SNR) & (found.sd_px < _MAX_SD_PX) & inside_image(places_px, image.shape, found.radii_px)
     sound &= off_px < max(_REACH_RADII * max(radii_px), _LEAST_REACH_PX)
@@ -45,10 +53,9 @@ def bead_at(image: Floats, click_px: Floats, others: Sequence[Bead], method: Cen
     return Bead(x_px, y_px, sd_px, float(found.radii_px[best]), float(found.contrasts[best]), float(snr[best]))
 
 
-def _beside_another_shadow(image: Floats, click_px: Floats, clear: Sequence[Bead]) -> list[Discs]:
-    lone = fit_discs(image, centres_px(clear), np.array([bead.radius_px for bead in clear]))
-    fit = CrowdedFit(image, np.median(lone.parameters, axis=0), np.zeros(2))
-    first, second = fit.pairs(click_px[None], np.median(lone.contrasts, keepdims=True))
+def _beside_another_shadow(image: Floats, click_px: Floats, typical: Typical) -> list[Discs]:
+    fit = CrowdedFit(image, typical.parameters, typical.stretch)
+    first, second = fit.pairs(click_px[None], np.array([typical.faint]))
     apart_px = lengths(first.parameters[0, [X, Y]] - second.parameters[0, [X, Y]])
     alike = 0.4 * second.contrasts[0] < first.contrasts[0] < 2.5 * second.contrasts[0]
     return [fit.on_edges(click_px[None]), *((first, second) if alike and apart_px > first.radii_px[0] else ())]

@@ -17,7 +17,7 @@ CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e09
 # Each band's upper limit in mm, and its colour.
 RESIDUAL_BANDS = ((0.05, "#00e090"), (0.1, "#f0e442"), (0.2, "#ff9d2e"), (np.inf, "#ff3b6b"))
 
-_BODY_COLOURS = ("#7dff7a", "#ff9d2e", "#b79cff", "#3ff0e0", "#ffb3c8")
+_BODY_COLOURS = ("#7dff7a", "#ffb066", "#b79cff", "#3ff0e0", "#ffb3c8")
 _IGNORED = "#b0b0b0"
 
 

@@ -59,6 +59,7 @@ class ReviewServer:
 def _application(desk: Desk, working: threading.Lock, results: Path, token: str, port: int) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
+    app.url_map.merge_slashes = False
     hosts = [f"{name}:{port}" for name in (_LOOPBACK, "localhost")]
     exam = f"/{token}/exam/<patient>/<visit>"
 

@@ -1,5 +1,7 @@
 """From transmission to grey values: blur, scatter, photon noise and a logarithmic scale."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -34,4 +36,4 @@ def _scatter(transmission: Floats, pixel_mm: float) -> Floats:
     step_px = round(_SCATTER_GRID_MM / pixel_mm)
     coarse = np.clip(transmission[::step_px, ::step_px], 1e-9, 1)
     haze = ndimage.gaussian_filter(-coarse * np.log(coarse), _SCATTER_SPREAD_MM / (step_px * pixel_mm))
-    return enlarged(_SCATTER_SHARE * haze / np.e, step_px, transmission.shape)
+    return enlarged(_SCATTER_SHARE * haze / math.e, step_px, transmission.shape)

@@ -21,7 +21,7 @@ import rsa
 IMPLANTS = ("tibial", "femoral")
 
 
-def measured(*arguments):
+def cost_of(*arguments):
     """Seconds, and the megabytes of the largest process. A fresh parent keeps this script's memory out of it."""
     meter = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, check=True);"
@@ -31,7 +31,11 @@ def measured(*arguments):
     kilobytes = subprocess.check_output(
         [sys.executable, "-c", meter, sys.executable, "-m", "rsa", *map(str, arguments)]
     )
-    return f"{time.perf_counter() - start:.1f} | {int(kilobytes) / 1000:.0f}"
+    return time.perf_counter() - start, int(kilobytes) / 1000
+
+
+def measured(*arguments):
+    return "{:.1f} | {:.0f}".format(*cost_of(*arguments))
 
 
 def with_more_pixels(image, factor):

@@ -1,50 +1,142 @@
-import csv
-import os
+"""Batches of real images, in real processes."""
 
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import psutil
 import pytest
 
 import rsa
-from rsa.study import batch
-from tests.cli.running import assert_as_known, run, table
+from rsa.formats.store import Store
+from rsa.simulation import Setup, simulate_study
+from rsa.study import schedule
+from rsa.study.examining import Examined
+from tests.cli.running import ROOT, assert_as_known, run, table
+from tests.trials import contents, write_rows
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("markers") / "study"
-    options = ["--anatomy", "markers", "--cage", "biplanar", "--pixel-mm", 0.3, "--patients", 2]
-    assert run("simulate", "--out", folder, *options).returncode == 0
-    return folder
+    setup = Setup(anatomy="markers", cage="biplanar", pixel_mm=0.3)
+    return simulate_study(tmp_path_factory.mktemp("markers") / "study", setup, patients=2)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(study):
+    rsa.run_study(study, study.parent.parent / "out", jobs=1)
+    return study.parent.parent / "out"
 
 
 def variant(study, name, rows):
-    with (study / name).open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
-    return study / name
+    return write_rows(study.with_name(name), rows)
 
 
-def test_marker_based_migration_on_both_sides(study, tmp_path):
-    assert run("batch", study / "study.csv", "--out", tmp_path).returncode == 0
-    assert_as_known(table(tmp_path / "migration.csv"), study, 0.04, 0.1)
+def wait_for(found):
+    deadline = time.monotonic() + 120
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
+
+
+@contextmanager
+def started(*arguments):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    process = psutil.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.wait()
+        process.stderr.close()
+
+
+def workers_of(batch):
+    return [child for child in batch.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_marker_based_migration_on_both_sides(study, undisturbed):
+    assert_as_known(table(undisturbed / "migration.csv"), study.parent, 0.04, 0.1)
+
+
+@posix_only
+def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undisturbed_one(study, undisturbed, tmp_path):
+    command = "rsa", "batch", study, "--out", tmp_path, "--jobs", 1
+
+    def examined():
+        return len(list(tmp_path.glob("*/*/exam.json")))
+
+    with started(*command) as batch:
+        wait_for(examined)
+        with pytest.raises(rsa.InputError, match="another run is writing"):
+            rsa.run_study(study, tmp_path)
+        (worker,) = workers_of(batch)
+        batch.kill()
+        wait_for(lambda: has_ended(worker))
+    before = examined()
+    with started(*command) as batch:
+        wait_for(lambda: examined() > before)
+        batch.send_signal(signal.SIGINT)
+        assert ("run the same command to go on" in batch.communicate()[1], batch.returncode) == (True, 130)
+    kept = examined()
+    assert 2 <= kept < 5
+    with started(*command) as batch:
+        wait_for(lambda: examined() > kept)
+        workers_of(batch)[0].kill()
+        assert (f"Analysed in this run: {6 - kept}." in batch.communicate()[1], batch.returncode) == (True, 0)
+    assert contents(tmp_path) == contents(undisturbed)
+
+
+def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(study.parent)
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        worker = "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny"
+        worker += "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        with started(*worker), started(*worker), distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+            with distributed.get_task_stream(client) as stream:
+                rsa.run_study("study.csv", tmp_path, scheduler=address)
+    assert (len(stream.data), len({task["worker"] for task in stream.data})) == (6 + 2, 2)
+    assert contents(tmp_path) == contents(undisturbed)
+
+
+def test_an_address_that_is_no_schedulers_is_refused(study, tmp_path):
+    pytest.importorskip("distributed")
+    with pytest.raises(rsa.InputError, match="nonsense://x: no Dask scheduler"):
+        rsa.run_study(study, tmp_path, scheduler="nonsense://x")
 
 
 def test_one_bad_examination_stops_nothing_and_names_stay_text(study, tmp_path):
-    rows = [row | {"patient": "../=1+1", "ward": "=A1", "status": "own"} for row in table(study / "study.csv")[:3]]
-    rows[1] |= {"image2": "lost.dcm", "visit": "CON"}
-    done = run("batch", variant(study, "bad.csv", rows[::-1]), "--out", tmp_path / "out", "--jobs", 1)
+    rows = [row | {"patient": "../=1+1", "ward": "=A1", "status": "own"} for row in table(study)[:3]]
+    rows[1] |= {"image2": "cage.csv", "visit": "CON"}
+    rsa.run_study(variant(study, "bad.csv", rows[::-1]), tmp_path / "out", jobs=1)
     good, bad = table(tmp_path / "out" / "migration.csv")
-    assert done.returncode == 1
     assert (good["patient"], good["status"], good["ward"], good["study_status"]) == ("../=1+1", "ok", "'=A1", "own")
     assert (bad["visit"], bad["status"], bad["tx_mm"]) == ("CON", "failed", "")
-    assert "lost.dcm: there is no such file" in bad["findings"]
+    assert bad["findings"].startswith("bad-input: Follow-up: cage.csv: ")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert len(list((tmp_path / "out").glob("*/*/exam.json"))) == 3
 
 
 def test_a_failed_baseline_without_followups_is_still_reported(study, tmp_path):
-    rows = [table(study / "study.csv")[0] | {"cage": "lost.csv"}]
-    done = run("batch", variant(study, "one.csv", rows), "--out", tmp_path)
+    done = run("batch", variant(study, "one.csv", [table(study)[0] | {"cage": "lost.csv"}]), "--out", tmp_path)
     assert done.returncode == 1
     assert "lost.csv: there is no such file" in done.stderr
 
@@ -57,13 +149,17 @@ def test_names_that_differ_only_in_case_get_folders_apart(tmp_path):
     assert len({str(path).lower() for path in (tmp_path / "out").glob("*/*/exam.json")}) == 6
 
 
-def die_at_six_months(task):
-    if task[0].name == "6m":
+def die_at_six_months(store, sitting, settings, automatic):
+    if sitting.visit.name == "6m":
         os._exit(1)
-    return batch._failed("stand-in", "Not analysed.", task[2])
+    return Examined({sitting.key: store.get(sitting.key)})
 
 
-def test_a_worker_that_dies_fails_only_its_examination(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(batch, "_examine", die_at_six_months)
-    rows = rsa.run_study(variant(study, "first.csv", table(study / "study.csv")[:3]), tmp_path, jobs=2)
-    assert [row.findings[-1].code for row in rows] == ["worker-died", "stand-in"]
+def test_an_examination_that_kills_its_worker_fails_alone_and_is_tried_again(study, undisturbed, tmp_path, monkeypatch):
+    first = variant(study, "first.csv", table(study)[:3])
+    with monkeypatch.context() as patch:
+        patch.setattr(schedule, "examine_sitting", partial(die_at_six_months, Store(undisturbed)))
+        rows = rsa.run_study(first, tmp_path, jobs=2)
+    assert [[finding.code for finding in row.findings] for row in rows] == [["worker-died"], []]
+    rsa.run_study(first, tmp_path, jobs=1)
+    assert table(tmp_path / "migration.csv") == table(undisturbed / "migration.csv")[:2]

@@ -1,0 +1,44 @@
+"""A real headless Chromium, found on the PATH or named in RSA_CHROMIUM."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
+
+
+def chromium_path():
+    return os.environ.get("RSA_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
+
+
+@contextmanager
+def chromium():
+    if not chromium_path():
+        pytest.skip("There is no Chromium on the PATH. Install one, or name it in RSA_CHROMIUM.")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def watched_page(browser, home, width=1366, height=768):
+    """A page that must raise no script error, open no dialog, and ask for nothing outside `home`."""
+    page, faults = browser.new_page(viewport={"width": width, "height": height}), []
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url.startswith((home, "data:")) or faults.append(request.url))
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def middle_of(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

@@ -1,0 +1,71 @@
+"""Whole trials without images: the batch as it is, but for examinations that come from known geometry."""
+
+import csv
+import datetime
+from contextlib import contextmanager
+from unittest import mock
+
+import numpy as np
+
+import rsa
+from rsa.formats.exam import examination_files
+from rsa.study import schedule
+from rsa.study.examining import Examined
+from tests.scenes import examination_of, patient_of
+
+SURGERY = datetime.date(2024, 1, 12)
+DAYS = {"baseline": 0, "baseline-again": 0, "6m": 182, "12m": 365, "12m-again": 365, "24m": 730}
+
+
+def write_rows(path, rows):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, dict.fromkeys(column for row in rows for column in row))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+class KnownTrial:
+    """Trays measured by beads. `analysed` lists the visits whose images the batch has asked for."""
+
+    def __init__(self, folder):
+        self.folder, self.out, self.rows, self.analysed, self._examinations = folder, folder / "out", [], [], {}
+        (folder / "cage.csv").write_text("never read")
+
+    def add(self, patient, visit, motion=None, *, examination=None, side="right", sd_mm=0.0, **columns):
+        image, day = f"{len(self._examinations)}.dcm", SURGERY + datetime.timedelta(3 + DAYS.get(visit, 900))
+        (self.folder / image).write_text(image)
+        self._examinations[image] = examination or examination_of(
+            patient_of("markers", side),
+            len(self._examinations) + 1 if motion is not None else 0,
+            None if motion is None else {"tibial": np.pad(motion, (0, 6 - len(motion)))},
+            labelled=("tibial", "tibial-bone") if motion is None else (),
+            sd_mm=sd_mm,
+        )
+        row = {"patient": patient, "visit": visit, "implant": "tibial", "side": side, "date": day, "image1": image}
+        self.rows.append(row | {"cage": "cage.csv"} | columns)
+        return self
+
+    @property
+    def study(self):
+        return write_rows(self.folder / "study.csv", self.rows)
+
+    def run(self, **settings):
+        with self.standing_in():
+            return rsa.run_study(self.study, self.out, jobs=1, settings=rsa.Settings(**settings))
+
+    @contextmanager
+    def standing_in(self):
+        def examine(sitting, settings, automatic):
+            self.analysed.append((sitting.visit.patient, sitting.visit.name))
+            return Examined({sitting.key: examination_files(self._examinations[sitting.visit.images[0].name])})
+
+        self.analysed.clear()
+        with mock.patch.object(schedule, "examine_sitting", examine):
+            yield
+
+
+def contents(folder):
+    """Every result by its name, without the store."""
+    files = (path for path in folder.rglob("*") if path.is_file() and ".store" not in path.parts)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
