@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rsa.corrections.correction import with_acceptance
+from rsa.corrections.correction import is_excluded
+from rsa.corrections.verdicts import fingerprints, with_acceptance
 from rsa.findings import Finding, MeasurementError, Severity, Status, failure
 from rsa.kinematics.gauge import Gauge, gauge_findings, gauge_of
 from rsa.kinematics.marker_sets import between
@@ -22,11 +23,15 @@ from rsa.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A migration, and the bodies of beads that it rests on, by name. `own_findings` are not an examination's."""
+    """A migration, and the bodies of beads that it rests on, by name.
+
+    `own_findings` are those that are not an examination's, and `warnings` their fingerprints for accepting.
+    """
 
     migration: Migration
     own_findings: tuple[Finding, ...]
     bodies: dict[str, Body]
+    warnings: tuple[str, ...] = ()
 
 
 def with_bodies(examination: Examination, measured: Sequence[Measured]) -> Examination:
@@ -66,15 +71,29 @@ class Course:
             ),
             corrected=any(examination.corrections for examination in used.values()),
         )
-        own, bodies = list(_shared_images(followup, earlier, implant)), dict[str, Body]()
+        own, bodies = list(self._mix_ups(visit, row)), dict[str, Body]()
         if row.status is not Status.FAILED:
             try:
                 numbers, bodies, doubts = self._measure(implant, side, visit, since)
                 row, own = replace(row, **numbers), own + doubts
             except MeasurementError as error:
                 own.append(failure(error, implant))
-        findings = with_acceptance(own, followup.corrections)
-        return Measured(replace(row, findings=row.findings + findings), findings, bodies)
+        rests_on = list(used.values())
+        findings = with_acceptance(own, rests_on)
+        return Measured(
+            replace(row, findings=row.findings + findings), findings, bodies, fingerprints(findings, rests_on)
+        )
+
+    def _mix_ups(self, visit: int, row: Migration) -> Iterator[Finding]:
+        followup = self._followups[visit]
+        others = [one for index, one in enumerate(self._followups) if index != visit and not is_excluded(one.findings)]
+        for whose, examinations in (("the baseline", [self._baseline]), ("another follow-up", others)):
+            if any(v.beads and v.beads == o.beads for v in followup.views for one in examinations for o in one.views):
+                message = f"The follow-up has an image of {whose}. Give each visit its own images."
+                yield Finding("same-image", Severity.WARNING, message, row.implant)
+        if (row.days_since_baseline or 0) < 0:
+            message = "The follow-up is older than the baseline. Date every visit, or list the baseline first."
+            yield Finding("before-baseline", Severity.WARNING, message, row.implant)
 
     def _measure(
         self, name: str, side: Side, visit: int, since: int | None
@@ -127,13 +146,6 @@ def _between(start: Tracked, end: Tracked) -> Tracked:
 def _loose_at_either(implant: str, start: Tracked, end: Tracked) -> list[Finding]:
     bodies = (*start.bodies.items(), *end.bodies.items())
     return [finding for name, body in bodies for finding in loose_findings(body, name, implant)]
-
-
-def _shared_images(followup: Examination, earlier: dict[str, Examination], implant: str) -> Iterator[Finding]:
-    for when, other in earlier.items():
-        if any(view.beads and view.beads == theirs.beads for view in followup.views for theirs in other.views):
-            message = f"The follow-up has an image of the {when.lower()}. Give each visit its own images."
-            yield Finding("same-image", Severity.WARNING, message, implant)
 
 
 def _numbers(motion: RelativeMotion, bone: Body, implant: Body | None) -> dict[str, Any]:

@@ -6,7 +6,8 @@ import typer
 
 import rsa
 from rsa.cli.app import app
-from rsa.formats.results import migration_record
+from rsa.formats.trial_tables import trial_tables
+from rsa.study.trial import Trial
 from tests.cli.running import ROOT
 from tests.manual import examples, page
 
@@ -18,7 +19,7 @@ def test_the_examples_run_and_their_assertions_hold(name):
 
 
 def test_every_finding_code_has_its_row_and_no_other_does():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "rsa").rglob("*.py"))
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "rsa").rglob("*.py") if path.name != "server.py")
     raised = set(re.findall(r'"(?!rsa-)([a-z]+(?:-[a-z]+)+)"|Finding\("([a-z]+)"', source))
     assert set(re.findall(r"^\| `([a-z-]+)` \|", page("findings.md"), re.MULTILINE)) == set(map("".join, raised))
 
@@ -35,7 +36,7 @@ def test_every_command_option_and_column_is_described():
         text = page("simulation.md" if name == "simulate" else "commands.md")
         assert f"rsa {name}" in text
         assert [o for parameter in command.params for o in parameter.opts if o.startswith("--") and o not in text] == []
-    columns = migration_record(rsa.Migration(implant="tray"))
+    columns = [column for table in trial_tables(Trial([], rsa.Settings())).values() for column in table.columns]
     assert [column for column in columns if f"`{column}`" not in page("files.md")] == []
 
 

@@ -3,6 +3,7 @@
 import csv
 import datetime
 from contextlib import contextmanager
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -58,7 +59,8 @@ class KnownTrial:
     def standing_in(self):
         def examine(sitting, settings, automatic):
             self.analysed.append((sitting.visit.patient, sitting.visit.name))
-            return Examined({sitting.key: examination_files(self._examinations[sitting.visit.images[0].name])})
+            known = self._examinations[sitting.visit.images[0].name]
+            return Examined({sitting.key: examination_files(replace(known, sources=sitting.sources))})
 
         self.analysed.clear()
         with mock.patch.object(schedule, "examine_sitting", examine):

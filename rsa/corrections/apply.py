@@ -23,6 +23,7 @@ from rsa.implants.view import Stroke, View
 from rsa.markers.beads import centres_px
 from rsa.markers.grey_scale import logarithm
 from rsa.markers.labels import IGNORE, Label
+from rsa.markers.snapping import bead_at
 from rsa.radiograph import Radiograph
 from rsa.results import Examination, ExaminedView
 from rsa.views import calibrated_views, cameras_of, implant_views, locate_markers
@@ -31,7 +32,7 @@ _Value = TypeVar("_Value")
 
 _WORST_CROSSING_MM = 2.0
 _SAME_FRAME_PX = 6.0
-_REMEMBERED = 12
+_REMEMBERED = 32
 
 
 @dataclass(eq=False)
@@ -46,13 +47,7 @@ class Corrector:
 
     def corrected(self, corrections: Sequence[Correction]) -> tuple[Examination, dict[Correction, Unusable]]:
         """The result, and why each correction that could not be applied was not."""
-        beads = {view.image: list(view.beads) for view in self.automatic.views}
-        edits, unusable = BeadEdits(beads), {}
-        for correction in measuring(corrections):
-            try:
-                self._edit(edits, correction)
-            except Unusable as error:
-                unusable[correction] = error
+        edits, unusable = self._edited(corrections)
         used = [correction for correction in measuring(corrections) if correction not in unusable]
         notes = [
             Finding(
@@ -71,6 +66,21 @@ class Corrector:
         ]
         return result, unusable | dict.fromkeys(idle, Unusable("no implant's outline is under it"))
 
+    def anchored(self, correction: Correction, earlier: Sequence[Correction]) -> Correction:
+        """With each click on a bead moved to its centre, so that it can never come to mean a neighbour."""
+        if correction.kind in ("add_bead", "mask_contour"):
+            return correction
+        return replace(correction, clicks=list(map(self._edited(earlier)[0].centred, correction.clicks)))
+
+    def _edited(self, corrections: Sequence[Correction]) -> tuple[BeadEdits, dict[Correction, Unusable]]:
+        edits, unusable = BeadEdits({view.image: list(view.beads) for view in self.automatic.views}), {}
+        for correction in measuring(corrections):
+            try:
+                self._edit(edits, correction)
+            except Unusable as error:
+                unusable[correction] = error
+        return edits, unusable
+
     @cached_property
     def bright(self) -> dict[int, Floats]:
         """By image number, the grey values as they were measured, with metal bright."""
@@ -86,7 +96,10 @@ class Corrector:
             raise Unusable("there is no such image")
         match correction.kind:
             case "add_bead":
-                edits.add(correction, self.bright[correction.clicks[0][0]], self.automatic.settings.bead_centre)
+                image, *click_px = correction.clicks[0]
+                beads, method = tuple(edits.beads[image]), self.automatic.settings.bead_centre
+                snap = partial(bead_at, self.bright[image], np.array(click_px), beads, method)
+                edits.add(image, self._remembered((correction.clicks, beads), snap))
             case "remove_bead":
                 edits.remove(correction)
             case "assign_bead":

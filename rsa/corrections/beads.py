@@ -1,19 +1,18 @@
 """The beads of an examination's images as its corrections leave them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rsa.arrays import Floats, lengths
+from rsa.arrays import lengths
 from rsa.calibration.cage import Cage
 from rsa.corrections.correction import Correction, Unusable
 from rsa.findings import Finding, Severity
 from rsa.markers.beads import Bead, centres_px
-from rsa.markers.detection import CentreMethod
 from rsa.markers.labels import BONE_SUFFIX, Label, clicked_bead
 from rsa.markers.pairing import Marker, Unpaired
-from rsa.markers.snapping import bead_at
 from rsa.results import ExaminedView
 
 Spot = tuple[int, Bead]  # with its image's number
@@ -30,10 +29,9 @@ class BeadEdits:
     cage_markers: dict[Spot, int] = field(default_factory=dict)
     pairs: list[tuple[Spot, Spot]] = field(default_factory=list)
 
-    def add(self, correction: Correction, bright: Floats, method: CentreMethod) -> None:
-        image, *click_px = correction.clicks[0]
+    def add(self, image: int, bead: Bead | None) -> None:
         beads = self.beads[image]
-        if (bead := bead_at(bright, np.array(click_px), beads, method)) is None:
+        if bead is None:
             raise Unusable("nothing there looks like a bead")
         if lengths(centres_px(beads) - centres_px([bead])).min(initial=np.inf) < 0.5 * bead.radius_px:
             raise Unusable("that bead is found already", harmless=True)
@@ -62,11 +60,18 @@ class BeadEdits:
     def pair(self, first: Spot, second: Spot) -> None:
         self.pairs = [*(pair for pair in self.pairs if first not in pair and second not in pair), (first, second)]
 
+    def centred(self, click: tuple[int, float, float]) -> tuple[int, float, float]:
+        beads = self.beads.get(click[0], [])
+        index = clicked_bead(Label("", *click), beads)
+        return click if index is None else (click[0], beads[index].x_px, beads[index].y_px)
+
     def spot(self, click: tuple[int, float, float], harmless: bool = False) -> Spot:
-        image = click[0]
-        if (index := clicked_bead(Label("", *click), self.beads[image])) is None:
+        """The bead that covers a click."""
+        beads = self.beads[click[0]]
+        index = clicked_bead(Label("", *click), beads)
+        if index is None or math.dist(click[1:], (beads[index].x_px, beads[index].y_px)) > beads[index].radius_px:
             raise Unusable("there is no bead there", harmless=harmless)
-        return image, self.beads[image][index]
+        return click[0], beads[index]
 
     def index(self, spot: Spot) -> int:
         return self.beads[spot[0]].index(spot[1])

@@ -1,12 +1,12 @@
-"""One correction, and what accepting or excluding an examination does to findings."""
+"""One correction to an examination."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from rsa.errors import InputError
-from rsa.findings import Finding, Severity
+from rsa.findings import Finding
 from rsa.geometry.rigid import Rigid
 
 Kind = Literal[
@@ -20,8 +20,6 @@ Kind = Literal[
     "accept",
     "exclude",
 ]
-
-EXCLUDED = "excluded"
 
 _MOST_CLICKS = 2000
 # For each kind: the fewest and the most clicks, and whether it needs a name.
@@ -44,8 +42,8 @@ class Correction:
 
     `name` is the body for `assign_bead`, the cage marker for `name_marker`, and the implant for `set_pose`, whose
     4x4 `cage_from_model` is where the fit starts. `mask_contour` hides the edges within `radius_px` of the line
-    through its clicks. `accept` covers the warnings with these `codes`, by default those that there are when it is
-    made. `time` is filled in when the correction is stored.
+    through its clicks. When a correction is stored, `time` is filled in, and for `accept` the `warnings` that it
+    covers: those that there are then.
     """
 
     kind: Kind
@@ -54,7 +52,7 @@ class Correction:
     name: str | None = None
     radius_px: float | None = None
     cage_from_model: Sequence[Sequence[float]] | None = None
-    codes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     time: str | None = None
 
     def __post_init__(self) -> None:
@@ -64,12 +62,15 @@ class Correction:
             raise InputError("A correction needs a reason.")
         try:
             object.__setattr__(self, "clicks", tuple(map(_click, self.clicks)))
-            object.__setattr__(self, "codes", tuple(map(str, self.codes)))
+            object.__setattr__(self, "warnings", tuple(map(str, self.warnings)))
             if self.kind == "set_pose":
                 matrix = Rigid.from_matrix(self.cage_from_model if self.cage_from_model is not None else ()).matrix
                 object.__setattr__(self, "cage_from_model", tuple(map(tuple, matrix.tolist())))
             if self.kind == "mask_contour" and not 0 < float(self.radius_px or 0) < math.inf:
                 raise ValueError("it needs a positive radius_px")
+            object.__setattr__(self, "radius_px", float(self.radius_px or 0) if self.kind == "mask_contour" else None)
+            if self.kind != "set_pose":
+                object.__setattr__(self, "cage_from_model", None)
         except (TypeError, ValueError) as error:
             raise InputError(f"The correction {self.kind} cannot be used: {error}") from None
         fewest, most, named = _NEEDS[self.kind]
@@ -95,33 +96,19 @@ def measuring(corrections: Iterable[Correction]) -> list[Correction]:
     return [correction for correction in corrections if correction.kind not in ("accept", "exclude")]
 
 
+def changes(corrections: Iterable[Correction]) -> list[object]:
+    """All that the corrected measurements depend on."""
+    return [(c.kind, c.clicks, c.name, c.radius_px, c.cage_from_model) for c in measuring(corrections)]
+
+
 def described(correction: Correction) -> str:
     words = correction.kind.replace("_", " ") + (f" '{correction.name}'" if correction.name else "")
     places = [f"({x:.0f}, {y:.0f}) in image {image}" for image, x, y in correction.clicks]
     return f"{words} at {' and '.join(places if len(places) <= 2 else places[:1])}" if places else words
 
 
-def with_acceptance(findings: Iterable[Finding], corrections: Iterable[Correction]) -> tuple[Finding, ...]:
-    """An accepted warning stays on record, as information."""
-    reasons = {code: one.reason for one in corrections if one.kind == "accept" for code in one.codes}
-    return tuple(
-        replace(found, severity=Severity.INFO, message=f"{found.message} Accepted: {reasons[found.code]}")
-        if found.severity is Severity.WARNING and found.code in reasons
-        else found
-        for found in findings
-    )
-
-
-def exclusion(corrections: Iterable[Correction]) -> tuple[Finding, ...]:
-    """The last verdict holds, so accepting an examination takes it back in."""
-    verdicts = [correction for correction in corrections if correction.kind in ("accept", "exclude")]
-    if not verdicts or verdicts[-1].kind == "accept":
-        return ()
-    return (Finding("excluded", Severity.ERROR, f"Excluded on review: {verdicts[-1].reason}"),)
-
-
 def is_excluded(findings: Iterable[Finding]) -> bool:
-    return any(finding.code == EXCLUDED for finding in findings)
+    return any(finding.code == "excluded" for finding in findings)
 
 
 def _is_text(value: object) -> bool:

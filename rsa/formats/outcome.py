@@ -29,12 +29,13 @@ def outcome_from(record: Record) -> Outcome:
             for name, given in record["implants"].items()
         },
         rows=rows,
+        doubles=_rows(record["doubles"]),
         rows_since_baseline=rows if record["rows_since_baseline"] is None else _rows(record["rows_since_baseline"]),
     )
 
 
 def _visit(record: Record) -> VisitOutcome:
-    values: Record = {"date": _date(record["date"]), "corrections": tuple(record["corrections"])}
+    values: Record = {"date": _date(record["date"])} | {key: tuple(record[key]) for key in ("corrections", "warnings")}
     return VisitOutcome(**_with_findings(record) | values)
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from rsa.formats.tables import Cell, Table, write_table
+from rsa.formats.tables import Table, write_table
 from rsa.markers.beads import Bead
 from rsa.results import Migration
 
@@ -13,26 +13,36 @@ MIGRATION_FILE = "migration.csv"
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
 
 _NAMES = ("patient", "visit", "implant")
-_LAST = ("findings", "reference_visit", "days_since_surgery", "corrected")
+_YIELDING = ("reference_visit", "days_since_surgery", "corrected")  # scripts may read a study's own by these names
+_LAST = ("findings", *_YIELDING)
 _NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
 _COLUMNS = (*_NAMES, "status", *_NUMBERS, *_LAST)
 
 
 def migration_record(migration: Migration) -> dict[str, Any]:
-    """The row with its findings as records. A study's column never replaces one of ours."""
+    """The row with its findings as records."""
     record = {column: getattr(migration, column) for column in _COLUMNS}
-    record["findings"] = [asdict(finding) for finding in migration.findings]
-    return record | {f"study_{key}" if key in record else key: value for key, value in migration.extra.items()}
+    return _with_extra(record | {"findings": [asdict(finding) for finding in migration.findings]}, migration)
 
 
 def migration_table(migrations: Sequence[Migration]) -> Table:
-    rows: list[dict[str, Cell]] = [
-        migration_record(migration)
-        | {"findings": " | ".join(f"{f.code}: {f.message}" for f in migration.findings)}
-        | {"corrected": "yes" if migration.corrected else "no"}
-        for migration in migrations
-    ]
+    rows = []
+    for migration in migrations:
+        findings = " | ".join(f"{finding.code}: {finding.message}" for finding in migration.findings)
+        record = {column: getattr(migration, column) for column in _COLUMNS}
+        rows.append(
+            _with_extra(record | {"findings": findings, "corrected": "yes" if migration.corrected else "no"}, migration)
+        )
     return Table(list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
+
+
+def _with_extra(record: dict[str, Any], migration: Migration) -> dict[str, Any]:
+    """Neither a study's column nor one of ours is ever lost to the other."""
+    for key, value in migration.extra.items():
+        if key in _YIELDING:
+            record[f"rsa_{key}"] = record[key]
+        record[f"study_{key}" if key in _COLUMNS and key not in _YIELDING else key] = value
+    return record
 
 
 def bead_record(bead: Bead) -> dict[str, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.arrays import Floats
+from rsa.arrays import Floats, lengths
 from rsa.axes import parse_axes
 from rsa.findings import Finding, MeasurementError, Severity
 from rsa.geometry.rigid import Rigid
@@ -13,6 +13,7 @@ from rsa.implants.symmetry import Symmetry
 from rsa.kinematics.shape import Shape
 from rsa.settings import Settings
 
+_ON_AXIS_MM = 1.0
 _NEAR_MODEL_MM, _NEAR_BEADS_MM = 40.0, 250.0  # a stem's tip is far from beads on its shoulder
 
 
@@ -37,8 +38,9 @@ class Gauge:
 def gauge_of(implant: str, shape: Shape, cage_from_model: Rigid | None, settings: Settings) -> Gauge:
     """At the baseline. An implant without a model has no pose, and its points are in the cage's frame."""
     axes = parse_axes(settings.axes)
-    if axes.of_model and cage_from_model is None:
-        message = f"The axes are set to the model's, but '{implant}' has no model. Give one, or use the cage's axes."
+    if axes.of_model and (cage_from_model is None or len(shape.symmetry.axes)):
+        lack = "is round, so no image shows how its model is turned" if cage_from_model else "has no model"
+        message = f"The axes are set to the model's, but '{implant}' {lack}. Use the cage's axes."
         raise MeasurementError("no-model-axes", message)
     pose = cage_from_model or Rigid.from_motion()
     reference, fictive = settings.reference_point_mm.get(implant), settings.fictive_points_mm.get(implant)
@@ -60,3 +62,10 @@ def gauge_findings(implant: str, gauge: Gauge, shape: Shape, has_model: bool, se
         frame = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
         message = f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {frame}."
         yield Finding("point-off-implant", Severity.WARNING, message, implant)
+    round_axes = shape.symmetry.axes[:, None]
+    if set_mm and (lengths(np.cross(np.array(set_mm) - shape.symmetry.point_mm, round_axes)) > _ON_AXIS_MM).any():
+        message = (
+            f"'{implant}' is round, so no image shows where a point that is off its axis lies. "
+            "Set points on the axis; a ring of fictive points around it can be accepted."
+        )
+        yield Finding("point-off-axis", Severity.WARNING, message, implant)

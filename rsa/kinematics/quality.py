@@ -59,7 +59,7 @@ def motion_findings(motion: RelativeMotion, implant: str, settings: Settings) ->
         )
         yield Finding("round-implant", Severity.INFO, message, implant)
     limits = np.repeat([settings.max_sd_mm, settings.max_sd_deg], 3)
-    if axes := [axis for axis, over in zip(_AXES, motion.sd > limits, strict=True) if over]:
+    if axes := [f"{axis} ({sd:.2g})" for axis, sd, limit in zip(_AXES, motion.sd, limits, strict=True) if sd > limit]:
         message = (
             f"The standard deviation of {', '.join(axes)} is over the limit of {settings.max_sd_mm:g} mm or "
             f"{settings.max_sd_deg:g} degrees. Check the overlays for poor beads or a poor contour."

@@ -49,17 +49,13 @@ class Tracking:
         return self._tracked[implant, visit]
 
     def consistent_markers(self, implant: str, visit: int) -> Tracked:
-        """Only the beads that every follow-up has. One that has failed or may be mismatched has no say."""
+        """Only the beads that every follow-up has. One that has failed has no say."""
         own, others = self.all_markers(implant, visit), []
         for index, followup in enumerate(self._followups):
             if status_of(findings_on(followup, implant)) is not Status.FAILED:
                 with suppress(MeasurementError):
                     others.append(self.all_markers(implant, index))
-        sound = [other for other in others if not other.bone_is_doubtful]
-        bodies = {
-            name: shared_with(body, [other.bodies[name] for other in sound if not other.bodies[name].ambiguous])
-            for name, body in own.bodies.items()
-        }
+        bodies = {name: shared_with(body, [_common(name, others or [own])]) for name, body in own.bodies.items()}
         for name, body in bodies.items():
             if len(body.tracks) < 3:
                 raise MeasurementError(
@@ -111,6 +107,16 @@ class Tracking:
         if move := model_moves(self._baseline, self._followups[visit]).get(implant):
             ungrouped_mm.append([move.inverse().apply(point.position_mm) for point in bodies.ungrouped[1]])
         return choose_bone(implant, self._shapes | {implant: shape}, bodies.unlabelled, ungrouped_mm)
+
+
+def _common(name: str, visits: Sequence[Tracked]) -> Body:
+    """A visit whose beads may be mismatched narrows the set only if enough are left. Else it fails alone."""
+    ranked = sorted(((one.bone_is_doubtful or one.bodies[name].ambiguous, one) for one in visits), key=lambda p: p[0])
+    common = ranked[0][1].bodies[name]
+    for doubtful, visit in ranked[1:]:
+        narrowed = shared_with(common, [visit.bodies[name]])
+        common = common if doubtful and len(narrowed.tracks) < 3 else narrowed
+    return common
 
 
 def _usable_beads(examination: Examination) -> VisitBeads:

@@ -33,10 +33,8 @@ def bead_at(image: Floats, click_px: Floats, others: Sequence[Bead], method: Cen
         typical = Typical(fit_discs(image, centres_px(clearest), np.array([bead.radius_px for bead in clearest])))
         found = Discs.joined([alone.rounded(typical.stretch), *_beside_another_shadow(image, click_px, typical)])
 
-    places_px, snr = (
-        found.parameters[:, [X, Y]],
-        found.contrasts / (found.residual_rms + 1e-3 * abs(found.contrasts) + 1e-12),
-    )
+    places_px = found.parameters[:, [X, Y]]
+    snr = found.contrasts / (found.residual_rms + 1e-3 * abs(found.contrasts) + 1e-12)
     off_px = lengths(places_px - click_px)
     sound = (snr > _LEAST_SNR) & (found.sd_px < _MAX_SD_PX) & inside_image(places_px, image.shape, found.radii_px)
     sound &= off_px < max(_REACH_RADII * max(radii_px), _LEAST_REACH_PX)

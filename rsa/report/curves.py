@@ -22,7 +22,6 @@ _PANELS = {
     "translation": ("Translation (mm)", MOTIONS[:3]),
     "rotation": ("Rotation (degrees)", MOTIONS[3:]),
 }
-FIGURE_FILES = tuple(f"{FIGURES}/*-{ending}.svg" for ending in (*_PANELS, *MEASURES))
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class _Timeline:
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self._dated = all(row.days_since_baseline is not None for o in outcomes for row in _curve_rows(o))
-        names = dict.fromkeys(visit.name for outcome in outcomes for visit in outcome.visits if not visit.repeat_of)
+        names = [] if self._dated else _merged_order(outcomes)
         self._places = {name: float(place) for place, name in enumerate(names)}
         ticks = {place: name for name, place in self._places.items()}
         self.abscissa = Abscissa("Months since baseline") if self._dated else Abscissa("Visit", ticks)
@@ -94,6 +93,20 @@ def trial_figures(trial: Trial) -> list[Figure]:
             svg = line_chart(implant, MEASURE_NAMES[measure][1], timeline.abscissa, series)
             figures.append(Figure(implant, f"{FIGURES}/{stem}-{measure}.svg", svg))
     return figures
+
+
+def _merged_order(outcomes: Sequence[Outcome]) -> list[str]:
+    """Each visit's name comes after the one that it first follows in a patient."""
+    names: list[str] = []
+    for outcome in outcomes:
+        place, visits = 0, [visit for visit in outcome.visits if not visit.repeat_of]
+        if all(visit.date for visit in visits):
+            visits.sort(key=lambda visit: str(visit.date))
+        for visit in visits:
+            if visit.name not in names:
+                names.insert(place, visit.name)
+            place = names.index(visit.name) + 1
+    return names
 
 
 def _curve_rows(outcome: Outcome) -> list[Migration]:

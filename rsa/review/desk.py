@@ -49,11 +49,14 @@ class Desk:
         sheet.refresh()
         return self._state(name, sheet)
 
-    def amend(self, name: str, correction: Mapping[str, Any] | None) -> Data:
-        """Make a correction, or with none take the last one back."""
+    def amend(self, name: str, correction: Mapping[str, Any] | None, seen: str) -> Data:
+        """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown."""
         sheet = self._sheet(name)
-        sheet.amend([] if correction is None else [Correction(**correction)], undo=int(correction is None))
+        sheet.amend([] if correction is None else [Correction(**correction)], int(correction is None), str(seen))
         return self._state(name, sheet)
+
+    def catch_up(self) -> None:
+        self._results.catch_up()
 
     def pixels(self, name: str, image: int) -> bytes:
         """Every pixel as it was measured, in 16 bits, little-endian, with metal bright."""
@@ -105,6 +108,7 @@ class Desk:
                 part: render("review_parts.html", part=part, **values) for part in ("title", "notes", "rows", "legend")
             },
             "queue": [_queued(outcome, one) for one in outcome.visits],
+            "key": sheet.case.key,
             "images": sheet.sitting.automatic_key,
             "views": [
                 {"image": one.view.image, "shape": one.view.shape, "joint": one.joint, "svg": one.svg}

@@ -33,7 +33,7 @@ class ReviewServer:
     """Port 0 is any free one. The token is part of the path: a cookie would go to this machine's other ports too."""
 
     def __init__(self, results: Path, study: Path | None = None, port: int = 0) -> None:
-        desk, token = Desk(Results(results, study)), secrets.token_urlsafe(24)
+        self._desk, token = Desk(Results(results, study)), secrets.token_urlsafe(24)
         try:
             listener = socket.create_server((_LOOPBACK, port))
         except (OSError, OverflowError) as error:
@@ -41,7 +41,7 @@ class ReviewServer:
         with listener:
             port = listener.getsockname()[1]
             self._working = threading.Lock()
-            app = _application(desk, self._working, results.resolve(), token, port)
+            app = _application(self._desk, self._working, results.resolve(), token, port)
             self._server = make_server(_LOOPBACK, port, app, threaded=True, fd=listener.fileno())
         logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log of requests would repeat the token
         self.address = f"http://{_LOOPBACK}:{port}/{token}/"
@@ -51,6 +51,7 @@ class ReviewServer:
         self._server.serve_forever(poll_interval=0.1)
         with self._working:
             self._server.server_close()
+            self._desk.catch_up()
 
     def stop(self) -> None:
         self._server.shutdown()
@@ -109,6 +110,10 @@ def _application(desk: Desk, working: threading.Lock, results: Path, token: str,
     @app.get(f"/{token}/queue")
     def queue() -> Response:
         return answer(desk.queue)
+
+    @app.post(f"/{token}/publish")
+    def publish() -> Response:
+        return answer(desk.catch_up)
 
     @app.get(exam)
     def state(patient: str, visit: str) -> Response:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +12,9 @@ from threadpoolctl import threadpool_limits
 from rsa.corrections.apply import Corrector
 from rsa.corrections.correction import Correction, described, measuring
 from rsa.errors import InputError
-from rsa.findings import Severity
 from rsa.formats.corrections import Logged, read_corrections, write_corrections
 from rsa.formats.exam import read_examination
-from rsa.formats.files import Files, PathLike
+from rsa.formats.files import Files, PathLike, naming
 from rsa.formats.study import read_study
 from rsa.inputs import listed
 from rsa.markers.labels import BONE_SUFFIX, IGNORE
@@ -26,7 +26,7 @@ from rsa.study.design import design_problems
 from rsa.study.examining import FAULT_CODES, corrected_files, corrector_of
 from rsa.study.folder import ResultsFolder
 from rsa.study.outcome import Outcome, VisitOutcome
-from rsa.study.publishing import write_trial
+from rsa.study.publishing import is_outdated, mark_outdated, write_migrations, write_trial
 from rsa.study.schedule import OpenCase
 
 _PATIENCE_S = 2.0
@@ -46,8 +46,10 @@ def correct(
     The last `undo` corrections are taken back first. Tables and pages are updated. `study` is needed only if the
     table has moved. A correction that cannot be applied raises InputError, and then none is stored.
     """
-    sheet = Worksheet(Results(Path(results), Path(study) if study else None), patient, visit)
+    batch = Results(Path(results), Path(study) if study else None)
+    sheet = Worksheet(batch, patient, visit)
     sheet.amend(listed(corrections), undo)
+    batch.catch_up()
     return list(sheet.outcome.rows)
 
 
@@ -82,8 +84,15 @@ class Results:
                 return case_of(visits, self.folder.path / folder, self.run.study, self.run.settings, self.folder.hashes)
         raise InputError(f"{self.run.study}: there is no patient {patient!r}.")
 
-    def publish(self) -> None:
-        write_trial(self.folder.path, self.outcomes(), self.run.settings, design_problems(self._visits))
+    def catch_up(self) -> None:
+        """Write the trial's tables and report, if a correction has outdated them."""
+        if is_outdated(self.folder):
+            with (
+                self.folder.locked(_PATIENCE_S),
+                naming("The corrections are saved, but the tables are not up to date"),
+            ):
+                self.refresh()
+                write_trial(self.folder, self.outcomes(), self.run.settings, design_problems(self._visits))
 
     def outdated(self, cause: str) -> InputError:
         return InputError(f"{cause}. First run rsa batch again, on {self.run.study} and {self.folder.path}.")
@@ -126,27 +135,33 @@ class Worksheet:
             for name in ("corrector", "_automatic"):
                 vars(self).pop(name, None)
 
-    def amend(self, corrections: Sequence[Correction], undo: int = 0) -> None:
+    def amend(self, corrections: Sequence[Correction], undo: int = 0, seen: str | None = None) -> None:
+        """Of the trial's files only `migration.csv` is updated. `seen` is the case's key as the analyst saw it."""
         folder = self._results.folder
         with folder.locked(_PATIENCE_S), threadpool_limits(1):
             self.refresh()
+            if seen not in (None, self.case.key):
+                raise InputError("This patient's results have changed since they were shown. Look again.")
             if not 0 <= undo <= len(self.sitting.corrections):
                 raise InputError(f"There are {len(self.sitting.corrections)} corrections, so {undo} cannot be undone.")
             now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
-            new = [replace(self._completed(correction), time=now) for correction in corrections]
-            kept = self.sitting.corrections[: len(self.sitting.corrections) - undo]
+            kept, new = self.sitting.corrections[: len(self.sitting.corrections) - undo], list[Correction]()
+            for correction in corrections:
+                new.append(replace(self._completed(correction, [*kept, *new]), time=now))
             sitting = replace(self.sitting, corrections=(*kept, *new))
             case = replace(self.case, sittings=tuple(sitting if s is self.sitting else s for s in self.case.sittings))
             self._measure(sitting, measuring(new))
             stored = [self._stored(case, one) for one in case.sittings]
 
+            mark_outdated(folder)
             self._log(new, undo, now)
             opened = OpenCase(case, folder, faulty=any(not folder.store.has(one.key) for one in case.sittings))
             for one, files in zip(case.sittings, stored, strict=True):
                 opened.place(one, files)
             opened.record(opened.conclusion())
             self.case, self.sitting = case, sitting
-            self._results.publish()
+            with suppress(InputError):  # catching up says so
+                write_migrations(folder, self._results.outcomes())
 
     @cached_property
     def _automatic(self) -> Files | None:
@@ -161,15 +176,14 @@ class Worksheet:
             raise self._results.outdated(f"The inputs of {self._patient} have changed since the batch")
         return case, sitting
 
-    def _completed(self, correction: Correction) -> Correction:
+    def _completed(self, correction: Correction, earlier: Sequence[Correction]) -> Correction:
         if not isinstance(correction, Correction):
             raise InputError(f"{correction!r} is not a Correction.")
         if correction.kind == "assign_bead" and correction.name not in self.bodies:
             raise InputError(f"There is no body {correction.name!r}. Choose from: {', '.join(self.bodies)}.")
-        if correction.kind == "accept" and not correction.codes:
-            codes = {finding.code for finding in self.visit.findings if finding.severity is Severity.WARNING}
-            return replace(correction, codes=sorted(codes))
-        return correction
+        if correction.kind == "accept":
+            return replace(correction, warnings=self.visit.warnings)
+        return self.corrector.anchored(correction, earlier) if correction.clicks and self.corrector else correction
 
     def _measure(self, sitting: Sitting, new: Sequence[Correction]) -> None:
         store = self._results.folder.store

@@ -75,14 +75,14 @@ def run_batch(
     patients, problems = patients_by_folder(visits), design_problems(visits)
     run, folder = Run(study, settings, list(patients)), ResultsFolder(out)
     with folder.locked(), closing(_workers(jobs, scheduler, len(visits), isolated)) as workers:
-        folder.record_run(run, complete=False)
         carry_corrections(folder, patients, run)
+        folder.record_run(run, complete=False)
         schedule = Schedule(folder, run, len(visits), progress, on_examination)
         try:
             outcomes = schedule.run(patients, workers)
         finally:
             folder.remember_hashes(complete=schedule.is_complete)
-        write_trial(out, outcomes, settings, problems)
+        write_trial(folder, outcomes, settings, problems)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()

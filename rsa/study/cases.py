@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
-from rsa.corrections.correction import Correction, measuring
+from rsa.corrections.correction import Correction, changes
 from rsa.errors import InputError
 from rsa.formats.corrections import read_corrections
 from rsa.formats.files import distinct_folder_names, refuse_to_overwrite
@@ -37,8 +37,8 @@ class Sitting:
     @property
     def key(self) -> str:
         """Of the measurements once they are corrected."""
-        changes = [astuple(replace(one, reason="-", time=None)) for one in measuring(self.corrections)]
-        return key_of(self.automatic_key, changes) if changes and self.automatic_key else self.automatic_key
+        made = changes(self.corrections)
+        return key_of(self.automatic_key, made) if made and self.automatic_key else self.automatic_key
 
 
 @dataclass(frozen=True)

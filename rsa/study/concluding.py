@@ -1,15 +1,17 @@
 """The task of one patient: stored examinations in; migrations, pages and figures out. It touches no file."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
-from rsa.corrections.correction import described, exclusion, with_acceptance
+from rsa.corrections.correction import described
+from rsa.corrections.verdicts import exclusion, fingerprints, with_acceptance
 from rsa.findings import Finding, Severity
 from rsa.formats.exam import EXAM_FILE, examination_files, examination_from, examination_json
 from rsa.formats.files import Files
-from rsa.formats.layout import EXAM_PAGE
+from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
 from rsa.patient import Course, Measured, with_bodies
 from rsa.report.pages import exam_page, patient_files
 from rsa.results import Examination, Migration
@@ -41,7 +43,9 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
     ]
     try:
         with threadpool_limits(1):
-            since_baseline, reported = (_all_failed(case, fault),) * 2 if fault else _migrations(case, examinations)
+            since_baseline, reported, doubles = (
+                (_all_failed(case, fault), _all_failed(case, fault), []) if fault else _migrations(case, examinations)
+            )
     except Exception as error:  # a fault of ours in one patient must not cost the trial its others
         return conclude(case, stored, internal_error(error))
     measured = [*since_baseline, *reported]
@@ -52,12 +56,19 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
         implants=enrolments(case.visits),
         rows=tuple(one.migration for one in reported),
         rows_since_baseline=tuple(one.migration for one in since_baseline),
+        doubles=tuple(one.migration for one in doubles),
     )
-    files = patient_files(outcome, case.settings, in_study=True)
-    for visit, examination, given in zip(outcome.visits, examinations, stored, strict=True):
-        named, (array_file,) = with_bodies(examination, since_baseline), set(given) - {EXAM_FILE}
-        files[f"{visit.folder}/{EXAM_FILE}"] = examination_json(named, array_file)
-        files[f"{visit.folder}/{EXAM_PAGE}"] = exam_page(named, outcome, visit)
+    named, files = [with_bodies(examination, since_baseline) for examination in examinations], {}
+    for visit, examination, given in zip(outcome.visits, named, stored, strict=True):
+        (array_file,) = set(given) - {EXAM_FILE}
+        files[f"{visit.folder}/{EXAM_FILE}"] = examination_json(examination, array_file)
+    pages = [f"{visit.folder}/{EXAM_PAGE}" for visit in outcome.visits]
+    try:
+        files |= patient_files(outcome, case.settings, in_study=True)
+        files |= {page: exam_page(e, outcome, v) for page, e, v in zip(pages, named, outcome.visits, strict=True)}
+    except Exception as error:  # nor must a fault in drawing cost the numbers
+        apology = f"<!doctype html><meta charset=utf-8>{html.escape(internal_error(error).message)}".encode()
+        return Concluded(outcome, files | dict.fromkeys((PATIENT_PAGE, *pages), apology), faulty=True)
     return Concluded(outcome, files, faulty=fault is not None)
 
 
@@ -73,18 +84,19 @@ def _finished(examination: Examination, sitting: Sitting, settings: Settings) ->
     if corrections:
         kinds = ", ".join(dict.fromkeys(correction.kind.replace("_", " ") for correction in corrections))
         findings.append(Finding("corrected", Severity.INFO, f"Corrected on review: {kinds}."))
+    rests_on = [replace(examination, corrections=corrections)]
     return replace(
         examination,
         date=sitting.visit.date or examination.date,
         settings=settings,
         corrections=corrections,
-        findings=exclusion(corrections) + with_acceptance(findings, corrections),
-        implants=tuple(replace(f, findings=with_acceptance(f.findings, corrections)) for f in examination.implants),
+        findings=exclusion(corrections) + with_acceptance(findings, rests_on),
+        implants=tuple(replace(f, findings=with_acceptance(f.findings, rests_on)) for f in examination.implants),
     )
 
 
-def _migrations(case: Case, examinations: Sequence[Examination]) -> tuple[list[Measured], list[Measured]]:
-    """Since the baseline, and since the reference visit."""
+def _migrations(case: Case, examinations: Sequence[Examination]) -> tuple[list[Measured], ...]:
+    """Since the baseline, since the reference visit, and between the halves of each double examination."""
     course, (baseline, *followups) = Course(examinations[0], examinations[1:], case.settings), case.visits
     reference, enrolled = case.settings.reference_visit, enrolments(case.visits)
 
@@ -105,12 +117,20 @@ def _migrations(case: Case, examinations: Sequence[Examination]) -> tuple[list[M
         return [measure(i, entry, since) for i, visit in enumerate(followups) if i != since for entry in visit.entries]
 
     since_baseline, names = every_row(None), [visit.name for visit in followups]
+    doubles = [
+        measure(index, entry, None if visit.repeat_of == baseline.name else names.index(visit.repeat_of))
+        for index, visit in enumerate(followups)
+        if visit.repeat_of in {baseline.name, *names} - {visit.name}
+        for entry in visit.entries
+    ]
     if reference in (None, baseline.name):
-        return since_baseline, since_baseline
+        return since_baseline, since_baseline, doubles
     if reference in names:
-        return since_baseline, every_row(names.index(str(reference)))
+        return since_baseline, every_row(names.index(str(reference))), doubles
     message = f"{case.patient} has no visit '{reference}' to measure from. Add it, or set another reference visit."
-    return since_baseline, _all_failed(case, Finding("no-reference-visit", Severity.ERROR, message))
+    failed = _all_failed(case, Finding("no-reference-visit", Severity.ERROR, message))
+    # No examination is at fault, so none is queued for it.
+    return since_baseline, [replace(one, own_findings=()) for one in failed], doubles
 
 
 def _all_failed(case: Case, fault: Finding) -> list[Measured]:
@@ -131,12 +151,15 @@ def _all_failed(case: Case, fault: Finding) -> list[Measured]:
 
 
 def _visit_outcome(sitting: Sitting, examination: Examination, measured: Sequence[Measured]) -> VisitOutcome:
-    arisen = [finding for one in measured if one.migration.visit == sitting.visit.name for finding in one.own_findings]
+    own = [one for one in measured if one.migration.visit == sitting.visit.name]
+    arisen = [finding for one in own for finding in one.own_findings]
+    warnings = {*fingerprints(examination.findings, [examination]), *(mark for one in own for mark in one.warnings)}
     return VisitOutcome(
         name=sitting.visit.name,
         folder=sitting.folder,
         date=examination.date,
         repeat_of=sitting.visit.repeat_of,
         findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
+        warnings=tuple(sorted(warnings)),
         corrections=tuple(f"{described(one)}: {one.reason}" for one in sitting.corrections),
     )

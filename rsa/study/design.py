@@ -1,11 +1,14 @@
 """What the study table and the settings must agree on for the trial's statistics to mean something."""
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rsa.errors import InputError
 from rsa.settings import Settings, point_keys
 from rsa.study.plan import Visit, by_patient, enrolments
+
+_DOUBLE_WITHIN_DAYS = 14
 
 
 @dataclass(frozen=True, order=True)
@@ -19,15 +22,19 @@ class Problem:
 
 def design_problems(visits: list[Visit]) -> list[Problem]:
     """None of these changes a migration, so a batch lists them and goes on."""
-    spellings: dict[str, str] = {}
+    spellings: dict[tuple[str, str], str] = {}
     problems = [problem for own in by_patient(visits).values() for problem in _of_patient(own)]
-    for entry in (entry for visit in visits for entry in visit.entries):
-        group = entry.extra.get("group", "")
-        if (first := spellings.setdefault(group.casefold(), group)) != group:
-            problems.append(
-                Problem(entry.line, "group-differs", f"The group '{group}' is counted apart from '{first}'.")
-            )
+    for visit in visits:
+        for entry in visit.entries:
+            for code, name in (("group-differs", entry.extra.get("group", "")), ("visit-differs", visit.name)):
+                if (first := spellings.setdefault((code, name.casefold()), name)) != name:
+                    problems.append(Problem(entry.line, code, f"'{name}' is counted apart from '{first}'."))
     return sorted(problems)
+
+
+def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> bool:
+    """For a double examination, between whose halves the implant must not have moved."""
+    return bool(first and second and abs((second - first).days) > _DOUBLE_WITHIN_DAYS)
 
 
 def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
@@ -51,11 +58,14 @@ def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
 
 
 def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
-    names, enrolled = {visit.name for visit in visits}, enrolments(visits)
+    dates, enrolled = {visit.name: visit.date for visit in visits}, enrolments(visits)
     for visit in visits:
-        if visit.repeat_of and visit.repeat_of not in names - {visit.name}:
+        if visit.repeat_of and visit.repeat_of not in dates.keys() - {visit.name}:
             message = f"It repeats the visit {visit.repeat_of}, which {visit.patient} does not have."
             yield Problem(visit.entries[0].line, "missing-baseline", message)
+        elif too_far_apart(dates.get(visit.repeat_of), visit.date):
+            message = f"It is over {_DOUBLE_WITHIN_DAYS} days from {visit.repeat_of}, so it is in no statistic."
+            yield Problem(visit.entries[0].line, "repeat-too-late", message)
         for entry in visit.entries:
             used, whose = enrolled[entry.implant], f"'{entry.implant}' of {visit.patient}"
             if entry.extra.get("group", "") not in ("", used.group):

@@ -1,7 +1,8 @@
 """A study's results folder: its lock, what it remembers of earlier runs, and the placing of new results."""
 
+import glob
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -14,7 +15,6 @@ from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder,
 from rsa.formats.layout import FIGURES, PICTURES
 from rsa.formats.outcome import outcome_from, outcome_record
 from rsa.formats.store import Store
-from rsa.report.curves import FIGURE_FILES
 from rsa.settings import Settings
 from rsa.study.cases import Case, Sitting
 from rsa.study.concluding import Concluded
@@ -22,7 +22,6 @@ from rsa.study.keys import FileHashes, key_of, program_key
 from rsa.study.outcome import Outcome
 
 PARTIAL_FILES = f".*{PARTIAL_SUFFIX}"
-LEFT_OVER = (*FIGURE_FILES, PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}")
 
 _RUN, _HASHES, _PATIENTS = "run.json", "hashes.json", "patients"
 
@@ -106,7 +105,7 @@ class ResultsFolder:
 
     def record(self, case: Case, concluded: Concluded, placed: Sequence[str], faulty: bool) -> None:
         """Write a patient's results, and last the note that vouches for them and for the files placed before."""
-        write_files(self.path / case.folder, concluded.files, LEFT_OVER)
+        self.replace_files(case.folder, concluded.files, self.store.read_note(_note_of(case.folder)).get("files", ()))
         note = {
             "key": case.key,
             "faulty": faulty or concluded.faulty,
@@ -116,6 +115,15 @@ class ResultsFolder:
             "outcome": outcome_record(concluded.outcome),
         }
         self.store.write_note(_note_of(case.folder), note)
+
+    def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
+        """Of the figures, only those are deleted that an earlier run wrote."""
+        write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}"))
+        outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
+        delete_others(self.path / folder, outdated, files)
+
+    def patients_of_last_run(self) -> set[str]:
+        return set(self.store.read_note(_RUN).get("folders", ()))
 
     def tidy_store(self) -> None:
         """Patients who have left the table keep their entries for as long as they keep their folders."""

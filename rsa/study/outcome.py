@@ -12,7 +12,10 @@ from rsa.study.plan import Enrolment
 
 @dataclass(frozen=True)
 class VisitOutcome:
-    """`findings` are the examination's and those that arose in its migrations. `corrections` are in words."""
+    """`findings` are the examination's and those that arose in its migrations. `corrections` are in words.
+
+    `warnings` are the fingerprints that accepting it now would cover.
+    """
 
     name: str
     folder: str
@@ -20,6 +23,7 @@ class VisitOutcome:
     repeat_of: str
     findings: tuple[Finding, ...]
     corrections: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def status(self) -> Status:
@@ -37,7 +41,10 @@ class VisitOutcome:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The baseline is the first visit. `rows` are against the reference visit, if one is set."""
+    """The baseline is the first visit. `rows` are against the reference visit, if one is set.
+
+    `doubles` are the motions of repeats since the visits that they repeat.
+    """
 
     patient: str
     folder: str
@@ -45,6 +52,7 @@ class Outcome:
     implants: Mapping[str, Enrolment]
     rows: tuple[Migration, ...]
     rows_since_baseline: tuple[Migration, ...]
+    doubles: tuple[Migration, ...] = ()
 
     def visit(self, name: str) -> VisitOutcome | None:
         return next((visit for visit in self.visits if visit.name == name), None)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rsa.formats.files import write_files
 from rsa.formats.layout import WORKBOOK
+from rsa.formats.results import MIGRATION_FILE, migration_table
 from rsa.formats.settings_file import SETTINGS_FILE, settings_toml
 from rsa.formats.tables import csv_bytes
 from rsa.formats.trial_tables import trial_tables
@@ -12,15 +13,33 @@ from rsa.formats.workbook import workbook_bytes
 from rsa.report.trial_report import report_files
 from rsa.settings import Settings
 from rsa.study.design import Problem
-from rsa.study.folder import LEFT_OVER
+from rsa.study.folder import ResultsFolder
 from rsa.study.outcome import Outcome
 from rsa.study.trial import Trial
 
+_NOTE = "published.json"
 
-def write_trial(out: Path, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem]) -> None:
+
+def write_trial(
+    folder: ResultsFolder, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem]
+) -> None:
     trial = Trial(outcomes, settings, problems)
-    tables = trial_tables(trial)
+    tables, report = trial_tables(trial), report_files(trial)
     files = {name: csv_bytes(table) for name, table in tables.items()} | {SETTINGS_FILE: settings_toml(settings)}
-    write_files(out, files | report_files(trial), replacing=LEFT_OVER)
-    # Last, since a spreadsheet program that has it open may keep it from being replaced.
-    write_files(out, {WORKBOOK: workbook_bytes({Path(name).stem: table for name, table in tables.items()})})
+    # The workbook is last, since a spreadsheet program that has it open may keep it from being replaced.
+    files |= report | {WORKBOOK: workbook_bytes({Path(name).stem: table for name, table in tables.items()})}
+    folder.replace_files("", files, folder.store.read_note(_NOTE).get("files", ()))
+    folder.store.write_note(_NOTE, {"files": list(report)})
+
+
+def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    write_files(folder.path, {MIGRATION_FILE: csv_bytes(migration_table(rows))})
+
+
+def mark_outdated(folder: ResultsFolder) -> None:
+    folder.store.write_note(_NOTE, folder.store.read_note(_NOTE) | {"outdated": True})
+
+
+def is_outdated(folder: ResultsFolder) -> bool:
+    return "outdated" in folder.store.read_note(_NOTE)

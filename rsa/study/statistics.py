@@ -1,7 +1,7 @@
 """A trial's statistics. Only rows that are ok count, and a double examination only towards precision."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean, median
@@ -10,8 +10,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from rsa.findings import Status
-from rsa.results import MEASURES, Migration
+from rsa.results import MEASURES, MOTIONS, Migration
+from rsa.study.design import too_far_apart
 from rsa.study.outcome import Outcome
+
+MTPM_BETWEEN = "mtpm_between_mm"  # of the motion from one half of a double examination to the other
 
 
 @dataclass(frozen=True)
@@ -95,32 +98,42 @@ def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
 
 
 def precisions(outcomes: Sequence[Outcome]) -> list[Precision]:
-    pairs: dict[str, list[tuple[Migration, Migration | None]]] = defaultdict(list)
-    for repeat, original in (pair for outcome in outcomes for pair in _doubles(outcome)):
-        pairs[repeat.implant].append((repeat, original))
+    doubles: dict[str, list[dict[str, float]]] = defaultdict(list)
+    for outcome in outcomes:
+        for row in filter(outcome.is_repeat, outcome.rows_since_baseline):
+            doubles[row.implant].append(_differences(outcome, row))
     found = []
-    for implant, own in sorted(pairs.items()):
-        usable = [(a, b) for a, b in own if b and a.status is b.status is Status.OK]
-        for measure in MEASURES:
-            values = [(getattr(repeat, measure), getattr(original, measure)) for repeat, original in usable]
-            differences = [second - first for second, first in values if None not in (second, first)]
+    for implant, own in sorted(doubles.items()):
+        for measure in (*MEASURES, MTPM_BETWEEN):
+            differences = [double[measure] for double in own if measure in double]
             summary = summarise(differences)
             t_rms = _t_95(summary.n) * sqrt(fmean(d * d for d in differences)) if differences else None
-            found.append(
-                Precision(implant, measure, summary.n, summary.mean, summary.sd, t_rms, len(own) - len(usable))
-            )
+            found.append(Precision(implant, measure, summary.n, summary.mean, summary.sd, t_rms, own.count({})))
     return found
 
 
-def _doubles(outcome: Outcome) -> Iterator[tuple[Migration, Migration | None]]:
-    """Each repeat's migration since the baseline, and its original's. The baseline's own is zero."""
-    rows = {(row.visit, row.implant): row for row in outcome.rows_since_baseline}
-    for (name, implant), row in rows.items():
-        if (visit := outcome.visit(name)) and visit.repeat_of:
-            if visit.repeat_of == outcome.visits[0].name:
-                yield row, Migration(implant=implant, **dict.fromkeys(MEASURES, 0.0))  # type: ignore[arg-type]
-            else:
-                yield row, rows.get((visit.repeat_of, implant)) if visit.repeat_of != name else None
+def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
+    """By measure; none where the pair does not count. The baseline has no MTPM to differ from."""
+    visit = outcome.visit(repeat.visit)
+    first = visit and outcome.visit(visit.repeat_of)
+    if (
+        not visit
+        or not first
+        or first is visit
+        or repeat.status is not Status.OK
+        or too_far_apart(first.date, visit.date)
+    ):
+        return {}
+    before: dict[str, float | None] = dict.fromkeys(MOTIONS, 0.0)
+    if first is not outcome.visits[0]:
+        originals = [r for r in outcome.rows_since_baseline if (r.visit, r.implant) == (first.name, repeat.implant)]
+        if not originals or originals[0].status is not Status.OK:
+            return {}
+        before = {measure: getattr(originals[0], measure) for measure in MEASURES}
+    pairs = {measure: (getattr(repeat, measure), value) for measure, value in before.items()}
+    between = [row.mtpm_mm for row in outcome.doubles if (row.visit, row.implant) == (repeat.visit, repeat.implant)]
+    pairs |= {MTPM_BETWEEN: (between[0] if between else None, 0.0)}
+    return {measure: now - then for measure, (now, then) in pairs.items() if now is not None and then is not None}
 
 
 def _median_days(rows: Sequence[Migration]) -> int | None:

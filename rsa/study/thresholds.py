@@ -12,8 +12,9 @@ from rsa.study.statistics import Summary, counted, group_names, summarise
 
 CONTINUOUS_MM = 0.2  # Ryd 1995, for tibial components
 
-_WITHIN_DAYS = {1: 92, 2: 183}
-_YEAR_NAME = r"{months} ?(m|mo|months?)|(m|month) ?{months}|{years} ?(y|yrs?|years?)|(y|year) ?{years}"
+_WITHIN_DAYS = {1: 61, 2: 122}
+_TIME_NAME = re.compile(r"(\d+) ?(w|wk|m|mo|y|yr|week|month|year)s?|(w|m|y|week|month|year) ?(\d+)")
+_MONTHS_IN = {"w": 12 / 52, "m": 1, "y": 12}
 
 
 @dataclass(frozen=True)
@@ -98,13 +99,18 @@ def second_years(outcomes: Sequence[Outcome]) -> list[SecondYear]:
 
 
 def _at(outcome: Outcome, implant: str, year: int) -> Migration | None:
-    """The visit that is named for that year, or else the one nearest to it in time."""
+    """The visit that is named for that year, or else the nearest in time whose name does not say otherwise."""
 
     def days_off(row: Migration) -> float:
         days = row.days_since_baseline if row.days_since_surgery is None else row.days_since_surgery
         return float("inf") if days is None else abs(days - 365 * year)
 
     rows = [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)]
-    name = _YEAR_NAME.format(months=12 * year, years=year)
-    named = [row for row in rows if re.fullmatch(name, re.sub(r"[-_]", " ", row.visit.lower()))]
-    return min(named or [row for row in rows if days_off(row) <= _WITHIN_DAYS[year]], key=days_off, default=None)
+    named = [row for row in rows if _months_in_name(row.visit) == 12 * year]
+    near = [row for row in rows if _months_in_name(row.visit) is None and days_off(row) <= _WITHIN_DAYS[year]]
+    return min(named or near, key=days_off, default=None)
+
+
+def _months_in_name(visit: str) -> int | None:
+    found = _TIME_NAME.fullmatch(re.sub(r"[-_]", " ", visit.lower()))
+    return round(int(found[1] or found[4]) * _MONTHS_IN[(found[2] or found[3])[0]]) if found else None

@@ -34,12 +34,12 @@ def use(page, screenshot):
     def corrections(count):
         return f"document.querySelectorAll('#corrections li').length === {count}"
 
-    keys = page.keyboard
+    keys, opened = page.keyboard, "document.querySelector('#title').innerText.includes('6m')"
     timed(
         page,
         "Open an examination",
         lambda: keys.press("n"),
-        "document.querySelector('#title').innerText.includes('6m')",
+        opened,
     )
     bead = middle_of(page.locator("[data-name=M12] circle").first)
     page.mouse.click(*bead)

@@ -32,15 +32,13 @@ def batch(study, out, *options):
 
 def jobs(folder):
     study = simulate_study(folder / "knees", patients=4)
-    one, two = (
-        show(f"12 knee examinations, `--jobs {n}`", *batch(study, folder / f"{n}", "--jobs", n)) for n in (1, 2)
-    )
+    one, two = (show(f"12 knee examinations, jobs: {n}", *batch(study, folder / f"{n}", "--jobs", n)) for n in (1, 2))
     show("The same again, unchanged", *batch(study, folder / "2"))
     print(f"Two jobs are {one / two:.2f} times as fast as one.")
 
 
 def copies(folder, patients, distinct):
-    """Patients of five visits, who share one simulated hip's three. Noise makes each copy an image of its own."""
+    """Patients of five visits, from one simulated hip's three. Noise makes each copy an image of its own."""
     study = folder / "hip" / "study.csv"
     if not study.exists():
         simulate_study(study.parent, Setup(anatomy="hip", pixel_mm=0.3))
@@ -50,12 +48,11 @@ def copies(folder, patients, distinct):
             row = originals[original] | {"patient": f"{patient:04}", "visit": visit, "group": "ab"[patient % 2]}
             row |= {"repeat_of": "12m" * visit.endswith("repeat"), "surgery_date": "2024-01-12"}
             row |= {"date": "2026-01-15"} if visit == "24m" else {}
-            for column in ("image1", "image2") if distinct else ():
-                pixels = rsa.read_image(study.parent / row[column]).pixels
-                row[column] = f"{patient}-{visit}-{column}.tif"
-                Image.fromarray((pixels + rng.integers(2, size=pixels.shape)).astype(np.uint16)).save(
-                    study.parent / row[column]
-                )
+            for column in ("image1", "image2"):
+                source, row[column] = row[column], f"{patient * distinct}-{visit}-{column}.tif"
+                if not (path := study.parent / row[column]).exists():
+                    pixels = rsa.read_image(study.parent / source).pixels
+                    Image.fromarray((pixels + rng.integers(2, size=pixels.shape)).astype(np.uint16)).save(path)
             rows.append(row)
     return write_rows(study.with_name(f"{patients}.csv"), rows)
 

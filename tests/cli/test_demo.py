@@ -84,8 +84,6 @@ def test_cameras_are_exported_as_mayacam(demo, tmp_path):
 
 def test_the_librarys_examples_run_and_give_the_batchs_numbers(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "rsa-demo"))
-    study = Path("study/study.csv")
-    study.write_bytes(b"".join(study.read_bytes().splitlines(keepends=True)[:2]))  # one row keeps its batch short
     exec(examples("library.md"), {"__name__": "__main__"})
     stored, again = (json.loads(Path(folder, "exam.json").read_text()) for folder in ("results/SIM001/12m", "again"))
     assert (again["views"], again["implants"]) == (stored["views"], stored["implants"])

@@ -147,3 +147,15 @@ def test_the_models_own_axes():
     assert motions(row) == pytest.approx([0, -1, 0, 0, -2, 0], abs=1e-6)
     (row,) = trays(exam("markers", 0), [exam("markers", 1, FIRST)], axes="model:x,y,z")
     assert (row.status, codes(row)) == ("failed", {"no-model-axes"})
+
+
+def test_nothing_may_rest_on_a_round_implants_unseen_spin():
+    pair = [examination_of(patient_of("cup"), visit) for visit in (0, 1)]
+    centre_mm = pair[0].implants[0].model.centre_mm
+
+    def measured(**settings):
+        return codes(rsa.migration(*pair, side="right", settings=rsa.Settings(**settings))[0]) - {"round-implant"}
+
+    assert measured(axes="model:x,y,z") == {"no-model-axes"}
+    assert measured(reference_point_mm={"cup": centre_mm}) == set()
+    assert measured(fictive_points_mm={"cup": centre_mm + 10 * np.eye(3)}) == {"point-off-axis"}

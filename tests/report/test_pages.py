@@ -133,3 +133,10 @@ def test_an_examinations_page_zooms_and_keeps_its_marks_on_the_image(browser, tm
         assert middle_of(ring) == pytest.approx(on_picture, abs=1.5)
         page.uncheck("[data-layer=beads]")
         assert not ring.is_visible()
+
+
+def test_an_undated_trials_visits_keep_their_order_when_the_first_patient_missed_one(tmp_path):
+    trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (1,)).add("B", "baseline")
+    trial.add("B", "6m", (1,), date="").add("B", "12m", (2,)).run()
+    texts = [text.text for text in ElementTree.parse(trial.out / "figures" / "tibial-tx_mm.svg").iter(f"{SVG}text")]
+    assert texts[-6:-3] == ["baseline", "6m", "12m"]

@@ -13,6 +13,8 @@ from rsa import Correction
 from rsa.calibration import stereo
 from rsa.calibration.cage import serves
 from rsa.cli.app import main
+from rsa.corrections.beads import BeadEdits
+from rsa.corrections.correction import Unusable
 from rsa.formats.meshes import load_model
 from rsa.markers.snapping import bead_at
 from rsa.review import guides
@@ -58,6 +60,7 @@ def test_a_batch_works_corrections_out_anew_to_the_same_files_and_undo_restores_
     sheet = Worksheet(Results(out), "P", "6m")
     sheet.amend([Correction(kind="mask_contour", reason="Cement", clicks=[(2, *edge_px)], radius_px=20)])
     sheet.amend([Correction(kind="add_bead", reason="Faint", clicks=[(1, *flawed.faint_px[0])])])
+    Results(out).catch_up()
     corrected = contents(out)
     assert b"corrected" in corrected["report.html"] != automatic["report.html"]
     for entry in set((out / ".store" / "entries").iterdir()) - entries:
@@ -184,6 +187,51 @@ def test_accepting_covers_the_warnings_that_were_seen_and_no_later_one(doubtful)
     assert table(doubtful.out / "groups.csv")[0]["n"] == "1"
     (row,) = doubtful.run(max_sd_mm=1e-9)
     assert [found.code for found in row.findings if found.severity == "warning"] == ["imprecise"]
+
+
+def test_an_acceptance_of_a_migration_lapses_with_a_new_baseline(doubtful):
+    rsa.correct(doubtful.out, "A", "12m", Correction(kind="accept", reason="Looked right"))
+    assert doubtful.run(max_condition_number=1)[0].status == "ok"
+    (doubtful.folder / "0.dcm").write_text("taken again")
+    (row,) = doubtful.run(max_condition_number=1)
+    assert {found.code for found in row.findings if found.severity == "warning"} == {"condition-number"}
+
+
+def test_an_exclusion_stays_with_its_images_through_any_relabelling_but_not_with_the_other_joint(doubtful):
+    def excluded():
+        return [(row.patient, row.visit) for row in doubtful.run() if "excluded" in codes(row)]
+
+    doubtful.add("A", "24m", (0,))
+    doubtful.rows += [row | {"patient": "other knee"} for row in doubtful.rows]
+    doubtful.run()
+    rsa.correct(doubtful.out, "A", "24m", Correction(kind="exclude", reason="Blurred"))
+    doubtful.rows[1]["visit"], doubtful.rows[2]["visit"] = "6m", "12m"
+    assert excluded() == [("A", "12m")]
+    doubtful.rows[2]["visit"] = "24m"
+    assert excluded() == [("A", "24m")]
+    own, doubtful.rows = doubtful.rows[:3], doubtful.rows[3:]
+    assert excluded() == []
+    doubtful.rows += [row | {"patient": "B"} for row in own]
+    assert excluded() == [("B", "24m")]
+
+
+def test_tables_that_cannot_be_written_catch_up_later(doubtful):
+    (doubtful.out / "groups.csv").unlink()
+    (doubtful.out / "groups.csv").mkdir()
+    with pytest.raises(rsa.InputError, match="corrections are saved, but the tables are not up to date"):
+        rsa.correct(doubtful.out, "A", "12m", Correction(kind="accept", reason="Looked right"))
+    (doubtful.out / "groups.csv").rmdir()
+    Results(doubtful.out).catch_up()
+    assert table(doubtful.out / "groups.csv")[0]["n"] == "1"
+
+
+def test_a_stored_removal_never_takes_the_neighbour_of_a_bead_that_is_gone():
+    edits = BeadEdits({1: beads_at([(10, 10), (17, 10)])})
+    removal = Correction(kind="remove_bead", reason="A test", clicks=[edits.centred((1, 12.9, 13))])
+    edits.remove(removal)
+    with pytest.raises(Unusable):
+        edits.remove(removal)
+    assert edits.beads[1] == beads_at([(17, 10)])
 
 
 def test_corrections_of_a_changed_image_are_set_aside_until_it_returns(doubtful):

@@ -17,7 +17,7 @@ from tests.cli.running import ROOT
 from tests.review.using import serving
 from tests.trials import KnownTrial
 
-EXCLUDE = {"correction": {"kind": "exclude", "reason": "A test"}}
+EXCLUDE = {"correction": {"kind": "exclude", "reason": "A test"}, "seen": ""}
 
 
 @pytest.fixture(scope="module")
@@ -138,3 +138,9 @@ def test_the_command_prints_a_fresh_address_listens_on_loopback_only_and_stops(t
             process.send_signal(signal.SIGINT)
         assert urlsplit(printed).path not in process.communicate()[1]
     assert process.returncode == 0
+
+
+def test_a_correction_to_a_state_that_is_no_longer_the_present_one_is_refused(trial, address):
+    status, text = ask(address, "exam/A/12m/amend", EXCLUDE | {"seen": "an earlier state"})
+    assert (status, b"changed since they were shown" in text) == (409, True)
+    assert not list(trial.out.rglob("corrections.json"))

@@ -182,3 +182,16 @@ def test_contradictions_in_groups_and_surgery_dates_are_listed(tmp_path):
         (5, "group-differs"),
         (5, "surgery-date"),
     ]
+
+
+def test_a_fault_in_a_page_costs_no_numbers(trial, monkeypatch):
+    monkeypatch.setattr(concluding, "exam_page", None)
+    assert [row.status for row in trial.run(max_sd_mm=1)] == ["ok", "ok"]
+    assert "Please report this" in (trial.out / "A" / "12m" / "exam.html").read_text()
+
+
+def test_outdated_figures_go_and_the_users_own_stay(trial):
+    (trial.out / "figures" / "own-rotation.svg").write_text("mine")
+    trial.rows = [row | {"implant": "lost"} for row in trial.rows]
+    trial.run()
+    assert [path.name for path in trial.out.rglob("*.svg")] == ["own-rotation.svg"]

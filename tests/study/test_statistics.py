@@ -80,6 +80,9 @@ def test_precision_is_of_the_differences_within_double_examinations(trial):
     t_rms = T_975[4] * math.sqrt(sum(d * d for d in differences) / 4)
     assert [4, *mean_and_sd(differences), t_rms, 1] == numbers(row, "n", "bias", "sd", "t_rms_95", "left_out")
     assert float(rows_of(trial, "precision.csv", measure="tx_mm")[0]["t_rms_95"]) == 0
+    (rise,), (between,) = (rows_of(trial, "precision.csv", measure=name) for name in ("mtpm_mm", "mtpm_between_mm"))
+    assert numbers(rise, "n", "bias") == [3, -0.02]
+    assert [4, sum(map(abs, differences)) / 4] == numbers(between, "n", "bias")
 
 
 def test_continuous_migration_is_a_rise_of_more_than_two_tenths(trial):
@@ -151,3 +154,24 @@ def test_a_cups_proximal_migration_is_compared_at_two_years_and_its_spin_is_not_
     (row,) = table(known.out / "thresholds.csv")
     assert (row["measure"], row["year"], row["mean"], row["mean_is"]) == ("ty_mm", "2", "1.20000", "unacceptable")
     assert sorted(row["n"] for row in table(known.out / "groups.csv")) == ["0", *"111111"]
+
+
+def test_a_visit_named_for_another_month_is_no_year_and_a_late_repeat_is_no_double(tmp_path):
+    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "11 months", (0.1,), date="2024-12-20")
+    known.add("A", "24m", (0.2,)).add("A", "later", (1,), repeat_of="24m").run()
+    assert table(known.out / "continuous.csv") == table(known.out / "thresholds.csv") == []
+    assert {(row["n"], row["left_out"]) for row in table(known.out / "precision.csv")} == {("0", "1")}
+    assert "over 14 days from 24m" in (known.out / "report.html").read_text("utf-8")
+
+
+def test_copied_images_and_a_baseline_that_is_not_the_first_are_never_counted(tmp_path):
+    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.1,)).add("A", "24m", (0,), image1="1.dcm")
+    known.add("B", "baseline", date="2030-01-01").add("B", "6m", (0,)).add("B", "12m", (0,), date="")
+    assert [[f.code for f in row.findings] for row in known.run()] == [["same-image"]] * 2 + [["before-baseline"], []]
+
+
+def test_a_studys_own_columns_keep_the_names_that_they_always_had(tmp_path):
+    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0,), days_since_surgery="own", corrected="x")
+    known.run()
+    (row,) = table(known.out / "migration.csv")
+    assert (row["days_since_surgery"], row["corrected"], row["rsa_corrected"]) == ("own", "x", "no")

@@ -42,6 +42,8 @@ function followAddress() {
 
 async function open(id) {
   review.id = id;
+  byId("reason").value = "";
+  byId("verdict").close("");
   showQueue([]);
   let state = null;
   try {
@@ -54,6 +56,7 @@ async function open(id) {
   }
   show(state);
   if (state.images === null) byId("title").textContent = review.queue.get(id).name;
+  else publish();
 }
 
 const NOTHING = {
@@ -63,12 +66,21 @@ const NOTHING = {
 
 function amend(correction) {
   return whileBusy(async () => {
-    const state = await askOfExam("amend", { correction });
+    const state = await askOfExam("amend", { correction, seen: review.state.key }).catch((error) => {
+      showMessage(error);
+      return ask(`exam/${inAddress(review.id)}`);
+    });
     const layout = ({ images, views }) => [images, ...views.map((view) => view.image)].join();
     if (layout(state) !== layout(review.state)) await showViews(state);
-    byId("reason").value = "";
+    if (byId("message").hidden) byId("reason").value = "";
     show(state);
+    publish();
   });
+}
+
+/** The trial's other tables and its report take longer, and nobody has to wait for them. */
+function publish() {
+  ask("publish", {}).catch(showMessage);
 }
 
 async function showViews({ views }) {
@@ -162,7 +174,7 @@ function pressKey(event) {
   if (key === "Escape" && review.state) return chooseTool("pick"), showMessage(null);
   const button = all("[data-key]").find((one) => one.dataset.key === key.toLowerCase() && one.offsetParent);
   if (button) event.preventDefault();
-  button?.click();
+  if (!event.repeat || key === "n" || key === "p") button?.click();
 }
 
 byId("previous").onclick = () => step(-1);
