@@ -41,6 +41,8 @@ def inside_image(points_px: Floats, shape: tuple[int, ...], margin_px: float | F
 
 def binned(image: Floats, binning: int) -> Floats:
     """Means of square blocks of pixels; a remainder at the far edges is dropped."""
+    if binning == 1:
+        return image
     rows, columns = (size - size % binning for size in image.shape)
     strips = image[:rows, :columns].reshape(rows // binning, binning, columns).sum(1)
     means: Floats = np.sum([strips[:, step::binning] for step in range(binning)], axis=0) / binning**2

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from rsa.arrays import Floats
 from rsa.calibration.cage import Cage
 from rsa.calibration.stereo import calibrate
@@ -54,7 +56,8 @@ def examine(
     markers, unpaired, bead_findings = locate_markers(views, cage, labels)
     # A cage that was found has shown which way round the grey values run.
     flips = [[view.metal_is_dark for view in views]] if cage else polarities(detections)
-    fits, metal_is_dark = fit_implants(models, implant_views(greys, views, cage), settings.solver, flips)
+    beads_mm = np.array([marker.position_mm for marker in markers])
+    fits, metal_is_dark = fit_implants(models, implant_views(greys, views, cage), settings.solver, flips, beads_mm)
     views = tuple(replace(view, metal_is_dark=dark) for view, dark in zip(views, metal_is_dark, strict=True))
     return assembled(replace(result, views=views), markers, unpaired, fits, findings, bead_findings)
 

@@ -15,7 +15,7 @@ from rsa.errors import InputError
 from rsa.formats.files import PathLike, naming, opened
 from rsa.formats.mesh_files import checked_content
 from rsa.implants.mesh_repair import model_from_triangles
-from rsa.implants.model import Model
+from rsa.implants.model import Model, shared
 from rsa.limits import MAX_FACES
 from rsa.units import mm_per, require_millimetres
 
@@ -59,4 +59,4 @@ def load_model(source: PathLike | Trimesh, name: str, unit: str | None = None) -
             require_millimetres("the mesh is {} units across", size_mm, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "model")
         elif not _STATED_SIZE_MM[0] <= size_mm <= _STATED_SIZE_MM[1]:
             raise InputError(f"in the unit '{unit}' the mesh is {size_mm:.3g} mm across. Check the unit.")
-        return model_from_triangles(vertices * mm_per(unit), faces)
+        return shared(model_from_triangles(vertices * mm_per(unit), faces))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rsa.arrays import Floats, Ints, lengths, unit
+from rsa.arrays import Floats, Ints, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.implants.edge_map import FULL_RESPONSE, Responses, orientation_of
 from rsa.implants.symmetry import Symmetry
@@ -18,6 +18,7 @@ _REACH_CELLS = np.arange(-3, 4)
 _PREFER_NEAR = np.exp(-0.5 * np.square(_REACH_CELLS / 3.0))
 _ON_THE_EDGE = np.exp(-0.5 * np.square(_REACH_CELLS / 1.0))
 _SPIN_STEPS = 30
+_AT_ONCE = 64
 _DAMPING = 0.003
 _DEPTH_DAMPING = 1e-4
 
@@ -46,13 +47,20 @@ class Candidates:
 
     def distinct(self, count: int, camera: Camera, apart_px: float, apart_deg: float, symmetry: Symmetry) -> Candidates:
         """The best ones, leaving out any that is close to a better one."""
-        centres_px = camera.project(self.centres_mm)
+        places_px = camera.project(self.centres_mm) @ np.array([1, 1j])
         remaining = np.argsort(-self.scores, kind="stable")
         chosen: list[int] = []
         while len(remaining) and len(chosen) < count:
-            chosen.append(top := remaining[0])
-            turned = symmetry.visible_turn_deg(self.rotations[top], self.rotations[remaining]) > apart_deg
-            remaining = remaining[turned | (lengths(centres_px[remaining] - centres_px[top]) > apart_px)]
+            tops = remaining[: min(_AT_ONCE, count - len(chosen))]
+            close = symmetry.turned_less_than(apart_deg, self.rotations[tops], self.rotations[remaining])
+            top, other = np.nonzero(close)
+            close[top, other] = np.abs(places_px[tops[top]] - places_px[remaining[other]]) <= apart_px
+            kept = np.ones(len(remaining), dtype=bool)
+            for index, near in enumerate(close):
+                if kept[index]:
+                    chosen.append(tops[index])
+                    kept &= ~near
+            remaining = remaining[len(tops) :][kept[len(tops) :]]
         return self.take(np.array(chosen, dtype=int))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rsa.arrays import lengths
+from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
 from rsa.implants.contour_fit import ContourFit
 from rsa.implants.model import Model
@@ -15,6 +15,7 @@ from rsa.implants.symmetry import mirror_normal, symmetry_of, twin_pose
 from rsa.implants.view import View
 
 _PROPOSALS = 8
+_LEAST_BEADS = 3
 _HOPELESS = 0.6  # of the best proposal's score
 _SURE_SUPPORT = 0.9
 _NUDGED, _TWINNED = 3, 2
@@ -32,9 +33,17 @@ class Contender:
     fit: ContourFit
 
 
-def contenders(model: Model, views: Sequence[View]) -> list[Contender]:
-    """The distinct poses that fit best, best first."""
-    proposals = PoseSearch(model, views).proposals(_PROPOSALS)
+def contenders(model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> list[Contender]:
+    """The distinct poses that fit best, best first. A sure fit among the beads spares the search of all space."""
+    if beads_mm is not None and len(beads_mm) >= _LEAST_BEADS:
+        near = _contenders(model, views, PoseSearch(model, views, beads_mm), sure_only=True)
+        if best_support(near) > _SURE_SUPPORT:
+            return near
+    return _contenders(model, views, PoseSearch(model, views), sure_only=False)
+
+
+def _contenders(model: Model, views: Sequence[View], search: PoseSearch, sure_only: bool) -> list[Contender]:
+    proposals = search.proposals(_PROPOSALS)
     found: list[Contender] = []
 
     def refine(start: Rigid) -> None:
@@ -44,6 +53,8 @@ def contenders(model: Model, views: Sequence[View]) -> list[Contender]:
     for rank, proposal in enumerate(proposals):
         if rank < 2 or proposal.score > _HOPELESS * proposals[0].score:
             refine(proposal.cage_from_model)
+    if sure_only:
+        return _distinct(found, model, views, _OTHER_POSE_DEG)
     # A plate seen edge on looks alike tilted either way, and a fit cannot cross from one tilt to the other.
     turns = Rotation.from_rotvec(np.vstack([model.principal_axes, -model.principal_axes]) * np.radians(_NUDGE_DEG))
     for contender in _distinct(found, model, views, 10 * _OTHER_POSE_DEG)[:_NUDGED]:

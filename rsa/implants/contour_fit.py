@@ -24,6 +24,7 @@ Occluder = tuple[Model, Rigid]
 # Distances along the normal in which to seek an edge, in model radii, as a rough pose settles.
 _APPROACH_REACHES = (0.05, 0.05, 0.035, 0.035, 0.025, 0.025, 0.018, 0.018, 0.012, 0.012)
 _APPROACH_POINTS_PER_RADIUS = 30
+_RESTING_REACHES = 0.03  # after so small a step, the next ones at about this reach are skipped
 _SIGMA_PX = 1.0
 _SIGMA_RADII = 1 / 400  # in very fine images, edges are many pixels wide
 _FINAL_REACH_SIGMAS = 3.0
@@ -86,12 +87,16 @@ class ContourFit:
 
     def approach(self, pose: Rigid, reaches: Sequence[float] = _APPROACH_REACHES) -> Rigid:
         """From a few millimetres and degrees off to within a pixel."""
-        for reach in reaches:
-            seen = self.observe_roughly(pose, reach)
+        remaining = list(reaches)
+        while remaining:
+            seen = self.observe_roughly(pose, reach := remaining.pop(0))
             if len(seen.all_residuals_px) < MIN_POINTS:
                 break
             mismatch = self.mismatch(seen, least_scale_px=self._reach_px(reach) / 4)
-            pose = mismatch.pose(mismatch.reweighted_minimum())
+            parameters = mismatch.reweighted_minimum()
+            pose = mismatch.pose(parameters)
+            if lengths(parameters) < _RESTING_REACHES * self._reach_px(reach):
+                remaining = [later for later in remaining if later <= reach / 2 or later == reaches[-1] != reach]
         return pose
 
     def settle(self, pose: Rigid, occluders: Sequence[Occluder], solver: str | None) -> Observation:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from rsa.arrays import Floats, Ints, binned
+from rsa.filters import filtered, gaussian_kernel
 
 ORIENTATIONS = 16
 FULL_RESPONSE = 255
@@ -48,9 +49,10 @@ class EdgeMap:
 
     def __init__(self, image: Floats, binning: int) -> None:
         self.shape = image.shape
-        slope_y, slope_x = np.array(np.gradient(ndimage.gaussian_filter(binned(image, binning), _SMOOTHING_CELLS)))
-        slope = np.hypot(slope_x, slope_y)
-        surroundings = np.square(ndimage.uniform_filter(np.sqrt(slope), _SURROUNDINGS_CELLS))
+        smooth = filtered(binned(image, binning), gaussian_kernel(_SMOOTHING_CELLS))
+        slope_y, slope_x = (np.asarray(slopes) for slopes in np.gradient(smooth))
+        slope = np.sqrt(slope_x * slope_x + slope_y * slope_y)
+        surroundings = np.square(filtered(np.sqrt(slope), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS)))
         floor = 0.25 * slope.mean() + 1e-12
         contrast = np.square(slope / (_CONTRAST_OVER_SURROUNDINGS * np.maximum(surroundings, floor)))
         strength = contrast / (1 + contrast)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from rsa.arrays import Floats, Mask, robust_sd
+from rsa.filters import filtered, for_cubic_spline, gaussian_kernel
 from rsa.implants.silhouette import Outline
 
 _STEPS_PER_SIGMA = 2
@@ -31,10 +32,9 @@ class EdgeFinder:
         self._corner_px = np.clip(centre_px - half_width_px, 0, size - 2 * _SPLINE_MARGIN_PX).astype(int)
         far_px = np.clip(centre_px + half_width_px, self._corner_px + 2 * _SPLINE_MARGIN_PX, size).astype(int)
         region = image[self._corner_px[1] : far_px[1], self._corner_px[0] : far_px[0]]
-        smooth = ndimage.gaussian_filter(region, sigma_px, mode="nearest")
-        self.sigma_px = sigma_px
-        self._spline = ndimage.spline_filter(smooth, output=np.float32)
-        self._background_slope = robust_sd(np.diff(smooth[::3], axis=1))
+        kernel, self.sigma_px = gaussian_kernel(sigma_px), sigma_px
+        self._spline = filtered(region, for_cubic_spline(kernel))
+        self._background_slope = robust_sd(np.diff(filtered(region, kernel)[::3], axis=1))
 
     def find(self, outline: Outline, reach_px: float) -> Edges:
         step_px = self.sigma_px / _STEPS_PER_SIGMA

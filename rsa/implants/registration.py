@@ -68,13 +68,18 @@ def lies_on_its_edges(fit: ImplantFit) -> bool:
 
 
 def fit_implants(
-    models: Mapping[str, Model], views: Sequence[View], solver: str | None, flips: Sequence[Sequence[bool]]
+    models: Mapping[str, Model],
+    views: Sequence[View],
+    solver: str | None,
+    flips: Sequence[Sequence[bool]],
+    beads_mm: Floats | None = None,
 ) -> tuple[list[ImplantFit], Sequence[bool]]:
     """The fits, and the one of `flips` that they were made with.
 
     `flips` lists the sets of views that may need inverting to make metal bright, the likeliest first.
+    `beads_mm` are the patient's, around which the search begins.
     """
-    flip, ranked = _settle_polarity(models, views, flips)
+    flip, ranked = _settle_polarity(models, views, flips, beads_mm)
     placed = [name for name in models if best_support(ranked[name]) >= _GOOD_SUPPORT]
     if len(views) == 1:
         ranked |= knee_aligned({name: ranked[name] for name in placed}, models)
@@ -101,14 +106,14 @@ def _flipped(views: Sequence[View], flip: Sequence[bool]) -> list[View]:
 
 
 def _settle_polarity(
-    models: Mapping[str, Model], views: Sequence[View], flips: Sequence[Sequence[bool]]
+    models: Mapping[str, Model], views: Sequence[View], flips: Sequence[Sequence[bool]], beads_mm: Floats | None
 ) -> tuple[Sequence[bool], dict[str, list[Contender]]]:
     """The first flip under which a model is found well settles it for all."""
     tried: dict[tuple[int, str], list[Contender]] = {}
 
     def search(flip: int, name: str) -> list[Contender]:
         if (flip, name) not in tried:
-            tried[flip, name] = contenders(models[name], _flipped(views, flips[flip]))
+            tried[flip, name] = contenders(models[name], _flipped(views, flips[flip]), beads_mm)
         return tried[flip, name]
 
     for name, flip in product(models, range(len(flips))):

@@ -30,6 +30,7 @@ _EDGE_CELLS_PER_RADIUS = 72
 _MATCHES_PER_DEPTH = 1500
 _DEPTH_STEPS = 71
 _SPUN = 3
+_AROUND_BEADS_RADII = 1.3
 _PLACES, _PLACE_SCORE = 6, 0.8
 # Edge cells to a response cell, candidates kept, outline points, steps.
 _STAGES = ((4, 900, 42, 4), (2, 200, 64, 4), (1, 40, 96, 5))
@@ -44,15 +45,18 @@ class Proposal:
 
 
 class PoseSearch:
-    """The search for one model in one examination."""
+    """The search for one model in one examination: everywhere, or only around the patient's beads."""
 
-    def __init__(self, model: Model, views: Sequence[View]) -> None:
+    def __init__(self, model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> None:
         views = [view.cropped() for view in views]
         self._model, self._views = model, views
         self._viewpoints = sample_viewpoints(model)
         self._templates = Templates(self._viewpoints, model.radius_mm)
         self._edge_map = cache(lambda index, binning: EdgeMap(views[index].image, binning))
-        self._ladders = [self._depth_ladder(index) for index in range(len(views))]
+        self._ladders = [
+            self._depth_ladder(index) if beads_mm is None else self._around(index, beads_mm)
+            for index in range(len(views))
+        ]
 
     def proposals(self, count: int) -> list[Proposal]:
         """The best distinct poses, best first."""
@@ -132,10 +136,8 @@ class PoseSearch:
         depth_mm = 2 * self._radius_px(index, _on_axis(view, 1.0)) / (_LARGEST * max(view.image.shape))
         ladder = []
         for _ in range(int(np.log(_LARGEST / smallest) / np.log(_DEPTH_RATIO)) + 1):
-            tile_px = TILE_CELLS * self._radius_px(index, _on_axis(view, depth_mm)) / CELLS_PER_RADIUS
-            rows, columns = (int(np.ceil(size / tile_px)) for size in view.image.shape)
-            centres_px = (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1) + 0.5) * tile_px
-            tiles = np.ones((rows, columns), dtype=bool)
+            centres_px, tile_px = self._tiles_px(index, depth_mm)
+            tiles = np.ones(centres_px.shape[:2], dtype=bool)
             for other in self._views[:index] + self._views[index + 1 :]:
                 steps = _DEPTH_RATIO ** np.linspace(-0.5, 0.5, 5)[:, None, None, None]
                 points_mm = _at_depth(view.camera, centres_px, depth_mm * steps)
@@ -145,6 +147,24 @@ class PoseSearch:
                 ladder.append((depth_mm, tiles))
             depth_mm *= _DEPTH_RATIO
         return ladder
+
+    def _around(self, index: int, beads_mm: Floats) -> list[tuple[float, Mask]]:
+        """A ladder of one rung, at the beads' depth. The other view's check finds the exact depth."""
+        view = self._views[index]
+        depth_mm = float(np.median(depths_mm(view.camera, beads_mm)))
+        if depth_mm < 3 * self._model.radius_mm:
+            return []
+        centres_px, tile_px = self._tiles_px(index, depth_mm)
+        apart_px = lengths(centres_px[:, :, None] - view.camera.project(beads_mm)).min(-1)
+        tiles = apart_px < _AROUND_BEADS_RADII * self._radius_px(index, _on_axis(view, depth_mm)) + tile_px / 2
+        return [(depth_mm, tiles)] if tiles.any() else []
+
+    def _tiles_px(self, index: int, depth_mm: float) -> tuple[Floats, float]:
+        """The centres (rows, columns, 2) of a view's tiles for a model at this depth, and their side."""
+        view = self._views[index]
+        tile_px = TILE_CELLS * self._radius_px(index, _on_axis(view, depth_mm)) / CELLS_PER_RADIUS
+        rows, columns = (int(np.ceil(size / tile_px)) for size in view.image.shape)
+        return (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1) + 0.5) * tile_px, tile_px
 
     def _propose(self, index: int, depth_mm: float, tiles: Mask) -> Candidates:
         view = self._views[index]

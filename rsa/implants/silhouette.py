@@ -40,12 +40,14 @@ class _Folds:
     weights: Ints
 
 
-def trace_outline(model: Model, cage_from_model: Rigid, camera: Camera, spacing_px: float) -> Outline:
-    """The outline, sampled where it crosses rows (if steep) or columns (if flat) this far apart."""
+def trace_outline(
+    model: Model, cage_from_model: Rigid, camera: Camera, spacing_px: float, phase: float = _SCAN_PHASE
+) -> Outline:
+    """The outline, sampled where it crosses rows (if steep) or columns (if flat) at (n + phase) * spacing."""
     folds = _folds(model, cage_from_model, camera)
     parts = []
     for along in (0, 1):
-        _, edge, fraction, outward = _boundary_crossings(folds, along, spacing_px)
+        _, edge, fraction, outward = _boundary_crossings(folds, along, spacing_px, phase)
         start_px, step_px = folds.ends_px[edge, 0], np.diff(folds.ends_px[edge], axis=1)[:, 0]
         normals = unit(step_px[:, ::-1] * (1, -1))
         normals *= np.sign(normals[:, along] * outward)[:, None]
@@ -86,9 +88,11 @@ def _folds(model: Model, cage_from_model: Rigid, camera: Camera) -> _Folds:
     )
 
 
-def _boundary_crossings(folds: _Folds, along: int, spacing_px: float) -> tuple[Ints, Ints, Floats, Ints]:
+def _boundary_crossings(
+    folds: _Folds, along: int, spacing_px: float, phase: float = _SCAN_PHASE
+) -> tuple[Ints, Ints, Floats, Ints]:
     """Where scan lines along one axis enter (-1) and leave (+1) the shadow: line, edge, fraction, sign."""
-    start, end = (folds.ends_px[:, :, 1 - along] / spacing_px - _SCAN_PHASE).T
+    start, end = (folds.ends_px[:, :, 1 - along] / spacing_px - phase).T
     first = np.ceil(np.minimum(start, end)).astype(np.int64)
     counts = np.ceil(np.maximum(start, end)).astype(np.int64) - first
     edge = np.repeat(np.arange(len(counts)), counts)

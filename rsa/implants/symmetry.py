@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import solvers
-from rsa.arrays import Floats, lengths, rms, unit
+from rsa.arrays import Floats, Mask, lengths, rms, unit
 from rsa.geometry.rigid import Rigid, angle_between_deg
 from rsa.implants.model import Model
 from rsa.implants.viewpoints import sphere_directions
@@ -40,6 +40,17 @@ class Symmetry:
         cosine = ((first @ self.axes[0]) * (second @ self.axes[0])).sum(-1)
         tilt_deg: Floats = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
         return tilt_deg
+
+    def turned_less_than(self, limit_deg: float, first: Floats, second: Floats) -> Mask:
+        """(first, second): whether the visible turn between each two of these rotations is within the limit."""
+        cosine = np.cos(np.radians(limit_deg))
+        if len(self.axes) > 1 or limit_deg >= 180:
+            return np.ones((len(first), len(second)), dtype=bool)
+        if len(self.axes) == 1:
+            within: Mask = (first @ self.axes[0]) @ (second @ self.axes[0]).T >= cosine
+        else:
+            within = first.reshape(-1, 9) @ second.reshape(-1, 9).T >= 1 + 2 * cosine
+        return within
 
     def least_motion(self, motion: Rigid) -> Rigid:
         """Of all the motions that put the model in the same place, the one that turns it least."""

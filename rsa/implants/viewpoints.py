@@ -52,22 +52,23 @@ def sample_viewpoints(model: Model) -> Viewpoints:
     directions = sphere_directions(2 * _DIRECTIONS)[:_DIRECTIONS]
     distance_mm = _FAR_RADII * model.radius_mm
     camera = Camera(np.diag([_FAR_RADII * _RADIUS_PX, _FAR_RADII * _RADIUS_PX, 1.0, 0.0])[:3])
-    offsets_mm, normals = [], []
-    for frame in frames_along(directions):
-        pose = Rigid(frame, (0, 0, distance_mm) - frame @ model.centre_mm)
-        outline = trace_outline(model.coarse, pose, camera, spacing_px=1.5)
-        chosen = _farthest_first(np.hstack([outline.points_px, 0.05 * _RADIUS_PX * outline.normals]))
-        offsets_mm.append(outline.model_points_mm[chosen] - model.centre_mm)
-        normals.append(outline.normals[chosen] @ frame[:2])
-    return Viewpoints(directions, np.array(offsets_mm), np.array(normals))
+    frames = frames_along(directions)
+    poses = [Rigid(frame, (0, 0, distance_mm) - frame @ model.centre_mm) for frame in frames]
+    outlines = [trace_outline(model.coarse, pose, camera, spacing_px=1.5) for pose in poses]
+    chosen = _farthest_first([np.hstack([one.points_px, 0.05 * _RADIUS_PX * one.normals]) for one in outlines])
+    points_mm = np.array([one.model_points_mm[own] for one, own in zip(outlines, chosen, strict=True)])
+    normals = np.array([one.normals[own] for one, own in zip(outlines, chosen, strict=True)])
+    return Viewpoints(directions, points_mm - model.centre_mm, normals @ frames[:, :2])
 
 
-def _farthest_first(points: Floats) -> list[int]:
-    squares = np.square(points).sum(1)
-    distances = squares[:, None] + squares - 2 * points @ points.T
-    chosen = [int(squares.argmax())]
-    nearest = distances[chosen[0]]
+def _farthest_first(sets: list[Floats]) -> Ints:
+    """For all sets at once. Short ones are filled up with copies of their last point, which never come first."""
+    longest = max(map(len, sets))
+    points = np.array([own[np.arange(longest).clip(max=len(own) - 1)].T for own in sets], dtype=np.float32)
+    every, chosen = np.arange(len(sets)), [np.square(points).sum(1).argmax(1)]
+    nearest = np.full((len(sets), longest), np.inf, np.float32)
     while len(chosen) < _POINTS:
-        chosen.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, distances[chosen[-1]])
-    return chosen
+        offsets = points - points[every, :, chosen[-1], None]
+        np.minimum(nearest, np.einsum("sij,sij->sj", offsets, offsets), out=nearest)
+        chosen.append(nearest.argmax(1))
+    return np.array(chosen).T

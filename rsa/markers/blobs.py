@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from rsa.arrays import Floats, Ints, Mask, binned
+from rsa.filters import filtered, gaussian_kernel
 
 _BINNINGS = (1, 2, 4)  # together they cover radii from 1 to 12 pixels
 _SIGMAS = (1.1, 2.2)
@@ -29,8 +30,9 @@ class Blobs:
     radii_px: Floats
     heights: Floats
 
-    def of_sign(self, sign: int) -> Blobs:
-        chosen = self.heights * sign > 0
+    def of_sign(self, sign: int, most: int | None = None) -> Blobs:
+        """The highest first."""
+        chosen = np.flatnonzero(self.heights * sign > 0)[:most]
         return Blobs(self.centres_px[chosen], self.radii_px[chosen], self.heights[chosen])
 
 
@@ -48,13 +50,11 @@ def find_blobs(image: Floats) -> Blobs:
 
 
 def _at_scale(image: Floats, binning: int) -> Floats:
-    inner = ndimage.gaussian_filter(binned(image, binning), _SIGMAS[0], truncate=3, mode="nearest")
-    extra_sigma = np.sqrt(_SIGMAS[1] ** 2 - _SIGMAS[0] ** 2)
-    band = inner - ndimage.gaussian_filter(inner, extra_sigma, truncate=3, mode="nearest")
-    size = np.abs(band)
-    clutter = _clutter(size)
-    y, x = np.nonzero(size[1:-1, 1:-1] > _MIN_SALIENCE * clutter[1:-1, 1:-1])
-    y, x = y + 1, x + 1
+    inner = filtered(binned(image, binning), gaussian_kernel(_SIGMAS[0], truncate=3))
+    band = filtered(inner, gaussian_kernel(np.sqrt(_SIGMAS[1] ** 2 - _SIGMAS[0] ** 2), truncate=3))
+    np.subtract(inner, band, out=band)
+    clutter = _clutter(band)
+    y, x = _beyond(band, _MIN_SALIENCE * clutter)
     steps = np.arange(-1, 2)
     around = band[y[:, None, None] + steps[:, None], x[:, None, None] + steps] * np.sign(band[y, x])[:, None, None]
     peak = around[:, 1, 1]
@@ -72,7 +72,7 @@ def _at_scale(image: Floats, binning: int) -> Floats:
             (y + shift_y + 0.5) * binning - 0.5,
             np.full(len(x), _RADIUS_PER_BINNING * binning),
             band[y, x],
-            size[y, x] / clutter[y, x],
+            np.abs(band[y, x]) / clutter[y // _CLUTTER_BLOCK, x // _CLUTTER_BLOCK],
         ]
     )
     return table[np.argsort(-table[:, 4], kind="stable")[:_MAX_PER_SCALE]]
@@ -89,13 +89,24 @@ def _stands_out(smooth: Floats, x: Ints, y: Ints, heights: Floats) -> Mask:
     return stands_out
 
 
-def _clutter(size: Floats) -> Floats:
-    """The median response around each pixel, with a floor for saturated and noise-free regions."""
-    rows, columns = (-(-length // _CLUTTER_BLOCK) for length in size.shape)
-    padding = (0, rows * _CLUTTER_BLOCK - size.shape[0]), (0, columns * _CLUTTER_BLOCK - size.shape[1])
-    half = _CLUTTER_BLOCK // 2
-    blocks = np.pad(size, padding, "reflect")[::2, ::2].reshape(rows, half, columns, half)
-    medians = np.median(blocks.transpose(0, 2, 1, 3).reshape(rows, columns, -1), axis=-1)
+def _beyond(band: Floats, limits: Floats) -> tuple[Ints, Ints]:
+    """The rows and columns, off the border, of the responses that are over their block's limit."""
+    rows, columns = band.shape
+    over = np.zeros(band.shape, dtype=bool)
+    for index, row_limits in enumerate(limits.repeat(_CLUTTER_BLOCK, 1)[:, :columns]):
+        strip = slice(index * _CLUTTER_BLOCK, (index + 1) * _CLUTTER_BLOCK)
+        np.greater(np.abs(band[strip]), row_limits, out=over[strip])
+    over[[0, rows - 1]] = over[:, [0, columns - 1]] = False
+    return np.divmod(np.flatnonzero(over), columns)
+
+
+def _clutter(band: Floats) -> Floats:
+    """The median size of the response around each block, with a floor for saturated and noise-free regions."""
+    size, half = np.abs(band[::2, ::2]), _CLUTTER_BLOCK // 2
+    rows, columns = (-(-length // _CLUTTER_BLOCK) for length in band.shape)
+    padding = (0, rows * half - size.shape[0]), (0, columns * half - size.shape[1])
+    blocks = np.pad(size, padding, "reflect").reshape(rows, half, columns, half).transpose(0, 2, 1, 3)
+    medians = np.sort(blocks.reshape(rows, columns, -1))[..., half * half // 2]
     floor = max(0.3 * float(np.median(medians)), 1e-3 * float(size.max()), 1e-20)
-    medians = np.maximum(ndimage.median_filter(medians, 3, mode="nearest"), floor)
-    return medians.repeat(_CLUTTER_BLOCK, 0).repeat(_CLUTTER_BLOCK, 1)[: size.shape[0], : size.shape[1]]
+    clutter: Floats = np.maximum(ndimage.median_filter(medians, 3, mode="nearest"), floor)
+    return clutter

@@ -32,6 +32,7 @@ _LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
 _MAX_STRETCH = 0.15
 _BETTER_FIT = 0.7
 _MAX_CROWDED = 60
+_POLLED, _CLEAR_LEAD = 40, 12.0
 _CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
 
 
@@ -49,9 +50,15 @@ class Detection:
 
 def find_beads(image: Floats, method: CentreMethod = "disc") -> Detection:
     blobs = find_blobs(image)
-    bright, dark = (_Spots(image * np.float32(sign), blobs.of_sign(sign)) for sign in (1, -1))
-    darkness = dark.evidence() - bright.evidence()
-    beads = (dark if darkness > 0 else bright).beads(method)
+    # The highest spots of each sign nearly always settle which is metal, and then the others' need no fit.
+    spots = [_Spots(image, blobs.of_sign(sign, _POLLED), sign) for sign in (1, -1)]
+    lead = spots[1].evidence() - spots[0].evidence()
+    spots = [
+        polled if sign * lead > _CLEAR_LEAD else _Spots(image, blobs.of_sign(sign), sign)
+        for sign, polled in zip((1, -1), spots, strict=True)
+    ]
+    darkness = spots[1].evidence() - spots[0].evidence()
+    beads = spots[darkness > 0].beads(method)
     return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), darkness)
 
 
@@ -66,12 +73,14 @@ def polarities(detections: Sequence[Detection]) -> list[tuple[bool, ...]]:
 
 
 class _Spots:
-    """The bright blobs of an image, each with a disc fitted to it."""
+    """An image's blobs of one sign, each with a disc fitted to it."""
 
-    def __init__(self, image: Floats, blobs: Blobs) -> None:
-        self._image = image
+    def __init__(self, image: Floats, blobs: Blobs, sign: int) -> None:
+        self._image = image = image if sign > 0 else -image
         # In a flat region, one step of the grey scale would pass for a flawless bead.
-        self._least_noise = 0.5 * float(np.diff(np.unique(image[::7, ::7])).min(initial=np.ptp(image)))
+        self._least_noise = 0.5 * float(
+            np.diff(np.unique(image[::7, ::7])).min(initial=np.ptp(image[::7, ::7])) or np.ptp(image)
+        )
         scales = [blobs.radii_px == radius_px for radius_px in np.unique(blobs.radii_px)]
         self._discs = Discs.joined([fit_discs(image, blobs.centres_px[s], blobs.radii_px[s]) for s in scales])
         order = np.argsort(blobs.radii_px, kind="stable")

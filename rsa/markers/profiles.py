@@ -111,22 +111,36 @@ def disc_profile(parameters: Floats, points_px: Floats) -> tuple[Floats, Floats]
     x, y, radius, blur, height, level, slope_x, slope_y = parameters.T[..., None]
     dx, dy = points_px[..., 0] - x, points_px[..., 1] - y
     shape, *changes = disc_shape(dx, dy, radius, blur)
-    by_x, by_y, by_radius, by_blur = (height * change for change in changes)
-    derivatives = [by_x - slope_x, by_y - slope_y, by_radius, by_blur, shape, np.ones_like(dx), dx, dy]
-    return height * shape + level + slope_x * dx + slope_y * dy, np.stack(derivatives, axis=-2).mT
+    derivatives = np.empty((len(parameters), 8, dx.shape[1]))
+    for index, change in enumerate(changes):
+        np.multiply(height, change, out=derivatives[:, index])
+    derivatives[:, X] -= slope_x
+    derivatives[:, Y] -= slope_y
+    derivatives[:, HEIGHT], derivatives[:, LEVEL], derivatives[:, SLOPE_X], derivatives[:, SLOPE_Y] = shape, 1, dx, dy
+    return height * shape + level + slope_x * dx + slope_y * dy, derivatives.mT
 
 
 def disc_shape(dx: Floats, dy: Floats, radius: Floats, blur: Floats) -> list[Floats]:
     """A disc of height one at offsets from its centre, then its derivatives by x, y, radius and blur."""
-    distance = np.sqrt(dx * dx + dy * dy) + 1e-9
+    dx, dy, radius, blur = (value.astype(np.float32) for value in (dx, dy, radius, blur))
+    distance = np.sqrt(dx * dx + dy * dy) + 1e-6
     # Both sides of the disc count, so that a bead smaller than the blur still has a smooth top.
     near, far = (radius - distance) / blur, (radius + distance) / blur
-    rise_near, rise_far = (np.exp(-z * z / 2) / (np.sqrt(2 * np.pi) * blur) for z in (near, far))
+    (inside_near, rise_near), (inside_far, rise_far) = _normal(near), _normal(far)
+    rise_near, rise_far = rise_near / blur, rise_far / blur
     inward = (rise_near - rise_far) / distance
     return [
-        ndtr(near) + ndtr(far) - 1,
+        inside_near + inside_far - 1,
         inward * dx,
         inward * dy,
         rise_near + rise_far,
         -rise_near * near - rise_far * far,
     ]
+
+
+def _normal(z: Floats) -> tuple[Floats, Floats]:
+    """The normal distribution and its density. Abramowitz and Stegun's 26.2.17 gets both from one exponential."""
+    size = np.minimum(np.abs(z), 9)
+    density, t = np.exp(size * size * -0.5) * 0.39894228, 1 / (1 + 0.2316419 * size)
+    tail = density * t * (0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
+    return 0.5 + np.copysign(0.5 - tail, z), density

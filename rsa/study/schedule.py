@@ -18,6 +18,7 @@ from rsa.study.outcome import Outcome
 from rsa.study.plan import Visit
 from rsa.study.workers import Task, Workers
 
+_MOST_SHARING = 20
 _DIED = Finding(
     "worker-died",
     Severity.ERROR,
@@ -74,7 +75,7 @@ class Schedule:
         if self._progress:
             self._progress(0, self._total)
         while True:
-            while workers.has_room and (self._ready or unopened):
+            while workers.has_room and (self._ready or (unopened and not self._crowded)):
                 if self._ready:
                     workers.submit(self._ready.popleft())
                 else:
@@ -84,6 +85,11 @@ class Schedule:
             if not workers.finish_one():
                 self.is_complete = True
                 return [self._outcomes[name] for name in patients]
+
+    @property
+    def _crowded(self) -> bool:
+        """Patients who share images wait for one task. Opening more would only fill the memory."""
+        return sum(map(len, self._waiting.values())) - len(self._waiting) > _MOST_SHARING
 
     def _open(self, case: Case) -> None:
         self.lacked_inputs |= any(sitting.problem for sitting in case.sittings)

@@ -67,6 +67,7 @@ def flawed_study(folder):
     with (
         mock.patch.object(choice, "PoseSearch", search),
         mock.patch.object(choice, "_NUDGED", 0),
+        mock.patch.object(choice, "_LEAST_BEADS", 99),
         mock.patch.object(choice.ContourFit, "approach", lambda _, pose: pose),
         mock.patch.object(registration, "likely_mix_up", return_value={}),
     ):
