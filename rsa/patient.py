@@ -117,7 +117,8 @@ class Course:
         if tracked.bone_is_doubtful:
             message = f"Other beads could be the bone of '{name}'. Label its beads '{bone}' at the baseline."
             findings.append(Finding("bone-ambiguous", Severity.WARNING, message, name))
-        return _numbers(relative, bodies[bone], bodies.get(name)), bodies, findings
+        numbers = _numbers(relative, bodies[bone], bodies.get(name))
+        return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, findings
 
     def _start(self, since: int | None) -> Examination:
         return self._baseline if since is None else self._followups[since]

@@ -113,6 +113,7 @@ class Migration:
     reference_visit: str = ""
     days_since_surgery: int | None = None
     corrected: bool = False
+    shape_deviation_mm: float | None = None
     extra: Mapping[str, str] = field(default_factory=dict)
 
     @property

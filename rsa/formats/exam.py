@@ -134,6 +134,7 @@ def _implant_record(fit: ImplantFit) -> Record:
         "status": fit.status,
         "cage_from_model": fit.cage_from_model and fit.cage_from_model.matrix.tolist(),
         "contour_rms_mm": fit.contour_rms_mm,
+        "edges_by_profile": fit.edges_by_profile,
         "support": fit.support,
         "runner_up_support": fit.runner_up_support,
         "runners_up": [
@@ -217,6 +218,7 @@ def _implant(record: Record, arrays: Mapping[str, Any], prefix: str, views: int)
         support=record["support"],
         runner_up_support=record["runner_up_support"],
         runners_up=others,
+        edges_by_profile=record.get("edges_by_profile", False),
         contours=tuple(
             Contour(*(arrays[f"{prefix}view{view}_{field.name}"] for field in fields(Contour))) for view in range(views)
         ),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import solvers
-from rsa.arrays import Floats, Mask, inside_image, lengths, robust_sd
+from rsa.arrays import Floats, inside_image, lengths, robust_sd
 from rsa.geometry.camera import pixel_size_mm
 from rsa.geometry.rigid import Rigid
 from rsa.implants.edges import EdgeFinder
@@ -106,7 +106,7 @@ class ContourFit:
             if len(seen.all_residuals_px) < MIN_POINTS:
                 break
             mismatch = self.mismatch(seen)
-            parameters = _minimise(mismatch, solver)
+            parameters = minimise(mismatch, solver)
             seen = self.observe(mismatch.pose(parameters), occluders)
             if lengths(parameters) < _SETTLED_PX:
                 break
@@ -146,29 +146,29 @@ class ContourFit:
         contours, residuals, visible, total = [], [], [], []
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = trace_outline(self._model, pose, view.camera, spacing_px)
-            for mask in view.masks:
-                whole = whole.where(~mask.covers(whole.points_px))
-            shown = self._shown(whole, view, reach_px + 2 * self.sigma_px, occluders)
-            outline = whole.where(shown)
+            outline, unmasked = shown_outline(whole, view, reach_px + 2 * self.sigma_px, occluders)
             edges = finder.find(outline, reach_px)
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)
             contours.append(Contour(*(column[edges.found] for column in columns)))
             residuals.append(residuals_px(contours[-1], pose, view.camera))
-            visible.append(int(shown.sum()))
-            total.append(len(shown))
+            visible.append(len(outline.normals))
+            total.append(unmasked)
         return Observation(pose, tuple(contours), tuple(residuals), tuple(visible), tuple(total))
 
-    @staticmethod
-    def _shown(outline: Outline, view: View, margin_px: float, occluders: Sequence[Occluder]) -> Mask:
-        shown: Mask = inside_image(outline.points_px, view.image.shape, margin_px)
-        probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
-        for model, pose in occluders:
-            shown &= ~covers(model, pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)
-        return shown
+
+def shown_outline(outline: Outline, view: View, margin_px: float, occluders: Sequence[Occluder]) -> tuple[Outline, int]:
+    """The part that is clear of masks, other components and the image's border; and how many points no mask hides."""
+    for mask in view.masks:
+        outline = outline.where(~mask.covers(outline.points_px))
+    shown = inside_image(outline.points_px, view.image.shape, margin_px)
+    probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
+    for model, pose in occluders:
+        shown &= ~covers(model, pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)
+    return outline.where(shown), len(shown)
 
 
-def _minimise(mismatch: Mismatch, solver: str | None) -> Floats:
+def minimise(mismatch: Mismatch, solver: str | None) -> Floats:
     if solver is not None:
         return solvers.minimize(mismatch, np.zeros(6), method=solver, max_evaluations=_MAX_EVALUATIONS).x
     rough = solvers.nelder_mead(mismatch, np.zeros(6), step=0.1, f_tol=1e-7, max_evaluations=_MAX_EVALUATIONS)

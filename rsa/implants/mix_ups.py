@@ -14,6 +14,8 @@ from rsa.implants.model import Model
 from rsa.implants.symmetry import mirror_normal, reflection, twin_pose
 from rsa.implants.view import View
 
+MIX_UP_CODES = ("wrong-size", "wrong-side", "views-disagree", "depth-scale")
+
 _CONVINCING_SUPPORT = 0.5
 _MISFIT_RATIO, _LEAST_GAIN = 0.7, 0.03
 _OTHER_SIZE, _OTHER_DEPTH = 0.02, 0.03

@@ -61,6 +61,10 @@ class Model:
         return np.column_stack(np.divmod(keys, count)), incidence
 
     @cached_property
+    def is_closed(self) -> bool:
+        return not self.edges[1].sum(axis=1).any()
+
+    @cached_property
     def coarse(self) -> Model:
         """A few thousand faces of the same shape, by merging the vertices in each cell of a grid."""
         cells = np.floor((self.vertices_mm - self.centre_mm) / self.radius_mm * _COARSE_CELLS_PER_RADIUS)

@@ -1,4 +1,4 @@
-"""How well a contour fit has fixed a pose, and the motion between two poses of one part.
+"""How well a contour fit has fixed a pose.
 
 Edge points that are near each other and face the same way err together: by the thickness of the metal behind
 them, the cement beside them and the part's own shape. So the errors are taken as a smooth random field, whose
@@ -19,11 +19,8 @@ from rsa.implants.model import Model
 from rsa.implants.symmetry import symmetry_of
 
 _CORRELATION_RADII = 1.0
-_SMOOTHING_RADII = 0.03  # averages the noise of single points out of the field
 _FAR_SIDE_CORRELATION = 0.8  # both faces of a plate or a stem are seen too far in by about as much
-_ABSORBED = 1.35  # the fit has taken up part of the field, so the residuals understate it
 _UNSEEN_INSET_MM = 0.15
-_SAME_VIEW_DEG = 20.0
 _OUTLIER_SDS = 4.0
 _POINTS_PER_VIEW = 400
 
@@ -96,27 +93,3 @@ def pose_covariance(fields: Sequence[ErrorField]) -> Floats:
     # All edges lie somewhat inside the outline. One view takes that for depth, and no residual shows it.
     inset_pull = _UNSEEN_INSET_MM * fields[0].pulls.sum(0) * (len(fields) == 1)
     return sum((field.covariance(sd_mm) for field in fields), np.outer(inset_pull, inset_pull))
-
-
-def unshared_covariance(fields: Sequence[ErrorField], other_visit: Sequence[ErrorField]) -> Floats:
-    """The part of a pose's covariance that does not cancel against another visit's pose.
-
-    Most of an edge's error comes back at every visit. What counts is how much the residuals have changed.
-    """
-    variance_mm2 = np.concatenate([_unshared_variance_mm2(field, other_visit) for field in fields]).mean()
-    return sum((field.covariance(_ABSORBED * float(np.sqrt(variance_mm2))) for field in fields), np.zeros((6, 6)))
-
-
-def _unshared_variance_mm2(field: ErrorField, other_visit: Sequence[ErrorField]) -> Floats:
-    other = max(other_visit, key=lambda candidate: abs(float(candidate.beam @ field.beam)))
-    here = _averaged(field.kernel(field.points, field.normals, field.beam, _SMOOTHING_RADII), field.residuals_mm)
-    if abs(other.beam @ field.beam) < np.cos(np.radians(_SAME_VIEW_DEG)):
-        return np.square(here)
-    weights = other.kernel(field.points, field.normals, field.beam, _SMOOTHING_RADII)
-    change = here - _averaged(weights, other.residuals_mm)
-    return np.where(weights.sum(1) > 0.05, np.square(change) / 2, np.square(here))
-
-
-def _averaged(weights: Floats, values: Floats) -> Floats:
-    averages: Floats = weights @ values / (weights.sum(1) + 1e-30)
-    return averages

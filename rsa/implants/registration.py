@@ -1,7 +1,8 @@
 """Model-based RSA: the pose of every component in an examination, and whether to trust it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -13,9 +14,10 @@ from rsa.implants.choice import Contender, best_support, contenders, differ, dra
 from rsa.implants.contour_fit import MIN_POINTS, Observation, Occluder
 from rsa.implants.joint import knee_aligned
 from rsa.implants.mismatch import Contour
-from rsa.implants.mix_ups import likely_mix_up
+from rsa.implants.mix_ups import MIX_UP_CODES, likely_mix_up
 from rsa.implants.model import Model
 from rsa.implants.precision import error_fields, pose_covariance
+from rsa.implants.profile_fit import by_profiles
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
@@ -44,7 +46,8 @@ class ImplantFit:
 
     `covariance` is that of a shift in mm and a turn in radians about the model's centre, along the cage's
     axes. `support` is the share of the outline that lies on image edges; `runner_up_support` is the same for
-    the best other pose. `contours` holds the edge points of each view.
+    the best other pose. `contours` holds the edge points of each view: those of the predicted grey profiles
+    if `edges_by_profile`, else the steepest slopes.
     """
 
     name: str
@@ -57,6 +60,7 @@ class ImplantFit:
     runner_up_support: float | None = None
     contours: tuple[Contour, ...] = ()
     runners_up: tuple[RunnerUp, ...] = ()
+    edges_by_profile: bool = False
 
     @property
     def status(self) -> Status:
@@ -83,10 +87,11 @@ def fit_implants(
     placed = [name for name in models if best_support(ranked[name]) >= _GOOD_SUPPORT]
     if len(views) == 1:
         ranked |= knee_aligned({name: ranked[name] for name in placed}, models)
-    fits = []
+    fits, upright = [], _flipped(views, flip)
     for name, model in models.items():
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
-        fits.append(_fit(name, model, _flipped(views, flip), ranked[name], others, solver))
+        mix_up = partial(likely_mix_up, model, upright, ranked[name])
+        fits.append(_fit(name, model, upright, ranked[name], others, solver, mix_up))
     return fits, flip
 
 
@@ -98,7 +103,14 @@ def refit(
     earlier = [RunnerUp(before.cage_from_model, before.support or 0)] if before.cage_from_model else []
     known = [Contender(one.cage_from_model, one.support, best.fit) for one in (*earlier, *before.runners_up)]
     rivals = [rival for rival in known if differ(best, rival, before.model, views)]
-    return _fit(before.name, before.model, views, [best, *rivals], others, solver, searching=False)
+    # What was tried for a mix-up holds for as long as the pose is the same one.
+    same_pose = bool(earlier) and known[0] not in rivals
+    mix_ups = {found.code: found.message for found in before.findings if found.code in MIX_UP_CODES}
+
+    def mix_up(poor: bool) -> dict[str, str]:
+        return mix_ups if same_pose or poor else likely_mix_up(before.model, views, [best, *rivals], poor=False)
+
+    return _fit(before.name, before.model, views, [best, *rivals], others, solver, mix_up)
 
 
 def _flipped(views: Sequence[View], flip: Sequence[bool]) -> list[View]:
@@ -130,13 +142,9 @@ def _fit(
     ranked: Sequence[Contender],
     others: Sequence[Occluder],
     solver: str | None,
-    searching: bool = True,
+    mix_up: Callable[[bool], dict[str, str]],
 ) -> ImplantFit:
-    """Looking for the cause of a poor fit takes further searches, which only `searching` allows."""
-
-    def mix_up(poor: bool) -> dict[str, str]:
-        return likely_mix_up(model, views, ranked, poor) if searching or not poor else {}
-
+    """`mix_up` is told whether the fit is poor."""
     tried = tuple(RunnerUp(one.cage_from_model, one.support) for one in ranked[: _RUNNERS_UP + 1])
     seen = None
     if best_support(ranked) >= _FOUND_SUPPORT:
@@ -146,12 +154,15 @@ def _fit(
             f"No pose of the model '{name}' fits the edges in the images. Check that the mesh is this implant, "
             "in this size and in millimetres, and that the implant is in the picture."
         )
-        causes = {"implant-not-found": message} | mix_up(poor=True)
+        causes = {"implant-not-found": message} | mix_up(True)
         return ImplantFit(name, model, _findings(causes, Severity.ERROR, name), runners_up=tried)
 
     fit = ranked[0].fit
     doubts = _outline_doubts(model, seen, fit.support(seen))
-    doubts |= mix_up(poor="contour-mismatch" in doubts) | _rival_doubts(model, ranked)
+    doubts |= mix_up("contour-mismatch" in doubts) | _rival_doubts(model, ranked)
+    # A fit that is in doubt gains nothing from finer edges.
+    finer = None if "contour-mismatch" in doubts else by_profiles(model, views, fit, seen, others, solver)
+    seen = finer or seen
     covariance = pose_covariance(error_fields(model, seen.cage_from_model, seen.contours, fit.cameras))
     notes = _one_view_note(covariance) if len(views) == 1 else {}
     return ImplantFit(
@@ -165,6 +176,7 @@ def _fit(
         runner_up_support=ranked[1].support if len(ranked) > 1 else None,
         contours=seen.contours,
         runners_up=tried[1:],
+        edges_by_profile=finer is not None,
     )
 
 

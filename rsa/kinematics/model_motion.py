@@ -2,9 +2,9 @@
 
 from rsa.findings import MeasurementError
 from rsa.geometry.rigid import Rigid
-from rsa.implants.precision import error_fields, unshared_covariance
+from rsa.implants.deviation import Sighting, fit_jointly
 from rsa.implants.registration import ImplantFit
-from rsa.kinematics.relative import Motion, motion_between
+from rsa.kinematics.relative import Motion
 from rsa.results import Examination
 from rsa.views import cameras_of
 
@@ -27,11 +27,7 @@ def model_motion(name: str, baseline: Examination, followup: Examination) -> Mot
         message = f"The follow-up lacks the baseline's mesh of '{name}'. Use one file for all visits."
         raise MeasurementError("model-differs", message)
     assert first.cage_from_model and second.cage_from_model  # a fit without a pose has failed the row already
-    before = error_fields(first.model, first.cage_from_model, first.contours, cameras_of(baseline.views))
-    after = error_fields(second.model, second.cage_from_model, second.contours, cameras_of(followup.views))
-    return motion_between(
-        first.cage_from_model,
-        unshared_covariance(before, after),
-        second.cage_from_model,
-        unshared_covariance(after, before),
-    )
+    start = Sighting(first.cage_from_model, first.contours, cameras_of(baseline.views))
+    end = Sighting(second.cage_from_model, second.contours, cameras_of(followup.views))
+    joint = fit_jointly(first.model, start, end)
+    return Motion(joint.end_from_start, joint.covariance, joint.deviation_mm)

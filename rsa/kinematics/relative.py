@@ -17,10 +17,14 @@ _LEFT_SIGNS = np.array([-1, 1, 1, 1, -1, -1])
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A body's move between visits. The covariance is about the implant's centre, in the baseline frame."""
+    """A body's move between visits. The covariance is about the implant's centre, in the baseline frame.
+
+    `deviation_mm` is how much a part seems to differ from its model.
+    """
 
     followup_from_baseline: Rigid
     covariance: Floats
+    deviation_mm: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +38,6 @@ class RelativeMotion:
     sd: Floats
     measured: Mask
     mtpm_mm: float
-
-
-def motion_between(
-    baseline: Rigid, baseline_covariance: Floats, followup: Rigid, followup_covariance: Floats
-) -> Motion:
-    """From a model's two poses, each with its covariance along the cage's axes."""
-    followup_from_baseline = followup @ baseline.inverse()
-    back = np.kron(np.eye(2), followup_from_baseline.rotation.T)
-    return Motion(followup_from_baseline, baseline_covariance + back @ followup_covariance @ back.T)
 
 
 def relative_motion(implant: Motion, bone: Motion, gauge: Gauge, side: Side) -> RelativeMotion:
