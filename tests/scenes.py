@@ -99,8 +99,8 @@ def examination_of(patient, visit, migrations=None, *, loose=None, hidden=(), la
     )
 
 
-def exact_fit(name, model, pose, cameras):
-    outlines = [trace_outline(model, pose, camera, 12.0) for camera in cameras]
+def exact_fit(name, model, pose, cameras, spacing_px=12.0):
+    outlines = [trace_outline(model, pose, camera, spacing_px) for camera in cameras]
     contours = [Contour(o.points_px, o.normals, np.full(len(o.normals), 1e-6), o.model_points_mm) for o in outlines]
     return ImplantFit(name, model, (), pose, 1e-12 * np.eye(6), contours=tuple(contours))
 

@@ -4,12 +4,15 @@ A regular grid fits itself at many turns and shifts. So every placing of the fid
 kept, given its best focus, and then judged by how many of all the cage's markers it explains.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from rsa.arrays import Floats, Ints
@@ -93,71 +96,91 @@ def _unique_pairs(expected: Floats, found: KDTree, tolerance: float | Floats) ->
 def _placings(fiducials_mm: Floats, points_px: Floats) -> Iterator[tuple[_Pairs, Floats]]:
     """(fiducial, bead) pairs with their DLT, grown from seeds of a few neighbouring fiducials."""
     tree = KDTree(points_px)
-    known: list[set[tuple[int, int]]] = []
+    if not (seeds := _seeds(fiducials_mm, points_px)):
+        return
+    placings_with: dict[tuple[int, int], list[int]] = defaultdict(list)
     most = 0
-    for fiducials, beads in _seeds(fiducials_mm, points_px, tree):
-        seed = set(zip(fiducials.tolist(), beads.tolist(), strict=True))
-        if any(len(seed & pairs) >= max(3, len(seed) - 1) for pairs in known):
+    widened = _grown_roughly(fiducials_mm, points_px, tree, seeds)
+    for number, ((fiducials, beads), grown) in enumerate(zip(seeds, widened, strict=True)):
+        seed = zip(fiducials.tolist(), beads.tolist(), strict=True)
+        shared = Counter(other for pair in seed for other in placings_with[pair])
+        pairs = tuple((fiducial, bead) for fiducial, bead in enumerate(grown) if bead >= 0)
+        if len(pairs) < MIN_FIDUCIALS or max(shared.values(), default=0) >= max(3, len(fiducials) - 1):
             continue
         with suppress(np.linalg.LinAlgError):
-            pairs = _grow_roughly(fiducials_mm, points_px, tree, fiducials, beads)
             most = max(most, len(pairs))
             if len(pairs) >= most - _SHORTFALL - _ROUGH_SLACK:
                 pairs, plane_from_image = _grow(fiducials_mm, points_px, tree, pairs)
                 yield pairs, plane_from_image
-            known.append(set(pairs))
+            for pair in pairs:
+                placings_with[pair].append(number)
 
 
-def _seeds(fiducials_mm: Floats, points_px: Floats, tree: KDTree) -> list[tuple[Ints, Ints]]:
+def _seeds(fiducials_mm: Floats, points_px: Floats) -> list[tuple[Ints, Ints]]:
     """Lay two fiducials on every two beads, straight and mirrored, and see where their neighbours fall."""
-    grid, beads = fiducials_mm @ (1, 1j), points_px @ (1, 1j)
+    grid, beads = fiducials_mm @ (1, 1j), (points_px @ (1, 1j)).astype(np.complex64)
     first, second = np.nonzero(~np.eye(len(beads), dtype=bool))
-    nearest_bead = _nearest_by_table(points_px, tree)
-    seeds = []
+    nearest_bead = _nearest_by_table(points_px)
+    seeds: list[tuple[float, Ints, Ints, Floats]] = []
     bases = np.argsort(np.abs(grid), kind="stable")[np.unique(np.linspace(0, len(grid) - 1, _BASES).astype(int))]
     for turn, base in enumerate(bases):
         near = np.argsort(np.abs(grid - grid[base]), kind="stable")[: _NEIGHBOURS + 1]
-        offsets = grid[near] - grid[base]
+        offsets = (grid[near] - grid[base]).astype(np.complex64)
         arm = offsets[min(2 + turn % 3, len(near) - 1)]
         pixel_mm = np.abs(arm) / np.maximum(np.abs(beads[second] - beads[first]), 1e-9)
         sized = (pixel_mm > _PIXEL_RANGE_MM[0]) & (pixel_mm < _PIXEL_RANGE_MM[1])
-        origins, arms_px = beads[first[sized], None], (beads[second] - beads[first])[sized, None]
-        for shape in (offsets / arm, np.conj(offsets / arm)):
+        origins, arms_px = beads[first[sized]], (beads[second] - beads[first])[sized]
+        for shape in (offsets[:, None] / arm, np.conj(offsets[:, None] / arm)):
             expected = origins + arms_px * shape
             nearest = nearest_bead(expected)
-            misses = np.abs(beads[nearest] - expected) / (
-                _SEED_TOLERANCE * np.abs(arms_px) * np.maximum(np.abs(shape), 0.5)
-            )
-            scores = np.maximum(1 - misses, 0).sum(1)
-            for index in np.argsort(-scores, kind="stable")[: _SEEDS // 5]:
-                if (hit := misses[index] < 1).sum() >= MIN_FIDUCIALS:
-                    seeds.append((scores[index], near[hit], nearest[index, hit]))
-    return [seed[1:] for seed in sorted(seeds, key=lambda seed: -seed[0])[:_SEEDS]]
+            misses = np.abs(beads.take(nearest) - expected) / (_SEED_TOLERANCE * np.maximum(np.abs(shape), 0.5))
+            misses /= np.abs(arms_px)
+            scores = np.maximum(1 - misses, 0).sum(0)
+            best = np.flatnonzero(scores >= np.sort(scores)[-_SEEDS // 5 :].min(initial=np.inf))
+            best = best[np.argsort(-scores[best], kind="stable")[: _SEEDS // 5]]
+            best = best[(misses[:, best] < 1).sum(0) >= MIN_FIDUCIALS]
+            seeds += zip(scores[best].tolist(), repeat(near), nearest[:, best].T, misses[:, best].T)
+    seeds.sort(key=lambda seed: -seed[0])
+    return [(near[misses < 1], found[misses < 1]) for _, near, found, misses in seeds[:_SEEDS]]
 
 
-def _nearest_by_table(points_px: Floats, tree: KDTree) -> Callable[[NDArray[np.complex128]], Ints]:
-    """A coarse map of the nearest bead: a million queries of the tree would take seconds."""
+def _nearest_by_table(points_px: Floats) -> Callable[[NDArray[np.complex64]], Ints]:
+    """A coarse map of the nearest bead: a million queries of a tree would take seconds."""
     corner_px, cell_px = points_px.min(0), np.ptp(points_px, axis=0).max() / _TABLE_CELLS + 1e-9
-    cells = np.moveaxis(np.mgrid[:_TABLE_CELLS, :_TABLE_CELLS], 0, -1)
-    table = np.asarray(tree.query(corner_px + (cells + 0.5) * cell_px)[1])
+    empty, numbers = np.ones((_TABLE_CELLS, _TABLE_CELLS), dtype=bool), np.zeros((_TABLE_CELLS, _TABLE_CELLS), np.intp)
+    x, y = ((points_px - corner_px) / cell_px).astype(int).clip(0, _TABLE_CELLS - 1)[::-1].T
+    empty[x, y], numbers[x, y] = False, np.arange(len(points_px))[::-1]  # in a shared cell, the clearer bead
+    table = numbers[tuple(ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True))]
 
-    def look_up(places_px: NDArray[np.complex128]) -> Ints:
-        scaled = (places_px - complex(*corner_px)) / cell_px
-        x, y = (np.clip(part, 0, _TABLE_CELLS - 1).astype(np.intp) for part in (scaled.real, scaled.imag))
-        nearest: Ints = table[x, y]
+    def look_up(places_px: NDArray[np.complex64]) -> Ints:
+        x, y = (
+            ((part - start) / float(cell_px)).clip(0, _TABLE_CELLS - 1).astype(np.int32)
+            for part, start in zip((places_px.real, places_px.imag), corner_px.tolist(), strict=True)
+        )
+        nearest: Ints = table.take(x * _TABLE_CELLS + y)
         return nearest
 
     return look_up
 
 
-def _grow_roughly(fiducials_mm: Floats, points_px: Floats, tree: KDTree, fiducials: Ints, beads: Ints) -> _Pairs:
-    """Widen a seed to the whole plane with an affine map."""
+def _grown_roughly(
+    fiducials_mm: Floats, points_px: Floats, tree: KDTree, seeds: Sequence[tuple[Ints, Ints]]
+) -> list[list[int]]:
+    """Widen every seed to the whole plane with an affine map: each fiducial's bead, or -1."""
     plane = np.column_stack([fiducials_mm, np.ones(len(fiducials_mm))])
+    beads = np.full((len(seeds), len(plane)), -1)
+    for row, (fiducials, own) in zip(beads, seeds, strict=True):
+        row[fiducials] = own
     for tolerance_mm in (8 * TOLERANCE_MM, 6 * TOLERANCE_MM):
-        affine = np.linalg.lstsq(plane[fiducials], points_px[beads])[0]
-        pairs = _unique_pairs(plane @ affine, tree, tolerance_mm * np.sqrt(abs(np.linalg.det(affine[:2]))))
-        fiducials, beads = _enough(pairs)
-    return pairs
+        used = (plane * (beads >= 0)[..., None]).mT
+        affine = np.linalg.solve(used @ plane + 1e-9 * np.eye(3), used @ points_px[beads])
+        distances_px, nearest = map(np.asarray, tree.query(plane @ affine))
+        near = distances_px < tolerance_mm * np.sqrt(np.abs(np.linalg.det(affine[:, :2])))[:, None]
+        slots = nearest + tree.n * np.arange(len(seeds))[:, None]
+        near &= np.bincount(slots[near], minlength=tree.n * len(seeds))[slots] == 1
+        beads = np.where(near & ((beads >= 0).sum(1, keepdims=True) >= MIN_FIDUCIALS), nearest, -1)
+    grown: list[list[int]] = beads.tolist()
+    return grown
 
 
 def _grow(fiducials_mm: Floats, points_px: Floats, tree: KDTree, pairs: _Pairs) -> tuple[_Pairs, Floats]:

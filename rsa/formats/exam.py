@@ -44,7 +44,10 @@ def write_examination(folder: Path, examination: Examination) -> None:
 def examination_files(examination: Examination) -> Files:
     """The array file is named by its content and comes first, so `exam.json` never points at another run's."""
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **_arrays(examination))
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # numpy's own level is slow
+        for key, array in _arrays(examination).items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
     name = _array_file(buffer.getvalue())
     return {name: buffer.getvalue(), EXAM_FILE: examination_json(examination, name)}
 

@@ -17,7 +17,7 @@ from rsa.implants.view import View
 _PROPOSALS = 8
 _LEAST_BEADS = 3
 _HOPELESS = 0.6  # of the best proposal's score
-_SURE_SUPPORT = 0.9
+_CLEAR_SUPPORT, _SURE_SUPPORT = 0.8, 0.9
 _NUDGED, _TWINNED = 3, 2
 _NUDGE_DEG = 6.0
 _WIDE_REACHES = (0.25, 0.2, 0.2, 0.15, 0.15, 0.1, 0.1, 0.07)
@@ -34,15 +34,15 @@ class Contender:
 
 
 def contenders(model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> list[Contender]:
-    """The distinct poses that fit best, best first. A sure fit among the beads spares the search of all space."""
+    """The distinct poses that fit best, best first. A clear fit among the beads spares the search of all space."""
     if beads_mm is not None and len(beads_mm) >= _LEAST_BEADS:
-        near = _contenders(model, views, PoseSearch(model, views, beads_mm), sure_only=True)
-        if best_support(near) > _SURE_SUPPORT:
+        near = _contenders(model, views, PoseSearch(model, views, beads_mm), worth_support=_HOPELESS)
+        if best_support(near) > _CLEAR_SUPPORT:
             return near
-    return _contenders(model, views, PoseSearch(model, views), sure_only=False)
+    return _contenders(model, views, PoseSearch(model, views), worth_support=0)
 
 
-def _contenders(model: Model, views: Sequence[View], search: PoseSearch, sure_only: bool) -> list[Contender]:
+def _contenders(model: Model, views: Sequence[View], search: PoseSearch, worth_support: float) -> list[Contender]:
     proposals = search.proposals(_PROPOSALS)
     found: list[Contender] = []
 
@@ -53,7 +53,7 @@ def _contenders(model: Model, views: Sequence[View], search: PoseSearch, sure_on
     for rank, proposal in enumerate(proposals):
         if rank < 2 or proposal.score > _HOPELESS * proposals[0].score:
             refine(proposal.cage_from_model)
-    if sure_only:
+    if max((one.support for one in found), default=0) < worth_support:
         return _distinct(found, model, views, _OTHER_POSE_DEG)
     # A plate seen edge on looks alike tilted either way, and a fit cannot cross from one tilt to the other.
     turns = Rotation.from_rotvec(np.vstack([model.principal_axes, -model.principal_axes]) * np.radians(_NUDGE_DEG))

@@ -112,6 +112,14 @@ class ContourFit:
                 break
         return seen
 
+    def nearly_settled(self, pose: Rigid, occluders: Sequence[Occluder]) -> Observation:
+        """Close enough to judge the fit by, and to start the final one from."""
+        seen = self.observe(pose, occluders)
+        if len(seen.all_residuals_px) < MIN_POINTS:
+            return seen
+        mismatch = self.mismatch(seen)
+        return self.observe(mismatch.pose(mismatch.reweighted_minimum(8)), occluders)
+
     def observe(self, pose: Rigid, occluders: Sequence[Occluder] = ()) -> Observation:
         spacing_px, reach_px = _FINAL_SPACING_SIGMAS * self.sigma_px, _FINAL_REACH_SIGMAS * self.sigma_px
         return self._observe(pose, spacing_px, reach_px, occluders)

@@ -32,9 +32,11 @@ class EdgeFinder:
         self._corner_px = np.clip(centre_px - half_width_px, 0, size - 2 * _SPLINE_MARGIN_PX).astype(int)
         far_px = np.clip(centre_px + half_width_px, self._corner_px + 2 * _SPLINE_MARGIN_PX, size).astype(int)
         region = image[self._corner_px[1] : far_px[1], self._corner_px[0] : far_px[0]]
-        kernel, self.sigma_px = gaussian_kernel(sigma_px), sigma_px
-        self._spline = filtered(region, for_cubic_spline(kernel))
-        self._background_slope = robust_sd(np.diff(filtered(region, kernel)[::3], axis=1))
+        self.sigma_px = sigma_px
+        self._spline = filtered(region, for_cubic_spline(gaussian_kernel(sigma_px)))
+        # The smoothed greys of every fifth row, from the spline's coefficients.
+        rows = (self._spline[:-2:5] + 4 * self._spline[1:-1:5] + self._spline[2::5]) / 6
+        self._background_slope = robust_sd(np.diff(rows[:, :-2] + 4 * rows[:, 1:-1] + rows[:, 2:], axis=1)) / 6
 
     def find(self, outline: Outline, reach_px: float) -> Edges:
         step_px = self.sigma_px / _STEPS_PER_SIGMA

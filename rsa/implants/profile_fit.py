@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsa.arrays import Floats, robust_sd
+from rsa.arrays import Floats, lengths, robust_sd
 from rsa.geometry.rigid import Rigid
 from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation, Occluder, minimise, shown_outline
 from rsa.implants.edge_profiles import Imaging, edge_shifts, first_guess, fit_imaging
@@ -15,11 +15,12 @@ from rsa.implants.profile_samples import INSIDE, profiles_of
 from rsa.implants.silhouette import trace_outline
 from rsa.implants.view import View
 
-# Lines from one profile to the next, and steps in fitting the view. Path lengths change with the pose, so it repeats.
-_ROUNDS = ((4, 5), (4, 3), (1, 0))
+# Path lengths change with the pose, so the fit repeats on every fourth line until it rests, and then takes all.
+_COARSE_LINES, _MOST_ROUNDS, _RESTING_PX = 4, 8, 0.03
+_FIRST_STEPS, _LATER_STEPS = 5, 2
 _SURROUNDINGS = 0.25  # of the outline's extent
 _WORST_MISFIT, _LEAST_FOUND = 0.08, 0.8
-_WORSE_SPREAD = 1.25
+_WORSE_SPREAD = 1.8  # single rows of pixels are noisier than the smoothed image, by about 1.4
 
 
 def by_profiles(
@@ -33,27 +34,54 @@ def by_profiles(
     """None for an open mesh, greys that do not follow the prediction, or edges that agree less than before."""
     if not model.is_closed:
         return None
-    pose, unit_px, imagings = plain.cage_from_model, fit.sigma_px, dict[int, Imaging]()
-    for lines, steps in _ROUNDS:
-        contours = []
-        for index, view in enumerate(views):
-            whole = trace_outline(model, pose, view.camera, round(lines * unit_px), phase=0)
-            outline = shown_outline(whole, view, (INSIDE + 1) * unit_px, others)[0]
-            if len(outline.normals) < MIN_POINTS:
-                return None
-            profiles = profiles_of(model, pose, view, outline, unit_px)
-            start = imagings.get(index) or first_guess(profiles, _gain_around(view.image, outline.points_px))
-            imagings[index] = fit_imaging(profiles, start, steps)
-            edges = edge_shifts(profiles, imagings[index])
-            if not (edges.misfit < _WORST_MISFIT and edges.found.mean() > _LEAST_FOUND):
-                return None
-            points_px = outline.points_px + unit_px * edges.shifts[:, None] * outline.normals
-            columns = (points_px, outline.normals, unit_px * edges.sd, outline.model_points_mm)
-            contours.append(Contour(*(column[edges.found] for column in columns)))
-        mismatch = fit.mismatch(_observation(pose, contours, views, plain))
-        pose = mismatch.pose(mismatch.reweighted_minimum(6) if steps else minimise(mismatch, solver))
-    seen = _observation(pose, contours, views, plain)
+    pose, edges = plain.cage_from_model, [_ViewEdges(model, view, fit.sigma_px, others) for view in views]
+
+    def observe(lines: int) -> Observation:
+        return _observation(pose, [view.contour(pose, lines) for view in edges], views, plain)
+
+    try:
+        for done in range(_MOST_ROUNDS):
+            mismatch = fit.mismatch(observe(_COARSE_LINES))
+            pose = mismatch.pose(step := mismatch.reweighted_minimum(6))
+            if done and lengths(step) < _RESTING_PX * fit.sigma_px:
+                break
+        seen = observe(1)
+    except _Unexplained:
+        return None
+    mismatch = fit.mismatch(seen)
+    seen = _observation(mismatch.pose(minimise(mismatch, solver)), seen.contours, views, plain)
     return seen if _spread_px(seen) < _WORSE_SPREAD * _spread_px(plain) else None
+
+
+class _Unexplained(Exception):
+    pass
+
+
+class _ViewEdges:
+    """One view's edges at any pose. What is known of the view's imaging improves with each coarse look."""
+
+    def __init__(self, model: Model, view: View, unit_px: float, others: Sequence[Occluder]) -> None:
+        self._model, self._view, self._unit_px, self._others = model, view, unit_px, others
+        self._imaging: Imaging | None = None
+
+    def contour(self, pose: Rigid, lines: int) -> Contour:
+        view, unit_px = self._view, self._unit_px
+        whole = trace_outline(self._model, pose, view.camera, round(lines * unit_px), phase=0)
+        outline = shown_outline(whole, view, (INSIDE + 1) * unit_px, self._others)[0]
+        if len(outline.normals) < MIN_POINTS:
+            raise _Unexplained
+        profiles = profiles_of(self._model, pose, view, outline, unit_px)
+        if self._imaging is None:
+            guess = first_guess(profiles, _gain_around(view.image, outline.points_px))
+            self._imaging = fit_imaging(profiles, guess, _FIRST_STEPS)
+        elif lines == _COARSE_LINES:
+            self._imaging = fit_imaging(profiles, self._imaging, _LATER_STEPS)
+        edges = edge_shifts(profiles, self._imaging)
+        if not (edges.misfit < _WORST_MISFIT and edges.found.mean() > _LEAST_FOUND):
+            raise _Unexplained
+        points_px = outline.points_px + unit_px * edges.shifts[:, None] * outline.normals
+        columns = (points_px, outline.normals, unit_px * edges.sd, outline.model_points_mm)
+        return Contour(*(column[edges.found] for column in columns))
 
 
 def _gain_around(image: Floats, outline_px: Floats) -> float | None:

@@ -148,7 +148,7 @@ def _fit(
     tried = tuple(RunnerUp(one.cage_from_model, one.support) for one in ranked[: _RUNNERS_UP + 1])
     seen = None
     if best_support(ranked) >= _FOUND_SUPPORT:
-        seen = ranked[0].fit.settle(ranked[0].cage_from_model, others, solver)
+        seen = ranked[0].fit.nearly_settled(ranked[0].cage_from_model, others)
     if seen is None or min(len(residuals) for residuals in seen.residuals_px) < MIN_POINTS:
         message = (
             f"No pose of the model '{name}' fits the edges in the images. Check that the mesh is this implant, "
@@ -162,6 +162,9 @@ def _fit(
     doubts |= mix_up("contour-mismatch" in doubts) | _rival_doubts(model, ranked)
     # A fit that is in doubt gains nothing from finer edges.
     finer = None if "contour-mismatch" in doubts else by_profiles(model, views, fit, seen, others, solver)
+    if finer is None:
+        settled = fit.settle(seen.cage_from_model, others, solver)
+        seen = settled if min(map(len, settled.residuals_px)) >= MIN_POINTS else seen
     seen = finer or seen
     covariance = pose_covariance(error_fields(model, seen.cage_from_model, seen.contours, fit.cameras))
     notes = _one_view_note(covariance) if len(views) == 1 else {}

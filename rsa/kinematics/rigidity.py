@@ -15,8 +15,8 @@ Track = tuple[Point, Point]  # one bead at the baseline and at the follow-up
 
 _FALSE_ALARM = 1e-4
 _SCATTER_FALSE_ALARM = 1e-3
-_CAMERA_SD_MM = 0.004  # what two calibrations add to the difference of a bead's positions
-_SCATTER_STEPS_MM = (0.0, *np.geomspace(0.002, 1, 25))
+_CAMERA_SD_MM = 0.004  # the most that two sound calibrations add to the difference of a bead's positions
+_SCATTER_STEPS_MM = np.geomspace(0.002, 1, 25).tolist()
 _NEAR_MM = 40.0
 _PROVING_DISTANCES = 3
 
@@ -56,7 +56,7 @@ class Body:
     @cached_property
     def chi_square(self) -> float:
         """The least sum of squared residuals, each over its own noise."""
-        return self._solve(0.0)[2]
+        return self._solve(_CAMERA_SD_MM)[2]
 
     @property
     def is_proven(self) -> bool:
@@ -74,7 +74,7 @@ class Body:
 
     @cached_property
     def _weighted(self) -> tuple[Floats, Floats, float]:
-        """Beads also shift a little in their bone. That adds to the noise of all, until it explains the residuals."""
+        """Calibration and small shifts in the bone add to the noise of all beads, until it explains the residuals."""
         for scatter_mm in _SCATTER_STEPS_MM:
             if (solution := self._solve(scatter_mm))[2] <= max(self.freedom, 1):
                 break
@@ -84,7 +84,7 @@ class Body:
         """The weighted fit's step from the plain one, its covariance, and the chi-square that is left."""
         back = self.fit.target_from_source.inverse()
         noise_mm2 = [a.covariance_mm2 + back.rotation @ b.covariance_mm2 @ back.rotation.T for a, b in self.tracks]
-        whitening = np.linalg.inv(np.linalg.cholesky(noise_mm2 + (_CAMERA_SD_MM**2 + scatter_mm**2) * np.eye(3)))
+        whitening = np.linalg.inv(np.linalg.cholesky(noise_mm2 + scatter_mm**2 * np.eye(3)))
         rows = (whitening @ motion_jacobian(self.baseline_mm - self.baseline_mm.mean(0))).reshape(-1, 6)
         residuals = (whitening @ (back.apply(self.followup_mm) - self.baseline_mm)[..., None]).ravel()
         # Beads in one line leave a turn free. It must come out as unknown, and not as exactly zero.

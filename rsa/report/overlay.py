@@ -1,6 +1,7 @@
 """Pictures of an examination: each view with what was found in it, and each image plain, for the pages."""
 
 import io
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -72,7 +73,7 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
         draw.text((left, 34), name, colour, font)
         left += int(draw.textlength(name, font)) + 28
     buffer = io.BytesIO()
-    page.save(buffer, "PNG", compress_level=1)
+    page.save(buffer, "PNG", compress_level=1, compress_type=zlib.Z_RLE)
     return buffer.getvalue()
 
 

@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial.transform import Rotation
 
 from rsa.formats.meshes import load_model
+from rsa.implants.candidates import Candidates
 from rsa.implants.edge_map import ORIENTATIONS, orientation_of
+from rsa.implants.symmetry import Symmetry
 from rsa.implants.templates import CELLS_PER_RADIUS, POINTS, Templates
 from rsa.implants.viewpoints import sample_viewpoints
+from tests.scenes import looking_at_origin
 
 
 def test_packed_sums_equal_the_plain_mean_under_each_outline():
@@ -21,3 +25,15 @@ def test_packed_sums_equal_the_plain_mean_under_each_outline():
         columns, rows = (cell + np.rint(offsets)).astype(int).T
         facing = orientation_of(viewpoints.normals[nearest, :POINTS] @ rotation[:2].T)
         assert score == pytest.approx(grid[facing, rows, columns].mean() / 255)
+
+
+@pytest.mark.parametrize("round_axes", [np.empty((0, 3)), np.eye(3)[:1], np.eye(3)])
+def test_thinning_candidates_equals_taking_them_one_by_one(round_axes):
+    rng, camera, symmetry = np.random.default_rng(0), looking_at_origin(0), Symmetry(np.zeros(3), round_axes)
+    pool = Candidates(Rotation.random(300, rng=rng).as_matrix(), rng.uniform(-20, 20, (300, 3)), rng.random(300))
+    kept, places_px = [], camera.project(pool.centres_mm)
+    for index in np.argsort(-pool.scores):
+        turned = symmetry.visible_turn_deg(pool.rotations[index], pool.rotations[kept]) > 50
+        if (turned | (np.linalg.norm(places_px[kept] - places_px[index], axis=1) > 30)).all():
+            kept.append(index)
+    assert pool.distinct(90, camera, 30, 50, symmetry).scores.tolist() == pool.scores[kept[:90]].tolist()
