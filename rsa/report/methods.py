@@ -25,6 +25,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the grey values.",
         modelled
         and f"The pose of {_listed(modelled)} was found by fitting a surface model to its contours, with {solver}.",
+        modelled and "A smooth deviation of each part from its model was fitted to both visits of each migration.",
         marked and f"The motion of {_listed(marked)} was measured by beads on the implant.",
         f"Migration is the implant's motion relative to the beads in its bone since {start}.",
         f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",

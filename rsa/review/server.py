@@ -5,6 +5,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,8 @@ def _application(desk: Desk, working: threading.Lock, results: Path, token: str,
 
     @app.get(f"/{token}/results/<path:name>")
     def report(name: str) -> Response:
+        with working, suppress(InputError):  # the review page says why, if they cannot be written
+            desk.catch_up()
         return send_file(_report_file(results, name) or abort(404, "That is not one of this study's reports."))
 
     @app.get(f"/{token}/queue")

@@ -3,8 +3,10 @@
 python -m tests.benchmarks.performance
 """
 
+import cProfile
 import json
 import os
+import pstats
 import subprocess
 import sys
 import tempfile
@@ -12,13 +14,25 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import trimesh
 from PIL import Image
 from scipy import ndimage
 
 import rsa
+from rsa.simulation import Setup, simulate_study
 
 IMPLANTS = ("tibial", "femoral")
+STAGES = {
+    "Reading": ("load_images", "load_model"),
+    "Beads": ("logarithmic_with_beads",),
+    "Calibration": ("calibrate",),
+    "Pose search and choice": ("contenders",),
+    "Mix-ups": ("likely_mix_up",),
+    "Profile fit": ("by_profiles",),
+    "Pictures": ("overlays", "backdrops"),
+    "Migrations and pages": ("conclude", "write_trial"),
+}
 
 
 def cost_of(*arguments):
@@ -71,12 +85,45 @@ def analysis(study, images, models, out):
     return np.array([fit["cage_from_model"] for fit in exam["implants"]])
 
 
+def floor_seconds(images):
+    """The least that any analysis must do: read both files, and filter each once."""
+    start = time.perf_counter()
+    for image in images:
+        ndimage.gaussian_filter(pydicom.dcmread(image).pixel_array.astype(np.float32), 2)
+    return time.perf_counter() - start
+
+
+def against_the_floor(folder):
+    """On one core, with images of a clinical detector's size."""
+    study, cores = simulate_study(folder / "large", Setup(pixel_mm=0.115), patients=2), os.sched_getaffinity(0)
+    images = sorted(study.parent.glob("SIM001/6m-?.dcm"))
+    models = [study.parent / "models" / f"{name}-right.stl" for name in IMPLANTS]
+    os.sched_setaffinity(0, {min(cores)})
+    floors = [floor_seconds(images) for _ in range(3)]
+    seconds, megabytes = cost_of("batch", study, "--out", folder / "large-out", "--jobs", 1)
+    floor = np.median(floors + [floor_seconds(images) for _ in range(3)])
+    os.sched_setaffinity(0, cores)
+    print(f"| The floor | {floor:.2f} | |")
+    print(f"| One job, for each examination: {seconds / 6 / floor:.0f} floors | {seconds / 6:.1f} | {megabytes:.0f} |")
+    analysis(study.parent, images, models, folder / "out")
+
+    profile = cProfile.Profile()
+    profile.runcall(rsa.run_study, study, folder / "profiled", jobs=1)
+    spent = {
+        function: row[3]
+        for (file, _, function), row in pstats.Stats(profile).stats.items()
+        if Path(file).is_relative_to(Path(rsa.__file__).parent)
+    }
+    return {stage: sum(spent[name] for name in names) / spent["run_study"] for stage, names in STAGES.items()}
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         print("| Command | Seconds | MB |\n|---|--:|--:|")
         print(f"| `rsa --help` | {measured('--help')} |")
         print(f"| `rsa demo`, {len(os.sched_getaffinity(0))} cores | {measured('demo', '--out', folder)} |", flush=True)
+        shares = against_the_floor(folder)
         study = folder / "study"
         images = [study / "SIM001" / f"6m-{number}.dcm" for number in (1, 2)]
         models = [study / "models" / f"{name}-right.stl" for name in IMPLANTS]
@@ -84,7 +131,8 @@ def main():
         others = [analysis(study, [with_more_pixels(image, 10) for image in images], models, folder / "out")]
         others += [analysis(study, images, [with_more_faces(m, n) for m in models], folder / "out") for n in (10, 64)]
         turns = [np.linalg.norm((poses - usual)[:, :3, :3], axis=(1, 2)).max() / np.sqrt(2) for poses in others]
-        print("\nLargest turn from the first analysis, in degrees:", np.degrees(turns).round(3))
+        print("\nShares of a batch:", ", ".join(f"{stage} {share:.0%}" for stage, share in shares.items()))
+        print("Largest turn from the first analysis, in degrees:", np.degrees(turns).round(3))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
 import json
 import shutil
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import rsa
+from rsa.corrections.correction import Kind
+from rsa.formats.corrections import read_corrections, write_corrections
 from rsa.formats.exam import FORMAT_VERSION, write_examination
 from tests.cli.running import ROOT
 from tests.scenes import motions
@@ -62,3 +65,19 @@ def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path, pattern, change,
     path.write_bytes(change(path.read_bytes()))
     with pytest.raises(rsa.InputError, match=f"{path.name}: .*{cause}"):
         rsa.read_examination(path.parent)
+
+
+def test_stored_corrections_open_whole(tmp_path):
+    folder = FIXTURES / "format-2" / "12m"
+    log = read_corrections(folder)
+    write_corrections(tmp_path, log)
+    old, new = (json.loads((path / "corrections.json").read_text()) for path in (folder, tmp_path))
+    assert holds(new, old)
+    assert {entry.correction.kind for entry in log} == set(get_args(Kind))
+    assert tuple(entry.correction for entry in log if not entry.undone) == rsa.read_examination(folder).corrections
+
+
+def test_an_acceptance_that_was_stored_still_holds():
+    folder, strict = FIXTURES / "format-2", rsa.Settings(max_condition_number=5)
+    (row,) = rsa.migration(folder / "baseline", folder / "12m", side="right", settings=strict)
+    assert (row.status, row.findings[-1].code) == ("ok", "condition-number")

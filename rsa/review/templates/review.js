@@ -2,9 +2,10 @@
 
 // The queue, the open examination, and the traffic with the server.
 
+const PAUSE_MS = 1500;
 const byId = (id) => document.getElementById(id);
 const all = (selector) => Array.from(document.querySelectorAll(selector));
-const review = { queue: new Map(), id: null, state: null, viewers: [], radiographs: [], painting: false };
+const review = { queue: new Map(), id: null, state: null, viewers: [], radiographs: [], painting: false, publishing: null };
 
 const inAddress = (id) => id.split("/").map(encodeURIComponent).join("/");
 const isBusy = () => document.body.getAttribute("aria-busy") === "true";
@@ -78,9 +79,10 @@ function amend(correction) {
   });
 }
 
-/** The trial's other tables and its report take longer, and nobody has to wait for them. */
+/** The trial's other tables and its report take longer, so they are written when the analyst pauses. */
 function publish() {
-  ask("publish", {}).catch(showMessage);
+  clearTimeout(review.publishing);
+  review.publishing = setTimeout(() => (isBusy() ? publish() : ask("publish", {}).catch(showMessage)), PAUSE_MS);
 }
 
 async function showViews({ views }) {
