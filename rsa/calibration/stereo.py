@@ -79,7 +79,7 @@ def calibrate_with_names(
     if not tied and names:
         raise MeasurementError(
             "cage-not-found",
-            f"No reading of the cage fits the {len(names)} markers that are named. Check their names, and name "
+            f"No reading of the cage fits the markers named so far ({len(names)}). Check their names, and name "
             f"at least {MIN_FIDUCIALS} fiducials and {MIN_CONTROLS} controls in each view, far apart.",
         )
     if not tied:

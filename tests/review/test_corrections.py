@@ -117,7 +117,7 @@ def test_naming_cage_markers_calibrates_where_identification_fails(flawed, monke
     lost = tuple(replace(view, camera=None, cage_view=None, cage_markers=()) for view in found.views)
     corrector.automatic = replace(found, views=lost, implants=())
     too_few = corrector.corrected(names[:-1])[0]
-    assert (too_few.status, "11 markers that are named" in too_few.findings[0].message) == ("failed", True)
+    assert (too_few.status, "named so far (11)" in too_few.findings[0].message) == ("failed", True)
     named = corrector.corrected(names)[0]
     assert (named.status, len(named.markers)) == ("ok", len(found.markers))
     for view, camera in zip(named.views, true.cameras, strict=True):
