@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. Its workers read the inputs at the same paths as this process."""
 
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -32,14 +33,17 @@ class Cluster:
             raise InputError(f"{address}: no Dask scheduler answers there ({error}).") from None
         self._address, self._jobs = address, jobs
         self._running: dict[Any, Task] = {}
-        self._threads = self._count_threads()
+        self._threads, self._news = self._count_threads(), threading.Event()
 
     @property
     def has_room(self) -> bool:
         return len(self._running) < (self._jobs or self._threads + max(self._threads // 2, _SPARE_TASKS))
 
     def submit(self, task: Task) -> None:
-        self._running[self._client.submit(_run, program_key(), task.work, pure=False)] = task
+        future = self._client.submit(_run, program_key(), task.work, pure=False)
+        # Dask's own `wait` needs a default client, and that is the calling script's to choose.
+        future.add_done_callback(lambda _: self._news.set())
+        self._running[future] = task
 
     def finish_one(self) -> bool:
         from distributed import KilledWorker
@@ -62,12 +66,10 @@ class Cluster:
         self._client.close()
 
     def _next_finished(self) -> Any:
-        from distributed import wait
-
         last_manned = time.monotonic()
         while not (finished := [future for future in self._running if future.done()]):
-            with suppress(TimeoutError):
-                wait(list(self._running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+            self._news.wait(_POLL_S)
+            self._news.clear()
             self._threads = self._count_threads()
             last_manned = time.monotonic() if self._threads else last_manned
             if time.monotonic() - last_manned > _PATIENCE_S:
