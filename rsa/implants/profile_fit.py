@@ -16,7 +16,7 @@ from rsa.implants.silhouette import trace_outline
 from rsa.implants.view import View
 
 # Path lengths change with the pose, so the fit repeats on every fourth line until it rests, and then takes all.
-_COARSE_LINES, _MOST_ROUNDS, _RESTING_PX = 4, 8, 0.03
+_COARSE_LINES, _MOST_ROUNDS, _RESTING_PX = 4, 20, 0.03
 _FIRST_STEPS, _LATER_STEPS = 5, 2
 _SURROUNDINGS = 0.25  # of the outline's extent
 _WORST_MISFIT, _LEAST_FOUND = 0.08, 0.8

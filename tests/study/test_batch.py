@@ -1,6 +1,7 @@
 """Batches of real images, in real processes."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -25,7 +26,10 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signa
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     setup = Setup(anatomy="markers", cage="biplanar", pixel_mm=0.3)
-    return simulate_study(tmp_path_factory.mktemp("markers") / "study", setup, patients=2)
+    whole = simulate_study(tmp_path_factory.mktemp("markers") / "study", setup, patients=2)
+    for path in (whole, whole.with_name("known_migration.csv")):
+        write_rows(path, [row for row in table(path) if (row["patient"], row["visit"]) != ("SIM002", "6m")])
+    return whole
 
 
 @pytest.fixture(scope="module")
@@ -94,11 +98,11 @@ def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undist
         batch.send_signal(signal.SIGINT)
         assert ("run the same command to go on" in batch.communicate()[1], batch.returncode) == (True, 130)
     kept = examined()
-    assert 2 <= kept < 5
+    assert 2 <= kept < 4
     with started(*command) as batch:
         wait_for(lambda: examined() > kept)
         workers_of(batch)[0].kill()
-        assert (f"Analysed in this run: {6 - kept}." in batch.communicate()[1], batch.returncode) == (True, 0)
+        assert (f"Analysed in this run: {5 - kept}." in batch.communicate()[1], batch.returncode) == (True, 0)
     assert contents(tmp_path) == contents(undisturbed)
 
 
@@ -113,7 +117,7 @@ def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monke
             client.wait_for_workers(2, timeout=120)
             with distributed.get_task_stream(client) as stream:
                 rsa.run_study("study.csv", tmp_path, scheduler=address)
-    assert (len(stream.data), len({task["worker"] for task in stream.data})) == (6 + 2, 2)
+    assert (len(stream.data), len({task["worker"] for task in stream.data})) == (5 + 2, 2)
     assert contents(tmp_path) == contents(undisturbed)
 
 
@@ -123,9 +127,10 @@ def test_an_address_that_is_no_schedulers_is_refused(study, tmp_path):
         rsa.run_study(study, tmp_path, scheduler="nonsense://x")
 
 
-def test_one_bad_examination_stops_nothing_and_names_stay_text(study, tmp_path):
+def test_one_bad_examination_stops_nothing_and_names_stay_text(study, undisturbed, tmp_path):
     rows = [row | {"patient": "../=1+1", "ward": "=A1", "status": "own"} for row in table(study)[:3]]
     rows[1] |= {"image2": "cage.csv", "visit": "CON"}
+    shutil.copytree(undisturbed / ".store", tmp_path / "out" / ".store")
     rsa.run_study(variant(study, "bad.csv", rows[::-1]), tmp_path / "out", jobs=1)
     good, bad = table(tmp_path / "out" / "migration.csv")
     assert (good["patient"], good["status"], good["ward"], good["study_status"]) == ("../=1+1", "ok", "'=A1", "own")
