@@ -76,7 +76,7 @@ class Mismatch:
         return float(losses.mean() / np.mean(self._scales_px**-2))
 
     def residuals_px(self, parameters: Floats) -> Floats:
-        motion = self._motion_from_parameters @ parameters
+        motion = self.motion(parameters)
         numerators, depths_mm = (self._forms @ np.append(_rotation(motion[3:]), [*motion[:3], 1])).reshape(2, -1)
         residuals: Floats = numerators / depths_mm - self._inset_px
         return residuals
@@ -97,8 +97,13 @@ class Mismatch:
             parameters = parameters - step
         return parameters
 
+    def motion(self, parameters: Floats) -> Floats:
+        """The shift in mm and the turn in radians, which mean the same in every mismatch of one model."""
+        motion: Floats = self._motion_from_parameters @ parameters
+        return motion
+
     def pose(self, parameters: Floats) -> Rigid:
-        return small_motion(self._motion_from_parameters @ parameters, self._centre_mm) @ self._start
+        return small_motion(self.motion(parameters), self._centre_mm) @ self._start
 
     def _linear_form(self, planes: Floats, offsets: Floats) -> Floats:
         """Rows that, times (rotation entries, shift, 1), give each plane's value at its moved point."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsa.arrays import Floats, lengths, robust_sd
+from rsa.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.rigid import Rigid
 from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation, Occluder, minimise, shown_outline
 from rsa.implants.edge_profiles import Imaging, edge_shifts, first_guess, fit_imaging
@@ -17,6 +17,8 @@ from rsa.implants.view import View
 
 # Path lengths change with the pose, so the fit repeats on every fourth line until it rests, and then takes all.
 _COARSE_LINES, _MOST_ROUNDS, _RESTING_PX = 4, 20, 0.03
+# Where a face is seen edge on, profiles show only a part of a wrong tilt. Turns that keep one axis are lengthened.
+_SAME_WAY, _STRIDE, _CREEPING_REST_PX = 0.7, 2.0, 0.01
 _FIRST_STEPS, _LATER_STEPS = 5, 2
 _SURROUNDINGS = 0.25  # of the outline's extent
 _WORST_MISFIT, _LEAST_FOUND = 0.08, 0.8
@@ -40,10 +42,16 @@ def by_profiles(
         return _observation(pose, [view.contour(pose, lines) for view in edges], views, plain)
 
     try:
+        last_axis, resting_px = np.zeros(3), _RESTING_PX * fit.sigma_px
         for done in range(_MOST_ROUNDS):
             mismatch = fit.mismatch(observe(_COARSE_LINES))
-            pose = mismatch.pose(step := mismatch.reweighted_minimum(6))
-            if done and lengths(step) < _RESTING_PX * fit.sigma_px:
+            step = mismatch.reweighted_minimum(6)
+            axis = unit(mismatch.motion(step)[3:])
+            creeps, last_axis = axis @ last_axis > _SAME_WAY, axis
+            pose = mismatch.pose(step * (_STRIDE if creeps else 1))
+            if creeps and done > 1:
+                resting_px = _CREEPING_REST_PX * fit.sigma_px
+            if done and lengths(step) < resting_px:
                 break
         seen = observe(1)
     except _Unexplained:
