@@ -45,5 +45,8 @@ def binned(image: Floats, binning: int) -> Floats:
         return image
     rows, columns = (size - size % binning for size in image.shape)
     strips = image[:rows, :columns].reshape(rows // binning, binning, columns).sum(1)
-    means: Floats = np.sum([strips[:, step::binning] for step in range(binning)], axis=0) / binning**2
+    means: Floats = strips[:, ::binning] + strips[:, 1::binning]
+    for step in range(2, binning):
+        means += strips[:, step::binning]
+    means /= binning**2
     return means

@@ -4,11 +4,9 @@ A regular grid fits itself at many turns and shifts. So every placing of the fid
 kept, given its best focus, and then judged by how many of all the cage's markers it explains.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,42 +84,42 @@ def match_markers(cage: Cage, camera: Camera, points_px: Floats, tolerance_px: f
 
 
 def _unique_pairs(expected: Floats, found: KDTree, tolerance: float | Floats) -> _Pairs:
-    distances, nearest = found.query(expected)
+    distances, nearest = found.query(expected, distance_upper_bound=float(np.max(tolerance)))
     near = np.asarray(distances) < tolerance
     nearest = np.asarray(nearest)
-    near &= np.bincount(nearest[near], minlength=found.n)[nearest] == 1
+    near &= np.bincount(nearest[near], minlength=found.n + 1)[nearest] == 1
     return tuple(zip(np.flatnonzero(near).tolist(), nearest[near].tolist(), strict=True))
 
 
 def _placings(fiducials_mm: Floats, points_px: Floats) -> Iterator[tuple[_Pairs, Floats]]:
     """(fiducial, bead) pairs with their DLT, grown from seeds of a few neighbouring fiducials."""
     tree = KDTree(points_px)
-    if not (seeds := _seeds(fiducials_mm, points_px)):
+    if not len(seeds := _seeds(fiducials_mm, points_px)):
         return
-    placings_with: dict[tuple[int, int], list[int]] = defaultdict(list)
-    most = 0
     widened = _grown_roughly(fiducials_mm, points_px, tree, seeds)
-    for number, ((fiducials, beads), grown) in enumerate(zip(seeds, widened, strict=True)):
-        seed = zip(fiducials.tolist(), beads.tolist(), strict=True)
-        shared = Counter(other for pair in seed for other in placings_with[pair])
-        pairs = tuple((fiducial, bead) for fiducial, bead in enumerate(grown) if bead >= 0)
-        if len(pairs) < MIN_FIDUCIALS or max(shared.values(), default=0) >= max(3, len(fiducials) - 1):
+    fresh, most, enough_shared = (widened >= 0).sum(1) >= MIN_FIDUCIALS, 0, np.maximum((seeds >= 0).sum(1) - 1, 3)
+    for number, beads in enumerate(widened):
+        if not fresh[number]:
             continue
+        pairs = tuple(pair for pair in enumerate(beads.tolist()) if pair[1] >= 0)
         with suppress(np.linalg.LinAlgError):
             most = max(most, len(pairs))
             if len(pairs) >= most - _SHORTFALL - _ROUGH_SLACK:
                 pairs, plane_from_image = _grow(fiducials_mm, points_px, tree, pairs)
                 yield pairs, plane_from_image
-            for pair in pairs:
-                placings_with[pair].append(number)
+            fiducials, own = np.array(pairs).T
+            fresh &= (seeds[:, fiducials] == own).sum(1) < enough_shared
 
 
-def _seeds(fiducials_mm: Floats, points_px: Floats) -> list[tuple[Ints, Ints]]:
-    """Lay two fiducials on every two beads, straight and mirrored, and see where their neighbours fall."""
+def _seeds(fiducials_mm: Floats, points_px: Floats) -> Ints:
+    """Lay two fiducials on every two beads, straight and mirrored, and see where their neighbours fall.
+
+    Each row has every fiducial's bead, or -1.
+    """
     grid, beads = fiducials_mm @ (1, 1j), (points_px @ (1, 1j)).astype(np.complex64)
     first, second = np.nonzero(~np.eye(len(beads), dtype=bool))
     nearest_bead = _nearest_by_table(points_px)
-    seeds: list[tuple[float, Ints, Ints, Floats]] = []
+    seeds: list[tuple[Floats, Ints]] = []
     bases = np.argsort(np.abs(grid), kind="stable")[np.unique(np.linspace(0, len(grid) - 1, _BASES).astype(int))]
     for turn, base in enumerate(bases):
         near = np.argsort(np.abs(grid - grid[base]), kind="stable")[: _NEIGHBOURS + 1]
@@ -139,9 +137,12 @@ def _seeds(fiducials_mm: Floats, points_px: Floats) -> list[tuple[Ints, Ints]]:
             best = np.flatnonzero(scores >= np.sort(scores)[-_SEEDS // 5 :].min(initial=np.inf))
             best = best[np.argsort(-scores[best], kind="stable")[: _SEEDS // 5]]
             best = best[(misses[:, best] < 1).sum(0) >= MIN_FIDUCIALS]
-            seeds += zip(scores[best].tolist(), repeat(near), nearest[:, best].T, misses[:, best].T)
-    seeds.sort(key=lambda seed: -seed[0])
-    return [(near[misses < 1], found[misses < 1]) for _, near, found, misses in seeds[:_SEEDS]]
+            found = np.full((len(best), len(grid)), -1)
+            found[:, near] = np.where(misses[:, best] < 1, nearest[:, best], -1).T
+            seeds.append((scores[best], found))
+    all_scores, all_found = (np.concatenate(parts) for parts in zip(*seeds, strict=True))
+    chosen: Ints = all_found[np.argsort(-all_scores, kind="stable")[:_SEEDS]]
+    return chosen
 
 
 def _nearest_by_table(points_px: Floats) -> Callable[[NDArray[np.complex64]], Ints]:
@@ -163,24 +164,18 @@ def _nearest_by_table(points_px: Floats) -> Callable[[NDArray[np.complex64]], In
     return look_up
 
 
-def _grown_roughly(
-    fiducials_mm: Floats, points_px: Floats, tree: KDTree, seeds: Sequence[tuple[Ints, Ints]]
-) -> list[list[int]]:
+def _grown_roughly(fiducials_mm: Floats, points_px: Floats, tree: KDTree, beads: Ints) -> Ints:
     """Widen every seed to the whole plane with an affine map: each fiducial's bead, or -1."""
     plane = np.column_stack([fiducials_mm, np.ones(len(fiducials_mm))])
-    beads = np.full((len(seeds), len(plane)), -1)
-    for row, (fiducials, own) in zip(beads, seeds, strict=True):
-        row[fiducials] = own
     for tolerance_mm in (8 * TOLERANCE_MM, 6 * TOLERANCE_MM):
         used = (plane * (beads >= 0)[..., None]).mT
         affine = np.linalg.solve(used @ plane + 1e-9 * np.eye(3), used @ points_px[beads])
-        distances_px, nearest = map(np.asarray, tree.query(plane @ affine))
-        near = distances_px < tolerance_mm * np.sqrt(np.abs(np.linalg.det(affine[:, :2])))[:, None]
-        slots = nearest + tree.n * np.arange(len(seeds))[:, None]
-        near &= np.bincount(slots[near], minlength=tree.n * len(seeds))[slots] == 1
+        tolerances_px = tolerance_mm * np.sqrt(np.abs(np.linalg.det(affine[:, :2])))[:, None]
+        distances_px, nearest = map(np.asarray, tree.query(plane @ affine, distance_upper_bound=tolerances_px.max()))
+        near, slots = distances_px < tolerances_px, nearest + (tree.n + 1) * np.arange(len(beads))[:, None]
+        near &= np.bincount(slots[near], minlength=(tree.n + 1) * len(beads))[slots] == 1
         beads = np.where(near & ((beads >= 0).sum(1, keepdims=True) >= MIN_FIDUCIALS), nearest, -1)
-    grown: list[list[int]] = beads.tolist()
-    return grown
+    return beads
 
 
 def _grow(fiducials_mm: Floats, points_px: Floats, tree: KDTree, pairs: _Pairs) -> tuple[_Pairs, Floats]:
@@ -222,18 +217,20 @@ def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
     controls, heights, shadows = controls_mm[:, :2] @ (1, 1j), controls_mm[:, 2], shadows_mm @ (1, 1j)
     slopes = (controls[:, None] - shadows) / heights[:, None]
     first, second = np.nonzero(~np.eye(len(shadows), dtype=bool))
-    apart = shadows[second] - shadows[first]
+    inverse, apart_mm = 1 / (shadows[second] - shadows[first]), np.abs(shadows[second] - shadows[first])
+    most_k, least_k = 1 / (np.array(_FOCUS_HEIGHTS) * heights.max())
     pairs = np.column_stack(np.triu_indices(len(controls), 1))
     found_g, found_k = [], []
     for a, b in pairs[np.random.default_rng(0).permutation(len(pairs))[:_CONTROL_PAIRS]]:
-        k = (slopes[a, first] - slopes[b, second]) / apart
-        good = np.abs(k.imag * apart) * heights[[a, b]].min() < 2 * TOLERANCE_MM
-        good &= (k.real * heights.max() < 1 / _FOCUS_HEIGHTS[0]) & (k.real * heights.max() > 1 / _FOCUS_HEIGHTS[1])
+        k = (slopes[a].take(first) - slopes[b].take(second)) * inverse
+        good = np.flatnonzero(np.abs(k.imag) * apart_mm < 2 * TOLERANCE_MM / min(heights[a], heights[b]))
+        good = good[(k.real[good] > least_k) & (k.real[good] < most_k)]
         found_k.append(k.real[good])
         found_g.append(slopes[a, first[good]] + k.real[good] * shadows[first[good]])
     g, k = np.concatenate(found_g)[:, None], np.concatenate(found_k)[:, None]
     expected = (controls - heights * g) / (1 - heights * k)
-    distances, nearest = map(np.asarray, KDTree(shadows_mm).query(np.stack([expected.real, expected.imag], -1)))
+    expected_mm = np.stack([expected.real, expected.imag], -1)
+    distances, nearest = map(np.asarray, KDTree(shadows_mm).query(expected_mm, distance_upper_bound=3 * TOLERANCE_MM))
     beads = np.where(distances < 3 * TOLERANCE_MM, nearest, -1)
     counts = (beads >= 0).sum(1)
     foci = []

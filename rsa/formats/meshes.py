@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import os
 import warnings
@@ -15,7 +16,7 @@ from rsa.errors import InputError
 from rsa.formats.files import PathLike, naming, opened
 from rsa.formats.mesh_files import checked_content
 from rsa.implants.mesh_repair import model_from_triangles
-from rsa.implants.model import Model, shared
+from rsa.implants.model import Model, model_slot, shared
 from rsa.limits import MAX_FACES
 from rsa.units import mm_per, require_millimetres
 
@@ -28,8 +29,15 @@ _STATED_SIZE_MM = (1.0, 2000.0)
 
 def read_mesh(path: PathLike) -> Trimesh:
     """Read an STL, PLY or OBJ file as one mesh, in the file's own frame and unit."""
+    return _parsed(path, *_content(path))
+
+
+def _content(path: PathLike) -> tuple[bytes, str, int]:
     with opened(Path(path)) as file, naming(path):
-        content, kind, least_faces = checked_content(file, Path(path).suffix.lower())
+        return checked_content(file, Path(path).suffix.lower())
+
+
+def _parsed(path: PathLike, content: bytes, kind: str, least_faces: int) -> Trimesh:
     import trimesh
 
     try:
@@ -44,8 +52,16 @@ def read_mesh(path: PathLike) -> Trimesh:
 
 
 def load_model(source: PathLike | Trimesh, name: str, unit: str | None = None) -> Model:
-    mesh = read_mesh(source) if isinstance(source, str | os.PathLike) else source
-    with naming(f"Model '{name}'" if mesh is source else source):
+    if not isinstance(source, str | os.PathLike):
+        return _model_of(source, f"Model '{name}'", unit)
+    content, kind, least_faces = _content(source)
+    slot = model_slot(hashlib.sha256(content).digest(), kind, unit)
+    slot[:] = slot or [_model_of(_parsed(source, content, kind, least_faces), source, unit)]
+    return slot[0]
+
+
+def _model_of(mesh: Trimesh, origin: PathLike, unit: str | None) -> Model:
+    with naming(origin):
         if len(mesh.faces) > MAX_FACES:
             raise InputError(f"the mesh is over the limit of {MAX_FACES // 10**6} million faces. Simplify it.")
         vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
@@ -54,7 +70,9 @@ def load_model(source: PathLike | Trimesh, name: str, unit: str | None = None) -
         if faces.min() < 0 or faces.max() >= len(vertices):
             raise InputError("the mesh's faces name vertices that it does not have.")
         with np.errstate(over="ignore"):
-            size_mm = float(lengths(np.ptp(vertices[np.unique(faces)], axis=0))) * mm_per(unit)
+            size_mm = float(lengths(np.ptp(vertices[np.flatnonzero(np.bincount(faces.ravel()))], axis=0))) * mm_per(
+                unit
+            )
         if unit is None:
             require_millimetres("the mesh is {} units across", size_mm, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "model")
         elif not _STATED_SIZE_MM[0] <= size_mm <= _STATED_SIZE_MM[1]:

@@ -37,8 +37,12 @@ class Camera:
 
     def project(self, points_mm: ArrayLike) -> Floats:
         """Pixel positions (..., 2) of points (..., 3)."""
-        scaled = np.asarray(points_mm, dtype=float) @ self.projection[:, :3].T + self.projection[:, 3]
-        pixels: Floats = scaled[..., :2] / scaled[..., 2:]
+        points = np.asarray(points_mm, dtype=float)
+        # With the coordinates in rows, numpy's inner loops are long, and several times as fast.
+        scaled = self.projection[:, :3] @ points.reshape(-1, points.shape[-1]).T
+        scaled += self.projection[:, 3:]
+        pixels = np.empty((*points.shape[:-1], 2))
+        np.divide(scaled[:2], scaled[2], out=pixels.reshape(-1, 2).T)
         return pixels
 
     def rays(self, points_px: ArrayLike) -> Floats:

@@ -125,5 +125,10 @@ def motion_jacobian(offsets_mm: Floats) -> Floats:
     """(..., 3, 6): how points at these offsets from a pivot follow a small shift (mm) and turn (rad)."""
     jacobian = np.zeros((*offsets_mm.shape, 6))
     jacobian[..., :3] = np.eye(3)
-    jacobian[..., 3:] = np.cross(offsets_mm[..., None, :], np.eye(3))
+    for axis in range(3):
+        second, third = (axis + 1) % 3, (axis + 2) % 3
+        jacobian[..., second, 3 + axis], jacobian[..., third, 3 + axis] = (
+            -offsets_mm[..., third],
+            offsets_mm[..., second],
+        )
     return jacobian

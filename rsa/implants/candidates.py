@@ -8,15 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rsa.arrays import Floats, Ints, unit
-from rsa.geometry.camera import Camera, projection_jacobian
+from rsa.arrays import Floats, Ints
+from rsa.geometry.camera import Camera, depths_mm, projection_jacobian
 from rsa.implants.edge_map import FULL_RESPONSE, Responses, orientation_of
 from rsa.implants.symmetry import Symmetry
 from rsa.implants.viewpoints import Viewpoints
 
 _REACH_CELLS = np.arange(-3, 4)
-_PREFER_NEAR = np.exp(-0.5 * np.square(_REACH_CELLS / 3.0))
-_ON_THE_EDGE = np.exp(-0.5 * np.square(_REACH_CELLS / 1.0))
+_STEP_NUMBERS = np.arange(len(_REACH_CELLS), dtype=np.uint16)[:, None, None]
+_WHOLE = 32  # weights are whole numbers up to this
+_PREFER_NEAR, _ON_THE_EDGE = (
+    np.rint(_WHOLE * np.exp(-0.5 * np.square(_REACH_CELLS / cells))).astype(np.uint16)[:, None, None]
+    for cells in (3.0, 1.0)
+)
 _SPIN_STEPS = 30
 _AT_ONCE = 64
 _DAMPING = 0.003
@@ -66,23 +70,35 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Projected:
-    """Outline points of every candidate in one view, relative to the candidate's centre."""
+    """Outline points of every candidate in one view, relative to its centre, as (candidate, axis, point).
+
+    Millimetres are in the model's frame, and `jacobians` are the pixels moved for each of them.
+    """
 
     offsets_mm: Floats
     offsets_px: Floats
     normals: Floats
+    centres_px: Floats
     jacobians: Floats
+    from_focus_mm: Floats
+
+    @property
+    def orientations(self) -> Ints:
+        return orientation_of(self.normals[:, 0], self.normals[:, 1])
 
 
 def project_candidates(candidates: Candidates, viewpoints: Viewpoints, camera: Camera, points: int) -> Projected:
-    rays = unit(candidates.centres_mm - camera.focus_mm)
-    nearest = viewpoints.nearest((rays[:, None] @ candidates.rotations)[:, 0])
-    offsets_mm = viewpoints.offsets_mm[nearest, :points] @ candidates.rotations.mT
-    jacobians = projection_jacobian(camera, candidates.centres_mm)
-    normals = unit(viewpoints.normals[nearest, :points] @ (jacobians @ candidates.rotations).mT)
-    centres_mm = candidates.centres_mm[:, None]
-    offsets_px = camera.project(centres_mm + offsets_mm) - camera.project(centres_mm)
-    return Projected(offsets_mm, offsets_px, normals, jacobians)
+    from_focus_mm = ((candidates.centres_mm - camera.focus_mm)[:, None] @ candidates.rotations)[:, 0]
+    nearest = viewpoints.nearest(from_focus_mm)
+    offsets_mm = viewpoints.offsets_mm[nearest, :, :points]
+    # Below the Jacobian's two rows, one for the share by which depth grows.
+    deepening = camera.projection[2, :3] / depths_mm(camera, candidates.centres_mm)[:, None, None]
+    rows = np.hstack([projection_jacobian(camera, candidates.centres_mm), deepening]) @ candidates.rotations
+    rows = rows.astype(np.float32)
+    moved, normals = rows @ offsets_mm, rows[:, :2] @ viewpoints.normals[nearest, :, :points]
+    normals /= np.sqrt(np.square(normals[:, :1]) + np.square(normals[:, 1:])) + 1e-20
+    centres_px = camera.project(candidates.centres_mm).astype(np.float32)
+    return Projected(offsets_mm, moved[:, :2] / (1 + moved[:, 2:]), normals, centres_px, rows[:, :2], from_focus_mm)
 
 
 def spin(candidates: Candidates, model_axes: Floats) -> Candidates:
@@ -104,41 +120,42 @@ def attract(
     normal_matrix, gradient, scores = np.zeros((count, 6, 6)), np.zeros((count, 6, 1)), np.zeros(count)
     for camera, responses in views:
         projected = project_candidates(candidates, viewpoints, camera, points)
-        points_px = camera.project(candidates.centres_mm)[:, None] + projected.offsets_px
-        reach_px = (_REACH_CELLS * responses.cell_px).astype(np.float32)[:, None, None]
+        points_px = projected.centres_px[..., None] + projected.offsets_px
+        reach_px = (_REACH_CELLS * responses.cell_px).astype(np.float32)
         x_px, y_px = (
-            points_px[..., axis].astype(np.float32) + reach_px * projected.normals[..., axis].astype(np.float32)
-            for axis in (0, 1)
+            points_px[:, axis] + reach_px[:, None, None] * projected.normals[:, axis].copy() for axis in (0, 1)
         )
-        found = responses.at(x_px, y_px, orientation_of(projected.normals)) / np.float32(FULL_RESPONSE)
-        scores += (found * _ON_THE_EDGE[:, None, None]).max(0).mean(1) / len(views)
-        attraction = found * _PREFER_NEAR[:, None, None]
-        weights, shifts_px = np.square(attraction.max(0)), reach_px.ravel()[attraction.argmax(0)]
+        found = responses.at(x_px, y_px, projected.orientations)
+        scores += (found * _ON_THE_EDGE).max(0).mean(1) / (_WHOLE * FULL_RESPONSE * len(views))
+        # The lowest bits carry the step, since a maximum takes a fraction of the time of an argmax.
+        attraction = (found * (_PREFER_NEAR << 3) + _STEP_NUMBERS).max(0)
+        weights = np.square((attraction >> 3) / np.float32(_WHOLE * FULL_RESPONSE))
 
-        rows = _sensitivities(candidates, camera, projected)
-        normal_matrix += (rows * weights[..., None]).mT @ rows
-        gradient += rows.mT @ (weights * shifts_px)[..., None]
-        normal_matrix += points * _damping(projected)
-    step = np.linalg.solve(normal_matrix, gradient)[..., 0]
-    rotations = Rotation.from_rotvec(step[:, 3:]).as_matrix() @ candidates.rotations
-    return Candidates(rotations, candidates.centres_mm + step[:, :3], scores)
+        rows = _sensitivities(projected)
+        weighted = rows * weights[:, None]
+        normal_matrix += weighted @ rows.mT + points * _damping(projected)
+        gradient += weighted @ reach_px.take(attraction & 7)[..., None]
+    step = np.linalg.solve(normal_matrix, gradient)
+    rotations = candidates.rotations @ Rotation.from_rotvec(step[:, 3:, 0]).as_matrix()
+    return Candidates(rotations, candidates.centres_mm + (candidates.rotations @ step[:, :3])[..., 0], scores)
 
 
-def _sensitivities(candidates: Candidates, camera: Camera, projected: Projected) -> Floats:
-    """Pixels that each point moves along its normal, per millimetre and radian of the pose."""
-    per_mm = projected.normals @ projected.jacobians
+def _sensitivities(projected: Projected) -> Floats:
+    """Pixels that each point moves along its normal, per millimetre and radian of the pose in the model's frame."""
     # Moving away shrinks the outline, which is all that one view knows of depth.
-    towards_mm = candidates.centres_mm - camera.focus_mm
-    shrinking = towards_mm / np.square(towards_mm).sum(-1, keepdims=True)
-    per_mm -= (projected.normals * projected.offsets_px).sum(-1, keepdims=True) * shrinking[:, None]
-    return np.concatenate([per_mm, np.cross(projected.offsets_mm, per_mm)], axis=-1)
+    shrinking = projected.from_focus_mm / np.square(projected.from_focus_mm).sum(-1, keepdims=True)
+    outward_px = np.einsum("cap,cap->cp", projected.normals, projected.offsets_px)
+    per_mm = projected.jacobians.mT @ projected.normals - shrinking.astype(np.float32)[..., None] * outward_px[:, None]
+    (x, y, z), (along_x, along_y, along_z) = np.moveaxis(projected.offsets_mm, 1, 0), np.moveaxis(per_mm, 1, 0)
+    per_radian = y * along_z - z * along_y, z * along_x - x * along_z, x * along_y - y * along_x
+    return np.stack([along_x, along_y, along_z, *per_radian], axis=1)
 
 
 def _damping(projected: Projected) -> Floats:
     across = projected.jacobians.mT @ projected.jacobians
     px_per_mm_squared = np.trace(across, axis1=1, axis2=2)[:, None, None] / 2
-    lever_px_squared = np.square(projected.offsets_px).sum(-1).mean(-1)[:, None, None]
+    lever_px_squared = np.einsum("cap,cap->c", projected.offsets_px, projected.offsets_px) / projected.normals.shape[2]
     damping = np.zeros((len(across), 6, 6))
     damping[:, :3, :3] = across + _DEPTH_DAMPING * px_per_mm_squared * np.eye(3)
-    damping[:, 3:, 3:] = lever_px_squared * np.eye(3)
+    damping[:, 3:, 3:] = lever_px_squared[:, None, None] * np.eye(3)
     return _DAMPING * damping

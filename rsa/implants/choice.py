@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
-from rsa.implants.contour_fit import ContourFit
+from rsa.implants.contour_fit import ContourFit, Observation
 from rsa.implants.model import Model
-from rsa.implants.search import PoseSearch
+from rsa.implants.search import QUICK, THOROUGH, PoseSearch, Proposal
 from rsa.implants.symmetry import mirror_normal, symmetry_of, twin_pose
 from rsa.implants.view import View
 
 _PROPOSALS = 8
 _LEAST_BEADS = 3
-_HOPELESS = 0.6  # of the best proposal's score
+_HOPELESS, _HOPELESS_IF_SURE = 0.6, 0.8  # of the best proposal's score
+_CLOSE_RIVAL = 0.7
 _CLEAR_SUPPORT, _SURE_SUPPORT = 0.8, 0.9
 _NUDGED, _TWINNED = 3, 2
 _NUDGE_DEG = 6.0
@@ -31,19 +33,29 @@ class Contender:
     cage_from_model: Rigid
     support: float
     fit: ContourFit
+    observed: Observation | None = None
+
+    @cached_property
+    def seen(self) -> Observation:
+        return self.observed or self.fit.observe(self.cage_from_model)
 
 
 def contenders(model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> list[Contender]:
     """The distinct poses that fit best, best first. A clear fit among the beads spares the search of all space."""
     if beads_mm is not None and len(beads_mm) >= _LEAST_BEADS:
-        near = _contenders(model, views, PoseSearch(model, views, beads_mm), worth_support=_HOPELESS)
+        search = PoseSearch(model, views, beads_mm)
+        near = _contenders(model, views, search.proposals(_PROPOSALS, QUICK), worth_support=_HOPELESS)
+        # A close rival shows a shape that has several likely poses, and there may be more.
+        if best_support(near) <= _CLEAR_SUPPORT or best_support(near[1:]) > _CLOSE_RIVAL * best_support(near):
+            near = _contenders(model, views, search.proposals(_PROPOSALS, THOROUGH), worth_support=_HOPELESS)
         if best_support(near) > _CLEAR_SUPPORT:
             return near
-    return _contenders(model, views, PoseSearch(model, views), worth_support=0)
+    return _contenders(model, views, PoseSearch(model, views).proposals(_PROPOSALS, THOROUGH), worth_support=0)
 
 
-def _contenders(model: Model, views: Sequence[View], search: PoseSearch, worth_support: float) -> list[Contender]:
-    proposals = search.proposals(_PROPOSALS)
+def _contenders(
+    model: Model, views: Sequence[View], proposals: Sequence[Proposal], worth_support: float
+) -> list[Contender]:
     found: list[Contender] = []
 
     def refine(start: Rigid) -> None:
@@ -51,7 +63,8 @@ def _contenders(model: Model, views: Sequence[View], search: PoseSearch, worth_s
         found.append(refined(model, views, start, fit))
 
     for rank, proposal in enumerate(proposals):
-        if rank < 2 or proposal.score > _HOPELESS * proposals[0].score:
+        sure = len(views) == 2 and any(one.support > _SURE_SUPPORT for one in found)
+        if rank < 2 or proposal.score > (_HOPELESS_IF_SURE if sure else _HOPELESS) * proposals[0].score:
             refine(proposal.cage_from_model)
     if max((one.support for one in found), default=0) < worth_support:
         return _distinct(found, model, views, _OTHER_POSE_DEG)
@@ -72,7 +85,7 @@ def _contenders(model: Model, views: Sequence[View], search: PoseSearch, worth_s
 def refined(model: Model, views: Sequence[View], start: Rigid, fit: ContourFit | None = None) -> Contender:
     fit = fit or ContourFit(model, views, start)
     seen = fit.observe(fit.approach(start))
-    return Contender(seen.cage_from_model, fit.support(seen) / max(sum(seen.total), 1), fit)
+    return Contender(seen.cage_from_model, fit.support(seen) / max(sum(seen.total), 1), fit, seen)
 
 
 def drawn_in(model: Model, views: Sequence[View], start: Rigid) -> Contender:

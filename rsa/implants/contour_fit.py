@@ -4,6 +4,7 @@ An outer loop renews the outline and its edges; an inner one minimises the misma
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,12 @@ class ContourFit:
             for view in views
         ]
 
+    def for_mirrored(self, mirrored: Model) -> "ContourFit":
+        """On the same smoothed regions."""
+        fit = copy(self)
+        fit._model, fit._round_axes = mirrored, symmetry_of(mirrored).axes
+        return fit
+
     def reaches(self, pose: Rigid) -> bool:
         """Whether the smoothed regions hold the model at this pose too."""
         places_mm = np.array([self._centre_mm, pose.apply(self._model.centre_mm)])
@@ -122,10 +129,11 @@ class ContourFit:
 
     def observe(self, pose: Rigid, occluders: Sequence[Occluder] = ()) -> Observation:
         spacing_px, reach_px = _FINAL_SPACING_SIGMAS * self.sigma_px, _FINAL_REACH_SIGMAS * self.sigma_px
-        return self._observe(pose, spacing_px, reach_px, occluders)
+        return self._observe(pose, spacing_px, reach_px, occluders, roughly=False)
 
     def observe_roughly(self, pose: Rigid, reach_radii: float) -> Observation:
-        return self._observe(pose, self._radius_px / _APPROACH_POINTS_PER_RADIUS, self._reach_px(reach_radii), ())
+        spacing_px = self._radius_px / _APPROACH_POINTS_PER_RADIUS
+        return self._observe(pose, spacing_px, self._reach_px(reach_radii), (), roughly=True)
 
     def mismatch(self, seen: Observation, least_scale_px: float = _LEAST_SCALE_PX) -> Mismatch:
         inset_px = self.inset_px(seen)
@@ -150,12 +158,14 @@ class ContourFit:
     def _reach_px(self, radii: float) -> float:
         return max(radii * self._radius_px, _FINAL_REACH_SIGMAS * self.sigma_px)
 
-    def _observe(self, pose: Rigid, spacing_px: float, reach_px: float, occluders: Sequence[Occluder]) -> Observation:
+    def _observe(
+        self, pose: Rigid, spacing_px: float, reach_px: float, occluders: Sequence[Occluder], roughly: bool
+    ) -> Observation:
         contours, residuals, visible, total = [], [], [], []
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = trace_outline(self._model, pose, view.camera, spacing_px)
             outline, unmasked = shown_outline(whole, view, reach_px + 2 * self.sigma_px, occluders)
-            edges = finder.find(outline, reach_px)
+            edges = finder.find(outline, reach_px, roughly)
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)
             contours.append(Contour(*(column[edges.found] for column in columns)))
@@ -170,8 +180,8 @@ def shown_outline(outline: Outline, view: View, margin_px: float, occluders: Seq
     for mask in view.masks:
         outline = outline.where(~mask.covers(outline.points_px))
     shown = inside_image(outline.points_px, view.image.shape, margin_px)
-    probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
     for model, pose in occluders:
+        probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
         shown &= ~covers(model, pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)
     return outline.where(shown), len(shown)
 

@@ -21,7 +21,7 @@ from rsa.implants.model import Model
 from rsa.implants.symmetry import symmetry_of
 
 _STRETCHES_PER_VIEW = 70
-_ROUNDS = 10
+_ROUNDS, _SETTLED = 10, 0.01
 # Each field's width in model radii, and how quickly it parts between surfaces that face different ways.
 _SHARED_FIELDS = ((0.35, 0.2), (0.08, 2.0))  # casting and polishing; the mesh's facets
 _VIEW_FIELDS = ((0.4, 2.0), (0.05, 2.0))
@@ -85,7 +85,9 @@ def fit_jointly(model: Model, start: Sighting, end: Sighting) -> JointFit:
         weights -= pulls @ covariance @ pulls.T
         left = weights @ residuals_mm
         ratios = kernels @ left @ left / np.tensordot(kernels, weights, 2)
-        sizes_mm2 = np.maximum(sizes_mm2 * ratios.clip(0.1, 10), 1e-10)
+        before_mm2, sizes_mm2 = sizes_mm2, np.maximum(sizes_mm2 * ratios.clip(0.1, 10), 1e-10)
+        if np.abs(sizes_mm2 - before_mm2).max() < _SETTLED * sizes_mm2.sum():
+            break
 
     steps = (-covariance @ pulls.T @ residuals_mm).reshape(2, 6)
     first, second = (

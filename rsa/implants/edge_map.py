@@ -2,12 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from rsa.arrays import Floats, Ints, binned
-from rsa.filters import filtered, gaussian_kernel
+from rsa.filters import bilinear, filtered, gaussian_kernel
 
-ORIENTATIONS = 16
+ORIENTATIONS = 16  # a power of two
 FULL_RESPONSE = 255
 
 _SMOOTHING_CELLS = 1.0
@@ -17,9 +16,9 @@ _WEAKEST = 0.2
 _ORIENTATION_SHARPNESS = 6
 
 
-def orientation_of(normals: Floats) -> Ints:
-    turns = np.arctan2(normals[..., 1], normals[..., 0]) / (2 * np.pi)
-    orientation: Ints = np.rint(turns * ORIENTATIONS).astype(np.intp) % ORIENTATIONS
+def orientation_of(normals_x: Floats, normals_y: Floats) -> Ints:
+    steps = np.arctan2(normals_y, normals_x) * (ORIENTATIONS / (2 * np.pi))
+    orientation: Ints = np.rint(steps).astype(np.int32) & (ORIENTATIONS - 1)
     return orientation
 
 
@@ -34,8 +33,8 @@ class Responses:
 
     def at(self, x_px: Floats, y_px: Floats, orientation: Ints) -> NDArray[np.uint8]:
         _, rows, columns = self.grid.shape
-        column = np.clip(x_px / self.cell_px + 1, 0, columns - 1).astype(np.intp)
-        row = np.clip(y_px / self.cell_px + 1, 0, rows - 1).astype(np.intp)
+        column = np.clip(x_px / self.cell_px + 1, 0, columns - 1).astype(np.int32)
+        row = np.clip(y_px / self.cell_px + 1, 0, rows - 1).astype(np.int32)
         found: NDArray[np.uint8] = self.grid.ravel().take((orientation * rows + row) * columns + column)
         return found
 
@@ -60,14 +59,14 @@ class EdgeMap:
         y, x = np.nonzero(strength > _WEAKEST)
         peak = slope[y, x]
         out_x, out_y = -slope_x[y, x] / peak, -slope_y[y, x] / peak
-        ahead, behind = (
-            ndimage.map_coordinates(slope, [y + sign * out_y, x + sign * out_x], order=1, mode="nearest")
-            for sign in (1, -1)
-        )
+        ahead, behind = (bilinear(slope, x + sign * out_x, y + sign * out_y) for sign in (1, -1))
         crest = (peak >= ahead) & (peak > behind)
         self._x_px, self._y_px = (x[crest] + 0.5) * binning - 0.5, (y[crest] + 0.5) * binning - 0.5
-        self._normals = np.column_stack([out_x, out_y])[crest]
-        self._strength = strength[y, x][crest]
+        # Each edge answers to its own orientation and to the two on either side.
+        near = orientation_of(out_x[crest], out_y[crest]) + np.arange(-2, 3)[:, None]
+        off_rad = np.arctan2(out_y[crest], out_x[crest]) - near.astype(np.float32) * (2 * np.pi / ORIENTATIONS)
+        answers = FULL_RESPONSE * strength[y, x][crest] * np.cos(off_rad) ** _ORIENTATION_SHARPNESS
+        self._orientations, self._answers = near % ORIENTATIONS, answers.astype(np.uint8)
 
     def responses(self, cell_px: float, unseen: float) -> Responses:
         """`unseen` is the response, from 0 to 1, of everything outside the image."""
@@ -75,9 +74,5 @@ class EdgeMap:
         grid = np.full((ORIENTATIONS, rows, columns), round(unseen * FULL_RESPONSE), dtype=np.uint8)
         grid[:, 1:-1, 1:-1] = 0
         cell = (self._y_px / cell_px + 1).astype(int) * columns + (self._x_px / cell_px + 1).astype(int)
-        angle, nearest = np.arctan2(self._normals[:, 1], self._normals[:, 0]), orientation_of(self._normals)
-        for orientation in ((nearest + step) % ORIENTATIONS for step in range(-2, 3)):
-            agreement = np.cos(angle - orientation * 2 * np.pi / ORIENTATIONS) ** _ORIENTATION_SHARPNESS
-            response = (FULL_RESPONSE * self._strength * agreement).astype(np.uint8)
-            np.maximum.at(grid.ravel(), orientation * rows * columns + cell, response)
+        np.maximum.at(grid.ravel(), (self._orientations * (rows * columns) + cell).ravel(), self._answers.ravel())
         return Responses(grid, cell_px)

@@ -12,6 +12,7 @@ beam hardening, blur, gain and the typical share of scatter are the view's; the 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr
 
 from rsa.arrays import Floats, Mask, robust_sd
@@ -85,8 +86,13 @@ def _blurred(paths_mm: Floats, parameters: Floats) -> Floats:
     """The transmission of a beam whose attenuation has a gamma distribution, blurred across the edge."""
     per_mm, narrowness, blur = np.exp(parameters[:3]).tolist()
     transmission = np.exp(-narrowness * np.log1p(paths_mm * (per_mm / narrowness)))
-    bounds = np.concatenate([[-np.inf], CELLS[1:] - CELL / 2, [np.inf]])
-    blurred: Floats = transmission @ np.diff(ndtr((bounds[:, None] - CELLS) / blur), axis=0).astype(np.float32)
+    # The share of each cell that falls before each bound depends only on how many cells apart they are.
+    shares = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur).astype(np.float32)
+    before = sliding_window_view(shares, len(CELLS))[:, ::-1].copy()
+    before[0], before[-1] = 0, 1
+    weights = np.diff(before, axis=0)
+    weights[weights < 1e-9] = 0  # products with subnormal numbers are very slow
+    blurred: Floats = transmission @ weights
     return blurred
 
 
@@ -138,7 +144,7 @@ class _Fit:
         values = self.own[:, _LEVEL, None] - gain * np.log(shares)
         by_shift, by_slope = gain * primary * rise / (CELL * shares), distances * primary * passed / shares
         by_scatter = -gain * scatter * (1 - shares) / shares
-        return values, np.stack([by_shift, np.ones_like(values), by_slope, by_scatter], axis=-1), shares
+        return values, np.stack([by_shift, np.ones_like(values), by_slope, by_scatter], axis=1).mT, shares
 
     def _linearised(self, values: Floats, jacobian: Floats, shares: Floats, by_view: Floats) -> tuple[Floats, Floats]:
         """Own steps for the residuals and for each of the view's parameters, and the moments of what they leave."""

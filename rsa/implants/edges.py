@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from rsa.arrays import Floats, Mask, robust_sd
-from rsa.filters import filtered, for_cubic_spline, gaussian_kernel
+from rsa.filters import bilinear, filtered, for_cubic_spline, gaussian_kernel
 from rsa.implants.silhouette import Outline
 
 _STEPS_PER_SIGMA = 2
@@ -34,23 +34,24 @@ class EdgeFinder:
         region = image[self._corner_px[1] : far_px[1], self._corner_px[0] : far_px[0]]
         self.sigma_px = sigma_px
         self._spline = filtered(region, for_cubic_spline(gaussian_kernel(sigma_px)))
-        # The smoothed greys of every fifth row, from the spline's coefficients.
-        rows = (self._spline[:-2:5] + 4 * self._spline[1:-1:5] + self._spline[2::5]) / 6
+        # The smoothed greys of every ninth row, from the spline's coefficients.
+        rows = (self._spline[:-2:9] + 4 * self._spline[1:-1:9] + self._spline[2::9]) / 6
         self._background_slope = robust_sd(np.diff(rows[:, :-2] + 4 * rows[:, 1:-1] + rows[:, 2:], axis=1)) / 6
 
-    def find(self, outline: Outline, reach_px: float) -> Edges:
-        step_px = self.sigma_px / _STEPS_PER_SIGMA
+    def find(self, outline: Outline, reach_px: float, roughly: bool = False) -> Edges:
+        step_px = self.sigma_px if roughly else self.sigma_px / _STEPS_PER_SIGMA
         half = int(np.ceil(reach_px / step_px)) + 2
         along_px = np.arange(-half, half + 1) * step_px
-        samples_px = (outline.points_px - self._corner_px)[:, None] + along_px[:, None] * outline.normals[:, None]
-        profiles = ndimage.map_coordinates(
-            self._spline, [samples_px[..., 1], samples_px[..., 0]], float, prefilter=False, mode="nearest"
-        )
+        x_px, y_px = (outline.points_px - self._corner_px).T[..., None] + along_px * outline.normals.T[..., None]
+        if roughly:
+            profiles = bilinear(self._spline, x_px, y_px)
+        else:
+            profiles = ndimage.map_coordinates(self._spline, [y_px, x_px], float, prefilter=False, mode="nearest")
         slopes = (profiles[:, :-2] - profiles[:, 2:]) / (2 * step_px)
         before, middle, after = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
         crests = np.where((middle > before) & (middle >= after), np.maximum(middle, 0), 0)
         along_px = along_px[2:-2]
-        best = (crests * np.exp(-0.5 * np.square(along_px / reach_px))).argmax(1)
+        best = (crests * np.exp(-0.5 * np.square(along_px / reach_px)).astype(crests.dtype)).argmax(1)
         chosen = np.arange(len(best)), best
         slope, bend = crests[chosen], (2 * middle - before - after)[chosen]
 

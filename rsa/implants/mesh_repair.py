@@ -17,7 +17,7 @@ def model_from_triangles(vertices_mm: Floats, faces: Ints) -> Model:
     import trimesh
 
     # Volumes are sums of large terms that cancel, so take them near the origin.
-    origin_mm = vertices_mm[np.unique(faces)].mean(0)
+    origin_mm = vertices_mm[np.flatnonzero(np.bincount(faces.ravel()))].mean(0)
     mesh = trimesh.Trimesh(vertices_mm - origin_mm, faces, process=False)
     mesh.merge_vertices(digits_vertex=_SAME_VERTEX_DIGITS)
     mesh.update_faces((mesh.faces != np.roll(mesh.faces, 1, axis=1)).all(1))

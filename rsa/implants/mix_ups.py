@@ -11,7 +11,7 @@ from rsa.geometry.rigid import Rigid
 from rsa.implants.choice import Contender, best_support, contenders, refined
 from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation
 from rsa.implants.model import Model
-from rsa.implants.symmetry import mirror_normal, reflection, twin_pose
+from rsa.implants.symmetry import mirror_image, mirror_normal, twin_pose
 from rsa.implants.view import View
 
 MIX_UP_CODES = ("wrong-size", "wrong-side", "views-disagree", "depth-scale")
@@ -38,6 +38,8 @@ _DEPTH_SCALE = (
 def likely_mix_up(model: Model, views: Sequence[View], ranked: Sequence[Contender], poor: bool) -> dict[str, str]:
     """At most one finding's code and message. A good fit gets the quick trials, and a poor one full searches."""
     own = best_support(ranked)
+    if own + _LEAST_GAIN >= 1 and not poor:
+        return {}  # nothing can fit better by enough
 
     def better(support: float) -> bool:
         gains = 1 - support < _MISFIT_RATIO * (1 - own) and support > own + _LEAST_GAIN
@@ -54,8 +56,7 @@ def likely_mix_up(model: Model, views: Sequence[View], ranked: Sequence[Contende
     # In one view another size is only another depth.
     if ranked and len(views) == 2 and (found := wrong_size([_best_size(model, views, ranked, poor)])):
         return found
-    normal = mirror_normal(model)
-    mirrored = model.transformed(reflection(normal))
+    normal, mirrored = mirror_normal(model), mirror_image(model)
     if (ranked and better(_mirrored_support(mirrored, views, ranked[0], normal))) or (
         poor and better(best_support(contenders(mirrored, views)))
     ):
@@ -75,7 +76,7 @@ def likely_mix_up(model: Model, views: Sequence[View], ranked: Sequence[Contende
 def _best_size(model: Model, views: Sequence[View], ranked: Sequence[Contender], poor: bool) -> tuple[float, float]:
     """The factor by which the model is best enlarged, and its support then."""
     best = ranked[0]
-    if not poor and abs(_growth(model, best.fit, best.fit.observe(best.cage_from_model), np.eye(3))) < _OTHER_SIZE / 2:
+    if not poor and abs(_growth(model, best.fit, best.seen, np.eye(3))) < _OTHER_SIZE / 2:
         return 1.0, best.support
     trials = [_resized(model, views, one.cage_from_model, scale) for one in ranked[:2] for scale in _START_SCALES]
     return max(trials, key=lambda trial: trial[1])
@@ -103,7 +104,7 @@ def _deepened_support(model: Model, views: Sequence[View], best: Contender) -> f
     beams = [unit(pose.apply(model.centre_mm) - view.camera.focus_mm) @ pose.rotation for view in views]
     along = np.outer(*[unit(beams[0] + beams[1])] * 2)
     for _ in range(_DEPTH_ROUNDS):
-        stretch += np.clip(_growth(model, best.fit, best.fit.observe(best.cage_from_model), along), -0.1, 0.1)
+        stretch += np.clip(_growth(model, best.fit, best.seen, along), -0.1, 0.1)
         if abs(stretch) < _OTHER_DEPTH / 2:
             return 0.0
         best = refined(model.transformed(np.eye(3) + stretch * along), views, best.cage_from_model)
@@ -126,12 +127,12 @@ def _mirrored_support(mirrored: Model, views: Sequence[View], best: Contender, n
     starts = [best.cage_from_model]
     if len(views) == 1:
         starts.append(twin_pose(mirrored, best.cage_from_model, views[0].camera.focus_mm, normal))
-    return max(refined(mirrored, views, start).support for start in starts)
+    return max(refined(mirrored, views, start, best.fit.for_mirrored(mirrored)).support for start in starts)
 
 
 def _fits_better_apart(best: Contender) -> bool:
     """Whether the outlines would fit much better if each view had a pose of its own."""
-    seen = best.fit.observe(best.cage_from_model)
+    seen = best.seen
     if min(map(len, seen.residuals_px)) < MIN_POINTS:
         return False
     rows = np.split(best.fit.mismatch(seen).jacobian, [len(seen.residuals_px[0])])

@@ -29,7 +29,9 @@ class Model:
 
     def transformed(self, matrix: Floats) -> Model:
         """Scaled or mirrored about its centre."""
-        return Model((self.vertices_mm - self.centre_mm) @ matrix.T + self.centre_mm, self.faces, self.centre_mm)
+        model = Model((self.vertices_mm - self.centre_mm) @ matrix.T + self.centre_mm, self.faces, self.centre_mm)
+        vars(model)["edges"] = self.edges  # they depend on the faces alone
+        return model
 
     @cached_property
     def radius_mm(self) -> float:
@@ -40,7 +42,7 @@ class Model:
         """(faces, 4): a plane times a homogeneous eye point tells which side of the face it sees."""
         a, b, c = (self.vertices_mm[corner] for corner in self.faces.T)
         normals = np.cross(b - a, c - a)
-        return np.column_stack([normals, -np.einsum("ij,ij->i", normals, a)])
+        return np.asfortranarray(np.column_stack([normals, -np.einsum("ij,ij->i", normals, a)]))
 
     @cached_property
     def principal_axes(self) -> Floats:
@@ -80,11 +82,12 @@ def shared(model: Model) -> Model:
     digest = hashlib.sha256()
     for array in (model.vertices_mm, model.faces.astype(np.int32), model.centre_mm):
         digest.update(array.tobytes())
-    slot = _slot(digest.digest())
+    slot = model_slot(digest.digest())
     slot[:] = slot or [model]
     return slot[0]
 
 
-@lru_cache(maxsize=4)
-def _slot(digest: bytes) -> list[Model]:
+@lru_cache(maxsize=8)
+def model_slot(*key: object) -> list[Model]:
+    """Empty until a model is put in it. The last few are kept."""
     return []

@@ -3,9 +3,11 @@
 import numpy as np
 
 from rsa.arrays import Floats, Ints, lengths
-from rsa.geometry.camera import Camera, depths_mm
+from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.model import Model
+
+_CELL_PX = 4
 
 
 def path_lengths_mm(
@@ -16,15 +18,17 @@ def path_lengths_mm(
     The starts' other coordinates are whole numbers. A length is the depths at which a ray leaves the mesh less
     those at which it enters, so an open mesh gives nonsense.
     """
-    vertices_mm = pose.apply(model.vertices_mm)
-    x_px, y_px = camera.project(vertices_mm).T[:: 1 - 2 * along]
+    scaled = camera.projection @ pose.matrix[:, :3] @ model.vertices_mm.T
+    scaled += camera.projection @ pose.matrix[:, 3:]
+    x_px, y_px = scaled[[along, 1 - along]] / scaled[2]
     lines, order = np.unique(np.rint(starts_px[:, 1 - along]), return_inverse=True)
+    lows_px = starts_px[:, along] + np.minimum(steps_px, 0) * (count - 1)
+    corners = _near(x_px, y_px, model.faces, lows_px, lows_px + np.abs(steps_px) * count, lines[order])
     line, (left_px, left_nearness), (right_px, right_nearness), leaves = _spans(
-        x_px, y_px, 1 / depths_mm(camera, vertices_mm), model.faces, lines
+        x_px, y_px, 1 / scaled[2], corners, lines
     )
 
     # Stretches and spans are laid end to end on one long axis, on which overlaps are found by bisection.
-    lows_px = starts_px[:, along] + np.minimum(steps_px, 0) * (count - 1)
     stride_px = 2 * (np.abs(x_px).max() + np.abs(steps_px).max() * count) + 1
     ranked = np.argsort(order * stride_px + lows_px)
     places_px = (order * stride_px + lows_px)[ranked]
@@ -55,24 +59,51 @@ def path_lengths_mm(
     return found_mm
 
 
+def _near(x_px: Floats, y_px: Floats, faces: Ints, lows_px: Floats, highs_px: Floats, lines: Floats) -> Ints:
+    """The corners (3, faces) of the faces whose bounding boxes share a cell of a coarse grid with a stretch."""
+    left_px, top_px = lows_px.min(), lines.min()
+    first, last, row = (
+        ((values - start) / _CELL_PX).astype(int) + 1
+        for values, start in ((lows_px, left_px), (highs_px, left_px), (lines, top_px))
+    )
+    rows, columns = row.max() + 2, last.max() + 2
+    stretch, column = _ranges(first, last + 1)
+    # `before[r, c]` counts the occupied cells above r and left of c. The grid has an empty rim.
+    before = np.zeros((rows + 1, columns + 1), np.int32)
+    before[row[stretch] + 1, column + 1] = 1
+    before = before.cumsum(0, np.int32).cumsum(1, np.int32)
+    x = ((x_px - left_px) / _CELL_PX + 1).clip(0, columns - 1).astype(np.int32).take(faces.T)
+    y = ((y_px - top_px) / _CELL_PX + 1).clip(0, rows - 1).astype(np.int32).take(faces.T)
+    left, right, top, bottom = x.min(0), x.max(0) + 1, y.min(0) * (columns + 1), (y.max(0) + 1) * (columns + 1)
+    shared = before.take(bottom + right) - before.take(bottom + left) > before.take(top + right) - before.take(
+        top + left
+    )
+    return faces.take(np.flatnonzero(shared), axis=0).T
+
+
 def _spans(
-    x_px: Floats, y_px: Floats, nearness: Floats, faces: Ints, lines: Floats
+    x_px: Floats, y_px: Floats, nearness: Floats, corners: Ints, lines: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Where lines cross triangles: the line, the left and right end as (x, 1 / depth), and the winding's sign."""
-    next_line = np.searchsorted(lines, y_px)[faces]
-    crossed = np.flatnonzero((next_line[:, 0] != next_line[:, 1]) | (next_line[:, 0] != next_line[:, 2]))
-    a, b, c = faces[crossed].T
-    winding = np.sign((x_px[b] - x_px[a]) * (y_px[c] - y_px[a]) - (y_px[b] - y_px[a]) * (x_px[c] - x_px[a]))
+    (xa, xb, xc), (ya, yb, yc) = x_px.take(corners), y_px.take(corners)
+    winding = np.sign((xb - xa) * (yc - ya) - (yb - ya) * (xc - xa))
     # Both triangles on an edge follow it from top to bottom, so they cut it at the very same point.
-    by_height = np.argsort(y_px[faces[crossed]], axis=1)
-    corners, lines_after = (np.take_along_axis(table[crossed], by_height, axis=1) for table in (faces, next_line))
-    face, line = _ranges(lines_after[:, 0], lines_after[:, 2])
-    top, middle, bottom = corners[face].T
-    upper = line < lines_after[face, 1]
+    by_height = list(corners)
+    for one, other in ((0, 1), (1, 2), (0, 1)):
+        swap = (y_px.take(by_height[one]) > y_px.take(by_height[other])) * (by_height[other] - by_height[one])
+        by_height[one], by_height[other] = by_height[one] + swap, by_height[other] - swap
+    next_line = np.searchsorted(lines, np.arange(lines[0], lines[-1] + 2)).take(
+        (np.ceil(y_px) - lines[0]).clip(0, lines[-1] - lines[0] + 1).astype(int)
+    )
+    face, line = _ranges(next_line.take(by_height[0]), next_line.take(by_height[2]))
+    top, middle, bottom = (corner.take(face) for corner in by_height)
+    upper, table, heights_px = line < next_line.take(middle), np.array([x_px, nearness, y_px]), lines.take(line)
 
     def cut(start: Ints, end: Ints) -> Floats:
-        share = (lines[line] - y_px[start]) / (y_px[end] - y_px[start])
-        return np.array([values[start] + share * (values[end] - values[start]) for values in (x_px, nearness)])
+        first = table.take(start, axis=1)
+        step = table.take(end, axis=1) - first
+        cuts: Floats = first[:2] + (heights_px - first[2]) / step[2] * step[:2]
+        return cuts
 
     long, short = cut(top, bottom), cut(np.where(upper, top, middle), np.where(upper, middle, bottom))
     return line, np.where(short[0] < long[0], short, long), np.where(short[0] < long[0], long, short), winding[face]

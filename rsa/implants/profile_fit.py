@@ -42,7 +42,8 @@ def by_profiles(
         return _observation(pose, [view.contour(pose, lines) for view in edges], views, plain)
 
     try:
-        last_axis, resting_px = np.zeros(3), _RESTING_PX * fit.sigma_px
+        last_axis: Floats = np.zeros(3)
+        resting_px = _RESTING_PX * fit.sigma_px
         for done in range(_MOST_ROUNDS):
             mismatch = fit.mismatch(observe(_COARSE_LINES))
             step = mismatch.reweighted_minimum(6)

@@ -15,7 +15,7 @@ from rsa.arrays import Floats, Mask, inside_image, lengths, unit
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm, projection_jacobian
 from rsa.geometry.rigid import Rigid
 from rsa.implants.candidates import Candidates, attract, project_candidates, spin
-from rsa.implants.edge_map import FULL_RESPONSE, EdgeMap, Responses, orientation_of
+from rsa.implants.edge_map import FULL_RESPONSE, EdgeMap, Responses
 from rsa.implants.model import Model
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.templates import CELLS_PER_RADIUS, POINTS, TILE_CELLS, Templates
@@ -27,13 +27,24 @@ _DEPTH_RATIO = 1.2
 _SMALLEST_IN_STEREO, _SMALLEST_IN_ONE_VIEW, _LARGEST = 0.04, 0.12, 1.0
 _UNSEEN = 0.2  # what outline beyond the image scores: more than a miss, less than a match
 _EDGE_CELLS_PER_RADIUS = 72
-_MATCHES_PER_DEPTH = 1500
 _DEPTH_STEPS = 71
-_SPUN = 3
 _AROUND_BEADS_RADII = 1.3
 _PLACES, _PLACE_SCORE = 6, 0.8
-# Edge cells to a response cell, candidates kept, outline points, steps.
-_STAGES = ((4, 900, 42, 4), (2, 200, 64, 4), (1, 40, 96, 5))
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`stages` have edge cells to a response cell, candidates kept, outline points, and steps."""
+
+    proposing_views: int
+    share_of_templates: float
+    matches_per_depth: int
+    stages: tuple[tuple[int, int, int, int], ...]
+    spun: int
+
+
+QUICK = Effort(1, 0.15, 600, ((4, 300, 42, 4), (2, 60, 64, 4), (1, 12, 96, 4)), 2)
+THOROUGH = Effort(2, 1.0, 1500, ((4, 900, 42, 4), (2, 200, 64, 4), (1, 40, 96, 5)), 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,26 +69,26 @@ class PoseSearch:
             for index in range(len(views))
         ]
 
-    def proposals(self, count: int) -> list[Proposal]:
+    def proposals(self, count: int, effort: Effort) -> list[Proposal]:
         """The best distinct poses, best first."""
         rungs = [
-            self._propose(index, depth_mm, tiles)
-            for index, ladder in enumerate(self._ladders)
+            self._propose(index, depth_mm, tiles, effort)
+            for index, ladder in enumerate(self._ladders[: effort.proposing_views])
             for depth_mm, tiles in ladder
         ]
         if not rungs:
             return []
-        found = self._refine(Candidates.joined(rungs).best(4 * _STAGES[0][1]))
+        found = self._refine(Candidates.joined(rungs).best(4 * effort.stages[0][1]), effort)
         # A nearly round part fits fairly well at many turns, and the templates may have missed the best.
-        spun = self._refine(spin(self._distinct(found, _SPUN, 20.0), self._model.principal_axes))
+        spun = self._refine(spin(self._distinct(found, effort.spun, 20.0), self._model.principal_axes), effort)
         best = self._distinct(Candidates.joined([found, spun]), count, 6.0)
         return [
             Proposal(Rigid(rotation, centre_mm - rotation @ self._model.centre_mm), float(score))
             for rotation, centre_mm, score in zip(best.rotations, best.centres_mm, best.scores, strict=True)
         ]
 
-    def _refine(self, candidates: Candidates) -> Candidates:
-        for coarseness, keep, points, steps in _STAGES:
+    def _refine(self, candidates: Candidates, effort: Effort) -> Candidates:
+        for coarseness, keep, points, steps in effort.stages:
             groups = self._by_depth(self._distinct(candidates, keep, 2.0 * coarseness))
             candidates = Candidates.joined([self._attract(group, coarseness, points, steps) for group in groups])
         return candidates
@@ -166,10 +177,10 @@ class PoseSearch:
         rows, columns = (int(np.ceil(size / tile_px)) for size in view.image.shape)
         return (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1) + 0.5) * tile_px, tile_px
 
-    def _propose(self, index: int, depth_mm: float, tiles: Mask) -> Candidates:
+    def _propose(self, index: int, depth_mm: float, tiles: Mask, effort: Effort) -> Candidates:
         view = self._views[index]
         responses = self._template_responses(index, _on_axis(view, depth_mm))
-        matches = self._templates.match(responses.grid, tiles, _MATCHES_PER_DEPTH)
+        matches = self._templates.match(responses.grid, tiles, effort.matches_per_depth, effort.share_of_templates)
         centres_mm = _at_depth(view.camera, (matches.cells - 0.5) * responses.cell_px, depth_mm)
         rotations = _cage_from_view(view.camera, centres_mm) @ matches.view_from_model
         candidates = Candidates(rotations, centres_mm, matches.scores)
@@ -182,11 +193,8 @@ class PoseSearch:
         projected = project_candidates(candidates, self._viewpoints, camera, POINTS)
         steps = _DEPTH_RATIO ** np.linspace(-0.7, 0.7, _DEPTH_STEPS)[:, None, None]
         centres_mm = focus_mm + (candidates.centres_mm - focus_mm) * steps
-        centres_px, offsets_px = (
-            camera.project(centres_mm).astype(np.float32),
-            projected.offsets_px.astype(np.float32),
-        )
-        (x_px, y_px), facing = np.moveaxis(offsets_px, -1, 0).copy(), orientation_of(projected.normals)
+        centres_px, facing = camera.project(centres_mm).astype(np.float32), projected.orientations
+        x_px, y_px = np.moveaxis(projected.offsets_px, 1, 0).copy()
         # One depth at a time stays in the processor's cache.
         found = [responses.at(x_px + at_px[:, :1], y_px + at_px[:, 1:], facing).sum(-1) for at_px in centres_px]
         scores = np.array(found) / (POINTS * FULL_RESPONSE)

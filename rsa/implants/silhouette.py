@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.arrays import Floats, Ints, Mask, unit
-from rsa.geometry.camera import Camera, depths_mm
+from rsa.arrays import Floats, Ints, Mask
+from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.model import Model
 
@@ -32,10 +32,13 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class _Folds:
-    """The edges that do not cancel: both ends of each, and its share of the cover count."""
+    """The edges that do not cancel: their ends' vertices, positions and depths, and their share of the cover count.
 
+    The arrays run over axis, end and edge, in that order.
+    """
+
+    vertices: Ints
     ends_px: Floats
-    ends_model_mm: Floats
     depths_mm: Floats
     weights: Ints
 
@@ -45,27 +48,32 @@ def trace_outline(
 ) -> Outline:
     """The outline, sampled where it crosses rows (if steep) or columns (if flat) at (n + phase) * spacing."""
     folds = _folds(model, cage_from_model, camera)
-    parts = []
+    steps_px = folds.ends_px[:, 1] - folds.ends_px[:, 0]
+    edges, fractions, signs = [], [], []
     for along in (0, 1):
-        _, edge, fraction, outward = _boundary_crossings(folds, along, spacing_px, phase)
-        start_px, step_px = folds.ends_px[edge, 0], np.diff(folds.ends_px[edge], axis=1)[:, 0]
-        normals = unit(step_px[:, ::-1] * (1, -1))
-        normals *= np.sign(normals[:, along] * outward)[:, None]
-        near, far = folds.depths_mm[edge].T
-        fraction_3d = fraction * near / (fraction * near + (1 - fraction) * far)
-        first_mm, second_mm = folds.ends_model_mm[edge, 0], folds.ends_model_mm[edge, 1]
-        model_mm = first_mm + fraction_3d[:, None] * (second_mm - first_mm)
-        square_on = np.abs(normals[:, along]) >= np.abs(normals[:, 1 - along])
-        parts.append(np.hstack([start_px + fraction[:, None] * step_px, normals, model_mm])[square_on])
-    table = np.vstack(parts)
-    return Outline(table[:, :2], table[:, 2:4], table[:, 4:])
+        _, edge, fraction = _boundary_crossings(folds, along, spacing_px, phase)
+        across_px = steps_px[1 - along].take(edge)
+        square_on = np.flatnonzero(np.abs(across_px) >= np.abs(steps_px[along].take(edge)))
+        edges.append(edge[square_on])
+        fractions.append(fraction[square_on])
+        signs.append(np.sign(across_px[square_on]) * np.where(square_on % 2 == along, -1, 1))
+    edge, fraction, sign = np.concatenate(edges), np.concatenate(fractions), np.concatenate(signs)
+    x_px, y_px = step_px = steps_px.take(edge, axis=1)
+    near, far = folds.depths_mm.take(edge, axis=1)
+    fraction_3d = fraction * near / (fraction * near + (1 - fraction) * far)
+    first_mm, second_mm = model.vertices_mm.take(folds.vertices.take(edge, axis=1), axis=0)
+    return Outline(
+        (folds.ends_px[:, 0].take(edge, axis=1) + fraction * step_px).T,
+        (np.array([y_px, -x_px]) * (sign / np.hypot(x_px, y_px))).T,
+        first_mm + fraction_3d[:, None] * (second_mm - first_mm),
+    )
 
 
 def covers(model: Model, cage_from_model: Rigid, camera: Camera, points_px: Floats) -> Mask:
     """Which pixel positions lie in the model's shadow, to the nearest row."""
     folds = _folds(model, cage_from_model, camera)
-    line, edge, fraction, _ = _boundary_crossings(folds, 0, 1.0)
-    start_x, end_x = folds.ends_px[edge, :, 0].T
+    line, edge, fraction = _boundary_crossings(folds, 0, 1.0)
+    start_x, end_x = folds.ends_px[0].take(edge, axis=1)
     stride = 2 * max(np.abs(folds.ends_px).max(initial=0), np.abs(points_px).max(initial=0)) + 2
     crossings = line * stride + start_x + fraction * (end_x - start_x)
     queries = np.rint(points_px[:, 1] - _SCAN_PHASE) * stride + points_px[:, 0]
@@ -74,39 +82,38 @@ def covers(model: Model, cage_from_model: Rigid, camera: Camera, points_px: Floa
 
 
 def _folds(model: Model, cage_from_model: Rigid, camera: Camera) -> _Folds:
-    eye = np.append(cage_from_model.inverse().apply(camera.focus_mm), 1)
+    eye = np.append((camera.focus_mm - cage_from_model.translation_mm) @ cage_from_model.rotation, 1)
     edges, incidence = model.edges
-    weights = incidence @ np.where(model.face_planes @ eye > 0, np.int16(1), np.int16(-1))
-    kept = np.flatnonzero(weights)
-    ends_model_mm = model.vertices_mm[edges[kept]]
-    ends_mm = cage_from_model.apply(ends_model_mm.reshape(-1, 3))
-    return _Folds(
-        camera.project(ends_mm).reshape(-1, 2, 2),
-        ends_model_mm,
-        depths_mm(camera, ends_mm).reshape(-1, 2),
-        weights[kept],
-    )
+    weights = incidence @ (np.int16(2) * (model.face_planes @ eye > 0) - np.int16(1))
+    kept = np.flatnonzero(weights != 0)
+    vertices, rows = edges.take(kept, axis=0).T.copy(), camera.projection[:, :3]
+    scaled = rows @ cage_from_model.rotation @ model.vertices_mm.take(vertices.ravel(), axis=0).T
+    scaled += (rows @ cage_from_model.translation_mm + camera.projection[:, 3])[:, None]
+    scaled = scaled.reshape(3, 2, -1)
+    return _Folds(vertices, scaled[:2] / scaled[2], scaled[2], weights[kept])
 
 
 def _boundary_crossings(
     folds: _Folds, along: int, spacing_px: float, phase: float = _SCAN_PHASE
-) -> tuple[Ints, Ints, Floats, Ints]:
-    """Where scan lines along one axis enter (-1) and leave (+1) the shadow: line, edge, fraction, sign."""
-    start, end = (folds.ends_px[:, :, 1 - along] / spacing_px - phase).T
-    first = np.ceil(np.minimum(start, end)).astype(np.int64)
-    counts = np.ceil(np.maximum(start, end)).astype(np.int64) - first
+) -> tuple[Floats, Ints, Floats]:
+    """Where scan lines along one axis enter and leave the shadow, by turns: line, edge and fraction of the edge."""
+    start, end = ends = folds.ends_px[1 - along] / spacing_px - phase
+    after_start, after_end = np.ceil(ends)
+    counts = np.abs(after_end - after_start).astype(np.intp)
     edge = np.repeat(np.arange(len(counts)), counts)
-    line = first[edge] + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]
-    fraction = (line - start[edge]) / (end - start)[edge]
-    start_px, end_px = folds.ends_px[edge, :, along].T
+    line = (np.minimum(after_start, after_end) - np.cumsum(counts) + counts).take(edge) + np.arange(len(edge))
+    rise = (end - start).take(edge)
+    fraction = (line - start.take(edge)) / rise
+    start_px, end_px = folds.ends_px[along].take(edge, axis=1)
     position_px = start_px + fraction * (end_px - start_px)
 
-    order = np.lexsort((position_px, line))
-    change = (folds.weights * np.where(end > start, 1, -1))[edge[order]]
+    # The lines, laid end to end.
+    places_px = position_px + line * (2 * np.abs(position_px).max(initial=0) + 1)
+    order = np.argsort(places_px)
+    change = (folds.weights.take(edge) * np.sign(rise)).take(order)
     cover = np.cumsum(change)
-    entries, exits = order[cover == change], order[cover == 0]
-    crack = (line[entries[1:]] == line[exits[:-1]]) & (position_px[entries[1:]] - position_px[exits[:-1]] < _CRACK_PX)
-    entries = np.delete(entries, np.flatnonzero(crack) + 1)
-    exits = np.delete(exits, np.flatnonzero(crack))
-    chosen = np.column_stack([entries, exits]).ravel()
-    return line[chosen], edge[chosen], fraction[chosen], np.tile([-1, 1], len(entries))
+    chosen = order[(cover == change) | (cover == 0)]
+    kept = np.ones(len(chosen), bool)
+    kept[1:-1:2] = kept[2::2] = places_px[chosen[2::2]] - places_px[chosen[1:-1:2]] >= _CRACK_PX
+    chosen = chosen[kept]
+    return line[chosen], edge[chosen], fraction[chosen]

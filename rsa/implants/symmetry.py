@@ -90,6 +90,11 @@ def mirror_normal(model: Model) -> Floats:
     return unit(solvers.compass(misfit_mm, start, step=0.05, min_step=0.005).x)
 
 
+@lru_cache(maxsize=2)
+def mirror_image(model: Model) -> Model:
+    return model.transformed(reflection(mirror_normal(model)))
+
+
 def reflection(normal: Floats) -> Floats:
     return np.eye(3) - 2 * np.outer(normal, normal)
 

@@ -19,7 +19,7 @@ _FAR_RADII = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Viewpoints:
-    """Per direction, outline points relative to the model's centre, and their outward normals.
+    """Outline points relative to the model's centre, and their outward normals, as (direction, axis, point).
 
     The points are ordered so that the first few already spread over the whole outline.
     """
@@ -29,7 +29,7 @@ class Viewpoints:
     normals: Floats
 
     def nearest(self, directions: Floats) -> Ints:
-        nearest: Ints = np.abs(directions @ self.directions.T).argmax(-1)
+        nearest: Ints = np.abs(directions.astype(np.float32) @ self.directions.T).argmax(-1)
         return nearest
 
 
@@ -58,7 +58,8 @@ def sample_viewpoints(model: Model) -> Viewpoints:
     chosen = _farthest_first([np.hstack([one.points_px, 0.05 * _RADIUS_PX * one.normals]) for one in outlines])
     points_mm = np.array([one.model_points_mm[own] for one, own in zip(outlines, chosen, strict=True)])
     normals = np.array([one.normals[own] for one, own in zip(outlines, chosen, strict=True)])
-    return Viewpoints(directions, points_mm - model.centre_mm, normals @ frames[:, :2])
+    tables = directions, (points_mm - model.centre_mm).mT, (normals @ frames[:, :2]).mT
+    return Viewpoints(*(np.ascontiguousarray(table, np.float32) for table in tables))
 
 
 def _farthest_first(sets: list[Floats]) -> Ints:

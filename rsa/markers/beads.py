@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from rsa.arrays import Floats
+
+CentreMethod = Literal["disc", "paraboloid"]
 
 
 @dataclass(frozen=True)

@@ -30,10 +30,12 @@ class Blobs:
     radii_px: Floats
     heights: Floats
 
-    def of_sign(self, sign: int, most: int | None = None) -> Blobs:
+    def take(self, index: Ints) -> Blobs:
+        return Blobs(self.centres_px[index], self.radii_px[index], self.heights[index])
+
+    def of_sign(self, sign: int) -> Blobs:
         """The highest first."""
-        chosen = np.flatnonzero(self.heights * sign > 0)[:most]
-        return Blobs(self.centres_px[chosen], self.radii_px[chosen], self.heights[chosen])
+        return self.take(np.flatnonzero(self.heights * sign > 0))
 
 
 def find_blobs(image: Floats) -> Blobs:
@@ -55,6 +57,10 @@ def _at_scale(image: Floats, binning: int) -> Floats:
     np.subtract(inner, band, out=band)
     clutter = _clutter(band)
     y, x = _beyond(band, _MIN_SALIENCE * clutter)
+    for step_y, step_x in ((0, 1), (1, 0)):  # thins out the long runs beside edges early
+        here, ahead, behind = (band[y + way * step_y, x + way * step_x] for way in (0, 1, -1))
+        crest = ((here - ahead) * here >= 0) & ((here - behind) * here >= 0)
+        y, x = y[crest], x[crest]
     steps = np.arange(-1, 2)
     around = band[y[:, None, None] + steps[:, None], x[:, None, None] + steps] * np.sign(band[y, x])[:, None, None]
     peak = around[:, 1, 1]

@@ -26,7 +26,6 @@ from rsa.markers.profiles import (
     Discs,
     X,
     Y,
-    disc_profile,
     disc_shape,
     judged,
     reach_px,
@@ -97,24 +96,26 @@ class CrowdedFit:
 
 
 def _profile(shadow: _Shadow, parameters: Floats, points_px: Floats) -> tuple[Floats, Floats]:
-    values, jacobian = disc_profile(parameters[:, :8], points_px)
-    disc, *disc_changes = _disc(parameters, [X, Y, RADIUS], points_px)
+    x, y, radius, blur, first_height, level, slope_x, slope_y = parameters.T[:8, :, None]
+    height, overlap = parameters.T[_SECOND_HEIGHT:, :, None]
+    dx, dy = points_px[..., 0] - x, points_px[..., 1] - y
+    disc, *disc_changes = disc_shape(dx, dy, radius, blur)
     second, *second_changes = shadow(parameters, points_px)
-    height, overlap = parameters[:, _SECOND_HEIGHT, None], parameters[:, _OVERLAP, None]
-    weight = height + overlap * disc
-    jacobian[..., :HEIGHT] += (overlap * second)[..., None] * np.stack(disc_changes, axis=-1)
-    jacobian[..., BLUR] += weight * second_changes[3]
-    more = [*(weight * change for change in second_changes[:3]), second, disc * second]
-    return values + weight * second, np.concatenate([jacobian, np.stack(more, axis=-1)], axis=-1)
-
-
-def _disc(parameters: Floats, columns: list[int] | slice, points_px: Floats) -> list[Floats]:
-    x, y, radius = parameters[:, columns].T[..., None]
-    return disc_shape(points_px[..., 0] - x, points_px[..., 1] - y, radius, parameters[:, BLUR, None])
+    disc_weight, weight = first_height + overlap * second, height + overlap * disc
+    by_x, by_y, by_radius, by_blur = (disc_weight * change for change in disc_changes)
+    derivatives = [
+        *(by_x - slope_x, by_y - slope_y, by_radius, by_blur + weight * second_changes[3]),
+        *(disc, np.ones_like(dx), dx, dy),
+        *(weight * change for change in second_changes[:3]),
+        *(second, disc * second),
+    ]
+    values = first_height * disc + weight * second + level + slope_x * dx + slope_y * dy
+    return values, np.stack(derivatives, axis=1).mT
 
 
 def _second_disc(parameters: Floats, points_px: Floats) -> list[Floats]:
-    return _disc(parameters, _SHAPE, points_px)
+    x, y, radius = parameters[:, _SHAPE].T[..., None]
+    return disc_shape(points_px[..., 0] - x, points_px[..., 1] - y, radius, parameters[:, BLUR, None])
 
 
 def _step(parameters: Floats, points_px: Floats) -> list[Floats]:

@@ -5,35 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from rsa.arrays import Floats, Ints, Mask, inside_image, lengths
-from rsa.markers.beads import Bead, centres_px
-from rsa.markers.blobs import Blobs, find_blobs
-from rsa.markers.crowded import CrowdedFit
-from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centres_px
+from rsa.arrays import Floats
+from rsa.markers.beads import Bead, CentreMethod
+from rsa.markers.blobs import find_blobs
+from rsa.markers.spots import Spots
 
-CentreMethod = Literal["disc", "paraboloid"]
-
-_MIN_SNR = 6.0
-_CROWDED_MIN_SNR = 9.0  # more parameters fit more things
 _ALIKE_EVIDENCE = 20.0  # in beads: the two images of a pair are nearly always stored alike
-_RADIUS_RANGE_PX = (1.1, 14.0)  # a narrower spot is a faulty pixel
-_MAX_SD_PX = 0.5
-_SIZE_OF_TYPICAL = (0.45, 2.2)  # beads of 0.5 and 1 mm, at unlike magnification
-_CROWDED_SIZE_OF_TYPICAL = (0.65, 1.5)
-_FAINTEST, _CROWDED_FAINTEST = 0.4, 0.5  # of a faint clear bead's contrast; fainter spots are bone
-_SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST = (0.7, 1.4), 0.12
-_SHADED_SIGNIFICANCE = 8.0
-_LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
-_MAX_STRETCH = 0.15
-_BETTER_FIT = 0.7
-_MAX_CROWDED = 60
-_POLLED, _CLEAR_LEAD = 40, 12.0
-_CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
+_POLLED, _CLEAR_LEAD, _CONVINCING = 40, 12.0, 24.0
 
 
 @dataclass(frozen=True)
@@ -50,13 +31,21 @@ class Detection:
 
 def find_beads(image: Floats, method: CentreMethod = "disc") -> Detection:
     blobs = find_blobs(image)
-    # The highest spots of each sign nearly always settle which is metal, and then the others' need no fit.
-    spots = [_Spots(image, blobs.of_sign(sign, _POLLED), sign) for sign in (1, -1)]
-    lead = spots[1].evidence() - spots[0].evidence()
-    spots = [
-        polled if sign * lead > _CLEAR_LEAD else _Spots(image, blobs.of_sign(sign), sign)
-        for sign, polled in zip((1, -1), spots, strict=True)
-    ]
+    # In a flat region, one step of the grey scale would pass for a flawless bead.
+    steps = np.diff(np.sort(image[::7, ::7], axis=None))
+    least_noise = 0.5 * float(steps[steps > 0].min() if steps.any() else np.ptp(image))
+    spots = [Spots(image, blobs.of_sign(sign), sign, least_noise) for sign in (1, -1)]
+    # The highest spots nearly always settle which sign is metal, and how faint or large a spot is worth a fit.
+    likelier, other = sorted(spots, key=lambda one: -one.summed_height(_POLLED))
+    likelier.fit(most=_POLLED)
+    other.fit(likelier.sieve() if likelier.evidence() > _CONVINCING else None, most=_POLLED)
+    behind, ahead = sorted(spots, key=Spots.evidence)
+    if ahead.evidence() - behind.evidence() > _CLEAR_LEAD:
+        while ahead.fit(ahead.sieve()):
+            pass
+    else:
+        for one in spots:
+            one.fit()
     darkness = spots[1].evidence() - spots[0].evidence()
     beads = spots[darkness > 0].beads(method)
     return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), darkness)
@@ -70,127 +59,3 @@ def polarities(detections: Sequence[Detection]) -> list[tuple[bool, ...]]:
         return beads + _ALIKE_EVIDENCE * (len(set(dark)) == 1)
 
     return sorted(product((True, False), repeat=len(detections)), key=likelihood, reverse=True)
-
-
-class _Spots:
-    """An image's blobs of one sign, each with a disc fitted to it."""
-
-    def __init__(self, image: Floats, blobs: Blobs, sign: int) -> None:
-        self._image = image = image if sign > 0 else -image
-        # In a flat region, one step of the grey scale would pass for a flawless bead.
-        self._least_noise = 0.5 * float(
-            np.diff(np.unique(image[::7, ::7])).min(initial=np.ptp(image[::7, ::7])) or np.ptp(image)
-        )
-        scales = [blobs.radii_px == radius_px for radius_px in np.unique(blobs.radii_px)]
-        self._discs = Discs.joined([fit_discs(image, blobs.centres_px[s], blobs.radii_px[s]) for s in scales])
-        order = np.argsort(blobs.radii_px, kind="stable")
-        self._starts_px, start_radii_px = blobs.centres_px[order], blobs.radii_px[order]
-        self._stayed = lengths(self._discs.parameters[:, [X, Y]] - self._starts_px) < 0.6 * start_radii_px
-        self._stayed &= self._discs.radii_px < 2 * start_radii_px
-        self._good = self._sound(self._discs) & self._stayed
-
-    def evidence(self) -> float:
-        return float(np.minimum(self._snr(self._discs)[self._good] / _MIN_SNR - 1, 1).sum())
-
-    def beads(self, method: CentreMethod) -> list[Bead]:
-        if not self._good.any():
-            return []
-        snr = self._snr(self._discs) * self._good
-        least_snr = min(_CLEAR_SNR, np.sort(snr[self._good])[-_CLEAREST:][0])
-        typical = Typical(self._discs.take(np.flatnonzero(snr >= least_snr)))
-        discs = self._discs.rounded(typical.stretch)
-        kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
-        kept |= self._behind_metal(discs, typical)
-
-        lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * np.median(snr[snr >= least_snr])))
-        to_lone_px = lengths(self._starts_px[:, None] - discs.parameters[lone][:, [X, Y]]).min(1, initial=np.inf)
-        doubtful = np.flatnonzero((to_lone_px > typical.radius_px + 1) & (discs.contrasts > _FAINTEST * typical.faint))
-        doubtful = doubtful[np.argsort(-self._snr(discs)[doubtful], kind="stable")[:_MAX_CROWDED]]
-        crowded: list[Discs] = []
-        if len(doubtful):
-            crowded, explained = self._crowded(discs, doubtful, typical)
-            kept[doubtful[explained]] = False
-
-        alone = discs.take(np.flatnonzero(kept))
-        if method == "paraboloid" and kept.any():
-            alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
-        return _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
-
-    def _behind_metal(self, discs: Discs, typical: Typical) -> Mask:
-        """Scatter and noise take most of a bead's contrast there, so its size and shape have to vouch for it."""
-        found = self._stayed & (discs.parameters[:, LEVEL] > typical.dense_level) & _is_round(discs)
-        found &= typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST)
-        found &= self._snr(discs) * discs.radii_px > _SHADED_SIGNIFICANCE
-        return found
-
-    def _crowded(self, discs: Discs, doubtful: Ints, typical: Typical) -> tuple[list[Discs], Mask]:
-        """The discs of better explanations, and which of the doubtful spots have one."""
-
-        def like_a_bead(found: Discs) -> Mask:
-            alike = typical.resembles(found, _CROWDED_SIZE_OF_TYPICAL, _CROWDED_FAINTEST)
-            alike &= self._sound(found) & (self._snr(found) > _CROWDED_MIN_SNR) & _is_round(found, slack=2)
-            alike &= found.contrasts < 1.5 * typical.strongest
-            return alike
-
-        rough, fit = discs.take(doubtful), CrowdedFit(self._image, typical.parameters, typical.stretch)
-        first, second = fit.pairs(rough.parameters[:, [X, Y]], rough.contrasts)
-        on_edge = fit.on_edges(self._starts_px[doubtful])
-        to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
-        edge_misfit = np.where(like_a_bead(on_edge), _misfit(on_edge), np.inf)
-        is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
-        is_pair &= lengths(first.parameters[:, [X, Y]] - second.parameters[:, [X, Y]]) > 0.5 * typical.radius_px
-        is_on_edge = ~is_pair & (edge_misfit < to_beat)
-        chosen = zip((first, second, on_edge), (is_pair, is_pair, is_on_edge), strict=True)
-        return [found.take(np.flatnonzero(mask)) for found, mask in chosen], is_pair | is_on_edge
-
-    def _sound(self, discs: Discs) -> Mask:
-        sound = (self._snr(discs) >= _MIN_SNR) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, _RADIUS_RANGE_PX)
-        return sound & inside_image(discs.parameters[:, [X, Y]], self._image.shape, discs.radii_px)
-
-    def _snr(self, discs: Discs) -> Floats:
-        return discs.contrasts / np.maximum(discs.residual_rms, self._least_noise + 1e-3 * np.abs(discs.contrasts))
-
-    def _as_beads(self, discs: Discs) -> list[Bead]:
-        # Whatever has dented a bead's rim has moved its centre by about as much.
-        sd_px = np.maximum(np.hypot(discs.sd_px, discs.lopsided_px), 1e-3)
-        rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
-        return [Bead(*row) for row in rows[(sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1)].tolist()]
-
-
-class Typical:
-    """What an image's clear beads look like. Contrast varies widely, with the scatter behind each bead."""
-
-    def __init__(self, clear: Discs) -> None:
-        self.parameters: Floats = np.median(clear.parameters, axis=0)
-        self.radius_px = float(np.median(clear.radii_px))
-        self.faint, self.strongest = np.percentile(clear.contrasts, (25, 100)).tolist()
-        self.dense_level = float(np.percentile(clear.parameters[:, LEVEL], 90))
-        stretch = np.median(clear.waves_px[:, :2] / clear.radii_px[:, None], axis=0)
-        self.stretch: Floats = np.clip(stretch, -_MAX_STRETCH, _MAX_STRETCH)
-
-    def resembles(self, discs: Discs, sizes: tuple[float, float], faintest: float) -> Mask:
-        alike: Mask = _within(discs.radii_px / self.radius_px, sizes) & (discs.contrasts > faintest * self.faint)
-        return alike
-
-
-def _misfit(discs: Discs) -> Floats:
-    return np.hypot(discs.residual_rms, 2 * discs.contrasts * discs.lopsided_px / discs.radii_px)
-
-
-def _is_round(discs: Discs, slack: float = 1) -> Mask:
-    return discs.lopsided_px <= slack * (_LOPSIDED_RADII * discs.radii_px + _LOPSIDED_PX)
-
-
-def _within(values: Floats, limits: tuple[float, float]) -> Mask:
-    return (values >= limits[0]) & (values <= limits[1])
-
-
-def _without_repeats(beads: list[Bead]) -> list[Bead]:
-    best_first = sorted(beads, key=lambda bead: bead.sd_px)
-    points_px = centres_px(best_first)
-    repeats = {
-        worse
-        for better, worse in KDTree(points_px).query_pairs(_RADIUS_RANGE_PX[1])
-        if lengths(points_px[better] - points_px[worse]) < 0.5 * best_first[better].radius_px
-    }
-    return [bead for index, bead in enumerate(best_first) if index not in repeats]

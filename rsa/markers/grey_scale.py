@@ -6,7 +6,8 @@ Beads and edges are measured in attenuation, where metal adds about the same wha
 import numpy as np
 
 from rsa.arrays import Floats
-from rsa.markers.detection import CentreMethod, Detection, find_beads
+from rsa.markers.beads import CentreMethod
+from rsa.markers.detection import Detection, find_beads
 
 _SURE_OF_POLARITY = 10.0  # in beads
 _BLOCK_PX, _BLOCK_STRIDE = 16, 3

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from rsa.arrays import Floats, Mask, lengths
+from rsa.arrays import Floats, Ints, Mask, lengths
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm
 from rsa.geometry.rays import position_covariance_mm2, triangulate
 from rsa.markers.beads import Bead, centres_px
@@ -90,7 +89,7 @@ def _best_pairs(
     costs = np.where(possible, np.minimum(costs - 25, -1e-3), 0)
     return {
         (int(first[row]), int(second[column])): _regret(costs, int(row), int(column)) < _AMBIGUOUS_COST
-        for row, column in zip(*linear_sum_assignment(costs), strict=True)
+        for row, column in zip(*_cheapest(costs), strict=True)
         if possible[row, column]
     }
 
@@ -101,4 +100,10 @@ def _regret(costs: Floats, row: int, column: int) -> float:
         return np.inf
     barred = costs.copy()
     barred[row, column] = 0
-    return float(barred[linear_sum_assignment(barred)].sum() - costs[linear_sum_assignment(costs)].sum())
+    return float(barred[_cheapest(barred)].sum() - costs[_cheapest(costs)].sum())
+
+
+def _cheapest(costs: Floats) -> tuple[Ints, Ints]:
+    from scipy.optimize import linear_sum_assignment  # slow to import, and reading results does not need it
+
+    return linear_sum_assignment(costs)

@@ -13,7 +13,7 @@ Profile = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From parameters and pixel positions to grey values, and their derivatives by each parameter."""
 
 _OUTLIER_SDS = 4.0
-_SETTLED = 1e-4  # a smaller relative gain ends a window's fit
+_SETTLED = 5e-4  # a smaller relative gain ends a window's fit
 
 
 @dataclass(frozen=True, eq=False)

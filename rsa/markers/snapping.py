@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsa.arrays import Floats, inside_image, lengths
-from rsa.markers.beads import Bead, centres_px
+from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.crowded import CrowdedFit
-from rsa.markers.detection import CentreMethod, Typical
 from rsa.markers.profiles import Discs, X, Y, fit_discs, paraboloid_centres_px
+from rsa.markers.spots import Typical
 
 _UNKNOWN_RADII_PX = (2.0, 3.5, 6.0)
 _CLEAREST = 8

@@ -3,11 +3,12 @@
 import io
 import zlib
 from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from rsa.arrays import Floats
+from rsa.arrays import Floats, Ints, lengths
 from rsa.formats.files import Files
 from rsa.formats.layout import BACKDROPS, OVERLAYS
 from rsa.markers.beads import centres_px
@@ -18,6 +19,8 @@ from rsa.results import Examination
 _PANEL_PX = 1100
 _BACKDROP_PX = 3200
 _LEGEND_PX = 64
+_SAMPLES_ACROSS = 300
+_STRIP_ROWS = 32  # fit the processor's cache
 _WHITE = 215  # leaves the marks brighter than any grey
 _RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}
 _LEGEND = {
@@ -27,8 +30,15 @@ _LEGEND = {
     "detected contour": EDGE,
     "projected contour (dots)": OUTLINE,
 }
+# Above the greys, each colour has shades from black, for smooth letters. A palette takes a third of the time to write.
+_SHADES = 8
+_INDEX = {colour: _WHITE + _SHADES * (number + 1) for number, colour in enumerate(_LEGEND.values())}
+_PALETTE = [grey for grey in range(_WHITE + 1) for _ in range(3)] + [
+    part * shade // (_SHADES - 1) for colour in _INDEX for shade in range(_SHADES) for part in ImageColor.getrgb(colour)
+]
 
 _Box = tuple[int, int, int, int]
+_font = cache(ImageFont.load_default)
 
 
 def overlays(images: Sequence[Radiograph], examination: Examination) -> Files:
@@ -48,10 +58,13 @@ def backdrops(images: Sequence[Radiograph], examination: Examination) -> Files:
 
 def _grey(pixels: Floats, scale: float, metal_is_dark: bool) -> Image.Image:
     size = max(round(pixels.shape[1] * scale), 1), max(round(pixels.shape[0] * scale), 1)
-    scaled = np.asarray(Image.fromarray(pixels).resize(size, Image.Resampling.BILINEAR))
-    low, high = np.percentile(scaled[::3, ::3], (0.5, 99.8)).tolist()
-    grey = np.clip((scaled - low) / max(high - low, 1e-20), 0, 1)
-    return Image.fromarray((_WHITE * (1 - grey if metal_is_dark else grey)).astype(np.uint8))
+    step = max(pixels.shape) // _SAMPLES_ACROSS + 1
+    low, high = np.percentile(pixels[::step, ::step], (0.5, 99.8)).tolist()
+    grey, gain = np.empty(pixels.shape, np.uint8), _WHITE / max(high - low, 1e-20)
+    black, gain = (high, -gain) if metal_is_dark else (low, gain)
+    for top in range(0, len(grey), _STRIP_ROWS):
+        grey[top : top + _STRIP_ROWS] = ((pixels[top : top + _STRIP_ROWS] - black) * gain).clip(0, _WHITE)
+    return Image.fromarray(grey).resize(size, Image.Resampling.BILINEAR, reducing_gap=1)
 
 
 def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
@@ -59,19 +72,19 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
     boxes = (0, 0, pixels.shape[1], pixels.shape[0]), joint_box(examination, index, outline_px)
     panels = [_panel(pixels, box, examination, index, outline_px) for box in dict.fromkeys(boxes)]
 
-    page = Image.new("RGB", (max(sum(panel.width + 8 for panel in panels) - 8, _PANEL_PX), _PANEL_PX + _LEGEND_PX))
+    page = Image.new("L", (max(sum(panel.width + 8 for panel in panels) - 8, _PANEL_PX), _PANEL_PX + _LEGEND_PX))
     left = 0
     for panel in panels:
         page.paste(panel, (left, _LEGEND_PX))
         left += panel.width + 8
-    draw, font = ImageDraw.Draw(page), ImageFont.load_default(20)
     states = "".join(f"   {fit.name}: {fit.status}" for fit in examination.implants)
     title = f"Image {examination.views[index].image}   examination: {examination.status}{states}"
-    draw.text((10, 6), title, "white", font)
+    ImageDraw.Draw(page).text((10, 6), title, _WHITE, _font(20))
     left = 10
     for name, colour in _LEGEND.items():
-        draw.text((left, 34), name, colour, font)
-        left += int(draw.textlength(name, font)) + 28
+        _write(page, (left, 33), name, colour, 20)
+        left += int(_font(20).getlength(name)) + 28
+    page.putpalette(_PALETTE)
     buffer = io.BytesIO()
     page.save(buffer, "PNG", compress_level=1, compress_type=zlib.Z_RLE)
     return buffer.getvalue()
@@ -80,22 +93,44 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
 def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outline_px: Floats) -> Image.Image:
     view, region = examination.views[index], pixels[box[1] : box[3], box[0] : box[2]]
     scale = _PANEL_PX / max(region.shape)
-    panel = _grey(region, scale, view.metal_is_dark).convert("RGB")
-    draw, font = ImageDraw.Draw(panel), ImageFont.load_default(13)
+    panel = _grey(region, scale, view.metal_is_dark)
 
-    def placed(points_px: Floats) -> list[list[float]]:
-        places: list[list[float]] = ((points_px - box[:2] + 0.5) * np.divide(panel.size, region.shape[::-1])).tolist()
+    def placed(points_px: Floats) -> Floats:
+        places: Floats = (points_px - box[:2] + 0.5) * np.divide(panel.size, region.shape[::-1])
         return places
 
+    draw = ImageDraw.Draw(panel)
     dots = [(fit.contours[index].points_px, max(scale, 1) / 2, EDGE) for fit in examination.implants if fit.contours]
     for points_px, radius, colour in (*dots, (outline_px, 1.0 if region.size == pixels.size else 1.6, OUTLINE)):
-        for x, y in placed(points_px):
-            draw.ellipse((x - radius, y - radius, x + radius, y + radius), fill=colour)
-    beads = placed(centres_px(view.beads))
+        draw.point(_discs_px(placed(points_px), radius).ravel().tolist(), _INDEX[colour])
+    beads = placed(centres_px(view.beads)).tolist()
     for ring in rings(examination, index):
         (x, y), radius = beads[ring.bead], view.beads[ring.bead].radius_px * scale + 4
         colour, name = _RING_COLOURS[ring.kind], f"{ring.name} {ring.body or ''}".strip()
         if 0 <= x < panel.width and 0 <= y < panel.height:
-            draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour)
-            draw.text((x + radius + 2, y - 8), name, colour, font, stroke_width=1, stroke_fill="black")
+            draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline=_INDEX[colour])
+            _write(panel, (round(x + radius + 1), round(y - 9)), name, colour, 13)
     return panel
+
+
+def _discs_px(centres_px: Floats, radius_px: float) -> Ints:
+    steps = np.arange(-int(radius_px + 0.5), int(radius_px + 0.5) + 1)
+    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    places: Ints = np.floor(centres_px).astype(int)[:, None] + offsets[lengths(offsets * 1.0) < radius_px + 0.4]
+    return places
+
+
+def _write(picture: Image.Image, corner_px: tuple[int, int], text: str, colour: str, size_px: int) -> None:
+    indices, mask = _lettering(text, colour, size_px)
+    picture.paste(indices, corner_px, mask)
+
+
+@lru_cache(maxsize=512)
+def _lettering(text: str, colour: str, size_px: int) -> tuple[Image.Image, Image.Image]:
+    """Palette indices and their mask, for letters with a black rim."""
+    font = _font(size_px)
+    letters, rimmed = (Image.new("L", (int(font.getlength(text)) + 4, size_px + 8)) for _ in range(2))
+    ImageDraw.Draw(letters).text((1, 1), text, 255, font)
+    ImageDraw.Draw(rimmed).text((1, 1), text, 255, font, stroke_width=1)
+    shades = [_INDEX[colour] - round((_SHADES - 1) * (1 - level / 255)) for level in range(256)]
+    return letters.point(shades), rimmed.point([0] * 128 + [255] * 128)

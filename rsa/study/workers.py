@@ -1,7 +1,10 @@
 """Where tasks run: in this process, or in others on this machine. Nothing heavy is imported here."""
 
+import ctypes
+import gc
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +14,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_OBJECTS_PER_COLLECTION = 20_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ATTEMPTS = 2  # a process may be killed for what another has done
 
 
@@ -121,10 +126,19 @@ class Processes:
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    _keep_freed_memory()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
             pipe.send(pipe.recv()())
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large freed arrays back to the kernel, and the next array pays for every page again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 def _exit_with_parent() -> None:

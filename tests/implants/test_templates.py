@@ -21,9 +21,9 @@ def test_packed_sums_equal_the_plain_mean_under_each_outline():
     matches = Templates(viewpoints, model.radius_mm).match(grid, tiles, 50)
     for rotation, cell, score in zip(matches.view_from_model, matches.cells, matches.scores, strict=True):
         nearest = viewpoints.nearest(rotation[2])
-        offsets = viewpoints.offsets_mm[nearest, :POINTS] @ rotation[:2].T * CELLS_PER_RADIUS / model.radius_mm
+        offsets = viewpoints.offsets_mm[nearest, :, :POINTS].T @ rotation[:2].T * CELLS_PER_RADIUS / model.radius_mm
         columns, rows = (cell + np.rint(offsets)).astype(int).T
-        facing = orientation_of(viewpoints.normals[nearest, :POINTS] @ rotation[:2].T)
+        facing = orientation_of(*rotation[:2] @ viewpoints.normals[nearest, :, :POINTS])
         assert score == pytest.approx(grid[facing, rows, columns].mean() / 255)
 
 

@@ -1,0 +1,192 @@
+"""Which of an image's blobs of one sign are beads: those whose discs are sound and like the clearest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rsa.arrays import Floats, Ints, Mask, inside_image, lengths
+from rsa.markers.beads import Bead, CentreMethod, centres_px
+from rsa.markers.blobs import Blobs
+from rsa.markers.crowded import CrowdedFit
+from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centres_px
+
+_MIN_SNR = 6.0
+_CROWDED_MIN_SNR = 9.0  # more parameters fit more things
+_RADIUS_RANGE_PX = (1.1, 14.0)  # a narrower spot is a faulty pixel
+_MAX_SD_PX = 0.5
+_SIZE_OF_TYPICAL = (0.45, 2.2)  # beads of 0.5 and 1 mm, at unlike magnification
+_CROWDED_SIZE_OF_TYPICAL = (0.65, 1.5)
+_FAINTEST, _CROWDED_FAINTEST = 0.4, 0.5  # of a faint clear bead's contrast; fainter spots are bone
+_SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST = (0.7, 1.4), 0.12
+_SHADED_SIGNIFICANCE = 8.0
+_LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
+_MAX_STRETCH = 0.15
+_BETTER_FIT = 0.7
+_MAX_CROWDED = 60
+_HEIGHT_SLACK, _LARGEST_BLOB_OF_TYPICAL = 0.4, 2.6  # a blob's height and scale are rough measures
+_CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """The blobs that could still be beads."""
+
+    least_height: float
+    least_shaded_height: float
+    dense_level: float
+    largest_px: float
+
+
+class Spots:
+    """An image's blobs of one sign, and the discs that have been fitted to them so far."""
+
+    def __init__(self, image: Floats, blobs: Blobs, sign: int, least_noise: float) -> None:
+        self._image, self._blobs, self._least_noise = image if sign > 0 else -image, blobs, least_noise
+        self._discs, self._fitted = Discs.joined([]), np.empty(0, np.intp)
+        self._stayed = self._good = np.empty(0, bool)
+
+    def summed_height(self, most: int) -> float:
+        return float(np.abs(self._blobs.heights[:most]).sum())
+
+    def fit(self, sieve: Sieve | None = None, most: int | None = None) -> bool:
+        """Fit the highest blobs that pass and have no disc yet. False if there is none."""
+        blobs, wanted = self._blobs, np.ones(len(self._blobs.heights), bool)
+        if sieve:
+            x, y = np.rint(blobs.centres_px).astype(int).T
+            least = np.where(self._image[y, x] > sieve.dense_level, sieve.least_shaded_height, sieve.least_height)
+            wanted = (np.abs(blobs.heights) > least) & (blobs.radii_px < sieve.largest_px)
+        wanted[self._fitted] = False
+        chosen = np.flatnonzero(wanted)[:most]
+        scales = [chosen[blobs.radii_px[chosen] == radius_px] for radius_px in np.unique(blobs.radii_px[chosen])]
+        found = [fit_discs(self._image, blobs.centres_px[scale], blobs.radii_px[scale]) for scale in scales]
+        self._discs, self._fitted = Discs.joined([self._discs, *found]), np.concatenate([self._fitted, *scales])
+        starts = blobs.take(self._fitted)
+        self._stayed = lengths(self._discs.parameters[:, [X, Y]] - starts.centres_px) < 0.6 * starts.radii_px
+        self._stayed &= self._discs.radii_px < 2 * starts.radii_px
+        self._good = self._sound(self._discs) & self._stayed
+        return bool(len(chosen))
+
+    def sieve(self) -> Sieve:
+        clear = self._clear()
+        typical = Typical(self._discs.take(clear))
+        height = _HEIGHT_SLACK * float(np.percentile(np.abs(self._blobs.heights[self._fitted[clear]]), 25))
+        largest_px = _LARGEST_BLOB_OF_TYPICAL * typical.radius_px
+        return Sieve(_FAINTEST * height, _SHADED_FAINTEST * height, typical.dense_level, largest_px)
+
+    @property
+    def _starts_px(self) -> Floats:
+        return self._blobs.centres_px[self._fitted]
+
+    def _least_clear_snr(self) -> float:
+        return min(_CLEAR_SNR, float(np.sort(self._snr(self._discs)[self._good])[-_CLEAREST:][0]))
+
+    def _clear(self) -> Ints:
+        return np.flatnonzero(self._good & (self._snr(self._discs) >= self._least_clear_snr()))
+
+    def evidence(self) -> float:
+        return float(np.minimum(self._snr(self._discs)[self._good] / _MIN_SNR - 1, 1).sum())
+
+    def beads(self, method: CentreMethod) -> list[Bead]:
+        if not self._good.any():
+            return []
+        snr, least_snr = self._snr(self._discs) * self._good, self._least_clear_snr()
+        typical = Typical(self._discs.take(self._clear()))
+        discs = self._discs.rounded(typical.stretch)
+        kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
+        kept |= self._behind_metal(discs, typical)
+
+        lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * float(np.median(snr[snr >= least_snr]))))
+        to_lone_px = lengths(self._starts_px[:, None] - discs.parameters[lone][:, [X, Y]]).min(1, initial=np.inf)
+        doubtful = np.flatnonzero((to_lone_px > typical.radius_px + 1) & (discs.contrasts > _FAINTEST * typical.faint))
+        doubtful = doubtful[np.argsort(-self._snr(discs)[doubtful], kind="stable")[:_MAX_CROWDED]]
+        crowded: list[Discs] = []
+        if len(doubtful):
+            crowded, explained = self._crowded(discs, doubtful, typical)
+            kept[doubtful[explained]] = False
+
+        alone = discs.take(np.flatnonzero(kept))
+        if method == "paraboloid" and kept.any():
+            alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
+        return _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
+
+    def _behind_metal(self, discs: Discs, typical: Typical) -> Mask:
+        """Scatter and noise take most of a bead's contrast there, so its size and shape have to vouch for it."""
+        found: Mask = self._stayed & (discs.parameters[:, LEVEL] > typical.dense_level) & _is_round(discs)
+        found &= typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST)
+        found &= self._snr(discs) * discs.radii_px > _SHADED_SIGNIFICANCE
+        return found
+
+    def _crowded(self, discs: Discs, doubtful: Ints, typical: Typical) -> tuple[list[Discs], Mask]:
+        """The discs of better explanations, and which of the doubtful spots have one."""
+
+        def like_a_bead(found: Discs) -> Mask:
+            alike = typical.resembles(found, _CROWDED_SIZE_OF_TYPICAL, _CROWDED_FAINTEST)
+            alike &= self._sound(found) & (self._snr(found) > _CROWDED_MIN_SNR) & _is_round(found, slack=2)
+            alike &= found.contrasts < 1.5 * typical.strongest
+            return alike
+
+        rough, fit = discs.take(doubtful), CrowdedFit(self._image, typical.parameters, typical.stretch)
+        first, second = fit.pairs(rough.parameters[:, [X, Y]], rough.contrasts)
+        on_edge = fit.on_edges(self._starts_px[doubtful])
+        to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
+        edge_misfit = np.where(like_a_bead(on_edge), _misfit(on_edge), np.inf)
+        is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
+        is_pair &= lengths(first.parameters[:, [X, Y]] - second.parameters[:, [X, Y]]) > 0.5 * typical.radius_px
+        is_on_edge = ~is_pair & (edge_misfit < to_beat)
+        chosen = zip((first, second, on_edge), (is_pair, is_pair, is_on_edge), strict=True)
+        return [found.take(np.flatnonzero(mask)) for found, mask in chosen], is_pair | is_on_edge
+
+    def _sound(self, discs: Discs) -> Mask:
+        sound = (self._snr(discs) >= _MIN_SNR) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, _RADIUS_RANGE_PX)
+        return sound & inside_image(discs.parameters[:, [X, Y]], self._image.shape, discs.radii_px)
+
+    def _snr(self, discs: Discs) -> Floats:
+        return discs.contrasts / np.maximum(discs.residual_rms, self._least_noise + 1e-3 * np.abs(discs.contrasts))
+
+    def _as_beads(self, discs: Discs) -> list[Bead]:
+        # Whatever has dented a bead's rim has moved its centre by about as much.
+        sd_px = np.maximum(np.hypot(discs.sd_px, discs.lopsided_px), 1e-3)
+        rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
+        return [Bead(*row) for row in rows[(sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1)].tolist()]
+
+
+class Typical:
+    """What an image's clear beads look like. Contrast varies widely, with the scatter behind each bead."""
+
+    def __init__(self, clear: Discs) -> None:
+        self.parameters: Floats = np.median(clear.parameters, axis=0)
+        self.radius_px = float(np.median(clear.radii_px))
+        self.faint, self.strongest = np.percentile(clear.contrasts, (25, 100)).tolist()
+        self.dense_level = float(np.percentile(clear.parameters[:, LEVEL], 90))
+        stretch = np.median(clear.waves_px[:, :2] / clear.radii_px[:, None], axis=0)
+        self.stretch: Floats = np.clip(stretch, -_MAX_STRETCH, _MAX_STRETCH)
+
+    def resembles(self, discs: Discs, sizes: tuple[float, float], faintest: float) -> Mask:
+        alike: Mask = _within(discs.radii_px / self.radius_px, sizes) & (discs.contrasts > faintest * self.faint)
+        return alike
+
+
+def _misfit(discs: Discs) -> Floats:
+    return np.hypot(discs.residual_rms, 2 * discs.contrasts * discs.lopsided_px / discs.radii_px)
+
+
+def _is_round(discs: Discs, slack: float = 1) -> Mask:
+    return discs.lopsided_px <= slack * (_LOPSIDED_RADII * discs.radii_px + _LOPSIDED_PX)
+
+
+def _within(values: Floats, limits: tuple[float, float]) -> Mask:
+    return (values >= limits[0]) & (values <= limits[1])
+
+
+def _without_repeats(beads: list[Bead]) -> list[Bead]:
+    best_first = sorted(beads, key=lambda bead: bead.sd_px)
+    points_px = centres_px(best_first)
+    repeats = {
+        worse
+        for better, worse in KDTree(points_px).query_pairs(_RADIUS_RANGE_PX[1])
+        if lengths(points_px[better] - points_px[worse]) < 0.5 * best_first[better].radius_px
+    }
+    return [bead for index, bead in enumerate(best_first) if index not in repeats]
