@@ -1,12 +1,12 @@
 """Pictures of an examination: each view with what was found in it, and each image plain, for the pages."""
 
 import io
-import zlib
 from collections.abc import Sequence
 from functools import cache, lru_cache
 
+import imagecodecs
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont
 
 from rsa.arrays import Floats, Ints, lengths
 from rsa.formats.files import Files
@@ -30,12 +30,6 @@ _LEGEND = {
     "detected contour": EDGE,
     "projected contour (dots)": OUTLINE,
 }
-# Above the greys, each colour has shades from black, for smooth letters. A palette takes a third of the time to write.
-_SHADES = 8
-_INDEX = {colour: _WHITE + _SHADES * (number + 1) for number, colour in enumerate(_LEGEND.values())}
-_PALETTE = [grey for grey in range(_WHITE + 1) for _ in range(3)] + [
-    part * shade // (_SHADES - 1) for colour in _INDEX for shade in range(_SHADES) for part in ImageColor.getrgb(colour)
-]
 
 _Box = tuple[int, int, int, int]
 _font = cache(ImageFont.load_default)
@@ -72,28 +66,26 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
     boxes = (0, 0, pixels.shape[1], pixels.shape[0]), joint_box(examination, index, outline_px)
     panels = [_panel(pixels, box, examination, index, outline_px) for box in dict.fromkeys(boxes)]
 
-    page = Image.new("L", (max(sum(panel.width + 8 for panel in panels) - 8, _PANEL_PX), _PANEL_PX + _LEGEND_PX))
+    page = Image.new("RGB", (max(sum(panel.width + 8 for panel in panels) - 8, _PANEL_PX), _PANEL_PX + _LEGEND_PX))
     left = 0
     for panel in panels:
         page.paste(panel, (left, _LEGEND_PX))
         left += panel.width + 8
     states = "".join(f"   {fit.name}: {fit.status}" for fit in examination.implants)
     title = f"Image {examination.views[index].image}   examination: {examination.status}{states}"
-    ImageDraw.Draw(page).text((10, 6), title, _WHITE, _font(20))
-    left = 10
+    draw, font, left = ImageDraw.Draw(page), _font(20), 10
+    draw.text((left, 6), title, "white", font)
     for name, colour in _LEGEND.items():
-        _write(page, (left, 33), name, colour, 20)
-        left += int(_font(20).getlength(name)) + 28
-    page.putpalette(_PALETTE)
-    buffer = io.BytesIO()
-    page.save(buffer, "PNG", compress_level=1, compress_type=zlib.Z_RLE)
-    return buffer.getvalue()
+        draw.text((left, 34), name, colour, font)
+        left += int(draw.textlength(name, font)) + 28
+    # Pillow tries every filter on every row, which takes twice as long.
+    return bytes(imagecodecs.png_encode(np.asarray(page), level=1, filter=imagecodecs.PNG.FILTER.SUB))
 
 
 def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outline_px: Floats) -> Image.Image:
     view, region = examination.views[index], pixels[box[1] : box[3], box[0] : box[2]]
     scale = _PANEL_PX / max(region.shape)
-    panel = _grey(region, scale, view.metal_is_dark)
+    panel = _grey(region, scale, view.metal_is_dark).convert("RGB")
 
     def placed(points_px: Floats) -> Floats:
         places: Floats = (points_px - box[:2] + 0.5) * np.divide(panel.size, region.shape[::-1])
@@ -102,14 +94,14 @@ def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outl
     draw = ImageDraw.Draw(panel)
     dots = [(fit.contours[index].points_px, max(scale, 1) / 2, EDGE) for fit in examination.implants if fit.contours]
     for points_px, radius, colour in (*dots, (outline_px, 1.0 if region.size == pixels.size else 1.6, OUTLINE)):
-        draw.point(_discs_px(placed(points_px), radius).ravel().tolist(), _INDEX[colour])
+        draw.point(_discs_px(placed(points_px), radius).ravel().tolist(), colour)
     beads = placed(centres_px(view.beads)).tolist()
     for ring in rings(examination, index):
         (x, y), radius = beads[ring.bead], view.beads[ring.bead].radius_px * scale + 4
         colour, name = _RING_COLOURS[ring.kind], f"{ring.name} {ring.body or ''}".strip()
         if 0 <= x < panel.width and 0 <= y < panel.height:
-            draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline=_INDEX[colour])
-            _write(panel, (round(x + radius + 1), round(y - 9)), name, colour, 13)
+            draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour)
+            panel.paste(label := _label(name, colour), (round(x + radius + 1), round(y - 9)), label)
     return panel
 
 
@@ -120,17 +112,8 @@ def _discs_px(centres_px: Floats, radius_px: float) -> Ints:
     return places
 
 
-def _write(picture: Image.Image, corner_px: tuple[int, int], text: str, colour: str, size_px: int) -> None:
-    indices, mask = _lettering(text, colour, size_px)
-    picture.paste(indices, corner_px, mask)
-
-
 @lru_cache(maxsize=512)
-def _lettering(text: str, colour: str, size_px: int) -> tuple[Image.Image, Image.Image]:
-    """Palette indices and their mask, for letters with a black rim."""
-    font = _font(size_px)
-    letters, rimmed = (Image.new("L", (int(font.getlength(text)) + 4, size_px + 8)) for _ in range(2))
-    ImageDraw.Draw(letters).text((1, 1), text, 255, font)
-    ImageDraw.Draw(rimmed).text((1, 1), text, 255, font, stroke_width=1)
-    shades = [_INDEX[colour] - round((_SHADES - 1) * (1 - level / 255)) for level in range(256)]
-    return letters.point(shades), rimmed.point([0] * 128 + [255] * 128)
+def _label(text: str, colour: str) -> Image.Image:
+    label = Image.new("RGBA", (int(_font(13).getlength(text)) + 4, 20))
+    ImageDraw.Draw(label).text((1, 1), text, colour, _font(13), stroke_width=1, stroke_fill="black")
+    return label
