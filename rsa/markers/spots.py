@@ -57,7 +57,10 @@ class Spots:
         if sieve:
             x, y = np.rint(blobs.centres_px).astype(int).T
             least = np.where(self._image[y, x] > sieve.dense_level, sieve.least_shaded_height, sieve.least_height)
-            wanted = (np.abs(blobs.heights) > least) & (blobs.radii_px < sieve.largest_px)
+            # Beside an edge, a fit may miss a bead from its own blob and reach it from a coarser one.
+            missed_px = self._starts_px[~self._good & (np.abs(blobs.heights[self._fitted]) > sieve.least_height)]
+            beside_a_miss = lengths(blobs.centres_px[:, None] - missed_px).min(1, initial=np.inf) < blobs.radii_px / 2
+            wanted = (np.abs(blobs.heights) > least) & ((blobs.radii_px < sieve.largest_px) | beside_a_miss)
         wanted[self._fitted] = False
         chosen = np.flatnonzero(wanted)[:most]
         scales = [chosen[blobs.radii_px[chosen] == radius_px] for radius_px in np.unique(blobs.radii_px[chosen])]
