@@ -37,6 +37,7 @@ _MAX_EVALUATIONS = 3000
 _MAX_INSET_MM = 0.3
 _SUPPORT_MM = 0.12  # about what castings differ from their drawings
 _LEAST_SUPPORT_PX = 0.5
+_NEAR_TOLERANCES = 3.0
 MIN_POINTS = 30
 
 
@@ -63,6 +64,7 @@ class ContourFit:
         self.cameras = [view.camera for view in views]
         centre_mm = near.apply(model.centre_mm)
         self.pixel_mm = float(np.mean([pixel_size_mm(view.camera, centre_mm) for view in views]))
+        self._tolerance_px = max(_SUPPORT_MM / self.pixel_mm, _LEAST_SUPPORT_PX)
         self._centre_mm = centre_mm
         self._radius_px = model.radius_mm / self.pixel_mm
         self.sigma_px = max(_SIGMA_PX, _SIGMA_RADII * self._radius_px)
@@ -88,9 +90,13 @@ class ContourFit:
         return float(self.closeness(seen.all_residuals_px - self.inset_px(seen)).sum())
 
     def closeness(self, misses_px: Floats) -> Floats:
-        tolerance_px = max(_SUPPORT_MM / self.pixel_mm, _LEAST_SUPPORT_PX)
-        closeness: Floats = np.exp(-0.5 * np.square(misses_px / tolerance_px))
+        closeness: Floats = np.exp(-0.5 * np.square(misses_px / self._tolerance_px))
         return closeness
+
+    def share_near_edges(self, seen: Observation) -> float:
+        """Of the whole outline, with an edge as near as a casting's departure from its mesh would leave it."""
+        near = np.abs(seen.all_residuals_px - self.inset_px(seen)) < _NEAR_TOLERANCES * self._tolerance_px
+        return float(near.sum()) / max(sum(seen.total), 1)
 
     def approach(self, pose: Rigid, reaches: Sequence[float] = _APPROACH_REACHES) -> Rigid:
         """From a few millimetres and degrees off to within a pixel."""

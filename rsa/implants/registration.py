@@ -214,17 +214,28 @@ def _outline_doubts(model: Model, seen: Observation, supported_points: float) ->
 
 
 def _rival_doubts(model: Model, ranked: Sequence[Contender]) -> dict[str, str]:
-    if len(ranked) < 2:
+    rival = next((other for other in ranked[1:] if _fits_as_well(model, other, ranked[0])), None)
+    if rival is None:
         return {}
-    best, rival = ranked[:2]
-    misfit_ratio = (1 - rival.support) / (1.01 - best.support)
-    # A cup's dome fits however the cup is tilted, so only the rim can tell.
-    ratio = _ROUND_RIVAL_SUPPORT_RATIO if len(symmetry_of(model).axes) else _RIVAL_SUPPORT_RATIO
-    if rival.support < ratio * best.support or misfit_ratio > _RIVAL_MISFIT_RATIO:
-        return {}
+    best = ranked[0]
     apart_deg = symmetry_of(model).visible_turn_deg(best.cage_from_model.rotation, rival.cage_from_model.rotation)
     verdict = "better" if rival.support > best.support + 0.05 else "about as well"
     return {
         "pose-ambiguous": f"A pose {apart_deg:.0f} degrees away fits {verdict} ({rival.support:.0%} of the "
         f"outline against {best.support:.0%}). Check the overlay."
     }
+
+
+def _fits_as_well(model: Model, rival: Contender, best: Contender) -> bool:
+    # A cup's dome fits however the cup is tilted, so only the rim can tell.
+    ratio = _ROUND_RIVAL_SUPPORT_RATIO if len(symmetry_of(model).axes) else _RIVAL_SUPPORT_RATIO
+    if rival.support < ratio * best.support or _misses_far_more(rival.support, best.support):
+        return False
+    if len(best.fit.cameras) == 1 or not rival.fit.reaches(rival.cage_from_model):
+        return True
+    # A part that differs from its mesh misses by a little all round; a wrong pose misses whole stretches.
+    return not _misses_far_more(*(one.fit.share_near_edges(one.seen) for one in (rival, best)))
+
+
+def _misses_far_more(share: float, best_share: float) -> bool:
+    return 1 - share > _RIVAL_MISFIT_RATIO * (1.01 - best_share)

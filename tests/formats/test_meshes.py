@@ -112,3 +112,12 @@ def test_a_file_that_ends_early_is_refused_by_name(tmp_path, name):
         (tmp_path / name).write_bytes(FILES[name][:size])
         with pytest.raises(rsa.InputError, match=f"{name}: "):
             load_model(tmp_path / name, "cone")
+
+
+def test_a_mesh_file_that_changes_is_read_anew(tmp_path):
+    (path := tmp_path / "cone.stl").write_bytes(STL)
+    first = load_model(path, "cone")
+    assert load_model(path, "cone") is first
+    path.write_bytes(CONE.copy().apply_scale(2).export(file_type="stl"))
+    assert load_model(path, "cone").radius_mm == pytest.approx(2 * first.radius_mm)
+    assert load_model(path, "cone", "cm").radius_mm == pytest.approx(20 * first.radius_mm)

@@ -1,5 +1,6 @@
 """Mix-ups and what one view leaves open. The images are coarse and cropped to keep the searches short."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import trimesh
 
 import rsa
 from rsa.formats.meshes import load_model
-from rsa.implants import registration
+from rsa.implants import choice, registration
 from rsa.implants.view import View
 from rsa.simulation import expose
 from tests.scenes import codes, patient_of, pose_error
@@ -57,3 +58,35 @@ def test_one_view_gives_the_pose_and_owns_up_to_its_depth():
     assert turn_deg < 1
     assert sd_mm[2] > 10 * sd_mm[1]
     assert shift_mm < 3 * sd_mm[2]
+
+
+@pytest.mark.parametrize(("rival_lies_on_edges", "doubts"), [(False, set()), (True, {"pose-ambiguous"})])
+def test_a_part_unlike_its_mesh_is_ambiguous_only_if_the_rival_follows_the_edges_too(
+    monkeypatch, rival_lies_on_edges, doubts
+):
+    mesh, waves = KNEE.meshes["tibial"].copy(), np.random.default_rng(1).normal(0, 0.07, (4, 12))
+    out_mm = 0.15 * np.sqrt(2 / 12) * np.cos(mesh.vertices @ waves[:3] + 100 * waves[3]).sum(1)
+    mesh.vertices = mesh.vertices + out_mm[:, None] * mesh.vertex_normals
+
+    def with_a_close_rival(*arguments):
+        best, rival = choice.contenders(*arguments)[:2]
+        return [
+            best,
+            replace(rival, support=0.9 * best.support, observed=(best if rival_lies_on_edges else rival).seen),
+        ]
+
+    monkeypatch.setattr(registration, "contenders", with_a_close_rival)
+    assert codes(registered(mesh, [cropped(0), cropped(1)])) == doubts
+
+
+def test_a_quick_search_that_misses_is_followed_by_a_thorough_one(monkeypatch):
+    proposals = choice.PoseSearch.proposals
+
+    def blind_when_quick(search, count, effort):
+        return [] if effort is choice.QUICK else proposals(search, count, effort)
+
+    monkeypatch.setattr(choice.PoseSearch, "proposals", blind_when_quick)
+    mesh, true = KNEE.meshes["tibial"], exposure().cage_from_model["tibial"]
+    beads_mm = true.apply(mesh.center_mass) + 20 * np.eye(3)
+    found = choice.contenders(load_model(mesh, "part"), [cropped(0), cropped(1)], beads_mm)[0]
+    assert max(pose_error(found.cage_from_model, true, mesh.center_mass)) < 0.5

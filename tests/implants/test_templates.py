@@ -12,13 +12,14 @@ from rsa.implants.viewpoints import sample_viewpoints
 from tests.scenes import looking_at_origin
 
 
-def test_packed_sums_equal_the_plain_mean_under_each_outline():
+@pytest.mark.parametrize("share", [1, 0.15])
+def test_packed_sums_equal_the_plain_mean_under_each_outline(share):
     model = load_model(trimesh.creation.box((20, 35, 60)), "box")
     viewpoints, rng = sample_viewpoints(model), np.random.default_rng(0)
     grid = 255 * (rng.random((ORIENTATIONS, 60, 84)) < 0.8).astype(np.uint8)
     tiles = np.zeros((5, 7), bool)
     tiles[1:3, 2:5] = True
-    matches = Templates(viewpoints, model.radius_mm).match(grid, tiles, 50)
+    matches = Templates(viewpoints, model.radius_mm).match(grid, tiles, 50, share)
     for rotation, cell, score in zip(matches.view_from_model, matches.cells, matches.scores, strict=True):
         nearest = viewpoints.nearest(rotation[2])
         offsets = viewpoints.offsets_mm[nearest, :, :POINTS].T @ rotation[:2].T * CELLS_PER_RADIUS / model.radius_mm

@@ -5,6 +5,8 @@ from scipy.special import ndtr
 
 import rsa
 from rsa.markers.beads import centres_px
+from rsa.markers.blobs import Blobs
+from rsa.markers.spots import Sieve, Spots
 from tests.scenes import spheres_image
 
 SHAPE = (150, 200)
@@ -75,3 +77,16 @@ def test_a_bead_on_an_implants_edge_or_behind_thin_metal(inside_px):
     beads = rsa.detect_beads(spheres_image(centres, 3, SHAPE, noise=1) + 120 * metal)
     assert len(beads) == len(centres)
     assert misses_px(beads, centres).max() < 0.25
+
+
+def test_a_blob_too_coarse_for_the_sieve_is_fitted_where_a_finer_one_missed():
+    centres = grid_of_beads(4)
+    starts_px = np.vstack([centres, centres[0]])
+    starts_px[0, 0] += 2.3  # too far from its bead for a blob of this size
+    blobs = Blobs(starts_px, radii_px=np.r_[np.full(12, 3.0), 5.0], heights=np.full(13, 50.0))
+    spots = Spots(spheres_image(centres, 3, SHAPE, noise=1), blobs, 1, 0.1)
+    sieve = Sieve(least_height=10, least_shaded_height=10, dense_level=np.inf, largest_px=4)
+    spots.fit(sieve)
+    before = spots.evidence()
+    assert spots.fit(sieve)
+    assert (before, spots.evidence()) == (11, 12)
