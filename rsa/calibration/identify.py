@@ -83,12 +83,14 @@ def match_markers(cage: Cage, camera: Camera, points_px: Floats, tolerance_px: f
     return {int(in_front[marker]): bead for marker, bead in pairs}
 
 
-def _unique_pairs(expected: Floats, found: KDTree, tolerance: float | Floats) -> _Pairs:
-    distances, nearest = found.query(expected, distance_upper_bound=float(np.max(tolerance)))
-    near = np.asarray(distances) < tolerance
-    nearest = np.asarray(nearest)
-    near &= np.bincount(nearest[near], minlength=found.n + 1)[nearest] == 1
-    return tuple(zip(np.flatnonzero(near).tolist(), nearest[near].tolist(), strict=True))
+def _unique_pairs(expected: Floats, found: KDTree, tolerance: float) -> _Pairs:
+    return _unique_within(tolerance, *map(np.asarray, found.query(expected, distance_upper_bound=tolerance)))
+
+
+def _unique_within(tolerance: float, distances: Floats, nearest: Ints) -> _Pairs:
+    near = np.flatnonzero(distances < tolerance)
+    near = near[np.bincount(nearest[near])[nearest[near]] == 1]
+    return tuple(zip(near.tolist(), nearest[near].tolist(), strict=True))
 
 
 def _placings(fiducials_mm: Floats, points_px: Floats) -> Iterator[tuple[_Pairs, Floats]]:
@@ -188,8 +190,8 @@ def _grow(fiducials_mm: Floats, points_px: Floats, tree: KDTree, pairs: _Pairs) 
             largest_mm, smallest_mm = _scales(plane_from_image, points_px[beads].mean(0))
             if not largest_mm < _MAX_STRETCH * smallest_mm:
                 raise np.linalg.LinAlgError("the fiducial plane cannot be this steep to the detector")
-            expected_px = mapped(np.linalg.inv(plane_from_image), fiducials_mm)
-        pairs = _unique_pairs(expected_px, tree, tolerance_mm / largest_mm)
+            distances_px, nearest = map(np.asarray, tree.query(mapped(np.linalg.inv(plane_from_image), fiducials_mm)))
+        pairs = _unique_within(tolerance_mm / largest_mm, distances_px, nearest)
         fiducials, beads = _enough(pairs)
     return pairs, plane_from_image
 

@@ -87,11 +87,12 @@ def _blurred(paths_mm: Floats, parameters: Floats) -> Floats:
     per_mm, narrowness, blur = np.exp(parameters[:3]).tolist()
     transmission = np.exp(-narrowness * np.log1p(paths_mm * (per_mm / narrowness)))
     # The share of each cell that falls before each bound depends only on how many cells apart they are.
-    shares = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur).astype(np.float32)
-    before = sliding_window_view(shares, len(CELLS))[:, ::-1].copy()
-    before[0], before[-1] = 0, 1
-    weights = np.diff(before, axis=0)
-    weights[weights < 1e-9] = 0  # products with subnormal numbers are very slow
+    before = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur)
+    shares = np.diff(before).astype(np.float32)
+    shares[shares < 1e-9] = 0  # products with subnormal numbers are very slow
+    weights = sliding_window_view(shares[::-1], len(CELLS))[::-1].copy()
+    weights[0], weights[-1] = before[len(CELLS) : 0 : -1], before[1 : len(CELLS) + 1]
+    weights[[0, -1]] *= weights[[0, -1]] > 1e-9
     blurred: Floats = transmission @ weights
     return blurred
 

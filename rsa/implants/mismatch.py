@@ -56,6 +56,7 @@ class Mismatch:
         self._inset_px = inset_px
         self._scales_px = np.hypot(scale_px, 2 * np.concatenate([contour.sd_px for contour in contours]))
         self._weights = np.square(scale_px / self._scales_px)
+        self._precision = float(np.sum(self._scales_px**-2))
         numerators, denominators, jacobians = [], [], []
         for contour, camera in zip(contours, cameras, strict=True):
             points_mm = start.apply(contour.model_points_mm)
@@ -66,14 +67,14 @@ class Mismatch:
             denominators.append(self._linear_form(np.tile(camera.projection[2], (len(lines), 1)), offsets))
             per_mm = contour.normals[:, None] @ projection_jacobian(camera, points_mm)
             jacobians.append((per_mm @ motion_jacobian(offsets[:, :3]))[:, 0])
-        self._forms = np.vstack(numerators + denominators)
+        self._forms = np.asfortranarray(np.vstack(numerators + denominators))  # twice as fast in products
         self._barred = np.column_stack([np.zeros_like(round_axes), round_axes @ start.rotation.T])
         self.jacobian: Floats = np.vstack(jacobians) @ (np.eye(6) - self._barred.T @ self._barred)
         self._motion_from_parameters = self._whitening(np.vstack([c.model_points_mm for c in contours]))
 
     def __call__(self, parameters: Floats) -> float:
         losses = np.log1p(np.square(self.residuals_px(parameters) / self._scales_px))
-        return float(losses.mean() / np.mean(self._scales_px**-2))
+        return float(losses.sum()) / self._precision
 
     def residuals_px(self, parameters: Floats) -> Floats:
         motion = self.motion(parameters)

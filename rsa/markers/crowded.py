@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from rsa.arrays import Floats
 from rsa.markers.patches import Patches, descend, solve, weighted_mean
@@ -26,8 +25,11 @@ from rsa.markers.profiles import (
     Discs,
     X,
     Y,
+    columns,
     disc_shape,
     judged,
+    normal,
+    offsets_px,
     reach_px,
 )
 
@@ -96,9 +98,8 @@ class CrowdedFit:
 
 
 def _profile(shadow: _Shadow, parameters: Floats, points_px: Floats) -> tuple[Floats, Floats]:
-    x, y, radius, blur, first_height, level, slope_x, slope_y = parameters.T[:8, :, None]
-    height, overlap = parameters.T[_SECOND_HEIGHT:, :, None]
-    dx, dy = points_px[..., 0] - x, points_px[..., 1] - y
+    radius, blur, first_height, _, slope_x, slope_y, *_, height, overlap = columns(parameters[:, RADIUS:])
+    dx, dy = offsets_px(points_px, parameters[:, [X, Y]])
     disc, *disc_changes = disc_shape(dx, dy, radius, blur)
     second, *second_changes = shadow(parameters, points_px)
     disc_weight, weight = first_height + overlap * second, height + overlap * disc
@@ -109,19 +110,20 @@ def _profile(shadow: _Shadow, parameters: Floats, points_px: Floats) -> tuple[Fl
         *(weight * change for change in second_changes[:3]),
         *(second, disc * second),
     ]
-    values = first_height * disc + weight * second + level + slope_x * dx + slope_y * dy
+    values = first_height * disc + weight * second + slope_x * dx + slope_y * dy + parameters[:, LEVEL, None]
     return values, np.stack(derivatives, axis=1).mT
 
 
 def _second_disc(parameters: Floats, points_px: Floats) -> list[Floats]:
-    x, y, radius = parameters[:, _SHAPE].T[..., None]
-    return disc_shape(points_px[..., 0] - x, points_px[..., 1] - y, radius, parameters[:, BLUR, None])
+    shapes = parameters[:, _SHAPE]
+    return disc_shape(*offsets_px(points_px, shapes[:, :2]), columns(shapes)[RADIUS], columns(parameters)[BLUR])
 
 
 def _step(parameters: Floats, points_px: Floats) -> list[Floats]:
     """A step whose place is taken from the window's middle, so that the bead's own parameters do not move it."""
-    angle, distance, blur = parameters[:, _SHAPE].T[..., None]
-    dx, dy = np.moveaxis(points_px - points_px.mean(1, keepdims=True), -1, 0)
+    angle, distance, blur = columns(parameters[:, _SHAPE])
+    dx, dy = offsets_px(points_px, (points_px[:, 0] + points_px[:, -1]) / 2)
     across = (dx * np.cos(angle) + dy * np.sin(angle) - distance) / blur
-    rise = np.exp(-across * across / 2) / (np.sqrt(2 * np.pi) * blur)
-    return [ndtr(across), rise * (dy * np.cos(angle) - dx * np.sin(angle)), -rise, -rise * across, np.zeros_like(rise)]
+    step, rise = normal(across)
+    rise /= blur
+    return [step, rise * (dy * np.cos(angle) - dx * np.sin(angle)), -rise, -rise * across, np.zeros_like(rise)]

@@ -62,27 +62,31 @@ def descend(
         before, after = (weighted_mean(np.square(patches.values - v), weights) for v in (values, trial_values))
         better = after <= before
         parameters[active[better]] = trial[better]
-        values[better], jacobian[better] = trial_values[better], trial_jacobian[better]
+        trial_values[~better], trial_jacobian[~better] = values[~better], jacobian[~better]
+        values, jacobian = trial_values, trial_jacobian
         damping[active] *= np.where(better, 0.3, 10)
         going = np.flatnonzero(np.abs(before - after) > _SETTLED * before)
         if not len(going):
             break
-        active, patches, values, jacobian = active[going], patches.take(going), values[going], jacobian[going]
+        if len(going) < len(active):
+            active, patches, values, jacobian = active[going], patches.take(going), values[going], jacobian[going]
     return parameters
 
 
-def solve(basis: Floats, weights: Floats, targets: Floats, damping: float | Floats = 1e-9) -> Floats:
-    weighted = (basis * weights[..., None]).mT
-    solution: Floats = np.linalg.solve(_damped(weighted @ basis, damping), weighted @ targets[..., None])[..., 0]
+def solve(basis: Floats, weights: Floats, targets: Floats, damping: float | Floats = 1e-6) -> Floats:
+    """The sums are in the basis's own precision."""
+    weighted = basis.mT * weights.astype(basis.dtype)[:, None]
+    pulls = weighted @ targets.astype(basis.dtype)[..., None]
+    solution: Floats = np.linalg.solve(_damped(weighted @ basis, damping), pulls)[..., 0]
     return solution
 
 
 def parameter_variances(jacobian: Floats, weights: Floats, residuals: Floats) -> Floats:
     """Noise differs inside and outside a bead, so each pixel's own residual stands for its variance."""
-    weighted = (jacobian * weights[..., None]).mT
-    influence = np.linalg.solve(_damped(weighted @ jacobian, 1e-6), weighted)
-    variances: Floats = np.square(influence * residuals[:, None]).sum(2) / _free_share(jacobian, weights)[:, None]
-    return variances
+    weighted = jacobian.mT * weights[:, None]
+    influence = np.linalg.inv(_damped(weighted @ jacobian, 1e-6)) @ weighted
+    variances: Floats = (np.square(influence) @ np.square(residuals)[..., None])[..., 0]
+    return variances / _free_share(jacobian, weights)[:, None]
 
 
 def residual_rms(jacobian: Floats, weights: Floats, residuals: Floats) -> Floats:

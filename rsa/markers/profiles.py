@@ -88,9 +88,9 @@ def judged(profile: Profile, parameters: Floats, patches: Patches) -> Discs:
 
 def _rim_waves_px(parameters: Floats, patches: Patches, by_radius: Floats, residuals: Floats) -> Floats:
     """How far the bead's rim swings about the disc's: cosine and sine of two waves a turn, then of three."""
-    angles = np.angle((patches.points_px - parameters[:, None, [X, Y]]) @ np.array([1, 1j]))
-    waves = np.stack([wave(order * angles) for order in (2, 3) for wave in (np.cos, np.sin)], axis=-1)
-    return solve(waves * by_radius[..., None], patches.weights, residuals)
+    angles = np.arctan2(*offsets_px(patches.points_px, parameters[:, [X, Y]])[::-1])
+    waves = np.stack([wave(order * angles) for order in (2, 3) for wave in (np.cos, np.sin)], axis=1)
+    return solve((waves * by_radius[:, None]).mT, patches.weights, residuals)
 
 
 def paraboloid_centres_px(image: Floats, discs: Discs) -> Floats:
@@ -108,25 +108,35 @@ def paraboloid_centres_px(image: Floats, discs: Discs) -> Floats:
 
 
 def disc_profile(parameters: Floats, points_px: Floats) -> tuple[Floats, Floats]:
-    x, y, radius, blur, height, level, slope_x, slope_y = parameters.T[..., None]
-    dx, dy = points_px[..., 0] - x, points_px[..., 1] - y
+    radius, blur, height, _, slope_x, slope_y = columns(parameters[:, RADIUS:])
+    dx, dy = offsets_px(points_px, parameters[:, [X, Y]])
     shape, *changes = disc_shape(dx, dy, radius, blur)
-    derivatives = np.empty((len(parameters), 8, dx.shape[1]))
+    derivatives = np.empty((len(parameters), 8, dx.shape[1]), np.float32)
     for index, change in enumerate(changes):
         np.multiply(height, change, out=derivatives[:, index])
     derivatives[:, X] -= slope_x
     derivatives[:, Y] -= slope_y
     derivatives[:, HEIGHT], derivatives[:, LEVEL], derivatives[:, SLOPE_X], derivatives[:, SLOPE_Y] = shape, 1, dx, dy
-    return height * shape + level + slope_x * dx + slope_y * dy, derivatives.mT
+    return height * shape + slope_x * dx + slope_y * dy + parameters[:, LEVEL, None], derivatives.mT
+
+
+def columns(parameters: Floats) -> Floats:
+    """Each parameter as a column that broadcasts over its window's pixels."""
+    return parameters.T[..., None].astype(np.float32)
+
+
+def offsets_px(points_px: Floats, centres_px: Floats) -> tuple[Floats, Floats]:
+    """x and y from each window's centre. They are small, so 32 bits do for them and for the profiles."""
+    dx, dy = ((points_px[..., axis] - centres_px[:, axis, None]).astype(np.float32) for axis in (0, 1))
+    return dx, dy
 
 
 def disc_shape(dx: Floats, dy: Floats, radius: Floats, blur: Floats) -> list[Floats]:
     """A disc of height one at offsets from its centre, then its derivatives by x, y, radius and blur."""
-    dx, dy, radius, blur = (value.astype(np.float32) for value in (dx, dy, radius, blur))
     distance = np.sqrt(dx * dx + dy * dy) + 1e-6
     # Both sides of the disc count, so that a bead smaller than the blur still has a smooth top.
     near, far = (radius - distance) / blur, (radius + distance) / blur
-    (inside_near, rise_near), (inside_far, rise_far) = _normal(near), _normal(far)
+    (inside_near, rise_near), (inside_far, rise_far) = normal(near), normal(far)
     rise_near, rise_far = rise_near / blur, rise_far / blur
     inward = (rise_near - rise_far) / distance
     return [
@@ -138,7 +148,7 @@ def disc_shape(dx: Floats, dy: Floats, radius: Floats, blur: Floats) -> list[Flo
     ]
 
 
-def _normal(z: Floats) -> tuple[Floats, Floats]:
+def normal(z: Floats) -> tuple[Floats, Floats]:
     """The normal distribution and its density. Abramowitz and Stegun's 26.2.17 gets both from one exponential."""
     size = np.minimum(np.abs(z), 9)
     density, t = np.exp(size * size * -0.5) * 0.39894228, 1 / (1 + 0.2316419 * size)

@@ -79,7 +79,7 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
         draw.text((left, 34), name, colour, font)
         left += int(draw.textlength(name, font)) + 28
     # Pillow tries every filter on every row, which takes twice as long.
-    return bytes(imagecodecs.png_encode(np.asarray(page), level=1, filter=imagecodecs.PNG.FILTER.SUB))
+    return bytes(imagecodecs.png_encode(np.asarray(page), level=1, filter=imagecodecs.PNG.FILTER.UP))
 
 
 def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outline_px: Floats) -> Image.Image:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rsa.errors import InputError
 from rsa.formats.dicom_writer import Acquisition
+from rsa.formats.files import PathLike
 from rsa.formats.simulated_study import Click, StudyWriter
 from rsa.simulation.detector import BITS
 from rsa.simulation.patient import Patient, bone_of, make_patient
@@ -25,7 +26,7 @@ _CLICK_ERROR_MM = 0.3
 
 
 def simulate_study(
-    out: Path,
+    out: PathLike,
     setup: Setup = _DEFAULT_SETUP,
     *,
     patients: int = 1,
@@ -36,7 +37,7 @@ def simulate_study(
     require_seed(seed)
     if patients < 1:
         raise InputError(f"The number of patients is {patients}; it must be 1 or more.")
-    writer = StudyWriter(out, ROOMS[setup.cage].cage)
+    writer = StudyWriter(Path(out), ROOMS[setup.cage].cage)
     for index in range(patients):
         rng = np.random.default_rng([seed, index])
         patient = make_patient(setup, "left" if index % 2 else "right", int(rng.integers(2**32)))

@@ -77,7 +77,7 @@ def test_the_known_migration_is_the_one_that_was_drawn(hips, drawn):
 
 def test_a_seed_gives_the_same_bytes(hips, tmp_path):
     steps = []
-    simulate_study(tmp_path, HIP, progress=lambda *step: steps.append(step))
+    simulate_study(str(tmp_path), HIP, progress=lambda *step: steps.append(step))
     files = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*")]
     assert len(files) == 7
     assert all((tmp_path / file).read_bytes() == (hips.parent / file).read_bytes() for file in files)
