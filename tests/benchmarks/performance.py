@@ -104,7 +104,7 @@ def against_the_floor(folder):
     floor = np.median(floors + [floor_seconds(images) for _ in range(3)])
     os.sched_setaffinity(0, cores)
     print(f"| The floor | {floor:.2f} | |")
-    print(f"| One job, for each examination: {seconds / 6 / floor:.0f} floors | {seconds / 6:.1f} | {megabytes:.0f} |")
+    print(f"| One job, for each examination: {seconds / 6 / floor:.1f} floors | {seconds / 6:.1f} | {megabytes:.0f} |")
     analysis(study.parent, images, models, folder / "out")
 
     profile = cProfile.Profile()

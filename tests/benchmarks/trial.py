@@ -31,10 +31,13 @@ def batch(study, out, *options):
 
 
 def jobs(folder):
-    study = simulate_study(folder / "knees", patients=4)
-    one, two = (show(f"12 knee examinations, jobs: {n}", *batch(study, folder / f"{n}", "--jobs", n)) for n in (1, 2))
-    show("The same again, unchanged", *batch(study, folder / "2"))
-    print(f"Two jobs are {one / two:.2f} times as fast as one.")
+    """In turns, since a shared machine's speed drifts."""
+    study, seconds = simulate_study(folder / "knees", patients=8), {1: 0, 2: 0}
+    for count in (1, 2, 2, 1):
+        shutil.rmtree(out := folder / "knees-out", ignore_errors=True)
+        seconds[count] += show(f"24 knee examinations, jobs: {count}", *batch(study, out, "--jobs", count))
+    show("The same again, unchanged", *batch(study, out))
+    print(f"Two jobs are {seconds[1] / seconds[2]:.2f} times as fast as one.")
 
 
 def copies(folder, patients, distinct):
