@@ -73,6 +73,15 @@ def test_the_report_shows_the_trials_figures(report):
     assert report.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.parametrize("page", ["report.html", "001/12m/exam.html"])
+def test_no_column_is_cut_off_on_a_small_laptop(report, out, page):
+    report.set_viewport_size({"width": 1200, "height": 768})
+    report.goto(Path(out, page).as_uri())
+    assert set(report.locator(".scroll").evaluate_all("all => all.map(one => one.scrollWidth - one.clientWidth)")) == {
+        0
+    }
+
+
 def test_links_lead_from_the_trial_to_a_patient_and_an_examination_whatever_their_names(report):
     report.locator("#patients").get_by_role("link", name=HOSTILE).click()
     assert report.inner_text("h1") == f"Patient {HOSTILE}"
