@@ -24,14 +24,18 @@ _MAX_PER_SCALE = 600
 
 @dataclass(frozen=True, eq=False)
 class Blobs:
-    """Rough centres and radii, and heights that are negative for dark spots."""
+    """Rough centres and radii, and heights that are negative for dark spots.
+
+    `outshone` marks a blob that lies within a higher one of another scale.
+    """
 
     centres_px: Floats
     radii_px: Floats
     heights: Floats
+    outshone: Mask
 
     def take(self, index: Ints) -> Blobs:
-        return Blobs(self.centres_px[index], self.radii_px[index], self.heights[index])
+        return Blobs(self.centres_px[index], self.radii_px[index], self.heights[index], self.outshone[index])
 
     def of_sign(self, sign: int) -> Blobs:
         """The highest first."""
@@ -47,8 +51,7 @@ def find_blobs(image: Floats) -> Blobs:
         apart_px = np.hypot(*(table[higher, :2] - table[lower, :2]))
         if apart_px < 0.75 * min(table[higher, 2], 2 * table[lower, 2]) and table[higher, 3] * table[lower, 3] > 0:
             repeated[lower] = True
-    table = table[~repeated]
-    return Blobs(table[:, :2], table[:, 2], table[:, 3])
+    return Blobs(table[:, :2], table[:, 2], table[:, 3], repeated)
 
 
 def _at_scale(image: Floats, binning: int) -> Floats:

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from rsa.arrays import Floats
-from rsa.markers.beads import Bead, CentreMethod
-from rsa.markers.blobs import find_blobs
-from rsa.markers.spots import Spots
+from rsa.arrays import Floats, binned, lengths
+from rsa.markers.beads import Bead, CentreMethod, centres_px
+from rsa.markers.blobs import Blobs, find_blobs
+from rsa.markers.spots import RADIUS_RANGE_PX, SURE_TO_VOUCH, Greys, Spots
 
 _ALIKE_EVIDENCE = 20.0  # in beads: the two images of a pair are nearly always stored alike
 _POLLED, _CLEAR_LEAD, _CONVINCING = 40, 12.0, 24.0
+# Beads too large for a fit in the full image are sought in a binned one.
+_COARSE, _LEAST_COARSE_BLOB_PX, _LEAST_LARGE_PX = 4, 3.0, 0.85 * RADIUS_RANGE_PX[1]
+_LEAST_LARGE_SNR = 12.0  # a disc fitted to a square reaches 10
+# As shares of the range of greys. A ball of metal that large is nearly opaque, and a skin marker is not.
+_LEAST_LARGE_CONTRAST, _LEAST_LARGE_HEIGHT = 0.15, 0.04
 
 
 @dataclass(frozen=True)
 class Detection:
-    """The beads, top row first, and the evidence for dark beads less that for bright ones."""
+    """The beads, top row first, and the number of sure dark spots less that of sure bright ones."""
 
     beads: tuple[Bead, ...]
     darkness: float
@@ -30,11 +35,21 @@ class Detection:
 
 
 def find_beads(image: Floats, method: CentreMethod = "disc") -> Detection:
-    blobs = find_blobs(image)
-    # In a flat region, one step of the grey scale would pass for a flawless bead.
-    steps = np.diff(np.sort(image[::7, ::7], axis=None))
-    least_noise = 0.5 * float(steps[steps > 0].min() if steps.any() else np.ptp(image))
-    spots = [Spots(image, blobs.of_sign(sign), sign, least_noise) for sign in (1, -1)]
+    """Beads with radii from 1 to 56 pixels. An image in which no spot is sure by itself has none."""
+    greys, coarse = Greys.of(image), binned(image, _COARSE)
+    fine = _by_sign(image, find_blobs(image), greys)
+    blobs = find_blobs(coarse)
+    dense = (blobs.radii_px > _LEAST_COARSE_BLOB_PX) & (np.abs(blobs.heights) > _LEAST_LARGE_HEIGHT * greys.range)
+    large = _by_sign(coarse, blobs.take(np.flatnonzero(dense)), greys)
+    dark, bright = (max(fine[is_dark].evidence(), large[is_dark].evidence()) for is_dark in (True, False))
+    beads = fine[dark > bright].beads(method)
+    beads = _with_large(beads, list(map(_enlarged, large[dark > bright].beads(method))), greys)
+    return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), dark - bright)
+
+
+def _by_sign(image: Floats, blobs: Blobs, greys: Greys) -> list[Spots]:
+    """The bright spots and the dark ones, fitted as far as it takes to tell which are the beads, and to find all."""
+    spots = [Spots(image, blobs.of_sign(sign), sign, greys) for sign in (1, -1)]
     # The highest spots nearly always settle which sign is metal, and how faint or large a spot is worth a fit.
     likelier, other = sorted(spots, key=lambda one: -one.summed_height(_POLLED))
     likelier.fit(most=_POLLED)
@@ -45,10 +60,26 @@ def find_beads(image: Floats, method: CentreMethod = "disc") -> Detection:
             pass
     else:
         for one in spots:
-            one.fit()
-    darkness = spots[1].evidence() - spots[0].evidence()
-    beads = spots[darkness > 0].beads(method)
-    return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), darkness)
+            while one.fit(one.sieve() if one.evidence() >= SURE_TO_VOUCH else None):
+                pass
+    return spots
+
+
+def _with_large(beads: list[Bead], large: list[Bead], greys: Greys) -> list[Bead]:
+    faintest = max(float(np.median([bead.contrast for bead in beads] or [0])) / 2, _LEAST_LARGE_CONTRAST * greys.range)
+    for bead in large:
+        if bead.radius_px > _LEAST_LARGE_PX and bead.contrast > faintest and bead.snr > _LEAST_LARGE_SNR:
+            apart_px = lengths(centres_px(beads) - (bead.x_px, bead.y_px))
+            within = [other for other, px in zip(beads, apart_px, strict=True) if px < bead.radius_px]
+            # Near the limit the full image has given this bead already. Beyond it, its top may pass for a small one.
+            if all(other.radius_px < 0.7 * bead.radius_px for other in within):
+                beads = [*(other for other in beads if other not in within), bead]
+    return beads
+
+
+def _enlarged(bead: Bead) -> Bead:
+    x_px, y_px = ((place_px + 0.5) * _COARSE - 0.5 for place_px in (bead.x_px, bead.y_px))
+    return replace(bead, x_px=x_px, y_px=y_px, sd_px=_COARSE * bead.sd_px, radius_px=_COARSE * bead.radius_px)
 
 
 def polarities(detections: Sequence[Detection]) -> list[tuple[bool, ...]]:

@@ -8,12 +8,14 @@ import numpy as np
 from rsa.arrays import Floats
 from rsa.markers.beads import CentreMethod
 from rsa.markers.detection import Detection, find_beads
+from rsa.markers.spots import Greys
 
-_SURE_OF_POLARITY = 10.0  # in beads
+_SURE_OF_POLARITY = 3.0  # in beads
 _BLOCK_PX, _BLOCK_STRIDE = 16, 3
 _BANDS = 12
 _LINEAR_NOISE_RATIO = 1.4
 _DEEPEST_SHADOW = 1e-3  # of the open beam
+_LEAST_STEPS = 10
 
 
 def logarithmic_with_beads(image: Floats, method: CentreMethod) -> tuple[Floats, Detection]:
@@ -31,9 +33,9 @@ def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
     dark, bright = np.percentile(sign * image[::4, ::4], (0.01, 99.9))
     # A detector's own zero is 0 or just above it. An inverted image has lost it, but metal lies near it.
     zero = 0 if sign > 0 and 0 <= dark < 0.1 * bright else dark - 0.01 * (bright - dark)
-    logarithms: Floats = np.log(
-        np.maximum(sign * image - np.float32(zero), np.float32(_DEEPEST_SHADOW * (bright - zero)))
-    )
+    # Near black, a step of the grey scale is no longer a small change, and its logarithm would pass for a shadow.
+    floor = max(_DEEPEST_SHADOW * (bright - zero), _LEAST_STEPS * 2 * Greys.of(image).least_noise)
+    logarithms: Floats = np.log(np.hypot(np.maximum(sign * image - np.float32(zero), 0), np.float32(floor)))
     return sign * logarithms
 
 

@@ -1,4 +1,4 @@
-"""Which of an image's blobs of one sign are beads: those whose discs are sound and like the clearest."""
+"""Which of an image's blobs of one sign are beads: those that are sure by themselves, and those like them."""
 
 from __future__ import annotations
 
@@ -12,22 +12,24 @@ from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs
 from rsa.markers.crowded import CrowdedFit
 from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centres_px
+from rsa.markers.prominence import is_lettering, prominence_of
 
 _MIN_SNR = 6.0
 _CROWDED_MIN_SNR = 9.0  # more parameters fit more things
-_RADIUS_RANGE_PX = (1.1, 14.0)  # a narrower spot is a faulty pixel
+RADIUS_RANGE_PX = (0.95, 14.0)  # a narrower spot is a faulty pixel
 _MAX_SD_PX = 0.5
 _SIZE_OF_TYPICAL = (0.45, 2.2)  # beads of 0.5 and 1 mm, at unlike magnification
 _CROWDED_SIZE_OF_TYPICAL = (0.65, 1.5)
 _FAINTEST, _CROWDED_FAINTEST = 0.4, 0.5  # of a faint clear bead's contrast; fainter spots are bone
 _SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST = (0.7, 1.4), 0.12
-_SHADED_SIGNIFICANCE = 8.0
+_SHADED_SIGNIFICANCE, _SURE_SIGNIFICANCE = 8.0, 18.0  # the signal-to-noise ratio times the radius in pixels
 _LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
 _MAX_STRETCH = 0.15
 _BETTER_FIT = 0.7
 _MAX_CROWDED = 60
 _HEIGHT_SLACK, _LARGEST_BLOB_OF_TYPICAL = 0.4, 2.6  # a blob's height and scale are rough measures
 _CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
+SURE_TO_VOUCH = 3  # one or two sure spots may be specks on the detector, and say nothing of any others
 
 
 @dataclass(frozen=True)
@@ -38,31 +40,53 @@ class Sieve:
     least_shaded_height: float
     dense_level: float
     largest_px: float
+    least_large_height: float = np.inf
+
+
+@dataclass(frozen=True)
+class Greys:
+    """An image's grey scale: its range without the extremes, and the noise that its steps alone cause."""
+
+    range: float
+    least_noise: float
+
+    @classmethod
+    def of(cls, image: Floats) -> Greys:
+        """In a flat region, one step of the grey scale would pass for a flawless bead."""
+        ordered = np.sort(image[::7, ::7], axis=None)
+        steps, hundredth = np.diff(ordered), len(ordered) // 100
+        step = float(steps[steps > 0].min() if steps.any() else np.ptp(image))
+        return cls(float(ordered[-1 - hundredth] - ordered[hundredth]), step / 2)
 
 
 class Spots:
     """An image's blobs of one sign, and the discs that have been fitted to them so far."""
 
-    def __init__(self, image: Floats, blobs: Blobs, sign: int, least_noise: float) -> None:
-        self._image, self._blobs, self._least_noise = image if sign > 0 else -image, blobs, least_noise
+    def __init__(self, image: Floats, blobs: Blobs, sign: int, greys: Greys) -> None:
+        self._image, self._blobs, self._greys = image if sign > 0 else -image, blobs, greys
         self._discs, self._fitted = Discs.joined([]), np.empty(0, np.intp)
-        self._stayed = self._good = np.empty(0, bool)
+        self._stayed = self._good = self._sure = np.empty(0, bool)
 
     def summed_height(self, most: int) -> float:
-        return float(np.abs(self._blobs.heights[:most]).sum())
+        return float(np.abs(self._blobs.heights[~self._blobs.outshone][:most]).sum())
 
     def fit(self, sieve: Sieve | None = None, most: int | None = None) -> bool:
         """Fit the highest blobs that pass and have no disc yet. False if there is none."""
-        blobs, wanted = self._blobs, np.ones(len(self._blobs.heights), bool)
+        blobs, heights = self._blobs, np.abs(self._blobs.heights)
+        wanted, in_reserve, least_missed = np.ones(len(heights), bool), blobs.outshone, 0.0
         if sieve:
             x, y = np.rint(blobs.centres_px).astype(int).T
             least = np.where(self._image[y, x] > sieve.dense_level, sieve.least_shaded_height, sieve.least_height)
-            # Beside an edge, a fit may miss a bead from its own blob and reach it from a coarser one.
-            missed_px = self._starts_px[~self._good & (np.abs(blobs.heights[self._fitted]) > sieve.least_height)]
-            beside_a_miss = lengths(blobs.centres_px[:, None] - missed_px).min(1, initial=np.inf) < blobs.radii_px / 2
-            wanted = (np.abs(blobs.heights) > least) & ((blobs.radii_px < sieve.largest_px) | beside_a_miss)
+            wanted, least_missed = heights > least, sieve.least_height
+            in_reserve = in_reserve | ((blobs.radii_px > sieve.largest_px) & (heights < sieve.least_large_height))
+        # Beside an edge, a fit may miss a bead from its own blob and reach it from a finer or a coarser one.
+        missed = blobs.take(self._fitted[~self._good & (heights[self._fitted] > least_missed)])
+        reserves = np.flatnonzero(wanted & in_reserve)
+        reach_px = np.maximum(blobs.radii_px[reserves, None], missed.radii_px) * 0.6
+        wanted[reserves] = (lengths(blobs.centres_px[reserves, None] - missed.centres_px) < reach_px).any(1)
         wanted[self._fitted] = False
-        chosen = np.flatnonzero(wanted)[:most]
+        if not len(chosen := np.flatnonzero(wanted)[:most]):
+            return False
         scales = [chosen[blobs.radii_px[chosen] == radius_px] for radius_px in np.unique(blobs.radii_px[chosen])]
         found = [fit_discs(self._image, blobs.centres_px[scale], blobs.radii_px[scale]) for scale in scales]
         self._discs, self._fitted = Discs.joined([self._discs, *found]), np.concatenate([self._fitted, *scales])
@@ -70,35 +94,71 @@ class Spots:
         self._stayed = lengths(self._discs.parameters[:, [X, Y]] - starts.centres_px) < 0.6 * starts.radii_px
         self._stayed &= self._discs.radii_px < 2 * starts.radii_px
         self._good = self._sound(self._discs) & self._stayed
-        return bool(len(chosen))
+        fresh = np.flatnonzero(self._good[len(self._sure) :]) + len(self._sure)
+        self._sure = np.append(self._sure, np.zeros(len(chosen), bool))
+        self._sure[fresh] = self._are_sure(self._discs.take(fresh))
+        return True
+
+    def _are_sure(self, discs: Discs) -> Mask:
+        found = prominence_of(self._image, discs.parameters[:, [X, Y]], discs.radii_px, self._greys.least_noise)
+        # A slanting beam stretches every shadow, by as much as is not known yet.
+        round_enough = discs.lopsided_px < _MAX_STRETCH * discs.radii_px + _LOPSIDED_PX
+        is_a_disc = round_enough & (self._snr(discs) * discs.radii_px > _SURE_SIGNIFICANCE)
+        return is_a_disc & found.is_sure(self._greys.range) & (found.heights > 0.5 * discs.contrasts)
 
     def sieve(self) -> Sieve:
         clear = self._clear()
         typical = Typical(self._discs.take(clear))
-        height = _HEIGHT_SLACK * float(np.percentile(np.abs(self._blobs.heights[self._fitted[clear]]), 25))
+        usual = float(np.percentile(np.abs(self._blobs.heights[self._fitted[clear]]), 25))
+        height = _HEIGHT_SLACK * usual
         largest_px = _LARGEST_BLOB_OF_TYPICAL * typical.radius_px
-        return Sieve(_FAINTEST * height, _SHADED_FAINTEST * height, typical.dense_level, largest_px)
+        return Sieve(_FAINTEST * height, _SHADED_FAINTEST * height, typical.dense_level, largest_px, usual)
 
     @property
     def _starts_px(self) -> Floats:
         return self._blobs.centres_px[self._fitted]
 
     def _least_clear_snr(self) -> float:
-        return min(_CLEAR_SNR, float(np.sort(self._snr(self._discs)[self._good])[-_CLEAREST:][0]))
+        return min(_CLEAR_SNR, float(np.sort(self._snr(self._discs)[self._sure])[-_CLEAREST:][0]))
 
     def _clear(self) -> Ints:
-        return np.flatnonzero(self._good & (self._snr(self._discs) >= self._least_clear_snr()))
+        return np.flatnonzero(self._sure & (self._snr(self._discs) >= self._least_clear_snr()))
 
     def evidence(self) -> float:
-        return float(np.minimum(self._snr(self._discs)[self._good] / _MIN_SNR - 1, 1).sum())
+        """The number of spots that are beads by their own evidence."""
+        return float(self._sure.sum())
 
     def beads(self, method: CentreMethod) -> list[Bead]:
-        if not self._good.any():
+        if not self._sure.any():
             return []
-        snr, least_snr = self._snr(self._discs) * self._good, self._least_clear_snr()
         typical = Typical(self._discs.take(self._clear()))
         discs = self._discs.rounded(typical.stretch)
+        kept, crowded = self._sure, list[Discs]()
+        if self.evidence() >= SURE_TO_VOUCH:
+            kept, crowded = self._like_the_sure(discs, typical)
+        alone = discs.take(np.flatnonzero(kept))
+        if method == "paraboloid" and kept.any():
+            alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
+        beads = _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
+        # A false bead hides the wire that it lies on from its neighbour, so those that are left are judged again.
+        while len(fewer := self._standing_out(beads)) < len(beads):
+            beads = fewer
+        return beads
+
+    def _standing_out(self, beads: list[Bead]) -> list[Bead]:
+        """Without the spots that a disc fits on an edge, a wire or a staple, and without the dots of text."""
+        places_px = centres_px(beads)
+        radii_px, contrasts, snr = np.array([(b.radius_px, b.contrast, b.snr) for b in beads]).reshape(-1, 3).T
+        found = prominence_of(self._image, places_px, radii_px, self._greys.least_noise)
+        kept = found.stands_out(contrasts) | (found.is_isolated(contrasts) & (snr > _CLEAR_SNR))
+        kept &= ~is_lettering(self._image, places_px, radii_px)
+        return [beads[index] for index in np.flatnonzero(kept)]
+
+    def _like_the_sure(self, discs: Discs, typical: Typical) -> tuple[Mask, list[Discs]]:
+        """Which discs are beads as they are, and the beads that needed a second shadow."""
+        snr, least_snr = self._snr(self._discs) * self._good, self._least_clear_snr()
         kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
+        kept |= self._sure & _is_round(discs) & (discs.contrasts > _FAINTEST * typical.faint)
         kept |= self._behind_metal(discs, typical)
 
         lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * float(np.median(snr[snr >= least_snr]))))
@@ -109,11 +169,7 @@ class Spots:
         if len(doubtful):
             crowded, explained = self._crowded(discs, doubtful, typical)
             kept[doubtful[explained]] = False
-
-        alone = discs.take(np.flatnonzero(kept))
-        if method == "paraboloid" and kept.any():
-            alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
-        return _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
+        return kept, crowded
 
     def _behind_metal(self, discs: Discs, typical: Typical) -> Mask:
         """Scatter and noise take most of a bead's contrast there, so its size and shape have to vouch for it."""
@@ -143,17 +199,19 @@ class Spots:
         return [found.take(np.flatnonzero(mask)) for found, mask in chosen], is_pair | is_on_edge
 
     def _sound(self, discs: Discs) -> Mask:
-        sound = (self._snr(discs) >= _MIN_SNR) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, _RADIUS_RANGE_PX)
+        sound = (self._snr(discs) >= _MIN_SNR) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, RADIUS_RANGE_PX)
         return sound & inside_image(discs.parameters[:, [X, Y]], self._image.shape, discs.radii_px)
 
     def _snr(self, discs: Discs) -> Floats:
-        return discs.contrasts / np.maximum(discs.residual_rms, self._least_noise + 1e-3 * np.abs(discs.contrasts))
+        least_noise = self._greys.least_noise + 1e-3 * np.abs(discs.contrasts)
+        return discs.contrasts / np.maximum(discs.residual_rms, least_noise)
 
     def _as_beads(self, discs: Discs) -> list[Bead]:
         # Whatever has dented a bead's rim has moved its centre by about as much.
         sd_px = np.maximum(np.hypot(discs.sd_px, discs.lopsided_px), 1e-3)
         rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
-        return [Bead(*row) for row in rows[(sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1)].tolist()]
+        usable = (sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
+        return [Bead(*row) for row in rows[usable].tolist()]
 
 
 class Typical:
@@ -189,7 +247,7 @@ def _without_repeats(beads: list[Bead]) -> list[Bead]:
     points_px = centres_px(best_first)
     repeats = {
         worse
-        for better, worse in KDTree(points_px).query_pairs(_RADIUS_RANGE_PX[1])
+        for better, worse in KDTree(points_px).query_pairs(RADIUS_RANGE_PX[1])
         if lengths(points_px[better] - points_px[worse]) < 0.5 * best_first[better].radius_px
     }
     return [bead for index, bead in enumerate(best_first) if index not in repeats]

@@ -1,0 +1,118 @@
+"""A spot's own evidence of being a bead: how far it stands out from whatever runs through it.
+
+An edge, a pin, a wire or a fold of bone carries on along its own direction, and a bead does not. So the grain of
+a spot's surroundings is found from their structure tensor, and the spot is compared with what lies on both sides
+of it along that grain. The same comparison at the places around it shows how much noise and anatomy can give.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from rsa.arrays import Floats, Mask, lengths
+from rsa.filters import bilinear
+
+# Each spot's surroundings are sampled on a square grid. Its lengths are in the spot's radii.
+_STEP, _HALF_WIDTH = 0.5, 7.0
+_CLEAR_OF_BEAD, _FLANK, _GRAIN_REACH = 2.0, 2.5, 4.5
+_GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32)
+_PLACES = _GRID + 1j * _GRID[:, None]
+_MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
+_NEIGHBOURS = 3
+# Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
+_QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
+
+# Set on real radiographs with and without beads, and on simulated ones with staples and letters.
+_LEAST_SHARE_OF_CONTRAST = 0.2  # a bead keeps about 0.7 on this grid
+_LEAST_EVENNESS = 0.33
+_LEAST_OVER_CLUTTER = 4.0
+_SURE_OVER_CROWD = 7.0
+_SURE_SHARE_OF_GREYS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Prominence:
+    """Each spot's height over its higher flank and over its lower one, and the spread of such heights around it.
+
+    `clutter` is read from the bulk of those heights, and `crowd` from the highest twentieth.
+    """
+
+    heights: Floats
+    over_lower_flank: Floats
+    clutter: Floats
+    crowd: Floats
+
+    def is_isolated(self, contrasts: Floats) -> Mask:
+        """Not a stretch of an edge or a wire, which has no height, nor the end of one, which has it on one side."""
+        return self.heights > np.maximum(_LEAST_SHARE_OF_CONTRAST * contrasts, _LEAST_EVENNESS * self.over_lower_flank)
+
+    def stands_out(self, contrasts: Floats) -> Mask:
+        """Enough for a spot that looks like the image's sure beads. `contrasts` are those of the fitted discs."""
+        return self.is_isolated(contrasts) & (self.heights > _LEAST_OVER_CLUTTER * self.clutter)
+
+    def is_sure(self, grey_range: float) -> Mask:
+        """Enough by itself. Tantalum is the densest thing in a picture, so a faint spot has to be the clearer."""
+        faintness = np.maximum(_SURE_SHARE_OF_GREYS * grey_range / np.maximum(self.heights, 1e-20), 1)
+        sure: Mask = self.heights > _SURE_OVER_CROWD * np.sqrt(faintness) * self.crowd
+        return sure
+
+
+def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noise: float) -> Prominence:
+    """Of bright spots. They are left out of one another's surroundings, since beads may touch."""
+    if not len(centres_px):
+        return Prominence(*np.empty((4, 0)))
+    places_px = centres_px @ np.array([1, 1j])
+    nearest = np.asarray(KDTree(centres_px).query(centres_px, range(1, min(_NEIGHBOURS + 1, len(places_px)) + 1))[1])
+    spots_px = (places_px[nearest] - places_px[:, None]).astype(np.complex64).T[..., None, None]
+
+    def sampled(steps_px: NDArray[np.complex128]) -> tuple[Floats, Mask]:
+        offsets_px = steps_px.astype(np.complex64)[:, None, None] * _PLACES
+        at_px = places_px[:, None, None] + offsets_px
+        greys = ndimage.gaussian_filter(bilinear(image, at_px.real, at_px.imag), 0.9, radius=2, axes=(1, 2))
+        return greys, np.abs(offsets_px - spots_px).min(0) > _CLEAR_OF_BEAD * radii_px[:, None, None]
+
+    greys, free = sampled(radii_px + 0j)
+    slope_y, slope_x = np.gradient(greys, axis=(1, 2))
+    ring = free & (np.abs(_PLACES) > _FLANK - _STEP / 2) & (np.abs(_PLACES) < _GRAIN_REACH)
+    steepest_rad = np.angle((np.square(slope_x + 1j * slope_y) * ring).sum((1, 2))) / 2
+    greys, free = sampled(radii_px * 1j * np.exp(1j * steepest_rad))  # rows now run along the grain
+
+    before, here, after = _with_flanks(greys)
+    usable = np.logical_and.reduce(_with_flanks(free)).reshape(len(greys), -1)
+    sizes = np.sort(np.where(usable, np.abs(here - (before + after) / 2).reshape(usable.shape), np.inf))
+    ranks = (usable.sum(1, keepdims=True) * _QUANTILES).astype(int)
+    # A place less the mean of two others varies by the root of 1.5 times as much as one alone.
+    clutter, crowd = np.maximum(np.take_along_axis(sizes, ranks, 1) / _NORMAL_SIZES / np.sqrt(1.5), least_noise).T
+    drift = np.median(after - before, axis=(1, 2))[:, None] / (2 * _FLANK) * _GRID
+    return Prominence(*_over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE]), clutter, crowd)
+
+
+def _with_flanks(grid: NDArray[np.generic]) -> list[Floats]:
+    """Each sample's flank on one side along its row, itself, and its flank on the other."""
+    width = len(_GRID) - 2 * _FLANK_STEPS
+    return [grid[..., start : start + width].astype(np.float32) for start in (0, _FLANK_STEPS, 2 * _FLANK_STEPS)]
+
+
+def _over_flanks(rows: Floats, free: Mask) -> Floats:
+    """The middle of each row, less its higher and its lower flank. A flank is the first two samples clear of spots."""
+    flanks = []
+    for side in (slice(_MIDDLE + _FLANK_STEPS, None), slice(_MIDDLE - _FLANK_STEPS, None, -1)):
+        used = free[:, side] & (free[:, side].cumsum(1) <= 2)
+        flanks.append(np.where(used.any(1), (rows[:, side] * used).sum(1) / np.maximum(used.sum(1), 1), np.nan))
+    return np.nan_to_num(rows[:, _MIDDLE] - np.array([np.fmax(*flanks), np.fmin(*flanks)]))
+
+
+def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:
+    """Burned-in text is pure white. A bead can be clipped to white too, but has no strokes of it nearby."""
+    white, found = image.max(), np.zeros(len(centres_px), bool)
+    for index, ((x_px, y_px), radius_px) in enumerate(zip(centres_px, radii_px, strict=True)):
+        left, top = (max(round(place_px - _HALF_WIDTH * radius_px), 0) for place_px in (x_px, y_px))
+        side = round(2 * _HALF_WIDTH * radius_px)
+        white_px = np.argwhere(image[top : top + side, left : left + side] == white)[:, ::-1] + (left, top)
+        if len(white_px):
+            apart = lengths(white_px[:, None] - centres_px) / radii_px
+            found[index] = apart[:, index].min() < 1 and (apart.min(1) > _CLEAR_OF_BEAD).sum() > radius_px**2
+    return found
