@@ -52,6 +52,7 @@ class Course:
     def __init__(self, baseline: Examination, followups: Sequence[Examination], settings: Settings) -> None:
         self._baseline, self._followups, self._settings = baseline, followups, settings
         tracking = Tracking(baseline, followups)
+        self._creep_mm = tracking.creep_mm
         self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
 
     def measure(self, implant: str, side: Side, visit: int, since: int | None = None) -> Measured:
@@ -68,6 +69,7 @@ class Course:
                 replace(finding, message=f"{when}: {finding.message}", implant=implant)
                 for when, examination in used.items()
                 for finding in findings_on(examination, implant)
+                if finding.code != "shared-epipolar-line"  # it asks for nothing, and most examinations have it
             ),
             corrected=any(examination.corrections for examination in used.values()),
         )
@@ -110,7 +112,8 @@ class Course:
             gauge = self._carried(name, gauge, start, since)
             tracked = _between(start, tracked)
         bodies = tracked.bodies
-        relative = relative_motion(motion or _motion(bodies[name], gauge), _motion(bodies[bone], gauge), gauge, side)
+        moved = {key: Motion(b.motion, b.covariance(gauge.centre_mm, self._creep_mm(b))) for key, b in bodies.items()}
+        relative = relative_motion(motion or moved[name], moved[bone], gauge, side)
 
         findings += motion_findings(relative, name, self._settings)
         findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self._settings)]
@@ -132,10 +135,6 @@ class Course:
         return gauge.carried(moved, start.bodies[name + BONE_SUFFIX].motion)
 
 
-def _motion(body: Body, gauge: Gauge) -> Motion:
-    return Motion(body.motion, body.covariance(gauge.centre_mm))
-
-
 def _between(start: Tracked, end: Tracked) -> Tracked:
     bodies = {name: between(start.bodies[name], body) for name, body in end.bodies.items()}
     for name, body in bodies.items():
@@ -150,7 +149,7 @@ def _loose_at_either(implant: str, start: Tracked, end: Tracked) -> list[Finding
 
 
 def _numbers(motion: RelativeMotion, bone: Body, implant: Body | None) -> dict[str, Any]:
-    numbers: dict[str, Any] = {"mtpm_mm": motion.mtpm_mm}
+    numbers: dict[str, Any] = {"mtpm_mm": motion.mtpm_mm, "sd_mtpm_mm": motion.sd_mtpm_mm}
     for axis in np.flatnonzero(motion.measured):
         numbers |= {MOTIONS[axis]: float(motion.values[axis]), f"sd_{MOTIONS[axis]}": float(motion.sd[axis])}
     for name, body in (("bone", bone), ("implant", implant)):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rsa.calibration.camera_fit import CageMatch
+from rsa.calibration.distortion import Distortion
 from rsa.corrections.correction import Correction, is_excluded
 from rsa.findings import Finding, Status, status_of
 from rsa.geometry.camera import Camera
@@ -19,7 +20,8 @@ from rsa.settings import Settings
 class ExaminedView:
     """One view. `image` is 1 or 2, as given; `camera` is None where calibration failed.
 
-    `linear_greys` where the stored grey values were made logarithmic for measuring.
+    `linear_greys` where the stored grey values were made logarithmic for measuring. `distortion` is what the
+    cage's markers show of the image's geometric errors; the camera projects onto the image without them.
     """
 
     image: int
@@ -30,6 +32,7 @@ class ExaminedView:
     cage_view: int | None = None
     cage_markers: tuple[CageMatch, ...] = ()
     linear_greys: bool = False
+    distortion: Distortion | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,7 @@ class Migration:
     days_since_surgery: int | None = None
     corrected: bool = False
     shape_deviation_mm: float | None = None
+    sd_mtpm_mm: float | None = None
     extra: Mapping[str, str] = field(default_factory=dict)
 
     @property

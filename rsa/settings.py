@@ -33,8 +33,8 @@ class Settings:
     bead_centre: Literal["disc", "paraboloid"] = "disc"
     max_mean_error_mm: float = 0.35
     max_condition_number: float = 120.0
-    max_sd_mm: float = 0.1
-    max_sd_deg: float = 0.4
+    max_sd_mm: float = 0.3
+    max_sd_deg: float = 1.5
     model_unit: str | None = None
     cage_unit: str | None = None
     camera_unit: str | None = None

@@ -11,7 +11,7 @@ from rsa.calibration.stereo import Calibration
 from rsa.findings import Finding, Severity
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.implants.view import View
-from rsa.markers.beads import centres_px
+from rsa.markers.beads import Bead, centres_px
 from rsa.markers.labels import IGNORE, Label, clicked_bead, label_beads
 from rsa.markers.pairing import Marker, Unpaired, pair_beads
 from rsa.results import ExaminedView
@@ -22,13 +22,27 @@ _PLATE_MARGIN = 0.15  # of the spread of a view's cage markers
 def calibrated_views(plain: Sequence[ExaminedView], calibration: Calibration) -> tuple[ExaminedView, ...]:
     """From one view for each image. A plate becomes two."""
     return tuple(
-        replace(plain[view.image], camera=view.camera, cage_view=view.view, cage_markers=view.matches)
-        for view in calibration.views
+        replace(plain[v.image], camera=v.camera, cage_view=v.view, cage_markers=v.matches, distortion=v.distortion)
+        for v in calibration.views
     )
 
 
 def cameras_of(views: Sequence[ExaminedView]) -> list[Camera]:
     return [view.camera for view in views if view.camera]
+
+
+def undistorted_beads(view: ExaminedView) -> Sequence[Bead]:
+    """As the camera would see them, with what is unknown of the distortion added to their standard deviations."""
+    if view.distortion is None:
+        return view.beads
+    points_px = centres_px(view.beads)
+    unknown_px = np.sqrt(np.diagonal(view.distortion.covariance_px2(points_px)).clip(0))
+    return [
+        replace(bead, x_px=x_px, y_px=y_px, sd_px=float(np.hypot(bead.sd_px, sd_px)))
+        for bead, (x_px, y_px), sd_px in zip(
+            view.beads, view.distortion.undone(points_px).tolist(), unknown_px, strict=True
+        )
+    ]
 
 
 def locate_markers(
@@ -37,7 +51,9 @@ def locate_markers(
     """The patient's beads with their labels: in space, or else unpaired. One view places none."""
     beads = [view.beads for view in views]
     usable = [_patient_beads(view, views, cage, labels) for view in views]
-    markers = pair_beads(cameras_of(views), beads, usable, pairs) if len(views) == 2 else []
+    markers = (
+        pair_beads(cameras_of(views), list(map(undistorted_beads, views)), usable, pairs) if len(views) == 2 else []
+    )
     unpaired = [
         Unpaired(view, bead)
         for view, mask in enumerate(usable)

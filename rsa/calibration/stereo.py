@@ -11,7 +11,7 @@ from rsa.arrays import lengths, unit
 from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, positions_mm, serves
 from rsa.calibration.identify import Identification, identify
 from rsa.calibration.names import MarkerName, from_names
-from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, fit_view, view_findings
+from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, fit_view, view_findings, with_distortion
 from rsa.errors import InputError
 from rsa.findings import Finding, MeasurementError, Severity
 from rsa.geometry.rays import triangulate
@@ -104,7 +104,7 @@ def calibrate_with_names(
         findings.append(
             Finding("cage-ambiguous", Severity.INFO if settled else Severity.WARNING, f"{message}, {advice}")
         )
-    return Calibration(best, tuple(findings))
+    return Calibration(tuple(with_distortion(cage, view, beads[view.image]) for view in best), tuple(findings))
 
 
 def _readings(

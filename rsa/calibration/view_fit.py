@@ -1,7 +1,7 @@
 """One view's camera from one reading of its beads, and what speaks against it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay, KDTree
 from rsa.arrays import rms
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
+from rsa.calibration.distortion import Distortion, fit_distortion
 from rsa.calibration.identify import Identification, match_markers
 from rsa.findings import Finding, Severity
 from rsa.geometry.camera import Camera, pixel_size_mm
@@ -30,6 +31,7 @@ class ViewCalibration:
     image: int
     camera: Camera
     matches: tuple[CageMatch, ...]
+    distortion: Distortion | None = None
 
 
 def fit_view(cage: Cage, image: int, reading: Identification, beads: Sequence[Bead]) -> ViewCalibration | None:
@@ -49,6 +51,22 @@ def fit_view(cage: Cage, image: int, reading: Identification, beads: Sequence[Be
         return None
 
 
+def with_distortion(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> ViewCalibration:
+    """With the image's distortion if its markers show one, and then with the camera that allows for it.
+
+    The markers keep the residuals of the plain camera, which tell how faithful the image is.
+    """
+    index_of = {marker.id: index for index, marker in enumerate(cage.markers)}
+    bead_of_marker = {index_of[match.id]: match.bead for match in view.matches}
+    points_px, sd_px = centres_px(beads), np.array([bead.sd_px for bead in beads])
+    markers_mm, own = positions_mm(cage)[list(bead_of_marker)], list(bead_of_marker.values())
+    distortion = fit_distortion(view.camera, markers_mm, points_px[own], sd_px[own], _pixel_mm(cage, view))
+    if distortion is None:
+        return view
+    camera, _ = fit_camera(cage, view.view, bead_of_marker, distortion.undone(points_px), sd_px)
+    return replace(view, camera=camera, distortion=distortion)
+
+
 def view_findings(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> list[Finding]:
     found, listed = sum(m.residual_mm is not None for m in view.matches), len(positions_mm(cage, None, view.view))
     if found < USUAL_SHARE_OF_MARKERS * listed:
@@ -57,8 +75,7 @@ def view_findings(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> l
             "which they are. Check the marker names on the overlay, the collimation, and that it is this cage's file."
         )
         return [Finding("few-cage-markers", Severity.WARNING, message)]
-    pixel_mm = pixel_size_mm(view.camera, plane_from_cage(cage, view.view).inverse().translation_mm)
-    residual_mm = rms(np.array([match.residual_px for match in view.matches])) * pixel_mm
+    residual_mm = rms(np.array([match.residual_px for match in view.matches])) * _pixel_mm(cage, view)
     if residual_mm > _MAX_RESIDUAL_MM:
         fault = f"lie {residual_mm:.2f} mm RMS from where the cage file puts them"
     elif (stretch := _stretch(view.camera)) > _MAX_STRETCH:
@@ -72,6 +89,10 @@ def view_findings(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> l
         "Check that it is this cage's file and that the image is not distorted."
     )
     return [Finding("calibration-residual", Severity.WARNING, message)]
+
+
+def _pixel_mm(cage: Cage, view: ViewCalibration) -> float:
+    return pixel_size_mm(view.camera, plane_from_cage(cage, view.view).inverse().translation_mm)
 
 
 def _stretch(camera: Camera) -> float:

@@ -169,7 +169,9 @@ class Corrector:
     def _uncalibrated(self, edits: BeadEdits) -> tuple[ExaminedView, ...]:
         images = {view.image: view for view in self.automatic.views}
         return tuple(
-            replace(view, beads=tuple(edits.beads[number]), camera=None, cage_view=None, cage_markers=())
+            replace(
+                view, beads=tuple(edits.beads[number]), camera=None, cage_view=None, cage_markers=(), distortion=None
+            )
             for number, view in images.items()
         )
 

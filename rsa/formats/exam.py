@@ -15,6 +15,7 @@ import numpy as np
 
 from rsa.arrays import rms
 from rsa.calibration.camera_fit import CageMatch
+from rsa.calibration.distortion import Distortion
 from rsa.corrections.correction import Correction
 from rsa.errors import InputError
 from rsa.findings import Finding, Severity
@@ -30,7 +31,7 @@ from rsa.markers.pairing import Marker, Unpaired
 from rsa.results import Examination, ExaminedView, Source
 from rsa.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 EXAM_FILE = "exam.json"
 ARRAY_FILES = "measurements-*.npz"
 
@@ -126,6 +127,8 @@ def view_record(view: ExaminedView) -> Record:
         "focus_mm": view.camera and view.camera.focus_mm.tolist(),
         "fiducial_rms_mm": residual_rms("fiducial"),
         "focus_rms_mm": residual_rms("control"),
+        "distortion": view.distortion
+        and {f.name: _plain(getattr(view.distortion, f.name)) for f in fields(Distortion)},
         "cage_markers": [asdict(match) for match in view.cage_markers],
         "beads": [asdict(bead) for bead in view.beads],
     }
@@ -161,7 +164,7 @@ def _arrays(examination: Examination) -> Record:
 
 
 def _examination(record: Record, arrays: Mapping[str, Any]) -> Examination:
-    """Keys that are read with a default are those that format 1 lacks."""
+    """Keys that are read with a default are those that an earlier format lacks."""
     provenance, views = record["provenance"], tuple(map(_view, record["views"]))
     return Examination(
         findings=findings_from(record),
@@ -201,7 +204,13 @@ def _view(record: Record) -> ExaminedView:
         cage_view=record["cage_view"],
         cage_markers=tuple(CageMatch(**match) for match in record["cage_markers"]),
         linear_greys=record.get("linear_greys", False),
+        distortion=_distortion(record["distortion"]) if record.get("distortion") else None,
     )
+
+
+def _distortion(record: Record) -> Distortion:
+    arrays: Record = {key: np.array(record[key], dtype=float) for key in ("places_px", "shifts_px", "noise_px")}
+    return Distortion(**record | arrays)
 
 
 def _implant(record: Record, arrays: Mapping[str, Any], prefix: str, views: int) -> ImplantFit:

@@ -14,7 +14,7 @@ BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
 
 _NAMES = ("patient", "visit", "implant")
 # Scripts may read a study's own columns by these names.
-_YIELDING = ("reference_visit", "days_since_surgery", "corrected", "shape_deviation_mm")
+_YIELDING = ("reference_visit", "days_since_surgery", "corrected", "shape_deviation_mm", "sd_mtpm_mm")
 _LAST = ("findings", *_YIELDING)
 _NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
 _COLUMNS = (*_NAMES, "status", *_NUMBERS, *_LAST)

@@ -6,7 +6,7 @@ residuals most likely. What the shared field explains cancels from the motion be
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from scipy.linalg import block_diag, lapack
 from scipy.spatial.distance import cdist
 
 from rsa.arrays import Floats, lengths, robust_sd, unit
+from rsa.calibration.distortion import Distortion
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.rigid import Rigid, motion_jacobian, small_motion
 from rsa.implants.mismatch import SCALE_PER_SD, Contour, residuals_px
@@ -30,11 +31,12 @@ _VISIT_INSET_MM, _VIEW_INSET_MM = 0.1, 0.01
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A part at one visit: its fitted pose, and each view's edge points and camera."""
+    """A part at one visit: its fitted pose, and each view's edge points, camera and distortion."""
 
     cage_from_model: Rigid
     contours: Sequence[Contour]
     cameras: Sequence[Camera]
+    distortions: Sequence[Distortion | None] = (None, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +51,24 @@ class JointFit:
 
 @dataclass(frozen=True, eq=False)
 class _Stretches:
-    """One view's contour, averaged over short stretches, in the model's frame. `points` are in model radii."""
+    """One view's contour, averaged over short stretches, in the model's frame. `points` are in model radii.
+
+    `known_mm2` is the covariance that the image's noise and distortion give the residuals.
+    """
 
     points: Floats
     normals: Floats
     rows: Floats
     residuals_mm: Floats
-    variances_mm2: Floats
+    known_mm2: Floats
 
 
 def fit_jointly(model: Model, start: Sighting, end: Sighting) -> JointFit:
+    end = _spun_like(model, start, end)
     visits = [_stretches(model, start), _stretches(model, end)]
     views = [view for visit in visits for view in visit]
-    points, normals, residuals_mm, variances_mm2 = (
-        np.concatenate([getattr(view, name) for view in views])
-        for name in ("points", "normals", "residuals_mm", "variances_mm2")
+    points, normals, residuals_mm = (
+        np.concatenate([getattr(view, name) for view in views]) for name in ("points", "normals", "residuals_mm")
     )
     rows = block_diag(*(np.vstack([view.rows for view in visit]) for visit in visits))
     same_view = block_diag(*(np.ones((len(view.points),) * 2) for view in views))
@@ -73,7 +78,11 @@ def fit_jointly(model: Model, start: Sighting, end: Sighting) -> JointFit:
         [np.exp((turn * facing - apart / (2 * w**2)).clip(-40)) for w, turn in _SHARED_FIELDS + _VIEW_FIELDS]
     )
     kernels[len(_SHARED_FIELDS) :] *= same_view
-    known = np.diag(variances_mm2 + 1e-10) + _VISIT_INSET_MM**2 * same_visit + _VIEW_INSET_MM**2 * same_view
+    known = (
+        block_diag(*(view.known_mm2 for view in views))
+        + _VISIT_INSET_MM**2 * same_visit
+        + _VIEW_INSET_MM**2 * same_view
+    )
 
     sizes_mm2 = np.full(len(kernels), np.var(residuals_mm) / 2 + 1e-10)
     for _ in range(_ROUNDS):
@@ -93,9 +102,21 @@ def fit_jointly(model: Model, start: Sighting, end: Sighting) -> JointFit:
     first, second = (
         one.cage_from_model @ small_motion(s, model.centre_mm) for one, s in zip((start, end), steps, strict=True)
     )
-    difference = np.kron((-1, 1), np.kron(np.eye(2), first.rotation))
+    round_axes = symmetry_of(model).axes  # a turn about these was not fitted, and has no variance to pass on
+    difference = np.kron((-1, 1), block_diag(first.rotation, first.rotation @ (np.eye(3) - round_axes.T @ round_axes)))
     deviation_mm = float(np.sqrt(sizes_mm2[: len(_SHARED_FIELDS)].sum()))
     return JointFit(second @ first.inverse(), difference @ covariance @ difference.T, deviation_mm)
+
+
+def _spun_like(model: Model, start: Sighting, end: Sighting) -> Sighting:
+    """A round part's fitted spin is arbitrary. With the least spin since the start, the same bumps face each view."""
+    symmetry = symmetry_of(model)
+    if not len(symmetry.axes):
+        return end
+    pose = start.cage_from_model @ symmetry.least_motion(start.cage_from_model.inverse() @ end.cage_from_model)
+    spin = pose.inverse() @ end.cage_from_model
+    contours = [replace(contour, model_points_mm=spin.apply(contour.model_points_mm)) for contour in end.contours]
+    return replace(end, cage_from_model=pose, contours=contours)
 
 
 def _inverse(matrix: Floats) -> Floats:
@@ -108,12 +129,19 @@ def _inverse(matrix: Floats) -> Floats:
 
 def _stretches(model: Model, sighting: Sighting) -> list[_Stretches]:
     pose, found = sighting.cage_from_model, []
-    views = list(zip(sighting.contours, sighting.cameras, strict=True))
-    misses_px = [residuals_px(contour, pose, camera) for contour, camera in views]
+    views = [
+        (
+            replace(contour, points_px=distortion.undone(contour.points_px)) if distortion else contour,
+            camera,
+            distortion,
+        )
+        for contour, camera, distortion in zip(sighting.contours, sighting.cameras, sighting.distortions, strict=False)
+    ]
+    misses_px = [residuals_px(contour, pose, camera) for contour, camera, _ in views]
     inset_px = float(np.median(np.concatenate(misses_px)))
     spread_px = robust_sd(np.concatenate(misses_px) - inset_px)
     round_axes = symmetry_of(model).axes
-    for (contour, camera), miss_px in zip(views, misses_px, strict=True):
+    for (contour, camera, distortion), miss_px in zip(views, misses_px, strict=True):
         per_mm = (contour.normals[:, None] @ projection_jacobian(camera, pose.apply(contour.model_points_mm)))[:, 0]
         normals, px_per_mm = unit(per_mm) @ pose.rotation, lengths(per_mm)
         offsets_mm = contour.model_points_mm - model.centre_mm
@@ -127,13 +155,17 @@ def _stretches(model: Model, sighting: Sighting) -> list[_Stretches]:
         stretch = np.unique(np.floor(offsets_mm / cell_mm + 500) @ (1e3, 1e6, 1e9) + facing, return_inverse=True)[1]
         totals = np.bincount(stretch, weights)
         mean = sparse.csr_array((weights / totals[stretch], (stretch, np.arange(len(stretch)))))
+        known_mm2 = np.diag(1 / totals + 1e-10)
+        if distortion:
+            mm_per_px = mean @ (contour.normals / px_per_mm[:, None])
+            known_mm2 += distortion.covariance_px2(mean @ contour.points_px) * (mm_per_px @ mm_per_px.T)
         found.append(
             _Stretches(
                 mean @ offsets_mm / model.radius_mm,
                 unit(mean @ normals),
                 mean @ rows,
                 mean @ ((miss_px - inset_px) / px_per_mm),
-                1 / totals,
+                known_mm2,
             )
         )
     return found

@@ -3,10 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from rsa.arrays import lengths
 from rsa.geometry.rigid import Rigid
 from rsa.kinematics.points import Point, VisitBeads
-from rsa.kinematics.rigidity import Body, follows, slip_length_mm, split, without_loose
-from rsa.kinematics.unclaimed import Unclaimed
+from rsa.kinematics.rigidity import (
+    Body,
+    Track,
+    follows,
+    log_density,
+    log_odds_of_following,
+    moved_apart,
+    slip_length_mm,
+    split,
+    without_loose,
+)
+from rsa.kinematics.unclaimed import LOOSE_WITHIN_MM, Unclaimed
+
+_ROUNDS = 2
+_USUAL_GAP_MM, _GAP_POWER = 30.0, 2.0  # from a bead to the nearest in its bone, and the tail of that distribution
+_CLEAR_LOG_ODDS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +44,12 @@ def find_bodies(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
     labelled = {name: without_loose(free.with_strays(body, name)) for name, body in labelled.items()}
     guesses = [*guesses, *(body.motion for body in labelled.values())]
     labelled |= {name: body for name in names if name not in labelled and (body := free.match_hidden(name, guesses))}
-    labelled |= _joined(labelled, free)
 
     groups = []
     while body := free.match(None):
         groups.append(body)
-    groups = _regrouped([without_loose(free.with_strays(group, None)) for group in groups])
+    groups = [without_loose(free.with_strays(group, None)) for group in groups]
+    labelled, groups = _settled(labelled, _split(groups), free)
     labelled = {name: free.with_unpaired(body, name) for name, body in labelled.items()}
     groups = [free.with_unpaired(group, None) for group in groups]
     while body := free.match_hidden(None, [*guesses, *(group.motion for group in groups)]):
@@ -40,31 +57,62 @@ def find_bodies(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
     return Bodies(labelled, groups, (free.points(0, None), free.points(1, None)))
 
 
-def _joined(labelled: dict[str, Body], free: Unclaimed) -> dict[str, Body]:
-    """The labelled bodies with each unlabelled bead that is near and rigid with exactly one of them."""
-    joined = dict(labelled)
+def _split(groups: Sequence[Body]) -> list[Body]:
+    """Split the groups that span a joint. The first part keeps the beads that were left out of the whole."""
+    return [
+        without_loose(replace(part, loose=() if index else group.loose))
+        for group in groups
+        for index, part in enumerate(split(group))
+    ]
+
+
+def _settled(labelled: dict[str, Body], groups: Sequence[Body], free: Unclaimed) -> tuple[dict[str, Body], list[Body]]:
+    """Offer every unlabelled bead to all bodies, since the first to be matched takes whatever is near its motion."""
+    homes, tracks = list(labelled.values()), [track for group in groups for track in (*group.tracks, *group.loose)]
+    # Unlabelled beads that moved with a labelled body are more of it, and no body of their own.
+    homes += [g for g in groups if all(_is_apart(g, body) for body in labelled.values())]
     for point in free.points(0, None):
-        homes = [
-            (name, track)
-            for name, body in labelled.items()
-            if body.is_near(point.position_mm) and (track := free.nearest(body, point, name)) and follows(body, track)
-        ]
-        if len(homes) == 1:
-            name, track = homes[0]
-            joined[name] = replace(joined[name], tracks=(*joined[name].tracks, track))
-            free.claim(track)
-    return joined
+        near = [(name, body) for name, body in labelled.items() if body.is_near(point.position_mm)]
+        found = [track for name, body in near if (track := free.nearest(body, point, name)) and follows(body, track)]
+        tracks += found[:1]
+        free.claim(*found[:1])
+    for _ in range(_ROUNDS):
+        offers = {track: _offer(track, homes, len(labelled)) for track in tracks}
+        homes = [_with_offers(home, index, offers, index < len(labelled)) for index, home in enumerate(homes)]
+    return dict(zip(labelled, homes, strict=False)), homes[len(labelled) :]
 
 
-def _regrouped(groups: Sequence[Body]) -> list[Body]:
-    """Split groups that span a joint, then offer every bead that was left out to the part that it fits best."""
-    parts = [without_loose(replace(part, loose=())) for group in groups for part in split(group)]
-    left_out = [track for body in (*groups, *parts) for track in body.loose]
-    parts = [replace(part, loose=()) for part in parts]
-    for track in left_out:
-        part = min(parts, key=lambda part: (not part.is_near(track[0].position_mm), slip_length_mm(part, track)))
-        if follows(part, track):
-            parts[parts.index(part)] = replace(part, tracks=(*part.tracks, track))
-        else:
-            parts[parts.index(part)] = replace(part, loose=(*part.loose, track))
-    return parts
+def _is_apart(group: Body, body: Body) -> bool:
+    return not any(map(body.is_near, group.baseline_mm)) or moved_apart([group, body])
+
+
+def _offer(track: Track, homes: Sequence[Body], labelled: int) -> tuple[int, bool] | None:
+    """The index of the body that a bead lies in, and whether it is rigid with it. None if two could own it."""
+    place_mm, rests = track[0].position_mm, [replace(h, tracks=tuple(t for t in h.tracks if t != track)) for h in homes]
+    if (needed := next((i for i, rest in enumerate(rests) if len(rest.tracks) < 3), None)) is not None:
+        return needed, True
+    open_to = [i for i, rest in enumerate(rests) if i >= labelled or rest.is_near(place_mm)]
+    # A bone's beads lie together, so the odds of belonging fall with the distance from the nearest.
+    apart = {i: lengths(rests[i].baseline_mm - place_mm).min() / _USUAL_GAP_MM for i in open_to}
+    nearness = {i: -_GAP_POWER * np.log1p(apart[i] ** 2) for i in open_to}
+    rigid = [i for i in open_to if log_odds_of_following(rests[i], track) + nearness[i] > 0]
+    odds = {i: log_density(rests[i], track) + nearness[i] for i in rigid}
+    ranked = sorted(rigid, key=lambda i: -odds[i])
+    if len(ranked) > 1 and odds[ranked[0]] - odds[ranked[1]] < _CLEAR_LOG_ODDS:
+        return None
+    if ranked:
+        return ranked[0], True
+    near = [i for i in open_to if rests[i].is_near(place_mm) and slip_length_mm(rests[i], track) < LOOSE_WITHIN_MM]
+    return (min(near, key=lambda i: slip_length_mm(rests[i], track)), False) if near else None
+
+
+def _with_offers(home: Body, index: int, offers: dict[Track, tuple[int, bool] | None], is_labelled: bool) -> Body:
+    tracks, loose = (
+        (
+            *(track for track in own if track not in offers),
+            *(t for t, offer in offers.items() if offer == (index, rigid)),
+        )
+        for own, rigid in ((home.tracks, True), (home.loose, False))
+    )
+    # An unlabelled bead that is not rigid with a labelled body was never said to be one of its beads.
+    return Body(tracks, home.loose if is_labelled else loose, home.ambiguous) if len(tracks) >= 3 else home

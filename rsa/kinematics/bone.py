@@ -6,22 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.arrays import Floats, lengths
-from rsa.kinematics.rigidity import Body
+from rsa.kinematics.matching import same_motion
+from rsa.kinematics.rigidity import Body, moved_apart
 from rsa.kinematics.shape import Shape
 
 _CLEARLY_NEARER = 1.5
 _ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
 _TOO_FAR_MM = 90.0
 _AMONG_MM = 25.0
-_ONE_BONE_MM = 0.06  # mean error
 
 
 @dataclass(frozen=True, eq=False)
 class BoneChoice:
-    """`doubtful` where other beads lie about as near."""
+    """`rivals` are other groups about as near. `misplaced` where the group is not where the bone should be."""
 
     body: Body
-    doubtful: bool
+    rivals: tuple[Body, ...] = ()
+    misplaced: bool = False
+
+    @property
+    def doubtful(self) -> bool:
+        return self.misplaced or bool(self.rivals)
 
 
 def choose_bone(
@@ -38,15 +43,21 @@ def choose_bone(
         return any(_CLEARLY_NEARER * other.remoteness_mm(beads_mm) < shape.remoteness_mm(beads_mm) for other in others)
 
     as_near_mm = _CLEARLY_NEARER * max(nearest_mm, _ALWAYS_NEAR_MM)
-    bone, rival = ranked[0], False
-    for group in ranked[1:]:
-        if shape.remoteness_mm(group.baseline_mm) < as_near_mm and not belongs_elsewhere(group.baseline_mm):
-            # Two groups around one implant that have hardly moved apart are one bone, a little warped.
-            whole = Body(bone.tracks + group.tracks, bone.loose + group.loose, bone.ambiguous or group.ambiguous)
-            if whole.fit.mean_error_mm < _ONE_BONE_MM:
-                bone = whole
-            else:
-                rival = True
+    near = [
+        group
+        for group in ranked
+        if group is ranked[0]
+        or (shape.remoteness_mm(group.baseline_mm) < as_near_mm and not belongs_elsewhere(group.baseline_mm))
+    ]
+    # Any three stray spots may keep their distances by chance.
+    bone, *rest = [group for group in near if group.is_proven] or near
+    rivals = []
+    for group in rest:
+        # Two groups around one implant that have hardly moved apart are one bone, a little warped.
+        if same_motion(bone.motion, group.motion, shape.centre_mm) or not moved_apart([bone, group]):
+            bone = Body(bone.tracks + group.tracks, bone.loose + group.loose, bone.ambiguous or group.ambiguous)
+        else:
+            rivals.append(group)
 
     def passes_over(beads_mm: Sequence[Floats]) -> bool:
         apart_mm = [
@@ -61,4 +72,4 @@ def choose_bone(
         )
 
     passed_over = any(map(passes_over, ungrouped_mm))
-    return BoneChoice(bone, rival or passed_over or belongs_elsewhere(bone.baseline_mm))
+    return BoneChoice(bone, tuple(rivals), passed_over or belongs_elsewhere(bone.baseline_mm))

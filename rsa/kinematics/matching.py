@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rsa.arrays import Floats, Ints, lengths
-from rsa.geometry.rigid import angle_between_deg, best_motions, fit_rigid
+from rsa.geometry.rigid import Rigid, angle_between_deg, best_motions, fit_rigid
 
 AMBIGUOUS_SCORE = 2.0
 
@@ -16,12 +16,13 @@ _MAX_TRIANGLES = 1500
 _REFINED = 40
 _CHANCE_MM = 3.0  # a neighbour at this distance is no evidence of identity
 _NOISE_MM = 0.05
+_LEVER_MM, _SAME_MOTION_MM = 40.0, 0.15
 _DEGREES_PER_SCORE = 30.0  # a limb is more often laid as before than turned over
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """Rows of (source, target) indices. `ambiguous` where another pairing of the same beads fits as well."""
+    """Rows of (source, target) indices. `ambiguous` where another pairing fits as well and moves otherwise."""
 
     pairs: Ints
     ambiguous: bool
@@ -43,11 +44,19 @@ def match_rigid(source_mm: Floats, target_mm: Floats) -> Match | None:
     if not options:
         return None
     best_score, best = max(options, key=lambda option: option[0])
-    ambiguous = any(
-        score > best_score - AMBIGUOUS_SCORE and ((row != best) & (row >= 0) & (best >= 0)).any()
-        for score, row in options
+    rivals = [row for score, row in options if score > best_score - AMBIGUOUS_SCORE]
+    rivals = [row for row in rivals if ((row != best) & (row >= 0) & (best >= 0)).any()]
+    motion, *others = (
+        fit_rigid(source_mm[row >= 0], target_mm[row[row >= 0]]).target_from_source for row in (best, *rivals)
     )
+    ambiguous = not all(same_motion(motion, other, source_mm[best >= 0].mean(0)) for other in others)
     return Match(np.column_stack([np.flatnonzero(best >= 0), best[best >= 0]]), ambiguous)
+
+
+def same_motion(first: Rigid, second: Rigid, centre_mm: Floats) -> bool:
+    """Whether two readings of beads around this centre would give the same migration, for any clinical purpose."""
+    probes_mm = centre_mm + _LEVER_MM * np.vstack([np.eye(3), -np.eye(3)])
+    return bool(lengths(first.apply(probes_mm) - second.apply(probes_mm)).max() < _SAME_MOTION_MM)
 
 
 def triangles_of(points_mm: Floats, most: int) -> Ints:

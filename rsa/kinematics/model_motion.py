@@ -27,7 +27,11 @@ def model_motion(name: str, baseline: Examination, followup: Examination) -> Mot
         message = f"The follow-up lacks the baseline's mesh of '{name}'. Use one file for all visits."
         raise MeasurementError("model-differs", message)
     assert first.cage_from_model and second.cage_from_model  # a fit without a pose has failed the row already
-    start = Sighting(first.cage_from_model, first.contours, cameras_of(baseline.views))
-    end = Sighting(second.cage_from_model, second.contours, cameras_of(followup.views))
+    start = Sighting(
+        first.cage_from_model, first.contours, cameras_of(baseline.views), [v.distortion for v in baseline.views]
+    )
+    end = Sighting(
+        second.cage_from_model, second.contours, cameras_of(followup.views), [v.distortion for v in followup.views]
+    )
     joint = fit_jointly(first.model, start, end)
     return Motion(joint.end_from_start, joint.covariance, joint.deviation_mm)

@@ -10,6 +10,7 @@ from rsa.geometry.camera import pixel_size_mm
 from rsa.markers.labels import IGNORE
 from rsa.markers.pairing import Marker
 from rsa.results import Examination
+from rsa.views import undistorted_beads
 
 _UNKNOWN_DEPTH_MM = 30.0
 
@@ -56,8 +57,10 @@ class VisitBeads:
 
 
 def beads_of(examination: Examination) -> VisitBeads:
+    beads = list(map(undistorted_beads, examination.views))
+
     def ray(view: int, bead: int, label: str | None) -> Ray:
-        camera, seen = examination.views[view].camera, examination.views[view].beads[bead]
+        camera, seen = examination.views[view].camera, beads[view][bead]
         assert camera  # only calibrated views have beads of the patient
         direction = camera.rays((seen.x_px, seen.y_px))
         sd_rad = seen.sd_px * pixel_size_mm(camera, camera.focus_mm + direction)

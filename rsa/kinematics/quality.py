@@ -12,6 +12,7 @@ from rsa.settings import Settings
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
 _PLAUSIBLE_MM, _PLAUSIBLE_DEG = 30.0, 30.0
+_USUAL_SD_MM, _USUAL_SD_DEG = 0.1, 0.4
 
 
 def loose_findings(body: Body, name: str, implant: str) -> Iterator[Finding]:
@@ -58,16 +59,23 @@ def motion_findings(motion: RelativeMotion, implant: str, settings: Settings) ->
             "The other motions and MTPM are those of the least turn that puts it in place."
         )
         yield Finding("round-implant", Severity.INFO, message, implant)
-    limits = np.repeat([settings.max_sd_mm, settings.max_sd_deg], 3)
-    if axes := [f"{axis} ({sd:.2g})" for axis, sd, limit in zip(_AXES, motion.sd, limits, strict=True) if sd > limit]:
+    if axes := _axes_over(motion, settings.max_sd_mm, settings.max_sd_deg):
         message = (
-            f"The standard deviation of {', '.join(axes)} is over the limit of {settings.max_sd_mm:g} mm or "
+            f"The standard deviation of {axes} is over the limit of {settings.max_sd_mm:g} mm or "
             f"{settings.max_sd_deg:g} degrees. Check the overlays for poor beads or a poor contour."
         )
         yield Finding("imprecise", Severity.WARNING, message, implant)
+    elif axes := _axes_over(motion, _USUAL_SD_MM, _USUAL_SD_DEG):
+        message = f"The standard deviation of {axes} is wider than usual. Read these motions with it."
+        yield Finding("imprecise", Severity.INFO, message, implant)
     if lengths(motion.values[:3]) > _PLAUSIBLE_MM or lengths(motion.values[3:]) > _PLAUSIBLE_DEG:
         message = (
             f"The implant seems to have moved by more than {_PLAUSIBLE_MM:g} mm or {_PLAUSIBLE_DEG:g} degrees. "
             "Check that both examinations are of one joint and that the beads are those of its bone."
         )
         yield Finding("implausible-motion", Severity.WARNING, message, implant)
+
+
+def _axes_over(motion: RelativeMotion, limit_mm: float, limit_deg: float) -> str:
+    over = motion.measured & (motion.sd > np.repeat([limit_mm, limit_deg], 3))
+    return ", ".join(f"{_AXES[axis]} ({motion.sd[axis]:.2g})" for axis in np.flatnonzero(over))

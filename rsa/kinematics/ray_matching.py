@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from rsa.arrays import Floats, Ints, lengths, unit
 from rsa.geometry.rigid import Rigid, motion_jacobian
-from rsa.kinematics.matching import AMBIGUOUS_SCORE, evidence, triangles_of
+from rsa.kinematics.matching import AMBIGUOUS_SCORE, evidence, same_motion, triangles_of
 from rsa.kinematics.points import Ray
 
 _LEAST_RAYS = 5
@@ -102,9 +102,12 @@ def match_rays(points_mm: Floats, rays: Sequence[Ray], guess: Rigid) -> RayMatch
     found = point_of_ray[0]
     if not np.isfinite(scores[0]) or (found >= 0).sum() < _LEAST_RAYS or len(set(found[found >= 0])) < 3:
         return None
-    others = ((point_of_ray != found) & (point_of_ray >= 0)).any(1)
-    motion = Rigid(poses.rotations[0], poses.centres_mm[0] - poses.rotations[0] @ centre_mm) @ guess
-    return RayMatch(motion, found, bool((scores[others] > scores[0] - AMBIGUOUS_SCORE).any()))
+    rivals = ((point_of_ray != found) & (point_of_ray >= 0)).any(1) & (scores > scores[0] - AMBIGUOUS_SCORE)
+    motion, *others = (
+        Rigid(poses.rotations[row], poses.centres_mm[row] - poses.rotations[row] @ centre_mm)
+        for row in (0, *np.flatnonzero(rivals))
+    )
+    return RayMatch(motion @ guess, found, not all(same_motion(motion, other, centre_mm) for other in others))
 
 
 def _choices(bundle: _Bundle, guessed_mm: Floats) -> tuple[Ints, Ints]:

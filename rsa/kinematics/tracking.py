@@ -1,5 +1,6 @@
 """Which beads are an implant's and which its bone's, from a baseline to each of its follow-ups."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,10 +12,11 @@ from rsa.corrections.correction import is_excluded
 from rsa.findings import MeasurementError, Status, status_of
 from rsa.kinematics.bodies import Bodies, find_bodies
 from rsa.kinematics.bone import BoneChoice, choose_bone
+from rsa.kinematics.creep import expected_creep_mm
 from rsa.kinematics.marker_sets import shared_with
 from rsa.kinematics.model_motion import fit_of, model_moves
-from rsa.kinematics.points import VisitBeads, beads_of
-from rsa.kinematics.rigidity import Body
+from rsa.kinematics.points import Ray, VisitBeads, beads_of
+from rsa.kinematics.rigidity import Body, Track
 from rsa.kinematics.shape import Shape, bead_shape, model_shape
 from rsa.markers.labels import BONE_SUFFIX
 from rsa.results import Examination, findings_on, implants_of
@@ -65,6 +67,17 @@ class Tracking:
                 )
         return replace(own, bodies=bodies)
 
+    def creep_mm(self, body: Body) -> float:
+        """How far this body's beads have wandered, as its own residuals and the patient's other bodies tell."""
+        later = {ray for track in body.tracks for ray in track[1].rays}
+        others = [
+            other.log_likelihoods
+            for bodies in self._bodies
+            for other in (*bodies.labelled.values(), *bodies.unlabelled)
+            if other.is_proven and all(later.isdisjoint(track[1].rays) for track in other.tracks)
+        ]
+        return expected_creep_mm(body.log_likelihoods, others)
+
     def _track(self, name: str, visit: int) -> Tracked:
         bodies, shape = {}, self._shapes.get(name)
         if fit_of(self._baseline, name):
@@ -80,26 +93,27 @@ class Tracking:
 
     def _bone(self, implant: str, shape: Shape, visit: int) -> BoneChoice:
         if implant + BONE_SUFFIX in self._baseline.bodies:
-            return BoneChoice(_labelled(self._bodies[visit], implant + BONE_SUFFIX), doubtful=False)
+            return BoneChoice(_labelled(self._bodies[visit], implant + BONE_SUFFIX))
         choices = [self._choose(implant, shape, other) for other in range(len(self._followups))]
         if (choice := choices[visit]) is None:
             raise too_few(f"the bone around '{implant}'")
-        # A joint that is bent alike at two visits looks like one bone; another visit tells its two apart.
-        foreign = {
-            ray
-            for bodies, other in zip(self._bodies, choices, strict=True)
-            for group in bodies.unlabelled
-            if other and not other.doubtful and not group.ambiguous and group.tracks[0] not in other.body.tracks
-            for track in group.tracks
-            for ray in track[0].rays
-        }
-        own, loose = (
-            tuple(t for t in tracks if foreign.isdisjoint(t[0].rays))
-            for tracks in (choice.body.tracks, choice.body.loose)
-        )
+        # A joint that is bent alike at two visits looks like one bone, and a bead in soft tissue may stay put once.
+        # So each follow-up that is sure of the bone has a vote on every bead.
+        votes = Counter[Ray]()
+        for bodies, other in zip(self._bodies, choices, strict=True):
+            if other and not other.doubtful and not other.body.ambiguous:
+                apart = [g for g in bodies.unlabelled if not g.ambiguous and g.tracks[0] not in other.body.tracks]
+                votes.update(_baseline_rays(other.body.tracks))
+                votes.subtract(_baseline_rays(other.body.loose))
+                for group in apart:
+                    # Beads that provably moved as another body outweigh any number of visits that could not tell.
+                    votes.subtract(_baseline_rays(group.tracks) * (len(choices) if group.is_proven else 1))
+        own = tuple(track for track in choice.body.tracks if min(votes[ray] for ray in track[0].rays) >= 0)
         if len(own) < 3:
             raise too_few(f"the bone around '{implant}'")
-        return replace(choice, body=replace(choice.body, tracks=own, loose=loose))
+        # A rival that another visit has shown not to be the bone is none.
+        rivals = tuple(g for g in choice.rivals if max(votes[ray] for ray in _baseline_rays(g.tracks)) >= 0)
+        return replace(choice, body=replace(choice.body, tracks=own), rivals=rivals)
 
     def _choose(self, implant: str, shape: Shape, visit: int) -> BoneChoice | None:
         bodies = self._bodies[visit]
@@ -107,6 +121,10 @@ class Tracking:
         if move := model_moves(self._baseline, self._followups[visit]).get(implant):
             ungrouped_mm.append([move.inverse().apply(point.position_mm) for point in bodies.ungrouped[1]])
         return choose_bone(implant, self._shapes | {implant: shape}, bodies.unlabelled, ungrouped_mm)
+
+
+def _baseline_rays(tracks: Sequence[Track]) -> list[Ray]:
+    return [ray for track in tracks for ray in track[0].rays]
 
 
 def _common(name: str, visits: Sequence[Tracked]) -> Body:

@@ -13,7 +13,7 @@ from rsa.kinematics.ray_matching import match_rays
 from rsa.kinematics.rigidity import Body, Track, follows, slip_length_mm, without_loose
 
 _BASELINE, _FOLLOWUP = 0, 1
-_LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another
+LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another
 _ON_RAY_MM = 0.3
 
 
@@ -60,7 +60,7 @@ class Unclaimed:
     def nearest(self, body: Body, point: Point, label: str | None) -> Track | None:
         tracks = [(point, target) for target in self.points(_FOLLOWUP, label)]
         best = min(tracks, key=lambda track: slip_length_mm(body, track), default=None)
-        return best if best and slip_length_mm(body, best) < _LOOSE_WITHIN_MM else None
+        return best if best and slip_length_mm(body, best) < LOOSE_WITHIN_MM else None
 
     def with_strays(self, body: Body, label: str | None) -> Body:
         """The body, with the beads near it that have come close to where it would have carried them."""
