@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from rsa.findings import Finding, MeasurementError, Severity, failure
 from rsa.geometry.camera import Camera
 from rsa.implants.model import Model
 from rsa.implants.registration import ImplantFit, fit_implants, lies_on_its_edges
+from rsa.implants.view import View
 from rsa.markers.agreement import disagreement
 from rsa.markers.detection import Detection, polarities
-from rsa.markers.grey_scale import logarithmic_with_beads
+from rsa.markers.grey_scale import is_linear, logarithmic_with_beads, metal_bright
 from rsa.markers.labels import IGNORE, Label
 from rsa.markers.pairing import Marker, Unpaired
 from rsa.radiograph import Radiograph
@@ -55,10 +57,11 @@ def examine(
 
     markers, unpaired, bead_findings = locate_markers(views, cage, labels)
     # A cage that was found has shown which way round the grey values run.
-    flips = [[view.metal_is_dark for view in views]] if cage else polarities(detections)
+    readings = [views] if cage else [_read_as(views, images, dark) for dark in polarities(detections)]
     beads_mm = np.array([marker.position_mm for marker in markers])
-    fits, metal_is_dark = fit_implants(models, implant_views(greys, views, cage), settings.solver, flips, beads_mm)
-    views = tuple(replace(view, metal_is_dark=dark) for view, dark in zip(views, metal_is_dark, strict=True))
+    seen = [partial(_implant_views, images, reading, cage) for reading in readings]
+    fits, reading = fit_implants(models, seen, settings.solver, beads_mm)
+    views = readings[reading]
     return assembled(replace(result, views=views), markers, unpaired, fits, findings, bead_findings)
 
 
@@ -81,6 +84,23 @@ def assembled(
         unpaired=tuple(unpaired),
         implants=tuple(replace(fit, findings=(*shared, *fit.findings)) for fit in fits),
     )
+
+
+def _read_as(
+    views: Sequence[ExaminedView], images: Sequence[Radiograph], metal_is_dark: Sequence[bool]
+) -> tuple[ExaminedView, ...]:
+    return tuple(
+        replace(view, metal_is_dark=dark, linear_greys=is_linear(image.pixels, dark))
+        for view, image, dark in zip(views, images, metal_is_dark, strict=True)
+    )
+
+
+def _implant_views(images: Sequence[Radiograph], views: Sequence[ExaminedView], cage: Cage | None) -> list[View]:
+    of_image = {view.image: view for view in views}
+    greys = [
+        metal_bright(i.pixels, of_image[n].metal_is_dark, of_image[n].linear_greys) for n, i in enumerate(images, 1)
+    ]
+    return implant_views(greys, views, cage)
 
 
 def _plain_view(number: int, image: Radiograph, greys: Floats, found: Detection) -> ExaminedView:

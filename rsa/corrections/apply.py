@@ -21,7 +21,7 @@ from rsa.implants.registration import ImplantFit, fit_implants, refit
 from rsa.implants.silhouette import trace_outline
 from rsa.implants.view import Stroke, View
 from rsa.markers.beads import centres_px
-from rsa.markers.grey_scale import logarithm
+from rsa.markers.grey_scale import metal_bright
 from rsa.markers.labels import IGNORE, Label
 from rsa.markers.snapping import bead_at
 from rsa.radiograph import Radiograph
@@ -84,12 +84,10 @@ class Corrector:
     @cached_property
     def bright(self) -> dict[int, Floats]:
         """By image number, the grey values as they were measured, with metal bright."""
-        greys = {}
-        for view in self.automatic.views:
-            pixels = self.images[view.image - 1].pixels
-            pixels = logarithm(pixels, view.metal_is_dark) if view.linear_greys else pixels
-            greys[view.image] = -pixels if view.metal_is_dark else pixels
-        return greys
+        return {
+            view.image: metal_bright(self.images[view.image - 1].pixels, view.metal_is_dark, view.linear_greys)
+            for view in self.automatic.views
+        }
 
     def _edit(self, edits: BeadEdits, correction: Correction) -> None:
         if any(image not in edits.beads for image, _, _ in correction.clicks):
@@ -197,7 +195,7 @@ class Corrector:
         moved = cameras != _camera_bytes(self.automatic.views)
         if moved and self.cage and not _same_frame(self.cage, views, self.automatic.views):
             models = {fit.name: fit.model for fit in fits}
-            fits = list(self._remembered(cameras, lambda: fit_implants(models, seen, solver, [[False, False]])[0]))
+            fits = list(self._remembered(cameras, lambda: fit_implants(models, [lambda: seen], solver)[0]))
             moved = False
         for index, fit in enumerate(fits):
             poses = [c.cage_from_model for c in used if c.kind == "set_pose" and c.name == fit.name]

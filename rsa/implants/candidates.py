@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rsa.arrays import Floats, Ints
+from rsa.arrays import Floats, Ints, unit
 from rsa.geometry.camera import Camera, depths_mm, projection_jacobian
 from rsa.implants.edge_map import FULL_RESPONSE, Responses, orientation_of
 from rsa.implants.symmetry import Symmetry
-from rsa.implants.viewpoints import Viewpoints
+from rsa.implants.viewpoints import Viewpoints, frames_along
 
 _REACH_CELLS = np.arange(-3, 4)
 _STEP_NUMBERS = np.arange(len(_REACH_CELLS), dtype=np.uint16)[:, None, None]
@@ -21,7 +21,9 @@ _PREFER_NEAR, _ON_THE_EDGE = (
     np.rint(_WHOLE * np.exp(-0.5 * np.square(_REACH_CELLS / cells))).astype(np.uint16)[:, None, None]
     for cells in (3.0, 1.0)
 )
+_STRAY_CELLS = 0.8
 _SPIN_STEPS = 30
+_SHAKEN_DEPTHS, _SHAKEN_TILTS_DEG = np.array([0.88, 0.94, 1.0, 1.07, 1.15]), np.array([-24, -12, 0, 12, 24])
 _AT_ONCE = 64
 _DAMPING = 0.003
 _DEPTH_DAMPING = 1e-4
@@ -81,6 +83,7 @@ class Projected:
     centres_px: Floats
     jacobians: Floats
     from_focus_mm: Floats
+    worth: Floats
 
     @property
     def orientations(self) -> Ints:
@@ -98,7 +101,8 @@ def project_candidates(candidates: Candidates, viewpoints: Viewpoints, camera: C
     moved, normals = rows @ offsets_mm, rows[:, :2] @ viewpoints.normals[nearest, :, :points]
     normals /= np.sqrt(np.square(normals[:, :1]) + np.square(normals[:, 1:])) + 1e-20
     centres_px = camera.project(candidates.centres_mm).astype(np.float32)
-    return Projected(offsets_mm, moved[:, :2] / (1 + moved[:, 2:]), normals, centres_px, rows[:, :2], from_focus_mm)
+    offsets_px = moved[:, :2] / (1 + moved[:, 2:])
+    return Projected(offsets_mm, offsets_px, normals, centres_px, rows[:, :2], from_focus_mm, viewpoints.worth[nearest])
 
 
 def spin(candidates: Candidates, model_axes: Floats) -> Candidates:
@@ -109,6 +113,20 @@ def spin(candidates: Candidates, model_axes: Floats) -> Candidates:
     return Candidates((candidates.rotations[:, None] @ turns).reshape(-1, 3, 3), copies.centres_mm, copies.scores)
 
 
+def shake(candidates: Candidates, focus_mm: Floats) -> Candidates:
+    """Every candidate at other depths and tilts, which change its shadow in one view least."""
+    from_focus_mm = candidates.centres_mm - focus_mm
+    tilts_rad = np.radians(np.stack(np.meshgrid(_SHAKEN_TILTS_DEG, _SHAKEN_TILTS_DEG), -1).reshape(-1, 2))
+    turns = Rotation.from_rotvec((tilts_rad @ frames_along(unit(from_focus_mm))[:, :2]).reshape(-1, 3)).as_matrix()
+    copies = candidates.take(np.repeat(np.arange(len(candidates.scores)), len(tilts_rad)))
+    return Candidates.joined(
+        [
+            Candidates(turns @ copies.rotations, focus_mm + depth * (copies.centres_mm - focus_mm), copies.scores)
+            for depth in _SHAKEN_DEPTHS
+        ]
+    )
+
+
 def attract(
     candidates: Candidates,
     viewpoints: Viewpoints,
@@ -117,7 +135,7 @@ def attract(
 ) -> Candidates:
     """One damped Gauss-Newton step of every candidate towards the edges; the scores are those before it."""
     count = len(candidates.scores)
-    normal_matrix, gradient, scores = np.zeros((count, 6, 6)), np.zeros((count, 6, 1)), np.zeros(count)
+    damping, scores, pulls = np.zeros((count, 6, 6)), np.zeros(count), []
     for camera, responses in views:
         projected = project_candidates(candidates, viewpoints, camera, points)
         points_px = projected.centres_px[..., None] + projected.offsets_px
@@ -126,16 +144,20 @@ def attract(
             points_px[:, axis] + reach_px[:, None, None] * projected.normals[:, axis].copy() for axis in (0, 1)
         )
         found = responses.at(x_px, y_px, projected.orientations)
-        scores += (found * _ON_THE_EDGE).max(0).mean(1) / (_WHOLE * FULL_RESPONSE * len(views))
+        scores += projected.worth * (found * _ON_THE_EDGE).max(0).mean(1) / (_WHOLE * FULL_RESPONSE * len(views))
         # The lowest bits carry the step, since a maximum takes a fraction of the time of an argmax.
         attraction = (found * (_PREFER_NEAR << 3) + _STEP_NUMBERS).max(0)
         weights = np.square((attraction >> 3) / np.float32(_WHOLE * FULL_RESPONSE))
 
-        rows = _sensitivities(projected)
-        weighted = rows * weights[:, None]
-        normal_matrix += weighted @ rows.mT + points * _damping(projected)
-        gradient += weighted @ reach_px.take(attraction & 7)[..., None]
-    step = np.linalg.solve(normal_matrix, gradient)
+        cell_px = np.float32(responses.cell_px)
+        pulls.append((_sensitivities(projected) / cell_px, weights, reach_px.take(attraction & 7) / cell_px))
+        damping += points * _damping(projected) / cell_px**2
+    rows, weights, shifts = (np.concatenate(parts, axis=-1) for parts in zip(*pulls, strict=True))
+    left = np.zeros_like(shifts)
+    for _ in range(2):  # the second time without the points that a neighbour's edge has drawn, as a cup's draws a head
+        weighted = rows * (weights / (1 + np.square(left / _STRAY_CELLS)))[:, None]
+        step = np.linalg.solve(damping + weighted @ rows.mT, weighted @ shifts[..., None])
+        left = shifts - (step.mT.astype(np.float32) @ rows)[:, 0]
     rotations = candidates.rotations @ Rotation.from_rotvec(step[:, 3:, 0]).as_matrix()
     return Candidates(rotations, candidates.centres_mm + (candidates.rotations @ step[:, :3])[..., 0], scores)
 

@@ -11,7 +11,8 @@ from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
 from rsa.implants.contour_fit import ContourFit, Observation
 from rsa.implants.model import Model
-from rsa.implants.search import QUICK, THOROUGH, PoseSearch, Proposal
+from rsa.implants.search import ONE_VIEW, QUICK, THOROUGH, PoseSearch, Proposal
+from rsa.implants.silhouette import Occluder
 from rsa.implants.symmetry import mirror_normal, symmetry_of, twin_pose
 from rsa.implants.view import View
 
@@ -19,7 +20,8 @@ _PROPOSALS = 8
 _LEAST_BEADS = 3
 _HOPELESS, _HOPELESS_IF_SURE = 0.6, 0.8  # of the best proposal's score
 _CLOSE_RIVAL = 0.7
-_CLEAR_SUPPORT, _SURE_SUPPORT = 0.8, 0.9
+_CLEAR_SUPPORT, _SURE_SUPPORT = 0.72, 0.9
+_MOST_EXCUSED, _CHANCE_SUPPORT = 0.4, 0.15
 _NUDGED, _TWINNED = 3, 2
 _NUDGE_DEG = 6.0
 _WIDE_REACHES = (0.25, 0.2, 0.2, 0.15, 0.15, 0.1, 0.1, 0.07)
@@ -39,40 +41,64 @@ class Contender:
     def seen(self) -> Observation:
         return self.observed or self.fit.observe(self.cage_from_model)
 
+    @property
+    def evidence(self) -> float:
+        """The support beyond chance, in standard deviations up to a factor. A long outline proves more."""
+        return max(self.support - _CHANCE_SUPPORT, 0.01 * self.support) * self.fit.significance(self.seen)
 
-def contenders(model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> list[Contender]:
+    def support_beside(self, other: "Contender") -> float:
+        """The support that would be as much evidence as this pose has, were its outline as long as the other's."""
+        return _CHANCE_SUPPORT + self.evidence / other.fit.significance(other.seen)
+
+    @property
+    def agreement(self) -> float:
+        """The support among the points at which an edge should show. Up to a share of the others are excused."""
+        return self.support / max(self.seen.judged / max(sum(self.seen.total), 1), 1 - _MOST_EXCUSED)
+
+
+def contenders(
+    model: Model, views: Sequence[View], beads_mm: Floats | None = None, placed: Sequence[Occluder] = ()
+) -> list[Contender]:
     """The distinct poses that fit best, best first. A clear fit among the beads spares the search of all space."""
     if beads_mm is not None and len(beads_mm) >= _LEAST_BEADS:
-        search = PoseSearch(model, views, beads_mm)
+        search = PoseSearch(model, views, beads_mm, placed)
         near = _contenders(model, views, search.proposals(_PROPOSALS, QUICK), worth_support=_HOPELESS)
         # A close rival shows a shape that has several likely poses, and there may be more.
-        if best_support(near) <= _CLEAR_SUPPORT or best_support(near[1:]) > _CLOSE_RIVAL * best_support(near):
+        if not is_clear(near) or any(one.support_beside(near[0]) > _CLOSE_RIVAL * near[0].support for one in near[1:]):
             near = _contenders(model, views, search.proposals(_PROPOSALS, THOROUGH), worth_support=_HOPELESS)
-        if best_support(near) > _CLEAR_SUPPORT:
+        if is_clear(near):
             return near
-    return _contenders(model, views, PoseSearch(model, views).proposals(_PROPOSALS, THOROUGH), worth_support=0)
+    proposals = PoseSearch(model, views, None, placed).proposals(_PROPOSALS, THOROUGH if len(views) == 2 else ONE_VIEW)
+    return _contenders(model, views, proposals, worth_support=0)
 
 
 def _contenders(
     model: Model, views: Sequence[View], proposals: Sequence[Proposal], worth_support: float
 ) -> list[Contender]:
     found: list[Contender] = []
+    if not proposals:
+        return found
+    # One acuity for all, or their supports could not be compared.
+    fits = [ContourFit(model, views, proposals[0].cage_from_model).suited(proposals[0].cage_from_model)]
 
     def refine(start: Rigid) -> None:
-        fit = next((other.fit for other in found if other.fit.reaches(start)), None)
-        found.append(refined(model, views, start, fit))
+        if not any(fit.reaches(start) for fit in fits):
+            fits.append(ContourFit(model, views, start, fits[0].acuity))
+        found.append(refined(model, views, start, next(fit for fit in fits if fit.reaches(start))))
 
     for rank, proposal in enumerate(proposals):
-        sure = len(views) == 2 and any(one.support > _SURE_SUPPORT for one in found)
+        sure = len(views) == 2 and any(one.agreement > _SURE_SUPPORT for one in found)
         if rank < 2 or proposal.score > (_HOPELESS_IF_SURE if sure else _HOPELESS) * proposals[0].score:
             refine(proposal.cage_from_model)
-    if max((one.support for one in found), default=0) < worth_support:
+    if max(one.agreement for one in found) < worth_support:
         return _distinct(found, model, views, _OTHER_POSE_DEG)
     # A plate seen edge on looks alike tilted either way, and a fit cannot cross from one tilt to the other.
     turns = Rotation.from_rotvec(np.vstack([model.principal_axes, -model.principal_axes]) * np.radians(_NUDGE_DEG))
     for contender in _distinct(found, model, views, 10 * _OTHER_POSE_DEG)[:_NUDGED]:
-        best = max(other.support for other in found)
-        if best < _SURE_SUPPORT and contender.support > _HOPELESS * best:
+        best = max(found, key=lambda other: other.evidence)
+        if (best.agreement < _SURE_SUPPORT or len(views) == 1) and contender.support_beside(
+            best
+        ) > _HOPELESS * best.support:
             for turn in turns.as_matrix():
                 refine(contender.cage_from_model @ Rigid(turn, model.centre_mm - turn @ model.centre_mm))
     if len(views) == 1:
@@ -83,7 +109,7 @@ def _contenders(
 
 
 def refined(model: Model, views: Sequence[View], start: Rigid, fit: ContourFit | None = None) -> Contender:
-    fit = fit or ContourFit(model, views, start)
+    fit = fit or ContourFit(model, views, start).suited(start)
     seen = fit.observe(fit.approach(start))
     return Contender(seen.cage_from_model, fit.support(seen) / max(sum(seen.total), 1), fit, seen)
 
@@ -91,7 +117,7 @@ def refined(model: Model, views: Sequence[View], start: Rigid, fit: ContourFit |
 def drawn_in(model: Model, views: Sequence[View], start: Rigid) -> Contender:
     """From a pose that was placed by eye, and may be further off than a proposal of the search."""
     near = refined(model, views, start)
-    if near.support > _SURE_SUPPORT:
+    if near.agreement > _SURE_SUPPORT:
         return near
     wider = near.fit.approach(start, _WIDE_REACHES)
     return max(
@@ -101,6 +127,15 @@ def drawn_in(model: Model, views: Sequence[View], start: Rigid) -> Contender:
 
 def best_support(ranked: Sequence[Contender]) -> float:
     return ranked[0].support if ranked else 0.0
+
+
+def best_agreement(ranked: Sequence[Contender]) -> float:
+    return ranked[0].agreement if ranked else 0.0
+
+
+def is_clear(ranked: Sequence[Contender]) -> bool:
+    """Whether the best fits so well that no search elsewhere could beat it."""
+    return best_agreement(ranked) > _CLEAR_SUPPORT
 
 
 def differ(
@@ -115,7 +150,7 @@ def differ(
 
 def _distinct(found: Sequence[Contender], model: Model, views: Sequence[View], apart_deg: float) -> list[Contender]:
     kept: list[Contender] = []
-    for contender in sorted(found, key=lambda contender: -contender.support):
+    for contender in sorted(found, key=lambda contender: -contender.evidence):
         if all(differ(contender, other, model, views, apart_deg) for other in kept):
             kept.append(contender)
     return kept

@@ -10,23 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 import solvers
-from rsa.arrays import Floats, inside_image, lengths, robust_sd
-from rsa.geometry.camera import pixel_size_mm
-from rsa.geometry.rigid import Rigid
-from rsa.implants.edges import EdgeFinder
+from rsa.arrays import Floats, Mask, lengths, robust_sd
+from rsa.geometry.camera import pixel_size_mm, projection_jacobian
+from rsa.geometry.rigid import Rigid, motion_jacobian
+from rsa.implants.edges import EdgeFinder, Edges
 from rsa.implants.mismatch import SCALE_PER_SD, Contour, Mismatch, residuals_px
 from rsa.implants.model import Model
-from rsa.implants.silhouette import Outline, covers, trace_outline
+from rsa.implants.silhouette import Occluder, Outline, covers, trace_outline
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
-
-Occluder = tuple[Model, Rigid]
 
 # Distances along the normal in which to seek an edge, in model radii, as a rough pose settles.
 _APPROACH_REACHES = (0.05, 0.05, 0.035, 0.035, 0.025, 0.025, 0.018, 0.018, 0.012, 0.012)
 _APPROACH_POINTS_PER_RADIUS = 30
 _RESTING_REACHES = 0.03  # after so small a step, the next ones at about this reach are skipped
-_SIGMA_PX = 1.0
 _SIGMA_RADII = 1 / 400  # in very fine images, edges are many pixels wide
 _FINAL_REACH_SIGMAS = 3.0
 _FINAL_SPACING_SIGMAS = 1.5
@@ -36,42 +33,92 @@ _LEAST_SCALE_PX = 0.05
 _MAX_EVALUATIONS = 3000
 _MAX_INSET_MM = 0.3
 _SUPPORT_MM = 0.12  # about what castings differ from their drawings
-_LEAST_SUPPORT_PX = 0.5
+_TOLERANCE_WIDTHS = 0.35  # of an edge's blur: how far its steepest slope wanders with the metal's thickness
+_NOISIEST_SIGMAS, _SMOOTHING_STEP, _MOST_SMOOTHING_MM = 0.35, 1.5, 0.9
+_BURIED_WITHIN_MM = np.linspace(0.8, 4, 4)  # further than a mesh of the next size lies inside its implant
+_BURIED_CONTRAST = 0.6
+_INSET_SD_TOLERANCES, _INDEPENDENT_STRETCHES = 1.0, 30
 _NEAR_TOLERANCES = 3.0
 MIN_POINTS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """What the images show of a model at one pose. The counts of outline points are per view."""
+    """What the images show of a model at one pose. The counts of outline points are per view.
+
+    Of the `total`, the `visible` are in the field and clear of other components. Of those, the `buried` have no edge
+    and lie in other metal, as a stem's head does in a cup.
+    """
 
     cage_from_model: Rigid
     contours: tuple[Contour, ...]
     residuals_px: tuple[Floats, ...]
     visible: tuple[int, ...]
     total: tuple[int, ...]
+    buried: tuple[int, ...]
 
     @property
     def all_residuals_px(self) -> Floats:
         return np.concatenate(self.residuals_px)
 
+    @property
+    def judged(self) -> int:
+        """The number of outline points at which an edge should show."""
+        return sum(self.visible) - sum(self.buried)
+
+
+@dataclass(frozen=True)
+class Acuity:
+    """How finely edges are sought: the least smoothing, and the least miss that counts against a pose."""
+
+    sigma_px: float = 1.0
+    tolerance_px: float = 0.5
+
+
+SHARP = Acuity()
+
 
 class ContourFit:
     """Fits of one model near one place in the images."""
 
-    def __init__(self, model: Model, views: Sequence[View], near: Rigid) -> None:
+    def __init__(self, model: Model, views: Sequence[View], near: Rigid, acuity: Acuity = SHARP) -> None:
         self._model, self._views, self._round_axes = model, views, symmetry_of(model).axes
-        self.cameras = [view.camera for view in views]
+        self.cameras, self.acuity = [view.camera for view in views], acuity
         centre_mm = near.apply(model.centre_mm)
         self.pixel_mm = float(np.mean([pixel_size_mm(view.camera, centre_mm) for view in views]))
-        self._tolerance_px = max(_SUPPORT_MM / self.pixel_mm, _LEAST_SUPPORT_PX)
+        self._tolerance_px = max(_SUPPORT_MM / self.pixel_mm, acuity.tolerance_px)
         self._centre_mm = centre_mm
         self._radius_px = model.radius_mm / self.pixel_mm
-        self.sigma_px = max(_SIGMA_PX, _SIGMA_RADII * self._radius_px)
+        self.sigma_px = max(acuity.sigma_px, _SIGMA_RADII * self._radius_px)
         self._finders = [
             EdgeFinder(view.image, view.camera.project(centre_mm), 1.4 * self._radius_px, self.sigma_px)
             for view in views
         ]
+
+    def suited(self, pose: Rigid) -> "ContourFit":
+        """With as much smoothing as the noise calls for, and as much tolerance as the blur, at a roughly right pose."""
+        sd_px, widths_px = np.hstack(
+            [
+                np.array([edges.sd_px, edges.widths_px])[:, edges.found]
+                for view, finder in zip(self._views, self._finders, strict=True)
+                for whole in [
+                    trace_outline(self._model, pose, view.camera, self._radius_px / _APPROACH_POINTS_PER_RADIUS)
+                ]
+                for edges in [finder.find(whole.where(view.shows(whole.points_px)), self._reach_px(0.02))]
+            ]
+        )
+        if len(sd_px) < MIN_POINTS:
+            return self
+        smoother = Acuity(_SMOOTHING_STEP * self.sigma_px)
+        if (
+            np.median(sd_px) > _NOISIEST_SIGMAS * self.sigma_px
+            and smoother.sigma_px * self.pixel_mm < _MOST_SMOOTHING_MM
+        ):
+            return ContourFit(self._model, self._views, pose, smoother).suited(pose)
+        fit, tolerance_px = copy(self), _TOLERANCE_WIDTHS * float(np.median(widths_px))
+        fit.acuity = Acuity(self.acuity.sigma_px, max(tolerance_px, self.acuity.tolerance_px))
+        fit._tolerance_px = max(tolerance_px, self._tolerance_px)
+        return fit
 
     def for_mirrored(self, mirrored: Model) -> "ContourFit":
         """On the same smoothed regions."""
@@ -88,6 +135,15 @@ class ContourFit:
     def support(self, seen: Observation) -> float:
         """The number of outline points that have their edge where it should be, counting near misses in part."""
         return float(self.closeness(seen.all_residuals_px - self.inset_px(seen)).sum())
+
+    def significance(self, seen: Observation) -> float:
+        """What a share of this outline is worth as evidence, up to a factor.
+
+        That grows with the root of its length on the model. A nearer model has more pixels too, but they add
+        less, since one straight edge of a table meets a long stretch as easily as a short one.
+        """
+        length_mm = sum(seen.total) * _FINAL_SPACING_SIGMAS * self.sigma_px * self.pixel_mm
+        return float(np.sqrt(max(length_mm, 1)) * self.pixel_mm**-0.2)
 
     def closeness(self, misses_px: Floats) -> Floats:
         closeness: Floats = np.exp(-0.5 * np.square(misses_px / self._tolerance_px))
@@ -155,11 +211,48 @@ class ContourFit:
         )
 
     def inset_px(self, seen: Observation) -> float:
-        """How far inside the outline the steepest slope lies. One view cannot tell that from depth."""
-        if len(self._views) == 1 or not len(seen.all_residuals_px):
+        """How far inside the outline the steepest slope lies."""
+        if len(seen.all_residuals_px) < MIN_POINTS:
             return 0.0
+        if len(self._views) == 1:
+            return float(np.clip(self._inset_in_one_view_px(seen), 0, self.acuity.tolerance_px))
         limit_px = min(_MAX_INSET_MM / self.pixel_mm, 2 * self.sigma_px)
         return float(np.clip(np.median(seen.all_residuals_px), -limit_px, limit_px))
+
+    def _inset_in_one_view_px(self, seen: Observation) -> float:
+        """An inset narrows a shape and depth shrinks it. Only a slender one tells them apart, so there is a prior."""
+        (contour,), (camera,), residuals_px = seen.contours, self.cameras, seen.all_residuals_px
+        offsets_mm = (contour.model_points_mm - self._model.centre_mm) @ seen.cage_from_model.rotation.T
+        per_mm = contour.normals[:, None] @ projection_jacobian(
+            camera, seen.cage_from_model.apply(contour.model_points_mm)
+        )
+        rows = np.column_stack([np.ones(len(offsets_mm)), (per_mm @ motion_jacobian(offsets_mm))[:, 0]])
+        left_px = residuals_px - np.median(residuals_px)
+        for _ in range(3):
+            spread_px = robust_sd(left_px) + _LEAST_SCALE_PX
+            weights = 1 / (1 + np.square(left_px / (SCALE_PER_SD * spread_px)))
+            weighted = rows.T * weights * (_INDEPENDENT_STRETCHES / weights.sum() / spread_px**2)
+            prior = np.diag([(_INSET_SD_TOLERANCES * self.acuity.tolerance_px) ** -2, *[1e-4] * 3, *[1.0] * 3])
+            step = np.linalg.solve(weighted @ rows + prior, weighted @ residuals_px)
+            left_px = residuals_px - rows @ step
+        return float(step[0])
+
+    def unburied(self, view: int, outline: Outline) -> Outline:
+        """The part of an outline in one view that does not lie in other metal."""
+        finder = self._finders[view]
+        return outline.where(~self._buried(finder, outline, finder.find(outline, _FINAL_REACH_SIGMAS * self.sigma_px)))
+
+    def _buried(self, finder: EdgeFinder, outline: Outline, edges: Edges) -> Mask:
+        """Points with no edge of their own, and with something as dense as the implant just outside."""
+        if edges.found.sum() < MIN_POINTS:
+            return np.zeros(len(edges.found), bool)
+        off_px = np.abs(edges.offsets_px - np.median(edges.offsets_px[edges.found]))
+        on_edge = edges.found & (off_px <= max(2 * self._tolerance_px, off_px[edges.found].min()))
+        outside = finder.greys(outline, _BURIED_WITHIN_MM / self.pixel_mm).min(1)
+        inside = finder.greys(outline, -_BURIED_WITHIN_MM / self.pixel_mm).max(1)
+        dense = np.median(outside[on_edge]) + _BURIED_CONTRAST * np.median((inside - outside)[on_edge])
+        buried: Mask = ~on_edge & (outside > dense)
+        return buried
 
     def _reach_px(self, radii: float) -> float:
         return max(radii * self._radius_px, _FINAL_REACH_SIGMAS * self.sigma_px)
@@ -167,25 +260,27 @@ class ContourFit:
     def _observe(
         self, pose: Rigid, spacing_px: float, reach_px: float, occluders: Sequence[Occluder], roughly: bool
     ) -> Observation:
-        contours, residuals, visible, total = [], [], [], []
+        contours, residuals, visible, total, buried = [], [], [], [], []
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = trace_outline(self._model, pose, view.camera, spacing_px)
             outline, unmasked = shown_outline(whole, view, reach_px + 2 * self.sigma_px, occluders)
             edges = finder.find(outline, reach_px, roughly)
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)
-            contours.append(Contour(*(column[edges.found] for column in columns)))
+            in_metal = np.zeros_like(edges.found) if roughly else self._buried(finder, outline, edges)
+            contours.append(Contour(*(column[edges.found & ~in_metal] for column in columns)))
+            buried.append(int(in_metal.sum()))
             residuals.append(residuals_px(contours[-1], pose, view.camera))
             visible.append(len(outline.normals))
             total.append(unmasked)
-        return Observation(pose, tuple(contours), tuple(residuals), tuple(visible), tuple(total))
+        return Observation(pose, tuple(contours), tuple(residuals), tuple(visible), tuple(total), tuple(buried))
 
 
 def shown_outline(outline: Outline, view: View, margin_px: float, occluders: Sequence[Occluder]) -> tuple[Outline, int]:
-    """The part that is clear of masks, other components and the image's border; and how many points no mask hides."""
+    """The part that is clear of masks, other components and the field's border; and how many points no mask hides."""
     for mask in view.masks:
         outline = outline.where(~mask.covers(outline.points_px))
-    shown = inside_image(outline.points_px, view.image.shape, margin_px)
+    shown = view.shows(outline.points_px, margin_px)
     for model, pose in occluders:
         probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
         shown &= ~covers(model, pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rsa.arrays import Floats, Mask, robust_sd
+from rsa.arrays import Floats, Mask
 from rsa.filters import bilinear, filtered, for_cubic_spline, gaussian_kernel
 from rsa.implants.silhouette import Outline
 
@@ -13,15 +13,21 @@ _STEPS_PER_SIGMA = 2
 _SLOPE_OVER_BACKGROUND = 2.5
 _WEAKEST_SHARE = 0.1  # of the typical slope along the outline
 _SPLINE_MARGIN_PX = 4
+_ROW_STEP, _BLOCK_PX = 6, 48
+_NORMAL_QUARTILE_SIZE = 0.319  # a quarter of normal variables are smaller than this
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """For each outline point: whether an edge was found, how far out along the normal, and its noise."""
+    """For each outline point: whether an edge was found, how far out along the normal, its noise, and its width.
+
+    The width is the standard deviation of its blur, with the finder's own smoothing.
+    """
 
     found: Mask
     offsets_px: Floats
     sd_px: Floats
+    widths_px: Floats
 
 
 class EdgeFinder:
@@ -34,9 +40,14 @@ class EdgeFinder:
         region = image[self._corner_px[1] : far_px[1], self._corner_px[0] : far_px[0]]
         self.sigma_px = sigma_px
         self._spline = filtered(region, for_cubic_spline(gaussian_kernel(sigma_px)))
-        # The smoothed greys of every ninth row, from the spline's coefficients.
-        rows = (self._spline[:-2:9] + 4 * self._spline[1:-1:9] + self._spline[2::9]) / 6
-        self._background_slope = robust_sd(np.diff(rows[:, :-2] + 4 * rows[:, 1:-1] + rows[:, 2:], axis=1)) / 6
+        # The smoothed greys of some of the rows, from the spline's coefficients.
+        rows = (self._spline[:-2:_ROW_STEP] + 4 * self._spline[1:-1:_ROW_STEP] + self._spline[2::_ROW_STEP]) / 6
+        self._noise_slopes = _noise_by_block(np.diff(rows[:, :-2] + 4 * rows[:, 1:-1] + rows[:, 2:], axis=1) / 6)
+
+    def greys(self, outline: Outline, distances_px: Floats) -> Floats:
+        """(points, distances): the smoothed greys at these distances out of the outline."""
+        x_px, y_px = (outline.points_px - self._corner_px).T[..., None] + distances_px * outline.normals.T[..., None]
+        return bilinear(self._spline, x_px, y_px)
 
     def find(self, outline: Outline, reach_px: float, roughly: bool = False) -> Edges:
         step_px = self.sigma_px if roughly else self.sigma_px / _STEPS_PER_SIGMA
@@ -56,9 +67,23 @@ class EdgeFinder:
         slope, bend = crests[chosen], (2 * middle - before - after)[chosen]
 
         typical = float(np.median(slope)) if len(slope) else 0.0
-        found = slope > max(_SLOPE_OVER_BACKGROUND * self._background_slope, _WEAKEST_SHARE * typical)
+        noise = bilinear(self._noise_slopes, *((outline.points_px - self._corner_px) / _BLOCK_PX - 0.5).T)
+        found = slope > np.maximum(_SLOPE_OVER_BACKGROUND * noise, _WEAKEST_SHARE * typical)
         bend = np.where(found, bend, 1.0)
         offsets_px = along_px[best] + step_px * (after - before)[chosen] / (2 * bend)
         # Noise moves a crest by the noise of the slope's own slope, over the crest's curvature.
-        sd_px = self._background_slope * np.sqrt(1.5) / self.sigma_px * step_px**2 / bend
-        return Edges(found, offsets_px, sd_px)
+        sd_px = noise * np.sqrt(1.5) / self.sigma_px * step_px**2 / bend
+        return Edges(found, offsets_px, sd_px, step_px * np.sqrt(slope / bend))
+
+
+def _noise_by_block(slopes: Floats) -> Floats:
+    """The robust standard deviation of slopes in square blocks. Noise grows many times over from air to metal."""
+    height = _BLOCK_PX // _ROW_STEP
+    rows, columns = (max(-(-length // side), 2) for length, side in zip(slopes.shape, (height, _BLOCK_PX), strict=True))
+    padding = (0, rows * height - slopes.shape[0]), (0, columns * _BLOCK_PX - slopes.shape[1])
+    blocks = np.pad(slopes, padding, "symmetric").reshape(rows, height, columns, _BLOCK_PX).swapaxes(1, 2)
+    blocks = blocks.reshape(rows, columns, -1)
+    # A block with an edge in it has many steep slopes, so only the flattest quarter is trusted.
+    sizes = np.sort(np.abs(blocks - np.median(blocks, axis=-1, keepdims=True)))
+    noise: Floats = sizes[..., sizes.shape[-1] // 4] / _NORMAL_QUARTILE_SIZE
+    return np.maximum(noise, 0.3 * np.median(noise) + 1e-12)

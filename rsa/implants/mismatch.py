@@ -90,12 +90,19 @@ class Mismatch:
     def reweighted_minimum(self, rounds: int = 4) -> Floats:
         """A quick approach to the minimum by reweighted least squares, for weighing rival poses."""
         rows, parameters = self.jacobian @ self._motion_from_parameters, np.zeros(6)
+        lowest = self(parameters)
         for _ in range(rounds):
             weighted = rows.T * self.weights(parameters)
             step = np.linalg.solve(
                 weighted @ rows + 1e-3 * len(rows) * np.eye(6), weighted @ self.residuals_px(parameters)
             )
-            parameters = parameters - step
+            # A flat part that tilts out of the image's plane shortens either way, so a linear step can be far too long.
+            for share in (1, 0.5, 0.2, 0.05):
+                if (value := self(parameters - share * step)) <= lowest:
+                    parameters, lowest = parameters - share * step, value
+                    break
+            else:
+                break
         return parameters
 
     def motion(self, parameters: Floats) -> Floats:

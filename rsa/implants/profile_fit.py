@@ -1,18 +1,20 @@
 """Refine a fitted pose on edges that are found by their predicted profiles, where the images bear those out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from rsa.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.rigid import Rigid
-from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation, Occluder, minimise, shown_outline
+from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation, minimise, shown_outline
 from rsa.implants.edge_profiles import Imaging, edge_shifts, first_guess, fit_imaging
 from rsa.implants.gain import greys_per_log_exposure
 from rsa.implants.mismatch import Contour, residuals_px
 from rsa.implants.model import Model
 from rsa.implants.profile_samples import INSIDE, profiles_of
-from rsa.implants.silhouette import trace_outline
+from rsa.implants.silhouette import Occluder, Outline, trace_outline
+from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
 # Path lengths change with the pose, so the fit repeats on every fourth line until it rests, and then takes all.
@@ -33,10 +35,19 @@ def by_profiles(
     others: Sequence[Occluder],
     solver: str | None,
 ) -> Observation | None:
-    """None for an open mesh, greys that do not follow the prediction, or edges that agree less than before."""
-    if not model.is_closed:
+    """None for an open mesh, greys that do not follow the prediction, or edges that agree less than before.
+
+    None for a round part too: it looks alike at every visit, so the bias of its steepest slopes cancels.
+    """
+    if not model.is_closed or len(symmetry_of(model).axes):
         return None
-    pose, edges = plain.cage_from_model, [_ViewEdges(model, view, fit.sigma_px, others) for view in views]
+    pose, edges = (
+        plain.cage_from_model,
+        [
+            _ViewEdges(model, view, fit.sigma_px, others, partial(fit.unburied, index))
+            for index, view in enumerate(views)
+        ],
+    )
 
     def observe(lines: int) -> Observation:
         return _observation(pose, [view.contour(pose, lines) for view in edges], views, plain)
@@ -69,14 +80,22 @@ class _Unexplained(Exception):
 class _ViewEdges:
     """One view's edges at any pose. What is known of the view's imaging improves with each coarse look."""
 
-    def __init__(self, model: Model, view: View, unit_px: float, others: Sequence[Occluder]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        view: View,
+        unit_px: float,
+        others: Sequence[Occluder],
+        unburied: Callable[[Outline], Outline],
+    ) -> None:
+        self._unburied = unburied
         self._model, self._view, self._unit_px, self._others = model, view, unit_px, others
         self._imaging: Imaging | None = None
 
     def contour(self, pose: Rigid, lines: int) -> Contour:
         view, unit_px = self._view, self._unit_px
         whole = trace_outline(self._model, pose, view.camera, round(lines * unit_px), phase=0)
-        outline = shown_outline(whole, view, (INSIDE + 1) * unit_px, self._others)[0]
+        outline = self._unburied(shown_outline(whole, view, (INSIDE + 1) * unit_px, self._others)[0])
         if len(outline.normals) < MIN_POINTS:
             raise _Unexplained
         profiles = profiles_of(self._model, pose, view, outline, unit_px)
@@ -103,7 +122,7 @@ def _gain_around(image: Floats, outline_px: Floats) -> float | None:
 
 def _observation(pose: Rigid, contours: Sequence[Contour], views: Sequence[View], plain: Observation) -> Observation:
     residuals = tuple(residuals_px(contour, pose, view.camera) for contour, view in zip(contours, views, strict=True))
-    return Observation(pose, tuple(contours), residuals, plain.visible, plain.total)
+    return Observation(pose, tuple(contours), residuals, plain.visible, plain.total, plain.buried)
 
 
 def _spread_px(seen: Observation) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from rsa.arrays import Floats, rms
 from rsa.findings import Finding, Severity, Status, status_of
 from rsa.geometry.rigid import Rigid
-from rsa.implants.choice import Contender, best_support, contenders, differ, drawn_in, refined
-from rsa.implants.contour_fit import MIN_POINTS, Observation, Occluder
+from rsa.implants.choice import Contender, best_agreement, best_support, contenders, differ, drawn_in, is_clear, refined
+from rsa.implants.contour_fit import MIN_POINTS, Observation
 from rsa.implants.joint import knee_aligned
 from rsa.implants.mismatch import Contour
 from rsa.implants.mix_ups import MIX_UP_CODES, likely_mix_up
 from rsa.implants.model import Model
 from rsa.implants.precision import error_fields, pose_covariance
 from rsa.implants.profile_fit import by_profiles
+from rsa.implants.silhouette import Occluder
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
@@ -73,26 +74,25 @@ def lies_on_its_edges(fit: ImplantFit) -> bool:
 
 def fit_implants(
     models: Mapping[str, Model],
-    views: Sequence[View],
+    readings: Sequence[Callable[[], Sequence[View]]],
     solver: str | None,
-    flips: Sequence[Sequence[bool]],
     beads_mm: Floats | None = None,
-) -> tuple[list[ImplantFit], Sequence[bool]]:
-    """The fits, and the one of `flips` that they were made with.
+) -> tuple[list[ImplantFit], int]:
+    """The fits, and the index of the reading that they were made with.
 
-    `flips` lists the sets of views that may need inverting to make metal bright, the likeliest first.
+    Each of `readings` gives the views under one guess of which way the greys run, the likeliest first.
     `beads_mm` are the patient's, around which the search begins.
     """
-    flip, ranked = _settle_polarity(models, views, flips, beads_mm)
-    placed = [name for name in models if best_support(ranked[name]) >= _GOOD_SUPPORT]
+    reading, views, ranked = _settle_polarity(models, readings, beads_mm)
+    placed = [name for name in models if best_agreement(ranked[name]) >= _GOOD_SUPPORT]
     if len(views) == 1:
         ranked |= knee_aligned({name: ranked[name] for name in placed}, models)
-    fits, upright = [], _flipped(views, flip)
+    fits = []
     for name, model in models.items():
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
-        mix_up = partial(likely_mix_up, model, upright, ranked[name])
-        fits.append(_fit(name, model, upright, ranked[name], others, solver, mix_up))
-    return fits, flip
+        mix_up = partial(likely_mix_up, model, views, ranked[name])
+        fits.append(_fit(name, model, views, ranked[name], others, solver, mix_up))
+    return fits, reading
 
 
 def refit(
@@ -113,26 +113,27 @@ def refit(
     return _fit(before.name, before.model, views, [best, *rivals], others, solver, mix_up)
 
 
-def _flipped(views: Sequence[View], flip: Sequence[bool]) -> list[View]:
-    return [view.inverted() if invert else view for view, invert in zip(views, flip, strict=True)]
-
-
 def _settle_polarity(
-    models: Mapping[str, Model], views: Sequence[View], flips: Sequence[Sequence[bool]], beads_mm: Floats | None
-) -> tuple[Sequence[bool], dict[str, list[Contender]]]:
-    """The first flip under which a model is found well settles it for all."""
+    models: Mapping[str, Model], readings: Sequence[Callable[[], Sequence[View]]], beads_mm: Floats | None
+) -> tuple[int, Sequence[View], dict[str, list[Contender]]]:
+    """The reading under which a model fits best settles it for all. Only a clear fit spares trying the next."""
+    views = cache(lambda reading: readings[reading]())
     tried: dict[tuple[int, str], list[Contender]] = {}
-
-    def search(flip: int, name: str) -> list[Contender]:
-        if (flip, name) not in tried:
-            tried[flip, name] = contenders(models[name], _flipped(views, flips[flip]), beads_mm)
-        return tried[flip, name]
-
-    for name, flip in product(models, range(len(flips))):
-        if best_support(search(flip, name)) >= _GOOD_SUPPORT:
+    for name, reading in product(models, range(len(readings))):
+        # The last two readings of a pair take its images to be stored unlike, which is rare.
+        if reading >= 2 and max(map(best_agreement, tried.values())) >= _GOOD_SUPPORT:
             break
-    flip = max(tried, key=lambda key: best_support(tried[key]), default=(0, ""))[0]
-    return flips[flip], {name: search(flip, name) for name in models}
+        tried[reading, name] = contenders(models[name], views(reading), beads_mm)
+        if is_clear(tried[reading, name]):
+            break
+    reading, first = max(tried, key=lambda key: tried[key][0].evidence if tried[key] else 0, default=(0, ""))
+    ranked = {name: tried[reading, name] for name in models if (reading, name) in tried}
+    # A component that is found explains its own edges, on which another would otherwise be laid.
+    for name in models:
+        placed = [(models[n], ranked[n][0].cage_from_model) for n in ranked if n != name and is_clear(ranked[n])]
+        if name not in ranked or (placed and name != first and not is_clear(ranked[name])):
+            ranked[name] = contenders(models[name], views(reading), beads_mm, placed)
+    return reading, views(reading), {name: ranked[name] for name in models}
 
 
 def _fit(
@@ -197,13 +198,13 @@ def _one_view_note(covariance: Floats) -> dict[str, str]:
 
 def _outline_doubts(model: Model, seen: Observation, supported_points: float) -> dict[str, str]:
     doubts = {}
-    visible_share = float(np.min(np.divide(seen.visible, seen.total)))
+    visible_share = float(np.min(np.subtract(seen.visible, seen.buried) / np.maximum(seen.total, 1)))
     if visible_share < _GOOD_VISIBLE_SHARE:
         doubts["implant-hidden"] = (
             f"Only {visible_share:.0%} of the outline shows in one view; the rest is outside the image or "
             "behind another component. Check the overlay."
         )
-    edge_share, support = len(seen.all_residuals_px) / sum(seen.visible), supported_points / sum(seen.visible)
+    edge_share, support = len(seen.all_residuals_px) / seen.judged, supported_points / seen.judged
     least_edge_share = _ROUND_GOOD_EDGE_SHARE if len(symmetry_of(model).axes) else _GOOD_EDGE_SHARE
     if edge_share < least_edge_share or support < _GOOD_SUPPORT:
         doubts["contour-mismatch"] = (
@@ -229,7 +230,8 @@ def _rival_doubts(model: Model, ranked: Sequence[Contender]) -> dict[str, str]:
 def _fits_as_well(model: Model, rival: Contender, best: Contender) -> bool:
     # A cup's dome fits however the cup is tilted, so only the rim can tell.
     ratio = _ROUND_RIVAL_SUPPORT_RATIO if len(symmetry_of(model).axes) else _RIVAL_SUPPORT_RATIO
-    if rival.support < ratio * best.support or _misses_far_more(rival.support, best.support):
+    support = rival.support_beside(best)
+    if support < ratio * best.support or _misses_far_more(support, best.support):
         return False
     if len(best.fit.cameras) == 1 or not rival.fit.reaches(rival.cage_from_model):
         return True

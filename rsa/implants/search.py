@@ -14,20 +14,26 @@ from scipy import ndimage
 from rsa.arrays import Floats, Mask, inside_image, lengths, unit
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm, projection_jacobian
 from rsa.geometry.rigid import Rigid
-from rsa.implants.candidates import Candidates, attract, project_candidates, spin
+from rsa.implants.candidates import Candidates, attract, project_candidates, shake, spin
 from rsa.implants.edge_map import FULL_RESPONSE, EdgeMap, Responses
 from rsa.implants.model import Model
+from rsa.implants.silhouette import Occluder
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.templates import CELLS_PER_RADIUS, POINTS, TILE_CELLS, Templates
 from rsa.implants.view import View
 from rsa.implants.viewpoints import sample_viewpoints
 
 _DEPTH_RATIO = 1.2
-# The model's diameter over the image's side. Two views bound the depth themselves, so they can look further.
-_SMALLEST_IN_STEREO, _SMALLEST_IN_ONE_VIEW, _LARGEST = 0.04, 0.12, 1.0
+# A patient lies between tube and detector. No detector's shorter side is over 430 mm, so neither is the image's at
+# the patient's depth, even with a blank border. And no room puts the patient nearer to the focus, or further.
+_WIDEST_FIELD_MM = 480.0
+_NEAREST_MM, _FURTHEST_MM = 450.0, 3000.0
+_LARGEST = 1.2  # the model's diameter over the image's longer side
 _UNSEEN = 0.2  # what outline beyond the image scores: more than a miss, less than a match
 _EDGE_CELLS_PER_RADIUS = 72
 _DEPTH_STEPS = 71
+_WORTH_PER_NEARNESS = 0.1
+_BANDS, _BAND_RATIO = 6, 1.08
 _AROUND_BEADS_RADII = 1.3
 _PLACES, _PLACE_SCORE = 6, 0.8
 
@@ -45,11 +51,13 @@ class Effort:
 
 QUICK = Effort(1, 0.15, 600, ((4, 300, 42, 4), (2, 60, 64, 4), (1, 12, 96, 4)), 2)
 THOROUGH = Effort(2, 1.0, 1500, ((4, 900, 42, 4), (2, 200, 64, 4), (1, 40, 96, 5)), 3)
+# At the coarsest cells a head is drawn onto its cup, by a change of depth that only a second view would forbid.
+ONE_VIEW = Effort(1, 1.0, 1500, ((2, 1200, 42, 5), (2, 250, 64, 3), (1, 60, 96, 5)), 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A pose good to about a degree, and the share of its outline that lies on clear edges."""
+    """A pose good to about a degree, and a score for the clear edges under its outline."""
 
     cage_from_model: Rigid
     score: float
@@ -58,12 +66,15 @@ class Proposal:
 class PoseSearch:
     """The search for one model in one examination: everywhere, or only around the patient's beads."""
 
-    def __init__(self, model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> None:
+    def __init__(
+        self, model: Model, views: Sequence[View], beads_mm: Floats | None = None, placed: Sequence[Occluder] = ()
+    ) -> None:
+        """The edges of other components that are `placed` already are no evidence for this one."""
         views = [view.cropped() for view in views]
         self._model, self._views = model, views
         self._viewpoints = sample_viewpoints(model)
         self._templates = Templates(self._viewpoints, model.radius_mm)
-        self._edge_map = cache(lambda index, binning: EdgeMap(views[index].image, binning))
+        self._edge_map = cache(lambda index, binning: EdgeMap(views[index], binning, placed))
         self._ladders = [
             self._depth_ladder(index) if beads_mm is None else self._around(index, beads_mm)
             for index in range(len(views))
@@ -81,7 +92,16 @@ class PoseSearch:
         found = self._refine(Candidates.joined(rungs).best(4 * effort.stages[0][1]), effort)
         # A nearly round part fits fairly well at many turns, and the templates may have missed the best.
         spun = self._refine(spin(self._distinct(found, effort.spun, 20.0), self._model.principal_axes), effort)
-        best = self._distinct(Candidates.joined([found, spun]), count, 6.0)
+        found = Candidates.joined([found, spun])
+        if len(self._views) == 1:
+            # Coarse edges can lead all poses to one wrong depth, and no second view brings them back.
+            shaken = shake(self._distinct(found, effort.spun, 30.0), self._views[0].camera.focus_mm)
+            for coarseness, _, points, steps in effort.stages[1:]:
+                shaken = Candidates.joined(
+                    [self._attract(g, coarseness, points, steps) for g in self._by_depth(shaken)]
+                )
+            found = Candidates.joined([found, shaken])
+        best = self._distinct(found, count, 6.0)
         return [
             Proposal(Rigid(rotation, centre_mm - rotation @ self._model.centre_mm), float(score))
             for rotation, centre_mm, score in zip(best.rotations, best.centres_mm, best.scores, strict=True)
@@ -104,10 +124,15 @@ class PoseSearch:
         views = [(view.camera, self._responses(i, centre_mm, cells_per_radius)) for i, view in enumerate(self._views)]
         for _ in range(steps):
             candidates = attract(candidates, self._viewpoints, views, points)
-        # A model that has shrunk into the distance lies on any speck.
-        depths = depths_mm(self._views[0].camera, candidates.centres_mm)
-        furthest_mm = _DEPTH_RATIO * max(depth_mm for ladder in self._ladders for depth_mm, _ in ladder)
-        return replace(candidates, scores=candidates.scores * (depths < furthest_mm))
+        return self._weighed(candidates)
+
+    def _weighed(self, candidates: Candidates) -> Candidates:
+        """A model that has shrunk into the distance lies on any speck, and beyond the ladder there is no patient."""
+        rungs_mm = [depth_mm for ladder in self._ladders for depth_mm, _ in ladder]
+        depths = np.maximum(depths_mm(self._views[0].camera, candidates.centres_mm), 1)
+        possible = (depths > min(rungs_mm) / _DEPTH_RATIO) & (depths < max(rungs_mm) * _DEPTH_RATIO)
+        worth = (min(rungs_mm) / depths) ** _WORTH_PER_NEARNESS * possible
+        return replace(candidates, scores=candidates.scores * worth)
 
     def _distinct(self, candidates: Candidates, count: int, apart_deg: float) -> Candidates:
         """The best, and a few at other places: many wrong poses on one dense object can crowd out a faint implant."""
@@ -121,6 +146,13 @@ class PoseSearch:
             here = candidates.take(np.flatnonzero(lengths(centres_px - place_px) < radius_px / 2))
             here = here.distinct(-(-count // _PLACES // 2), camera, apart_px, apart_deg, symmetry)
             parts.append(here.take(np.flatnonzero(here.scores < kept.scores[-1])))
+        if len(self._views) == 1:
+            # A nearer, tilted pose casts much the same shadow, and coarse edges cannot tell which is right.
+            bands = np.rint(np.log(np.maximum(depths_mm(camera, candidates.centres_mm), 1)) / np.log(_BAND_RATIO))
+            for band in list(dict.fromkeys(bands[np.argsort(-candidates.scores, kind="stable")]))[:_BANDS]:
+                here = candidates.take(np.flatnonzero(bands == band))
+                here = here.distinct(-(-count // _BANDS), camera, apart_px, apart_deg, symmetry)
+                parts.append(here.take(np.flatnonzero(~np.isin(here.scores, kept.scores))))
         return Candidates.joined(parts)
 
     def _radius_px(self, index: int, point_mm: Floats) -> float:
@@ -143,10 +175,11 @@ class PoseSearch:
     def _depth_ladder(self, index: int) -> list[tuple[float, Mask]]:
         """Depths at which to look in one view, each with the tiles that the other view sees too."""
         view = self._views[index]
-        smallest = _SMALLEST_IN_ONE_VIEW if len(self._views) == 1 else _SMALLEST_IN_STEREO
-        depth_mm = 2 * self._radius_px(index, _on_axis(view, 1.0)) / (_LARGEST * max(view.image.shape))
-        ladder = []
-        for _ in range(int(np.log(_LARGEST / smallest) / np.log(_DEPTH_RATIO)) + 1):
+        pixel_at_1_mm = pixel_size_mm(view.camera, _on_axis(view, 1.0))
+        furthest_mm = _WIDEST_FIELD_MM / (min(view.image.shape) * pixel_at_1_mm)
+        filling_mm = 2 * self._model.radius_mm / (_LARGEST * max(view.image.shape) * pixel_at_1_mm)
+        depth_mm, ladder = max(filling_mm, _NEAREST_MM, 3 * self._model.radius_mm), []
+        while depth_mm < min(furthest_mm, _FURTHEST_MM) * np.sqrt(_DEPTH_RATIO):
             centres_px, tile_px = self._tiles_px(index, depth_mm)
             tiles = np.ones(centres_px.shape[:2], dtype=bool)
             for other in self._views[:index] + self._views[index + 1 :]:
@@ -154,7 +187,7 @@ class PoseSearch:
                 points_mm = _at_depth(view.camera, centres_px, depth_mm * steps)
                 seen = inside_image(other.camera.project(points_mm), other.image.shape, -tile_px / 2)
                 tiles &= (seen & (depths_mm(other.camera, points_mm) > depth_mm / 3)).any(0)
-            if tiles.any() and depth_mm > 3 * self._model.radius_mm:
+            if tiles.any():
                 ladder.append((depth_mm, tiles))
             depth_mm *= _DEPTH_RATIO
         return ladder
@@ -184,7 +217,7 @@ class PoseSearch:
         centres_mm = _at_depth(view.camera, (matches.cells - 0.5) * responses.cell_px, depth_mm)
         rotations = _cage_from_view(view.camera, centres_mm) @ matches.view_from_model
         candidates = Candidates(rotations, centres_mm, matches.scores)
-        return candidates if len(self._views) == 1 else self._check(candidates, index)
+        return self._weighed(candidates if len(self._views) == 1 else self._check(candidates, index))
 
     def _check(self, candidates: Candidates, index: int) -> Candidates:
         """Slide each candidate along its ray to where the other view agrees most."""
@@ -197,7 +230,7 @@ class PoseSearch:
         x_px, y_px = np.moveaxis(projected.offsets_px, 1, 0).copy()
         # One depth at a time stays in the processor's cache.
         found = [responses.at(x_px + at_px[:, :1], y_px + at_px[:, 1:], facing).sum(-1) for at_px in centres_px]
-        scores = np.array(found) / (POINTS * FULL_RESPONSE)
+        scores = np.array(found) * projected.worth / (POINTS * FULL_RESPONSE)
         centres_mm = centres_mm[scores.argmax(0), np.arange(scores.shape[1])]
         return Candidates(candidates.rotations, centres_mm, (candidates.scores + scores.max(0)) / 2)
 

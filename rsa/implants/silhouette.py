@@ -14,6 +14,8 @@ from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.implants.model import Model
 
+Occluder = tuple[Model, Rigid]  # another component, and its pose
+
 _CRACK_PX = 0.25  # a narrower gap is a flaw of the mesh, and no image could show it
 _SCAN_PHASE = 0.3183  # keeps scan lines off the round coordinates where CAD vertices fall
 

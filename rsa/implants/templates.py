@@ -39,6 +39,7 @@ class Templates:
         frames = frames_along(sphere_directions(_DIRECTIONS))
         self._rotations = (Rotation.from_rotvec(turns).as_matrix()[:, None] @ frames).reshape(-1, 3, 3)
         nearest = viewpoints.nearest(self._rotations[:, 2])
+        self._worth = viewpoints.worth[nearest]
         onto_image = self._rotations[:, :2].astype(np.float32)
         offsets = onto_image @ viewpoints.offsets_mm[nearest, :, :POINTS] * (CELLS_PER_RADIUS / radius_mm)
         column, row = np.moveaxis(np.rint(offsets).astype(int) + CELLS_PER_RADIUS, 1, 0)
@@ -65,12 +66,13 @@ class Templates:
             tile_sums = _summed(features, self._first)
             rotations[index] = np.arange(count)
             if share < 1:
-                rotations[index] = np.argsort(~tile_sums.max(1), kind="stable")[:count]
+                rotations[index] = np.argsort((-self._worth * tile_sums.max(1)).astype(np.int16), kind="stable")[:count]
                 tile_sums = tile_sums.take(rotations[index], axis=0)
             tile_sums += _summed(features, self._rest.take(rotations[index], axis=1))
             places[index] = tile_sums.argmax(1)
             sums[index] = tile_sums[np.arange(count), places[index]]
-        best = np.argsort(-sums.ravel().astype(np.int16), kind="stable")[:keep]
+        sums = (sums * self._worth.take(rotations)).astype(np.int16)
+        best = np.argsort(-sums.ravel(), kind="stable")[:keep]
         cells = corners[best // count] + np.column_stack(np.divmod(places.take(best), TILE_CELLS))
         return Matches(
             self._rotations[rotations.take(best)], cells[:, ::-1] * 1.0, sums.take(best) / (_LEVELS * POINTS)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rsa.arrays import Floats, Mask, lengths
+from rsa.arrays import Floats, Mask, inside_image, lengths
 from rsa.geometry.camera import Camera
+from rsa.implants.field import Field, exposed_field
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +40,14 @@ class View:
     box_px: tuple[int, int, int, int] | None = None
     masks: tuple[Stroke, ...] = ()
 
-    def inverted(self) -> View:
-        return replace(self, image=-self.image)
+    @cached_property
+    def field(self) -> Field | None:
+        return exposed_field(self.image)
+
+    def shows(self, points_px: Floats, margin_px: float = 0.0) -> Mask:
+        """Which pixel positions lie at least a margin inside both the image and its exposed field."""
+        inside = inside_image(points_px, self.image.shape, margin_px)
+        return inside & (self.field.depths_px(points_px) >= margin_px) if self.field else inside
 
     def cropped(self) -> View:
         if self.box_px is None:

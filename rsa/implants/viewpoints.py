@@ -11,6 +11,9 @@ from rsa.geometry.rigid import Rigid
 from rsa.implants.model import Model
 from rsa.implants.silhouette import trace_outline
 
+# A match's significance grows with the root of its length. Chance earns about half of a score, so that grows less.
+_WORTH_PER_LENGTH = 0.25
+
 _DIRECTIONS = 260  # on a half sphere, 9 degrees apart; the other half sees the same outlines
 _POINTS = 96
 _RADIUS_PX = 60.0
@@ -21,12 +24,14 @@ _FAR_RADII = 1000.0
 class Viewpoints:
     """Outline points relative to the model's centre, and their outward normals, as (direction, axis, point).
 
-    The points are ordered so that the first few already spread over the whole outline.
+    The points are ordered so that the first few already spread over the whole outline. `worth` is what a match counts
+    for in each direction, up to 1: a short outline, as of a stem seen end on, fits many things by chance.
     """
 
     directions: Floats
     offsets_mm: Floats
     normals: Floats
+    worth: Floats
 
     def nearest(self, directions: Floats) -> Ints:
         nearest: Ints = np.abs(directions.astype(np.float32) @ self.directions.T).argmax(-1)
@@ -58,7 +63,9 @@ def sample_viewpoints(model: Model) -> Viewpoints:
     chosen = _farthest_first([np.hstack([one.points_px, 0.05 * _RADIUS_PX * one.normals]) for one in outlines])
     points_mm = np.array([one.model_points_mm[own] for one, own in zip(outlines, chosen, strict=True)])
     normals = np.array([one.normals[own] for one, own in zip(outlines, chosen, strict=True)])
-    tables = directions, (points_mm - model.centre_mm).mT, (normals @ frames[:, :2]).mT
+    counts = np.array([len(one.normals) for one in outlines])
+    worth = (counts / counts.max()) ** _WORTH_PER_LENGTH
+    tables = directions, (points_mm - model.centre_mm).mT, (normals @ frames[:, :2]).mT, worth
     return Viewpoints(*(np.ascontiguousarray(table, np.float32) for table in tables))
 
 

@@ -19,13 +19,23 @@ _LEAST_STEPS = 10
 
 
 def logarithmic_with_beads(image: Floats, method: CentreMethod) -> tuple[Floats, Detection]:
-    """The image, or its logarithm with the same polarity, and its beads. Without beads there is no telling."""
+    """The image, or its logarithm with the same polarity, and its beads. It takes beads to tell the polarity."""
     detection = find_beads(image, method)
-    sign = np.float32(1 if detection.metal_is_dark else -1)
-    if abs(detection.darkness) < _SURE_OF_POLARITY or not _grows_noisier(sign * image):
+    if abs(detection.darkness) < _SURE_OF_POLARITY or not is_linear(image, detection.metal_is_dark):
         return image, detection
     image = logarithm(image, detection.metal_is_dark)
     return image, find_beads(image, method)
+
+
+def is_linear(image: Floats, metal_is_dark: bool) -> bool:
+    """Whether the greys count photons, if they run this way."""
+    return _grows_noisier(image if metal_is_dark else -image)
+
+
+def metal_bright(image: Floats, metal_is_dark: bool, linear: bool) -> Floats:
+    """The greys in which implants are measured: logarithmic, and rising with attenuation."""
+    greys = logarithm(image, metal_is_dark) if linear else image
+    return -greys if metal_is_dark else greys
 
 
 def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
