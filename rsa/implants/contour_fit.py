@@ -37,6 +37,7 @@ _TOLERANCE_WIDTHS = 0.35  # of an edge's blur: how far its steepest slope wander
 _NOISIEST_SIGMAS, _SMOOTHING_STEP, _MOST_SMOOTHING_MM = 0.35, 1.5, 0.9
 _BURIED_WITHIN_MM = np.linspace(0.8, 4, 4)  # further than a mesh of the next size lies inside its implant
 _BURIED_CONTRAST = 0.6
+_MOST_BURIED = 0.25  # a head takes up to a quarter of its cup's outline, and the cup less of a stem's
 _INSET_SD_TOLERANCES, _INDEPENDENT_STRETCHES = 1.0, 30
 _NEAR_TOLERANCES = 3.0
 MIN_POINTS = 30
@@ -62,9 +63,9 @@ class Observation:
         return np.concatenate(self.residuals_px)
 
     @property
-    def judged(self) -> int:
-        """The number of outline points at which an edge should show."""
-        return sum(self.visible) - sum(self.buried)
+    def judged(self) -> float:
+        """The number of points at which an edge should show. A wrong pose can bury any share of itself in metal."""
+        return max(sum(self.visible) - sum(self.buried), (1 - _MOST_BURIED) * sum(self.visible))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from rsa.implants.symmetry import mirror_normal
 _TIED_SUPPORT = 0.1
 _PLATE_SHARE = 0.5  # of the surface faces one way or its opposite
 _NEIGHBOURS_RADII = 3.0
-_USUAL_VARUS = float(np.sin(np.radians(1.5)))
+_SUPPORT_PER_SQUARED_VARUS_DEG = 0.01  # set on six real single views of one knee
 
 
 def knee_aligned(ranked: Mapping[str, list[Contender]], models: Mapping[str, Model]) -> dict[str, list[Contender]]:
@@ -29,12 +29,13 @@ def knee_aligned(ranked: Mapping[str, list[Contender]], models: Mapping[str, Mod
     if share < _PLATE_SHARE:
         return {}
 
-    def implausibility(pair: Sequence[Contender]) -> tuple[bool, float, float]:
+    def implausibility(pair: Sequence[Contender]) -> tuple[bool, float]:
         first, second = (contender.cage_from_model for contender in pair)
         apart_mm = lengths(first.apply(models[femoral].centre_mm) - second.apply(models[tray].centre_mm))
         varus = (first.rotation @ mirror_normal(models[femoral])) @ (second.rotation @ plateau)
         too_far = bool(apart_mm > _NEIGHBOURS_RADII * models[femoral].radius_mm)
-        return too_far, max(abs(float(varus)), _USUAL_VARUS), -sum(contender.support for contender in pair)
+        cost = _SUPPORT_PER_SQUARED_VARUS_DEG * float(np.degrees(varus)) ** 2
+        return too_far, cost - sum(contender.support for contender in pair)
 
     best = min(product(_tied(ranked[femoral]), _tied(ranked[tray])), key=implausibility)
     return {
@@ -44,7 +45,9 @@ def knee_aligned(ranked: Mapping[str, list[Contender]], models: Mapping[str, Mod
 
 
 def _tied(ranked: Sequence[Contender]) -> list[Contender]:
-    return [contender for contender in ranked if contender.support > ranked[0].support - _TIED_SUPPORT]
+    return [
+        contender for contender in ranked if contender.support_beside(ranked[0]) > ranked[0].support - _TIED_SUPPORT
+    ]
 
 
 def _flat_side(model: Model) -> tuple[float, Floats]:

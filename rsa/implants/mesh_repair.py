@@ -1,4 +1,4 @@
-"""From any soup of triangles to a model: shared vertices, each face once, and the reference point."""
+"""From any soup of triangles to a model: shared vertices, each face once, no cracks, and the reference point."""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rsa.arrays import Floats, Ints, lengths
 from rsa.errors import InputError
+from rsa.implants.cracks import patches, with_seams_welded
 from rsa.implants.model import Model
 
 _SAME_VERTEX_DIGITS = 6
@@ -23,7 +24,7 @@ def model_from_triangles(vertices_mm: Floats, faces: Ints) -> Model:
     mesh.update_faces((mesh.faces != np.roll(mesh.faces, 1, axis=1)).all(1))
     if not _is_closed(mesh.faces):
         mesh.update_faces(mesh.unique_faces())
-        mesh.faces = _wound_alike(np.asarray(mesh.faces))
+        mesh.faces = _mended(np.asarray(mesh.vertices), _wound_alike(np.asarray(mesh.faces)))
     mesh.remove_unreferenced_vertices()
     if not len(mesh.faces) or not mesh.area > 0:
         raise InputError("the mesh has no surface.")
@@ -31,6 +32,17 @@ def model_from_triangles(vertices_mm: Floats, faces: Ints) -> Model:
         closed = _is_closed(mesh.faces) and abs(mesh.volume) > _FLAT * lengths(mesh.extents) ** 3
     centre_mm = mesh.center_mass if closed else mesh.centroid
     return Model(np.asarray(mesh.vertices) + origin_mm, np.array(mesh.faces), centre_mm + origin_mm)
+
+
+def _mended(vertices_mm: Floats, faces: Ints) -> Ints:
+    """Closed if its only holes are cracks, and else as it is."""
+    if _is_closed(faces):
+        return faces
+    welded = _wound_alike(with_seams_welded(vertices_mm, faces))
+    if not len(welded):
+        return faces
+    patched = np.vstack([welded, patches(vertices_mm, welded)])
+    return patched if _is_closed(patched) else faces
 
 
 def _edges(faces: Ints) -> tuple[Ints, Ints]:

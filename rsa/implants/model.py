@@ -8,10 +8,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from rsa.arrays import Floats, Ints, lengths
 
 _COARSE_CELLS_PER_RADIUS = 24
+_SAME_VERTEX_MM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,11 @@ class Model:
     def same_shape(self, other: Model) -> bool:
         """Whether both are one shape in one frame, to the rounding of a mesh file."""
         mine, theirs = (np.vstack([m.centre_mm, m.vertices_mm.min(0), m.vertices_mm.max(0)]) for m in (self, other))
-        return bool(np.abs(mine - theirs).max() < 1e-3)
+        if np.abs(mine - theirs).max() < 1e-3 or self.is_closed == other.is_closed:
+            return bool(np.abs(mine - theirs).max() < 1e-3)
+        # A stored result may hold a mesh with its cracks still open, and so with its centre elsewhere.
+        pairs = (self.vertices_mm, other.vertices_mm), (other.vertices_mm, self.vertices_mm)
+        return all(np.max(KDTree(one).query(another)[0]) < _SAME_VERTEX_MM for one, another in pairs)
 
     def transformed(self, matrix: Floats) -> Model:
         """Scaled or mirrored about its centre."""
