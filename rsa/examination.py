@@ -11,6 +11,7 @@ from rsa.calibration.cage import Cage
 from rsa.calibration.stereo import calibrate
 from rsa.findings import Finding, MeasurementError, Severity, failure
 from rsa.geometry.camera import Camera
+from rsa.implants.mix_ups import Clues
 from rsa.implants.model import Model
 from rsa.implants.registration import ImplantFit, fit_implants, lies_on_its_edges
 from rsa.implants.view import View
@@ -58,9 +59,11 @@ def examine(
     markers, unpaired, bead_findings = locate_markers(views, cage, labels)
     # A cage that was found has shown which way round the grey values run.
     readings = [views] if cage else [_read_as(views, images, dark) for dark in polarities(detections)]
-    beads_mm = np.array([marker.position_mm for marker in markers])
+    doubts = [*findings, *(disagreement(markers, unpaired, implant_fits=False) if len(views) == 2 else ())]
+    in_doubt = any(found.code in ("calibration-residual", "few-cage-markers", "views-disagree") for found in doubts)
+    clues = Clues(np.array([marker.position_mm for marker in markers]), in_doubt)
     seen = [partial(_implant_views, images, reading, cage) for reading in readings]
-    fits, reading = fit_implants(models, seen, settings.solver, beads_mm)
+    fits, reading = fit_implants(models, seen, settings.solver, clues)
     views = readings[reading]
     return assembled(replace(result, views=views), markers, unpaired, fits, findings, bead_findings)
 

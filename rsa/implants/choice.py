@@ -16,6 +16,8 @@ from rsa.implants.silhouette import Occluder
 from rsa.implants.symmetry import mirror_normal, symmetry_of, twin_pose
 from rsa.implants.view import View
 
+FOUND_SUPPORT = 0.3  # poses laid on unrelated structures reach about 0.25
+
 _PROPOSALS = 8
 _LEAST_BEADS = 3
 _HOPELESS, _HOPELESS_IF_SURE = 0.6, 0.8  # of the best proposal's score
@@ -64,12 +66,21 @@ def contenders(
         search = PoseSearch(model, views, beads_mm, placed)
         near = _contenders(model, views, search.proposals(_PROPOSALS, QUICK), worth_support=_HOPELESS)
         # A close rival shows a shape that has several likely poses, and there may be more.
-        if not is_clear(near) or any(one.support_beside(near[0]) > _CLOSE_RIVAL * near[0].support for one in near[1:]):
+        doubtful = not is_clear(near) or any(
+            one.support_beside(near[0]) > _CLOSE_RIVAL * near[0].support for one in near[1:]
+        )
+        if doubtful and best_support(near) >= FOUND_SUPPORT:
             near = _contenders(model, views, search.proposals(_PROPOSALS, THOROUGH), worth_support=_HOPELESS)
         if is_clear(near):
             return near
     proposals = PoseSearch(model, views, None, placed).proposals(_PROPOSALS, THOROUGH if len(views) == 2 else ONE_VIEW)
-    return _contenders(model, views, proposals, worth_support=0)
+    return _contenders(model, views, proposals, worth_support=FOUND_SUPPORT)
+
+
+def glance(model: Model, views: Sequence[View], beads_mm: Floats | None = None) -> list[Contender]:
+    """The best of a quick search, if there is one: enough to tell whether a guess at a mix-up is a good one."""
+    search = PoseSearch(model, views, beads_mm if beads_mm is not None and len(beads_mm) >= _LEAST_BEADS else None)
+    return _contenders(model, views, search.proposals(2, QUICK)[:3], worth_support=np.inf)[:1]
 
 
 def _contenders(
@@ -84,7 +95,7 @@ def _contenders(
     def refine(start: Rigid) -> None:
         if not any(fit.reaches(start) for fit in fits):
             fits.append(ContourFit(model, views, start, fits[0].acuity))
-        found.append(refined(model, views, start, next(fit for fit in fits if fit.reaches(start))))
+        found.append(refined_on(next(fit for fit in fits if fit.reaches(start)), start))
 
     for rank, proposal in enumerate(proposals):
         sure = len(views) == 2 and any(one.agreement > _SURE_SUPPORT for one in found)
@@ -108,8 +119,11 @@ def _contenders(
     return _distinct(found, model, views, _OTHER_POSE_DEG)
 
 
-def refined(model: Model, views: Sequence[View], start: Rigid, fit: ContourFit | None = None) -> Contender:
-    fit = fit or ContourFit(model, views, start).suited(start)
+def refined(model: Model, views: Sequence[View], start: Rigid) -> Contender:
+    return refined_on(ContourFit(model, views, start).suited(start), start)
+
+
+def refined_on(fit: ContourFit, start: Rigid) -> Contender:
     seen = fit.observe(fit.approach(start))
     return Contender(seen.cage_from_model, fit.support(seen) / max(sum(seen.total), 1), fit, seen)
 
@@ -120,9 +134,8 @@ def drawn_in(model: Model, views: Sequence[View], start: Rigid) -> Contender:
     if near.agreement > _SURE_SUPPORT:
         return near
     wider = near.fit.approach(start, _WIDE_REACHES)
-    return max(
-        near, refined(model, views, wider, near.fit if near.fit.reaches(wider) else None), key=lambda c: c.support
-    )
+    fit = near.fit if near.fit.reaches(wider) else ContourFit(model, views, wider, near.fit.acuity)
+    return max(near, refined_on(fit, wider), key=lambda contender: contender.evidence)
 
 
 def best_support(ranked: Sequence[Contender]) -> float:

@@ -121,10 +121,10 @@ class ContourFit:
         fit._tolerance_px = max(tolerance_px, self._tolerance_px)
         return fit
 
-    def for_mirrored(self, mirrored: Model) -> "ContourFit":
-        """On the same smoothed regions."""
+    def for_model(self, model: Model) -> "ContourFit":
+        """For this model mirrored or a little resized, on the same smoothed regions."""
         fit = copy(self)
-        fit._model, fit._round_axes = mirrored, symmetry_of(mirrored).axes
+        fit._model, fit._round_axes = model, symmetry_of(model).axes
         return fit
 
     def reaches(self, pose: Rigid) -> bool:

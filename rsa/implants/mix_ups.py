@@ -1,14 +1,14 @@
 """Why a model fits badly: try what a mix-up would have changed, and see whether the fit gets better."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from rsa.arrays import Floats, unit
 from rsa.geometry.camera import projection_jacobian
-from rsa.geometry.rigid import Rigid
-from rsa.implants.choice import Contender, best_support, contenders, refined
+from rsa.implants.choice import FOUND_SUPPORT, Contender, best_support, glance, refined_on
 from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation
 from rsa.implants.model import Model
 from rsa.implants.symmetry import mirror_image, mirror_normal, twin_pose
@@ -24,6 +24,7 @@ _START_SCALES = (1.0, 0.93, 1.07)
 _SCALE_REACH_RADII = (0.05, 0.03, 0.015)
 _APART_MISFIT_RATIO, _APART_GAIN = 0.5, 0.2
 _FITS_ALONE = 0.6
+_AGREEING_BEADS = 8
 
 _VIEWS_DISAGREE = (
     "The model fits each image alone, but not both at once. Check that the images are of one examination, "
@@ -35,8 +36,29 @@ _DEPTH_SCALE = (
 )
 
 
-def likely_mix_up(model: Model, views: Sequence[View], ranked: Sequence[Contender], poor: bool) -> dict[str, str]:
-    """At most one finding's code and message. A good fit gets the quick trials, and a poor one full searches."""
+@dataclass(frozen=True, eq=False)
+class Clues:
+    """What the earlier stages know. `beads_mm` are the patient's, and `in_doubt` is about the cameras or the pair."""
+
+    beads_mm: Floats | None = None
+    in_doubt: bool = False
+
+    @property
+    def views_agree(self) -> bool:
+        return not self.in_doubt and self.beads_mm is not None and len(self.beads_mm) >= _AGREEING_BEADS
+
+
+NO_CLUES = Clues()
+
+
+def likely_mix_up(
+    model: Model, views: Sequence[View], ranked: Sequence[Contender], clues: Clues, poor: bool
+) -> dict[str, str]:
+    """At most one finding's code and message.
+
+    Every guess is tried from the best pose. A poor fit that nothing else explains gets a quick search for each too.
+    """
+    search = poor and not clues.in_doubt
     own = best_support(ranked)
     if own + _LEAST_GAIN >= 1 and not poor:
         return {}  # nothing can fit better by enough
@@ -54,48 +76,49 @@ def likely_mix_up(model: Model, views: Sequence[View], ranked: Sequence[Contende
         return {}
 
     # In one view another size is only another depth.
-    if ranked and len(views) == 2 and (found := wrong_size([_best_size(model, views, ranked, poor)])):
+    if ranked and len(views) == 2 and (found := wrong_size([_best_size(model, ranked[0], poor)])):
         return found
     normal, mirrored = mirror_normal(model), mirror_image(model)
     if (ranked and better(_mirrored_support(mirrored, views, ranked[0], normal))) or (
-        poor and better(best_support(contenders(mirrored, views)))
+        search and better(best_support(glance(mirrored, views, clues.beads_mm)))
     ):
         return {"wrong-side": "The mesh's mirror image fits better than the mesh. Check that it is for this side."}
     if len(views) == 1:
         return {}
     fit_alone = max(_FITS_ALONE, own + _APART_GAIN)
     if (ranked and _fits_better_apart(ranked[0])) or (
-        poor and all(best_support(contenders(model, [view])) > fit_alone for view in views)
+        search and not clues.views_agree and all(best_support(glance(model, [view])) > fit_alone for view in views)
     ):
         return {"views-disagree": _VIEWS_DISAGREE}
     if ranked and better(_deepened_support(model, views, ranked[0])):
         return {"depth-scale": _DEPTH_SCALE}
-    return wrong_size(_sizes_sought_anew(model, views)) if poor else {}
+    return wrong_size(_sizes_sought_anew(model, views, clues)) if search else {}
 
 
-def _best_size(model: Model, views: Sequence[View], ranked: Sequence[Contender], poor: bool) -> tuple[float, float]:
+def _best_size(model: Model, best: Contender, poor: bool) -> tuple[float, float]:
     """The factor by which the model is best enlarged, and its support then."""
-    best = ranked[0]
     if not poor and abs(_growth(model, best.fit, best.seen, np.eye(3))) < _OTHER_SIZE / 2:
         return 1.0, best.support
-    trials = [_resized(model, views, one.cage_from_model, scale) for one in ranked[:2] for scale in _START_SCALES]
+    trials = [_resized(model, best, scale) for scale in _START_SCALES]
     return max(trials, key=lambda trial: trial[1])
 
 
-def _sizes_sought_anew(model: Model, views: Sequence[View]) -> Iterator[tuple[float, float]]:
+def _sizes_sought_anew(model: Model, views: Sequence[View], clues: Clues) -> Iterator[tuple[float, float]]:
     """A mesh of another size may fit best far from the implant, at the depth where it suits one view."""
     for scale in _START_SCALES[1:]:
-        for best in contenders(model.transformed(scale * np.eye(3)), views)[:1]:
-            yield _resized(model, views, best.cage_from_model, scale)
+        for best in glance(model.transformed(scale * np.eye(3)), views, clues.beads_mm):
+            if best.support > FOUND_SUPPORT:
+                yield _resized(model, best, scale)
 
 
-def _resized(model: Model, views: Sequence[View], pose: Rigid, scale: float) -> tuple[float, float]:
+def _resized(model: Model, start: Contender, scale: float) -> tuple[float, float]:
+    pose = start.cage_from_model
     for reach_radii in _SCALE_REACH_RADII:
         scaled = model.transformed(scale * np.eye(3))
-        fit = ContourFit(scaled, views, pose)
-        pose = fit.approach(pose)
+        fit = start.fit.for_model(scaled)
+        pose = fit.approach(pose, (reach_radii, reach_radii, reach_radii / 2))
         scale *= 1 + np.clip(_growth(scaled, fit, fit.observe_roughly(pose, reach_radii), np.eye(3)), -0.05, 0.05)
-    return scale, refined(model.transformed(scale * np.eye(3)), views, pose).support
+    return scale, refined_on(start.fit.for_model(model.transformed(scale * np.eye(3))), pose).support
 
 
 def _deepened_support(model: Model, views: Sequence[View], best: Contender) -> float:
@@ -107,7 +130,7 @@ def _deepened_support(model: Model, views: Sequence[View], best: Contender) -> f
         stretch += np.clip(_growth(model, best.fit, best.seen, along), -0.1, 0.1)
         if abs(stretch) < _OTHER_DEPTH / 2:
             return 0.0
-        best = refined(model.transformed(np.eye(3) + stretch * along), views, best.cage_from_model)
+        best = refined_on(best.fit.for_model(model.transformed(np.eye(3) + stretch * along)), best.cage_from_model)
     return best.support if abs(stretch) > _OTHER_DEPTH else 0.0
 
 
@@ -127,7 +150,7 @@ def _mirrored_support(mirrored: Model, views: Sequence[View], best: Contender, n
     starts = [best.cage_from_model]
     if len(views) == 1:
         starts.append(twin_pose(mirrored, best.cage_from_model, views[0].camera.focus_mm, normal))
-    return max(refined(mirrored, views, start, best.fit.for_mirrored(mirrored)).support for start in starts)
+    return max(refined_on(best.fit.for_model(mirrored), start).support for start in starts)
 
 
 def _fits_better_apart(best: Contender) -> bool:

@@ -37,7 +37,13 @@ class Model:
         """Scaled or mirrored about its centre."""
         model = Model((self.vertices_mm - self.centre_mm) @ matrix.T + self.centre_mm, self.faces, self.centre_mm)
         vars(model)["edges"] = self.edges  # they depend on the faces alone
+        vars(model)["origin"] = self, matrix
         return model
+
+    @cached_property
+    def origin(self) -> tuple[Model, Floats] | None:
+        """The model and the matrix that this one was transformed from, if it was."""
+        return None
 
     @cached_property
     def radius_mm(self) -> float:

@@ -1,35 +1,36 @@
 """Model-based RSA: the pose of every component in an examination, and whether to trust it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
-
-import numpy as np
 
 from rsa.arrays import Floats, rms
 from rsa.findings import Finding, Severity, Status, status_of
 from rsa.geometry.rigid import Rigid
-from rsa.implants.choice import Contender, best_agreement, best_support, contenders, differ, drawn_in, is_clear, refined
-from rsa.implants.contour_fit import MIN_POINTS, Observation
+from rsa.implants.choice import (
+    FOUND_SUPPORT,
+    Contender,
+    best_agreement,
+    best_support,
+    contenders,
+    differ,
+    drawn_in,
+    glance,
+    is_clear,
+    refined,
+)
+from rsa.implants.contour_fit import MIN_POINTS
+from rsa.implants.doubts import GOOD_SUPPORT, cut_off, one_view_note, outline_doubts, rival_doubts
 from rsa.implants.joint import knee_aligned
 from rsa.implants.mismatch import Contour
-from rsa.implants.mix_ups import MIX_UP_CODES, likely_mix_up
+from rsa.implants.mix_ups import MIX_UP_CODES, NO_CLUES, Clues, likely_mix_up
 from rsa.implants.model import Model
 from rsa.implants.precision import error_fields, pose_covariance
 from rsa.implants.profile_fit import by_profiles
 from rsa.implants.silhouette import Occluder
-from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
-# Shares of the outline. Poses laid on unrelated structures reach a support of about 0.25.
-_FOUND_SUPPORT = 0.3
-_GOOD_SUPPORT = 0.5
-_GOOD_EDGE_SHARE = 0.88
-_ROUND_GOOD_EDGE_SHARE = 0.75  # the head always hides part of a cup's rim
-_GOOD_VISIBLE_SHARE = 0.5
-_RIVAL_SUPPORT_RATIO, _RIVAL_MISFIT_RATIO = 0.8, 3.0
-_ROUND_RIVAL_SUPPORT_RATIO = 0.9
 _RUNNERS_UP = 4
 
 
@@ -69,30 +70,30 @@ class ImplantFit:
 
 
 def lies_on_its_edges(fit: ImplantFit) -> bool:
-    return (fit.support or 0) >= _GOOD_SUPPORT and all(found.code != "views-disagree" for found in fit.findings)
+    return (fit.support or 0) >= GOOD_SUPPORT and all(found.code != "views-disagree" for found in fit.findings)
 
 
 def fit_implants(
     models: Mapping[str, Model],
     readings: Sequence[Callable[[], Sequence[View]]],
     solver: str | None,
-    beads_mm: Floats | None = None,
+    clues: Clues = NO_CLUES,
 ) -> tuple[list[ImplantFit], int]:
     """The fits, and the index of the reading that they were made with.
 
     Each of `readings` gives the views under one guess of which way the greys run, the likeliest first.
-    `beads_mm` are the patient's, around which the search begins.
+    The search begins around the beads of the `clues`.
     """
-    reading, views, ranked = _settle_polarity(models, readings, beads_mm)
-    placed = [name for name in models if best_agreement(ranked[name]) >= _GOOD_SUPPORT]
+    reading, views, ranked = _settle_polarity(models, readings, clues.beads_mm)
+    placed = [name for name in models if best_agreement(ranked[name]) >= GOOD_SUPPORT]
     if len(views) == 1:
         ranked |= knee_aligned({name: ranked[name] for name in placed}, models)
     fits = []
     for name, model in models.items():
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
-        mix_up = partial(likely_mix_up, model, views, ranked[name])
+        mix_up = partial(likely_mix_up, model, views, ranked[name], clues)
         fits.append(_fit(name, model, views, ranked[name], others, solver, mix_up))
-    return fits, reading
+    return _with_shared_depth_scale(fits), reading
 
 
 def refit(
@@ -108,9 +109,22 @@ def refit(
     mix_ups = {found.code: found.message for found in before.findings if found.code in MIX_UP_CODES}
 
     def mix_up(poor: bool) -> dict[str, str]:
-        return mix_ups if same_pose or poor else likely_mix_up(before.model, views, [best, *rivals], poor=False)
+        return (
+            mix_ups if same_pose or poor else likely_mix_up(before.model, views, [best, *rivals], NO_CLUES, poor=False)
+        )
 
     return _fit(before.name, before.model, views, [best, *rivals], others, solver, mix_up)
+
+
+def _with_shared_depth_scale(fits: list[ImplantFit]) -> list[ImplantFit]:
+    """A wrong depth scale is the cameras' fault, so it holds for a part too slender to show it."""
+    shown = {found.code: found.message for fit in fits for found in fit.findings if found.code == "depth-scale"}
+    return [
+        replace(fit, findings=fit.findings + _findings(shown, Severity.WARNING, fit.name))
+        if fit.status is Status.OK
+        else fit
+        for fit in fits
+    ]
 
 
 def _settle_polarity(
@@ -121,8 +135,10 @@ def _settle_polarity(
     tried: dict[tuple[int, str], list[Contender]] = {}
     for name, reading in product(models, range(len(readings))):
         # The last two readings of a pair take its images to be stored unlike, which is rare.
-        if reading >= 2 and max(map(best_agreement, tried.values())) >= _GOOD_SUPPORT:
+        if reading >= 2 and max(map(best_agreement, tried.values())) >= GOOD_SUPPORT:
             break
+        if reading >= 2 and best_agreement(glance(models[name], views(reading), beads_mm)) < GOOD_SUPPORT:
+            continue
         tried[reading, name] = contenders(models[name], views(reading), beads_mm)
         if is_clear(tried[reading, name]):
             break
@@ -148,19 +164,19 @@ def _fit(
     """`mix_up` is told whether the fit is poor."""
     tried = tuple(RunnerUp(one.cage_from_model, one.support) for one in ranked[: _RUNNERS_UP + 1])
     seen = None
-    if best_support(ranked) >= _FOUND_SUPPORT:
+    if best_support(ranked) >= FOUND_SUPPORT:
         seen = ranked[0].fit.nearly_settled(ranked[0].cage_from_model, others)
     if seen is None or min(len(residuals) for residuals in seen.residuals_px) < MIN_POINTS:
         message = (
             f"No pose of the model '{name}' fits the edges in the images. Check that the mesh is this implant, "
-            "in this size and in millimetres, and that the implant is in the picture."
+            "in this size and in millimetres, and that most of the implant is in the picture."
         )
         causes = {"implant-not-found": message} | mix_up(True)
         return ImplantFit(name, model, _findings(causes, Severity.ERROR, name), runners_up=tried)
 
     fit = ranked[0].fit
-    doubts = _outline_doubts(model, seen, fit.support(seen))
-    doubts |= mix_up("contour-mismatch" in doubts) | _rival_doubts(model, ranked)
+    doubts = outline_doubts(model, seen, fit.support(seen))
+    doubts |= mix_up("contour-mismatch" in doubts) | rival_doubts(model, ranked)
     # A fit that is in doubt gains nothing from finer edges.
     finer = None if "contour-mismatch" in doubts else by_profiles(model, views, fit, seen, others, solver)
     if finer is None:
@@ -168,7 +184,7 @@ def _fit(
         seen = settled if min(map(len, settled.residuals_px)) >= MIN_POINTS else seen
     seen = finer or seen
     covariance = pose_covariance(error_fields(model, seen.cage_from_model, seen.contours, fit.cameras))
-    notes = _one_view_note(covariance) if len(views) == 1 else {}
+    notes = cut_off(model, seen.cage_from_model, views) | (one_view_note(covariance) if len(views) == 1 else {})
     return ImplantFit(
         name,
         model,
@@ -186,58 +202,3 @@ def _fit(
 
 def _findings(messages: Mapping[str, str], severity: Severity, implant: str) -> tuple[Finding, ...]:
     return tuple(Finding(code, severity, message, implant) for code, message in messages.items())
-
-
-def _one_view_note(covariance: Floats) -> dict[str, str]:
-    depth_sd_mm = np.sqrt(np.linalg.eigvalsh(covariance[:3, :3])[-1])
-    return {
-        "single-view": f"One view gives depth only by the implant's size, here with a standard deviation of "
-        f"{depth_sd_mm:.1f} mm. A mesh of another size would fit as well at another depth."
-    }
-
-
-def _outline_doubts(model: Model, seen: Observation, supported_points: float) -> dict[str, str]:
-    doubts = {}
-    visible_share = float(np.min(np.subtract(seen.visible, seen.buried) / np.maximum(seen.total, 1)))
-    if visible_share < _GOOD_VISIBLE_SHARE:
-        doubts["implant-hidden"] = (
-            f"Only {visible_share:.0%} of the outline shows in one view; the rest is outside the image or "
-            "behind another component. Check the overlay."
-        )
-    edge_share, support = len(seen.all_residuals_px) / seen.judged, supported_points / seen.judged
-    least_edge_share = _ROUND_GOOD_EDGE_SHARE if len(symmetry_of(model).axes) else _GOOD_EDGE_SHARE
-    if edge_share < least_edge_share or support < _GOOD_SUPPORT:
-        doubts["contour-mismatch"] = (
-            f"{edge_share:.0%} of the visible outline has an edge near it and {support:.0%} lies on one. "
-            "Check the overlay, and that the mesh is this implant's size and side."
-        )
-    return doubts
-
-
-def _rival_doubts(model: Model, ranked: Sequence[Contender]) -> dict[str, str]:
-    rival = next((other for other in ranked[1:] if _fits_as_well(model, other, ranked[0])), None)
-    if rival is None:
-        return {}
-    best = ranked[0]
-    apart_deg = symmetry_of(model).visible_turn_deg(best.cage_from_model.rotation, rival.cage_from_model.rotation)
-    verdict = "better" if rival.support > best.support + 0.05 else "about as well"
-    return {
-        "pose-ambiguous": f"A pose {apart_deg:.0f} degrees away fits {verdict} ({rival.support:.0%} of the "
-        f"outline against {best.support:.0%}). Check the overlay."
-    }
-
-
-def _fits_as_well(model: Model, rival: Contender, best: Contender) -> bool:
-    # A cup's dome fits however the cup is tilted, so only the rim can tell.
-    ratio = _ROUND_RIVAL_SUPPORT_RATIO if len(symmetry_of(model).axes) else _RIVAL_SUPPORT_RATIO
-    support = rival.support_beside(best)
-    if support < ratio * best.support or _misses_far_more(support, best.support):
-        return False
-    if len(best.fit.cameras) == 1 or not rival.fit.reaches(rival.cage_from_model):
-        return True
-    # A part that differs from its mesh misses by a little all round; a wrong pose misses whole stretches.
-    return not _misses_far_more(*(one.fit.share_near_edges(one.seen) for one in (rival, best)))
-
-
-def _misses_far_more(share: float, best_share: float) -> bool:
-    return 1 - share > _RIVAL_MISFIT_RATIO * (1.01 - best_share)

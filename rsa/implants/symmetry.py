@@ -13,7 +13,7 @@ import solvers
 from rsa.arrays import Floats, Mask, lengths, rms, unit
 from rsa.geometry.rigid import Rigid, angle_between_deg
 from rsa.implants.model import Model
-from rsa.implants.viewpoints import sphere_directions
+from rsa.implants.viewpoints import frames_along, sphere_directions
 
 _ELEVATIONS_RAD = np.radians(np.linspace(-75, 75, 9))[:, None, None]
 _SPINS_RAD = (np.arange(23) * 2 * np.pi / 23)[:, None]  # a prime number, which no faceting keeps step with
@@ -65,6 +65,8 @@ class Symmetry:
 @lru_cache(maxsize=8)
 def symmetry_of(model: Model) -> Symmetry:
     """In the model's frame. A model counts as round if its convex hull is, and its surface is evenly spread."""
+    if model.origin and not len(symmetry_of(model.origin[0]).axes):
+        return Symmetry(model.centre_mm, np.empty((0, 3)))
     found = [axis for turn in range(3) if (axis := _axis_near(model, np.roll(model.principal_axes, turn, axis=0)))]
     if len(found) == 1:
         return found[0]
@@ -87,7 +89,9 @@ def mirror_normal(model: Model) -> Floats:
 
     options = np.vstack([model.principal_axes, sphere_directions(2 * _PLANES)[:_PLANES]])
     start = min(options, key=lambda normal: misfit_mm(normal, _PROBES // 4))
-    return unit(solvers.compass(misfit_mm, start, step=0.05, min_step=0.005).x)
+    across = frames_along(start[None])[0, :2]  # a normal's length is free, and a search along it would never end
+    tilt = solvers.compass(lambda tilt: misfit_mm(start + tilt @ across), np.zeros(2), step=0.05, min_step=0.004).x
+    return unit(start + tilt @ across)
 
 
 @lru_cache(maxsize=2)

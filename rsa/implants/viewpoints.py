@@ -52,8 +52,13 @@ def frames_along(directions: Floats) -> Floats:
     return np.stack([across, np.cross(directions, across), directions], axis=1)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def sample_viewpoints(model: Model) -> Viewpoints:
+    if model.origin and np.allclose(square := model.origin[1] @ model.origin[1].T, square[0, 0] * np.eye(3)):
+        # Scaled alike all round or mirrored, a model has the same outlines.
+        known, matrix = sample_viewpoints(model.origin[0]), model.origin[1].astype(np.float32)
+        turn = unit(matrix)
+        return Viewpoints(known.directions @ turn.T, matrix @ known.offsets_mm, turn @ known.normals, known.worth)
     directions = sphere_directions(2 * _DIRECTIONS)[:_DIRECTIONS]
     distance_mm = _FAR_RADII * model.radius_mm
     camera = Camera(np.diag([_FAR_RADII * _RADIUS_PX, _FAR_RADII * _RADIUS_PX, 1.0, 0.0])[:3])

@@ -4,7 +4,7 @@ from rsa.simulation.patient import Patient, make_patient
 from rsa.simulation.settings import Setup
 from rsa.simulation.study import simulate_study
 from rsa.simulation.troubles import Troubles
-from rsa.simulation.visit import Exposure, Scene, arrange, expose, mtpm_mm, without_spin
+from rsa.simulation.visit import Exposure, Scene, arrange, behind_metal, expose, mtpm_mm, without_spin
 
 __all__ = [
     "Exposure",
@@ -13,6 +13,7 @@ __all__ = [
     "Setup",
     "Troubles",
     "arrange",
+    "behind_metal",
     "expose",
     "make_patient",
     "mtpm_mm",

@@ -18,6 +18,7 @@ _SCATTER_GRID_MM = 4.0
 _SCATTER_SHARE = 0.25
 _BLACK_TRANSMISSION = 1.3
 _WHITE_TRANSMISSION = 0.002
+GREYS_PER_ATTENUATION = (2**BITS - 1) / float(np.log(_BLACK_TRANSMISSION / _WHITE_TRANSMISSION))
 
 
 def record(transmission: Floats, pixel_mm: float, dose: float, rng: np.random.Generator) -> NDArray[np.uint16]:
@@ -26,8 +27,7 @@ def record(transmission: Floats, pixel_mm: float, dose: float, rng: np.random.Ge
     open_beam_photons = _PHOTONS_PER_MM2 * dose * pixel_mm**2
     measured = rng.poisson(signal * open_beam_photons).astype(np.float32) / open_beam_photons
     attenuation = np.log(_BLACK_TRANSMISSION / measured.clip(_WHITE_TRANSMISSION, _BLACK_TRANSMISSION))
-    grey_per_attenuation = (2**BITS - 1) / float(np.log(_BLACK_TRANSMISSION / _WHITE_TRANSMISSION))
-    grey: NDArray[np.uint16] = np.rint(attenuation * grey_per_attenuation).astype(np.uint16)
+    grey: NDArray[np.uint16] = np.rint(attenuation * GREYS_PER_ATTENUATION).astype(np.uint16)
     return grey
 
 

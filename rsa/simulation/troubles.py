@@ -12,7 +12,7 @@ from scipy import ndimage
 from rsa.arrays import Floats
 from rsa.geometry.camera import Camera
 from rsa.simulation.anatomy import Limb
-from rsa.simulation.detector import BITS
+from rsa.simulation.detector import BITS, GREYS_PER_ATTENUATION
 from rsa.simulation.room import random_motion
 from rsa.simulation.solids import Solid, Surface, rod, union
 
@@ -21,6 +21,10 @@ STAPLE_PER_MM = 0.8
 _WHITE = 2**BITS - 1
 _SHUTTER_TRANSMISSION = 0.003
 _ENHANCEMENT_MM = 0.6
+_WOBBLE_PERIODS_MM = np.array([70.0, 110.0, 190.0])
+_DETAIL_MM, _FAINT_DETAIL = 1.5, 60.0
+_FRAME_PHOTONS = 600
+_FLESH_SHIFT_MM = 1.0
 _LETTERS = ("R", "L", "AP 90 kV, 5.0 mAs", "post-op.: i. O.")
 
 Pixels = NDArray[np.uint16]
@@ -30,13 +34,19 @@ Pixels = NDArray[np.uint16]
 class Troubles:
     """`collimation` is the most that a shutter takes off each side, as a share of the image.
 
-    `turns` holds each image's quarter turns, plus 4 where it is mirrored too.
+    `strays` are beads in soft tissue. `wobble_mm` is the RMS by which a plate reader's rows are out of place, and
+    `certificate_mm` that by which the cage's markers are. A `vendor_curve` lifts detail and compresses both ends
+    of the greys. `turns` holds each image's quarter turns, plus 4 where it is mirrored too.
     """
 
     staples: int = 0
     collimation: float = 0.0
     edge_enhancement: float = 0.0
     letters: bool = False
+    strays: int = 0
+    wobble_mm: float = 0.0
+    certificate_mm: float = 0.0
+    vendor_curve: bool = False
     turns: tuple[int, int] = (0, 0)
     inverted: tuple[bool, bool] = (False, False)
     swapped: bool = False
@@ -63,6 +73,13 @@ def staples(limb: Limb, troubles: Troubles, rng: np.random.Generator) -> list[Su
     ]
 
 
+def strays_mm(limb: Limb, troubles: Troubles, lodging: np.random.Generator, rng: np.random.Generator) -> Floats:
+    """Beads that missed the bone. `lodging` says where, alike at each visit, and `rng` how the flesh has shifted."""
+    around = np.exp(2j * np.pi * lodging.random(troubles.strays)) * lodging.uniform(42, 50, troubles.strays)
+    offsets_mm = np.column_stack([around.real, lodging.uniform(-60, 60, troubles.strays), around.imag])
+    return offsets_mm + limb.centre_mm + rng.normal(0, _FLESH_SHIFT_MM, offsets_mm.shape)
+
+
 def collimated(transmission: Floats, troubles: Troubles, rng: np.random.Generator) -> Floats:
     if not troubles.collimation:
         return transmission
@@ -74,8 +91,12 @@ def collimated(transmission: Floats, troubles: Troubles, rng: np.random.Generato
 
 
 def processed(image: Pixels, pixel_mm: float, troubles: Troubles, rng: np.random.Generator) -> Pixels:
-    """Unsharp masking, and then burned-in text."""
+    """The reader's wobble, the vendor's curve and unsharp masking, and then burned-in text."""
     grey = image.astype(np.float32)
+    if troubles.wobble_mm:
+        grey = _wobbled(grey, troubles.wobble_mm / pixel_mm, _WOBBLE_PERIODS_MM / pixel_mm, rng)
+    if troubles.vendor_curve:
+        grey = _for_presentation(grey, pixel_mm)
     if troubles.edge_enhancement:
         grey += troubles.edge_enhancement * (grey - ndimage.gaussian_filter(grey, _ENHANCEMENT_MM / pixel_mm))
     if troubles.letters:
@@ -87,6 +108,34 @@ def processed(image: Pixels, pixel_mm: float, troubles: Troubles, rng: np.random
         grey += np.asarray(stencil) / 255 * (_WHITE - grey)
     result: Pixels = np.rint(grey).clip(0, _WHITE).astype(np.uint16)
     return result
+
+
+def _wobbled(grey: Floats, rms_px: float, periods_px: Floats, rng: np.random.Generator) -> Floats:
+    """The plate's drive hums at a few frequencies, which moves each row along itself and along the plate."""
+    rows, columns = np.indices(grey.shape, np.float32)
+    phases = rng.uniform(0, 2 * np.pi, (2, 1, len(periods_px)))
+    hum = np.sin(2 * np.pi * rows[:, :1] / (periods_px * rng.uniform(0.8, 1.25, len(periods_px))) + phases)
+    along_px, down_px = rms_px * np.sqrt(2 / len(periods_px)) * hum.sum(-1, keepdims=True)
+    return ndimage.map_coordinates(grey, [rows + down_px, columns + along_px], order=3, mode="nearest")
+
+
+def _for_presentation(grey: Floats, pixel_mm: float) -> Floats:
+    """Faint detail is doubled and strong detail left as it is; then the greys pass through a film-like curve."""
+    detail = grey - ndimage.gaussian_filter(grey, _DETAIL_MM / pixel_mm)
+    lifted = grey + _FAINT_DETAIL * np.tanh(detail / _FAINT_DETAIL)
+    black, white = np.percentile(lifted[::4, ::4], (2, 99.5))
+    curved: Floats = _WHITE / 2 * (1 + np.tanh(1.2 * (2 * (lifted - black) / (white - black) - 1)))
+    return curved
+
+
+def as_fluoroscopy(image: Pixels, rng: np.random.Generator) -> NDArray[np.uint8]:
+    """An image intensifier's frame: 8 linear bits with metal dark, blurred and noisy, round, and burnt out in air."""
+    exposure = np.exp(-ndimage.gaussian_filter(image.astype(np.float32), 0.7) / GREYS_PER_ATTENUATION)
+    counts = rng.poisson(_FRAME_PHOTONS * exposure / np.percentile(exposure, 70)).astype(np.float32)
+    grey = np.rint(ndimage.gaussian_filter(counts, 0.8) * 255 / _FRAME_PHOTONS).clip(1, 255)
+    from_middle_px = np.hypot(*(np.indices(image.shape).T - np.divide(image.shape, 2)).T)
+    frame: NDArray[np.uint8] = np.where(from_middle_px < 0.48 * max(image.shape), grey, 0).astype(np.uint8)
+    return frame
 
 
 def as_stored(

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from rsa.arrays import Floats, lengths
+from rsa.arrays import Floats, Mask, lengths
 from rsa.calibration.cage import positions_mm
 from rsa.errors import InputError
 from rsa.geometry.camera import Camera
@@ -26,7 +27,18 @@ from rsa.simulation.transmission import (
     through_metal,
     through_tissues,
 )
-from rsa.simulation.troubles import NO_TROUBLES, STAPLE_PER_MM, Troubles, as_stored, collimated, processed, staples
+from rsa.simulation.troubles import (
+    NO_TROUBLES,
+    STAPLE_PER_MM,
+    Troubles,
+    as_stored,
+    collimated,
+    processed,
+    staples,
+    strays_mm,
+)
+
+_BESIDE_METAL_MM = 1.5  # more than the vertices of a simulated implant lie apart
 
 Migrations = Mapping[str, Sequence[float]]
 """By implant: tx, ty, tz in mm and rx, ry, rz in degrees, as they should be reported."""
@@ -94,10 +106,13 @@ def expose(
     scene = arrange(patient, visit_seed, migrations, loose_beads)
     setup, rng = patient.setup, _rng(patient, visit_seed, "noise")
     tissues, metal = _in_cage(patient, scene)
-    beads_mm = np.vstack([positions_mm(patient.cage), *scene.beads_mm.values()])
     trouble_rng, per_mm = _rng(patient, visit_seed, "troubles"), TITANIUM_PER_MM if setup.titanium else METAL_PER_MM
     cage_from_limb = scene.cage_from_baseline[bone_of(patient.implants[0])] @ patient.baseline_from_limb
     clips = [placed(clip, patient.side, cage_from_limb) for clip in staples(patient.limb, troubles, trouble_rng)]
+    markers_mm = positions_mm(patient.cage)
+    markers_mm = markers_mm + _rng(patient, 0, "cage").normal(0, troubles.certificate_mm / np.sqrt(3), markers_mm.shape)
+    in_flesh_mm = strays_mm(patient.limb, troubles, _rng(patient, 0, "lodging"), _rng(patient, visit_seed, "flesh"))
+    beads_mm = np.vstack([markers_mm, *scene.beads_mm.values(), cage_from_limb.apply(sided(in_flesh_mm, patient.side))])
     images = []
     for beam in _beams(patient, visit_seed):
         transmission = through_tissues(beam, tissues, setup.pixel_mm, rng)
@@ -111,6 +126,13 @@ def expose(
         images.append(processed(image, setup.pixel_mm, troubles, trouble_rng))
     stored, cameras = as_stored([np.hstack(images)] if setup.one_plate else images, scene.cameras, troubles)
     return Exposure(cameras, scene.cage_from_model, scene.beads_mm, scene.cage_from_baseline, stored)
+
+
+def behind_metal(patient: Patient, scene: Scene, camera: Camera, points_mm: Floats) -> Mask:
+    """Which points lie in an implant's shadow or within a millimetre or so of it, in one of the scene's views."""
+    vertices_px = camera.project(np.vstack([surface.vertices_mm for surface in _in_cage(patient, scene)[1]]))
+    apart_px = np.asarray(KDTree(vertices_px).query(camera.project(points_mm))[0])
+    return apart_px * patient.setup.pixel_mm < _BESIDE_METAL_MM
 
 
 def without_spin(patient: Patient, implant: str, migration: Sequence[float]) -> list[float]:

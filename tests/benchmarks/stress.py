@@ -8,18 +8,20 @@ Each patient has a baseline and two follow-ups. All images are simulated.
 import argparse
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from trimesh import Trimesh
 
 import rsa
-from rsa.simulation import Setup, Troubles, expose, make_patient, mtpm_mm, without_spin
+from rsa.simulation import Setup, Troubles, arrange, behind_metal, expose, make_patient, mtpm_mm, without_spin
 from tests.scenes import MOTIONS
 
 MISLEADING = np.array([0.2, 0.2, 0.2, 1.0, 1.0, 1.0, 0.3])  # six motions and MTPM
 FOLLOWUPS = 2
+ENOUGH_BEADS = 4  # three fix a body, and a fourth shows whether one of them is loose
 
 
 @dataclass
@@ -28,10 +30,13 @@ class Outcome:
     anatomy: str
     row: rsa.Migration
     errors: np.ndarray
+    enough_beads: bool
 
     @property
     def wrong(self):
-        return bool((np.abs(self.errors) > MISLEADING).any())
+        """An error that would mislead, and that the row's own standard deviation does not own up to."""
+        sd = np.array([getattr(self.row, f"sd_{measure}") or 0 for measure in (*MOTIONS, "mtpm_mm")])
+        return bool((np.abs(self.errors) > np.maximum(MISLEADING, 3.5 * sd)).any())
 
 
 def draw_setup(rng):
@@ -50,11 +55,22 @@ def draw_setup(rng):
     )
 
 
-def draw_troubles(rng):
+def draw_clinic(rng):
+    """The troubles that stay with a patient and a room."""
+    return Troubles(
+        strays=int(rng.integers(3)),
+        wobble_mm=rng.choice([0, rng.uniform(0.01, 0.03)]),
+        certificate_mm=rng.uniform(0, 0.02),
+        vendor_curve=rng.random() < 0.5,
+    )
+
+
+def draw_troubles(rng, clinic):
     def sometimes(value):
         return value * (rng.random() < 0.5)
 
-    return Troubles(
+    return replace(
+        clinic,
         staples=sometimes(int(rng.integers(6, 18))),
         collimation=sometimes(0.12),
         edge_enhancement=sometimes(rng.uniform(0.3, 1.5)),
@@ -87,35 +103,60 @@ def visits(seed):
     """The patient, and for each visit the true migrations and the arguments of `expose`."""
     rng = np.random.default_rng([seed, 2026])
     patient = make_patient(draw_setup(rng), str(rng.choice(["right", "left"])), seed)
-    plan, loose = [(0, {}, {}, draw_troubles(rng))], {}
+    clinic, creep_mm = draw_clinic(rng), rng.choice([0, rng.uniform(0.02, 0.06)], p=[0.3, 0.7])
+    plan, loose = [(0, {}, {}, draw_troubles(rng, clinic))], {}
+    bone_beads = [(b, i) for b, beads in patient.baseline_beads_mm.items() if "-bone" in b for i in range(len(beads))]
     for visit in range(1, FOLLOWUPS + 1):
         if rng.random() < 0.2:
             loose = {(f"{patient.implants[0]}-bone", int(rng.integers(8))): rng.normal(0, 0.6, 3)}
+        moved = {bead: rng.normal(0, creep_mm, 3) + loose.get(bead, 0) for bead in bone_beads}
         migrations = {name: draw_migration(patient, name, rng) for name in patient.implants}
-        plan.append((visit, migrations, loose, draw_troubles(rng)))
+        plan.append((visit, migrations, moved, draw_troubles(rng, clinic)))
     return patient, plan
+
+
+def drawing(mesh, rng):
+    """The maker's mesh of a part: in half, it differs from the casting by up to 0.1 mm RMS; a third have cracks."""
+    bumps = np.sin(mesh.vertices @ rng.normal(0, 0.08, (3, 8)) + rng.uniform(0, 2 * np.pi, 8)).sum(1) / 2
+    rms_mm = rng.choice([0, rng.uniform(0.04, 0.1)])
+    cracks = rng.choice(len(mesh.faces), rng.choice([0, 0, 8]))
+    vertices = mesh.vertices + rms_mm * bumps[:, None] * mesh.vertex_normals
+    return Trimesh(vertices, np.delete(mesh.faces, cracks, axis=0), process=False)
 
 
 def follow(seed, out=None):
     patient, plan = visits(seed)
+    rng = np.random.default_rng([seed, 7])
+    # A cup's drawing is round whatever the casting is.
+    models = {name: mesh if name == "cup" else drawing(mesh, rng) for name, mesh in patient.meshes.items()}
     examinations = []
     for visit, *arguments in plan:
         exposure = expose(patient, visit, *arguments)
         labels = [] if visit else clicks(patient, exposure)
         folder = out and out / str(seed) / str(visit)
-        examinations.append(
-            rsa.analyze(exposure.images, cage=patient.cage, models=patient.meshes, labels=labels, out=folder)
-        )
+        examinations.append(rsa.analyze(exposure.images, cage=patient.cage, models=models, labels=labels, out=folder))
     return outcomes(seed, examinations)
+
+
+def clear_beads(patient, visit, migrations, moved, _):
+    """By body, the beads that both views show clear of metal, from the true geometry alone."""
+    scene = arrange(patient, visit, migrations, moved)
+    return {
+        body: ~np.any([behind_metal(patient, scene, camera, beads_mm) for camera in scene.cameras], axis=0)
+        for body, beads_mm in scene.beads_mm.items()
+    }
 
 
 def outcomes(seed, examinations):
     patient, plan = visits(seed)
-    found = []
+    clear, found = [clear_beads(patient, *step) for step in plan], []
     for row in rsa.migration(examinations[0], examinations[1:], side=patient.side):
         true = plan[int(row.visit)][1][row.implant]
         measured = np.array([getattr(row, column) for column in (*MOTIONS, "mtpm_mm")], dtype=float)
-        found.append(Outcome(seed, patient.setup.anatomy, row, measured - [*true, mtpm_mm(patient, row.implant, true)]))
+        bodies = {row.implant, f"{row.implant}-bone"} & clear[0].keys()
+        enough = all((clear[0][body] & clear[int(row.visit)][body]).sum() >= ENOUGH_BEADS for body in bodies)
+        errors = measured - [*true, mtpm_mm(patient, row.implant, true)]
+        found.append(Outcome(seed, patient.setup.anatomy, row, errors, enough))
     return found
 
 
@@ -143,11 +184,15 @@ def report(found):
         codes = sorted({finding.code for finding in row.findings if finding.severity != "info"})
         reasons.update(codes)
         if codes or outcome.wrong:
-            print(outcome.seed, outcome.anatomy, row.visit, row.implant, row.status, codes, outcome.errors.round(2))
+            few = [] if outcome.enough_beads else ["(few clear beads)"]
+            print(
+                outcome.seed, outcome.anatomy, row.visit, row.implant, row.status, codes, outcome.errors.round(2), *few
+            )
     print("\n| Implant | Rows | ok | review | failed | ok but wrong | RMS mm | RMS degrees | RMS z |")
     print("|---" * 9 + "|")
     for anatomy in sorted({outcome.anatomy for outcome in found}):
         print(summary(anatomy, [outcome for outcome in found if outcome.anatomy == anatomy]))
+    print(summary("with enough beads", [outcome for outcome in found if outcome.enough_beads]))
     print(summary("all", found), f"\n\nReasons: {dict(reasons.most_common())}")
 
 
