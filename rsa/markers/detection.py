@@ -11,15 +11,15 @@ import numpy as np
 from rsa.arrays import Floats, binned, lengths
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs, find_blobs
-from rsa.markers.spots import RADIUS_RANGE_PX, SURE_TO_VOUCH, Greys, Spots
+from rsa.markers.spots import RADIUS_RANGE_PX, Greys, Spots, could_be_large_beads
 
 _ALIKE_EVIDENCE = 20.0  # in beads: the two images of a pair are nearly always stored alike
-_POLLED, _CLEAR_LEAD, _CONVINCING = 40, 12.0, 24.0
+_POLLED, _CLEAR_LEAD = 40, 12.0
 # Beads too large for a fit in the full image are sought in a binned one.
-_COARSE, _LEAST_COARSE_BLOB_PX, _LEAST_LARGE_PX = 4, 3.0, 0.85 * RADIUS_RANGE_PX[1]
+_COARSE, _LEAST_LARGE_PX = 4, 0.85 * RADIUS_RANGE_PX[1]
 _LEAST_LARGE_SNR = 12.0  # a disc fitted to a square reaches 10
-# As shares of the range of greys. A ball of metal that large is nearly opaque, and a skin marker is not.
-_LEAST_LARGE_CONTRAST, _LEAST_LARGE_HEIGHT = 0.15, 0.04
+# As a share of the range of greys. A ball of metal that large is nearly opaque, and a skin marker is not.
+_LEAST_LARGE_CONTRAST = 0.15
 
 
 @dataclass(frozen=True)
@@ -37,31 +37,30 @@ class Detection:
 def find_beads(image: Floats, method: CentreMethod = "disc") -> Detection:
     """Beads with radii from 1 to 56 pixels. An image in which no spot is sure by itself has none."""
     greys, coarse = Greys.of(image), binned(image, _COARSE)
-    fine = _by_sign(image, find_blobs(image), greys)
+    fine = _by_sign(image, [find_blobs(image)] * 2, greys)
     blobs = find_blobs(coarse)
-    dense = (blobs.radii_px > _LEAST_COARSE_BLOB_PX) & (np.abs(blobs.heights) > _LEAST_LARGE_HEIGHT * greys.range)
-    large = _by_sign(coarse, blobs.take(np.flatnonzero(dense)), greys)
+    signed = [(sign * coarse, blobs.of_sign(sign)) for sign in (1, -1)]
+    likely = [one.take(np.flatnonzero(could_be_large_beads(bright, one, greys))) for bright, one in signed]
+    large = _by_sign(coarse, likely, greys)
     dark, bright = (max(fine[is_dark].evidence(), large[is_dark].evidence()) for is_dark in (True, False))
     beads = fine[dark > bright].beads(method)
     beads = _with_large(beads, list(map(_enlarged, large[dark > bright].beads(method))), greys)
     return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), dark - bright)
 
 
-def _by_sign(image: Floats, blobs: Blobs, greys: Greys) -> list[Spots]:
+def _by_sign(image: Floats, blobs: Sequence[Blobs], greys: Greys) -> list[Spots]:
     """The bright spots and the dark ones, fitted as far as it takes to tell which are the beads, and to find all."""
-    spots = [Spots(image, blobs.of_sign(sign), sign, greys) for sign in (1, -1)]
+    spots = [Spots(image, own.of_sign(sign), sign, greys) for own, sign in zip(blobs, (1, -1), strict=True)]
     # The highest spots nearly always settle which sign is metal, and how faint or large a spot is worth a fit.
-    likelier, other = sorted(spots, key=lambda one: -one.summed_height(_POLLED))
-    likelier.fit(most=_POLLED)
-    other.fit(likelier.sieve() if likelier.evidence() > _CONVINCING else None, most=_POLLED)
-    behind, ahead = sorted(spots, key=Spots.evidence)
-    if ahead.evidence() - behind.evidence() > _CLEAR_LEAD:
-        while ahead.fit(ahead.sieve()):
-            pass
-    else:
-        for one in spots:
-            while one.fit(one.sieve() if one.evidence() >= SURE_TO_VOUCH else None):
-                pass
+    ahead, behind = sorted(spots, key=lambda one: -one.summed_height(_POLLED))
+    most = _POLLED
+    while ahead.evidence() - behind.evidence() < _CLEAR_LEAD:
+        fitted = ahead.fit(most=most)
+        if not (behind.fit(ahead.sieve() if ahead.evidence() >= _CLEAR_LEAD else None, most) or fitted):
+            return spots
+        (behind, ahead), most = sorted((behind, ahead), key=Spots.evidence), 2 * most
+    while ahead.fit(ahead.sieve()):
+        pass
     return spots
 
 

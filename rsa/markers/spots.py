@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,6 +28,7 @@ _LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
 _MAX_STRETCH = 0.15
 _BETTER_FIT = 0.7
 _MAX_CROWDED = 60
+_LARGE_BLOB_PX, _LARGE_HEIGHT = 3.0, 0.04  # the height is a share of the range of greys
 _HEIGHT_SLACK, _LARGEST_BLOB_OF_TYPICAL = 0.4, 2.6  # a blob's height and scale are rough measures
 _CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
 SURE_TO_VOUCH = 3  # one or two sure spots may be specks on the detector, and say nothing of any others
@@ -40,7 +42,6 @@ class Sieve:
     least_shaded_height: float
     dense_level: float
     largest_px: float
-    least_large_height: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ class Spots:
         self._discs, self._fitted = Discs.joined([]), np.empty(0, np.intp)
         self._stayed = self._good = self._sure = np.empty(0, bool)
 
+    @cached_property
+    def _large_and_alone(self) -> Mask:
+        return could_be_large_beads(self._image, self._blobs, self._greys)
+
     def summed_height(self, most: int) -> float:
         return float(np.abs(self._blobs.heights[~self._blobs.outshone][:most]).sum())
 
@@ -78,7 +83,7 @@ class Spots:
             x, y = np.rint(blobs.centres_px).astype(int).T
             least = np.where(self._image[y, x] > sieve.dense_level, sieve.least_shaded_height, sieve.least_height)
             wanted, least_missed = heights > least, sieve.least_height
-            in_reserve = in_reserve | ((blobs.radii_px > sieve.largest_px) & (heights < sieve.least_large_height))
+            in_reserve = in_reserve | ((blobs.radii_px > sieve.largest_px) & ~self._large_and_alone)
         # Beside an edge, a fit may miss a bead from its own blob and reach it from a finer or a coarser one.
         missed = blobs.take(self._fitted[~self._good & (heights[self._fitted] > least_missed)])
         reserves = np.flatnonzero(wanted & in_reserve)
@@ -109,10 +114,9 @@ class Spots:
     def sieve(self) -> Sieve:
         clear = self._clear()
         typical = Typical(self._discs.take(clear))
-        usual = float(np.percentile(np.abs(self._blobs.heights[self._fitted[clear]]), 25))
-        height = _HEIGHT_SLACK * usual
+        height = _HEIGHT_SLACK * float(np.percentile(np.abs(self._blobs.heights[self._fitted[clear]]), 25))
         largest_px = _LARGEST_BLOB_OF_TYPICAL * typical.radius_px
-        return Sieve(_FAINTEST * height, _SHADED_FAINTEST * height, typical.dense_level, largest_px, usual)
+        return Sieve(_FAINTEST * height, _SHADED_FAINTEST * height, typical.dense_level, largest_px)
 
     @property
     def _starts_px(self) -> Floats:
@@ -212,6 +216,13 @@ class Spots:
         rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
         usable = (sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
         return [Bead(*row) for row in rows[usable].tolist()]
+
+
+def could_be_large_beads(image: Floats, blobs: Blobs, greys: Greys) -> Mask:
+    """Of bright blobs. A large disc is slow to fit, and most large blobs are corners of an implant."""
+    dense = np.flatnonzero((blobs.radii_px > _LARGE_BLOB_PX) & (np.abs(blobs.heights) > _LARGE_HEIGHT * greys.range))
+    found = prominence_of(image, blobs.centres_px[dense], 1.3 * blobs.radii_px[dense], greys.least_noise)
+    return np.isin(np.arange(len(blobs.heights)), dense[found.stands_out(3 * np.abs(blobs.heights[dense]))])
 
 
 class Typical:
