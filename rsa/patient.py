@@ -9,6 +9,7 @@ import numpy as np
 from rsa.corrections.correction import is_excluded
 from rsa.corrections.verdicts import fingerprints, with_acceptance
 from rsa.findings import Finding, MeasurementError, Severity, Status, failure
+from rsa.geometry.rigid import angle_between_deg
 from rsa.kinematics.gauge import Gauge, gauge_findings, gauge_of
 from rsa.kinematics.marker_sets import between
 from rsa.kinematics.model_motion import fit_of, model_motion
@@ -19,6 +20,8 @@ from rsa.kinematics.tracking import Tracked, Tracking, too_few
 from rsa.markers.labels import BONE_SUFFIX
 from rsa.results import MOTIONS, Examination, Migration, findings_on
 from rsa.settings import Settings
+
+_LIES_ALIKE_DEG, _UNWARPED_MM = 30.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,8 @@ class Course:
             try:
                 numbers, bodies, doubts = self._measure(implant, side, visit, since)
                 row, own = replace(row, **numbers), own + doubts
+                if _cage_is_settled(list(used.values()), bodies[implant + BONE_SUFFIX]):
+                    row = replace(row, findings=tuple(map(_settled, row.findings)))
             except MeasurementError as error:
                 own.append(failure(error, implant))
         rests_on = list(used.values())
@@ -133,6 +138,19 @@ class Course:
         else:
             moved = model_motion(name, self._baseline, self._followups[since]).followup_from_baseline
         return gauge.carried(moved, start.bodies[name + BONE_SUFFIX].motion)
+
+
+def _cage_is_settled(examinations: Sequence[Examination], bone: Body) -> bool:
+    """A misread cage turns the patient over or warps the beads, so a sure visit that agrees vouches for it."""
+    sure = [all(found.code != "cage-ambiguous" for found in one.findings) for one in examinations]
+    lies_alike = angle_between_deg(bone.motion.rotation, np.eye(3)) < _LIES_ALIKE_DEG
+    return len(sure) == 2 and any(sure) and bool(lies_alike) and bone.is_proven and bone.creep_mm < _UNWARPED_MM
+
+
+def _settled(finding: Finding) -> Finding:
+    if finding.code != "cage-ambiguous" or finding.severity is not Severity.WARNING:
+        return finding
+    return replace(finding, severity=Severity.INFO, message=f"{finding.message} The other visit's beads bear that out.")
 
 
 def _between(start: Tracked, end: Tracked) -> Tracked:

@@ -14,7 +14,7 @@ from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
 # Shares of the outline.
-GOOD_SUPPORT = 0.5
+GOOD_SUPPORT, _AMPLE_SUPPORT = 0.5, 0.7
 _GOOD_EDGE_SHARE = 0.88
 _ROUND_GOOD_EDGE_SHARE = 0.75  # the head always hides part of a cup's rim
 _GOOD_VISIBLE_SHARE = 0.5
@@ -41,7 +41,7 @@ def outline_doubts(model: Model, seen: Observation, supported_points: float) -> 
         )
     edge_share, support = len(seen.all_residuals_px) / seen.judged, supported_points / seen.judged
     least_edge_share = _ROUND_GOOD_EDGE_SHARE if len(symmetry_of(model).axes) else _GOOD_EDGE_SHARE
-    if edge_share < least_edge_share or support < GOOD_SUPPORT:
+    if support < GOOD_SUPPORT or (edge_share < least_edge_share and support < _AMPLE_SUPPORT):
         doubts["contour-mismatch"] = (
             f"{edge_share:.0%} of the visible outline has an edge near it and {support:.0%} lies on one. "
             "Check the overlay, and that the mesh is this implant's size and side."

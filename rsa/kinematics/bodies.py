@@ -9,6 +9,7 @@ from rsa.arrays import lengths
 from rsa.geometry.rigid import Rigid
 from rsa.kinematics.points import Point, VisitBeads
 from rsa.kinematics.rigidity import (
+    CLEAR_LOG_ODDS,
     Body,
     Track,
     follows,
@@ -23,7 +24,6 @@ from rsa.kinematics.unclaimed import LOOSE_WITHIN_MM, Unclaimed
 
 _ROUNDS = 2
 _USUAL_GAP_MM, _GAP_POWER = 30.0, 2.0  # from a bead to the nearest in its bone, and the tail of that distribution
-_CLEAR_LOG_ODDS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def _offer(track: Track, homes: Sequence[Body], labelled: int) -> tuple[int, boo
     rigid = [i for i in open_to if log_odds_of_following(rests[i], track) + nearness[i] > 0]
     odds = {i: log_density(rests[i], track) + nearness[i] for i in rigid}
     ranked = sorted(rigid, key=lambda i: -odds[i])
-    if len(ranked) > 1 and odds[ranked[0]] - odds[ranked[1]] < _CLEAR_LOG_ODDS:
+    if len(ranked) > 1 and odds[ranked[0]] - odds[ranked[1]] < CLEAR_LOG_ODDS:
         return None
     if ranked:
         return ranked[0], True

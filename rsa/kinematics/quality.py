@@ -7,7 +7,7 @@ import numpy as np
 from rsa.arrays import lengths
 from rsa.findings import Finding, Severity
 from rsa.kinematics.relative import RelativeMotion
-from rsa.kinematics.rigidity import Body, slip_length_mm
+from rsa.kinematics.rigidity import Body, is_surely_the_loose_one, slip_length_mm
 from rsa.settings import Settings
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
@@ -16,9 +16,10 @@ _USUAL_SD_MM, _USUAL_SD_DEG = 0.1, 0.4
 
 
 def loose_findings(body: Body, name: str, implant: str) -> Iterator[Finding]:
-    # Three beads fit each other too easily to prove that the right one was left out.
-    severity = Severity.INFO if len(body.tracks) > max(3, len(body.loose)) else Severity.WARNING
+    # Three beads fit each other so easily that the wrong one may have been left out.
+    many_remain = len(body.tracks) > max(3, len(body.loose))
     for track in body.loose:
+        severity = Severity.INFO if many_remain or is_surely_the_loose_one(body, track) else Severity.WARNING
         message = (
             f"Bead {track[0].name} of {name} ({track[1].name} at the follow-up) is "
             f"{slip_length_mm(body, track):.2f} mm from where the other {len(body.tracks)} put it, and is left out."

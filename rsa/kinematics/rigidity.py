@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid, RigidFit, fit_rigid, motion_jacobian, small_motion
@@ -16,6 +17,8 @@ from rsa.kinematics.creep import CREEP_MM, expected_creep_mm, log_evidence
 from rsa.kinematics.points import Point
 
 Track = tuple[Point, Point]  # one bead at the baseline and at the follow-up
+
+CLEAR_LOG_ODDS = 3.0  # twenty to one
 
 _NEAR_MM = 40.0
 _EVEN_WEIGHTS_MM = 0.02
@@ -97,8 +100,24 @@ class Body:
         as_weighed = self._solve(np.array([self.creep_mm]))[1][0]
         pulls = as_weighed @ rows.T / (noise_mm2 + self.creep_mm**2)
         carried = np.vstack([motion_jacobian(pivot_mm - self.baseline_mm.mean(0)), np.eye(6)[3:]])
-        covariance: Floats = carried @ (as_weighed + (creep_mm**2 - self.creep_mm**2) * pulls @ pulls.T) @ carried.T
+        with_creep = as_weighed + (creep_mm**2 - self.creep_mm**2) * pulls @ pulls.T
+        covariance: Floats = carried @ (with_creep + self._if_one_is_loose) @ carried.T
         return covariance
+
+    @cached_property
+    def _if_one_is_loose(self) -> Floats:
+        """The motion's mean square change if a bead were left out, each by the probability that it is loose.
+
+        A bead far from the others can slip and mostly turn the fit, with little left in the residuals.
+        """
+        if len(self.tracks) < 4:
+            return np.zeros((6, 6))
+        rests, centre_mm = _each_left_out(self.tracks), self.baseline_mm.mean(0)
+        log_odds = np.array([0, *(-log_odds_of_following(*pair) for pair in zip(rests, self.tracks, strict=True))])
+        changes = [self.motion.inverse() @ rest.motion for rest in rests]
+        steps = np.array([[*(c.apply(centre_mm) - centre_mm), *np.radians(c.angles_deg)] for c in changes])
+        moments: Floats = (steps.T * softmax(log_odds)[1:]) @ steps
+        return moments
 
     def log_likelihoods_of(self, track: Track, slip_sd_mm: float = 0.0) -> Floats:
         """At each of `CREEP_MM`: of another bead lying where it does, if it moves with the body or slips in it."""
@@ -147,8 +166,17 @@ def log_density(body: Body, track: Track, slip_sd_mm: float = 0.0) -> float:
 
 def log_odds_of_following(body: Body, track: Track) -> float:
     """That one more bead is rigid with the body, against its being loose."""
-    loose = np.logaddexp.reduce([log_density(body, track, slip_mm) for slip_mm in _SLIP_SD_MM])
-    return log_density(body, track) - float(loose - np.log(len(_SLIP_SD_MM))) - _LOG_ODDS_OF_LOOSE
+    return log_density(body, track) - _log_density_if_loose(body, track) - _LOG_ODDS_OF_LOOSE
+
+
+def is_surely_the_loose_one(body: Body, track: Track) -> bool:
+    """Whether leaving out this bead explains the residuals far better than leaving out one of the body's own."""
+    tracks = (track, *body.tracks)
+    own, *others = (
+        log_evidence(rest.log_likelihoods) + _log_density_if_loose(rest, left_out)
+        for rest, left_out in zip(_each_left_out(tracks), tracks, strict=True)
+    )
+    return own - max(others) > CLEAR_LOG_ODDS
 
 
 def follows(body: Body, track: Track) -> bool:
@@ -161,7 +189,7 @@ def without_loose(body: Body) -> Body:
     # Two loose beads hide each other from a test of one, so go on, and keep the step with the best odds.
     steps, log_odds = [Body(body.tracks)], [0.0]
     while len(tracks := steps[-1].tracks) > max(3, len(body.tracks) - max(1, len(body.tracks) // 3)):
-        rests = [Body(tracks[:i] + tracks[i + 1 :]) for i in range(len(tracks))]
+        rests = _each_left_out(tracks)
         worst = int(np.argmin([rest.misfit for rest in rests]))
         steps.append(rests[worst])
         log_odds.append(log_odds[-1] - log_odds_of_following(rests[worst], tracks[worst]))
@@ -193,6 +221,15 @@ def moved_apart(parts: Sequence[Body]) -> bool:
 def slip_length_mm(body: Body, track: Track) -> float:
     """How far a bead has moved relative to a body."""
     return float(lengths(body.motion.apply(track[0].position_mm) - track[1].position_mm))
+
+
+def _each_left_out(tracks: tuple[Track, ...]) -> list[Body]:
+    return [Body(tracks[:index] + tracks[index + 1 :]) for index in range(len(tracks))]
+
+
+def _log_density_if_loose(body: Body, track: Track) -> float:
+    densities = [log_density(body, track, slip_sd_mm) for slip_sd_mm in _SLIP_SD_MM]
+    return float(np.logaddexp.reduce(densities) - np.log(len(densities)))
 
 
 def _log_evidence(parts: Sequence[Body]) -> float:

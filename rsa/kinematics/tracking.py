@@ -76,7 +76,8 @@ class Tracking:
             for other in (*bodies.labelled.values(), *bodies.unlabelled)
             if other.is_proven and all(later.isdisjoint(track[1].rays) for track in other.tracks)
         ]
-        return expected_creep_mm(body.log_likelihoods, others)
+        # Large residuals may be one bead's slip, which the other bodies know nothing of.
+        return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)
 
     def _track(self, name: str, visit: int) -> Tracked:
         bodies, shape = {}, self._shapes.get(name)

@@ -22,6 +22,7 @@ _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32
 _PLACES = _GRID + 1j * _GRID[:, None]
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
+_BROAD = 3.5
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
 
@@ -52,6 +53,10 @@ class Prominence:
     def stands_out(self, contrasts: Floats) -> Mask:
         """Enough for a spot that looks like the image's sure beads. `contrasts` are those of the fitted discs."""
         return self.is_isolated(contrasts) & (self.heights > _LEAST_OVER_CLUTTER * self.clutter)
+
+    def is_clear(self) -> Mask:
+        """Enough for a spot that is much fainter than the image's sure beads."""
+        return self.heights > _SURE_OVER_CROWD * np.minimum(self.clutter, self.crowd)
 
     def is_sure(self, grey_range: float) -> Mask:
         """Enough by itself. Tantalum is the densest thing in a picture, so a faint spot has to be the clearer."""
@@ -111,7 +116,10 @@ def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:
     for index, ((x_px, y_px), radius_px) in enumerate(zip(centres_px, radii_px, strict=True)):
         left, top = (max(round(place_px - _HALF_WIDTH * radius_px), 0) for place_px in (x_px, y_px))
         side = round(2 * _HALF_WIDTH * radius_px)
-        white_px = np.argwhere(image[top : top + side, left : left + side] == white)[:, ::-1] + (left, top)
+        whites = image[top : top + side, left : left + side] == white
+        if whites.any():  # a shutter or an implant is white too, but broad
+            whites &= ~ndimage.grey_opening(whites.view(np.uint8), round(_BROAD * radius_px)).view(bool)
+        white_px = np.argwhere(whites)[:, ::-1] + (left, top)
         if len(white_px):
             apart = lengths(white_px[:, None] - centres_px) / radii_px
             found[index] = apart[:, index].min() < 1 and (apart.min(1) > _CLEAR_OF_BEAD).sum() > radius_px**2

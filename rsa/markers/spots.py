@@ -16,13 +16,14 @@ from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centr
 from rsa.markers.prominence import is_lettering, prominence_of
 
 _MIN_SNR = 6.0
-_CROWDED_MIN_SNR = 9.0  # more parameters fit more things
+_PAIR_MIN_SNR, _ON_EDGE_MIN_SNR = 4.0, 9.0  # a disc and a step fit many things
 RADIUS_RANGE_PX = (0.95, 14.0)  # a narrower spot is a faulty pixel
 _MAX_SD_PX = 0.5
 _SIZE_OF_TYPICAL = (0.45, 2.2)  # beads of 0.5 and 1 mm, at unlike magnification
-_CROWDED_SIZE_OF_TYPICAL = (0.65, 1.5)
-_FAINTEST, _CROWDED_FAINTEST = 0.4, 0.5  # of a faint clear bead's contrast; fainter spots are bone
+_CROWDED_SIZE_OF_TYPICAL = (0.65, 2.0)
+_FAINTEST, _CROWDED_FAINTEST = 0.4, 0.25  # of a faint clear bead's contrast; fainter spots are bone
 _SHADED_SIZE_OF_TYPICAL, _SHADED_FAINTEST = (0.7, 1.4), 0.12
+_FAINT_SIZE_OF_TYPICAL, _FAINT_SNR = (0.7, 2.2), 2.0
 _SHADED_SIGNIFICANCE, _SURE_SIGNIFICANCE = 8.0, 18.0  # the signal-to-noise ratio times the radius in pixels
 _LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
 _MAX_STRETCH = 0.15
@@ -126,7 +127,7 @@ class Spots:
         return min(_CLEAR_SNR, float(np.sort(self._snr(self._discs)[self._sure])[-_CLEAREST:][0]))
 
     def _clear(self) -> Ints:
-        return np.flatnonzero(self._sure & (self._snr(self._discs) >= self._least_clear_snr()))
+        return np.flatnonzero(self._sure)
 
     def evidence(self) -> float:
         """The number of spots that are beads by their own evidence."""
@@ -163,11 +164,13 @@ class Spots:
         snr, least_snr = self._snr(self._discs) * self._good, self._least_clear_snr()
         kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
         kept |= self._sure & _is_round(discs) & (discs.contrasts > _FAINTEST * typical.faint)
-        kept |= self._behind_metal(discs, typical)
+        kept |= self._behind_metal(discs, typical) | self._faint_but_prominent(discs, typical)
 
         lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * float(np.median(snr[snr >= least_snr]))))
         to_lone_px = lengths(self._starts_px[:, None] - discs.parameters[lone][:, [X, Y]]).min(1, initial=np.inf)
-        doubtful = np.flatnonzero((to_lone_px > typical.radius_px + 1) & (discs.contrasts > _FAINTEST * typical.faint))
+        doubtful = np.flatnonzero(
+            (to_lone_px > typical.radius_px + 1) & (discs.contrasts > _CROWDED_FAINTEST * typical.faint)
+        )
         doubtful = doubtful[np.argsort(-self._snr(discs)[doubtful], kind="stable")[:_MAX_CROWDED]]
         crowded: list[Discs] = []
         if len(doubtful):
@@ -182,12 +185,22 @@ class Spots:
         found &= self._snr(discs) * discs.radii_px > _SHADED_SIGNIFICANCE
         return found
 
+    def _faint_but_prominent(self, discs: Discs, typical: Typical) -> Mask:
+        """In thick tissue at a low dose, single pixels are noisy, and a bead is wider and fainter than one in air."""
+        found: Mask = self._stayed & ~self._good & _is_round(discs) & (self._snr(discs) > _FAINT_SNR)
+        found |= self._good & _is_round(discs)
+        found &= typical.resembles(discs, _FAINT_SIZE_OF_TYPICAL, _SHADED_FAINTEST)
+        one = discs.take(np.flatnonzero(found))
+        prominence = prominence_of(self._image, one.parameters[:, [X, Y]], one.radii_px, self._greys.least_noise)
+        found[found] = prominence.is_clear() & prominence.is_isolated(one.contrasts)
+        return found
+
     def _crowded(self, discs: Discs, doubtful: Ints, typical: Typical) -> tuple[list[Discs], Mask]:
         """The discs of better explanations, and which of the doubtful spots have one."""
 
-        def like_a_bead(found: Discs) -> Mask:
+        def like_a_bead(found: Discs, least_snr: float = _PAIR_MIN_SNR) -> Mask:
             alike = typical.resembles(found, _CROWDED_SIZE_OF_TYPICAL, _CROWDED_FAINTEST)
-            alike &= self._sound(found) & (self._snr(found) > _CROWDED_MIN_SNR) & _is_round(found, slack=2)
+            alike &= self._sound(found, least_snr) & _is_round(found, slack=2)
             alike &= found.contrasts < 1.5 * typical.strongest
             return alike
 
@@ -195,15 +208,15 @@ class Spots:
         first, second = fit.pairs(rough.parameters[:, [X, Y]], rough.contrasts)
         on_edge = fit.on_edges(self._starts_px[doubtful])
         to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
-        edge_misfit = np.where(like_a_bead(on_edge), _misfit(on_edge), np.inf)
+        edge_misfit = np.where(like_a_bead(on_edge, _ON_EDGE_MIN_SNR), _misfit(on_edge), np.inf)
         is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
         is_pair &= lengths(first.parameters[:, [X, Y]] - second.parameters[:, [X, Y]]) > 0.5 * typical.radius_px
         is_on_edge = ~is_pair & (edge_misfit < to_beat)
         chosen = zip((first, second, on_edge), (is_pair, is_pair, is_on_edge), strict=True)
         return [found.take(np.flatnonzero(mask)) for found, mask in chosen], is_pair | is_on_edge
 
-    def _sound(self, discs: Discs) -> Mask:
-        sound = (self._snr(discs) >= _MIN_SNR) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, RADIUS_RANGE_PX)
+    def _sound(self, discs: Discs, least_snr: float = _MIN_SNR) -> Mask:
+        sound = (self._snr(discs) >= least_snr) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, RADIUS_RANGE_PX)
         return sound & inside_image(discs.parameters[:, [X, Y]], self._image.shape, discs.radii_px)
 
     def _snr(self, discs: Discs) -> Floats:

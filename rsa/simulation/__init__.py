@@ -4,7 +4,7 @@ from rsa.simulation.patient import Patient, make_patient
 from rsa.simulation.settings import Setup
 from rsa.simulation.study import simulate_study
 from rsa.simulation.troubles import Troubles
-from rsa.simulation.visit import Exposure, Scene, arrange, behind_metal, expose, mtpm_mm, without_spin
+from rsa.simulation.visit import Exposure, Scene, arrange, expose, in_plain_view, mtpm_mm, without_spin
 
 __all__ = [
     "Exposure",
@@ -13,8 +13,8 @@ __all__ = [
     "Setup",
     "Troubles",
     "arrange",
-    "behind_metal",
     "expose",
+    "in_plain_view",
     "make_patient",
     "mtpm_mm",
     "simulate_study",

@@ -128,11 +128,15 @@ def expose(
     return Exposure(cameras, scene.cage_from_model, scene.beads_mm, scene.cage_from_baseline, stored)
 
 
-def behind_metal(patient: Patient, scene: Scene, camera: Camera, points_mm: Floats) -> Mask:
-    """Which points lie in an implant's shadow or within a millimetre or so of it, in one of the scene's views."""
-    vertices_px = camera.project(np.vstack([surface.vertices_mm for surface in _in_cage(patient, scene)[1]]))
-    apart_px = np.asarray(KDTree(vertices_px).query(camera.project(points_mm))[0])
-    return apart_px * patient.setup.pixel_mm < _BESIDE_METAL_MM
+def in_plain_view(patient: Patient, visit_seed: int, scene: Scene, points_mm: Floats, troubles: Troubles) -> Mask:
+    """Which points both views show, clear of every implant's shadow and beyond the reach of the shutters."""
+    metal_mm = np.vstack([surface.vertices_mm for surface in _in_cage(patient, scene)[1]])
+    shown = np.ones(len(points_mm), bool)
+    for beam in _beams(patient, visit_seed):
+        points_px = beam.camera.project(points_mm)
+        shown &= KDTree(beam.camera.project(metal_mm)).query(points_px)[0] > _BESIDE_METAL_MM / patient.setup.pixel_mm
+        shown &= (np.abs(points_px / beam.shape[::-1] - 0.5) < 0.49 - troubles.collimation).all(1)
+    return shown
 
 
 def without_spin(patient: Patient, implant: str, migration: Sequence[float]) -> list[float]:

@@ -16,7 +16,7 @@ import numpy as np
 from trimesh import Trimesh
 
 import rsa
-from rsa.simulation import Setup, Troubles, arrange, behind_metal, expose, make_patient, mtpm_mm, without_spin
+from rsa.simulation import Setup, Troubles, arrange, expose, in_plain_view, make_patient, mtpm_mm, without_spin
 from tests.scenes import MOTIONS
 
 MISLEADING = np.array([0.2, 0.2, 0.2, 1.0, 1.0, 1.0, 0.3])  # six motions and MTPM
@@ -138,13 +138,10 @@ def follow(seed, out=None):
     return outcomes(seed, examinations)
 
 
-def clear_beads(patient, visit, migrations, moved, _):
-    """By body, the beads that both views show clear of metal, from the true geometry alone."""
+def clear_beads(patient, visit, migrations, moved, troubles):
+    """By body, the beads that both views show clear of metal and of the collimator, from the true geometry alone."""
     scene = arrange(patient, visit, migrations, moved)
-    return {
-        body: ~np.any([behind_metal(patient, scene, camera, beads_mm) for camera in scene.cameras], axis=0)
-        for body, beads_mm in scene.beads_mm.items()
-    }
+    return {body: in_plain_view(patient, visit, scene, beads_mm, troubles) for body, beads_mm in scene.beads_mm.items()}
 
 
 def outcomes(seed, examinations):
