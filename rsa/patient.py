@@ -117,7 +117,9 @@ class Course:
             gauge = self._carried(name, gauge, start, since)
             tracked = _between(start, tracked)
         bodies = tracked.bodies
-        moved = {key: Motion(b.motion, b.covariance(gauge.centre_mm, self._creep_mm(b))) for key, b in bodies.items()}
+        moved = {
+            key: Motion(b.motion, b.covariance(gauge.centre_mm, self._creep_mm(key, b))) for key, b in bodies.items()
+        }
         relative = relative_motion(motion or moved[name], moved[bone], gauge, side)
 
         findings += motion_findings(relative, name, self._settings)

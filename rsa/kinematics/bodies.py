@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from rsa.arrays import lengths
 from rsa.geometry.rigid import Rigid
 from rsa.kinematics.points import Point, VisitBeads
 from rsa.kinematics.rigidity import (
@@ -14,7 +11,7 @@ from rsa.kinematics.rigidity import (
     Track,
     follows,
     log_density,
-    log_odds_of_following,
+    log_nearness,
     moved_apart,
     slip_length_mm,
     split,
@@ -23,7 +20,6 @@ from rsa.kinematics.rigidity import (
 from rsa.kinematics.unclaimed import LOOSE_WITHIN_MM, Unclaimed
 
 _ROUNDS = 2
-_USUAL_GAP_MM, _GAP_POWER = 30.0, 2.0  # from a bead to the nearest in its bone, and the tail of that distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +88,8 @@ def _offer(track: Track, homes: Sequence[Body], labelled: int) -> tuple[int, boo
     if (needed := next((i for i, rest in enumerate(rests) if len(rest.tracks) < 3), None)) is not None:
         return needed, True
     open_to = [i for i, rest in enumerate(rests) if i >= labelled or rest.is_near(place_mm)]
-    # A bone's beads lie together, so the odds of belonging fall with the distance from the nearest.
-    apart = {i: lengths(rests[i].baseline_mm - place_mm).min() / _USUAL_GAP_MM for i in open_to}
-    nearness = {i: -_GAP_POWER * np.log1p(apart[i] ** 2) for i in open_to}
-    rigid = [i for i in open_to if log_odds_of_following(rests[i], track) + nearness[i] > 0]
-    odds = {i: log_density(rests[i], track) + nearness[i] for i in rigid}
+    rigid = [i for i in open_to if follows(rests[i], track)]
+    odds = {i: log_density(rests[i], track) + log_nearness(rests[i], track) for i in rigid}
     ranked = sorted(rigid, key=lambda i: -odds[i])
     if len(ranked) > 1 and odds[ranked[0]] - odds[ranked[1]] < CLEAR_LOG_ODDS:
         return None

@@ -1,7 +1,7 @@
 """Which unlabelled group of beads is an implant's bone: the one that lies around it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ _CLEARLY_NEARER = 1.5
 _ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
 _TOO_FAR_MM = 90.0
 _AMONG_MM = 25.0
+_FEW_BEADS, _MOST_CREEP_MM = 5, 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class BoneChoice:
-    """`rivals` are other groups about as near. `misplaced` where the group is not where the bone should be."""
+    """`rivals` are other groups about as near. `misplaced` where the group does not look like this bone."""
 
     body: Body
     rivals: tuple[Body, ...] = ()
@@ -59,6 +60,17 @@ def choose_bone(
         else:
             rivals.append(group)
 
+    # Across a joint that has hardly moved, two bones pass for one. Each implant then takes the beads on its side.
+    sharing = [other for other in others if min(groups, key=lambda g: other.remoteness_mm(g.baseline_mm)) is ranked[0]]
+    own = tuple(
+        t
+        for t in bone.tracks
+        if all(shape.distance_mm(t[0].position_mm) <= o.distance_mm(t[0].position_mm) for o in sharing)
+    )
+    bone = replace(bone, tracks=own) if 3 <= len(own) <= len(bone.tracks) - 3 else bone
+    # Two beads of each of two bones can keep their distances roughly, but beads of one bone keep them better.
+    patched_together = len(bone.tracks) <= _FEW_BEADS and bone.creep_mm > _MOST_CREEP_MM
+
     def passes_over(beads_mm: Sequence[Floats]) -> bool:
         apart_mm = [
             bead_mm
@@ -72,4 +84,4 @@ def choose_bone(
         )
 
     passed_over = any(map(passes_over, ungrouped_mm))
-    return BoneChoice(bone, tuple(rivals), passed_over or belongs_elsewhere(bone.baseline_mm))
+    return BoneChoice(bone, tuple(rivals), passed_over or patched_together or belongs_elsewhere(bone.baseline_mm))

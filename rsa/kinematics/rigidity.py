@@ -21,6 +21,7 @@ Track = tuple[Point, Point]  # one bead at the baseline and at the follow-up
 CLEAR_LOG_ODDS = 3.0  # twenty to one
 
 _NEAR_MM = 40.0
+_USUAL_GAP_MM, _GAP_POWER = 30.0, 2.0  # from a bead to the nearest in its bone, and the tail of that distribution
 _EVEN_WEIGHTS_MM = 0.02
 # Two bodies differ by at least about this shift (mm) and turn (radians). It is the price of calling them two.
 _MOTION_SD = np.repeat([0.5, 0.02], 3)
@@ -179,9 +180,15 @@ def is_surely_the_loose_one(body: Body, track: Track) -> bool:
     return own - max(others) > CLEAR_LOG_ODDS
 
 
+def log_nearness(body: Body, track: Track) -> float:
+    """A bone's beads lie together, so the odds that an unlabelled one belongs fall with its distance from them."""
+    apart_mm = lengths(body.baseline_mm - track[0].position_mm).min()
+    return 0.0 if track[0].label else float(-_GAP_POWER * np.log1p((apart_mm / _USUAL_GAP_MM) ** 2))
+
+
 def follows(body: Body, track: Track) -> bool:
-    """Whether one more bead is rigid with the body."""
-    return log_odds_of_following(body, track) > 0
+    """Whether one more bead is of the body."""
+    return log_odds_of_following(body, track) + log_nearness(body, track) > 0
 
 
 def without_loose(body: Body) -> Body:

@@ -67,14 +67,19 @@ class Tracking:
                 )
         return replace(own, bodies=bodies)
 
-    def creep_mm(self, body: Body) -> float:
-        """How far this body's beads have wandered, as its own residuals and the patient's other bodies tell."""
+    def creep_mm(self, name: str, body: Body) -> float:
+        """How far this body's beads have wandered, as its own residuals and the patient's other bodies tell.
+
+        Beads in bone are pooled apart from those that are fixed in an implant.
+        """
         later = {ray for track in body.tracks for ray in track[1].rays}
         others = [
             other.log_likelihoods
             for bodies in self._bodies
-            for other in (*bodies.labelled.values(), *bodies.unlabelled)
-            if other.is_proven and all(later.isdisjoint(track[1].rays) for track in other.tracks)
+            for key, other in (*bodies.labelled.items(), *((BONE_SUFFIX, group) for group in bodies.unlabelled))
+            if key.endswith(BONE_SUFFIX) == name.endswith(BONE_SUFFIX)
+            and other.is_proven
+            and all(later.isdisjoint(track[1].rays) for track in other.tracks)
         ]
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
         return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)

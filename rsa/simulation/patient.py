@@ -52,7 +52,7 @@ def make_patient(setup: Setup, side: Side, seed: int) -> Patient:
         ROOMS[setup.cage],
         {"hip": HIP_WITH_CUP if setup.metal_cup else HIP, "cup": CUP}.get(setup.anatomy, KNEE),
     )
-    centred = Rigid.from_motion(np.subtract(room.isocentre_mm, limb.centre_mm))
+    centred = Rigid.from_motion(room.isocentre_mm - sided(np.array(limb.centre_mm, float), side))
     baseline_from_limb = random_motion(rng, (4, 4, 4), (3, 8, 2), room.isocentre_mm) @ centred
 
     sites_mm = {bone_of(name): sites_in_bone_mm(segment, rng) for name, segment in limb.segments.items()}

@@ -32,7 +32,7 @@ def cropped(view, moved_mm=0):
 
 
 def registered(mesh, views):
-    return registration.fit_implants({"part": load_model(mesh, "part")}, views, None, [[False] * len(views)])[0][0]
+    return registration.fit_implants({"part": load_model(mesh, "part")}, [lambda: views], None)[0][0]
 
 
 @pytest.mark.parametrize(
