@@ -27,8 +27,8 @@ Solver = Annotated[
 BeadCentre = Annotated[str | None, typer.Option(help="Profile fitted to beads: disc or paraboloid.  [default: disc]")]
 MeanError = Annotated[float | None, typer.Option(help="Limit on a body's mean error.  [default: 0.35]")]
 Condition = Annotated[float | None, typer.Option(help="Limit on a body's condition number, in 1/m.  [default: 120]")]
-SdMm = Annotated[float | None, typer.Option(help="Limit on a translation's standard deviation.  [default: 0.1]")]
-SdDeg = Annotated[float | None, typer.Option(help="Limit on a rotation's standard deviation.  [default: 0.4]")]
+SdMm = Annotated[float | None, typer.Option(help="Limit on a translation's standard deviation.  [default: 0.3]")]
+SdDeg = Annotated[float | None, typer.Option(help="Limit on a rotation's standard deviation.  [default: 1.5]")]
 
 
 _UNITS = "mm, cm, m, in or um.  [default: mm, if plausible]"

@@ -24,8 +24,8 @@ def with_seams_welded(vertices_mm: Floats, faces: Ints) -> Ints:
     groups = connected_components(graph, directed=False)[1]
     welded = np.arange(len(vertices_mm))
     welded[rim] = rim[np.unique(groups, return_index=True)[1][groups]]
-    distinct: Ints = welded[faces]
-    return distinct[(distinct != np.roll(distinct, 1, axis=1)).all(1)]
+    whole: Ints = welded[faces][(welded[faces] != np.roll(welded[faces], 1, axis=1)).all(1)]
+    return whole
 
 
 def patches(vertices_mm: Floats, faces: Ints) -> Ints:
@@ -68,5 +68,5 @@ def patches(vertices_mm: Floats, faces: Ints) -> Ints:
 def _open_edges(vertices_mm: Floats, faces: Ints) -> Ints:
     """(n, 2): each edge in the direction in which more faces run it, as many times more as they do."""
     ends, incidence = Model(vertices_mm, faces, vertices_mm[0]).edges
-    excess = incidence.sum(axis=1)
+    excess: Ints = incidence.sum(axis=1)
     return np.repeat(np.where(excess[:, None] > 0, ends, ends[:, ::-1]), np.abs(excess), axis=0)

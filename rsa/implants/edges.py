@@ -81,8 +81,8 @@ def _noise_by_block(slopes: Floats) -> Floats:
     height = _BLOCK_PX // _ROW_STEP
     rows, columns = (max(-(-length // side), 2) for length, side in zip(slopes.shape, (height, _BLOCK_PX), strict=True))
     padding = (0, rows * height - slopes.shape[0]), (0, columns * _BLOCK_PX - slopes.shape[1])
-    blocks = np.pad(slopes, padding, "symmetric").reshape(rows, height, columns, _BLOCK_PX).swapaxes(1, 2)
-    blocks = blocks.reshape(rows, columns, -1)
+    tiled = np.pad(slopes, padding, "symmetric").reshape(rows, height, columns, _BLOCK_PX).swapaxes(1, 2)
+    blocks = tiled.reshape(rows, columns, -1)
     # A block with an edge in it has many steep slopes, so only the flattest quarter is trusted.
     sizes = np.sort(np.abs(blocks - np.median(blocks, axis=-1, keepdims=True)))
     noise: Floats = sizes[..., sizes.shape[-1] // 4] / _NORMAL_QUARTILE_SIZE

@@ -28,6 +28,7 @@ _DEPTH_RATIO = 1.2
 # the patient's depth, even with a blank border. And no room puts the patient nearer to the focus, or further.
 _WIDEST_FIELD_MM = 480.0
 _NEAREST_MM, _FURTHEST_MM = 450.0, 3000.0
+_STEREO_SLACK = 1.7  # two views bound the depth themselves, so they can allow for an unusual room
 _LARGEST = 1.2  # the model's diameter over the image's longer side
 _UNSEEN = 0.2  # what outline beyond the image scores: more than a miss, less than a match
 _EDGE_CELLS_PER_RADIUS = 72
@@ -176,9 +177,10 @@ class PoseSearch:
         """Depths at which to look in one view, each with the tiles that the other view sees too."""
         view = self._views[index]
         pixel_at_1_mm = pixel_size_mm(view.camera, _on_axis(view, 1.0))
-        furthest_mm = _WIDEST_FIELD_MM / (min(view.image.shape) * pixel_at_1_mm)
+        slack = _STEREO_SLACK if len(self._views) == 2 else 1
+        furthest_mm = slack * _WIDEST_FIELD_MM / (min(view.image.shape) * pixel_at_1_mm)
         filling_mm = 2 * self._model.radius_mm / (_LARGEST * max(view.image.shape) * pixel_at_1_mm)
-        depth_mm, ladder = max(filling_mm, _NEAREST_MM, 3 * self._model.radius_mm), []
+        depth_mm, ladder = max(filling_mm, _NEAREST_MM / slack, 3 * self._model.radius_mm), []
         while depth_mm < min(furthest_mm, _FURTHEST_MM) * np.sqrt(_DEPTH_RATIO):
             centres_px, tile_px = self._tiles_px(index, depth_mm)
             tiles = np.ones(centres_px.shape[:2], dtype=bool)

@@ -12,10 +12,11 @@ from scipy.special import logsumexp
 
 from rsa.arrays import Floats
 
-CREEP_MM: Floats = np.geomspace(0.003, 1, 48)  # the least is what two sound calibrations differ by
+CREEP_MM: Floats = np.geomspace(0.002, 1, 50)  # the least is what two sound calibrations differ by
 
-# A log-normal prior. Its median gives a mean error of 0.05 mm, and 1 patient in 20 reaches the usual limit of 0.35.
-_USUAL_MM, _LOG_SD = 0.033, 1.2
+# The level's prior is log-normal: the median gives a mean error of 0.05 mm, and 1 in 20 reaches the usual limit of
+# 0.35. Beside that, a fifth of all bodies do not creep, as in a phantom or an implant.
+_USUAL_MM, _LOG_SD, _RIGID_SHARE = 0.033, 1.2, 0.2
 # Bodies differ from their patient's level by Student's t in the logarithm. The long tails let one go its own way,
 # as a double examination does, in which nothing has had time to creep.
 _BODY_LOG_SCALE, _BODY_TAILS = 0.15, 3
@@ -27,7 +28,8 @@ def _normalised(log_weights: Floats) -> Floats:
 
 
 _LOGS = np.log(CREEP_MM / _USUAL_MM)
-_LOG_LEVEL = _normalised(-0.5 * np.square(_LOGS / _LOG_SD))
+_CREEPING = np.exp(_normalised(-0.5 * np.square(_LOGS / _LOG_SD)))
+_LOG_LEVEL = np.log((1 - _RIGID_SHARE) * _CREEPING + _RIGID_SHARE * (np.arange(len(_LOGS)) == 0))
 _BODY_GIVEN_LEVEL = np.exp(
     _normalised(-(_BODY_TAILS + 1) / 2 * np.log1p(np.square((_LOGS - _LOGS[:, None]) / _BODY_LOG_SCALE) / _BODY_TAILS))
 )
@@ -47,4 +49,5 @@ def expected_creep_mm(own: Floats, others: Sequence[Floats] = ()) -> float:
 
 
 def _relative(logs: Floats) -> Floats:
-    return np.exp((logs - logs.max()).clip(-500))
+    weights: Floats = np.exp((logs - logs.max()).clip(-500))
+    return weights

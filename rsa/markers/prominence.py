@@ -48,7 +48,9 @@ class Prominence:
 
     def is_isolated(self, contrasts: Floats) -> Mask:
         """Not a stretch of an edge or a wire, which has no height, nor the end of one, which has it on one side."""
-        return self.heights > np.maximum(_LEAST_SHARE_OF_CONTRAST * contrasts, _LEAST_EVENNESS * self.over_lower_flank)
+        least = np.maximum(_LEAST_SHARE_OF_CONTRAST * contrasts, _LEAST_EVENNESS * self.over_lower_flank)
+        isolated: Mask = self.heights > least
+        return isolated
 
     def stands_out(self, contrasts: Floats) -> Mask:
         """Enough for a spot that looks like the image's sure beads. `contrasts` are those of the fitted discs."""
@@ -56,7 +58,8 @@ class Prominence:
 
     def is_clear(self) -> Mask:
         """Enough for a spot that is much fainter than the image's sure beads."""
-        return self.heights > _SURE_OVER_CROWD * np.minimum(self.clutter, self.crowd)
+        clear: Mask = self.heights > _SURE_OVER_CROWD * np.minimum(self.clutter, self.crowd)
+        return clear
 
     def is_sure(self, grey_range: float) -> Mask:
         """Enough by itself. Tantalum is the densest thing in a picture, so a faint spot has to be the clearer."""
@@ -73,7 +76,7 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     nearest = np.asarray(KDTree(centres_px).query(centres_px, range(1, min(_NEIGHBOURS + 1, len(places_px)) + 1))[1])
     spots_px = (places_px[nearest] - places_px[:, None]).astype(np.complex64).T[..., None, None]
 
-    def sampled(steps_px: NDArray[np.complex128]) -> tuple[Floats, Mask]:
+    def sampled(steps_px: NDArray[np.complexfloating]) -> tuple[Floats, Mask]:
         offsets_px = steps_px.astype(np.complex64)[:, None, None] * _PLACES
         at_px = places_px[:, None, None] + offsets_px
         greys = ndimage.gaussian_filter(bilinear(image, at_px.real, at_px.imag), 0.9, radius=2, axes=(1, 2))
@@ -92,7 +95,8 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     # A place less the mean of two others varies by the root of 1.5 times as much as one alone.
     clutter, crowd = np.maximum(np.take_along_axis(sizes, ranks, 1) / _NORMAL_SIZES / np.sqrt(1.5), least_noise).T
     drift = np.median(after - before, axis=(1, 2))[:, None] / (2 * _FLANK) * _GRID
-    return Prominence(*_over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE]), clutter, crowd)
+    heights, over_lower_flank = _over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE])
+    return Prominence(heights, over_lower_flank, clutter, crowd)
 
 
 def _with_flanks(grid: NDArray[np.generic]) -> list[Floats]:
@@ -107,7 +111,8 @@ def _over_flanks(rows: Floats, free: Mask) -> Floats:
     for side in (slice(_MIDDLE + _FLANK_STEPS, None), slice(_MIDDLE - _FLANK_STEPS, None, -1)):
         used = free[:, side] & (free[:, side].cumsum(1) <= 2)
         flanks.append(np.where(used.any(1), (rows[:, side] * used).sum(1) / np.maximum(used.sum(1), 1), np.nan))
-    return np.nan_to_num(rows[:, _MIDDLE] - np.array([np.fmax(*flanks), np.fmin(*flanks)]))
+    heights: Floats = np.nan_to_num(rows[:, _MIDDLE] - np.array([np.fmax(*flanks), np.fmin(*flanks)]))
+    return heights
 
 
 def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:

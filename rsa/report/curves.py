@@ -1,5 +1,6 @@
 """Migration over time, for one patient and for a trial's groups."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -118,7 +119,8 @@ def _curve(timeline: _Timeline, outcome: Outcome, rows: Sequence[Migration], mea
     for row in rows:
         if (value := getattr(row, measure)) is not None:
             sd, doubtful = getattr(row, f"sd_{measure}", None), row.status is Status.REVIEW
-            interval = None if sd is None else (value - _Z_95 * sd, value + _Z_95 * sd)
+            least = 0.0 if measure == "mtpm_mm" else -math.inf  # a length
+            interval = None if sd is None else (max(value - _Z_95 * sd, least), value + _Z_95 * sd)
             note = f"{row.visit}: {value:.3f}{', for review' if doubtful else ''}"
             points.append(Point(timeline.at(row.visit, row.days_since_baseline), value, note, interval, doubtful))
     return sorted([timeline.start(outcome, rows[0]), *points], key=lambda point: point.x) if points else []

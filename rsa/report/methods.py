@@ -29,6 +29,8 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         marked and f"The motion of {_listed(marked)} was measured by beads on the implant.",
         f"Migration is the implant's motion relative to the beads in its bone since {start}.",
         f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",
+        "Standard deviations allow for the noise of beads and edges, and for the creep of beads in the bone, "
+        "estimated over each patient's visits.",
         _axes(settings),
         "Rotations are body-fixed, in the order x, y, z.",
         _points(settings, bool(modelled), bool(marked)),

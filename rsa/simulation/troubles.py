@@ -112,7 +112,7 @@ def processed(image: Pixels, pixel_mm: float, troubles: Troubles, rng: np.random
 
 def _wobbled(grey: Floats, rms_px: float, periods_px: Floats, rng: np.random.Generator) -> Floats:
     """The plate's drive hums at a few frequencies, which moves each row along itself and along the plate."""
-    rows, columns = np.indices(grey.shape, np.float32)
+    rows, columns = np.indices(grey.shape).astype(float)
     phases = rng.uniform(0, 2 * np.pi, (2, 1, len(periods_px)))
     hum = np.sin(2 * np.pi * rows[:, :1] / (periods_px * rng.uniform(0.8, 1.25, len(periods_px))) + phases)
     along_px, down_px = rms_px * np.sqrt(2 / len(periods_px)) * hum.sum(-1, keepdims=True)
@@ -123,7 +123,7 @@ def _for_presentation(grey: Floats, pixel_mm: float) -> Floats:
     """Faint detail is doubled and strong detail left as it is; then the greys pass through a film-like curve."""
     detail = grey - ndimage.gaussian_filter(grey, _DETAIL_MM / pixel_mm)
     lifted = grey + _FAINT_DETAIL * np.tanh(detail / _FAINT_DETAIL)
-    black, white = np.percentile(lifted[::4, ::4], (2, 99.5))
+    black, white = np.percentile(lifted[::4, ::4], (2, 99.5)).tolist()
     curved: Floats = _WHITE / 2 * (1 + np.tanh(1.2 * (2 * (lifted - black) / (white - black) - 1)))
     return curved
 

@@ -4,6 +4,7 @@ import trimesh
 
 import rsa
 from rsa.formats.meshes import load_model
+from rsa.implants.model import Model
 from tests.scenes import looking_at_origin
 
 CONE = trimesh.creation.cone(20, 40)  # its centre of volume is a quarter of the way up
@@ -85,6 +86,38 @@ def test_a_far_origin_changes_nothing():
     far = CONE.copy().apply_translation(shift_mm := (5e5, -3e5, 1e5))
     assert shadow_px(far, shift_mm) == pytest.approx(shadow_px(CONE), abs=0.01)
     assert load_model(far, "cone").centre_mm - shift_mm == pytest.approx((0, 0, 10), abs=1e-6)
+
+
+def cracked(kind, seed):
+    """A ball of radius 20 about (1, 2, 3)."""
+    rng, ball = np.random.default_rng(seed), trimesh.creation.icosphere(3, 20).apply_translation((1, 2, 3))
+    vertices, faces, middles = np.array(ball.vertices), np.array(ball.faces), ball.triangles_center
+    if kind == "holes":
+        return with_faces(np.delete(faces, rng.choice(np.flatnonzero(middles[:, 0] > 5), 12), axis=0), vertices)
+    # Along half of a great circle, the faces on one side get vertices of their own, which lie a little off.
+    upper, gap_mm = (middles[:, 2] > 3) & (middles[:, 0] > 1), {"seam": 0.004, "slit": 0.1}[kind]
+    on_seam = np.isin(faces, faces[~upper]) & upper[:, None] & (vertices[faces, 0] > 8)
+    moved = vertices + gap_mm * (rng.uniform(-0.3, 0.3, vertices.shape) + np.array([0, 0, 1]))
+    return with_faces(faces + len(vertices) * on_seam, np.vstack([vertices, moved]))
+
+
+@pytest.mark.parametrize("kind", ["holes", "seam", "slit"])
+@pytest.mark.parametrize("seed", range(3))
+def test_cracks_are_closed_and_leave_the_centre_and_the_shadow(kind, seed):
+    mesh, whole = cracked(kind, seed), trimesh.creation.icosphere(3, 20).apply_translation((1, 2, 3))
+    model = load_model(mesh, "ball")
+    assert not mesh.is_watertight
+    assert trimesh.Trimesh(model.vertices_mm, model.faces).volume == pytest.approx(whole.volume, rel=1e-3)
+    assert model.is_closed
+    assert model.centre_mm == pytest.approx((1, 2, 3), abs=0.01)
+    assert shadow_px(mesh) == pytest.approx(shadow_px(whole), abs=0.3)
+
+
+def test_a_mesh_that_was_stored_with_its_cracks_is_the_same_shape_as_its_mended_self():
+    mesh = cracked("holes", 0)
+    stored = Model(np.array(mesh.vertices), np.array(mesh.faces), mesh.centroid)
+    assert stored.same_shape(load_model(mesh, "ball"))
+    assert not stored.same_shape(load_model(mesh.copy().apply_scale(1.02), "ball"))
 
 
 def test_an_open_mesh_keeps_its_shadow_and_is_centred_on_its_surface():

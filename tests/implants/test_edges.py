@@ -30,6 +30,12 @@ def test_stated_noise_matches_the_scatter():
     assert edges.offsets_px.std() == pytest.approx(edges.sd_px.mean(), rel=0.35)
 
 
+def test_a_blank_part_of_the_image_does_not_make_noise_pass_for_edges():
+    image = np.random.default_rng(0).normal(0, 1, (400, 400))
+    image[:, 192:] = image[192:] = 0
+    assert EdgeFinder(image, np.array([200.0, 200]), 200, sigma_px=1).find(CIRCLE, reach_px=3).found.mean() < 0.2
+
+
 @pytest.mark.parametrize("height", [0, -100])
 def test_noise_and_edges_that_face_inwards_are_not_taken(height):
     assert edges_of_disc(70, height).found.mean() < 0.1

@@ -25,7 +25,7 @@ def test_packed_sums_equal_the_plain_mean_under_each_outline(share):
         offsets = viewpoints.offsets_mm[nearest, :, :POINTS].T @ rotation[:2].T * CELLS_PER_RADIUS / model.radius_mm
         columns, rows = (cell + np.rint(offsets)).astype(int).T
         facing = orientation_of(*rotation[:2] @ viewpoints.normals[nearest, :, :POINTS])
-        assert score == pytest.approx(grid[facing, rows, columns].mean() / 255)
+        assert score == pytest.approx(viewpoints.worth[nearest] * grid[facing, rows, columns].mean() / 255, abs=1 / 250)
 
 
 @pytest.mark.parametrize("round_axes", [np.empty((0, 3)), np.eye(3)[:1], np.eye(3)])

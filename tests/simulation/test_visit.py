@@ -7,7 +7,9 @@ from scipy import ndimage
 from rsa.calibration.cage import positions_mm
 from rsa.errors import InputError
 from rsa.geometry.rigid import fit_rigid
-from rsa.simulation import Setup, arrange, expose, make_patient, mtpm_mm
+from rsa.simulation import Setup, Troubles, arrange, expose, make_patient, mtpm_mm
+from rsa.simulation.troubles import processed, strays_mm
+from tests.scenes import patient_of
 
 MIGRATIONS = [*(1.5 * np.eye(6)), *(-1.5 * np.eye(6)), np.array([1, -2, 0.5, 9, -12, 7])]
 
@@ -110,3 +112,29 @@ def test_beads_and_metal_are_bright_where_the_cameras_put_them(anatomy, side, op
         for name, mesh in patient.meshes.items():
             inside_mm = exposure.cage_from_model[name].apply(mesh.triangles_center - 1.5 * mesh.face_normals)
             assert np.percentile(grey_at(image, camera.project(inside_mm)), 1) > np.percentile(image, 85)
+
+
+def test_a_readers_wobble_moves_whole_rows_by_the_stated_amount():
+    ramp = np.tile(np.arange(0, 4000, 100, dtype=np.uint16), (4000, 1))
+    wobbled = processed(ramp, 0.2, Troubles(wobble_mm=0.04), np.random.default_rng(0))
+    shifts_px = (wobbled[:, 10:30] - ramp[:, 10:30].astype(float)) / 100
+    assert np.sqrt(np.mean(shifts_px**2)) == pytest.approx(0.2, rel=0.15)
+    assert np.ptp(shifts_px, axis=1).max() < 0.02
+
+
+def test_stray_beads_show_in_both_views_and_move_between_visits():
+    patient = patient_of("hip", pixel_mm=0.4, dose=100)
+    plain, strayed = (expose(patient, 1, troubles=Troubles(strays=count)) for count in (0, 2))
+    for before, after in zip(plain.images, strayed.images, strict=True):
+        assert ndimage.label(after - before.astype(float) > 100)[1] == 2
+    lodged_mm = [
+        strays_mm(patient.limb, Troubles(strays=20), *map(np.random.default_rng, (0, visit))) for visit in (1, 2)
+    ]
+    assert np.std(np.subtract(*lodged_mm)) == pytest.approx(np.sqrt(2), rel=0.3)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_a_cup_lies_in_the_middle_of_the_pictures_on_either_side(side):
+    patient = patient_of("cup", side)
+    centre_mm = patient.baseline_from_model["cup"].apply(patient.meshes["cup"].center_mass)
+    assert abs(centre_mm[0]) < 25
