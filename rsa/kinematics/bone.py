@@ -14,7 +14,7 @@ _CLEARLY_NEARER = 1.5
 _ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
 _TOO_FAR_MM = 90.0
 _AMONG_MM = 25.0
-_FEW_BEADS, _MOST_CREEP_MM = 5, 0.15
+_FEW_BEADS, _MOST_CREEP_MM, _TOUCHING_MM = 5, 0.15, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,10 @@ def choose_bone(
         for t in bone.tracks
         if all(shape.distance_mm(t[0].position_mm) <= o.distance_mm(t[0].position_mm) for o in sharing)
     )
-    bone = replace(bone, tracks=own) if 3 <= len(own) <= len(bone.tracks) - 3 else bone
-    # Two beads of each of two bones can keep their distances roughly, but beads of one bone keep them better.
-    patched_together = len(bone.tracks) <= _FEW_BEADS and bone.creep_mm > _MOST_CREEP_MM
+    bone = replace(bone, tracks=own) if len(own) >= 3 else bone
+    # A few beads of each of two bones can keep their distances roughly, but beads of one bone keep them better.
+    touching = np.triu(lengths(bone.baseline_mm[:, None] - bone.baseline_mm) < _TOUCHING_MM, 1).any(0).sum()
+    patched_together = len(own) < 3 or (len(bone.tracks) - touching <= _FEW_BEADS and bone.creep_mm > _MOST_CREEP_MM)
 
     def passes_over(beads_mm: Sequence[Floats]) -> bool:
         apart_mm = [
@@ -84,4 +85,4 @@ def choose_bone(
         )
 
     passed_over = any(map(passes_over, ungrouped_mm))
-    return BoneChoice(bone, tuple(rivals), passed_over or patched_together or belongs_elsewhere(bone.baseline_mm))
+    return BoneChoice(bone, tuple(rivals), passed_over or bool(patched_together) or belongs_elsewhere(bone.baseline_mm))

@@ -45,7 +45,9 @@ def match_rigid(source_mm: Floats, target_mm: Floats) -> Match | None:
         return None
     best_score, best = max(options, key=lambda option: option[0])
     rivals = [row for score, row in options if score > best_score - AMBIGUOUS_SCORE]
+    # Readings that agree on four beads differ only on touching ones, which the test for loose beads then settles.
     rivals = [row for row in rivals if ((row != best) & (row >= 0) & (best >= 0)).any()]
+    rivals = [row for row in rivals if ((row == best) & (best >= 0)).sum() < 4]
     motion, *others = (
         fit_rigid(source_mm[row >= 0], target_mm[row[row >= 0]]).target_from_source for row in (best, *rivals)
     )

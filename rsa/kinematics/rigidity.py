@@ -195,7 +195,7 @@ def without_loose(body: Body) -> Body:
     """Leave out, worst first, each bead that disagrees with the fit of the others."""
     # Two loose beads hide each other from a test of one, so go on, and keep the step with the best odds.
     steps, log_odds = [Body(body.tracks)], [0.0]
-    while len(tracks := steps[-1].tracks) > max(3, len(body.tracks) - max(1, len(body.tracks) // 3)):
+    while len(tracks := steps[-1].tracks) > max(3, len(body.tracks) // 2 + 1):
         rests = _each_left_out(tracks)
         worst = int(np.argmin([rest.misfit for rest in rests]))
         steps.append(rests[worst])

@@ -143,3 +143,16 @@ def test_a_shared_epipolar_line_stays_out_of_the_rows():
     note = rsa.Finding("shared-epipolar-line", rsa.Severity.INFO, "Nothing to do.")
     exams = [replace(examination_of(patient_of(), visit), findings=(note,)) for visit in (0, 1)]
     assert [row.findings for row in rsa.migration(*exams, side="right")] == [(), ()]
+
+
+@pytest.mark.parametrize("implants", [["tibial"], ["tibial", "femoral"]])
+def test_touching_beads_of_the_other_bone_do_not_vouch_for_each_other(implants):
+    hidden = [("tibial-bone", index) for index in range(4)] + [("femoral-bone", index) for index in range(1, 8)]
+    baseline = examination_of(patient_of(), 0, implants=implants, hidden=hidden)
+    femoral_mm = patient_of().baseline_beads_mm["femoral-bone"][0]
+    baseline = with_bead(baseline, femoral_mm + np.array([0.8, 0, 0]))
+    moved = [replace(m, position_mm=m.position_mm + 0.4 * (m.position_mm[1] > 0)) for m in baseline.markers]
+    rows = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
+    doubts = [codes(row) & {"beads-ambiguous", "bone-ambiguous"} for row in rows]
+    assert doubts == [set(), {"bone-ambiguous"}][: len(implants)]
+    assert motions(rows[0]) == pytest.approx(0, abs=1e-6)

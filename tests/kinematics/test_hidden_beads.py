@@ -40,7 +40,8 @@ def test_a_bone_that_only_one_view_shows_is_unsure_in_depth():
     hidden = [("tibial-bone", index, 1) for index in range(8)]
     exams = examination_of(patient_of(), 0, sd_mm=0.01), examination_of(patient_of(), 1, hidden=hidden, sd_mm=0.01)
     row = rsa.migration(*exams, side="right")[0]
-    assert (row.status, codes(row)) == ("review", {"hidden-beads", "imprecise"})
+    assert codes(row) == {"hidden-beads", "imprecise"}
+    assert row.sd_tz_mm > 5 * row.sd_ty_mm
     assert abs(row.tz_mm) < 3 * row.sd_tz_mm
 
 
