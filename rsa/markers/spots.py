@@ -32,7 +32,7 @@ _MAX_CROWDED = 60
 _LARGE_BLOB_PX, _LARGE_HEIGHT = 3.0, 0.04  # the height is a share of the range of greys
 _HEIGHT_SLACK, _LARGEST_BLOB_OF_TYPICAL = 0.4, 2.6  # a blob's height and scale are rough measures
 _CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
-SURE_TO_VOUCH = 3  # one or two sure spots may be specks on the detector, and say nothing of any others
+_ENOUGH_TO_VOUCH = 3  # one or two clear spots may be specks on the detector, and say nothing of any others
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,8 @@ class Spots:
         typical = Typical(self._discs.take(self._clear()))
         discs = self._discs.rounded(typical.stretch)
         kept, crowded = self._sure, list[Discs]()
-        if self.evidence() >= SURE_TO_VOUCH:
+        alike = self._faint_but_prominent(discs, typical) & typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, 0.5)
+        if len(_without_repeats(self._as_beads(discs.take(np.flatnonzero(kept | alike))))) >= _ENOUGH_TO_VOUCH:
             kept, crowded = self._like_the_sure(discs, typical)
         alone = discs.take(np.flatnonzero(kept))
         if method == "paraboloid" and kept.any():

@@ -55,7 +55,7 @@ def flawed_study(folder):
             contrast = image[y, x] - image[y, x + 6]
             repainted(image, tip_px[view], lambda greys, _, r, c=contrast: greys + c / (1 + np.exp((r - 1.5) / 0.4)))
             if visit == "6m":
-                repainted(image, faint_px[view], lambda greys, level, _: level + 0.2 * (greys - level))
+                repainted(image, faint_px[view], lambda greys, level, _: level + 0.1 * (greys - level))
             Image.fromarray(image.round().astype(np.uint16)).save(folder / f"{visit}-{view + 1}.tif")
         images = {f"image{number}": f"{visit}-{number}.tif" for number in (1, 2)}
         rows.append({"patient": "P", "visit": visit, "implant": "stem", "side": "right", "model": "stem.stl"} | images)
