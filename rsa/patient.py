@@ -10,12 +10,13 @@ from rsa.corrections.correction import is_excluded
 from rsa.corrections.verdicts import fingerprints, with_acceptance
 from rsa.findings import Finding, MeasurementError, Severity, Status, failure
 from rsa.geometry.rigid import angle_between_deg
+from rsa.kinematics.body import Body
 from rsa.kinematics.gauge import Gauge, gauge_findings, gauge_of
 from rsa.kinematics.marker_sets import between
 from rsa.kinematics.model_motion import fit_of, model_motion
 from rsa.kinematics.quality import body_findings, loose_findings, motion_findings
 from rsa.kinematics.relative import Motion, RelativeMotion, Side, relative_motion
-from rsa.kinematics.rigidity import Body
+from rsa.kinematics.rigidity import covariance_if_one_is_loose
 from rsa.kinematics.tracking import Tracked, Tracking, too_few
 from rsa.markers.labels import BONE_SUFFIX
 from rsa.results import MOTIONS, Examination, Migration, findings_on
@@ -117,9 +118,7 @@ class Course:
             gauge = self._carried(name, gauge, start, since)
             tracked = _between(start, tracked)
         bodies = tracked.bodies
-        moved = {
-            key: Motion(b.motion, b.covariance(gauge.centre_mm, self._creep_mm(key, b))) for key, b in bodies.items()
-        }
+        moved = {key: self._motion(key, body, gauge) for key, body in bodies.items()}
         relative = relative_motion(motion or moved[name], moved[bone], gauge, side)
 
         findings += motion_findings(relative, name, self._settings)
@@ -129,6 +128,10 @@ class Course:
             findings.append(Finding("bone-ambiguous", Severity.WARNING, message, name))
         numbers = _numbers(relative, bodies[bone], bodies.get(name))
         return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, findings
+
+    def _motion(self, name: str, body: Body, gauge: Gauge) -> Motion:
+        covariance = body.covariance(gauge.centre_mm, self._creep_mm(name, body))
+        return Motion(body.motion, covariance + covariance_if_one_is_loose(body, gauge.centre_mm))
 
     def _start(self, since: int | None) -> Examination:
         return self._baseline if since is None else self._followups[since]

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
-from rsa.implants.contour_fit import ContourFit, Observation
+from rsa.implants.contour_fit import ContourFit
 from rsa.implants.model import Model
+from rsa.implants.observation import Observation
 from rsa.implants.search import ONE_VIEW, QUICK, THOROUGH, PoseSearch, Proposal
 from rsa.implants.silhouette import Occluder
 from rsa.implants.symmetry import mirror_normal, symmetry_of, twin_pose

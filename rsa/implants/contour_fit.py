@@ -11,12 +11,20 @@ import numpy as np
 
 import solvers
 from rsa.arrays import Floats, Mask, lengths, robust_sd
-from rsa.geometry.camera import pixel_size_mm, projection_jacobian
-from rsa.geometry.rigid import Rigid, motion_jacobian
+from rsa.geometry.camera import pixel_size_mm
+from rsa.geometry.rigid import Rigid
 from rsa.implants.edges import EdgeFinder, Edges
 from rsa.implants.mismatch import SCALE_PER_SD, Contour, Mismatch, residuals_px
 from rsa.implants.model import Model
-from rsa.implants.silhouette import Occluder, Outline, covers, trace_outline
+from rsa.implants.observation import (
+    LEAST_SCALE_PX,
+    MIN_POINTS,
+    Observation,
+    buried_in_metal,
+    inset_in_one_view_px,
+    shown_outline,
+)
+from rsa.implants.silhouette import Occluder, Outline, trace_outline
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View
 
@@ -29,43 +37,13 @@ _FINAL_REACH_SIGMAS = 3.0
 _FINAL_SPACING_SIGMAS = 1.5
 _FINAL_ROUNDS = 8
 _SETTLED_PX = 0.003
-_LEAST_SCALE_PX = 0.05
 _MAX_EVALUATIONS = 3000
 _MAX_INSET_MM = 0.3
 _SUPPORT_MM = 0.12  # about what castings differ from their drawings
+# The next two lines were set on simulated fluoroscopy, and checked on real knees.
 _TOLERANCE_WIDTHS = 0.35  # of an edge's blur: how far its steepest slope wanders with the metal's thickness
 _NOISIEST_SIGMAS, _SMOOTHING_STEP, _MOST_SMOOTHING_MM = 0.35, 1.5, 0.9
-_BURIED_WITHIN_MM = np.linspace(0.8, 4, 4)  # further than a mesh of the next size lies inside its implant
-_BURIED_CONTRAST = 0.6
-_MOST_BURIED = 0.25  # a head takes up to a quarter of its cup's outline, and the cup less of a stem's
-_INSET_SD_TOLERANCES, _INDEPENDENT_STRETCHES = 1.0, 30
 _NEAR_TOLERANCES = 3.0
-MIN_POINTS = 30
-
-
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """What the images show of a model at one pose. The counts of outline points are per view.
-
-    Of the `total`, the `visible` are in the field and clear of other components. Of those, the `buried` have no edge
-    and lie in other metal, as a stem's head does in a cup.
-    """
-
-    cage_from_model: Rigid
-    contours: tuple[Contour, ...]
-    residuals_px: tuple[Floats, ...]
-    visible: tuple[int, ...]
-    total: tuple[int, ...]
-    buried: tuple[int, ...]
-
-    @property
-    def all_residuals_px(self) -> Floats:
-        return np.concatenate(self.residuals_px)
-
-    @property
-    def judged(self) -> float:
-        """The number of points at which an edge should show. A wrong pose can bury any share of itself in metal."""
-        return max(sum(self.visible) - sum(self.buried), (1 - _MOST_BURIED) * sum(self.visible))
 
 
 @dataclass(frozen=True)
@@ -98,16 +76,12 @@ class ContourFit:
 
     def suited(self, pose: Rigid) -> "ContourFit":
         """With as much smoothing as the noise calls for, and as much tolerance as the blur, at a roughly right pose."""
-        sd_px, widths_px = np.hstack(
-            [
-                np.array([edges.sd_px, edges.widths_px])[:, edges.found]
-                for view, finder in zip(self._views, self._finders, strict=True)
-                for whole in [
-                    trace_outline(self._model, pose, view.camera, self._radius_px / _APPROACH_POINTS_PER_RADIUS)
-                ]
-                for edges in [finder.find(whole.where(view.shows(whole.points_px)), self._reach_px(0.02))]
-            ]
-        )
+        measures = []
+        for view, finder in zip(self._views, self._finders, strict=True):
+            whole = trace_outline(self._model, pose, view.camera, self._radius_px / _APPROACH_POINTS_PER_RADIUS)
+            edges = finder.find(whole.where(view.shows(whole.points_px)), self._reach_px(0.02))
+            measures.append(np.array([edges.sd_px, edges.widths_px])[:, edges.found])
+        sd_px, widths_px = np.hstack(measures)
         if len(sd_px) < MIN_POINTS:
             return self
         smoother = Acuity(_SMOOTHING_STEP * self.sigma_px)
@@ -198,7 +172,7 @@ class ContourFit:
         spacing_px = self._radius_px / _APPROACH_POINTS_PER_RADIUS
         return self._observe(pose, spacing_px, self._reach_px(reach_radii), (), roughly=True)
 
-    def mismatch(self, seen: Observation, least_scale_px: float = _LEAST_SCALE_PX) -> Mismatch:
+    def mismatch(self, seen: Observation, least_scale_px: float = LEAST_SCALE_PX) -> Mismatch:
         inset_px = self.inset_px(seen)
         scale_px = max(SCALE_PER_SD * robust_sd(seen.all_residuals_px - inset_px), least_scale_px)
         return Mismatch(
@@ -216,27 +190,12 @@ class ContourFit:
         if len(seen.all_residuals_px) < MIN_POINTS:
             return 0.0
         if len(self._views) == 1:
-            return float(np.clip(self._inset_in_one_view_px(seen), 0, self.acuity.tolerance_px))
+            most_px = self.acuity.tolerance_px
+            return float(
+                np.clip(inset_in_one_view_px(seen, self.cameras[0], self._model.centre_mm, most_px), 0, most_px)
+            )
         limit_px = min(_MAX_INSET_MM / self.pixel_mm, 2 * self.sigma_px)
         return float(np.clip(np.median(seen.all_residuals_px), -limit_px, limit_px))
-
-    def _inset_in_one_view_px(self, seen: Observation) -> float:
-        """An inset narrows a shape and depth shrinks it. Only a slender one tells them apart, so there is a prior."""
-        (contour,), (camera,), residuals_px = seen.contours, self.cameras, seen.all_residuals_px
-        offsets_mm = (contour.model_points_mm - self._model.centre_mm) @ seen.cage_from_model.rotation.T
-        per_mm = contour.normals[:, None] @ projection_jacobian(
-            camera, seen.cage_from_model.apply(contour.model_points_mm)
-        )
-        rows = np.column_stack([np.ones(len(offsets_mm)), (per_mm @ motion_jacobian(offsets_mm))[:, 0]])
-        left_px = residuals_px - np.median(residuals_px)
-        for _ in range(3):
-            spread_px = robust_sd(left_px) + _LEAST_SCALE_PX
-            weights = 1 / (1 + np.square(left_px / (SCALE_PER_SD * spread_px)))
-            weighted = rows.T * weights * (_INDEPENDENT_STRETCHES / weights.sum() / spread_px**2)
-            prior = np.diag([(_INSET_SD_TOLERANCES * self.acuity.tolerance_px) ** -2, *[1e-4] * 3, *[1.0] * 3])
-            step = np.linalg.solve(weighted @ rows + prior, weighted @ residuals_px)
-            left_px = residuals_px - rows @ step
-        return float(step[0])
 
     def unburied(self, view: int, outline: Outline) -> Outline:
         """The part of an outline in one view that does not lie in other metal."""
@@ -244,16 +203,7 @@ class ContourFit:
         return outline.where(~self._buried(finder, outline, finder.find(outline, _FINAL_REACH_SIGMAS * self.sigma_px)))
 
     def _buried(self, finder: EdgeFinder, outline: Outline, edges: Edges) -> Mask:
-        """Points with no edge of their own, and with something as dense as the implant just outside."""
-        if edges.found.sum() < MIN_POINTS:
-            return np.zeros(len(edges.found), bool)
-        off_px = np.abs(edges.offsets_px - np.median(edges.offsets_px[edges.found]))
-        on_edge = edges.found & (off_px <= max(2 * self._tolerance_px, off_px[edges.found].min()))
-        outside = finder.greys(outline, _BURIED_WITHIN_MM / self.pixel_mm).min(1)
-        inside = finder.greys(outline, -_BURIED_WITHIN_MM / self.pixel_mm).max(1)
-        dense = np.median(outside[on_edge]) + _BURIED_CONTRAST * np.median((inside - outside)[on_edge])
-        buried: Mask = ~on_edge & (outside > dense)
-        return buried
+        return buried_in_metal(finder, outline, edges, self._tolerance_px, self.pixel_mm)
 
     def _reach_px(self, radii: float) -> float:
         return max(radii * self._radius_px, _FINAL_REACH_SIGMAS * self.sigma_px)
@@ -275,17 +225,6 @@ class ContourFit:
             visible.append(len(outline.normals))
             total.append(unmasked)
         return Observation(pose, tuple(contours), tuple(residuals), tuple(visible), tuple(total), tuple(buried))
-
-
-def shown_outline(outline: Outline, view: View, margin_px: float, occluders: Sequence[Occluder]) -> tuple[Outline, int]:
-    """The part that is clear of masks, other components and the field's border; and how many points no mask hides."""
-    for mask in view.masks:
-        outline = outline.where(~mask.covers(outline.points_px))
-    shown = view.shows(outline.points_px, margin_px)
-    for model, pose in occluders:
-        probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
-        shown &= ~covers(model, pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)
-    return outline.where(shown), len(shown)
 
 
 def minimise(mismatch: Mismatch, solver: str | None) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from rsa.arrays import Floats
 from rsa.geometry.rigid import Rigid
 from rsa.implants.choice import Contender
-from rsa.implants.contour_fit import Observation
 from rsa.implants.model import Model
+from rsa.implants.observation import Observation
 from rsa.implants.silhouette import trace_outline
 from rsa.implants.symmetry import symmetry_of
 from rsa.implants.view import View

@@ -1,6 +1,7 @@
 """The part of an image that the beam exposed: a collimator's rectangle, or an image intensifier's disc."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +23,9 @@ class Field:
 
     def depths_px(self, points_px: Floats) -> Floats:
         """How far inside the region points (..., 2) lie; negative outside."""
-        depths_px: Floats = -(points_px @ self.sides[:, :2].T + self.sides[:, 2]).max(-1)
+        x_px, y_px = np.moveaxis(points_px, -1, 0).copy()
+        # One side at a time: a disc has dozens, and there may be a point for every pixel.
+        depths_px: Floats = -reduce(np.maximum, (a * x_px + b * y_px + offset for a, b, offset in self.sides))
         return depths_px
 
 

@@ -9,8 +9,9 @@ from scipy.linalg import block_diag
 from rsa.arrays import Floats, unit
 from rsa.geometry.camera import projection_jacobian
 from rsa.implants.choice import FOUND_SUPPORT, Contender, best_support, glance, refined_on
-from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation
+from rsa.implants.contour_fit import ContourFit
 from rsa.implants.model import Model
+from rsa.implants.observation import MIN_POINTS, Observation
 from rsa.implants.symmetry import mirror_image, mirror_normal, twin_pose
 from rsa.implants.view import View
 

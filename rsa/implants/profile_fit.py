@@ -7,11 +7,12 @@ import numpy as np
 
 from rsa.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.rigid import Rigid
-from rsa.implants.contour_fit import MIN_POINTS, ContourFit, Observation, minimise, shown_outline
+from rsa.implants.contour_fit import ContourFit, minimise
 from rsa.implants.edge_profiles import Imaging, edge_shifts, first_guess, fit_imaging
 from rsa.implants.gain import greys_per_log_exposure
 from rsa.implants.mismatch import Contour, residuals_px
 from rsa.implants.model import Model
+from rsa.implants.observation import MIN_POINTS, Observation, shown_outline
 from rsa.implants.profile_samples import INSIDE, profiles_of
 from rsa.implants.silhouette import Occluder, Outline, trace_outline
 from rsa.implants.symmetry import symmetry_of

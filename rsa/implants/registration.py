@@ -20,12 +20,12 @@ from rsa.implants.choice import (
     is_clear,
     refined,
 )
-from rsa.implants.contour_fit import MIN_POINTS
 from rsa.implants.doubts import GOOD_SUPPORT, cut_off, one_view_note, outline_doubts, rival_doubts
 from rsa.implants.joint import knee_aligned
 from rsa.implants.mismatch import Contour
 from rsa.implants.mix_ups import MIX_UP_CODES, NO_CLUES, Clues, likely_mix_up
 from rsa.implants.model import Model
+from rsa.implants.observation import MIN_POINTS
 from rsa.implants.precision import error_fields, pose_covariance
 from rsa.implants.profile_fit import by_profiles
 from rsa.implants.silhouette import Occluder

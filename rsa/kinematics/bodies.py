@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rsa.geometry.rigid import Rigid
+from rsa.kinematics.body import Body, Track
 from rsa.kinematics.points import Point, VisitBeads
 from rsa.kinematics.rigidity import (
     CLEAR_LOG_ODDS,
-    Body,
-    Track,
     follows,
     log_density,
     log_nearness,

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsa.arrays import Floats, lengths
+from rsa.kinematics.body import Body
 from rsa.kinematics.matching import same_motion
-from rsa.kinematics.rigidity import Body, moved_apart
+from rsa.kinematics.rigidity import moved_apart
 from rsa.kinematics.shape import Shape
 
 _CLEARLY_NEARER = 1.5

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rsa.kinematics.rigidity import Body, Track
+from rsa.kinematics.body import Body, Track
 
 
 def shared_with(body: Body, others: Sequence[Body]) -> Body:

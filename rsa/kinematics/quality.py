@@ -6,8 +6,9 @@ import numpy as np
 
 from rsa.arrays import lengths
 from rsa.findings import Finding, Severity
+from rsa.kinematics.body import Body
 from rsa.kinematics.relative import RelativeMotion
-from rsa.kinematics.rigidity import Body, is_surely_the_loose_one, slip_length_mm
+from rsa.kinematics.rigidity import is_surely_the_loose_one, slip_length_mm
 from rsa.settings import Settings
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")

@@ -11,12 +11,12 @@ from rsa.arrays import Floats
 from rsa.corrections.correction import is_excluded
 from rsa.findings import MeasurementError, Status, status_of
 from rsa.kinematics.bodies import Bodies, find_bodies
+from rsa.kinematics.body import Body, Track
 from rsa.kinematics.bone import BoneChoice, choose_bone
 from rsa.kinematics.creep import expected_creep_mm
 from rsa.kinematics.marker_sets import shared_with
 from rsa.kinematics.model_motion import fit_of, model_moves
 from rsa.kinematics.points import Ray, VisitBeads, beads_of
-from rsa.kinematics.rigidity import Body, Track
 from rsa.kinematics.shape import Shape, bead_shape, model_shape
 from rsa.markers.labels import BONE_SUFFIX
 from rsa.results import Examination, findings_on, implants_of

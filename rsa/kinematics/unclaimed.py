@@ -7,10 +7,11 @@ import numpy as np
 
 from rsa.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
+from rsa.kinematics.body import Body, Track
 from rsa.kinematics.matching import match_rigid
 from rsa.kinematics.points import Point, Ray, VisitBeads, point_on
 from rsa.kinematics.ray_matching import match_rays
-from rsa.kinematics.rigidity import Body, Track, follows, slip_length_mm, without_loose
+from rsa.kinematics.rigidity import follows, slip_length_mm, without_loose
 
 _BASELINE, _FOLLOWUP = 0, 1
 LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another

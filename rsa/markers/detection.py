@@ -11,7 +11,8 @@ import numpy as np
 from rsa.arrays import Floats, binned, lengths
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs, find_blobs
-from rsa.markers.spots import RADIUS_RANGE_PX, Greys, Spots, could_be_large_beads
+from rsa.markers.prominence import Greys, could_be_large_beads
+from rsa.markers.spots import RADIUS_RANGE_PX, Spots
 
 _ALIKE_EVIDENCE = 20.0  # in beads: the two images of a pair are nearly always stored alike
 _POLLED, _CLEAR_LEAD = 40, 12.0

@@ -8,7 +8,7 @@ import numpy as np
 from rsa.arrays import Floats
 from rsa.markers.beads import CentreMethod
 from rsa.markers.detection import Detection, find_beads
-from rsa.markers.spots import Greys
+from rsa.markers.prominence import Greys
 
 _SURE_OF_POLARITY = 3.0  # in beads
 _BLOCK_PX, _BLOCK_STRIDE = 16, 3

@@ -5,6 +5,8 @@ a spot's surroundings is found from their structure tensor, and the spot is comp
 of it along that grain. The same comparison at the places around it shows how much noise and anatomy can give.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,7 @@ from scipy.spatial import KDTree
 
 from rsa.arrays import Floats, Mask, lengths
 from rsa.filters import bilinear
+from rsa.markers.blobs import Blobs
 
 # Each spot's surroundings are sampled on a square grid. Its lengths are in the spot's radii.
 _STEP, _HALF_WIDTH = 0.5, 7.0
@@ -32,6 +35,23 @@ _LEAST_EVENNESS = 0.33
 _LEAST_OVER_CLUTTER = 4.0
 _SURE_OVER_CROWD = 7.0
 _SURE_SHARE_OF_GREYS = 0.1
+_LARGE_BLOB_PX, _LARGE_HEIGHT = 3.0, 0.04  # the height is a share of the range of greys
+
+
+@dataclass(frozen=True)
+class Greys:
+    """An image's grey scale: its range without the extremes, and the noise that its steps alone cause."""
+
+    range: float
+    least_noise: float
+
+    @classmethod
+    def of(cls, image: Floats) -> Greys:
+        """In a flat region, one step of the grey scale would pass for a flawless bead."""
+        ordered = np.sort(image[::7, ::7], axis=None)
+        steps, hundredth = np.diff(ordered), len(ordered) // 100
+        step = float(steps[steps > 0].min() if steps.any() else np.ptp(image))
+        return cls(float(ordered[-1 - hundredth] - ordered[hundredth]), step / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +133,13 @@ def _over_flanks(rows: Floats, free: Mask) -> Floats:
         flanks.append(np.where(used.any(1), (rows[:, side] * used).sum(1) / np.maximum(used.sum(1), 1), np.nan))
     heights: Floats = np.nan_to_num(rows[:, _MIDDLE] - np.array([np.fmax(*flanks), np.fmin(*flanks)]))
     return heights
+
+
+def could_be_large_beads(image: Floats, blobs: Blobs, greys: Greys) -> Mask:
+    """Of bright blobs. A large disc is slow to fit, and most large blobs are corners of an implant."""
+    dense = np.flatnonzero((blobs.radii_px > _LARGE_BLOB_PX) & (np.abs(blobs.heights) > _LARGE_HEIGHT * greys.range))
+    found = prominence_of(image, blobs.centres_px[dense], 1.3 * blobs.radii_px[dense], greys.least_noise)
+    return np.isin(np.arange(len(blobs.heights)), dense[found.stands_out(3 * np.abs(blobs.heights[dense]))])
 
 
 def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:

@@ -13,7 +13,7 @@ from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs
 from rsa.markers.crowded import CrowdedFit
 from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centres_px
-from rsa.markers.prominence import is_lettering, prominence_of
+from rsa.markers.prominence import Greys, could_be_large_beads, is_lettering, prominence_of
 
 _MIN_SNR = 6.0
 _PAIR_MIN_SNR, _ON_EDGE_MIN_SNR = 4.0, 9.0  # a disc and a step fit many things
@@ -29,7 +29,6 @@ _LOPSIDED_RADII, _LOPSIDED_PX = 0.02, 0.05
 _MAX_STRETCH = 0.15
 _BETTER_FIT = 0.7
 _MAX_CROWDED = 60
-_LARGE_BLOB_PX, _LARGE_HEIGHT = 3.0, 0.04  # the height is a share of the range of greys
 _HEIGHT_SLACK, _LARGEST_BLOB_OF_TYPICAL = 0.4, 2.6  # a blob's height and scale are rough measures
 _CLEAR_SNR, _CLEAREST = 15.0, 8  # beads that clear are typical, or failing those the clearest few
 _ENOUGH_TO_VOUCH = 3  # one or two clear spots may be specks on the detector, and say nothing of any others
@@ -43,22 +42,6 @@ class Sieve:
     least_shaded_height: float
     dense_level: float
     largest_px: float
-
-
-@dataclass(frozen=True)
-class Greys:
-    """An image's grey scale: its range without the extremes, and the noise that its steps alone cause."""
-
-    range: float
-    least_noise: float
-
-    @classmethod
-    def of(cls, image: Floats) -> Greys:
-        """In a flat region, one step of the grey scale would pass for a flawless bead."""
-        ordered = np.sort(image[::7, ::7], axis=None)
-        steps, hundredth = np.diff(ordered), len(ordered) // 100
-        step = float(steps[steps > 0].min() if steps.any() else np.ptp(image))
-        return cls(float(ordered[-1 - hundredth] - ordered[hundredth]), step / 2)
 
 
 class Spots:
@@ -230,13 +213,6 @@ class Spots:
         rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
         usable = (sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
         return [Bead(*row) for row in rows[usable].tolist()]
-
-
-def could_be_large_beads(image: Floats, blobs: Blobs, greys: Greys) -> Mask:
-    """Of bright blobs. A large disc is slow to fit, and most large blobs are corners of an implant."""
-    dense = np.flatnonzero((blobs.radii_px > _LARGE_BLOB_PX) & (np.abs(blobs.heights) > _LARGE_HEIGHT * greys.range))
-    found = prominence_of(image, blobs.centres_px[dense], 1.3 * blobs.radii_px[dense], greys.least_noise)
-    return np.isin(np.arange(len(blobs.heights)), dense[found.stands_out(3 * np.abs(blobs.heights[dense]))])
 
 
 class Typical:

@@ -7,7 +7,8 @@ from scipy.special import ndtr
 import rsa
 from rsa.markers.beads import centres_px
 from rsa.markers.blobs import Blobs
-from rsa.markers.spots import Greys, Sieve, Spots
+from rsa.markers.prominence import Greys
+from rsa.markers.spots import Sieve, Spots
 from tests.scenes import spheres_image
 
 SHAPE = (150, 200)
