@@ -40,9 +40,10 @@ _SETTLED_PX = 0.003
 _MAX_EVALUATIONS = 3000
 _MAX_INSET_MM = 0.3
 _SUPPORT_MM = 0.12  # about what castings differ from their drawings
-# The next two lines were set on simulated fluoroscopy, and checked on real knees.
+# The next three lines were set on simulated fluoroscopy, and checked on real knees.
 _TOLERANCE_WIDTHS = 0.35  # of an edge's blur: how far its steepest slope wanders with the metal's thickness
-_NOISIEST_SIGMAS, _SMOOTHING_STEP, _MOST_SMOOTHING_MM = 0.35, 1.5, 0.9
+_NOISIEST_SIGMAS, _FAINTEST_OVER_NOISE, _WORTHWHILE_GAIN = 0.35, 5.0, 1.15
+_SMOOTHING_STEP, _NOISE_GRAIN_PX, _MOST_SMOOTHING_MM = 1.5, 3.5, 0.9
 _NEAR_TOLERANCES = 3.0
 
 
@@ -76,24 +77,28 @@ class ContourFit:
 
     def suited(self, pose: Rigid) -> "ContourFit":
         """With as much smoothing as the noise calls for, and as much tolerance as the blur, at a roughly right pose."""
+        sd_px, width_px, over_noise = self._typical_edge(pose)
+        smoother = Acuity(_SMOOTHING_STEP * self.sigma_px)
+        noisy = sd_px > _NOISIEST_SIGMAS * self.sigma_px or 0 < over_noise < _FAINTEST_OVER_NOISE
+        if noisy and smoother.sigma_px * self.pixel_mm < _MOST_SMOOTHING_MM:
+            # Beyond the grain of a detector's noise, smoothing has to earn its place: anatomy does not average out.
+            smoothed = ContourFit(self._model, self._views, pose, smoother)
+            if smoother.sigma_px < _NOISE_GRAIN_PX or smoothed._typical_edge(pose)[2] > _WORTHWHILE_GAIN * over_noise:
+                return smoothed.suited(pose)
+        fit, tolerance_px = copy(self), _TOLERANCE_WIDTHS * width_px
+        fit.acuity = Acuity(self.acuity.sigma_px, max(tolerance_px, self.acuity.tolerance_px))
+        fit._tolerance_px = max(tolerance_px, self._tolerance_px)
+        return fit
+
+    def _typical_edge(self, pose: Rigid) -> list[float]:
+        """The median standard deviation, width and slope over noise of the edges near a pose; zeros if too few."""
         measures = []
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = trace_outline(self._model, pose, view.camera, self._radius_px / _APPROACH_POINTS_PER_RADIUS)
             edges = finder.find(whole.where(view.shows(whole.points_px)), self._reach_px(0.02))
-            measures.append(np.array([edges.sd_px, edges.widths_px])[:, edges.found])
-        sd_px, widths_px = np.hstack(measures)
-        if len(sd_px) < MIN_POINTS:
-            return self
-        smoother = Acuity(_SMOOTHING_STEP * self.sigma_px)
-        if (
-            np.median(sd_px) > _NOISIEST_SIGMAS * self.sigma_px
-            and smoother.sigma_px * self.pixel_mm < _MOST_SMOOTHING_MM
-        ):
-            return ContourFit(self._model, self._views, pose, smoother).suited(pose)
-        fit, tolerance_px = copy(self), _TOLERANCE_WIDTHS * float(np.median(widths_px))
-        fit.acuity = Acuity(self.acuity.sigma_px, max(tolerance_px, self.acuity.tolerance_px))
-        fit._tolerance_px = max(tolerance_px, self._tolerance_px)
-        return fit
+            measures.append(np.array([edges.sd_px, edges.widths_px, edges.over_noise])[:, edges.found])
+        found = np.hstack(measures)
+        return [float(np.median(row)) if len(row) >= MIN_POINTS else 0.0 for row in found]
 
     def for_model(self, model: Model) -> "ContourFit":
         """For this model mirrored or a little resized, on the same smoothed regions."""

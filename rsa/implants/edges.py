@@ -21,13 +21,15 @@ _NORMAL_QUARTILE_SIZE = 0.319  # a quarter of normal variables are smaller than 
 class Edges:
     """For each outline point: whether an edge was found, how far out along the normal, its noise, and its width.
 
-    The width is the standard deviation of its blur, with the finder's own smoothing.
+    The width is the standard deviation of its blur, with the finder's own smoothing. `over_noise` is its slope
+    over that of the noise.
     """
 
     found: Mask
     offsets_px: Floats
     sd_px: Floats
     widths_px: Floats
+    over_noise: Floats
 
 
 class EdgeFinder:
@@ -73,7 +75,7 @@ class EdgeFinder:
         offsets_px = along_px[best] + step_px * (after - before)[chosen] / (2 * bend)
         # Noise moves a crest by the noise of the slope's own slope, over the crest's curvature.
         sd_px = noise * np.sqrt(1.5) / self.sigma_px * step_px**2 / bend
-        return Edges(found, offsets_px, sd_px, step_px * np.sqrt(slope / bend))
+        return Edges(found, offsets_px, sd_px, step_px * np.sqrt(slope / bend), slope / noise)
 
 
 def _noise_by_block(slopes: Floats) -> Floats:

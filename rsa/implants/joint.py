@@ -10,7 +10,7 @@ from rsa.implants.choice import Contender
 from rsa.implants.model import Model
 from rsa.implants.symmetry import mirror_normal
 
-_TIED_SUPPORT = 0.1
+_TIED_SUPPORT = 0.15
 _PLATE_SHARE = 0.5  # of the surface faces one way or its opposite
 _NEIGHBOURS_RADII = 3.0
 _SUPPORT_PER_SQUARED_VARUS_DEG = 0.01  # set on six real single views of one knee

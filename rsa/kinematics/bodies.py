@@ -11,6 +11,7 @@ from rsa.kinematics.rigidity import (
     follows,
     log_density,
     log_nearness,
+    log_odds_of_following,
     moved_apart,
     slip_length_mm,
     split,
@@ -18,7 +19,7 @@ from rsa.kinematics.rigidity import (
 )
 from rsa.kinematics.unclaimed import LOOSE_WITHIN_MM, Unclaimed
 
-_ROUNDS = 2
+_ROUNDS, _FEW_BEADS = 2, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +85,14 @@ def _is_apart(group: Body, body: Body) -> bool:
 def _offer(track: Track, homes: Sequence[Body], labelled: int) -> tuple[int, bool] | None:
     """The index of the body that a bead lies in, and whether it is rigid with it. None if two could own it."""
     place_mm, rests = track[0].position_mm, [replace(h, tracks=tuple(t for t in h.tracks if t != track)) for h in homes]
-    if (needed := next((i for i, rest in enumerate(rests) if len(rest.tracks) < 3), None)) is not None:
-        return needed, True
+    if needed := [i for i, rest in enumerate(rests) if track in homes[i].tracks and not rest.can_judge]:
+        return needed[0], True
     open_to = [i for i, rest in enumerate(rests) if i >= labelled or rest.is_near(place_mm)]
-    rigid = [i for i in open_to if follows(rests[i], track)]
+    # A few beads predict a far one too loosely to expel it for its distance, and they need it most.
+    held = [i for i in open_to if len(rests[i].tracks) < min(len(homes[i].tracks), _FEW_BEADS)]
+    rigid = [
+        i for i in open_to if (log_odds_of_following(rests[i], track) > 0 if i in held else follows(rests[i], track))
+    ]
     odds = {i: log_density(rests[i], track) + log_nearness(rests[i], track) for i in rigid}
     ranked = sorted(rigid, key=lambda i: -odds[i])
     if len(ranked) > 1 and odds[ranked[0]] - odds[ranked[1]] < CLEAR_LOG_ODDS:

@@ -17,6 +17,7 @@ Track = tuple[Point, Point]  # one bead at the baseline and at the follow-up
 
 _NEAR_MM = 40.0
 _EVEN_WEIGHTS_MM = 0.02
+_JUDGING_CONDITION = 300.0  # in 1/m: about 3 mm off one line
 # Two bodies differ by at least about this shift (mm) and turn (radians). It is the price of calling them two.
 _MOTION_SD = np.repeat([0.5, 0.02], 3)
 # Unrelated beads agree on a distance to within about this, and a search tries up to a million of their sets.
@@ -78,6 +79,11 @@ class Body:
         """Whether the beads agree too well, and in too many ways, to have been matched by chance."""
         noise_mm = np.sqrt(np.median(self._whitened[2]) + self.creep_mm**2)
         return self.freedom > 3 and self.freedom * float(np.log(_CHANCE_MM / noise_mm)) > _LOG_SETS_TRIED
+
+    @property
+    def can_judge(self) -> bool:
+        """Whether the beads fix a motion well enough to say where another should be. Those on one line do not."""
+        return len(self.tracks) >= 3 and self.fit.condition_number < _JUDGING_CONDITION
 
     def is_near(self, baseline_mm: Floats) -> bool:
         return bool(lengths(self.baseline_mm - baseline_mm).min() < _NEAR_MM)

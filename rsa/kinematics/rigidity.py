@@ -61,7 +61,8 @@ def covariance_if_one_is_loose(body: Body, pivot_mm: Floats) -> Floats:
     if len(body.tracks) < 4:
         return np.zeros((6, 6))
     rests = _each_left_out(body.tracks)
-    log_odds = np.array([0, *(-log_odds_of_following(*pair) for pair in zip(rests, body.tracks, strict=True))])
+    pairs = zip(rests, body.tracks, strict=True)
+    log_odds = np.array([0, *(-log_odds_of_following(rest, t) if rest.can_judge else -np.inf for rest, t in pairs)])
     changes = [body.motion.inverse() @ rest.motion for rest in rests]
     steps = np.array([[*(change.apply(pivot_mm) - pivot_mm), *np.radians(change.angles_deg)] for change in changes])
     moments: Floats = (steps.T * softmax(log_odds)[1:]) @ steps
@@ -74,7 +75,9 @@ def without_loose(body: Body) -> Body:
     steps, log_odds = [Body(body.tracks)], [0.0]
     while len(tracks := steps[-1].tracks) > max(3, len(body.tracks) // 2 + 1):
         rests = _each_left_out(tracks)
-        worst = int(np.argmin([rest.misfit for rest in rests]))
+        worst = int(np.argmin([rest.misfit if rest.can_judge else np.inf for rest in rests]))
+        if not rests[worst].can_judge:
+            break
         steps.append(rests[worst])
         log_odds.append(log_odds[-1] - log_odds_of_following(rests[worst], tracks[worst]))
     kept = steps[int(np.argmax(log_odds))]

@@ -123,9 +123,13 @@ class Tracking:
 
     def _choose(self, implant: str, shape: Shape, visit: int) -> BoneChoice | None:
         bodies = self._bodies[visit]
-        ungrouped_mm = [[point.position_mm for point in bodies.ungrouped[0]]]
+        # Spots that pair in several ways, as a row of staples does, are no sign of a hidden bone.
+        first, second = (
+            [p.position_mm for p in own if p.marker and not p.marker.ambiguous] for own in bodies.ungrouped
+        )
+        ungrouped_mm = [first]
         if move := model_moves(self._baseline, self._followups[visit]).get(implant):
-            ungrouped_mm.append([move.inverse().apply(point.position_mm) for point in bodies.ungrouped[1]])
+            ungrouped_mm.append(list(map(move.inverse().apply, second)))
         return choose_bone(implant, self._shapes | {implant: shape}, bodies.unlabelled, ungrouped_mm)
 
 

@@ -25,6 +25,7 @@ _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32
 _PLACES = _GRID + 1j * _GRID[:, None]
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
+_ARM_RINGS, _ARM_ANGLES = np.array([2.3, 4.2]), 32
 _BROAD = 3.5
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
@@ -33,6 +34,7 @@ _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
 _LEAST_SHARE_OF_CONTRAST = 0.2  # a bead keeps about 0.7 on this grid
 _LEAST_EVENNESS = 0.33
 _LEAST_OVER_CLUTTER = 4.0
+_ARM_SHARE, _ARM_OVER_CLUTTER = 0.3, 4.0
 _SURE_OVER_CROWD = 7.0
 _SURE_SHARE_OF_GREYS = 0.1
 _LARGE_BLOB_PX, _LARGE_HEIGHT = 3.0, 0.04  # the height is a share of the range of greys
@@ -58,13 +60,24 @@ class Greys:
 class Prominence:
     """Each spot's height over its higher flank and over its lower one, and the spread of such heights around it.
 
-    `clutter` is read from the bulk of those heights, and `crowd` from the highest twentieth.
+    `clutter` is read from the bulk of those heights, and `crowd` from the highest twentieth. `arms` is the height
+    of the highest narrow line that leaves the spot.
     """
 
     heights: Floats
     over_lower_flank: Floats
     clutter: Floats
     crowd: Floats
+    arms: Floats
+
+    def is_on_a_wire(self) -> Mask:
+        """Where a staple or a suture bends or points along the beam, it is a spot with an arm."""
+        on_a_wire: Mask = self.arms > np.maximum(_ARM_SHARE * self.over_lower_flank, _ARM_OVER_CLUTTER * self.clutter)
+        return on_a_wire
+
+    def is_even(self) -> Mask:
+        """About as high over one flank as over the other, as a bead that only lies beside a wire is."""
+        return self.heights > 2 * _LEAST_EVENNESS * self.over_lower_flank
 
     def is_isolated(self, contrasts: Floats) -> Mask:
         """Not a stretch of an edge or a wire, which has no height, nor the end of one, which has it on one side."""
@@ -91,7 +104,7 @@ class Prominence:
 def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noise: float) -> Prominence:
     """Of bright spots. They are left out of one another's surroundings, since beads may touch."""
     if not len(centres_px):
-        return Prominence(*np.empty((4, 0)))
+        return Prominence(*np.empty((5, 0)))
     places_px = centres_px @ np.array([1, 1j])
     nearest = np.asarray(KDTree(centres_px).query(centres_px, range(1, min(_NEIGHBOURS + 1, len(places_px)) + 1))[1])
     spots_px = (places_px[nearest] - places_px[:, None]).astype(np.complex64).T[..., None, None]
@@ -116,7 +129,16 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     clutter, crowd = np.maximum(np.take_along_axis(sizes, ranks, 1) / _NORMAL_SIZES / np.sqrt(1.5), least_noise).T
     drift = np.median(after - before, axis=(1, 2))[:, None] / (2 * _FLANK) * _GRID
     heights, over_lower_flank = _over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE])
-    return Prominence(heights, over_lower_flank, clutter, crowd)
+    return Prominence(heights, over_lower_flank, clutter, crowd, _highest_arm(greys))
+
+
+def _highest_arm(greys: Floats) -> Floats:
+    """A line shows on both rings, which a touching bead does not, and is narrow, which an edge is not."""
+    rings = np.rint(_ARM_RINGS[:, None] / _STEP * np.exp(2j * np.pi * np.arange(_ARM_ANGLES) / _ARM_ANGLES))
+    around = greys[:, _MIDDLE + rings.imag.astype(int), _MIDDLE + rings.real.astype(int)]
+    narrow = around - ndimage.grey_opening(around, (1, 1, _ARM_ANGLES // 4), mode="wrap")
+    arms: Floats = ndimage.maximum_filter1d(narrow, 3, mode="wrap").min(1).max(1)
+    return arms
 
 
 def _with_flanks(grid: NDArray[np.generic]) -> list[Floats]:

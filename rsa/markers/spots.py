@@ -140,7 +140,9 @@ class Spots:
         radii_px, contrasts, snr = np.array([(b.radius_px, b.contrast, b.snr) for b in beads]).reshape(-1, 3).T
         found = prominence_of(self._image, places_px, radii_px, self._greys.least_noise)
         kept = found.stands_out(contrasts) | (found.is_isolated(contrasts) & (snr > _CLEAR_SNR))
-        kept &= ~is_lettering(self._image, places_px, radii_px)
+        kept &= (~found.is_on_a_wire() | (found.is_even() & (snr > _CLEAR_SNR))) & ~is_lettering(
+            self._image, places_px, radii_px
+        )
         return [beads[index] for index in np.flatnonzero(kept)]
 
     def _like_the_sure(self, discs: Discs, typical: Typical) -> tuple[Mask, list[Discs]]:

@@ -156,3 +156,13 @@ def test_touching_beads_of_the_other_bone_do_not_vouch_for_each_other(implants):
     doubts = [codes(row) & {"beads-ambiguous", "bone-ambiguous"} for row in rows]
     assert doubts == [set(), {"bone-ambiguous"}][: len(implants)]
     assert motions(rows[0]) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_touching_pair_and_one_more_bead_never_expel_the_rest(seed):
+    rng, hidden = np.random.default_rng(seed), [(bone, i) for bone in BONES for i in range(4 * (bone == BONES[0]), 8)]
+    baseline = examination_of(patient_of(), 0, implants=["tibial"], hidden=hidden, sd_mm=0.005)
+    baseline = with_bead(baseline, baseline.markers[0].position_mm + np.array([0.8, 0, 0]))
+    moved = [replace(m, position_mm=m.position_mm + rng.normal(0, 0.05, 3)) for m in baseline.markers]
+    (row,) = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
+    assert row.bone_beads == 5

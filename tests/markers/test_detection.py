@@ -104,6 +104,7 @@ def anatomy(seed, shape=(400, 400)):
     metal[:, :15] = metal[200:330, 330:335] = 150
     for row in range(180, 380, 40):
         metal[row : row + 4, 250:290] = 90
+        metal[row : row + 4, 286:290] = 200  # a leg that points along the beam
     return 500 + image + ndimage.gaussian_filter(metal, 1.0)
 
 
@@ -118,7 +119,8 @@ def test_beads_vouch_for_no_staple_pin_or_letter():
     image += spheres_image(centres, 3, image.shape) - spheres_image([], 3, image.shape)
     stencil = Image.new("L", image.shape)
     ImageDraw.Draw(stencil).text((30, 250), "i.v.: 3.2", fill=255, font=ImageFont.load_default(48))
-    image += np.asarray(stencil) / 255 * (image.max() + 20 - image)
+    ink = np.asarray(stencil) / 255
+    image = (1 - ink) * image + ink * 1000
     beads = rsa.detect_beads(image)
     assert len(beads) == len(centres)
     assert misses_px(beads, centres).max() < 0.5
