@@ -69,9 +69,10 @@ def choose_bone(
         if all(shape.distance_mm(t[0].position_mm) <= o.distance_mm(t[0].position_mm) for o in sharing)
     )
     bone = replace(bone, tracks=own) if len(own) >= 3 else bone
-    # A few beads of each of two bones can keep their distances roughly, but beads of one bone keep them better.
+    # A few beads of each of two bones can keep their distances roughly, but then creep or lie across the joint.
     touching = np.triu(lengths(bone.baseline_mm[:, None] - bone.baseline_mm) < _TOUCHING_MM, 1).any(0).sum()
-    patched_together = len(own) < 3 or (len(bone.tracks) - touching <= _FEW_BEADS and bone.creep_mm > _MOST_CREEP_MM)
+    unlike_one_bone = bone.creep_mm > _MOST_CREEP_MM or any(map(belongs_elsewhere, bone.baseline_mm[:, None]))
+    patched_together = len(own) < 3 or (len(bone.tracks) - touching <= _FEW_BEADS and unlike_one_bone)
 
     def passes_over(beads_mm: Sequence[Floats]) -> bool:
         apart_mm = [

@@ -166,3 +166,13 @@ def test_a_touching_pair_and_one_more_bead_never_expel_the_rest(seed):
     moved = [replace(m, position_mm=m.position_mm + rng.normal(0, 0.05, 3)) for m in baseline.markers]
     (row,) = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
     assert row.bone_beads == 5
+
+
+def test_a_few_beads_on_both_sides_of_the_joint_are_no_components_bone():
+    patient, hidden = patient_of(), [("femoral-bone", index) for index in range(3, 8)]
+    baseline = examination_of(patient, 0, hidden=hidden)
+    femur = [marker for marker in baseline.markers if marker.position_mm[1] > 0]
+    with_femur = [*femur, min(baseline.markers, key=lambda marker: marker.position_mm[1])]
+    moved = [replace(m, position_mm=m.position_mm + 5.0 * (m in with_femur)) for m in baseline.markers]
+    tibial, femoral = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
+    assert ["bone-ambiguous" in codes(row) for row in (tibial, femoral)] == [False, True]
