@@ -1,8 +1,10 @@
 from .api import analyze as analyze
 from .api import detect_beads as detect_beads
+from .api import joint_space as joint_space
 from .api import migration as migration
 from .api import project_outline as project_outline
 from .api import register as register
+from .api import wear as wear
 from .calibration.cage import Cage as Cage
 from .calibration.cage import CageMarker as CageMarker
 from .calibration.stereo import Calibration as Calibration
@@ -30,6 +32,8 @@ from .imaging.radiograph import Radiograph as Radiograph
 from .markers.beads import Bead as Bead
 from .markers.labels import Label as Label
 from .pipeline.correction import Correction as Correction
+from .pipeline.course.joint_rows import JointSpace as JointSpace
+from .pipeline.course.joint_rows import Wear as Wear
 from .pipeline.results import Examination as Examination
 from .pipeline.results import Migration as Migration
 from .registration.implant_fit import ImplantFit as ImplantFit

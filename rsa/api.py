@@ -4,35 +4,31 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rsa.calibration.cage import Cage
-from rsa.core.errors import InputError
-from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings, for_patient, point_keys
+from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats import loading
 from rsa.formats.files import PathLike, refuse_to_overwrite, write_files
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.layout import EXAM_PAGE, MIGRATION_FILE, PICTURES, SETTINGS_FILE
+from rsa.formats.layout import EXAM_PAGE, PICTURES
 from rsa.formats.loading import CameraSource, ImageSource
 from rsa.formats.meshes.reading import load_model
-from rsa.formats.settings_file import settings_toml
-from rsa.formats.stored.exam import ARRAY_FILES, examination_files, read_examination
-from rsa.formats.tables.results import migration_table
-from rsa.formats.tables.table import csv_bytes
+from rsa.formats.stored.exam import ARRAY_FILES, examination_files
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.markers.beads import Bead
 from rsa.markers.detection import detect
 from rsa.markers.labels import Label
-from rsa.motion.measurements import implants_of
 from rsa.motion.relative import Side
+from rsa.pipeline.course.joint_rows import JointSpace, Wear
 from rsa.pipeline.examination import examine
-from rsa.pipeline.patient import Course
 from rsa.pipeline.results import Examination, Migration
 from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.elementary import Elementary
 from rsa.shapes.shape import Shape
+from rsa.study.one_patient import OnePatient
 
 if TYPE_CHECKING:
     from trimesh import Trimesh
@@ -49,6 +45,7 @@ def analyze(
     labels: PathLike | Sequence[Label | PathLike] | None = None,
     settings: Settings = DEFAULTS,
     out: PathLike | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> Examination:
     """Measure one examination: its cameras, its beads in space, and each model's pose.
 
@@ -61,13 +58,16 @@ def analyze(
     cameras : sequence of path, Camera or 3x4 array
         One camera for each image, in the same order.
     models : mapping of str to path, trimesh.Trimesh or a result's model, optional
-        Each implant's mesh, by the implant's name.
+        By the implant's name: its mesh or STEP file, a folder of them to choose from, or `shape:stem`, `shape:cup`
+        or `shape:head`.
     labels : path, or sequence of Label or path, optional
         Rough clicks that name the bodies of beads. An implant without a model needs them at the baseline.
     settings : Settings
         Only those that act on images matter here, such as `method` and the units.
     out : path, optional
         A folder for `exam.json`, its array file, its page and an overlay for each view.
+    kinds : mapping of str to str, optional
+        `stem`, `head`, `cup`, `tibial`, `femoral` or `other`, for a model whose name and shape do not tell.
 
     Returns
     -------
@@ -83,7 +83,7 @@ def analyze(
     files = [file_and_frame(image)[0] for image in images if isinstance(image, str | os.PathLike)]
     for name in PICTURES if out is not None else ():
         refuse_to_overwrite(Path(out or "") / name, files)
-    inputs = loading.load_inputs(images, cage, loading.listed(cameras), models or {}, labels, settings)
+    inputs = loading.load_inputs(images, cage, loading.listed(cameras), models or {}, labels, settings, kinds=kinds)
     result = examine(inputs)
     if out is not None:
         from rsa.report.overlay import backdrops, overlays
@@ -103,6 +103,7 @@ def migration(
     patient: str = "",
     settings: Settings = DEFAULTS,
     out: PathLike | None = None,
+    relative_to: Mapping[str, str] | None = None,
 ) -> list[Migration]:
     """Measure each implant's motion relative to its bone at each follow-up.
 
@@ -119,7 +120,9 @@ def migration(
     settings : Settings
         The limits, marker set, axes and points. Those that act on images are taken from the baseline.
     out : path, optional
-        A folder for `migration.csv`, its page and the settings used.
+        A folder for `migration.csv`, its page and the settings used; and for `wear.csv` or `joint_space.csv`.
+    relative_to : mapping of str to str, optional
+        By the name of an implant or a bone: the body to measure it against, in place of an implant's own bone.
 
     Returns
     -------
@@ -131,39 +134,72 @@ def migration(
     InputError
         If a result cannot be read, the baseline has no implant, or the settings do not suit it.
     """
-    if side not in ("right", "left"):
-        raise InputError(f"The side must be 'right' or 'left', not {side!r}.")
-    sources = [baseline, *loading.listed(followups)]
-    first, *later = (source if isinstance(source, Examination) else read_examination(source) for source in sources)
-    if not implants_of(first):
-        origin = "The baseline" if isinstance(baseline, Examination) else f"{baseline}: the baseline"
-        raise InputError(f"{origin} has no implant. Analyse it with a model, or with labels on the implant's beads.")
-    names = [_visit_name(source, number) for number, source in enumerate(sources)]
-    if settings.method not in ("default", first.settings.method):
-        raise InputError(f"The baseline was not analysed by the {settings.method} method. Analyse every visit by it.")
-    # The images are measured already, so the record and the methods paragraph have to say how.
-    settings = replace(settings, **{name: getattr(first.settings, name) for name in IMAGE_SETTINGS})
-    settings, since = _own_settings(settings, patient, implants_of(first)), _reference(settings, names)
-    course = Course(first, later, settings)
-    rows = [
-        replace(
-            course.measure(implant, side, visit, since).migration,
-            patient=patient,
-            visit=name,
-            reference_visit=settings.reference_visit or names[0],
-        )
-        for visit, name in enumerate(names[1:])
-        if visit != since
-        for implant in implants_of(first)
-    ]
+    own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
+    rows = own.migrations(relative_to or {})
     if out is not None:
-        from rsa.report.pages import loose_outcome, patient_files
+        own.write(Path(out), rows)
+    return rows
 
-        folders = [None if isinstance(source, Examination) else _folder(source) for source in sources]
-        outcome = loose_outcome(patient, side, names, [first, *later], folders, rows, Path(out))
-        outcome = replace(outcome, sides={name: course.check_side(name, side) for name in outcome.implants})
-        files = {MIGRATION_FILE: csv_bytes(migration_table(rows)), SETTINGS_FILE: settings_toml(settings)}
-        write_files(Path(out), files | patient_files(outcome, settings, in_study=False))
+
+def wear(
+    baseline: PathLike | Examination,
+    followups: PathLike | Examination | Sequence[PathLike | Examination],
+    *,
+    side: Side,
+    patient: str = "",
+    settings: Settings = DEFAULTS,
+) -> list[Wear]:
+    """Measure the head's motion in the cup, and the cup's angles. No beads in the bone are needed.
+
+    Parameters
+    ----------
+    baseline, followups, side, patient, settings
+        As for `migration`. The examinations need a cup, and a stem or a head.
+
+    Returns
+    -------
+    list of Wear
+        One row for the baseline, which has the cup's angles only, and one for each follow-up.
+
+    Raises
+    ------
+    InputError
+        If a result cannot be read, or the baseline lacks one of the two parts.
+    """
+    own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
+    if not (rows := own.wear()):
+        raise own.lacks("a cup, and the model of a stem or a head")
+    return rows
+
+
+def joint_space(
+    baseline: PathLike | Examination,
+    followups: PathLike | Examination | Sequence[PathLike | Examination],
+    *,
+    side: Side,
+    patient: str = "",
+    settings: Settings = DEFAULTS,
+) -> list[JointSpace]:
+    """Measure each condyle's least height above a knee's tray. No beads in the bone are needed.
+
+    Parameters
+    ----------
+    baseline, followups, side, patient, settings
+        As for `migration`. The examinations need the models of a tibial and a femoral component.
+
+    Returns
+    -------
+    list of JointSpace
+        One row for the baseline, which has no changes, and one for each follow-up.
+
+    Raises
+    ------
+    InputError
+        If a result cannot be read, or the baseline lacks one of the two components.
+    """
+    own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
+    if not (rows := own.joint_space()):
+        raise own.lacks("the models of a tibial and a femoral component")
     return rows
 
 
@@ -202,7 +238,7 @@ def register(
     Parameters
     ----------
     model : path, trimesh.Trimesh or a result's model
-        The implant's mesh, in any frame.
+        The implant's mesh, in any frame, or anything else that `analyze` takes as a model.
     images : path, Radiograph or array, or a sequence of them
         One image or two. One gives a poor depth.
     cameras : sequence of path, Camera or 3x4 array
@@ -240,34 +276,5 @@ def project_outline(model: PathLike | Trimesh | Shape, cage_from_model: Rigid, c
     ndarray, shape (n, 2)
         Pixel positions (x, y), about a pixel apart and in no order. There are none if the model reaches the focus.
     """
-    return load_model(model, "implant").outline(cage_from_model, camera, spacing_px=1.0).points_px
-
-
-def _folder(source: PathLike) -> Path:
-    path = Path(source).resolve()
-    return path.parent if path.is_file() else path
-
-
-def _visit_name(source: PathLike | Examination, number: int) -> str:
-    return str(number) if isinstance(source, Examination) else _folder(source).name
-
-
-def _reference(settings: Settings, names: Sequence[str]) -> int | None:
-    """The reference visit's index among the follow-ups, or None for the baseline."""
-    if settings.reference_visit in (None, names[0]):
-        return None
-    if names.count(settings.reference_visit) != 1:
-        raise InputError(f"The reference visit '{settings.reference_visit}' must be one of: {', '.join(names)}.")
-    return names.index(settings.reference_visit) - 1
-
-
-def _own_settings(settings: Settings, patient: str, implants: Sequence[str]) -> Settings:
-    """The settings with this patient's points only. Points for an implant that it lacks are refused."""
-    for key in point_keys(settings) - set(implants):
-        whose, _, implant = key.rpartition("/")
-        if not (patient and whose) or (whose == patient and implant not in implants):
-            raise InputError(
-                f"Points are set for '{key}', but the implants are: {', '.join(implants)}. "
-                "Check the name, and give the patient."
-            )
-    return for_patient(settings, patient, implants)
+    shape = model if isinstance(model, Elementary) else load_model(model, "implant")
+    return shape.outline(cage_from_model, camera, spacing_px=1.0).points_px

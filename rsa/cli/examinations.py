@@ -8,7 +8,7 @@ import typer
 import rsa
 from rsa.cli import output
 from rsa.cli.ending import finish, report
-from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, Side, named_models, with_settings
+from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, Side, named_models, named_words, with_settings
 from rsa.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,17 +23,25 @@ def analyze(
     cage: Annotated[Path | None, typer.Option(help="Table of the cage's markers.")] = None,
     camera: Annotated[list[Path] | None, typer.Option(help="One per image, in place of a cage.")] = None,
     model: Annotated[
-        list[str] | None, typer.Option(metavar="[NAME=]FILE", help="An implant's mesh; repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="A mesh or STEP file, a folder of sizes, or shape:stem, shape:cup or shape:head; repeatable.",
+        ),
     ] = None,
     labels: Annotated[Path | None, typer.Option(help="Table of rough clicks on beads.")] = None,
+    implant_kind: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=KIND", help="stem, head, cup, tibial, femoral or other, if the name does not say."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Measure one examination: cameras, beads in 3D and implant poses."""
     from rsa.formats.stored.exam_record import examination_record
 
-    models = named_models(model or [])
+    models, kinds = named_models(model or []), named_words(implant_kind, "socket=cup")
     result = rsa.analyze(
-        images, cage=cage, cameras=camera or [], models=models, labels=labels, settings=settings, out=out
+        images, cage=cage, cameras=camera or [], models=models, labels=labels, settings=settings, out=out, kinds=kinds
     )
     output.print_findings(result.findings)
     if json:
@@ -51,9 +59,12 @@ def migration(
     side: Annotated[Side, typer.Option(case_sensitive=False, help="The limb's side.")],
     out: Out,
     patient: Annotated[str, typer.Option(help="Code for the table's patient column.")] = "",
+    relative_to: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=BODY", help="Measure against this body, not the bone; repeatable.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Measure migration between examinations that have been analysed."""
+    """Measure migration, and wear or joint space, between examinations that have been analysed."""
     rows = rsa.migration(
         baseline,
         followups,
@@ -61,6 +72,7 @@ def migration(
         patient=patient,
         settings=settings,
         out=out,
+        relative_to=named_words(relative_to, "cup=stem"),
     )
     finish(report(rows, json), out, "migration.html")
 

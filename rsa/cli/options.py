@@ -108,13 +108,21 @@ def _named_points(arguments: Sequence[str] | None) -> dict[str, list[list[float]
 
 
 def named_models(arguments: Sequence[str]) -> dict[str, Path]:
-    """Mesh files by implant name, from `NAME=FILE` or a bare file, whose stem is then the name."""
+    """By implant name, from `NAME=MODEL` or a bare model. A file's stem or a shape's kind is then the name."""
     models = {}
     for argument in arguments:
         name, separator, file = argument.partition("=")
-        if not separator or Path(argument).is_file():
-            name, file = Path(argument).stem, argument
+        if not separator or Path(argument).exists():
+            name, file = Path(argument.removeprefix("shape:")).stem, argument
         if name in models:
             raise InputError(f"{file}: another model is named '{name}' too. Name each with --model NAME=FILE.")
         models[name] = Path(file)
     return models
+
+
+def named_words(arguments: Sequence[str] | None, example: str) -> dict[str, str]:
+    """From `NAME=WORD`."""
+    pairs = [argument.rpartition("=")[::2] for argument in arguments or ()]
+    if not all(name and word for name, word in pairs):
+        raise InputError(f"{' '.join(arguments or ())!r} is not understood. Write each as {example}.")
+    return dict(pairs)

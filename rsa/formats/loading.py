@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from rsa.core.units import require_millimetres
 from rsa.formats.cameras import read_camera
 from rsa.formats.files import PathLike, naming, sha256
 from rsa.formats.images.reading import file_and_frame, read_image
-from rsa.formats.meshes.reading import load_model
+from rsa.formats.models import is_a_folder, load_any_model, model_hash
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
 from rsa.geometry.camera import Camera, depths_mm
@@ -27,6 +28,7 @@ from rsa.imaging.radiograph import Radiograph
 from rsa.markers.labels import Label
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.results import Examination, Source
+from rsa.shapes.kinds import KINDS
 from rsa.shapes.shape import Shape
 
 if TYPE_CHECKING:
@@ -46,22 +48,39 @@ def load_inputs(
     labels: PathLike | Sequence[Label | PathLike] | None,
     settings: Settings,
     automatic: Examination | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> Inputs:
     """Read and check all of an examination's inputs. An `automatic` result already holds the prepared models."""
+    for name, kind in (kinds or {}).items():
+        if kind not in KINDS or name not in models:
+            raise InputError(
+                f"The kind {kind!r} of '{name}' needs a model of that name, and one of: {', '.join(KINDS)}."
+            )
     for name in models:
         if not name or name == IGNORE or BodyName.parse(name).is_bone:
             raise InputError(f"An implant cannot be named {name!r}: labels give that name another meaning.")
     radiographs = _load_images(images)
     geometry = _load_geometry(cage, cameras, radiographs, settings)
     clicks = _load_labels(labels, list(models), radiographs)
-    known = {fit.name: fit.model for fit in automatic.implants} if automatic else {}
-    shapes = {name: known.get(name) or load_model(source, name, settings.model_unit) for name, source in models.items()}
+    known = (
+        {fit.name: fit.model for fit in automatic.implants if not is_a_folder(models.get(fit.name))}
+        if automatic
+        else {}
+    )
+    shapes = {
+        name: known.get(name) or load_any_model(given, name, settings.model_unit) for name, given in models.items()
+    }
     # Files are recorded by hash alone, since a hospital's file names often hold the patient's.
     sources = tuple(
-        Source(role, sha256(file_and_frame(given)[0]) if isinstance(given, str | os.PathLike) else None)
+        Source(role, input_hash(role, given) if isinstance(given, str | os.PathLike) else None)
         for role, given in roles_of(images, cage, cameras, models, labels).items()
     )
-    return Inputs(radiographs, geometry, shapes, clicks, settings, sources, automatic)
+    return Inputs(radiographs, geometry, shapes, clicks, settings, sources, automatic, kinds or {})
+
+
+def input_hash(role: str, given: PathLike, hash_of: Callable[[Path], str] = sha256) -> str:
+    """The SHA-256 that stands for one input."""
+    return model_hash(given, hash_of) if role.startswith("model:") else hash_of(file_and_frame(given)[0])
 
 
 def load_image(source: ImageSource, number: int = 1) -> Radiograph:

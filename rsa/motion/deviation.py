@@ -15,7 +15,7 @@ from scipy.linalg import block_diag, lapack
 from scipy.spatial.distance import cdist
 
 from rsa.calibration.distortion import Distortion
-from rsa.core.arrays import Floats, lengths, robust_sd, unit
+from rsa.core.arrays import Columns, Floats, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.rigid import Rigid, motion_jacobian, small_motion
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
@@ -51,7 +51,7 @@ class JointFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretches:
+class Stretches(Columns):
     """One view's contour, averaged over short stretches, in the model's frame. `points` are in model radii.
 
     `known_mm2` is the covariance that the image's noise and distortion give the residuals.
@@ -64,10 +64,10 @@ class _Stretches:
     known_mm2: Floats
 
 
-def fit_jointly(model: Shape, start: Sighting, end: Sighting) -> JointFit:
-    """The motion between two visits, by generalised least squares with the fields' sizes fitted by REML."""
-    end = _spun_like(model, start, end)
-    visits = [_stretches(model, start), _stretches(model, end)]
+def fit_jointly(model: Shape, start: Sighting, end: Sighting, like: Rigid | None = None) -> JointFit:
+    """The motion between two visits. A round part is taken to have spun `like` another motion, or else least."""
+    end = _spun_like(model, start, end, like)
+    visits = [stretches_of(model, start), stretches_of(model, end)]
     views = [view for visit in visits for view in visit]
     points, normals, residuals_mm = (
         np.concatenate([getattr(view, name) for view in views]) for name in ("points", "normals", "residuals_mm")
@@ -85,7 +85,19 @@ def fit_jointly(model: Shape, start: Sighting, end: Sighting) -> JointFit:
         + _VISIT_INSET_MM**2 * same_visit
         + _VIEW_INSET_MM**2 * same_view
     )
+    steps, covariance, sizes_mm2 = fit_fields(rows, residuals_mm, kernels, known)
+    first, second = (
+        one.cage_from_model @ small_motion(s, model.centre_mm)
+        for one, s in zip((start, end), steps.reshape(2, 6), strict=True)
+    )
+    round_axes = model.symmetry.axes  # a turn about these was not fitted, and has no variance to pass on
+    difference = np.kron((-1, 1), block_diag(first.rotation, first.rotation @ (np.eye(3) - round_axes.T @ round_axes)))
+    deviation_mm = float(np.sqrt(sizes_mm2[: len(_SHARED_FIELDS)].sum()))
+    return JointFit(second @ first.inverse(), difference @ covariance @ difference.T, deviation_mm)
 
+
+def fit_fields(rows: Floats, residuals_mm: Floats, kernels: Floats, known: Floats) -> tuple[Floats, Floats, Floats]:
+    """By generalised least squares and REML: the step along the rows, its covariance, and each kernel's variance."""
     sizes_mm2 = np.full(len(kernels), np.var(residuals_mm) / 2 + 1e-10)
     for _ in range(_ROUNDS):
         weights = _inverse(known + np.tensordot(sizes_mm2, kernels, 1))
@@ -99,23 +111,15 @@ def fit_jointly(model: Shape, start: Sighting, end: Sighting) -> JointFit:
         before_mm2, sizes_mm2 = sizes_mm2, np.maximum(sizes_mm2 * ratios.clip(0.1, 10), 1e-10)
         if np.abs(sizes_mm2 - before_mm2).max() < _SETTLED * sizes_mm2.sum():
             break
-
-    steps = (-covariance @ pulls.T @ residuals_mm).reshape(2, 6)
-    first, second = (
-        one.cage_from_model @ small_motion(s, model.centre_mm) for one, s in zip((start, end), steps, strict=True)
-    )
-    round_axes = model.symmetry.axes  # a turn about these was not fitted, and has no variance to pass on
-    difference = np.kron((-1, 1), block_diag(first.rotation, first.rotation @ (np.eye(3) - round_axes.T @ round_axes)))
-    deviation_mm = float(np.sqrt(sizes_mm2[: len(_SHARED_FIELDS)].sum()))
-    return JointFit(second @ first.inverse(), difference @ covariance @ difference.T, deviation_mm)
+    return -covariance @ pulls.T @ residuals_mm, covariance, sizes_mm2
 
 
-def _spun_like(model: Shape, start: Sighting, end: Sighting) -> Sighting:
-    """A round part's fitted spin is arbitrary. With the least spin since the start, the same bumps face each view."""
-    symmetry = model.symmetry
-    if not len(symmetry.axes):
+def _spun_like(model: Shape, start: Sighting, end: Sighting, like: Rigid | None) -> Sighting:
+    """A round part's fitted spin is arbitrary. With the true one, its bumps are where they were at the start."""
+    if not len(model.symmetry.axes):
         return end
-    pose = start.cage_from_model @ symmetry.least_motion(start.cage_from_model.inverse() @ end.cage_from_model)
+    moved = end.cage_from_model @ start.cage_from_model.inverse()
+    pose = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, like) @ start.cage_from_model
     spin = pose.inverse() @ end.cage_from_model
     contours = [replace(contour, model_points_mm=spin.apply(contour.model_points_mm)) for contour in end.contours]
     return replace(end, cage_from_model=pose, contours=contours)
@@ -129,7 +133,7 @@ def _inverse(matrix: Floats) -> Floats:
     return inverse
 
 
-def _stretches(model: Shape, sighting: Sighting) -> list[_Stretches]:
+def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> list[Stretches]:
     """Each view's residuals as robust means over short stretches, which keeps the kernel matrices small."""
     pose, found = sighting.cage_from_model, []
     views = [
@@ -141,7 +145,7 @@ def _stretches(model: Shape, sighting: Sighting) -> list[_Stretches]:
         for contour, camera, distortion in zip(sighting.contours, sighting.cameras, sighting.distortions, strict=False)
     ]
     misses_px = [residuals_px(contour, pose, camera) for contour, camera, _ in views]
-    inset_px = float(np.median(np.concatenate(misses_px)))
+    inset_px = float(np.median(np.concatenate(misses_px))) * with_inset
     spread_px = robust_sd(np.concatenate(misses_px) - inset_px)
     round_axes = model.symmetry.axes
     for (contour, camera, distortion), miss_px in zip(views, misses_px, strict=True):
@@ -163,7 +167,7 @@ def _stretches(model: Shape, sighting: Sighting) -> list[_Stretches]:
             mm_per_px = mean @ (contour.normals / px_per_mm[:, None])
             known_mm2 += distortion.covariance_px2(mean @ contour.points_px) * (mm_per_px @ mm_per_px.T)
         found.append(
-            _Stretches(
+            Stretches(
                 mean @ offsets_mm / model.radius_mm,
                 unit(mean @ normals),
                 mean @ rows,

@@ -1,17 +1,17 @@
 """Which limb an implant is in, as far as its shape and its pose tell."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.motion.relative import Side
+from rsa.shapes.kinds import LEAST_NECK_OFFSET_MM, neck_offset_mm
 from rsa.shapes.shape import Shape
 from rsa.shapes.symmetry import mirror_normal, surface_points_mm
 
 # Chosen from the sizes of implants, with a wide margin.
-_LEAST_STEM_MM, _WIDEST_SHAFT_MM = 85.0, 16.0  # a length, and a radius
-_LEAST_NECK_OFFSET_MM = 14.0  # an offset stem of a knee has up to about 8
 _KNEE_WIDTHS_MM = (50.0, 100.0)  # a component for one condyle is narrower
 _LEAST_UNLIKE, _LEAST_OFF_CENTRE = 0.06, 0.04  # of a tray's depth, and of a femoral component's width
 _SQUARELY = 0.8  # a cosine
@@ -36,7 +36,7 @@ def handedness(model: Shape, anatomy_from_model: Floats) -> Handedness | None:
     if len(model.symmetry.axes):
         return None
     points_mm = surface_points_mm(model.triangles, np.random.default_rng(0)) @ anatomy_from_model.T
-    if np.ptp(points_mm[:, 1]) > _LEAST_STEM_MM and (found := _of_stem(points_mm)):
+    if found := _of_stem(points_mm):
         return found
     across = anatomy_from_model @ mirror_normal(model.triangles)
     if abs(across[0]) < _SQUARELY:
@@ -51,19 +51,20 @@ def handedness(model: Shape, anatomy_from_model: Floats) -> Handedness | None:
     return _of_tray(points_mm) if _is_a_tray(points_mm) else _of_femoral(points_mm)
 
 
+def side_in_name(file: str) -> list[Handedness]:
+    """What the name of a mesh's file says, if anything. L and R are no sign, since L is also a size."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", file)} & {"left", "right"}
+    return [Handedness("left" if "left" in words else "right", "the name of the mesh's file")] * (len(words) == 1)
+
+
 def _side(medial_x: float) -> Side:
     return "right" if medial_x > 0 else "left"
 
 
 def _of_stem(points_mm: Floats) -> Handedness | None:
     """The neck leaves the line of the shaft towards the middle of the body."""
-    height = (points_mm[:, 1] - points_mm[:, 1].min()) / np.ptp(points_mm[:, 1])
-    shaft_mm = points_mm[height < 0.5] - (middle_mm := points_mm[height < 0.5].mean(0))
-    axis = np.linalg.svd(shaft_mm, full_matrices=False)[2][0]
-    neck_mm = points_mm[height > 0.9].mean(0) - middle_mm
-    neck_mm -= axis * (neck_mm @ axis)
-    is_slim = lengths(np.cross(shaft_mm, axis)).max() < _WIDEST_SHAFT_MM
-    if is_slim and abs(neck_mm[0]) > max(_LEAST_NECK_OFFSET_MM, _SQUARELY * lengths(neck_mm)):
+    neck_mm = neck_offset_mm(points_mm, np.eye(3)[1])
+    if neck_mm is not None and abs(neck_mm[0]) > max(LEAST_NECK_OFFSET_MM, _SQUARELY * lengths(neck_mm)):
         return Handedness(_side(neck_mm[0]), "the stem's neck")
     return None
 

@@ -1,13 +1,22 @@
 """How a model-based implant has moved in the cage from one examination to another."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rsa.calibration.views import cameras_of
-from rsa.core.findings import MeasurementError
+from rsa.core.arrays import unit
+from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid
 from rsa.motion.deviation import Sighting, fit_jointly
+from rsa.motion.joints.stem import shaft_motion, with_head
 from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
+from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.elementary import Elementary, Stem
+from rsa.shapes.shape import Shape
+
+_OWN_HEAD_RADII = 0.8  # chosen: a mesh that reaches so far beyond the head's centre has the head in it
 
 
 def model_moves(baseline: Measurements, followup: Measurements) -> dict[str, Rigid]:
@@ -19,22 +28,72 @@ def model_moves(baseline: Measurements, followup: Measurements) -> dict[str, Rig
     }
 
 
-def model_motion(name: str, baseline: Measurements, followup: Measurements, jointly: bool) -> Motion:
-    """From a joint fit of both visits' contours, or else from the two poses as they are."""
+def model_motion(
+    name: str, baseline: Measurements, followup: Measurements, jointly: bool, bone: Rigid | None = None
+) -> Motion:
+    """From a joint fit of both visits' contours, or else from the two poses of a mesh as they are.
+
+    A round part is given the spin of its `bone`'s motion, or without one the least spin.
+    """
     first, second = fit_of(baseline, name), fit_of(followup, name)
-    if first is None or second is None or not first.model.triangles.same_shape(second.model.triangles):
-        message = f"The follow-up lacks the baseline's mesh of '{name}'. Use one file for all visits."
+    if first is None or second is None or not _same_model(first.model, second.model):
+        message = f"The follow-up lacks the baseline's model of '{name}'. Use one model for all visits."
         raise MeasurementError("model-differs", message)
-    assert first.cage_from_model and second.cage_from_model  # a fit without a pose has failed the row already
-    if not jointly:
-        moved = second.cage_from_model @ first.cage_from_model.inverse()
-        back = np.kron(np.eye(2), moved.rotation.T)
-        return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T)
-    start = Sighting(
-        first.cage_from_model, first.contours, cameras_of(baseline.views), [v.distortion for v in baseline.views]
+    if isinstance(first.model, Stem) and isinstance(second.model, Stem):
+        motion = shaft_motion((first.model, second.model), _sighting(first, baseline), _sighting(second, followup))
+    else:
+        motion = fits_motion(first, second, baseline, followup, jointly, bone)
+    if not (first.head and second.head and (isinstance(first.model, Stem) or (jointly and _head_helps(first, second)))):
+        return motion
+    sharpened, off_mm = with_head(motion, fits_motion(first.head, second.head, baseline, followup))
+    if off_mm is None:
+        return sharpened
+    message = (
+        f"The head of '{name}' is {off_mm:.1f} mm from where it was on the stem. Check the overlays, and whether "
+        "the head has been exchanged."
     )
-    end = Sighting(
-        second.cage_from_model, second.contours, cameras_of(followup.views), [v.distortion for v in followup.views]
-    )
-    joint = fit_jointly(first.model, start, end)
-    return Motion(joint.end_from_start, joint.covariance, joint.deviation_mm)
+    doubt = Finding("head-moved", Severity.WARNING, message, name)
+    return replace(sharpened if isinstance(first.model, Stem) else motion, findings=(doubt,))
+
+
+def fits_motion(
+    first: ImplantFit,
+    second: ImplantFit,
+    baseline: Measurements,
+    followup: Measurements,
+    jointly: bool = True,
+    bone: Rigid | None = None,
+) -> Motion:
+    """Of one model between two fits that have poses."""
+    start, end, model = _sighting(first, baseline), _sighting(second, followup), first.model
+    pivot_mm = start.cage_from_model.apply(model.centre_mm)
+    if jointly or isinstance(model, Elementary):
+        joint = fit_jointly(model, start, end, bone)
+        deviation_mm = None if isinstance(model, Elementary) else joint.deviation_mm
+        return Motion(joint.end_from_start, joint.covariance, pivot_mm, deviation_mm)
+    moved = end.cage_from_model @ start.cage_from_model.inverse()
+    back = np.kron(np.eye(2), moved.rotation.T)
+    moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, bone)
+    return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T, pivot_mm)
+
+
+def _same_model(first: Shape, second: Shape) -> bool:
+    if isinstance(first, Elementary) or isinstance(second, Elementary):
+        return type(first) is type(second)
+    return first.triangles.same_shape(second.triangles)
+
+
+def _sighting(fit: ImplantFit, examination: Measurements) -> Sighting:
+    assert fit.cage_from_model  # a fit without a pose has failed the row already
+    distortions = [view.distortion for view in examination.views]
+    return Sighting(fit.cage_from_model, fit.contours, cameras_of(examination.views), distortions)
+
+
+def _head_helps(first: ImplantFit, second: ImplantFit) -> bool:
+    """Not if it is in doubt, nor if the mesh has the head, whose edges would then count twice."""
+    if not (first.head and second.head and first.head.status is second.head.status is Status.OK):
+        return False
+    assert first.cage_from_model and first.head.cage_from_model
+    centre_mm = first.cage_from_model.inverse().apply(first.head.cage_from_model.translation_mm)
+    beyond_mm = (first.model.triangles.vertices_mm - centre_mm) @ unit(centre_mm - first.model.centre_mm)
+    return bool(beyond_mm.max() < _OWN_HEAD_RADII * first.head.model.radius_mm)

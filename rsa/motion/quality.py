@@ -58,9 +58,12 @@ def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) 
         yield Finding("condition-number", Severity.WARNING, message, implant)
 
 
-def motion_findings(motion: RelativeMotion, implant: str, settings: Settings) -> Iterator[Finding]:
+def motion_findings(
+    motion: RelativeMotion, implant: str, settings: Settings, is_shape: bool = False
+) -> Iterator[Finding]:
     """What a motion leaves unmeasured, and whether it is imprecise or implausibly large."""
-    if unseen := [axis for axis, measured in zip(_AXES, motion.measured, strict=True) if not measured]:
+    unseen = [axis for axis, measured in zip(_AXES, motion.measured, strict=True) if not measured]
+    if unseen and not is_shape:  # whoever chooses a shape has chosen that
         message = (
             f"The model is round, so a turn about its axis cannot be seen: {', '.join(unseen)} is left empty. "
             "The other motions and MTPM are those of the least turn that puts it in place."

@@ -1,15 +1,17 @@
 """An implant's motion relative to its bone, in anatomical axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from rsa.core.arrays import Floats, Mask, lengths, rms
+from rsa.core.findings import Finding
 from rsa.geometry.directions import sphere_directions
 from rsa.geometry.rigid import Rigid, motion_jacobian
 from rsa.motion.gauge import Gauge
+from rsa.shapes.symmetry import Symmetry
 
 Side = Literal["right", "left"]
 
@@ -20,14 +22,27 @@ _DIRECTIONS, _DRAWS = 100, 400  # numerical
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A body's move between visits. The covariance is about the implant's centre, in the baseline frame.
+    """A body's move between visits. The covariance is of a shift and a turn about `pivot_mm`, in the baseline frame.
 
-    `deviation_mm` is how much a part seems to differ from its model.
+    `deviation_mm` is how much a part seems to differ from its model. `findings` arose in measuring the move.
     """
 
     followup_from_baseline: Rigid
     covariance: Floats
+    pivot_mm: Floats
     deviation_mm: float | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def about(self, pivot_mm: Floats) -> "Motion":
+        """With its covariance given about another point."""
+        carried = np.vstack([motion_jacobian(pivot_mm - self.pivot_mm), np.eye(6)[3:]])
+        return replace(self, covariance=carried @ self.covariance @ carried.T, pivot_mm=pivot_mm)
+
+    def with_unseen_spin(self, symmetry: Symmetry, sd_deg: float) -> "Motion":
+        """For a round part that serves as a reference: its assumed spin is only this certain."""
+        at_axis = self.about(symmetry.point_mm)
+        spin = block_diag(np.zeros((3, 3)), np.radians(sd_deg) ** 2 * symmetry.axes.T @ symmetry.axes)
+        return replace(at_axis, covariance=at_axis.covariance + spin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +59,14 @@ class RelativeMotion:
     sd_mtpm_mm: float
 
 
-def relative_motion(implant: Motion, bone: Motion, gauge: Gauge, side: Side) -> RelativeMotion:
-    """The implant's motion with the bone's taken out, read at the gauge's points and along its axes."""
+def relative_motion(
+    implant: Motion, bone: Motion, gauge: Gauge, side: Side, unseen: Floats | None = None
+) -> RelativeMotion:
+    """The implant's motion with the bone's taken out, read at the gauge's points and along its axes.
+
+    Any other body may stand for the bone. If that is round, `unseen` are the axes about which it is.
+    """
+    implant, bone = implant.about(gauge.centre_mm), bone.about(gauge.centre_mm)
     moved_from_baseline = bone.followup_from_baseline.inverse() @ implant.followup_from_baseline
     moved_from_baseline = gauge.symmetry.least_motion(moved_from_baseline)
     turn = gauge.anatomy_from_cage
@@ -61,7 +82,8 @@ def relative_motion(implant: Motion, bone: Motion, gauge: Gauge, side: Side) -> 
     sd = np.sqrt(np.abs(np.diagonal(read @ covariance @ read.T)))
     moves_mm = moved_from_baseline.apply(gauge.points_mm) - gauge.points_mm
     measured = np.ones(6, dtype=bool)
-    measured[3 + np.argsort(-lengths(turn @ round_axes.T))[: len(round_axes)]] = False
+    for axes in (round_axes, *([] if unseen is None else [unseen])):
+        measured[3 + np.argsort(-lengths(turn @ axes.T))[: len(axes)]] = False
     return RelativeMotion(
         values=values * _LEFT_SIGNS if side == "left" else values,
         sd=np.concatenate([sd[:3], np.degrees(sd[3:])]),
@@ -71,6 +93,14 @@ def relative_motion(implant: Motion, bone: Motion, gauge: Gauge, side: Side) -> 
     )
 
 
+def error_draws(covariance: Floats) -> Floats:
+    """A fixed sample of errors that have this covariance, and a mean of zero."""
+    variances, axes = np.linalg.eigh(covariance)
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
+    errors: Floats = np.vstack([draws, -draws]) @ ((axes * np.sqrt(variances.clip(0))) @ axes.T)
+    return errors
+
+
 def _sd_mtpm_mm(offsets_mm: Floats, moves_mm: Floats, covariance: Floats) -> float:
     """The RMS change of the largest move over a fixed sample of the motion's errors.
 
@@ -78,8 +108,6 @@ def _sd_mtpm_mm(offsets_mm: Floats, moves_mm: Floats, covariance: Floats) -> flo
     """
     # A move's length is convex in the point, so only the outermost points can have the largest.
     outermost = np.unique([(offsets_mm @ direction).argmax() for direction in sphere_directions(_DIRECTIONS)])
-    variances, axes = np.linalg.eigh(covariance)
-    draws = np.random.default_rng(0).standard_normal((_DRAWS, 6))
-    errors = np.vstack([draws, -draws]) @ ((axes * np.sqrt(variances.clip(0))) @ axes.T)
+    errors = error_draws(covariance)
     sampled_mm = lengths(moves_mm[outermost, None] + (motion_jacobian(offsets_mm[outermost]) @ errors.T).mT).max(0)
     return rms(sampled_mm - lengths(moves_mm[outermost]).max())

@@ -19,11 +19,12 @@ from rsa.motion.bone import BoneChoice, choose_bone
 from rsa.motion.extent import Extent, bead_extent, model_extent
 from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of, implants_of
 from rsa.motion.model_motion import model_moves
+from rsa.registration.implant_fit import FEMUR_UNSEEN
 
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    """An implant's extent at the baseline, and its bodies by name: its bone, and itself if it has no model."""
+    """An implant's extent at the baseline, and the bodies of beads among itself and its reference, by name."""
 
     extent: Extent
     bodies: dict[BodyName, Body]
@@ -35,27 +36,32 @@ class Tracking:
 
     def __init__(self, baseline: Measurements, followups: Sequence[Measurements]) -> None:
         self._baseline, self._followups = baseline, followups
-        self._extents = {name: extent for name in implants_of(baseline) if (extent := _extent(baseline, name))}
+        self._anchors = _anchors(baseline)
+        names = [name for name in implants_of(baseline) if name not in self._anchors]
+        self._extents = {name: extent for name in names if (extent := extent_of(baseline, name))}
         beads, extents = _usable_beads(baseline), list(self._extents.values())
         self._bodies = [
             find_bodies(beads, _usable_beads(later), list(model_moves(baseline, later).values()), extents)
             for later in followups
         ]
-        self._tracked: dict[tuple[str, int], Tracked] = {}
+        self._tracked: dict[tuple[str, int, BodyName | None], Tracked] = {}
 
-    def all_markers(self, implant: str, visit: int) -> Tracked:
-        """Every bead that this follow-up shares with the baseline. Raises MeasurementError if too few."""
-        if (implant, visit) not in self._tracked:
-            self._tracked[implant, visit] = self._track(implant, visit)
-        return self._tracked[implant, visit]
+    def all_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
+        """Every bead that this follow-up shares with the baseline. Raises MeasurementError if too few.
 
-    def consistent_markers(self, implant: str, visit: int) -> Tracked:
+        The reference is the implant's own bone, unless another body is given.
+        """
+        if (key := (implant, visit, reference)) not in self._tracked:
+            self._tracked[key] = self._track(implant, visit, reference or bone_of(implant))
+        return self._tracked[key]
+
+    def consistent_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
         """Only the beads that every follow-up has. One that has failed has no say."""
-        own, others = self.all_markers(implant, visit), []
+        own, others = self.all_markers(implant, visit, reference), []
         for index, followup in enumerate(self._followups):
             if status_of(findings_on(followup, implant)) is not Status.FAILED:
                 with suppress(MeasurementError):
-                    others.append(self.all_markers(implant, index))
+                    others.append(self.all_markers(implant, index, reference))
         bodies = {name: shared_with(body, [_common(name, others or [own])]) for name, body in own.bodies.items()}
         for name, body in bodies.items():
             if len(body.tracks) < 3:
@@ -86,22 +92,42 @@ class Tracking:
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
         return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)
 
-    def _track(self, name: str, visit: int) -> Tracked:
-        bodies, extent = {}, self._extents.get(name)
-        if fit_of(self._baseline, name):
-            assert extent  # a fit without a pose has failed the row already
-        elif name not in self._baseline.bodies:
-            raise undefined(name)
+    def _track(self, implant: str, visit: int, reference: BodyName) -> Tracked:
+        own, choices = BodyName.parse(implant), {}
+        for name in (own, reference):
+            if name.is_bone:
+                choices[name] = self._bone(name.implant, visit)
+            elif not fit_of(self._baseline, name.implant):
+                choices[name] = BoneChoice(self._labelled_implant(name.implant, visit))
+        if own in choices:
+            extent: Extent | None = bead_extent(_trusted_beads_mm(self._baseline, implant, choices[own].body))
         else:
-            bodies[BodyName(name)] = own = _labelled(self._bodies[visit], BodyName(name))
-            extent = bead_extent(_trusted_beads_mm(self._baseline, name, own))
-        choice = self._bone(name, extent, visit)
-        return Tracked(extent, bodies | {bone_of(name): choice.body}, choice.doubtful)
+            extent = self._extents.get(implant) or extent_of(self._baseline, implant)
+        if extent is None:
+            raise undefined(implant)
+        doubtful = any(choice.doubtful for choice in choices.values())
+        return Tracked(extent, {name: choice.body for name, choice in choices.items()}, doubtful)
 
-    def _bone(self, implant: str, extent: Extent, visit: int) -> BoneChoice:
-        """The labelled bone, or else the group around the implant, less the beads that other visits vote out."""
-        if str(bone_of(implant)) in self._baseline.bodies:
-            return BoneChoice(_labelled(self._bodies[visit], bone_of(implant)))
+    def _labelled_implant(self, name: str, visit: int) -> Body:
+        if name not in self._baseline.bodies:
+            raise undefined(name)
+        return _labelled(self._bodies[visit], BodyName(name))
+
+    def _bone(self, implant: str, visit: int) -> BoneChoice:
+        """The labelled bone, or else the group around the implant."""
+        for name in (implant, self._anchors.get(implant, implant)):
+            if str(bone_of(name)) in self._baseline.bodies:
+                return BoneChoice(_labelled(self._bodies[visit], bone_of(name)))
+        if not (fit := fit_of(self._baseline, name)):
+            extent = bead_extent(_trusted_beads_mm(self._baseline, name, self._labelled_implant(name, visit)))
+            return self._bone_around(name, extent, visit)
+        if name not in self._extents:
+            raise too_few(f"the bone around '{name}'")
+        choice = self._bone_around(name, self._extents[name], visit)
+        return replace(choice, misplaced=True) if any(f.code == FEMUR_UNSEEN for f in fit.findings) else choice
+
+    def _bone_around(self, implant: str, extent: Extent, visit: int) -> BoneChoice:
+        """Less the beads that other visits vote out."""
         choices = [self._choose(implant, extent, other) for other in range(len(self._followups))]
         if (choice := choices[visit]) is None:
             raise too_few(f"the bone around '{implant}'")
@@ -155,7 +181,14 @@ def _usable_beads(examination: Measurements) -> VisitBeads:
     return VisitBeads((), ()) if is_excluded(examination.findings) else beads_of(examination)
 
 
-def _extent(baseline: Measurements, name: str) -> Extent | None:
+def _anchors(baseline: Measurements) -> dict[str, str]:
+    """A head that is an implant of its own has its stem's bone."""
+    stems = [fit.name for fit in baseline.implants if fit.kind == "stem" and fit.cage_from_model]
+    return {fit.name: stems[0] for fit in baseline.implants if fit.kind == "head" and stems}
+
+
+def extent_of(baseline: Measurements, name: str) -> Extent | None:
+    """None for a model without a pose, and for fewer than three labelled beads."""
     if fit := fit_of(baseline, name):
         return model_extent(fit.model, fit.cage_from_model) if fit.cage_from_model else None
     beads_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == name])

@@ -16,6 +16,7 @@ Kind = Literal[
     "name_marker",
     "mask_contour",
     "set_pose",
+    "trace_shape",
     "accept",
     "exclude",
 ]
@@ -31,6 +32,7 @@ _NEEDS = {
     "name_marker": (1, 1, True),
     "mask_contour": (1, _MOST_CLICKS, False),
     "set_pose": (0, 0, True),
+    "trace_shape": (6, _MOST_CLICKS, True),
     "accept": (0, 0, False),
     "exclude": (0, 0, False),
 }
@@ -43,14 +45,16 @@ class Correction:
     Attributes
     ----------
     kind : str
-        add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, accept or exclude.
+        add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, trace_shape, accept or
+        exclude.
     reason : str
         Why it is made. The report lists it.
     clicks : sequence of (image, x_px, y_px)
         With image 1 or 2. One bead takes one click, a pair two, and a mask those along its line.
+        `trace_shape` takes three or more on the sphere's edge in each view, and for `shape:stem` then one on the tip.
     name : str, optional
-        The body for `assign_bead`, the cage marker for `name_marker`, or the implant for `set_pose`. For `exclude`
-        it is the one implant to leave out, and for `accept` one to take back in.
+        The body for `assign_bead`, the cage marker for `name_marker`, or the implant for `set_pose` and
+        `trace_shape`. For `exclude` it is the one implant to leave out, and for `accept` one to take back in.
     radius_px : float, optional
         For `mask_contour`: edges within this distance of its line are left out.
     cage_from_model : array_like, shape (4, 4), optional

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rsa.calibration.views import cameras_of
+from rsa.calibration.views import ExaminedView, cameras_of
 from rsa.core.arrays import lengths
 from rsa.core.errors import InputError
 from rsa.core.findings import MeasurementError
@@ -16,10 +16,12 @@ from rsa.markers.snapping import bead_at
 from rsa.pipeline.bead_edits import BeadEdits, Spot
 from rsa.pipeline.cameras import with_cameras
 from rsa.pipeline.correction import Correction, Unusable, described, measuring
+from rsa.pipeline.hints import can_be_traced, traced
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.poses import masks_a_pose
 from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import with_heads
 
 _WORST_CROSSING_MM = 2.0  # chosen: ten times what a sound pair reaches
 
@@ -38,7 +40,7 @@ def edited(corrections: Sequence[Correction], inputs: Inputs) -> BeadEdits:
 
 def anchored(correction: Correction, earlier: Sequence[Correction], inputs: Inputs) -> Correction:
     """With each click on a bead moved to its centre, so that it can never come to mean a neighbour."""
-    if correction.kind in ("add_bead", "mask_contour"):
+    if correction.kind in ("add_bead", "mask_contour", "trace_shape"):
         return correction
     return replace(correction, clicks=list(map(edited(earlier, inputs).centred, correction.clicks)))
 
@@ -51,7 +53,7 @@ def require_effect(new: Sequence[Correction], every: Sequence[Correction], resul
             raise InputError(f"Cannot {described(correction)}: {unusable[correction]}.")
         if correction.kind == "mask_contour" and not any(
             fit.cage_from_model is None or masks_a_pose(correction, fit, fit.cage_from_model, result.views)
-            for fit in result.implants
+            for fit in with_heads(result.implants)
         ):
             raise InputError(f"Cannot {described(correction)}: no implant's outline is under it.")
 
@@ -75,14 +77,23 @@ def _edit(edits: BeadEdits, correction: Correction, inputs: Inputs) -> None:
             edits.pair(*_in_view_order(edits, inputs, *map(edits.spot, correction.clicks)))
         case "set_pose" if correction.name not in inputs.models:
             raise Unusable("there is no such model")
+        case "trace_shape":
+            name = correction.name or ""
+            if name not in inputs.models or not can_be_traced(inputs.models[name], inputs.kinds[name]):
+                raise Unusable("that is neither an elementary shape nor a stem")
+            traced(correction, inputs.models[name], _calibrated(edits, inputs))
+
+
+def _calibrated(edits: BeadEdits, inputs: Inputs) -> tuple[ExaminedView, ...]:
+    try:
+        return with_cameras(edits, inputs)[0]
+    except MeasurementError:
+        return ()
 
 
 def _in_view_order(edits: BeadEdits, inputs: Inputs, *spots: Spot) -> tuple[Spot, Spot]:
     """Two clicked beads as the first and the second view's, if they can be one bead."""
-    try:
-        views = with_cameras(edits, inputs)[0]
-    except MeasurementError:
-        views = ()
+    views = _calibrated(edits, inputs)
     if len(views) != 2:
         raise Unusable("pairing needs two calibrated views")
     if any(view.image == s[0] and m.bead == edits.index(s) for s in spots for view in views for m in view.cage_markers):

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rsa.calibration.views import ExaminedView
-from rsa.core.body_name import IGNORE
+from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.findings import Finding, MeasurementError, Status, failure, status_of
 from rsa.core.version import __version__
 from rsa.markers.agreement import disagreement
@@ -20,6 +20,7 @@ from rsa.pipeline.images import image_findings, oblong_pixels
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.poses import with_poses
 from rsa.pipeline.results import Examination
+from rsa.registration.hip.parts import head_findings
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.implants import lies_on_its_edges
 
@@ -37,7 +38,7 @@ def _stages(inputs: Inputs, corrections: Sequence[Correction]) -> Examination:
     try:
         views, calibration_doubts = with_cameras(edits, inputs)
     except MeasurementError as error:
-        failed = [ImplantFit(name, model, (failure(error, name),)) for name, model in inputs.models.items()]
+        failed = [inputs.unfitted(name, failure(error, name)) for name in inputs.models]
         doubts += [failure(error), *oblong_pixels(inputs.images), *edits.findings]
         return _result(inputs, edits, doubts, edits.views, failed)
     doubts += calibration_doubts
@@ -48,6 +49,7 @@ def _stages(inputs: Inputs, corrections: Sequence[Correction]) -> Examination:
     doubts += disagreement(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
 
     findings = [*doubts, *bead_findings, *edits.findings, *(found for fit in fits for found in fit.findings)]
+    findings += head_findings(fits, {m.label for m in markers if m.label and not BodyName.parse(m.label).is_bone})
     # What is doubtful about the images or the cameras is so for every implant's fit too.
     fits = [replace(fit, findings=(*doubts, *fit.findings)) for fit in fits]
     return _result(inputs, edits, findings, views, fits, markers, unpaired)

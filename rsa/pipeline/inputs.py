@@ -7,12 +7,16 @@ from typing import Any, TypeVar
 from rsa.calibration.cage import Cage
 from rsa.calibration.views import ExaminedView
 from rsa.core.arrays import Floats
+from rsa.core.findings import Finding
 from rsa.core.settings import Settings
 from rsa.geometry.camera import Camera
 from rsa.imaging.greys import metal_bright
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.labels import Label
 from rsa.pipeline.results import Examination, Source
+from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.catalogue import Catalogue, standing_for
+from rsa.shapes.kinds import kind_of
 from rsa.shapes.shape import Shape
 
 _Value = TypeVar("_Value")
@@ -30,16 +34,26 @@ class Inputs:
 
     images: Sequence[Radiograph]
     geometry: Cage | Sequence[Camera]
-    models: Mapping[str, Shape]
+    models: Mapping[str, Shape | Catalogue]
     labels: Sequence[Label]
     settings: Settings
     sources: tuple[Source, ...] = ()
     automatic: Examination | None = None
+    stated_kinds: Mapping[str, str] = field(default_factory=dict)
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
     def cage(self) -> Cage | None:
         return self.geometry if isinstance(self.geometry, Cage) else None
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """What part of a joint each model is."""
+        return {n: kind_of(n, standing_for(model), self.stated_kinds.get(n)) for n, model in self.models.items()}
+
+    def unfitted(self, name: str, *findings: Finding) -> ImplantFit:
+        """A model that has no pose."""
+        return ImplantFit(name, standing_for(self.models[name]), findings, kind=self.kinds[name])
 
     def greys(self, view: ExaminedView) -> Floats:
         """A view's whole image as it is measured: logarithmic, with metal bright."""

@@ -9,14 +9,19 @@ import numpy as np
 from rsa.calibration.cage import Cage, positions_mm
 from rsa.calibration.views import ExaminedView, cameras_of, own_markers_px
 from rsa.core.arrays import Floats, lengths
+from rsa.core.findings import Status
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.correction import Correction
+from rsa.pipeline.hints import hints_of
 from rsa.pipeline.images import readings_of
 from rsa.pipeline.inputs import Inputs
 from rsa.registration.component import refit
+from rsa.registration.hip.parts import Hints, with_hip
 from rsa.registration.implant_fit import ImplantFit
-from rsa.registration.implants import fit_implants
+from rsa.registration.implants import fit_implants, with_shared_depth_scale
 from rsa.registration.view import Stroke, View
+from rsa.shapes.catalogue import Catalogue
+from rsa.shapes.elementary import Elementary
 
 # Tuned on the simulated studies.
 _PLATE_MARGIN = 0.15  # of the spread of a view's cage markers
@@ -33,13 +38,32 @@ def with_poses(
         fits = [replace(fit, findings=tuple(f for f in fit.findings if f.implant)) for fit in automatic.implants]
     else:
         readings = readings_of(views, inputs)
-        seen = [partial(_as_registered, reading, (), inputs) for reading in readings]
-        key = cameras, beads_mm.tobytes()
-        found, reading = inputs.remembered(key, lambda: fit_implants(inputs.models, seen, inputs.settings, beads_mm))
+        found, reading = inputs.remembered((cameras, beads_mm.tobytes()), lambda: _searched(readings, beads_mm, inputs))
         views, fits, moved = readings[reading], list(found), False
     for index, fit in enumerate(fits):
-        fits[index] = _corrected(fit, fits, views, corrections, moved, inputs)
+        if not isinstance(fit.model, Elementary):
+            fits[index] = replace(_corrected(fit, fits, views, corrections, moved, inputs), kind=fit.kind)
+    if moved or any(correction.kind in ("mask_contour", "set_pose", "trace_shape") for correction in corrections):
+        seen = _as_registered(views, [one for one in corrections if one.kind == "mask_contour"], inputs)
+        fits = with_hip(fits, seen, beads_mm, hints_of(corrections, fits, views))
     return views, fits
+
+
+def _searched(
+    readings: Sequence[Sequence[ExaminedView]], beads_mm: Floats, inputs: Inputs
+) -> tuple[list[ImplantFit], int]:
+    """Every model's fit, and the reading that they were made with. The meshes settle that, if there are any."""
+    seen = [partial(_as_registered, reading, (), inputs) for reading in readings]
+    meshes = {name: model for name, model in inputs.models.items() if not isinstance(model, Elementary)}
+    found, settled = fit_implants(meshes, seen, inputs.settings, beads_mm)
+    placed = {fit.name: replace(fit, kind=inputs.kinds[fit.name]) for fit in found}
+    fits, tried = [placed.get(name) or inputs.unfitted(name) for name in inputs.models], []
+    for reading in [settled] if meshes or not fits else range(len(seen)):
+        tried.append((with_hip(fits, seen[reading](), beads_mm, Hints()), reading))
+        if all(fit.status is Status.OK for fit in tried[-1][0]):
+            break
+    fits, reading = max(tried, key=lambda one: sum(fit.support or 0 for fit in one[0]))
+    return with_shared_depth_scale(fits), reading
 
 
 def masks_a_pose(mask: Correction, fit: ImplantFit, pose: Rigid, views: Sequence[ExaminedView]) -> bool:
@@ -65,9 +89,11 @@ def _corrected(
     if not (poses or masks or cameras_moved):
         return fit
     others = [(f.model, f.cage_from_model) for f in fits if f is not fit and f.cage_from_model]
+    others = [(model, pose) for model, pose in others if not isinstance(model, Elementary)]  # as in the first search
     key = fit.name, _camera_bytes(views), *masks, *(pose.matrix.tobytes() for pose in (start, *(p for _, p in others)))
     seen = _as_registered(views, masks, inputs)
-    return inputs.remembered(key, lambda: refit(fit, seen, start, others, inputs.settings, by_eye=bool(poses)))
+    catalogue = model if isinstance(model := inputs.models[fit.name], Catalogue) else None
+    return inputs.remembered(key, lambda: refit(fit, seen, start, others, inputs.settings, bool(poses), catalogue))
 
 
 def _as_registered(views: Sequence[ExaminedView], masks: Sequence[Correction], inputs: Inputs) -> list[View]:

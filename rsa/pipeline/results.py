@@ -102,6 +102,10 @@ class Migration:
         The study table's own columns.
     side : str
         `right` or `left`, as it was given. A left limb's tx, ry and rz are reversed.
+    model_used : str
+        The file that was chosen from a folder, or the elementary shape. It is empty for a file that was named.
+    relative_to : str
+        The reference, where that is not the implant's own bone. The `bone_` fields are then of its beads, if any.
     """
 
     patient: str = ""
@@ -135,6 +139,8 @@ class Migration:
     sd_mtpm_mm: float | None = None
     extra: Mapping[str, str] = field(default_factory=dict)
     side: str = ""
+    model_used: str = ""
+    relative_to: str = ""
 
     @property
     def status(self) -> Status:

@@ -1,6 +1,7 @@
 """One component, from its best rough pose to its final fit and findings."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from rsa.core.arrays import rms
 from rsa.core.findings import Finding, Severity
@@ -14,7 +15,9 @@ from rsa.registration.fit.observation import MIN_POINTS
 from rsa.registration.fit.precision import pose_covariance
 from rsa.registration.fit.profile_fit import by_profiles
 from rsa.registration.implant_fit import ImplantFit, RunnerUp
+from rsa.registration.sizes import ranked_files, with_rivals
 from rsa.registration.view import View
+from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.shape import Occluder, Shape
 
 _RUNNERS_UP = 4  # chosen
@@ -27,8 +30,12 @@ def refit(
     others: Sequence[Occluder],
     settings: Settings,
     by_eye: bool,
+    catalogue: Catalogue | None = None,
 ) -> ImplantFit:
-    """A fit from a given start, with no search. The poses that were found before remain its rivals."""
+    """A fit from a given start, with no search. The poses that were found before remain its rivals.
+
+    With a `catalogue`, the file is chosen anew.
+    """
     best = (drawn_in if by_eye else refined)(before.model, views, start)
     earlier = [RunnerUp(before.cage_from_model, before.support or 0)] if before.cage_from_model else []
     known = [Contender(one.cage_from_model, one.support, best.fit) for one in (*earlier, *before.runners_up)]
@@ -40,7 +47,13 @@ def refit(
     def mix_up(poor: bool) -> dict[str, str]:
         return mix_ups if same_pose or poor else likely_mix_up(before.model, views, [best, *rivals], None, poor=False)
 
-    return final_fit(before.name, before.model, views, [best, *rivals], others, settings, mix_up)
+    finish = partial(final_fit, before.name, views=views, others=others, settings=settings, mix_up=mix_up)
+    if catalogue is None:
+        return finish(before.model, ranked=[best, *rivals])
+    files = ranked_files(catalogue, before.file or catalogue.middle_file, best)
+    file, first = next(iter(files.items()))
+    fit = finish(catalogue.meshes[file], ranked=[first, *(rivals if first is best else ())])
+    return with_rivals(fit, catalogue, files, lambda model, ranked: finish(model, ranked=ranked))
 
 
 def final_fit(

@@ -1,12 +1,15 @@
 """The result of registration: one component in one examination."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from rsa.core.arrays import Floats, ReadOnly
 from rsa.core.findings import Finding, Status, status_of
 from rsa.geometry.rigid import Rigid
 from rsa.registration.fit.mismatch import Contour
 from rsa.shapes.shape import Shape
+
+FEMUR_UNSEEN = "femur-unseen"  # the code of a finding on a head, which the choice of its bone heeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,8 @@ class ImplantFit(ReadOnly):
     name : str
         The implant's name.
     model : Shape
-        Its model. A mesh has `vertices_mm`, `faces` and its reference point `centre_mm`.
+        Its model. A mesh has `vertices_mm`, `faces` and its reference point `centre_mm`. An elementary shape has
+        `centre_mm` and the sizes that were fitted in this examination, as docs/hips.md lists them.
     findings : tuple of Finding
         Its own, and any doubts about the images and cameras.
     cage_from_model : Rigid
@@ -43,6 +47,16 @@ class ImplantFit(ReadOnly):
         The other poses that were tried, each with its `cage_from_model` and `support`.
     edges_by_profile : bool
         Whether the edge points are those of the grey profiles that the mesh predicts.
+    kind : str
+        `stem`, `head`, `cup`, `tibial`, `femoral` or `other`.
+    head : ImplantFit, optional
+        For a stem in two views: its head, fitted as a sphere.
+    file : str
+        Where the model was a folder: the name of the file that fits this examination best.
+    file_supports : mapping of str to float
+        The `support` of each of that folder's files that was tried.
+    alternatives : tuple of ImplantFit
+        The fits of those that fit about as well. A patient's other examinations may decide for one of them.
     """
 
     name: str
@@ -56,8 +70,26 @@ class ImplantFit(ReadOnly):
     contours: tuple[Contour, ...] = ()
     runners_up: tuple[RunnerUp, ...] = ()
     edges_by_profile: bool = False
+    kind: str = "other"
+    head: "ImplantFit | None" = None
+    file: str = ""
+    file_supports: Mapping[str, float] = field(default_factory=dict)
+    alternatives: "tuple[ImplantFit, ...]" = ()
 
     @property
     def status(self) -> Status:
         """`ok`, `review` or `failed`, by the worst of the findings."""
         return status_of(self.findings)
+
+
+def head_name(stem: str) -> str:
+    """What findings call a stem's head. Those leave the stem's own migration as it is."""
+    return f"head of {stem}"
+
+
+def with_heads(fits: Sequence[ImplantFit]) -> list[ImplantFit]:
+    """The fits, and after each stem its head, if that was found and is no implant of its own."""
+    has_head = any(fit.kind == "head" for fit in fits)
+    return [
+        one for fit in fits for one in (fit, *([fit.head] if fit.head and fit.head.contours and not has_head else []))
+    ]

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from rsa.core.arrays import Floats
 from rsa.core.findings import Severity, Status
 from rsa.core.settings import Settings
-from rsa.registration.choice import best_agreement
+from rsa.registration.choice import Contender, best_agreement, contenders
 from rsa.registration.component import as_findings, final_fit
 from rsa.registration.diagnosis.doubts import GOOD_SUPPORT
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.knee import knee_aligned
 from rsa.registration.placing import place_models
+from rsa.registration.sizes import checked_files, likeliest_file, with_rivals
 from rsa.registration.view import View
+from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.shape import Shape
 
 
@@ -24,29 +26,40 @@ def lies_on_its_edges(fit: ImplantFit) -> bool:
 
 
 def fit_implants(
-    models: Mapping[str, Shape],
+    given: Mapping[str, Shape | Catalogue],
     readings: Sequence[Callable[[], Sequence[View]]],
     settings: Settings,
     beads_mm: Floats | None = None,
 ) -> tuple[list[ImplantFit], int]:
-    """The fits, and the index of the reading that they were made with.
+    """The fits of meshes, and the index of the reading that they were made with.
 
     Each of `readings` gives the views under one guess of which way the greys run, the likeliest first.
     The search begins around the patient's beads, if there are any.
     """
+    readings = [cache(reading) for reading in readings]
+    catalogues = {name: model for name, model in given.items() if isinstance(model, Catalogue)}
+    files = {name: likeliest_file(catalogue, readings, beads_mm) for name, catalogue in catalogues.items()}
+    models = {n: m.meshes[next(iter(files[n]))] if isinstance(m, Catalogue) else m for n, m in given.items()}
     reading, views, ranked = place_models(models, readings, beads_mm)
+    for name, catalogue in catalogues.items():
+        files[name] = checked_files(catalogue, files[name], ranked[name], views)
+        if (best := catalogue.meshes[next(iter(files[name]))]) is not models[name]:
+            models[name], ranked[name] = best, contenders(best, views, beads_mm)
     placed = [name for name in models if best_agreement(ranked[name]) >= GOOD_SUPPORT]
     if len(views) == 1:
         ranked |= knee_aligned({name: ranked[name] for name in placed}, models)
-    fits = []
-    for name, model in models.items():
+
+    def finished(name: str, model: Shape, own: Sequence[Contender]) -> ImplantFit:
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
-        mix_up = partial(likely_mix_up, model, views, ranked[name], beads_mm)
-        fits.append(final_fit(name, model, views, ranked[name], others, settings, mix_up))
-    return _with_shared_depth_scale(fits), reading
+        return final_fit(name, model, views, own, others, settings, partial(likely_mix_up, model, views, own, beads_mm))
+
+    fits = {name: finished(name, model, ranked[name]) for name, model in models.items()}
+    for name, catalogue in catalogues.items():
+        fits[name] = with_rivals(fits[name], catalogue, files[name], partial(finished, name))
+    return list(fits.values()), reading
 
 
-def _with_shared_depth_scale(fits: list[ImplantFit]) -> list[ImplantFit]:
+def with_shared_depth_scale(fits: list[ImplantFit]) -> list[ImplantFit]:
     """A wrong depth scale is the cameras' fault, so it holds for a part too slender to show it."""
     shown = {found.code: found.message for fit in fits for found in fit.findings if found.code == "depth-scale"}
     return [

@@ -1,7 +1,7 @@
 """Migration over time, for one patient and for a trial's groups."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from statistics import median
@@ -9,11 +9,12 @@ from statistics import median
 from rsa.core.findings import Status
 from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.layout import FIGURES
+from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, MOTIONS, Migration
 from rsa.report.charts import COLOURS, Abscissa, Point, Series, line_chart
 from rsa.report.rendering import MEASURE_NAMES
 from rsa.trial.outcome import Outcome
-from rsa.trial.statistics import GroupVisit, group_names
+from rsa.trial.statistics import Summary, group_names
 from rsa.trial.summary import Trial
 
 _DAYS_PER_MONTH = 365.25 / 12
@@ -34,11 +35,11 @@ class Figure:
     svg: str
 
 
-class _Timeline:
+class Timeline:
     """Months since the baseline, or the visits in their order where some have no date."""
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
-        self._dated = all(row.days_since_baseline is not None for o in outcomes for row in _curve_rows(o))
+        self._dated = all(row.days_since_baseline is not None for o in outcomes for row in _dated_rows(o))
         names = [] if self._dated else _merged_order(outcomes)
         self._places = {name: float(place) for place, name in enumerate(names)}
         ticks = {place: name for name, place in self._places.items()}
@@ -48,24 +49,26 @@ class _Timeline:
         """A visit's place on the horizontal axis."""
         return (days or 0) / _DAYS_PER_MONTH if self._dated else self._places.get(visit, 0)
 
-    def start(self, outcome: Outcome, row: Migration) -> Point:
+    def start(self, outcome: Outcome, row: Migration | JointRow) -> Point:
         """Where the migration is zero by definition."""
-        first, reference = outcome.visits[0], outcome.visit(row.reference_visit) or outcome.visits[0]
+        first, reference = outcome.visits[0], outcome.visit(getattr(row, "reference_visit", "")) or outcome.visits[0]
         days = (reference.date - first.date).days if reference.date and first.date else None
         return Point(self.at(reference.name, days), 0, reference.name)
 
 
 def patient_figures(outcome: Outcome) -> list[Figure]:
     """With intervals from the stated standard deviations. A row for review is drawn hollow."""
-    timeline, figures = _Timeline([outcome]), []
+    timeline, figures = Timeline([outcome]), []
     for implant, stem in distinct_folder_names(row.implant for row in _curve_rows(outcome)).items():
         rows = [row for row in _curve_rows(outcome) if row.implant == implant]
         for panel, (label, measures) in _PANELS.items():
             series = [
                 Series(MEASURE_NAMES[measure][0], colour, points)
                 for measure, colour in zip(measures, COLOURS, strict=False)
-                if (points := _curve(timeline, outcome, rows, measure))
+                if (points := curve_of(timeline, outcome, rows, measure))
             ]
+            if not series:
+                continue
             svg = line_chart(f"{outcome.patient} {implant}".strip(), label, timeline.abscissa, series)
             figures.append(Figure(implant, f"{FIGURES}/{stem}-{panel}.svg", svg))
     return figures
@@ -73,7 +76,7 @@ def patient_figures(outcome: Outcome) -> list[Figure]:
 
 def trial_figures(trial: Trial) -> list[Figure]:
     """For each implant and measure, every patient faintly, and each group's mean with its interval."""
-    timeline, names = _Timeline(trial.outcomes), group_names(trial.outcomes)
+    timeline, names = Timeline(trial.outcomes), group_names(trial.outcomes)
     colours, figures = dict(zip(names.values(), cycle(COLOURS), strict=False)), []
     for implant, stem in distinct_folder_names(cell.implant for cell in trial.groups).items():
         patients = [
@@ -85,14 +88,14 @@ def trial_figures(trial: Trial) -> list[Figure]:
             series = [
                 Series(outcome.patient, colours[group], points, faint=True)
                 for outcome, group, rows in patients
-                if (points := _curve(timeline, outcome, rows, measure))
+                if (points := curve_of(timeline, outcome, rows, measure))
             ]
             if not series:
                 continue
             start = Point(median(timeline.start(outcome, rows[0]).x for outcome, _, rows in patients), 0)
             for group, colour in colours.items():
                 cells = [c for c in trial.groups if (c.implant, c.group, c.measure) == (implant, group, measure)]
-                if means := list(_means(timeline, cells)):
+                if means := [p for c in cells if (p := mean_point(timeline, c.visit, c.median_days, c.summary))]:
                     series.append(Series(group, colour, sorted([start, *means], key=lambda point: point.x)))
             svg = line_chart(implant, MEASURE_NAMES[measure][1], timeline.abscissa, series)
             figures.append(Figure(implant, f"{FIGURES}/{stem}-{measure}.svg", svg))
@@ -115,25 +118,30 @@ def _merged_order(outcomes: Sequence[Outcome]) -> list[str]:
 
 def _curve_rows(outcome: Outcome) -> list[Migration]:
     """The rows that have numbers and are not the second half of a double examination."""
-    return [row for row in outcome.rows if row.mtpm_mm is not None and not outcome.is_repeat(row)]
+    return [row for row in outcome.rows if row.tx_mm is not None and not outcome.is_repeat(row)]
 
 
-def _curve(timeline: _Timeline, outcome: Outcome, rows: Sequence[Migration], measure: str) -> list[Point]:
+def _dated_rows(outcome: Outcome) -> list[Migration | JointRow]:
+    joints = (row for row in (*outcome.wear, *outcome.joint_space) if row.status is not Status.FAILED)
+    return [*_curve_rows(outcome), *(row for row in joints if not outcome.is_repeat(row))]
+
+
+def curve_of(timeline: Timeline, outcome: Outcome, rows: Sequence[Migration | JointRow], measure: str) -> list[Point]:
+    """One measure of a patient's rows, from its start at zero."""
     points = []
     for row in rows:
         if (value := getattr(row, measure)) is not None:
             sd, doubtful = getattr(row, f"sd_{measure}", None), row.status is Status.REVIEW
-            least = 0.0 if measure == "mtpm_mm" else -math.inf  # a length
+            least = 0.0 if measure in ("mtpm_mm", "wear_2d_mm", "wear_3d_mm") else -math.inf  # a length
             interval = None if sd is None else (max(value - _Z_95 * sd, least), value + _Z_95 * sd)
             note = f"{row.visit}: {value:.3f}{', for review' if doubtful else ''}"
             points.append(Point(timeline.at(row.visit, row.days_since_baseline), value, note, interval, doubtful))
     return sorted([timeline.start(outcome, rows[0]), *points], key=lambda point: point.x) if points else []
 
 
-def _means(timeline: _Timeline, cells: Sequence[GroupVisit]) -> Iterator[Point]:
-    for cell in cells:
-        if (mean := cell.summary.mean) is not None:
-            low, high = cell.summary.ci_low, cell.summary.ci_high
-            note = f"{cell.visit}: mean {mean:.3f}, n = {cell.summary.n}"
-            interval = None if low is None or high is None else (low, high)
-            yield Point(timeline.at(cell.visit, cell.median_days), mean, note, interval)
+def mean_point(timeline: Timeline, visit: str, days: int | None, summary: Summary) -> Point | None:
+    """A group's mean at a visit, if it has one."""
+    if summary.mean is None:
+        return None
+    interval = None if summary.ci_low is None or summary.ci_high is None else (summary.ci_low, summary.ci_high)
+    return Point(timeline.at(visit, days), summary.mean, f"{visit}: mean {summary.mean:.3f}, n = {summary.n}", interval)

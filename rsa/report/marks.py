@@ -11,7 +11,7 @@ from rsa.geometry.camera import pixel_size_mm
 from rsa.markers.beads import centres_px
 from rsa.pipeline.results import Examination
 from rsa.registration.fit.mismatch import residuals_px
-from rsa.registration.implant_fit import ImplantFit
+from rsa.registration.implant_fit import ImplantFit, with_heads
 
 CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e090", "#ff5030"
 # Each band's upper limit in mm, and its colour.
@@ -84,7 +84,7 @@ def outlines_px(examination: Examination, index: int, points_across: int) -> Flo
     """Points on the projected outline of every implant that has a pose."""
     camera = examination.views[index].camera
     found: list[Floats] = [np.empty((0, 2))]
-    for fit in examination.implants:
+    for fit in with_heads(examination.implants):
         if fit.cage_from_model and camera:
             spacing_px = max(np.ptp(fit.contours[index].points_px, axis=0).max() / points_across, 2)
             found.append(fit.model.outline(fit.cage_from_model, camera, spacing_px).points_px)

@@ -7,6 +7,7 @@ from rsa.core.axes import parse_axes
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.core.version import __version__
 from rsa.pipeline.results import Migration
+from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.outcome import Outcome
 
 _CENTRES = {"disc": "a blurred disc", "paraboloid": "a paraboloid"}
@@ -14,32 +15,54 @@ _MARKER_SETS = {
     "all": "Each follow-up used all the beads that it shared with the baseline (the all-marker method)",
     "consistent": "All of a patient's visits used one set of beads (the consistent-marker method)",
 }
+_ELEMENTARY = (
+    "Elementary geometrical shapes stood for {}: a sphere for a head, with the shaft's axis and tip for a stem, and a "
+    "sphere with its opening for a cup. They were fitted to sub-pixel contours, with their sizes estimated over each "
+    "patient's visits. Their translations are those of the sphere's centre."
+)
+_WEAR = (
+    "Wear is the motion of the head's centre in the cup's frame since the baseline. The cup's inclination and "
+    "anteversion are radiographic angles (Murray 1993) in each visit's axes."
+)
+_JOINT_SPACE = "Joint space is the least height of each condyle's model above the flat of the tray's."
 
 
 def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     """The paragraph for these patients. It says only what ran."""
     enrolled = [(name, one.has_model) for outcome in outcomes for name, one in outcome.implants.items()]
     modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
+    rows = [row for outcome in outcomes for row in outcome.rows]
+    shaped = {row.implant for row in rows if row.model_used.startswith(SHAPE_PREFIX)}
+    chosen = {row.implant for row in rows if row.model_used} - shaped
+    modelled -= shaped - {
+        row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.tx_mm is not None
+    }
+    references = sorted({(row.implant, row.relative_to) for row in rows if row.relative_to})
     start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
     sentences = [
         f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__}.",
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the grey values.",
         *_fitting(settings, _listed(modelled)),
+        chosen and f"The size and side of {_listed(chosen)} were chosen from a range of models, once for each patient.",
+        shaped and _ELEMENTARY.format(_listed(shaped)),
         marked and f"The motion of {_listed(marked)} was measured by beads on the implant.",
         f"Migration is the implant's motion relative to the beads in its bone since {start}.",
+        *(f"Where so listed, '{name}' was measured relative to '{other}' instead." for name, other in references),
         f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",
         "Standard deviations allow for the noise of beads and edges, and for the creep of beads in the bone, "
         "estimated over each patient's visits.",
         _axes(settings),
         "Rotations are body-fixed, in the order x, y, z.",
-        _points(settings, bool(modelled), bool(marked)),
+        (modelled or marked) and _points(settings, bool(modelled), bool(marked)),
+        any(outcome.wear for outcome in outcomes) and _WEAR,
+        any(outcome.joint_space for outcome in outcomes) and _JOINT_SPACE,
         f"A result was held for review if the mean error of rigid-body fitting was over "
         f"{settings.max_mean_error_mm:g} mm, the condition number over {settings.max_condition_number:g} per metre, "
         f"a standard deviation over "
         f"{settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, or any other check was in doubt.",
-        _quality([row for outcome in outcomes for row in outcome.rows if row.status == "ok"]),
+        _quality([row for row in rows if row.status == "ok" and row.bone_beads]),
         _interventions(outcomes),
-        _account([row for outcome in outcomes for row in outcome.rows]),
+        _account(rows),
     ]
     return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
 

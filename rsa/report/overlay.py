@@ -14,6 +14,7 @@ from rsa.formats.layout import BACKDROPS, OVERLAYS
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import centres_px
 from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import with_heads
 from rsa.report.marks import CAGE, EDGE, MARKER, OUTLINE, UNPAIRED, joint_box, outlines_px, rings
 
 _PANEL_PX = 1100
@@ -93,7 +94,11 @@ def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outl
         return places
 
     draw = ImageDraw.Draw(panel)
-    dots = [(fit.contours[index].points_px, max(scale, 1) / 2, EDGE) for fit in examination.implants if fit.contours]
+    dots = [
+        (fit.contours[index].points_px, max(scale, 1) / 2, EDGE)
+        for fit in with_heads(examination.implants)
+        if fit.contours
+    ]
     for points_px, radius, colour in (*dots, (outline_px, 1.0 if region.size == pixels.size else 1.6, OUTLINE)):
         draw.point(_discs_px(placed(points_px), radius).ravel().tolist(), colour)
     beads = placed(centres_px(view.beads)).tolist()

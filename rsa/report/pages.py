@@ -14,6 +14,7 @@ from rsa.motion.relative import Side
 from rsa.pipeline.correction import described
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.curves import patient_figures
+from rsa.report.joint_figures import patient_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
@@ -40,11 +41,16 @@ def exam_page(
 
 def patient_files(outcome: Outcome, settings: Settings, in_study: bool) -> Files:
     """A patient's page and its figures. A page `in_study` links to the trial's report."""
-    figures = patient_figures(outcome)
+    figures, of_joints = patient_figures(outcome), patient_joint_figures(outcome)
     page = render(
-        "patient.html", outcome=outcome, figures=figures, methods=methods([outcome], settings), in_study=in_study
+        "patient.html",
+        outcome=outcome,
+        figures=figures,
+        joint_figures=of_joints,
+        methods=methods([outcome], settings),
+        in_study=in_study,
     )
-    return {figure.file: figure.svg.encode() for figure in figures} | {PATIENT_PAGE: page.encode()}
+    return {figure.file: figure.svg.encode() for figure in figures + of_joints} | {PATIENT_PAGE: page.encode()}
 
 
 def loose_outcome(
@@ -68,6 +74,9 @@ def loose_outcome(
         VisitOutcome(name, link(folder), one.date, "", one.findings, tuple(map(described, one.corrections)))
         for name, one, folder in zip(names, examinations, folders, strict=True)
     )
-    modelled = {fit.name for fit in examinations[0].implants}
-    implants = {name: Enrolment("", None, name in modelled, side) for name in implants_of(examinations[0])}
+    kinds = {fit.name: fit.kind for fit in examinations[0].implants}
+    references = {row.implant: row.relative_to for row in rows} or dict.fromkeys(implants_of(examinations[0]), "")
+    implants = {
+        n: Enrolment("", None, n in kinds, side, kinds.get(n, "other"), other) for n, other in references.items()
+    }
     return Outcome(patient, "", visits, implants, tuple(rows), tuple(rows))

@@ -10,7 +10,9 @@ from markupsafe import Markup
 
 from rsa.core.arrays import Floats
 from rsa.core.version import __version__
+from rsa.pipeline.course.joint_rows import JOINT_MEASURES
 from rsa.pipeline.results import MEASURES, MOTIONS
+from rsa.trial.wear import RATED
 
 MEASURE_NAMES = {
     "tx_mm": ("x", "Translation x, medial + (mm)"),
@@ -20,8 +22,21 @@ MEASURE_NAMES = {
     "ry_deg": ("ry", "Rotation about y (degrees)"),
     "rz_deg": ("rz", "Rotation about z (degrees)"),
     "mtpm_mm": ("MTPM", "MTPM (mm)"),
+    "wear_x_mm": ("x", "Head penetration x, medial + (mm)"),
+    "wear_y_mm": ("y", "Head penetration y, proximal + (mm)"),
+    "wear_z_mm": ("z", "Head penetration z, anterior + (mm)"),
+    "wear_2d_mm": ("2D", "Head penetration in the frontal plane (mm)"),
+    "wear_3d_mm": ("3D", "Head penetration in 3D (mm)"),
+    "volume_mm3": ("Volume", "Worn volume (mm³)"),
+    "inclination_deg": ("Inclination", "Inclination (degrees)"),
+    "anteversion_deg": ("Anteversion", "Anteversion (degrees)"),
+    "medial_mm": ("Medial", "Medial height (mm)"),
+    "lateral_mm": ("Lateral", "Lateral height (mm)"),
+    "medial_change_mm": ("Medial change", "Medial change, narrowing \N{MINUS SIGN} (mm)"),
+    "lateral_change_mm": ("Lateral change", "Lateral change, narrowing \N{MINUS SIGN} (mm)"),
 }
 
+_UNITS = {"mm": "mm", "mm3": "mm³", "deg": "°"}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -44,7 +59,7 @@ def _percent(share: float | None) -> str:
 
 
 def _heading(measure: str) -> str:
-    return f"{MEASURE_NAMES[measure][0]} ({'°' if measure.endswith('deg') else 'mm'})"
+    return f"{MEASURE_NAMES[measure][0]} ({_UNITS[measure.rpartition('_')[2]]})"
 
 
 @cache
@@ -67,4 +82,5 @@ def _environment(package: str) -> Environment:
         "markup": Markup,
     }
     environment.globals |= {"MEASURES": MEASURES, "MOTIONS": MOTIONS, "version": __version__}
+    environment.globals |= {"JOINT_MEASURES": JOINT_MEASURES, "RATED": RATED}
     return environment

@@ -9,6 +9,7 @@ from rsa.core.arrays import Floats
 from rsa.formats.layout import BACKDROPS
 from rsa.pipeline.correction import Correction
 from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import ImplantFit, with_heads
 from rsa.report import marks
 from rsa.report.rendering import render
 
@@ -25,9 +26,13 @@ class ViewScene:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`residuals` are by implant, and then by view. `legend` has the colours by what they mean."""
+    """`fits` include the stems' heads. `residuals` are by fit, and then by view.
+
+    `legend` has the colours by what they mean.
+    """
 
     views: list[ViewScene]
+    fits: list[ImplantFit]
     residuals: dict[str, list[marks.Residuals]]
     legend: dict[str, str]
     bands = marks.RESIDUAL_BANDS
@@ -35,7 +40,8 @@ class Scene:
 
 def scene_of(examination: Examination) -> Scene:
     """Everything that is drawn over an examination's images."""
-    residuals = {fit.name: marks.residuals(examination, fit) for fit in examination.implants}
+    fits = with_heads(examination.implants)
+    residuals = {fit.name: marks.residuals(examination, fit) for fit in fits}
     bodies, views = marks.body_colours(examination), []
     for index, view in enumerate(examination.views):
         outline_px = marks.outlines_px(examination, index, points_across=120)
@@ -54,7 +60,7 @@ def scene_of(examination: Examination) -> Scene:
         )
         views.append(ViewScene(view, BACKDROPS[view.image - 1], marks.joint_box(examination, index, outline_px), svg))
     others = {"bead of no body": marks.MARKER, "unpaired or set aside": marks.UNPAIRED}
-    return Scene(views, residuals, {"cage marker": marks.CAGE} | bodies | others)
+    return Scene(views, fits, residuals, {"cage marker": marks.CAGE} | bodies | others)
 
 
 def _colour(ring: marks.Ring, bodies: dict[str, str]) -> str:

@@ -6,9 +6,10 @@ from statistics import median
 
 from rsa.core.findings import Status
 from rsa.formats.files import Files
-from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, TABLES, WORKBOOK
-from rsa.pipeline.sides import SideCheck
+from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, WORKBOOK
+from rsa.pipeline.course.sides import SideCheck
 from rsa.report.curves import trial_figures
+from rsa.report.joint_figures import trial_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
 from rsa.trial.outcome import Outcome
@@ -17,9 +18,9 @@ from rsa.trial.summary import Trial, by_urgency
 from rsa.trial.thresholds import CONTINUOUS_MM
 
 
-def report_files(trial: Trial, pictures: bool = True) -> Files:
-    """`report.html` and its figures, by file name."""
-    figures = trial_figures(trial)
+def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> Files:
+    """`report.html` and its figures, by file name. `tables` are the files that stand beside it."""
+    figures, of_joints = trial_figures(trial), trial_joint_figures(trial)
     groups: dict[str, dict[tuple[str, str], dict[str, GroupVisit]]] = defaultdict(lambda: defaultdict(dict))
     for cell in trial.groups:
         groups[cell.implant][cell.group, cell.visit][cell.measure] = cell
@@ -43,14 +44,15 @@ def report_files(trial: Trial, pictures: bool = True) -> Files:
         doubted=sum(bool(check.doubted_by) for check in sides),
         by_patient={outcome.patient: outcome for outcome in trial.outcomes},
         figures=figures,
+        joint_figures=of_joints,
         groups=groups,
         precisions=precisions,
         days=_days_from_surgery(trial.outcomes),
         continuous_mm=CONTINUOUS_MM,
         methods=methods(trial.outcomes, trial.settings),
-        files=(*TABLES, WORKBOOK, SETTINGS_FILE),
+        files=(*tables, WORKBOOK, SETTINGS_FILE),
     )
-    return {figure.file: figure.svg.encode() for figure in figures} | {REPORT_PAGE: page.encode()}
+    return {figure.file: figure.svg.encode() for figure in figures + of_joints} | {REPORT_PAGE: page.encode()}
 
 
 def _days_from_surgery(outcomes: Sequence[Outcome]) -> list[tuple[str, str, int, float, int, int]]:

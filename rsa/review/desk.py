@@ -10,12 +10,14 @@ from rsa.core.errors import InputError
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.correction import Correction, described
+from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.results import Examination
-from rsa.registration.implant_fit import ImplantFit
+from rsa.registration.implant_fit import ImplantFit, head_name
 from rsa.report.rendering import dots, render
 from rsa.report.scene import scene_of
 from rsa.review import guides
+from rsa.shapes.elementary import Elementary, Stem
 from rsa.shapes.shape import Shape
 from rsa.study.amending import Results, Worksheet
 from rsa.trial.outcome import Outcome, VisitOutcome
@@ -107,6 +109,7 @@ class Desk:
         examination, outcome, visit = sheet.examination, sheet.outcome, sheet.visit
         self._open[name] = sheet, examination
         scene, cage = scene_of(examination), sheet.inputs and sheet.inputs.cage
+        stereo = len(cameras_of(examination.views)) == 2
         values = {"exam": examination, "outcome": outcome, "visit": visit, "scene": scene, "described": described}
         return {
             "html": {
@@ -125,6 +128,7 @@ class Desk:
             "excluded": visit.excluded_implants,
             "cage": [(m.id, m.role + f", view {m.view}" * bool(m.view)) for m in cage.markers] if cage else [],
             "implants": [_poses(examination, fit) for fit in examination.implants if cameras_of(examination.views)],
+            "shapes": [_tracing(fit) for fit in examination.implants if can_be_traced(fit.model, fit.kind) and stereo],
             "corrections": len(examination.corrections),
         }
 
@@ -141,6 +145,18 @@ def _queued(outcome: Outcome, visit: VisitOutcome) -> Data:
     status = "excluded" if visit.excluded else visit.status
     name = f"{outcome.patient} · {visit.name}"
     return {"id": _id(outcome, visit), "name": name, "status": status, "corrected": bool(visit.corrections)}
+
+
+def _tracing(fit: ImplantFit) -> Data:
+    """What to click on, and how often in each view."""
+    has_tip, sphere = isinstance(fit.model, Stem), "cup's dome" if fit.kind == "cup" else "head"
+    how = f"In each view, click on three or more points that are spread along the round edge of the {sphere}"
+    return {
+        "name": fit.name,
+        "words": fit.name if isinstance(fit.model, Elementary) else head_name(fit.name),
+        "how": how + ", and last on the stem's tip" * has_tip + ".",
+        "clicks": 3 + has_tip,
+    }
 
 
 def _poses(examination: Examination, fit: ImplantFit) -> Data:

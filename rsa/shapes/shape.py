@@ -1,7 +1,7 @@
 """All that the rest of the program may ask of an implant's model."""
 
 from collections.abc import Hashable
-from typing import Protocol, Self
+from typing import Protocol
 
 from rsa.core.arrays import Floats, Mask
 from rsa.geometry.camera import Camera
@@ -13,7 +13,7 @@ from rsa.shapes.triangles import Triangles
 
 
 class Shape(Hashable, Protocol):
-    """A rigid solid in its own frame. `Mesh` is one; a sphere or a cone can be another.
+    """A rigid solid in its own frame. `Mesh` is one, and the elementary shapes of a hip are others.
 
     The fit sees a shape only through its shadow: `outline`, `covers` and `path_lengths_mm`. The search, MTPM and
     the stored result use `triangles`, which need only be close to the true surface.
@@ -35,7 +35,7 @@ class Shape(Hashable, Protocol):
     def triangles(self) -> Triangles:
         """The surface. `path_lengths_mm` is used only if this is closed."""
 
-    def transformed(self, matrix: Floats) -> Self:
+    def transformed(self, matrix: Floats) -> "Shape":
         """Scaled or mirrored about the centre, to try a wrong size or side."""
 
     def outline(self, pose: Rigid, camera: Camera, spacing_px: float, phase: float = SCAN_PHASE) -> Outline:

@@ -63,6 +63,10 @@ class Symmetry:
             turn = Rotation.align_vectors(self.axes @ motion.rotation.T, self.axes)[0].as_matrix()
         return Rigid(turn, motion.apply(self.point_mm) - turn @ self.point_mm)
 
+    def nearest_motion(self, motion: Rigid, like: Rigid | None) -> Rigid:
+        """Of those same motions, the one that turns most nearly as another does, or else least."""
+        return like @ self.least_motion(like.inverse() @ motion) if like else self.least_motion(motion)
+
 
 def symmetry_of(model: Triangles) -> Symmetry:
     """In the model's frame. A model counts as round if its convex hull is, and its surface is evenly spread."""

@@ -150,7 +150,9 @@ class Worksheet:
     @property
     def bodies(self) -> list[str]:
         """What a bead can be assigned to."""
-        return [*(str(BodyName(name, is_bone)) for name in self.outcome.implants for is_bone in (True, False)), IGNORE]
+        implants = self.outcome.implants
+        names = [str(BodyName(BodyName.parse(name).implant, is_bone)) for name in implants for is_bone in (True, False)]
+        return list(dict.fromkeys([*names, *filter(None, (one.relative_to for one in implants.values())), IGNORE]))
 
     @cached_property
     def inputs(self) -> Inputs | None:
@@ -166,7 +168,7 @@ class Worksheet:
                 vars(self).pop(name, None)
 
     def amend(self, corrections: Sequence[Correction], undo: int = 0, seen: str | None = None) -> None:
-        """Of the trial's files only `migration.csv` is updated. `seen` is the case's key as the analyst saw it."""
+        """The trial's statistics are left for later. `seen` is the case's key as the analyst saw it."""
         folder = self._results.folder
         with folder.locked(PATIENCE_S), threadpool_limits(1):
             self.refresh()

@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
+from rsa.core.body_name import BodyName, bone_of
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.cameras import read_camera
@@ -18,6 +19,7 @@ from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame, read_header
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER
 from rsa.formats.meshes.reading import read_mesh
+from rsa.formats.models import files_of, model_hash
 from rsa.formats.stored.corrections import read_corrections
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
@@ -47,7 +49,7 @@ def check_study(study: PathLike, settings: Settings, results: Path | None = None
     usual_baseline = Counter(own[0].name for own in patients if len(own) > 1).most_common(1)
     later_names = {visit.name for own in patients for visit in own[1:]}
     for own in patients:
-        problems += _other_patients(own, files) + _other_models(own, files)
+        problems += _other_patients(own, files) + _other_models(own, files) + _unknown_references(own, files, labelled)
         problems += _missing_baseline(own, usual_baseline[0][0] if usual_baseline else None, later_names, labelled)
     return sorted({*problems, *design_problems([_dated(v, files) for v in visits]), *_images_used_twice(visits, files)})
 
@@ -96,8 +98,11 @@ class _Files:
     def __init__(self, settings: Settings) -> None:
         self._header = cache(partial(_attempt, read_header))
         self._cage = cache(partial(_attempt, partial(read_cage, unit=settings.cage_unit)))
-        self._mesh = cache(partial(_attempt, lambda path: len(read_mesh(path).faces)))
-        self.model_hash = cache(partial(_attempt, sha256))
+        self._mesh = cache(
+            partial(_attempt, lambda model: [len(read_mesh(path).faces) for path in files_of(model).values()])
+        )
+        self.labels = cache(partial(_attempt, read_labels))
+        self.model_hash = cache(partial(_attempt, model_hash))
 
     def headers(self, visit: Visit) -> list[ImageHeader]:
         return [header for header in map(self._header, visit.images) if isinstance(header, ImageHeader)]
@@ -116,7 +121,9 @@ class _Files:
             read.append((_line(visit), _attempt(reader, camera)))
         for entry in visit.entries:
             read += [(entry.line, self._mesh(entry.model))] if entry.model else []
-            read += [(entry.line, _attempt(read_labels, entry.labels))] if entry.labels else []
+            read += [(entry.line, self.labels(entry.labels))] if entry.labels else []
+            if isinstance(entry.model, str) and len(visit.cameras) == 1:
+                yield Problem(entry.line, "shape-in-one-view", f"{entry.model} needs two views.")
         yield from (Problem(line, "bad-file", str(found)) for line, found in read if isinstance(found, InputError))
 
         dates = sorted({header.date for header in self.headers(visit) if header.date})
@@ -155,6 +162,24 @@ def _other_models(visits: Sequence[Visit], files: _Files) -> list[Problem]:
     return problems
 
 
+def _unknown_references(visits: Sequence[Visit], files: _Files, labelled: Container[object]) -> list[Problem]:
+    baseline, problems = visits[0], []
+    clicks = [label for path in baseline.labels if isinstance(found := files.labels(path), list) for label in found]
+    implants = {entry.implant for entry in baseline.entries}
+    known = {*implants, *(str(bone_of(name)) for name in implants), *(label.body for label in clicks)}
+    known = set(map(str.casefold, known))
+    for entry in (entry for visit in visits for entry in visit.entries if entry.relative_to):
+        if entry.relative_to == entry.implant:
+            problems.append(Problem(entry.line, "unknown-reference", f"'{entry.implant}' is its own reference."))
+        elif (
+            entry.relative_to.casefold() not in known
+            and (baseline.patient, baseline.name, entry.relative_to) not in labelled
+        ):
+            message = f"'{entry.relative_to}' is no implant, bone or labelled body at the baseline, {baseline.name}."
+            problems.append(Problem(entry.line, "unknown-reference", message))
+    return problems
+
+
 def _missing_baseline(
     visits: Sequence[Visit], usual_baseline: str | None, later_names: set[str], labelled: Container[object]
 ) -> list[Problem]:
@@ -173,6 +198,7 @@ def _missing_baseline(
             )
             for entry in baseline.entries
             if not entry.model and (baseline.patient, baseline.name, entry.implant) not in labelled
+            if not (BodyName.parse(entry.implant).is_bone and BodyName.parse(entry.implant).implant in implants)
         ]
     for entry in (entry for visit in visits for entry in visit.entries):
         if entry.implant not in implants:

@@ -9,7 +9,7 @@ from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE, WORKBOOK
 from rsa.formats.settings_file import settings_toml
 from rsa.formats.tables.results import migration_table
 from rsa.formats.tables.table import csv_bytes
-from rsa.formats.tables.trial import trial_tables
+from rsa.formats.tables.trial import joint_tables, trial_tables
 from rsa.formats.tables.workbook import workbook_bytes
 from rsa.report.trial_report import report_files
 from rsa.study.running.folder import ResultsFolder
@@ -35,13 +35,14 @@ def trial_files(trial: Trial, pictures: bool) -> Files:
     files = {name: csv_bytes(table) for name, table in tables.items()} | {SETTINGS_FILE: settings_toml(trial.settings)}
     # The workbook is last, since a spreadsheet program that has it open may keep it from being replaced.
     workbook = workbook_bytes({Path(name).stem: table for name, table in tables.items()})
-    return files | report_files(trial, pictures) | {WORKBOOK: workbook}
+    return files | report_files(trial, list(tables), pictures) | {WORKBOOK: workbook}
 
 
 def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:
-    """Write `migration.csv` alone, which is quick enough to follow every correction."""
+    """Write the tables of single results alone, which is quick enough to follow every correction."""
     rows = [row for outcome in outcomes for row in outcome.rows]
-    write_files(folder.path, {MIGRATION_FILE: csv_bytes(migration_table(rows))})
+    tables = {MIGRATION_FILE: migration_table(rows)} | joint_tables(outcomes)
+    write_files(folder.path, {name: csv_bytes(table) for name, table in tables.items()})
 
 
 def mark_outdated(folder: ResultsFolder) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings, point_keys
+from rsa.shapes.kinds import KINDS
 from rsa.trial.plan import Visit, by_patient, enrolments
 from rsa.trial.timing import far_off, out_of_order
 
@@ -80,6 +81,12 @@ def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
             used, whose = enrolled[entry.implant], f"'{entry.implant}' of {visit.patient}"
             if entry.extra.get("group", "") not in ("", used.group):
                 yield Problem(entry.line, "group-differs", f"{whose} is counted in its first group, '{used.group}'.")
+            if entry.relative_to not in ("", used.relative_to):
+                message = f"{whose} is measured relative to its first reference, '{used.relative_to}'."
+                yield Problem(entry.line, "reference-differs", message)
+            if (text := entry.extra.get("implant_kind")) and not entry.kind:
+                message = f"The implant_kind {text!r} is not one of {', '.join(KINDS)}, so it is not heeded."
+                yield Problem(entry.line, "implant-kind", message)
             if (text := entry.extra.get("surgery_date")) and entry.surgery_date is None:
                 message = f"The surgery_date {text!r} is not understood, or could be two dates. Write 2024-01-15."
                 yield Problem(entry.line, "surgery-date", message)

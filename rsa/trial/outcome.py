@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
+from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
+from rsa.pipeline.course.sides import SideCheck
 from rsa.pipeline.results import Migration
-from rsa.pipeline.sides import SideCheck
 from rsa.trial.plan import Enrolment
 
 
@@ -50,6 +51,8 @@ class Outcome:
     """The baseline is the first visit. `rows` are against the reference visit, if one is set.
 
     `doubles` are the motions of repeats since the visits that they repeat. `sides` is by implant.
+    `wear` and `joint_space` are always since the baseline, and have a row for that too. `tray_outline_mm` is the
+    tray from above, in the frame of the contact points.
     """
 
     patient: str
@@ -60,10 +63,13 @@ class Outcome:
     rows_since_baseline: tuple[Migration, ...]
     doubles: tuple[Migration, ...] = ()
     sides: Mapping[str, SideCheck] = field(default_factory=dict)
+    wear: tuple[Wear, ...] = ()
+    joint_space: tuple[JointSpace, ...] = ()
+    tray_outline_mm: tuple[tuple[float, float], ...] = ()
 
     def visit(self, name: str) -> VisitOutcome | None:
         return next((visit for visit in self.visits if visit.name == name), None)
 
-    def is_repeat(self, row: Migration) -> bool:
+    def is_repeat(self, row: Migration | JointRow) -> bool:
         """Whether a row is of the second half of a double examination."""
         return any(visit.name == row.visit and visit.repeat_of for visit in self.visits)

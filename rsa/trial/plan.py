@@ -1,26 +1,34 @@
 """What a study asks for: patients, their visits, and the implants to measure at each."""
 
 import datetime
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rsa.motion.handedness import Handedness
+from rsa.motion.handedness import Handedness, side_in_name
 from rsa.motion.relative import Side
+from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
+from rsa.shapes.kinds import KINDS, kind_of
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One implant at one visit. Without a model it is measured by its beads."""
+    """One implant at one visit. Without a model it is measured by its beads. A model that is text is a shape's name."""
 
     implant: str
     side: Side
-    model: Path | None
+    model: Path | str | None
     labels: Path | None
     extra: Mapping[str, str]
     line: int
     surgery_date: datetime.date | None = None
+    relative_to: str = ""
+
+    @property
+    def kind(self) -> str | None:
+        """As the row states it. One that is not understood is a problem to list, and counts as not stated."""
+        stated = self.extra.get("implant_kind", "").strip().lower()
+        return stated if stated in KINDS else None
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,7 @@ class Visit:
     cage: Path | None
     cameras: tuple[Path, ...]
     entries: tuple[Entry, ...]
+    kinds: Mapping[str, str] = field(default_factory=dict)  # of its models, where stated
 
     @property
     def repeat_of(self) -> str:
@@ -41,7 +50,7 @@ class Visit:
         return next(filter(None, (entry.extra.get("repeat_of") for entry in self.entries)), "")
 
     @property
-    def models(self) -> dict[str, Path]:
+    def models(self) -> dict[str, Path | str]:
         return {entry.implant: entry.model for entry in self.entries if entry.model}
 
     @property
@@ -57,6 +66,8 @@ class Enrolment:
     surgery_date: datetime.date | None
     has_model: bool
     side: Side
+    kind: str = "other"
+    relative_to: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,11 +105,19 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
     found = {}
     for implant in dict.fromkeys(entry.implant for entry in entries):
         own_first = sorted(entries, key=lambda entry: entry.implant != implant)
+        own = [entry for entry in entries if entry.implant == implant]
+        shape = (
+            UNFITTED.get(str(own[0].model).lower().removeprefix(SHAPE_PREFIX))
+            if isinstance(own[0].model, str)
+            else None
+        )
         found[implant] = Enrolment(
             group=next(filter(None, (entry.extra.get("group") for entry in own_first)), ""),
             surgery_date=next(filter(None, (entry.surgery_date for entry in own_first)), None),
             has_model=own_first[0].model is not None,
             side=own_first[0].side,
+            kind=kind_of(implant, shape, next(filter(None, (entry.kind for entry in own)), None)),
+            relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
         )
     return found
 
@@ -108,12 +127,14 @@ def sides_in_table(implant: str, entries: Sequence[Entry]) -> list[Handedness]:
     own = [entry for entry in entries if entry.implant == implant]
     others = {entry.side for entry in entries} - {own[0].side}
     told = [Handedness(side, "the row of another implant", of_another=True) for side in others]
-    for name in dict.fromkeys(entry.model.stem for entry in own if entry.model):
-        # L and R are no sign, since L is also a size.
-        words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-        if len(words & {"left", "right"}) == 1:
-            told.append(Handedness("left" if "left" in words else "right", "the name of the mesh's file"))
-    return told
+    names = dict.fromkeys(entry.model.stem for entry in own if isinstance(entry.model, Path))
+    return told + [sign for name in names for sign in side_in_name(name)]
+
+
+def with_stated_kinds(visits: list[Visit]) -> list[Visit]:
+    """Of one patient. A kind that one of an implant's rows states holds for all of them."""
+    stated = {entry.implant: entry.kind for visit in visits[::-1] for entry in visit.entries if entry.kind}
+    return [replace(visit, kinds={name: stated[name] for name in visit.models if name in stated}) for visit in visits]
 
 
 def with_absolute_paths(visit: Visit) -> Visit:
@@ -125,7 +146,9 @@ def with_absolute_paths(visit: Visit) -> Visit:
         cameras=tuple(path.absolute() for path in visit.cameras),
         entries=tuple(
             replace(
-                entry, model=entry.model and entry.model.absolute(), labels=entry.labels and entry.labels.absolute()
+                entry,
+                model=entry.model.absolute() if isinstance(entry.model, Path) else entry.model,
+                labels=entry.labels and entry.labels.absolute(),
             )
             for entry in visit.entries
         ),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from rsa.core.findings import Status
+from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, MOTIONS, Migration
 from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
@@ -74,7 +75,7 @@ def group_names(outcomes: Sequence[Outcome]) -> dict[str, str]:
     return {group: group or ("all" if len(given) == 1 else "(no group)") for group in given}
 
 
-def counted(rows: Iterable[Migration], measure: str) -> list[float]:
+def counted(rows: Iterable[Migration | JointRow], measure: str) -> list[float]:
     """One measure's values in the rows that are ok."""
     values = (getattr(row, measure) for row in rows if row.status is Status.OK)
     return [value for value in values if value is not None]
@@ -90,7 +91,7 @@ def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
                 cells[row.implant, names[outcome.implants[row.implant].group]][row.visit].append(row)
     found = []
     for (implant, group), visits in sorted(cells.items()):
-        days = {visit: _median_days(rows) for visit, rows in visits.items()}
+        days = {visit: median_days(rows) for visit, rows in visits.items()}
         for visit in visits if None in days.values() else sorted(visits, key=lambda visit: days[visit] or 0):
             rows = visits[visit]
             left_out, excluded = sum(row.status is not Status.OK for row in rows), sum(row.excluded for row in rows)
@@ -107,14 +108,15 @@ def precisions(outcomes: Sequence[Outcome]) -> list[Precision]:
     for outcome in outcomes:
         for row in filter(outcome.is_repeat, outcome.rows_since_baseline):
             doubles[row.implant].append(_differences(outcome, row))
-    found = []
-    for implant, own in sorted(doubles.items()):
-        for measure in (*MEASURES, MTPM_BETWEEN):
-            differences = [double[measure] for double in own if measure in double]
-            summary = summarise(differences)
-            t_rms = _t_95(summary.n) * sqrt(fmean(d * d for d in differences)) if differences else None
-            found.append(Precision(implant, measure, summary.n, summary.mean, summary.sd, t_rms, own.count({})))
-    return found
+    return [precision_of(name, m, own) for name, own in sorted(doubles.items()) for m in (*MEASURES, MTPM_BETWEEN)]
+
+
+def precision_of(implant: str, measure: str, doubles: Sequence[dict[str, float]]) -> Precision:
+    """From each pair's differences by measure, which are none for a pair that does not count."""
+    differences = [double[measure] for double in doubles if measure in double]
+    summary = summarise(differences)
+    t_rms = _t_95(summary.n) * sqrt(fmean(d * d for d in differences)) if differences else None
+    return Precision(implant, measure, summary.n, summary.mean, summary.sd, t_rms, doubles.count({}))
 
 
 def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
@@ -141,7 +143,8 @@ def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
     return {measure: now - then for measure, (now, then) in pairs.items() if now is not None and then is not None}
 
 
-def _median_days(rows: Sequence[Migration]) -> int | None:
+def median_days(rows: Sequence[Migration | JointRow]) -> int | None:
+    """Since the baseline, of the rows that are dated."""
     days = [row.days_since_baseline for row in rows if row.days_since_baseline is not None]
     return round(median(days)) if days else None
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from rsa.core.findings import Status
 from rsa.core.settings import Settings
+from rsa.pipeline.course.joint_rows import JOINT_MEASURES
 from rsa.trial.design import Problem
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.statistics import group_visits, precisions
 from rsa.trial.thresholds import comparisons, second_years
+from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rates
 
 
 class Trial:
@@ -20,6 +22,10 @@ class Trial:
         self.precisions = precisions(outcomes)
         self.comparisons = comparisons(outcomes)
         self.second_years = second_years(outcomes)
+        self.joint_visits = {table: joint_visits(outcomes, table, own) for table, own in JOINT_MEASURES.items()}
+        self.joint_precisions = joint_precisions(outcomes)
+        self.wear_rates = wear_rates(outcomes)
+        self.group_rates = group_rates(self.wear_rates)
 
 
 def by_urgency(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, VisitOutcome]]:

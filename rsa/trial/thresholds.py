@@ -4,8 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from rsa.core.findings import Status, status_of
+from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import Migration
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import Summary, counted, group_names, summarise
@@ -13,12 +15,14 @@ from rsa.trial.timing import days_in_name
 
 CONTINUOUS_MM = 0.2  # guideline: Ryd 1995, for tibial components
 
+_Row = TypeVar("_Row", Migration, JointRow)
+
 _WITHIN_DAYS = {1: 61, 2: 122}
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """For the group mean of implants whose name matches."""
+    """For the group mean of implants whose name or kind matches."""
 
     implants: str
     measure: str
@@ -83,7 +87,11 @@ def comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
         rows: dict[tuple[str, str], list[Migration]] = defaultdict(list)
         for outcome in outcomes:
             for implant, enrolment in outcome.implants.items():
-                if re.search(threshold.implants, implant.lower()) and (row := _at(outcome, implant, threshold.year)):
+                applies = re.search(threshold.implants, implant.lower()) or re.search(
+                    threshold.implants, enrolment.kind
+                )
+                # The limits are for motion in the bone.
+                if applies and not enrolment.relative_to and (row := _at(outcome, implant, threshold.year)):
                     rows[implant, names[enrolment.group]].append(row)
         found += [
             Comparison(group, implant, threshold, summarise(counted(own, threshold.measure)))
@@ -104,13 +112,18 @@ def second_years(outcomes: Sequence[Outcome]) -> list[SecondYear]:
 
 
 def _at(outcome: Outcome, implant: str, year: int) -> Migration | None:
+    return at_year(
+        [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)], year
+    )
+
+
+def at_year(rows: Sequence[_Row], year: int) -> _Row | None:
     """The visit that is named for that year, or else the nearest in time whose name does not say otherwise."""
 
-    def days_off(row: Migration) -> float:
+    def days_off(row: _Row) -> float:
         days = row.days_since_baseline if row.days_since_surgery is None else row.days_since_surgery
         return float("inf") if days is None else abs(days - 365 * year)
 
-    rows = [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)]
     named = [row for row in rows if _months_in_name(row.visit) == 12 * year]
     near = [row for row in rows if _months_in_name(row.visit) is None and days_off(row) <= _WITHIN_DAYS[year]]
     return min(named or near, key=days_off, default=None)

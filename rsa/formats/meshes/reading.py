@@ -1,4 +1,4 @@
-"""Implant models from STL, PLY and OBJ files, or from trimesh objects.
+"""Implant models from STL, PLY, OBJ and STEP files, or from trimesh objects.
 
 trimesh's own readers refuse some whole files, and misread relative indices and concave polygons, so these are ours.
 """
@@ -16,7 +16,7 @@ from rsa.core.arrays import lengths
 from rsa.core.errors import InputError
 from rsa.core.units import mm_per, require_millimetres
 from rsa.formats.files import PathLike, naming, opened, size_of
-from rsa.formats.meshes import obj, ply, stl
+from rsa.formats.meshes import obj, ply, step, stl
 from rsa.formats.meshes.text import START_BYTES, whole, within_limit
 from rsa.shapes.mesh import Mesh, model_slot, shared
 from rsa.shapes.repair import model_from_triangles
@@ -25,7 +25,9 @@ from rsa.shapes.shape import Shape
 if TYPE_CHECKING:
     from trimesh import Trimesh
 
-_PARSERS = {"STL": stl.parse, "PLY": ply.parse, "OBJ": obj.parse}
+SUFFIXES = (".stl", ".ply", ".obj", *step.SUFFIXES)
+
+_PARSERS = {"STL": stl.parse, "PLY": ply.parse, "OBJ": obj.parse, "STEP": step.parse}
 _USUAL_SIZE_MM, _TYPICAL_SIZE_MM = (25.0, 800.0), 110.0  # the bounding box's diagonal
 _STATED_SIZE_MM = (1.0, 2000.0)
 
@@ -36,12 +38,12 @@ def read_mesh(path: PathLike) -> Trimesh:
     Parameters
     ----------
     path : path
-        An STL, PLY or OBJ file.
+        An STL, PLY or OBJ file, or a STEP file if cascadio is installed.
 
     Returns
     -------
     trimesh.Trimesh
-        In the file's own frame and unit.
+        In the file's own frame and unit. A STEP file states its unit, and comes in millimetres.
 
     Raises
     ------
@@ -58,11 +60,13 @@ def _content(path: PathLike) -> tuple[bytes, str]:
         file.seek(0)
         if ply.is_ply(start):
             return whole(file), "PLY"
+        if step.is_step(start) or suffix in step.SUFFIXES:
+            return whole(file), "STEP"
         if suffix == ".obj":
             return whole(file, b"\nf "), "OBJ"
         if suffix == ".stl" or stl.is_stl(start, size_of(file)):
             return stl.content_of(file, start), "STL"
-        raise InputError("this is not an STL, PLY or OBJ file.")
+        raise InputError("this is not an STL, PLY, OBJ or STEP file.")
 
 
 def _parsed(path: PathLike, content: bytes, kind: str) -> Trimesh:
@@ -90,6 +94,7 @@ def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None =
             raise InputError(f"Model '{name}': give a file, a trimesh.Trimesh or a result's model.")
         return _model_of(cast("Trimesh", source), f"Model '{name}'", unit)
     content, kind = _content(source)
+    unit = "mm" if kind == "STEP" else unit
     slot = model_slot(hashlib.sha256(content).digest(), kind, unit)
     slot[:] = slot or [_model_of(_parsed(source, content, kind), source, unit)]
     return slot[0]

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,10 @@ from rsa.pipeline.correction import Correction
 from rsa.pipeline.results import Examination, Source
 from rsa.registration.fit.mismatch import Contour
 from rsa.registration.implant_fit import ImplantFit, RunnerUp
+from rsa.shapes.elementary import UNFITTED, Elementary
+from rsa.shapes.kinds import kind_of
 from rsa.shapes.mesh import Mesh, shared
+from rsa.shapes.shape import Shape
 
 Record = dict[str, Any]
 
@@ -44,13 +48,21 @@ def examination_record(examination: Examination) -> Record:
             "status": examination.status,
             "provenance": provenance,
             "date": examination.date and examination.date.isoformat(),
-            "implants": [
-                vars(f) | {"status": f.status, "model_centre_mm": f.model.centre_mm} for f in examination.implants
-            ],
+            "implants": list(map(_implant_record, examination.implants)),
             "views": list(map(view_record, examination.views)),
         }
     )
     return stored.model_dump() | {"corrections": [one.model_dump(exclude_defaults=True) for one in stored.corrections]}
+
+
+def _implant_record(fit: ImplantFit) -> Record:
+    return vars(fit) | {
+        "status": fit.status,
+        "model_centre_mm": fit.model.centre_mm,
+        "shape": fit.model if isinstance(fit.model, Elementary) else None,
+        "head": fit.head and _implant_record(fit.head),
+        "alternatives": list(map(_implant_record, fit.alternatives)),
+    }
 
 
 def view_record(view: ExaminedView) -> Record:
@@ -70,13 +82,19 @@ def view_record(view: ExaminedView) -> Record:
 
 def arrays_of(examination: Examination) -> Record:
     """The content of the array file, by key."""
+    return {k: v for n, fit in enumerate(examination.implants) for k, v in _arrays(fit, f"implant{n}_").items()}
+
+
+def _arrays(fit: ImplantFit, prefix: str) -> Record:
     arrays: Record = {}
-    for number, fit in enumerate(examination.implants):
-        arrays[f"implant{number}_vertices_mm"] = fit.model.triangles.vertices_mm
-        arrays[f"implant{number}_faces"] = fit.model.triangles.faces.astype(np.int32)
-        for view, contour in enumerate(fit.contours):
-            arrays |= {f"implant{number}_view{view}_{key}": getattr(contour, key) for key in CONTOUR_ARRAYS}
-    return arrays
+    if not isinstance(fit.model, Elementary):
+        arrays[prefix + "vertices_mm"] = fit.model.triangles.vertices_mm
+        arrays[prefix + "faces"] = fit.model.triangles.faces.astype(np.int32)
+    for view, contour in enumerate(fit.contours):
+        arrays |= {f"{prefix}view{view}_{key}": getattr(contour, key) for key in CONTOUR_ARRAYS}
+    for number, other in enumerate(fit.alternatives):
+        arrays |= _arrays(other, f"{prefix}alternative{number}_")
+    return arrays | (_arrays(fit.head, prefix + "head_") if fit.head else {})
 
 
 def examination_from_record(record: Record, arrays: Mapping[str, Any]) -> Examination:
@@ -117,21 +135,38 @@ def _view(stored: StoredView) -> ExaminedView:
 
 
 def _implant(stored: StoredImplant, arrays: Mapping[str, Any], prefix: str, views: int) -> ImplantFit:
-    model = shared(Mesh(arrays[prefix + "vertices_mm"], arrays[prefix + "faces"], np.array(stored.model_centre_mm)))
-    findings = tuple(Finding(**vars(finding)) for finding in stored.findings)
-    others = tuple(RunnerUp(Rigid.from_matrix(other.cage_from_model), other.support) for other in stored.runners_up)
-    if stored.status is Status.FAILED:
-        return ImplantFit(stored.name, model, findings, runners_up=others)
-    return ImplantFit(
+    model = _model(stored, arrays, prefix)
+    unplaced = ImplantFit(
         stored.name,
         model,
-        findings,
+        tuple(Finding(**vars(finding)) for finding in stored.findings),
+        runners_up=tuple(RunnerUp(Rigid.from_matrix(one.cage_from_model), one.support) for one in stored.runners_up),
+        kind=stored.kind or kind_of(stored.name, model),
+        head=_implant(stored.head, arrays, prefix + "head_", views) if stored.head else None,
+        file=stored.file,
+        file_supports=stored.file_supports,
+        alternatives=tuple(
+            _implant(other, arrays, f"{prefix}alternative{n}_", views) for n, other in enumerate(stored.alternatives)
+        ),
+    )
+    if stored.status is Status.FAILED:
+        return unplaced
+    return replace(
+        unplaced,
         cage_from_model=Rigid.from_matrix(stored.cage_from_model or ()),
         covariance=np.array(stored.covariance, dtype=float).reshape(6, 6),
         contour_rms_mm=stored.contour_rms_mm,
         support=stored.support,
         runner_up_support=stored.runner_up_support,
-        runners_up=others,
         edges_by_profile=stored.edges_by_profile,
         contours=tuple(Contour(*(arrays[f"{prefix}view{v}_{key}"] for key in CONTOUR_ARRAYS)) for v in range(views)),
     )
+
+
+def _model(stored: StoredImplant, arrays: Mapping[str, Any], prefix: str) -> Shape:
+    if stored.shape is None:
+        return shared(Mesh(arrays[prefix + "vertices_mm"], arrays[prefix + "faces"], np.array(stored.model_centre_mm)))
+    sizes = vars(stored.shape) | {"sections_mm": tuple(map(tuple, stored.shape.sections_mm or ()))}
+    kind: Any = type(UNFITTED[stored.shape.kind])
+    shape: Shape = kind(**{size.name: sizes[size.name] for size in fields(kind)})
+    return shape

@@ -4,7 +4,7 @@ These classes belong to the files, and not to the program: a key is never rename
 value that it is made from. A new key needs a new version, a default that says what its absence means, and a fixture.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from rsa.core.findings import Severity, Status
 from rsa.geometry.rigid import Rigid
 
-EXAM_VERSION = 3
+EXAM_VERSION = 4
 CORRECTIONS_VERSION = 1
 
 
@@ -87,8 +87,20 @@ class StoredRunnerUp(_Stored):
     support: float
 
 
+class StoredShape(_Stored):
+    """An elementary shape. The sizes that its kind lacks are null."""
+
+    kind: Literal["stem", "cup", "head"]
+    sphere_radius_mm: float
+    opening_mm: float | None = None
+    rounding_mm: float | None = None
+    offset_mm: float | None = None
+    length_mm: float | None = None
+    sections_mm: _Matrix | None = None
+
+
 class StoredImplant(_Stored):
-    """Its mesh and its edge points are in the array file."""
+    """Its edge points are in the array file, and so is its mesh unless it has a `shape`."""
 
     name: str
     status: Status
@@ -101,6 +113,13 @@ class StoredImplant(_Stored):
     model_centre_mm: _Vector
     covariance: _Matrix | None
     findings: list[StoredFinding]
+    # Since version 4. Without a kind, the name and the mesh tell it.
+    kind: str | None = None
+    shape: StoredShape | None = None
+    head: "StoredImplant | None" = None
+    file: str = ""
+    file_supports: dict[str, float] = {}
+    alternatives: "list[StoredImplant]" = []
 
 
 class StoredMarker(_Stored):

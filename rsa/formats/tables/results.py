@@ -1,4 +1,4 @@
-"""The tables of results: migrations, and the beads of one image."""
+"""The tables of results: migrations, wear and joint space, and the beads of one image."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
@@ -8,6 +8,7 @@ from typing import Any
 from rsa.formats.tables.cells import as_numeral
 from rsa.formats.tables.table import Table, write_table
 from rsa.markers.beads import Bead
+from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import Migration
 
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
@@ -23,10 +24,13 @@ _YIELDING = (
     "side",
     "excluded",
     "accepted",
+    "model_used",
+    "relative_to",
 )
 _NEVER_NUMBERS = ("group", "repeat_of", "surgery_date")
 _LAST = ("findings", *_YIELDING)
 _NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
+_LAST_OF_JOINTS = ("findings", "side", "days_since_baseline", "days_since_surgery", "corrected", "excluded", "accepted")
 _COLUMNS = (*_NAMES, "status", *_NUMBERS, *_LAST)
 
 
@@ -41,15 +45,26 @@ def migration_table(migrations: Sequence[Migration]) -> Table:
     texts = {name for one in migrations for name, text in one.extra.items() if text and not as_numeral(text)}
     rows = []
     for migration in migrations:
-        record = {column: getattr(migration, column) for column in _COLUMNS}
-        record["findings"] = " | ".join(f"{finding.code}: {finding.message}" for finding in migration.findings)
-        record["accepted"] = " ".join(migration.accepted)
-        record |= {column: "yes" if record[column] else "no" for column in ("corrected", "excluded")}
+        record = _cells(migration, _COLUMNS)
         numbers = {
             name: as_numeral(migration.extra[name]) for name in migration.extra.keys() - {*texts, *_NEVER_NUMBERS}
         }
         rows.append(_with_extra(record, {**migration.extra, **numbers}))
     return Table(list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
+
+
+def joint_table(kind: type[JointRow], rows: Sequence[JointRow]) -> Table:
+    """The rows as `wear.csv` or `joint_space.csv` has them."""
+    numbers = [field.name for field in fields(kind)[len(fields(JointRow)) :]]
+    columns = ("patient", "visit", "status", *numbers, *_LAST_OF_JOINTS)
+    return Table(columns, [_cells(row, columns) for row in rows])
+
+
+def _cells(row: Migration | JointRow, columns: Sequence[str]) -> dict[str, Any]:
+    record = {column: getattr(row, column) for column in columns}
+    record["findings"] = " | ".join(f"{finding.code}: {finding.message}" for finding in row.findings)
+    record["accepted"] = " ".join(row.accepted)
+    return record | {column: "yes" if record[column] else "no" for column in ("corrected", "excluded")}
 
 
 def _with_extra(record: dict[str, Any], extra: Mapping[str, str | None]) -> dict[str, Any]:

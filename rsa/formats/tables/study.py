@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from rsa.core.body_name import BodyName
 from rsa.core.errors import InputError
 from rsa.formats.files import PathLike, write_bytes
+from rsa.formats.models import names_a_shape, shape_named
 from rsa.formats.tables.cells import UNCALCULATED
 from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.table import Cell, Row, Table, csv_bytes, read_table
 from rsa.formats.tables.workbook import workbook_bytes
 from rsa.motion.relative import Side
+from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.plan import Draft, Entry, Visit
 
 DEFAULT_IMPLANT = "implant"
@@ -21,7 +24,7 @@ DEFAULT_IMPLANT = "implant"
 _Value = TypeVar("_Value")
 
 _REQUIRED = ("patient", "visit", "side", "image1")
-_OWN = (*_REQUIRED, "implant", "date", "image2", "cage", "camera1", "camera2", "model", "labels")
+_OWN = (*_REQUIRED, "implant", "date", "image2", "cage", "camera1", "camera2", "model", "labels", "relative_to")
 _DRAFT_COLUMNS = (
     "patient",
     "visit",
@@ -63,12 +66,17 @@ def read_study_leniently(path: PathLike) -> Reading:
     dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
     sides: dict[tuple[str, str], Side] = {}
-    spellings: dict[str, str] = {}
+    spellings = {name.casefold(): name for row in rows[::-1] if (name := row.cells.get("implant"))}
     faulty, errors = [], []
+
+    def spelled(body: str) -> str:
+        name = BodyName.parse(body, any_case=True)
+        return str(replace(name, implant=spellings.setdefault(name.implant.casefold(), name.implant)))
+
     for row in rows:
         cells = _Cells(row)
         entry, visit = cells.entry(surgery_dates), cells.visit(dates)
-        entry = replace(entry, implant=spellings.setdefault(entry.implant.casefold(), entry.implant))
+        entry = replace(entry, implant=spelled(entry.implant), relative_to=spelled(entry.relative_to))
         known = visits.get((visit.patient, visit.name), visit)
         if not cells.errors:
             side = sides.setdefault((visit.patient, entry.implant), entry.side)
@@ -151,8 +159,9 @@ class _Cells:
         except InputError:  # no migration depends on it, so it is a problem to list and not a reason to stop
             surgery_date = None
         name = str(self._read(row.optional, "implant") or DEFAULT_IMPLANT)
-        model, labels = self._read(_path, row, "model"), self._read(_path, row, "labels")
-        return Entry(name, _SIDES.get((side or "").lower(), "right"), model, labels, extra, row.line, surgery_date)
+        model, labels = self._read(_model, row), self._read(_path, row, "labels")
+        limb, reference = _SIDES.get((side or "").lower(), "right"), str(self._read(row.optional, "relative_to") or "")
+        return Entry(name, limb, model, labels, extra, row.line, surgery_date, reference)
 
     def _paths(self, *columns: str) -> tuple[Path, ...]:
         return tuple(path for column in columns if (path := self._read(_path, self._row, column)))
@@ -163,6 +172,15 @@ class _Cells:
         except InputError as error:
             self.errors.append(error)
             return None
+
+
+def _model(row: Row) -> Path | str | None:
+    if not names_a_shape(text := row.optional("model")):
+        return _path(row, "model")
+    try:
+        return SHAPE_PREFIX + shape_named(text).kind
+    except InputError as error:
+        raise row.error(str(error)) from None
 
 
 def _path(row: Row, column: str) -> Path | None:

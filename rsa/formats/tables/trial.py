@@ -1,13 +1,17 @@
 """The columns of a trial's tables."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 
-from rsa.formats.layout import TABLES
-from rsa.formats.tables.results import migration_table
+from rsa.formats.layout import JOINT_PRECISION_FILE, JOINT_SPACE_FILE, TABLES, WEAR_FILE, WEAR_RATES_FILE
+from rsa.formats.tables.results import joint_table, migration_table
 from rsa.formats.tables.table import Cell, Table
+from rsa.pipeline.course.joint_rows import JointSpace, Wear
+from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import Precision, Summary
 from rsa.trial.summary import Trial
 from rsa.trial.thresholds import Comparison, SecondYear
+from rsa.trial.wear import Rate
 
 _SUMMARY = [field.name for field in fields(Summary)]
 _GROUPS = ("group", "implant", "visit", "measure", *_SUMMARY, "left_out", "median_days", "excluded")
@@ -36,7 +40,23 @@ def trial_tables(trial: Trial) -> dict[str, Table]:
         Table(_CONTINUOUS, list(map(_second_year, trial.second_years))),
         Table(_THRESHOLDS, list(map(_comparison, trial.comparisons))),
     )
-    return dict(zip(TABLES, tables, strict=True))
+    found = dict(zip(TABLES, tables, strict=True)) | joint_tables(trial.outcomes)
+    if trial.wear_rates:
+        found[WEAR_RATES_FILE] = Table([field.name for field in fields(Rate)], list(map(asdict, trial.wear_rates)))
+    if trial.joint_precisions:
+        found[JOINT_PRECISION_FILE] = Table(
+            _PRECISION[1:], [{name: getattr(one, name) for name in _PRECISION[1:]} for one in trial.joint_precisions]
+        )
+    return found
+
+
+def joint_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
+    """`wear.csv` and `joint_space.csv`, each only if it has rows."""
+    tables = {
+        WEAR_FILE: joint_table(Wear, [row for outcome in outcomes for row in outcome.wear]),
+        JOINT_SPACE_FILE: joint_table(JointSpace, [row for outcome in outcomes for row in outcome.joint_space]),
+    }
+    return {name: table for name, table in tables.items() if table.rows}
 
 
 def _second_year(year: SecondYear) -> dict[str, Cell]:

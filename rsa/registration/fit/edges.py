@@ -36,7 +36,7 @@ class Edges:
 class EdgeFinder:
     """The steepest fall of grey value along each normal, in one smoothed region of an image."""
 
-    def __init__(self, image: Floats, centre_px: Floats, half_width_px: float, sigma_px: float) -> None:
+    def __init__(self, image: Floats, centre_px: Floats, half_width_px: float | Floats, sigma_px: float) -> None:
         size = np.array(image.shape[::-1])
         self._corner_px = np.clip(centre_px - half_width_px, 0, size - 2 * _SPLINE_MARGIN_PX).astype(int)
         far_px = np.clip(centre_px + half_width_px, self._corner_px + 2 * _SPLINE_MARGIN_PX, size).astype(int)

@@ -1,11 +1,12 @@
 """An image's edges at low resolution, sorted by the way they face: the evidence for the pose search."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Floats, Ints, binned
+from rsa.core.arrays import Columns, Floats, Ints, binned
 from rsa.imaging.filters import bilinear, filtered, gaussian_kernel
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder
@@ -46,39 +47,55 @@ class Responses:
         return found
 
 
-class EdgeMap:
-    """Thinned edges of an image in which metal is bright.
+@dataclass(frozen=True, eq=False)
+class EdgePoints(Columns):
+    """Thinned edges, with their normals out of metal and their slopes in greys per cell.
 
-    An edge's strength is its slope against the slopes around it, so that a faint implant in a thick thigh
-    counts as much as the skin against air.
+    An edge's strength, from 0 to 1, is its slope against the slopes around it, so that a faint implant in a thick
+    thigh counts as much as the skin against air.
     """
 
-    def __init__(self, view: View, binning: int, placed: Sequence[Occluder] = ()) -> None:
-        self.shape, self._field = view.image.shape, view.field
-        smooth = filtered(binned(view.image, binning), gaussian_kernel(_SMOOTHING_CELLS))
-        slope_y, slope_x = (np.asarray(slopes) for slopes in np.gradient(smooth))
-        slope = np.sqrt(slope_x * slope_x + slope_y * slope_y)
-        depths = self._field.depths_px(_centres_px(slope.shape, binning)) / binning if self._field else np.inf
-        # The field's rim is the strongest edge of all, and would outshine those beside it.
-        slope *= depths > _RIM_CELLS
-        surroundings = np.square(filtered(np.sqrt(slope), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS)))
-        floor = 0.25 * slope.mean() + 1e-12
-        contrast = np.square(slope / (_CONTRAST_OVER_SURROUNDINGS * np.maximum(surroundings, floor)))
-        strength = contrast / (1 + contrast)
+    points_px: Floats
+    normals: Floats
+    slopes: Floats
+    strengths: Floats
 
-        y, x = np.nonzero((strength > _WEAKEST) & (depths > _RIM_CELLS + 1.5))
-        peak = slope[y, x]
-        out_x, out_y = -slope_x[y, x] / peak, -slope_y[y, x] / peak
-        ahead, behind = (bilinear(slope, x + sign * out_x, y + sign * out_y) for sign in (1, -1))
-        crest = (peak >= ahead) & (peak > behind)
-        for model, pose in placed:
-            within_px = (np.column_stack([x - _OWNED_CELLS * out_x, y - _OWNED_CELLS * out_y]) + 0.5) * binning - 0.5
-            crest &= ~model.covers(pose, view.camera, within_px)
-        self._x_px, self._y_px = (x[crest] + 0.5) * binning - 0.5, (y[crest] + 0.5) * binning - 0.5
+
+def edge_points(view: View, binning: int, placed: Sequence[Occluder] = ()) -> EdgePoints:
+    """In cells of so many pixels. The edges of components that are `placed` are left out."""
+    smooth = filtered(binned(view.image, binning), gaussian_kernel(_SMOOTHING_CELLS))
+    slope_y, slope_x = (np.asarray(slopes) for slopes in np.gradient(smooth))
+    slope = np.sqrt(slope_x * slope_x + slope_y * slope_y)
+    depths = view.field.depths_px(_centres_px(slope.shape, binning)) / binning if view.field else np.inf
+    # The field's rim is the strongest edge of all, and would outshine those beside it.
+    slope *= depths > _RIM_CELLS
+    surroundings = np.square(filtered(np.sqrt(slope), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS)))
+    floor = 0.25 * slope.mean() + 1e-12
+    contrast = np.square(slope / (_CONTRAST_OVER_SURROUNDINGS * np.maximum(surroundings, floor)))
+    strength = contrast / (1 + contrast)
+
+    y, x = np.nonzero((strength > _WEAKEST) & (depths > _RIM_CELLS + 1.5))
+    peak = slope[y, x]
+    out_x, out_y = -slope_x[y, x] / peak, -slope_y[y, x] / peak
+    ahead, behind = (bilinear(slope, x + sign * out_x, y + sign * out_y) for sign in (1, -1))
+    crest = (peak >= ahead) & (peak > behind)
+    for model, pose in placed:
+        within_px = (np.column_stack([x - _OWNED_CELLS * out_x, y - _OWNED_CELLS * out_y]) + 0.5) * binning - 0.5
+        crest &= ~model.covers(pose, view.camera, within_px)
+    points_px = (np.column_stack([x, y]) + 0.5) * binning - 0.5
+    return EdgePoints(points_px, np.column_stack([out_x, out_y]), peak, strength[y, x]).take(crest)
+
+
+class EdgeMap:
+    """A view's edge points, as answers to each orientation."""
+
+    def __init__(self, view: View, edges: EdgePoints) -> None:
+        self.shape, self._field = view.image.shape, view.field
+        (self._x_px, self._y_px), (out_x, out_y) = edges.points_px.T, edges.normals.T
         # Each edge answers to its own orientation and to the two on either side.
-        near = orientation_of(out_x[crest], out_y[crest]) + np.arange(-2, 3)[:, None]
-        off_rad = np.arctan2(out_y[crest], out_x[crest]) - near.astype(np.float32) * (2 * np.pi / ORIENTATIONS)
-        answers = FULL_RESPONSE * strength[y, x][crest] * np.cos(off_rad) ** _ORIENTATION_SHARPNESS
+        near = orientation_of(out_x, out_y) + np.arange(-2, 3)[:, None]
+        off_rad = np.arctan2(out_y, out_x) - near.astype(np.float32) * (2 * np.pi / ORIENTATIONS)
+        answers = FULL_RESPONSE * edges.strengths * np.cos(off_rad) ** _ORIENTATION_SHARPNESS
         self._orientations, self._answers = near % ORIENTATIONS, answers.astype(np.uint8)
 
     def responses(self, cell_px: float, unseen: float) -> Responses:

@@ -15,7 +15,7 @@ from rsa.core.arrays import Floats, Mask, inside_image, lengths, unit
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm, projection_jacobian
 from rsa.geometry.rigid import Rigid
 from rsa.registration.search.candidates import Candidates, attract, project_candidates, shake, spin
-from rsa.registration.search.edge_map import FULL_RESPONSE, EdgeMap, Responses
+from rsa.registration.search.edge_map import FULL_RESPONSE, EdgeMap, Responses, edge_points
 from rsa.registration.search.templates import CELLS_PER_RADIUS, POINTS, TILE_CELLS, Templates
 from rsa.registration.search.viewpoints import sample_viewpoints
 from rsa.registration.view import View
@@ -75,7 +75,7 @@ class PoseSearch:
         self._model, self._views = model, views
         self._viewpoints = sample_viewpoints(model.triangles)
         self._templates = Templates(self._viewpoints, model.radius_mm)
-        self._edge_map = cache(lambda index, binning: EdgeMap(views[index], binning, placed))
+        self._edge_map = cache(lambda index, binning: EdgeMap(views[index], edge_points(views[index], binning, placed)))
         self._ladders = [
             self._depth_ladder(index) if beads_mm is None else self._around(index, beads_mm)
             for index in range(len(views))

@@ -3,7 +3,7 @@
 // What a click or a drag in a view does. Every position goes to the server, which does all the measuring.
 
 const PICK_REACH = 12; // screen pixels
-const tools = { current: "pick", picked: null, pairing: false, pose: null, poseRequests: 0 };
+const tools = { current: "pick", picked: null, pairing: false, pose: null, poseRequests: 0, traced: [] };
 
 function chooseTool(name) {
   tools.current = document.body.dataset.tool = name;
@@ -11,19 +11,23 @@ function chooseTool(name) {
   for (const panel of all("[data-for]")) panel.hidden = panel.dataset.for !== name;
   showPicked(null);
   showPlaced(null);
+  showTraced([]);
   if (name === "pose") listPoses();
 }
 
 function resetTools() {
-  const { bodies, cage, implants, views } = review.state;
-  const implant = byId("implant").value;
+  const { bodies, cage, implants, shapes, views } = review.state;
+  const [implant, shape] = [byId("implant").value, byId("shape").value];
   byId("editing").hidden = !views.length;
   byId("body").replaceChildren(...bodies.map((body) => new Option(body)));
   byId("markers").replaceChildren(...cage.map(([id, words]) => new Option(words, id)));
   byId("implant").replaceChildren(...implants.map(({ name }) => new Option(name, name, false, name === implant)));
   byId("naming").hidden = !cage.length;
   for (const button of all('#tools [data-tool="mask"], #tools [data-tool="pose"]')) button.disabled = !implants.length;
-  chooseTool(implants.length || tools.current === "add" ? tools.current : "pick");
+  byId("shape").replaceChildren(...shapes.map(({ name, words }) => new Option(words, name, false, name === shape)));
+  all('#tools [data-tool="trace"]')[0].hidden = !shapes.length;
+  const usable = tools.current === "trace" ? shapes.length : implants.length || tools.current === "add";
+  chooseTool(usable ? tools.current : "pick");
 }
 
 function correct(correction, usualReason) {
@@ -38,6 +42,7 @@ async function click(view, event) {
     const clicks = [[review.state.views[view].image, ...point]];
     return correct({ kind: "add_bead", clicks }, "Missed by the detection");
   }
+  if (tools.current === "trace") return showTraced([...tools.traced, { view, point }]);
   if (tools.current !== "pick") return;
   const first = tools.pairing && tools.picked;
   const picked = await askOfExam("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
@@ -62,6 +67,22 @@ function showPicked(picked, pairing = false) {
     for (const ring of svg.querySelectorAll(".bead")) ring.classList.toggle("chosen", ring.dataset.bead === bead);
     svg.querySelector(".epipolar").setAttribute("d", !own && picked?.epipolar ? `M${picked.epipolar.flat().join(" ")}` : "");
   });
+}
+
+function showTraced(traced) {
+  tools.traced = traced;
+  const shape = review.state?.shapes[byId("shape").selectedIndex];
+  const byView = review.viewers.map((_, view) => traced.filter((one) => one.view === view));
+  review.viewers.forEach(({ svg }, view) =>
+    svg.querySelector(".traced").setAttribute("d", byView[view].map(({ point }) => `M${point.join(" ")}h0`).join("")),
+  );
+  byId("tracing").textContent = shape?.how ?? "";
+  byId("fit-shape").disabled = !shape || byView.some((own) => own.length < shape.clicks);
+}
+
+function fitTraced() {
+  const clicks = tools.traced.map(({ view, point }) => [review.state.views[view].image, ...point]);
+  return correct({ kind: "trace_shape", name: byId("shape").value, clicks }, "Missed by the search");
 }
 
 function grab(view, event) {
@@ -138,6 +159,8 @@ function bindTools() {
   byId("name").onclick = () => onPicked("name_marker", byId("marker").value.trim(), "Named by eye");
   byId("marker").onkeydown = (event) => event.key === "Enter" && byId("name").click();
   byId("pair").onclick = () => showPicked(tools.picked, true);
+  byId("shape").onchange = byId("clear-shape").onclick = () => showTraced([]);
+  byId("fit-shape").onclick = fitTraced;
   byId("implant").onchange = listPoses;
   byId("start").onchange = placeAtStart;
   byId("refit").onclick = () =>

@@ -11,13 +11,13 @@ from rsa.formats.files import refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER, PICTURES
-from rsa.formats.loading import roles_of
+from rsa.formats.loading import input_hash, roles_of
 from rsa.formats.stored.corrections import read_corrections
 from rsa.pipeline.correction import Correction, changes
 from rsa.pipeline.results import Source
 from rsa.study.running.keys import FileHashes, key_of, program_key
 from rsa.study.running.redaction import without_paths
-from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths
+from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths, with_stated_kinds
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Case:
                     without_paths(sitting.problem, sitting.visit),
                 ),
                 (sitting.set_aside, list(map(astuple, sitting.corrections))),
-                [(e.implant, e.side, dict(e.extra), e.surgery_date) for e in sitting.visit.entries],
+                [(e.implant, e.side, dict(e.extra), e.surgery_date, e.relative_to) for e in sitting.visit.entries],
                 [sides_in_table(e.implant, sitting.visit.entries) for e in sitting.visit.entries],
             )
             for sitting in self.sittings
@@ -82,7 +82,7 @@ def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileH
     patient, names = visits[0].patient, distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
     sittings = [
         _sitting(with_absolute_paths(visit), folder / names[visit.name], settings, hashes)
-        for visit in baseline_first(visits)
+        for visit in with_stated_kinds(baseline_first(visits))
     ]
     return Case(patient, folder.name, tuple(sittings), for_patient(settings, patient, enrolments(visits)))
 
@@ -94,7 +94,7 @@ def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes)
     sources, log, problems = [], [], []
     for role, path in roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels).items():
         try:
-            sources.append(Source(role, hashes.of(path)))
+            sources.append(Source(role, input_hash(role, path, hashes.of)))
         except InputError as error:
             sources.append(Source(role, None))
             problems.append(str(error))
@@ -107,7 +107,7 @@ def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes)
     if problems:
         return Sitting(visit, folder.name, problems[0], images=images, corrections=corrections)
     chosen = [getattr(settings, name) for name in IMAGE_SETTINGS]
-    key = key_of(program_key(), chosen, list(map(astuple, sources)), frames)
+    key = key_of(program_key(), chosen, list(map(astuple, sources)), frames, visit.kinds)
     return Sitting(visit, folder.name, "", tuple(sources), images, key, corrections, len(log) - len(corrections))
 
 

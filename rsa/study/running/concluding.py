@@ -1,12 +1,13 @@
 """The task of one patient: stored examinations in; migrations, pages and figures out. It touches no file."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
-from rsa.core.findings import Finding, Severity, failure, is_excluded
+from rsa.core.body_name import BodyName
+from rsa.core.findings import Finding, Severity, Status, failure, is_excluded
 from rsa.core.settings import Settings
 from rsa.core.version import __version__
 from rsa.formats.files import Files
@@ -16,15 +17,19 @@ from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import implants_of
 from rsa.motion.tracking import undefined
 from rsa.pipeline.correction import described
-from rsa.pipeline.naming import with_names
-from rsa.pipeline.patient import Course, Measured
+from rsa.pipeline.course.joint_rows import JointSpace, Wear
+from rsa.pipeline.course.joints import MeasuredJoint, Pair, Part, measure_joint, pairs_of, tray_outline_mm
+from rsa.pipeline.course.models import with_one_model
+from rsa.pipeline.course.naming import with_names
+from rsa.pipeline.course.patient import Course, Measured
 from rsa.pipeline.results import Examination, Migration
 from rsa.pipeline.verdicts import exclusions, fingerprints, with_acceptance
+from rsa.registration.implant_fit import ImplantFit
 from rsa.report.pages import exam_page, patient_files
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.examining import internal_error
 from rsa.trial.outcome import Outcome, VisitOutcome
-from rsa.trial.plan import Entry, enrolments, sides_in_table
+from rsa.trial.plan import Enrolment, Entry, Visit, enrolments, sides_in_table
 from rsa.trial.timing import out_of_order
 
 
@@ -44,11 +49,14 @@ def failed_files(fault: Finding, settings: Settings) -> Files:
 
 def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) -> Concluded:
     """`stored` has each sitting's `exam.json` and array file. With a `fault`, every row fails for it."""
-    examinations = [
+    own_fits = [
         _finished(examination_from(f), s, case.settings, s is case.sittings[0])
         for s, f in zip(case.sittings, stored, strict=True)
     ]
-    enrolled, course, sides = enrolments(case.visits), None, {}
+    enrolled, course, sides = _enrolled(case, own_fits), None, {}
+    settled = own_fits if fault else with_one_model(own_fits, {name: one.side for name, one in enrolled.items()})
+    examinations, outline_mm = list(map(_accepted, settled)), tuple[tuple[float, float], ...]()
+    pairs = list(pairs_of({name: Part(one.kind, one.side, one.has_model) for name, one in enrolled.items()}))
     try:
         with threadpool_limits(1):
             if fault:
@@ -57,19 +65,28 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
                 course = Course(examinations[0], examinations[1:], case.settings)
                 since_baseline, reported, doubles = _migrations(case, course, examinations)
                 sides = {name: course.check_side(name, one.side, _told(case, name)) for name, one in enrolled.items()}
+                outline_mm = next((tray_outline_mm(course, pair) for pair in pairs if not pair.is_hip), ())
+            joints = [row for pair in pairs for row in _joint_rows(case, course, examinations, pair, fault)]
     except Exception as error:  # a fault of ours in one patient must not cost the trial its others
         return conclude(case, stored, internal_error(error))
     measured = [*since_baseline, *reported]
     outcome = Outcome(
         patient=case.patient,
         folder=case.folder,
-        visits=tuple(_visit_outcome(s, e, measured) for s, e in zip(case.sittings, examinations, strict=True)),
+        visits=tuple(_visit_outcome(s, e, measured, joints) for s, e in zip(case.sittings, examinations, strict=True)),
         implants=enrolled,
         rows=tuple(one.migration for one in reported),
         rows_since_baseline=tuple(one.migration for one in since_baseline),
         doubles=tuple(one.migration for one in doubles),
         sides=sides,
+        wear=tuple(one.row for one in joints if isinstance(one.row, Wear)),
+        joint_space=tuple(one.row for one in joints if isinstance(one.row, JointSpace)),
+        tray_outline_mm=outline_mm,
     )
+    # The array file holds each examination's own fits, so its record must too.
+    examinations = [
+        replace(one, implants=_accepted(own).implants) for one, own in zip(examinations, own_fits, strict=True)
+    ]
     named, files = with_names(examinations, course.tracking if course else None, since_baseline), {}
     for visit, examination, given in zip(outcome.visits, named, stored, strict=True):
         (array_file,) = set(given) - {EXAM_FILE}
@@ -85,11 +102,12 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
 
 
 def _finished(examination: Examination, sitting: Sitting, settings: Settings, is_baseline: bool) -> Examination:
-    """With all that does not depend on the images: the table's date, the trial's settings, the analyst's verdict."""
+    """With all that does not depend on the images: the table's date, the trial's settings, the analyst's exclusions."""
     findings, corrections = list(examination.findings), sitting.corrections
     implants = [entry.implant for entry in sitting.visit.entries]
     if is_baseline and examination.views and all(view.camera for view in examination.views):
-        findings += [failure(undefined(name), name) for name in implants if name not in implants_of(examination)]
+        unknown = [name for name in implants if name not in implants_of(examination)]
+        findings += [failure(undefined(name), name) for name in unknown if not BodyName.parse(name).is_bone]
     if sitting.set_aside:
         message = (
             f"An image has changed, so the corrections made on the earlier one ({sitting.set_aside}) are set aside. "
@@ -99,31 +117,71 @@ def _finished(examination: Examination, sitting: Sitting, settings: Settings, is
     if corrections:
         kinds = ", ".join(dict.fromkeys(correction.kind.replace("_", " ") for correction in corrections))
         findings.append(Finding("corrected", Severity.INFO, f"Corrected on review: {kinds}."))
-    rests_on = [replace(examination, corrections=corrections)]
     return replace(
         examination,
         date=sitting.visit.date or examination.date,
         settings=settings,
         corrections=corrections,
-        findings=exclusions(corrections, implants) + with_acceptance(findings, rests_on),
-        implants=tuple(replace(f, findings=with_acceptance(f.findings, rests_on)) for f in examination.implants),
+        findings=(*exclusions(corrections, implants), *findings),
     )
+
+
+def _accepted(examination: Examination) -> Examination:
+    """With the warnings that the analyst has accepted turned into information."""
+
+    def of_fit(fit: ImplantFit) -> ImplantFit:
+        return replace(fit, findings=with_acceptance(fit.findings, [examination]), head=fit.head and of_fit(fit.head))
+
+    findings = with_acceptance(examination.findings, [examination])
+    return replace(examination, findings=findings, implants=tuple(map(of_fit, examination.implants)))
+
+
+def _enrolled(case: Case, examinations: Sequence[Examination]) -> dict[str, Enrolment]:
+    """A mesh may tell a kind that the table does not."""
+    kinds = {fit.name: fit.kind for examination in examinations[::-1] for fit in examination.implants}
+    return {name: replace(one, kind=kinds.get(name, one.kind)) for name, one in enrolments(case.visits).items()}
+
+
+def _order_doubts(case: Case, examinations: Sequence[Examination], implant: str, *used: Visit) -> list[Finding]:
+    """If the name and the date of one of these visits put it on different sides of another."""
+    dated = zip(case.visits, examinations, strict=True)
+    disordered = out_of_order(
+        {v.name: e.date for v, e in dated if e.date and not v.repeat_of and not is_excluded(e.findings)}
+    )
+    message = next(filter(None, (disordered.get(visit.repeat_of or visit.name) for visit in used)), None)
+    return [Finding("visit-order", Severity.WARNING, message, implant)] if message else []
+
+
+def _joint_rows(
+    case: Case, course: Course | None, examinations: Sequence[Examination], pair: Pair, fault: Finding | None
+) -> Iterator[MeasuredJoint]:
+    """One for each visit that lists both of the joint's implants."""
+    surgery = enrolments(case.visits)[pair.socket].surgery_date
+    for index, (visit, examination) in enumerate(zip(case.visits, examinations, strict=True)):
+        if not {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries}:
+            continue
+        if course is None:
+            found = MeasuredJoint(pair.row(findings=(fault,)))
+        elif index == 0:
+            found = measure_joint(course, pair, None)
+        else:
+            doubts = _order_doubts(case, examinations, pair.socket, visit, case.visits[0])
+            found = measure_joint(course, pair, index - 1, _told(case, pair.socket), doubts)
+        days = (examination.date - surgery).days if examination.date and surgery else None
+        yield replace(found, row=replace(found.row, patient=case.patient, visit=visit.name, days_since_surgery=days))
 
 
 def _migrations(case: Case, course: Course, examinations: Sequence[Examination]) -> tuple[list[Measured], ...]:
     """Since the baseline, since the reference visit, and between the halves of each double examination."""
     baseline, *followups = case.visits
-    dated = zip(case.visits, examinations, strict=True)
-    disordered = out_of_order(
-        {v.name: e.date for v, e in dated if e.date and not v.repeat_of and not is_excluded(e.findings)}
-    )
     reference, enrolled = case.settings.reference_visit, enrolments(case.visits)
 
     def measure(index: int, entry: Entry, since: int | None) -> Measured:
         used = (followups[index], baseline if since is None else followups[since], baseline)
-        message = next(filter(None, (disordered.get(visit.repeat_of or visit.name) for visit in used)), None)
-        doubts = [Finding("visit-order", Severity.WARNING, message, entry.implant)] if message else []
-        found = course.measure(entry.implant, entry.side, index, since, _told(case, entry.implant), doubts)
+        doubts, told = _order_doubts(case, examinations, entry.implant, *used), _told(case, entry.implant)
+        found = course.measure(
+            entry.implant, entry.side, index, since, told, doubts, enrolled[entry.implant].relative_to
+        )
         surgery, date = enrolled[entry.implant].surgery_date, examinations[index + 1].date
         row = replace(
             found.migration,
@@ -177,8 +235,12 @@ def _all_failed(case: Case, fault: Finding) -> list[Measured]:
     return [Measured(row, (fault,), {}) for row in rows]
 
 
-def _visit_outcome(sitting: Sitting, examination: Examination, measured: Sequence[Measured]) -> VisitOutcome:
-    own = [one for one in measured if one.migration.visit == sitting.visit.name]
+def _visit_outcome(
+    sitting: Sitting, examination: Examination, measured: Sequence[Measured], joints: Sequence[MeasuredJoint]
+) -> VisitOutcome:
+    own: list[Measured | MeasuredJoint] = [one for one in measured if one.migration.visit == sitting.visit.name]
+    # A joint that cannot be measured at all has its failed row, and leaves nothing to settle on review.
+    own += [one for one in joints if one.row.visit == sitting.visit.name and one.row.status is not Status.FAILED]
     arisen = [finding for one in own for finding in one.own_findings]
     warnings = {*fingerprints(examination.findings, [examination]), *(mark for one in own for mark in one.warnings)}
     return VisitOutcome(

@@ -52,7 +52,9 @@ def examine_sitting(sitting: Sitting, settings: Settings, automatic: Files | Non
 def inputs_of(sitting: Sitting, settings: Settings, automatic: Files | None) -> Inputs:
     """A sitting's inputs, checked to be the files that its key was made from."""
     visit, known = sitting.visit, examination_from(automatic) if automatic else None
-    inputs = load_inputs(visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known)
+    inputs = load_inputs(
+        visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known, visit.kinds
+    )
     for planned, found in zip(sitting.sources, inputs.sources, strict=True):
         if planned != found:
             raise InputError(

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, write_bytes, write_files
-from rsa.formats.layout import FIGURES, PICTURES
+from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
 from rsa.study.running.cases import Case, Sitting
@@ -126,10 +126,10 @@ class ResultsFolder:
         self.store.write_note(_note_of(case.folder), note)
 
     def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
-        """Of the figures, only those are deleted that an earlier run wrote."""
+        """Of the figures and the joints' tables, only those are deleted that an earlier run wrote."""
         write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}"))
         outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
-        delete_others(self.path / folder, outdated, files)
+        delete_others(self.path / folder, [*outdated, *(name for name in JOINT_TABLES if name in earlier)], files)
 
     def patients_of_last_run(self) -> set[str]:
         return set(self.store.read_note(_RUN).get("folders", ()))

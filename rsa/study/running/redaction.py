@@ -12,7 +12,7 @@ def without_paths(message: str, visit: Visit) -> str:
     """With each of the visit's files called by its part in the analysis, such as `[image1]` or `[model:tibial]`."""
     roles: dict[str, str] = {}
     for role, given in roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels).items():
-        for path in (Path(given), file_and_frame(given)[0]):
+        for path in () if isinstance(given, str) else (Path(given), file_and_frame(given)[0]):
             # An exception's repr doubles the backslashes of Windows.
             roles = dict.fromkeys((str(path), repr(str(path))[1:-1], f"{path.name}#"), f"[{role}]") | roles
     paths = re.compile("|".join(map(re.escape, sorted(roles, key=len, reverse=True))))

@@ -7,7 +7,7 @@ from itertools import count
 
 from rsa.motion.bodies.points import Ray
 from rsa.motion.tracking import Tracking
-from rsa.pipeline.patient import Measured
+from rsa.pipeline.course.patient import Measured
 from rsa.pipeline.results import Examination
 
 

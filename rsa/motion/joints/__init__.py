@@ -1,0 +1,1 @@
+"""What is measured within a joint: a stem with its head, wear, and joint space."""

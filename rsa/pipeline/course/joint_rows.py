@@ -1,0 +1,109 @@
+"""The rows of `wear.csv` and `joint_space.csv`."""
+
+from dataclasses import dataclass
+
+from rsa.core.findings import Finding, Status, status_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointRow:
+    """What the rows of both tables have."""
+
+    patient: str = ""
+    visit: str = ""
+    side: str = ""
+    findings: tuple[Finding, ...] = ()
+    days_since_baseline: int | None = None
+    days_since_surgery: int | None = None
+    corrected: bool = False
+
+    @property
+    def status(self) -> Status:
+        """`ok`, `review` or `failed`, by the worst of the findings."""
+        return status_of(self.findings)
+
+    @property
+    def excluded(self) -> bool:
+        """Whether it is `failed` because an analyst has excluded something that it rests on."""
+        return any(finding.code == "excluded" for finding in self.findings)
+
+    @property
+    def accepted(self) -> tuple[str, ...]:
+        """The codes of the warnings that an analyst has accepted."""
+        return tuple(dict.fromkeys(finding.code for finding in self.findings if finding.accepted))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wear(JointRow):
+    """The head's motion in its cup since the baseline: a row of `wear.csv`. What was not measured is None.
+
+    Each measure has its standard deviation beside it, with `sd_` before its name. The baseline has the angles only.
+
+    Attributes
+    ----------
+    patient, visit, side, findings, days_since_baseline, days_since_surgery, corrected
+        As in `Migration`.
+    wear_x_mm, wear_y_mm, wear_z_mm : float
+        In the baseline's axes: medial, proximal and anterior are positive on both sides.
+    wear_2d_mm, wear_3d_mm : float
+        The length of that motion in the frontal plane, and in space.
+    volume_mm3 : float
+        The volume that the head has swept through the liner.
+    inclination_deg, anteversion_deg : float
+        The cup's radiographic angles, in this visit's axes.
+    """
+
+    wear_x_mm: float | None = None
+    wear_y_mm: float | None = None
+    wear_z_mm: float | None = None
+    wear_2d_mm: float | None = None
+    wear_3d_mm: float | None = None
+    volume_mm3: float | None = None
+    inclination_deg: float | None = None
+    anteversion_deg: float | None = None
+    sd_wear_x_mm: float | None = None
+    sd_wear_y_mm: float | None = None
+    sd_wear_z_mm: float | None = None
+    sd_wear_2d_mm: float | None = None
+    sd_wear_3d_mm: float | None = None
+    sd_volume_mm3: float | None = None
+    sd_inclination_deg: float | None = None
+    sd_anteversion_deg: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointSpace(JointRow):
+    """Each condyle's least height above the tray: a row of `joint_space.csv`. What was not measured is None.
+
+    The heights and the changes have their standard deviations beside them, with `sd_` before their names.
+
+    Attributes
+    ----------
+    patient, visit, side, findings, days_since_baseline, days_since_surgery, corrected
+        As in `Migration`.
+    medial_mm, lateral_mm : float
+        Above the flat that the insert rests on.
+    medial_change_mm, lateral_change_mm : float
+        Since the baseline, which has none. Narrowing is negative.
+    medial_x_mm, medial_z_mm, lateral_x_mm, lateral_z_mm : float
+        Where the lowest points lie, from the middle of that flat: medial and anterior are positive.
+    """
+
+    medial_mm: float | None = None
+    lateral_mm: float | None = None
+    medial_change_mm: float | None = None
+    lateral_change_mm: float | None = None
+    sd_medial_mm: float | None = None
+    sd_lateral_mm: float | None = None
+    sd_medial_change_mm: float | None = None
+    sd_lateral_change_mm: float | None = None
+    medial_x_mm: float | None = None
+    medial_z_mm: float | None = None
+    lateral_x_mm: float | None = None
+    lateral_z_mm: float | None = None
+
+
+WEAR_MEASURES = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
+CUP_ANGLES = ("inclination_deg", "anteversion_deg")
+HEIGHTS, HEIGHT_CHANGES = ("medial_mm", "lateral_mm"), ("medial_change_mm", "lateral_change_mm")
+JOINT_MEASURES = {"wear": (*WEAR_MEASURES, *CUP_ANGLES), "joint_space": (*HEIGHTS, *HEIGHT_CHANGES)}  # by table

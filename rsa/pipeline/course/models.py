@@ -1,0 +1,102 @@
+"""One model for each of a patient's implants at all visits: a shape's sizes, or the file of a folder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import median
+
+from rsa.core.findings import Finding, Severity, Status, is_excluded
+from rsa.motion.measurements import fit_of
+from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import ImplantFit
+from rsa.registration.sizes import MODEL_AMBIGUOUS, doubt_between, fit_alike
+from rsa.shapes.catalogue import side_between
+from rsa.shapes.elementary import SHAPE_PREFIX, Elementary, Turned
+
+# Chosen: several times what a size varies by between simulated visits, and less than from one implant to the next.
+_SAME_SIZE_MM = {"sphere_radius_mm": 0.4, "opening_mm": 1.0, "offset_mm": 1.0, "length_mm": 1.5}
+_SIZES = (*_SAME_SIZE_MM, "rounding_mm")
+_SIZE_NAMES = {"sphere_radius_mm": "radius", "opening_mm": "depth", "offset_mm": "offset", "length_mm": "length"}
+
+
+def with_one_model(examinations: Sequence[Examination], sides: Mapping[str, str]) -> list[Examination]:
+    """The examinations, with findings where one does not suit the rest. `sides` are by implant."""
+    settled = list(examinations)
+    for name in dict.fromkeys(fit.name for one in examinations for fit in one.implants):
+        fits = {index: fit for index, one in enumerate(settled) if (fit := fit_of(one, name))}
+        trusted = [fit for index, fit in fits.items() if not is_excluded(settled[index].findings, name)]
+        file, doubts = _chosen_file(name, [fit for fit in trusted if fit.file], sides.get(name, ""))
+        for index, fit in fits.items():
+            new = _of_file(fit, file, doubts) if fit.file and file else fit
+            settled[index] = _with_fit(settled[index], fit, _sized(new, trusted))
+    return settled
+
+
+def model_used(fit: ImplantFit | None) -> str:
+    """A folder's file, or a shape. A file that the user named is left out, as every path is."""
+    return "" if fit is None else SHAPE_PREFIX + fit.kind if isinstance(fit.model, Elementary) else fit.file
+
+
+def _chosen_file(name: str, fits: Sequence[ImplantFit], side: str) -> tuple[str, tuple[Finding, ...]]:
+    """The best on average. The side in the table decides between two that differ only in the side in their names."""
+    fits = [fit for fit in fits if fit.status is Status.OK] or fits
+    files = sorted({file for fit in fits for file in fit.file_supports})
+    if not files:
+        return "", ()
+    alike = fit_alike({file: sum(fit.file_supports.get(file, 0) for fit in fits) / len(fits) for file in files})
+    best, *others = [file for file in alike if not side or all(side_between(one, file) != side for one in alike)]
+    return best, tuple(doubt_between(name, best, other) for other in others[:1])
+
+
+def _of_file(fit: ImplantFit, file: str, doubts: tuple[Finding, ...]) -> ImplantFit:
+    """This examination's own doubt about the file gives way to the patient's."""
+    chosen = next((one for one in (fit, *fit.alternatives) if one.file == file), None)
+    if chosen is None:
+        message = (
+            f"The model {fit.file} fits here, but {file} fits the patient's examinations as a whole. Check that "
+            "the images are this patient's, and whether the implant has been exchanged."
+        )
+        return ImplantFit(
+            fit.name, fit.model, (Finding("model-differs", Severity.ERROR, message, fit.name),), kind=fit.kind
+        )
+    of_images = [finding for finding in fit.findings if finding.implant is None or finding.code == "no-model-fits"]
+    own = [finding for finding in (*of_images, *chosen.findings) if finding.code != MODEL_AMBIGUOUS]
+    return replace(chosen, findings=(*dict.fromkeys(own), *doubts), kind=fit.kind, head=fit.head)
+
+
+def _sized(fit: ImplantFit, others: Sequence[ImplantFit]) -> ImplantFit:
+    """A sphere gets the median of the patient's sizes. A stem keeps its own, since its joint fit allows for them."""
+    if fit.head:
+        fit = replace(fit, head=_sized(fit.head, [other.head for other in others if other.head]))
+    alike = [other for other in others if other.cage_from_model and type(other.model) is type(fit.model)]
+    if not isinstance(shape := fit.model, Elementary) or not fit.cage_from_model or not alike:
+        return fit
+    sizes_mm = _median_sizes_mm([other.model for other in [o for o in alike if o.status is Status.OK] or alike])
+    for size, limit_mm in _SAME_SIZE_MM.items():
+        if (own_mm := getattr(shape, size, None)) is not None and abs(own_mm - sizes_mm.get(size, own_mm)) > limit_mm:
+            message = (
+                f"The {shape.kind}'s {_SIZE_NAMES[size]} is {abs(own_mm - sizes_mm[size]):.1f} mm from that of the "
+                "patient's examinations as a whole. Check the overlays, and whether the implant has been exchanged."
+            )
+            return replace(fit, findings=(*fit.findings, Finding("size-differs", Severity.WARNING, message, fit.name)))
+    if not isinstance(shape, Turned):
+        return fit
+    common = replace(shape, **sizes_mm)
+    contours = [replace(one, model_points_mm=shape.carried_to(common, one.model_points_mm)) for one in fit.contours]
+    return replace(fit, model=common, contours=tuple(contours))
+
+
+def _median_sizes_mm(shapes: Sequence[object]) -> dict[str, float]:
+    sizes = {size: [mm for one in shapes if (mm := getattr(one, size, None)) is not None] for size in _SIZES}
+    return {size: median(values) for size, values in sizes.items() if values}
+
+
+def _with_fit(examination: Examination, old: ImplantFit, new: ImplantFit) -> Examination:
+    """An examination lists its implants' findings too."""
+    if new is old:
+        return examination
+    findings = [found for found in examination.findings if found in new.findings or found not in old.findings]
+    findings += [found for found in new.findings if found not in old.findings]
+    if new.head and old.head and not isinstance(new.model, Elementary):
+        findings += [found for found in new.head.findings if found not in old.head.findings]
+    implants = tuple(new if fit is old else fit for fit in examination.implants)
+    return replace(examination, findings=tuple(dict.fromkeys(findings)), implants=implants)

@@ -1,0 +1,310 @@
+"""One patient: examinations in, migrations out."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.core.body_name import BodyName, bone_of
+from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure, is_excluded
+from rsa.core.settings import Settings
+from rsa.geometry.rigid import Rigid, angle_between_deg
+from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.marker_sets import between
+from rsa.motion.bodies.rigidity import covariance_if_one_is_loose
+from rsa.motion.gauge import gauge_findings, gauge_of
+from rsa.motion.handedness import Handedness, side_in_name
+from rsa.motion.measurements import findings_on, fit_of
+from rsa.motion.model_motion import model_motion
+from rsa.motion.quality import body_findings, loose_findings, motion_findings
+from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
+from rsa.motion.tracking import Tracked, Tracking, too_few
+from rsa.pipeline.course.models import model_used
+from rsa.pipeline.course.sides import SideCheck, check_side, of_headers, of_shapes, shapes_of
+from rsa.pipeline.results import MOTIONS, Examination, Migration
+from rsa.pipeline.verdicts import fingerprints, with_acceptance
+from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.elementary import Elementary
+from rsa.shapes.symmetry import Symmetry
+
+_LIES_ALIKE_DEG, _UNWARPED_MM = 30.0, 0.1  # tuned on the simulated studies
+_SPIN_IN_BONE_DEG, _SPIN_OF_BONE_DEG = 1.0, 8.0  # chosen: of a round part in its bone, and of a bone between visits
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A migration, and the bodies of beads that it rests on, by name.
+
+    `own_findings` are those that are not an examination's, and `warnings` their fingerprints for accepting.
+    """
+
+    migration: Migration
+    own_findings: tuple[Finding, ...]
+    bodies: dict[BodyName, Body]
+    warnings: tuple[str, ...] = ()
+
+
+class Course:
+    """A baseline and its follow-ups, which are known by their index. The settings' points are listed by implant.
+
+    Each implant has one model at all visits, as `with_one_model` leaves them.
+    """
+
+    def __init__(self, baseline: Examination, followups: Sequence[Examination], settings: Settings) -> None:
+        self.baseline, self._followups, self.settings = baseline, followups, settings
+        self._classical = settings.method == "classical"
+        self.tracking = tracking = Tracking(baseline, followups)
+        self._shapes = shapes_of(baseline, settings)
+        self._creep_mm = tracking.creep_mm
+        self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
+        self._moves: dict[tuple[str, int, int | None], Motion] = {}
+
+    def check_side(self, implant: str, side: Side, told: Sequence[Handedness] = ()) -> SideCheck:
+        """What all the visits say of an implant's side. `told` is any evidence from outside the images."""
+        return check_side(implant, side, self._evidence(implant, [self.baseline, *self._followups], told))[0]
+
+    def measure(
+        self,
+        implant: str,
+        side: Side,
+        visit: int,
+        since: int | None = None,
+        told: Sequence[Handedness] = (),
+        doubts: Sequence[Finding] = (),
+        relative_to: str = "",
+    ) -> Measured:
+        """The migration at a follow-up, since the baseline or another. What cannot be measured is a failed row.
+
+        `told` is evidence of the side from outside the images, and `doubts` are other findings from there.
+        `relative_to` names the reference, if that is not the implant's bone.
+        """
+        used, reference = self.used(visit, since), BodyName.parse(relative_to) if relative_to else bone_of(implant)
+        whose = dict.fromkeys(name.implant for name in (BodyName.parse(implant), reference))
+        findings = dict.fromkeys(replace(found, implant=implant) for name in whose for found in inherited(used, name))
+        row = Migration(
+            implant=implant,
+            side=side,
+            days_since_baseline=self.days_to(self._followups[visit]),
+            findings=tuple(findings),
+            corrected=any(examination.corrections for examination in used.values()),
+            model_used=model_used(fit_of(self.baseline, implant)),
+            relative_to=relative_to,
+        )
+        own, bodies = self.doubts(implant, side, visit, since, told, doubts), dict[BodyName, Body]()
+        if row.status is not Status.FAILED:
+            try:
+                numbers, bodies, arisen = self._measure(implant, reference, side, visit, since)
+                row, own = replace(row, **numbers), own + arisen
+                if any(
+                    _cage_is_settled(list(used.values()), body) for name, body in bodies.items() if name == reference
+                ):
+                    row = replace(row, findings=tuple(map(_settled, row.findings)))
+            except MeasurementError as error:
+                own.append(failure(error, implant))
+        rests_on = list(used.values())
+        judged = with_acceptance(own, rests_on)
+        return Measured(replace(row, findings=row.findings + judged), judged, bodies, fingerprints(judged, rests_on))
+
+    def used(self, visit: int | None, since: int | None = None) -> dict[str, Examination]:
+        """The examinations that a result rests on, by their part in it. Without a visit it is the baseline's own."""
+        parts = {"Reference": since, "Follow-up": visit}
+        return {"Baseline": self.baseline} | {part: self._followups[i] for part, i in parts.items() if i is not None}
+
+    def days_to(self, examination: Examination) -> int | None:
+        """From the baseline."""
+        return (examination.date - self.baseline.date).days if examination.date and self.baseline.date else None
+
+    def doubts(
+        self,
+        implant: str,
+        side: Side,
+        visit: int | None,
+        since: int | None,
+        told: Sequence[Handedness] = (),
+        others: Sequence[Finding] = (),
+    ) -> list[Finding]:
+        """Signs that the visits are mixed up, the `others`, and signs that the side is wrong."""
+        evidence = self._evidence(implant, list(self.used(visit, since).values()), told)
+        mix_ups = () if visit is None else self._mix_ups(visit, implant)
+        return [*mix_ups, *others, *check_side(implant, side, evidence)[1]]
+
+    def moved(self, implant: str, visit: int, since: int | None = None) -> Motion:
+        """A model's motion in the cage. A round one spins with its bone, if that is known."""
+        if (key := (implant, visit, since)) not in self._moves:
+            start = self.baseline if since is None else self._followups[since]
+            bone = self._bone_of_round_part(implant, visit, since)
+            self._moves[key] = model_motion(
+                implant, start, self._followups[visit], not self._classical, bone.motion if bone else None
+            )
+        return self._moves[key]
+
+    def as_reference(self, implant: str, visit: int, since: int | None = None) -> tuple[Motion, list[Finding]]:
+        """The motion of an implant that something else is measured against, by its model or else by its beads."""
+        if not (fit := fit_of(self.baseline, implant)):
+            name = BodyName(implant)
+            body = self._tracked(implant, visit, name).bodies[name]
+            findings = list(body_findings(body, name, implant, self.settings))
+            return self._motion(name, body, body.baseline_mm.mean(0)), findings
+        motion = self.moved(implant, visit, since)
+        sd_deg = _SPIN_IN_BONE_DEG if self._bone_of_round_part(implant, visit, since) else _SPIN_OF_BONE_DEG
+        return motion.with_unseen_spin(self._symmetry(fit, since), sd_deg), list(motion.findings)
+
+    def with_cage_settled(self, findings: Iterable[Finding], implant: str, visit: int | None) -> list[Finding]:
+        """Without a doubt about the cage, if the beads around an implant dispel it."""
+        findings = list(findings)
+        if visit is not None and any(found.code == "cage-ambiguous" for found in findings):
+            bone = self._sure_bone(implant, visit)
+            if bone and _cage_is_settled(list(self.used(visit).values()), bone):
+                return list(map(_settled, findings))
+        return findings
+
+    def _symmetry(self, fit: ImplantFit, since: int | None) -> Symmetry:
+        """As the implant lies where the motion starts."""
+        start = fit if since is None else fit_of(self._followups[since], fit.name)
+        assert start and start.cage_from_model  # its motion has been measured
+        return start.model.symmetry.moved(start.cage_from_model)
+
+    def _bone_of_round_part(self, implant: str, visit: int, since: int | None) -> Body | None:
+        fit = fit_of(self.baseline, implant)
+        if not fit or not len(fit.model.symmetry.axes) or not (bone := self._sure_bone(implant, visit)):
+            return None
+        if since is not None:
+            bone = between(start, bone) if (start := self._sure_bone(implant, since)) else None
+        return bone if bone and bone.can_judge else None
+
+    def _sure_bone(self, implant: str, visit: int) -> Body | None:
+        with suppress(MeasurementError):
+            tracked = self.tracking.all_markers(implant, visit)
+            bone = tracked.bodies[bone_of(implant)]
+            return None if tracked.bone_is_doubtful or bone.ambiguous else bone
+        return None
+
+    def _evidence(self, implant: str, used: Sequence[Examination], told: Sequence[Handedness]) -> list[Handedness]:
+        """Of the side. Other visits' headers count only where those that are `used` say nothing."""
+        usable = [one for one in (self.baseline, *self._followups) if not is_excluded(one.findings)]
+        headers = of_headers([one for one in used if one in usable]) or of_headers(usable)
+        named = side_in_name(fit.file) if (fit := fit_of(self.baseline, implant)) else []
+        return [*headers, *of_shapes(implant, self._shapes), *named, *told]
+
+    def _mix_ups(self, visit: int, implant: str) -> Iterator[Finding]:
+        """Signs that the follow-up is not a later examination of the same kind as the baseline."""
+        followup = self._followups[visit]
+        others = [one for index, one in enumerate(self._followups) if index != visit and not is_excluded(one.findings)]
+        for whose, examinations in (("the baseline", [self.baseline]), ("another follow-up", others)):
+            if any(v.beads and v.beads == o.beads for v in followup.views for one in examinations for o in one.views):
+                message = f"The follow-up has an image of {whose}. Give each visit its own images."
+                yield Finding("same-image", Severity.WARNING, message, implant)
+        if followup.settings.method != self.baseline.settings.method:
+            message = "The visits were analysed by different methods, whose errors do not cancel. Use one for all."
+            yield Finding("methods-differ", Severity.WARNING, message, implant)
+        if (self.days_to(followup) or 0) < 0:
+            message = "The follow-up is older than the baseline. Date every visit, or list the baseline first."
+            yield Finding("before-baseline", Severity.WARNING, message, implant)
+
+    def _measure(
+        self, name: str, reference: BodyName, side: Side, visit: int, since: int | None
+    ) -> tuple[dict[str, Any], dict[BodyName, Body], list[Finding]]:
+        """A row's numbers, the bodies that they rest on, and the findings that arise."""
+        fit, own, other = fit_of(self.baseline, name), BodyName.parse(name), fit_of(self.baseline, str(reference))
+        if own == reference:
+            raise MeasurementError("implant-undefined", f"'{name}' cannot be measured relative to itself.")
+        # A missing mesh is the likelier cause of any trouble with the beads, so it is looked for first.
+        motion = fit and self.moved(name, visit, since)
+        against, findings = self.as_reference(other.name, visit, since) if other else (None, [])
+        tracked = self._tracked(name, visit, reference)
+        gauge = gauge_of(name, tracked.extent, fit.cage_from_model if fit else None, self.settings)
+        findings = [replace(found, implant=name) for found in (*findings, *(motion.findings if motion else ()))]
+        findings += gauge_findings(name, gauge, tracked.extent, bool(fit), self.settings)
+        if since is not None:
+            start = self._tracked(name, since, reference)
+            findings += _loose_at_either(name, start, tracked)
+            # The baseline's points and axes hold at every visit, so that migrations add up.
+            gauge = gauge.carried(*(self._move_to(since, body, start) for body in (own, reference)))
+            tracked = _between(start, tracked)
+        bodies = {key: _in_both_views(key, body) if self._classical else body for key, body in tracked.bodies.items()}
+        moved = {key: self._motion(key, body, gauge.centre_mm) for key, body in bodies.items()}
+        unseen = self._symmetry(other, since).axes if other else None
+        relative = relative_motion(motion or moved[own], against or moved[reference], gauge, side, unseen)
+
+        is_shape = bool(fit and isinstance(fit.model, Elementary))
+        findings += motion_findings(relative, name, self.settings, is_shape)
+        findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
+        if tracked.bone_is_doubtful:
+            bone = reference if reference.is_bone else own
+            message = f"Other beads could be the bone of '{bone.implant}'. Label its beads '{bone}' at the baseline."
+            findings.append(Finding("bone-ambiguous", Severity.WARNING, message, name))
+        # A shape is not the implant's surface, so it cannot say which point of that has moved most.
+        has_mtpm = not is_shape or name in self.settings.fictive_points_mm
+        numbers = _numbers(relative, bodies.get(reference), bodies.get(own), has_mtpm)
+        return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, findings
+
+    def _motion(self, name: BodyName, body: Body, pivot_mm: Floats) -> Motion:
+        covariance = body.covariance(pivot_mm, self._creep_mm(name, body), weighted=not self._classical)
+        motion = body.fit.target_from_source if self._classical else body.motion
+        return Motion(motion, covariance + covariance_if_one_is_loose(body, pivot_mm), pivot_mm)
+
+    def _move_to(self, visit: int, name: BodyName, tracked: Tracked) -> Rigid:
+        """From the baseline, by a body's beads or else by its model."""
+        if name in tracked.bodies:
+            return tracked.bodies[name].motion
+        return self.moved(name.implant, visit).followup_from_baseline
+
+
+def inherited(used: Mapping[str, Examination], implant: str) -> list[Finding]:
+    """The examinations' findings on an implant, each saying which examination it is of."""
+    return [
+        replace(finding, message=f"{when}: {finding.message}", implant=implant)
+        for when, examination in used.items()
+        for finding in findings_on(examination, implant)
+        if finding.code != "shared-epipolar-line"  # it asks for nothing, and most examinations have it
+    ]
+
+
+def _cage_is_settled(examinations: Sequence[Examination], bone: Body) -> bool:
+    """A misread cage turns the patient over or warps the beads, so a sure visit that agrees vouches for it."""
+    sure = [all(found.code != "cage-ambiguous" for found in one.findings) for one in examinations]
+    lies_alike = angle_between_deg(bone.motion.rotation, np.eye(3)) < _LIES_ALIKE_DEG
+    return len(sure) == 2 and any(sure) and bool(lies_alike) and bone.is_proven and bone.creep_mm < _UNWARPED_MM
+
+
+def _settled(finding: Finding) -> Finding:
+    """A doubt about the cage, turned into information. Other findings stay as they are."""
+    if finding.code != "cage-ambiguous" or finding.severity is not Severity.WARNING:
+        return finding
+    return replace(finding, severity=Severity.INFO, message=f"{finding.message} The other visit's beads bear that out.")
+
+
+def _between(start: Tracked, end: Tracked) -> Tracked:
+    """The bodies from one follow-up to another."""
+    bodies = {name: between(start.bodies[name], body) for name, body in end.bodies.items()}
+    for name, body in bodies.items():
+        if len(body.tracks) < 3:
+            raise too_few(f"'{name}'")
+    return Tracked(end.extent, bodies, start.bone_is_doubtful or end.bone_is_doubtful)
+
+
+def _in_both_views(name: BodyName, body: Body) -> Body:
+    """An unweighted fit cannot use a bead that one visit shows in one view only."""
+    if len(body.paired_tracks) < 3:
+        raise too_few(f"'{name}'")
+    return replace(body, tracks=body.paired_tracks)
+
+
+def _loose_at_either(implant: str, start: Tracked, end: Tracked) -> list[Finding]:
+    bodies = (*start.bodies.items(), *end.bodies.items())
+    return [finding for name, body in bodies for finding in loose_findings(body, name, implant)]
+
+
+def _numbers(motion: RelativeMotion, bone: Body | None, implant: Body | None, has_mtpm: bool) -> dict[str, Any]:
+    numbers: dict[str, Any] = {"mtpm_mm": motion.mtpm_mm, "sd_mtpm_mm": motion.sd_mtpm_mm} if has_mtpm else {}
+    for axis in np.flatnonzero(motion.measured):
+        numbers |= {MOTIONS[axis]: float(motion.values[axis]), f"sd_{MOTIONS[axis]}": float(motion.sd[axis])}
+    for name, body in (("bone", bone), ("implant", implant)):
+        if body:
+            numbers[f"{name}_beads"] = len(body.tracks)
+            numbers[f"{name}_mean_error_mm"] = body.fit.mean_error_mm
+            numbers[f"{name}_condition_number"] = body.fit.condition_number
+    return numbers

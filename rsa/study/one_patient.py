@@ -1,0 +1,145 @@
+"""One patient's examinations outside a study: what `rsa.migration`, `rsa.wear` and `rsa.joint_space` share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from rsa.core.body_name import BodyName
+from rsa.core.errors import InputError
+from rsa.core.settings import IMAGE_SETTINGS, Settings, for_patient, point_keys
+from rsa.formats.files import PathLike, write_files
+from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE
+from rsa.formats.settings_file import settings_toml
+from rsa.formats.stored.exam import read_examination
+from rsa.formats.tables.results import migration_table
+from rsa.formats.tables.table import csv_bytes
+from rsa.formats.tables.trial import joint_tables
+from rsa.motion.measurements import fit_of, implants_of
+from rsa.motion.relative import Side
+from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
+from rsa.pipeline.course.joints import Part, measure_joint, pairs_of, tray_outline_mm
+from rsa.pipeline.course.models import with_one_model
+from rsa.pipeline.course.patient import Course
+from rsa.pipeline.results import Examination, Migration
+from rsa.shapes.kinds import kind_of
+
+
+class OnePatient:
+    """The baseline comes first among the sources. Raises InputError as `rsa.migration` describes."""
+
+    def __init__(self, sources: Sequence[PathLike | Examination], side: Side, patient: str, settings: Settings) -> None:
+        if side not in ("right", "left"):
+            raise InputError(f"The side must be 'right' or 'left', not {side!r}.")
+        self._sources, self._side, self._patient = sources, side, patient
+        read = [source if isinstance(source, Examination) else read_examination(source) for source in sources]
+        first, self._implants = read[0], implants_of(read[0])
+        self._origin = "The baseline" if isinstance(sources[0], Examination) else f"{sources[0]}: the baseline"
+        if not (self._implants or first.bodies):
+            raise self._no_implant()
+        self._names = [str(n) if isinstance(one, Examination) else _folder(one).name for n, one in enumerate(sources)]
+        if settings.method not in ("default", first.settings.method):
+            raise InputError(
+                f"The baseline was not analysed by the {settings.method} method. Analyse every visit by it."
+            )
+        # The images are measured already, so the record and the methods paragraph have to say how.
+        settings = replace(settings, **{name: getattr(first.settings, name) for name in IMAGE_SETTINGS})
+        self._settings = _own_settings(settings, patient, [*self._implants, *first.bodies])
+        self._examinations = with_one_model(read, dict.fromkeys(self._implants, side))
+        self._course = Course(self._examinations[0], self._examinations[1:], self._settings)
+        fits = {name: fit_of(first, name) for name in self._implants}
+        self._parts = {n: Part(fit.kind if fit else kind_of(n, None), side, bool(fit)) for n, fit in fits.items()}
+
+    def migrations(self, relative_to: Mapping[str, str]) -> list[Migration]:
+        """For each follow-up and implant. A body of beads that serves only as a reference has no rows."""
+        known = {*self._implants, *(name.implant for name in map(BodyName.parse, self._examinations[0].bodies))}
+        for name in (*relative_to, *relative_to.values()):
+            if not isinstance(name, str) or BodyName.parse(name).implant not in known:
+                raise InputError(f"There is no body {name!r} to relate. The baseline has: {', '.join(sorted(known))}.")
+        moving = [name for name in self._implants if self._parts[name].has_model or name not in relative_to.values()]
+        if not (moving := list(dict.fromkeys([*moving, *relative_to]))):
+            raise self._no_implant()
+        since = _reference(self._settings, self._names)
+        return [
+            replace(
+                self._course.measure(name, self._side, visit, since, relative_to=relative_to.get(name, "")).migration,
+                patient=self._patient,
+                visit=visit_name,
+                reference_visit=self._settings.reference_visit or self._names[0],
+            )
+            for visit, visit_name in enumerate(self._names[1:])
+            if visit != since
+            for name in moving
+        ]
+
+    def wear(self) -> list[Wear]:
+        return [row for row in self._joint_rows(is_hip=True) if isinstance(row, Wear)]
+
+    def joint_space(self) -> list[JointSpace]:
+        return [row for row in self._joint_rows(is_hip=False) if isinstance(row, JointSpace)]
+
+    def lacks(self, parts: str) -> InputError:
+        """The error for a baseline without the parts of a joint."""
+        kinds = ", ".join(f"'{name}' ({part.kind})" for name, part in self._parts.items())
+        return InputError(f"{self._origin} needs {parts}, but has {kinds}. Name the kinds when you analyse it.")
+
+    def write(self, out: Path, rows: Sequence[Migration]) -> None:
+        """The tables, the page with its figures, and the settings."""
+        from rsa.report.pages import loose_outcome, patient_files
+
+        folders = [None if isinstance(source, Examination) else _folder(source) for source in self._sources]
+        outcome = loose_outcome(self._patient, self._side, self._names, self._examinations, folders, rows, out)
+        knees = [pair for pair in pairs_of(self._parts) if not pair.is_hip]
+        outcome = replace(
+            outcome,
+            sides={name: self._course.check_side(name, self._side) for name in outcome.implants},
+            wear=tuple(self.wear()),
+            joint_space=tuple(self.joint_space()),
+            tray_outline_mm=tray_outline_mm(self._course, knees[0]) if knees else (),
+        )
+        tables = {MIGRATION_FILE: migration_table(rows)} | joint_tables([outcome])
+        files = {name: csv_bytes(table) for name, table in tables.items()} | {
+            SETTINGS_FILE: settings_toml(self._settings)
+        }
+        pages = patient_files(outcome, self._settings, in_study=False)
+        write_files(out, files | pages)
+
+    def _joint_rows(self, is_hip: bool) -> list[JointRow]:
+        return [
+            replace(
+                measure_joint(self._course, pair, index - 1 if index else None).row, patient=self._patient, visit=name
+            )
+            for pair in pairs_of(self._parts)
+            if pair.is_hip is is_hip
+            for index, name in enumerate(self._names)
+        ]
+
+    def _no_implant(self) -> InputError:
+        return InputError(
+            f"{self._origin} has no implant. Analyse it with a model, or with labels on the implant's beads."
+        )
+
+
+def _folder(source: PathLike) -> Path:
+    path = Path(source).resolve()
+    return path.parent if path.is_file() else path
+
+
+def _reference(settings: Settings, names: Sequence[str]) -> int | None:
+    """The reference visit's index among the follow-ups, or None for the baseline."""
+    if settings.reference_visit in (None, names[0]):
+        return None
+    if names.count(settings.reference_visit) != 1:
+        raise InputError(f"The reference visit '{settings.reference_visit}' must be one of: {', '.join(names)}.")
+    return names.index(settings.reference_visit) - 1
+
+
+def _own_settings(settings: Settings, patient: str, implants: Sequence[str]) -> Settings:
+    """The settings with this patient's points only. Points for an implant that it lacks are refused."""
+    for key in point_keys(settings) - set(implants):
+        whose, _, implant = key.rpartition("/")
+        if not (patient and whose) or (whose == patient and implant not in implants):
+            raise InputError(
+                f"Points are set for '{key}', but the implants are: {', '.join(implants)}. "
+                "Check the name, and give the patient."
+            )
+    return for_patient(settings, patient, implants)
