@@ -12,6 +12,7 @@ from rsa.core.findings import Finding, Severity
 
 if TYPE_CHECKING:
     from rsa.pipeline.results import Migration
+    from rsa.trial.outcome import Outcome
 
 SOME_FAILED, UNUSABLE_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -27,6 +28,18 @@ def report(rows: Sequence["Migration"], json: bool, known: Any = None) -> list[F
     else:
         output.print_migrations(rows, known)
     return [finding for row in rows if not row.excluded for finding in row.findings]
+
+
+def report_joints(outcomes: Sequence["Outcome"], json: bool, known_wear: Any = None) -> None:
+    """Print wear and joint space, and those of their doubts that no migration has. JSON is of migrations alone."""
+    for outcome in outcomes:
+        said = {finding.message for row in outcome.rows for finding in row.findings}
+        for row in (*outcome.wear, *outcome.joint_space):
+            doubts = [one for one in row.findings if one.severity is not Severity.INFO and one.message not in said]
+            output.print_findings(doubts, f"{row.patient} {row.visit}".strip())
+    if not json:
+        output.print_joints([row for outcome in outcomes for row in outcome.wear], known_wear)
+        output.print_joints([row for outcome in outcomes for row in outcome.joint_space])
 
 
 def finish(findings: Iterable[Finding], out: Path, page: str = "") -> None:

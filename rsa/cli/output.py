@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rsa.core.findings import Finding
+    from rsa.pipeline.course.joint_rows import JointRow
     from rsa.pipeline.results import Examination, Migration
 
 _MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg", "mtpm_mm")
+_OF_JOINTS: tuple[str, ...] = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "inclination_deg", "anteversion_deg")
+_OF_JOINTS += ("medial_mm", "lateral_mm", "medial_change_mm", "lateral_change_mm")
 
 
 def note(message: str) -> None:
@@ -66,11 +69,28 @@ def print_migrations(
     rows: list[list[str | float | None]] = []
     for row in migrations:
         key = row.patient, row.visit, row.implant
-        status = "excluded" if row.excluded else f"{row.status}, accepted" if row.accepted else row.status
-        rows.append([*key, row.side, status, *(getattr(row, motion) for motion in _MOTIONS)])
+        rows.append([*key, row.side, _status(row), *(getattr(row, motion) for motion in _MOTIONS)])
         if known:
             rows.append(["", "", "", "", "(true)", *known[key]])
     print_table(("patient", "visit", "implant", "side", "status", *_MOTIONS), rows)
+
+
+def print_joints(joints: Sequence[JointRow], known: Mapping[tuple[str, str], Sequence[float]] | None = None) -> None:
+    """Rows of wear or of joint space, if there are any. With `known`, each is followed by the true values."""
+    if not joints:
+        return
+    measures = [name for name in _OF_JOINTS if hasattr(joints[0], name)]
+    rows: list[list[str | float | None]] = []
+    for row in joints:
+        rows.append([row.patient, row.visit, _status(row), *(getattr(row, measure) for measure in measures)])
+        if known:
+            rows.append(["", "", "(true)", *known[row.patient, row.visit]])
+    print()
+    print_table(("patient", "visit", "status", *measures), rows)
+
+
+def _status(row: Migration | JointRow) -> str:
+    return "excluded" if row.excluded else f"{row.status}, accepted" if row.accepted else row.status
 
 
 @contextmanager

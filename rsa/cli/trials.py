@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rsa.cli import output
-from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report
+from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report, report_joints
 from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, with_settings
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, not_excluded
 
 if TYPE_CHECKING:
     from rsa.core.settings import Settings
-    from rsa.pipeline.results import Migration
+    from rsa.study.batch import Batch
 
 
 @with_settings(*OF_IMAGES, *OF_MIGRATIONS, "settings_file")
@@ -27,8 +27,10 @@ def batch(
     json: Json = False,
 ) -> None:
     """Take a study from its images to its tables and report. A rerun does only what has changed."""
-    rows, unreported = run_with_progress(study, out, settings, jobs, scheduler)
-    finish([*report(rows, json), *unreported], out, "report.html")
+    done, unreported = run_with_progress(study, out, settings, jobs, scheduler)
+    findings = report(done.rows, json)
+    report_joints(done.outcomes, json)
+    finish([*findings, *unreported], out, "report.html")
 
 
 def review(
@@ -109,8 +111,8 @@ def share(
 
 def run_with_progress(
     study: Path, out: Path, settings: "Settings", jobs: int | None = None, scheduler: str | None = None
-) -> tuple[list["Migration"], list[Finding]]:
-    """The rows, and the findings of patients with a baseline only, which no row carries."""
+) -> tuple["Batch", list[Finding]]:
+    """The batch, and the findings of patients with a baseline only, which no row carries."""
     from rsa.study.batch import run_batch
 
     try:
@@ -128,4 +130,4 @@ def run_with_progress(
     alone = {o.patient: [f for visit in o.visits for f in visit.findings] for o in done.outcomes if not o.rows}
     for patient, findings in alone.items():
         output.print_findings(findings, patient)
-    return done.rows, [finding for findings in alone.values() for finding in not_excluded(findings)]
+    return done, [finding for findings in alone.values() for finding in not_excluded(findings)]

@@ -19,6 +19,9 @@ from rsa.formats.tables.table import Cell, read_table, write_table
 if TYPE_CHECKING:
     from trimesh import Trimesh
 
+KNOWN_WEAR = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "inclination_deg", "anteversion_deg")
+
+_KNOWN_WEAR_FILE = "known_wear.csv"
 _CAGE = "cage.csv"
 _KNOWN_MIGRATION = "known_migration.csv"
 _KEY = ("patient", "visit", "implant")
@@ -44,15 +47,16 @@ class StudyWriter:
         self._folder = folder
         self._study_rows: list[dict[str, Cell]] = []
         self._known_rows: list[dict[str, Cell]] = []
+        self._wear_rows: list[dict[str, Cell]] = []
 
     def add_examination(
         self,
         acquisition: Acquisition,
         images: Sequence[NDArray[np.uint16]],
-        models: Mapping[str, Trimesh | None],
+        models: Mapping[str, Trimesh | str | None],
         clicks: Sequence[Click],
     ) -> None:
-        """`models` names every implant, with None for one that is measured by its beads."""
+        """`models` names every implant, with None for one that is measured by its beads, and text for a shape."""
         prefix = f"{acquisition.patient}/{acquisition.visit}"
         files = {f"image{number}": f"{prefix}-{number}.dcm" for number in range(1, len(images) + 1)}
         write_radiographs([self._folder / name for name in files.values()], images, acquisition)
@@ -60,7 +64,11 @@ class StudyWriter:
             files["labels"] = f"{prefix}-labels.csv"
             write_table(self._folder / files["labels"], Click._fields, (c._asdict() for c in clicks))
         for implant, mesh in models.items():
-            model = None if mesh is None else self._model_file(f"{implant}-{acquisition.side}", mesh)
+            model = (
+                mesh
+                if mesh is None or isinstance(mesh, str)
+                else self._model_file(f"{implant}-{acquisition.side}", mesh)
+            )
             details = {"date": acquisition.day.isoformat(), "side": acquisition.side, "model": model}
             self._study_rows.append({**_key(acquisition, implant), **details, **files, "cage": _CAGE})
 
@@ -70,10 +78,16 @@ class StudyWriter:
         motions = dict(zip(_MOTIONS, (*migration, mtpm_mm), strict=True))
         self._known_rows.append({**_key(acquisition, implant), **motions})
 
+    def add_known_wear(self, acquisition: Acquisition, wear_mm: Sequence[float], angles_deg: Sequence[float]) -> None:
+        cells: tuple[Cell, ...] = (acquisition.patient, acquisition.visit, *wear_mm, *angles_deg)
+        self._wear_rows.append(dict(zip((*_KEY[:2], *KNOWN_WEAR), cells, strict=True)))
+
     def finish(self) -> Path:
         """Write the known migrations and the study table, and return the latter's path."""
         study = self._folder / "study.csv"
         write_table(self._folder / _KNOWN_MIGRATION, (*_KEY, *_MOTIONS), self._known_rows)
+        if self._wear_rows:
+            write_table(self._folder / _KNOWN_WEAR_FILE, (*_KEY[:2], *KNOWN_WEAR), self._wear_rows)
         write_table(study, _STUDY_COLUMNS, self._study_rows)
         return study
 
@@ -90,6 +104,12 @@ def read_known_migration(folder: Path) -> dict[tuple[str, ...], tuple[float, ...
     """By (patient, visit, implant): tx, ty, tz, rx, ry, rz and MTPM."""
     rows = read_table(folder / _KNOWN_MIGRATION, (*_KEY, *_MOTIONS))
     return {tuple(map(row.text, _KEY)): tuple(map(row.number, _MOTIONS)) for row in rows}
+
+
+def read_known_wear(folder: Path) -> dict[tuple[str, ...], tuple[float, ...]]:
+    """By (patient, visit): the values of `KNOWN_WEAR`."""
+    rows = read_table(folder / _KNOWN_WEAR_FILE, (*_KEY[:2], *KNOWN_WEAR))
+    return {tuple(map(row.text, _KEY[:2])): tuple(map(row.number, KNOWN_WEAR)) for row in rows}
 
 
 def _key(acquisition: Acquisition, implant: str) -> dict[str, str]:

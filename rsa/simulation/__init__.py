@@ -3,7 +3,7 @@
 from rsa.simulation.patient import Patient, make_patient
 from rsa.simulation.settings import Setup
 from rsa.simulation.study import simulate_study
-from rsa.simulation.visit import Exposure, Scene, arrange, expose, in_plain_view, mtpm_mm, without_spin
+from rsa.simulation.visit import Exposure, Scene, arrange, cup_angles_deg, expose, in_plain_view, mtpm_mm, without_spin
 from rsa.simulation.xray.troubles import Troubles
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Setup",
     "Troubles",
     "arrange",
+    "cup_angles_deg",
     "expose",
     "in_plain_view",
     "make_patient",

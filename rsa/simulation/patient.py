@@ -13,7 +13,7 @@ from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName
 from rsa.geometry.rigid import Rigid
 from rsa.simulation.beads import careless_beads_mm, choose_beads_mm, sites_in_bone_mm, sites_in_insert_mm
-from rsa.simulation.body.anatomy import CUP, HIP, HIP_WITH_CUP, KNEE, Limb
+from rsa.simulation.body.anatomy import CUP, HIP, HIP_WITH_CUP, KNEE, TOTAL_HIP, Limb
 from rsa.simulation.body.solids import Surface
 from rsa.simulation.room import ROOMS, random_motion
 from rsa.simulation.settings import Setup, Side, require_one_of, require_seed
@@ -51,7 +51,7 @@ def make_patient(setup: Setup, side: Side, seed: int) -> Patient:
     rng = np.random.default_rng(seed)
     room, limb = (
         ROOMS[setup.cage],
-        {"hip": HIP_WITH_CUP if setup.metal_cup else HIP, "cup": CUP}.get(setup.anatomy, KNEE),
+        {"hip": HIP_WITH_CUP if setup.metal_cup else HIP, "cup": CUP, "total-hip": TOTAL_HIP}.get(setup.anatomy, KNEE),
     )
     centred = Rigid.from_motion(room.isocentre_mm - sided(np.array(limb.centre_mm, float), side))
     baseline_from_limb = random_motion(rng, (4, 4, 4), (3, 8, 2), room.isocentre_mm) @ centred
@@ -61,7 +61,7 @@ def make_patient(setup: Setup, side: Side, seed: int) -> Patient:
     models = {name: _model(name, segment.implant.surface, side) for name, segment in limb.segments.items()}
     if setup.anatomy == "markers":
         sites_mm["tibial"], counts["tibial"], models = sites_in_insert_mm(rng), _INSERT_BEADS, {}
-    solids = [*(segment.implant for segment in limb.segments.values()), *limb.other_metal]
+    solids = [*(solid for one in limb.segments.values() for solid in (one.implant, *one.attached)), *limb.other_metal]
     metal = [placed(solid.surface, side, baseline_from_limb) for solid in solids]
     sites_mm = {body: baseline_from_limb.apply(sided(points, side)) for body, points in sites_mm.items()}
     beads_mm = choose_beads_mm(room, metal, sites_mm, counts)

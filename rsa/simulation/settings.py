@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from rsa.core.errors import InputError
 
-Anatomy = Literal["knee", "hip", "cup", "markers"]
+Anatomy = Literal["knee", "hip", "cup", "total-hip", "markers"]
 CageKind = Literal["uniplanar", "biplanar"]
 Side = Literal["right", "left"]
 
@@ -15,6 +15,7 @@ class Setup:
     """`markers` is a knee measured by beads in its tibial insert. `one_plate` joins the two images.
 
     `careless_beads` lie anywhere in the bone, two of them touching. `metal_cup` gives a hip a cup with no model.
+    `total-hip` has a stem, a modular head and a cup. With `shapes` it is measured by elementary shapes, not meshes.
     """
 
     anatomy: Anatomy = "knee"
@@ -26,6 +27,7 @@ class Setup:
     titanium: bool = False
     metal_cup: bool = False
     careless_beads: bool = False
+    shapes: bool = False
 
     def __post_init__(self) -> None:
         require_one_of("anatomy", self.anatomy, get_args(Anatomy))
@@ -33,6 +35,8 @@ class Setup:
         _require_within("pixel size in mm", self.pixel_mm, 0.1, 0.6)
         _require_within("relative dose", self.dose, 0.01, 1000)
         _require_within("bead diameter in mm", self.bead_diameter_mm, 0.5, 2)
+        if self.shapes and self.anatomy != "total-hip":
+            raise InputError("Only the anatomy total-hip can be measured by elementary shapes.")
         if self.one_plate and self.cage != "uniplanar":
             raise InputError("Only a uniplanar cage can put both views on one plate.")
 

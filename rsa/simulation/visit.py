@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from rsa.calibration.cage import positions_mm
-from rsa.core.arrays import Floats, Mask, lengths
+from rsa.core.arrays import Floats, Mask, lengths, unit
 from rsa.core.errors import InputError
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
-from rsa.simulation.body.implant_shapes import FLEXION_AXIS_MM
+from rsa.simulation.body.implant_shapes import CUP_AXIS, FLEXION_AXIS_MM
 from rsa.simulation.body.solids import Solid, Surface
 from rsa.simulation.patient import Patient, bone_of, placed, sided
 from rsa.simulation.room import ROOMS, Beam, random_motion, regridded, set_up_beams
@@ -38,6 +38,7 @@ from rsa.simulation.xray.troubles import (
     strays_mm,
 )
 
+_NO_WEAR = (0.0, 0.0, 0.0)
 _BESIDE_METAL_MM = 1.5  # more than the vertices of a simulated implant lie apart
 
 Migrations = Mapping[str, Sequence[float]]
@@ -69,8 +70,12 @@ def arrange(
     visit_seed: int,
     migrations: Migrations | None = None,
     loose_beads: LooseBeads | None = None,
+    wear_mm: Sequence[float] = _NO_WEAR,
 ) -> Scene:
-    """The geometry that `expose` draws. Visit seed 0 is the baseline position."""
+    """The geometry that `expose` draws. Visit seed 0 is the baseline position.
+
+    `wear_mm` is the motion of a total hip's head in its cup, as it should be reported.
+    """
     require_seed(visit_seed)
     cage_from_baseline = _bone_motions(patient, visit_seed)
     for name in patient.limb.segments:
@@ -78,6 +83,11 @@ def arrange(
     for name, migration in (migrations or {}).items():
         motion = _migration_motion(patient, name, migration)
         cage_from_baseline[name] = cage_from_baseline[name] @ motion
+    if patient.setup.anatomy == "total-hip":
+        head_mm = _sphere_mm(patient, "stem")
+        socket_mm = cage_from_baseline["cup"].apply(head_mm + sided(np.array(wear_mm, float), patient.side))
+        seated = Rigid.from_motion(socket_mm - cage_from_baseline["stem"].apply(head_mm))
+        cage_from_baseline |= {body: seated @ cage_from_baseline[body] for body in ("stem", bone_of("stem"))}
 
     beads_mm = {body: points_mm.copy() for body, points_mm in patient.baseline_beads_mm.items()}
     for (body, index), shift_mm in (loose_beads or {}).items():
@@ -101,9 +111,10 @@ def expose(
     migrations: Migrations | None = None,
     loose_beads: LooseBeads | None = None,
     troubles: Troubles = NO_TROUBLES,
+    wear_mm: Sequence[float] = _NO_WEAR,
 ) -> Exposure:
     """Radiographs of the scene that `arrange` gives for the same arguments."""
-    scene = arrange(patient, visit_seed, migrations, loose_beads)
+    scene = arrange(patient, visit_seed, migrations, loose_beads, wear_mm)
     setup, rng = patient.setup, _rng(patient, visit_seed, "noise")
     tissues, metal = _in_cage(patient, scene)
     trouble_rng, per_mm = _rng(patient, visit_seed, "troubles"), TITANIUM_PER_MM if setup.titanium else METAL_PER_MM
@@ -150,6 +161,17 @@ def without_spin(patient: Patient, implant: str, migration: Sequence[float]) -> 
     return [*migration[:3], *tilt.as_euler("XYZ", degrees=True).tolist()]
 
 
+def cup_angles_deg(patient: Patient, scene: Scene) -> tuple[float, float]:
+    """The radiographic inclination and anteversion in a scene's cage axes."""
+    turn = (scene.cage_from_baseline["cup"] @ patient.baseline_from_limb).rotation
+    lateral, inferior, anterior = sided(turn @ sided(-unit(np.array(CUP_AXIS)), patient.side), patient.side) * (
+        -1,
+        -1,
+        1,
+    )
+    return float(np.degrees(np.arctan2(lateral, inferior))), float(np.degrees(np.arcsin(anterior)))
+
+
 def mtpm_mm(patient: Patient, implant: str, migration: Sequence[float]) -> float:
     """The largest displacement of any of the implant's vertices or beads."""
     motion = _migration_motion(patient, implant, migration)
@@ -172,7 +194,12 @@ def _points_and_reference_mm(patient: Patient, implant: str) -> tuple[Floats, Fl
         beads_mm = patient.baseline_beads_mm[implant]
         return beads_mm, beads_mm.mean(0)
     mesh, baseline_from_model = patient.meshes[implant], patient.baseline_from_model[implant]
-    return baseline_from_model.apply(mesh.vertices), baseline_from_model.apply(mesh.center_mass)
+    centre_mm = _sphere_mm(patient, implant) if patient.setup.shapes else baseline_from_model.apply(mesh.center_mass)
+    return baseline_from_model.apply(mesh.vertices), centre_mm
+
+
+def _sphere_mm(patient: Patient, implant: str) -> Floats:
+    return patient.baseline_from_limb.apply(sided(np.asarray(patient.limb.segments[implant].sphere_mm), patient.side))
 
 
 def _bone_motions(patient: Patient, visit_seed: int) -> dict[str, Rigid]:
@@ -183,6 +210,8 @@ def _bone_motions(patient: Patient, visit_seed: int) -> dict[str, Rigid]:
     repositioning = random_motion(rng, (6, 6, 5), (2.5, 5, 2.5), ROOMS[patient.setup.cage].isocentre_mm)
     # The knee always bends by a few degrees, so that the two bones never pass for one rigid body.
     angles_deg = (rng.choice((-1, 1)) * rng.uniform(3, 7), rng.uniform(-3, 3), rng.uniform(-0.5, 0.5))
+    if patient.setup.anatomy == "total-hip":  # a hip turns more about the leg than it bends
+        angles_deg = angles_deg[1], 1.5 * angles_deg[0], 6 * angles_deg[2]
     flexion = Rigid.from_motion(rng.uniform(-1, 1, 3) * (0.5, 0, 2), angles_deg, FLEXION_AXIS_MM)
     flexed = repositioning @ patient.baseline_from_limb @ flexion @ patient.baseline_from_limb.inverse()
     return dict(zip(bones, (repositioning, flexed), strict=False))
@@ -200,7 +229,7 @@ def _in_cage(patient: Patient, scene: Scene) -> tuple[Tissues, list[Surface]]:
         marrows=[moved(segment.marrow, bone_of(name)) for name, segment in segments.items()],
         other_bones=moved(patient.limb.other_bones, first_bone),
     )
-    implants = [moved(segment.implant, name) for name, segment in segments.items()]
+    implants = [moved(solid, name) for name, one in segments.items() for solid in (one.implant, *one.attached)]
     return tissues, implants + [moved(solid, first_bone) for solid in patient.limb.other_metal]
 
 

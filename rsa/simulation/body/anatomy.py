@@ -16,7 +16,8 @@ _REACH_MM = 190  # beyond the edge of every image
 class Segment:
     """A bone and its implant. `bead_levels_mm` is the range of y that the surgeon can reach with beads.
 
-    `round_axis` is the implant's axis of revolution, if it has one.
+    `round_axis` is the implant's axis of revolution, if it has one. `attached` is metal that moves with the implant
+    and is not in its model. `sphere_mm` is the centre that an elementary shape would have.
     """
 
     implant: Solid
@@ -24,6 +25,8 @@ class Segment:
     marrow: Solid
     bead_levels_mm: tuple[float, float]
     round_axis: tuple[float, float, float] | None = None
+    attached: tuple[Solid, ...] = ()
+    sphere_mm: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,4 +147,26 @@ CUP = replace(
     other_bones=HIP.segments["stem"].bone,
     centre_mm=(45, 75, 0),
     other_metal=(implant_shapes.HIP_STEM,),
+)
+TOTAL_HIP = replace(
+    HIP,
+    segments={
+        "cup": replace(
+            CUP.segments["cup"],
+            implant=implant_shapes.HOLED_SHELL,
+            bead_levels_mm=(60, 125),
+            attached=(implant_shapes.SCREW,),
+            sphere_mm=implant_shapes.SHELL_CENTRE_MM,
+        ),
+        "stem": replace(
+            HIP.segments["stem"],
+            implant=implant_shapes.BARE_STEM,
+            attached=(implant_shapes.MODULAR_HEAD,),
+            sphere_mm=np.array(implant_shapes.HEAD_CENTRE_MM),
+        ),
+    },
+    other_bones=Solid(
+        lambda points_mm: ellipsoid(points_mm, (120, 45, 28), (14, 16, 9)), (102, 25, 15), (138, 65, 41), 3
+    ),
+    centre_mm=(18, 14, 0),
 )

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from rsa.core.arrays import Floats, lengths
+from rsa.core.arrays import Floats, lengths, unit
 from rsa.simulation.body.solids import Solid, coordinates, ellipsoid, intersection, rod, union
 
 TRAY_UNDERSIDE_MM = -4.0
 FLEXION_AXIS_MM = (0.0, 36.0, -1.0)
 HEAD_CENTRE_MM = (30.0, 66.0, 9.0)
 CUP_AXIS = (0.6, 0.768, -0.224)  # from the opening to the pole
+SHELL_CENTRE_MM = np.add(HEAD_CENTRE_MM, 1.5 * np.array(CUP_AXIS))
+
+_NECK_FOOT_MM = (-2.0, 32.0, 0.0)
+_SCREW_WAYS = unit(np.array([[0.05, 1, -0.15], [0.1, 0.75, -0.7]]))
 
 
 def tray_outline(points_mm: Floats) -> Floats:
@@ -52,7 +56,7 @@ def _femoral_component(points_mm: Floats) -> Floats:
     return union(shell, *pegs, fillet_mm=1.5)
 
 
-def _hip_stem(points_mm: Floats) -> Floats:
+def _bare_stem(points_mm: Floats) -> Floats:
     x, y, z = coordinates(points_mm)
     height = np.clip((y + 92) / 132, 0, None)
     lateral_mm, medial_mm = -14 - 7 * height, -6 + 3 * height + 17 * height**5
@@ -60,9 +64,29 @@ def _hip_stem(points_mm: Floats) -> Floats:
     faces = np.abs(z - bow_mm) - 3.6 - 3.6 * height
     shoulder = (y - 42 + 0.7 * np.maximum(x + 8, 0)) / 1.1
     body = intersection(lateral_mm - x, x - medial_mm, faces, shoulder, -92 - y, fillet_mm=5)
-    neck = rod(points_mm, (-2, 32, 0), HEAD_CENTRE_MM, (7, 5.5))
-    head = ellipsoid(points_mm, HEAD_CENTRE_MM, (14, 14, 14))
-    return union(union(body, neck, fillet_mm=4), head, fillet_mm=1)
+    neck = rod(points_mm, _NECK_FOOT_MM, HEAD_CENTRE_MM, (7, 5.5))
+    return union(body, neck, fillet_mm=4)
+
+
+def _hip_stem(points_mm: Floats) -> Floats:
+    return union(_bare_stem(points_mm), ellipsoid(points_mm, HEAD_CENTRE_MM, (14, 14, 14)), fillet_mm=1)
+
+
+def _modular_head(points_mm: Floats) -> Floats:
+    """Cut flat towards the neck, which fills its bore."""
+    offsets_mm, neck = points_mm - HEAD_CENTRE_MM, unit(np.subtract(HEAD_CENTRE_MM, _NECK_FOOT_MM))
+    bore = rod(points_mm, _NECK_FOOT_MM, HEAD_CENTRE_MM, (7, 5.5))
+    return intersection(lengths(offsets_mm) - 16, -13 - offsets_mm @ neck, -bore, fillet_mm=1)
+
+
+def _holed_shell(points_mm: Floats) -> Floats:
+    """Its sphere's centre lies deeper than the liner's, in which the head rests."""
+    holes = [rod(points_mm, SHELL_CENTRE_MM, SHELL_CENTRE_MM + 30 * way, (3.2, 3.2)) for way in _SCREW_WAYS]
+    return intersection(_cup(points_mm - SHELL_CENTRE_MM + HEAD_CENTRE_MM), *(-hole for hole in holes), fillet_mm=1)
+
+
+def _screw(points_mm: Floats) -> Floats:
+    return rod(points_mm, SHELL_CENTRE_MM + 25 * _SCREW_WAYS[0], SHELL_CENTRE_MM + 48 * _SCREW_WAYS[0], (3.1, 2))
 
 
 def _cup(points_mm: Floats) -> Floats:
@@ -74,3 +98,7 @@ CUP = Solid(_cup, (2, 38, -19), (58, 94, 37), 0.9)
 TIBIAL_TRAY = Solid(_tibial_tray, (-39, -48.3, -27), (40, 2, 28), 1.1)
 FEMORAL_COMPONENT = Solid(_femoral_component, (-37, 9, -36), (37, 72, 34), 1.45)
 HIP_STEM = Solid(_hip_stem, (-24, -94.4, -10), (47, 83, 26), 1.2)
+BARE_STEM = Solid(_bare_stem, (-24, -94.4, -10), (39, 75, 18), 1.2)
+MODULAR_HEAD = Solid(_modular_head, (12, 48, -9), (48, 84, 27), 0.7)
+HOLED_SHELL = Solid(_holed_shell, (3, 39, -20), (59, 95, 37), 0.9)
+SCREW = Solid(_screw, (27, 86, -3), (38, 119, 10), 0.8)
