@@ -189,21 +189,23 @@ def report(found):
     print("|---" * 9 + "|")
     for anatomy in sorted({outcome.anatomy for outcome in found}):
         print(summary(anatomy, [outcome for outcome in found if outcome.anatomy == anatomy]))
-    print(summary("with enough beads", [outcome for outcome in found if outcome.enough_beads]))
+    if not all(outcome.enough_beads for outcome in found):
+        print(summary("with enough beads", [outcome for outcome in found if outcome.enough_beads]))
     print(summary("all", found), f"\n\nReasons: {dict(reasons.most_common())}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--patients", type=int, default=40)
+def run(follow_one, description, patients):
+    """What a function gives for each of the patients that the command line asks for."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--patients", type=int, default=patients)
     parser.add_argument("--first", type=int, default=0, help="the first patient's seed")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", type=Path, help="keep results and overlays here")
     options = parser.parse_args()
     with ProcessPoolExecutor(options.jobs) as pool:
-        patients = pool.map(partial(follow, out=options.out), range(options.first, options.first + options.patients))
-        report([outcome for found in patients for outcome in found])
+        seeds = range(options.first, options.first + options.patients)
+        return list(pool.map(partial(follow_one, out=options.out), seeds))
 
 
 if __name__ == "__main__":
-    main()
+    report([outcome for found in run(follow, __doc__, patients=40) for outcome in found])

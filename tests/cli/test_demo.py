@@ -30,7 +30,7 @@ def test_the_demo_measures_the_known_migration_and_prints_both(demo):
 def test_exam_json_holds_the_contract_and_no_patient_identity(demo):
     text = (demo[0] / "results" / "SIM001" / "6m" / "exam.json").read_text()
     exam = json.loads(text)
-    assert (exam["format_version"], exam["status"], exam["findings"]) == (3, "ok", [])
+    assert (exam["format_version"], exam["status"], exam["findings"]) == (4, "ok", [])
     assert [len(source["sha256"]) for source in exam["provenance"]["inputs"]] == [64] * 5
     for view in exam["views"]:
         assert np.array(view["projection"]) @ [*view["focus_mm"], 1] == pytest.approx(0, abs=1e-5)

@@ -70,7 +70,7 @@ def test_a_wrong_depth_scale_that_one_part_shows_holds_for_the_other(monkeypatch
     beads_mm = exposure().beads_mm["stem-bone"]
     monkeypatch.setattr(implants, "best_agreement", lambda _: 0)  # so that neither hides the other
     fits, _ = implants.fit_implants(models, [lambda: views], rsa.Settings(), beads_mm)
-    assert [codes(fit) for fit in fits] == [{"depth-scale"}] * 2
+    assert [codes(fit) for fit in implants.with_shared_depth_scale(fits)] == [{"depth-scale"}] * 2
 
 
 def test_the_plane_of_symmetry_is_found_in_few_steps(monkeypatch):

@@ -27,8 +27,8 @@ def drawn():
 
 @pytest.fixture(scope="module")
 def hips(tmp_path_factory, drawn):
-    def expose_and_keep(patient, visit_seed, migrations):
-        exposure = expose(patient, visit_seed, migrations)
+    def expose_and_keep(patient, visit_seed, migrations, wear_mm):
+        exposure = expose(patient, visit_seed, migrations, wear_mm=wear_mm)
         drawn.append((patient, migrations["stem"], exposure.images))
         return exposure
 

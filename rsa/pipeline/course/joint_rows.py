@@ -37,7 +37,7 @@ class JointRow:
 class Wear(JointRow):
     """The head's motion in its cup since the baseline: a row of `wear.csv`. What was not measured is None.
 
-    Each measure has its standard deviation beside it, with `sd_` before its name. The baseline has the angles only.
+    The baseline's row has the angles only.
 
     Attributes
     ----------
@@ -51,6 +51,10 @@ class Wear(JointRow):
         The volume that the head has swept through the liner.
     inclination_deg, anteversion_deg : float
         The cup's radiographic angles, in this visit's axes.
+    sd_wear_x_mm, sd_wear_y_mm, sd_wear_z_mm, sd_wear_2d_mm, sd_wear_3d_mm, sd_volume_mm3 : float
+        The standard deviation of each length, and of the volume.
+    sd_inclination_deg, sd_anteversion_deg : float
+        That of each angle.
     """
 
     wear_x_mm: float | None = None
@@ -75,8 +79,6 @@ class Wear(JointRow):
 class JointSpace(JointRow):
     """Each condyle's least height above the tray: a row of `joint_space.csv`. What was not measured is None.
 
-    The heights and the changes have their standard deviations beside them, with `sd_` before their names.
-
     Attributes
     ----------
     patient, visit, side, findings, days_since_baseline, days_since_surgery, corrected
@@ -85,6 +87,8 @@ class JointSpace(JointRow):
         Above the flat that the insert rests on.
     medial_change_mm, lateral_change_mm : float
         Since the baseline, which has none. Narrowing is negative.
+    sd_medial_mm, sd_lateral_mm, sd_medial_change_mm, sd_lateral_change_mm : float
+        The standard deviation of each.
     medial_x_mm, medial_z_mm, lateral_x_mm, lateral_z_mm : float
         Where the lowest points lie, from the middle of that flat: medial and anterior are positive.
     """

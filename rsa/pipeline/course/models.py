@@ -5,6 +5,7 @@ from dataclasses import replace
 from statistics import median
 
 from rsa.core.findings import Finding, Severity, Status, is_excluded
+from rsa.motion.handedness import Handedness, side_in_name
 from rsa.motion.measurements import fit_of
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit
@@ -36,6 +37,15 @@ def model_used(fit: ImplantFit | None) -> str:
     return "" if fit is None else SHAPE_PREFIX + fit.kind if isinstance(fit.model, Elementary) else fit.file
 
 
+def side_of_chosen_file(fit: ImplantFit | None) -> list[Handedness]:
+    """What the name of a folder's file says. It says nothing if the other side's fits too, for then the table chose."""
+    if fit is None or not fit.file_supports:
+        return []
+    alike = fit_alike(fit.file_supports)
+    is_open = fit.file not in alike or any(side_between(fit.file, other) for other in alike)
+    return [] if is_open else side_in_name(fit.file)
+
+
 def _chosen_file(name: str, fits: Sequence[ImplantFit], side: str) -> tuple[str, tuple[Finding, ...]]:
     """The best on average. The side in the table decides between two that differ only in the side in their names."""
     fits = [fit for fit in fits if fit.status is Status.OK] or fits
@@ -60,7 +70,9 @@ def _of_file(fit: ImplantFit, file: str, doubts: tuple[Finding, ...]) -> Implant
         )
     of_images = [finding for finding in fit.findings if finding.implant is None or finding.code == "no-model-fits"]
     own = [finding for finding in (*of_images, *chosen.findings) if finding.code != MODEL_AMBIGUOUS]
-    return replace(chosen, findings=(*dict.fromkeys(own), *doubts), kind=fit.kind, head=fit.head)
+    return replace(
+        chosen, findings=(*dict.fromkeys(own), *doubts), kind=fit.kind, head=fit.head, file_supports=fit.file_supports
+    )
 
 
 def _sized(fit: ImplantFit, others: Sequence[ImplantFit]) -> ImplantFit:

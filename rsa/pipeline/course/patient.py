@@ -16,13 +16,13 @@ from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.marker_sets import between
 from rsa.motion.bodies.rigidity import covariance_if_one_is_loose
 from rsa.motion.gauge import gauge_findings, gauge_of
-from rsa.motion.handedness import Handedness, side_in_name
+from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.model_motion import model_motion
 from rsa.motion.quality import body_findings, loose_findings, motion_findings
 from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.motion.tracking import Tracked, Tracking, too_few
-from rsa.pipeline.course.models import model_used
+from rsa.pipeline.course.models import model_used, side_of_chosen_file
 from rsa.pipeline.course.sides import SideCheck, check_side, of_headers, of_shapes, shapes_of
 from rsa.pipeline.results import MOTIONS, Examination, Migration
 from rsa.pipeline.verdicts import fingerprints, with_acceptance
@@ -186,7 +186,7 @@ class Course:
         """Of the side. Other visits' headers count only where those that are `used` say nothing."""
         usable = [one for one in (self.baseline, *self._followups) if not is_excluded(one.findings)]
         headers = of_headers([one for one in used if one in usable]) or of_headers(usable)
-        named = side_in_name(fit.file) if (fit := fit_of(self.baseline, implant)) else []
+        named = side_of_chosen_file(fit_of(self.baseline, implant))
         return [*headers, *of_shapes(implant, self._shapes), *named, *told]
 
     def _mix_ups(self, visit: int, implant: str) -> Iterator[Finding]:

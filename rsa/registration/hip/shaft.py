@@ -133,6 +133,7 @@ class _Axis:
         points_px = outline.points_px + (edges.offsets_px * edges.found)[:, None] * outline.normals
         aside_mm = self.places_mm(points_px)[1].reshape(2, -1)
         smooth_mm = ndimage.median_filter(aside_mm, (1, 2 * _STEPS_PER_SECTION + 1), mode="nearest")
+        smooth_mm = ndimage.gaussian_filter1d(smooth_mm, _STEPS_PER_SECTION / 4, mode="nearest")
         good = edges.found & (np.abs(aside_mm - smooth_mm).ravel() < _ON_SHAFT_MM) & self._view.shows(points_px, 5)
         for mask in self._view.masks:
             good &= ~mask.covers(points_px)
