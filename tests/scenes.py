@@ -13,7 +13,7 @@ from rsa.markers.beads import Bead
 from rsa.markers.pairing import Marker, Unpaired
 from rsa.registration.fit.mismatch import Contour
 from rsa.registration.implant_fit import ImplantFit
-from rsa.shapes.silhouette import trace_outline
+from rsa.shapes.kinds import kind_of
 from rsa.simulation import Setup, arrange, make_patient
 
 MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
@@ -64,12 +64,14 @@ def _model(patient, name):
     return load_model(patient.meshes[name], name)
 
 
-def examination_of(patient, visit, migrations=None, *, loose=None, hidden=(), labelled=(), implants=None, sd_mm=0.0):
+def examination_of(
+    patient, visit, migrations=None, *, loose=None, hidden=(), labelled=(), implants=None, sd_mm=0.0, wear_mm=(0, 0, 0)
+):
     """An examination as a faultless analysis would give it, with beads in shuffled order and no image.
 
     `hidden` lists (body, index) for a bead that no view shows, and (body, index, view) for one that one view lacks.
     """
-    scene, rng = arrange(patient, visit, migrations, loose), np.random.default_rng([patient.seed, visit])
+    scene, rng = arrange(patient, visit, migrations, loose, wear_mm), np.random.default_rng([patient.seed, visit])
     beads = [(body, index) for body, positions in scene.beads_mm.items() for index in range(len(positions))]
     beads = [beads[number] for number in rng.permutation(len(beads)) if beads[number] not in hidden]
     places_mm = np.array([scene.beads_mm[body][index] for body, index in beads]) + rng.normal(0, sd_mm, (len(beads), 3))
@@ -100,9 +102,9 @@ def examination_of(patient, visit, migrations=None, *, loose=None, hidden=(), la
 
 
 def exact_fit(name, model, pose, cameras, spacing_px=12.0):
-    outlines = [trace_outline(model, pose, camera, spacing_px) for camera in cameras]
+    outlines = [model.outline(pose, camera, spacing_px) for camera in cameras]
     contours = [Contour(o.points_px, o.normals, np.full(len(o.normals), 1e-6), o.model_points_mm) for o in outlines]
-    return ImplantFit(name, model, (), pose, 1e-12 * np.eye(6), contours=tuple(contours))
+    return ImplantFit(name, model, (), pose, 1e-12 * np.eye(6), contours=tuple(contours), kind=kind_of(name, model))
 
 
 def codes(result):

@@ -110,9 +110,13 @@ def _contenders(
     if not proposals:
         return found
     # One acuity for all, or their supports could not be compared.
-    fits = [ContourFit(model, views, proposals[0].cage_from_model).suited(proposals[0].cage_from_model)]
+    first = proposals[0].cage_from_model
+    fits = [ContourFit(model, views, first).suited(first)]
 
     def refine(start: Rigid) -> None:
+        # One spin for all too: a cup's screw holes notch its outline, and would favour the pose that hides them.
+        if len(model.symmetry.axes):
+            start = first @ model.symmetry.least_motion(first.inverse() @ start)
         if not any(fit.reaches(start) for fit in fits):
             fits.append(ContourFit(model, views, start, fits[0].acuity))
         found.append(refined_on(next(fit for fit in fits if fit.reaches(start)), start))
