@@ -50,9 +50,8 @@ def report_wear(found):
     errors = np.array([errors for _, errors in ok])
     sd = np.array([[getattr(row, f"sd_{name}") for name in WEAR] for row, _ in ok])
     wrong = (np.abs(errors) > np.maximum(MISLEADING, 3.5 * sd)).any(1).sum()
-    print(
-        f"\nWear: {len(ok)} of {len(found)} ok, {wrong} of them wrong.\n\n| Measure | RMS error | RMS z |\n|---|---|---|"
-    )
+    print(f"\nWear: {len(ok)} of {len(found)} ok, {wrong} of them wrong.")
+    print("\n| Measure | RMS error | RMS z |\n|---|---|---|")
     for name, own, own_sd in zip(WEAR, errors.T, sd.T, strict=True):
         print(f"| {name} | {np.sqrt(np.mean(own**2)):.3f} | {np.sqrt(np.mean((own / own_sd) ** 2)):.1f} |")
 

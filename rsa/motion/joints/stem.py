@@ -17,7 +17,7 @@ from rsa.shapes.elementary import Stem
 _CURVES_MM, _VIEW_FIELDS_MM = (50.0, 10.0), (60.0, 8.0)  # widths along the shaft
 _BOWED_MM = 1.0  # how far the centre line may be from the straight axis
 _LOPSIDED_MM, _LOPSIDED_ALONG_MM = 0.06, 50.0  # how far a section departs from symmetry about its centre
-_TIP_SD_MM, _HEAD_BIAS_MM = 0.15, 0.04
+_TIP_SD_MM, _TIP_WIDTH_MM, _HEAD_BIAS_MM = 0.15, 3.0, 0.04
 _MOVED_MM, _MOVED_SDS = 0.5, 5.0  # chosen
 
 
@@ -58,7 +58,11 @@ def shaft_motion(stems: tuple[Stem, Stem], start: Sighting, end: Sighting) -> Mo
         for stem, one in zip(stems, (start, end), strict=True)
     )
     up = start.cage_from_model.rotation[:, 1:2].T
-    return _updated(motion, first_mm, second_mm, up, np.full((1, 1), _TIP_SD_MM**2))[0]
+    # A blunt tip that tilts shows another point of its end.
+    tilt_rad = lengths(np.cross(up[0], end.cage_from_model.rotation[:, 1]))
+    return _updated(motion, first_mm, second_mm, up, np.full((1, 1), _TIP_SD_MM**2 + (_TIP_WIDTH_MM * tilt_rad) ** 2))[
+        0
+    ]
 
 
 def with_head(stem: Motion, head: Motion) -> tuple[Motion, float | None]:

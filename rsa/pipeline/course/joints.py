@@ -160,7 +160,7 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
     if visit is None:
         return numbers, []
     of_cup, findings = course.as_reference(pair.socket, visit)
-    if lengths(of_cup.pivot_mm - start.apply(first.model.centre_mm)) > _HEAD_IN_CUP_MM:
+    if pole is not None and lengths(of_cup.pivot_mm - start.apply(first.model.centre_mm)) > _HEAD_IN_CUP_MM:
         raise MeasurementError("no-joint", f"The head does not lie in '{pair.socket}'. Check the overlays.")
     # An examination that did not know of the cup has kept its doubts about the head to itself.
     known = {found.code for one in (baseline, followup) for found in one.findings}

@@ -11,6 +11,7 @@ from rsa.shapes.silhouette import Outline
 
 _STEPS_PER_SIGMA = 2  # numerical
 _SPLINE_MARGIN_PX = 4  # numerical
+_INDEPENDENT_SIGMAS = 2.5  # physics: smoothed noise so far apart is hardly correlated
 _NORMAL_QUARTILE_SIZE = 0.319  # physics: a quarter of normal variables are smaller than this
 # Tuned on the development images.
 _SLOPE_OVER_BACKGROUND = 2.5
@@ -52,16 +53,26 @@ class EdgeFinder:
         x_px, y_px = (outline.points_px - self._corner_px).T[..., None] + distances_px * outline.normals.T[..., None]
         return bilinear(self._spline, x_px, y_px)
 
-    def find(self, outline: Outline, reach_px: float, roughly: bool = False) -> Edges:
-        """Each outline point's edge within a reach. `roughly` samples half as finely, and interpolates linearly."""
+    def find(self, outline: Outline, reach_px: float, roughly: bool = False, pooled_px: float = 0.0) -> Edges:
+        """Each outline point's edge within a reach. `roughly` samples half as finely, and interpolates linearly.
+
+        The greys can be averaged along the outline, `pooled_px` to each side, which brings out a faint edge and does
+        not blur it. The stated noise is still that of one point, since its neighbours then share it.
+        """
         step_px = self.sigma_px if roughly else self.sigma_px / _STEPS_PER_SIGMA
         half = int(np.ceil(reach_px / step_px)) + 2
         along_px = np.arange(-half, half + 1) * step_px
-        x_px, y_px = (outline.points_px - self._corner_px).T[..., None] + along_px * outline.normals.T[..., None]
+        beside = round(pooled_px / (_INDEPENDENT_SIGMAS * self.sigma_px))
+        aside_px = np.linspace(-pooled_px, pooled_px, 2 * beside + 1)[:, None, None] * bool(beside)
+        starts_px = np.moveaxis(
+            outline.points_px - self._corner_px + aside_px * outline.normals[:, ::-1] * (1, -1), -1, 0
+        )
+        x_px, y_px = starts_px[..., None] + along_px * outline.normals.T[:, None, :, None]
         if roughly:
             profiles = bilinear(self._spline, x_px, y_px)
         else:
             profiles = ndimage.map_coordinates(self._spline, [y_px, x_px], float, prefilter=False, mode="nearest")
+        profiles = profiles.mean(0)
         slopes = (profiles[:, :-2] - profiles[:, 2:]) / (2 * step_px)
         before, middle, after = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
         crests = np.where((middle > before) & (middle >= after), np.maximum(middle, 0), 0)
@@ -73,7 +84,7 @@ class EdgeFinder:
         typical = float(np.median(slope)) if len(slope) else 0.0
         noise = bilinear(self._noise_slopes, *((outline.points_px - self._corner_px) / _BLOCK_PX - 0.5).T)
         noise = np.maximum(noise, self._noise_slopes.min())  # interpolation can round a burnt-out region's to zero
-        found = slope > np.maximum(_SLOPE_OVER_BACKGROUND * noise, _WEAKEST_SHARE * typical)
+        found = slope > np.maximum(_SLOPE_OVER_BACKGROUND * noise, _WEAKEST_SHARE * typical) / np.sqrt(2 * beside + 1)
         bend = np.where(found, bend, 1.0)
         offsets_px = along_px[best] + step_px * (after - before)[chosen] / (2 * bend)
         # Noise moves a crest by the noise of the slope's own slope, over the crest's curvature.

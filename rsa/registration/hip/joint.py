@@ -12,7 +12,7 @@ from rsa.geometry.rays import triangulate
 from rsa.geometry.rigid import Rigid
 from rsa.registration.hip.opening import likely_cups
 from rsa.registration.hip.sized_fit import Fitted, SizedFit
-from rsa.registration.hip.spheres import Sphere, coarse_edges, find_spheres
+from rsa.registration.hip.spheres import Sphere, coarse_edges, edges_within, find_spheres, sphere_within
 from rsa.registration.search.edge_map import EdgePoints
 from rsa.registration.view import View
 from rsa.shapes.elementary import Cup, Head
@@ -25,6 +25,7 @@ _OTHER_TILT_DEG = 3.0
 _TRIED = 3  # numerical
 # Tuned on simulated hips. Shares of a whole circle; a stem's shoulder reaches a half.
 WHOLE_HEAD, _PART_OF_HEAD, _PART_OF_CUP = 0.6, 0.25, 0.3
+_POOLED_MM = 1.0  # to each side: a head's edge is faint where it lies in the cup
 _CLEARLY_NEARER, _WORTH_SETTLING = 1.5, 0.8
 
 
@@ -59,8 +60,9 @@ class Joint:
                 whole += [fitted] if (fitted := self._fitted_head(sphere)).support > WHOLE_HEAD else []
         if whole:
             return self._among_the_beads(whole)
-        held = [s for s in spheres if any(cup.shown > _PART_OF_CUP and cup.holds(s) for cup in self._spheres)]
-        best = max(map(self._fitted_head, held[:_TRIED]), key=lambda fitted: fitted.support, default=None)
+        cups = [s for s in self._spheres if s.shown > _PART_OF_CUP and s.radius_mm > _NARROWEST_CUP_MM]
+        held = [sphere_within(cup, self.views, self._edges) for cup in filter(self._is_by_the_meshes, cups[:_TRIED])]
+        best = max(map(self._fitted_head, held), key=lambda fitted: fitted.support, default=None)
         return Found(best) if best and best.support > _PART_OF_HEAD else None
 
     def cup(self, head: Fitted | None, start: Sphere | None = None, pose: Rigid | None = None) -> Found | None:
@@ -96,7 +98,7 @@ class Joint:
         return self._inside_mm is None or bool(lengths(self._inside_mm - sphere.centre_mm).min() < _WIDEST_HEAD_MM)
 
     def _fitted_head(self, sphere: Sphere) -> Fitted:
-        fit = SizedFit(self.views, sphere.centre_mm, sphere.radius_mm)
+        fit = SizedFit(self.views, sphere.centre_mm, sphere.radius_mm, _POOLED_MM)
         return fit.settled(fit.approached(Head(sphere.radius_mm), Rigid(np.eye(3), sphere.centre_mm)))
 
     def _among_the_beads(self, heads: Sequence[Fitted]) -> Found:
@@ -122,6 +124,4 @@ def _distinct(cups: Sequence[Fitted]) -> list[Fitted]:
 
 def _around(edges: EdgePoints, view: View, points_mm: Floats) -> EdgePoints:
     points_px, margin_px = view.camera.project(points_mm), _AROUND_HEAD_MM / pixel_size_mm(view.camera, points_mm[0])
-    return edges.take(
-        ((edges.points_px > points_px.min(0) - margin_px) & (edges.points_px < points_px.max(0) + margin_px)).all(1)
-    )
+    return edges_within(edges, points_px.min(0) - margin_px, points_px.max(0) + margin_px)

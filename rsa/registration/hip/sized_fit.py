@@ -55,8 +55,9 @@ class Fitted:
 class SizedFit:
     """Iterative closest point registration of shapes near one sphere, on regions that are smoothed once."""
 
-    def __init__(self, views: Sequence[View], centre_mm: Floats, radius_mm: float) -> None:
-        self._views = views
+    def __init__(self, views: Sequence[View], centre_mm: Floats, radius_mm: float, pooled_mm: float = 0.0) -> None:
+        """Edges are sought in greys that are averaged along the outline, `pooled_mm` to each side."""
+        self._views, self._pooled_mm = views, pooled_mm
         self._pixel_mm = float(np.mean([pixel_size_mm(view.camera, centre_mm) for view in views]))
         self._sigma_px = max(SMOOTHING_MM / self._pixel_mm, 1.0)
         half_px = (1.15 * radius_mm + 6) / self._pixel_mm
@@ -88,7 +89,7 @@ class SizedFit:
         for view, finder in zip(self._views, self._finders, strict=True):
             whole = shape.outline(pose, view.camera, spacing_px)
             outline, total = shown_outline(whole, view, reach_px + 2 * self._sigma_px, occluders)
-            edges = finder.find(outline, reach_px, roughly=reach_mm > 1)
+            edges = finder.find(outline, reach_px, reach_mm > 1, self._pooled_mm / self._pixel_mm)
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)
             contours.append(Contour(*(column[edges.found] for column in columns)))

@@ -15,7 +15,8 @@ from rsa.registration.search.edge_map import EdgePoints, edge_points
 from rsa.registration.view import View
 
 _RADII_MM = np.arange(9.0, 40.0, 1.5)  # physics: from a 22 mm head to a 72 mm cup, with room for the magnification
-_EDGE_CELL_MM, _VOTE_CELL_MM, _CIRCLES, _SECTORS = 0.5, 1.5, 14, 90  # numerical
+_OFF_CENTRE_MM, _LEAST_SHELL_MM = 6.0, 2.5  # chosen: an offset liner that has worn; a resurfacing's cup
+_EDGE_CELL_MM, _VOTE_CELL_MM, _FINE_CELL_MM, _CIRCLES, _SECTORS = 0.5, 1.5, 0.5, 14, 90  # numerical
 # Tuned on simulated hips.
 _REACHES_MM = (1.5, 1.0, 0.7, 0.5, 0.4, 0.3, 0.3)
 _FACING = 0.96  # a cosine
@@ -61,12 +62,23 @@ class Sphere:
     def holds(self, other: "Sphere") -> bool:
         """Whether another lies inside, as a head does in a cup with a liner between them."""
         room_mm = self.radius_mm - other.radius_mm
-        return bool(room_mm > 2 and lengths(self.centre_mm - other.centre_mm) < room_mm + 1)
+        return bool(
+            room_mm > _LEAST_SHELL_MM - 0.5
+            and lengths(self.centre_mm - other.centre_mm) < max(room_mm, _OFF_CENTRE_MM) + 1
+        )
 
 
 def coarse_edges(view: View, near_mm: Floats) -> EdgePoints:
     """A view's edges, as finely as the search for shapes at about this depth needs them."""
-    return edge_points(view, max(round(_EDGE_CELL_MM / pixel_size_mm(view.camera, near_mm)), 1))
+    edges = edge_points(view, max(round(_EDGE_CELL_MM / pixel_size_mm(view.camera, near_mm)), 1))
+    if view.box_px is None:
+        return edges
+    return edges_within(edges, np.array(view.box_px[:2]), np.array(view.box_px[2:]))
+
+
+def edges_within(edges: EdgePoints, low_px: Floats, high_px: Floats) -> EdgePoints:
+    """Those in a box."""
+    return edges.take(np.flatnonzero(((edges.points_px >= low_px) & (edges.points_px < high_px)).all(1)))
 
 
 def find_spheres(views: Sequence[View], edges: Sequence[EdgePoints], near_mm: Floats) -> list[Sphere]:
@@ -78,6 +90,31 @@ def find_spheres(views: Sequence[View], edges: Sequence[EdgePoints], near_mm: Fl
         if crossing_mm < _MOST_CROSSING_MM and unlike_mm < _MOST_UNLIKE_MM:
             spheres.append(sphere)
     return sorted(spheres, key=lambda sphere: -sphere.prominence)
+
+
+def sphere_within(cup: Sphere, views: Sequence[View], edges: Sequence[EdgePoints]) -> Sphere:
+    """The head that meets the most edges, of all that fit in a cup. The views vote together, so short arcs do."""
+    steps_mm = np.arange(-_OFF_CENTRE_MM, _OFF_CENTRE_MM + 0.1, _FINE_CELL_MM)
+    shifts_mm = np.stack(np.meshgrid(*[steps_mm] * 3), -1).reshape(-1, 3)
+    radii_mm = np.arange(_RADII_MM[0], cup.radius_mm, _FINE_CELL_MM)
+    shifts_mm = shifts_mm[lengths(shifts_mm) <= _OFF_CENTRE_MM]
+    scores = np.zeros((len(shifts_mm), len(radii_mm)))
+    for view, seen in zip(views, edges, strict=True):
+        plane = FaceOn(view.camera, cup.centre_mm)
+        seen = seen.take(lengths(plane.of_pixels(seen.points_px)) < cup.radius_mm + _OFF_CENTRE_MM)
+        cells = np.rint(plane.of_pixels(view.camera.project(cup.centre_mm + shifts_mm)) / _FINE_CELL_MM)
+        cells, cell_of_shift = np.unique(cells, axis=0, return_inverse=True)
+        offsets_mm = plane.of_pixels(seen.points_px) - _FINE_CELL_MM * cells[:, None]
+        distances_mm = lengths(offsets_mm)
+        facing = (offsets_mm * plane.normals(seen.points_px, seen.normals)).sum(-1) > _FACING * distances_mm
+        size = np.rint((distances_mm - radii_mm[0]) / _FINE_CELL_MM).astype(int)
+        cell, edge = np.nonzero(facing & (size >= 0) & (size < len(radii_mm)))
+        votes = np.bincount(cell * len(radii_mm) + size[cell, edge], seen.strengths[edge], len(cells) * len(radii_mm))
+        scores += np.sqrt(votes.reshape(len(cells), -1)[cell_of_shift.ravel()] / radii_mm)
+    # A head cannot reach into the shell, whose own edge would otherwise pass for its.
+    scores[lengths(shifts_mm)[:, None] / 2 + radii_mm > cup.radius_mm - _LEAST_SHELL_MM] = 0
+    shift, size = np.unravel_index(scores.argmax(), scores.shape)
+    return Sphere(cup.centre_mm + shifts_mm[shift], float(radii_mm[size]), 0, 0)
 
 
 def sphere_through(cameras: Sequence[Camera], points_px: Sequence[Floats]) -> tuple[Sphere, float]:

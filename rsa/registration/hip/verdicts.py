@@ -20,7 +20,7 @@ from rsa.registration.implant_fit import ImplantFit, RunnerUp
 from rsa.shapes.elementary import UNFITTED, Cup, Elementary
 
 # Tuned on simulated hips.
-_FOUND, _GOOD_HEAD = 0.2, 0.45  # shares of the whole outline in the worse view
+_FOUND, _GOOD_HEAD = 0.2, 0.3  # shares of the whole outline in the worse view; a dense cup hides half of a head
 _GOOD_CUP, _GOOD_SHAFT = 0.6, 0.6  # shares of what is in plain sight in the worse view
 _LEAST_IN_SIGHT, _LEAST_RIM_SHARE, _RIVAL_RIM = 0.5, 0.08, 0.85
 
