@@ -15,7 +15,7 @@ from scipy.linalg import block_diag, lapack
 from scipy.spatial.distance import cdist
 
 from rsa.calibration.distortion import Distortion
-from rsa.core.arrays import Columns, Floats, lengths, robust_sd, unit
+from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.rigid import Rigid, motion_jacobian, small_motion
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
@@ -51,7 +51,7 @@ class JointFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches(Columns):
+class Stretches:
     """One view's contour, averaged over short stretches, in the model's frame. `points` are in model radii.
 
     `known_mm2` is the covariance that the image's noise and distortion give the residuals.

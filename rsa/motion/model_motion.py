@@ -9,7 +9,7 @@ from rsa.core.arrays import unit
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid
 from rsa.motion.deviation import Sighting, fit_jointly
-from rsa.motion.joints.stem import shaft_motion, with_head
+from rsa.motion.joints.stem import elementary_motion, with_head
 from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
 from rsa.registration.implant_fit import ImplantFit
@@ -39,21 +39,26 @@ def model_motion(
     if first is None or second is None or not _same_model(first.model, second.model):
         message = f"The follow-up lacks the baseline's model of '{name}'. Use one model for all visits."
         raise MeasurementError("model-differs", message)
-    if isinstance(first.model, Stem) and isinstance(second.model, Stem):
-        motion = shaft_motion((first.model, second.model), _sighting(first, baseline), _sighting(second, followup))
+    heads = (first.head, second.head) if first.head and second.head else None
+    if heads and isinstance(first.model, Stem) and isinstance(second.model, Stem):
+        start, end, head = (
+            _sighting(first, baseline),
+            _sighting(second, followup),
+            fits_motion(*heads, baseline, followup),
+        )
+        motion, off_mm = elementary_motion((first.model, second.model), start, end, head)
     else:
-        motion = fits_motion(first, second, baseline, followup, jointly, bone)
-    if not (first.head and second.head and (isinstance(first.model, Stem) or (jointly and _head_helps(first, second)))):
-        return motion
-    sharpened, off_mm = with_head(motion, fits_motion(first.head, second.head, baseline, followup))
+        motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone), None
+        if heads and jointly and _head_helps(first, second):
+            motion, off_mm = with_head(motion, fits_motion(*heads, baseline, followup))
     if off_mm is None:
-        return sharpened
+        return motion
     message = (
         f"The head of '{name}' is {off_mm:.1f} mm from where it was on the stem. Check the overlays, and whether "
         "the head has been exchanged."
     )
     doubt = Finding("head-moved", Severity.WARNING, message, name)
-    return replace(sharpened if isinstance(first.model, Stem) else motion, findings=(doubt,))
+    return replace(motion, findings=(doubt,))
 
 
 def fits_motion(

@@ -26,6 +26,7 @@ _SPOKES, _DOME_RINGS, _RIM_RINGS, _SHAFT_SPOKES = 128, 32, 6, 48
 _SHOULDER_MM, _USUAL_SHAFT_RADII_MM = 25.0, (11.0, 4.0)
 
 SHAPE_PREFIX = "shape:"
+SHAFT_FROM_MM = 55.0  # chosen: a stem's edge points that lie less far below its head are of its neck
 
 _ORIGIN = read_only(np.zeros(3))
 

@@ -23,7 +23,6 @@ from rsa.pipeline.course.patient import Course, inherited
 from rsa.pipeline.results import Examination
 from rsa.pipeline.verdicts import fingerprints, with_acceptance
 from rsa.registration.implant_fit import ImplantFit, head_name
-from rsa.shapes.elementary import Elementary
 from rsa.shapes.landmarks import cup_pole
 
 # Chosen.
@@ -120,10 +119,9 @@ def _subject(pair: Pair) -> str:
 
 
 def _whose_findings(pair: Pair, baseline: Examination) -> tuple[str, ...]:
-    """Wear rests on the head alone, so a doubt about a stem's mesh is none about it."""
+    """Wear rests on the head alone, so a doubt about the rest of a stem is none about it."""
     fit = fit_of(baseline, pair.ball)
-    of_head_alone = pair.is_hip and fit and fit.kind == "stem" and not isinstance(fit.model, Elementary)
-    return pair.socket, head_name(pair.ball) if of_head_alone else pair.ball
+    return pair.socket, head_name(pair.ball) if fit and fit.kind == "stem" else pair.ball
 
 
 def _anatomy_from_cage(course: Course, side: Side, cage_from_model: Rigid | None = None) -> Floats:
@@ -163,8 +161,14 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
     if pole is not None and lengths(of_cup.pivot_mm - start.apply(first.model.centre_mm)) > _HEAD_IN_CUP_MM:
         raise MeasurementError("no-joint", f"The head does not lie in '{pair.socket}'. Check the overlays.")
     # An examination that did not know of the cup has kept its doubts about the head to itself.
-    known = {found.code for one in (baseline, followup) for found in one.findings}
-    findings += [found for head in (first, second) for found in head.findings if found.code not in known]
+    heads = (baseline, first), (followup, second)
+    findings += [
+        found
+        for one, head in heads
+        if not any(f.implant == head.name for f in one.findings)
+        for found in head.findings
+        if found.implant
+    ]
     moved_mm, covariance_mm2 = penetration(of_cup, fits_motion(first, second, baseline, followup))
     moved_mm = anatomy @ moved_mm
     numbers |= wear_numbers(moved_mm, anatomy @ covariance_mm2 @ anatomy.T, pole, first.model.radius_mm)

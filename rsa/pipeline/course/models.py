@@ -14,9 +14,9 @@ from rsa.shapes.catalogue import side_between
 from rsa.shapes.elementary import SHAPE_PREFIX, Elementary, Turned
 
 # Chosen: several times what a size varies by between simulated visits, and less than from one implant to the next.
-_SAME_SIZE_MM = {"sphere_radius_mm": 0.4, "opening_mm": 1.0, "offset_mm": 1.0, "length_mm": 1.5}
+_SAME_SIZE_MM = {"sphere_radius_mm": 0.4, "opening_mm": 1.0}
 _SIZES = (*_SAME_SIZE_MM, "rounding_mm")
-_SIZE_NAMES = {"sphere_radius_mm": "radius", "opening_mm": "depth", "offset_mm": "offset", "length_mm": "length"}
+_SIZE_NAMES = {"sphere_radius_mm": "radius", "opening_mm": "depth"}
 
 
 def with_one_model(examinations: Sequence[Examination], sides: Mapping[str, str]) -> list[Examination]:
@@ -108,7 +108,7 @@ def _with_fit(examination: Examination, old: ImplantFit, new: ImplantFit) -> Exa
         return examination
     findings = [found for found in examination.findings if found in new.findings or found not in old.findings]
     findings += [found for found in new.findings if found not in old.findings]
-    if new.head and old.head and not isinstance(new.model, Elementary):
+    if new.head and old.head:
         findings += [found for found in new.head.findings if found not in old.head.findings]
     implants = tuple(new if fit is old else fit for fit in examination.implants)
     return replace(examination, findings=tuple(dict.fromkeys(findings)), implants=implants)

@@ -69,13 +69,13 @@ def with_hip(fits: Sequence[ImplantFit], views: Sequence[View], beads_mm: Floats
 
 
 def head_findings(fits: Sequence[ImplantFit], bodies: Collection[str]) -> list[Finding]:
-    """What is doubtful about a stem's head, if wear rests on it and no finding on the stem says so already.
+    """What is doubtful about a stem's head, if wear rests on it.
 
     `bodies` are the implants that are known by their beads.
     """
     if {"cup", "head"} & {*(fit.kind for fit in fits), *(kind_of(name, None) for name in bodies)} != {"cup"}:
         return []
-    heads = [fit.head for fit in fits if fit.head and not isinstance(fit.model, Elementary)]
+    heads = [fit.head for fit in fits if fit.head and (fit.head.contours or not isinstance(fit.model, Elementary))]
     return [replace(finding, severity=Severity.WARNING) for head in heads for finding in head.findings]
 
 

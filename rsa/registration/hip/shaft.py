@@ -1,11 +1,11 @@
-"""A stem without a drawing: its shaft's axis in space, and the shaft's edges to a fraction of a pixel.
+"""A stem without a drawing: its shaft's axis in space, and the edges of its shaft and neck to a fraction of a pixel.
 
 Midway between a shaft's two edges lies the image of its centre line, however the stem is turned and whatever its
 taper. The bias of the edges cancels there too.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -18,17 +18,21 @@ from rsa.registration.fit.edges import EdgeFinder
 from rsa.registration.fit.mismatch import Contour
 from rsa.registration.fit.observation import MIN_POINTS
 from rsa.registration.hip.shaft_trace import ShaftTracer, Trace
-from rsa.registration.hip.sized_fit import SMOOTHING_MM
 from rsa.registration.view import View
-from rsa.shapes.elementary import Stem
+from rsa.shapes.elementary import SHAFT_FROM_MM, Stem
 from rsa.shapes.silhouette import Outline
 
 # Chosen from the sizes of stems.
 _OFFSETS_MM = (15.0, 75.0)
-_FROM_SHARE, _FROM_MM, _ABOVE_TIP_MM = 0.4, 55.0, 5.0  # collars, fins and coatings lie above the part that is used
+_FROM_SHARE, _ABOVE_TIP_MM = 0.4, 5.0  # collars, fins and coatings lie above the part that is used
+_NECK_ANGLES_RAD = np.radians(np.arange(112.0, 152.0, 3.0))  # to the shaft
+_BARE_NECK_MM, _CLEAR_OF_AXIS_MM, _LEAST_NECK_MM = (2.0, 14.0), 13.0, 5.0  # from the head's surface; and a length
 _LEAST_PARALLAX = 0.15  # physics: the sine of the angle between the two views' planes through the shaft
-_STEP_MM, _STEPS_PER_SECTION, _TIP_POINTS_MM = 0.4, 10, np.linspace(-0.8, 0.8, 7)  # numerical
-_REACH_MM, _TIP_REACH_MM, _TIPS_AGREE_MM, _ON_SHAFT_MM = 0.6, 2.5, 1.5, 0.3  # tuned on simulated hips
+_STEP_MM, _AROUND_MM, _STEPS_PER_SECTION, _TIP_POINTS_MM = 0.4, 10.0, 10, np.linspace(-0.8, 0.8, 7)  # numerical
+# Tuned on simulated hips. A square shaft's corner makes a ramp and not a step, which takes more smoothing.
+_SMOOTHING_MM, _POOLED_MM = 0.55, 2.0
+_EDGE_SD_MM, _GOOD_NECK = 0.03, 0.7  # so much smoothing leaves little noise; the fit of two visits finds the rest
+_REACH_MM, _TIP_REACH_MM, _TIPS_AGREE_MM, _ON_SHAFT_MM = 0.6, 2.5, 1.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,8 @@ def find_shaft(
             continue
         traces = [tracer.trace(bar, tip) for tracer, bar, tip in zip(tracers, bars, tips, strict=True)]
         if traces[0] and traces[1]:
-            return _measured(views, [traces[0], traces[1]], head_mm, head_radius_mm)
+            shaft = _measured(views, [traces[0], traces[1]], head_mm, head_radius_mm)
+            return _with_neck(shaft, views, tracers) if shaft else None
     return None
 
 
@@ -81,19 +86,14 @@ def _frame(cameras: Sequence[Camera], middles_px: Sequence[Floats], head_mm: Flo
 def _measured(views: Sequence[View], traces: Sequence[Trace], head_mm: Floats, head_radius_mm: float) -> Shaft | None:
     """Twice: along the axis that the traces give, and then along the one that the finer edges give."""
     cameras = [view.camera for view in views]
-    pixel_mm = float(np.mean([pixel_size_mm(camera, head_mm) for camera in cameras]))
-    finders = []
-    for view, trace in zip(views, traces, strict=True):
-        low_px, high_px = trace.edges_px.min((0, 1)), trace.edges_px.max((0, 1))
-        half_px = (high_px - low_px) / 2 + 8 / pixel_mm
-        finders.append(EdgeFinder(view.image, (low_px + high_px) / 2, half_px, max(SMOOTHING_MM / pixel_mm, 1.0)))
+    finders = [_finder(view, trace, head_mm) for view, trace in zip(views, traces, strict=True)]
     middles_px = [trace.edges_px.mean(0)[len(trace.edges_px[0]) // 6 :] for trace in traces]
     for _ in range(2):
         if min(map(len, middles_px)) < MIN_POINTS / 2 or not (frame := _frame(cameras, middles_px, head_mm)):
             return None
         axes = [_Axis(view, finder, *frame) for view, finder in zip(views, finders, strict=True)]
         end_mm = max(float(axis.places_mm(t.edges_px[:, -1].mean(0))[0]) for axis, t in zip(axes, traces, strict=True))
-        heights_mm = -np.arange(max(-_FROM_SHARE * end_mm, _FROM_MM), -end_mm - _ABOVE_TIP_MM, _STEP_MM)
+        heights_mm = -np.arange(max(-_FROM_SHARE * end_mm, SHAFT_FROM_MM), -end_mm - _ABOVE_TIP_MM, _STEP_MM)
         if len(heights_mm) < MIN_POINTS:
             return None
         seen = [axis.edges(trace, heights_mm) for axis, trace in zip(axes, traces, strict=True)]
@@ -106,6 +106,48 @@ def _measured(views: Sequence[View], traces: Sequence[Trace], head_mm: Floats, h
     stem = Stem(head_radius_mm, axes[0].offset_mm, length_mm, tuple(map(tuple, sections_mm.round(3).tolist())))
     support = min(map(len, middles_px)) / len(heights_mm)
     return Shaft(stem, axes[0].pose, tuple(contour for contour, _ in seen), support)
+
+
+def _with_neck(shaft: Shaft, views: Sequence[View], tracers: Sequence[ShaftTracer]) -> Shaft:
+    """With the neck's edges too, if both views show them. A neck is rounder than a shaft, so its midline is truer."""
+    stem, pose = shaft.stem, shaft.cage_from_model
+    directions = np.column_stack([-np.sin(_NECK_ANGLES_RAD), np.cos(_NECK_ANGLES_RAD), np.zeros(len(_NECK_ANGLES_RAD))])
+    from_mm, to_mm = np.add(stem.sphere_radius_mm, _BARE_NECK_MM)
+    traces, chosen = list[Trace](), list[int]()
+    for view, tracer in zip(views, tracers, strict=True):
+        # A neck that points at the tube is foreshortened.
+        ends_mm = tracer.plane.of_pixels(ends_px := view.camera.project(pose.apply(to_mm * directions)))
+        shown_mm = float(np.median(lengths(ends_mm)))
+        if shown_mm < from_mm + _LEAST_NECK_MM:
+            return shaft
+        best, trace = tracer.trace_neck(ends_px, np.arange(from_mm - 1, shown_mm + 1))
+        traces, chosen = [*traces, trace], [*chosen, best]
+    direction = unit(directions[chosen].mean(0))
+    to_mm = min(to_mm, (stem.offset_mm - _CLEAR_OF_AXIS_MM) / -direction[0])
+    stem_from_neck = Rigid(np.column_stack([np.cross(-direction, (0, 0, 1)), -direction, (0, 0, 1)]), np.zeros(3))
+    contours = []
+    for view, trace, own in zip(views, traces, shaft.contours, strict=True):
+        axis = _Axis(view, _finder(view, trace, pose.translation_mm), pose @ stem_from_neck, 0.0)
+        heights_mm = -np.arange(-axis.places_mm(trace.edges_px[:, 1])[0].mean(), to_mm, _STEP_MM)
+        if len(heights_mm) * _STEP_MM < _LEAST_NECK_MM:
+            return shaft
+        neck = axis.edges(trace, heights_mm)[0]
+        if len(neck.sd_px) < 2 * _GOOD_NECK * len(heights_mm):
+            return shaft
+        neck = replace(neck, model_points_mm=stem_from_neck.apply(neck.model_points_mm))
+        halves = zip(*([np.split(column, 2) for column in vars(one).values()] for one in (own, neck)), strict=True)
+        contours.append(Contour(*(np.concatenate([a[0], b[0], a[1], b[1]]) for a, b in halves)))
+    return replace(shaft, contours=tuple(contours))
+
+
+def _finder(view: View, trace: Trace, near_mm: Floats) -> EdgeFinder:
+    pixel_mm, low_px, high_px = (
+        pixel_size_mm(view.camera, near_mm),
+        trace.edges_px.min((0, 1)),
+        trace.edges_px.max((0, 1)),
+    )
+    half_px = (high_px - low_px) / 2 + _AROUND_MM / pixel_mm
+    return EdgeFinder(view.image, (low_px + high_px) / 2, half_px, max(_SMOOTHING_MM / pixel_mm, 1.0))
 
 
 class _Axis:
@@ -129,15 +171,24 @@ class _Axis:
         rough_mm = np.sort(ndimage.gaussian_filter1d(rough_mm, 2 / _STEP_MM, mode="nearest"), axis=0)
         heights_mm, outward = np.tile(heights_mm, 2), np.repeat([-1.0, 1.0], len(heights_mm))
         outline = self._outline(heights_mm, rough_mm.ravel(), outward[:, None] * self.across)
-        edges = self._finder.find(outline, max(_REACH_MM / self._pixel_mm, 3 * self._finder.sigma_px))
-        points_px = outline.points_px + (edges.offsets_px * edges.found)[:, None] * outline.normals
+        flare = np.gradient(rough_mm, _STEP_MM, axis=1).ravel()[:, None] * (0, 1, 0)
+        square_on = self._outline(heights_mm, rough_mm.ravel(), outward[:, None] * (self.across + flare))
+        reach_px = max(_REACH_MM / self._pixel_mm, 3 * self._finder.sigma_px)
+        edges = self._finder.find(square_on, reach_px, pooled_px=_POOLED_MM / self._pixel_mm)
+        offsets_px = edges.offsets_px * edges.found / (square_on.normals * outline.normals).sum(1)
+        points_px = outline.points_px + offsets_px[:, None] * outline.normals
         aside_mm = self.places_mm(points_px)[1].reshape(2, -1)
         smooth_mm = ndimage.median_filter(aside_mm, (1, 2 * _STEPS_PER_SECTION + 1), mode="nearest")
         smooth_mm = ndimage.gaussian_filter1d(smooth_mm, _STEPS_PER_SECTION / 4, mode="nearest")
         good = edges.found & (np.abs(aside_mm - smooth_mm).ravel() < _ON_SHAFT_MM) & self._view.shows(points_px, 5)
         for mask in self._view.masks:
             good &= ~mask.covers(points_px)
-        columns = points_px, outline.normals, edges.sd_px, self._points_mm(heights_mm, smooth_mm.ravel())
+        columns = (
+            points_px,
+            outline.normals,
+            np.full(len(good), _EDGE_SD_MM / self._pixel_mm),
+            self._points_mm(heights_mm, smooth_mm.ravel()),
+        )
         both = np.tile(good.reshape(2, -1).all(0), 2)
         return Contour(*(column[both] for column in columns)), smooth_mm
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rsa.core.arrays import Floats, Ints, binned
+from rsa.core.arrays import Floats, Ints, binned, unit
 from rsa.geometry.camera import pixel_size_mm
 from rsa.imaging.filters import bilinear, filtered, gaussian_kernel
 from rsa.registration.hip.face_on import FaceOn
@@ -14,13 +14,15 @@ from rsa.registration.view import View
 # Chosen from the sizes of stems. Distances are from the head's centre, along the shaft or across it.
 _SURE_SHAFT_MM = np.arange(62.0, 104.0, 4.0)  # below the shoulder, and above the tip of a short stem
 _MOST_OFFSET_MM, _CLEAR_OF_SHAFT_MM = 70.0, 15.0
+_NECK_MM = (5.0, 10.0)  # radii that are within a neck, and clear of it
 _ALONG_MM, _SHORTEST_MM = np.arange(50.0, 330.0), 85.0
 # Numerical.
 _FINE_MM, _COARSE_MM, _TURNS, _GUESSES = 0.25, 1.5, 144, 3
 _ACROSS_MM = np.arange(-32.0, 32.0, _FINE_MM)
 # Tuned on simulated hips.
 _BEND_COST = 0.04  # of a typical edge's slope, for the square of each step aside
-_TIP_SHARE = 0.45  # the fall of grey at the tip, of that across the edges just above it
+_RIDGE_MM, _GRAIN = 2.0, (0.7, 1.3)  # smoothing: for the ridge; and along and across, in cells
+_TIP_SHARE = 0.35  # the fall of grey at the tip, of that to the sides just above it
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,29 +80,36 @@ class ShaftTracer:
         return [bar for bar in bars if bar.contrast > 0]
 
     def trace(self, bar: Bar, tip_px: Floats | None = None) -> Trace | None:
-        """Each edge is the smooth path with the most slope, by dynamic programming. None if too little is in view."""
+        """The shaft's brightest line, its end, and then its edges: each is a smooth path by dynamic programming.
+
+        None if too little of it is in view.
+        """
         shown = self._view.shows(self.plane.to_pixels(bar.points_mm(_ALONG_MM, np.zeros(1))), 12 * self._binning)
         along_mm = _ALONG_MM[: np.append(shown, False).argmin()]
         if len(along_mm) == 0 or along_mm[-1] < _SHORTEST_MM:
             return None
-        greys = ndimage.uniform_filter1d(self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)), 2, axis=0)
-        slopes, sure = np.gradient(greys, axis=1), (along_mm > _SURE_SHAFT_MM[2]) & (along_mm < _SHORTEST_MM)
-        paths = []
-        for side in (-1, 1):
-            wrong_side = (side * _ACROSS_MM < 0) | (side * _ACROSS_MM > 1.3 * _CLEAR_OF_SHAFT_MM)
-            gains = -side * slopes * ~(sure[:, None] & wrong_side)
-            typical = np.median(gains[sure].max(1)) + 1e-20
-            paths.append(_best_path(np.minimum(gains / typical, 1.5) - 10 * (sure[:, None] & wrong_side)))
-        left, right = paths
+        greys = ndimage.gaussian_filter(self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)), _GRAIN)
+        blurred = ndimage.gaussian_filter1d(greys, _RIDGE_MM / _FINE_MM, mode="nearest")
+        astray = (along_mm < _SHORTEST_MM)[:, None] & (np.abs(_ACROSS_MM) > _CLEAR_OF_SHAFT_MM)
+        ridge = _best_path(blurred / bar.contrast - astray)
         if tip_px is None:
-            end = _tip_row(greys, left, right, int(_SHORTEST_MM - along_mm[0]))
-            if end is not None:
-                middle_mm = _ACROSS_MM[(left + right)[end - 4] // 2]
-                tip_px = self.plane.to_pixels(bar.points_mm(along_mm[end], middle_mm))
+            end = _tip_row(greys, ridge, int(_SHORTEST_MM - along_mm[0]))
         else:
-            end = max(int((self.plane.of_pixels(tip_px) - bar.start_mm) @ bar.along - along_mm[0]), 2)
-        edges_mm = bar.points_mm(along_mm[:end], _ACROSS_MM[np.array(paths)[:, :end]])
-        return Trace(self.plane.to_pixels(edges_mm), tip_px)
+            end = max(int((self.plane.of_pixels(tip_px) - bar.start_mm) @ bar.along - along_mm[0]), 5)
+        paths_mm = _ACROSS_MM[[_edge_path(greys[:end], ridge[:end], side) for side in (-1, 1)]]
+        if tip_px is None and end is not None:
+            tip_px = self.plane.to_pixels(bar.points_mm(along_mm[end], paths_mm[:, -4].mean()))
+        return Trace(self.plane.to_pixels(bar.points_mm(along_mm[:end], paths_mm)), tip_px)
+
+    def trace_neck(self, towards_px: Floats, along_mm: Floats) -> tuple[int, Trace]:
+        """Which of some directions from the head the neck takes, and its edges at these distances."""
+        bars = [Bar(np.zeros(2), along, 1.0) for along in unit(self.plane.of_pixels(towards_px))]
+        greys = np.array([self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)) for bar in bars])
+        core, sides = np.abs(_ACROSS_MM) < _NECK_MM[0], np.abs(np.abs(_ACROSS_MM) - _NECK_MM[1]) < 1
+        best = int((greys[..., core].mean((1, 2)) - greys[..., sides].mean((1, 2))).argmax())
+        own, middle = ndimage.gaussian_filter(greys[best], _GRAIN), np.full(len(along_mm), len(_ACROSS_MM) // 2)
+        paths_mm = _ACROSS_MM[[_edge_path(own, middle, side) for side in (-1, 1)]]
+        return best, Trace(self.plane.to_pixels(bars[best].points_mm(along_mm, paths_mm)), None)
 
     def _greys(self, points_mm: Floats) -> Floats:
         cells = (self.plane.to_pixels(points_mm) + 0.5) / self._binning - 0.5
@@ -123,27 +132,44 @@ def _best_path(gains: Floats) -> Ints:
     return np.array(path[::-1])
 
 
-def _tip_row(greys: Floats, left: Ints, right: Ints, first: int) -> int | None:
-    """The first at which the greys fall along the shaft about as they do across its edges. Rows are 1 mm apart."""
-    rows, aside = np.arange(max(first, 10), len(greys) - 5), round(2 / _FINE_MM)
+def _darkest_so_far(greys: Floats, ridge: Ints, side: int) -> Floats:
+    """For each place on one side of the ridge: the least grey between it and the ridge. It is infinite on the other."""
+    outwards = np.where(side * (np.arange(greys.shape[1]) - ridge[:, None]) >= 0, greys, np.inf)[:, ::side]
+    darkest: Floats = np.minimum.accumulate(outwards, axis=1)[:, ::side]
+    return darkest
+
+
+def _surround(darkest: Floats, ridge: Ints, side: int) -> Floats:
+    """For each row: the darkest grey as far from the ridge as is surely clear of the shaft."""
+    clear = (ridge + side * round(_CLEAR_OF_SHAFT_MM / _FINE_MM)).clip(0, darkest.shape[1] - 1)
+    found: Floats = darkest[np.arange(len(ridge)), clear]
+    return found
+
+
+def _edge_path(greys: Floats, ridge: Ints, side: int) -> Ints:
+    """The cortex can have as steep an edge. But a shaft's has only bright greys between it and the ridge."""
+    darkest = _darkest_so_far(greys, ridge, side)
+    dark, bright = _surround(darkest, ridge, side)[:, None], greys[np.arange(len(ridge)), ridge, None]
+    just_inside = np.roll(darkest, side * round(1 / _FINE_MM), axis=1)
+    is_metal = np.nan_to_num((just_inside - dark) / np.maximum(bright - dark, 1e-20), posinf=0).clip(0, 1)
+    gains = -side * np.gradient(greys, axis=1) * np.square(is_metal)
+    return _best_path(np.minimum(gains / (np.median(gains.max(1)) + 1e-20), 1.5))
+
+
+def _tip_row(greys: Floats, ridge: Ints, first: int) -> int | None:
+    """The first at which the greys fall along the shaft about as they do to its sides. Rows are 1 mm apart."""
+    rows = np.arange(max(first, 10), len(greys) - 5)
     if not len(rows):
         return None
-    above, middle = rows - 8, (left + right)[rows - 8] // 2
-    middle += np.rint((middle - (left + right)[(rows - 28).clip(0)] // 2) * 0.4).astype(int)
-    beside = ndimage.uniform_filter1d(greys, 5, axis=1, mode="nearest")
-
-    def at(row: Ints, column: Ints) -> Floats:
-        found: Floats = beside[row, column.clip(0, greys.shape[1] - 1)]
-        return found
-
-    across = (
-        at(above, (left + right)[above] // 2) - (at(above, left[above] - aside) + at(above, right[above] + aside)) / 2
-    )
+    greys = ndimage.uniform_filter1d(greys, 5, axis=1, mode="nearest")
+    sides = np.max([_surround(_darkest_so_far(greys, ridge, side), ridge, side) for side in (-1, 1)], axis=0)
+    contrasts, column = greys[np.arange(len(ridge)), ridge] - sides, ridge[rows - 5]
     # The median of three steps is not fooled by a wire or a bead that crosses the shaft.
-    falls = np.median([at(rows - step, middle) - at(rows + step, middle) for step in (2, 3, 5)], axis=0)
-    ends = np.flatnonzero(falls > _TIP_SHARE * np.maximum(across, 0.3 * np.median(across[:15])))
+    falls = np.median(
+        [greys[rows - step, column] - greys[rows + step, ridge[rows + step]] for step in (2, 3, 5)], axis=0
+    )
+    ends = np.flatnonzero(falls > _TIP_SHARE * np.maximum(contrasts[rows - 8], 0.3 * np.median(contrasts[:first])))
     if not len(ends):
         return None
     near = rows[ends[0] : ends[0] + 7]
-    column = middle[ends[:1]]
-    return int(near[(at(near - 1, column) - at(near + 1, column)).argmax()])
+    return int(near[(greys[near - 1, column[ends[0]]] - greys[near + 1, column[ends[0]]]).argmax()])

@@ -17,7 +17,7 @@ from rsa.shapes.shape import Occluder
 
 _NUDGE_MM, _INNER_ROUNDS, _ROUGH_SPACING_MM = 0.01, 6, 0.8  # numerical
 # Tuned on simulated hips.
-SMOOTHING_MM = 0.18
+_SMOOTHING_MM = 0.18
 _ROUGH_REACHES_MM, _FINE_REACHES_MM = (2.5, 1.5, 1.0, 0.6), (0.55, 0.55, 0.55)
 _ON_EDGE_MM = 0.15
 _POINTS_ALIKE_MM = 8.0  # along so much of an outline, edges err together
@@ -59,7 +59,7 @@ class SizedFit:
         """Edges are sought in greys that are averaged along the outline, `pooled_mm` to each side."""
         self._views, self._pooled_mm = views, pooled_mm
         self._pixel_mm = float(np.mean([pixel_size_mm(view.camera, centre_mm) for view in views]))
-        self._sigma_px = max(SMOOTHING_MM / self._pixel_mm, 1.0)
+        self._sigma_px = max(_SMOOTHING_MM / self._pixel_mm, 1.0)
         half_px = (1.15 * radius_mm + 6) / self._pixel_mm
         self._finders = [EdgeFinder(v.image, v.camera.project(centre_mm), half_px, self._sigma_px) for v in views]
 
