@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import rsa
+from rsa.core.arrays import unit
 from rsa.registration.fit.mismatch import Contour
 from rsa.registration.implant_fit import ImplantFit, head_name
 from rsa.shapes.elementary import Cup, Head, Stem
@@ -18,6 +19,7 @@ from tests.scenes import exact_fit, examination_of, patient_of
 SHAPES = {"stem": "shape:stem", "cup": "shape:cup"}
 HEAD_RADIUS_MM, CUP_RADIUS_MM = 16.0, 26.0
 MIGRATIONS = {"stem": (0.3, -0.8, 0.2, 0.4, -1.2, 0.3), "cup": (0.2, 0.4, -0.3, 0, 0, 0)}
+TIP_MM = (-10, -92, 3)
 WEAR_MM = (0.1, 0.3, -0.15)
 
 
@@ -41,7 +43,22 @@ def in_cage(patient, scene, body, limb_mm):
     return (scene.cage_from_baseline[body] @ patient.baseline_from_limb).apply(sided(np.array(limb_mm), patient.side))
 
 
-def exact_hip(patient, visit, migrations=None, wear_mm=(0, 0, 0), *, head_mm=HEAD_RADIUS_MM, head_shift_mm=0, **beads):
+def true_mm(body, limb_mm):
+    """At the baseline of `exposure`."""
+    return in_cage(hip_patient("left"), exposure(0), body, limb_mm)
+
+
+def exact_hip(
+    patient,
+    visit,
+    migrations=None,
+    wear_mm=(0, 0, 0),
+    *,
+    head_mm=HEAD_RADIUS_MM,
+    head_shift_mm=0,
+    lopsided_mm=0,
+    **beads,
+):
     """The cup's spin is arbitrary, as a fit leaves it. With meshes, the stem has its head beside it."""
     scene = arrange(patient, visit, migrations, wear_mm=wear_mm)
     examination = examination_of(patient, visit, migrations, wear_mm=wear_mm, **beads)
@@ -53,26 +70,26 @@ def exact_hip(patient, visit, migrations=None, wear_mm=(0, 0, 0), *, head_mm=HEA
     shell_mm, pole_mm = in_cage(patient, scene, "cup", [SHELL_CENTRE_MM, SHELL_CENTRE_MM + CUP_AXIS])
     turn = Rotation.align_vectors(pole_mm - shell_mm, (0, 0, 1))[0] * Rotation.from_euler("z", 1.3 * visit)
     cup = exact_fit("cup", Cup(CUP_RADIUS_MM), rsa.Rigid(turn.as_matrix(), shell_mm), scene.cameras, 4.0)
-    return replace(examination, implants=(cup, replace(_exact_stem(patient, scene), head=head)))
+    return replace(examination, implants=(cup, replace(_exact_stem(patient, scene, lopsided_mm), head=head)))
 
 
-def _exact_stem(patient, scene):
-    """A straight shaft 40 mm from the head, whose width differs from view to view."""
+def _exact_stem(patient, scene, lopsided_mm):
+    """A straight shaft 40 mm from the head, and a neck at 45 degrees to it.
+
+    A `lopsided_mm` shaft is that much deeper on one side, which moves its midline as a square corner does.
+    """
     head_mm, above_mm, aside_mm = in_cage(patient, scene, "stem", np.add(HEAD_CENTRE_MM, np.eye(3, k=-1)[[0, 2, 1]]))
     medial, up = aside_mm - head_mm, above_mm - head_mm
     pose, contours = rsa.Rigid(np.column_stack([medial, up, np.cross(medial, up)]), head_mm), []
-    axis_mm = np.column_stack(np.broadcast_arrays(-40.0, np.arange(-60.0, -150, -1), 0.0))
+    shaft_mm = np.column_stack(np.broadcast_arrays(-40.0, np.arange(-60.0, -150, -0.5), 0.0))
+    neck_mm = np.outer(np.arange(13, 21, 0.25), (-1, -1, 0))
     for camera in scene.cameras:
-        across = np.cross((0, 1, 0), pose.inverse().apply(camera.focus_mm) - axis_mm[0])
-        half_mm = (
-            np.repeat([-1, 1], len(axis_mm))[:, None]
-            * (4 + 3 * abs(across[0]) / 1000)
-            * across
-            / np.linalg.norm(across)
-        )
-        points_mm = np.tile(axis_mm, (2, 1)) + half_mm
-        points_px, middles_px = (camera.project(pose.apply(p)) for p in (points_mm, points_mm - half_mm))
-        normals = (points_px - middles_px) / np.linalg.norm(points_px - middles_px, axis=1, keepdims=True)
-        contours.append(Contour(points_px, normals, np.full(len(normals), 0.05), points_mm))
+        focus_mm = pose.inverse().apply(camera.focus_mm)
+        across = [unit(np.cross(own[0] - own[1], focus_mm - own[0])) for own in (shaft_mm, neck_mm)]
+        middles_mm = np.vstack([shaft_mm + lopsided_mm * abs(across[0][2]) * across[0], neck_mm])
+        halves_mm = 5 * np.repeat(across, (len(shaft_mm), len(neck_mm)), axis=0)
+        points_mm = np.vstack([middles_mm - halves_mm, middles_mm + halves_mm])
+        points_px, middles_px = (camera.project(pose.apply(p)) for p in (points_mm, np.tile(middles_mm, (2, 1))))
+        contours.append(Contour(points_px, unit(points_px - middles_px), np.full(len(points_px), 0.1), points_mm))
     stem = Stem(HEAD_RADIUS_MM, 40.0, 158.0, ((-40, -60, 0, 5, 0, 5), (-40, -150, 0, 5, 0, 5)))
     return ImplantFit("stem", stem, (), pose, 1e-12 * np.eye(6), contours=tuple(contours), kind="stem")

@@ -17,6 +17,7 @@ from tests.scenes import motions
 FIXTURES = ROOT / "tests" / "fixtures"
 VERSIONS = range(1, EXAM_VERSION + 1)
 SIMULATED_MIGRATION = (0.205, -0.317, -0.326, 0.453, 0.223, -0.268)
+SIMULATED_WEAR_MM = (0.072, 0.226, 0.03)
 
 
 def holds(new, old):
@@ -28,9 +29,9 @@ def holds(new, old):
     return new == (pytest.approx(old, rel=1e-9, abs=1e-12) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-def test_every_format_opens_whole(tmp_path, version):
-    folder = FIXTURES / f"format-{version}" / "12m"
+@pytest.mark.parametrize("name", [*(f"format-{version}/12m" for version in VERSIONS), "format-4/shapes/24m"])
+def test_every_format_opens_whole(tmp_path, name):
+    folder = FIXTURES / name
     write_files(tmp_path, examination_files(rsa.read_examination(folder)))
     old, new = (json.loads((path / "exam.json").read_text()) for path in (folder, tmp_path))
     assert holds(new, old)
@@ -44,6 +45,13 @@ def test_every_format_still_gives_its_migration(version):
     (row,) = rsa.migration(folder / "baseline", folder / "12m", side="right")
     assert (row.status, row.days_since_baseline) == ("ok", 365)
     assert motions(row) == pytest.approx(SIMULATED_MIGRATION, abs=0.03)
+
+
+def test_stored_shapes_still_give_their_wear():
+    folder = FIXTURES / "format-4" / "shapes"
+    row = rsa.wear(folder / "baseline", folder / "24m", side="right")[1]
+    assert (row.status, row.corrected) == ("ok", True)
+    assert (row.wear_x_mm, row.wear_y_mm, row.wear_z_mm) == pytest.approx(SIMULATED_WEAR_MM, abs=0.06)
 
 
 def test_one_examination_given_for_two_visits_is_no_migration_of_zero():
@@ -71,13 +79,15 @@ def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path, pattern, change,
 
 
 def test_stored_corrections_open_whole(tmp_path):
-    folder = FIXTURES / "format-2" / "12m"
-    log = read_corrections(folder)
-    write_corrections(tmp_path, log)
-    old, new = (json.loads((path / "corrections.json").read_text()) for path in (folder, tmp_path))
-    assert holds(new, old)
-    assert {entry.correction.kind for entry in log} == set(get_args(Kind))
-    assert tuple(entry.correction for entry in log if not entry.undone) == rsa.read_examination(folder).corrections
+    kinds = set()
+    for folder in (FIXTURES / "format-2" / "12m", FIXTURES / "format-4" / "shapes" / "24m"):
+        log = read_corrections(folder)
+        write_corrections(tmp_path, log)
+        old, new = (json.loads((path / "corrections.json").read_text()) for path in (folder, tmp_path))
+        assert holds(new, old)
+        assert tuple(entry.correction for entry in log if not entry.undone) == rsa.read_examination(folder).corrections
+        kinds |= {entry.correction.kind for entry in log}
+    assert kinds == set(get_args(Kind))
 
 
 def test_an_acceptance_that_was_stored_still_holds():

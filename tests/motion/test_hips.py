@@ -54,6 +54,14 @@ def test_neither_a_turned_pelvis_nor_an_offset_liner_passes_for_wear_even_withou
     assert wear_of(row) == pytest.approx(0, abs=0.005)
 
 
+def test_a_lopsided_shaft_does_not_seem_to_turn_with_the_leg():
+    patient = hip_patient()
+    row = rsa.migration(*(exact_hip(patient, visit, lopsided_mm=1.5) for visit in (0, 1)), side="right")[1]
+    turned_deg = arrange(patient, 1).cage_from_baseline["stem"].angles_deg[1]
+    assert abs(turned_deg) > 5  # by its shaft alone, the stem would seem to turn by a tenth of that
+    assert abs(row.ry_deg) < min(0.03 * abs(turned_deg), row.sd_ry_deg)
+
+
 def test_meshes_give_the_same_wear_and_angles():
     patient = hip_patient("left", shapes=False)
     row = rsa.wear(exact_hip(patient, 0), exact_hip(patient, 1, None, WEAR_MM), side="left")[1]
@@ -92,6 +100,12 @@ def test_an_exchanged_head_is_for_review():
     patient = hip_patient()
     row = rsa.wear(exact_hip(patient, 0), exact_hip(patient, 1, head_mm=18.0), side="right")[1]
     assert (row.status, codes(row)) == ("review", {"size-differs"})
+
+    baseline, followup = exact_hip(patient, 0), exact_hip(patient, 1)
+    cup, stem = followup.implants
+    longer = replace(stem, model=replace(stem.model, offset_mm=42.5, length_mm=160.5))
+    row = rsa.migration(baseline, replace(followup, implants=(cup, longer)), side="right")[1]
+    assert (row.status, codes(row)) == ("review", {"head-moved"})
 
     patient = hip_patient(shapes=False)
     longer_neck = exact_hip(patient, 1, head_shift_mm=np.array([2.5, 2.5, 0]))

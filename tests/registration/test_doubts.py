@@ -10,10 +10,12 @@ from trimesh.nsphere import minimum_nsphere
 
 import rsa
 from rsa.formats.meshes.reading import load_model
+from rsa.geometry.rigid import small_motion
 from rsa.registration import choice, implants, placing
 from rsa.registration.diagnosis.doubts import rival_doubts
+from rsa.registration.search.pose_search import Proposal
 from rsa.registration.view import View
-from rsa.simulation import expose
+from rsa.simulation import arrange, expose
 from tests.scenes import codes, patient_of, pose_error
 
 KNEE = patient_of(pixel_mm=0.4)
@@ -106,3 +108,14 @@ def test_a_tilted_cup_is_a_rival_only_by_the_edges_that_tell_the_two_apart(share
     assert 0.7 * best.support < shared < 0.95 * best.support  # the dome, and not the rim
     rival = replace(rival, support=shared + share_of_disputed * (best.support - shared))
     assert set(rival_doubts(model, [best, rival])) == doubts
+
+
+def test_a_round_cups_poses_are_all_refined_at_one_spin(monkeypatch):
+    patient = patient_of("total-hip")
+    model, scene = load_model(patient.meshes["cup"], "cup"), arrange(patient, 0)
+    pose, axis, starts = scene.cage_from_model["cup"], model.symmetry.axes[0], []
+    spun = pose @ small_motion(np.r_[0, 0, 0, 2 * axis], model.symmetry.point_mm)
+    monkeypatch.setattr(choice.ContourFit, "approach", lambda _, start: starts.append(start) or start)
+    views = [View(np.zeros((1100, 800), np.float32), camera) for camera in scene.cameras]
+    choice._contenders(model, views, [Proposal(pose, 1.0), Proposal(spun, 1.0)], worth_support=np.inf)
+    assert starts[1].matrix == pytest.approx(pose.matrix, abs=1e-6)

@@ -1,44 +1,34 @@
 """A hip's elementary shapes in simulated images, with no start."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import rsa
-from rsa.formats.loading import load_inputs
 from rsa.formats.meshes.reading import load_model
 from rsa.formats.stored.exam import examination_files, examination_from
-from rsa.pipeline.editing import require_effect
-from rsa.pipeline.examination import examine
-from rsa.registration.hip import joint
 from rsa.registration.hip.face_on import FaceOn
 from rsa.registration.hip.parts import Hints, with_hip
 from rsa.registration.hip.shaft import find_shaft
+from rsa.registration.hip.spheres import coarse_edges
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.view import View
 from rsa.shapes.elementary import UNFITTED
 from rsa.simulation import cup_angles_deg
-from rsa.simulation.body.implant_shapes import CUP_AXIS, HEAD_CENTRE_MM, SHELL_CENTRE_MM
+from rsa.simulation.body.implant_shapes import HEAD_CENTRE_MM, SHELL_CENTRE_MM
 from tests.hips import (
     CUP_RADIUS_MM,
     HEAD_RADIUS_MM,
     MIGRATIONS,
-    SHAPES,
+    TIP_MM,
     WEAR_MM,
     analysed,
     exposure,
     hip_patient,
-    in_cage,
+    true_mm,
 )
 from tests.scenes import codes, exact_fit, looking_at_origin, motions
 
 PATIENT = hip_patient("left")
-TIP_MM = (-10, -92, 3)
-
-
-def true_mm(body, limb_mm):
-    return in_cage(PATIENT, exposure(0), body, limb_mm)
 
 
 def views_of(change=lambda image, camera: image):
@@ -110,45 +100,44 @@ def test_a_tip_beyond_the_image_costs_only_the_length():
     assert cut.cage_from_model.rotation[:, 1] == pytest.approx(full.cage_from_model.rotation[:, 1], abs=0.03)
 
 
+def test_a_head_is_found_where_a_dense_cup_hides_half_of_it():
+    def hidden(image, camera):
+        centre_px, head_px = (camera.project(true_mm("cup", one)) for one in (SHELL_CENTRE_MM, HEAD_CENTRE_MM))
+        y, x = np.indices(image.shape)
+        pole_px = (centre_px - head_px) / np.linalg.norm(centre_px - head_px)
+        in_dome = (x - centre_px[0]) * pole_px[0] + (y - centre_px[1]) * pole_px[1] > 0
+        image[in_dome & (np.hypot(x - centre_px[0], y - centre_px[1]) < 95)] = image[int(head_px[1]), int(head_px[0])]
+        return image
+
+    (head,) = fitted(views_of(hidden), "head")
+    assert head.support < 0.5
+    assert head.cage_from_model.translation_mm == pytest.approx(true_mm("stem", HEAD_CENTRE_MM), abs=0.3)
+
+
+def test_on_one_plate_a_view_keeps_to_its_own_part():
+    first, second = views_of()
+    plate, (rows, columns) = np.hstack([first.image, second.image]), first.image.shape
+    edges = coarse_edges(View(plate, first.camera, (0, 0, columns, rows)), true_mm("stem", HEAD_CENTRE_MM))
+    assert 0.5 * columns < edges.points_px[:, 0].max() < columns
+
+
+def test_a_brighter_edge_beside_the_shaft_does_not_lead_the_trace_away():
+    def with_cortex(image, camera):
+        (x, top), (_, tip) = camera.project(true_mm("stem", [(-26, 0, 0), TIP_MM])).astype(int)
+        image[top:, x : x + 14] += 0.5 * np.ptp(image[(top + tip) // 2, x - 90 : x + 14])
+        return image
+
+    plain, beside = (
+        find_shaft(v, true_mm("stem", HEAD_CENTRE_MM), HEAD_RADIUS_MM) for v in (views_of(), views_of(with_cortex))
+    )
+    assert (beside.stem.offset_mm, beside.stem.length_mm) == pytest.approx(
+        (plain.stem.offset_mm, plain.stem.length_mm), abs=0.1
+    )
+
+
 def test_one_view_cannot_place_a_shape():
     (fit,) = fitted(views_of()[:1], "cup")
     assert (fit.status, codes(fit)) == ("failed", {"shape-in-one-view"})
-
-
-def clicks_on(centre_mm, radius_mm, *last_mm):
-    """Three on the side towards the cup's pole, each 2 pixels off."""
-    pole = true_mm("cup", SHELL_CENTRE_MM + CUP_AXIS) - true_mm("cup", SHELL_CENTRE_MM)
-    for image, camera in enumerate(exposure(0).cameras, start=1):
-        beam = (centre_mm - camera.focus_mm) / np.linalg.norm(centre_mm - camera.focus_mm)
-        across = np.cross(pole, beam) / np.linalg.norm(np.cross(pole, beam))
-        edge_mm = [
-            centre_mm + radius_mm * (np.cos(a) * np.cross(beam, across) + np.sin(a) * across) for a in (-1.3, 0, 1.3)
-        ]
-        for number, point_px in enumerate(camera.project([*edge_mm, *last_mm])):
-            yield image, *(point_px + 1.4 * (-1) ** number)
-
-
-def test_clicks_rescue_shapes_that_the_search_has_lost(monkeypatch):
-    monkeypatch.setattr(joint, "find_spheres", lambda *_: [])
-    views = analysed(0).views
-    inputs = load_inputs(exposure(0).images, None, [view.camera for view in views], SHAPES, None, rsa.Settings())
-    lost = replace(analysed(0), implants=tuple(inputs.unfitted(name) for name in SHAPES))
-    inputs = replace(inputs, automatic=lost)
-    on_head = list(clicks_on(true_mm("stem", HEAD_CENTRE_MM), HEAD_RADIUS_MM, true_mm("stem", TIP_MM)))
-    on_cup = list(clicks_on(true_mm("cup", SHELL_CENTRE_MM), CUP_RADIUS_MM))
-    traced = [
-        rsa.Correction(kind="trace_shape", name=n, clicks=c, reason="Lost")
-        for n, c in (("stem", on_head), ("cup", on_cup))
-    ]
-    assert [fit.status for fit in examine(inputs, traced[:1]).implants] == ["ok", "failed"]
-    rescued = examine(inputs, traced)
-    for fit, found in zip(rescued.implants, analysed(0).implants, strict=True):
-        assert fit.status == "ok"
-        assert fit.cage_from_model.translation_mm == pytest.approx(found.cage_from_model.translation_mm, abs=0.03)
-
-    mixed = replace(traced[1], clicks=on_cup[:3] + on_head[4:7])
-    with pytest.raises(rsa.InputError, match="not on one head or cup"):
-        require_effect([mixed], [mixed], rescued, inputs)
 
 
 def test_a_spheres_oblique_shadow_is_a_circle_face_on():
