@@ -6,6 +6,7 @@ import typer
 
 import rsa
 from rsa.cli.app import app
+from rsa.formats.tables.results import joint_table
 from rsa.formats.tables.trial import trial_tables
 from rsa.trial.summary import Trial
 from tests.cli.running import ROOT
@@ -38,6 +39,11 @@ def test_every_command_option_and_column_is_described():
         assert [o for parameter in command.params for o in parameter.opts if o.startswith("--") and o not in text] == []
     columns = [column for table in trial_tables(Trial([], rsa.Settings())).values() for column in table.columns]
     assert [column for column in columns if f"`{column}`" not in page("files.md")] == []
+
+
+def test_every_column_of_the_joints_is_described():
+    columns = [column for kind in (rsa.Wear, rsa.JointSpace) for column in joint_table(kind, []).columns]
+    assert [column for column in columns if f"`{column.removeprefix('sd_')}`" not in page("files.md")] == []
 
 
 def test_links_lead_somewhere():

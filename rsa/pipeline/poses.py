@@ -45,7 +45,7 @@ def with_poses(
             fits[index] = replace(_corrected(fit, fits, views, corrections, moved, inputs), kind=fit.kind)
     if moved or any(correction.kind in ("mask_contour", "set_pose", "trace_shape") for correction in corrections):
         seen = _as_registered(views, [one for one in corrections if one.kind == "mask_contour"], inputs)
-        fits = with_hip(fits, seen, beads_mm, hints_of(corrections, fits, views))
+        fits = with_shared_depth_scale(with_hip(fits, seen, beads_mm, hints_of(corrections, fits, views)))
     return views, fits
 
 

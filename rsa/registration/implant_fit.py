@@ -30,7 +30,7 @@ class ImplantFit(ReadOnly):
         The implant's name.
     model : Shape
         Its model. A mesh has `vertices_mm`, `faces` and its reference point `centre_mm`. An elementary shape has
-        `centre_mm` and the sizes that were fitted in this examination, as docs/hips.md lists them.
+        `centre_mm` and the sizes that were fitted in this examination, as docs/files.md lists them.
     findings : tuple of Finding
         Its own, and any doubts about the images and cameras.
     cage_from_model : Rigid

@@ -9,6 +9,7 @@ import rsa
 from rsa.motion.joints.stem import with_head
 from rsa.motion.joints.wear import cup_angles, wear_numbers
 from rsa.motion.relative import Motion
+from rsa.registration.fit.mismatch import Contour
 from rsa.simulation import arrange, cup_angles_deg, without_spin
 from tests.hips import HEAD_RADIUS_MM, WEAR_MM, exact_hip, hip_patient
 from tests.scenes import codes, motions
@@ -60,6 +61,18 @@ def test_a_lopsided_shaft_does_not_seem_to_turn_with_the_leg():
     turned_deg = arrange(patient, 1).cage_from_baseline["stem"].angles_deg[1]
     assert abs(turned_deg) > 5  # by its shaft alone, the stem would seem to turn by a tenth of that
     assert abs(row.ry_deg) < min(0.03 * abs(turned_deg), row.sd_ry_deg)
+
+
+def test_a_stem_whose_neck_does_not_show_is_measured_by_its_shaft():
+    patient, true, visits = hip_patient(), (0.3, -0.9, 0.5, 0.7, -1.5, 1.1), []
+    for visit in (0, 1):
+        found = exact_hip(patient, visit, {"stem": true} if visit else None)
+        cup, stem = found.implants
+        shaft = [Contour(*(a[c.model_points_mm[:, 1] < -50] for a in vars(c).values())) for c in stem.contours]
+        visits.append(replace(found, implants=(cup, replace(stem, contours=tuple(shaft)))))
+    assert motions(rsa.migration(*visits, side="right")[1]) == pytest.approx(true, abs=0.03)
+    row = rsa.migration(*visits, side="right", settings=rsa.Settings(axes="model:x,y,z"))[1]
+    assert (row.status, codes(row)) == ("failed", {"no-model-axes"})
 
 
 def test_meshes_give_the_same_wear_and_angles():

@@ -7,6 +7,7 @@ import rsa
 from rsa.study.check import check_study
 from tests.cli.running import table
 from tests.hips import SHAPES, exact_hip, hip_patient
+from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial, write_rows
 
 # By patient: the group, and the proximal wear at each visit.
@@ -102,3 +103,19 @@ def test_check_lists_what_is_wrong_with_shapes_kinds_and_references(tmp_path):
         (5, "bad-file"),
         (5, "implant-kind"),
     ]
+
+
+def test_a_lifted_condyle_leaves_the_examination_ok_and_can_be_accepted(tmp_path):
+    trial, patient = KnownTrial(tmp_path), patient_of()
+    (tmp_path / "part.stl").write_text("never read")
+    for number, visit in enumerate(("baseline", "12m")):
+        examination = examination_of(patient, number, {"femoral": (0, 1.5 * number, 0, 0, 0, 0)})
+        trial.add("A", visit, examination=examination, model="part.stl")
+        trial.rows.append(trial.rows[-1] | {"implant": "femoral"})
+    trial.run()
+    assert [row["status"] for row in table(trial.out / "joint_space.csv")] == ["ok", "review"]
+    assert "No examination needs review" in (trial.out / "report.html").read_text("utf-8")
+    assert (trial.out / "A" / "figures" / "joint_contacts.svg").read_text().count("mm above the tray") == 4
+    with trial.standing_in():
+        rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="accept", reason="Lying down"))
+    assert table(trial.out / "joint_space.csv")[1]["accepted"] == "joint-not-seated"

@@ -98,7 +98,7 @@ def _fields(views: Sequence[Stretches], radius_mm: float) -> tuple[Floats, Float
     known_mm2 = block_diag(*(view.known_mm2 for view in views)) + _BOWED_MM**2 * facing * near(_BOWED_ALONG_MM)
     known_mm2 += harmonic * np.square(_LOPSIDED_MM * np.where(of_neck, _NECKS_LOPSIDED_SHARE, 1))
     known_mm2 += _NECK_VIEW_MM**2 * same_view * np.outer(of_neck, of_neck)
-    return np.array([*kernels, harmonic * ~of_neck]), known_mm2
+    return np.array([kernel for kernel in (*kernels, harmonic * ~of_neck) if kernel.any()]), known_mm2
 
 
 def _neck_points_mm(*sightings: Sighting) -> list[Floats]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.axes import parse_axes
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure, is_excluded
 from rsa.core.settings import Settings
@@ -211,6 +212,10 @@ class Course:
         fit, own, other = fit_of(self.baseline, name), BodyName.parse(name), fit_of(self.baseline, str(reference))
         if own == reference:
             raise MeasurementError("implant-undefined", f"'{name}' cannot be measured relative to itself.")
+        is_shape = bool(fit and isinstance(fit.model, Elementary))
+        if is_shape and parse_axes(self.settings.axes).of_model:
+            message = f"The axes are set to the model's, but '{name}' is an elementary shape. Use the cage's axes."
+            raise MeasurementError("no-model-axes", message)
         # A missing mesh is the likelier cause of any trouble with the beads, so it is looked for first.
         motion = fit and self.moved(name, visit, since)
         against, findings = self.as_reference(other.name, visit, since) if other else (None, [])
@@ -229,7 +234,6 @@ class Course:
         unseen = self._symmetry(other, since).axes if other else None
         relative = relative_motion(motion or moved[own], against or moved[reference], gauge, side, unseen)
 
-        is_shape = bool(fit and isinstance(fit.model, Elementary))
         findings += motion_findings(relative, name, self.settings, is_shape)
         findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
         if tracked.bone_is_doubtful:

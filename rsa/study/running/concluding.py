@@ -241,7 +241,9 @@ def _visit_outcome(
     own: list[Measured | MeasuredJoint] = [one for one in measured if one.migration.visit == sitting.visit.name]
     # A joint that cannot be measured at all has its failed row, and leaves nothing to settle on review.
     own += [one for one in joints if one.row.visit == sitting.visit.name and one.row.status is not Status.FAILED]
-    arisen = [finding for one in own for finding in one.own_findings]
+    # An unloaded knee often lifts off, and a trial of migration must not have to review that. It can still accept it.
+    queued = [one for one in own if not (isinstance(one, MeasuredJoint) and isinstance(one.row, JointSpace))]
+    arisen = [finding for one in queued for finding in one.own_findings]
     warnings = {*fingerprints(examination.findings, [examination]), *(mark for one in own for mark in one.warnings)}
     return VisitOutcome(
         name=sitting.visit.name,
