@@ -10,12 +10,14 @@ from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid
 from rsa.motion.deviation import Sighting, fit_jointly
 from rsa.motion.joints.stem import elementary_motion, with_head
+from rsa.motion.joints.widths import where_widths_agree
 from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.elementary import Elementary, Stem
 from rsa.shapes.shape import Shape
 
+_GOOD_AGREEMENT = 0.7  # tuned on simulated hips
 _OWN_HEAD_RADII = 0.8  # chosen: a mesh that reaches so far beyond the head's centre has the head in it
 
 
@@ -41,12 +43,15 @@ def model_motion(
         raise MeasurementError("model-differs", message)
     heads = (first.head, second.head) if first.head and second.head else None
     if heads and isinstance(first.model, Stem) and isinstance(second.model, Stem):
-        start, end, head = (
-            _sighting(first, baseline),
-            _sighting(second, followup),
-            fits_motion(*heads, baseline, followup),
-        )
+        start, end, agreeing = where_widths_agree(_sighting(first, baseline), _sighting(second, followup))
+        head = fits_motion(*heads, baseline, followup)
         motion, off_mm = elementary_motion((first.model, second.model), start, end, head)
+        if agreeing < _GOOD_AGREEMENT:
+            message = (
+                f"Only {agreeing:.0%} of the shaft of '{name}' is as wide as at the other visit, so a traced edge may "
+                "be the bone's. Check the overlays."
+            )
+            motion = replace(motion, findings=(Finding("contour-mismatch", Severity.WARNING, message, name),))
     else:
         motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone), None
         if heads and jointly and _head_helps(first, second):
@@ -58,7 +63,7 @@ def model_motion(
         "the head has been exchanged."
     )
     doubt = Finding("head-moved", Severity.WARNING, message, name)
-    return replace(motion, findings=(doubt,))
+    return replace(motion, findings=(*motion.findings, doubt))
 
 
 def fits_motion(

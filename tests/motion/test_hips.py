@@ -75,6 +75,21 @@ def test_a_stem_whose_neck_does_not_show_is_measured_by_its_shaft():
     assert (row.status, codes(row)) == ("failed", {"no-model-axes"})
 
 
+@pytest.mark.parametrize(("from_mm", "status"), [(130, "ok"), (105, "review")])
+def test_an_edge_that_has_strayed_onto_bone_is_left_out_or_for_review(from_mm, status):
+    patient = hip_patient()
+    followup = exact_hip(patient, 1)
+    cup, stem = followup.implants
+    own, points_mm = stem.contours[0], stem.contours[0].model_points_mm.copy()
+    edge_mm, opposite_mm = np.split(points_mm, 2)
+    edge_mm += (opposite_mm - edge_mm) * np.clip((-edge_mm[:, 1:2] - from_mm) / 30, 0, 0.4)
+    points_px = followup.views[0].camera.project(stem.cage_from_model.apply(points_mm))
+    strayed = replace(stem, contours=(replace(own, points_px=points_px, model_points_mm=points_mm), stem.contours[1]))
+    row = rsa.migration(exact_hip(patient, 0), replace(followup, implants=(cup, strayed)), side="right")[1]
+    assert row.status == status
+    assert status == "review" or motions(row) == pytest.approx(0, abs=0.15)
+
+
 def test_meshes_give_the_same_wear_and_angles():
     patient = hip_patient("left", shapes=False)
     row = rsa.wear(exact_hip(patient, 0), exact_hip(patient, 1, None, WEAR_MM), side="left")[1]
