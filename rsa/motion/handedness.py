@@ -8,13 +8,14 @@ import numpy as np
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.motion.relative import Side
 from rsa.shapes.kinds import LEAST_NECK_OFFSET_MM, neck_offset_mm
+from rsa.shapes.landmarks import cup_pole
 from rsa.shapes.shape import Shape
 from rsa.shapes.symmetry import mirror_normal, surface_points_mm
 
 # Chosen from the sizes of implants, with a wide margin.
 _KNEE_WIDTHS_MM = (50.0, 100.0)  # a component for one condyle is narrower
 _LEAST_UNLIKE, _LEAST_OFF_CENTRE = 0.06, 0.04  # of a tray's depth, and of a femoral component's width
-_SQUARELY = 0.8  # a cosine
+_SQUARELY, _INCLINED = 0.8, 0.3  # a cosine, and a sine
 _PLATE_SHARE, _PLATE_MM = 0.7, 8.0  # so much of a tray's surface lies within so thin a slab
 
 
@@ -49,6 +50,12 @@ def handedness(model: Shape, anatomy_from_model: Floats) -> Handedness | None:
     if not _KNEE_WIDTHS_MM[0] < np.ptp(points_mm[:, 0]) < _KNEE_WIDTHS_MM[1]:
         return None
     return _of_tray(points_mm) if _is_a_tray(points_mm) else _of_femoral(points_mm)
+
+
+def of_cup(cup: Shape, anatomy_from_model: Floats) -> Handedness | None:
+    """A cup opens away from the middle of the body, and downwards."""
+    medial, proximal, _ = anatomy_from_model @ cup_pole(cup)
+    return Handedness(_side(medial), "the cup's opening") if abs(medial) > _INCLINED and proximal > 0 else None
 
 
 def side_in_name(file: str) -> list[Handedness]:

@@ -33,6 +33,8 @@ def kind_of(name: str, model: Shape | None, stated: str | None = None) -> str:
     if stated:
         return stated
     named = next((kind for kind, words in _WORDS.items() if re.search(words, name, re.IGNORECASE)), "other")
+    if model and named == "stem" and re.search(_WORDS["femoral"], name, re.IGNORECASE):
+        named = "femoral"  # a knee's may have a stem
     if model is None or named not in ("femoral", "other"):  # a hip's stem too may be called femoral
         return named
     return _kind_of_mesh(model) or named

@@ -1,4 +1,4 @@
-"""The features of a model that a joint's measures are read from: a cup's pole, and a tray's plateau."""
+"""The features of a model that a joint's measures are read from: a head's sphere, a cup's pole, and a tray's plateau."""
 
 from functools import lru_cache
 
@@ -7,11 +7,11 @@ from scipy.spatial import ConvexHull
 
 from rsa.core.arrays import Floats, Mask, lengths, unit
 from rsa.geometry.rigid import Rigid
-from rsa.shapes.elementary import Cup
+from rsa.shapes.elementary import Cup, Head
 from rsa.shapes.shape import Shape
 
 _FLAT_COSINE, _LARGEST = np.cos(np.radians(2.0)), 200  # numerical
-_LEVEL_MM = 0.1  # numerical
+_LEVEL_MM, _SPHERE_ROUNDS = 0.1, 6  # numerical
 _WIDE_SHARE = 0.4  # chosen: of the widest level's area; a tray's floor has more, and its rim less
 
 
@@ -27,6 +27,22 @@ def cup_pole(model: Shape) -> Floats:
     pole = -unit(areas[flat] @ outward[flat])
     axes = model.symmetry.axes
     return axes[0] * np.sign(axes[0] @ pole) if len(axes) == 1 else pole
+
+
+@lru_cache(maxsize=8)
+def head_sphere(model: Shape) -> tuple[Floats, float]:
+    """The centre and the radius of a head. A mesh's own centre is elsewhere, because of its flat and its bore."""
+    if isinstance(model, Head):
+        return model.centre_mm, model.sphere_radius_mm
+    hull = ConvexHull(model.triangles.vertices_mm)
+    points_mm, on_sphere = hull.points[hull.vertices], np.ones(len(hull.vertices), bool)
+    for _ in range(_SPHERE_ROUNDS):
+        rows = np.column_stack([2 * points_mm[on_sphere], np.ones(on_sphere.sum())])
+        centre_mm = np.linalg.lstsq(rows, np.square(points_mm[on_sphere]).sum(1))[0][:3]
+        radii_mm = lengths(points_mm - centre_mm)
+        misses_mm = np.abs(radii_mm - np.median(radii_mm))
+        on_sphere = misses_mm <= np.median(misses_mm)
+    return centre_mm, float(np.median(radii_mm))
 
 
 def model_from_plateau(tray: Shape, above_mm: Floats) -> Rigid:

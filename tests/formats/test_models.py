@@ -115,7 +115,8 @@ def test_a_name_tells_the_kind(name, kind):
     [
         ("total-hip", "stem", "femoral", "stem"),
         ("total-hip", "cup", "implant", "cup"),
-        ("knee", "femoral", "femoral", "femoral"),
+        ("knee", "femoral", "femoral-stemmed", "femoral"),
+        ("total-hip", "stem", "Femoral stem", "stem"),
         ("knee", "tibial", "implant", "other"),
     ],
 )

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 
 import rsa
+from rsa.formats.meshes.reading import load_model
 from rsa.motion.joints.stem import with_head
 from rsa.motion.joints.wear import cup_angles, wear_numbers
 from rsa.motion.relative import Motion
+from rsa.pipeline.course.joints import Part, pairs_of
 from rsa.registration.fit.mismatch import Contour
 from rsa.simulation import arrange, cup_angles_deg, without_spin
+from rsa.simulation.body.implant_shapes import HEAD_CENTRE_MM, MODULAR_HEAD
 from tests.hips import HEAD_RADIUS_MM, WEAR_MM, exact_hip, hip_patient
-from tests.scenes import codes, motions
+from tests.scenes import codes, exact_fit, motions
 
 SIDES = ["right", "left"]
 
@@ -88,6 +92,37 @@ def test_an_edge_that_has_strayed_onto_bone_is_left_out_or_for_review(from_mm, s
     row = rsa.migration(exact_hip(patient, 0), replace(followup, implants=(cup, strayed)), side="right")[1]
     assert row.status == status
     assert status == "review" or motions(row) == pytest.approx(0, abs=0.15)
+
+
+def test_the_mesh_of_a_head_wears_by_its_spheres_centre_and_not_by_its_own():
+    patient, surface, visits = hip_patient(), MODULAR_HEAD.surface, []
+    mesh = load_model(trimesh.Trimesh(surface.vertices_mm, surface.faces), "head")
+    assert np.linalg.norm(mesh.centre_mm - HEAD_CENTRE_MM) > 0.5
+    for visit in (0, 1):
+        found, scene = (make(patient, visit, wear_mm=np.multiply(WEAR_MM, visit)) for make in (exact_hip, arrange))
+        head = exact_fit("head", mesh, scene.cage_from_baseline["stem"] @ patient.baseline_from_limb, scene.cameras)
+        visits.append(replace(found, implants=(found.implants[0], head)))
+    row = rsa.wear(*visits, side="right")[1]
+    assert wear_of(row) == pytest.approx(WEAR_MM, abs=0.01)
+    by_shape = rsa.wear(exact_hip(patient, 0), exact_hip(patient, 1, None, WEAR_MM), side="right")[1]
+    assert row.volume_mm3 == pytest.approx(by_shape.volume_mm3, rel=0.02)
+
+
+def test_a_cup_tells_a_wrong_side_and_wrong_axes():
+    visits = [exact_hip(hip_patient(), visit) for visit in (0, 1)]
+    cups = [replace(visit, implants=visit.implants[:1]) for visit in visits]
+    assert [codes(rsa.migration(*cups, side=side)[0]) for side in SIDES] == [set(), {"sides-differ"}]
+    upside_down = rsa.wear(*visits, side="right", settings=rsa.Settings(axes="x,-y,-z"))
+    assert all("implausible-cup" in codes(row) for row in upside_down)
+
+
+def test_a_bone_is_no_part_of_a_joint():
+    parts = {
+        "cup-bone": Part("cup", "left", False),
+        "cup": Part("cup", "left", True),
+        "stem": Part("stem", "left", True),
+    }
+    assert [(pair.socket, pair.ball) for pair in pairs_of(parts)] == [("cup", "stem")]
 
 
 def test_meshes_give_the_same_wear_and_angles():

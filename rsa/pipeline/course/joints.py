@@ -10,6 +10,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, lengths
 from rsa.core.axes import parse_axes
+from rsa.core.body_name import BodyName
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure
 from rsa.geometry.rigid import Rigid
 from rsa.motion.handedness import Handedness
@@ -23,7 +24,7 @@ from rsa.pipeline.course.patient import Course, inherited
 from rsa.pipeline.results import Examination
 from rsa.pipeline.verdicts import fingerprints, with_acceptance
 from rsa.registration.implant_fit import ImplantFit, head_name
-from rsa.shapes.landmarks import cup_pole
+from rsa.shapes.landmarks import cup_pole, head_sphere
 
 # Chosen.
 _OUT_OF_CUP_MM, _MOST_WEAR_MM, _HEAD_IN_CUP_MM = 0.5, 6.0, 25.0
@@ -68,10 +69,9 @@ class MeasuredJoint:
 def pairs_of(parts: Mapping[str, Part]) -> Iterator[Pair]:
     """At most one hip and one knee on each side. A cup may be known by its beads; the other parts need models."""
     for side in dict.fromkeys(part.side for part in parts.values()):
-        usable = [
-            (name, part) for name, part in parts.items() if part.side == side and (part.has_model or part.kind == "cup")
-        ]
-        first = {part.kind: name for name, part in usable[::-1]}
+        own = {name: part for name, part in parts.items() if part.side == side and not BodyName.parse(name).is_bone}
+        usable = [name for name, part in own.items() if part.has_model or part.kind == "cup"]
+        first = {own[name].kind: name for name in sorted(usable, key=lambda name: not own[name].has_model)[::-1]}
         if "cup" in first and (ball := first.get("head") or first.get("stem")):
             yield Pair(first["cup"], ball, side, is_hip=True)
         if "tibial" in first and "femoral" in first:
@@ -137,6 +137,8 @@ def _anatomy_from_cage(course: Course, side: Side, cage_from_model: Rigid | None
 def _placed(examination: Examination, name: str, head: bool = False) -> tuple[ImplantFit, Rigid]:
     fit = fit_of(examination, name)
     if fit and head and fit.kind == "stem":
+        if fit.cage_from_model and not fit.head and len(examination.views) == 2:
+            raise MeasurementError("no-joint", "An earlier release fitted no head. Analyse the examinations again.")
         fit = fit.head
     if not fit or not fit.cage_from_model:
         what = f"The head of '{name}'" if head else f"'{name}'"
@@ -155,9 +157,11 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
         numbers = cup_angles(anatomy @ pose.rotation @ cup_pole(cup.model), turn_covariance)
         pole = anatomy @ start.rotation @ cup_pole(first.model)
     (first, start), (second, _) = (_placed(one, pair.ball, head=True) for one in (baseline, followup))
+    findings = list(_odd_inclination(numbers, pair))
     if visit is None:
-        return numbers, []
-    of_cup, findings = course.as_reference(pair.socket, visit)
+        return numbers, findings
+    of_cup, of_its_beads = course.as_reference(pair.socket, visit)
+    findings += of_its_beads
     if pole is not None and lengths(of_cup.pivot_mm - start.apply(first.model.centre_mm)) > _HEAD_IN_CUP_MM:
         raise MeasurementError("no-joint", f"The head does not lie in '{pair.socket}'. Check the overlays.")
     # An examination that did not know of the cup has kept its doubts about the head to itself.
@@ -169,9 +173,11 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
         for found in head.findings
         if found.implant
     ]
-    moved_mm, covariance_mm2 = penetration(of_cup, fits_motion(first, second, baseline, followup))
+    centre_mm, radius_mm = head_sphere(first.model)
+    of_head = fits_motion(first, second, baseline, followup).about(start.apply(centre_mm))
+    moved_mm, covariance_mm2 = penetration(of_cup, of_head)
     moved_mm = anatomy @ moved_mm
-    numbers |= wear_numbers(moved_mm, anatomy @ covariance_mm2 @ anatomy.T, pole, first.model.radius_mm)
+    numbers |= wear_numbers(moved_mm, anatomy @ covariance_mm2 @ anatomy.T, pole, radius_mm)
     if pole is not None and moved_mm @ pole < -_OUT_OF_CUP_MM:
         message = (
             f"The head lies {-moved_mm @ pole:.1f} mm further out of the cup than at the baseline, which wear cannot "
@@ -182,6 +188,12 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
         message = f"The head seems to have moved over {_MOST_WEAR_MM:g} mm in the cup. Check the overlays."
         findings.append(Finding("implausible-motion", Severity.WARNING, message, _subject(pair)))
     return numbers, findings
+
+
+def _odd_inclination(angles: Mapping[str, float], pair: Pair) -> Iterator[Finding]:
+    if not 0 < (inclination_deg := angles.get("inclination_deg", 45)) < 90:
+        message = f"No cup lies at an inclination of {inclination_deg:.0f} degrees. Check the side and the axes."
+        yield Finding("implausible-cup", Severity.WARNING, message, _subject(pair))
 
 
 def _plateau(course: Course, pair: Pair) -> Plateau:

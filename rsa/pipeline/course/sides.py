@@ -8,7 +8,7 @@ import numpy as np
 from rsa.core.axes import parse_axes
 from rsa.core.findings import Finding, Severity, Status
 from rsa.core.settings import Settings
-from rsa.motion.handedness import Handedness, handedness
+from rsa.motion.handedness import Handedness, handedness, of_cup
 from rsa.motion.relative import Side
 from rsa.pipeline.results import Examination
 
@@ -27,7 +27,7 @@ def shapes_of(baseline: Examination, settings: Settings) -> dict[str, Handedness
     for fit in baseline.implants:
         if fit.cage_from_model and fit.status is Status.OK:
             turn = np.array(axes.rows, float) @ (np.eye(3) if axes.of_model else fit.cage_from_model.rotation)
-            found[fit.name] = handedness(fit.model, turn)
+            found[fit.name] = (of_cup if fit.kind == "cup" and not axes.of_model else handedness)(fit.model, turn)
     return {name: told for name, told in found.items() if told}
 
 
