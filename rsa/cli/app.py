@@ -41,7 +41,7 @@ def _start(
 
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(trials.init, trials.check, trials.batch, trials.review, trials.share),
+    *(trials.trial, trials.init, trials.check, trials.batch, trials.review, trials.share),
     *(examinations.analyze, examinations.migration, examinations.markers, examinations.cameras),
     *(simulations.simulate, simulations.demo),
 )

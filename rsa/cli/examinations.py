@@ -38,11 +38,13 @@ def analyze(
 ) -> None:
     """Measure one examination: cameras, beads in 3D and implant poses."""
     from rsa.formats.stored.exam_record import examination_record
+    from rsa.study.pages.inputs_note import remember_inputs
 
     models, kinds = named_models(model or []), named_words(implant_kind, "socket=cup")
     result = rsa.analyze(
         images, cage=cage, cameras=camera or [], models=models, labels=labels, settings=settings, out=out, kinds=kinds
     )
+    remember_inputs(result, images, cage, camera or [], models, labels)
     output.print_findings(result.findings)
     if json:
         output.print_json(examination_record(result))

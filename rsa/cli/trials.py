@@ -14,6 +14,7 @@ from rsa.core.findings import Finding, not_excluded
 
 if TYPE_CHECKING:
     from rsa.core.settings import Settings
+    from rsa.review.guard import LocalServer
     from rsa.study.batch import Batch
 
 
@@ -33,21 +34,43 @@ def batch(
     finish([*findings, *unreported], out, "report.html")
 
 
+_Port = Annotated[int, typer.Option(show_default=False, help="The port to serve on.  [default: a free one]")]
+_NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the address.")]
+
+
+def trial(
+    folder: Annotated[Path, typer.Argument(help="The trial's own folder. It is made if it does not exist.")],
+    images: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FOLDER", help="The hospital's export; repeatable.  [default: the trial's folder]"),
+    ] = None,
+    port: _Port = 0,
+    no_browser: _NoBrowser = False,
+) -> None:
+    """Set up, run, review and report a trial, in a page that only this machine can open."""
+    from rsa.review.trial_server import TrialServer
+
+    _serve(TrialServer(folder, images or [], port), no_browser)
+
+
 def review(
-    results: Annotated[Path, typer.Argument(help="A folder written by batch.")],
-    port: Annotated[int, typer.Option(show_default=False, help="The port to serve on.  [default: a free one]")] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    results: Annotated[Path, typer.Argument(help="A folder written by batch or by analyze.")],
+    port: _Port = 0,
+    no_browser: _NoBrowser = False,
     study: Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")] = None,
 ) -> None:
-    """Check and correct a study's examinations, in a page that only this machine can open."""
+    """Check and correct examinations, in a page that only this machine can open."""
+    from rsa.review.server import ReviewServer
+
+    _serve(ReviewServer(results, study, port), no_browser)
+
+
+def _serve(server: "LocalServer", no_browser: bool) -> None:
     import threading
     import webbrowser
 
-    from rsa.review.server import ReviewServer
-
-    server = ReviewServer(results, study, port)
     print(server.address, flush=True)
-    output.note("Open that address in a browser. Corrections are saved as they are made; Ctrl-C stops the page.")
+    output.note("Open that address in a browser. Changes are saved as they are made; Ctrl-C stops the page.")
     if not no_browser:  # some browsers do not return until they are closed
         threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
     server.serve()
@@ -77,24 +100,47 @@ def check(
 
 def init(
     folder: Annotated[Path, typer.Argument(help="A hospital's export: DICOM files in any folders.")],
-    out: Annotated[Path, typer.Option(help="The study table to write, as .csv or .xlsx. It must not exist.")] = Path(
-        "study.csv"
-    ),
+    out: Annotated[Path, typer.Option(help="The study table to write, as .csv or .xlsx.")] = Path("study.csv"),
+    update: Annotated[
+        bool, typer.Option("--update", help="Add new examinations to the table, which must exist.")
+    ] = False,
+    key: Annotated[
+        Path | None, typer.Option(help="A new CSV file for the key from each code to its hospital ID.")
+    ] = None,
 ) -> None:
-    """Draft a study table by pairing images on their patient, date and time."""
+    """Draft a study table by pairing images on their patient, date and time, or add to one."""
+    from rsa.formats.files import write_bytes
+    from rsa.formats.tables.changing.study_table import StudyTable
     from rsa.formats.tables.study import write_draft
+    from rsa.formats.tables.table import csv_bytes
     from rsa.study.drafting.draft import draft_study
+    from rsa.study.drafting.update import code_key, remember_offered, update_study
 
-    if out.exists():
-        raise InputError(f"{out}: this exists already. Name a new file with --out.")
-    drafts, left_out = draft_study(folder)
-    write_draft(out, drafts)
+    if out.exists() != update:
+        advice = "there is no such table to update." if update else "this exists already. Add to it with --update."
+        raise InputError(f"{out}: {advice}")
+    if key and (key.exists() or key.resolve() == out.resolve()):
+        raise InputError(f"{key}: this exists already, or is the table. Name a new file with --key.")
+    if update:
+        added = update_study(out, [folder])
+        drafts, left_out = added.drafts, added.left_out
+    else:
+        drafts, left_out = draft_study(folder)
+        write_draft(out, drafts)
+        remember_offered(out, drafts)
     for reason in left_out:
         output.note(f"left out: {reason}")
     rows = [(one.patient, one.visit, str(one.date or ""), one.side or "", len(one.images), one.note) for one in drafts]
     output.print_table(("patient", "visit", "date", "side", "images", "note"), rows)
-    side = "Check the side" if all(draft.side for draft in drafts) else "Fill in the side"
-    output.note(f"{side}, and fill in cage and model, in {out}. Then run: rsa check {out}")
+    if key:
+        write_bytes(key, csv_bytes(code_key(StudyTable(out))))
+        output.note(f"{key} holds hospital IDs. Keep it apart from the trial's files.")
+    if update:
+        output.note(f"Examinations added: {len(drafts)}. Deleted earlier, and so left out: {added.removed}.")
+        output.note(f"Fill in what new patients lack. Then run: rsa check {out}")
+    else:
+        side = "Check the side" if all(draft.side for draft in drafts) else "Fill in the side"
+        output.note(f"{side}, and fill in cage and model, in {out}. Then run: rsa check {out}")
 
 
 def share(

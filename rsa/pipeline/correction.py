@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, Literal
 
 from rsa.core.errors import InputError
@@ -19,6 +20,7 @@ Kind = Literal[
     "trace_shape",
     "accept",
     "exclude",
+    "sign_off",
 ]
 
 _MOST_CLICKS = 2000  # chosen
@@ -35,6 +37,7 @@ _NEEDS = {
     "trace_shape": (6, _MOST_CLICKS, True),
     "accept": (0, 0, False),
     "exclude": (0, 0, False),
+    "sign_off": (0, 0, False),
 }
 
 
@@ -45,8 +48,8 @@ class Correction:
     Attributes
     ----------
     kind : str
-        add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, trace_shape, accept or
-        exclude.
+        add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, trace_shape, accept,
+        exclude or sign_off. The last changes no result, and only records who has looked at the examination.
     reason : str
         Why it is made. The report lists it.
     clicks : sequence of (image, x_px, y_px)
@@ -63,6 +66,8 @@ class Correction:
         For `accept`: the warnings that it covers. Storing it fills in those that there are then.
     time : str, optional
         When it was made, in ISO 8601. Storing it fills this in.
+    by : str, optional
+        Who made it. `sign_off` needs that.
 
     Raises
     ------
@@ -78,12 +83,15 @@ class Correction:
     cage_from_model: Sequence[Sequence[float]] | None = None
     warnings: Sequence[str] = ()
     time: str | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.kind, str) or self.kind not in _NEEDS:
             raise InputError(f"There is no correction {self.kind!r}. Choose from: {', '.join(_NEEDS)}.")
         if not _is_text(self.reason):
             raise InputError("A correction needs a reason.")
+        if (self.by is not None or self.kind == "sign_off") and not _is_text(self.by):
+            raise InputError(f"The correction {self.kind} needs the name of who makes it as text, in `by`.")
         try:
             object.__setattr__(self, "clicks", tuple(map(_click, self.clicks)))
             object.__setattr__(self, "warnings", tuple(map(str, self.warnings)))
@@ -117,7 +125,13 @@ class Unusable(Exception):
 
 def measuring(corrections: Iterable[Correction]) -> list[Correction]:
     """Those that change a measurement, and not just its status."""
-    return [correction for correction in corrections if correction.kind not in ("accept", "exclude")]
+    return [correction for correction in corrections if correction.kind not in ("accept", "exclude", "sign_off")]
+
+
+def signed_by(corrections: Sequence[Correction]) -> list[str]:
+    """Those who have signed off since the last correction of any other kind."""
+    last = takewhile(lambda correction: correction.kind == "sign_off", reversed(corrections))
+    return list(dict.fromkeys(str(correction.by) for correction in last))[::-1]
 
 
 def changes(corrections: Iterable[Correction]) -> list[object]:
@@ -129,7 +143,8 @@ def described(correction: Correction) -> str:
     """A correction in a few words, for messages and pages."""
     words = correction.kind.replace("_", " ") + (f" '{correction.name}'" if correction.name else "")
     places = [f"({x:.0f}, {y:.0f}) in image {image}" for image, x, y in correction.clicks]
-    return f"{words} at {' and '.join(places if len(places) <= 2 else places[:1])}" if places else words
+    words += f" at {' and '.join(places if len(places) <= 2 else places[:1])}" * bool(places)
+    return words + f", by {correction.by}" * bool(correction.by)
 
 
 def _is_text(value: object) -> bool:

@@ -1,15 +1,19 @@
 """What the page shows and does, as plain data. It knows nothing of HTTP."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rsa.calibration.views import cameras_of
 from rsa.core.errors import InputError
+from rsa.formats.stored.exam import read_examination
+from rsa.formats.tables.changing import edits
+from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.rigid import Rigid
-from rsa.pipeline.correction import Correction, described
+from rsa.pipeline.correction import Correction, described, signed_by
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.results import Examination
@@ -17,9 +21,14 @@ from rsa.registration.implant_fit import ImplantFit, head_name
 from rsa.report.rendering import dots, render
 from rsa.report.scene import scene_of
 from rsa.review import guides
+from rsa.review.guard import NotHere
+from rsa.review.missing import missing_svgs
 from rsa.shapes.elementary import Elementary, Stem
 from rsa.shapes.shape import Shape
 from rsa.study.amending import Results, Worksheet
+from rsa.study.pages.runner import Runner
+from rsa.study.pages.single import SingleStudy
+from rsa.study.pages.workspace import cages_for, models_for
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.summary import by_urgency
 
@@ -28,21 +37,25 @@ Data = dict[str, Any]
 _GREYS = 2**16 - 1
 
 
-class NoSuchExamination(LookupError):
-    """The page asked for an examination or an image that the study does not have."""
-
-
 class Desk:
     """Examinations are known by their folders, `patient/visit`. Those names are looked up, and never opened."""
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(
+        self,
+        results: Results,
+        runner: Runner,
+        may_read: Callable[[Path], bool] = lambda _: True,
+        single: SingleStudy | None = None,
+    ) -> None:
+        """`may_read` limits the files that are offered as cages and models."""
+        self._results, self._runner, self._may_read, self._single = results, runner, may_read, single
         self._names: dict[str, tuple[str, str]] = {}
         self._open: dict[str, tuple[Worksheet, Examination]] = {}
         self.queue()
 
     def queue(self) -> list[Data]:
         """Every examination, the most urgent first."""
+        self._runner.require_idle()
         self._results.refresh()
         visits = by_urgency(self._results.outcomes())
         self._names = {_id(outcome, visit): (outcome.patient, visit.name) for outcome, visit in visits}
@@ -58,17 +71,38 @@ class Desk:
         """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown."""
         sheet = self._sheet(name)
         sheet.amend([] if correction is None else [Correction(**correction)], int(correction is None), str(seen))
+        if self._single:
+            self._single.hand_back()
         return self._state(name, sheet)
+
+    def set_up(self, name: str, seen: str, visit: str, cage: str, implants: Sequence[Mapping[str, str]]) -> Data:
+        """Change an examination's rows of the study table, and start the batch again."""
+        if name not in self._names or self._single:
+            raise NotHere
+        self._runner.require_idle()
+        (patient, old_name), run = self._names[name], self._results.run
+        with editing(run.study, str(seen)) as table:
+            cages, models = cages_for(table, self._may_read), models_for(table, self._may_read)
+            for implant in implants:
+                edits.require_offered({"model": implant["model"], "cage": cage}, cages, models)
+                edits.set_implant(
+                    table, [patient], implant["name"], {key: implant[key] for key in ("model", "side")}, adding=False
+                )
+            edits.set_for_examination(table, patient, old_name, {"visit": visit, "cage": cage})
+        self._open.clear()
+        self._runner.start(run.study, self._results.folder.path, run.settings)
+        return {"name": _title(patient, visit.strip())}
 
     def catch_up(self) -> None:
         """Bring the trial's tables and report up to date."""
-        self._results.catch_up()
+        if not self._runner.progress.is_active:
+            self._results.catch_up()
 
     def pixels(self, name: str, image: int) -> bytes:
         """Every pixel as it was measured, in 16 bits, little-endian, with metal bright."""
         inputs = self._sheet(name).inputs
         if inputs is None or not 1 <= image <= len(inputs.images):
-            raise NoSuchExamination
+            raise NotHere
         greys = inputs.greys(views_with_beads(inputs)[image - 1])
         low, high = greys.min(), greys.max()
         return np.asarray((greys - low) * (_GREYS / (high - low)) + 0.25).astype("<u2").tobytes()
@@ -93,8 +127,9 @@ class Desk:
         }
 
     def _sheet(self, name: str) -> Worksheet:
+        self._runner.require_idle()
         if name not in self._names:
-            raise NoSuchExamination
+            raise NotHere
         if name not in self._open:
             sheet = Worksheet(self._results, *self._names[name])
             # The one before stays open too, for going back and forth.
@@ -110,7 +145,17 @@ class Desk:
         self._open[name] = sheet, examination
         scene, cage = scene_of(examination), sheet.inputs and sheet.inputs.cage
         stereo = len(cameras_of(examination.views)) == 2
-        values = {"exam": examination, "outcome": outcome, "visit": visit, "scene": scene, "described": described}
+        first = outcome.visits[0]
+        baseline = (
+            None if visit.name == first.name else read_examination(self._results.folder.path / _id(outcome, first))
+        )
+        missing = missing_svgs(baseline, examination) if baseline else [""] * len(scene.views)
+        values: Data = {
+            "log": sheet.sitting.corrections,
+            "signed": signed_by(sheet.sitting.corrections),
+            "missing": any(map(str.strip, missing)),
+        }
+        values |= {"exam": examination, "outcome": outcome, "visit": visit, "scene": scene, "described": described}
         return {
             "html": {
                 part: render("review_parts.html", "rsa.review", part=part, **values)
@@ -120,17 +165,47 @@ class Desk:
             "key": sheet.case.key,
             "images": sheet.sitting.automatic_key,
             "views": [
-                {"image": one.view.image, "shape": one.view.shape, "joint": one.joint, "svg": one.svg}
-                for one in scene.views
+                {"image": one.view.image, "shape": one.view.shape, "joint": one.joint, "svg": one.svg + rings}
+                for one, rings in zip(scene.views, missing, strict=True)
             ],
+            "baseline": _beside(baseline, _id(outcome, first), first.name) if baseline else [],
+            "setup": None if self._single else self._setup(sheet),
+            "single": bool(self._single),
             "bodies": sheet.bodies,
             "measured": [entry.implant for entry in sheet.sitting.visit.entries],
             "excluded": visit.excluded_implants,
             "cage": [(m.id, m.role + f", view {m.view}" * bool(m.view)) for m in cage.markers] if cage else [],
             "implants": [_poses(examination, fit) for fit in examination.implants if cameras_of(examination.views)],
             "shapes": [_tracing(fit) for fit in examination.implants if can_be_traced(fit.model, fit.kind) and stereo],
-            "corrections": len(examination.corrections),
+            "corrections": len(sheet.sitting.corrections),
         }
+
+    def _setup(self, sheet: Worksheet) -> Data:
+        """The examination's cells of the study table, and what they could be instead."""
+        table, visit = StudyTable(self._results.run.study), sheet.sitting.visit
+        lines = {line.number: line for line in table.lines}
+        own = [(entry, lines[entry.line]) for entry in visit.entries]
+        return {
+            "version": table.version,
+            "visit": visit.name,
+            "cage": own[0][1]["cage"],
+            "implants": [{"name": entry.implant, "model": line["model"], "side": entry.side} for entry, line in own],
+            "cages": cages_for(table, self._may_read),
+            "models": models_for(table, self._may_read),
+        }
+
+
+def _beside(baseline: Examination, folder: str, name: str) -> list[Data]:
+    """The baseline's views, to look at only."""
+    return [
+        {"shape": one.view.shape, "joint": one.joint, "svg": one.svg, "picture": f"{folder}/{one.backdrop}"}
+        | {"caption": f"{name}, image {one.view.image}"}
+        for one in scene_of(baseline).views
+    ]
+
+
+def _title(patient: str, visit: str) -> str:
+    return f"{patient} · {visit}"
 
 
 def _depth_mm(camera: Camera, pose: Rigid, model: Shape) -> float:
@@ -143,7 +218,7 @@ def _id(outcome: Outcome, visit: VisitOutcome) -> str:
 
 def _queued(outcome: Outcome, visit: VisitOutcome) -> Data:
     status = "excluded" if visit.excluded else visit.status
-    name = f"{outcome.patient} · {visit.name}"
+    name = _title(outcome.patient, visit.name)
     return {"id": _id(outcome, visit), "name": name, "status": status, "corrected": bool(visit.corrections)}
 
 

@@ -1,4 +1,4 @@
-"""The features of a model that a joint's measures are read from: a head's sphere, a cup's pole, and a tray's plateau."""
+"""What a joint's measures are read from: a head's sphere, a cup's pole, and a tray's plateau."""
 
 from functools import lru_cache
 

@@ -75,6 +75,18 @@ def correct(
     return list(sheet.outcome.rows)
 
 
+def statuses(results: Path, study: Path) -> tuple[dict[tuple[str, str], tuple[str, str]], bool]:
+    """Each examination's status and folder, by patient and visit; and whether the table is still as it was."""
+    folder, found = ResultsFolder(results), {}
+    for outcome in filter(None, map(folder.outcome, folder.last_run().folders)):
+        for visit in outcome.visits:
+            found[outcome.patient, visit.name] = (
+                "excluded" if visit.excluded else str(visit.status),
+                f"{outcome.folder}/{visit.folder}",
+            )
+    return found, folder.was_run_on(study)
+
+
 class Results:
     """A finished batch, with its study table."""
 

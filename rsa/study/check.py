@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.errors import InputError
@@ -32,12 +32,15 @@ from rsa.trial.plan import Visit, baseline_first, by_patient, sides_in_table
 _Value = TypeVar("_Value")
 
 
-def check_study(study: PathLike, settings: Settings, results: Path | None = None) -> list[Problem]:
+def check_study(
+    study: PathLike, settings: Settings, results: Path | None = None, files: "Files | None" = None
+) -> list[Problem]:
     """Every problem, by line. Only a table that cannot be read at all raises InputError.
 
     `results` is the batch's folder, whose corrections may label a baseline. Without one it is looked for nearby.
+    `files` may be those of an earlier check with the same settings, to spare reading them again.
     """
-    reading, files = read_study_leniently(study), _Files(settings)
+    reading, files = read_study_leniently(study), files or Files(settings)
     problems = [Problem(line, "bad-row", str(error).split(f"line {line}: ", 1)[-1]) for line, error in reading.errors]
     for visit in (*reading.visits, *reading.faulty):
         problems += files.problems(visit)
@@ -64,7 +67,7 @@ def _with_faulty(reading: Reading) -> list[Visit]:
     return sorted(visits.values(), key=_line)
 
 
-def _dated(visit: Visit, files: "_Files") -> Visit:
+def _dated(visit: Visit, files: "Files") -> Visit:
     """For the checks of times alone: the headers' date stands in for the table's."""
     return replace(visit, date=visit.date or next((header.date for header in files.headers(visit)), None))
 
@@ -88,21 +91,34 @@ def _attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputE
         return error
 
 
+def _once(read: Callable[[Any], _Value]) -> Callable[[Path | str], _Value | InputError]:
+    """As `_attempt`, but a file is read again only when its size or its time has changed."""
+    remembered = cache(lambda path, _: _attempt(read, path))
+
+    def attempt(path: Path | str) -> _Value | InputError:
+        try:
+            state = file_and_frame(path)[0].stat()
+        except (OSError, ValueError):
+            return _attempt(read, path)
+        return remembered(path, (state.st_size, state.st_mtime_ns))
+
+    return attempt
+
+
 def _line(visit: Visit) -> int:
     return visit.entries[0].line
 
 
-class _Files:
+class Files:
     """Reads each file once, however many rows name it."""
 
     def __init__(self, settings: Settings) -> None:
-        self._header = cache(partial(_attempt, read_header))
-        self._cage = cache(partial(_attempt, partial(read_cage, unit=settings.cage_unit)))
-        self._mesh = cache(
-            partial(_attempt, lambda model: [len(read_mesh(path).faces) for path in files_of(model).values()])
-        )
-        self.labels = cache(partial(_attempt, read_labels))
-        self.model_hash = cache(partial(_attempt, model_hash))
+        self.settings = settings
+        self._header = _once(read_header)
+        self._cage = _once(partial(read_cage, unit=settings.cage_unit))
+        self._mesh = _once(lambda model: [len(read_mesh(path).faces) for path in files_of(model).values()])
+        self.labels = _once(read_labels)
+        self.model_hash = _once(model_hash)
 
     def headers(self, visit: Visit) -> list[ImageHeader]:
         return [header for header in map(self._header, visit.images) if isinstance(header, ImageHeader)]
@@ -132,7 +148,7 @@ class _Files:
             yield Problem(_line(visit), "dates-differ", f"{listed} images are of {' and '.join(map(str, dates))}.")
 
 
-def _other_sides(visit: Visit, files: _Files) -> Iterator[Problem]:
+def _other_sides(visit: Visit, files: Files) -> Iterator[Problem]:
     for entry in visit.entries:
         claims = [(header.side, "an image's header") for header in files.headers(visit)]
         claims += [(one.side, one.sign) for one in sides_in_table(entry.implant, visit.entries)]
@@ -141,7 +157,7 @@ def _other_sides(visit: Visit, files: _Files) -> Iterator[Problem]:
                 yield Problem(entry.line, "sides-differ", f"The table says {entry.side}, but {sign} says {side}.")
 
 
-def _other_patients(visits: Sequence[Visit], files: _Files) -> list[Problem]:
+def _other_patients(visits: Sequence[Visit], files: Files) -> list[Problem]:
     problems = []
     for name in ("patient_key", "birth_key"):
         keys = [(visit, key) for visit in visits for header in files.headers(visit) if (key := getattr(header, name))]
@@ -151,7 +167,7 @@ def _other_patients(visits: Sequence[Visit], files: _Files) -> list[Problem]:
     return problems
 
 
-def _other_models(visits: Sequence[Visit], files: _Files) -> list[Problem]:
+def _other_models(visits: Sequence[Visit], files: Files) -> list[Problem]:
     first: dict[str, object] = {}
     problems = []
     for entry in (entry for visit in visits for entry in visit.entries):
@@ -162,7 +178,7 @@ def _other_models(visits: Sequence[Visit], files: _Files) -> list[Problem]:
     return problems
 
 
-def _unknown_references(visits: Sequence[Visit], files: _Files, labelled: Container[object]) -> list[Problem]:
+def _unknown_references(visits: Sequence[Visit], files: Files, labelled: Container[object]) -> list[Problem]:
     baseline, problems = visits[0], []
     clicks = [label for path in baseline.labels if isinstance(found := files.labels(path), list) for label in found]
     implants = {entry.implant for entry in baseline.entries}
@@ -206,7 +222,7 @@ def _missing_baseline(
     return [Problem(line, "missing-baseline", message) for line, message in found]
 
 
-def _images_used_twice(visits: Sequence[Visit], files: _Files) -> Iterator[Problem]:
+def _images_used_twice(visits: Sequence[Visit], files: Files) -> Iterator[Problem]:
     """One pair of images may show both of a patient's joints, so patient codes can share images."""
     first_line: dict[object, int] = {}
     for visit in visits:

@@ -37,6 +37,11 @@ def read_header(file: BinaryIO) -> ImageHeader:
     return header_of(_tags(file, has_preamble=start.endswith(b"DICM")))
 
 
+def hospital_id(file: BinaryIO) -> str:
+    """The tag PatientID, which nothing else may hand on."""
+    return str(_tags(file, has_preamble=file.read(_PREFIX_BYTES).endswith(b"DICM")).get("PatientID") or "").strip()
+
+
 def read_pixels(file: BinaryIO, frame: int) -> NDArray[Any]:
     """One frame's grey values, counting frames from 0."""
     import pydicom

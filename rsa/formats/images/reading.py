@@ -54,6 +54,12 @@ def read_header(path: PathLike) -> ImageHeader:
         return header
 
 
+def read_hospital_id(path: PathLike) -> str:
+    """The patient's ID in a DICOM header, for the one file that the user asks to have it in. Else it is empty."""
+    with _image_file(path) as (file, header, _):
+        return dicom.hospital_id(file) if header.is_dicom else ""
+
+
 def file_and_frame(path: PathLike) -> tuple[Path, int | None]:
     """Split `FILE#3` into the file and the frame's number, unless a file has that very name."""
     numbered = re.fullmatch(r"(.+)#([0-9]{1,6})", str(path))

@@ -34,7 +34,7 @@ def read_corrections(folder: Path) -> list[Logged]:
     with naming(path):
         try:
             record = json.loads(text)
-            if record["format_version"] != CORRECTIONS_VERSION:
+            if record["format_version"] not in range(1, CORRECTIONS_VERSION + 1):
                 raise InputError(f"format version {record['format_version']} is unknown. Upgrade rsa-migration.")
             return [_logged(**vars(StoredLogEntry.model_validate(entry))) for entry in record["corrections"]]
         except InputError:

@@ -13,7 +13,7 @@ from rsa.core.findings import Severity, Status
 from rsa.geometry.rigid import Rigid
 
 EXAM_VERSION = 4
-CORRECTIONS_VERSION = 1
+CORRECTIONS_VERSION = 2
 
 
 def _as_lists(value: Any) -> Any:
@@ -80,6 +80,7 @@ class StoredCorrection(_Stored):
     cage_from_model: _Matrix | None = None
     warnings: list[str] = []
     time: str | None = None
+    by: str | None = None  # since version 4 of exam.json, and 2 of corrections.json
 
 
 class StoredRunnerUp(_Stored):

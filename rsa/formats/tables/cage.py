@@ -1,12 +1,19 @@
-"""The cage table: id, role, view, x, y, z."""
+"""The cage table: id, role, view, x, y, z; or a certificate with a block for each plane."""
 
 import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rsa.calibration.cage import Cage, CageMarker, serves
+from rsa.core.errors import InputError
 from rsa.core.units import mm_per, require_millimetres
-from rsa.formats.files import PathLike, naming
-from rsa.formats.tables.table import Cell, Row, each_row, read_table, write_table
+from rsa.formats.files import PathLike, naming, read_text, write_bytes
+from rsa.formats.tables.cells import Numeral
+from rsa.formats.tables.certificate import has_blocks, read_blocks
+from rsa.formats.tables.records import readings
+from rsa.formats.tables.table import HEADER_WITHIN_ROWS, Cell, Row, Table, csv_bytes, each_row, read_table
 
 _COLUMNS = ("id", "role", "view", "x", "y", "z")
 _USUAL_SIZE_MM, _TYPICAL_SIZE_MM = (70.0, 1500.0), 330.0
@@ -18,7 +25,8 @@ def read_cage(path: PathLike, *, unit: str | None = None) -> Cage:
     Parameters
     ----------
     path : path
-        A CSV or xlsx file with the columns id, role, view, x, y and z.
+        A CSV or xlsx file with the columns id, role, view, x, y and z; or a text file or a sheet with a heading
+        and a block of coordinates for each plane.
     unit : str, optional
         The table's unit: mm, cm, m, in or um. Without one it is millimetres, and an implausible size is refused.
 
@@ -32,26 +40,64 @@ def read_cage(path: PathLike, *, unit: str | None = None) -> Cage:
     InputError
         If a cell cannot be read, or the markers cannot calibrate both views.
     """
+    markers = read_markers(Path(path), unit)
+    with naming(path):
+        return cage_of(markers, unit)
+
+
+def read_markers(path: Path, unit: str | None) -> list[CageMarker]:
+    """In millimetres, whether or not they make a cage."""
     markers, scale = dict[str, CageMarker](), mm_per(unit)
+    try:
+        rows = read_table(path, _COLUMNS)
+    except InputError:
+        if not has_blocks(lines := _lines(path)):
+            raise
+        with naming(path):
+            found = read_blocks(lines)
+        return [
+            replace(one, position_mm=(scale * x, scale * y, scale * z))
+            for one in found
+            for x, y, z in [one.position_mm]
+        ]
 
     def add(row: Row) -> None:
         marker = _marker(row, scale)
         if markers.setdefault(marker.id, marker) is not marker:
             raise row.error(f"the id {marker.id!r} is used twice.")
 
-    each_row(read_table(Path(path), _COLUMNS), add)
-    with naming(path):
-        if unit is None and (own := [m.position_mm for m in markers.values() if serves(m, "fiducial", 1)]):
-            size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
-            require_millimetres(
-                "a view's fiducials are {} units across", size, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "cage"
-            )
-        return Cage(tuple(markers.values()))
+    each_row(rows, add)
+    return list(markers.values())
+
+
+def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:
+    """Without a stated unit, an implausible size is refused."""
+    if unit is None and (own := [m.position_mm for m in markers if serves(m, "fiducial", 1)]):
+        size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
+        require_millimetres("a view's fiducials are {} units across", size, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "cage")
+    return Cage(tuple(markers))
+
+
+def _lines(path: Path) -> list[str]:
+    """A text file's, or the rows of a workbook's first sheet. There are none if it has a table's header."""
+    sheet, records = next(readings(path), (None, iter(())))
+    lines = read_text(path).splitlines() if sheet is None else ["\t".join(cells) for _, cells in records]
+    return [] if any(re.search(r"\brole\b", line, re.IGNORECASE) for line in lines[:HEADER_WITHIN_ROWS]) else lines
 
 
 def write_cage(path: Path, cage: Cage) -> None:
-    rows: list[list[Cell]] = [[m.id, m.role, m.view, *m.position_mm] for m in cage.markers]
-    write_table(path, _COLUMNS, (dict(zip(_COLUMNS, row, strict=True)) for row in rows))
+    write_bytes(path, csv_bytes(cage_table(cage)))
+
+
+def cage_table(cage: Cage, unit: str | None = None) -> Table:
+    """In millimetres, unless another unit is given."""
+    rows: list[list[Cell]] = [[m.id, m.role, m.view, *(_in(unit, mm) for mm in m.position_mm)] for m in cage.markers]
+    return Table(_COLUMNS, [dict(zip(_COLUMNS, row, strict=True)) for row in rows])
+
+
+def _in(unit: str | None, mm: float) -> Cell:
+    """A table rounds numbers to five decimals, which is too few in a larger unit."""
+    return mm if mm_per(unit) <= 1 else Numeral.of(f"{mm / mm_per(unit):.9f}", mm / mm_per(unit))
 
 
 def _marker(row: Row, scale: float) -> CageMarker:

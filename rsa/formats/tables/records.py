@@ -13,7 +13,7 @@ from rsa.formats.tables.sheets import read_sheets, require_few_rows
 Records = Iterator[tuple[int, list[str]]]
 """Each row's line number and cells."""
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _XLSX, _XLS = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 
@@ -31,7 +31,7 @@ def readings(path: Path) -> Iterator[tuple[str | None, Records]]:
     text = read_text(path)
     with naming(path):
         require_few_rows(text.count("\r"))
-    yield from ((None, _separated(path, text.rstrip("\x1a"), separator)) for separator in _SEPARATORS)
+    yield from ((None, _separated(path, text.rstrip("\x1a"), separator)) for separator in SEPARATORS)
 
 
 def _separated(path: Path, text: str, separator: str) -> Records:

@@ -23,9 +23,9 @@ DEFAULT_IMPLANT = "implant"
 
 _Value = TypeVar("_Value")
 
-_REQUIRED = ("patient", "visit", "side", "image1")
-_OWN = (*_REQUIRED, "implant", "date", "image2", "cage", "camera1", "camera2", "model", "labels", "relative_to")
-_DRAFT_COLUMNS = (
+REQUIRED = ("patient", "visit", "side", "image1")
+_OWN = (*REQUIRED, "implant", "date", "image2", "cage", "camera1", "camera2", "model", "labels", "relative_to")
+DRAFT_COLUMNS = (
     "patient",
     "visit",
     "implant",
@@ -62,7 +62,7 @@ def read_study(path: PathLike) -> list[Visit]:
 
 def read_study_leniently(path: PathLike) -> Reading:
     """The examinations, and by line everything that is wrong with the rows."""
-    rows = read_table(Path(path), _REQUIRED)
+    rows = read_table(Path(path), REQUIRED)
     dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
     sides: dict[tuple[str, str], Side] = {}
@@ -100,10 +100,10 @@ def write_draft(path: Path, drafts: Sequence[Draft]) -> None:
 
     rows = []
     for draft in drafts:
-        row: dict[str, Cell] = {column: getattr(draft, column, None) for column in _DRAFT_COLUMNS}
+        row: dict[str, Cell] = {column: getattr(draft, column, None) for column in DRAFT_COLUMNS}
         row |= {f"image{number}": relative(image) for number, image in enumerate(draft.images, start=1)}
         rows.append(row | {"date": draft.date.isoformat() if draft.date else None})
-    table = Table(_DRAFT_COLUMNS, rows)
+    table = Table(DRAFT_COLUMNS, rows)
     if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".numbers"):
         raise InputError(f"{path}: a table can be written as .csv or .xlsx only.")
     write_bytes(path, workbook_bytes({"study": table}) if path.suffix.lower() == ".xlsx" else csv_bytes(table))
@@ -184,10 +184,15 @@ def _model(row: Row) -> Path | str | None:
 
 
 def _path(row: Row, column: str) -> Path | None:
-    """A name's accents may be stored composed or not. Windows' "Copy as path" adds quotes."""
-    if not (text := row.optional(column).strip('"').replace("\\", "/")):
+    if not (text := row.optional(column).strip('"')):
         return None
     if "\0" in text:
         raise row.error(f"'{column}' is not a path.")
-    composed, decomposed = (row.path.parent / unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
+    return path_in(row.path, text)
+
+
+def path_in(table: Path, cell: str) -> Path:
+    """A name's accents may be stored composed or not. Windows' "Copy as path" adds quotes."""
+    text = cell.strip('"').replace("\\", "/")
+    composed, decomposed = (table.parent / unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
     return decomposed if decomposed != composed and os.path.lexists(decomposed) else composed

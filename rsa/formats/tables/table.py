@@ -20,7 +20,7 @@ Cell = str | float | int | None
 _Value = TypeVar("_Value")
 
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
-_HEADER_WITHIN_ROWS, _LISTED_ERRORS = 30, 10
+HEADER_WITHIN_ROWS, _LISTED_ERRORS = 30, 10
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"-?[0-9]{1,3}(?:([\s'\u2019])[0-9]{3}(?:[.,][0-9]+)?|([.,])[0-9]{3}(?!\2)[.,][0-9]+)")
@@ -108,13 +108,13 @@ def each_row(rows: Iterable[Row], read: Callable[[Row], _Value]) -> list[_Value]
 
 
 def _rows(path: Path, records: Records, first: Sequence[str]) -> list[Row]:
-    header = [_column_name(cell) for cell in first]
+    header = [column_name(cell) for cell in first]
     if repeated := sorted({name for name in header if name and header.count(name) > 1}):
         raise InputError(f"{path}: the column '{repeated[0]}' appears twice.")
     rows = []
     for line, cells in records:
-        values = [_plain(cell) for cell in cells]
-        if not any(values) or (_column_name(values[0]) == header[0] and list(map(_column_name, values)) == header):
+        values = [plain(cell) for cell in cells]
+        if not any(values) or (column_name(values[0]) == header[0] and list(map(column_name, values)) == header):
             continue
         row = Row(path, line, {name: value for name, value in zip(header, values, strict=False) if name}, header)
         if any(values[len(header) :]):
@@ -139,8 +139,8 @@ def csv_bytes(table: Table) -> bytes:
     """UTF-8 with the mark that Excel needs. None is empty; text never becomes a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow([_format(column) for column in table.columns])
-    writer.writerows([_format(row.get(column)) for column in table.columns] for row in table.rows)
+    writer.writerow([as_written(column) for column in table.columns])
+    writer.writerows([as_written(row.get(column)) for column in table.columns] for row in table.rows)
     return buffer.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
@@ -148,8 +148,8 @@ def _headed(path: Path, required: Sequence[str]) -> Iterator[tuple[str | None, R
     """Each sheet that has the columns, or a text file's first such reading: its name, its records and its header."""
     fewest_missing = list(required)
     for sheet, records in readings(path):
-        for _, cells in islice(records, _HEADER_WITHIN_ROWS):
-            names = {_column_name(cell) for cell in cells}
+        for _, cells in islice(records, HEADER_WITHIN_ROWS):
+            names = {column_name(cell) for cell in cells}
             missing = [column for column in required if column not in names]
             fewest_missing = min(fewest_missing, missing, key=len)
             if not missing:
@@ -163,7 +163,7 @@ def _headed(path: Path, required: Sequence[str]) -> Iterator[tuple[str | None, R
         )
 
 
-def _plain(cell: str) -> str:
+def plain(cell: str) -> str:
     """Without invisible marks, and without the apostrophe that keeps a spreadsheet from seeing a formula."""
     if isinstance(cell, Numeral):
         return cell
@@ -171,14 +171,15 @@ def _plain(cell: str) -> str:
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     """A header cell in its standard form: `Image 1` is `image1`, and `X (mm)` is `x`."""
-    name = re.sub(r"[\s-]+", "_", _plain(cell).lower())
+    name = re.sub(r"[\s-]+", "_", plain(cell).lower())
     name = re.sub(r"^([xyz])_?[(\[]?(mm|px)[)\]]?$", r"\1", name)
     return re.sub(r"^(image|camera)_(?=[12]$)", r"\1", name)
 
 
-def _format(cell: Cell) -> str:
+def as_written(cell: Cell) -> str:
+    """A cell as a CSV file holds it."""
     if cell is None:
         return ""
     if isinstance(cell, str):

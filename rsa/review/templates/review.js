@@ -3,28 +3,11 @@
 // The queue, the open examination, and the traffic with the server.
 
 const PAUSE_MS = 1500;
-const byId = (id) => document.getElementById(id);
-const all = (selector) => Array.from(document.querySelectorAll(selector));
-const review = { queue: new Map(), id: null, state: null, viewers: [], radiographs: [], painting: false, publishing: null };
+const review = { queue: new Map(), id: null, state: null, viewers: [], baselineViewers: [], radiographs: [], painting: false, publishing: null };
 
 const inAddress = (id) => id.split("/").map(encodeURIComponent).join("/");
-const isBusy = () => document.body.getAttribute("aria-busy") === "true";
-
-async function ask(path, body) {
-  const posting = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(path, posting).catch(() => {
-    throw new Error("rsa review has stopped. Corrections are saved as they are made; start it again to go on.");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response.headers.get("Content-Type").includes("json") ? response.json() : response.arrayBuffer();
-}
 
 const askOfExam = (action, body) => ask(`exam/${inAddress(review.id)}/${action}`, body);
-
-function showMessage(error) {
-  byId("message").textContent = error?.message ?? "";
-  byId("message").hidden = !error;
-}
 
 /** One thing at a time, so that a correction can never land on another examination than the one shown. */
 async function whileBusy(work) {
@@ -62,12 +45,13 @@ async function open(id) {
 
 const NOTHING = {
   html: { title: "", notes: "", rows: "", legend: "" },
-  images: null, queue: [], views: [], bodies: [], cage: [], implants: [], corrections: 0,
+  images: null, queue: [], views: [], bodies: [], cage: [], implants: [], shapes: [], corrections: 0,
 };
 
 function amend(correction) {
   return whileBusy(async () => {
-    const state = await askOfExam("amend", { correction, seen: review.state.key }).catch((error) => {
+    const by = byId("analyst").value.trim() || null;
+    const state = await askOfExam("amend", { correction: correction && { ...correction, by }, seen: review.state.key }).catch((error) => {
       showMessage(error);
       return ask(`exam/${inAddress(review.id)}`);
     });
@@ -91,7 +75,7 @@ async function showViews({ views }) {
     await Promise.all(images.map(async ([image, shape]) => [image, new Radiograph(await askOfExam(`pixels/${image}`), shape)])),
   );
   const elements = views.map(() => byId("view").content.firstElementChild.cloneNode(true));
-  all(".views")[0].replaceChildren(...elements);
+  byId("current").replaceChildren(...elements);
   review.radiographs = [...loaded.values()];
   review.viewers = views.map(({ image, shape, joint }, view) => {
     const element = elements[view];
@@ -116,7 +100,10 @@ function show(state) {
     review.viewers[view].joint = joint;
   });
   byId("undo").disabled = !state.corrections;
-  byId("accept").disabled = byId("exclude").disabled = state.images === null;
+  byId("accept").disabled = byId("exclude").disabled = byId("sign").disabled = state.images === null;
+  byId("change").hidden = !state.setup;
+  byId("report").hidden = Boolean(state.single);
+  showBaseline();
   showQueue(state.queue);
   resetTools();
 }
@@ -172,7 +159,7 @@ function askVerdict(kind, question, scopes) {
 }
 
 function pressKey(event) {
-  const typing = event.target.matches("select, input:not([type])") || byId("verdict").open;
+  const typing = event.target.matches("select, input:not([type])") || all("dialog[open]").length;
   const control = event.ctrlKey || event.metaKey;
   const key = control ? { z: "u" }[event.key] : ({ ArrowRight: "n", ArrowLeft: "p", Backspace: "delete" }[event.key] ?? event.key);
   if (typing || event.altKey || !key || (event.key.startsWith("Arrow") && event.target.matches("input"))) return;
@@ -195,20 +182,33 @@ byId("exclude").onclick = () =>
     ["The whole examination", ""],
     ...(review.state.measured.length > 1 ? review.state.measured : []).map((name) => [`Only ${name}`, name]),
   ]);
+byId("sign").onclick = () => {
+  if (byId("analyst").value.trim()) return amend({ kind: "sign_off", reason: byId("reason").value.trim() || "Looked at" });
+  showMessage(new Error("Type your name first: signing off records who has looked at this examination."));
+  byId("analyst").focus();
+};
+byId("change").onclick = askSetup;
+byId("beside").onchange = showBaseline;
+byId("analyst").value = sessionStorage.analyst ?? "";
+byId("analyst").oninput = () => (sessionStorage.analyst = byId("analyst").value);
 byId("level").oninput = byId("window").oninput = () => setWindow(byId("level").value, byId("window").value);
 byId("reset").onclick = () => setWindow(0.5, 1);
 byId("message").onclick = () => showMessage(null);
 addEventListener("keydown", pressKey);
 addEventListener("hashchange", followAddress);
-bindViewControls(() => review.viewers);
+bindViewControls(() => [...review.viewers, ...review.baselineViewers]);
 bindTools();
 setWindow(0.5, 1);
 
-document.body.setAttribute("aria-busy", false);
-whileBusy(async () => {
+/** Opens the examination with this name, or else the one in the address, or else the most urgent. */
+async function start(name) {
+  review.queue.clear();
   showQueue(await ask("queue"));
-  const wanted = decodeURIComponent(location.hash.slice(1));
+  const wanted = [...review.queue.values()].find((entry) => entry.name === name)?.id ?? decodeURIComponent(location.hash.slice(1));
   const [id] = review.queue.has(wanted) ? [wanted] : review.queue.keys();
   history.replaceState(null, "", `#${inAddress(id)}`);
   await open(id);
-});
+}
+
+document.body.setAttribute("aria-busy", false);
+whileBusy(start);

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.images.header import Origin
-from rsa.study.drafting.export import Image, radiographs, shows_no_joint
+from rsa.study.drafting.export import Image, files_under, radiographs, shows_no_joint
 from rsa.study.drafting.pairs import Pair, doubts, paired, without_twins
 from rsa.trial.plan import Draft
 
 
 @dataclass(eq=False)
-class _Joint:
+class Joint:
     """One patient code's examinations, and all of its person's images."""
 
     name: str | None
@@ -30,12 +30,18 @@ class _Joint:
 
 def draft_study(folder: Path) -> tuple[list[Draft], list[str]]:
     """The examinations, with patients numbered by their first date, and why each other file was left out."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: there is no such folder.")
-    images, left_out = radiographs(folder)
+    images, left_out = radiographs(files_under(folder))
     if not images:
         raise InputError(f"{folder}: the folder holds no DICOM radiographs with a patient in their header.")
-    joints = []
+    joints, twins = joints_of(images)
+    codes = {joint: f"P{number:03}" for number, joint in enumerate(joints, start=1)}
+    drafts = [draft for joint, notes in with_notes(codes) for draft in drafts_of(codes[joint], joint, notes)]
+    return drafts, left_out + twins
+
+
+def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
+    """In the order of their first examinations; and why each image that is in none is left out."""
+    joints, left_out = [], list[str]()
     for own in _people(images):
         pairs: list[Pair] = []
         for _, of_day in groupby(own, key=lambda image: image.date):
@@ -45,8 +51,7 @@ def draft_study(folder: Path) -> tuple[list[Draft], list[str]]:
         left_out += [f"{image.path}: this is a lone secondary capture, such as a form." for (image,) in forms]
         joints += _joints([pair for pair in pairs if pair not in forms])
     joints.sort(key=lambda joint: (joint.pairs[0][0].date, joint.pairs[0][0].second, joint.pairs[0][0].path))
-    codes = {joint: f"P{number:03}" for number, joint in enumerate(joints, start=1)}
-    return [draft for joint, notes in _with_notes(codes) for draft in _visits(codes[joint], joint, notes)], left_out
+    return joints, left_out
 
 
 def _people(images: Iterable[Image]) -> Iterator[list[Image]]:
@@ -70,15 +75,15 @@ def _is_a_stray_capture(pair: Pair, pairs: Sequence[Pair]) -> bool:
     return from_a_room and [image.header.origin for image in pair] == [Origin.CAPTURED]
 
 
-def _joints(pairs: Sequence[Pair]) -> list[_Joint]:
+def _joints(pairs: Sequence[Pair]) -> list[Joint]:
     """An examination whose headers leave its joint or side open goes to the most examined joint that it could be."""
-    images, joints = [image for pair in pairs for image in pair], list[_Joint]()
+    images, joints = [image for pair in pairs for image in pair], list[Joint]()
     stated = {pair: (_first(i.joint for i in pair), _first(i.header.side for i in pair)) for pair in pairs}
     for pair, (name, side) in sorted(stated.items(), key=lambda item: item[1].count(None)):
         fitting = [
             joint for joint in joints if len({name, joint.name} - {None}) < 2 and len({side, joint.side} - {None}) < 2
         ]
-        joint = max(fitting, key=lambda joint: len(joint.pairs), default=_Joint(name, side, images))
+        joint = max(fitting, key=lambda joint: len(joint.pairs), default=Joint(name, side, images))
         joints += [] if fitting else [joint]
         joint.name, joint.side = joint.name or name, joint.side or side
         joint.pairs.append(pair)
@@ -92,7 +97,7 @@ def _first(values: Iterable[str | None]) -> str | None:
     return next(filter(None, values), None)
 
 
-def _with_notes(codes: dict[_Joint, str]) -> Iterator[tuple[_Joint, list[str]]]:
+def with_notes(codes: dict[Joint, str]) -> Iterator[tuple[Joint, list[str]]]:
     """Each joint, with what holds for all of its rows."""
     ids = {joint: joint.keys("patient_key") for joint in codes}
     persons = {joint: {(n, b) for n in joint.keys("name_key") for b in joint.keys("birth_key")} for joint in codes}
@@ -112,7 +117,8 @@ def _with_notes(codes: dict[_Joint, str]) -> Iterator[tuple[_Joint, list[str]]]:
         yield joint, notes
 
 
-def _visits(patient: str, joint: _Joint, notes: Sequence[str]) -> Iterator[Draft]:
+def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draft]:
+    """One for each of a joint's examinations, with the visits numbered."""
     for number, (date, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].date)):
         name = f"followup{number}" if number else "baseline"
         of_day = [image for image in joint.images if image.date == date]
@@ -128,7 +134,7 @@ def _visits(patient: str, joint: _Joint, notes: Sequence[str]) -> Iterator[Draft
             )
 
 
-def _unlike_the_others(pair: Pair, joint: _Joint) -> Iterator[str]:
+def _unlike_the_others(pair: Pair, joint: Joint) -> Iterator[str]:
     """What speaks against an examination's being one of this joint's RSA visits."""
     if pair in joint.unsure:
         yield "The headers do not say which of the person's joints this is."

@@ -1,7 +1,9 @@
 """The files of an export that may be RSA images, and why each other one is left out."""
 
 import datetime
+import hashlib
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +24,13 @@ class Image:
     header: ImageHeader
 
     @property
+    def key(self) -> str:
+        """What its copies have in common."""
+        header = self.header
+        same = header.image_key or self.path.resolve(), header.patient_key, header.date, header.time
+        return hashlib.sha256(repr(same).encode()).hexdigest()[:24]
+
+    @property
     def date(self) -> datetime.date:
         """An image without one comes last."""
         return self.header.date or datetime.date.max
@@ -40,17 +49,27 @@ class Image:
         return next(named, None if _VAGUE.fullmatch(part) else part)
 
 
-def radiographs(folder: Path) -> tuple[list[Image], list[str]]:
-    """The radiographs under a folder in order of time, each once, and why each other file is left out."""
-    images, left_out = [], []
-    first_copy: dict[tuple[object, ...], Path] = {}
-    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+def files_under(folder: Path) -> list[Path]:
+    """At any depth, in order."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder.")
+    return sorted(path for path in folder.rglob("*") if path.is_file())
+
+
+def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[list[Image], list[str]]:
+    """The radiographs among the files in order of time, each once, and why each other file is left out.
+
+    Those that are `known` already are among them, and stand for any copies.
+    """
+    images, left_out = list[Image](), []
+    first_copy, listed = {image.key: image.path for image in known}, {image.path.resolve() for image in known}
+    for path in (path for path in dict.fromkeys(files) if path.resolve() not in listed):
         try:
             header = read_header(path)
         except InputError as error:
             left_out.append(str(error))
             continue
-        copy = header.image_key, header.patient_key, header.date, header.time
+        copy = Image(path, header).key
         if header.other_kind:
             left_out.append(f"{path}: this is no radiograph: {header.other_kind}.")
         elif not header.patient_key:
@@ -60,9 +79,11 @@ def radiographs(folder: Path) -> tuple[list[Image], list[str]]:
         else:
             images.append(Image(path, header))
     # A room that has no protocol for RSA may call every image a chest.
-    if others := [image for image in images if not shows_no_joint(image)]:
+    if not all(map(shows_no_joint, (*images, *known))):
         left_out += [f"{i.path}: its header says that it shows the {i.joint}." for i in images if shows_no_joint(i)]
-    return sorted(others or images, key=lambda image: (image.date, image.second, image.path)), left_out
+        images = [image for image in images if not shows_no_joint(image)]
+    images = [*images, *(image for image in known if image.header.patient_key)]
+    return sorted(images, key=lambda image: (image.date, image.second, image.path)), left_out
 
 
 def shows_no_joint(image: Image) -> bool:

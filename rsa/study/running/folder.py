@@ -16,6 +16,7 @@ from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder,
 from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
+from rsa.formats.tables.changing.editable import version_of
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.concluding import Concluded
 from rsa.study.running.keys import FileHashes, key_of, program_key
@@ -78,8 +79,17 @@ class ResultsFolder:
         study = run.study.absolute()
         with suppress(ValueError):  # on another drive
             study = Path(os.path.relpath(study.parent.resolve() / study.name, self.path.resolve()))
-        note = {"program": program_key(), "study": study.as_posix(), "settings": asdict(run.settings)}
+        note: dict[str, object] = {
+            "program": program_key(),
+            "study": study.as_posix(),
+            "settings": asdict(run.settings),
+        }
+        note["table"] = self.store.read_note(_RUN).get("table") if complete else version_of(run.study)
         self.store.write_note(_RUN, note | {"folders": run.folders, "complete": complete})
+
+    def was_run_on(self, study: Path) -> bool:
+        """Whether the last batch began with the table as it is now."""
+        return self.store.read_note(_RUN).get("table") == version_of(study)
 
     def remember_hashes(self, complete: bool) -> None:
         """Keep the inputs' hashes for the next run; after a complete one, only those in use."""

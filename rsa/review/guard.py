@@ -1,0 +1,116 @@
+"""A web server that answers only this machine's own page, since it shows patients' images."""
+
+import logging
+import secrets
+import socket
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from flask import Flask, Response, abort, jsonify, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.serving import make_server
+
+from rsa.core.errors import InputError
+from rsa.report.rendering import render
+
+_LOOPBACK = "127.0.0.1"
+_MAX_REQUEST_BYTES = 2**20
+_TYPES = {"css": "text/css", "js": "text/javascript"}
+_ASSETS = {f"{name}.css" for name in ("style", "viewer", "controls", "review", "trial")}
+_ASSETS |= {f"{name}.js" for name in ("asking", "viewer", "radiograph", "tools", "setup", "review", "cage", "trial")}
+_LOCKED = "default-src 'none'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+_OWN_PAGE = _LOCKED + "script-src 'self'; style-src 'self'; connect-src 'self'"
+# Reports carry their scripts inline. The sandbox keeps those from acting as this page.
+_REPORT_PAGE = _LOCKED + "script-src 'unsafe-inline'; style-src 'unsafe-inline'; sandbox allow-scripts allow-downloads"
+_HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
+
+
+class NotHere(LookupError):
+    """The page asked for an examination or an image that the study does not have."""
+
+
+class LocalServer:
+    """Port 0 is any free one. The token is part of the path: a cookie would go to this machine's other ports too.
+
+    A subclass adds its routes under `root`. `working` lets one request at a time change anything.
+    """
+
+    def __init__(self, port: int) -> None:
+        try:
+            listener = socket.create_server((_LOOPBACK, port))
+        except (OSError, OverflowError) as error:
+            raise InputError(f"Port {port} cannot be used ({error}). Choose another, or leave --port out.") from None
+        with listener:
+            port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+            self.app, self.root, self.working = _guarded(token, port), f"/{token}/", threading.Lock()
+            self._server = make_server(_LOOPBACK, port, self.app, threaded=True, fd=listener.fileno())
+        logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log of requests would repeat the token
+        self.address = f"http://{_LOOPBACK}:{port}{self.root}"
+
+    def serve(self) -> None:
+        """Until Ctrl-C or `stop`. A change that is under way is finished."""
+        self._server.serve_forever(poll_interval=0.1)
+        with self.working:
+            self._server.server_close()
+            self.finish()
+
+    def stop(self) -> None:
+        """End `serve`, from another thread."""
+        self._server.shutdown()
+
+    def finish(self) -> None:
+        """What is left to do once no request can come."""
+
+    def answer(self, work: Callable[[], Any]) -> Response:
+        """As `answered`, when no other request is at work."""
+        with self.working:
+            return answered(work)
+
+
+def answered(work: Callable[[], Any], bytes_type: str = "application/octet-stream") -> Response:
+    """The result as JSON or as bytes, or the error in words."""
+    try:
+        result = work()
+    except NotHere:
+        abort(404, "There is no such examination or image in this study.")
+    except InputError as error:
+        abort(409, str(error))
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        abort(400, f"The request cannot be used ({error!r}).")
+    return Response(result, mimetype=bytes_type) if isinstance(result, bytes) else jsonify(result)
+
+
+def asset(name: str) -> Response:
+    """One of the pages' style sheets or scripts."""
+    return Response(render(name, "rsa.review"), mimetype=_TYPES[name.split(".")[1]]) if name in _ASSETS else abort(404)
+
+
+def _guarded(token: str, port: int) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
+    app.url_map.merge_slashes = False
+    hosts = [f"{name}:{port}" for name in (_LOOPBACK, "localhost")]
+
+    @app.before_request
+    def refuse_strangers() -> None:
+        if request.headers.get("Host") not in hosts:
+            abort(403, "This server answers only at the address that rsa printed.")
+        if request.headers.get("Origin") not in (None, *(f"http://{host}" for host in hosts)):
+            abort(403, "Requests from other pages are refused.")
+        if not secrets.compare_digest(request.path.split("/")[1].encode(), token.encode()):
+            abort(403, "The address lacks its token. Open the whole address that rsa printed.")
+
+    @app.after_request
+    def protect(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        response.headers["Content-Security-Policy"] = _REPORT_PAGE if request.endpoint == "report" else _OWN_PAGE
+        return response
+
+    @app.errorhandler(HTTPException)
+    def explain(error: HTTPException) -> Response:
+        too_large = f"That is over the limit of {(request.max_content_length or 0) // 2**20} MB."
+        words = too_large if isinstance(error, RequestEntityTooLarge) else error.description
+        return Response(words, error.code, mimetype="text/plain")
+
+    return app

@@ -1,0 +1,56 @@
+"""Where a follow-up should show the baseline's beads that were not found again."""
+
+import numpy as np
+
+from rsa.core.arrays import Floats, lengths
+from rsa.core.body_name import IGNORE
+from rsa.core.errors import InputError
+from rsa.geometry.rigid import Rigid, fit_rigid
+from rsa.markers.pairing import Marker
+from rsa.motion.model_motion import model_moves
+from rsa.pipeline.results import Examination
+from rsa.report.rendering import render
+
+_FOUND_WITHIN_MM, _RING_RADII = 1.0, 3.0
+
+
+def expected_mm(baseline: Examination, followup: Examination) -> dict[Marker, Floats]:
+    """Each goes with the other beads of its body, or where those are too few, with the nearest implant."""
+    later = {marker.id: marker.position_mm for marker in followup.markers}
+    known = [marker for marker in baseline.markers if marker.body not in (None, IGNORE)]
+    places = {}
+    for marker in (one for one in known or baseline.markers if one.id not in later and one.body != IGNORE):
+        if move := _move_of_body(marker, baseline, later) or _move_of_nearest_implant(marker, baseline, followup):
+            places[marker] = move.apply(marker.position_mm)
+    return {m: at for m, at in places.items() if all(lengths(at - one) > _FOUND_WITHIN_MM for one in later.values())}
+
+
+def missing_svgs(baseline: Examination, followup: Examination) -> list[str]:
+    """For each of the follow-up's views: dashed rings, with the beads' names."""
+    places, svgs = expected_mm(baseline, followup), []
+    for view in followup.views:
+        shown = [
+            (m.id, m.body or "no body", view.camera.project(at).tolist()) for m, at in places.items() if view.camera
+        ]
+        radius_px = _RING_RADII * np.median([bead.radius_px for bead in view.beads] or [3]) + 2
+        svgs.append(render("missing.svg", "rsa.review", places=shown, radius_px=radius_px))
+    return svgs
+
+
+def _move_of_body(marker: Marker, baseline: Examination, later: dict[str, Floats]) -> Rigid | None:
+    fellows = [one for one in baseline.markers if one.body == marker.body and marker.body and one.id in later]
+    try:
+        return fit_rigid([one.position_mm for one in fellows], [later[one.id] for one in fellows]).target_from_source
+    except InputError:  # fewer than three
+        return None
+
+
+def _move_of_nearest_implant(marker: Marker, baseline: Examination, followup: Examination) -> Rigid | None:
+    moves = model_moves(baseline, followup)
+    apart_mm = {
+        fit.name: lengths(fit.cage_from_model.apply(fit.model.triangles.vertices_mm) - marker.position_mm).min()
+        for fit in baseline.implants
+        # A round part's poses do not tell how the bone has turned.
+        if fit.cage_from_model and fit.name in moves and not len(fit.model.symmetry.axes)
+    }
+    return moves[min(apart_mm, key=apart_mm.__getitem__)] if apart_mm else None

@@ -1,0 +1,54 @@
+"""Name a visit by its time since the surgery, in the words that the table uses already."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from itertools import count
+
+from rsa.formats.tables.changing.edits import dates_of
+from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.trial.timing import days_in_name
+
+# Chosen: the visits of most trials. From then on they are yearly.
+_USUAL = ("1w", "6w", "3m", "6m", "12m", "18m", "24m")
+_WITHIN_SHARE, _WITHIN_DAYS = 0.25, (14, 183)
+_DAYS_PER_MONTH = 365.25 / 12
+
+
+def name_for(days: int, in_use: Iterable[str], taken: Collection[str]) -> str:
+    """The nearest name `in_use` or else the nearest usual one, if it is near enough and not `taken`."""
+    timed = [name for name, _ in Counter(in_use).most_common() if days_in_name(name)]
+    yearly = f"{12 * max(round(days / 365.25), 1)}m"
+    for names in (timed, [*_USUAL, yearly]):
+        nearest = min(names, key=lambda name: abs((days_in_name(name) or 0) - days), default="")
+        stated = days_in_name(nearest) or 0
+        if nearest and abs(stated - days) <= min(max(_WITHIN_SHARE * stated, _WITHIN_DAYS[0]), _WITHIN_DAYS[1]):
+            if nearest not in taken:
+                return nearest
+            break
+    exact = [f"{round(days / _DAYS_PER_MONTH)}m"] * (days > 2 * _DAYS_PER_MONTH) + [f"{days}d"] * (days > 0)
+    return next((name for name in exact if name not in taken), None) or free_name("followup", taken)
+
+
+def free_name(stem: str, taken: Collection[str]) -> str:
+    """The stem with the first number that is not taken."""
+    return next(name for number in count(1) if (name := f"{stem}{number}") not in taken)
+
+
+def name_by_time(table: StudyTable, patients: Collection[str]) -> None:
+    """Rename these patients' dated follow-ups. Their baselines keep their names."""
+    every = table.by_patient()
+    in_use = [name for code, visits in every.items() if code not in patients for name in list(visits)[1:]]
+    for visits in (own for code, own in every.items() if code in patients):
+        dates, surgery = dates_of(table, visits)
+        repeated = {
+            name: next((line["repeat_of"] for line in own if line["repeat_of"]), "") for name, own in visits.items()
+        }
+        baseline, *later = sorted((name for name in dates if not repeated[name]), key=dates.__getitem__) or [""]
+        repeats = [name for name in visits if repeated[name] in later]
+        names, taken = dict[str, str](), set(visits) - {*later, *repeats}
+        for name in later:
+            names[name] = name_for((dates[name] - (surgery or dates[baseline])).days, in_use, {*taken, *names.values()})
+        for name in repeats:
+            names[name] = free_name(f"{names[repeated[name]]}-repeat", {*taken, *names.values()})
+        for line in (line for own in visits.values() for line in own):
+            line.cells |= {column: names[line[column]] for column in ("visit", "repeat_of") if line[column] in names}

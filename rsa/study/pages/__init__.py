@@ -1,0 +1,1 @@
+"""What the pages in the browser do to a study on disk."""

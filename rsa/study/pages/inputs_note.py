@@ -1,0 +1,48 @@
+"""Where the inputs of an `rsa analyze` lay, so that its examination can be reviewed."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from rsa.core.errors import InputError
+from rsa.formats.files import json_bytes, read_text, write_bytes
+from rsa.formats.loading import input_hash, roles_of
+from rsa.formats.models import names_a_shape
+from rsa.pipeline.results import Examination
+from rsa.study.running.keys import key_of
+
+
+def remember_inputs(
+    result: Examination,
+    images: Sequence[Path],
+    cage: Path | None,
+    cameras: Sequence[Path],
+    models: Mapping[str, Path],
+    labels: Path | None,
+) -> None:
+    """Among the user's own files, and not with the results: a path may hold a patient's name."""
+    roles = roles_of(images, cage, cameras, models, labels)
+    with suppress(InputError, RuntimeError):  # only a review needs them, and that says so
+        paths = {role: str(path if names_a_shape(path) else path.absolute()) for role, path in roles.items()}
+        write_bytes(_note_of(result), json_bytes(paths))
+
+
+def recalled_inputs(folder: Path, examination: Examination) -> dict[str, str]:
+    """The paths by role, checked to hold what was analysed."""
+    try:
+        paths = {str(role): str(path) for role, path in json.loads(read_text(_note_of(examination))).items()}
+        if all(input_hash(one.role, paths[one.role]) == one.sha256 for one in examination.sources):
+            return paths
+    except (InputError, KeyError, ValueError, AttributeError, RuntimeError):
+        pass
+    raise InputError(
+        f"{folder}: its images and other inputs are not known here, or have moved or changed. Run rsa analyze on "
+        "them again, with the same --out; any corrections stay."
+    )
+
+
+def _note_of(examination: Examination) -> Path:
+    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
+    return Path(state, "rsa_migration", f"{key_of([(one.role, one.sha256) for one in examination.sources])}.json")

@@ -1,0 +1,78 @@
+"""A batch that runs while a page goes on answering."""
+
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from rsa.core.errors import InputError
+from rsa.core.settings import Settings
+from rsa.study.batch import run_batch
+from rsa.study.running.examining import internal_error
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`message` says why a run has failed."""
+
+    state: Literal["idle", "running", "stopping", "stopped", "done", "failed"] = "idle"
+    done: int = 0
+    total: int = 0
+    message: str = ""
+
+    @property
+    def is_active(self) -> bool:
+        return self.state in ("running", "stopping")
+
+
+class _Stopped(Exception):
+    """The user has asked the batch to end."""
+
+
+class Runner:
+    """One run at a time. Whatever has finished is kept, however the run ends."""
+
+    def __init__(self, jobs: int | None = None) -> None:
+        self.progress, self._jobs, self._changing = Progress(), jobs, threading.Lock()
+        self._thread: threading.Thread | None = None
+
+    def start(self, study: Path, out: Path, settings: Settings) -> None:
+        self.require_idle()
+        self.progress = Progress("running")
+        self._thread = threading.Thread(target=self._run, args=(study, out, settings), daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """The run ends when the next examination does."""
+        with self._changing:
+            if self.progress.state == "running":
+                self.progress = replace(self.progress, state="stopping")
+
+    def close(self) -> None:
+        """Stop, and wait for that."""
+        self.stop()
+        if self._thread:
+            self._thread.join()
+
+    def require_idle(self) -> None:
+        if self.progress.is_active:
+            raise InputError("The analysis is running. Wait for it to end, or stop it.")
+
+    def _run(self, study: Path, out: Path, settings: Settings) -> None:
+        try:
+            run_batch(study, out, settings, self._jobs, None, self._told)
+            ended = replace(self.progress, state="done")
+        except _Stopped:
+            ended = replace(self.progress, state="stopped")
+        except InputError as error:
+            ended = replace(self.progress, state="failed", message=str(error))
+        except Exception as error:  # the page must learn of a fault of ours too
+            ended = replace(self.progress, state="failed", message=internal_error(error).message)
+        with self._changing:
+            self.progress = ended
+
+    def _told(self, done: int, total: int) -> None:
+        with self._changing:
+            self.progress = replace(self.progress, done=done, total=total)
+            if self.progress.state == "stopping" and done < total:
+                raise _Stopped

@@ -1,0 +1,63 @@
+"""One examination of `rsa analyze`, as a study of one visit that lasts for as long as it is reviewed."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rsa.formats.files import read_bytes, write_bytes, write_files
+from rsa.formats.layout import EXAM_PAGE, PICTURES
+from rsa.formats.stored.corrections import CORRECTIONS_FILE
+from rsa.formats.stored.exam import ARRAY_FILES, examination_files, read_examination
+from rsa.formats.tables.study import DEFAULT_IMPLANT
+from rsa.formats.tables.table import write_table
+from rsa.motion.measurements import implants_of
+from rsa.pipeline.results import Examination
+from rsa.report.pages import exam_page
+from rsa.study.batch import run_batch
+from rsa.study.pages.inputs_note import recalled_inputs
+
+_PATIENT, _VISIT = "Analysis", "single"
+
+
+class SingleStudy:
+    """`results` is a batch's folder to review. The examination's own folder gets what is changed there."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, examination = folder, read_examination(folder)
+        paths = recalled_inputs(folder, examination)
+        self._scratch = tempfile.TemporaryDirectory(prefix="rsa_review_")
+        study, self.results = Path(self._scratch.name) / "study.csv", Path(self._scratch.name) / "results"
+        self._own, self._implants = self.results / _PATIENT / _VISIT, implants_of(examination)
+        if (folder / CORRECTIONS_FILE).exists():
+            write_bytes(self._own / CORRECTIONS_FILE, read_bytes(folder / CORRECTIONS_FILE))
+        settings = replace(examination.settings, reference_visit=None, reference_point_mm={}, fictive_points_mm={})
+        # No side was given, and none matters to one examination: so one is taken that nothing speaks against.
+        for side in ("left", "right") if examination.side != "right" else ("right",):
+            rows = [_row(examination, paths, name) | {"side": side} for name in self._implants or [DEFAULT_IMPLANT]]
+            write_table(study, list(dict.fromkeys(column for row in rows for column in row)), rows)
+            (outcome,) = run_batch(study, self.results, settings, 1, None, None, isolated=False).outcomes
+            if not any(check.doubted_by for check in outcome.sides.values()):
+                break
+
+    def hand_back(self) -> None:
+        """The corrections first, since nothing else could not be made again."""
+        if not (self._own / CORRECTIONS_FILE).exists():
+            return
+        write_bytes(self._folder / CORRECTIONS_FILE, read_bytes(self._own / CORRECTIONS_FILE))
+        result = read_examination(self._own)
+        # A follow-up that is measured by beads has no labels of its own, and needs none.
+        result = replace(result, findings=tuple(one for one in result.findings if one.code != "implant-undefined"))
+        pictures = {name: read_bytes(self._own / name) for name in PICTURES if (self._own / name).exists()}
+        files = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
+        write_files(self._folder, files, replacing=(*PICTURES, ARRAY_FILES))
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+
+def _row(examination: Examination, paths: Mapping[str, str], implant: str) -> dict[str, Any]:
+    row = {"patient": _PATIENT, "visit": _VISIT, "implant": implant, "model": paths.get(f"model:{implant}")}
+    row |= {role.replace("labels1", "labels"): path for role, path in paths.items() if not role.startswith("model:")}
+    return row | {"implant_kind": next((fit.kind for fit in examination.implants if fit.name == implant), None)}

@@ -1,0 +1,131 @@
+"""A trial's own folder: its table, cages, models and results; and the folders of images that go with it."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rsa.core.errors import InputError
+from rsa.core.settings import Settings
+from rsa.formats.files import holds, make_folder, write_bytes
+from rsa.formats.folder_names import folder_name
+from rsa.formats.images.reading import file_and_frame
+from rsa.formats.meshes.reading import SUFFIXES, load_model
+from rsa.formats.models import files_of, names_a_shape
+from rsa.formats.settings_file import read_settings
+from rsa.formats.tables.changing.editable import Line
+from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
+
+MOST_UPLOAD_BYTES = 200 * 2**20
+
+_CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
+_FILE_COLUMNS = ("image1", "image2", "cage", "camera1", "camera2", "model", "labels")
+
+
+class Workspace:
+    """Without `images`, those in the folder itself are used."""
+
+    def __init__(self, folder: Path, images: Sequence[Path] = ()) -> None:
+        for given in images:
+            if not given.is_dir():
+                raise InputError(f"{given}: there is no such folder.")
+        make_folder(folder)
+        self.folder, self.images = folder.resolve(), [given.resolve() for given in images or [folder]]
+        self.study, self.results = self.folder / "study.csv", self.folder / "results"
+
+    @property
+    def settings(self) -> Settings:
+        """Those of a `settings.toml` in the folder, if there is one."""
+        path = self.folder / "settings.toml"
+        return read_settings(path) if path.exists() and self.holds(path) else Settings()
+
+    def holds(self, path: Path) -> bool:
+        """Whether it may be read. Links are followed first, so that none leads out."""
+        with suppress(OSError, ValueError, RuntimeError):
+            return any(map(file_and_frame(path)[0].resolve().is_relative_to, (self.folder, *self.images)))
+        return False
+
+    def may_be_an_image(self, path: Path) -> bool:
+        """Whether it may be read, and is none of the trial's own files."""
+        own = (self.results, self.folder / _CAGES, self.folder / _MODELS)
+        is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and "study.csv" in path.name)
+        return not is_own and self.holds(path)
+
+    def outside(self, table: StudyTable) -> Iterator[tuple[Line, str]]:
+        """Each row and column that names a file which may not be read."""
+        verdicts: dict[str, bool] = {}
+        for line in table.lines:
+            for column in (column for column in _FILE_COLUMNS if not names_a_shape(line[column])):
+                if line[column] not in verdicts:
+                    path = table.file_of(line, column)
+                    verdicts[line[column]] = path is None or all(map(self.holds, [path, *_within(path, self.holds)]))
+                if not verdicts[line[column]]:
+                    yield line, column
+
+    def add_model(self, name: str, content: bytes) -> None:
+        """`name` may begin with a folder's, for a range of sizes. The file is kept only if it can be used."""
+        *folders, file = name.replace("\\", "/").split("/")
+        if Path(file).suffix.lower() not in SUFFIXES or len(folders) > 3:
+            raise InputError(f"{name}: a model's name must end in {', '.join(SUFFIXES)}.")
+        path = self.folder.joinpath(
+            _MODELS, *map(folder_name, folders), folder_name(Path(file).stem) + Path(file).suffix
+        )
+        with as_file(path.name, content) as given:
+            load_model(given, name, self.settings.model_unit)
+        self._keep(path, content)
+
+    def add_cage(self, name: str, content: bytes) -> None:
+        """`content` is a table that has been checked."""
+        if not name.strip():
+            raise InputError("Give the cage a name.")
+        self._keep(self.folder / _CAGES / f"{folder_name(name.strip())}.csv", content)
+
+    def _keep(self, path: Path, content: bytes) -> None:
+        """Results rest on the files that are there, so none is ever replaced."""
+        if not self.holds(path):
+            raise InputError(f"{path.parent.name} leads out of the trial's folder.")
+        if path.exists() and not holds(path, content):
+            raise InputError(f"There is another {path.name} already. Give this one a new name.")
+        write_bytes(path, content)
+
+
+def cages_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]:
+    """As cells: those in the table, and those in `cages` beside it."""
+    stored = [path for path in (table.path.parent / _CAGES).glob("[!.]*") if path.suffix.lower() in _CAGE_SUFFIXES]
+    return _as_cells(table, "cage", stored, may_read)
+
+
+def models_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]:
+    """As cells: those in the table and beside them, those in `models` with its folders, and the shapes."""
+    used = {table.file_of(line, "model") for line in table.lines if not names_a_shape(line["model"])}
+    folder = table.path.parent / _MODELS
+    near = [path for parent in {one.parent for one in used if one and may_read(one)} for path in parent.glob("[!.]*")]
+    meshes = [path for path in (*near, *folder.rglob("[!.]*")) if path.suffix.lower() in SUFFIXES]
+    ranges = {parent for mesh in meshes for parent in mesh.parents if parent.parent == folder}
+    shapes = [SHAPE_PREFIX + kind for kind in UNFITTED]
+    return [*(cell for cell in _as_cells(table, "model", [*meshes, *ranges], may_read) if cell not in shapes), *shapes]
+
+
+@contextmanager
+def as_file(name: str, content: bytes) -> Iterator[Path]:
+    """For readers that take a path. Their errors name the file alone, and not where it lay."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_bytes(path := Path(folder) / name, content)
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+
+
+def _as_cells(table: StudyTable, column: str, files: Iterable[Path], may_read: Callable[[Path], bool]) -> list[str]:
+    used = {line[column]: line for line in table.lines if line[column]}
+    allowed = {cell for cell, line in used.items() if (path := table.file_of(line, column)) and may_read(path)}
+    return sorted(allowed | {table.cell_for(path) for path in files if may_read(path)}, key=str.casefold)
+
+
+def _within(path: Path, may_read: Callable[[Path], bool]) -> list[Path]:
+    """A folder's models, any of which could be a link that leads out."""
+    with suppress(InputError):
+        return list(files_of(path).values()) if may_read(path) and path.is_dir() else []
+    return []
