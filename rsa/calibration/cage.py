@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.brief import Several, counted
 from rsa.core.errors import InputError
 from rsa.geometry.rigid import Rigid
 
@@ -55,8 +56,14 @@ class Cage:
     markers: tuple[CageMarker, ...]
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "markers", Several(self.markers))
         for view in (1, 2):
             _check_view(self, view)
+
+    def __repr__(self) -> str:
+        roles = (counted(len(positions_mm(self, role)), role) for role in ("fiducial", "control"))
+        size_mm = " x ".join(f"{side_mm:.0f}" for side_mm in np.ptp(positions_mm(self), axis=0))
+        return f"<Cage: {' and '.join(roles)} within {size_mm} mm>"
 
 
 def positions_mm(cage: Cage, role: str | None = None, view: int | None = None) -> Floats:

@@ -9,6 +9,7 @@ import solvers
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm, serves
 from rsa.calibration.dlt import fit_dlt, mapped, normalising
 from rsa.core.arrays import Floats, lengths
+from rsa.core.brief import number
 from rsa.geometry.camera import Camera
 from rsa.geometry.rays import nearest_to_lines
 
@@ -26,6 +27,9 @@ class CageMatch:
     bead: int
     residual_px: float
     residual_mm: float | None
+
+    def __repr__(self) -> str:
+        return f"<CageMatch: {self.role} {self.id} is bead {self.bead}, residual {number(self.residual_px)} px>"
 
 
 def camera_through(plane_from_image: Floats, focus_in_plane_mm: Floats, cage: Cage, view: int) -> Camera:

@@ -16,6 +16,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from rsa.core.arrays import Floats, ReadOnly
+from rsa.core.brief import number
 from rsa.geometry.camera import Camera, depths_mm
 
 Pattern = Literal["rows", "columns", "smooth"]
@@ -59,6 +60,10 @@ class Distortion(ReadOnly):
 
     def _kernel(self, first_px: Floats, second_px: Floats) -> Floats:
         return self.sd_px**2 * _correlation(self.pattern, self.width_px, first_px, second_px)
+
+    def __repr__(self) -> str:
+        size = f"sd {number(self.sd_px)} px over {number(self.width_px, 0)} px"
+        return f"<Distortion: {size}, from {len(self.places_px)} markers>"
 
 
 def fit_distortion(

@@ -12,8 +12,9 @@ from rsa.calibration.identify import Identification, identify
 from rsa.calibration.names import MarkerName, from_names
 from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, finished, fit_view, view_findings
 from rsa.core.arrays import lengths, unit
+from rsa.core.brief import block, codes
 from rsa.core.errors import InputError
-from rsa.core.findings import Finding, MeasurementError, Severity
+from rsa.core.findings import Finding, MeasurementError, Severity, status_of
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.geometry.rays import triangulate
 from rsa.markers.beads import Bead, centres_px
@@ -45,6 +46,9 @@ class Calibration:
 
     views: tuple[ViewCalibration, ...]
     findings: tuple[Finding, ...]
+
+    def __repr__(self) -> str:
+        return block(f"Calibration: {status_of(self.findings)}", *map(repr, self.views), codes(self.findings))
 
 
 _Reading = tuple[int, Identification]  # an image's index, and a view that it may show

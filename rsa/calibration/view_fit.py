@@ -11,6 +11,7 @@ from rsa.calibration.camera_fit import CageMatch, fit_camera
 from rsa.calibration.distortion import Distortion, fit_distortion
 from rsa.calibration.identify import Identification, match_markers
 from rsa.core.arrays import rms
+from rsa.core.brief import Several, counted, number, phrases, point
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.camera import Camera, pixel_size_mm
 from rsa.markers.beads import Bead, centres_px
@@ -32,6 +33,19 @@ class ViewCalibration:
     camera: Camera
     matches: tuple[CageMatch, ...]
     distortion: Distortion | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matches", Several(self.matches))
+
+    def __repr__(self) -> str:
+        residuals_mm = np.array([match.residual_mm for match in self.matches if match.residual_mm is not None])
+        facts = phrases(
+            counted(len(self.matches), "marker"),
+            f"residual {number(rms(residuals_mm))} mm" if len(residuals_mm) else "",
+            f"focus at {point(self.camera.focus_mm, 1)} mm",
+            "distorted" if self.distortion else "",
+        )
+        return f"<View {self.view} of the cage, image index {self.image}: {facts}>"
 
 
 def fit_view(cage: Cage, image: int, reading: Identification, beads: Sequence[Bead]) -> ViewCalibration | None:

@@ -11,6 +11,7 @@ from rsa.calibration.distortion import Distortion
 from rsa.calibration.stereo import Calibration
 from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.body_name import IGNORE
+from rsa.core.brief import Several, counted, phrases
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.markers.beads import Bead, centres_px
@@ -35,6 +36,19 @@ class ExaminedView:
     cage_markers: tuple[CageMatch, ...] = ()
     linear_greys: bool = False
     distortion: Distortion | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("beads", "cage_markers"):
+            object.__setattr__(self, name, Several(getattr(self, name)))
+
+    def __repr__(self) -> str:
+        facts = phrases(
+            f"{self.shape[0]} rows x {self.shape[1]} columns",
+            counted(len(self.beads), "bead"),
+            f"{len(self.cage_markers)} of them the cage's" if self.cage_markers else "",
+            "" if self.camera else "no camera",
+        )
+        return f"<View in image {self.image}: {facts}>"
 
 
 def calibrated_views(plain: Sequence[ExaminedView], calibration: Calibration) -> tuple[ExaminedView, ...]:

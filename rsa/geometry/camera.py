@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsa.core.arrays import Floats, lengths, read_only, unit
+from rsa.core.brief import point
 from rsa.core.errors import InputError
 
 
@@ -83,6 +84,9 @@ class Camera:
     @cached_property
     def _ray_from_pixel(self) -> Floats:
         return np.linalg.inv(self.projection[:, :3])
+
+    def __repr__(self) -> str:
+        return f"<Camera: focus at {point(self.focus_mm, 1)} mm>"
 
 
 def depths_mm(camera: Camera, points_mm: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, ReadOnly, lengths, read_only, rms
+from rsa.core.brief import block, number, point
 from rsa.core.errors import InputError
 
 
@@ -117,6 +119,9 @@ class Rigid:
     def __matmul__(self, other: Rigid) -> Rigid:
         return Rigid(self.rotation @ other.rotation, self.apply(other.translation_mm))
 
+    def __repr__(self) -> str:
+        return f"<Rigid: {in_words(self)}>"
+
 
 @dataclass(frozen=True, eq=False)
 class RigidFit(ReadOnly):
@@ -138,6 +143,10 @@ class RigidFit(ReadOnly):
     residuals_mm: Floats
     mean_error_mm: float
     condition_number: float
+
+    def __repr__(self) -> str:
+        quality = f"mean error {number(self.mean_error_mm)} mm, condition number {self.condition_number:.4g}"
+        return block(f"RigidFit of {len(self.residuals_mm)} points: {quality}", in_words(self.target_from_source))
 
 
 def fit_rigid(source_mm: ArrayLike, target_mm: ArrayLike) -> RigidFit:
@@ -171,6 +180,12 @@ def fit_rigid(source_mm: ArrayLike, target_mm: ArrayLike) -> RigidFit:
     motion = Rigid(*best_motions(source, target))
     residuals_mm = lengths(motion.apply(source) - target)
     return RigidFit(motion, residuals_mm, rms(residuals_mm), condition_number(source))
+
+
+def in_words(motion: Rigid) -> str:
+    """A transform's translation and angles, for printing."""
+    with warnings.catch_warnings(action="ignore"):  # at 90 degrees about y the angles are not unique, but still right
+        return f"translation {point(motion.translation_mm)} mm, angles {point(motion.angles_deg)} deg"
 
 
 def best_motions(source_mm: Floats, target_mm: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.brief import phrases
 from rsa.core.errors import InputError
 from rsa.core.limits import MAX_PIXELS
 
@@ -65,3 +66,8 @@ class Radiograph:
         if pixels.min() == pixels.max():
             raise InputError("the image is blank: all its pixels are equal.")
         object.__setattr__(self, "pixels", pixels)
+
+    def __repr__(self) -> str:
+        rows, columns = self.pixels.shape
+        greys = f"greys from {self.pixels.min():g} to {self.pixels.max():g}"
+        return f"<Radiograph: {phrases(f'{rows} rows x {columns} columns', greys, self.side, 'lossy' * self.lossy)}>"

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.brief import number, point
 
 CentreMethod = Literal["disc", "paraboloid"]
 
@@ -35,6 +36,10 @@ class Bead:
     radius_px: float
     contrast: float
     snr: float
+
+    def __repr__(self) -> str:
+        quality = f"sd {number(self.sd_px)} px, radius {number(self.radius_px, 1)} px, snr {number(self.snr, 0)}"
+        return f"<Bead at {point((self.x_px, self.y_px), 2)} px: {quality}>"
 
 
 def centres_px(beads: Sequence[Bead]) -> Floats:

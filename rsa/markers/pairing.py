@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask, ReadOnly, lengths
+from rsa.core.brief import phrases, point
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm
 from rsa.geometry.rays import position_covariance_mm2, triangulate
 from rsa.markers.beads import Bead, centres_px
@@ -34,6 +35,12 @@ class Marker(ReadOnly):
     label: str | None = None
     body: str | None = None
     ambiguous: bool = False
+
+    def __repr__(self) -> str:
+        body = self.body or self.label
+        crossing = f"crossing error {self.crossing_error_mm:.3f} mm"
+        facts = phrases(crossing, body and f"body {body!r}", "ambiguous" * bool(self.ambiguous))
+        return f"<Marker {self.id} at {point(self.position_mm)} mm: {facts}>"
 
 
 @dataclass(frozen=True)

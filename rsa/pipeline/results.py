@@ -3,11 +3,16 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from rsa.core.brief import Several, block, codes, counted, ends, measures, phrases
+from rsa.core.display import as_html
 from rsa.core.findings import Finding, Status, is_excluded, not_excluded, status_of
+from rsa.core.frames import data_frame
 from rsa.core.settings import Settings
 from rsa.motion.measurements import Measurements
 from rsa.pipeline.correction import Correction
+from rsa.registration.implant_fit import summary
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,45 @@ class Examination(Measurements):
         if status is Status.FAILED and any(fit.status is not Status.FAILED for fit in self.implants):
             status = Status.REVIEW
         return Status.FAILED if is_excluded(self.findings) else status
+
+    def __post_init__(self) -> None:
+        for name in ("markers", "unpaired"):
+            object.__setattr__(self, name, Several(getattr(self, name)))
+
+    def to_dataframe(self) -> Any:
+        """Make a table of the patient's beads that both views show.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `markers`: its `id` and `body`; `x_mm`, `y_mm` and `z_mm` in the cage's frame, and an
+            `sd_` column for each; `crossing_error_mm`; and `ambiguous`.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        """
+        markers, axes = self.markers, list(enumerate("xyz"))
+        names: dict[str, list[Any]] = {"id": [m.id for m in markers], "body": [m.body or m.label for m in markers]}
+        numbers = {f"{axis}_mm": [m.position_mm[i] for m in markers] for i, axis in axes}
+        numbers |= {f"sd_{axis}_mm": [m.covariance_mm2[i, i] ** 0.5 for m in markers] for i, axis in axes}
+        numbers |= {"crossing_error_mm": [m.crossing_error_mm for m in markers]}
+        columns: dict[str, list[Any]] = {**names, **numbers, "ambiguous": [m.ambiguous for m in markers]}
+        return data_frame(columns, {**dict.fromkeys(numbers, float), "ambiguous": bool})
+
+    def __repr__(self) -> str:
+        facts = phrases(
+            self.status,
+            counted(len(self.views), "view"),
+            f"{counted(len(self.markers), 'bead')} in space",
+            f"{len(self.unpaired)} unpaired",
+            counted(len(self.corrections), "correction") if self.corrections else "",
+        )
+        return block(f"Examination: {facts}", *ends(self.implants, summary), codes(self.findings))
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,6 +200,12 @@ class Migration:
     def accepted(self) -> tuple[str, ...]:
         """The codes of the warnings that an analyst has accepted."""
         return tuple(dict.fromkeys(finding.code for finding in self.findings if finding.accepted))
+
+    def __repr__(self) -> str:
+        names = phrases(
+            *(f"{n} {getattr(self, n)!r}" for n in ("patient", "visit", "implant", "relative_to") if getattr(self, n))
+        )
+        return block(f"Migration, {names}: {self.status}", measures(self, MEASURES), codes(self.findings))
 
 
 MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")

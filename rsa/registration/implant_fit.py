@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rsa.core.arrays import Floats, ReadOnly
+from rsa.core.brief import block, codes, number, phrases, point
 from rsa.core.findings import Finding, Status, status_of
-from rsa.geometry.rigid import Rigid
+from rsa.geometry.rigid import Rigid, in_words
 from rsa.registration.fit.mismatch import Contour
 from rsa.shapes.shape import Shape
 
@@ -18,6 +19,9 @@ class RunnerUp:
 
     cage_from_model: Rigid
     support: float
+
+    def __repr__(self) -> str:
+        return f"<RunnerUp: support {self.support:.0%}, {in_words(self.cage_from_model)}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,27 @@ class ImplantFit(ReadOnly):
     def status(self) -> Status:
         """`ok`, `review` or `failed`, by the worst of the findings."""
         return status_of(self.findings)
+
+    def __repr__(self) -> str:
+        head = self.head
+        return block(
+            f"ImplantFit {summary(self)}",
+            f"cage_from_model: {in_words(self.cage_from_model)}" if self.cage_from_model else "",
+            phrases(f"model: {self.model!r}", self.file and f"from {self.file!r}"),
+            f"head: {head.status}, at {point(head.cage_from_model.translation_mm)} mm"
+            if head and head.cage_from_model
+            else "",
+            codes(self.findings),
+        )
+
+
+def summary(fit: ImplantFit) -> str:
+    """A fit's name, status and quality, for printing."""
+    return phrases(
+        f"{fit.name!r}: {fit.status}",
+        "" if fit.support is None else f"support {fit.support:.0%}",
+        "" if fit.contour_rms_mm is None else f"contour RMS {number(fit.contour_rms_mm)} mm",
+    )
 
 
 def head_name(stem: str) -> str:

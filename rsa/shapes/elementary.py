@@ -13,6 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask, read_only
+from rsa.core.brief import measures
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.mesh import Mesh
@@ -65,8 +66,12 @@ class Elementary(ABC):
     def path_lengths_mm(self, pose: Rigid, camera: Camera, scan: Scan) -> Floats:
         return self.triangles.path_lengths_mm(pose, camera, scan)
 
+    def __repr__(self) -> str:
+        sizes = measures(self, [name for name, value in vars(self).items() if isinstance(value, int | float)])
+        return f"<{SHAPE_PREFIX}{self.kind}: {sizes}>"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Turned(Elementary):
     """A solid of revolution about z. Its fields are its sizes."""
 
@@ -99,7 +104,7 @@ class Turned(Elementary):
         return _lofted(np.stack(np.broadcast_arrays(across_mm * turns.real, across_mm * turns.imag, heights_mm), -1))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Head(Turned):
     """A sphere."""
 
@@ -114,7 +119,7 @@ class Head(Turned):
         return self.sphere_radius_mm * _arc(0, np.pi, 2 * _DOME_RINGS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Cup(Turned):
     """A sphere with its pole on +z, cut off by the opening's plane at the height `opening_mm`. The rim is rounded."""
 
@@ -137,7 +142,7 @@ class Cup(Turned):
         return np.vstack([self.sphere_radius_mm * dome, rim_mm, (0, rim_mm[-1, 1])])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stem(Elementary):
     """A head at the origin, and a shaft whose axis runs down y at x = -`offset_mm`, to its tip at y = -`length_mm`.
 

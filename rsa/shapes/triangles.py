@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Ints, ReadOnly, lengths
+from rsa.core.brief import counted
 
 # Numerical.
 _COARSE_CELLS_PER_RADIUS = 24
@@ -86,6 +87,10 @@ class Triangles(ReadOnly):
         vertices_mm = np.column_stack([np.bincount(cell, axis) / members for axis in self.vertices_mm.T])
         faces = cell[self.faces]
         return Triangles(vertices_mm, faces[(faces != np.roll(faces, 1, axis=1)).all(1)], self.centre_mm)
+
+    def __repr__(self) -> str:
+        size_mm = " x ".join(f"{side_mm:.1f}" for side_mm in np.ptp(self.vertices_mm, axis=0))
+        return f"<{type(self).__name__}: {counted(len(self.faces), 'triangle')}, {size_mm} mm>"
 
 
 def edges_of(faces: Ints) -> tuple[Ints, Ints, Ints]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rsa.core.brief import block, codes, measures, phrases
 from rsa.core.findings import Finding, Status, status_of
 
 
@@ -31,6 +32,11 @@ class JointRow:
     def accepted(self) -> tuple[str, ...]:
         """The codes of the warnings that an analyst has accepted."""
         return tuple(dict.fromkeys(finding.code for finding in self.findings if finding.accepted))
+
+    def _printed(self, *lines: tuple[str, ...]) -> str:
+        names = (f"{name} {getattr(self, name)!r}" for name in ("patient", "visit") if getattr(self, name))
+        heading = f"{phrases(type(self).__name__, *names)}: {self.status}"
+        return block(heading, *(measures(self, line) for line in lines), codes(self.findings))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +80,9 @@ class Wear(JointRow):
     sd_inclination_deg: float | None = None
     sd_anteversion_deg: float | None = None
 
+    def __repr__(self) -> str:
+        return self._printed(WEAR_MEASURES[:3], WEAR_MEASURES[3:], CUP_ANGLES)
+
 
 @dataclass(frozen=True, kw_only=True)
 class JointSpace(JointRow):
@@ -105,6 +114,9 @@ class JointSpace(JointRow):
     medial_z_mm: float | None = None
     lateral_x_mm: float | None = None
     lateral_z_mm: float | None = None
+
+    def __repr__(self) -> str:
+        return self._printed(HEIGHTS, HEIGHT_CHANGES)
 
 
 WEAR_MEASURES = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
