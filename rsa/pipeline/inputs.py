@@ -10,10 +10,12 @@ from rsa.core.arrays import Floats
 from rsa.core.findings import Finding
 from rsa.core.settings import Settings
 from rsa.geometry.camera import Camera
+from rsa.geometry.rigid import Rigid
 from rsa.imaging.greys import metal_bright
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.labels import Label
 from rsa.pipeline.results import Examination, Source
+from rsa.registration.fit.own_solver import Minimiser
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.catalogue import Catalogue, standing_for
 from rsa.shapes.kinds import kind_of
@@ -30,6 +32,8 @@ class Inputs:
 
     `automatic` is their result without corrections, if that is known. Each step then takes over from it whatever
     the corrections leave untouched, so that a correction is quick and changes no other number.
+
+    `start` is a rough pose of the only model, and `minimiser` the caller's own solver. Neither is stored.
     """
 
     images: Sequence[Radiograph]
@@ -40,6 +44,8 @@ class Inputs:
     sources: tuple[Source, ...] = ()
     automatic: Examination | None = None
     stated_kinds: Mapping[str, str] = field(default_factory=dict)
+    start: Rigid | None = None
+    minimiser: Minimiser | None = None
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property

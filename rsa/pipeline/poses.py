@@ -18,7 +18,7 @@ from rsa.pipeline.inputs import Inputs
 from rsa.registration.component import refit
 from rsa.registration.hip.parts import Hints, with_hip
 from rsa.registration.implant_fit import ImplantFit
-from rsa.registration.implants import fit_implants, with_shared_depth_scale
+from rsa.registration.implants import fit_from, fit_implants, with_shared_depth_scale
 from rsa.registration.view import Stroke, View
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.elementary import Elementary
@@ -55,7 +55,12 @@ def _searched(
     """Every model's fit, and the reading that they were made with. The meshes settle that, if there are any."""
     seen = [partial(_as_registered, reading, (), inputs) for reading in readings]
     meshes = {name: model for name, model in inputs.models.items() if not isinstance(model, Elementary)}
-    found, settled = fit_implants(meshes, seen, inputs.settings, beads_mm)
+    if inputs.start is None:
+        found, settled = fit_implants(meshes, seen, inputs.settings, beads_mm, inputs.minimiser)
+    else:
+        ((name, mesh),) = meshes.items()
+        assert not isinstance(mesh, Catalogue)
+        found, settled = fit_from(inputs.start, name, mesh, seen, inputs.settings, beads_mm, inputs.minimiser)
     placed = {fit.name: replace(fit, kind=inputs.kinds[fit.name]) for fit in found}
     fits, tried = [placed.get(name) or inputs.unfitted(name) for name in inputs.models], []
     for reading in [settled] if meshes or not fits else range(len(seen)):

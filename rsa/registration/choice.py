@@ -102,6 +102,11 @@ def glance(model: Shape, views: Sequence[View], beads_mm: Floats | None = None) 
     return _contenders(model, views, search.proposals(2, QUICK)[:3], worth_support=np.inf)[:1]
 
 
+def contenders_from(model: Shape, views: Sequence[View], starts: Sequence[Rigid]) -> list[Contender]:
+    """As `contenders`, from these poses in place of a search's. Edges are judged as sharply as the first shows them."""
+    return _contenders(model, views, [Proposal(start, 1.0) for start in starts], worth_support=FOUND_SUPPORT)
+
+
 def _contenders(
     model: Shape, views: Sequence[View], proposals: Sequence[Proposal], worth_support: float
 ) -> list[Contender]:

@@ -1,6 +1,7 @@
 """One component, from its best rough pose to its final fit and findings."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from rsa.core.arrays import rms
@@ -12,6 +13,7 @@ from rsa.registration.diagnosis.doubts import classical_doubts, cut_off, one_vie
 from rsa.registration.diagnosis.mix_ups import MIX_UP_CODES, likely_mix_up
 from rsa.registration.fit.classical import fit_classically
 from rsa.registration.fit.observation import MIN_POINTS
+from rsa.registration.fit.own_solver import Minimiser, OwnSolver
 from rsa.registration.fit.precision import pose_covariance
 from rsa.registration.fit.profile_fit import by_profiles
 from rsa.registration.implant_fit import ImplantFit, RunnerUp
@@ -64,6 +66,7 @@ def final_fit(
     others: Sequence[Occluder],
     settings: Settings,
     mix_up: Callable[[bool], dict[str, str]],
+    minimiser: Minimiser | None = None,
 ) -> ImplantFit:
     """Fit the best contender finely, and judge it. `mix_up` is told whether the fit is poor, and names any cause."""
     tried = tuple(RunnerUp(one.cage_from_model, one.support) for one in ranked[: _RUNNERS_UP + 1])
@@ -81,14 +84,17 @@ def final_fit(
     fit = ranked[0].fit
     doubts = outline_doubts(model, seen, fit.support(seen))
     doubts |= mix_up(bool(doubts)) | rival_doubts(model, ranked)
-    finer = None
+    finer, solver = None, settings.solver if minimiser is None else OwnSolver(minimiser)
     if settings.method == "classical":
-        final = fit_classically(model, views, fit, ranked[0].rough or seen.cage_from_model, others, settings.solver)
+        final = fit_classically(model, views, fit, ranked[0].rough or seen.cage_from_model, others, solver)
         doubts = classical_doubts(model, views, ranked[0], final) | doubts
     else:
         # A fit that is in doubt gains nothing from finer edges.
-        finer = None if "contour-mismatch" in doubts else by_profiles(model, views, fit, seen, others, settings.solver)
-        final = finer or fit.settle(seen.cage_from_model, others, settings.solver)
+        finer = None if "contour-mismatch" in doubts else by_profiles(model, views, fit, seen, others, solver)
+        final = finer or fit.settle(seen.cage_from_model, others, solver)
+    if isinstance(solver, OwnSolver):
+        ended = replace(ranked[0], cage_from_model=(final or seen).cage_from_model)
+        doubts = solver.doubts(strayed=differ(ranked[0], ended, model, views)) | doubts
     seen = final if final and min(map(len, final.residuals_px)) >= MIN_POINTS else seen
     covariance = pose_covariance(model, seen.cage_from_model, seen.contours, fit.cameras)
     notes = cut_off(model, seen.cage_from_model, views) | (one_view_note(covariance) if len(views) == 1 else {})

@@ -7,14 +7,17 @@ from functools import cache, partial
 from rsa.core.arrays import Floats
 from rsa.core.findings import Severity, Status
 from rsa.core.settings import Settings
+from rsa.geometry.rigid import Rigid
 from rsa.registration.choice import Contender, best_agreement, contenders
 from rsa.registration.component import as_findings, final_fit
 from rsa.registration.diagnosis.doubts import GOOD_SUPPORT
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
+from rsa.registration.fit.own_solver import Minimiser
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.knee import knee_aligned
 from rsa.registration.placing import place_models
 from rsa.registration.sizes import checked_files, likeliest_file, with_rivals
+from rsa.registration.start import place_from
 from rsa.registration.view import View
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.shape import Shape
@@ -30,6 +33,7 @@ def fit_implants(
     readings: Sequence[Callable[[], Sequence[View]]],
     settings: Settings,
     beads_mm: Floats | None = None,
+    minimiser: Minimiser | None = None,
 ) -> tuple[list[ImplantFit], int]:
     """The fits of meshes, and the index of the reading that they were made with.
 
@@ -51,12 +55,34 @@ def fit_implants(
 
     def finished(name: str, model: Shape, own: Sequence[Contender]) -> ImplantFit:
         others = [(models[other], ranked[other][0].cage_from_model) for other in placed if other != name]
-        return final_fit(name, model, views, own, others, settings, partial(likely_mix_up, model, views, own, beads_mm))
+        mix_up = partial(likely_mix_up, model, views, own, beads_mm)
+        return final_fit(name, model, views, own, others, settings, mix_up, minimiser)
 
     fits = {name: finished(name, model, ranked[name]) for name, model in models.items()}
     for name, catalogue in catalogues.items():
         fits[name] = with_rivals(fits[name], catalogue, files[name], partial(finished, name))
     return list(fits.values()), reading
+
+
+def fit_from(
+    start: Rigid,
+    name: str,
+    model: Shape,
+    readings: Sequence[Callable[[], Sequence[View]]],
+    settings: Settings,
+    beads_mm: Floats | None = None,
+    minimiser: Minimiser | None = None,
+) -> tuple[list[ImplantFit], int]:
+    """As `fit_implants`, for one mesh whose pose is roughly known."""
+    readings = [cache(reading) for reading in readings]
+    reading, ranked, doubts = place_from(start, model, readings, beads_mm)
+    views = readings[reading]()
+    mix_up = partial(likely_mix_up, model, views, ranked, beads_mm)
+    fit = final_fit(name, model, views, ranked, (), settings, mix_up, minimiser)
+    if fit.status is not Status.FAILED:
+        new = {code: text for code, text in doubts.items() if all(found.code != code for found in fit.findings)}
+        fit = replace(fit, findings=as_findings(new, Severity.WARNING, name) + fit.findings)
+    return [fit], reading
 
 
 def with_shared_depth_scale(fits: list[ImplantFit]) -> list[ImplantFit]:

@@ -5,6 +5,7 @@ model-based Roentgen stereophotogrammetric analysis".
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -17,6 +18,7 @@ from rsa.imaging.filters import bilinear
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.fit.mismatch import MAX_EVALUATIONS, Contour, Mismatch
 from rsa.registration.fit.observation import MIN_POINTS, Observation, shown_outline
+from rsa.registration.fit.own_solver import OwnSolver, Solver
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder, Shape
 from rsa.shapes.silhouette import Outline
@@ -31,7 +33,7 @@ _WHOLE_PIXEL_SD = 12**-0.5  # physics: of a position that is rounded to the pixe
 
 
 def fit_classically(
-    model: Shape, views: Sequence[View], fit: ContourFit, start: Rigid, others: Sequence[Occluder], solver: str | None
+    model: Shape, views: Sequence[View], fit: ContourFit, start: Rigid, others: Sequence[Occluder], solver: Solver
 ) -> Observation | None:
     """From a rough pose. `fit` gives only the scale of the images. None where too little of the contour is found.
 
@@ -51,13 +53,16 @@ def fit_classically(
     return fit.observe(pose, others).with_contours(pose, contours, fit.cameras)
 
 
-def _least_mean_distance(mismatch: Mismatch, step_px: float, solver: str | None, stereo: bool) -> Floats:
+def _least_mean_distance(mismatch: Mismatch, step_px: float, solver: Solver, stereo: bool) -> Floats:
     def mean_distance_px(parameters: Floats) -> float:
         distances_px = mismatch.residuals_px(parameters)
         # The whole contour lies about a pixel inside the shadow, and within that gap the mean distance is flat.
         # So the common inset is not counted, unless one view would take it for depth.
         return float(np.abs(distances_px - stereo * distances_px.mean()).mean())
 
+    if isinstance(solver, OwnSolver):
+        usual = partial(_least_mean_distance, mismatch, step_px, None, stereo)
+        return solver.minimum(mean_distance_px, mismatch.residuals_px, usual)
     if solver is not None:
         return solvers.minimize(mean_distance_px, np.zeros(6), method=solver, max_evaluations=MAX_EVALUATIONS).x
     rough = solvers.nelder_mead(

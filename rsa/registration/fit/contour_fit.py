@@ -23,6 +23,7 @@ from rsa.registration.fit.observation import (
     inset_in_one_view_px,
     shown_outline,
 )
+from rsa.registration.fit.own_solver import Solver
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder, Shape
 from rsa.shapes.silhouette import Outline
@@ -148,7 +149,7 @@ class ContourFit:
                 remaining = [later for later in remaining if later <= reach / 2 or later == reaches[-1] != reach]
         return pose
 
-    def settle(self, pose: Rigid, occluders: Sequence[Occluder], solver: str | None) -> Observation:
+    def settle(self, pose: Rigid, occluders: Sequence[Occluder], solver: Solver) -> Observation:
         """The final fit on the steepest slopes, which are found anew until the pose rests."""
         seen = self.observe(pose, occluders)
         for _ in range(_FINAL_ROUNDS):

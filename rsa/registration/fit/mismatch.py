@@ -7,8 +7,10 @@ import numpy as np
 
 import solvers
 from rsa.core.arrays import Floats, ReadOnly
+from rsa.core.brief import counted
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.rigid import Rigid, motion_jacobian, small_motion
+from rsa.registration.fit.own_solver import OwnSolver, Solver
 
 SCALE_PER_SD = 2.4  # physics: Cauchy's loss at 95% efficiency
 # Numerical.
@@ -24,6 +26,9 @@ class Contour(ReadOnly):
     normals: Floats
     sd_px: Floats
     model_points_mm: Floats
+
+    def __repr__(self) -> str:
+        return f"<Contour: {counted(len(self.points_px), 'edge point')}>"
 
 
 def residuals_px(contour: Contour, cage_from_model: Rigid, camera: Camera) -> Floats:
@@ -90,10 +95,12 @@ class Mismatch:
         weights: Floats = self._weights / (1 + np.square(self.residuals_px(parameters) / self._scales_px))
         return weights
 
-    def minimum(self, solver: str | None) -> Floats:
-        """The parameters of the least mismatch, by a named solver or else by reweighted Gauss-Newton."""
+    def minimum(self, solver: Solver) -> Floats:
+        """The parameters of the least mismatch, by the given solver or else by reweighted Gauss-Newton."""
         if solver is None:
             return self.reweighted_minimum(rounds=30)
+        if isinstance(solver, OwnSolver):
+            return solver.minimum(self, self.residuals_px, lambda: self.minimum(None))
         return solvers.minimize(self, np.zeros(6), method=solver, max_evaluations=MAX_EVALUATIONS).x
 
     def reweighted_minimum(self, rounds: int = 4) -> Floats:

@@ -12,6 +12,7 @@ from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.fit.edge_profiles import Imaging, edge_shifts, first_guess, fit_imaging
 from rsa.registration.fit.mismatch import Contour
 from rsa.registration.fit.observation import MIN_POINTS, Observation, shown_outline
+from rsa.registration.fit.own_solver import Solver
 from rsa.registration.fit.profile_samples import INSIDE, profiles_of
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder, Shape
@@ -34,7 +35,7 @@ def by_profiles(
     fit: ContourFit,
     plain: Observation,
     others: Sequence[Occluder],
-    solver: str | None,
+    solver: Solver,
 ) -> Observation | None:
     """None for an open mesh, greys that do not follow the prediction, or edges that agree less than before.
 
