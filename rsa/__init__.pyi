@@ -3,6 +3,7 @@ from .api import detect_beads as detect_beads
 from .api import joint_space as joint_space
 from .api import migration as migration
 from .api import project_outline as project_outline
+from .api import read_examination as read_examination
 from .api import register as register
 from .api import wear as wear
 from .calibration.cage import Cage as Cage
@@ -21,7 +22,6 @@ from .formats.cameras import write_camera as write_camera
 from .formats.images.reading import read_image as read_image
 from .formats.meshes.reading import read_mesh as read_mesh
 from .formats.settings_file import read_settings as read_settings
-from .formats.stored.exam import read_examination as read_examination
 from .formats.tables.cage import read_cage as read_cage
 from .geometry.camera import Camera as Camera
 from .geometry.rays import triangulate as triangulate

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rsa.calibration.cage import Cage
+from rsa.core.brief import Several
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats import loading
 from rsa.formats.files import PathLike, refuse_to_overwrite, write_files
@@ -15,6 +16,7 @@ from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import EXAM_PAGE, PICTURES
 from rsa.formats.loading import CameraSource, ImageSource
 from rsa.formats.meshes.reading import load_model
+from rsa.formats.stored import exam
 from rsa.formats.stored.exam import ARRAY_FILES, examination_files
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
@@ -22,10 +24,13 @@ from rsa.markers.beads import Bead
 from rsa.markers.detection import detect
 from rsa.markers.labels import Label
 from rsa.motion.relative import Side
-from rsa.pipeline.course.joint_rows import JointSpace, Wear
 from rsa.pipeline.examination import examine
-from rsa.pipeline.results import Examination, Migration
+from rsa.pipeline.guidance import guided
+from rsa.pipeline.results import Examination
+from rsa.registration.fit.own_solver import Minimiser
 from rsa.registration.implant_fit import ImplantFit
+from rsa.report.notebook.origins import note_folder, note_images
+from rsa.report.notebook.rows import JointSpaceRows, MigrationRows, WearRows
 from rsa.shapes.elementary import Elementary
 from rsa.shapes.shape import Shape
 from rsa.study.one_patient import OnePatient
@@ -85,6 +90,7 @@ def analyze(
         refuse_to_overwrite(Path(out or "") / name, files)
     inputs = loading.load_inputs(images, cage, loading.listed(cameras), models or {}, labels, settings, kinds=kinds)
     result = examine(inputs)
+    note_images(result, images)
     if out is not None:
         from rsa.report.overlay import backdrops, overlays
         from rsa.report.pages import exam_page
@@ -92,6 +98,30 @@ def analyze(
         pictures = backdrops(inputs.images, result) | overlays(inputs.images, result)
         written = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
         write_files(Path(out), written, replacing=(*PICTURES, ARRAY_FILES))
+        note_folder(result, Path(out))
+    return result
+
+
+def read_examination(folder: PathLike) -> Examination:
+    """Open a stored examination of this or any earlier release. Its images are not needed.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `analyze` or `run_study` wrote, or the `exam.json` in it.
+
+    Returns
+    -------
+    Examination
+        As it was stored. A notebook shows it over the pictures in that folder.
+
+    Raises
+    ------
+    InputError
+        If the result is missing, damaged or of a later format.
+    """
+    result, path = exam.read_examination(folder), Path(folder)
+    note_folder(result, path.parent if path.is_file() else path)
     return result
 
 
@@ -104,7 +134,7 @@ def migration(
     settings: Settings = DEFAULTS,
     out: PathLike | None = None,
     relative_to: Mapping[str, str] | None = None,
-) -> list[Migration]:
+) -> MigrationRows:
     """Measure each implant's motion relative to its bone at each follow-up.
 
     Parameters
@@ -127,7 +157,7 @@ def migration(
     Returns
     -------
     list of Migration
-        One row for each follow-up and implant, failed ones included.
+        One row for each follow-up and implant, failed ones included. Its `to_dataframe()` gives a pandas table.
 
     Raises
     ------
@@ -138,7 +168,7 @@ def migration(
     rows = own.migrations(relative_to or {})
     if out is not None:
         own.write(Path(out), rows)
-    return rows
+    return MigrationRows(rows)
 
 
 def wear(
@@ -148,7 +178,7 @@ def wear(
     side: Side,
     patient: str = "",
     settings: Settings = DEFAULTS,
-) -> list[Wear]:
+) -> WearRows:
     """Measure the head's motion in the cup, and the cup's angles. No beads in the bone are needed.
 
     Parameters
@@ -160,6 +190,7 @@ def wear(
     -------
     list of Wear
         One row for the baseline, which has the cup's angles only, and one for each follow-up.
+        Its `to_dataframe()` gives a pandas table.
 
     Raises
     ------
@@ -169,7 +200,7 @@ def wear(
     own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
     if not (rows := own.wear()):
         raise own.lacks("a cup, and the model of a stem or a head")
-    return rows
+    return WearRows(rows)
 
 
 def joint_space(
@@ -179,7 +210,7 @@ def joint_space(
     side: Side,
     patient: str = "",
     settings: Settings = DEFAULTS,
-) -> list[JointSpace]:
+) -> JointSpaceRows:
     """Measure each condyle's least height above a knee's tray. No beads in the bone are needed.
 
     Parameters
@@ -191,6 +222,7 @@ def joint_space(
     -------
     list of JointSpace
         One row for the baseline, which has no changes, and one for each follow-up.
+        Its `to_dataframe()` gives a pandas table.
 
     Raises
     ------
@@ -200,7 +232,7 @@ def joint_space(
     own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
     if not (rows := own.joint_space()):
         raise own.lacks("the models of a tibial and a femoral component")
-    return rows
+    return JointSpaceRows(rows)
 
 
 def detect_beads(image: ImageSource, *, settings: Settings = DEFAULTS) -> tuple[Bead, ...]:
@@ -223,7 +255,7 @@ def detect_beads(image: ImageSource, *, settings: Settings = DEFAULTS) -> tuple[
     InputError
         If the image cannot be used.
     """
-    return detect(loading.load_image(image), settings.bead_centre).beads
+    return Several(detect(loading.load_image(image), settings.bead_centre).beads)
 
 
 def register(
@@ -232,6 +264,8 @@ def register(
     cameras: Sequence[CameraSource],
     *,
     settings: Settings = DEFAULTS,
+    start: Rigid | None = None,
+    solver: Minimiser | None = None,
 ) -> ImplantFit:
     """Find one model's pose in images whose cameras are known. No starting pose is needed.
 
@@ -245,6 +279,16 @@ def register(
         One for each image, in the same order.
     settings : Settings
         Only those that act on images matter here.
+    start : Rigid, optional
+        A rough `cage_from_model`. The search is spared if it leads to a pose that lies well on the edges
+        and beats its own half turns. If it leads to a worse pose than the search then finds, the search's pose comes
+        back for review. Only a mesh takes a start: a folder or a shape does not.
+    solver : callable, optional
+        `solver(cost, x0)` makes the final fit, as `scipy.optimize.minimize` can. `cost` takes six numbers and gives a
+        float. `x0` is six zeros, and a unit step from it moves the outline by about a pixel. It returns the best six
+        numbers, or an object that has them as `x`. It is called again each time that the edges are found anew.
+        What it raises reaches the caller, and a fit that it leaves short of the minimum is for review. A mesh or a
+        folder takes a solver: a shape does not.
 
     Returns
     -------
@@ -254,9 +298,13 @@ def register(
     Raises
     ------
     InputError
-        If an argument or a file cannot be used.
+        If an argument or a file cannot be used, the start is out of view, or the solver returns anything but six
+        finite numbers.
     """
-    return analyze(images, cameras=cameras, models={"implant": model}, settings=settings).implants[0]
+    inputs = loading.load_inputs(
+        loading.listed(images), None, loading.listed(cameras), {"implant": model}, None, settings
+    )
+    return examine(guided(inputs, start, solver)).implants[0]
 
 
 def project_outline(model: PathLike | Trimesh | Shape, cage_from_model: Rigid, camera: Camera) -> Floats:

@@ -12,6 +12,7 @@ from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.layout import IN_A_STUDYS_FOLDER
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
+from rsa.report.notebook.rows import MigrationRows
 from rsa.study.publishing import write_trial
 from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.renames import carry_corrections
@@ -48,7 +49,7 @@ def run_study(
     progress: Callable[[int, int], None] | None = None,
     on_examination: Callable[[str, str, Examination], None] | None = None,
     scheduler: str | None = None,
-) -> list[Migration]:
+) -> MigrationRows:
     """Analyse a study, and write its tables and report. Only what has changed since the last run is done again.
 
     Parameters
@@ -72,13 +73,15 @@ def run_study(
     -------
     list of Migration
         The rows of `migration.csv`. An examination that cannot be analysed gives failed rows, and stops nothing.
+        Its `to_dataframe()` gives a pandas table.
 
     Raises
     ------
     InputError
         If the table cannot be used, or the folder is in use or cannot be written.
     """
-    return run_batch(Path(study), Path(out), settings, jobs, scheduler, progress, on_examination, isolated=False).rows
+    batch = run_batch(Path(study), Path(out), settings, jobs, scheduler, progress, on_examination, isolated=False)
+    return MigrationRows(batch.rows)
 
 
 def run_batch(

@@ -1,0 +1,89 @@
+"""Where the radiographs of a live examination can be found again. It holds no pixels, and is never stored."""
+
+import os
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsa.core.errors import InputError
+from rsa.formats.files import read_bytes
+from rsa.formats.layout import BACKDROPS
+from rsa.formats.loading import ImageSource, input_hash, load_image
+from rsa.imaging.radiograph import Radiograph
+from rsa.pipeline.results import Examination
+
+_SAMPLES_ACROSS = 32  # enough to notice an array that has been filled with another image
+
+_Stamp = tuple[int, int] | None
+
+# Beside the examinations and not in them, so that no path, which may name the patient, gets into a pickle.
+_images: weakref.WeakKeyDictionary[Examination, list[Callable[[], Radiograph | None]]] = weakref.WeakKeyDictionary()
+_stored: weakref.WeakKeyDictionary[Examination, dict[Path, _Stamp]] = weakref.WeakKeyDictionary()
+
+
+def note_images(examination: Examination, images: Sequence[ImageSource]) -> None:
+    """Note the files that it was made from, or the arrays for as long as their owner keeps them."""
+    hashes = {source.role: source.sha256 for source in examination.sources}
+    _images[examination] = [_finder(image, hashes.get(f"image{n}")) for n, image in enumerate(images, start=1)]
+
+
+def note_folder(examination: Examination, folder: Path) -> None:
+    """Note the pictures that are stored with it now. Those of a later analysis would not suit its marks."""
+    _stored[examination] = {path: _stamp(path) for path in (folder.absolute() / name for name in BACKDROPS)}
+
+
+def backdrops_of(examination: Examination) -> dict[str, bytes]:
+    """The plain pictures that are still to be had, as JPEG files by their names."""
+    from rsa.report.overlay import backdrops
+
+    found = {}
+    for path, stamp in _stored.get(examination, {}).items():
+        with suppress(InputError):
+            if stamp and stamp == _stamp(path):
+                found[path.name] = read_bytes(path)
+    if all(BACKDROPS[view.image - 1] in found for view in examination.views):
+        return found
+    images = [find() for find in _images.get(examination, ())]
+    return dict(backdrops(list(filter(None, images)), examination)) if images and all(images) else found
+
+
+def _finder(image: ImageSource, sha256: str | None) -> Callable[[], Radiograph | None]:
+    if isinstance(image, str | os.PathLike):
+        return partial(_from_file, Path(image).absolute(), sha256)
+    pixels = image.pixels if isinstance(image, Radiograph) else image
+    if not isinstance(pixels, np.ndarray):
+        return lambda: None
+    return partial(_from_array, weakref.ref(pixels), _sample(pixels))
+
+
+def _from_file(path: Path, sha256: str | None) -> Radiograph | None:
+    with suppress(InputError):
+        if input_hash("image", path) == sha256:
+            return load_image(path)
+    return None
+
+
+def _from_array(reference: Callable[[], NDArray[Any] | None], sample: int) -> Radiograph | None:
+    with suppress(InputError):
+        if (pixels := reference()) is not None and _sample(pixels) == sample:
+            return Radiograph(pixels)
+    return None
+
+
+def _sample(pixels: NDArray[Any]) -> int:
+    step = max(pixels.shape) // _SAMPLES_ACROSS + 1
+    return hash((pixels.shape, pixels[::step, ::step].tobytes()))
+
+
+def _stamp(path: Path) -> _Stamp:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_size, found.st_mtime_ns
