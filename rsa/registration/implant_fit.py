@@ -90,7 +90,7 @@ class ImplantFit(ReadOnly):
         return block(
             f"ImplantFit {summary(self)}",
             f"cage_from_model: {in_words(self.cage_from_model)}" if self.cage_from_model else "",
-            phrases(f"model: {self.model!r}", self.file and f"from {self.file!r}"),
+            phrases(f"model: {self.model!r}", self.file and f"from {self.file!r}") if self.cage_from_model else "",
             f"head: {head.status}, at {point(head.cage_from_model.translation_mm)} mm"
             if head and head.cage_from_model
             else "",

@@ -14,9 +14,10 @@ from rsa.registration import start as starting
 from rsa.registration.fit.own_solver import OwnSolver
 from tests.scenes import codes, looking_at_origin, pose_error
 
-# Turned over about y it is nearly the same block.
-CORNERS_MM = np.array([(x, y, z) for x in (-20, 20) for y in (-14, 14) for z in (-8, 8)], float)
-CORNERS_MM[:, 0] *= np.where(CORNERS_MM[:, 1] > 0, 0.6, 1)
+# Turned over about y the first is the same block, and the second nearly so.
+EVEN_MM = np.array([(x, y, z) for x in (-20, 20) for y in (-14, 14) for z in (-8, 8)], float)
+EVEN_MM[:, 0] *= np.where(EVEN_MM[:, 1] > 0, 0.6, 1)
+CORNERS_MM = EVEN_MM.copy()
 CORNERS_MM[-1] += (3, 2, 2)
 BLOCK = trimesh.convex.convex_hull(CORNERS_MM)
 TRUE = rsa.Rigid.from_motion((1, -2, 3), (20, 25, 10))
@@ -25,10 +26,10 @@ CAMERAS = [looking_at_origin(angle_deg, focal_px=2000, size_px=160) for angle_de
 
 
 @cache
-def images():
+def images(symmetric=False):
     grid_px, rng, made = np.stack(np.meshgrid(*[np.arange(160)] * 2), -1), np.random.default_rng(0), []
     for camera in CAMERAS:
-        lines = ConvexHull(camera.project(TRUE.apply(CORNERS_MM))).equations
+        lines = ConvexHull(camera.project(TRUE.apply(EVEN_MM if symmetric else CORNERS_MM))).equations
         covered = np.clip(0.5 - (grid_px @ lines[:, :2].T + lines[:, 2]).max(-1), 0, 1)
         made.append(500 + 1000 * ndimage.gaussian_filter(covered, 0.8) + rng.normal(0, 3, covered.shape))
     return made
@@ -60,6 +61,13 @@ def test_a_start_that_is_turned_over_is_not_ok():
     fit = registered(TRUE @ rsa.Rigid.from_motion(angles_deg=(0, 180, 0)))
     assert (fit.status, codes(fit)) == ("review", {"pose-ambiguous"})
     assert is_right(fit)
+
+
+def test_the_start_decides_between_poses_that_fit_alike():
+    block, over = trimesh.convex.convex_hull(EVEN_MM), rsa.Rigid.from_motion(angles_deg=(0, 180, 0))
+    fit = rsa.register(block, images(symmetric=True), CAMERAS, start=NEAR @ over)
+    assert (fit.status, codes(fit)) == ("review", {"pose-ambiguous"})
+    assert pose_error(fit.cage_from_model, TRUE @ over, block.center_mass)[1] < 0.5
 
 
 def test_a_solver_that_misses_the_minimum_is_not_ok():

@@ -89,8 +89,9 @@ def test_rows_are_still_lists():
     for made, expected in ((ROWS[1:], plain[1:]), (ROWS + plain, plain * 2), (ROWS.copy(), plain)):
         assert made == expected
         assert len(made.to_dataframe()) == len(expected)
-    mixed = ROWS.copy()
-    mixed.append("a note")
+    mixed = same = ROWS.copy()
+    mixed += ["a note"]
+    assert mixed is same
     assert (repr(mixed), mixed._repr_html_()) == (repr(list(mixed)), None)
     with pytest.raises(rsa.InputError, match="Only rows of Migration"):
         mixed.to_dataframe()
@@ -166,6 +167,17 @@ def test_a_beads_ring_lies_on_its_shadow_while_the_array_lives_unchanged():
     gc.collect(0)
     assert alive() is None
     assert "<circle" in examination._repr_html_()
+
+
+def test_a_slice_is_shown_for_as_long_as_its_stack_lives():
+    stack = np.array([bead_image()[::-1], bead_image()])
+    examination = analysed(stack[1, :, ::-1])
+    (picture,) = pictures(examination)
+    place = np.argwhere(picture > 0.9 * picture.max()).mean(0) / picture.shape
+    assert place == pytest.approx((20.5 / 48, 1 - 40.5 / 64), abs=0.01)
+    del stack
+    gc.collect(0)
+    assert pictures(examination) == []
 
 
 def test_a_file_is_read_again_unless_it_has_changed_and_its_name_is_not_kept(tmp_path):

@@ -59,7 +59,17 @@ def _finder(image: ImageSource, sha256: str | None) -> Callable[[], Radiograph |
     pixels = image.pixels if isinstance(image, Radiograph) else image
     if not isinstance(pixels, np.ndarray):
         return lambda: None
-    return partial(_from_array, weakref.ref(pixels), _sample(pixels))
+    return partial(_from_array, _weakly(pixels), _sample(pixels))
+
+
+def _weakly(pixels: NDArray[Any]) -> Callable[[], NDArray[Any] | None]:
+    """A slice such as `stack[0]` is gone after the call, so it is the array behind it that is watched."""
+    base = pixels.base
+    if not (isinstance(base, np.ndarray) and base.flags.c_contiguous):
+        return weakref.ref(pixels)
+    reference, offset = weakref.ref(base), pixels.ctypes.data - base.ctypes.data
+    shape, dtype, strides = pixels.shape, pixels.dtype, pixels.strides
+    return lambda: None if (whole := reference()) is None else np.ndarray(shape, dtype, whole, offset, strides)
 
 
 def _from_file(path: Path, sha256: str | None) -> Radiograph | None:
