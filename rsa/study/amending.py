@@ -21,6 +21,7 @@ from rsa.pipeline.editing import anchored, require_effect
 from rsa.pipeline.examination import examine
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.results import Examination, Migration
+from rsa.report.notebook.rows import MigrationRows
 from rsa.study.batch import patients_by_folder
 from rsa.study.publishing import is_outdated, mark_outdated, write_migrations, write_trial
 from rsa.study.running.cases import Case, Sitting, case_of
@@ -72,7 +73,7 @@ def correct(
     sheet = Worksheet(batch, patient, visit)
     sheet.amend(listed(corrections), undo)
     batch.catch_up()
-    return list(sheet.outcome.rows)
+    return MigrationRows(sheet.outcome.rows)
 
 
 def statuses(results: Path, study: Path) -> tuple[dict[tuple[str, str], tuple[str, str]], bool]:
