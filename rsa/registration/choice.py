@@ -18,6 +18,7 @@ from rsa.shapes.shape import Occluder, Shape
 from rsa.shapes.symmetry import mirror_normal, twin_pose
 
 _OTHER_POSE_DEG, _OTHER_POSE_RADII = 3.0, 0.1  # chosen
+_SAME_STRETCH_SIGMAS = 3.0  # numerical: two outlines' points do not coincide, and each is noisy
 # Tuned on the development images.
 FOUND_SUPPORT = 0.3  # poses laid on unrelated structures reach about 0.25
 _PROPOSALS = 8
@@ -58,15 +59,18 @@ class Contender:
         """The support that would be as much evidence as this pose has, were its outline as long as the other's."""
         return _CHANCE_SUPPORT + self.evidence / other.fit.significance(other.seen)
 
-    def support_shared_with(self, other: "Contender") -> float:
-        """The part of the support that comes from edge points on which the other pose lies too."""
-        shared = 0.0
+    def support_apart_from(self, other: "Contender") -> float:
+        """How many outline points' worth of support this pose has from edges that give the other less or none."""
+        apart = 0.0
         for view, (mine, theirs) in enumerate(zip(self.seen.contours, other.seen.contours, strict=True)):
+            unshared = self._closeness(view)
             if len(mine.points_px) and len(theirs.points_px):
-                apart_px, nearest = map(np.asarray, KDTree(theirs.points_px).query(mine.points_px))
-                both = np.minimum(self._closeness(view), other._closeness(view)[nearest])
-                shared += float(both[apart_px < self.fit.sigma_px].sum())
-        return shared / max(sum(self.seen.total), 1)
+                reach_px = _SAME_STRETCH_SIGMAS * self.fit.sigma_px
+                near = KDTree(theirs.points_px).query_ball_point(mine.points_px, reach_px)
+                closeness = other._closeness(view)
+                unshared = np.maximum(unshared - [closeness[own].max(initial=0.0) for own in near], 0)
+            apart += float(unshared.sum())
+        return apart
 
     def _closeness(self, view: int) -> Floats:
         return self.fit.closeness(self.seen.residuals_px[view] - self.fit.inset_px(self.seen))

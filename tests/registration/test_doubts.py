@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 import trimesh
-from trimesh.nsphere import minimum_nsphere
 
 import rsa
 from rsa.formats.meshes.reading import load_model
@@ -96,18 +95,22 @@ def test_a_quick_search_that_misses_is_followed_by_a_thorough_one(monkeypatch):
     assert max(pose_error(found.cage_from_model, true, mesh.center_mass)) < 0.5
 
 
-@pytest.mark.parametrize(("share_of_disputed", "doubts"), [(0.45, set()), (0.8, {"pose-ambiguous"})])
-def test_a_tilted_cup_is_a_rival_only_by_the_edges_that_tell_the_two_apart(share_of_disputed, doubts):
+@pytest.mark.parametrize(("on_another_edge", "doubts"), [(False, set()), (True, {"pose-ambiguous"})])
+def test_a_tilted_cup_is_a_rival_only_by_the_edges_that_tell_the_two_apart(on_another_edge, doubts):
+    """The rival has all the best's edges but a stretch, as when the rim is tilted the other way in one view."""
     patient = patient_of("cup", pixel_mm=0.4)
     seen, model = expose(patient, 0), load_model(patient.meshes["cup"], "cup")
     views = [View(image.astype(np.float32), camera) for image, camera in zip(seen.images, seen.cameras, strict=True)]
-    best, sphere_mm = choice.refined(model, views, seen.cage_from_model["cup"]), minimum_nsphere(model.vertices_mm)[0]
-    tilt = rsa.Rigid.from_motion(angles_deg=0.7 * np.linalg.svd(model.symmetry.axes)[2][1], about_mm=sphere_mm)
-    rival = choice.Contender(best.cage_from_model @ tilt, 0, best.fit)
-    shared = best.support_shared_with(rival)
-    assert 0.7 * best.support < shared < 0.95 * best.support  # the dome, and not the rim
-    rival = replace(rival, support=shared + share_of_disputed * (best.support - shared))
-    assert set(rival_doubts(model, [best, rival])) == doubts
+    best = choice.refined(model, views, seen.cage_from_model["cup"])
+    # A clinic's noisy edges, on which no two poses' points agree exactly.
+    rng, contours = np.random.default_rng(0), best.seen.contours
+    noisy = [tuple(rng.normal(0, 0.6 * best.fit._tolerance_px, len(c.points_px)) for c in contours) for _ in range(2)]
+    best = replace(best, support=0.66, observed=replace(best.seen, residuals_px=noisy[0]))
+    stretch = contours[1].points_px[:, 0] > np.quantile(contours[1].points_px[:, 0], 0.85)
+    moved = replace(contours[1], points_px=contours[1].points_px + 0.7 + 30 * stretch[:, None])
+    residuals_px = (noisy[1][0], noisy[1][1] + (0 if on_another_edge else 9 * stretch))
+    observed = replace(best.seen, contours=(contours[0], moved), residuals_px=residuals_px)
+    assert set(rival_doubts(model, [best, replace(best, support=0.62, observed=observed)])) == doubts
 
 
 def test_a_round_cups_poses_are_all_refined_at_one_spin(monkeypatch):

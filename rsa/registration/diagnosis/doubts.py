@@ -81,8 +81,8 @@ def _fits_as_well(model: Shape, rival: Contender, best: Contender) -> bool:
     if support < _RIVAL_SUPPORT_RATIO * best.support or _misses_far_more(support, best.support):
         return False
     # A cup's dome fits however the cup is tilted, so two poses are compared on the edges that they do not share.
-    shared = best.support_shared_with(rival) if len(model.symmetry.axes) else 0.0
-    if support - shared < _RIVAL_SHARE_OF_DISPUTED * (best.support - shared):
+    is_round = len(model.symmetry.axes) > 0
+    if is_round and rival.support_apart_from(best) < _RIVAL_SHARE_OF_DISPUTED * best.support_apart_from(rival):
         return False
     if len(best.fit.cameras) == 1 or not rival.fit.reaches(rival.cage_from_model):
         return True
