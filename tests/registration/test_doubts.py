@@ -105,12 +105,15 @@ def test_a_tilted_cup_is_a_rival_only_by_the_edges_that_tell_the_two_apart(on_an
     # A clinic's noisy edges, on which no two poses' points agree exactly.
     rng, contours = np.random.default_rng(0), best.seen.contours
     noisy = [tuple(rng.normal(0, 0.6 * best.fit._tolerance_px, len(c.points_px)) for c in contours) for _ in range(2)]
-    best = replace(best, support=0.66, observed=replace(best.seen, residuals_px=noisy[0]))
     stretch = contours[1].points_px[:, 0] > np.quantile(contours[1].points_px[:, 0], 0.85)
     moved = replace(contours[1], points_px=contours[1].points_px + 0.7 + 30 * stretch[:, None])
     residuals_px = (noisy[1][0], noisy[1][1] + (0 if on_another_edge else 9 * stretch))
     observed = replace(best.seen, contours=(contours[0], moved), residuals_px=residuals_px)
-    assert set(rival_doubts(model, [best, replace(best, support=0.62, observed=observed)])) == doubts
+    both = [
+        replace(best, support=best.fit.support(own) / sum(own.total), observed=own)
+        for own in (replace(best.seen, residuals_px=noisy[0]), observed)
+    ]
+    assert set(rival_doubts(model, both)) == doubts
 
 
 def test_a_round_cups_poses_are_all_refined_at_one_spin(monkeypatch):
