@@ -27,6 +27,7 @@ def browser():
 def pytest_collection_modifyitems(items):
     """The long files go first, so that no core is left with one at the end."""
     long = (
+        "test_trial_page.py",
         "test_batch.py",
         "test_demo.py",
         "test_page.py",

@@ -34,6 +34,12 @@ from rsa.study.pages.workspace import Workspace, as_file, cages_for, models_for
 from rsa.study.running.keys import key_of
 
 _THUMBNAIL_PX, _MOST_LEFT_OUT = 240, 200
+_OWN_WORDS = {
+    "give either a cage, or one camera for each image.": "It has no cage yet.",
+    "'side' is empty.": "It has no side yet.",
+    "'implant' needs a model or labels at the baseline. Or assign its beads in rsa review.": "It has no implant yet.",
+    "rsa review": "Review",
+}
 
 
 class TrialDesk:
@@ -115,6 +121,7 @@ class TrialDesk:
         self.runner.require_idle()
         self._table()
         added = update_study(self._space.study, self._space.images, self._space.may_be_an_image, bool(again))
+        self._give_the_only_cage({draft.patient for draft in added.drafts})
         left_out = list(map(self._worded, added.left_out[:_MOST_LEFT_OUT]))
         found = {
             "added": len(added.drafts),
@@ -175,6 +182,12 @@ class TrialDesk:
         self._space.add_cage(name, csv_bytes(cage_table(cage, self._space.settings.cage_unit)))
         return self.state()
 
+    def _give_the_only_cage(self, patients: set[str]) -> None:
+        with editing(self._space.study) as table:
+            if len(cages := cages_for(table, self._space.holds)) == 1:
+                for line in (one for one in table.lines if one["patient"] in patients and not one["cage"]):
+                    line.cells["cage"] = cages[0]
+
     def _table(self) -> StudyTable:
         if not (self._space.holds(self._space.study) and self._space.holds(self._space.results)):
             raise InputError("study.csv or results is a link that leads out of the trial's folder.")
@@ -195,8 +208,9 @@ class TrialDesk:
         """Without the folders that every path begins with, and in the page's own words."""
         for folder in (self._space.folder, *self._space.images):
             message = re.sub(rf"{re.escape(str(folder))}[/\\](\.\.[/\\])*", "", message)
-        message = message.replace("give either a cage, or one camera for each image.", "It has no cage yet.")
-        return message.replace("'side' is empty.", "It has no side yet.")
+        for words, own_words in _OWN_WORDS.items():
+            message = message.replace(words, own_words)
+        return message
 
 
 def _outside(column: str) -> str:

@@ -1,9 +1,7 @@
-import json
 import os
 import signal
 import socket
 import subprocess
-from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,7 +10,7 @@ import rsa
 from rsa.review.server import ReviewServer
 from rsa.study.running.folder import ResultsFolder
 from tests.cli.running import started
-from tests.review.using import serving
+from tests.review.using import ask, serving
 from tests.trials import KnownTrial
 
 EXCLUDE = {"correction": {"kind": "exclude", "reason": "A test"}, "seen": ""}
@@ -30,21 +28,6 @@ def trial(tmp_path_factory):
 def address(trial):
     with serving(trial.out) as served:
         yield served
-
-
-def ask(address, path="", body=None, **headers):
-    """A path that starts with a slash lacks the token. It is sent as it is, with no tidying of its dots."""
-    parts = urlsplit(address)
-    connection = HTTPConnection(parts.hostname, parts.port)
-    headers = ({} if body is None else {"Content-Type": "application/json"}) | {
-        k.replace("_", "-"): v for k, v in headers.items()
-    }
-    target = path if path.startswith("/") else parts.path + path
-    connection.request("GET" if body is None else "POST", target, None if body is None else json.dumps(body), headers)
-    response = connection.getresponse()
-    answer = response.status, response.read()
-    connection.close()
-    return answer
 
 
 def test_the_page_and_the_report_are_served_with_the_token(address):

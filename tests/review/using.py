@@ -1,15 +1,21 @@
 """Start the review page and act on it."""
 
+import json
 import threading
 from contextlib import contextmanager
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 from rsa.review.server import ReviewServer
 from tests.browser import watched_page
 
 
-@contextmanager
 def serving(results):
-    server = ReviewServer(results)
+    return running(ReviewServer(results))
+
+
+@contextmanager
+def running(server):
     thread = threading.Thread(target=server.serve)
     thread.start()
     try:
@@ -49,3 +55,19 @@ def drag(page, start, end, button="left"):
     page.mouse.move(*end, steps=3)
     page.mouse.up(button=button)
     done(page)
+
+
+def ask(address, path="", body=None, **headers):
+    """A path that starts with a slash lacks the token. It is sent as it is, with no tidying of its dots."""
+    parts = urlsplit(address)
+    connection = HTTPConnection(parts.hostname, parts.port)
+    is_json = not isinstance(body, bytes | None)
+    headers = ({"Content-Type": "application/json"} if is_json else {}) | {
+        k.replace("_", "-"): v for k, v in headers.items()
+    }
+    target = path if path.startswith("/") else parts.path + path
+    connection.request("GET" if body is None else "POST", target, json.dumps(body) if is_json else body, headers)
+    response = connection.getresponse()
+    answer = response.status, response.read()
+    connection.close()
+    return answer

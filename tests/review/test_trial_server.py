@@ -1,0 +1,130 @@
+"""What the trial's server reads, keeps and refuses."""
+
+import json
+import re
+import signal
+import subprocess
+from urllib.parse import quote
+
+import pytest
+import trimesh
+
+from rsa.review import trial_server
+from rsa.review.trial_server import TrialServer
+from rsa.study.pages import runner
+from tests.cli.running import started, table
+from tests.review.using import ask, running
+from tests.study.test_export import add
+from tests.trials import write_rows
+
+MESH = trimesh.creation.box((30, 40, 50)).export(file_type="stl")
+
+
+@pytest.fixture
+def address(tmp_path):
+    add(tmp_path / "export", "a b")
+    add(tmp_path / "private", "c d", PatientID="10", PatientName="C^D")
+    with running(TrialServer(tmp_path / "trial", [tmp_path / "export"])) as served:
+        yield served
+
+
+def answer(address, path, body=None):
+    status, content = ask(address, path, body)
+    assert status == 200, content
+    return json.loads(content)
+
+
+def first_thumbnail(address):
+    return re.search(r"thumbnails/\w+", answer(address, "table")["patients"][0][1])[0]
+
+
+def edit(address, kind="patients", **more):
+    return ask(
+        address, "edit", {"seen": answer(address, "table")["version"], "kind": kind, "patients": ["P001"]} | more
+    )
+
+
+@pytest.mark.parametrize(("path", "body"), [("table", None), ("key.csv", None), ("scan", {}), ("upload/model", MESH)])
+def test_strangers_are_refused(address, tmp_path, path, body):
+    assert ask(address, f"/wrong/{path}", body)[0] == 403
+    assert ask(address, path, body, Host="example.org")[0] == 403
+    assert ask(address, path, body, Origin="http://example.org")[0] == 403
+    assert list((tmp_path / "trial").iterdir()) == []
+
+
+def test_the_key_is_given_on_request_and_stored_nowhere(address, tmp_path):
+    add(tmp_path / "export", "a b", PatientID="H-4711")
+    answer(address, "scan", {})
+    assert ask(address, "key.csv")[1].decode("utf-8-sig").split() == ["patient,hospital_id", "P001,H-4711"]
+    assert not any(b"H-4711" in path.read_bytes() for path in (tmp_path / "trial").iterdir())
+
+
+def test_a_link_out_of_the_export_is_not_followed(address, tmp_path):
+    for name in "cd":
+        (tmp_path / "export" / name).symlink_to(tmp_path / "private" / name)
+    assert answer(address, "scan", {})["examinations"] == 1
+    assert ask(address, first_thumbnail(address))[1].startswith(b"\xff\xd8")
+
+
+def test_files_that_a_table_names_elsewhere_are_not_read(address, tmp_path):
+    images = {"image1": "../private/c", "image2": "../private/d"}
+    write_rows(tmp_path / "trial" / "study.csv", [{"patient": "P001", "visit": "baseline", "side": "left"} | images])
+    assert ask(address, first_thumbnail(address))[0] == 404
+    assert "outside the trial's folder" in answer(address, "problems")["problems"][0]["messages"][0]
+    assert ask(address, "run", {})[0] == 409
+    assert ask(address, "key.csv")[1].decode("utf-8-sig").split() == ["patient,hospital_id"]
+
+
+def test_an_edit_names_only_files_that_were_offered(address, tmp_path):
+    answer(address, "scan", {})
+    (tmp_path / "private" / "stem.stl").write_bytes(MESH)
+    assert edit(address, "implant", name="stem", cells={"model": "../private/stem.stl"})[0] == 409
+    assert edit(address, cells={"image1": "../private/c"})[0] == 409
+    assert edit(address, "implant", name="stem", cells={"model": "shape:stem"})[0] == 200
+    assert [(r["image1"], r["model"]) for r in table(tmp_path / "trial" / "study.csv")] == [
+        ("../export/a", "shape:stem")
+    ]
+
+
+def test_an_upload_stays_in_its_folder_and_replaces_nothing(address, tmp_path, monkeypatch):
+    def upload(name, content=MESH):
+        return ask(address, f"upload/model?name={quote(name)}", content)[0]
+
+    other = trimesh.creation.box((31, 40, 50)).export(file_type="stl")
+    assert [upload("a.stl"), upload("a.stl"), upload("a.stl", other)] == [200, 200, 409]
+    assert [upload("b.stl", b"no mesh"), upload("c.py")] == [409, 409]
+    upload("../../d.stl")
+    monkeypatch.setattr(trial_server, "MOST_UPLOAD_BYTES", len(MESH) - 1)
+    assert upload("e.stl") == 413
+    kept = [path for path in tmp_path.rglob("*") if path.suffix in (".stl", ".py")]
+    assert all(path.resolve().is_relative_to(tmp_path / "trial" / "models") for path in kept)
+    assert ({path.name for path in kept} - {"d.stl"}, {path.read_bytes() for path in kept}) == ({"a.stl"}, {MESH})
+
+
+def test_a_run_can_be_stopped_and_holds_edits_off_until_then(address, monkeypatch):
+    def endless(*arguments):
+        while True:
+            arguments[5](1, 5)
+
+    monkeypatch.setattr(runner, "run_batch", endless)
+    answer(address, "scan", {})
+    assert answer(address, "run", {})["state"] == "running"
+    assert edit(address, cells={"group": "A"})[0] == 409
+    answer(address, "stop", {})
+    while (progress := answer(address, "review/progress"))["state"] == "stopping":
+        pass
+    assert (progress["state"], progress["done"], progress["total"]) == ("stopped", 1, 5)
+    assert edit(address, cells={"group": "A"})[0] == 200
+
+
+def test_the_command_loses_nothing_when_it_is_killed(tmp_path):
+    add(tmp_path / "export", "a b")
+    arguments = ("rsa", "trial", tmp_path / "trial", "--images", tmp_path / "export", "--no-browser")
+    with started(*arguments, stdout=subprocess.PIPE) as process:
+        served = process.stdout.readline().strip()
+        answer(served, "scan", {})
+        assert edit(served, cells={"group": "A"})[0] == 200
+        process.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+    with running(TrialServer(tmp_path / "trial", [tmp_path / "export"])) as served:
+        assert answer(served, "scan", {})["groups"] == ["A"]
+        assert edit(served, cells={"group": "B"})[0] == 200
