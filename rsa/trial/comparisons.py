@@ -1,0 +1,107 @@
+"""The difference between each two groups at each visit. Only rows that are ok count, and no double examination."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.core.findings import Status
+from rsa.pipeline.results import MEASURES, Migration
+from rsa.trial.mixed_model import LEAST_PATIENTS, Estimate, difference, visit_means
+from rsa.trial.outcome import Outcome
+from rsa.trial.statistics import median_days
+
+_Patients = list[dict[str, Migration]]  # each one's rows by visit
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`group` less `reference_group`, with its 95% interval. `note` says why a number is missing.
+
+    The means are the model's. Those of MTPM are transformed back from log10(MTPM + 1).
+    """
+
+    implant: str
+    visit: str
+    measure: str
+    group: str
+    reference_group: str
+    difference: float | None
+    ci_low: float | None
+    ci_high: float | None
+    n: int
+    reference_n: int
+    mean: float | None
+    reference_mean: float | None
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """One measure of one group: how many patients have it at each visit, and its mean there on the model's scale."""
+
+    name: str
+    counts: Sequence[int]
+    estimates: Sequence[Estimate | None]
+
+
+def comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
+    """By implant, pair of groups, time and measure. Of each pair, the first in the alphabet is the reference."""
+    implants: dict[str, dict[str, _Patients]] = defaultdict(lambda: defaultdict(list))
+    for outcome in outcomes:
+        for implant, enrolment in outcome.implants.items():
+            if enrolment.group:
+                rows = {r.visit: r for r in outcome.rows if r.implant == implant and not outcome.is_repeat(r)}
+                implants[implant][enrolment.group].append(rows)
+    return [one for name, groups in sorted(implants.items()) if len(groups) > 1 for one in _of_implant(name, groups)]
+
+
+def arm_of(name: str, measure: str, values: Floats) -> Arm:
+    """From (patients, visits) in the measure's unit, with NaN for what is missing."""
+    scaled = np.log10(values + 1) if measure == "mtpm_mm" else values
+    return Arm(name, (~np.isnan(values)).sum(0).tolist(), visit_means(scaled))
+
+
+def compared(implant: str, visits: Sequence[str], measure: str, arm: Arm, reference: Arm) -> Iterator[Comparison]:
+    """One for each visit."""
+
+    def back(value: float) -> float:
+        return 10**value - 1 if measure == "mtpm_mm" else value
+
+    for index, visit in enumerate(visits):
+        own, other = arm.estimates[index], reference.estimates[index]
+        counts = arm.counts[index], reference.counts[index]
+        found, interval = difference(own, other, back) if own and other else (None, None)
+        if few := [f"'{one.name}'" for one in (arm, reference) if one.estimates[index] is None]:
+            note = f"Fewer than {LEAST_PATIENTS} patients of {' and of '.join(few)} have a value that is ok."
+        else:
+            note = "" if interval else "The values vary in neither group, so there is no interval."
+        low, high = interval or (None, None)
+        means = back(own.mean) if own else None, back(other.mean) if other else None
+        yield Comparison(implant, visit, measure, arm.name, reference.name, found, low, high, *counts, *means, note)
+
+
+def _of_implant(implant: str, groups: dict[str, _Patients]) -> Iterator[Comparison]:
+    visits = _in_order([row for patients in groups.values() for rows in patients for row in rows.values()])
+    arms = {(name, m): arm_of(name, m, _values(own, visits, m)) for name, own in groups.items() for m in MEASURES}
+    for reference, group in combinations(sorted(groups, key=lambda name: (name.casefold(), name)), 2):
+        by_measure = [compared(implant, visits, m, arms[group, m], arms[reference, m]) for m in MEASURES]
+        for at_visit in zip(*by_measure, strict=True):
+            yield from at_visit
+
+
+def _in_order(rows: Sequence[Migration]) -> list[str]:
+    """The visits' names by time, or as first listed where one has no date."""
+    names = dict.fromkeys(row.visit for row in rows)
+    days = {name: median_days([row for row in rows if row.visit == name]) for name in names}
+    return list(names) if None in days.values() else sorted(names, key=lambda name: days[name] or 0)
+
+
+def _values(patients: _Patients, visits: Sequence[str], measure: str) -> Floats:
+    def value(row: Migration | None) -> float | None:
+        return getattr(row, measure) if row and row.status is Status.OK else None
+
+    return np.array([[value(rows.get(visit)) for visit in visits] for rows in patients], dtype=float)

@@ -1,0 +1,103 @@
+"""One group's mean at each visit by a linear mixed model, and the difference between two groups' means.
+
+Patient i has y[i, t] = mean[t] + sd[t] * (b[i] + e[i, t]) at visit t, where b and e are normal and independent, and
+sd[t] is the sample SD at that visit. Migration spreads out with time, and more in some groups than in others, so one
+variance for all would give intervals that are too wide early and too narrow late.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from math import hypot
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import stdtrit
+
+from rsa.core.arrays import Floats
+
+LEAST_PATIENTS = 2  # physics: fewer have no spread
+
+# Numerical.
+_LEAST_SD = 1e-6  # less is rounding, in any measure's unit
+_CORRELATIONS = (1e-6, 0.9999)  # the likelihood has no value at 0 or 1
+_TOLERANCE = 1e-5
+_KEPT_FITS = 512  # a correction changes one group's values, so the others' fits are kept
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A group's mean at one visit, with its standard error and that error's degrees of freedom."""
+
+    mean: float
+    se: float
+    freedom: int
+
+
+def visit_means(values: Floats) -> list[Estimate | None]:
+    """From (patients, visits), with NaN for a missed visit. A visit with too few patients has None."""
+    found: list[Estimate | None] = []
+    for column in values.T:
+        seen = column[~np.isnan(column)]
+        sd = float(seen.std(ddof=1)) if len(seen) >= LEAST_PATIENTS else None
+        se = None if sd is None else sd / len(seen) ** 0.5 * (sd > _LEAST_SD)
+        found.append(None if se is None else Estimate(float(seen.mean()), se, len(seen) - 1))
+    visits = [visit for visit, plain in enumerate(found) if plain and plain.se]
+    own = values[:, visits][~np.isnan(values[:, visits]).all(1)]
+    # With no visit missed, the model's means and standard errors are the plain ones.
+    if np.isnan(own).any():
+        for visit, estimate in zip(visits, _fitted(own.astype(float).tobytes(), len(visits)), strict=True):
+            found[visit] = estimate
+    return found
+
+
+def difference(
+    own: Estimate, reference: Estimate, back: Callable[[float], float] = float
+) -> tuple[float, tuple[float, float] | None]:
+    """`back(own.mean) - back(reference.mean)` and its 95% interval, which is None if neither group varies.
+
+    Each group's limits are transformed back, and their distances from its mean are added in quadrature. Without a
+    transformation that is Welch's interval.
+    """
+    found = back(own.mean) - back(reference.mean)
+    if not (own.se or reference.se):
+        return found, None
+    variances = [((back(one.mean + one.se) - back(one.mean - one.se)) / 2) ** 2 for one in (own, reference)]
+    freedom = sum(variances) ** 2 / (variances[0] ** 2 / own.freedom + variances[1] ** 2 / reference.freedom)
+    t = float(stdtrit(freedom, 0.975))
+
+    def reach(one: Estimate, sign: int) -> float:
+        return back(one.mean + sign * t * one.se) - back(one.mean)
+
+    return found, (
+        found - hypot(reach(own, -1), reach(reference, 1)),
+        found + hypot(reach(own, 1), reach(reference, -1)),
+    )
+
+
+@lru_cache(maxsize=_KEPT_FITS)
+def _fitted(content: bytes, visits: int) -> tuple[Estimate, ...]:
+    """By restricted maximum likelihood."""
+    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
+
+    values = np.frombuffer(content).reshape(-1, visits)
+    seen, centres, sds = ~np.isnan(values), np.nanmean(values, 0), np.nanstd(values, 0, ddof=1)
+    patient, visit = np.nonzero(seen)
+    model = MixedLM(((values - centres) / sds)[seen], np.eye(visits)[visit], patient)
+    model.cov_pen = None  # its likelihood reads this, and only its own `fit` sets it
+
+    def ratio(correlation: float) -> Floats:
+        """The variance of b over that of e."""
+        return np.array([[correlation / (1 - correlation)]])
+
+    def misfit(correlation: float) -> float:
+        return -float(model.loglike(MixedLMParams.from_components(np.zeros(visits), cov_re=ratio(correlation))))
+
+    # With one unknown, a bounded search is faster than `fit` and cannot fail to converge.
+    best = ratio(minimize_scalar(misfit, bounds=_CORRELATIONS, method="bounded", options={"xatol": _TOLERANCE}).x)
+    means = model.get_fe_params(best, np.empty(0))[0]
+    information = np.diag(seen.sum(0)) - (seen.T * (best[0] / (1 + best[0] * seen.sum(1)))) @ seen
+    errors = np.sqrt(model.get_scale(means, best, np.empty(0)) * np.diag(np.linalg.inv(information)))
+    # A mean that is adjusted for patients who missed the visit loses one more degree of freedom, as in a regression.
+    freedoms = np.maximum(seen.sum(0) - 1 - ~seen.all(0), 1)
+    return tuple(map(Estimate, (centres + sds * means).tolist(), (sds * errors).tolist(), freedoms.tolist()))
