@@ -13,10 +13,24 @@ REPORT_PAGE = "report.html"
 FIGURES = "figures"
 WORKBOOK = "tables.xlsx"
 TABLES = (MIGRATION_FILE, "groups.csv", "precision.csv", "continuous.csv", "thresholds.csv")
+COMPARISONS_FILE, FOLLOW_UP_FILE = "comparisons.csv", "follow_up.csv"
 # Each of these only where a study has such a joint.
 WEAR_FILE, WEAR_RATES_FILE = "wear.csv", "wear_rates.csv"
 JOINT_SPACE_FILE, JOINT_PRECISION_FILE = "joint_space.csv", "joint_precision.csv"
 JOINT_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE)
 
 IN_A_PATIENTS_FOLDER = (PATIENT_PAGE, FIGURES)
-IN_A_STUDYS_FOLDER = (*TABLES, *JOINT_TABLES, WORKBOOK, REPORT_PAGE, SETTINGS_FILE, FIGURES)
+IN_A_STUDYS_FOLDER = (
+    *TABLES,
+    COMPARISONS_FILE,
+    FOLLOW_UP_FILE,
+    *JOINT_TABLES,
+    WORKBOOK,
+    REPORT_PAGE,
+    SETTINGS_FILE,
+    FIGURES,
+)
+
+# Of `rsa compare`. None is a batch's, so both can write to one folder.
+AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE = "agreement.csv", "differences.csv", "left_out.csv"
+AGREEMENT_PAGE, AGREEMENT_FIGURES = "agreement.html", "agreement_figures"

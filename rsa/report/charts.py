@@ -1,4 +1,4 @@
-"""Line charts as SVG. Each line and point says what it is under the pointer, and they take milliseconds to make."""
+"""Charts as SVG. Each line and point says what it is under the pointer, and they take milliseconds to make."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -65,6 +65,29 @@ def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Seri
         legend=legend,
         x_of=x_of,
         y_of=y_of,
+    )
+
+
+def scatter_chart(
+    title: str, label: str, abscissa: str, points: Sequence[Point], level: float, limits: Sequence[float]
+) -> str:
+    """An SVG document with the points, a solid line at `level`, and dashed ones at `limits`."""
+    x_ticks = _ticks([point.x for point in points], (1, 2, 5), least_span=0.1)
+    y_ticks = _ticks([*(point.y for point in points), *limits], (1, 2, 5), least_span=0.01)
+    x_of, y_of = _scale(x_ticks, _LEFT + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
+    return render(
+        "scatter.svg",
+        title=title,
+        label=label,
+        abscissa=abscissa,
+        box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
+        width=_WIDTH,
+        height=_BOTTOM + 44,
+        x_ticks=[(x_of(value), text) for value, text in x_ticks.items()],
+        y_ticks=[(y_of(value), text) for value, text in y_ticks.items()],
+        points=[(x_of(point.x), y_of(point.y), point.note) for point in points],
+        lines=[(y_of(value), value) for value in (level, *limits)],
+        colours=COLOURS,
     )
 
 

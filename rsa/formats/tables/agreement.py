@@ -1,0 +1,81 @@
+"""The two tables that `rsa compare` reads, and the three that it writes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from rsa.core.errors import InputError
+from rsa.core.findings import Status
+from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
+from rsa.formats.tables.table import Row, Table, each_row, read_table
+from rsa.pipeline.results import MEASURES
+from rsa.trial.agreement import Agreement, Difference, Key, LeftOut, Listed, Matching
+
+_NAMES = ("patient", "visit", "implant")
+_EMPTY = ("", "na", "n/a", "nan", "null", "-", ".", "\N{EN DASH}", "\N{EM DASH}")  # as statistics programs write it
+_MEASURE = re.compile(r"(t[xyz]|r[xyz]|mtpm)(?:[_,]*[(\[](.*)[)\]]|_(mm|cm|m|um|\u00b5m|in|deg|degrees?|rad))?")
+_UNITS = {"mm": ("mm",), "deg": ("deg", "degree", "degrees", "°")}
+
+
+def read_results(path: Path) -> list[Listed]:
+    """A `migration.csv`. Only a row whose status is `ok` has no fault."""
+    return _listed(read_table(path, (*_NAMES, "status")), sound_unless=None)
+
+
+def read_reference(path: Path) -> list[Listed]:
+    """Known motions or another program's. A `status` of `review` or `failed` is heeded, as another run has it."""
+    listed = _listed(read_table(path, _NAMES), sound_unless=(Status.REVIEW, Status.FAILED))
+    if not any(row.values for row in listed):
+        raise InputError(f"{path}: no row has a number for any of {', '.join(MEASURES)}.")
+    return listed
+
+
+def agreement_tables(matching: Matching) -> dict[str, Table]:
+    """By file name."""
+    return {
+        name: Table([field.name for field in fields(kind)], list(map(vars, rows)))
+        for name, kind, rows in (
+            (AGREEMENT_FILE, Agreement, matching.agreements),
+            (DIFFERENCES_FILE, Difference, matching.differences),
+            (LEFT_OUT_FILE, LeftOut, matching.left_out),
+        )
+    }
+
+
+def _listed(rows: Sequence[Row], sound_unless: Sequence[str] | None) -> list[Listed]:
+    columns, lines = _measure_columns(rows[0]), dict[Key, int]()
+
+    def listed(row: Row) -> Listed:
+        patient, visit, implant = (str(row.optional(name)) for name in _NAMES)
+        if (first := lines.setdefault((patient, visit, implant), row.line)) != row.line:
+            raise row.error(f"'{patient} / {visit} / {implant}' is also on line {first}. List each migration once.")
+        status = row.optional("status").lower()
+        is_sound = status == Status.OK if sound_unless is None else status not in sound_unless
+        fault = "" if is_sound else f"Its status is '{status}'. {row.cells.get('findings', '')}".strip()
+        return Listed((patient, visit, implant), row.line, _values(row, columns), fault)
+
+    return each_row(rows, listed)
+
+
+def _values(row: Row, columns: Mapping[str, str]) -> dict[str, float]:
+    return {measure: row.number(name) for measure, name in columns.items() if row.optional(name).lower() not in _EMPTY}
+
+
+def _measure_columns(row: Row) -> dict[str, str]:
+    """By measure, the column that has it: `tx_mm`, or else `Tx (mm)` or `tx`."""
+    columns = {measure: measure for measure in MEASURES if measure in row.header}
+    for name in row.header:
+        if not (found := _MEASURE.fullmatch(name)):
+            continue
+        measure = next(measure for measure in MEASURES if measure.startswith(found[1]))
+        if columns.get(measure) == measure:
+            continue
+        unit, wanted = found[2] or found[3], measure.partition("_")[2]
+        if unit and unit not in _UNITS[wanted]:
+            raise InputError(f"{row.path}: the column '{name}' is not in {wanted}. Convert it, and name it {measure}.")
+        if columns.setdefault(measure, name) != name:
+            raise InputError(f"{row.path}: both '{columns[measure]}' and '{name}' could be {measure}. Keep one.")
+    if not columns:
+        raise InputError(f"{row.path}: there is no column to compare. The header needs any of: {', '.join(MEASURES)}.")
+    return {measure: columns[measure] for measure in MEASURES if measure in columns}

@@ -1,0 +1,150 @@
+"""How well migrations agree with a reference: a phantom's known motions, or another program's results."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import sqrt
+from statistics import fmean
+
+from rsa.pipeline.results import MEASURES
+from rsa.trial.statistics import summarise
+
+RESULTS, REFERENCE = "results", "reference"
+
+_LIMITS_SDS = 1.96  # guideline: Bland and Altman's 95% limits of agreement
+_REVERSED_RATIO, _REVERSED_PAIRS = 3.0, 3  # chosen: how much better the other sign must fit, and on how many pairs
+
+Key = tuple[str, str, str]  # patient, visit and implant
+
+
+@dataclass(frozen=True)
+class Listed:
+    """One row of either table. `values` lacks what is empty, and `fault` says why a row that is not ok is so."""
+
+    key: Key
+    line: int
+    values: Mapping[str, float]
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One measure of a row that both tables have. `difference` is `result` less `reference`."""
+
+    patient: str
+    visit: str
+    implant: str
+    measure: str
+    result: float
+    reference: float
+    difference: float
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A row of the `table` that is `results` or `reference`. With a `measure`, only that value is left out."""
+
+    table: str
+    line: int
+    patient: str
+    visit: str
+    implant: str
+    measure: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Of one implant's differences in one measure. What takes more of them than there are is None."""
+
+    implant: str
+    measure: str
+    n: int
+    bias: float | None
+    sd: float | None
+    rms: float | None
+    loa_low: float | None
+    loa_high: float | None
+    bias_ci_low: float | None
+    bias_ci_high: float | None
+    max_abs: float | None
+    note: str
+
+
+class Matching:
+    """Each row of both tables is either among the `pairs` or `left_out`. Names match in any letter case."""
+
+    def __init__(self, results: Sequence[Listed], reference: Sequence[Listed]) -> None:
+        self.results, self.reference = results, reference
+        self.measures = [measure for measure in MEASURES if any(measure in row.values for row in reference)]
+        self.matched = list(_matched(results, reference))
+        self.pairs = [(own, other) for own, other in self.matched if not (own.fault or other.fault)]
+        self.differences = [
+            Difference(*own.key, m, own.values[m], other.values[m], own.values[m] - other.values[m])
+            for own, other in self.pairs
+            for m in self.measures
+            if m in own.values and m in other.values
+        ]
+        self.left_out = [*self._rows_left_out(RESULTS), *self._rows_left_out(REFERENCE), *self._values_left_out()]
+        self.agreements = [
+            _agreement(implant, measure, self.differences_of(implant, measure))
+            for implant in sorted({own.key[2] for own, _ in self.matched})
+            for measure in self.measures
+        ]
+
+    def differences_of(self, implant: str, measure: str) -> list[Difference]:
+        """In the order of the results."""
+        return [one for one in self.differences if (one.implant, one.measure) == (implant, measure)]
+
+    def _rows_left_out(self, table: str) -> Iterator[LeftOut]:
+        if table == RESULTS:
+            rows, others, name, partners = self.results, self.reference, REFERENCE, {a.key: b for a, b in self.matched}
+        else:
+            rows, others, name, partners = self.reference, self.results, RESULTS, {b.key: a for a, b in self.matched}
+        taken = {row.key for row in partners.values()}
+        alike = {_loose(row.key): row.key for row in others if row.key not in taken}
+        for row in rows:
+            if (partner := partners.get(row.key)) is None:
+                near = alike.get(_loose(row.key))
+                hint = f" It may be '{' / '.join(near)}' there: spell the names alike." if near else ""
+                yield LeftOut(table, row.line, *row.key, "", f"No such row is in the {name}.{hint} {row.fault}".strip())
+            elif row.fault or partner.fault:
+                yield LeftOut(table, row.line, *row.key, "", row.fault or f"Its row in the {name} is not ok.")
+
+    def _values_left_out(self) -> Iterator[LeftOut]:
+        for own, other in self.pairs:
+            for measure in self.measures:
+                if measure not in own.values or measure not in other.values:
+                    table, row = (REFERENCE, other) if measure in own.values else (RESULTS, own)
+                    yield LeftOut(table, row.line, *row.key, measure, "The value is empty.")
+
+
+def _matched(results: Sequence[Listed], reference: Sequence[Listed]) -> Iterator[tuple[Listed, Listed]]:
+    """Letter case counts only among rows that nothing else tells apart."""
+    alike: dict[tuple[str, ...], tuple[list[Listed], list[Listed]]] = defaultdict(lambda: ([], []))
+    for side, rows in enumerate((results, reference)):
+        for row in rows:
+            alike[tuple(name.casefold() for name in row.key)][side].append(row)
+    for own, others in alike.values():
+        yield from ((a, b) for a in own for b in others if a.key == b.key or len(own) == len(others) == 1)
+
+
+def _loose(key: Key) -> tuple[str, ...]:
+    """Without what a spreadsheet or a typist may change: leading zeros, spaces and signs."""
+    return tuple("".join(filter(str.isalnum, name.casefold())).lstrip("0") for name in key)
+
+
+def _agreement(implant: str, measure: str, found: Sequence[Difference]) -> Agreement:
+    differences = [one.difference for one in found]
+    summary, rms = summarise(differences), _rms(differences)
+    bias, sd = summary.mean, summary.sd
+    low, high = (None, None) if bias is None or sd is None else (bias - _LIMITS_SDS * sd, bias + _LIMITS_SDS * sd)
+    note = "" if sd is not None else "Limits of agreement need two pairs."
+    if len(found) >= _REVERSED_PAIRS and rms > _REVERSED_RATIO * _rms([one.result + one.reference for one in found]):
+        note = "The two agree far better with one sign reversed. Check the axes and the side."
+    interval, largest = (summary.ci_low, summary.ci_high), max(map(abs, differences), default=None)
+    return Agreement(implant, measure, summary.n, bias, sd, rms if found else None, low, high, *interval, largest, note)
+
+
+def _rms(values: Sequence[float]) -> float:
+    return sqrt(fmean(value * value for value in values)) if values else 0.0
