@@ -14,7 +14,7 @@ from rsa.pipeline.results import MEASURES, MOTIONS, Migration
 from rsa.report.charts import COLOURS, Abscissa, Point, Series, line_chart
 from rsa.report.rendering import MEASURE_NAMES
 from rsa.trial.outcome import Outcome
-from rsa.trial.statistics import Summary, group_names
+from rsa.trial.statistics import NEVER_NEGATIVE, Summary, group_names
 from rsa.trial.summary import Trial
 
 _DAYS_PER_MONTH = 365.25 / 12
@@ -132,7 +132,7 @@ def curve_of(timeline: Timeline, outcome: Outcome, rows: Sequence[Migration | Jo
     for row in rows:
         if (value := getattr(row, measure)) is not None:
             sd, doubtful = getattr(row, f"sd_{measure}", None), row.status is Status.REVIEW
-            least = 0.0 if measure in ("mtpm_mm", "wear_2d_mm", "wear_3d_mm") else -math.inf  # a length
+            least = 0.0 if measure in NEVER_NEGATIVE else -math.inf
             interval = None if sd is None else (max(value - _Z_95 * sd, least), value + _Z_95 * sd)
             note = f"{row.visit}: {value:.3f}{', for review' if doubtful else ''}"
             points.append(Point(timeline.at(row.visit, row.days_since_baseline), value, note, interval, doubtful))

@@ -1,12 +1,13 @@
 """A paragraph for a paper's methods section, from the settings and from what was done."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from rsa.core.axes import parse_axes
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.core.version import __version__
 from rsa.pipeline.results import Migration
+from rsa.report.equipment import equipment_sentences
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.outcome import Outcome
 
@@ -41,8 +42,10 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
     sentences = [
         f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__}.",
+        *equipment_sentences(outcomes),
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the grey values.",
         *_fitting(settings, _listed(modelled)),
+        *_sources(outcomes),
         chosen and f"The size and side of {_listed(chosen)} were chosen from a range of models, once for each patient.",
         shaped and _ELEMENTARY.format(_listed(shaped)),
         marked and f"The motion of {_listed(marked)} was measured by beads on the implant.",
@@ -88,6 +91,18 @@ def _fitting(settings: Settings, modelled: str) -> list[str]:
         f"{f', and last by {solver}' if solver else ''}.",
         modelled and "A smooth deviation of each part from its model was fitted to both visits of each migration.",
         "The motion of beads was Söderkvist's least-squares fit, with each bead weighted by its uncertainty.",
+    ]
+
+
+def _sources(outcomes: Sequence[Outcome]) -> list[str]:
+    """Where the models come from, as the study table says."""
+    stated: dict[str, set[str]] = defaultdict(set)
+    for outcome in outcomes:
+        for name, one in outcome.implants.items():
+            if one.has_model and one.model_source:
+                stated[name].add(one.model_source.rstrip("."))
+    return [
+        f"The source of the models of '{name}' was: {'; '.join(sorted(own))}." for name, own in sorted(stated.items())
     ]
 
 

@@ -18,6 +18,7 @@ from rsa.report.joint_figures import patient_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
+from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.plan import Enrolment
 
@@ -71,7 +72,15 @@ def loose_outcome(
         return ""
 
     visits = tuple(
-        VisitOutcome(name, link(folder), one.date, "", one.findings, tuple(map(described, one.corrections)))
+        VisitOutcome(
+            name,
+            link(folder),
+            one.date,
+            "",
+            one.findings,
+            tuple(map(described, one.corrections)),
+            equipment=equipment_of(one),
+        )
         for name, one, folder in zip(names, examinations, folders, strict=True)
     )
     kinds = {fit.name: fit.kind for fit in examinations[0].implants}

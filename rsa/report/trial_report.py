@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from statistics import median
 
 from rsa.core.findings import Status
 from rsa.formats.files import Files
@@ -12,8 +11,12 @@ from rsa.report.curves import trial_figures
 from rsa.report.joint_figures import trial_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
+from rsa.shapes.elementary import SHAPE_PREFIX
+from rsa.trial.comparisons import Comparison
+from rsa.trial.follow_up import FATES, days_from_surgery, missed_by, tallies
 from rsa.trial.outcome import Outcome
-from rsa.trial.statistics import GroupVisit, Precision, group_names
+from rsa.trial.quality import qualities
+from rsa.trial.statistics import GroupVisit, Precision
 from rsa.trial.summary import Trial, by_urgency
 from rsa.trial.thresholds import CONTINUOUS_MM
 
@@ -47,7 +50,14 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
         joint_figures=of_joints,
         groups=groups,
         precisions=precisions,
-        days=_days_from_surgery(trial.outcomes),
+        days=days_from_surgery(trial.outcomes),
+        comparisons=_by_pair(trial.comparisons),
+        tallies=tallies(trial.attendances),
+        fates=FATES,
+        revised=[(o, name, one) for o in trial.outcomes for name, one in o.implants.items() if one.revision_date],
+        missed=missed_by(trial.attendances),
+        qualities=qualities(trial.outcomes),
+        unsourced=_without_source(trial.outcomes),
         continuous_mm=CONTINUOUS_MM,
         methods=methods(trial.outcomes, trial.settings),
         files=(*tables, WORKBOOK, SETTINGS_FILE),
@@ -55,13 +65,22 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
     return {figure.file: figure.svg.encode() for figure in figures + of_joints} | {REPORT_PAGE: page.encode()}
 
 
-def _days_from_surgery(outcomes: Sequence[Outcome]) -> list[tuple[str, str, int, float, int, int]]:
-    """Group, visit, n, median, least and most. An examination counts once, however many implants it holds."""
-    names, days = group_names(outcomes), defaultdict(list)
-    for outcome in outcomes:
-        for group, surgery in dict.fromkeys((one.group, one.surgery_date) for one in outcome.implants.values()):
-            for visit in outcome.visits:
-                if surgery and visit.date and not visit.repeat_of and not visit.excluded:
-                    days[names[group], visit.name].append((visit.date - surgery).days)
-    rows = [(*key, len(found), float(median(found)), min(found), max(found)) for key, found in days.items()]
-    return sorted(rows, key=lambda row: (row[0], row[3]))
+def _by_pair(comparisons: Sequence[Comparison]) -> dict[tuple[str, str, str], dict[str, list[Comparison]]]:
+    """By implant, group and reference group, and then by visit."""
+    found: dict[tuple[str, str, str], dict[str, list[Comparison]]] = defaultdict(lambda: defaultdict(list))
+    for one in comparisons:
+        found[one.implant, one.group, one.reference_group][one.visit].append(one)
+    return found
+
+
+def _without_source(outcomes: Sequence[Outcome]) -> list[str]:
+    """The implants with a mesh whose source no row of the study table states."""
+    meshed = {
+        row.implant
+        for outcome in outcomes
+        for row in outcome.rows
+        if outcome.implants[row.implant].has_model
+        and row.tx_mm is not None
+        and not row.model_used.startswith(SHAPE_PREFIX)
+    }
+    return sorted(meshed - {name for outcome in outcomes for name, one in outcome.implants.items() if one.model_source})

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings, point_keys
 from rsa.shapes.kinds import KINDS
-from rsa.trial.plan import Visit, by_patient, enrolments
+from rsa.trial.plan import Enrolment, Entry, Visit, by_patient, enrolments
 from rsa.trial.timing import far_off, out_of_order
 
 _DOUBLE_WITHIN_DAYS = 14  # chosen
@@ -94,3 +94,15 @@ def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
                 yield Problem(entry.line, "surgery-date", f"{whose} is counted from its first, {used.surgery_date}.")
             elif entry.surgery_date and visit.date and visit.date < entry.surgery_date:
                 yield Problem(entry.line, "surgery-date", f"The examination of {visit.date} is before the surgery.")
+            if message := _revision_fault(entry, used, whose):
+                yield Problem(entry.line, "revision-date", message)
+
+
+def _revision_fault(entry: Entry, used: Enrolment, whose: str) -> str:
+    if (text := entry.extra.get("revision_date")) and entry.revision_date is None:
+        return f"The revision_date {text!r} is not understood, or could be two dates. Write 2024-01-15."
+    if entry.revision_date not in (None, used.revision_date):
+        return f"{whose} is counted as revised on its first date, {used.revision_date}."
+    if entry.revision_date and used.surgery_date and entry.revision_date < used.surgery_date:
+        return f"The revision of {entry.revision_date} is before the surgery."
+    return ""

@@ -8,6 +8,7 @@ from rsa.core.findings import Finding, Severity, Status, is_excluded, not_exclud
 from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.course.sides import SideCheck
 from rsa.pipeline.results import Migration
+from rsa.trial.equipment import Equipment
 from rsa.trial.plan import Enrolment
 
 
@@ -25,6 +26,7 @@ class VisitOutcome:
     findings: tuple[Finding, ...]
     corrections: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    equipment: Equipment | None = None
 
     @property
     def status(self) -> Status:

@@ -23,6 +23,7 @@ class Entry:
     line: int
     surgery_date: datetime.date | None = None
     relative_to: str = ""
+    revision_date: datetime.date | None = None
 
     @property
     def kind(self) -> str | None:
@@ -68,6 +69,8 @@ class Enrolment:
     side: Side
     kind: str = "other"
     relative_to: str = ""
+    revision_date: datetime.date | None = None
+    model_source: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,10 @@ def baseline_first(visits: list[Visit]) -> list[Visit]:
 
 
 def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
-    """Of one patient, by implant. Each value is the first given for the implant, or else for the patient."""
+    """Of one patient, by implant. Each value is the first given for the implant.
+
+    Failing that, the group and the day of surgery are the patient's. One component may be revised alone.
+    """
     entries = [entry for visit in baseline_first(visits) for entry in visit.entries]
     found = {}
     for implant in dict.fromkeys(entry.implant for entry in entries):
@@ -118,6 +124,8 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
             side=own_first[0].side,
             kind=kind_of(implant, shape, next(filter(None, (entry.kind for entry in own)), None)),
             relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
+            revision_date=next(filter(None, (entry.revision_date for entry in own)), None),
+            model_source=next(filter(None, (entry.extra.get("model_source") for entry in own)), ""),
         )
     return found
 

@@ -16,6 +16,7 @@ from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
 
 MTPM_BETWEEN = "mtpm_between_mm"  # of the motion from one half of a double examination to the other
+NEVER_NEGATIVE = ("mtpm_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,18 @@ class Summary:
     ci_low: float | None
     ci_high: float | None
     median: float | None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Of values that describe a trial, and so need no interval. One value has no SD."""
+
+    n: int
+    mean: float
+    sd: float | None
+    median: float
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -57,8 +70,11 @@ class Precision:
     left_out: int
 
 
-def summarise(values: Sequence[float]) -> Summary:
-    """The mean with Student's 95% interval, the sample standard deviation and the median."""
+def summarise(values: Sequence[float], measure: str = "") -> Summary:
+    """The mean with Student's 95% interval, the sample standard deviation and the median.
+
+    The interval ends at 0 for a `measure` that cannot be less, since its true mean cannot be either.
+    """
     if not values:
         return Summary(0, None, None, None, None, None)
     n, mean = len(values), fmean(values)
@@ -66,7 +82,13 @@ def summarise(values: Sequence[float]) -> Summary:
         return Summary(1, mean, None, None, None, mean)
     sd = float(np.std(values, ddof=1))
     half = _t_95(n - 1) * sd / sqrt(n)
-    return Summary(n, mean, sd, mean - half, mean + half, median(values))
+    low = max(mean - half, 0.0) if measure in NEVER_NEGATIVE else mean - half
+    return Summary(n, mean, sd, low, mean + half, median(values))
+
+
+def spread_of(values: Sequence[float]) -> Spread:
+    """Of one value or more."""
+    return Spread(len(values), fmean(values), summarise(values).sd, median(values), min(values), max(values))
 
 
 def group_names(outcomes: Sequence[Outcome]) -> dict[str, str]:
@@ -75,10 +97,10 @@ def group_names(outcomes: Sequence[Outcome]) -> dict[str, str]:
     return {group: group or ("all" if len(given) == 1 else "(no group)") for group in given}
 
 
-def counted(rows: Iterable[Migration | JointRow], measure: str) -> list[float]:
-    """One measure's values in the rows that are ok."""
+def summary_of(rows: Iterable[Migration | JointRow], measure: str) -> Summary:
+    """Of one measure's values in the rows that are ok."""
     values = (getattr(row, measure) for row in rows if row.status is Status.OK)
-    return [value for value in values if value is not None]
+    return summarise([value for value in values if value is not None], measure)
 
 
 def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
@@ -96,7 +118,7 @@ def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
             rows = visits[visit]
             left_out, excluded = sum(row.status is not Status.OK for row in rows), sum(row.excluded for row in rows)
             found += [
-                GroupVisit(group, implant, visit, m, summarise(counted(rows, m)), left_out, days[visit], excluded)
+                GroupVisit(group, implant, visit, m, summary_of(rows, m), left_out, days[visit], excluded)
                 for m in MEASURES
             ]
     return found

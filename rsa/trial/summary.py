@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from rsa.core.findings import Status
 from rsa.core.settings import Settings
 from rsa.pipeline.course.joint_rows import JOINT_MEASURES
+from rsa.trial.comparisons import comparisons
 from rsa.trial.design import Problem
+from rsa.trial.follow_up import attendances
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.statistics import group_visits, precisions
-from rsa.trial.thresholds import comparisons, second_years
+from rsa.trial.thresholds import second_years, standings
 from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rates
 
 
@@ -21,7 +23,9 @@ class Trial:
         self.groups = group_visits(outcomes)
         self.precisions = precisions(outcomes)
         self.comparisons = comparisons(outcomes)
+        self.standings = standings(outcomes)
         self.second_years = second_years(outcomes)
+        self.attendances = attendances(outcomes)
         self.joint_visits = {table: joint_visits(outcomes, table, own) for table, own in JOINT_MEASURES.items()}
         self.joint_precisions = joint_precisions(outcomes)
         self.wear_rates = wear_rates(outcomes)

@@ -10,7 +10,8 @@ from rsa.core.findings import Status, status_of
 from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import Migration
 from rsa.trial.outcome import Outcome
-from rsa.trial.statistics import Summary, counted, group_names, summarise
+from rsa.trial.plan import Enrolment
+from rsa.trial.statistics import Summary, group_names, summary_of
 from rsa.trial.timing import days_in_name
 
 CONTINUOUS_MM = 0.2  # guideline: Ryd 1995, for tibial components
@@ -22,8 +23,9 @@ _WITHIN_DAYS = {1: 61, 2: 122}
 
 @dataclass(frozen=True)
 class Threshold:
-    """For the group mean of implants whose name or kind matches."""
+    """For the group mean of implants of a kind. Others are listed beside it if their name matches `implants`."""
 
+    kind: str
     implants: str
     measure: str
     year: int
@@ -33,24 +35,25 @@ class Threshold:
 
 
 THRESHOLDS = (
-    Threshold("tibia|tray", "mtpm_mm", 1, 0.5, 1.6, "Pijls 2012, tibial components"),
-    Threshold("cup|acetab", "ty_mm", 2, 0.2, 1.0, "Pijls 2012, cups"),
+    Threshold("tibial", "tibia|tray", "mtpm_mm", 1, 0.5, 1.6, "Pijls 2012, tibial components"),
+    Threshold("cup", "cup|acetab", "ty_mm", 2, 0.2, 1.0, "Pijls 2012, cups"),
 )
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """One group's mean beside a threshold."""
+class Standing:
+    """One group's mean beside a threshold, which `applies` unless it was set for another kind of implant."""
 
     group: str
     implant: str
     threshold: Threshold
     summary: Summary
+    applies: bool
 
     @property
     def mean_is(self) -> str | None:
-        """`acceptable`, `between` or `unacceptable`; None without a mean."""
-        if self.summary.mean is None:
+        """`acceptable`, `between` or `unacceptable`; None without a mean, or where it does not apply."""
+        if self.summary.mean is None or not self.applies:
             return None
         if self.summary.mean <= self.threshold.acceptable_mm:
             return "acceptable"
@@ -59,11 +62,12 @@ class Comparison:
 
 @dataclass(frozen=True)
 class SecondYear:
-    """One implant's MTPM at one year and at two."""
+    """One implant's MTPM at one year and at two. The limit `applies` to a tibial component in its bone."""
 
     group: str
     first: Migration
     second: Migration
+    applies: bool
 
     @property
     def status(self) -> Status:
@@ -76,27 +80,27 @@ class SecondYear:
 
     @property
     def continuous(self) -> bool | None:
-        """Whether MTPM rose by more than the limit; None unless both rows are ok."""
-        return self.change_mm > CONTINUOUS_MM if self.change_mm is not None and self.status is Status.OK else None
+        """Whether MTPM rose by more than the limit; None unless it applies and both rows are ok."""
+        if self.change_mm is None or self.status is not Status.OK or not self.applies:
+            return None
+        return self.change_mm > CONTINUOUS_MM
 
 
-def comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
+def standings(outcomes: Sequence[Outcome]) -> list[Standing]:
     """For each threshold, every group and implant that it applies to."""
     names, found = group_names(outcomes), []
     for threshold in THRESHOLDS:
-        rows: dict[tuple[str, str], list[Migration]] = defaultdict(list)
+        rows: dict[tuple[str, str], list[tuple[Migration, bool]]] = defaultdict(list)
         for outcome in outcomes:
             for implant, enrolment in outcome.implants.items():
-                applies = re.search(threshold.implants, implant.lower()) or re.search(
-                    threshold.implants, enrolment.kind
-                )
+                listed = re.search(threshold.implants, implant.lower()) or enrolment.kind == threshold.kind
                 # The limits are for motion in the bone.
-                if applies and not enrolment.relative_to and (row := _at(outcome, implant, threshold.year)):
-                    rows[implant, names[enrolment.group]].append(row)
-        found += [
-            Comparison(group, implant, threshold, summarise(counted(own, threshold.measure)))
-            for (implant, group), own in sorted(rows.items())
-        ]
+                if listed and not enrolment.relative_to and (row := _at(outcome, implant, threshold.year)):
+                    rows[implant, names[enrolment.group]].append((row, _may_be(enrolment, threshold.kind)))
+        for (implant, group), own in sorted(rows.items()):
+            judged = [row for row, applies in own if applies]
+            summary = summary_of(judged or [row for row, _ in own], threshold.measure)
+            found.append(Standing(group, implant, threshold, summary, bool(judged)))
     return found
 
 
@@ -104,11 +108,16 @@ def second_years(outcomes: Sequence[Outcome]) -> list[SecondYear]:
     """For every implant that has a visit at one year and at two."""
     names = group_names(outcomes)
     return [
-        SecondYear(names[enrolment.group], first, second)
+        SecondYear(names[enrolment.group], first, second, _may_be(enrolment, "tibial"))
         for outcome in outcomes
         for implant, enrolment in outcome.implants.items()
         if (first := _at(outcome, implant, 1)) and (second := _at(outcome, implant, 2)) and first is not second
     ]
+
+
+def _may_be(enrolment: Enrolment, kind: str) -> bool:
+    """Whether a limit for the motion of this kind in its bone may hold. An implant of no known kind is judged."""
+    return enrolment.kind in (kind, "other") and not enrolment.relative_to
 
 
 def _at(outcome: Outcome, implant: str, year: int) -> Migration | None:

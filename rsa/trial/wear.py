@@ -9,7 +9,7 @@ from rsa.core.findings import Status
 from rsa.pipeline.course.joint_rows import CUP_ANGLES, HEIGHT_CHANGES, WEAR_MEASURES, JointRow
 from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
-from rsa.trial.statistics import Precision, Summary, counted, group_names, median_days, precision_of, summarise
+from rsa.trial.statistics import Precision, Summary, group_names, median_days, precision_of, summarise, summary_of
 from rsa.trial.thresholds import at_year
 from rsa.trial.timing import days_in_name
 
@@ -77,11 +77,12 @@ def group_rates(rates: Sequence[Rate]) -> list[GroupRate]:
     for rate in sorted(rates, key=lambda rate: rate.group):
         cells[rate.group, rate.measure].append(rate)
 
-    def of(values: Iterable[float | None]) -> Summary:
-        return summarise([value for value in values if value is not None])
+    def of(values: Iterable[float | None], measure: str = "") -> Summary:
+        return summarise([value for value in values if value is not None], measure)
 
     return [
-        GroupRate(*key, of(r.bedding_in for r in own), of(r.rate_per_year for r in own)) for key, own in cells.items()
+        GroupRate(*key, of((r.bedding_in for r in own), key[1]), of(r.rate_per_year for r in own))
+        for key, own in cells.items()
     ]
 
 
@@ -95,7 +96,7 @@ def joint_visits(outcomes: Sequence[Outcome], table: str, measures: Sequence[str
     found = [
         JointVisit(
             *key,
-            {measure: summarise(counted(rows, measure)) for measure in measures},
+            {measure: summary_of(rows, measure) for measure in measures},
             sum(row.status is not Status.OK for row in rows),
             median_days(rows),
         )

@@ -67,7 +67,7 @@ def test_the_report_shows_the_trials_figures(report):
     ]
     assert [row[2] for row in cells(report, "#precision")] == ["3", "0.020", "0.000", "0.064"]
     assert [(row[0], row[-1]) for row in cells(report, "#continuous")] == [("002", "0.24"), (HOSTILE, "0.40")]
-    assert ["new", "12m", "2", "368", "368", "368"] in cells(report, "#timing")
+    assert ["new", "12m", "2", "368.0", "0.0", "368", "368", "368"] in cells(report, "#timing")
     for words in ("all-marker method", "over 0.25 mm", "beads on the implant", "excluded 1"):
         assert words in report.inner_text("#methods")
     chart = report.locator("figure > svg").first
@@ -82,6 +82,15 @@ def test_no_column_is_cut_off_on_a_small_laptop(report, out, page):
     assert set(report.locator(".scroll").evaluate_all("all => all.map(one => one.scrollWidth - one.clientWidth)")) == {
         0
     }
+
+
+@pytest.mark.parametrize("page", ["report.html", "001/migration.html"])
+def test_no_column_is_cut_off_on_a4_paper(report, out, page):
+    report.emulate_media(media="print")
+    report.set_viewport_size({"width": round((210 - 2 * 12) / 25.4 * 96), "height": 1000})
+    report.goto(Path(out, page).as_uri())
+    edges = report.locator("table").evaluate_all("all => all.map(one => one.getBoundingClientRect().right)")
+    assert max(edges) <= report.evaluate("innerWidth")
 
 
 def test_links_lead_from_the_trial_to_a_patient_and_an_examination_whatever_their_names(report):

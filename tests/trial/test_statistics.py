@@ -60,7 +60,8 @@ def test_groups_count_each_patient_once_and_only_what_is_ok(trial, visit, year, 
     mean, sd = mean_and_sd([sign * values[year] for values in CEMENTED.values()])
     half = T_975[2] * sd / math.sqrt(3)
     assert [mean, sd, sign * median] == numbers(row, "mean", "sd", "median")
-    assert [float(row["ci_low"]), float(row["ci_high"])] == pytest.approx([mean - half, mean + half], abs=2e-4)
+    low = max(mean - half, 0) if measure == "mtpm_mm" else mean - half
+    assert [float(row["ci_low"]), float(row["ci_high"])] == pytest.approx([low, mean + half], abs=2e-4)
     assert (row["n"], row["left_out"], row["median_days"]) == ("3", "1", str(365 * (year + 1)))
 
 
@@ -107,7 +108,15 @@ def test_days_from_surgery_come_from_any_row_of_the_patient(trial):
 def test_names_stay_text_in_excel_and_pandas(trial):
     names = [*CEMENTED, *UNCEMENTED, "late"]
     book = openpyxl.load_workbook(trial.out / "tables.xlsx")
-    assert book.sheetnames == ["migration", "groups", "precision", "continuous", "thresholds"]
+    assert book.sheetnames == [
+        "migration",
+        "groups",
+        "precision",
+        "continuous",
+        "thresholds",
+        "comparisons",
+        "follow_up",
+    ]
     assert [(cell.value, cell.data_type) for cell in book["continuous"]["A"][1:]] == [(name, "s") for name in names]
     assert (book["groups"]["A2"].value, book["continuous"]["J3"].value) == ("<r>&</r>", 0.21)
     assert b"<f>" not in zipfile.ZipFile(io.BytesIO((trial.out / "tables.xlsx").read_bytes())).read(

@@ -27,7 +27,7 @@ _YIELDING = (
     "model_used",
     "relative_to",
 )
-_NEVER_NUMBERS = ("group", "repeat_of", "surgery_date")
+_NEVER_NUMBERS = ("group", "repeat_of", "surgery_date", "revision_date")
 _LAST = ("findings", *_YIELDING)
 _NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
 _LAST_OF_JOINTS = ("findings", "side", "days_since_baseline", "days_since_surgery", "corrected", "excluded", "accepted")

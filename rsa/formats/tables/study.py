@@ -64,6 +64,7 @@ def read_study_leniently(path: PathLike) -> Reading:
     """The examinations, and by line everything that is wrong with the rows."""
     rows = read_table(Path(path), _REQUIRED)
     dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
+    revision_dates = DateColumn(rows, "revision_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
     sides: dict[tuple[str, str], Side] = {}
     spellings = {name.casefold(): name for row in rows[::-1] if (name := row.cells.get("implant"))}
@@ -75,7 +76,7 @@ def read_study_leniently(path: PathLike) -> Reading:
 
     for row in rows:
         cells = _Cells(row)
-        entry, visit = cells.entry(surgery_dates), cells.visit(dates)
+        entry, visit = cells.entry(surgery_dates, revision_dates), cells.visit(dates)
         entry = replace(entry, implant=spelled(entry.implant), relative_to=spelled(entry.relative_to))
         known = visits.get((visit.patient, visit.name), visit)
         if not cells.errors:
@@ -144,7 +145,7 @@ class _Cells:
             self.errors.append(row.error("give either a cage, or one camera for each image."))
         return visit
 
-    def entry(self, surgery_dates: DateColumn) -> Entry:
+    def entry(self, surgery_dates: DateColumn, revision_dates: DateColumn) -> Entry:
         """The row's implant."""
         row = self._row
         if (side := self._read(row.text, "side")) and side.lower() not in _SIDES:
@@ -158,10 +159,14 @@ class _Cells:
             surgery_date = surgery_dates.date(row)
         except InputError:  # no migration depends on it, so it is a problem to list and not a reason to stop
             surgery_date = None
+        try:
+            revision_date = revision_dates.date(row)
+        except InputError:
+            revision_date = None
         name = str(self._read(row.optional, "implant") or DEFAULT_IMPLANT)
         model, labels = self._read(_model, row), self._read(_path, row, "labels")
         limb, reference = _SIDES.get((side or "").lower(), "right"), str(self._read(row.optional, "relative_to") or "")
-        return Entry(name, limb, model, labels, extra, row.line, surgery_date, reference)
+        return Entry(name, limb, model, labels, extra, row.line, surgery_date, reference, revision_date)
 
     def _paths(self, *columns: str) -> tuple[Path, ...]:
         return tuple(path for column in columns if (path := self._read(_path, self._row, column)))

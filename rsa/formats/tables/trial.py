@@ -3,14 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 
-from rsa.formats.layout import JOINT_PRECISION_FILE, JOINT_SPACE_FILE, TABLES, WEAR_FILE, WEAR_RATES_FILE
+from rsa.formats.layout import (
+    COMPARISONS_FILE,
+    FOLLOW_UP_FILE,
+    JOINT_PRECISION_FILE,
+    JOINT_SPACE_FILE,
+    TABLES,
+    WEAR_FILE,
+    WEAR_RATES_FILE,
+)
 from rsa.formats.tables.results import joint_table, migration_table
 from rsa.formats.tables.table import Cell, Table
 from rsa.pipeline.course.joint_rows import JointSpace, Wear
+from rsa.trial.comparisons import Comparison
+from rsa.trial.follow_up import Attendance
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import Precision, Summary
 from rsa.trial.summary import Trial
-from rsa.trial.thresholds import Comparison, SecondYear
+from rsa.trial.thresholds import SecondYear, Standing
 from rsa.trial.wear import Rate
 
 _SUMMARY = [field.name for field in fields(Summary)]
@@ -38,7 +48,7 @@ def trial_tables(trial: Trial) -> dict[str, Table]:
         Table(_GROUPS, [vars(cell) | vars(cell.summary) for cell in trial.groups]),
         Table(_PRECISION, list(map(asdict, trial.precisions))),
         Table(_CONTINUOUS, list(map(_second_year, trial.second_years))),
-        Table(_THRESHOLDS, list(map(_comparison, trial.comparisons))),
+        Table(_THRESHOLDS, list(map(_standing, trial.standings))),
     )
     found = dict(zip(TABLES, tables, strict=True)) | joint_tables(trial.outcomes)
     if trial.wear_rates:
@@ -47,6 +57,9 @@ def trial_tables(trial: Trial) -> dict[str, Table]:
         found[JOINT_PRECISION_FILE] = Table(
             _PRECISION[1:], [{name: getattr(one, name) for name in _PRECISION[1:]} for one in trial.joint_precisions]
         )
+    # These come last, so that the workbook's other sheets keep their places.
+    found[COMPARISONS_FILE] = Table([field.name for field in fields(Comparison)], list(map(vars, trial.comparisons)))
+    found[FOLLOW_UP_FILE] = Table([field.name for field in fields(Attendance)], list(map(vars, trial.attendances)))
     return found
 
 
@@ -68,5 +81,5 @@ def _second_year(year: SecondYear) -> dict[str, Cell]:
     return dict(zip(_CONTINUOUS, (*cells, first.mtpm_mm, second.mtpm_mm, year.change_mm, verdict), strict=True))
 
 
-def _comparison(found: Comparison) -> dict[str, Cell]:
+def _standing(found: Standing) -> dict[str, Cell]:
     return vars(found) | vars(found.threshold) | vars(found.summary) | {"mean_is": found.mean_is}

@@ -65,7 +65,10 @@ class Case:
                     without_paths(sitting.problem, sitting.visit),
                 ),
                 (sitting.set_aside, list(map(astuple, sitting.corrections))),
-                [(e.implant, e.side, dict(e.extra), e.surgery_date, e.relative_to) for e in sitting.visit.entries],
+                [
+                    (e.implant, e.side, dict(e.extra), e.surgery_date, e.revision_date, e.relative_to)
+                    for e in sitting.visit.entries
+                ],
                 [sides_in_table(e.implant, sitting.visit.entries) for e in sitting.visit.entries],
             )
             for sitting in self.sittings

@@ -28,6 +28,7 @@ from rsa.registration.implant_fit import ImplantFit
 from rsa.report.pages import exam_page, patient_files
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.examining import internal_error
+from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.plan import Enrolment, Entry, Visit, enrolments, sides_in_table
 from rsa.trial.timing import out_of_order
@@ -152,11 +153,23 @@ def _order_doubts(case: Case, examinations: Sequence[Examination], implant: str,
     return [Finding("visit-order", Severity.WARNING, message, implant)] if message else []
 
 
+def _revision_doubts(enrolment: Enrolment, implant: str, *used: Examination) -> list[Finding]:
+    """If one of these examinations may show another implant. One on the day itself is taken to come first."""
+    if not (revised := enrolment.revision_date) or not any(one.date and one.date > revised for one in used):
+        return []
+    message = (
+        f"This rests on an examination after the revision of '{implant}' on {revised}. "
+        "Exclude it, or accept it if that implant was left in place."
+    )
+    return [Finding("after-revision", Severity.WARNING, message, implant)]
+
+
 def _joint_rows(
     case: Case, course: Course | None, examinations: Sequence[Examination], pair: Pair, fault: Finding | None
 ) -> Iterator[MeasuredJoint]:
     """One for each visit that lists both of the joint's implants."""
-    surgery = enrolments(case.visits)[pair.socket].surgery_date
+    enrolled = enrolments(case.visits)
+    surgery = enrolled[pair.socket].surgery_date
     for index, (visit, examination) in enumerate(zip(case.visits, examinations, strict=True)):
         if not {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries}:
             continue
@@ -166,6 +179,7 @@ def _joint_rows(
             found = measure_joint(course, pair, None)
         else:
             doubts = _order_doubts(case, examinations, pair.socket, visit, case.visits[0])
+            doubts += [one for n in (pair.socket, pair.ball) for one in _revision_doubts(enrolled[n], n, examination)]
             found = measure_joint(course, pair, index - 1, _told(case, pair.socket), doubts)
         days = (examination.date - surgery).days if examination.date and surgery else None
         yield replace(found, row=replace(found.row, patient=case.patient, visit=visit.name, days_since_surgery=days))
@@ -179,6 +193,9 @@ def _migrations(case: Case, course: Course, examinations: Sequence[Examination])
     def measure(index: int, entry: Entry, since: int | None) -> Measured:
         used = (followups[index], baseline if since is None else followups[since], baseline)
         doubts, told = _order_doubts(case, examinations, entry.implant, *used), _told(case, entry.implant)
+        compared = (examinations[index + 1], examinations[0 if since is None else since + 1])
+        for name in dict.fromkeys((entry.implant, enrolled[entry.implant].relative_to)):
+            doubts += _revision_doubts(enrolled[name], name, *compared) if name in enrolled else []
         found = course.measure(
             entry.implant, entry.side, index, since, told, doubts, enrolled[entry.implant].relative_to
         )
@@ -253,4 +270,5 @@ def _visit_outcome(
         findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
         warnings=tuple(sorted(warnings)),
         corrections=tuple(f"{described(one)}: {one.reason}" for one in sitting.corrections),
+        equipment=equipment_of(examination),
     )

@@ -1,0 +1,134 @@
+"""An account of every implant at every visit of a trial, whether or not it was examined then."""
+
+import datetime
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from rsa.core.findings import Finding, Severity, Status, is_excluded, status_of
+from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.statistics import Spread, group_names, spread_of
+
+FATES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")
+
+
+@dataclass(frozen=True)
+class Attendance:
+    """`outcome` is one of `FATES`. `reason` says why an implant was not measured, as far as that is known."""
+
+    patient: str
+    implant: str
+    group: str
+    visit: str
+    repeat_of: str
+    days_since_surgery: int | None
+    outcome: str
+    reason: str
+
+
+def attendances(outcomes: Sequence[Outcome]) -> list[Attendance]:
+    """By patient, implant and time. An implant is expected at each visit that any implant of its name has had."""
+    names = group_names(outcomes)
+    latest = max((visit.date for outcome in outcomes for visit in outcome.visits if visit.date), default=None)
+    schedules = {name: _Schedule(outcomes, name, latest) for name in {n for o in outcomes for n in o.implants}}
+    found = []
+    for outcome in outcomes:
+        for implant, enrolment in outcome.implants.items():
+            examined, schedule = _examined(outcome, implant), schedules[implant]
+            repeats = [name for name, (visit, _) in examined.items() if visit.repeat_of]
+            for name in dict.fromkeys([*schedule.days, *repeats]):
+                visit, findings = examined.get(name, (None, ()))
+                fate = _fate(findings, implant) if visit else schedule.absence(outcome, name)
+                days = _days(enrolment.surgery_date, visit.date) if visit else None
+                whose = outcome.patient, implant, names[enrolment.group]
+                found.append(Attendance(*whose, name, visit.repeat_of if visit else "", days, *fate))
+    return found
+
+
+def tallies(found: Sequence[Attendance]) -> dict[tuple[str, str, str], Counter[str]]:
+    """The outcomes by implant, group and visit, without double examinations."""
+    counts: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
+    for one in sorted(found, key=lambda one: (one.implant, one.group)):
+        if not one.repeat_of:
+            counts[one.implant, one.group, one.visit][one.outcome] += 1
+    return counts
+
+
+def missed_by(found: Sequence[Attendance]) -> dict[tuple[str, str], list[str]]:
+    """The patients who missed a visit, by implant and visit."""
+    patients: dict[tuple[str, str], list[str]] = {}
+    for one in sorted(found, key=lambda one: one.implant):
+        patients.setdefault((one.implant, one.visit), []).extend([one.patient] * (one.outcome == "missed"))
+    return {key: own for key, own in patients.items() if own}
+
+
+def days_from_surgery(outcomes: Sequence[Outcome]) -> dict[tuple[str, str], Spread]:
+    """By group and visit, in the order of time. An examination counts once, however many implants it holds."""
+    names, days = group_names(outcomes), defaultdict(list)
+    for outcome in outcomes:
+        for group, surgery in dict.fromkeys((one.group, one.surgery_date) for one in outcome.implants.values()):
+            for visit in outcome.visits:
+                if surgery and visit.date and not visit.repeat_of and not visit.excluded:
+                    days[names[group], visit.name].append((visit.date - surgery).days)
+    spreads = {key: spread_of(own) for key, own in days.items()}
+    return dict(sorted(spreads.items(), key=lambda item: (item[0][0], item[1].median)))
+
+
+class _Schedule:
+    """The visits of the implants of one name. `days` is each one's median time since the start, in that order."""
+
+    def __init__(self, outcomes: Sequence[Outcome], implant: str, latest: datetime.date | None) -> None:
+        self._implant, self._latest = implant, latest
+        seen: dict[str, list[int | None]] = defaultdict(list)
+        # Where dates are lacking, the patient with the most visits gives their order.
+        for outcome in sorted(outcomes, key=lambda outcome: -sum(not visit.repeat_of for visit in outcome.visits)):
+            for visit in self._visits(outcome):
+                seen[visit.name].append(_days(self._start(outcome), visit.date))
+        known = {name: [days for days in own if days is not None] for name, own in seen.items()}
+        self.days = {name: round(median(own)) if own else None for name, own in known.items()}
+        if None not in self.days.values():
+            self.days = dict(sorted(self.days.items(), key=lambda item: item[1] or 0))
+
+    def absence(self, outcome: Outcome, name: str) -> tuple[str, str]:
+        """Why a patient has no examination at a visit, and the reason in words."""
+        order, revised = list(self.days), outcome.implants[self._implant].revision_date
+        start, days = self._start(outcome), self.days[name]
+        due = start + datetime.timedelta(days) if start and days is not None else None
+        later = [visit for visit in self._visits(outcome) if order.index(visit.name) > order.index(name)]
+        if revised and (revised <= due if due else not later):
+            return "revised", f"Revised on {revised}."
+        return "not due" if due and self._latest and due > self._latest and not later else "missed", ""
+
+    def _start(self, outcome: Outcome) -> datetime.date | None:
+        return outcome.implants[self._implant].surgery_date or outcome.visits[0].date
+
+    def _visits(self, outcome: Outcome) -> Iterator[VisitOutcome]:
+        if self._implant in outcome.implants:
+            yield from (visit for visit, _ in _examined(outcome, self._implant).values() if not visit.repeat_of)
+
+
+def _examined(outcome: Outcome, implant: str) -> dict[str, tuple[VisitOutcome, Sequence[Finding]]]:
+    """By name, the visits that list the implant, with the findings that decide whether it counts there."""
+    baseline = outcome.visits[0]
+    findings = {baseline.name: tuple(one for one in baseline.findings if one.implant in (None, implant))}
+    rows = (*outcome.rows_since_baseline, *outcome.rows)
+    findings |= {row.visit: row.findings for row in rows if row.implant == implant}
+    return {visit.name: (visit, findings[visit.name]) for visit in outcome.visits if visit.name in findings}
+
+
+def _fate(findings: Sequence[Finding], implant: str) -> tuple[str, str]:
+    """Of an implant that was examined, with the reason in words."""
+    if (status := status_of(findings)) is Status.OK:
+        return "measured", ""
+    doubts = [one for one in findings if one.severity is not Severity.INFO]
+    revised = [one for one in doubts if one.code == "after-revision"]
+    if is_excluded(findings, implant):
+        fate, reasons = "excluded", [one for one in doubts if one.code == "excluded"]
+    else:
+        fate, reasons = "revised" if revised else status.value, revised or doubts
+    return fate, " ".join(dict.fromkeys(one.message for one in reasons))
+
+
+def _days(start: datetime.date | None, end: datetime.date | None) -> int | None:
+    return (end - start).days if start and end else None

@@ -1,0 +1,32 @@
+"""Patients' outcomes made straight from numbers, for the statistics alone."""
+
+import datetime
+
+import rsa
+from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.plan import Enrolment
+
+SURGERY = datetime.date(2024, 1, 12)
+DAYS = {"baseline": 0, "6w": 42, "3m": 91, "6m": 182, "12m": 365, "12m-again": 365, "24m": 730}
+
+
+def outcome_of(patient, group, visits, kinds=None):
+    """`visits` has the fields of each follow-up's migration, or a function that gives them for an implant's name."""
+    kinds = kinds or {"tibial": "tibial"}
+    rows = tuple(
+        rsa.Migration(
+            patient=patient,
+            visit=visit,
+            implant=implant,
+            days_since_baseline=DAYS[visit],
+            **(fields(implant) if callable(fields) else fields),
+        )
+        for visit, fields in visits.items()
+        for implant in kinds
+    )
+    seen = tuple(
+        VisitOutcome(name, name, SURGERY + datetime.timedelta(DAYS[name]), "12m" * name.endswith("again"), (), ())
+        for name in ("baseline", *visits)
+    )
+    implants = {name: Enrolment(group, SURGERY, True, "right", kind) for name, kind in kinds.items()}
+    return Outcome(patient, patient, seen, implants, rows, rows)

@@ -1,0 +1,106 @@
+"""Differences between groups, against R's nlme and scipy's Welch test; and what the published limits apply to."""
+
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rsa
+from rsa.formats.tables.trial import trial_tables
+from rsa.report.trial_report import report_files
+from rsa.trial.comparisons import comparisons
+from rsa.trial.statistics import summarise
+from rsa.trial.summary import Trial
+from tests.cli.running import ROOT, table
+from tests.outcomes import outcome_of
+
+NLME = ROOT / "tests" / "fixtures" / "nlme"
+DOUBT = rsa.Finding("dates-differ", rsa.Severity.WARNING, "Two days.")
+NUMBERS = ("difference", "ci_low", "ci_high", "mean", "reference_mean")
+
+
+def group_of(name, measure, **visits):
+    return [
+        outcome_of(f"{name}{n}", name, {v[1:]: {measure: x} for v, x in zip(visits, own, strict=True) if x is not None})
+        for n, own in enumerate(zip(*visits.values(), strict=True))
+    ]
+
+
+def test_unbalanced_groups_with_missed_visits_agree_with_nlme_whatever_else_is_in_the_trial():
+    patients = defaultdict(dict)
+    for row in table(NLME / "migration.csv"):
+        patients[row["patient"], row["group"]][row["visit"]] = {m: float(row[m]) for m in list(row)[3:]}
+    wild = {"ty_mm": 9.0, "rx_deg": 9.0, "mtpm_mm": 9.0}
+    outcomes = [
+        outcome_of(*key, {"24m": wild | {"findings": (DOUBT,)}, "12m-again": wild} | visits)
+        for key, visits in patients.items()
+    ]
+    rows = comparisons([*outcomes, outcome_of("without a group", "", {"12m": wild})])
+    found = {(one.visit, one.measure, one.group, one.reference_group): one for one in rows if one.n}
+    expected = table(NLME / "expected.csv")
+    assert len(found) == len(expected) == 45
+    for row in expected:
+        one = found[row["visit"], row["measure"], row["group"], row["reference_group"]]
+        assert [getattr(one, name) for name in NUMBERS] == pytest.approx([float(row[n]) for n in NUMBERS], rel=2e-4)
+        assert one.n == sum(group == one.group and one.visit in own for (_, group), own in patients.items())
+    assert list(dict.fromkeys(one.visit for one in rows)) == ["6w", "3m", "6m", "12m", "24m"]
+
+
+def test_with_no_visit_missed_the_interval_is_welchs():
+    rng = np.random.default_rng(0)
+    old, new = rng.normal(0, (0.1, 0.3), (7, 2)), rng.normal(1, (0.4, 0.9), (4, 2))
+    outcomes = group_of("B", "tz_mm", _6m=new[:, 0], _12m=new[:, 1]) + group_of(
+        "a", "tz_mm", _6m=old[:, 0], _12m=old[:, 1]
+    )
+    found = [one for one in comparisons(outcomes) if one.measure == "tz_mm"]
+    assert [(one.group, one.reference_group, one.n, one.reference_n) for one in found] == [("B", "a", 4, 7)] * 2
+    expected = np.transpose(stats.ttest_ind(new, old, equal_var=False).confidence_interval())
+    assert np.array([(one.ci_low, one.ci_high) for one in found]) == pytest.approx(expected)
+
+
+def test_mtpm_is_compared_between_geometric_means_of_one_more_than_it():
+    outcomes = group_of("a", "mtpm_mm", _12m=(0.0, 3.0)) + group_of("b", "mtpm_mm", _12m=(1.0, 7.0))
+    one = comparisons(outcomes)[-1]
+    assert (one.reference_mean, one.mean, one.difference) == pytest.approx((1, 3, 2))
+
+
+def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
+    outcomes = group_of("a", "tx_mm", _6m=(1.0, 1.0, 1.0), _12m=(1.0, None, None), _24m=(1.0, 2.0, None))
+    outcomes += group_of("<b>", "tx_mm", _6m=(3.0, 3.0, 3.0), _12m=(1.0, 2.0, 4.0), _24m=(2.0, 4.0, None))
+    trial = Trial(outcomes, rsa.Settings())
+    flat, few, sound = (one for one in trial.comparisons if one.measure == "tx_mm")
+    assert (flat.difference, flat.ci_low, few.difference, few.ci_low, sound.note) == (-2, None, None, None, "")
+    assert "vary in neither" in flat.note and "2 patients of 'a' have" in few.note
+    assert sound.ci_low < sound.difference < sound.ci_high
+    page = report_files(trial, [])["report.html"].decode()
+    assert "x (mm) at 6m: The values vary in neither" in page and "a less &lt;b&gt;" in page
+
+
+def test_one_group_has_a_table_without_rows_and_no_section():
+    trial = Trial(group_of("a", "tx_mm", _12m=(1.0, 2.0)), rsa.Settings())
+    written = trial_tables(trial)["comparisons.csv"]
+    assert written.columns[:8] == ["implant", "visit", "measure", "group", "reference_group", *NUMBERS[:3]]
+    assert written.rows == [] and b"#comparisons" not in report_files(trial, [])["report.html"]
+
+
+def test_the_interval_of_a_mean_length_ends_at_zero():
+    trial = Trial(group_of("a", "mtpm_mm", _12m=(0.1, 0.9)), rsa.Settings())
+    for summary in (trial.groups[-1].summary, trial.standings[0].summary, summarise([0.1, 0.9], "wear_3d_mm")):
+        assert (summary.ci_low, summary.ci_high) == (0, pytest.approx(0.5 + 12.706 * 0.4, abs=1e-3))
+    assert summarise([0.1, 0.9], "ty_mm").ci_low == pytest.approx(0.5 - 12.706 * 0.4, abs=1e-3)
+
+
+def test_only_what_may_be_a_tibial_component_is_judged_by_its_limits():
+    kinds = {"tray": "tibial", "femoral": "femoral", "above the tray": "femoral", "stem": "stem", "implant": "other"}
+    trial = Trial([outcome_of("A", "", {"12m": {"mtpm_mm": 2.0}, "24m": {"mtpm_mm": 2.5}}, kinds)], rsa.Settings())
+    tables = trial_tables(trial)
+    assert [(row["continuous"], row["change_mm"]) for row in tables["continuous.csv"].rows] == [
+        (verdict, 0.5) for verdict in ("yes", None, None, None, "yes")
+    ]
+    assert [(row["implant"], row["mean"], row["mean_is"]) for row in tables["thresholds.csv"].rows] == [
+        ("above the tray", 2, None),
+        ("tray", 2, "unacceptable"),
+    ]
+    page = report_files(trial, [])["report.html"].decode()
+    assert "In 2 of 2 implants" in page and "not applied to: femoral, above the tray, stem." in page
