@@ -18,10 +18,18 @@ def equipment_sentences(outcomes: Sequence[Outcome]) -> list[str]:
         _typical("the beams met at {}", (one.beams_deg for one in found), 0, "degrees"),
         _typical("the foci were {} from the joint", (one.focus_distance_mm / 1000 for one in found), 2, "m"),
         _typical("a pixel covered {} at the joint", (one.pixel_mm for one in found), 3, "mm"),
-        _typical("the patient's beads were about {} across", (one.bead_diameter_mm for one in found), 1, "mm"),
+        _typical("a bead's shadow was {} wide there at half its height", (one.bead_width_mm for one in found), 2, "mm"),
     )
     *first, last = filter(None, facts)
-    return [*_calibration(found), f"As measured from the images (median and range), {', '.join(first)}, and {last}."]
+    measured = f"As measured from the images (median and range), {', '.join(first)}, and {last}."
+    stated = " or ".join(stated_diameters(outcomes))
+    return [*_calibration(found), measured, *[f"The beads' nominal diameter was {stated} mm."] * bool(stated)]
+
+
+def stated_diameters(outcomes: Sequence[Outcome]) -> list[str]:
+    """Of the beads, in millimetres, as the study table writes them."""
+    texts = {one.bead_diameter_mm for outcome in outcomes for one in outcome.implants.values()}
+    return sorted({text.removesuffix("mm").strip().replace(",", ".") for text in texts} - {""})
 
 
 def _calibration(found: Sequence[Equipment]) -> list[str]:

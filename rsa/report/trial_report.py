@@ -8,6 +8,7 @@ from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, WORKBOOK
 from rsa.pipeline.course.sides import SideCheck
 from rsa.report.curves import trial_figures
+from rsa.report.equipment import stated_diameters
 from rsa.report.joint_figures import trial_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
@@ -57,6 +58,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
         revised=[(o, name, one) for o in trial.outcomes for name, one in o.implants.items() if one.revision_date],
         missed=missed_by(trial.attendances),
         qualities=qualities(trial.outcomes),
+        has_diameter=bool(stated_diameters(trial.outcomes)),
         unsourced=_without_source(trial.outcomes),
         continuous_mm=CONTINUOUS_MM,
         methods=methods(trial.outcomes, trial.settings),

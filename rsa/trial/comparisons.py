@@ -10,7 +10,7 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.findings import Status
 from rsa.pipeline.results import MEASURES, Migration
-from rsa.trial.mixed_model import LEAST_PATIENTS, Estimate, difference, visit_means
+from rsa.trial.mixed_model import LEAST_PATIENTS, Estimate, as_fitted, from_log, interval_of_difference, visit_means
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import median_days
 
@@ -67,21 +67,26 @@ def arm_of(name: str, measure: str, values: Floats) -> Arm:
 
 def compared(implant: str, visits: Sequence[str], measure: str, arm: Arm, reference: Arm) -> Iterator[Comparison]:
     """One for each visit."""
-
-    def back(value: float) -> float:
-        return 10**value - 1 if measure == "mtpm_mm" else value
-
+    scale = from_log if measure == "mtpm_mm" else as_fitted
     for index, visit in enumerate(visits):
         own, other = arm.estimates[index], reference.estimates[index]
-        counts = arm.counts[index], reference.counts[index]
-        found, interval = difference(own, other, back) if own and other else (None, None)
-        if few := [f"'{one.name}'" for one in (arm, reference) if one.estimates[index] is None]:
-            note = f"Fewer than {LEAST_PATIENTS} patients of {' and of '.join(few)} have a value that is ok."
-        else:
-            note = "" if interval else "The values vary in neither group, so there is no interval."
+        mean, reference_mean = (scale(one, 0) if one else None for one in (own, other))
+        found = None if mean is None or reference_mean is None else mean - reference_mean
+        interval = interval_of_difference(own, other, scale) if own and other else None
         low, high = interval or (None, None)
-        means = back(own.mean) if own else None, back(other.mean) if other else None
-        yield Comparison(implant, visit, measure, arm.name, reference.name, found, low, high, *counts, *means, note)
+        numbers = found, low, high, arm.counts[index], reference.counts[index], mean, reference_mean
+        note = "" if interval else _why_no_interval((arm, reference), index)
+        yield Comparison(implant, visit, measure, arm.name, reference.name, *numbers, note)
+
+
+def _why_no_interval(arms: Sequence[Arm], index: int) -> str:
+    if not any(count for arm in arms for count in arm.counts):
+        return "No result that is ok has this measure."
+    if few := [f"'{arm.name}'" for arm in arms if arm.estimates[index] is None]:
+        return f"Fewer than {LEAST_PATIENTS} patients of {' and of '.join(few)} have a value that is ok."
+    if any((estimate := arm.estimates[index]) and estimate.se for arm in arms):
+        return "The values are too few and too far apart to give an interval."
+    return "The values vary in neither group, so there is no interval."
 
 
 def _of_implant(implant: str, groups: dict[str, _Patients]) -> Iterator[Comparison]:

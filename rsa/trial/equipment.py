@@ -16,13 +16,15 @@ class Equipment:
 
     `cage` is the hash of the cage's table, if one was read. `fiducials` and `controls` are those found, per view.
     The angles are between the two beams and between the two detectors; one view has neither.
+    `bead_width_mm` is that of the disc fitted to a bead's shadow. A sphere's shadow fades at its rim, so that is less
+    than its diameter, by an amount that depends on the detector's blur.
     """
 
     pixel_mm: float
     focus_distance_mm: float
     beams_deg: float | None
     detectors_deg: float | None
-    bead_diameter_mm: float | None
+    bead_width_mm: float | None
     cage: str
     fiducials: float
     controls: float
@@ -39,7 +41,7 @@ def equipment_of(examination: Examination) -> Equipment | None:
         return None
     middle_mm = np.median(places_mm, axis=0)
     beams_mm = np.array([middle_mm - camera.focus_mm for camera in cameras])
-    diameters_mm = [
+    widths_mm = [
         2 * view.beads[bead].radius_px * pixel_size_mm(camera, marker.position_mm)
         for marker in examination.markers
         for view, camera, bead in zip(views, cameras, marker.beads, strict=False)
@@ -50,7 +52,7 @@ def equipment_of(examination: Examination) -> Equipment | None:
         focus_distance_mm=float(lengths(beams_mm).mean()),
         beams_deg=_angle_deg(beams_mm),
         detectors_deg=_angle_deg(np.array([camera.projection[2, :3] for camera in cameras])),
-        bead_diameter_mm=median(diameters_mm) if diameters_mm else None,
+        bead_width_mm=median(widths_mm) if widths_mm else None,
         cage=next((source.sha256 or "" for source in examination.sources if source.role == "cage"), ""),
         fiducials=roles.count("fiducial") / len(views),
         controls=roles.count("control") / len(views),

@@ -8,7 +8,7 @@ variance for all would give intervals that are too wide early and too narrow lat
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from math import hypot
+from math import exp, hypot, inf, log, log10
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -17,6 +17,7 @@ from scipy.special import stdtrit
 from rsa.core.arrays import Floats
 
 LEAST_PATIENTS = 2  # physics: fewer have no spread
+_LONGEST_MM = 10_000.0  # chosen: a limit beyond this says nothing, and would soon overflow
 
 # Numerical.
 _LEAST_SD = 1e-6  # less is rounding, in any measure's unit
@@ -32,6 +33,9 @@ class Estimate:
     mean: float
     se: float
     freedom: int
+
+
+Scale = Callable[[Estimate, float], float]  # `as_fitted` or `from_log`
 
 
 def visit_means(values: Floats) -> list[Estimate | None]:
@@ -51,28 +55,35 @@ def visit_means(values: Floats) -> list[Estimate | None]:
     return found
 
 
-def difference(
-    own: Estimate, reference: Estimate, back: Callable[[float], float] = float
-) -> tuple[float, tuple[float, float] | None]:
-    """`back(own.mean) - back(reference.mean)` and its 95% interval, which is None if neither group varies.
+def as_fitted(estimate: Estimate, errors: float) -> float:
+    """The value that lies so many standard errors above a mean."""
+    return estimate.mean + errors * estimate.se
 
-    Each group's limits are transformed back, and their distances from its mean are added in quadrature. Without a
-    transformation that is Welch's interval.
+
+def from_log(estimate: Estimate, errors: float) -> float:
+    """As `as_fitted`, for a mean of log10(length + 1), as a length. It is infinite beyond all sense.
+
+    That logarithm is still positive and skewed, so its limits are taken as multiples of its mean.
     """
-    found = back(own.mean) - back(reference.mean)
-    if not (own.se or reference.se):
-        return found, None
-    variances = [((back(one.mean + one.se) - back(one.mean - one.se)) / 2) ** 2 for one in (own, reference)]
+    if estimate.mean <= 0:
+        return max(10 ** as_fitted(estimate, errors) - 1, 0.0)
+    exponent = log(estimate.mean) + errors * estimate.se / estimate.mean
+    return 10 ** exp(exponent) - 1 if exponent < log(log10(_LONGEST_MM)) else inf
+
+
+def interval_of_difference(own: Estimate, reference: Estimate, scale: Scale) -> tuple[float, float] | None:
+    """At 95%, of `own` less `reference`. None if neither group varies, or if the data set no limit.
+
+    The distances from each group's mean to its own limits are added in quadrature. With `as_fitted` that is Welch's
+    interval.
+    """
+    variances = [((scale(one, 1) - scale(one, -1)) / 2) ** 2 for one in (own, reference)]
+    if not 0 < sum(variances) < inf:
+        return None
     freedom = sum(variances) ** 2 / (variances[0] ** 2 / own.freedom + variances[1] ** 2 / reference.freedom)
-    t = float(stdtrit(freedom, 0.975))
-
-    def reach(one: Estimate, sign: int) -> float:
-        return back(one.mean + sign * t * one.se) - back(one.mean)
-
-    return found, (
-        found - hypot(reach(own, -1), reach(reference, 1)),
-        found + hypot(reach(own, 1), reach(reference, -1)),
-    )
+    t, middle = float(stdtrit(freedom, 0.975)), scale(own, 0) - scale(reference, 0)
+    below, above = (hypot(scale(own, x) - scale(own, 0), scale(reference, -x) - scale(reference, 0)) for x in (-t, t))
+    return (middle - below, middle + above) if below + above < inf else None
 
 
 @lru_cache(maxsize=_KEPT_FITS)

@@ -71,6 +71,7 @@ class Enrolment:
     relative_to: str = ""
     revision_date: datetime.date | None = None
     model_source: str = ""
+    bead_diameter_mm: str = ""  # only ever quoted
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def baseline_first(visits: list[Visit]) -> list[Visit]:
 def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
     """Of one patient, by implant. Each value is the first given for the implant.
 
-    Failing that, the group and the day of surgery are the patient's. One component may be revised alone.
+    Failing that, the group, the day of surgery and the beads' size are the patient's. A revision is not, since one
+    component may be revised alone.
     """
     entries = [entry for visit in baseline_first(visits) for entry in visit.entries]
     found = {}
@@ -126,6 +128,7 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
             relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
             revision_date=next(filter(None, (entry.revision_date for entry in own)), None),
             model_source=next(filter(None, (entry.extra.get("model_source") for entry in own)), ""),
+            bead_diameter_mm=next(filter(None, (entry.extra.get("bead_diameter_mm") for entry in own_first)), ""),
         )
     return found
 

@@ -1,4 +1,4 @@
-"""How often the intervals of `comparisons.csv` cover the true difference, in simulated trials. About 8 minutes.
+"""How often the intervals of `comparisons.csv` cover the true difference, in simulated trials. About 10 minutes.
 
 python -m tests.benchmarks.coverage [TRIALS]
 
@@ -76,7 +76,7 @@ def coverage(reference, other, measure, trials, fits):
     """Percent at each visit, of the trials that have an interval there. `fits` keeps arms that several trials share."""
     for role, arm in enumerate((reference, other)):
         if (role, arm, measure) not in fits:
-            rng = np.random.default_rng([2026, len(fits)])
+            rng = np.random.default_rng([2027, len(fits)])
             fits[role, arm, measure] = [arm_of(str(role), measure, arm.drawn(measure, rng)) for _ in range(trials)]
     truth = other.design.truth(measure) - reference.design.truth(measure)
     covered = [

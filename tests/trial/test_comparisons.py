@@ -63,6 +63,7 @@ def test_mtpm_is_compared_between_geometric_means_of_one_more_than_it():
     outcomes = group_of("a", "mtpm_mm", _12m=(0.0, 3.0)) + group_of("b", "mtpm_mm", _12m=(1.0, 7.0))
     one = comparisons(outcomes)[-1]
     assert (one.reference_mean, one.mean, one.difference) == pytest.approx((1, 3, 2))
+    assert one.ci_high is None and "too few and too far apart" in one.note
 
 
 def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
@@ -72,6 +73,7 @@ def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
     flat, few, sound = (one for one in trial.comparisons if one.measure == "tx_mm")
     assert (flat.difference, flat.ci_low, few.difference, few.ci_low, sound.note) == (-2, None, None, None, "")
     assert "vary in neither" in flat.note and "2 patients of 'a' have" in few.note
+    assert trial.comparisons[1].note == "No result that is ok has this measure."
     assert sound.ci_low < sound.difference < sound.ci_high
     page = report_files(trial, [])["report.html"].decode()
     assert "x (mm) at 6m: The values vary in neither" in page and "a less &lt;b&gt;" in page

@@ -28,7 +28,7 @@ def trial(tmp_path_factory):
     known.add("A", "baseline", surgery_date="2024-01-12").add("A", "12m", (0.1,)).add("A", "24m", (0.2,))
     known.add("B", "baseline", surgery_date="2024-01-08", revision_date="soon").add("B", "24m", (0,), image1="lost.dcm")
     known.add("C", "baseline", surgery_date="2024-01-10").add("C", "12m", (3,), revision_date="20 Dec 2024")
-    known.add("D", "baseline", date="2025-06-01").run()
+    known.add("D", "baseline", date="2025-06-01", bead_diameter_mm="0,8").run()
     return known
 
 
@@ -60,6 +60,10 @@ def test_an_examination_after_a_revision_is_in_no_statistic_and_an_unreadable_da
 
 def test_days_from_surgery_have_their_mean_and_sd(trial):
     assert "all baseline 3 5.0 2.0 5 3 7" in text_of(trial, "timing")
+
+
+def test_the_beads_size_is_quoted_from_any_row(trial):
+    assert "nominal diameter was 0.8 mm." in text_of(trial, "methods")
 
 
 def test_an_exclusion_has_its_reason_and_a_double_examination_is_expected_of_nobody():
@@ -102,7 +106,7 @@ def test_the_methods_give_the_equipment_as_measured_and_the_models_source_as_sta
         "a biplanar cage, with a median of 6 fiducial and 4 control markers",
         "As measured from the images",
         "met at 90 degrees, the foci were 1.20 m from the joint, a pixel covered 0.100 mm",
-        "about 0.8 mm across",
+        "shadow was 0.80 mm wide",
         "models of 'tibial' was: laser scans.",
     ):
         assert words in methods([outcome], rsa.Settings())
