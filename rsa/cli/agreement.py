@@ -1,6 +1,7 @@
 """The command that compares results with a reference."""
 
 from dataclasses import asdict
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from rsa.cli.ending import SOME_FAILED, finish
 from rsa.cli.options import Json, Out
 
 _PRINTED = ("implant", "measure", "n", "bias", "sd", "rms", "loa_low", "loa_high")
-_LISTED_ROWS = 20
+_LISTED_ROWS = 10  # of each table
 
 
 def compare(
@@ -26,7 +27,7 @@ def compare(
 
     found = comparing.compare(results, reference, out)
     rows = [one for one in found.left_out if not one.measure]
-    for one in rows[:_LISTED_ROWS]:
+    for one in [one for _, own in groupby(rows, lambda one: one.table) for one in islice(own, _LISTED_ROWS)]:
         output.note(f"left out: {one.table}, line {one.line}, {one.patient} {one.visit} {one.implant}: {one.reason}")
     if json:
         output.print_json([asdict(one) for one in found.agreements])

@@ -10,6 +10,7 @@ from rsa.report.rendering import render
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 58, 424, 30, 240
+_WIDE_LEFT = 72  # differences have more decimals
 _DODGE, _LETTER, _LEGEND_ROW = 5, 6.6, 17
 
 
@@ -74,13 +75,13 @@ def scatter_chart(
     """An SVG document with the points, a solid line at `level`, and dashed ones at `limits`."""
     x_ticks = _ticks([point.x for point in points], (1, 2, 5), least_span=0.1)
     y_ticks = _ticks([*(point.y for point in points), *limits], (1, 2, 5), least_span=0.01)
-    x_of, y_of = _scale(x_ticks, _LEFT + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
+    x_of, y_of = _scale(x_ticks, _WIDE_LEFT + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
     return render(
         "scatter.svg",
         title=title,
         label=label,
         abscissa=abscissa,
-        box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
+        box=(_WIDE_LEFT, _TOP, _RIGHT, _BOTTOM),
         width=_WIDTH,
         height=_BOTTOM + 44,
         x_ticks=[(x_of(value), text) for value, text in x_ticks.items()],

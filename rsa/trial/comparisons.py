@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from rsa.pipeline.results import MEASURES, Migration
 from rsa.trial.mixed_model import LEAST_PATIENTS, Estimate, as_fitted, from_log, interval_of_difference, visit_means
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import median_days
+
+_MOST_GROUPS_IN_PAIRS = 5  # chosen: beyond it the pairs are too many to read, so each meets only the first
 
 _Patients = list[dict[str, Migration]]  # each one's rows by visit
 
@@ -92,7 +94,9 @@ def _why_no_interval(arms: Sequence[Arm], index: int) -> str:
 def _of_implant(implant: str, groups: dict[str, _Patients]) -> Iterator[Comparison]:
     visits = _in_order([row for patients in groups.values() for rows in patients for row in rows.values()])
     arms = {(name, m): arm_of(name, m, _values(own, visits, m)) for name, own in groups.items() for m in MEASURES}
-    for reference, group in combinations(sorted(groups, key=lambda name: (name.casefold(), name)), 2):
+    first, *others = names = sorted(groups, key=lambda name: (name.casefold(), name))
+    pairs = combinations(names, 2) if len(names) <= _MOST_GROUPS_IN_PAIRS else product([first], others)
+    for reference, group in pairs:
         by_measure = [compared(implant, visits, m, arms[group, m], arms[reference, m]) for m in MEASURES]
         for at_visit in zip(*by_measure, strict=True):
             yield from at_visit

@@ -94,11 +94,12 @@ class _Schedule:
         """Why a patient has no examination at a visit, and the reason in words."""
         order, revised = list(self.days), outcome.implants[self._implant].revision_date
         start, days = self._start(outcome), self.days[name]
-        due = start + datetime.timedelta(days) if start and days is not None else None
+        due = start.toordinal() + days if start and days is not None else None
         later = [visit for visit in self._visits(outcome) if order.index(visit.name) > order.index(name)]
-        if revised and (revised <= due if due else not later):
+        if revised and (revised.toordinal() <= due if due else not later):
             return "revised", f"Revised on {revised}."
-        return "not due" if due and self._latest and due > self._latest and not later else "missed", ""
+        is_ahead = due and self._latest and due > self._latest.toordinal() and not later
+        return "not due" if is_ahead else "missed", ""
 
     def _start(self, outcome: Outcome) -> datetime.date | None:
         return outcome.implants[self._implant].surgery_date or outcome.visits[0].date

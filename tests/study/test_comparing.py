@@ -119,7 +119,7 @@ def test_an_input_is_never_overwritten_and_a_folder_needs_its_table(tmp_path):
 
 @pytest.mark.parametrize(("status", "code", "n"), [("ok", 0, 1), ("review", 1, 0)])
 def test_the_command_reads_the_template_and_fails_if_nothing_is_compared(tmp_path, status, code, n):
-    (tmp_path / "migration.csv").write_text(f"patient,visit,implant,status,tx_mm\nphantom,x+0.5,tibial,{status},0.52")
+    (tmp_path / "migration.csv").write_text(f"patient,visit,implant,status,tx_mm\nphantom,tx+0.5,tibial,{status},0.52")
     (app := typer.Typer()).command()(agreement.compare)
     arguments = [tmp_path, ROOT / "data" / "phantom.csv", "--out", tmp_path, "--json"]
     done = CliRunner().invoke(app, list(map(str, arguments)))

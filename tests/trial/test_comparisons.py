@@ -79,6 +79,12 @@ def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
     assert "x (mm) at 6m: The values vary in neither" in page and "a less &lt;b&gt;" in page
 
 
+@pytest.mark.parametrize(("names", "pairs"), [("abcde", 10), ("abcdef", 5)])
+def test_many_groups_are_compared_with_the_first_alone(names, pairs):
+    rows = comparisons([one for name in names for one in group_of(name, "tx_mm", _12m=(1.0, 2.0))])
+    assert len({(one.group, one.reference_group) for one in rows}) == pairs
+
+
 def test_one_group_has_a_table_without_rows_and_no_section():
     trial = Trial(group_of("a", "tx_mm", _12m=(1.0, 2.0)), rsa.Settings())
     written = trial_tables(trial)["comparisons.csv"]
