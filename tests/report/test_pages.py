@@ -84,13 +84,13 @@ def test_no_column_is_cut_off_on_a_small_laptop(report, out, page):
     }
 
 
-@pytest.mark.parametrize("page", ["report.html", "001/migration.html"])
-def test_no_column_is_cut_off_on_a4_paper(report, out, page):
+def test_no_column_is_cut_off_on_a4_paper(report, out):
     report.emulate_media(media="print")
     report.set_viewport_size({"width": round((210 - 2 * 12) / 25.4 * 96), "height": 1000})
-    report.goto(Path(out, page).as_uri())
-    edges = report.locator("table").evaluate_all("all => all.map(one => one.getBoundingClientRect().right)")
-    assert max(edges) <= report.evaluate("innerWidth")
+    for page in ("report.html", "001/migration.html"):
+        report.goto(Path(out, page).as_uri())
+        edges = report.locator("table").evaluate_all("all => all.map(one => one.getBoundingClientRect().right)")
+        assert max(edges) <= report.evaluate("innerWidth"), page
 
 
 def test_links_lead_from_the_trial_to_a_patient_and_an_examination_whatever_their_names(report):
