@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import Any, Literal
 
 from rsa.core.errors import InputError
@@ -64,6 +63,7 @@ class Correction:
         For `set_pose`: the pose that the fit starts from.
     warnings : sequence of str
         For `accept`: the warnings that it covers. Storing it fills in those that there are then.
+        For `sign_off`, storing fills in a hash of the inputs that were looked at.
     time : str, optional
         When it was made, in ISO 8601. Storing it fills this in.
     by : str, optional
@@ -128,10 +128,9 @@ def measuring(corrections: Iterable[Correction]) -> list[Correction]:
     return [correction for correction in corrections if correction.kind not in ("accept", "exclude", "sign_off")]
 
 
-def signed_by(corrections: Sequence[Correction]) -> list[str]:
-    """Those who have signed off since the last correction of any other kind."""
-    last = takewhile(lambda correction: correction.kind == "sign_off", reversed(corrections))
-    return list(dict.fromkeys(str(correction.by) for correction in last))[::-1]
+def without_sign_offs(corrections: Iterable[Correction]) -> tuple[Correction, ...]:
+    """Those that make an examination a corrected one."""
+    return tuple(correction for correction in corrections if correction.kind != "sign_off")
 
 
 def changes(corrections: Iterable[Correction]) -> list[object]:

@@ -40,6 +40,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
         visits=visits,
         doubtful=[pair for pair in visits if pair[1].doubts],
         corrected=[pair for pair in visits if pair[1].corrections],
+        signed=[pair for pair in visits if pair[1].signed_by],
         left_out=[(outcome, row) for outcome, row in rows if row.status is not Status.OK],
         accepted=[(outcome, row) for outcome, row in rows if row.status is Status.OK and row.accepted],
         statuses=Counter("excluded" if row.excluded else row.status.value for row in trial.rows),

@@ -13,7 +13,7 @@ from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.rigid import Rigid
-from rsa.pipeline.correction import Correction, described, signed_by
+from rsa.pipeline.correction import Correction, described
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.results import Examination
@@ -152,7 +152,6 @@ class Desk:
         missing = missing_svgs(baseline, examination) if baseline else [""] * len(scene.views)
         values: Data = {
             "log": sheet.sitting.corrections,
-            "signed": signed_by(sheet.sitting.corrections),
             "missing": any(map(str.strip, missing)),
         }
         values |= {"exam": examination, "outcome": outcome, "visit": visit, "scene": scene, "described": described}
@@ -219,7 +218,8 @@ def _id(outcome: Outcome, visit: VisitOutcome) -> str:
 def _queued(outcome: Outcome, visit: VisitOutcome) -> Data:
     status = "excluded" if visit.excluded else visit.status
     name = _title(outcome.patient, visit.name)
-    return {"id": _id(outcome, visit), "name": name, "status": status, "corrected": bool(visit.corrections)}
+    marks = {"corrected": bool(visit.corrections), "signed": bool(visit.signed_by)}
+    return {"id": _id(outcome, visit), "name": name, "status": status} | marks
 
 
 def _tracing(fit: ImplantFit) -> Data:

@@ -232,6 +232,8 @@ class Worksheet:
             raise InputError(f"There is no implant {correction.name!r} here. Choose from: {', '.join(implants)}.")
         if correction.kind == "accept":
             return replace(correction, warnings=self.visit.warnings)
+        if correction.kind == "sign_off":
+            return replace(correction, warnings=(self.sitting.inputs_mark,))
         return anchored(correction, earlier, self.inputs) if correction.clicks and self.inputs else correction
 
     def _measure(self, sitting: Sitting, new: Sequence[Correction]) -> None:

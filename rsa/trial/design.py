@@ -31,7 +31,7 @@ def design_problems(visits: list[Visit]) -> list[Problem]:
             for code, name in (("group-differs", entry.extra.get("group", "")), ("visit-differs", visit.name)):
                 if (first := spellings.setdefault((code, name.casefold()), name)) != name:
                     problems.append(Problem(entry.line, code, f"'{name}' is counted apart from '{first}'."))
-    return sorted(problems)
+    return sorted([*problems, *_mixed_references(visits)])
 
 
 def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> bool:
@@ -58,6 +58,21 @@ def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
                 f"'{key}' has no model, so its points are in one baseline's cage coordinates. "
                 f"Set them for each patient, as 'PATIENT/{key}'."
             )
+
+
+def _mixed_references(visits: list[Visit]) -> Iterator[Problem]:
+    """The statistics pool an implant by its name, whatever each patient's was measured against."""
+    firsts: dict[str, tuple[str, str]] = {}
+    for patient, own in by_patient(visits).items():
+        for implant, enrolment in enrolments(own).items():
+            other, reference = firsts.setdefault(implant, (patient, enrolment.relative_to))
+            if reference != enrolment.relative_to:
+                line = next(entry.line for visit in own for entry in visit.entries if entry.implant == implant)
+                message = (
+                    f"'{implant}' of {patient} has another relative_to than that of {other}, and the statistics mix "
+                    "the two. Give it the same one, or another name."
+                )
+                yield Problem(line, "reference-differs", message)
 
 
 def _of_patient(visits: list[Visit]) -> Iterator[Problem]:

@@ -27,6 +27,7 @@ class VisitOutcome:
     corrections: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     equipment: Equipment | None = None
+    signed_by: tuple[str, ...] = ()
 
     @property
     def status(self) -> Status:

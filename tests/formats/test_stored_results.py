@@ -87,7 +87,11 @@ def test_stored_corrections_open_whole(tmp_path):
         assert holds(new, old)
         assert tuple(entry.correction for entry in log if not entry.undone) == rsa.read_examination(folder).corrections
         kinds |= {entry.correction.kind for entry in log}
-    assert kinds == set(get_args(Kind))
+    log = read_corrections(FIXTURES / "corrections-2")
+    assert [entry.correction.by for entry in log] == ["Reader 1", "Reader 2"]
+    write_corrections(tmp_path, log)
+    assert holds(*(json.loads((p / "corrections.json").read_text()) for p in (tmp_path, FIXTURES / "corrections-2")))
+    assert kinds | {entry.correction.kind for entry in log} == set(get_args(Kind))
 
 
 def test_an_acceptance_that_was_stored_still_holds():

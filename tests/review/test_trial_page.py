@@ -101,7 +101,11 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         with page.expect_popup() as opened:
             page.get_by_text("Open the report").click()
         report = opened.value.inner_text("body")
-        assert [words in report for words in ("=cemented <b>", "12m", "HOSPITAL-77")] == [True, True, False]
+        assert [words in report for words in ("=cemented <b>", "Signed off: 1 of 3", "HOSPITAL-77")] == [
+            True,
+            True,
+            False,
+        ]
 
     rows = table(folder / "results" / "migration.csv")
     assert [(row["patient"], row["visit"], row["status"]) for row in rows] == [("P001", v, "ok") for v in ("6m", "12m")]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.formats.tables.study import read_study_leniently
 from rsa.study.check import check_study
+from rsa.trial.design import design_problems
 from tests.cli.running import table
 from tests.hips import SHAPES, exact_hip, hip_patient
 from tests.scenes import examination_of, patient_of
@@ -119,3 +121,15 @@ def test_a_lifted_condyle_leaves_the_examination_ok_and_can_be_accepted(tmp_path
     with trial.standing_in():
         rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="accept", reason="Lying down"))
     assert table(trial.out / "joint_space.csv")[1]["accepted"] == "joint-not-seated"
+
+
+def test_patients_measured_against_different_references_are_pointed_out(tmp_path):
+    row = {"visit": "baseline", "implant": "cup", "side": "left", "image1": "a.dcm", "cage": "cage.csv"}
+    stem = {"implant": "stem"}
+    rows = [
+        row | {"patient": p} | own
+        for p, r in zip("ABC", ("", "stem", ""), strict=True)
+        for own in ({"relative_to": r}, stem)
+    ]
+    problems = design_problems(read_study_leniently(write_rows(tmp_path / "study.csv", rows)).visits)
+    assert [(problem.line, problem.code) for problem in problems] == [(4, "reference-differs")]

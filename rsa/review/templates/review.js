@@ -111,8 +111,9 @@ function show(state) {
 /** The order stays as it was when the page opened, so that mending one examination does not lose the place. */
 function showQueue(changed) {
   for (const entry of changed) review.queue.set(entry.id, entry);
-  const links = Array.from(review.queue.values(), ({ id, name, status, corrected }) => {
+  const links = Array.from(review.queue.values(), ({ id, name, status, corrected, signed }) => {
     const link = Object.assign(document.createElement("a"), { href: `#${inAddress(id)}`, textContent: name });
+    if (signed) Object.assign(link, { textContent: `${name} ✓`, title: "Signed off" });
     const word = corrected && status === "ok" ? "corrected" : status;
     link.append(Object.assign(document.createElement("span"), { className: `badge ${word}`, textContent: word }));
     link.setAttribute("aria-current", id === review.id);

@@ -1,8 +1,10 @@
 """A patient's visits with all that their results depend on: inputs by hash, settings and corrections."""
 
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from rsa.core.errors import InputError
@@ -41,6 +43,18 @@ class Sitting:
         """Of the measurements once they are corrected."""
         made = changes(self.corrections)
         return key_of(self.automatic_key, made) if made and self.automatic_key else self.automatic_key
+
+    @property
+    def inputs_mark(self) -> str:
+        """What a sign-off is of. Unlike `key`, it outlasts a new release."""
+        inputs = [(source.role, source.sha256) for source in self.sources]
+        return f"inputs:{hashlib.sha256(repr(inputs).encode()).hexdigest()[:10]}"
+
+    @property
+    def signed_by(self) -> tuple[str, ...]:
+        """Those who have signed off these inputs since the last correction of any other kind."""
+        last = takewhile(lambda correction: correction.kind == "sign_off", reversed(self.corrections))
+        return tuple(dict.fromkeys(str(one.by) for one in last if self.inputs_mark in one.warnings))[::-1]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from rsa.formats.stored.exam import EXAM_FILE, examination_files, examination_fr
 from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import implants_of
 from rsa.motion.tracking import undefined
-from rsa.pipeline.correction import described
+from rsa.pipeline.correction import described, without_sign_offs
 from rsa.pipeline.course.joint_rows import JointSpace, Wear
 from rsa.pipeline.course.joints import MeasuredJoint, Pair, Part, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.course.models import with_one_model
@@ -104,7 +104,7 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
 
 def _finished(examination: Examination, sitting: Sitting, settings: Settings, is_baseline: bool) -> Examination:
     """With all that does not depend on the images: the table's date, the trial's settings, the analyst's exclusions."""
-    findings, corrections = list(examination.findings), sitting.corrections
+    findings, corrections = list(examination.findings), without_sign_offs(sitting.corrections)
     implants = [entry.implant for entry in sitting.visit.entries]
     if is_baseline and examination.views and all(view.camera for view in examination.views):
         unknown = [name for name in implants if name not in implants_of(examination)]
@@ -269,6 +269,7 @@ def _visit_outcome(
         repeat_of=sitting.visit.repeat_of,
         findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
         warnings=tuple(sorted(warnings)),
-        corrections=tuple(f"{described(one)}: {one.reason}" for one in sitting.corrections),
+        corrections=tuple(f"{described(one)}: {one.reason}" for one in without_sign_offs(sitting.corrections)),
+        signed_by=sitting.signed_by,
         equipment=equipment_of(examination),
     )
