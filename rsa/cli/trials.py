@@ -105,7 +105,7 @@ def init(
         bool, typer.Option("--update", help="Add new examinations to the table, which must exist.")
     ] = False,
     key: Annotated[
-        Path | None, typer.Option(help="A new CSV file for the key from each code to its hospital ID.")
+        Path | None, typer.Option(help="A new .csv or .xlsx file for the key from each code to its hospital ID.")
     ] = None,
 ) -> None:
     """Draft a study table by pairing images on their patient, date and time, or add to one."""
@@ -113,6 +113,7 @@ def init(
     from rsa.formats.tables.changing.study_table import StudyTable
     from rsa.formats.tables.study import write_draft
     from rsa.formats.tables.table import csv_bytes
+    from rsa.formats.tables.workbook import workbook_bytes
     from rsa.study.drafting.draft import draft_study
     from rsa.study.drafting.update import code_key, remember_offered, update_study
 
@@ -131,13 +132,16 @@ def init(
     for reason in left_out:
         output.note(f"left out: {reason}")
     rows = [(one.patient, one.visit, str(one.date or ""), one.side or "", len(one.images), one.note) for one in drafts]
-    output.print_table(("patient", "visit", "date", "side", "images", "note"), rows)
+    if rows:
+        output.print_table(("patient", "visit", "date", "side", "images", "note"), rows)
     if key:
-        write_bytes(key, csv_bytes(code_key(StudyTable(out))))
+        ids = code_key(StudyTable(out))
+        write_bytes(key, workbook_bytes({"key": ids}) if key.suffix.lower() == ".xlsx" else csv_bytes(ids))
         output.note(f"{key} holds hospital IDs. Keep it apart from the trial's files.")
     if update:
         output.note(f"Examinations added: {len(drafts)}. Deleted earlier, and so left out: {added.removed}.")
-        output.note(f"Fill in what new patients lack. Then run: rsa check {out}")
+        if drafts:
+            output.note(f"Check the visits' names, and fill in what new patients lack. Then run: rsa check {out}")
     else:
         side = "Check the side" if all(draft.side for draft in drafts) else "Fill in the side"
         output.note(f"{side}, and fill in cage and model, in {out}. Then run: rsa check {out}")

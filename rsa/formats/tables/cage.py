@@ -50,11 +50,11 @@ def read_markers(path: Path, unit: str | None) -> list[CageMarker]:
     markers, scale = dict[str, CageMarker](), mm_per(unit)
     try:
         rows = read_table(path, _COLUMNS)
-    except InputError:
-        if not has_blocks(lines := _lines(path)):
+    except InputError as error:
+        if not (lines := _certificate_lines(path, error)):
             raise
         with naming(path):
-            found = read_blocks(lines)
+            found = read_blocks(lines, unit or "mm")
         return [
             replace(one, position_mm=(scale * x, scale * y, scale * z))
             for one in found
@@ -78,11 +78,22 @@ def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:
     return Cage(tuple(markers))
 
 
-def _lines(path: Path) -> list[str]:
-    """A text file's, or the rows of a workbook's first sheet. There are none if it has a table's header."""
-    sheet, records = next(readings(path), (None, iter(())))
-    lines = read_text(path).splitlines() if sheet is None else ["\t".join(cells) for _, cells in records]
-    return [] if any(re.search(r"\brole\b", line, re.IGNORECASE) for line in lines[:HEADER_WITHIN_ROWS]) else lines
+def _certificate_lines(path: Path, as_table: InputError) -> list[str]:
+    """A text file's, or the rows of the one sheet that has a plane's heading. A table with a header has none."""
+    sheets = {}
+    for sheet, records in readings(path):
+        if sheet is None:
+            sheets[""] = re.split(r"\r\n?|\n", read_text(path).rstrip("\x1a"))
+            break
+        sheets[sheet] = ["\t".join(" ".join(cell.split()) for cell in cells) for _, cells in records]
+    starts = (line.lower() for lines in sheets.values() for line in lines[:HEADER_WITHIN_ROWS])
+    if any(len({*re.findall(r"\w+", line)} & {"id", "role", "view"}) > 1 and "role" in line for line in starts):
+        return []
+    if not (headed := [sheet for sheet, lines in sheets.items() if has_blocks(lines)]):
+        raise InputError(f"{as_table} Or give each plane a heading, such as 'Fiducial markers, view 1'.") from None
+    if len(headed) > 1:
+        raise InputError(f"{path}: the sheets '{headed[0]}' and '{headed[1]}' both hold planes. Put all on one sheet.")
+    return sheets[headed[0]]
 
 
 def write_cage(path: Path, cage: Cage) -> None:

@@ -1,5 +1,9 @@
-"""A cage's certificate as makers print it: for each plane a heading, and below it the markers' coordinates."""
+"""A cage's certificate as makers print it: for each plane a heading, and below it the markers' coordinates.
 
+A line that could be a marker is either read or refused by its number. Only titles and remarks are passed over.
+"""
+
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,119 +12,241 @@ from typing import Literal
 
 from rsa.calibration.cage import CageMarker
 from rsa.core.errors import InputError
+from rsa.formats.tables.table import plain
 
-_NUMBER = r"[+\-\N{MINUS SIGN}]?(?:\d+(?:[.,]\d*)?|[.,]\d+)"
-_CONSTANT = re.compile(rf"\b([xyz])\s*[=:]\s*({_NUMBER})")
-_NUMBERED_VIEW = re.compile(r"\b(?:view|focus|foci|tube|film|image|cassette|detector)\s*#?\s*([12])\b")
+_BOTH = 0  # as a view; None is a view that is not stated
+
+_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "---")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_DATE = re.compile(r"\b(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?:\d\d)\b")
+_SHORT_NAME = re.compile(r"[^\W\d]{0,3}-?\d+[a-z]?[.:)]?", re.IGNORECASE)
+
+# These are matched against lower case.
+_UNIT = r"(mm|cm|m|in|um)"
+_CONSTANT = re.compile(r"\b([xyz])\s*[=:]\s*([^\s;|)\]\"]+)")
+_AXIS_WORD = re.compile(r"(?<=\b[xyz])[\s_-]?(?:co-?ordinates?|coord|position|pos|axis|value)\b\.?")
+_AXIS = re.compile(rf"[xyz](?:[\s_/]*[(\[]?\s*{_UNIT}\s*[)\]]?)?")
+_STATED_UNIT = re.compile(rf"\b[xyz][\s_/]*[(\[]?{_UNIT}\b(?! [a-z]{{2}})")
+_ROLE = re.compile(r"(?<![a-z])(?<!quality )(fiducial|control)s?(?![a-z])")
+_SENTENCE = re.compile(r"\b(is|are|was|were|has|have)\b")
+_VIEW_WORD = r"(?:view|focus|foci|tube|film|image|cassette|detector)s?"
+_NUMBERED_VIEW = re.compile(rf"(?<![a-z]){_VIEW_WORD}[\s_:#-]*([12])\b(?![.,]\d)")
+_BARE_VIEW = re.compile(r"(?:fiducial|control|marker)s?\s+([12])\b(?![.,]\d|\s*(?:-|to)\s*\d|\s*mm)")
 _NAMED_VIEWS = {1: r"\b(left|front|frontal|ap)\b", 2: r"\b(right|lateral)\b"}
-_AXIS = re.compile(r"([xyz])(?:[\s_]*[(\[]?\s*(?:mm|cm|m|in|um)\s*[)\]]?)?")
-_UNIT_ALONE = re.compile(r"[(\[]?(mm|cm|in|um)[)\]]?")
+_BOTH_VIEWS = re.compile(r"\bboth\b|\b[12]\s*(and|&|\+|/|, )\s*[12]\b")
+_VIEW_ALONE = re.compile(
+    rf"{_VIEW_WORD} ?[12]( and [12])?|(left|front|frontal|ap|right|lateral|both)( {_VIEW_WORD}| side)?"
+)
+_CONTINUED = re.compile(r"\b(continued|cont)\b")
+_PAGE = re.compile(r"page \d+( (of )?\d+)?|continued")
 
 
 @dataclass
 class _Block:
+    """One plane. `words` is its heading without its constants, and `width` is the number of cells in each row."""
+
     role: Literal["fiducial", "control"]
     view: int | None
-    constants: dict[str, float]
+    words: str
+    line: int
+    constants: dict[str, float] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
-    markers: list[CageMarker] = field(default_factory=list)
+    width: int = 0
+    positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
 
 def has_blocks(lines: Iterable[str]) -> bool:
     """Whether some line is a plane's heading."""
-    return any(_heading(line) for line in lines)
+    return any(_role(_tidy(line).lower()) for line in lines)
 
 
-def read_blocks(lines: Sequence[str]) -> list[CageMarker]:
-    """In the certificate's own unit. A line that could be a marker is read, or refused by its number."""
-    blocks: list[_Block] = []
-    block: _Block | None = None
+def read_blocks(lines: Sequence[str], unit: str = "mm") -> list[CageMarker]:
+    """The markers, unscaled. Columns whose titles name another unit than `unit` are refused."""
+    reader = _Reader(unit)
     for number, line in enumerate(lines, start=1):
-        cells = _cells(line)
         try:
-            if heading := _heading(line):
-                blocks.append(block := heading)
-            elif sum(bool(re.fullmatch(_NUMBER, cell)) for cell in cells) >= 2 and (blocks or len(cells) <= 4):
-                if block is None:
-                    raise InputError("these numbers stand under no heading that says fiducial or control.")
-                block.markers.append(_marker(block, cells))
-            elif block and not block.markers and len(axes := [c for c in cells if _AXIS.fullmatch(c.lower())]) >= 2:
-                block.columns = [cell[0].lower() if cell in axes else "" for cell in cells]
-            elif block and not block.markers:
-                block.constants |= _constants(line.lower())
-            elif (
-                block and len(cells) >= 3 and sum(any(map(str.isdigit, cell)) for cell in cells) >= len(cells) - 1 >= 2
-            ):
-                raise InputError(f"{line.strip()!r} is not a marker's name and its coordinates.")
-            elif cells and not _is_header(cells):
-                block = None  # whatever follows is of another kind
+            reader.read(number, _tidy(line))
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
+    blocks = [block for block in reader.blocks if block.positions]
+    _require_plain_views(blocks)
     return _named_apart(blocks)
 
 
-def _is_header(cells: Sequence[str]) -> bool:
-    """It is printed again on each page."""
-    return sum(bool(_AXIS.fullmatch(cell.lower())) for cell in cells) >= 2
+class _Reader:
+    """Takes the lines in order. A view on a line of its own holds for the heading above it, or else those below."""
+
+    def __init__(self, unit: str) -> None:
+        self.blocks, self._unit = list[_Block](), unit
+        self._open: _Block | None = None  # the block that a row would belong to
+        self._section_view: int | None = None
+        self._follows_view = False
+
+    def read(self, number: int, line: str) -> None:
+        text, block = line.lower(), self._open
+        if not (words := _words(text)) or _PAGE.fullmatch(words):
+            return
+        if role := _role(text):
+            self._start(_Block(role, _view(text), _words(_CONTINUED.sub("", _CONSTANT.sub("", text))), number), text)
+        elif _VIEW_ALONE.fullmatch(words):
+            self._turn_to(number, words)
+        elif block and len(list(filter(None, _axes(text)))) >= 2:
+            self._set_columns(block, _axes(text), text)
+        elif _could_be_a_marker(line, block is not None):
+            if block is None:
+                raise InputError(
+                    "these numbers stand under no heading that says fiducial or control. Add one, or delete the line."
+                )
+            _add_marker(block, line)
+            self._follows_view = False
+        elif block and not block.positions:
+            block.constants |= _constants(text)
+        else:
+            self._open = None  # whatever follows is of another kind
+
+    def _start(self, block: _Block, text: str) -> None:
+        last = self.blocks[-1] if self.blocks else None
+        if self._follows_view and last:  # that view heads a section, and not one more plane of the last role
+            self._section_view = last.view
+        if block.view is None and last and last.role == block.role and _CONTINUED.search(text):
+            block = replace(last, positions={}, constants=dict(last.constants))
+        block.view = self._section_view if block.view is None else block.view
+        block.constants |= _constants(text)
+        axes = _axes(_CONSTANT.sub("", text))
+        if len(axes) > 2 and all(axes[-2:]):  # the heading is also the title of the names' column
+            self._set_columns(block, ["", *filter(None, axes)], text)
+        self.blocks.append(block)
+        self._open, self._follows_view = block, False
+
+    def _turn_to(self, number: int, words: str) -> None:
+        block, view = self._open, _view(words)
+        if block is None:
+            self._section_view = view
+        elif block.positions:
+            self._open, self._follows_view = _Block(block.role, view, words, number, {}, block.columns), True
+            self.blocks.append(self._open)
+        else:
+            block.view, block.words = view, words
+
+    def _set_columns(self, block: _Block, columns: list[str], text: str) -> None:
+        if twice := [axis for axis in "xyz" if columns.count(axis) > 1]:
+            raise InputError(f"two columns are called {twice[0]}. Keep the measured one, and one marker on each line.")
+        if others := sorted(set(_STATED_UNIT.findall(_AXIS_WORD.sub("", text))) - {self._unit}):
+            raise InputError(
+                f"the columns are in {others[0]}, not in {self._unit}. Choose that unit (--cage-unit {others[0]})."
+            )
+        block.columns = columns
+
+
+def _tidy(line: str) -> str:
+    return plain(line).translate(_DASHES).replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text))
 
 
 def _cells(line: str) -> list[str]:
     """Commas part the cells, unless something else does and they are decimal marks."""
-    line = re.sub(r"\s+[(\[](mm|cm|in|um)[)\]]", "", line.strip())
+    line = re.sub(rf"\s+[(\[]{_UNIT}[)\]]", "", line.strip())
     if re.search(r"[;\t|]", line):
         cells = re.split(r"[;\t|]", line)
+    elif line.startswith('"') or re.search(r',"|",', line):
+        cells = re.findall(r'"[^"]*"|[^,\s]+', line)
+    elif re.search(r"\s", line) and "," not in line.split()[0][:-1] and not re.search(r",[^\s,]*,", line):
+        cells = re.split(r",?\s+", line)
     else:
-        cells = (
-            re.split(r",?\s+", line) if re.search(r"\s", line) and "," not in line.split()[0][:-1] else line.split(",")
-        )
-    return [cell.strip(' "') for cell in cells if cell.strip(' "') and not _UNIT_ALONE.fullmatch(cell.strip())]
+        cells = line.split(",")
+    return [text for cell in cells if (text := cell.strip().strip('"').strip()) not in ("", "mm")]
 
 
-def _heading(line: str) -> _Block | None:
-    text = line.lower()
-    roles = {word for word in ("fiducial", "control") if word in text}
-    plain = _NUMBERED_VIEW.sub("", _CONSTANT.sub("", text))
-    if len(roles) != 1 or sum(bool(re.fullmatch(_NUMBER, cell)) for cell in _cells(plain)) >= 2:
+def _axes(text: str) -> list[str]:
+    """For each cell of a line, the axis that it is the title of, or nothing."""
+    return [cell[0] if _AXIS.fullmatch(cell) else "" for cell in _cells(_AXIS_WORD.sub("", text))]
+
+
+def _could_be_a_marker(line: str, in_block: bool) -> bool:
+    """Even one that is badly mistyped. Outside a block, a remark such as `Phone: 12 34 56` is none."""
+    if not (cells := _cells(_DATE.sub("", line))) or (not in_block and re.match(r"[^\d:]{3,}:", line)):
+        return False
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    words = sum(cell.rstrip(".:,").isalpha() for cell in cells)
+    damaged = sum(bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells) >= 2 and words <= 1
+    return damaged or numbers >= max(3, words) or (in_block and bool(_SHORT_NAME.fullmatch(cells[0])))
+
+
+def _role(text: str) -> Literal["fiducial", "control"] | None:
+    """Of a line that is a plane's heading."""
+    roles = set(_ROLE.findall(text))
+    if len(roles) != 1 or _SENTENCE.search(text):
         return None
+    rest = _NUMBERED_VIEW.sub("", _BOTH_VIEWS.sub("", _CONSTANT.sub("", text)))
+    return None if _could_be_a_marker(rest, False) else "fiducial" if "fiducial" in roles else "control"
+
+
+def _view(text: str) -> int | None:
+    text = _CONSTANT.sub("", text)
+    if _BOTH_VIEWS.search(text):
+        return _BOTH
     views = {int(view) for view in _NUMBERED_VIEW.findall(text)}
     views = views or {view for view, words in _NAMED_VIEWS.items() if re.search(words, text)}
-    views = views or {int(view) for view in re.findall(r"(?:fiducials?|controls?|markers)\s+([12])\b", text)}
-    is_shared = len(views) != 1 or bool(re.search(r"\bboth\b|[12]\s*(and|&|\+)\s*[12]\b", text))
-    return _Block(
-        "fiducial" if "fiducial" in roles else "control", None if is_shared else views.pop(), _constants(text)
-    )
+    views = views or {int(view) for view in _BARE_VIEW.findall(text)}
+    return views.pop() if len(views) == 1 else None
 
 
 def _constants(text: str) -> dict[str, float]:
-    return {axis: _value(number) for axis, number in _CONSTANT.findall(text)}
+    found = _CONSTANT.findall(text)
+    if len(dict(found)) < len(found):
+        raise InputError("one coordinate is given two values. Give each plane a heading of its own.")
+    return {axis: _value(number.rstrip(",.:").removesuffix("mm")) for axis, number in found}
 
 
-def _value(number: str) -> float:
-    return float(number.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+def _value(cell: str) -> float:
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
+        raise InputError(f"{cell!r} is not a plain number.")
+    return value
 
 
-def _marker(block: _Block, cells: Sequence[str]) -> CageMarker:
-    """Without a header, the cells are the name and then the coordinates that the heading does not give."""
+def _add_marker(block: _Block, line: str) -> None:
+    """Without titles, the cells are the name and then the coordinates that the heading does not give."""
+    cells = _cells(line)
     columns = block.columns or ["", *(axis for axis in "xyz" if axis not in block.constants or len(cells) == 4)]
+    is_titled = bool(block.columns)
     if columns[0] and len(cells) == len(columns) + 1:  # the names' column has no title
-        columns = ["", *columns]
-    elif not columns[1] and len(cells) < len(columns):  # or one of several words
-        columns = columns[len(columns) - len(cells) :]
+        columns, is_titled = ["", *columns], False
+    while len(columns) > len(cells) and columns[:2] == ["", ""]:  # or one of several words
+        columns = columns[1:]
     given = {axis: cell for axis, cell in zip(columns, cells, strict=False) if axis}
-    if len(cells) != len(columns) or {*given, *block.constants} != set("xyz"):
-        raise InputError(f"there are {len(cells)} cells, which are not a marker's name and its x, y and z.")
-    if bad := [cell for cell in given.values() if not re.fullmatch(_NUMBER, cell)]:
-        raise InputError(f"{bad[0]!r} is not a plain number.")
+    if len(cells) != len(columns) or block.width not in (0, len(cells)) or {*given, *block.constants} != set("xyz"):
+        like = f"the {block.width} of the rows above" if block.width else "a marker's name and its x, y and z"
+        raise InputError(f"{' '.join(line.split())[:80]!r} has {len(cells)} cells, which are not {like}.")
     x, y, z = (_value(given[axis]) if axis in given else block.constants[axis] for axis in "xyz")
-    name = str(len(block.markers) + 1) if columns[0] else cells[0]
-    if any(other.id == name for other in block.markers):
+    name = str(len(block.positions) + 1) if columns[0] else cells[0]
+    if not is_titled and re.fullmatch(r"[+-][\d.,]+|\d*[.,]\d+", name):
+        raise InputError(f"{name!r} looks like a coordinate, not a name. Put the columns' titles above the rows.")
+    if len(name) > 3 and name.rstrip(".:").isalpha() and not any(map(str.isalpha, block.positions or ["a"])):
+        raise InputError(f"{name!r} is unlike the other markers' names. Number it, or delete the line.")
+    if name in block.positions:
         raise InputError(f"the name {name!r} is used twice in this plane.")
-    return CageMarker(name, block.role, block.view, (x, y, z))
+    block.positions[name], block.width = (x, y, z), len(cells)
+
+
+def _require_plain_views(blocks: Sequence[_Block]) -> None:
+    """A heading without a view means both, unless another of its role differs: then a view was not understood."""
+    for role in ("fiducial", "control"):
+        own = [block for block in blocks if block.role == role]
+        if len({(block.words, block.view) for block in own}) > 1:
+            for block in (block for block in own if block.view is None):
+                raise InputError(f"line {block.line}: say in this heading 'view 1', 'view 2' or 'both views'.")
 
 
 def _named_apart(blocks: Sequence[_Block]) -> list[CageMarker]:
     """Makers often count each plane's markers from 1. The names then say which plane is meant, as `F1-7` does."""
-    markers = [marker for block in blocks for marker in block.markers]
+    markers = [
+        CageMarker(name, block.role, block.view or None, position)
+        for block in blocks
+        for name, position in block.positions.items()
+    ]
     if max(Counter(marker.id for marker in markers).values(), default=1) > 1:
         markers = [replace(m, id=f"{m.role[0].upper()}{m.view or ''}-{m.id}") for m in markers]
     if twice := [name for name, count in Counter(marker.id for marker in markers).items() if count > 1]:

@@ -10,23 +10,29 @@ from rsa.trial.timing import days_in_name
 
 # Chosen: the visits of most trials. From then on they are yearly.
 _USUAL = ("1w", "6w", "3m", "6m", "12m", "18m", "24m")
-_WITHIN_SHARE, _WITHIN_DAYS = 0.25, (14, 183)
 _DAYS_PER_MONTH = 365.25 / 12
 
 
 def name_for(days: int, in_use: Iterable[str], taken: Collection[str]) -> str:
     """The nearest name `in_use` or else the nearest usual one, if it is near enough and not `taken`."""
+    if days <= 0:
+        return free_name("followup", taken)
     timed = [name for name, _ in Counter(in_use).most_common() if days_in_name(name)]
     yearly = f"{12 * max(round(days / 365.25), 1)}m"
     for names in (timed, [*_USUAL, yearly]):
         nearest = min(names, key=lambda name: abs((days_in_name(name) or 0) - days), default="")
         stated = days_in_name(nearest) or 0
-        if nearest and abs(stated - days) <= min(max(_WITHIN_SHARE * stated, _WITHIN_DAYS[0]), _WITHIN_DAYS[1]):
+        if nearest and abs(stated - days) <= _window_days(stated):
             if nearest not in taken:
                 return nearest
             break
-    exact = [f"{round(days / _DAYS_PER_MONTH)}m"] * (days > 2 * _DAYS_PER_MONTH) + [f"{days}d"] * (days > 0)
+    exact = [f"{round(days / _DAYS_PER_MONTH)}m"] * (days > 2 * _DAYS_PER_MONTH) + [f"{days}d"]
     return next((name for name in exact if name not in taken), None) or free_name("followup", taken)
+
+
+def _window_days(stated_days: float) -> float:
+    """Chosen: a quarter of the time, from two weeks to three months; and later a tenth, up to six months."""
+    return max(14, min(stated_days / 4, 91), min(stated_days / 10, 183))
 
 
 def free_name(stem: str, taken: Collection[str]) -> str:

@@ -1,15 +1,20 @@
 """A user's table, opened to change some cells and write it back with all the rest as it was."""
 
+import codecs
 import csv
 import hashlib
 import io
+import re
+import warnings
+import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rsa.core.errors import InputError
-from rsa.formats.files import read_bytes, write_bytes
+from rsa.formats.files import read_bytes, read_text, write_bytes
 from rsa.formats.tables.records import SEPARATORS, readings
 from rsa.formats.tables.table import HEADER_WITHIN_ROWS, as_written, column_name, plain
 
@@ -57,52 +62,95 @@ class EditableTable:
             return
         if version_of(self.path) != self.version:
             raise InputError(f"{self.path}: the table was changed by something else just now. Try again.")
+        self._require_sound_columns()
         added = dict.fromkeys(column for line in self.lines for column in line.changes if column not in self._columns)
-        write_bytes(self.path, self._text(list(added)) if self._sheet is None else self._workbook(list(added)))
+        content = self._text(list(added)) if self._sheet is None else self._workbook(list(added))
+        target = self.path.resolve() if self.path.is_symlink() else self.path
+        mode = target.stat().st_mode if self.version else None
+        write_bytes(target, content)
+        if mode is not None:
+            with suppress(OSError):  # some network drives have no permissions to keep
+                target.chmod(mode)
 
     def _read(self, required: Sequence[str]) -> None:
-        for index, (sheet, records) in enumerate(readings(self.path)):
-            self._records = list(records)
-            for at, (_, cells) in enumerate(self._records[:HEADER_WITHIN_ROWS]):
-                if set(required) <= set(map(column_name, cells)):
-                    self._sheet, self._separator, self._header_at = sheet, SEPARATORS[index * (sheet is None)], at
-                    return
-        raise InputError(f"{self.path}: there is no header with the columns {', '.join(required)}.")
+        """The reading that `read_table` takes: a sheet that has the header but no rows gives way to one with rows."""
+        is_found = False
+        for index, (sheet, reading) in enumerate(readings(self.path)):
+            records = list(reading)
+            names = (set(map(column_name, cells)) for _, cells in records[:HEADER_WITHIN_ROWS])
+            if (at := next((at for at, own in enumerate(names) if own >= set(required)), None)) is None:
+                continue
+            has_rows = any(any(map(plain, cells)) for _, cells in records[at + 1 :])
+            if has_rows or not is_found:
+                self._sheet, self._separator = sheet, SEPARATORS[index if sheet is None else 0]
+                self._records, self._header_at, is_found = records, at, True
+            if has_rows or sheet is None:
+                return
+        if not is_found:
+            raise InputError(f"{self.path}: there is no header with the columns {', '.join(required)}.")
+
+    def _require_sound_columns(self) -> None:
+        """Where it is in doubt which column a cell is in, a change could land in the wrong one."""
+        if twice := [column for column in self._columns if column and self._columns.count(column) > 1]:
+            raise InputError(f"{self.path}: the column '{twice[0]}' appears twice.")
+        for number, cells in self._records[self._header_at :]:
+            if any(map(plain, cells[len(self._columns) :])):
+                raise InputError(
+                    f"{self.path}, line {number}: there are more cells than columns. Give each column a title, and "
+                    "quote cells that hold the separator."
+                )
 
     def _text(self, added: Sequence[str]) -> bytes:
-        """A new row follows the one that it follows in `lines`."""
-        width = max(len(cells) for _, cells in self._records[self._header_at :])
-        columns = [*self._columns, *[""] * (width - len(self._columns)), *added]
-        read, following = {line.number: line for line in self._as_read}, dict[int, list[Line]]()
-        last = self._records[self._header_at][0]
+        """A row that is not changed keeps its very text. A new row follows the one that it follows in `lines`."""
+        text = read_text(self.path).rstrip("\x1a") if self.version else ""
+        ending = found[0] if (found := re.search(r"\r\n?|\n", text)) else "\r\n"
+        physical, columns = io.StringIO(text, newline="").readlines(), [*self._columns, *added]
+        read, following = {line.number for line in self._as_read}, dict[int, list[Line]]()
+        last = header = self._records[self._header_at][0]
         for line in self.lines:
             last = line.number or last
             following.setdefault(last, []).append(line)
 
-        def written(line: Line, cells: Sequence[str]) -> list[str]:
-            padded, changes = [*cells, *[""] * (len(columns) - len(cells))], line.changes
-            return [as_written(changes[c]) if c in changes else cell for c, cell in zip(columns, padded, strict=True)]
+        def joined(cells: Sequence[str], changes: Mapping[str, str]) -> str:
+            padded, buffer = [*cells, *[""] * len(columns)], io.StringIO()
+            row = [as_written(changes[c]) if c in changes else cell for c, cell in zip(columns, padded, strict=False)]
+            csv.writer(buffer, delimiter=self._separator).writerow(row)
+            return buffer.getvalue().removesuffix("\r\n") + ending
 
-        buffer = io.StringIO()
-        writer = csv.writer(buffer, delimiter=self._separator)
-        for at, (number, cells) in enumerate(self._records):
-            if number not in read:
-                writer.writerow([*cells, *columns[len(cells) :]] if at == self._header_at else cells)
-            writer.writerows(written(line, cells if line.number else ()) for line in following.get(number, ()))
-        return buffer.getvalue().encode("utf-8-sig", errors="backslashreplace")
+        parts, start = [], 0
+        for number, cells in self._records:
+            own = "".join(physical[start:number])
+            own += "" if own.endswith(("\r", "\n")) else ending
+            if number == len(physical) and self._is_left_open(own):
+                raise InputError(f"{self.path}, line {start + 1}: a quotation mark is never closed.")
+            is_header = number == header or (number > header and list(map(column_name, cells)) == self._columns)
+            if is_header and (added or not text):
+                parts.append(joined(cells, {column: column for column in added}))
+            elif number not in read:
+                parts.append(own)
+            for line in following.get(number, ()):
+                is_same = line.number and not (line.changes or added)
+                parts.append(own if is_same else joined(cells if line.number else (), line.changes))
+            start = number
+        return self._encoded("".join(parts), text)
+
+    def _is_left_open(self, record: str) -> bool:
+        """Whether it would swallow the next row."""
+        return len(list(csv.reader([record, "next"], delimiter=self._separator, skipinitialspace=True))) == 1
+
+    def _encoded(self, text: str, earlier: str) -> bytes:
+        """UTF-16 stays, and so does UTF-8 without a mark, unless Excel would now need one. The rest gets the mark."""
+        content = read_bytes(self.path) if self.version else codecs.BOM_UTF8
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return text.encode("utf-16", errors="backslashreplace")
+        is_unmarked = content.rstrip(b"\x1a") == earlier.encode() and (text.isascii() or not earlier.isascii())
+        return text.encode("utf-8" if is_unmarked else "utf-8-sig", errors="backslashreplace")
 
     def _workbook(self, added: Sequence[str]) -> bytes:
-        """New rows go to the end, so that no formula loses its cells. A copy is kept, since charts do not survive."""
-        from openpyxl import load_workbook
-
+        """New rows go to the end. A copy is kept, since charts and pictures may not survive."""
         content = read_bytes(self.path)
-        book = load_workbook(io.BytesIO(content))
-        sheet: Any = book[str(self._sheet)]
-        if sheet.merged_cells.ranges or any(c.data_type == "f" for s in book for row in s.iter_rows() for c in row):
-            raise InputError(
-                f"{self.path}: a workbook with formulas or merged cells cannot be changed from here without harm. "
-                "Save the table as CSV, and use that."
-            )
+        book = self._opened(content)
+        sheet = book[self._sheet]
         places = {column: place for place, column in enumerate(self._columns, start=1)}
         places |= {column: sheet.max_column + place for place, column in enumerate(added, start=1)}
         end = max(number for number, cells in self._records if any(cells))
@@ -114,12 +162,49 @@ class EditableTable:
                 cell = sheet.cell(number, places[column])
                 cell.value, cell.number_format = text or None, "@"
                 cell.data_type = "s" if text else cell.data_type
-        for line in reversed([line for line in self._as_read if line not in self.lines]):
-            sheet.delete_rows(line.number)
+        kept = set(self.lines)
+        _delete_rows(sheet, [line.number for line in self._as_read if line not in kept])
         buffer = io.BytesIO()
         book.save(buffer)
         write_bytes(self.path.with_name(f"{self.path.stem}-earlier") / f"{self.version}{self.path.suffix}", content)
         return buffer.getvalue()
+
+    def _opened(self, content: bytes) -> Any:
+        """For changing. openpyxl drops macros and formulas' results, and moves no merged cells with their rows."""
+        from openpyxl import load_workbook
+
+        advice = "cannot be changed from here without harm. Save the table as CSV, and use that."
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        names = archive.namelist()
+        if self.path.suffix.lower() == ".xlsm" or any(name.endswith("vbaProject.bin") for name in names):
+            raise InputError(f"{self.path}: a workbook with macros {advice}")
+        # openpyxl finds no cells in Strict Open XML, and would save the sheets empty.
+        if any(b"purl.oclc.org/ooxml" in archive.read(name) for name in names if name.endswith("/workbook.xml")):
+            raise InputError(f"{self.path}: a Strict Open XML workbook {advice}")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                book = load_workbook(io.BytesIO(content), rich_text=True)
+            sheet = book[str(self._sheet)]
+        except Exception as error:  # the parsers raise many types
+            raise InputError(f"{self.path}: this workbook {advice}") from error
+        if sheet.merged_cells.ranges or any(c.data_type == "f" for s in book for row in s.iter_rows() for c in row):
+            raise InputError(f"{self.path}: a workbook with formulas or merged cells {advice}")
+        return book
+
+
+def _delete_rows(sheet: Any, numbers: Sequence[int]) -> None:
+    """openpyxl moves the cells up, but neither their links nor their rows' heights and hiding."""
+    looks = {number: (row.height, row.hidden) for number, row in sheet.row_dimensions.items()}
+    for number in reversed(numbers):
+        sheet.delete_rows(number)
+    for number in looks:
+        sheet.row_dimensions[number].height, sheet.row_dimensions[number].hidden = None, False
+    for number in looks.keys() - set(numbers):
+        row = sheet.row_dimensions[number - sum(gone < number for gone in numbers)]
+        row.height, row.hidden = looks[number]
+    for cell in (cell for row in sheet.iter_rows() for cell in row if cell.hyperlink):
+        cell.hyperlink.ref = cell.coordinate
 
 
 def version_of(path: Path) -> str:

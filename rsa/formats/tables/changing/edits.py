@@ -15,6 +15,7 @@ from rsa.formats.tables.table import Row
 OF_PATIENTS = ("side", "group", "surgery_date", "cage")
 OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "note")
 
+_OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source")
 _LONGEST_TEXT = 1000
 
 Visits = dict[str, list[Line]]
@@ -42,8 +43,7 @@ def set_implant(
         if not (named or adding):
             continue
         if not (line := next(iter(named or [one for one in own if not (one["implant"] or one["model"])]), None)):
-            of_implant = ("implant_kind", "relative_to", "model", "model_source")
-            line = Line({column: text for column, text in own[-1].cells.items() if column not in of_implant})
+            line = Line({column: text for column, text in own[-1].cells.items() if column not in _OF_IMPLANTS})
             table.lines.insert(table.lines.index(own[-1]) + 1, line)
         line.cells |= cells | ({} if named else {"implant": name})
 
@@ -57,7 +57,7 @@ def remove_implant(table: StudyTable, patients: Iterable[str], name: str) -> Non
             if sum(one in table.lines for one in own) > 1:
                 table.lines.remove(line)
             else:
-                line.cells |= {"implant": "", "model": ""}
+                line.cells |= dict.fromkeys(("implant", *_OF_IMPLANTS), "")
 
 
 def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapping[str, str]) -> None:
@@ -70,8 +70,9 @@ def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapp
         raise InputError(f"{code} has a visit {name} already. Rename that one first.")
     for line in visits[visit]:
         line.cells |= cells
-    for line in (line for own in visits.values() for line in own if line["repeat_of"] == visit and code == patient):
-        line.cells["repeat_of"] = name
+    if visit and code == patient:
+        for line in (line for own in visits.values() for line in own if line["repeat_of"] == visit):
+            line.cells["repeat_of"] = name
 
 
 def remove_examination(table: StudyTable, patient: str, visit: str) -> None:
@@ -92,22 +93,25 @@ def require_offered(cells: Mapping[str, str], cages: Collection[str], models: Co
 
 def dates_of(table: StudyTable, visits: Visits) -> tuple[dict[str, datetime.date], datetime.date | None]:
     """One patient's visits by their dates, and the surgery's, as far as they can be read."""
-    rows = {line: Row(table.path, line.number, line.cells, list(line.cells)) for line in table.lines}
+    columns = ("date", "surgery_date")
+    # Only a date that does not start with its year can tell the order of day and month.
+    texts = {line.cells.get(column, "") for line in table.lines for column in columns}
+    telling = [Row(table.path, 0, {"date": text}) for text in texts if not text[:4].isdigit()]
 
     def first(column: DateColumn, lines: Iterable[Line]) -> datetime.date | None:
         for line in lines:
             with suppress(InputError):
-                if date := column.date(rows[line]):
+                if date := column.date(Row(table.path, line.number, line.cells, list(line.cells))):
                     return date
         return None
 
-    of_visits, of_surgery = (DateColumn(list(rows.values()), name, "date") for name in ("date", "surgery_date"))
+    of_visits, of_surgery = (DateColumn(telling, name, "date") for name in columns)
     dates = {name: date for name, own in visits.items() if (date := first(of_visits, own))}
     return dates, first(of_surgery, (line for own in visits.values() for line in own))
 
 
 def _visits_of(table: StudyTable, patients: Iterable[str]) -> list[Visits]:
-    known = table.by_patient()
+    known, patients = table.by_patient(), list(dict.fromkeys(patients))
     if unknown := [patient for patient in patients if patient not in known]:
         raise InputError(f"{table.path.name} has no patient {unknown[0]!r}.")
     return [known[patient] for patient in patients]
@@ -127,7 +131,7 @@ def _checked(cells: Mapping[str, str], allowed: Collection[str]) -> dict[str, st
             raise InputError("The side must be right or left.")
         if column in ("date", "surgery_date") and text:
             try:
-                datetime.date.fromisoformat(text)
+                datetime.datetime.strptime(text, "%Y-%m-%d")
             except ValueError:
                 raise InputError(f"{text!r} is no date. Write it as 2024-01-15.") from None
     return {column: text.strip() for column, text in cells.items()}

@@ -50,7 +50,7 @@ def editing(path: Path, seen: str | None = None) -> Iterator[StudyTable]:
     """The table, which is saved unless the block raises. `seen` is its version as the user last saw it."""
     make_folder(path.parent)
     try:
-        with FileLock(path.with_name(f".{path.name}.lock"), timeout=_PATIENCE_S):
+        with FileLock(_lock_of(path), timeout=_PATIENCE_S):
             table = StudyTable(path)
             if seen not in (None, table.version):
                 raise InputError("The study table has changed since it was shown. Look again, and then repeat that.")
@@ -90,6 +90,16 @@ def write_offered(study: Path, offered: Offered) -> None:
     write_if_changed(
         _record_of(study), json_bytes({"last_number": offered.last_number, "images": sorted(offered.images)})
     )
+
+
+def is_own_file(study: Path, path: Path) -> bool:
+    """Whether a file is the table, or one of the two that are kept beside it."""
+    names = (study.name, _record_of(study).name, _lock_of(study).name)
+    return path.name in names and path.parent.resolve() == study.parent.resolve()
+
+
+def _lock_of(study: Path) -> Path:
+    return study.with_name(f".{study.name}.lock")
 
 
 def _record_of(study: Path) -> Path:
