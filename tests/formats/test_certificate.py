@@ -104,6 +104,10 @@ def test_ways_to_name_the_view(headings):
     assert [row[:3] for row in read(text)] == [("F1-7", F, 1), ("C1-7", C, 1), ("F2-7", F, 2), ("C2-7", C, 2)]
 
 
+def test_names_may_stand_in_any_column():
+    assert read("Fiducials\nZ No. X Y\n0 F7 40.5 -150.25") == [("F7", F, None, A)]
+
+
 def test_views_under_one_role_do_not_pass_to_the_next():
     text = "Fiducials\nView 1\na1 1 2 3\nView 2\na2 1 2 3\nControls\na3 1 2 3"
     assert [row[1:3] for row in read(text)] == [(F, 1), (F, 2), (C, None)]

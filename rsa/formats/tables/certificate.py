@@ -14,6 +14,7 @@ from rsa.calibration.cage import CageMarker
 from rsa.core.errors import InputError
 from rsa.formats.tables.table import plain
 
+_NAME_TITLES = ("no", "nr", "number", "id", "name", "marker", "point")
 _BOTH = 0  # as a view; None is a view that is not stated
 
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "---")
@@ -51,6 +52,7 @@ class _Block:
     line: int
     constants: dict[str, float] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
+    name_at: int = 0  # counted from the row's end, if the names stand after a coordinate
     width: int = 0
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
@@ -123,7 +125,10 @@ class _Reader:
         if block is None:
             self._section_view = view
         elif block.positions:
-            self._open, self._follows_view = _Block(block.role, view, words, number, {}, block.columns), True
+            self._open, self._follows_view = (
+                _Block(block.role, view, words, number, {}, block.columns, block.name_at),
+                True,
+            )
             self.blocks.append(self._open)
         else:
             block.view, block.words = view, words
@@ -135,7 +140,9 @@ class _Reader:
             raise InputError(
                 f"the columns are in {others[0]}, not in {self._unit}. Choose that unit (--cage-unit {others[0]})."
             )
-        block.columns = columns
+        titles = [_words(cell) for cell in _cells(_AXIS_WORD.sub("", text))]
+        named = (at - len(titles) for at, title in enumerate(titles) if title in _NAME_TITLES and any(columns[:at]))
+        block.columns, block.name_at = columns, next(named, 0)
 
 
 def _tidy(line: str) -> str:
@@ -221,7 +228,7 @@ def _add_marker(block: _Block, line: str) -> None:
         like = f"the {block.width} of the rows above" if block.width else "a marker's name and its x, y and z"
         raise InputError(f"{' '.join(line.split())[:80]!r} has {len(cells)} cells, which are not {like}.")
     x, y, z = (_value(given[axis]) if axis in given else block.constants[axis] for axis in "xyz")
-    name = str(len(block.positions) + 1) if columns[0] else cells[0]
+    name = str(len(block.positions) + 1) if columns[block.name_at] else cells[block.name_at]
     if not is_titled and re.fullmatch(r"[+-][\d.,]+|\d*[.,]\d+", name):
         raise InputError(f"{name!r} looks like a coordinate, not a name. Put the columns' titles above the rows.")
     if len(name) > 3 and name.rstrip(".:").isalpha() and not any(map(str.isalpha, block.positions or ["a"])):
