@@ -20,7 +20,7 @@ def test_the_examples_run_and_their_assertions_hold(name):
 
 
 def test_every_finding_code_has_its_row_and_no_other_does():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "rsa").rglob("*.py") if path.name != "server.py")
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "rsa").rglob("*.py") if path.name != "guard.py")
     raised = set(re.findall(r'"(?!rsa-|total-hip)([a-z]+(?:-[a-z]+)+)"|Finding\("([a-z]+)"', source))
     assert set(re.findall(r"^\| `([a-z-]+)` \|", page("findings.md"), re.MULTILINE)) == set(map("".join, raised))
 

@@ -172,7 +172,7 @@ class TrialDesk:
                 markers = read_markers(path, unit or None)
             cage_of(markers, unit or None)
         except InputError as error:
-            fault = str(error)
+            fault = re.sub(r" \(--cage-unit \w+\)", "", str(error))
         return {"html": cage_drawing(markers, fault), "usable": not fault}
 
     def add_cage(self, content: bytes, name: str, unit: str = "") -> Data:

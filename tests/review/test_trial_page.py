@@ -79,6 +79,8 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         press(save(page), "Set an implant").get_by_label("Implant", exact=True).fill("stem")
         page.locator("#implant select").select_option(label="stem-4.stl")
         save(page).wait_for_selector("#checked:has-text('No problems')")
+        assert "no surgery_date" in page.inner_text("#patients")
+        assert "no surgery_date" not in press(page, "Name visits by time").inner_text("#patients")
         press(page, "Run").wait_for_selector("#links:visible", timeout=120_000)
         assert [row["status"] == "ok" for row in table(folder / "results" / "migration.csv")] == [False]
 

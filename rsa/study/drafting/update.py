@@ -27,7 +27,7 @@ from rsa.formats.tables.table import Table
 from rsa.study.drafting.draft import Joint, drafts_of, joints_of, with_notes
 from rsa.study.drafting.export import Image, files_under, radiographs
 from rsa.study.drafting.pairs import Pair, without_twins
-from rsa.study.drafting.visit_names import free_name, name_for
+from rsa.study.drafting.visit_names import WITHOUT_SURGERY, free_name, name_for
 from rsa.trial.plan import Draft
 
 # What holds for an implant at every visit, and so is copied to a new one.
@@ -245,5 +245,5 @@ def _named(
     if surgery and date <= surgery:
         return free_name("followup", visits), "", " This is not dated after the surgery: check surgery_date."
     in_use = [name for own in patients.values() for name in list(own)[1:]]
-    since = " Named by the time since the baseline, since there is no surgery_date." * (surgery is None)
+    since = f" {WITHOUT_SURGERY}" * (surgery is None)
     return name_for((date - (surgery or min(originals.values()))).days, in_use, visits), "", since

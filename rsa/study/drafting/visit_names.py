@@ -12,6 +12,8 @@ from rsa.trial.timing import days_in_name
 _USUAL = ("1w", "6w", "3m", "6m", "12m", "18m", "24m")
 _DAYS_PER_MONTH = 365.25 / 12
 
+WITHOUT_SURGERY = "Named by the time since the baseline, since there is no surgery_date."
+
 
 def name_for(days: int, in_use: Iterable[str], taken: Collection[str]) -> str:
     """The nearest name `in_use` or else the nearest usual one, if it is near enough and not `taken`."""
@@ -58,3 +60,5 @@ def name_by_time(table: StudyTable, patients: Collection[str]) -> None:
             names[name] = free_name(f"{names[repeated[name]]}-repeat", {*taken, *names.values()})
         for line in (line for own in visits.values() for line in own):
             line.cells |= {column: names[line[column]] for column in ("visit", "repeat_of") if line[column] in names}
+            if surgery and WITHOUT_SURGERY in line["note"]:
+                line.cells["note"] = line["note"].replace(WITHOUT_SURGERY, "").strip()
