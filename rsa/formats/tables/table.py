@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -171,6 +172,7 @@ def plain(cell: str) -> str:
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 
+@lru_cache(maxsize=1024)
 def column_name(cell: str) -> str:
     """A header cell in its standard form: `Image 1` is `image1`, and `X (mm)` is `x`."""
     name = re.sub(r"[\s-]+", "_", plain(cell).lower())
