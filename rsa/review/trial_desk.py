@@ -235,7 +235,8 @@ def _patient(
     implants = list(
         dict.fromkeys((line["implant"], line["model"]) for line in lines if line["implant"] or line["model"])
     )
-    return distinct | {"code": code, "implants": implants, "examinations": examinations}
+    revised = {line["implant"]: line["revision_date"] for line in lines if line["revision_date"]}
+    return distinct | {"code": code, "revised": revised, "implants": implants, "examinations": examinations}
 
 
 @lru_cache(maxsize=4096)

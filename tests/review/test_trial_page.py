@@ -15,6 +15,7 @@ from tests.flawed import MIGRATION
 from tests.review.using import done, running
 from tests.scenes import MOTIONS, patient_of
 from tests.study.test_export import add
+from tests.trials import write_rows
 
 DAYS = {"baseline": 2, "6m": 180, "12m": 370}
 SHARES = {"baseline": 0, "6m": 1, "12m": -0.5}
@@ -136,6 +137,22 @@ def test_keys_alone_set_a_patient_and_a_second_tab_overwrites_nothing(browser, t
         assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("right", "A")]
         save(other)
     assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("left", "A")]
+
+
+def test_a_revision_is_recorded_without_touching_the_model(browser, tmp_path):
+    row = {"patient": "A", "visit": "baseline", "implant": "stem", "side": "left", "model": "shape:stem", "image1": "a"}
+    study = write_rows(tmp_path / "study.csv", [row])
+    with running(TrialServer(tmp_path)) as address, watched_page(browser, address) as page:
+        page.goto(address)
+        done(page).get_by_label("All shown").check()
+        press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
+        page.get_by_label("Revised on").fill("2025-03-04")
+        assert "revised 2025-03-04" in save(page).inner_text("#patients")
+        assert table(study) == [row | {"revision_date": "2025-03-04"}]
+        press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
+        page.locator("#implant select").select_option(label="None: measured by its beads")
+        save(page)
+    assert [(one["model"], one["revision_date"]) for one in table(study)] == [("", "2025-03-04")]
 
 
 def key_on(page, label, key):

@@ -5,6 +5,7 @@
 const trial = { state: null, rows: new Map(), problems: [], following: false, checking: false };
 
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const filledIn = (values) => Object.fromEntries(Object.entries(values).filter(([, text]) => text.trim()));
 const shownRows = () => [...trial.rows].filter(([, { row }]) => !row.hidden);
 const chosen = () => shownRows().filter(([, { box }]) => box.checked).map(([code]) => code);
 
@@ -202,6 +203,7 @@ function scan(again) {
   change(() => ask("scan", { again })).then((done) => done || (byId("scanned").textContent = ""));
 }
 
+const NO_MODEL = "-";
 const MOST_UPLOAD_BYTES = Number(document.body.dataset.mostUploadBytes);
 
 byId("new-models").onclick = () => byId("model-files").click();
@@ -223,16 +225,18 @@ byId("edit-details").onclick = () => {
   form.reset();
   offer(form.elements.cage, trial.state.cages, "");
   openDialog("details", (values, _, patients) =>
-    edit("patients", patients, { cells: Object.fromEntries(Object.entries(values).filter(([, text]) => text.trim())) }),
+    edit("patients", patients, { cells: filledIn(values) }),
   );
 };
 byId("edit-implant").onclick = () => {
   const form = byId("implant").querySelector("form");
   form.reset();
-  offer(form.elements.model, trial.state.models, "None: measured by its beads");
-  openDialog("implant", ({ implant, model }, action, patients) =>
-    edit(action === "remove" ? "remove_implant" : "implant", patients, { name: implant, cells: { model } }),
-  );
+  offer(form.elements.model, trial.state.models, "");
+  form.elements.model.append(new Option("None: measured by its beads", NO_MODEL));
+  openDialog("implant", ({ implant, ...values }, action, patients) => {
+    const cells = { ...filledIn(values), ...(values.model === NO_MODEL && { model: "" }) };
+    return edit(action === "remove" ? "remove_implant" : "implant", patients, { name: implant, cells });
+  });
 };
 byId("name-visits").onclick = () => change(() => edit("name_visits", chosen()));
 byId("remove-patients").onclick = () => openDialog("removal", (_, __, patients) => edit("remove_patients", patients));

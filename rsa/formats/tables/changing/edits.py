@@ -12,10 +12,10 @@ from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.formats.tables.table import Row
 
-OF_PATIENTS = ("side", "group", "surgery_date", "cage")
+OF_PATIENTS = ("side", "group", "surgery_date", "cage", "bead_diameter_mm")
 OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "note")
 
-_OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source")
+_OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source", "revision_date")
 _LONGEST_TEXT = 1000
 
 Visits = dict[str, list[Line]]
@@ -31,11 +31,14 @@ def set_for_patients(table: StudyTable, patients: Iterable[str], cells: Mapping[
 def set_implant(
     table: StudyTable, patients: Iterable[str], name: str, cells: Mapping[str, str], adding: bool = True
 ) -> None:
-    """Give an implant its model or side at every visit.
+    """Give an implant its model, side, model's source or revision date at every visit.
 
     When `adding`, a visit that lacks the implant gives it a row that has no name yet, or else a new one.
     """
-    cells, name = _checked(cells, ("model", "side")), _checked({"implant": name}, ["implant"])["implant"]
+    cells, name = (
+        _checked(cells, ("model", "side", "model_source", "revision_date")),
+        _checked({"implant": name}, ["implant"])["implant"],
+    )
     if not name or name == IGNORE or (BodyName.parse(name, any_case=True).is_bone and cells.get("model")):
         raise InputError("Give the implant a name, such as tibial or stem.")
     for own in (own for visits in _visits_of(table, patients) for own in visits.values()):
@@ -129,7 +132,7 @@ def _checked(cells: Mapping[str, str], allowed: Collection[str]) -> dict[str, st
             raise InputError(f"'{column}' cannot be set to that. Give one line of up to {_LONGEST_TEXT} letters.")
         if column == "side" and text not in ("right", "left"):
             raise InputError("The side must be right or left.")
-        if column in ("date", "surgery_date") and text:
+        if column in ("date", "surgery_date", "revision_date") and text:
             try:
                 datetime.datetime.strptime(text, "%Y-%m-%d")
             except ValueError:
