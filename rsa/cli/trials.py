@@ -115,7 +115,7 @@ def init(
     from rsa.formats.tables.table import csv_bytes
     from rsa.formats.tables.workbook import workbook_bytes
     from rsa.study.drafting.draft import draft_study
-    from rsa.study.drafting.update import code_key, remember_offered, update_study
+    from rsa.study.drafting.update import code_key, identifying_paths, remember_offered, update_study
 
     if out.exists() != update:
         advice = "there is no such table to update." if update else "this exists already. Add to it with --update."
@@ -134,6 +134,8 @@ def init(
     rows = [(one.patient, one.visit, str(one.date or ""), one.side or "", len(one.images), one.note) for one in drafts]
     if rows:
         output.print_table(("patient", "visit", "date", "side", "images", "note"), rows)
+    if warning := identifying_paths(StudyTable(out), drafts):
+        output.note(f"warning: {warning}")
     if key:
         ids = code_key(StudyTable(out))
         write_bytes(key, workbook_bytes({"key": ids}) if key.suffix.lower() == ".xlsx" else csv_bytes(ids))

@@ -65,17 +65,27 @@ class LocalServer:
     def answer(self, work: Callable[[], Any]) -> Response:
         """As `answered`, when no other request is at work."""
         with self.working:
-            return answered(work)
+            return answered(work, worded=self.worded)
+
+    def worded(self, message: str) -> str:
+        """An error as this server's page should show it."""
+        return message
+
+    def outdated(self) -> str:
+        """Why the reports may be wrong, if that is known."""
+        return ""
 
 
-def answered(work: Callable[[], Any], bytes_type: str = "application/octet-stream") -> Response:
+def answered(
+    work: Callable[[], Any], bytes_type: str = "application/octet-stream", worded: Callable[[str], str] = str
+) -> Response:
     """The result as JSON or as bytes, or the error in words."""
     try:
         result = work()
     except NotHere:
         abort(404, "There is no such examination or image in this study.")
     except InputError as error:
-        abort(409, str(error))
+        abort(409, worded(str(error)))
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         abort(400, f"The request cannot be used ({error!r}).")
     return Response(result, mimetype=bytes_type) if isinstance(result, bytes) else jsonify(result)

@@ -52,7 +52,11 @@ def add_review(
         if name.endswith((".html", ".csv", ".xlsx")):
             with server.working, suppress(InputError):  # the review page says why, if they cannot be written
                 desk().catch_up()
-        return send_file(_report_file(results, name) or abort(404, "That is not one of this study's reports."))
+        path = _report_file(results, name) or abort(404, "That is not one of this study's reports.")
+        if path.suffix == ".html" and (why := server.outdated()):
+            banner = render("outdated.html", "rsa.review", why=why)
+            return Response(path.read_text("utf-8").replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
+        return send_file(path)
 
     @app.get(f"{root}queue")
     def queue() -> Response:

@@ -5,7 +5,6 @@ import re
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -20,18 +19,21 @@ from rsa.formats.tables.cage import cage_of, cage_table, read_markers
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable, editing
+from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
 from rsa.report.rendering import render
 from rsa.review.cage_drawing import cage_drawing
 from rsa.review.desk import Data, Desk
 from rsa.review.guard import NotHere
-from rsa.study.amending import Results, statuses
+from rsa.study.amending import Results
 from rsa.study.check import Files, check_study
 from rsa.study.drafting.update import code_key, update_study
 from rsa.study.drafting.visit_names import name_by_time
 from rsa.study.pages.runner import Runner
+from rsa.study.pages.standing import Standing, standing_of
 from rsa.study.pages.workspace import Workspace, as_file, cages_for, models_for
 from rsa.study.running.keys import key_of
+from rsa.trial.design import require_matching_settings
 
 _THUMBNAIL_PX, _MOST_LEFT_OUT = 240, 200
 _OWN_WORDS = {
@@ -39,6 +41,7 @@ _OWN_WORDS = {
     "'side' is empty.": "It has no side yet.",
     "'implant' needs a model or labels at the baseline. Or assign its beads in rsa review.": "It has no implant yet.",
     "rsa review": "Review",
+    "results: this is of a batch that has not ended": "The last run did not end",
 }
 
 
@@ -55,7 +58,8 @@ class TrialDesk:
     def state(self) -> Data:
         """The table as HTML for each patient, the choices of cages and models, and how the last run ended."""
         table = self._table()
-        patients, (results, is_current) = table.by_patient(), self._statuses(table)
+        patients, standing = table.by_patient(), self._standing(table)
+        results, progress = standing.statuses, self.runner.progress
         self._images = {key_of(path): path for line in table.lines for path in table.images_of(line)}
         rows = {code: _patient(table, code, visits, results) for code, visits in patients.items()}
         return {
@@ -68,9 +72,9 @@ class TrialDesk:
             "models": models_for(table, self._space.holds),
             "groups": sorted({line["group"] for line in table.lines} - {""}),
             "implants": sorted({line["implant"] for line in table.lines} - {""}),
-            "progress": asdict(self.runner.progress),
+            "progress": asdict(progress) | {"message": self.worded(progress.message)},
             "results": dict(Counter(status for status, _ in results.values())),
-            "current": is_current,
+            "outdated": standing.outdated,
         }
 
     def problems(self) -> Data:
@@ -83,7 +87,9 @@ class TrialDesk:
                 settings = self._space.settings
                 self._files = self._files if self._files and self._files.settings == settings else Files(settings)
                 checked = check_study(table.path, settings, self._space.results, self._files)
-            problems = [(lines[one.line], self._worded(one.message)) for one in checked if one.line in lines]
+            problems = [(lines[one.line], self.worded(one.message)) for one in checked if one.line in lines]
+        if table.lines and not problems:
+            require_matching_settings(read_study(table.path), self._space.settings)
         for line, message in problems:
             found[line["patient"], line["visit"]].append(message)
         listed = [{"patient": p, "visit": v, "messages": list(dict.fromkeys(own))} for (p, v), own in found.items()]
@@ -92,7 +98,7 @@ class TrialDesk:
     def edit(
         self, seen: str, kind: str, patients: Sequence[str], name: str = "", cells: Mapping[str, str] = {}
     ) -> Data:
-        """Change the table as it was `seen`. `name` is that of an implant or a visit."""
+        """Change the table as it was `seen`. `name` is that of an implant or a visit, or a new code."""
         self.runner.require_idle()
         self._table()
         with editing(self._space.study, str(seen)) as table:
@@ -100,6 +106,8 @@ class TrialDesk:
             match kind:
                 case "patients":
                     edits.set_for_patients(table, patients, cells)
+                case "code":
+                    edits.rename_patient(table, patients[0], name)
                 case "implant":
                     edits.set_implant(table, patients, name, cells)
                 case "examination":
@@ -114,6 +122,7 @@ class TrialDesk:
                     name_by_time(table, patients)
                 case _:
                     raise ValueError(kind)
+        self.runner.forget()
         return self.state()
 
     def scan(self, again: bool = False) -> Data:
@@ -122,10 +131,11 @@ class TrialDesk:
         self._table()
         added = update_study(self._space.study, self._space.images, self._space.may_be_an_image, bool(again))
         self._give_the_only_cage({draft.patient for draft in added.drafts})
-        left_out = list(map(self._worded, added.left_out[:_MOST_LEFT_OUT]))
+        left_out = list(map(self.worded, added.left_out[:_MOST_LEFT_OUT]))
         found = {
             "added": len(added.drafts),
             "removed": added.removed,
+            "warning": added.warning,
             "left_out": left_out,
             "others": len(added.left_out),
         }
@@ -134,6 +144,9 @@ class TrialDesk:
     def run(self) -> Data:
         """Start the batch, unless the table names a file that may not be read."""
         self._require_inside()
+        for line, _ in read_study_leniently(self._space.study).errors[:1]:
+            whose = next((f"{one['patient']}, {one['visit']}" for one in self._table().lines if one.number == line), "")
+            raise InputError(f"The run cannot start yet. Mend what the list shows in red, beginning with {whose}.")
         self.runner.start(self._space.study, self._space.results, self._space.settings)
         return asdict(self.runner.progress)
 
@@ -197,15 +210,16 @@ class TrialDesk:
         for line, column in self._space.outside(self._table()):
             raise InputError(f"{line['patient']}, {line['visit']}: {_outside(column)}")
 
-    def _statuses(self, table: StudyTable) -> tuple[dict[tuple[str, str], tuple[str, str]], bool]:
-        """Each examination's status and its place in the review page; and whether the table is as it was then."""
-        if not self.runner.progress.is_active and table.lines:
-            with suppress(InputError):
-                return statuses(self._space.results, table.path)
-        return {}, False
+    def _standing(self, table: StudyTable) -> Standing:
+        return Standing() if self.runner.progress.is_active or not table.lines else standing_of(self._space, table)
 
-    def _worded(self, message: str) -> str:
+    def outdated(self) -> str:
+        """Why the report may be wrong, if it may."""
+        return "The analysis is running." if self.runner.progress.is_active else self._standing(self._table()).outdated
+
+    def worded(self, message: str) -> str:
         """Without the folders that every path begins with, and in the page's own words."""
+        message = re.sub(r"First run:? rsa batch .*", "Go back to the trial and press Run.", message)
         for folder in (self._space.folder, *self._space.images):
             message = re.sub(rf"{re.escape(str(folder))}[/\\](\.\.[/\\])*", "", message)
         for words, own_words in _OWN_WORDS.items():

@@ -44,7 +44,7 @@ class TrialServer(LocalServer):
         # Reading every header or an image takes a while, and must not hold up an edit.
         @app.get(f"{root}problems")
         def problems() -> Response:
-            return answered(desk.problems)
+            return answered(desk.problems, worded=desk.worded)
 
         @app.get(f"{root}thumbnails/<name>")
         def thumbnail(name: str) -> Response:
@@ -65,6 +65,15 @@ class TrialServer(LocalServer):
             content, arguments = request.get_data(), request.args.to_dict()
             work = getattr(desk, "draw_cage" if kind == "drawing" else f"add_{kind}")
             return self.answer(lambda: work(content, **arguments))
+
+    def worded(self, message: str) -> str:
+        return self._desk.worded(message)
+
+    def outdated(self) -> str:
+        try:
+            return self._desk.outdated()
+        except InputError as error:
+            return self.worded(str(error))
 
     def finish(self) -> None:
         self._desk.runner.close()

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.errors import InputError
+from rsa.core.settings import Settings
 from rsa.formats.files import Files, PathLike, naming
 from rsa.formats.loading import listed
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
@@ -76,18 +77,6 @@ def correct(
     return MigrationRows(sheet.outcome.rows)
 
 
-def statuses(results: Path, study: Path) -> tuple[dict[tuple[str, str], tuple[str, str]], bool]:
-    """Each examination's status and folder, by patient and visit; and whether the table is still as it was."""
-    folder, found = ResultsFolder(results), {}
-    for outcome in filter(None, map(folder.outcome, folder.last_run().folders)):
-        for visit in outcome.visits:
-            found[outcome.patient, visit.name] = (
-                "excluded" if visit.excluded else str(visit.status),
-                f"{outcome.folder}/{visit.folder}",
-            )
-    return found, folder.was_run_on(study)
-
-
 class Results:
     """A finished batch, with its study table."""
 
@@ -119,6 +108,13 @@ class Results:
             if visits[0].patient == patient:
                 return case_of(visits, self.folder.path / folder, self.run.settings, self.folder.hashes)
         raise InputError(f"{self.run.study}: there is no patient {patient!r}.")
+
+    def is_current(self, settings: Settings) -> bool:
+        """Whether the table, every input and the settings are as they were in the batch."""
+        cases = (
+            case_of(v, self.folder.path / name, settings, self.folder.hashes) for name, v in self._patients.items()
+        )
+        return self.folder.was_run_on(self.run.study) and all(map(self.folder.was_concluded_as, cases))
 
     def problems(self) -> list[Problem]:
         """Those of the study table that the report lists."""

@@ -155,6 +155,19 @@ def test_a_revision_is_recorded_without_touching_the_model(browser, tmp_path):
     assert [(one["model"], one["revision_date"]) for one in table(study)] == [("", "2025-03-04")]
 
 
+def test_the_filter_shows_only_those_who_are_meant(browser, tmp_path):
+    row = {"visit": "baseline", "implant": "stem", "image1": "a"}
+    cells = [("A", "left", "cemented", "right.stl"), ("B", "right", "uncemented", "left.stl")]
+    write_rows(
+        tmp_path / "study.csv", [row | dict(zip(("patient", "side", "group", "model"), c, strict=True)) for c in cells]
+    )
+    with running(TrialServer(tmp_path)) as address, watched_page(browser, address) as page:
+        page.goto(address)
+        for words, codes in {"Cemented": "A", "left": "A", "right": "B", "uncem": "B", "": "AB"}.items():
+            done(page).fill("#filter", words)
+            assert [code.strip() for code in page.locator("tbody th:visible").all_inner_texts()] == list(codes)
+
+
 def key_on(page, label, key):
     """Tab until the control with this label has the focus."""
     focused = "() => (document.activeElement.labels?.[0] ?? document.activeElement).textContent.trim()"

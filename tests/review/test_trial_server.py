@@ -4,18 +4,20 @@ import json
 import re
 import signal
 import subprocess
+from unittest import mock
 from urllib.parse import quote
 
 import pytest
 import trimesh
 
-from rsa.review import trial_server
+from rsa.review import trial_desk, trial_server
 from rsa.review.trial_server import TrialServer
 from rsa.study.pages import runner
+from rsa.study.running.folder import ResultsFolder
 from tests.cli.running import started, table
 from tests.review.using import ask, running
 from tests.study.test_export import add
-from tests.trials import write_rows
+from tests.trials import KnownTrial, write_rows
 
 MESH = trimesh.creation.box((30, 40, 50)).export(file_type="stl")
 
@@ -72,7 +74,7 @@ def test_files_that_a_table_names_elsewhere_are_not_read(address, tmp_path):
     assert ask(address, first_thumbnail(address))[0] == 404
     assert "outside the trial's folder" in answer(address, "problems")["problems"][0]["messages"][0]
     assert ask(address, "run", {})[0] == 409
-    assert ask(address, "key.csv")[1].decode("utf-8-sig").split() == ["patient,hospital_id"]
+    assert ask(address, "key.csv")[1].decode("utf-8-sig").split() == ["patient,hospital_id", "P001,"]
 
 
 def test_an_edit_names_only_files_that_were_offered(address, tmp_path):
@@ -108,6 +110,8 @@ def test_a_run_can_be_stopped_and_holds_edits_off_until_then(address, monkeypatc
 
     monkeypatch.setattr(runner, "run_batch", endless)
     answer(address, "scan", {})
+    assert b"beginning with P001, baseline" in ask(address, "run", {})[1]
+    monkeypatch.setattr(trial_desk, "read_study_leniently", lambda _: mock.Mock(errors=[]))
     assert answer(address, "run", {})["state"] == "running"
     assert edit(address, cells={"group": "A"})[0] == 409
     answer(address, "stop", {})
@@ -128,3 +132,40 @@ def test_the_command_loses_nothing_when_it_is_killed(tmp_path):
     with running(TrialServer(tmp_path / "trial", [tmp_path / "export"])) as served:
         assert answer(served, "scan", {})["groups"] == ["A"]
         assert edit(served, cells={"group": "B"})[0] == 200
+
+
+@pytest.mark.parametrize("change", ["cage", "settings", "table", "unfinished"])
+def test_results_that_are_out_of_date_say_so_on_the_page_and_in_the_report(tmp_path, change):
+    trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.2,))
+    trial.out = tmp_path / "results"
+    trial.run()
+    with running(TrialServer(tmp_path)) as served:
+
+        def marks():
+            return bool(answer(served, "table")["outdated"]), b"Out of date" in ask(
+                served, "review/results/report.html"
+            )[1]
+
+        assert marks() == (False, False)
+        if change == "table":
+            assert edit(served, patients=["A"], cells={"side": "left"})[0] == 200
+        elif change == "unfinished":
+            (folder := ResultsFolder(trial.out)).record_run(folder.last_run(), complete=False)
+        else:
+            (tmp_path / {"cage": "cage.csv", "settings": "settings.toml"}[change]).write_text("max_sd_mm = 0.1")
+        assert marks() == (True, True)
+        assert b"rsa batch" not in ask(served, "review/exam/A/12m")[1]
+
+
+def test_a_patient_is_renamed_whole_and_never_into_another(address, tmp_path):
+    add(tmp_path / "export", "e f", "20250115")
+    add(tmp_path / "export", "g h", "20250301", PatientID="11", PatientName="E^F")
+    answer(address, "scan", {})
+    assert [edit(address, "code", name=code)[0] for code in ("p002", " ", "K-7")] == [409, 409, 200]
+    assert [row["patient"] for row in table(tmp_path / "trial" / "study.csv")] == ["K-7", "K-7", "P002"]
+
+
+def test_a_hospital_id_in_a_folders_name_is_pointed_out(address, tmp_path):
+    assert answer(address, "scan", {})["scan"]["warning"] == ""
+    add(tmp_path / "export" / "E_7654321", "e f", "20250115", PatientID="7654321", PatientName="E^F")
+    assert "hospital ID of P002" in answer(address, "scan", {})["scan"]["warning"]

@@ -47,6 +47,13 @@ def test_another_cage_ends_it(trial):
     assert signers(trial) == ()
 
 
+def test_another_side_ends_it(trial):
+    sign(trial, "Reader 1")
+    trial.rows = [row | {"side": "left"} for row in trial.rows]
+    trial.run()
+    assert signers(trial) == ()
+
+
 def test_it_needs_a_name():
     with pytest.raises(rsa.InputError, match="`by`"):
         rsa.Correction(kind="sign_off", reason="Looked at")

@@ -52,8 +52,9 @@ function show(state) {
   if (state.scan) showScan(state.scan);
   const words = { ok: "ok", review: "for review", failed: "failed", excluded: "excluded" };
   const tally = Object.keys(words).filter((status) => state.results[status]).map((status) => `${state.results[status]} ${words[status]}`);
-  const outdated = state.current ? "" : " The table has changed since: run again.";
-  byId("results").textContent = tally.length ? `Examinations: ${tally.join(", ")}.${outdated}` : "None yet.";
+  byId("results").textContent = tally.length ? `Examinations: ${tally.join(", ")}.` : state.outdated ? "" : "None yet.";
+  byId("outdated").textContent = state.outdated;
+  byId("patients").classList.toggle("outdated", Boolean(state.outdated));
   byId("links").hidden = !tally.length;
   showProgress(state.progress);
   if (isRunning(state.progress)) follow();
@@ -68,7 +69,7 @@ function showPatients(patients) {
       if (before.get(code)?.html === html) return [code, before.get(code)];
       const row = element("template", { innerHTML: html }).content.firstElementChild;
       const box = Object.assign(row.querySelector(".chosen"), { checked: before.get(code)?.box.checked ?? false });
-      return [code, { html, row, box, text: row.textContent.toLowerCase().replace(/\s+/g, " ") }];
+      return [code, { html, row, box, text: ` ${Array.from(row.cells, (cell) => cell.textContent).join(" ")}`.toLowerCase().replace(/\s+/g, " ") }];
     }),
   );
   for (const [code, { row }] of before) if (trial.rows.get(code)?.row !== row) row.remove();
@@ -113,10 +114,12 @@ function showProblems() {
   filter();
 }
 
+/** What is shown can be changed at once, so "cemented" must not find "uncemented", nor "left" a model's name. */
 function filter() {
   const wanted = byId("filter").value.trim().toLowerCase();
+  const matches = (row, text) => (["left", "right"].includes(wanted) ? row.cells[1].textContent.toLowerCase() === wanted : text.includes(` ${wanted}`));
   for (const { row, text } of trial.rows.values()) {
-    row.hidden = !text.includes(wanted) || (byId("troubled").checked && !row.querySelector(".problems li"));
+    row.hidden = !matches(row, text) || (byId("troubled").checked && !row.querySelector(".problems li"));
   }
   showChoice();
 }
@@ -126,9 +129,11 @@ function showChoice() {
   byId("count").textContent = `${count} of ${counted(shown, "patient")} ticked`;
   Object.assign(byId("all"), { checked: count > 0 && count === shown, indeterminate: count > 0 && count < shown });
   for (const button of all("#actions button")) button.disabled = !count;
+  byId("rename").disabled = count !== 1;
 }
 
-function showScan({ added, removed, left_out, others }) {
+function showScan({ added, removed, left_out, others, warning }) {
+  byId("identifying").textContent = warning;
   const gone = removed ? ` ${counted(removed, "examination")} that you removed stayed out.` : "";
   byId("scanned").textContent = (added ? `Added ${counted(added, "examination")}.` : "There is nothing new.") + gone;
   byId("removed").hidden = !removed;
@@ -175,7 +180,12 @@ function changeExamination(button) {
   byId("examination-title").textContent = `${before.patient} · ${before.visit}`;
   byId("examination").querySelector(".pair").replaceChildren(...all("img", button).map((image) => image.cloneNode()));
   const seen = trial.state.version;
-  openDialog("examination", (values, action) => {
+  let isWarned = false;
+  openDialog("examination", async (values, action) => {
+    if (action === "remove" && !isWarned) {
+      isWarned = true;
+      throw new Error("It will leave the table and the trial's account. Press Remove again to confirm, or exclude it in review instead.");
+    }
     const cells = Object.fromEntries(Object.entries(values).filter(([column, text]) => text !== before[column]));
     const kind = action === "remove" ? "remove_examination" : "examination";
     return edit(kind, [before.patient], { seen, name: before.visit, cells });
@@ -237,6 +247,10 @@ byId("edit-implant").onclick = () => {
     const cells = { ...filledIn(values), ...(values.model === NO_MODEL && { model: "" }) };
     return edit(action === "remove" ? "remove_implant" : "implant", patients, { name: implant, cells });
   });
+};
+byId("rename").onclick = () => {
+  byId("code").querySelector("input").value = chosen()[0];
+  openDialog("code", ({ code }, _, patients) => edit("code", patients, { name: code }));
 };
 byId("name-visits").onclick = () => change(() => edit("name_visits", chosen()));
 byId("remove-patients").onclick = () => openDialog("removal", (_, __, patients) => edit("remove_patients", patients));

@@ -32,6 +32,7 @@ from rsa.trial.plan import Draft
 
 # What holds for an implant at every visit, and so is copied to a new one.
 _LASTING = ("implant", "side", "model", "cage", "group", "surgery_date", "implant_kind", "relative_to", "model_source")
+_LEAST_ID_LENGTH = 4  # a shorter one turns up in names by chance
 _SIDES = {"r": "right", "right": "right", "l": "left", "left": "left"}
 
 
@@ -42,6 +43,7 @@ class Added:
     drafts: list[Draft] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     removed: int = 0  # examinations that were deleted from the table, and so not added again
+    warning: str = ""
 
 
 def update_study(
@@ -74,9 +76,25 @@ def update_study(
             for draft in drafts_of(codes[joint][0], joint, notes):
                 if draft.images in new[joint]:
                     added.drafts += _add(table, draft, codes[joint], listed, joint)
+        added.warning = identifying_paths(table, added.drafts)
         offered.images |= {image.key for image in images}
     write_offered(study, offered)
     return added
+
+
+def identifying_paths(table: StudyTable, drafts: Sequence[Draft]) -> str:
+    """A warning, if the table has come to hold hospital IDs as part of its images' paths."""
+    codes = set()
+    for draft in drafts:
+        with suppress(InputError):
+            hospital_id = read_hospital_id(draft.images[0])
+            if len(hospital_id) >= _LEAST_ID_LENGTH and hospital_id in table.cell_for(draft.images[0]):
+                codes.add(draft.patient)
+    listed = ", ".join(sorted(codes)[:3]) + f" and {len(codes) - 3} more" * (len(codes) > 3)
+    return (
+        f"The names of the images' files or folders hold the hospital ID of {listed}, and {table.path.name} lists "
+        "those names. Keep that table as private as the images. The results hold no such names."
+    ) * bool(codes)
 
 
 def remember_offered(study: Path, drafts: Sequence[Draft]) -> None:

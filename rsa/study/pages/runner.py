@@ -48,6 +48,11 @@ class Runner:
             if self.progress.state == "running":
                 self.progress = replace(self.progress, state="stopping")
 
+    def forget(self) -> None:
+        """How the last run ended, which says nothing once the table has changed."""
+        if not self.progress.is_active:
+            self.progress = Progress()
+
     def close(self) -> None:
         """Stop, and wait for that."""
         self.stop()

@@ -47,7 +47,7 @@ class Sitting:
     @property
     def inputs_mark(self) -> str:
         """What a sign-off is of. Unlike `key`, it outlasts a new release."""
-        inputs = [(source.role, source.sha256) for source in self.sources]
+        inputs = [(one.role, one.sha256) for one in self.sources], [entry.side for entry in self.visit.entries]
         return f"inputs:{hashlib.sha256(repr(inputs).encode()).hexdigest()[:10]}"
 
     @property

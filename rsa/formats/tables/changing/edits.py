@@ -28,6 +28,15 @@ def set_for_patients(table: StudyTable, patients: Iterable[str], cells: Mapping[
         line.cells |= cells
 
 
+def rename_patient(table: StudyTable, patient: str, code: str) -> None:
+    """On every row. Two patients are never joined this way."""
+    code = _checked({"patient": code}, ["patient"])["patient"]
+    if not code or code.casefold() in {other.casefold() for other in table.by_patient() if other != patient}:
+        raise InputError("Give a code that no other patient has.")
+    for line in (line for own in _visits_of(table, [patient])[0].values() for line in own):
+        line.cells["patient"] = code
+
+
 def set_implant(
     table: StudyTable, patients: Iterable[str], name: str, cells: Mapping[str, str], adding: bool = True
 ) -> None:
