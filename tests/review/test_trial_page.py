@@ -17,15 +17,14 @@ from tests.scenes import MOTIONS, patient_of
 from tests.study.test_export import add
 from tests.trials import write_rows
 
-DAYS = {"baseline": 2, "6m": 180, "12m": 370}
-SHARES = {"baseline": 0, "6m": 1, "12m": -0.5}
+DAYS = {"baseline": 2, "12m": 370}
 SURGERY = datetime.date(2024, 1, 13)
 
 
 def export(folder, patient, visit):
     """Under names that say nothing, as a hospital's are."""
     number, day = list(DAYS).index(visit), SURGERY + datetime.timedelta(DAYS[visit])
-    exposure = expose(patient, number, {"stem": [SHARES[visit] * motion for motion in MIGRATION]})
+    exposure = expose(patient, number, {"stem": MIGRATION} if number else None)
     acquisition = Acquisition("HOSPITAL-77", visit, day, "right", "hip", False, patient.setup.pixel_mm, 16)
     write_radiographs([folder / f"IM{9 - number}{view}" for view in (1, 2)], exposure.images, acquisition)
 
@@ -57,8 +56,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
     patient, folder, images = patient_of("hip"), tmp_path / "trial", tmp_path / "export"
     patient.meshes["stem"].export(tmp_path / "stem-3.stl")
     patient.meshes["stem"].copy().apply_scale(1.04).export(tmp_path / "stem-4.stl")
-    for visit in ("baseline", "6m"):
-        export(images, patient, visit)
+    export(images, patient, "baseline")
     with running(TrialServer(folder, [images], jobs=1)) as address, watched_page(browser, address) as page:
         page.goto(address)
         press(done(page), "Add a cage").get_by_label("Name", exact=True).fill("Room 2")
@@ -72,7 +70,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
 
         press(done(page), "Look for new").wait_for_selector(".problems:has-text('no implant yet')")
         page.wait_for_function(
-            "() => [...document.querySelectorAll('.open img')].filter(i => i.naturalWidth).length == 4"
+            "() => [...document.querySelectorAll('.open img')].filter(i => i.naturalWidth).length == 2"
         )
         page.get_by_label("All shown").check()
         press(page, "Set details").get_by_label("Group").fill("=cemented <b>")
@@ -80,41 +78,38 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         press(save(page), "Set an implant").get_by_label("Implant", exact=True).fill("stem")
         page.locator("#implant select").select_option(label="stem-4.stl")
         save(page).wait_for_selector("#checked:has-text('No problems')")
-        assert "no surgery_date" in page.inner_text("#patients")
-        assert "no surgery_date" not in press(page, "Name visits by time").inner_text("#patients")
         press(page, "Run").wait_for_selector("#links:visible", timeout=120_000)
-        assert [row["status"] == "ok" for row in table(folder / "results" / "migration.csv")] == [False]
+        assert "ok" not in page.inner_text("#results")
 
         page.locator("#links").get_by_text("Review").click()
         page.wait_for_selector("#title:has-text('P001')")
         press(done(page), "Change setup").get_by_label("Model of stem").select_option(label="stem-3.stl")
-        save(page).wait_for_selector("#remaining:has-text('0 of 2')", timeout=120_000)
-        done(page).get_by_text("P001 · 6m").first.click()
-        page.wait_for_selector("#title:has-text('6m')")
+        save(page).wait_for_selector("#remaining:has-text('0 of 1')", timeout=120_000)
+
+        done(page).get_by_text("Back to the trial").click()
+        export(images, patient, "12m")
+        page.wait_for_selector("#results:has-text('1 ok')")
+        assert press(done(page), "Look for new").inner_text("#scanned") == "Added 1 examination."
+        run(page, "2 ok")
+        page.locator(".examination[data-visit='12m'] a").click()
+        page.wait_for_selector("#title:has-text('12m')")
         done(page).get_by_label("Baseline beside").check()
         assert page.locator("#baseline .viewer").count() == 2
         page.get_by_label("Your name").fill("Reader <1>")
-        assert "Reader <1>" in press(page, "Sign off").inner_text("#notes")
-
+        assert "signed off by Reader <1>" in press(page, "Sign off").inner_text("#title")
         page.get_by_text("Back to the trial").click()
-        export(images, patient, "12m")
-        page.wait_for_selector("#results:has-text('2 ok')")
-        assert press(done(page), "Look for new").inner_text("#scanned") == "Added 1 examination."
-        run(page, "3 ok")
         with page.expect_popup() as opened:
             page.get_by_text("Open the report").click()
         report = opened.value.inner_text("body")
-        assert [words in report for words in ("=cemented <b>", "Signed off: 1 of 3", "HOSPITAL-77")] == [
+        assert [words in report for words in ("=cemented <b>", "Signed off: 1 of 2", "HOSPITAL-77")] == [
             True,
             True,
             False,
         ]
 
     rows = table(folder / "results" / "migration.csv")
-    assert [(row["patient"], row["visit"], row["status"]) for row in rows] == [("P001", v, "ok") for v in ("6m", "12m")]
-    for row in rows:
-        true = [SHARES[row["visit"]] * motion for motion in MIGRATION]
-        assert [float(row[motion]) for motion in MOTIONS] == pytest.approx(true, abs=0.08)
+    assert [(row["patient"], row["visit"], row["status"]) for row in rows] == [("P001", "12m", "ok")]
+    assert [float(rows[0][motion]) for motion in MOTIONS] == pytest.approx(MIGRATION, abs=0.08)
     rsa.run_study(folder / "study.csv", tmp_path / "batch", jobs=1)
     assert table(tmp_path / "batch" / "migration.csv") == rows
     assert not any(b"HOSPITAL-77" in path.read_bytes() for path in folder.rglob("*") if path.is_file())

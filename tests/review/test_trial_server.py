@@ -169,3 +169,15 @@ def test_a_hospital_id_in_a_folders_name_is_pointed_out(address, tmp_path):
     assert answer(address, "scan", {})["scan"]["warning"] == ""
     add(tmp_path / "export" / "E_7654321", "e f", "20250115", PatientID="7654321", PatientName="E^F")
     assert "hospital ID of P002" in answer(address, "scan", {})["scan"]["warning"]
+
+
+def test_naming_visits_by_the_surgery_takes_away_the_note_that_it_was_lacking(address, tmp_path):
+    add(tmp_path / "export", "e f", "20240601")
+    answer(address, "scan", {})
+    assert "no surgery_date" in table(tmp_path / "trial" / "study.csv")[1]["note"]
+    edit(address, cells={"surgery_date": "2023-12-01"})
+    edit(address, "name_visits")
+    assert [(row["visit"], row["note"]) for row in table(tmp_path / "trial" / "study.csv")] == [
+        ("baseline", ""),
+        ("6m", ""),
+    ]
