@@ -5,6 +5,7 @@ from .api import migration as migration
 from .api import project_outline as project_outline
 from .api import read_examination as read_examination
 from .api import register as register
+from .api import track as track
 from .api import wear as wear
 from .calibration.cage import Cage as Cage
 from .calibration.cage import CageMarker as CageMarker
@@ -36,6 +37,7 @@ from .pipeline.course.joint_rows import JointSpace as JointSpace
 from .pipeline.course.joint_rows import Wear as Wear
 from .pipeline.results import Examination as Examination
 from .pipeline.results import Migration as Migration
+from .pipeline.sequence.results import Track as Track
 from .registration.implant_fit import ImplantFit as ImplantFit
 from .study.amending import correct as correct
 from .study.batch import run_study as run_study

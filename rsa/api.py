@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from trimesh import Trimesh
 
     from rsa.core.arrays import Floats
+    from rsa.formats.images.frames import ViewSource
+    from rsa.pipeline.sequence.results import Track
 
 
 def analyze(
@@ -305,6 +307,62 @@ def register(
         loading.listed(images), None, loading.listed(cameras), {"implant": model}, None, settings
     )
     return examine(guided(inputs, start, solver)).implants[0]
+
+
+def track(
+    views: PathLike | Sequence[ViewSource],
+    *,
+    cage: PathLike | Cage | None = None,
+    cameras: Sequence[CameraSource] = (),
+    models: Mapping[str, PathLike | Trimesh | Shape],
+    side: Side | None = None,
+    smooth: int | None = None,
+    settings: Settings = DEFAULTS,
+    out: PathLike | None = None,
+    kinds: Mapping[str, str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Track:
+    """Follow implants through a moving sequence. No starting pose is needed.
+
+    Parameters
+    ----------
+    views : path, or a sequence of one or two views
+        A view is a folder of frames in natural order, a multi-frame DICOM file, a TIFF stack, a list of images, or
+        an array of shape (frames, rows, columns).
+    cage : path or Cage, optional
+        The calibration cage, which is found in one frame and holds for all. Give either this or `cameras`.
+    cameras : sequence of path, Camera or 3x4 array
+        One camera for each view, in the same order.
+    models : mapping of str to path, trimesh.Trimesh or a result's model
+        By the implant's name: its mesh or STEP file, or a folder of them to choose from.
+    side : {"right", "left"}, optional
+        The limb's side, if the headers do not give it. Of a knee's measures, only flexion does without it.
+    smooth : int, optional
+        An odd number of frames, 5 or more. Poses that are smoothed over so many then stand beside the raw ones.
+    settings : Settings
+        Only those that act on images matter here.
+    out : path, optional
+        A folder for `poses.csv`, `motion.csv` and the page. A run that was stopped goes on from what it holds.
+    kinds : mapping of str to str, optional
+        As for `analyze`. A `femoral` and a `tibial` model make a knee.
+    progress : callable, optional
+        It is told how many steps are done, and how many there are.
+
+    Returns
+    -------
+    Track
+        Frames that fail or are in doubt come back too, with their status and findings.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file cannot be used. A single frame that cannot be read fails, and raises nothing.
+    """
+    from rsa.study.sequence import run_sequence
+
+    folder = None if out is None else Path(out)
+    given = [views] if getattr(views, "ndim", None) == 3 else loading.listed(views)
+    return run_sequence(given, cage, loading.listed(cameras), models, kinds, side, smooth, settings, folder, progress)
 
 
 def project_outline(model: PathLike | Trimesh | Shape, cage_from_model: Rigid, camera: Camera) -> Floats:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import rsa
-from rsa.cli import agreement, examinations, output, simulations, trials
+from rsa.cli import agreement, examinations, output, sequences, simulations, trials
 from rsa.cli.ending import UNUSABLE_INPUT
 from rsa.core.errors import InputError
 
@@ -43,7 +43,7 @@ def _start(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(trials.trial, trials.init, trials.check, trials.batch, trials.review, trials.share, agreement.compare),
     *(examinations.analyze, examinations.migration, examinations.markers, examinations.cameras),
-    *(simulations.simulate, simulations.demo),
+    *(sequences.track, simulations.simulate, simulations.demo),
 )
 for _command in _COMMANDS:
     app.command()(_command)

@@ -108,14 +108,14 @@ def _as_registered(views: Sequence[ExaminedView], masks: Sequence[Correction], i
         View(
             inputs.greys(view),
             camera,
-            _box_px(view) if one_plate else None,
+            plate_box_px(view) if one_plate else None,
             tuple(_stroke(mask) for mask in masks if mask.clicks[0][0] == view.image),
         )
         for view, camera in zip(views, cameras_of(views), strict=True)
     ]
 
 
-def _box_px(view: ExaminedView) -> tuple[int, int, int, int]:
+def plate_box_px(view: ExaminedView) -> tuple[int, int, int, int]:
     """The part of a plate that holds one view: left, top, right and bottom."""
     points_px = own_markers_px(view)
     margin_px = _PLATE_MARGIN * np.ptp(points_px, axis=0).max()

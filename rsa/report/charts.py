@@ -69,6 +69,30 @@ def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Seri
     )
 
 
+def frames_chart(title: str, label: str, frames: int, series: Sequence[Series]) -> str:
+    """An SVG document of values by frame, with gaps where frames are missing. A `faint` series is a wide, pale band."""
+    x_ticks = {x: text for x, text in _ticks([frames], (1, 2, 5), least_span=6).items() if 1 <= x <= frames}
+    y_ticks = _ticks([point.y for one in series for point in one.points], (1, 2, 5), least_span=0.1)
+    x_of, y_of = _scale({1: "", frames: ""}, _LEFT + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
+    legend = _legend([one for one in series if not one.faint])
+    return render(
+        "frames.svg",
+        title=title,
+        label=label,
+        abscissa="Frame",
+        box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
+        width=_WIDTH,
+        height=legend[-1][2] + 10,
+        x_ticks=[(x_of(value), text) for value, text in x_ticks.items()],
+        y_ticks=[(y_of(value), text) for value, text in y_ticks.items()],
+        series=series,
+        span=(x_of(1), x_of(frames)),
+        legend=legend,
+        x_of=x_of,
+        y_of=y_of,
+    )
+
+
 def scatter_chart(
     title: str, label: str, abscissa: str, points: Sequence[Point], level: float, limits: Sequence[float]
 ) -> str:

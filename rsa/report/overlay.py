@@ -47,12 +47,13 @@ def backdrops(images: Sequence[Radiograph], examination: Examination) -> Files:
     files = {}
     for number, dark in {view.image: view.metal_is_dark for view in examination.views}.items():
         pixels, buffer = images[number - 1].pixels, io.BytesIO()
-        _grey(pixels, min(_BACKDROP_PX / max(pixels.shape), 1), dark).save(buffer, "JPEG", quality=80)
+        grey_picture(pixels, min(_BACKDROP_PX / max(pixels.shape), 1), dark).save(buffer, "JPEG", quality=80)
         files[BACKDROPS[number - 1]] = buffer.getvalue()
     return files
 
 
-def _grey(pixels: Floats, scale: float, metal_is_dark: bool) -> Image.Image:
+def grey_picture(pixels: Floats, scale: float, metal_is_dark: bool) -> Image.Image:
+    """Scaled, with metal bright and the greys stretched."""
     size = max(round(pixels.shape[1] * scale), 1), max(round(pixels.shape[0] * scale), 1)
     step = max(pixels.shape) // _SAMPLES_ACROSS + 1
     low, high = np.percentile(pixels[::step, ::step], (0.5, 99.8)).tolist()
@@ -87,7 +88,7 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
 def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outline_px: Floats) -> Image.Image:
     view, region = examination.views[index], pixels[box[1] : box[3], box[0] : box[2]]
     scale = _PANEL_PX / max(region.shape)
-    panel = _grey(region, scale, view.metal_is_dark).convert("RGB")
+    panel = grey_picture(region, scale, view.metal_is_dark).convert("RGB")
 
     def placed(points_px: Floats) -> Floats:
         places: Floats = (points_px - box[:2] + 0.5) * np.divide(panel.size, region.shape[::-1])

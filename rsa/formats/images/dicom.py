@@ -44,11 +44,42 @@ def hospital_id(file: BinaryIO) -> str:
 
 def read_pixels(file: BinaryIO, frame: int) -> NDArray[Any]:
     """One frame's grey values, counting frames from 0."""
-    import pydicom
-    from pydicom import uid
     from pydicom.pixels import apply_color_lut, pixel_array
 
     from rsa.formats.images.dicom_codecs import plugin_for
+
+    of_stack = _stack_tags(file)
+    file.seek(0)
+    dataset = _whole(file) if of_stack is None else of_stack
+    plugin = plugin_for(dataset.file_meta.TransferSyntaxUID)
+    pixels = pixel_array(dataset if of_stack is None else file, index=frame, decoding_plugin=plugin, **_WHOLE_CELLS)
+    if pixels.ndim == 3:
+        return pixels
+    values = stored_values(pixels, dataset) if pixels.dtype.kind in "iu" else pixels
+    is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
+    return apply_color_lut(values, dataset) if is_palette else greys(values, dataset)
+
+
+def _stack_tags(file: BinaryIO) -> Dataset | None:
+    """The tags of a regular file of several frames, one of which can be read without loading the others."""
+    from pydicom import uid
+    from pydicom.pixels.utils import get_expected_length
+
+    if not file.read(_PREFIX_BYTES).endswith(b"DICM"):
+        return None
+    dataset = _tags(file, has_preamble=True)
+    syntax, left_bytes = dataset.file_meta.get("TransferSyntaxUID"), -file.tell() + file.seek(0, io.SEEK_END)
+    stated = syntax and dataset.get("SamplesPerPixel") and dataset.get("PhotometricInterpretation")
+    if not stated or syntax == uid.DeflatedExplicitVRLittleEndian or header_of(dataset).frames < 2:
+        return None
+    is_whole = syntax.is_encapsulated or 0 < left_bytes - get_expected_length(dataset) < dataset.Columns
+    return dataset if is_whole and left_bytes else None
+
+
+def _whole(file: BinaryIO) -> Dataset:
+    """With its pixels, and with the usual values for the tags that it lacks."""
+    import pydicom
+    from pydicom import uid
 
     dataset = pydicom.dcmread(file, force=True)
     if not any(name in dataset for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
@@ -63,12 +94,7 @@ def read_pixels(file: BinaryIO, frame: int) -> NDArray[Any]:
     syntax = dataset.file_meta.TransferSyntaxUID
     if not syntax.is_encapsulated and "PixelData" in dataset:
         _require_no_spare_pixels(dataset)
-    pixels = pixel_array(dataset, index=frame, decoding_plugin=plugin_for(syntax), **_WHOLE_CELLS)
-    if pixels.ndim == 3:
-        return pixels
-    values = stored_values(pixels, dataset) if pixels.dtype.kind in "iu" else pixels
-    is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
-    return apply_color_lut(values, dataset) if is_palette else greys(values, dataset)
+    return dataset
 
 
 def _require_no_spare_pixels(dataset: Dataset) -> None:

@@ -1,0 +1,88 @@
+"""Each implant's pose against one of them, frame by frame; for a knee, in clinical terms too."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsa.core.findings import Finding, MeasurementError, Severity, Status
+from rsa.geometry.rigid import Rigid, small_motion
+from rsa.motion.joints.kinematics import Knee
+from rsa.motion.relative import Side
+from rsa.pipeline.sequence.results import FrameMotion, FramePose
+from rsa.shapes.shape import Shape
+
+PLACE = ("x_mm", "y_mm", "z_mm", "rx_deg", "ry_deg", "rz_deg")
+
+_NO_SIDE = "The side is not known, so of the knee's measures only flexion is given. Give it with --side."
+
+
+def place_of(model: Shape, pose: Rigid) -> dict[str, float]:
+    """The model's centre and its angles, by `PLACE`. A round model has no angles, since its spin is unseen."""
+    with warnings.catch_warnings(action="ignore"):  # at 90 degrees about y the angles are not unique, but still right
+        angles_deg = [] if len(model.symmetry.axes) else pose.angles_deg.tolist()
+    return dict(zip(PLACE, [*pose.apply(model.centre_mm).tolist(), *angles_deg], strict=False))
+
+
+def relative_motions(
+    rows: Sequence[FramePose], models: Mapping[str, Shape], kinds: Mapping[str, str], side: Side | None
+) -> tuple[list[FrameMotion], list[Finding]]:
+    """Against a tibial component, or else the first model that is not round; and why any measures are missing."""
+    fixed = sorted((n for n in models if not len(models[n].symmetry.axes)), key=lambda name: kinds[name] != "tibial")
+    motions: list[FrameMotion] = []
+    notes = []
+    for name in [name for name in models if fixed and name != fixed[0]]:
+        pairs = list(zip(*([row for row in rows if row.implant == one] for one in (name, fixed[0])), strict=True))
+        knee = None
+        if (kinds[name], kinds[fixed[0]]) == ("femoral", "tibial") and (typical := _typical(pairs)):
+            try:
+                knee = Knee(models[name], models[fixed[0]], typical, side)
+                notes += [] if side else [Finding("no-knee-motion", Severity.INFO, _NO_SIDE, name)]
+            except MeasurementError as error:
+                notes.append(Finding("no-knee-motion", Severity.INFO, error.message, name))
+        joint = _Joint(models[name], models[fixed[0]], knee)
+        motions += [joint.motion(*pair) for pair in pairs]
+    return sorted(motions, key=lambda row: row.frame), notes
+
+
+def _typical(pairs: Sequence[tuple[FramePose, ...]]) -> Rigid | None:
+    """`fixed_from_moving` in the frame that is most to be trusted."""
+    moving, fixed = max(pairs, key=lambda pair: min((row.status is Status.OK) + (row.support or -1) for row in pair))
+    return _between(moving.cage_from_model, fixed.cage_from_model)
+
+
+def _between(cage_from_moving: Rigid | None, cage_from_fixed: Rigid | None) -> Rigid | None:
+    return cage_from_fixed.inverse() @ cage_from_moving if cage_from_moving and cage_from_fixed else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Joint:
+    moving: Shape
+    fixed: Shape
+    knee: Knee | None
+
+    def motion(self, moving: FramePose, fixed: FramePose) -> FrameMotion:
+        names = moving.frame, moving.implant, fixed.implant
+        doubts = tuple(dict.fromkeys(f for f in moving.findings + fixed.findings if f.severity is not Severity.INFO))
+        if not (moving.cage_from_model and fixed.cage_from_model):
+            return FrameMotion(*names, doubts)
+        fixed_from_cage, cage_from_moving = fixed.cage_from_model.inverse(), moving.cage_from_model
+        measures = self._measures(fixed_from_cage @ cage_from_moving)
+        # Each pose errs by one standard deviation along each of its principal axes. Only their difference matters.
+        variances = dict.fromkeys(measures, 0.0)
+        for row, model in ((moving, self.moving), (fixed, self.fixed)):
+            assert row.covariance is not None and row.cage_from_model
+            sizes, axes = np.linalg.eigh(row.covariance)
+            for step in (axes * np.sqrt(sizes.clip(0))).T:
+                error = small_motion(step, row.cage_from_model.apply(model.centre_mm))
+                moved = self._measures(fixed_from_cage @ error @ cage_from_moving)
+                for name in variances.keys() & moved.keys():
+                    change = moved[name] - measures[name]
+                    variances[name] += ((change + 180) % 360 - 180 if name.endswith("_deg") else change) ** 2
+        smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
+        sds = {name: variance**0.5 for name, variance in variances.items()}
+        return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
+
+    def _measures(self, fixed_from_moving: Rigid) -> dict[str, float]:
+        return place_of(self.moving, fixed_from_moving) | (self.knee.measures(fixed_from_moving) if self.knee else {})

@@ -1,0 +1,94 @@
+"""What a sequence gives. Each row is small, and holds no image and no contour."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rsa.core.arrays import Floats, ReadOnly
+from rsa.core.brief import block, codes
+from rsa.core.findings import Finding, Status, status_of
+from rsa.geometry.camera import Camera
+from rsa.geometry.rigid import Rigid
+from rsa.shapes.shape import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class FramePose(ReadOnly):
+    """One implant in one frame, which counts from 1. The numbers are those of an `ImplantFit`."""
+
+    frame: int
+    implant: str
+    findings: tuple[Finding, ...]
+    cage_from_model: Rigid | None = None
+    covariance: Floats | None = None
+    support: float | None = None
+    contour_rms_mm: float | None = None
+    smooth_cage_from_model: Rigid | None = None
+
+    @property
+    def status(self) -> Status:
+        """`ok`, `review` or `failed`, by the worst of the findings."""
+        return status_of(self.findings)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameMotion:
+    """One implant against another in one frame. The mappings are by column, and lack what was not measured."""
+
+    frame: int
+    implant: str
+    relative_to: str
+    findings: tuple[Finding, ...]
+    measures: Mapping[str, float] = field(default_factory=dict)
+    sds: Mapping[str, float] = field(default_factory=dict)
+    smooth_measures: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Status:
+        """`ok`, `review` or `failed`, by the worst of the findings."""
+        return status_of(self.findings)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The poses of implants through a sequence.
+
+    Attributes
+    ----------
+    poses : tuple
+        One row for each frame and implant, failed ones included: `frame` (from 1), `implant`, `status`, `findings`,
+        `cage_from_model`, `covariance`, `support`, `contour_rms_mm` and `smooth_cage_from_model`.
+    motions : tuple
+        One row for each frame and each implant but the reference: `frame`, `implant`, `relative_to`, `status`,
+        `findings`, and by the columns of `motion.csv` its `measures`, `sds` and `smooth_measures`.
+    findings : tuple of Finding
+        What holds for the whole sequence. Its warnings and errors stand in the rows too.
+    models : mapping of str to Shape
+        The models that were followed. Of a folder, this is the one that was chosen.
+    cameras : tuple of Camera
+        One for each view; none if the cage was not found.
+    """
+
+    poses: tuple[FramePose, ...]
+    motions: tuple[FrameMotion, ...]
+    findings: tuple[Finding, ...]
+    models: Mapping[str, Shape]
+    cameras: tuple[Camera, ...]
+
+    def counts(self, implant: str) -> dict[Status, int]:
+        """In how many frames an implant has each status.
+
+        Parameters
+        ----------
+        implant : str
+            Its name.
+
+        Returns
+        -------
+        dict of Status to int
+        """
+        statuses = [row.status for row in self.poses if row.implant == implant]
+        return {status: statuses.count(status) for status in Status}
+
+    def __repr__(self) -> str:
+        lines = [f"{n!r}: " + ", ".join(f"{k} {status}" for status, k in self.counts(n).items()) for n in self.models]
+        return block(f"Track of {self.poses[-1].frame} frames", *lines, codes(self.findings))

@@ -1,0 +1,62 @@
+"""How far a model moves from frame to frame, where it will be next, and where it jumps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from rsa.core.arrays import Floats, lengths, unit
+from rsa.geometry.camera import Camera
+from rsa.geometry.rigid import Rigid, small_motion
+from rsa.shapes.shape import Shape
+
+# Chosen. A jump is further than a fit draws a pose in, and is out of keeping with the steps around it.
+_JUMP_DEG, _JUMP_RATIO, _STEPS_AROUND = 8.0, 3.0, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """Measures between the poses of one model by what the cameras can see."""
+
+    model: Shape
+    cameras: Sequence[Camera]
+
+    def apart_deg(self, one: Rigid, other: Rigid) -> float:
+        """The turn, or if it is more the turn that moves the model's rim as far as its centre has shifted."""
+        first_mm, second_mm = one.apply(self.model.centre_mm), other.apply(self.model.centre_mm)
+        shift_mm = max(
+            lengths(np.cross(second_mm - first_mm, unit(first_mm - camera.focus_mm))) for camera in self.cameras
+        )
+        turn_deg = self.model.symmetry.visible_turn_deg(one.rotation, other.rotation)
+        return float(max(turn_deg, np.degrees(shift_mm / self.model.radius_mm)))
+
+    def step(self, start: Rigid, end: Rigid) -> Floats:
+        """The centre's shift in mm and the rotation vector in radians, along the cage's axes."""
+        shift_mm = end.apply(self.model.centre_mm) - start.apply(self.model.centre_mm)
+        return np.concatenate([shift_mm, Rotation.from_matrix(end.rotation @ start.rotation.T).as_rotvec()])
+
+    def moved(self, start: Rigid, step: Floats) -> Rigid:
+        """The pose after a `step`."""
+        return small_motion(step, start.apply(self.model.centre_mm)) @ start
+
+
+def jumps(poses: Mapping[int, Rigid], ruler: Ruler) -> set[int]:
+    """The frames whose pose breaks with those before. Where one pose alone stands apart, it is only that frame."""
+    frames = sorted(poses)
+
+    def speed_deg(first: int, second: int) -> float:
+        return ruler.apart_deg(poses[first], poses[second]) / (second - first)
+
+    speeds_deg = [speed_deg(*pair) for pair in pairwise(frames)]
+    found: set[int] = set()
+    for index, (before, frame) in enumerate(pairwise(frames)):
+        around = speeds_deg[max(index - _STEPS_AROUND, 0) : index] + speeds_deg[index + 1 : index + 1 + _STEPS_AROUND]
+        usual_deg = sorted(around)[(len(around) - 1) // 2] if around else np.inf
+        gap = frame - before
+        limit_deg = max(_JUMP_DEG, (_JUMP_RATIO + gap - 1) * usual_deg)
+        returns = before in found and index > 0 and speed_deg(frames[index - 1], frame) * gap <= limit_deg / 2
+        if speeds_deg[index] * gap > limit_deg and not returns:
+            found.add(frame if index else before)
+    return found
