@@ -361,7 +361,7 @@ def track(
     from rsa.study.sequence import run_sequence
 
     folder = None if out is None else Path(out)
-    given = [views] if getattr(views, "ndim", None) == 3 else loading.listed(views)
+    given = loading.listed([views] if getattr(views, "ndim", None) == 3 else views)
     return run_sequence(given, cage, loading.listed(cameras), models, kinds, side, smooth, settings, folder, progress)
 
 

@@ -77,7 +77,7 @@ def frame_pictures(
         box = left - 0.5, top - 0.5, right - left, bottom - top
         name = f"{PICTURE_FOLDER}/{frame}_view{number}"
         files[f"{name}.jpg"] = buffer.getvalue()
-        files[f"{name}.svg"] = render("outlines.svg", box=box, outlines=outlines, dot_px=0.5 * spacing_px).encode()
+        files[f"{name}.svg"] = render("outlines.svg", box=box, outlines=outlines, dot_px=0.7 * spacing_px).encode()
     return files
 
 

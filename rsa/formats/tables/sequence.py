@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rsa.formats.tables.cells import Numeral
 from rsa.formats.tables.table import Table
 from rsa.geometry.rigid import Rigid
 from rsa.motion.joints.kinematics import ANGLES, LOWEST_POINTS
@@ -28,7 +29,7 @@ def poses_table(track: Track, smooth: bool, files: Mapping[str, str]) -> Table:
 def motion_table(track: Track, smooth: bool) -> Table:
     columns = ["frame", "implant", "relative_to", "status", *_MEASURES, *(f"sd_{name}" for name in _MEASURES)]
     columns += ["findings", *(f"smooth_{name}" for name in _MEASURES if smooth)]
-    rows = [
+    rows: list[dict[str, Any]] = [
         _names(row)
         | {"relative_to": row.relative_to, **row.measures}
         | _prefixed("sd", row.sds)
@@ -53,10 +54,12 @@ def _names(row: FramePose | FrameMotion) -> dict[str, Any]:
     return {"frame": row.frame, "implant": row.implant, "status": row.status, "findings": findings}
 
 
-def _numbers(model: Shape, pose: Rigid | None) -> dict[str, float]:
+def _numbers(model: Shape, pose: Rigid | None) -> dict[str, Any]:
     if pose is None:
         return {}
-    return dict(zip(_MATRIX, pose.matrix[:3].ravel().tolist(), strict=True)) | place_of(model, pose)
+    # With the usual five decimals, the matrix would no longer pass for a rotation.
+    entries = [Numeral.of(f"{round(value, 9) + 0.0:.9f}", value) for value in pose.matrix[:3].ravel().tolist()]
+    return {**dict(zip(_MATRIX, entries, strict=True)), **place_of(model, pose)}
 
 
 def _prefixed(prefix: str, values: Mapping[str, float]) -> dict[str, float]:

@@ -43,7 +43,7 @@ def settled(candidates: Mapping[int, Candidates], ruler: Ruler) -> dict[int, lis
         # Going on from the last choice keeps to one path where two cost the same.
         last = int(np.argmin(lacks[index] + ahead + (steps[index - 1][last] if index else 0)))
         costs = before[index] + lacks[index] + ahead
-        rivals = [other for other in np.flatnonzero(costs < costs[last] + _SETTLED_COST) if other != last]
+        rivals = [int(other) for other in np.flatnonzero(costs < costs[last] + _SETTLED_COST) if other != last]
         chosen[frame] = [poses[index][one] for one in (last, *rivals)]
     return chosen
 

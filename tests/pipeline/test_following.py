@@ -1,0 +1,119 @@
+"""The order of a sequence's steps, with a stand-in for the images."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import rsa
+from rsa.geometry.rigid import angle_between_deg
+from rsa.pipeline.sequence.following import follow
+from rsa.pipeline.sequence.records import Candidate, numbers_of
+from rsa.pipeline.sequence.settling import settled
+from rsa.pipeline.sequence.smoothing import smoothed
+from rsa.pipeline.sequence.steps import Ruler, jumps
+from tests.scenes import looking_at_origin
+
+MODEL = SimpleNamespace(
+    centre_mm=np.zeros(3), radius_mm=40, symmetry=SimpleNamespace(visible_turn_deg=angle_between_deg)
+)
+RULER = Ruler(MODEL, [looking_at_origin(0)])
+
+
+def turned(angle_deg, shift_mm=(0, 0, 0)):
+    return rsa.Rigid.from_motion(shift_mm, (angle_deg, 0, 0))
+
+
+def candidate(angle_deg, support=0.9):
+    return Candidate(numbers_of(turned(angle_deg)), support, support)
+
+
+def angle_of(pose):
+    return round(pose.angles_deg[0], 6)
+
+
+class Images:
+    """A fit reaches the truth from within 6 degrees, and else stays. None is unreadable, and NaN shows no model."""
+
+    def __init__(self, angles_deg, unsearchable=()):
+        self.angles_deg, self.unsearchable, self.searched = angles_deg, unsearchable, []
+
+    def near(self, frame, name, starts):
+        if (true := self.angles_deg[frame]) is None:
+            return None
+        if any(abs(angle_of(start) - true) < 6 for start in starts):
+            return (candidate(true),)
+        return tuple(candidate(angle_of(start), 0.6) for start in starts[:1] if not np.isnan(true))
+
+    def anywhere(self, frame, name, starts, placed):
+        self.searched.append(frame)
+        return (
+            ()
+            if np.isnan(self.angles_deg[frame]) or frame in self.unsearchable
+            else (candidate(self.angles_deg[frame]),)
+        )
+
+    def followed(self, opening):
+        first = {"a": (candidate(self.angles_deg[opening]),)}
+        seen = follow(self, {"a": RULER}, len(self.angles_deg), opening, first, lambda: None)["a"]
+        return [angle_of(seen[frame].poses[0]) if seen[frame].level else None for frame in sorted(seen)]
+
+
+def test_a_motion_that_speeds_up_is_predicted_across_a_gap_with_no_search():
+    images = Images([-20, -10, -4, 0, 4, 12, 22, None, 42])
+    assert images.followed(opening=3) == images.angles_deg
+    assert images.searched == []
+
+
+def test_a_jump_is_searched_and_what_the_search_missed_is_filled_in_from_behind():
+    images = Images([0, 1, 2, 50, 51, 52, 53, 54, 55], unsearchable=(3, 4))
+    assert images.followed(opening=0) == images.angles_deg
+    assert len(images.searched) == 3
+
+
+def test_a_long_absence_costs_few_searches_and_no_frame():
+    images = Images([0, 1, *[np.nan] * 40, *range(40, 60)])
+    assert images.followed(opening=0) == [0, 1, *[None] * 40, *range(40, 60)]
+    assert len(images.searched) < 10
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_frames_that_tell_mirror_images_apart_settle_those_that_do_not(sign):
+    def both(frame, twin_support):
+        pair = candidate(sign * (10 + 2 * frame), 0.85), candidate(-sign * (10 + 2 * frame), twin_support)
+        return tuple(sorted(pair, key=lambda one: -one.support))
+
+    chosen = settled({frame: both(frame, 0.88 if frame < 4 else 0.7) for frame in range(12)}, RULER)
+    assert [list(map(angle_of, chosen[frame])) for frame in range(12)] == [[sign * (10 + 2 * f)] for f in range(12)]
+
+
+def test_many_frames_of_one_aspect_settle_nothing():
+    chosen = settled(dict.fromkeys(range(200), (candidate(10, 0.9), candidate(-10, 0.82))), RULER)
+    assert {tuple(map(angle_of, poses)) for poses in chosen.values()} == {(10, -10)}
+
+
+@pytest.mark.parametrize(
+    ("angles_deg", "expected"),
+    [
+        ([0, 1, 2, 30, 31, 32], {3}),
+        ([0, 1, 2, -30, 4, 5, 6], {3}),
+        ([30, 1, 2, 3, 4], {0}),
+        ([0, 1, 2, 3, 40], {4}),
+        ([0, 12, 24, 36, 48], set()),
+        ([0, 3, 6, None, None, None, 18, 21], set()),
+    ],
+)
+def test_only_the_frame_that_jumps_is_marked(angles_deg, expected):
+    assert jumps({f: turned(angle) for f, angle in enumerate(angles_deg) if angle is not None}, RULER) == expected
+
+
+def test_smoothing_is_savitzky_and_golays_and_stops_at_a_break():
+    poses = {
+        frame: turned(3.5 * (frame == 4) + 50 * (frame > 9), (frame**2, 0, 0)) for frame in range(14) if frame != 9
+    }
+    smooth = smoothed(poses, {9}, RULER, 5)
+    assert [angle_of(smooth[f]) for f in range(2, 7)] == pytest.approx([-0.3, 1.2, 1.7, 1.2, -0.3])
+    assert [angle_of(smooth[f]) for f in (8, 10)] == pytest.approx([0, 50])
+    assert [pose.translation_mm[0] for pose in smooth.values()] == pytest.approx(
+        [frame**2 for frame in poses], abs=1e-9
+    )
