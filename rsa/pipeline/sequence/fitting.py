@@ -11,6 +11,7 @@ from rsa.pipeline.sequence.opening import ReadFrame
 from rsa.pipeline.sequence.records import Candidate, Candidates, Fitted, Remember, Viewing, numbers_of
 from rsa.registration.choice import FOUND_SUPPORT, Contender, contenders, contenders_from, differ, refined_on
 from rsa.registration.component import final_fit
+from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder, Shape
@@ -51,7 +52,9 @@ class FrameFitter:
             model = self._models[name]
             ranked = _refined_alike(model, views, poses)
             ranked[1:] = [one for one in ranked[1:] if differ(ranked[0], one, model, views)]
-            fit = final_fit(name, model, views, ranked, self._occluders(placed), self._settings, lambda _: {})
+            # The searches for the cause of a poor fit were made in the opening frame, and are not repeated.
+            mix_up, others = likely_mix_up(model, views, ranked, None, poor=False), self._occluders(placed)
+            fit = final_fit(name, model, views, ranked, others, self._settings, lambda _: mix_up)
             if fit.cage_from_model is None or fit.covariance is None:
                 return Fitted(fit.findings)
             covariance = tuple(fit.covariance.ravel().tolist())

@@ -18,7 +18,7 @@ ReadFrame = Callable[[int], Sequence[Radiograph]]  # by index; raises Measuremen
 # Chosen. The middle comes first, since the tube is often still starting, or the joint still entering, at the ends.
 _TRIED_SHARES = (0.5, 0.25, 0.75, 0.0, 1.0, 0.375, 0.625, 0.125, 0.875)
 _TRIES_FOR_ALL = 3  # after so many, one model that is found will do
-_OF_ONE_FRAME = ("contour-mismatch", "implant-hidden", "pose-ambiguous")
+_OF_ONE_FRAME = ("contour-mismatch", "implant-hidden", "pose-ambiguous", "views-disagree")
 
 
 def best_opening(inputs: Inputs, read: ReadFrame, frames: int, readable: int, remember: Remember) -> Opening:

@@ -82,7 +82,7 @@ def _row(
     findings = fit.findings
     if seen[name][frame].level is None and status_of(findings) is Status.OK:
         findings += (Finding("pose-unverified", Severity.WARNING, _UNVERIFIED, name),)
-    findings += _shared(opening, name)
+    findings += tuple(found for found in _shared(opening, name) if all(found.code != own.code for own in findings))
     if fit.numbers is None or fit.covariance is None or status_of(findings) is Status.FAILED:
         return FramePose(frame + 1, name, findings)
     covariance = np.reshape(fit.covariance, (6, 6))
