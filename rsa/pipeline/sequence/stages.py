@@ -24,6 +24,7 @@ from rsa.shapes.shape import Shape
 
 _UNVERIFIED = "Neither the frames around this one nor a search confirm its pose. Check the overlay."
 _JUMP = "The pose jumps here. Check the overlay, and that no frame is missing or out of order."
+_ONE_VIEW = "One view gives depth only by the implant's size. Heed the standard deviations in the tables."
 _ROUND = "The model is round, so its turn about its own axis cannot be seen. Its matrix holds an arbitrary one."
 
 
@@ -57,6 +58,7 @@ def track_sequence(
             rows = [FramePose(frame + 1, name, _shared(opening, name)) for frame in range(frames) for name in models]
         motions, notes = relative_motions(rows, models, inputs.kinds, side)
     notes += [Finding("round-implant", Severity.INFO, _ROUND, n) for n in models if len(models[n].symmetry.axes)]
+    notes += [Finding("single-view", Severity.INFO, _ONE_VIEW)] * (len(cameras) == 1)
     return Track(tuple(rows), tuple(motions), (*opening.findings, *notes), models, cameras), opening
 
 
@@ -79,7 +81,7 @@ def _row(
 ) -> FramePose:
     placed = {n: chosen[n][frame][0] for n in seen if n != name and seen[n][frame].level is not None}
     fit = fitter.fitted(frame, name, chosen[name].get(frame, []), placed)
-    findings = fit.findings
+    findings = tuple(found for found in fit.findings if found.code != "single-view")  # said once, for all frames
     if seen[name][frame].level is None and status_of(findings) is Status.OK:
         findings += (Finding("pose-unverified", Severity.WARNING, _UNVERIFIED, name),)
     findings += tuple(found for found in _shared(opening, name) if all(found.code != own.code for own in findings))
@@ -92,9 +94,9 @@ def _row(
 def _in_time(rows: list[FramePose], ruler: Ruler, window: int | None) -> list[FramePose]:
     """One implant's rows with their jumps marked, and smoothed. A pose that fits badly puts no neighbour in doubt."""
     poses = {row.frame: row.cage_from_model for row in rows if row.cage_from_model}
-    sound = {row.frame: poses[row.frame] for row in rows if row.status is Status.OK}
-    jumped = jumps(sound, ruler)
-    steady = {frame: pose for frame, pose in sound.items() if frame not in jumped}
+    fitting = [row for row in rows if status_of(f for f in row.findings if f.code != "pose-ambiguous") is Status.OK]
+    jumped = jumps({row.frame: poses[row.frame] for row in fitting}, ruler)
+    steady = {row.frame: poses[row.frame] for row in rows if row.status is Status.OK and row.frame not in jumped}
     smooth = smoothed(steady, jumped, ruler, window) if window else {}
     jump = (Finding("pose-jumps", Severity.WARNING, _JUMP, rows[0].implant),)
     return [

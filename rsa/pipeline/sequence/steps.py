@@ -14,6 +14,7 @@ from rsa.shapes.shape import Shape
 
 # Chosen. A jump is further than a fit draws a pose in, and is out of keeping with the steps around it.
 _JUMP_DEG, _JUMP_RATIO, _STEPS_AROUND = 8.0, 3.0, 3
+_STRAY_DEG = 3.0  # as far apart as two poses must be to count as distinct
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,4 +60,16 @@ def jumps(poses: Mapping[int, Rigid], ruler: Ruler) -> set[int]:
         returns = before in found and index > 0 and speed_deg(frames[index - 1], frame) * gap <= limit_deg / 2
         if speeds_deg[index] * gap > limit_deg and not returns:
             found.add(frame if index else before)
-    return found
+    return found | _strays(poses, ruler, found)
+
+
+def _strays(poses: Mapping[int, Rigid], ruler: Ruler, jumped: set[int]) -> set[int]:
+    """The frames that lie far from halfway between their neighbours. That shows a smaller slip than a step does."""
+    off_deg = {
+        frame: ruler.apart_deg(pose, ruler.moved(poses[frame - 1], ruler.step(poses[frame - 1], poses[frame + 1]) / 2))
+        for frame, pose in poses.items()
+        if frame - 1 in poses and frame + 1 in poses and not jumped & {frame - 1, frame, frame + 1}
+    }
+    limit_deg = max(_STRAY_DEG, _JUMP_RATIO * float(np.median([0, *off_deg.values()])))
+    # A stray frame puts each neighbour off by half as much.
+    return {f for f, deg in off_deg.items() if deg > max(limit_deg, off_deg.get(f - 1, 0), off_deg.get(f + 1, 0))}
