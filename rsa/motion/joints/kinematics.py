@@ -43,7 +43,7 @@ class Knee:
                 "Check the overlay.",
             )
         self._femoral, self._femoral_axes = femoral, axes
-        self._tray_axes = plateau * np.sign([alike, 1, alike])
+        self._tray_axes = plateau * np.sign(np.array([alike, 1, alike]))
         self._medial = -1 if side == "left" else 1
         anatomy_from_tray = (self._tray_axes * (self._medial, 1, 1)).T
         self._plateau = Plateau(tray, Rigid.from_motion(), above_mm, anatomy_from_tray) if side else None
