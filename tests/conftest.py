@@ -3,6 +3,7 @@ import pickle
 import shutil
 from dataclasses import replace
 
+import psutil
 import pytest
 from filelock import FileLock
 
@@ -22,6 +23,11 @@ def _own_state(tmp_path_factory):
 def browser():
     with chromium() as opened:
         yield opened
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since the tests of pages and commands often wait."""
+    return (psutil.cpu_count() or 1) + 1
 
 
 def pytest_collection_modifyitems(items):

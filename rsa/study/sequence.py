@@ -6,6 +6,7 @@ import hashlib
 import os
 import pickle
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from itertools import count
 from numbers import Integral
 from pathlib import Path
@@ -18,6 +19,7 @@ from rsa.core.settings import IMAGE_SETTINGS, Settings
 from rsa.formats.files import PathLike, delete_others, make_folder, refuse_to_overwrite, write_files
 from rsa.formats.images.frames import Frames, ViewSource
 from rsa.formats.loading import CameraSource, load_inputs
+from rsa.formats.locking import locked
 from rsa.formats.stored.journal import Journal
 from rsa.formats.tables.sequence import motion_table, poses_table
 from rsa.formats.tables.table import csv_bytes
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 
 POSES, MOTION, PAGE = "poses.csv", "motion.csv", "track.html"
 
-_JOURNAL_FOLDER = ".track"
+_JOURNAL_FOLDER, _LOCK_FILE = ".track", ".track.lock"
 _PICTURES = tuple(f"{PICTURE_FOLDER}/[0-9]*_view[12].{suffix}" for suffix in ("jpg", "svg"))
 
 
@@ -63,7 +65,6 @@ def run_sequence(
             raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
     if out is not None:
         _prepare(out, frames, [cage, *cameras, *models.values()])
-    journal = Journal(out and out / _JOURNAL_FOLDER, _key(inputs, frames) if out else "")
     done, total = count(), frames.count * (3 if out else 2)
 
     def advance() -> None:
@@ -73,10 +74,14 @@ def run_sequence(
     advance()
     sides = {image.side for image in inputs.images if image.side}
     side = side or ("left" if sides == {"left"} else "right" if sides == {"right"} else None)
-    track, opening = track_sequence(inputs, frames.read, frames.count, frames.readable, side, window, journal, advance)
-    if out is not None:
-        _write(out, track, opening, frames, window, advance)
-        journal.tidy()
+    with locked(out, out / _LOCK_FILE) if out else nullcontext():
+        journal = Journal(out and out / _JOURNAL_FOLDER, _key(inputs, frames) if out else "")
+        track, opening = track_sequence(
+            inputs, frames.read, frames.count, frames.readable, side, window, journal, advance
+        )
+        if out is not None:
+            _write(out, track, opening, frames, window, advance)
+            journal.tidy()
     if progress and next(done) <= total:
         progress(total, total)
     return track

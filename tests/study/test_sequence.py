@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import rsa
 from rsa.cli.app import app
+from rsa.formats.locking import locked
 from rsa.pipeline.sequence import fitting, opening
 from rsa.pipeline.sequence.records import Candidate, Opening, Viewing, numbers_of
 from rsa.registration.choice import refined
@@ -115,3 +116,9 @@ def test_bad_choices_are_refused_before_anything_is_written(folder, tmp_path):
         with pytest.raises(rsa.InputError, match=cause):
             rsa.track(folder / "1.tif", **given | change)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_second_run_in_the_same_folder_is_refused(folder, tmp_path):
+    with locked(tmp_path, tmp_path / ".track.lock"):
+        assert "another run is writing" in str(command(folder, tmp_path).exception)
+    assert not (tmp_path / "poses.csv").exists()

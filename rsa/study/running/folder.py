@@ -2,18 +2,18 @@
 
 import glob
 import os
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, write_bytes, write_files
 from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
+from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
 from rsa.formats.tables.changing.editable import version_of
@@ -45,22 +45,11 @@ class ResultsFolder:
         self.path, self.store = path, Store(path)
         self.hashes = FileHashes(self.store.read_note(_HASHES))
 
-    @contextmanager
-    def locked(self, patience_s: float = 0) -> Iterator[None]:
-        """The system holds the lock, so it ends with the process, however that ends."""
+    def locked(self, patience_s: float = 0) -> AbstractContextManager[None]:
+        """Against every other run and correction."""
         make_folder(self.path)
         make_folder(self.store.folder)
-        lock = FileLock(self.store.folder / "lock")
-        try:
-            lock.acquire(timeout=patience_s)
-        except Timeout:
-            raise InputError(f"{self.path}: another run is writing to this folder. Wait for it to end.") from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be locked for writing ({error.strerror}).") from error
-        try:
-            yield
-        finally:
-            lock.release()
+        return locked(self.path, self.store.folder / "lock", patience_s)
 
     def last_run(self) -> Run:
         """Raises InputError unless a batch of this release has ended here."""
