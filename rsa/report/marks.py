@@ -20,6 +20,15 @@ RESIDUAL_BANDS = ((0.05, "#00e090"), (0.1, "#f0e442"), (0.2, "#ff9d2e"), (np.inf
 _BODY_COLOURS = ("#7dff7a", "#ffb066", "#b79cff", "#3ff0e0", "#ffb3c8")
 _IGNORED = "#b0b0b0"
 
+RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}
+LEGEND = {
+    "cage marker": CAGE,
+    "bead in both views": MARKER,
+    "unpaired bead": UNPAIRED,
+    "detected contour": EDGE,
+    "projected contour (dots)": OUTLINE,
+}
+
 
 @dataclass(frozen=True)
 class Ring:

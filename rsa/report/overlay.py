@@ -15,7 +15,7 @@ from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import centres_px
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import with_heads
-from rsa.report.marks import CAGE, EDGE, MARKER, OUTLINE, UNPAIRED, joint_box, outlines_px, rings
+from rsa.report.marks import EDGE, LEGEND, OUTLINE, RING_COLOURS, joint_box, outlines_px, rings
 
 _PANEL_PX = 1100
 _BACKDROP_PX = 3200
@@ -23,14 +23,6 @@ _LEGEND_PX = 64
 _SAMPLES_ACROSS = 300
 _STRIP_ROWS = 32  # fit the processor's cache
 _WHITE = 215  # leaves the marks brighter than any grey
-_RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}
-_LEGEND = {
-    "cage marker": CAGE,
-    "bead in both views": MARKER,
-    "unpaired bead": UNPAIRED,
-    "detected contour": EDGE,
-    "projected contour (dots)": OUTLINE,
-}
 
 _Box = tuple[int, int, int, int]
 _font = cache(ImageFont.load_default)
@@ -78,7 +70,7 @@ def _overlay(pixels: Floats, examination: Examination, index: int) -> bytes:
     title = f"Image {examination.views[index].image}   examination: {examination.status}{states}"
     draw, font, left = ImageDraw.Draw(page), _font(20), 10
     draw.text((left, 6), title, "white", font)
-    for name, colour in _LEGEND.items():
+    for name, colour in LEGEND.items():
         draw.text((left, 34), name, colour, font)
         left += int(draw.textlength(name, font)) + 28
     # Pillow tries every filter on every row, which takes twice as long.
@@ -105,7 +97,7 @@ def _panel(pixels: Floats, box: _Box, examination: Examination, index: int, outl
     beads = placed(centres_px(view.beads)).tolist()
     for ring in rings(examination, index):
         (x, y), radius = beads[ring.bead], view.beads[ring.bead].radius_px * scale + 4
-        colour, name = _RING_COLOURS[ring.kind], f"{ring.name} {ring.body or ''}".strip()
+        colour, name = RING_COLOURS[ring.kind], f"{ring.name} {ring.body or ''}".strip()
         if 0 <= x < panel.width and 0 <= y < panel.height:
             draw.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour)
             panel.paste(label := _label(name, colour), (round(x + radius + 1), round(y - 9)), label)

@@ -186,7 +186,7 @@ class TrialDesk:
             cage_of(markers, unit or None)
         except InputError as error:
             fault = re.sub(r" \(--cage-unit \w+\)", "", str(error))
-        return {"html": cage_drawing(markers, fault), "usable": not fault}
+        return {"html": cage_drawing(markers, fault)}
 
     def add_cage(self, content: bytes, name: str, unit: str = "") -> Data:
         """It is stored as a plain table, in the unit that the trial's settings expect."""

@@ -37,23 +37,7 @@ def examination_json(examination: Examination, array_file: str) -> bytes:
 
 
 def read_examination(folder: PathLike) -> Examination:
-    """Open a stored examination of this or any earlier release. Its images are not needed.
-
-    Parameters
-    ----------
-    folder : path
-        A folder that `analyze` or `run_study` wrote, or the `exam.json` in it.
-
-    Returns
-    -------
-    Examination
-        As it was stored.
-
-    Raises
-    ------
-    InputError
-        If the result is missing, damaged or of a later format.
-    """
+    """From its folder or its `exam.json`, of any format version. `rsa.read_examination` is the public call."""
     path = Path(folder) if Path(folder).is_file() else Path(folder) / EXAM_FILE
     return _parsed(path, read_text(path), lambda name: read_bytes(path.with_name(name)))
 

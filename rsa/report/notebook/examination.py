@@ -12,21 +12,13 @@ from rsa.formats.layout import BACKDROPS
 from rsa.markers.beads import centres_px
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import with_heads
-from rsa.report.marks import CAGE, EDGE, MARKER, OUTLINE, UNPAIRED, joint_box, outlines_px, rings
+from rsa.report.marks import EDGE, LEGEND, OUTLINE, RING_COLOURS, joint_box, outlines_px, rings
 from rsa.report.notebook.origins import backdrops_of
 from rsa.report.rendering import render
 
 _PANEL_PX = 520  # on the screen
 _PICTURE_PX = 2 * _PANEL_PX  # for screens of double density
 _MOST_EDGE_POINTS = 600  # of one implant in one panel; a notebook stores every output
-_RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}
-_LEGEND = {
-    "cage marker": CAGE,
-    "bead in both views": MARKER,
-    "unpaired bead": UNPAIRED,
-    "detected contour": EDGE,
-    "projected contour (dots)": OUTLINE,
-}
 
 
 @dataclass(frozen=True)
@@ -59,7 +51,7 @@ def examination_html(examination: Examination) -> str:
         exam=examination,
         joints=joints,
         wholes=wholes,
-        legend=_LEGEND,
+        legend=LEGEND,
         edge=EDGE,
         outline=OUTLINE,
         withheld=withheld,
@@ -97,7 +89,7 @@ def _panel(
             float(beads_px[ring.bead, 0]),
             float(beads_px[ring.bead, 1]),
             view.beads[ring.bead].radius_px * scale + 3,
-            _RING_COLOURS[ring.kind],
+            RING_COLOURS[ring.kind],
             f"{ring.name} {ring.body or ''}".strip(),
         )
         for ring in rings(examination, index)
