@@ -1,0 +1,100 @@
+"""Loops that numba compiles to machine code when they are first called, and keeps on disk for later runs.
+
+numba is imported only then, so a process that measures nothing does not wait for it. Compiled code checks no index:
+a loop must keep its own within bounds, also for a position that is not a number.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
+
+import numpy as np
+
+from rsa.core.arrays import Floats, Ints, Mask
+
+# The arrays that a compiled function can take, each with the type and the number of axes that it is compiled for.
+Vector = Annotated[Floats, np.float64, 1]
+Matrix = Annotated[Floats, np.float64, 2]
+Stack = Annotated[Floats, np.float64, 3]
+Vector32 = Annotated[Floats, np.float32, 1]
+Matrix32 = Annotated[Floats, np.float32, 2]
+Stack32 = Annotated[Floats, np.float32, 3]
+IndexVector = Annotated[Ints, np.int64, 1]
+IndexMatrix = Annotated[Ints, np.int64, 2]
+ByteStack = Annotated[Ints, np.uint8, 3]
+MaskVector = Annotated[Mask, np.bool_, 1]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Sums may be reordered, so that they run in vector registers. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_PART_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+def compiled(function: _Function) -> _Function:
+    """For a function that Python calls. Each argument is converted to its annotated type, and is read-only."""
+    return cast(_Function, _Entry(function))
+
+
+def compiled_part(function: _Function) -> _Function:
+    """For a function that only compiled code calls. It may write to its arguments."""
+    return cast(_Function, _Part(function))
+
+
+class _Wrapper:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self.__doc__ = function, function.__doc__
+
+
+class _Part(_Wrapper):
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """numba asks this of a name that it does not know. The type alone would not keep the dispatcher alive."""
+        import numba
+
+        self._dispatcher = numba.jit(self._function, forceinline=True, **_PART_OPTIONS)
+        return numba.typeof(self._dispatcher)
+
+
+class _Entry(_Wrapper):
+    def __call__(self, *arguments: Any) -> Any:
+        pairs = zip(arguments, self._kinds, strict=True)
+        return self._machine_code(*[np.ascontiguousarray(a, kind) if axes else kind(a) for a, (kind, axes) in pairs])
+
+    @cached_property
+    def _kinds(self) -> list[tuple[Any, int]]:
+        hints = get_type_hints(self._function, include_extras=True)
+        return [get_args(hint)[1:] or (hint, 0) for name, hint in hints.items() if name != "return"]
+
+    @cached_property
+    def _machine_code(self) -> Any:
+        """There is one signature, since processes that store different ones at once can mix up numba's cache."""
+        import numba
+
+        numbers = [(numba.from_dtype(np.dtype(kind)), axes) for kind, axes in self._kinds]
+        signature = tuple(numba.types.Array(one, axes, "C", readonly=True) if axes else one for one, axes in numbers)
+        # numba sees a change only in the function's own file. It names the stored code after the function.
+        digest = hashlib.sha256(repr(list(_built_in(self._function))).encode())
+        digest.update(Path(__file__).read_bytes())
+        self._function.__qualname__ += f"_{digest.hexdigest()[:8]}"
+        try:
+            return numba.jit([signature], cache=True, nogil=True, **_OPTIONS)(self._function)
+        except (RuntimeError, OSError):  # no folder for the cache can be written, or the disk is full
+            return numba.jit([signature], nogil=True, **_OPTIONS)(self._function)
+
+
+def _built_in(function: Callable[..., Any]) -> Iterator[object]:
+    """The constants that a function's machine code holds, and the source files of the parts that it calls."""
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, _Part):
+            yield Path(inspect.getfile(value._function)).read_bytes()
+            yield from _built_in(value._function)
+        elif isinstance(value, int | float | tuple | np.ndarray | np.generic):
+            yield np.asarray(value).tolist()
