@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,9 +60,7 @@ class Camera:
             Pixel positions (x, y). (0, 0) is the centre of the first stored pixel, and x counts columns.
         """
         points = np.asarray(points_mm, dtype=float)
-        # With the coordinates in rows, numpy's inner loops are long, and several times as fast.
-        scaled = self.projection[:, :3] @ points.reshape(-1, points.shape[-1]).T
-        scaled += self.projection[:, 3:]
+        scaled = _homogeneous(self, points)
         pixels = np.empty((*points.shape[:-1], 2))
         np.divide(scaled[:2], scaled[2], out=pixels.reshape(-1, 2).T)
         return pixels
@@ -85,8 +84,19 @@ class Camera:
     def _ray_from_pixel(self) -> Floats:
         return np.linalg.inv(self.projection[:, :3])
 
+    @cached_property
+    def _determinant(self) -> float:
+        return abs(float(np.linalg.det(self.projection[:, :3])))
+
     def __repr__(self) -> str:
         return f"<Camera: focus at {point(self.focus_mm, 1)} mm>"
+
+
+def _homogeneous(camera: Camera, points_mm: Floats) -> Floats:
+    """(3, points). With the coordinates in rows, numpy's inner loops are long, and several times as fast."""
+    scaled: Floats = camera.projection[:, :3] @ points_mm.reshape(-1, points_mm.shape[-1]).T
+    scaled += camera.projection[:, 3:]
+    return scaled
 
 
 def depths_mm(camera: Camera, points_mm: Floats) -> Floats:
@@ -97,11 +107,14 @@ def depths_mm(camera: Camera, points_mm: Floats) -> Floats:
 
 def projection_jacobian(camera: Camera, points_mm: Floats) -> Floats:
     """(..., 2, 3): pixels moved per millimetre that each point moves."""
-    rows = camera.projection[:, :3]
-    jacobian: Floats = rows[:2] - camera.project(points_mm)[..., None] * rows[2]
-    return jacobian / depths_mm(camera, points_mm)[..., None, None]
+    rows, scaled = camera.projection[:, :3, None], _homogeneous(camera, points_mm)
+    by_rows = (rows[:2] - (scaled[:2] / scaled[2])[:, None] * rows[2]) / scaled[2]
+    return np.ascontiguousarray(by_rows.reshape(6, -1).T).reshape(*points_mm.shape[:-1], 2, 3)
 
 
 def pixel_size_mm(camera: Camera, point_mm: Floats) -> float:
     """The width of one pixel, carried back to a point in the patient."""
-    return float(np.prod(np.linalg.svd(projection_jacobian(camera, point_mm), compute_uv=False)) ** -0.5)
+    # The Jacobian's two rows span an area of |det M| |point - focus| / |depth|^3, for a projection [M | t].
+    depth_mm = abs(float(depths_mm(camera, point_mm)))
+    distance_mm = math.dist(point_mm.tolist(), camera.focus_mm.tolist())
+    return math.sqrt(depth_mm**3 / (camera._determinant * distance_mm)) if distance_mm else 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -12,6 +13,10 @@ from scipy.spatial.transform import Rotation
 from rsa.core.arrays import Floats, ReadOnly, lengths, read_only, rms
 from rsa.core.brief import block, number, point
 from rsa.core.errors import InputError
+
+# Physics: what `motion_jacobian` gives at the pivot, and adds for each millimetre of offset along x, y and z.
+_AT_PIVOT = np.eye(3, 6).ravel()
+_PER_OFFSET = np.dstack([np.zeros((3, 3, 3)), np.cross(np.eye(3), np.eye(3)[:, None]).mT]).reshape(3, 18)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +42,11 @@ class Rigid:
     def __post_init__(self) -> None:
         rotation = np.array(self.rotation, dtype=float)
         translation_mm = np.array(self.translation_mm, dtype=float)
-        if rotation.shape != (3, 3) or translation_mm.shape != (3,) or not np.isfinite(translation_mm).all():
+        if rotation.shape != (3, 3) or translation_mm.shape != (3,) or not _is_finite(translation_mm):
             raise InputError("A rigid transform needs a 3x3 rotation and three finite translations.")
-        if not (np.abs(rotation @ rotation.T - np.eye(3)).max() < 1e-5 and np.linalg.det(rotation) > 0):
+        if not _is_rotation(rotation):
             raise InputError("The matrix is not a rotation: it scales, shears or mirrors.")
-        object.__setattr__(self, "rotation", read_only(rotation))
-        object.__setattr__(self, "translation_mm", read_only(translation_mm))
+        _keep(self, rotation, translation_mm)
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> Rigid:
@@ -91,7 +95,9 @@ class Rigid:
     @property
     def matrix(self) -> Floats:
         """The 4x4 homogeneous matrix, which acts on column vectors."""
-        return np.vstack([np.column_stack([self.rotation, self.translation_mm]), (0, 0, 0, 1)])
+        matrix = np.zeros((4, 4))
+        matrix[:3, :3], matrix[:3, 3], matrix[3, 3] = self.rotation, self.translation_mm, 1
+        return matrix
 
     @property
     def angles_deg(self) -> Floats:
@@ -114,13 +120,39 @@ class Rigid:
 
     def inverse(self) -> Rigid:
         """The transform that undoes this one: `b_from_a` for `a_from_b`."""
-        return Rigid(self.rotation.T, -self.rotation.T @ self.translation_mm)
+        return _unchecked(self.rotation.T, -self.translation_mm.dot(self.rotation))
 
     def __matmul__(self, other: Rigid) -> Rigid:
-        return Rigid(self.rotation @ other.rotation, self.apply(other.translation_mm))
+        return _unchecked(
+            self.rotation.dot(other.rotation), self.rotation.dot(other.translation_mm) + self.translation_mm
+        )
 
     def __repr__(self) -> str:
         return f"<Rigid: {in_words(self)}>"
+
+
+def _unchecked(rotation: Floats, translation_mm: Floats) -> Rigid:
+    """For arrays that are rigid by construction, and that nothing else writes to. A fit makes thousands."""
+    motion = object.__new__(Rigid)
+    _keep(motion, rotation, translation_mm)
+    return motion
+
+
+def _keep(motion: Rigid, rotation: Floats, translation_mm: Floats) -> None:
+    vars(motion).update(rotation=read_only(rotation), translation_mm=read_only(translation_mm))
+
+
+def _is_finite(vector: Floats) -> bool:
+    return all(map(math.isfinite, vector.tolist()))
+
+
+def _is_rotation(matrix: Floats) -> bool:
+    """In plain floats, since numpy's calls cost more than the arithmetic."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+    off_unit = (a * a + b * b + c * c - 1, d * d + e * e + f * f - 1, g * g + h * h + i * i - 1)
+    off_square = (a * d + b * e + c * f, a * g + b * h + c * i, d * g + e * h + f * i)
+    determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    return determinant > 0 and all(abs(error) < 1e-5 for error in off_unit + off_square)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,18 +246,30 @@ def angle_between_deg(first: Floats, second: Floats) -> Floats:
 
 def small_motion(step: Floats, pivot_mm: Floats) -> Rigid:
     """From a shift in mm and a rotation vector in radians about a pivot."""
-    turn = Rotation.from_rotvec(step[3:]).as_matrix()
-    return Rigid(turn, pivot_mm - turn @ pivot_mm + step[:3])
+    turn = _turn_about(*step[3:].tolist())
+    translation_mm = pivot_mm - turn.dot(pivot_mm) + step[:3]
+    # A step that is not finite gets the constructor's error.
+    return (_unchecked if _is_finite(translation_mm) else Rigid)(turn, translation_mm)
+
+
+def _turn_about(x: float, y: float, z: float) -> Floats:
+    """The matrix of a rotation vector in radians, by way of its unit quaternion."""
+    angle = math.hypot(x, y, z)
+    if not math.isfinite(angle):
+        return np.full((3, 3), np.nan)
+    scale = math.sin(angle / 2) / angle if angle else 0.5
+    w, x, y, z = math.cos(angle / 2), scale * x, scale * y, scale * z
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+        ]
+    )
 
 
 def motion_jacobian(offsets_mm: Floats) -> Floats:
     """(..., 3, 6): how points at these offsets from a pivot follow a small shift (mm) and turn (rad)."""
-    jacobian = np.zeros((*offsets_mm.shape, 6))
-    jacobian[..., :3] = np.eye(3)
-    for axis in range(3):
-        second, third = (axis + 1) % 3, (axis + 2) % 3
-        jacobian[..., second, 3 + axis], jacobian[..., third, 3 + axis] = (
-            -offsets_mm[..., third],
-            offsets_mm[..., second],
-        )
-    return jacobian
+    jacobian: Floats = offsets_mm.reshape(-1, 3).dot(_PER_OFFSET)
+    jacobian += _AT_PIVOT
+    return jacobian.reshape(*offsets_mm.shape, 6)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.geometry.camera import pixel_size_mm, projection_jacobian
 from rsa.geometry.rays import nearest_to_lines, position_covariance_mm2
 from tests.scenes import looking_at_origin
 
@@ -11,6 +12,14 @@ CAMERAS = looking_at_origin(0), looking_at_origin(90)
 def test_projection_and_focus_of_a_plain_camera():
     assert CAMERAS[0].project((10, -20, 0)) == pytest.approx((255.5 + 30, 255.5 - 60))
     assert CAMERAS[0].focus_mm == pytest.approx((0, 0, -1000))
+
+
+def test_jacobian_and_pixel_size_of_a_skewed_camera_equal_differences():
+    camera = rsa.Camera(np.array([[1, 0.2, 0], [0, -0.9, 3], [0, 0, 1]]) @ looking_at_origin(30).projection)
+    points = np.random.default_rng(0).uniform(-200, 200, (4, 3))
+    expected = (camera.project(points[:, None] + 1e-5 * np.eye(3)) - camera.project(points[:, None])).mT / 1e-5
+    assert projection_jacobian(camera, points) == pytest.approx(expected, abs=1e-5)
+    assert pixel_size_mm(camera, points[0]) == pytest.approx(np.linalg.det(expected[0] @ expected[0].T) ** -0.25)
 
 
 def test_a_singular_matrix_is_no_camera():

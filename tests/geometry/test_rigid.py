@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import rsa
-from rsa.geometry.rigid import motion_jacobian
+from rsa.geometry.rigid import motion_jacobian, small_motion
 from tests.scenes import random_pose
 
 
@@ -67,3 +67,18 @@ def test_motion_jacobian_equals_a_small_motion():
     offset, step = np.array([3.0, -5, 7]), 1e-7 * np.array([1, 2, 3, -4, 5, 6])
     moved = Rotation.from_rotvec(step[3:]).apply(offset) + step[:3]
     assert motion_jacobian(offset) @ step == pytest.approx(moved - offset, rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [0, 1e-9, 0.01, 3])
+def test_a_step_turns_as_scipys_rotation_vector_does(size):
+    step, pivot = size * np.random.default_rng(0).normal(size=6), np.array([3.0, -5, 7])
+    motion = small_motion(step, pivot)
+    assert motion.rotation == pytest.approx(Rotation.from_rotvec(step[3:]).as_matrix(), abs=1e-14)
+    assert motion.apply(pivot) == pytest.approx(pivot + step[:3])
+    assert not (motion @ motion.inverse()).rotation.flags.writeable
+
+
+@pytest.mark.parametrize("entry", [0, 5])
+def test_a_step_that_is_not_a_number_is_no_motion(entry):
+    with pytest.raises(rsa.InputError):
+        small_motion(np.where(np.arange(6) == entry, np.nan, 0), np.zeros(3))
