@@ -75,32 +75,40 @@ def fit_distortion(
     # The errors of the cage's certificate are alike for all markers, however sharp their shadows.
     relative_noise = np.hypot(sd_px, 2 * np.median(sd_px))
     relative_noise /= np.median(relative_noise)
-    residuals_px, whitening = seen_px - camera.project(markers_mm), np.repeat(1 / relative_noise, 2)
-    free = np.linalg.svd(_camera_effects(camera, markers_mm) * whitening[:, None])[0][:, 11:].T * whitening
-    left_px = free @ residuals_px.ravel()
+    # Each marker's two rows: a basis of what a camera can explain, and last the residuals that it cannot.
+    effects = _camera_effects(camera, markers_mm) / np.repeat(relative_noise, 2)[:, None]
+    basis = np.linalg.svd(effects, full_matrices=False)[0][:, :11]
+    left_px = ((seen_px - camera.project(markers_mm)) / relative_noise[:, None]).ravel()
+    left_px -= basis @ (left_px @ basis)
+    columns, freedom = np.column_stack([basis, left_px]), len(left_px) - 11
 
-    best_gain, best = _LEAST_LOG_LIKELIHOOD_GAIN, None
-    for pattern, width_mm in product(get_args(Pattern), _WIDTHS_MM):
-        correlation = np.kron(_correlation(pattern, width_mm / pixel_mm, seen_px, seen_px), np.eye(2))
-        strengths, modes = np.linalg.eigh(free @ correlation @ free.T)
-        variances = 1 + _SIZES[:, None] * strengths.clip(0)
-        noise_px2 = (np.square(left_px @ modes) / variances).mean(1) + 1e-12
-        gains = (
-            len(left_px) / 2 * np.log((np.square(left_px).mean() + 1e-12) / noise_px2) - np.log(variances).sum(1) / 2
-        )
-        if gains[size := gains.argmax()] > best_gain:
-            pulls = (free.T @ modes @ (left_px @ modes / variances[size])).reshape(-1, 2)
-            # The residuals as they are under the camera that allows for the field.
-            shifts_px = (_SIZES[size] * correlation[::2, ::2] + np.diag(np.square(relative_noise))) @ pulls
-            field_px, noise_px = np.sqrt(noise_px2[size] * np.array([_SIZES[size], 1])).tolist()
-            best = Distortion(pattern, width_mm / pixel_mm, field_px, seen_px, shifts_px, noise_px * relative_noise)
-            best_gain = gains[size]
-    return best
+    # Both axes have the same kernel, and along its modes the variances at every size are independent.
+    options = list(product(get_args(Pattern), np.divide(_WIDTHS_MM, pixel_mm).tolist()))
+    correlations = np.array([_correlation(pattern, width_px, seen_px, seen_px) for pattern, width_px in options])
+    strengths, modes = np.linalg.eigh(correlations / np.outer(relative_noise, relative_noise))
+    variances = 1 + _SIZES[:, None] * strengths.clip(0)[:, None]
+    along = (modes.mT @ columns.reshape(len(seen_px), 24)).reshape(len(options), -1, 2, 12)
+    moments = (1 / variances @ (along.mT @ along).reshape(len(options), -1, 144)).reshape(len(options), -1, 12, 12)
+    moments[..., 11, 11] += 1e-12 * freedom
+    # The last pivot is what the best camera leaves, and the others give the determinant of that camera's information.
+    pivots = np.square(np.diagonal(np.linalg.cholesky(moments), axis1=-2, axis2=-1))
+    noises_px2 = pivots[..., 11] / freedom
+    gains = freedom / 2 * np.log((left_px @ left_px / freedom + 1e-12) / noises_px2)
+    gains -= np.log(variances).sum(-1) + np.log(pivots[..., :11]).sum(-1) / 2
+    best, size = divmod(int(gains.argmax()), len(_SIZES))
+    if not gains[best, size] > _LEAST_LOG_LIKELIHOOD_GAIN:
+        return None
+    # The residuals as they are under the camera that allows for the field.
+    step = np.linalg.solve(moments[best, size, :11, :11], moments[best, size, :11, 11])
+    shifts_px = (left_px - basis @ step).reshape(-1, 2) * relative_noise[:, None]
+    field_px, noise_px = np.sqrt(noises_px2[best, size] * np.array([_SIZES[size], 1])).tolist()
+    pattern, width_px = options[best]
+    return Distortion(pattern, width_px, field_px, seen_px, shifts_px, noise_px * relative_noise)
 
 
 def _correlation(pattern: Pattern, width_px: float, first_px: Floats, second_px: Floats) -> Floats:
-    apart = (first_px[:, None] - second_px)[..., _AXES[pattern]] / width_px
-    correlation: Floats = np.exp(-0.5 * np.square(apart).sum(-1).clip(max=80))
+    squares_px2 = sum(np.square(first_px[:, axis, None] - second_px[:, axis]) for axis in _AXES[pattern])
+    correlation: Floats = np.exp(np.maximum(-0.5 / width_px**2 * squares_px2, -40))
     return correlation
 
 

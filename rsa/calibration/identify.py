@@ -4,32 +4,25 @@ A regular grid fits itself at many turns and shifts. So every placing of the fid
 kept, given its best focus, and then judged by how many of all the cage's markers it explains.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import camera_through
 from rsa.calibration.dlt import fit_dlt, mapped
+from rsa.calibration.seeds import Complexes, seeds_of
 from rsa.core.arrays import Floats, Ints
 from rsa.geometry.camera import Camera, depths_mm
+from rsa.geometry.nearest import nearest, sole_partners, sole_within
 
 TOLERANCE_MM = 0.5  # chosen: in the fiducial plane, well above a good cage's errors and well below its spacing
-_PIXEL_RANGE_MM = (0.02, 1.0)  # chosen: wider than any detector's
 _FOCUS_HEIGHTS = (1.5, 100.0)  # chosen: over the height of the highest control
 _MAX_TUBE_SLOPE = 1.2  # chosen: 50 degrees off the normal through the middle of the fiducials
 # Tuned on the simulated studies.
 _MAX_BEADS = 200
-_BASES = 14
-_NEIGHBOURS = 8
-_SEED_TOLERANCE = 0.07  # of the distance from the base; covers a detector tilted against the fiducials
-_SEEDS = 500
-_TABLE_CELLS = 200
 _MAX_STRETCH = 1.2
 _CONTROL_PAIRS = 24
 _PLACINGS = 48
@@ -37,7 +30,7 @@ _LEAST_SHARE, _ENOUGH_FIDUCIALS = 0.25, 6
 _SHORTFALL = 4  # fiducials by which a placing may trail the best and still be judged
 _ROUGH_SLACK = 3  # fiducials too, before the placing is refined
 
-_Pairs = tuple[tuple[int, int], ...]
+_Placing = tuple[int, ...]  # each fiducial's bead, or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +52,16 @@ def identify(cage: Cage, view: int, points_px: Floats) -> list[Identification]:
         return []
     clearest_px = points_px[:_MAX_BEADS]
     placings = dict(_placings(fiducials_mm, clearest_px))
-    most = max(map(len, placings), default=0)
+    taken = {placing: [bead for bead in placing if bead >= 0] for placing in placings}
+    most = max(map(len, taken.values()), default=0)
     readings = []
-    for pairs in sorted(placings, key=len, reverse=True)[:_PLACINGS]:
-        if len(pairs) < max(most - _SHORTFALL, min(_LEAST_SHARE * len(fiducials_mm), _ENOUGH_FIDUCIALS)):
+    for placing, beads in sorted(taken.items(), key=lambda item: -len(item[1]))[:_PLACINGS]:
+        if len(beads) < max(most - _SHORTFALL, min(_LEAST_SHARE * len(fiducials_mm), _ENOUGH_FIDUCIALS)):
             break
-        plane_from_image = placings[pairs]
-        others_px = np.delete(clearest_px, [bead for _, bead in pairs], axis=0)
-        for focus_mm in _foci(controls_mm, mapped(plane_from_image, others_px)):
+        plane_from_image = placings[placing]
+        tolerance_px = 2 * TOLERANCE_MM / sum(_scales(plane_from_image, clearest_px[beads[0]]))
+        for focus_mm in _foci(controls_mm, mapped(plane_from_image, np.delete(clearest_px, beads, axis=0))):
             camera = camera_through(plane_from_image, focus_mm, cage, view)
-            tolerance_px = TOLERANCE_MM / _scales(plane_from_image, clearest_px[pairs[0][1]]).mean()
             readings.append(
                 Identification(view, camera, match_markers(cage, camera, points_px, tolerance_px), tolerance_px)
             )
@@ -79,135 +72,74 @@ def match_markers(cage: Cage, camera: Camera, points_px: Floats, tolerance_px: f
     """Each marker's bead, of either view's markers. A bead within reach of two markers is given to neither."""
     markers_mm = positions_mm(cage)
     in_front = np.flatnonzero(depths_mm(camera, markers_mm) > 1)
-    pairs = _unique_pairs(camera.project(markers_mm[in_front]), KDTree(points_px), tolerance_px)
-    return {int(in_front[marker]): bead for marker, bead in pairs}
+    beads = sole_partners(camera.project(markers_mm[in_front])[None], points_px, np.array([tolerance_px]))[0]
+    return {marker: bead for marker, bead in zip(in_front.tolist(), beads.tolist(), strict=True) if bead >= 0}
 
 
-def _unique_pairs(expected: Floats, found: KDTree, tolerance: float) -> _Pairs:
-    """Each expected point's index with that of its nearest found one, leaving out any that two would share."""
-    return _unique_within(tolerance, *map(np.asarray, found.query(expected, distance_upper_bound=tolerance)))
-
-
-def _unique_within(tolerance: float, distances: Floats, nearest: Ints) -> _Pairs:
-    near = np.flatnonzero(distances < tolerance)
-    near = near[np.bincount(nearest[near])[nearest[near]] == 1]
-    return tuple(zip(near.tolist(), nearest[near].tolist(), strict=True))
-
-
-def _placings(fiducials_mm: Floats, points_px: Floats) -> Iterator[tuple[_Pairs, Floats]]:
-    """(fiducial, bead) pairs with their DLT, grown from seeds of a few neighbouring fiducials."""
-    tree = KDTree(points_px)
-    if not len(seeds := _seeds(fiducials_mm, points_px)):
+def _placings(fiducials_mm: Floats, points_px: Floats) -> Iterator[tuple[_Placing, Floats]]:
+    """Placings with their DLT, grown from seeds of a few neighbouring fiducials."""
+    if not len(seeds := seeds_of(fiducials_mm, points_px)):
         return
-    widened = _grown_roughly(fiducials_mm, points_px, tree, seeds)
-    fresh, most, enough_shared = (widened >= 0).sum(1) >= MIN_FIDUCIALS, 0, np.maximum((seeds >= 0).sum(1) - 1, 3)
-    for number, beads in enumerate(widened):
+    widened = _grown_roughly(fiducials_mm, points_px, seeds)
+    counts, most, enough_shared = (widened >= 0).sum(1), 0, np.maximum((seeds >= 0).sum(1) - 1, 3)
+    # A seed's gaps get a number of their own, so that they match no placing's.
+    fresh, by_fiducial = counts >= MIN_FIDUCIALS, np.where(seeds < 0, -2, seeds).T.astype(np.int16, order="C")
+    for number, count in enumerate(counts.tolist()):
         if not fresh[number]:
             continue
-        pairs = tuple(pair for pair in enumerate(beads.tolist()) if pair[1] >= 0)
-        with suppress(np.linalg.LinAlgError):
-            most = max(most, len(pairs))
-            if len(pairs) >= most - _SHORTFALL - _ROUGH_SLACK:
-                pairs, plane_from_image = _grow(fiducials_mm, points_px, tree, pairs)
-                yield pairs, plane_from_image
-            fiducials, own = np.array(pairs).T
-            fresh &= (seeds[:, fiducials] == own).sum(1) < enough_shared
+        most, beads = max(most, count), widened[number]
+        if count >= most - _SHORTFALL - _ROUGH_SLACK:
+            try:
+                beads, plane_from_image = _grow(fiducials_mm, points_px, beads)
+            except np.linalg.LinAlgError:
+                continue
+            yield tuple(beads.tolist()), plane_from_image
+        fresh &= (by_fiducial == beads.astype(np.int16)[:, None]).sum(0, dtype=np.int8) < enough_shared
 
 
-def _seeds(fiducials_mm: Floats, points_px: Floats) -> Ints:
-    """Lay two fiducials on every two beads, straight and mirrored, and see where their neighbours fall.
-
-    Each row has every fiducial's bead, or -1.
-    """
-    grid, beads = fiducials_mm @ (1, 1j), (points_px @ (1, 1j)).astype(np.complex64)
-    first, second = np.nonzero(~np.eye(len(beads), dtype=bool))
-    nearest_bead = _nearest_by_table(points_px)
-    seeds: list[tuple[Floats, Ints]] = []
-    bases = np.argsort(np.abs(grid), kind="stable")[np.unique(np.linspace(0, len(grid) - 1, _BASES).astype(int))]
-    for turn, base in enumerate(bases):
-        near = np.argsort(np.abs(grid - grid[base]), kind="stable")[: _NEIGHBOURS + 1]
-        offsets = (grid[near] - grid[base]).astype(np.complex64)
-        arm = offsets[min(2 + turn % 3, len(near) - 1)]
-        pixel_mm = np.abs(arm) / np.maximum(np.abs(beads[second] - beads[first]), 1e-9)
-        sized = (pixel_mm > _PIXEL_RANGE_MM[0]) & (pixel_mm < _PIXEL_RANGE_MM[1])
-        origins, arms_px = beads[first[sized]], (beads[second] - beads[first])[sized]
-        for shape in (offsets[:, None] / arm, np.conj(offsets[:, None] / arm)):
-            expected = origins + arms_px * shape
-            nearest = nearest_bead(expected)
-            misses = np.abs(beads.take(nearest) - expected) / (_SEED_TOLERANCE * np.maximum(np.abs(shape), 0.5))
-            misses /= np.abs(arms_px)
-            scores = np.maximum(1 - misses, 0).sum(0)
-            best = np.flatnonzero(scores >= np.sort(scores)[-_SEEDS // 5 :].min(initial=np.inf))
-            best = best[np.argsort(-scores[best], kind="stable")[: _SEEDS // 5]]
-            best = best[(misses[:, best] < 1).sum(0) >= MIN_FIDUCIALS]
-            found = np.full((len(best), len(grid)), -1)
-            found[:, near] = np.where(misses[:, best] < 1, nearest[:, best], -1).T
-            seeds.append((scores[best], found))
-    all_scores, all_found = (np.concatenate(parts) for parts in zip(*seeds, strict=True))
-    chosen: Ints = all_found[np.argsort(-all_scores, kind="stable")[:_SEEDS]]
-    return chosen
-
-
-def _nearest_by_table(points_px: Floats) -> Callable[[NDArray[np.complex64]], Ints]:
-    """A coarse map of the nearest bead: a million queries of a tree would take seconds."""
-    corner_px, cell_px = points_px.min(0), np.ptp(points_px, axis=0).max() / _TABLE_CELLS + 1e-9
-    empty, numbers = np.ones((_TABLE_CELLS, _TABLE_CELLS), dtype=bool), np.zeros((_TABLE_CELLS, _TABLE_CELLS), np.intp)
-    x, y = ((points_px - corner_px) / cell_px).astype(int).clip(0, _TABLE_CELLS - 1)[::-1].T
-    empty[x, y], numbers[x, y] = False, np.arange(len(points_px))[::-1]  # in a shared cell, the clearer bead
-    table = numbers[tuple(ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True))]
-
-    def look_up(places_px: NDArray[np.complex64]) -> Ints:
-        x, y = (
-            ((part - start) / float(cell_px)).clip(0, _TABLE_CELLS - 1).astype(np.int32)
-            for part, start in zip((places_px.real, places_px.imag), corner_px.tolist(), strict=True)
-        )
-        nearest: Ints = table.take(x * _TABLE_CELLS + y)
-        return nearest
-
-    return look_up
-
-
-def _grown_roughly(fiducials_mm: Floats, points_px: Floats, tree: KDTree, beads: Ints) -> Ints:
+def _grown_roughly(fiducials_mm: Floats, points_px: Floats, beads: Ints) -> Ints:
     """Widen every seed to the whole plane with an affine map: each fiducial's bead, or -1."""
     plane = np.column_stack([fiducials_mm, np.ones(len(fiducials_mm))])
+    squares = (plane[:, :, None] * plane[:, None]).reshape(-1, 9)
+    padded_px = np.vstack([points_px, (0, 0)])  # a fiducial without a bead adds nothing
     for tolerance_mm in (8 * TOLERANCE_MM, 6 * TOLERANCE_MM):
-        used = (plane * (beads >= 0)[..., None]).mT
-        affine = np.linalg.solve(used @ plane + 1e-9 * np.eye(3), used @ points_px[beads])
-        tolerances_px = tolerance_mm * np.sqrt(np.abs(np.linalg.det(affine[:, :2])))[:, None]
-        distances_px, nearest = map(np.asarray, tree.query(plane @ affine, distance_upper_bound=tolerances_px.max()))
-        near, slots = distances_px < tolerances_px, nearest + (tree.n + 1) * np.arange(len(beads))[:, None]
-        near &= np.bincount(slots[near], minlength=(tree.n + 1) * len(beads))[slots] == 1
-        beads = np.where(near & ((beads >= 0).sum(1, keepdims=True) >= MIN_FIDUCIALS), nearest, -1)
+        moments = ((beads >= 0) @ squares).reshape(-1, 3, 3)
+        affine = np.linalg.solve(moments + 1e-9 * np.eye(3), plane.T @ padded_px.take(beads, axis=0))
+        px_per_mm = np.sqrt(np.abs(affine[:, 0, 0] * affine[:, 1, 1] - affine[:, 0, 1] * affine[:, 1, 0]))
+        beads = sole_partners(plane @ affine, points_px, tolerance_mm * px_per_mm * (moments[:, 2, 2] >= MIN_FIDUCIALS))
     return beads
 
 
-def _grow(fiducials_mm: Floats, points_px: Floats, tree: KDTree, pairs: _Pairs) -> tuple[_Pairs, Floats]:
-    """Tighten a placing with the DLT."""
-    fiducials, beads = _enough(pairs)
-    fitted: _Pairs = ()
+def _grow(fiducials_mm: Floats, points_px: Floats, beads: Ints) -> tuple[Ints, Floats]:
+    """Tighten a placing with the DLT. Raises LinAlgError if it leaves too few fiducials, or a steep plane."""
+    fitted = b""
     for tolerance_mm in (4 * TOLERANCE_MM, 2 * TOLERANCE_MM, TOLERANCE_MM, TOLERANCE_MM):
-        if pairs != fitted:
-            fitted, plane_from_image = pairs, fit_dlt(points_px[beads], fiducials_mm[fiducials], refine=False)
-            largest_mm, smallest_mm = _scales(plane_from_image, points_px[beads].mean(0))
+        if beads.tobytes() != fitted:
+            fitted, found = beads.tobytes(), _found(beads)
+            seen_px = points_px[beads[found]]
+            plane_from_image = fit_dlt(seen_px, fiducials_mm[found], refine=False)
+            largest_mm, smallest_mm = _scales(plane_from_image, seen_px.sum(0) / len(found))
             if not largest_mm < _MAX_STRETCH * smallest_mm:
                 raise np.linalg.LinAlgError("the fiducial plane cannot be this steep to the detector")
-            distances_px, nearest = map(np.asarray, tree.query(mapped(np.linalg.inv(plane_from_image), fiducials_mm)))
-        pairs = _unique_within(tolerance_mm / largest_mm, distances_px, nearest)
-        fiducials, beads = _enough(pairs)
-    return pairs, plane_from_image
+            candidates = nearest(mapped(np.linalg.inv(plane_from_image), fiducials_mm)[None], points_px)
+        beads = sole_within(*candidates, np.array([tolerance_mm / largest_mm]), len(points_px))[0]
+    _found(beads)
+    return beads, plane_from_image
 
 
-def _enough(pairs: _Pairs) -> Ints:
-    """The fiducials and the beads of these pairs, as two rows. Raises LinAlgError if they cannot fix a DLT."""
-    if len(pairs) < MIN_FIDUCIALS:
+def _found(beads: Ints) -> Ints:
+    """The fiducials that have a bead. Raises LinAlgError if they cannot fix a DLT."""
+    if len(found := (beads >= 0).nonzero()[0]) < MIN_FIDUCIALS:
         raise np.linalg.LinAlgError("too few fiducials")
-    return np.array(pairs).T
+    return found
 
 
-def _scales(plane_from_image: Floats, at_px: Floats) -> Floats:
+def _scales(plane_from_image: Floats, at_px: Floats) -> tuple[float, float]:
     """The largest and smallest length in the plane of a step of one pixel."""
-    steps_mm = mapped(plane_from_image, at_px + np.eye(2)) - mapped(plane_from_image, at_px)
-    return np.linalg.svd(steps_mm, compute_uv=False)
+    here, right, down = mapped(plane_from_image, at_px + np.eye(3, 2, -1)).dot((1, 1j)).tolist()
+    # A linear map of the plane is the sum of one that keeps angles and one that mirrors them.
+    straight, mirrored = abs(right - here - 1j * (down - here)) / 2, abs(right - here + 1j * (down - here)) / 2
+    return straight + mirrored, abs(straight - mirrored)
 
 
 def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
@@ -220,25 +152,14 @@ def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
         return []
     controls, heights, shadows = controls_mm[:, :2] @ (1, 1j), controls_mm[:, 2], shadows_mm @ (1, 1j)
     slopes = (controls[:, None] - shadows) / heights[:, None]
-    first, second = np.nonzero(~np.eye(len(shadows), dtype=bool))
-    inverse, apart_mm = 1 / (shadows[second] - shadows[first]), np.abs(shadows[second] - shadows[first])
-    most_k, least_k = 1 / (np.array(_FOCUS_HEIGHTS) * heights.max())
-    pairs = np.column_stack(np.triu_indices(len(controls), 1))
-    found_g, found_k = [], []
-    for a, b in pairs[np.random.default_rng(0).permutation(len(pairs))[:_CONTROL_PAIRS]]:
-        k = (slopes[a].take(first) - slopes[b].take(second)) * inverse
-        good = np.flatnonzero(np.abs(k.imag) * apart_mm < 2 * TOLERANCE_MM / min(heights[a], heights[b]))
-        good = good[(k.real[good] > least_k) & (k.real[good] < most_k)]
-        found_k.append(k.real[good])
-        found_g.append(slopes[a, first[good]] + k.real[good] * shadows[first[good]])
-    g, k = np.concatenate(found_g)[:, None], np.concatenate(found_k)[:, None]
-    expected = (controls - heights * g) / (1 - heights * k)
-    expected_mm = np.stack([expected.real, expected.imag], -1)
-    distances, nearest = map(np.asarray, KDTree(shadows_mm).query(expected_mm, distance_upper_bound=3 * TOLERANCE_MM))
-    beads = np.where(distances < 3 * TOLERANCE_MM, nearest, -1)
+    g, k = _crossings(slopes, shadows, heights)
+    expected = (controls - heights * g[:, None]) * (1 / (1 - heights * k[:, None]))
+    distances_mm, beads = nearest(np.stack([expected.real, expected.imag], -1), shadows_mm)
+    beads[distances_mm >= 3 * TOLERANCE_MM] = -1
     counts = (beads >= 0).sum(1)
     foci = []
-    for row in np.unique(beads[counts >= max(counts.max(initial=0) - 1, MIN_CONTROLS)], axis=0)[:8]:
+    best = beads[counts >= max(counts.max(initial=0) - 1, MIN_CONTROLS)]
+    for row in np.array(sorted(set(map(tuple, best.tolist())))[:8]):
         used, seen = np.flatnonzero(row >= 0), shadows[row[row >= 0]]
         centred, values = seen - seen.mean(), slopes[used, row[used]]
         inverse_height = -np.vdot(centred, values).real / max(np.vdot(centred, centred).real, 1e-12)
@@ -247,3 +168,28 @@ def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
             foot = tilt / inverse_height
             foci.append(np.array([foot.real, foot.imag, 1 / inverse_height]))
     return foci
+
+
+def _crossings(slopes: Complexes, shadows: Complexes, heights: Floats) -> tuple[Complexes, Floats]:
+    """The g and k of two controls on any two shadows, where the lines about meet at a height that a focus can have."""
+    a, b = _control_pairs(len(heights))
+    steps = shadows - shadows[:, None]
+    # The imaginary part of (slope a on i - slope b on j) times the conjugate of (j - i) is a sum of six products.
+    on_first, on_second, ones = slopes[a], slopes[b], np.ones((len(a), len(shadows)))
+    x, y = ones * shadows.real, ones * shadows.imag
+    of_first = [on_first.imag, -on_first.real, x, y, (on_first * shadows.conj()).imag, ones]
+    of_second = [x, y, on_second.imag, -on_second.real, -ones, -(on_second * shadows.conj()).imag]
+    slack = 2 * TOLERANCE_MM / np.minimum(heights[a], heights[b])
+    crossed = np.stack(of_first, axis=-1) / slack[:, None, None] @ np.stack(of_second, axis=1)
+    pair, i, j = np.unravel_index(np.flatnonzero(np.abs(crossed, out=crossed) < np.abs(steps)), crossed.shape)
+    k = ((on_first[pair, i] - on_second[pair, j]) / steps[i, j]).real
+    most_k, least_k = 1 / (np.array(_FOCUS_HEIGHTS) * heights.max())
+    good = (k > least_k) & (k < most_k)
+    return (on_first[pair, i] + k * shadows[i])[good], k[good]
+
+
+@cache
+def _control_pairs(controls: int) -> Ints:
+    """A fixed sample of the pairs, as two rows."""
+    pairs = np.array(np.triu_indices(controls, 1))
+    return pairs[:, np.random.default_rng(0).permutation(pairs.shape[1])[:_CONTROL_PAIRS]]

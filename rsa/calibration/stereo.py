@@ -183,7 +183,10 @@ def _refuse_one_view_twice(
 
 def _explained(option: tuple[_Reading, _Reading]) -> int:
     """The number of different beads that a pair of readings takes for markers."""
-    return len({(image, bead) for image, reading in option for bead in reading.bead_of_marker.values()})
+    (one, first), (other, second) = option
+    if one == other:
+        return len({*first.bead_of_marker.values(), *second.bead_of_marker.values()})
+    return len(first.bead_of_marker) + len(second.bead_of_marker)
 
 
 def _near_best(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import Delaunay
 
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
@@ -14,6 +14,7 @@ from rsa.core.arrays import rms
 from rsa.core.brief import Several, counted, number, phrases, point
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.camera import Camera, pixel_size_mm
+from rsa.geometry.nearest import nearest
 from rsa.markers.beads import Bead, centres_px
 
 _MAX_RESIDUAL_MM = 0.1  # chosen
@@ -52,10 +53,13 @@ def fit_view(cage: Cage, image: int, reading: Identification, beads: Sequence[Be
     """None where the markers do not fix a camera."""
     points_px, sd_px = centres_px(beads), np.array([bead.sd_px for bead in beads])
     try:
-        camera, _ = fit_camera(cage, reading.view, reading.bead_of_marker, points_px, sd_px)
+        fitted = reading.bead_of_marker
+        camera, matches = fit_camera(cage, reading.view, fitted, points_px, sd_px)
         bead_of_marker = match_markers(cage, camera, points_px, reading.tolerance_px)
         while True:
-            camera, matches = fit_camera(cage, reading.view, bead_of_marker, points_px, sd_px)
+            if list(bead_of_marker.items()) != list(fitted.items()):
+                fitted = dict(bead_of_marker)
+                camera, matches = fit_camera(cage, reading.view, fitted, points_px, sd_px)
             residuals_px = np.array([match.residual_px for match in matches])
             # A marker that overlaps another bead is off centre. A small cage has none to spare.
             if residuals_px.max() < _OUTLIER_MEDIANS * np.median(residuals_px) + 0.02 or len(matches) <= 10:
@@ -125,5 +129,5 @@ def _missing_share(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> 
     points_px = centres_px(beads)
     expected_px = view.camera.project(positions_mm(cage, None, view.view))
     amid = Delaunay(points_px[[match.bead for match in view.matches]], qhull_options="QJ").find_simplex(expected_px)
-    found = np.asarray(KDTree(points_px).query(expected_px)[0]) < np.median([bead.radius_px for bead in beads])
+    found = nearest(expected_px, points_px)[0] < np.median([bead.radius_px for bead in beads])
     return float(1 - found.sum() / (found | (amid >= 0)).sum())

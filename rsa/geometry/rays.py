@@ -62,9 +62,9 @@ def triangulate(cameras: Sequence[Camera], first_px: ArrayLike, second_px: Array
     return (on_first_mm + on_second_mm) / 2, lengths(on_first_mm - on_second_mm)
 
 
-def position_covariance_mm2(cameras: Sequence[Camera], point_mm: Floats, sd_px: Sequence[float]) -> Floats:
-    """The covariance of a triangulated point, from the standard deviation of its image in each view."""
-    jacobian = np.vstack([projection_jacobian(camera, point_mm) for camera in cameras])
-    spread = np.linalg.pinv(jacobian) * np.repeat(sd_px, 2)
-    covariance: Floats = spread @ spread.T
+def position_covariance_mm2(cameras: Sequence[Camera], points_mm: Floats, sd_px: ArrayLike) -> Floats:
+    """(..., 3, 3): of triangulated points, from the standard deviations (..., views) of their images."""
+    jacobian = np.concatenate([projection_jacobian(camera, points_mm) for camera in cameras], axis=-2)
+    spread = np.linalg.pinv(jacobian) * np.repeat(sd_px, 2, axis=-1)[..., None, :]
+    covariance: Floats = spread @ spread.mT
     return covariance

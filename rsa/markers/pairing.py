@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Ints, Mask, ReadOnly, lengths
+from rsa.core.arrays import Floats, Mask, ReadOnly, lengths
 from rsa.core.brief import phrases, point
+from rsa.geometry.assignment import cheapest_assignment
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm
 from rsa.geometry.rays import position_covariance_mm2, triangulate
 from rsa.markers.beads import Bead, centres_px
@@ -61,15 +62,16 @@ def pair_beads(
     """The pairs that are given, and for each view's other usable beads those with the least crossing-line errors."""
     free = [mask & ~np.isin(np.arange(len(mask)), [pair[view] for pair in given]) for view, mask in enumerate(usable)]
     pairs = dict.fromkeys(given, False) | _best_pairs(cameras, beads, free)
-    markers = []
-    for number, pair in enumerate(sorted(pairs), start=1):
-        seen = beads[0][pair[0]], beads[1][pair[1]]
-        position_mm, crossing_mm = triangulate(cameras, *centres_px(seen))
-        covariance_mm2 = position_covariance_mm2(cameras, position_mm, [bead.sd_px for bead in seen])
-        markers.append(
-            Marker(f"M{number}", position_mm, covariance_mm2, float(crossing_mm), pair, ambiguous=pairs[pair])
-        )
-    return markers
+    if not (ordered := sorted(pairs)):
+        return []
+    seen = [[beads[view][pair[view]] for pair in ordered] for view in (0, 1)]
+    positions_mm, crossings_mm = triangulate(cameras, *map(centres_px, seen))
+    sd_px = np.array([[bead.sd_px for bead in own] for own in seen]).T
+    covariances_mm2 = position_covariance_mm2(cameras, positions_mm, sd_px)
+    return [
+        Marker(f"M{i + 1}", positions_mm[i], covariances_mm2[i], float(crossings_mm[i]), pair, ambiguous=pairs[pair])
+        for i, pair in enumerate(ordered)
+    ]
 
 
 def _best_pairs(
@@ -97,7 +99,7 @@ def _best_pairs(
     costs = np.where(possible, np.minimum(costs - 25, -1e-3), 0)
     return {
         (int(first[row]), int(second[column])): _regret(costs, int(row), int(column)) < _AMBIGUOUS_COST
-        for row, column in zip(*_cheapest(costs), strict=True)
+        for row, column in zip(*cheapest_assignment(costs), strict=True)
         if possible[row, column]
     }
 
@@ -108,11 +110,4 @@ def _regret(costs: Floats, row: int, column: int) -> float:
         return np.inf
     barred = costs.copy()
     barred[row, column] = 0
-    return float(barred[_cheapest(barred)].sum() - costs[_cheapest(costs)].sum())
-
-
-def _cheapest(costs: Floats) -> tuple[Ints, Ints]:
-    """The rows and columns of the linear assignment with the least cost."""
-    from scipy.optimize import linear_sum_assignment  # slow to import, and reading results does not need it
-
-    return linear_sum_assignment(costs)
+    return float(barred[cheapest_assignment(barred)].sum() - costs[cheapest_assignment(costs)].sum())
