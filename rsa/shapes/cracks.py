@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Ints, lengths
@@ -19,6 +18,8 @@ _MOST_AREA = 0.02  # of the surface: beyond this a side is missing, and its shap
 
 def with_seams_welded(vertices_mm: Floats, faces: Ints) -> Ints:
     """The faces, with the vertices of open edges that all but coincide made one."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and a closed mesh does not need it
+
     rim = np.unique(_open_edges(vertices_mm, faces))
     near = KDTree(vertices_mm[rim]).query_pairs(_WELD_MM, output_type="ndarray")
     graph = sparse.coo_array((np.ones(len(near), bool), near.T), shape=(len(rim), len(rim)))

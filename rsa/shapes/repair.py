@@ -1,8 +1,9 @@
 """From any soup of triangles to a model: shared vertices, each face once, no cracks, and the reference point."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.errors import InputError
@@ -11,29 +12,60 @@ from rsa.shapes.mesh import Mesh
 from rsa.shapes.triangles import edges_of
 
 # Numerical.
-_SAME_VERTEX_DIGITS = 6
+_STEPS_PER_MM = 1e6  # vertices on one step of this grid are the same
+_FACES_AT_ONCE = 50_000
 _FLAT = 1e-4  # volume over the cube of the size
 
 
 def model_from_triangles(vertices_mm: Floats, faces: Ints) -> Mesh:
     """The reference point is the centre of volume, or that of the surface if the mesh is not closed."""
-    import trimesh
-
+    vertices_mm, faces = without_spare_vertices(vertices_mm, faces)
     # Volumes are sums of large terms that cancel, so take them near the origin.
-    origin_mm = vertices_mm[np.flatnonzero(np.bincount(faces.ravel()))].mean(0)
-    mesh = trimesh.Trimesh(vertices_mm - origin_mm, faces, process=False)
-    mesh.merge_vertices(digits_vertex=_SAME_VERTEX_DIGITS)
-    mesh.update_faces((mesh.faces != np.roll(mesh.faces, 1, axis=1)).all(1))
-    if not _is_closed(mesh.faces):
-        mesh.update_faces(mesh.unique_faces())
-        mesh.faces = _mended(np.asarray(mesh.vertices), _wound_alike(np.asarray(mesh.faces)))
-    mesh.remove_unreferenced_vertices()
-    if not len(mesh.faces) or not mesh.area > 0:
+    origin_mm = vertices_mm.mean(0)
+    steps = (np.rint((axis - at) * _STEPS_PER_MM) for axis, at in zip(vertices_mm.T, origin_mm, strict=True))
+    faces = first_alike(steps)[faces]
+    vertices_mm, faces = without_spare_vertices(vertices_mm, faces[(faces != np.roll(faces, 1, axis=1)).all(1)])
+    vertices_mm = vertices_mm - origin_mm
+    if not (closed := _is_closed(faces)):
+        faces = faces[first_alike(np.sort(faces, axis=1).T) == np.arange(len(faces))]
+        vertices_mm, faces = without_spare_vertices(vertices_mm, _mended(vertices_mm, _wound_alike(faces)))
+        closed = _is_closed(faces)
+    return Mesh(vertices_mm + origin_mm, faces, _centre_mm(vertices_mm, faces, closed) + origin_mm)
+
+
+def without_spare_vertices(vertices_mm: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    """Only the vertices that a face has, in their order, and the faces numbered to suit."""
+    used = np.zeros(len(vertices_mm), bool)
+    used[faces] = True
+    return (vertices_mm, faces) if used.all() else (vertices_mm[used], (np.cumsum(used) - 1)[faces])
+
+
+def first_alike(columns: Iterable[Floats | Ints]) -> Ints:
+    """For each row of a table of whole numbers, the first row that equals it. A column may span up to 2**31."""
+    shifted = ((column - column.min()).astype(np.int64) for column in columns)
+    groups = next(shifted)
+    for column in shifted:  # numpy sorts numbers many times as fast as rows
+        groups = np.unique(groups * (column.max() + 1) + column, return_inverse=True)[1]
+    first = np.full(groups.max() + 1, len(groups))
+    np.minimum.at(first, groups, np.arange(len(groups)))
+    alike: Ints = first[groups]
+    return alike
+
+
+def _centre_mm(vertices_mm: Floats, faces: Ints, closed: bool) -> Floats:
+    """Each face is the base of a tetrahedron with its tip at the origin."""
+    sums = np.zeros((2, 4))
+    for start in range(0, len(faces), _FACES_AT_ONCE):
+        a, b, c = vertices_mm[faces[start : start + _FACES_AT_ONCE].T]
+        normals = np.cross(b - a, c - a)
+        areas_and_volumes = np.array([lengths(normals) / 2, np.einsum("ij,ij->i", normals, a) / 6])
+        sums += np.einsum("ki,ij->kj", areas_and_volumes, np.column_stack([np.ones(len(a)), a + b + c]))
+    (area_mm2, volume_mm3), moments = sums[:, 0], sums[:, 1:]
+    if not area_mm2 > 0:
         raise InputError("the mesh has no surface.")
-    with np.errstate(all="ignore"):
-        closed = _is_closed(mesh.faces) and abs(mesh.volume) > _FLAT * lengths(mesh.extents) ** 3
-    centre_mm = mesh.center_mass if closed else mesh.centroid
-    return Mesh(np.asarray(mesh.vertices) + origin_mm, np.array(mesh.faces), centre_mm + origin_mm)
+    is_solid = closed and abs(volume_mm3) > _FLAT * lengths(np.ptp(vertices_mm, axis=0)) ** 3
+    centre_mm: Floats = moments[1] / (4 * volume_mm3) if is_solid else moments[0] / (3 * area_mm2)
+    return centre_mm
 
 
 def _mended(vertices_mm: Floats, faces: Ints) -> Ints:
@@ -48,13 +80,15 @@ def _mended(vertices_mm: Floats, faces: Ints) -> Ints:
 
 
 def _is_closed(faces: Ints) -> bool:
-    """Every edge is run as often one way as the other. Solids that touch pass, unlike in trimesh's test."""
-    _, edges, directions = edges_of(np.asarray(faces))
-    return not np.bincount(edges, directions).any()
+    """Every edge is run as often one way as the other. Solids that touch pass."""
+    starts, ends, count = faces.ravel(), np.roll(faces, -1, axis=1).ravel(), np.int64(faces.max(initial=0)) + 1
+    return np.array_equal(np.sort(starts * count + ends), np.sort(ends * count + starts))
 
 
 def _wound_alike(faces: Ints) -> Ints:
     """Turn over the fewest faces, so that neighbours run their shared edge in opposite directions."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and a closed mesh does not need it
+
     if not len(faces):
         return faces
     _, edges, directions = edges_of(faces)

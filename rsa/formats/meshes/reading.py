@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from rsa.core.arrays import lengths
+from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.errors import InputError
 from rsa.core.units import mm_per, require_millimetres
 from rsa.formats.files import PathLike, naming, opened, size_of
 from rsa.formats.meshes import obj, ply, step, stl
 from rsa.formats.meshes.text import START_BYTES, whole, within_limit
 from rsa.shapes.mesh import Mesh, model_slot, shared
-from rsa.shapes.repair import model_from_triangles
+from rsa.shapes.repair import model_from_triangles, without_spare_vertices
 from rsa.shapes.shape import Shape
 
 if TYPE_CHECKING:
@@ -50,7 +50,9 @@ def read_mesh(path: PathLike) -> Trimesh:
     InputError
         If the file is missing, damaged or too large.
     """
-    return _parsed(path, *_content(path))
+    from trimesh import Trimesh
+
+    return Trimesh(*_parsed(path, *_content(path)), process=False)
 
 
 def _content(path: PathLike) -> tuple[bytes, str]:
@@ -69,9 +71,7 @@ def _content(path: PathLike) -> tuple[bytes, str]:
         raise InputError("this is not an STL, PLY, OBJ or STEP file.")
 
 
-def _parsed(path: PathLike, content: bytes, kind: str) -> Trimesh:
-    from trimesh import Trimesh
-
+def _parsed(path: PathLike, content: bytes, kind: str) -> tuple[Floats, Ints]:
     with naming(path), np.errstate(all="ignore"):
         try:
             vertices, faces = _PARSERS[kind](content)
@@ -82,7 +82,7 @@ def _parsed(path: PathLike, content: bytes, kind: str) -> Trimesh:
         if not len(faces):
             raise InputError("the file holds no triangles. Export it again.")
         within_limit(len(faces))
-    return Trimesh(vertices, faces, process=False)
+    return vertices, faces
 
 
 def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None = None) -> Mesh:
@@ -92,26 +92,25 @@ def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None =
     if not isinstance(source, str | os.PathLike):
         if not (hasattr(source, "vertices") and hasattr(source, "faces")):
             raise InputError(f"Model '{name}': give a file, a trimesh.Trimesh or a result's model.")
-        return _model_of(cast("Trimesh", source), f"Model '{name}'", unit)
+        mesh = cast("Trimesh", source)
+        return _model_of(np.asarray(mesh.vertices), np.asarray(mesh.faces), f"Model '{name}'", unit)
     content, kind = _content(source)
     unit = "mm" if kind == "STEP" else unit
     slot = model_slot(hashlib.sha256(content).digest(), kind, unit)
-    slot[:] = slot or [_model_of(_parsed(source, content, kind), source, unit)]
+    slot[:] = slot or [_model_of(*_parsed(source, content, kind), source, unit)]
     return slot[0]
 
 
-def _model_of(mesh: Trimesh, origin: PathLike, unit: str | None) -> Mesh:
+def _model_of(vertices: Floats, faces: Ints, origin: PathLike, unit: str | None) -> Mesh:
     with naming(origin):
-        within_limit(len(mesh.faces))
-        vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
+        within_limit(len(faces))
         if faces.shape[1:] != (3,) or vertices.shape[1:] != (3,) or not len(faces) or not np.isfinite(vertices).all():
             raise InputError("the mesh has no triangles, or coordinates that are not finite.")
         if faces.min() < 0 or faces.max() >= len(vertices):
             raise InputError("the mesh's faces name vertices that it does not have.")
+        vertices, faces = without_spare_vertices(np.asarray(vertices, float), np.asarray(faces, np.int64))
         with np.errstate(over="ignore"):
-            size_mm = float(lengths(np.ptp(vertices[np.flatnonzero(np.bincount(faces.ravel()))], axis=0))) * mm_per(
-                unit
-            )
+            size_mm = float(lengths(np.array([np.ptp(axis) for axis in vertices.T]))) * mm_per(unit)
         if unit is None:
             require_millimetres("the mesh is {} units across", size_mm, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "model")
         elif not _STATED_SIZE_MM[0] <= size_mm <= _STATED_SIZE_MM[1]:
