@@ -1,6 +1,5 @@
 """A sequence's page: its curves, and each frame's pictures with the models' outlines over them."""
 
-import io
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 
 from rsa.core.findings import Finding, Severity, Status
 from rsa.formats.files import Files
+from rsa.formats.images.encoding import jpeg_bytes
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.radiograph import Radiograph
 from rsa.pipeline.sequence.records import Viewing
@@ -66,9 +66,8 @@ def frame_pictures(
     """For each view of a frame, which counts from 1: the image as JPEG, and the outlines as SVG."""
     rows, files = _rows_of(track, frame), {}
     for number, (viewing, (left, top, right, bottom)) in enumerate(zip(viewings, boxes, strict=True), start=1):
-        region, buffer = images[viewing.image - 1].pixels[top:bottom, left:right], io.BytesIO()
+        region = images[viewing.image - 1].pixels[top:bottom, left:right]
         scale, spacing_px = min(_PICTURE_PX / max(region.shape), 1), max(region.shape) / _DOTS_ACROSS
-        grey_picture(region, scale, viewing.metal_is_dark).save(buffer, "JPEG", quality=80)
         outlines = [
             (colour, track.models[row.implant].outline(row.cage_from_model, viewing.camera, spacing_px).points_px)
             for row, colour in zip(rows, cycle(_OUTLINE_COLOURS))
@@ -76,7 +75,7 @@ def frame_pictures(
         ]
         box = left - 0.5, top - 0.5, right - left, bottom - top
         name = f"{PICTURE_FOLDER}/{frame}_view{number}"
-        files[f"{name}.jpg"] = buffer.getvalue()
+        files[f"{name}.jpg"] = jpeg_bytes(grey_picture(region, scale, viewing.metal_is_dark))
         files[f"{name}.svg"] = render("outlines.svg", box=box, outlines=outlines, dot_px=0.7 * spacing_px).encode()
     return files
 
