@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -12,6 +13,7 @@ from rsa.core.arrays import Floats
 from rsa.core.version import __version__
 from rsa.pipeline.course.joint_rows import JOINT_MEASURES
 from rsa.pipeline.results import MEASURES, MOTIONS
+from rsa.report.template_cache import TemplateCache
 from rsa.trial.wear import RATED
 
 MEASURE_NAMES = {
@@ -47,7 +49,7 @@ def render(template: str, package: str = "rsa.report", /, **values: Any) -> str:
 
 def dots(points_px: Floats) -> str:
     """An SVG path that a round stroke draws as one dot for each point."""
-    return "".join(f"M{x:.1f} {y:.1f}h0" for x, y in points_px.tolist())
+    return "M%.1f %.1fh0" * len(points_px) % tuple(points_px.ravel().tolist())
 
 
 def _number(value: float | None, digits: int = 3) -> str:
@@ -72,6 +74,7 @@ def _environment(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=TemplateCache(Path(__file__)),
     )
     environment.filters |= {
         "number": _number,

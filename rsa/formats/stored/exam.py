@@ -23,10 +23,8 @@ ARRAY_FILES = "measurements-*.npz"
 def examination_files(examination: Examination) -> Files:
     """The array file is named by its content and comes first, so `exam.json` never points at another run's."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # numpy's own level is slow
-        for key, array in arrays_of(examination).items():
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
+    # Compression would save two fifths of the room, and take several times as long as all the rest of storing.
+    np.savez(buffer, **arrays_of(examination))
     name = _array_file(buffer.getvalue())
     return {name: buffer.getvalue(), EXAM_FILE: examination_json(examination, name)}
 
