@@ -49,8 +49,12 @@ def load_inputs(
     settings: Settings,
     automatic: Examination | None = None,
     kinds: Mapping[str, str] | None = None,
+    hash_of: Callable[[Path], str] = sha256,
 ) -> Inputs:
-    """Read and check all of an examination's inputs. An `automatic` result already holds the prepared models."""
+    """Read and check all of an examination's inputs. An `automatic` result already holds the prepared models.
+
+    `hash_of` is asked once the files have been read, so that a caller can tell if one has changed before that.
+    """
     for name, kind in (kinds or {}).items():
         if kind not in KINDS or name not in models:
             raise InputError(
@@ -72,7 +76,7 @@ def load_inputs(
     }
     # Files are recorded by hash alone, since a hospital's file names often hold the patient's.
     sources = tuple(
-        Source(role, input_hash(role, given) if isinstance(given, str | os.PathLike) else None)
+        Source(role, input_hash(role, given, hash_of) if isinstance(given, str | os.PathLike) else None)
         for role, given in roles_of(images, cage, cameras, models, labels).items()
     )
     return Inputs(radiographs, geometry, shapes, clicks, settings, sources, automatic, kinds or {})

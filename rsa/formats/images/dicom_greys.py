@@ -23,8 +23,10 @@ def stored_values(cells: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
     """The bits that hold the image, without any overlay above or below them."""
     allocated, signed = 8 * cells.itemsize, bool(dataset.get("PixelRepresentation"))
     stored = min(int(dataset.BitsStored), allocated)
-    words = cells.astype(f"u{cells.itemsize}")
     below = min(int(dataset.get("HighBit") or 0), allocated - 1) + 1 - stored
+    if below <= 0 and _fit_in(cells, stored, signed):
+        return cells
+    words = cells.astype(f"u{cells.itemsize}")
     # Some files state a High Bit that they do not use, and every bit below it then varies.
     if below > 0 and not all(np.mean(words >> bit & 1) > _BUSY_SHARE for bit in range(below)):
         words >>= below
@@ -47,10 +49,17 @@ def greys(values: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
     padding = _padding(values, dataset)
     if tables := dataset.get("ModalityLUTSequence"):
         values = _looked_up(values, tables[0], bool(dataset.original_encoding[1]))
-    if not padding.any() or padding.all():
+    if padding is None or not padding.any() or padding.all():
         return values
     low, high = np.percentile(values[~padding], (0.01, 99.99), method="nearest")
     return np.where(padding, values.clip(low, high), values)
+
+
+def _fit_in(cells: NDArray[Any], bits: int, signed: bool) -> bool:
+    """Whether the cells are the values as they stand."""
+    least = -(2 ** (bits - 1)) if signed else 0
+    is_of_kind = cells.dtype.isnative and cells.dtype.kind == ("i" if signed else "u")
+    return is_of_kind and least <= int(cells.min()) and int(cells.max()) < least + 2**bits
 
 
 def _is_smoother(values: NDArray[Any], other: NDArray[Any]) -> bool:
@@ -59,10 +68,10 @@ def _is_smoother(values: NDArray[Any], other: NDArray[Any]) -> bool:
     return bool(2 * own[own != others].sum() < others[own != others].sum())
 
 
-def _padding(values: NDArray[Any], dataset: Dataset) -> Mask:
+def _padding(values: NDArray[Any], dataset: Dataset) -> Mask | None:
     names = ("PixelPaddingValue", "PixelPaddingRangeLimit", "FloatPixelPaddingValue", "FloatPixelPaddingRangeLimit")
     limits = [_as_stored(dataset.get(name), values) for name in names if isinstance(dataset.get(name), int | float)]
-    return (values >= min(limits)) & (values <= max(limits)) if limits else np.zeros(values.shape, bool)
+    return (values >= min(limits)) & (values <= max(limits)) if limits else None
 
 
 def _as_stored(value: float, values: NDArray[Any]) -> float:

@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
@@ -27,6 +27,7 @@ class Sitting:
     """One visit, ready to be analysed. One with a `problem`, which may name a path, cannot be and has no key.
 
     `images` are the hashes that corrections belong to; `set_aside` counts those made on other images.
+    `hashed` spares the worker hashing an image again that has not been touched since this run hashed it.
     """
 
     visit: Visit
@@ -37,6 +38,7 @@ class Sitting:
     automatic_key: str = ""
     corrections: tuple[Correction, ...] = ()
     set_aside: int = 0
+    hashed: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def key(self) -> str:
@@ -125,7 +127,8 @@ def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes)
         return Sitting(visit, folder.name, problems[0], images=images, corrections=corrections)
     chosen = [getattr(settings, name) for name in IMAGE_SETTINGS]
     key = key_of(program_key(), chosen, list(map(astuple, sources)), frames, visit.kinds)
-    return Sitting(visit, folder.name, "", tuple(sources), images, key, corrections, len(log) - len(corrections))
+    set_aside = len(log) - len(corrections)
+    return Sitting(visit, folder.name, "", tuple(sources), images, key, corrections, set_aside, hashes.just_read(files))
 
 
 def _refuse_images_in_the_way(images: Sequence[Path], folder: Path) -> None:

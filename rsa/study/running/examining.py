@@ -17,6 +17,7 @@ from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.results import Examination
 from rsa.report.overlay import backdrops, overlays
 from rsa.study.running.cases import Sitting
+from rsa.study.running.keys import FileHashes
 
 FAULT_CODES = ("bad-input", "internal-error", "worker-died")
 
@@ -52,8 +53,9 @@ def examine_sitting(sitting: Sitting, settings: Settings, automatic: Files | Non
 def inputs_of(sitting: Sitting, settings: Settings, automatic: Files | None) -> Inputs:
     """A sitting's inputs, checked to be the files that its key was made from."""
     visit, known = sitting.visit, examination_from(automatic) if automatic else None
+    hash_of = FileHashes(sitting.hashed).of
     inputs = load_inputs(
-        visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known, visit.kinds
+        visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known, visit.kinds, hash_of
     )
     for planned, found in zip(sitting.sources, inputs.sources, strict=True):
         if planned != found:
