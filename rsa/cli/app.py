@@ -11,6 +11,7 @@ import rsa
 from rsa.cli import agreement, examinations, output, sequences, simulations, trials
 from rsa.cli.ending import UNUSABLE_INPUT
 from rsa.core.errors import InputError
+from rsa.study.running.tuning import tune_process
 
 app = typer.Typer(
     help="Radiostereometric analysis: implant migration from stereo radiographs. For research only.",
@@ -51,6 +52,7 @@ for _command in _COMMANDS:
 
 def main() -> None:
     """Run the command that the arguments name, and exit."""
+    tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's request to stop is taken as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

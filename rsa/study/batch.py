@@ -94,7 +94,10 @@ def run_batch(
     on_examination: Callable[[str, str, Examination], None] | None = None,
     isolated: bool = True,
 ) -> Batch:
-    """`isolated` gives even one job a process of its own, so that the batch outlives it."""
+    """`isolated` gives even one job a process of its own, so that the batch outlives it.
+
+    It is for this program's own commands, whose workers may be forks. A script's never are.
+    """
     if jobs is not None and jobs < 1:
         raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
     visits = read_study(study)
@@ -103,7 +106,8 @@ def run_batch(
     _refuse_inputs_in_the_way(study, visits, out)
     patients, problems = patients_by_folder(visits), design_problems(visits)
     run, folder = Run(study, settings, list(patients)), ResultsFolder(out)
-    with folder.locked(), closing(_workers(jobs, scheduler, len(visits), isolated)) as workers:
+    # The workers come first, since one that is forked would share the lock.
+    with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         carry_corrections(folder, patients, run)
         folder.record_run(run, complete=False)
         schedule = Schedule(folder, run, len(visits), progress, on_examination)
@@ -130,7 +134,7 @@ def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolate
 
         return Cluster(scheduler, jobs)
     count = min(jobs or cores(), examinations)
-    return Processes(count) if count > 1 or isolated else ThisProcess()
+    return Processes(count, may_fork=isolated) if count > 1 or isolated else ThisProcess()
 
 
 def _refuse_inputs_in_the_way(study: Path, visits: list[Visit], out: Path) -> None:

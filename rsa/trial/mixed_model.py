@@ -11,7 +11,6 @@ from functools import lru_cache
 from math import exp, hypot, inf, log, log10
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import stdtrit
 
 from rsa.core.arrays import Floats
@@ -89,6 +88,7 @@ def interval_of_difference(own: Estimate, reference: Estimate, scale: Scale) -> 
 @lru_cache(maxsize=_KEPT_FITS)
 def _fitted(content: bytes, visits: int) -> tuple[Estimate, ...]:
     """By restricted maximum likelihood."""
+    from scipy.optimize import minimize_scalar
     from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
     values = np.frombuffer(content).reshape(-1, visits)

@@ -48,7 +48,7 @@ def wait_for(found):
 
 
 def workers_of(batch):
-    return [child for child in batch.children() if "spawn_main" in " ".join(child.cmdline())]
+    return [child for child in batch.children() if "resource_tracker" not in " ".join(child.cmdline())]
 
 
 def has_ended(process):

@@ -1,7 +1,5 @@
 """Where tasks run: in this process, or in others on this machine. Nothing heavy is imported here."""
 
-import ctypes
-import gc
 import os
 import signal
 import sys
@@ -11,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any, Protocol
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_OBJECTS_PER_COLLECTION = 20_000
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+from rsa.study.running.tuning import tune_process
+
 _ATTEMPTS = 2  # a process may be killed for what another has done
 
 
@@ -72,8 +70,8 @@ class ThisProcess:
 
 
 class _Worker:
-    def __init__(self) -> None:
-        context = get_context("spawn")
+    def __init__(self, forked: bool = False) -> None:
+        context = get_context("fork") if forked else get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
         self._process.start()
@@ -86,11 +84,15 @@ class _Worker:
 
 
 class Processes:
-    """Each has a pipe of its own and one task at a time, so a death costs that task and no other."""
+    """Each has a pipe of its own and one task at a time, so a death costs that task and no other.
 
-    def __init__(self, jobs: int) -> None:
+    With `may_fork` they start at once as copies of this process where that is safe, and so need not import the
+    program again. They then share its open files. Otherwise, and after a death, each is spawned when it is needed.
+    """
+
+    def __init__(self, jobs: int, may_fork: bool = False) -> None:
         self._jobs = jobs
-        self._idle: list[_Worker] = []
+        self._idle = [_Worker(forked=True) for _ in range(jobs)] if may_fork and _is_safe_to_fork() else []
         self._busy: dict[_Worker, tuple[Task, int]] = {}
 
     @property
@@ -128,23 +130,22 @@ class Processes:
         self._idle, self._busy = [], {}
 
 
+def _is_safe_to_fork() -> bool:
+    """A lock that another thread holds would stay held in the copy, and macOS's own libraries do not survive one."""
+    with suppress(OSError):
+        return sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
+    return False
+
+
 def _serve(pipe: Connection) -> None:
     """A worker's whole life: do each task that comes down the pipe, and send back its result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    _keep_freed_memory()
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork has the command's handler
+    tune_process()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
             pipe.send(pipe.recv()())
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands large freed arrays back to the kernel, and the next array pays for every page again."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 def _exit_with_parent() -> None:
