@@ -46,19 +46,6 @@ def tiles(image: Floats, height: int, width: int) -> Floats:
     return image[: rows * height, : columns * width].reshape(rows, height, columns, width).swapaxes(1, 2)
 
 
-def binned(image: Floats, binning: int) -> Floats:
-    """Means of square blocks of pixels; a remainder at the far edges is dropped."""
-    if binning == 1:
-        return image
-    rows, columns = (size - size % binning for size in image.shape)
-    strips = image[:rows, :columns].reshape(rows // binning, binning, columns).sum(1)
-    means: Floats = strips[:, ::binning] + strips[:, 1::binning]
-    for step in range(2, binning):
-        means += strips[:, step::binning]
-    means /= binning**2
-    return means
-
-
 def read_only(array: Floats) -> Floats:
     """A view that cannot be written to."""
     view = array.view()

@@ -1,12 +1,12 @@
-"""Filters of large images, as products with banded matrices, and sampling: several times as fast as scipy's."""
+"""Filters of large images, and their greys between the pixels."""
 
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.compiled import Matrix32, Vector, compiled, compiled_part
+from rsa.core.compiled_parts import clamped, index_below
 
 _SPLINE_POLE, _SPLINE_REACH = np.sqrt(3) - 2, 8  # the pole of the cubic B-spline's prefilter, and its taps on each side
-
-_LEAST_BLOCK = 16  # numerical
 
 
 def gaussian_kernel(sigma: float, truncate: float = 4.0) -> Floats:
@@ -25,34 +25,44 @@ def for_cubic_spline(kernel: Floats) -> Floats:
 
 def filtered(image: Floats, kernel: Floats) -> Floats:
     """In 32 bits, by a symmetric kernel along both axes. The border's pixels continue outwards."""
-    reach, (rows, columns) = len(kernel) // 2, image.shape
-    block = max(_LEAST_BLOCK, 2 * reach)
-    band = np.zeros((block, block + 2 * reach), np.float32)
-    for row in range(block):
-        band[row, row : row + len(kernel)] = kernel
-    own, overlap = band[:, :block].T.copy(), band[:, block:].T.copy()
-    # A strip's rows lie end to end in `pieces`, so that two products filter along all of them.
-    pieces = np.zeros((block * -(-(columns + 2 * reach) // block) + 1, block), np.float32)
-    strip, result = pieces[:-1].reshape(block, -1), np.empty((rows, columns), np.float32)
-    for top in range(0, rows, block):
-        first, stop = top - reach, top + block + reach
-        source = image[first:stop] if first >= 0 and stop <= rows else image[np.arange(first, stop).clip(0, rows - 1)]
-        np.matmul(band, source.astype(np.float32, copy=False), out=strip[:, reach : reach + columns])
-        strip[:, :reach], strip[:, reach + columns :] = strip[:, reach, None], strip[:, reach + columns - 1, None]
-        both = pieces[:-1] @ own
-        both += pieces[1:, : 2 * reach] @ overlap
-        result[top : top + block] = both.reshape(block, -1)[: rows - top, :columns]
-    return result
+    import cv2
+
+    return np.asarray(cv2.sepFilter2D(np.asarray(image, np.float32), -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE))
+
+
+def binned(image: Floats, binning: int) -> Floats:
+    """In 32 bits, the means of square blocks of pixels; a remainder at the far edges is dropped."""
+    import cv2
+
+    rows, columns = (size // binning for size in image.shape)
+    whole = np.asarray(image[: rows * binning, : columns * binning], np.float32)
+    if binning == 1 or not whole.size:
+        return whole[:rows, :columns]
+    return np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA))
 
 
 def bilinear(image: Floats, x_px: Floats, y_px: Floats) -> Floats:
     """In 32 bits, of an image of at least 2 x 2 pixels. The border's pixels continue outwards."""
-    (rows, columns), flat = image.shape, image.ravel()
-    x, y = x_px.astype(np.float32).clip(0, columns - 1), y_px.astype(np.float32).clip(0, rows - 1)
-    left, top = np.minimum(np.floor(x), columns - 2), np.minimum(np.floor(y), rows - 2)
-    corner, x, y = top.astype(np.intp) * columns + left.astype(np.intp), x - left, y - top
-    upper, lower = flat.take(corner), flat[columns:].take(corner)
-    upper += x * (flat[1:].take(corner) - upper)
-    lower += x * (flat[columns + 1 :].take(corner) - lower)
-    values: Floats = upper + y * (lower - upper)
+    x_px, y_px = np.broadcast_arrays(x_px, y_px)
+    return _bilinear(image, x_px.ravel(), y_px.ravel()).reshape(x_px.shape)
+
+
+@compiled_part
+def bilinear_at(image: Floats, x_px: float, y_px: float) -> float:
+    """As `bilinear`, at one place."""
+    rows, columns = image.shape
+    left, top = index_below(x_px, columns - 1), index_below(y_px, rows - 1)
+    across, down = clamped(x_px - left, 0.0, 1.0), clamped(y_px - top, 0.0, 1.0)
+    upper = image[top, left] + across * (image[top, left + 1] - image[top, left])
+    lower = image[top + 1, left] + across * (image[top + 1, left + 1] - image[top + 1, left])
+    return float(upper + down * (lower - upper))
+
+
+@compiled
+def _bilinear(image: Matrix32, x_px: Vector, y_px: Vector) -> Floats:
+    if min(image.shape[0], image.shape[1]) < 2:
+        raise ValueError("the image is too small to interpolate")
+    values = np.empty(len(x_px), np.float32)
+    for index in range(len(values)):
+        values[index] = bilinear_at(image, x_px[index], y_px[index])
     return values

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from rsa.core.arrays import Columns, Floats, Ints, Mask, binned, tiles
-from rsa.imaging.filters import filtered, gaussian_kernel
+from rsa.core.arrays import Columns, Floats, Ints, Mask
+from rsa.core.compiled import Matrix32, compiled, compiled_part
+from rsa.imaging.filters import binned, filtered, gaussian_kernel
 
 _BINNINGS = (1, 2, 4)  # numerical: together they cover radii from 1 to 12 pixels
 _MAX_PER_SCALE = 600  # numerical
@@ -59,18 +60,14 @@ def _at_scale(image: Floats, binning: int) -> Floats:
     band = filtered(inner, gaussian_kernel(np.sqrt(_SIGMAS[1] ** 2 - _SIGMAS[0] ** 2), truncate=3))
     np.subtract(inner, band, out=band)
     clutter = _clutter(band)
-    y, x = _beyond(band, _MIN_SALIENCE * clutter)
-    for step_y, step_x in ((0, 1), (1, 0)):  # thins out the long runs beside edges early
-        here, ahead, behind = (band[y + way * step_y, x + way * step_x] for way in (0, 1, -1))
-        crest = ((here - ahead) * here >= 0) & ((here - behind) * here >= 0)
-        y, x = y[crest], x[crest]
+    y, x = _extrema(band, _MIN_SALIENCE * clutter).T
     steps = np.arange(-1, 2)
     around = band[y[:, None, None] + steps[:, None], x[:, None, None] + steps] * np.sign(band[y, x])[:, None, None]
     peak = around[:, 1, 1]
     bend_x, bend_y = 3 * peak - around[:, 1].sum(1), 3 * peak - around[:, :, 1].sum(1)
     twist = (around[:, 0, 0] + around[:, 2, 2] - around[:, 0, 2] - around[:, 2, 0]) / 4
     mean, spread = (bend_x + bend_y) / 2, np.hypot((bend_x - bend_y) / 2, twist)
-    kept = (peak >= around.max((1, 2))) & (mean - spread > _MIN_ROUNDNESS * (mean + spread))
+    kept = mean - spread > _MIN_ROUNDNESS * (mean + spread)
     kept[kept] = _stands_out(inner, x[kept], y[kept], band[y[kept], x[kept]])
     y, x, around = y[kept], x[kept], around[kept]
     shift_x = (around[:, 1, 2] - around[:, 1, 0]) / (2 * bend_x[kept])
@@ -98,24 +95,60 @@ def _stands_out(smooth: Floats, x: Ints, y: Ints, heights: Floats) -> Mask:
     return stands_out
 
 
-def _beyond(band: Floats, limits: Floats) -> tuple[Ints, Ints]:
-    """The rows and columns, off the border, of the responses that are over their block's limit."""
+@compiled
+def _extrema(band: Matrix32, limits: Matrix32) -> Ints:
+    """The rows and columns, off the border, of the responses beyond their block's limit and their neighbours."""
     rows, columns = band.shape
-    over = np.zeros(band.shape, dtype=bool)
-    for index, row_limits in enumerate(limits.repeat(_CLUTTER_BLOCK, 1)[:, :columns]):
-        strip = slice(index * _CLUTTER_BLOCK, (index + 1) * _CLUTTER_BLOCK)
-        np.greater(np.abs(band[strip]), row_limits, out=over[strip])
-    over[[0, rows - 1]] = over[:, [0, columns - 1]] = False
-    return np.divmod(np.flatnonzero(over), columns)
+    found, count, row_limits = np.empty((1024, 2), np.int64), 0, np.empty(columns, np.float32)
+    for y in range(1, rows - 1):
+        if y == 1 or y % _CLUTTER_BLOCK == 0:
+            for x in range(columns):
+                row_limits[x] = limits[y // _CLUTTER_BLOCK, x // _CLUTTER_BLOCK]
+        if count + columns > len(found):
+            earlier, found = found, np.empty((2 * (count + columns), 2), np.int64)
+            for index in range(count):
+                found[index, 0], found[index, 1] = earlier[index, 0], earlier[index, 1]
+        for x in range(1, columns - 1):
+            if abs(band[y, x]) > row_limits[x] and _is_extreme(band, y, x):
+                found[count, 0], found[count, 1], count = y, x, count + 1
+    return found[:count]
+
+
+@compiled_part
+def _is_extreme(band: Floats, y: int, x: int) -> bool:
+    surpassed, sign = False, np.float32(1 if band[y, x] > 0 else -1)
+    for row in range(y - 1, y + 2):
+        for column in range(x - 1, x + 2):
+            surpassed |= sign * band[row, column] > sign * band[y, x]
+    return not surpassed
+
+
+@compiled
+def _sizes_by_block(band: Matrix32) -> Floats:
+    """(rows, columns, samples): the size of every other response each way. The far blocks are filled by reflection."""
+    half, height, width = _CLUTTER_BLOCK // 2, (band.shape[0] + 1) // 2, (band.shape[1] + 1) // 2
+    sizes = np.empty((-(-height // half), -(-width // half), half * half), np.float32)
+    sources = np.empty(sizes.shape[1] * half, np.uint32)
+    for x in range(len(sources)):
+        sources[x] = 2 * _reflected(x, width)
+    for y in range(sizes.shape[0] * half):
+        source, first = band[2 * _reflected(y, height)], max(y % half * half, 0)
+        for block in range(sizes.shape[1]):
+            for step in range(half):
+                sizes[max(y // half, 0), block, first + step] = abs(source[sources[block * half + step]])
+    return sizes
+
+
+@compiled_part
+def _reflected(index: int, count: int) -> int:
+    return count - 1 - abs(index % max(2 * count - 2, 1) - (count - 1))
 
 
 def _clutter(band: Floats) -> Floats:
     """The median size of the response around each block, with a floor for saturated and noise-free regions."""
-    size, half = np.abs(band[::2, ::2]), _CLUTTER_BLOCK // 2
-    rows, columns = (-(-length // _CLUTTER_BLOCK) for length in band.shape)
-    padding = (0, rows * half - size.shape[0]), (0, columns * half - size.shape[1])
-    blocks = tiles(np.pad(size, padding, "reflect"), half, half)
-    medians = np.sort(blocks.reshape(rows, columns, -1))[..., half * half // 2]
-    floor = max(0.3 * float(np.median(medians)), 1e-3 * float(size.max()), 1e-20)
+    sizes = _sizes_by_block(band)
+    sizes.sort()
+    medians = sizes[..., sizes.shape[-1] // 2]
+    floor = max(0.3 * float(np.median(medians)), 1e-3 * float(sizes[..., -1].max()), 1e-20)
     clutter: Floats = np.maximum(ndimage.median_filter(medians, 3, mode="nearest"), floor)
     return clutter

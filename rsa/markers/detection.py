@@ -8,7 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from rsa.core.arrays import Floats, binned, lengths
+from rsa.core.arrays import Floats, lengths
+from rsa.imaging.filters import binned
 from rsa.imaging.greys import Greys, is_linear, logarithm
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import Bead, CentreMethod, centres_px

@@ -15,7 +15,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Mask, lengths
-from rsa.imaging.filters import bilinear
+from rsa.core.compiled import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
+from rsa.imaging.filters import bilinear_at, gaussian_kernel
 from rsa.imaging.greys import Greys
 from rsa.markers.blobs import Blobs
 
@@ -23,9 +24,10 @@ from rsa.markers.blobs import Blobs
 _STEP, _HALF_WIDTH = 0.5, 7.0
 _CLEAR_OF_BEAD, _FLANK, _GRAIN_REACH = 2.0, 2.5, 4.5  # tuned as those below
 _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32)
-_PLACES = _GRID + 1j * _GRID[:, None]
+_SMOOTHING = gaussian_kernel(0.9, truncate=2).astype(np.float32)
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
+_ROUNDING = 1 + 1e-6  # some places lie exactly at the edge of what is clear
 _ARM_RINGS, _ARM_ANGLES = np.array([2.3, 4.2]), 32  # tuned as those below
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
@@ -90,21 +92,9 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     """Of bright spots. They are left out of one another's surroundings, since beads may touch."""
     if not len(centres_px):
         return Prominence(*np.empty((5, 0)))
-    places_px = centres_px @ np.array([1, 1j])
-    nearest = np.asarray(KDTree(centres_px).query(centres_px, range(1, min(_NEIGHBOURS + 1, len(places_px)) + 1))[1])
-    spots_px = (places_px[nearest] - places_px[:, None]).astype(np.complex64).T[..., None, None]
-
-    def sampled(steps_px: NDArray[np.complexfloating]) -> tuple[Floats, Mask]:
-        offsets_px = steps_px.astype(np.complex64)[:, None, None] * _PLACES
-        at_px = places_px[:, None, None] + offsets_px
-        greys = ndimage.gaussian_filter(bilinear(image, at_px.real, at_px.imag), 0.9, radius=2, axes=(1, 2))
-        return greys, np.abs(offsets_px - spots_px).min(0) > _CLEAR_OF_BEAD * radii_px[:, None, None]
-
-    greys, free = sampled(radii_px + 0j)
-    slope_y, slope_x = np.gradient(greys, axis=(1, 2))
-    ring = free & (np.abs(_PLACES) > _FLANK - _STEP / 2) & (np.abs(_PLACES) < _GRAIN_REACH)
-    steepest_rad = np.angle((np.square(slope_x + 1j * slope_y) * ring).sum((1, 2))) / 2
-    greys, free = sampled(radii_px * 1j * np.exp(1j * steepest_rad))  # rows now run along the grain
+    nearest = range(1, min(_NEIGHBOURS + 1, len(centres_px)) + 1)
+    spots_px = centres_px[KDTree(centres_px).query(centres_px, nearest)[1]] - centres_px[:, None]
+    greys, free = _surroundings(image, centres_px, radii_px, spots_px)
 
     before, here, after = _with_flanks(greys)
     usable = np.logical_and.reduce(_with_flanks(free)).reshape(len(greys), -1)
@@ -115,6 +105,69 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     drift = np.median(after - before, axis=(1, 2))[:, None] / (2 * _FLANK) * _GRID
     heights, over_lower_flank = _over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE])
     return Prominence(heights, over_lower_flank, clutter, crowd, _highest_arm(greys))
+
+
+@compiled
+def _surroundings(image: Matrix32, centres_px: Matrix, radii_px: Vector, spots_px: Stack) -> tuple[Floats, Mask]:
+    """Each spot's smoothed grid, whose rows run along the grain, and which of its places are clear of the spots."""
+    side, reach = len(_GRID), len(_SMOOTHING) // 2
+    greys, free = np.empty((len(centres_px), side, side), np.float32), np.empty((len(centres_px), side, side), np.bool_)
+    scratch = np.empty((2, side + 2 * reach, side + 2 * reach), np.float32)
+    for spot in range(len(centres_px)):
+        along_rad, clear_px = 0.0, _CLEAR_OF_BEAD * radii_px[spot]
+        for turned in range(2):
+            step_x, step_y = radii_px[spot] * np.cos(along_rad), radii_px[spot] * np.sin(along_rad)
+            for row in range(side):
+                for column in range(side):
+                    x, y = step_x * _GRID[column] - step_y * _GRID[row], step_y * _GRID[column] + step_x * _GRID[row]
+                    grey = bilinear_at(image, centres_px[spot, 0] + x, centres_px[spot, 1] + y)
+                    scratch[0, row + reach, column + reach], clear = grey, True
+                    for other in range(spots_px.shape[1]):
+                        dx, dy = x - spots_px[spot, other, 0], y - spots_px[spot, other, 1]
+                        clear &= dx * dx + dy * dy > _ROUNDING * clear_px * clear_px
+                    free[spot, row, column] = clear
+            _smooth(scratch, greys[spot])
+            if not turned:
+                along_rad = _steepest_rad(greys[spot], free[spot]) + np.pi / 2
+    return greys, free
+
+
+@compiled_part
+def _smooth(scratch: Floats, smoothed: Floats) -> None:
+    """The grid lies in the first layer of `scratch`, within a rim that takes its mirror image."""
+    side, reach = len(_GRID), len(_SMOOTHING) // 2
+    for line in range(reach, side + reach):
+        for out in range(reach):
+            scratch[0, line, reach - 1 - out] = scratch[0, line, reach + out]
+            scratch[0, line, side + reach + out] = scratch[0, line, side + reach - 1 - out]
+    for line in range(side + 2 * reach):
+        source = max(line, 2 * reach - 1 - line) if line < side + reach else 2 * (side + reach) - 1 - line
+        for column in range(side):
+            total = np.float32(0)
+            for tap in range(len(_SMOOTHING)):
+                total += _SMOOTHING[tap] * scratch[0, source, column + tap]
+            scratch[1, line, column] = total
+    for row in range(side):
+        for column in range(side):
+            total = np.float32(0)
+            for tap in range(len(_SMOOTHING)):
+                total += _SMOOTHING[tap] * scratch[1, row + tap, column]
+            smoothed[row, column] = total
+
+
+@compiled_part
+def _steepest_rad(greys: Floats, free: Mask) -> float:
+    """The direction of the structure tensor's larger axis, on a ring around the spot."""
+    difference = twice_product = 0.0
+    for row in range(1, len(_GRID) - 1):
+        for column in range(1, len(_GRID) - 1):
+            square = _GRID[row] * _GRID[row] + _GRID[column] * _GRID[column]
+            if free[row, column] and (_FLANK - _STEP / 2) ** 2 < square < _GRAIN_REACH**2:
+                slope_x = np.float64(greys[row, column + 1] - greys[row, column - 1])
+                slope_y = np.float64(greys[row + 1, column] - greys[row - 1, column])
+                difference += slope_x * slope_x - slope_y * slope_y
+                twice_product += 2 * slope_x * slope_y
+    return float(np.arctan2(twice_product, difference) / 2)
 
 
 def _highest_arm(greys: Floats) -> Floats:

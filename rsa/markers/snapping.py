@@ -6,8 +6,9 @@ import numpy as np
 
 from rsa.core.arrays import Floats, inside_image, lengths
 from rsa.markers.beads import Bead, CentreMethod, centres_px
-from rsa.markers.crowded import CrowdedFit
-from rsa.markers.profiles import Discs, X, Y, fit_discs, paraboloid_centres_px
+from rsa.markers.fit.crowded import CrowdedFit
+from rsa.markers.fit.profiles import Discs, fit_discs, paraboloid_centres_px
+from rsa.markers.fit.shadows import X, Y
 from rsa.markers.spots import Typical
 
 # Tuned on the development images.

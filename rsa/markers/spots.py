@@ -12,8 +12,9 @@ from rsa.core.arrays import Floats, Ints, Mask, inside_image, lengths
 from rsa.imaging.greys import Greys
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs
-from rsa.markers.crowded import CrowdedFit
-from rsa.markers.profiles import LEVEL, Discs, X, Y, fit_discs, paraboloid_centres_px
+from rsa.markers.fit.crowded import CrowdedFit
+from rsa.markers.fit.profiles import Discs, fit_discs, paraboloid_centres_px
+from rsa.markers.fit.shadows import LEVEL, X, Y
 from rsa.markers.prominence import could_be_large_beads, is_lettering, prominence_of
 
 _MAX_CROWDED = 60  # numerical: the spots that get a second fit

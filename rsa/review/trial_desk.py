@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from rsa.core.arrays import binned
+from rsa.imaging.filters import binned
 from rsa.core.errors import InputError
 from rsa.formats.images.reading import read_image
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rsa.core.arrays import Floats, Ints, binned, unit
+from rsa.core.arrays import Floats, Ints, unit
 from rsa.geometry.camera import pixel_size_mm
-from rsa.imaging.filters import bilinear, filtered, gaussian_kernel
+from rsa.imaging.filters import bilinear, binned, filtered, gaussian_kernel
 from rsa.registration.hip.face_on import FaceOn
 from rsa.registration.view import View
 

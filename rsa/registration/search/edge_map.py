@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Columns, Floats, Ints, binned
-from rsa.imaging.filters import bilinear, filtered, gaussian_kernel
+from rsa.core.arrays import Columns, Floats, Ints
+from rsa.imaging.filters import bilinear, binned, filtered, gaussian_kernel
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder
 

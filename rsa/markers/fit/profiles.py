@@ -1,0 +1,88 @@
+"""Sub-pixel bead centres, from a blurred disc or a paraboloid fitted to the grey values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from rsa.core.arrays import Columns, Floats
+from rsa.markers.fit.descent import descend, misfits
+from rsa.markers.fit.patches import Patches
+from rsa.markers.fit.shadows import ALONE, BLUR, LEVEL, RADIUS, X, Y
+
+# Tuned on the development images.
+LOWEST = np.array([-1e3, -1e3, 0.7, 0.35, *[-np.inf] * 4])  # bounds on a disc's parameters, with lengths in pixels
+_BACKGROUND_RING_PX = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Discs(Columns):
+    """Fitted profiles: a row of parameters per bead, indexed by X, Y, RADIUS and the rest."""
+
+    parameters: Floats
+    residual_rms: Floats
+    sd_px: Floats
+    waves_px: Floats
+
+    @property
+    def contrasts(self) -> Floats:
+        """The height of each centre over the background. Blur lowers that of a small disc."""
+        _, _, radius, blur, height = self.parameters.T[:LEVEL]
+        contrasts: Floats = height * (2 * ndtr(radius / blur) - 1)
+        return contrasts
+
+    @property
+    def lopsided_px(self) -> Floats:
+        """The part of the rim's swing that noise does not explain. Each wave is about as noisy as the centre."""
+        lopsided_px: Floats = np.sqrt(np.maximum(np.square(self.waves_px).sum(1) - 12 * np.square(self.sd_px), 0))
+        return lopsided_px
+
+    def rounded(self, stretch: Floats) -> Discs:
+        """Without the swing that all beads share, since a slanting beam makes every shadow an ellipse."""
+        return replace(self, waves_px=self.waves_px - self.parameters[:, RADIUS, None] * np.append(stretch, (0, 0)))
+
+    @property
+    def radii_px(self) -> Floats:
+        """For a bead smaller than the blur, that of the blur."""
+        radii_px: Floats = np.maximum(self.parameters[:, RADIUS], 1.2 * self.parameters[:, BLUR])
+        return radii_px
+
+
+def reach_px(parameters: Floats) -> Floats:
+    """The radius of a window that holds each disc, its blur and a ring of background."""
+    return parameters[:, RADIUS] + 2 * parameters[:, BLUR] + _BACKGROUND_RING_PX
+
+
+def fit_discs(image: Floats, centres_px: Floats, radii_px: Floats) -> Discs:
+    """Fit a bright blurred disc on a sloping background at each centre, all at once."""
+    parameters: Floats = np.zeros((len(centres_px), 8))
+    parameters[:, [X, Y]], parameters[:, RADIUS], parameters[:, BLUR] = centres_px, radii_px, 0.5 + radii_px / 8
+    patches = Patches.around(image, centres_px, reach_px(parameters))
+    for rounds, fresh in ((6, True), (12, False)):
+        parameters = descend(ALONE, parameters, LOWEST, patches, rounds, fresh)
+        patches = Patches.around(image, parameters[:, [X, Y]], np.minimum(reach_px(parameters), 2 * radii_px + 3))
+    return judged(ALONE, parameters, patches)
+
+
+def judged(kind: int, parameters: Floats, patches: Patches) -> Discs:
+    """The discs of fitted shadows of any kind."""
+    return Discs(parameters[:, :8].copy(), *misfits(kind, parameters, patches))
+
+
+def paraboloid_centres_px(image: Floats, discs: Discs) -> Floats:
+    """The top of a paraboloid fitted to the whole projected disc; NaN where it has no top."""
+    centres_px = discs.parameters[:, [X, Y]]
+    radii_px = np.maximum(discs.parameters[:, RADIUS], 1.5)
+    for _ in range(3):
+        patches = Patches.around(image, centres_px, radii_px)
+        x, y = np.moveaxis(patches.points_px - centres_px[:, None], -1, 0)
+        basis = np.stack([x, y, x * x + y * y, np.ones_like(x)], axis=1)
+        weighted = basis * patches.weights[:, None]
+        damped = (weighted @ basis.mT) * (1 + 1e-6 * np.eye(4)) + 1e-12 * np.eye(4)
+        terms = np.linalg.solve(damped, weighted @ patches.values[..., None])[..., 0]
+        has_top = terms[:, 2:3] < 0
+        shifts_px = -terms[:, :2] / (2 * np.where(has_top, terms[:, 2:3], -np.inf))
+        centres_px = centres_px + np.clip(shifts_px, -1, 1)
+    return np.where(has_top, centres_px, np.nan)
