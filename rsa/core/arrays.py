@@ -28,9 +28,17 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+def median(values: Floats) -> float:
+    """Of all the values. numpy's own takes five times as long on the few hundred that a fit has."""
+    ordered = np.sort(values, axis=None)
+    if not len(ordered) or np.isnan(ordered[-1]):
+        return float("nan")
+    return (float(ordered[len(ordered) // 2]) + float(ordered[(len(ordered) - 1) // 2])) / 2
+
+
 def robust_sd(residuals: Floats) -> float:
     """Standard deviation about zero that ignores up to half of the values."""
-    return _SD_PER_MEDIAN_DEVIATION * float(np.median(np.abs(residuals)))
+    return _SD_PER_MEDIAN_DEVIATION * median(np.abs(residuals))
 
 
 def inside_image(points_px: Floats, shape: tuple[int, ...], margin_px: float | Floats = 0.0) -> Mask:

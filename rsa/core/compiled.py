@@ -24,8 +24,12 @@ Matrix32 = Annotated[Floats, np.float32, 2]
 Stack32 = Annotated[Floats, np.float32, 3]
 IndexVector = Annotated[Ints, np.int64, 1]
 IndexMatrix = Annotated[Ints, np.int64, 2]
+IndexMatrix32 = Annotated[Ints, np.int32, 2]
+ByteVector = Annotated[Ints, np.uint8, 1]
+ByteMatrix = Annotated[Ints, np.uint8, 2]
 ByteStack = Annotated[Ints, np.uint8, 3]
 MaskVector = Annotated[Mask, np.bool_, 1]
+MaskMatrix = Annotated[Mask, np.bool_, 2]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, so that they run in vector registers. NaN and infinity keep their meaning.

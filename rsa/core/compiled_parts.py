@@ -41,3 +41,16 @@ def sum_of_products(first: Floats, second: Floats, third: Floats, count: int) ->
     for index in range(count):
         total += first[index] * second[index] * third[index]
     return np.float64(total)
+
+
+@compiled_part
+def turn_about(x: float, y: float, z: float) -> tuple[tuple[float, float, float], ...]:
+    """The rows of a rotation vector's matrix, by Rodrigues' formula."""
+    angle = np.sqrt(x * x + y * y + z * z) + 1e-30
+    sine, half_sine = np.sin(angle) / angle, np.sin(angle / 2) / angle
+    bend, cosine = 2 * half_sine * half_sine, np.cos(angle)
+    return (
+        (cosine + bend * x * x, bend * x * y - sine * z, bend * x * z + sine * y),
+        (bend * x * y + sine * z, cosine + bend * y * y, bend * y * z - sine * x),
+        (bend * x * z - sine * y, bend * y * z + sine * x, cosine + bend * z * z),
+    )

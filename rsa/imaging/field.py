@@ -1,13 +1,12 @@
 """The part of an image that the beam exposed: a collimator's rectangle, or an image intensifier's disc."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
-from rsa.core.arrays import Floats, tiles
+from rsa.core.arrays import Floats, Mask, tiles
 
 _BLOCKS = 128  # numerical: along the longer side
 # Tuned on the development images.
@@ -24,10 +23,22 @@ class Field:
 
     def depths_px(self, points_px: Floats) -> Floats:
         """How far inside the region points (..., 2) lie; negative outside."""
-        x_px, y_px = np.moveaxis(points_px, -1, 0).copy()
-        # One side at a time: a disc has dozens, and there may be a point for every pixel.
-        depths_px: Floats = -reduce(np.maximum, (a * x_px + b * y_px + offset for a, b, offset in self.sides))
+        heights_px = self.sides[:, :2] @ points_px.reshape(-1, 2).T + self.sides[:, 2:]
+        depths_px: Floats = -heights_px.max(0).reshape(points_px.shape[:-1])
         return depths_px
+
+    def cells_within(self, shape: tuple[int, ...], cell_px: float, margin_px: float = 0.0) -> Mask:
+        """Which cells of a grid over the image have their middle more than a margin inside."""
+        y_px, x_px = ((np.arange(count, dtype=np.float32) + 0.5) * np.float32(cell_px) - 0.5 for count in shape)
+        # The region is convex, so each row has one stretch in it. A side bounds that on the left or on the right.
+        out_x, out_y, offset_px = self.sides.T[..., None]
+        bounds_px = -(out_y * y_px + offset_px + margin_px) / np.where(out_x == 0, 1e-12, out_x)
+        left_px, right_px = (
+            np.where(out_x < 0, bounds_px, -np.inf).max(0),
+            np.where(out_x < 0, np.inf, bounds_px).min(0),
+        )
+        within: Mask = (x_px > left_px[:, None]) & (x_px < right_px[:, None])
+        return within
 
 
 def exposed_field(image: Floats) -> Field | None:

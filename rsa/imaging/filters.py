@@ -27,7 +27,9 @@ def filtered(image: Floats, kernel: Floats) -> Floats:
     """In 32 bits, by a symmetric kernel along both axes. The border's pixels continue outwards."""
     import cv2
 
-    return np.asarray(cv2.sepFilter2D(np.asarray(image, np.float32), -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE))
+    return np.asarray(
+        cv2.sepFilter2D(np.asarray(image, np.float32), -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE)
+    )
 
 
 def binned(image: Floats, binning: int) -> Floats:
@@ -42,8 +44,7 @@ def binned(image: Floats, binning: int) -> Floats:
 
 
 def bilinear(image: Floats, x_px: Floats, y_px: Floats) -> Floats:
-    """In 32 bits, of an image of at least 2 x 2 pixels. The border's pixels continue outwards."""
-    x_px, y_px = np.broadcast_arrays(x_px, y_px)
+    """In 32 bits, at places of one shape. The border's pixels continue outwards."""
     return _bilinear(image, x_px.ravel(), y_px.ravel()).reshape(x_px.shape)
 
 
@@ -51,18 +52,41 @@ def bilinear(image: Floats, x_px: Floats, y_px: Floats) -> Floats:
 def bilinear_at(image: Floats, x_px: float, y_px: float) -> float:
     """As `bilinear`, at one place."""
     rows, columns = image.shape
-    left, top = index_below(x_px, columns - 1), index_below(y_px, rows - 1)
+    left, top = index_below(x_px, columns), index_below(y_px, rows)
+    right, bottom = max(min(left + 1, columns - 1), 0), max(min(top + 1, rows - 1), 0)
     across, down = clamped(x_px - left, 0.0, 1.0), clamped(y_px - top, 0.0, 1.0)
-    upper = image[top, left] + across * (image[top, left + 1] - image[top, left])
-    lower = image[top + 1, left] + across * (image[top + 1, left + 1] - image[top + 1, left])
+    upper = image[top, left] + across * (image[top, right] - image[top, left])
+    lower = image[bottom, left] + across * (image[bottom, right] - image[bottom, left])
     return float(upper + down * (lower - upper))
+
+
+@compiled_part
+def cubic_at(spline: Floats, x_px: float, y_px: float) -> float:
+    """The cubic B-spline with these coefficients, at one place. The border's coefficients continue outwards."""
+    rows, columns = spline.shape
+    left, top = index_below(x_px, columns), index_below(y_px, rows)
+    across, down = _cubic_weights(clamped(x_px - left, 0.0, 1.0)), _cubic_weights(clamped(y_px - top, 0.0, 1.0))
+    total = 0.0
+    for row in range(4):
+        along = 0.0
+        for column in range(4):
+            along += (
+                across[column]
+                * spline[max(min(top + row - 1, rows - 1), 0), max(min(left + column - 1, columns - 1), 0)]
+            )
+        total += down[row] * along
+    return total
+
+
+@compiled_part
+def _cubic_weights(part: float) -> tuple[float, float, float, float]:
+    rest = 1 - part
+    return rest**3 / 6, 2 / 3 - part * part * (1 - part / 2), 2 / 3 - rest * rest * (1 - rest / 2), part**3 / 6
 
 
 @compiled
 def _bilinear(image: Matrix32, x_px: Vector, y_px: Vector) -> Floats:
-    if min(image.shape[0], image.shape[1]) < 2:
-        raise ValueError("the image is too small to interpolate")
-    values = np.empty(len(x_px), np.float32)
+    values = np.empty(min(len(x_px), len(y_px)), np.float32)
     for index in range(len(values)):
         values[index] = bilinear_at(image, x_px[index], y_px[index])
     return values

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from rsa.imaging.filters import binned
 from rsa.core.errors import InputError
 from rsa.formats.images.reading import read_image
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers
@@ -21,6 +20,7 @@ from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
+from rsa.imaging.filters import binned
 from rsa.report.rendering import render
 from rsa.review.cage_drawing import cage_drawing
 from rsa.review.desk import Data, Desk

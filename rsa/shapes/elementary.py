@@ -207,7 +207,7 @@ def _lofted(rings_mm: Floats) -> Mesh:
     vertices_mm = np.vstack([rings_mm[0, :1], rings_mm[1:-1].reshape(-1, 3), rings_mm[-1, :1]])
     template = _loft_template(*rings_mm.shape[:2])
     mesh = Mesh(vertices_mm, template.faces, _ORIGIN)
-    vars(mesh)["edges"] = template.edges  # they depend on the faces alone, and a fit tries many sizes
+    vars(mesh)["hinges"] = template.hinges  # they depend on the faces alone, and a fit tries many sizes
     return mesh
 
 

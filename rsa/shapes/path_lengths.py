@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Ints, lengths
+from rsa.core.arrays import Floats, lengths
+from rsa.core.compiled import IndexMatrix, IndexVector, Matrix, compiled, compiled_part
+from rsa.core.compiled_parts import clamped, index_below
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
+from rsa.shapes.silhouette import projected_point
 from rsa.shapes.triangles import Triangles
-
-_CELL_PX = 4  # numerical
 
 
 class Scan(NamedTuple):
@@ -30,99 +31,82 @@ def path_lengths_mm(model: Triangles, pose: Rigid, camera: Camera, scan: Scan) -
     An open mesh gives nonsense.
     """
     along, starts_px, steps_px, count = scan
-    scaled = camera.projection @ pose.matrix[:, :3] @ model.vertices_mm.T
-    scaled += camera.projection @ pose.matrix[:, 3:]
-    x_px, y_px = scaled[[along, 1 - along]] / scaled[2]
-    lines, order = np.unique(np.rint(starts_px[:, 1 - along]), return_inverse=True)
-    lows_px = starts_px[:, along] + np.minimum(steps_px, 0) * (count - 1)
-    corners = _near(x_px, y_px, model.faces, lows_px, lows_px + np.abs(steps_px) * count, lines[order])
-    line, (left_px, left_nearness), (right_px, right_nearness), leaves = _spans(
-        x_px, y_px, 1 / scaled[2], corners, lines
-    )
-
-    # Stretches and spans are laid end to end on one long axis, on which overlaps are found by bisection.
-    stride_px = 2 * (np.abs(x_px).max() + np.abs(steps_px).max() * count) + 1
-    ranked = np.argsort(order * stride_px + lows_px)
-    places_px = (order * stride_px + lows_px)[ranked]
-    first = np.searchsorted(places_px, line * stride_px + left_px - np.abs(steps_px).max() * count)
-    span, rank = _ranges(first, np.searchsorted(places_px, line * stride_px + right_px))
-    stretch = ranked[rank]
-
-    low_px, step_px = lows_px[stretch], np.abs(steps_px[stretch])
-    begin, end = (np.ceil((ends_px[span] - low_px) / step_px).clip(0, count) for ends_px in (left_px, right_px))
-    # The inverse of depth is linear across a projected triangle, and over a few pixels depth is too.
-    per_px = ((right_nearness - left_nearness) / np.maximum(right_px - left_px, 1e-9))[span] * (end > begin)
-    near_mm, far_mm = (
-        leaves[span] / (left_nearness[span] + per_px * (low_px + sample * step_px - left_px[span]))
-        for sample in (begin, end - 1)
-    )
-    slopes_mm = (far_mm - near_mm) / np.maximum(end - 1 - begin, 1)
-
-    def summed(values: Floats) -> Floats:
-        cells, size = stretch * (count + 1), len(starts_px) * (count + 1)
-        changes = np.bincount(cells + begin.astype(int), values, size) - np.bincount(
-            cells + end.astype(int), values, size
-        )
-        return changes.reshape(-1, count + 1)[:, :-1].cumsum(1)
-
-    depth_mm = np.abs(summed(near_mm - slopes_mm * begin) + summed(slopes_mm) * np.arange(count))
+    lines = np.rint(starts_px[:, 1 - along]).astype(np.int64)
+    order = np.argsort(lines, kind="stable")
+    # The first stretch on or after each line, so that a triangle finds those that it may cross without a search.
+    firsts = np.searchsorted(lines[order], np.arange(lines.min(), lines.max() + 2))
     obliquity = lengths(camera.projection[2, :3]) / np.abs(camera.rays(starts_px) @ camera.projection[2, :3])
-    found_mm: Floats = np.where(steps_px[:, None] < 0, depth_mm[:, ::-1], depth_mm) * obliquity[:, None]
+    lows_px = starts_px[:, along] + np.minimum(steps_px, 0) * (count - 1)
+    stretches = np.column_stack([lines, lows_px, steps_px, obliquity])[order]
+    projection = (camera.projection @ pose.matrix)[[along, 1 - along, 2]]
+    return _path_lengths_mm(model.vertices_mm, model.faces, projection, stretches, order, firsts, count)
+
+
+@compiled
+def _path_lengths_mm(
+    vertices_mm: Matrix,
+    faces: IndexMatrix,
+    projection: Matrix,
+    stretches: Matrix,
+    order: IndexVector,
+    firsts: IndexVector,
+    count: int,
+) -> Floats:
+    """`stretches` run along x and are sorted by line. Each has its line, least x, step and obliquity."""
+    corners, next_stretch = np.empty((len(vertices_mm), 3)), np.empty(len(vertices_mm), np.int64)
+    for vertex in range(len(vertices_mm)):
+        x_px, y_px, depth_mm = projected_point(projection, vertices_mm, vertex)
+        corners[vertex, 0], corners[vertex, 1], corners[vertex, 2] = x_px, y_px, 1 / depth_mm
+        next_stretch[vertex] = firsts[index_below(np.ceil(y_px) - stretches[0, 0], len(firsts))]
+    # Each triangle adds a ramp of depths to a stretch. Here are the changes of its start and slope from point to point.
+    changes = np.zeros((len(stretches), count + 1, 2))
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        least_px = min(corners[a, 0], corners[b, 0], corners[c, 0])
+        most_px = max(corners[a, 0], corners[b, 0], corners[c, 0])
+        first = min(next_stretch[a], next_stretch[b], next_stretch[c])
+        for stretch in range(first, max(next_stretch[a], next_stretch[b], next_stretch[c])):
+            low_px, step_px = stretches[stretch, 1], abs(stretches[stretch, 2])
+            if most_px >= low_px and least_px <= low_px + step_px * count:
+                _add_ramp(changes, stretch, corners, a, b, c, stretches[stretch, 0], low_px, step_px)
+    found_mm = np.empty((len(stretches), count))
+    for stretch in range(len(stretches)):
+        start_mm = slope_mm = 0.0
+        for point in range(count):
+            start_mm, slope_mm = start_mm + changes[stretch, point, 0], slope_mm + changes[stretch, point, 1]
+            place = point if stretches[stretch, 2] > 0 else count - 1 - point
+            found_mm[order[stretch], place] = abs(start_mm + slope_mm * point) * stretches[stretch, 3]
     return found_mm
 
 
-def _near(x_px: Floats, y_px: Floats, faces: Ints, lows_px: Floats, highs_px: Floats, lines: Floats) -> Ints:
-    """The corners (3, faces) of the faces whose bounding boxes share a cell of a coarse grid with a stretch."""
-    left_px, top_px = lows_px.min(), lines.min()
-    first, last, row = (
-        ((values - start) / _CELL_PX).astype(int) + 1
-        for values, start in ((lows_px, left_px), (highs_px, left_px), (lines, top_px))
-    )
-    rows, columns = row.max() + 2, last.max() + 2
-    stretch, column = _ranges(first, last + 1)
-    # `before[r, c]` counts the occupied cells above r and left of c. The grid has an empty rim.
-    before = np.zeros((rows + 1, columns + 1), np.int32)
-    before[row[stretch] + 1, column + 1] = 1
-    before = before.cumsum(0, np.int32).cumsum(1, np.int32)
-    x = ((x_px - left_px) / _CELL_PX + 1).clip(0, columns - 1).astype(np.int32).take(faces.T)
-    y = ((y_px - top_px) / _CELL_PX + 1).clip(0, rows - 1).astype(np.int32).take(faces.T)
-    left, right, top, bottom = x.min(0), x.max(0) + 1, y.min(0) * (columns + 1), (y.max(0) + 1) * (columns + 1)
-    shared = before.take(bottom + right) - before.take(bottom + left) > before.take(top + right) - before.take(
-        top + left
-    )
-    return faces.take(np.flatnonzero(shared), axis=0).T
-
-
-def _spans(
-    x_px: Floats, y_px: Floats, nearness: Floats, corners: Ints, lines: Floats
-) -> tuple[Ints, Floats, Floats, Floats]:
-    """Where lines cross triangles: the line, the left and right end as (x, 1 / depth), and the winding's sign."""
-    (xa, xb, xc), (ya, yb, yc) = x_px.take(corners), y_px.take(corners)
-    winding = np.sign((xb - xa) * (yc - ya) - (yb - ya) * (xc - xa))
-    # Both triangles on an edge follow it from top to bottom, so they cut it at the very same point.
-    by_height = list(corners)
-    for one, other in ((0, 1), (1, 2), (0, 1)):
-        swap = (y_px.take(by_height[one]) > y_px.take(by_height[other])) * (by_height[other] - by_height[one])
-        by_height[one], by_height[other] = by_height[one] + swap, by_height[other] - swap
-    next_line = np.searchsorted(lines, np.arange(lines[0], lines[-1] + 2)).take(
-        (np.ceil(y_px) - lines[0]).clip(0, lines[-1] - lines[0] + 1).astype(int)
-    )
-    face, line = _ranges(next_line.take(by_height[0]), next_line.take(by_height[2]))
-    top, middle, bottom = (corner.take(face) for corner in by_height)
-    upper, table, heights_px = line < next_line.take(middle), np.array([x_px, nearness, y_px]), lines.take(line)
-
-    def cut(start: Ints, end: Ints) -> Floats:
-        first = table.take(start, axis=1)
-        step = table.take(end, axis=1) - first
-        cuts: Floats = first[:2] + (heights_px - first[2]) / step[2] * step[:2]
-        return cuts
-
-    long, short = cut(top, bottom), cut(np.where(upper, top, middle), np.where(upper, middle, bottom))
-    return line, np.where(short[0] < long[0], short, long), np.where(short[0] < long[0], long, short), winding[face]
-
-
-def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every integer from each first to its stop, after the index of its range."""
-    counts = stop - first
-    index = np.repeat(np.arange(len(counts)), counts)
-    return index, np.arange(len(index)) + (stop - np.cumsum(counts))[index]
+@compiled_part
+def _add_ramp(
+    changes: Floats, stretch: int, corners: Floats, a: int, b: int, c: int, line: float, low_px: float, step_px: float
+) -> None:
+    """Add the depths of one triangle along one stretch: positive if it is wound one way, and else negative."""
+    down_px = up_px = down_nearness = up_nearness = 0.0
+    for _ in range(3):
+        if (corners[a, 1] > line) != (corners[b, 1] > line):
+            # Both triangles on an edge follow it from the same end, so they cut it at the very same point.
+            one, other = min(a, b), max(a, b)
+            part = (line - corners[one, 1]) / (corners[other, 1] - corners[one, 1])
+            x_px = corners[one, 0] + part * (corners[other, 0] - corners[one, 0])
+            nearness = corners[one, 2] + part * (corners[other, 2] - corners[one, 2])
+            if corners[b, 1] > line:
+                down_px, down_nearness = x_px, nearness
+            else:
+                up_px, up_nearness = x_px, nearness
+        a, b, c = b, c, a
+    count = changes.shape[1] - 1.0
+    begin = clamped(np.ceil((min(down_px, up_px) - low_px) / step_px), 0.0, count)
+    end = clamped(np.ceil((max(down_px, up_px) - low_px) / step_px), 0.0, count)
+    if end > begin:
+        # The inverse of depth is linear across a projected triangle, and over a few pixels depth is too.
+        per_px, winding = (up_nearness - down_nearness) / (up_px - down_px), 1 if up_px > down_px else -1
+        near_mm = winding / (down_nearness + per_px * (low_px + begin * step_px - down_px))
+        far_mm = winding / (down_nearness + per_px * (low_px + (end - 1) * step_px - down_px))
+        slope_mm = (far_mm - near_mm) / max(end - 1 - begin, 1.0)
+        changes[stretch, int(begin), 0] += near_mm - slope_mm * begin
+        changes[stretch, int(end), 0] -= near_mm - slope_mm * begin
+        changes[stretch, int(begin), 1] += slope_mm
+        changes[stretch, int(end), 1] -= slope_mm

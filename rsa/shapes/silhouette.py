@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Columns, Floats, Ints, Mask
+from rsa.core.compiled import IndexMatrix32, Matrix, Vector, compiled, compiled_part
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.triangles import Triangles
@@ -29,99 +30,160 @@ class Outline(Columns):
     model_points_mm: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class _Folds:
-    """The edges that do not cancel: their ends' vertices, positions and depths, and their share of the cover count.
-
-    The arrays run over axis, end and edge, in that order.
-    """
-
-    vertices: Ints
-    ends_px: Floats
-    depths_mm: Floats
-    weights: Ints
-
-
 def trace_outline(
     model: Triangles, pose: Rigid, camera: Camera, spacing_px: float, phase: float = SCAN_PHASE
 ) -> Outline:
     """The outline, sampled where it crosses rows (if steep) or columns (if flat) at (n + phase) * spacing."""
-    folds = _folds(model, pose, camera)
-    steps_px = folds.ends_px[:, 1] - folds.ends_px[:, 0]
-    edges, fractions, signs = [], [], []
-    for along in (0, 1):
-        _, edge, fraction = _boundary_crossings(folds, along, spacing_px, phase)
-        across_px = steps_px[1 - along].take(edge)
-        square_on = np.flatnonzero(np.abs(across_px) >= np.abs(steps_px[along].take(edge)))
-        edges.append(edge[square_on])
-        fractions.append(fraction[square_on])
-        signs.append(np.sign(across_px[square_on]) * np.where(square_on % 2 == along, -1, 1))
-    edge, fraction, sign = np.concatenate(edges), np.concatenate(fractions), np.concatenate(signs)
-    x_px, y_px = step_px = steps_px.take(edge, axis=1)
-    near, far = folds.depths_mm.take(edge, axis=1)
-    fraction_3d = fraction * near / (fraction * near + (1 - fraction) * far)
-    first_mm, second_mm = model.vertices_mm.take(folds.vertices.take(edge, axis=1), axis=0)
-    return Outline(
-        (folds.ends_px[:, 0].take(edge, axis=1) + fraction * step_px).T,
-        (np.array([y_px, -x_px]) * (sign / np.hypot(x_px, y_px))).T,
-        first_mm + fraction_3d[:, None] * (second_mm - first_mm),
-    )
+    return Outline(*_boundary(model.vertices_mm, *_folds_of(model, pose, camera), spacing_px, phase, False))
 
 
 def covers(model: Triangles, pose: Rigid, camera: Camera, points_px: Floats) -> Mask:
     """Which pixel positions lie in the model's shadow, to the nearest row."""
-    folds = _folds(model, pose, camera)
-    line, edge, fraction = _boundary_crossings(folds, 0, 1.0)
-    start_x, end_x = folds.ends_px[0].take(edge, axis=1)
-    stride = 2 * max(np.abs(folds.ends_px).max(initial=0), np.abs(points_px).max(initial=0)) + 2
-    crossings = line * stride + start_x + fraction * (end_x - start_x)
-    queries = np.rint(points_px[:, 1] - SCAN_PHASE) * stride + points_px[:, 0]
+    crossings_px = _boundary(model.vertices_mm, *_folds_of(model, pose, camera), 1.0, SCAN_PHASE, True)[0]
+    stride = 2 * max(np.abs(crossings_px).max(initial=0), np.abs(points_px).max(initial=0)) + 2
+    crossings, queries = (np.rint(px[:, 1] - SCAN_PHASE) * stride + px[:, 0] for px in (crossings_px, points_px))
     inside: Mask = np.searchsorted(crossings, queries) % 2 == 1
     return inside
 
 
-def _folds(model: Triangles, pose: Rigid, camera: Camera) -> _Folds:
-    """The edges between a face that the focus sees from the front and one that it sees from behind, projected.
+def _folds_of(model: Triangles, pose: Rigid, camera: Camera) -> tuple[Ints, Floats]:
+    eye_mm = (camera.focus_mm - pose.translation_mm) @ pose.rotation
+    return _folds(model.vertices_mm, model.face_planes.T, model.hinges, eye_mm, camera.projection @ pose.matrix)
 
-    A fit that has lost its way can carry a model to the focus, where its shadow has no bounds. It then has no folds.
+
+@compiled
+def _folds(
+    vertices_mm: Matrix, planes: Matrix, hinges: IndexMatrix32, eye_mm: Vector, projection: Matrix
+) -> tuple[Ints, Floats]:
+    """The edges between a face that the focus sees from the front and one that it sees from behind.
+
+    Each has a row of its two vertices and its share of the cover count. Beside them is a table in which those
+    vertices have x, y and depth. A fit that has lost its way can carry a model to the focus, where its shadow has no
+    bounds. It then has no folds.
     """
-    eye = np.append((camera.focus_mm - pose.translation_mm) @ pose.rotation, 1)
-    edges, incidence = model.edges
-    weights = incidence @ (np.int16(2) * (model.face_planes @ eye > 0) - np.int16(1))
-    kept = np.flatnonzero(weights != 0)
-    vertices, rows = edges.take(kept, axis=0).T.copy(), camera.projection[:, :3]
-    scaled = rows @ pose.rotation @ model.vertices_mm.take(vertices.ravel(), axis=0).T
-    scaled += (rows @ pose.translation_mm + camera.projection[:, 3])[:, None]
-    scaled = scaled.reshape(3, 2, -1)
-    depths_mm = scaled[2]
-    if len(kept) and depths_mm.min() * depths_mm.max() > 0:
-        ends_px = scaled[:2] / depths_mm
-        if np.ptp(ends_px, axis=(1, 2)).max() < _WIDEST_SHADOW_PX:
-            return _Folds(vertices, ends_px, depths_mm, weights[kept])
-    return _Folds(vertices[:, :0], scaled[:2, :, :0], depths_mm[:, :0], weights[:0])
+    sides, (x_mm, y_mm, z_mm) = np.empty(planes.shape[1] + 1, np.int8), (eye_mm[0], eye_mm[1], eye_mm[2])
+    for face in range(planes.shape[1]):
+        height = planes[0, face] * x_mm + planes[1, face] * y_mm + planes[2, face] * z_mm + planes[3, face]
+        sides[face] = 1 if height > 0 else -1
+    sides[planes.shape[1]] = 0
+    folds, count = np.empty((hinges.shape[1], 3), np.int32), 0
+    for hinge in range(hinges.shape[1]):
+        weight = sides[np.uint32(hinges[2, hinge])] - sides[np.uint32(hinges[3, hinge])]
+        if weight:
+            folds[count, 0], folds[count, 1], folds[count, 2] = hinges[0, hinge], hinges[1, hinge], weight
+            count += 1
+    # Edges that share a vertex read it from one place, so they agree to the last bit on its side of a scan line.
+    projected, bounded = np.empty((len(vertices_mm), 3)), True
+    for end in range(2 * count):
+        vertex, first = folds[end // 2, end % 2], folds[0, 0]
+        x_px, y_px, depth_mm = projected_point(projection, vertices_mm, vertex)
+        projected[vertex, 0], projected[vertex, 1], projected[vertex, 2] = x_px, y_px, depth_mm
+        apart_px = abs(x_px - projected[first, 0]) + abs(y_px - projected[first, 1])
+        bounded &= depth_mm * projected[first, 2] > 0 and apart_px < _WIDEST_SHADOW_PX and abs(x_px) + abs(y_px) < 1e9
+    return folds[: count if bounded else 0], projected
 
 
-def _boundary_crossings(
-    folds: _Folds, along: int, spacing_px: float, phase: float = SCAN_PHASE
-) -> tuple[Floats, Ints, Floats]:
-    """Where scan lines along one axis enter and leave the shadow, by turns: line, edge and fraction of the edge."""
-    start, end = ends = folds.ends_px[1 - along] / spacing_px - phase
-    after_start, after_end = np.ceil(ends)
-    counts = np.abs(after_end - after_start).astype(np.intp)
-    edge = np.repeat(np.arange(len(counts)), counts)
-    line = (np.minimum(after_start, after_end) - np.cumsum(counts) + counts).take(edge) + np.arange(len(edge))
-    rise = (end - start).take(edge)
-    fraction = (line - start.take(edge)) / rise
-    start_px, end_px = folds.ends_px[along].take(edge, axis=1)
-    position_px = start_px + fraction * (end_px - start_px)
+@compiled_part
+def projected_point(projection: Floats, points_mm: Floats, index: int) -> tuple[float, float, float]:
+    """Where one of the points falls, as x and y, and its depth."""
+    x, y, z = points_mm[index, 0], points_mm[index, 1], points_mm[index, 2]
+    depth_mm = projection[2, 0] * x + projection[2, 1] * y + projection[2, 2] * z + projection[2, 3]
+    x_px = (projection[0, 0] * x + projection[0, 1] * y + projection[0, 2] * z + projection[0, 3]) / depth_mm
+    y_px = (projection[1, 0] * x + projection[1, 1] * y + projection[1, 2] * z + projection[1, 3]) / depth_mm
+    return x_px, y_px, depth_mm
 
-    # The lines, laid end to end.
-    places_px = position_px + line * (2 * np.abs(position_px).max(initial=0) + 1)
-    order = np.argsort(places_px)
-    change = (folds.weights.take(edge) * np.sign(rise)).take(order)
-    cover = np.cumsum(change)
-    chosen = order[(cover == change) | (cover == 0)]
-    kept = np.ones(len(chosen), bool)
-    kept[1:-1:2] = kept[2::2] = places_px[chosen[2::2]] - places_px[chosen[1:-1:2]] >= _CRACK_PX
-    chosen = chosen[kept]
-    return line[chosen], edge[chosen], fraction[chosen]
+
+@compiled
+def _boundary(
+    vertices_mm: Matrix, folds: IndexMatrix32, projected: Matrix, spacing_px: float, phase: float, whole_rows: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The columns of an `Outline`, in order along the scan lines. With `whole_rows`, all crossings of rows."""
+    if not spacing_px > 0:
+        raise ValueError("scan lines must lie apart")
+    table, count = np.empty((0, 7)), 0
+    for along in range(1 if whole_rows else 2):
+        crossed, lines = _crossings(folds, projected, along, spacing_px, phase)
+        earlier, table = table, np.empty((count + len(crossed), 7))
+        for index in range(7 * count):
+            table[index // 7, index % 7] = earlier[index // 7, index % 7]
+        for index in range(len(crossed)):
+            first, second = folds[crossed[index], 0], folds[crossed[index], 1]
+            x_px, y_px = projected[second, 0] - projected[first, 0], projected[second, 1] - projected[first, 1]
+            along_px, across_px = (y_px, x_px) if along else (x_px, y_px)
+            if abs(across_px) < abs(along_px) and not whole_rows:
+                continue
+            part = ((lines[index] + phase) * spacing_px - projected[first, 1 - along]) / across_px
+            table[count, 0], table[count, 1] = projected[first, 0] + part * x_px, projected[first, 1] + part * y_px
+            outward = (-1 if (across_px > 0) == (index % 2 == along) else 1) / np.sqrt(x_px * x_px + y_px * y_px)
+            table[count, 2], table[count, 3] = outward * y_px, -outward * x_px
+            part *= projected[first, 2] / (part * projected[first, 2] + (1 - part) * projected[second, 2])
+            for axis in range(3):
+                table[count, 4 + axis] = (1 - part) * vertices_mm[first, axis] + part * vertices_mm[second, axis]
+            count += 1
+    return _columns(table, count, 0, 2), _columns(table, count, 2, 4), _columns(table, count, 4, 7)
+
+
+@compiled_part
+def _columns(table: Floats, rows: int, first: int, stop: int) -> Floats:
+    part = np.empty((rows, stop - first))
+    for row in range(rows):
+        for column in range(first, stop):
+            part[row, column - first] = table[row, column]
+    return part
+
+
+@compiled_part
+def _crossings(folds: Ints, projected: Floats, along: int, spacing_px: float, phase: float) -> tuple[Ints, Ints]:
+    """Where scan lines along one axis enter and leave the shadow, by turns: the fold and the line."""
+    next_lines, lowest, highest = np.empty((len(folds), 2), np.int64), 2**62, -(2**62)
+    for fold in range(len(folds)):
+        for end in range(2):
+            line = int(np.ceil(projected[folds[fold, end], 1 - along] / spacing_px - phase))
+            next_lines[fold, end], lowest, highest = line, min(lowest, line), max(highest, line)
+    # A counting sort by line. After it, each line's crossings run from its entry in `starts` to the next.
+    starts = np.zeros(highest - lowest + 2 if len(folds) else 2, np.int64)
+    for fold in range(len(folds)):
+        for line in range(min(next_lines[fold, 0], next_lines[fold, 1]), max(next_lines[fold, 0], next_lines[fold, 1])):
+            starts[line - lowest] += 1
+    for line in range(1, len(starts)):
+        starts[line] += starts[line - 1]
+    places_px, crossed = np.empty(starts[-1]), np.empty(starts[-1], np.int64)
+    for fold in range(len(folds)):
+        if next_lines[fold, 0] != next_lines[fold, 1]:
+            first, second = folds[fold, 0], folds[fold, 1]
+            start_px, across_px = projected[first, along], projected[first, 1 - along]
+            slope = (projected[second, along] - start_px) / (projected[second, 1 - along] - across_px)
+            for line in range(
+                min(next_lines[fold, 0], next_lines[fold, 1]), max(next_lines[fold, 0], next_lines[fold, 1])
+            ):
+                starts[line - lowest] = slot = starts[line - lowest] - 1
+                places_px[slot], crossed[slot] = start_px + slope * ((line + phase) * spacing_px - across_px), fold
+
+    lines, count = np.empty(len(crossed), np.int64), 0
+    for line in range(len(starts) - 1):
+        _sort(places_px, crossed, starts[line], starts[line + 1])
+        cover, left_px = 0, -np.inf
+        for slot in range(starts[line], starts[line + 1]):
+            fold = crossed[slot]
+            change = folds[fold, 2] if next_lines[fold, 1] > next_lines[fold, 0] else -folds[fold, 2]
+            if cover == 0 and places_px[slot] - left_px < _CRACK_PX:
+                count -= 1
+            elif cover == 0 or cover + change == 0:
+                crossed[count], lines[count], left_px, count = fold, line + lowest, places_px[slot], count + 1
+            cover += change
+    return crossed[:count], lines[:count]
+
+
+@compiled_part
+def _sort(keys: Floats, others: Ints, first: int, stop: int) -> None:
+    """Shell's sort of one stretch of both arrays. A line has a dozen crossings, or thousands on a rough scan."""
+    gap = 1
+    while gap < (stop - first) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for index in range(first + gap, stop):
+            key, other, slot = keys[index], others[index], index
+            while slot - gap >= first and keys[slot - gap] > key:
+                keys[slot], others[slot], slot = keys[slot - gap], others[slot - gap], slot - gap
+            keys[slot], others[slot] = key, other
+        gap //= 3

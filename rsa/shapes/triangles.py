@@ -38,7 +38,7 @@ class Triangles(ReadOnly):
     def transformed(self, matrix: Floats) -> Self:
         """Scaled or mirrored about its centre."""
         model = type(self)((self.vertices_mm - self.centre_mm) @ matrix.T + self.centre_mm, self.faces, self.centre_mm)
-        vars(model)["edges"] = self.edges  # they depend on the faces alone
+        vars(model)["hinges"] = self.hinges  # they depend on the faces alone
         vars(model)["origin"] = self, matrix
         return model
 
@@ -74,9 +74,30 @@ class Triangles(ReadOnly):
         return ends, sparse.csr_array((directions.astype(np.int16), (edges, np.arange(len(edges)) // 3)))
 
     @cached_property
+    def hinges(self) -> Ints:
+        """(4, hinges): an edge's two vertices, a face that runs from the first to the second, and one that runs back.
+
+        A face that is missing has the index after the last. An edge with more faces makes several hinges.
+        """
+        ends, edges, directions = edges_of(self.faces)
+        sides = np.flatnonzero(directions)
+        ways = 2 * edges[sides] + (directions[sides] < 0)
+        order = np.argsort(ways, kind="stable")
+        counts = np.bincount(ways, minlength=2 * len(ends))
+        sides, ways = sides[order], ways[order]
+        ranks, per_edge = (
+            np.arange(len(ways)) - (np.cumsum(counts) - counts)[ways],
+            np.maximum(counts[::2], counts[1::2]),
+        )
+        hinges = np.full((4, per_edge.sum()), len(self.faces), np.int32)
+        hinges[:2] = ends.repeat(per_edge, axis=0).T
+        hinges[2 + ways % 2, (np.cumsum(per_edge) - per_edge)[ways // 2] + ranks] = sides // 3
+        return hinges
+
+    @cached_property
     def is_closed(self) -> bool:
         """Whether the surface has no holes, so that it bounds a volume."""
-        return not self.edges[1].sum(axis=1).any()
+        return bool((self.hinges[2:] < len(self.faces)).all())
 
     @cached_property
     def coarse(self) -> Triangles:

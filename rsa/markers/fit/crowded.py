@@ -9,7 +9,21 @@ from rsa.core.arrays import Floats
 from rsa.markers.fit.descent import descend
 from rsa.markers.fit.patches import Patches, weighted_mean
 from rsa.markers.fit.profiles import LOWEST, Discs, judged, reach_px
-from rsa.markers.fit.shadows import BLUR, HEIGHT, LEVEL, ON_A_STEP, OVERLAP, PAIR, RADIUS, SECOND_HEIGHT, SECOND_X, SLOPE_X, SLOPE_Y, X, Y
+from rsa.markers.fit.shadows import (
+    BLUR,
+    HEIGHT,
+    LEVEL,
+    ON_A_STEP,
+    OVERLAP,
+    PAIR,
+    RADIUS,
+    SECOND_HEIGHT,
+    SECOND_X,
+    SLOPE_X,
+    SLOPE_Y,
+    X,
+    Y,
+)
 
 _ROUNDS = 25  # numerical
 _SD_FACTOR = 2.0  # tuned on the development images: these profiles are rougher likenesses than a lone disc is

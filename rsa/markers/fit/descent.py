@@ -181,7 +181,7 @@ def _weigh(table: Floats, count: int, total: float, least_limit: float) -> float
     roots = weights = np.float32(0)
     for i in range(count):
         roots += np.sqrt(abs(table[_RESIDUAL, i])) * table[_WEIGHT, i]
-    mean_root = roots / (total + 1e-9)
+    mean_root = float(roots / (total + 1e-9))
     per_limit = np.float32(1 / (clamped(_OUTLIER_SDS * mean_root * mean_root / 0.68, least_limit, np.inf) + 1e-12))
     for i in range(count):
         square = (table[_RESIDUAL, i] * per_limit) * (table[_RESIDUAL, i] * per_limit)

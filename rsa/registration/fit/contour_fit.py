@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Mask, lengths, robust_sd
+from rsa.core.arrays import Floats, Mask, lengths, median, robust_sd
 from rsa.geometry.camera import pixel_size_mm
 from rsa.geometry.rigid import Rigid
 from rsa.registration.fit.edges import EdgeFinder, Edges
@@ -98,7 +98,7 @@ class ContourFit:
             edges = finder.find(whole.take(view.shows(whole.points_px)), self._reach_px(0.02))
             measures.append(np.array([edges.sd_px, edges.widths_px, edges.over_noise])[:, edges.found])
         found = np.hstack(measures)
-        return [float(np.median(row)) if len(row) >= MIN_POINTS else 0.0 for row in found]
+        return [median(row) if len(row) >= MIN_POINTS else 0.0 for row in found]
 
     def for_model(self, model: Shape) -> "ContourFit":
         """For this model mirrored or a little resized, on the same smoothed regions."""
@@ -204,7 +204,7 @@ class ContourFit:
                 np.clip(inset_in_one_view_px(seen, self.cameras[0], self._model.centre_mm, most_px), 0, most_px)
             )
         limit_px = min(_MAX_INSET_MM / self.pixel_mm, 2 * self.sigma_px)
-        return float(np.clip(np.median(seen.all_residuals_px), -limit_px, limit_px))
+        return min(max(median(seen.all_residuals_px), -limit_px), limit_px)
 
     def unburied(self, view: int, outline: Outline) -> Outline:
         """The part of an outline in one view that does not lie in other metal."""

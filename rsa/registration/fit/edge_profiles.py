@@ -15,10 +15,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr
 
-from rsa.core.arrays import Floats, Mask, robust_sd
+from rsa.core.arrays import Floats, Mask, median, robust_sd
+from rsa.registration.fit.profile_moments import LEVEL, SHIFT, moments_of, own_steps
 from rsa.registration.fit.profile_samples import CELL, CELLS, Profiles
-
-_SHIFT, _LEVEL, _SLOPE, _SCATTER = range(4)
 
 _NUDGE = 0.01  # numerical: the step of a finite difference
 # Tuned on the development images.
@@ -73,7 +72,7 @@ def fit_imaging(profiles: Profiles, start: Imaging, rounds: int) -> Imaging:
     for _ in range(rounds):
         parameters = fit.step_with_view(parameters)
         # Shifts that were all free could trade a common part with blur and attenuation.
-        fit.own_sd[_SHIFT] = max(robust_sd(fit.own[:, _SHIFT] - np.median(fit.own[:, _SHIFT])), 0.1)
+        fit.own_sd[SHIFT] = max(robust_sd(fit.own[:, SHIFT] - np.median(fit.own[:, SHIFT])), 0.1)
     return replace(start, parameters=parameters)
 
 
@@ -82,23 +81,35 @@ def edge_shifts(profiles: Profiles, imaging: Imaging) -> Shifts:
     fit, blurred = _Fit(profiles, imaging), _blurred(profiles.paths_mm, imaging.parameters)
     for _ in range(4):
         fit.step_alone(blurred, imaging.parameters)
-    shifts, unsure = fit.own[:, _SHIFT], _SD_PER_SQUARED_CLUTTER * np.square(profiles.clutter / imaging.contrast)
+    shifts, unsure = fit.own[:, SHIFT], _SD_PER_SQUARED_CLUTTER * np.square(profiles.clutter / imaging.contrast)
     return Shifts(shifts, np.hypot(fit.shift_sd, unsure), np.abs(shifts) < _MAX_SHIFT, float(np.median(fit.misfit)))
 
 
-def _blurred(paths_mm: Floats, parameters: Floats) -> Floats:
-    """The transmission of a beam whose attenuation has a gamma distribution, blurred across the edge."""
+def _blurred(paths_mm: Floats, parameters: Floats, with_rates: bool = False) -> Floats:
+    """The transmission of a beam whose attenuation has a gamma distribution, blurred across the edge.
+
+    It is the first layer of the result. `with_rates`, its derivatives by the view's first three parameters follow.
+    """
     per_mm, narrowness, blur = np.exp(parameters[:3]).tolist()
-    transmission = np.exp(-narrowness * np.log1p(paths_mm * (per_mm / narrowness)))
+    depths = paths_mm * (per_mm / narrowness)
+    logarithms, weights = np.log1p(depths), _blur_weights(blur)
+    transmission = np.exp(-narrowness * logarithms)
+    if not with_rates:
+        return np.expand_dims(transmission @ weights, 0)
+    by_attenuation = transmission * depths * (-narrowness / (1 + depths))
+    by_narrowness = -narrowness * logarithms * transmission - by_attenuation
+    by_blur = (_blur_weights(blur * np.exp(_NUDGE)) - weights) / np.float32(_NUDGE)
+    return np.array([transmission @ weights, by_attenuation @ weights, by_narrowness @ weights, transmission @ by_blur])
+
+
+def _blur_weights(blur: float) -> Floats:
+    """(cells, cells): the share of each cell that the blur moves to each other. The outermost go on without end."""
     # The share of each cell that falls before each bound depends only on how many cells apart they are.
     before = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur)
-    shares = np.diff(before).astype(np.float32)
-    shares[shares < 1e-9] = 0  # products with subnormal numbers are very slow
-    weights = sliding_window_view(shares[::-1], len(CELLS))[::-1].copy()
+    before[before < 1e-9] = 0  # products with subnormal numbers are very slow
+    weights: Floats = sliding_window_view(np.diff(before).astype(np.float32)[::-1], len(CELLS))[::-1].copy()
     weights[0], weights[-1] = before[len(CELLS) : 0 : -1], before[1 : len(CELLS) + 1]
-    weights[[0, -1]] *= weights[[0, -1]] > 1e-9
-    blurred: Floats = transmission @ weights
-    return blurred
+    return weights
 
 
 class _Fit:
@@ -109,24 +120,18 @@ class _Fit:
         self._greys = (profiles.greys - imaging.background) / imaging.contrast
         self._background = self._greys[:, -2:].mean(1)
         self.own, self.own_sd = np.zeros((len(self._greys), 4)), np.array([_MAX_SHIFT, 100, _SLOPE_SD, _SCATTER_SD])
-        self.own[:, _LEVEL] = self._background
-        self.misfit = self.shift_sd = np.zeros(len(self._greys))
+        self.own[:, LEVEL] = self._background
+        self.misfit: Floats = np.zeros(len(self._greys))
+        self.shift_sd: Floats = self.misfit
 
     def step_alone(self, blurred: Floats, view: Floats) -> None:
         """One step of each profile's own parameters."""
-        values, jacobian, shares = self._predicted(blurred, view)
-        self._move(self._linearised(values, jacobian, shares, np.empty((*values.shape, 0)))[0][..., 0])
+        self._move(self._linearised(blurred[:1], view)[0][..., 0])
 
     def step_with_view(self, view: Floats) -> Floats:
         """One step of all parameters, with the profiles' own eliminated (a Schur complement)."""
-        paths_mm = self._profiles.paths_mm
-        self.step_alone(blurred := _blurred(paths_mm, view), view)
-        values, jacobian, shares = self._predicted(blurred, view)
-        changes = [
-            self._predicted(_blurred(paths_mm, nudged) if index < _GAIN else blurred, nudged)[0] - values
-            for index, nudged in enumerate(view + _NUDGE * np.eye(len(view)))
-        ]
-        steps, left = self._linearised(values, jacobian, shares, np.stack(changes, axis=-1) / _NUDGE)
+        self.step_alone(blurred := _blurred(self._profiles.paths_mm, view, with_rates=True), view)
+        steps, left = self._linearised(blurred, view)
         prior = self._imaging.expected_sd**-2
         step = np.linalg.solve(left[1:, 1:] + np.diag(prior), left[1:, 0] - prior * (view - self._imaging.expected))
         step /= max(np.abs(step).max() / 0.7, 1)
@@ -134,37 +139,13 @@ class _Fit:
         stepped: Floats = view + step
         return stepped
 
-    def _predicted(self, blurred: Floats, view: Floats) -> tuple[Floats, Floats, Floats]:
-        """The greys, their derivatives by the profile's own parameters, and each pixel's share of the background."""
-        distances, gain = self._profiles.distances, np.exp(view[_GAIN])
-        places = ((distances - self.own[:, _SHIFT, None] - CELLS[0]) / CELL).clip(0, len(CELLS) - 1.001)
-        cells = places.astype(int)
-        within, cells = places - cells, cells + len(CELLS) * np.arange(len(places))[:, None]
-        before = blurred.take(cells)
-        rise = blurred.take(cells + 1) - before
-        passed = before + within * rise
-        # Scatter is about even, so its share grows as the background takes from the primary beam.
-        odds = view[-1] + self._background / gain + self.own[:, _SCATTER]
-        scatter = 1 / (1 + np.exp(-odds.clip(-8, 8)))[:, None]
-        primary = (1 - scatter) * np.exp(-(self.own[:, _SLOPE, None] * distances / gain).clip(-3, 3))
-        shares = scatter + primary * passed
-        values = self.own[:, _LEVEL, None] - gain * np.log(shares)
-        by_shift, by_slope = gain * primary * rise / (CELL * shares), distances * primary * passed / shares
-        by_scatter = -gain * scatter * (1 - shares) / shares
-        return values, np.stack([by_shift, np.ones_like(values), by_slope, by_scatter], axis=1).mT, shares
-
-    def _linearised(self, values: Floats, jacobian: Floats, shares: Floats, by_view: Floats) -> tuple[Floats, Floats]:
+    def _linearised(self, blurred: Floats, view: Floats) -> tuple[Floats, Floats]:
         """Own steps for the residuals and for each of the view's parameters, and the moments of what they leave."""
-        residuals = self._greys - values
-        variances = (np.square(residuals) * shares).sum(1) / (residuals.shape[1] - 3)  # noise grows in the shadow
-        weights, prior = shares / np.maximum(variances, np.median(variances) + 1e-8)[:, None], self.own_sd**-2
-        targets, rows = np.concatenate([residuals[..., None], by_view], axis=-1), (jacobian * weights[..., None]).mT
-        covariance, pulls = np.linalg.inv(rows @ jacobian + np.diag(prior)), rows @ targets
-        pulls[..., 0] -= prior * self.own
-        steps = covariance @ pulls
-        self.misfit, self.shift_sd = np.sqrt(np.square(residuals).mean(1)), np.sqrt(covariance[:, _SHIFT, _SHIFT])
-        flat = (targets * np.sqrt(weights)[..., None]).reshape(-1, targets.shape[-1])
-        return steps, flat.T @ flat - np.einsum("pij,pik->jk", pulls, steps)
+        pixels, gain = (self._profiles.distances, self._greys, self._background), np.exp(view[_GAIN])
+        moments, variances, self.misfit = moments_of(*pixels, self.own, blurred, gain, view[-1])
+        weights = 1 / np.maximum(variances, median(variances) + 1e-8)
+        steps, self.shift_sd, left = own_steps(moments, weights, self.own, self.own_sd**-2)
+        return steps, left
 
     def _move(self, steps: Floats) -> None:
-        self.own += steps / np.maximum(np.abs(steps[:, _SHIFT, None]), 1)
+        self.own += steps / np.maximum(np.abs(steps[:, SHIFT, None]), 1)

@@ -1,12 +1,13 @@
 """Find an implant's edge in the image, to a fraction of a pixel, beside a projected outline."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from rsa.core.arrays import Floats, Mask, tiles
-from rsa.imaging.filters import bilinear, filtered, for_cubic_spline, gaussian_kernel
+from rsa.core.arrays import Floats, Mask, median, tiles
+from rsa.core.compiled import Matrix, Matrix32, Vector, compiled
+from rsa.imaging.filters import bilinear, bilinear_at, cubic_at, filtered, for_cubic_spline, gaussian_kernel
 from rsa.shapes.silhouette import Outline
 
 _STEPS_PER_SIGMA = 2  # numerical
@@ -47,11 +48,11 @@ class EdgeFinder:
         # The smoothed greys of some of the rows, from the spline's coefficients.
         rows = (self._spline[:-2:_ROW_STEP] + 4 * self._spline[1:-1:_ROW_STEP] + self._spline[2::_ROW_STEP]) / 6
         self._noise_slopes = _noise_by_block(np.diff(rows[:, :-2] + 4 * rows[:, 1:-1] + rows[:, 2:], axis=1) / 6)
+        self._least_noise = float(self._noise_slopes.min())
 
     def greys(self, outline: Outline, distances_px: Floats) -> Floats:
         """(points, distances): the smoothed greys at these distances out of the outline."""
-        x_px, y_px = (outline.points_px - self._corner_px).T[..., None] + distances_px * outline.normals.T[..., None]
-        return bilinear(self._spline, x_px, y_px)
+        return _profiles(self._spline, outline.points_px - self._corner_px, outline.normals, distances_px, 0, 0, True)
 
     def find(self, outline: Outline, reach_px: float, roughly: bool = False, pooled_px: float = 0.0) -> Edges:
         """Each outline point's edge within a reach. `roughly` samples half as finely, and interpolates linearly.
@@ -61,35 +62,58 @@ class EdgeFinder:
         """
         step_px = self.sigma_px if roughly else self.sigma_px / _STEPS_PER_SIGMA
         half = int(np.ceil(reach_px / step_px)) + 2
-        along_px = np.arange(-half, half + 1) * step_px
+        along_px, points_px = np.arange(-half, half + 1) * step_px, outline.points_px - self._corner_px
         beside = round(pooled_px / (_INDEPENDENT_SIGMAS * self.sigma_px))
-        aside_px = np.linspace(-pooled_px, pooled_px, 2 * beside + 1)[:, None, None] * bool(beside)
-        starts_px = np.moveaxis(
-            outline.points_px - self._corner_px + aside_px * outline.normals[:, ::-1] * (1, -1), -1, 0
-        )
-        x_px, y_px = starts_px[..., None] + along_px * outline.normals.T[:, None, :, None]
-        if roughly:
-            profiles = bilinear(self._spline, x_px, y_px)
-        else:
-            profiles = ndimage.map_coordinates(self._spline, [y_px, x_px], float, prefilter=False, mode="nearest")
-        profiles = profiles.mean(0)
-        slopes = (profiles[:, :-2] - profiles[:, 2:]) / (2 * step_px)
-        before, middle, after = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
-        crests = np.where((middle > before) & (middle >= after), np.maximum(middle, 0), 0)
-        along_px = along_px[2:-2]
-        best = (crests * np.exp(-0.5 * np.square(along_px / reach_px)).astype(crests.dtype)).argmax(1)
-        chosen = np.arange(len(best)), best
-        slope, bend = crests[chosen], (2 * middle - before - after)[chosen]
+        profiles = _profiles(self._spline, points_px, outline.normals, along_px, beside, pooled_px, roughly)
+        offsets_px, slope, bend = _crests(profiles, step_px, np.exp(-0.5 * np.square(along_px / reach_px)))
 
-        typical = float(np.median(slope)) if len(slope) else 0.0
-        noise = bilinear(self._noise_slopes, *((outline.points_px - self._corner_px) / _BLOCK_PX - 0.5).T)
-        noise = np.maximum(noise, self._noise_slopes.min())  # interpolation can round a burnt-out region's to zero
-        found = slope > np.maximum(_SLOPE_OVER_BACKGROUND * noise, _WEAKEST_SHARE * typical) / np.sqrt(2 * beside + 1)
+        # Interpolation can round a burnt-out region's noise to zero.
+        noise = np.maximum(bilinear(self._noise_slopes, *(points_px.T / _BLOCK_PX - 0.5)), self._least_noise)
+        weakest = _WEAKEST_SHARE * median(slope) if len(slope) else 0.0
+        found = slope * math.sqrt(2 * beside + 1) > np.maximum(_SLOPE_OVER_BACKGROUND * noise, weakest)
         bend = np.where(found, bend, 1.0)
-        offsets_px = along_px[best] + step_px * (after - before)[chosen] / (2 * bend)
         # Noise moves a crest by the noise of the slope's own slope, over the crest's curvature.
-        sd_px = noise * np.sqrt(1.5) / self.sigma_px * step_px**2 / bend
+        sd_px = noise * (math.sqrt(1.5) / self.sigma_px * step_px**2) / bend
         return Edges(found, offsets_px, sd_px, step_px * np.sqrt(slope / bend), slope / noise)
+
+
+@compiled
+def _profiles(
+    spline: Matrix32, points_px: Matrix, normals: Matrix, along_px: Vector, beside: int, pooled_px: float, roughly: bool
+) -> Floats:
+    """(points, distances): the greys along each normal, averaged with those of so many lines to each side."""
+    greys = np.zeros((len(points_px), len(along_px)))
+    for point in range(len(points_px)):
+        out_x, out_y = normals[point, 0], normals[point, 1]
+        for line in range(-beside, beside + 1):
+            aside_px = pooled_px * line / max(beside, 1)
+            start_x, start_y = points_px[point, 0] + aside_px * out_y, points_px[point, 1] - aside_px * out_x
+            for step in range(len(along_px)):
+                x_px, y_px = start_x + along_px[step] * out_x, start_y + along_px[step] * out_y
+                grey = bilinear_at(spline, x_px, y_px) if roughly else cubic_at(spline, x_px, y_px)
+                greys[point, step] += grey / (2 * beside + 1)
+    return greys
+
+
+@compiled
+def _crests(profiles: Matrix, step_px: float, preference: Vector) -> tuple[Floats, Floats, Floats]:
+    """The best crest of each profile's slope: its distance from the middle, its slope, and its second difference."""
+    count, steps = profiles.shape
+    offsets_px, slopes, bends = np.zeros(count), np.zeros(count), np.ones(count)
+    for point in range(count):
+        best = 0.0
+        for step in range(2, steps - 2):
+            before = (profiles[point, step - 2] - profiles[point, step]) / (2 * step_px)
+            middle = (profiles[point, step - 1] - profiles[point, step + 1]) / (2 * step_px)
+            after = (profiles[point, step] - profiles[point, step + 2]) / (2 * step_px)
+            if (middle > before) & (middle >= after) & (middle * preference[step] > best):
+                best, slopes[point], bends[point] = (
+                    middle * preference[step],
+                    middle,
+                    (middle - before) + (middle - after),
+                )
+                offsets_px[point] = step_px * (step - steps // 2 + (after - before) / (2 * bends[point]))
+    return offsets_px, slopes, bends
 
 
 def _noise_by_block(slopes: Floats) -> Floats:
@@ -99,6 +123,7 @@ def _noise_by_block(slopes: Floats) -> Floats:
     padding = (0, rows * height - slopes.shape[0]), (0, columns * _BLOCK_PX - slopes.shape[1])
     blocks = tiles(np.pad(slopes, padding, "symmetric"), height, _BLOCK_PX).reshape(rows, columns, -1)
     # A block with an edge in it has many steep slopes, so only the flattest quarter is trusted.
-    sizes = np.sort(np.abs(blocks - np.median(blocks, axis=-1, keepdims=True)))
+    middles = np.sort(blocks)[..., blocks.shape[-1] // 2 - 1 : blocks.shape[-1] // 2 + 1].mean(-1, keepdims=True)
+    sizes = np.sort(np.abs(blocks - middles))
     noise: Floats = sizes[..., sizes.shape[-1] // 4] / _NORMAL_QUARTILE_SIZE
-    return np.maximum(noise, 0.3 * np.median(noise) + 1e-12)
+    return np.maximum(noise, 0.3 * median(noise) + 1e-12)

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Mask, robust_sd
+from rsa.core.arrays import Floats, Mask, median, robust_sd
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.rigid import Rigid, motion_jacobian
 from rsa.registration.fit.edges import EdgeFinder, Edges
@@ -38,7 +39,7 @@ class Observation:
     total: tuple[int, ...]
     buried: tuple[int, ...]
 
-    @property
+    @cached_property
     def all_residuals_px(self) -> Floats:
         return np.concatenate(self.residuals_px)
 
@@ -68,11 +69,11 @@ def buried_in_metal(finder: EdgeFinder, outline: Outline, edges: Edges, toleranc
     """Points with no edge of their own, and with something as dense as the implant just outside."""
     if edges.found.sum() < MIN_POINTS:
         return np.zeros(len(edges.found), bool)
-    off_px = np.abs(edges.offsets_px - np.median(edges.offsets_px[edges.found]))
+    off_px = np.abs(edges.offsets_px - median(edges.offsets_px[edges.found]))
     on_edge = edges.found & (off_px <= max(2 * tolerance_px, off_px[edges.found].min()))
     outside = finder.greys(outline, _BURIED_WITHIN_MM / pixel_mm).min(1)
     inside = finder.greys(outline, -_BURIED_WITHIN_MM / pixel_mm).max(1)
-    dense = np.median(outside[on_edge]) + _BURIED_CONTRAST * np.median((inside - outside)[on_edge])
+    dense = median(outside[on_edge]) + _BURIED_CONTRAST * median((inside - outside)[on_edge])
     buried: Mask = ~on_edge & (outside > dense)
     return buried
 
@@ -84,7 +85,7 @@ def inset_in_one_view_px(seen: Observation, camera: Camera, model_centre_mm: Flo
     per_mm = contour.normals[:, None] @ projection_jacobian(camera, pose.apply(contour.model_points_mm))
     rows = np.column_stack([np.ones(len(offsets_mm)), (per_mm @ motion_jacobian(offsets_mm))[:, 0]])
     prior = np.diag([prior_sd_px**-2, *[1e-4] * 3, *[1.0] * 3])  # the pose is all but free: 100 mm and 1 radian
-    left_px = residuals_px - np.median(residuals_px)
+    left_px = residuals_px - median(residuals_px)
     for _ in range(3):
         spread_px = robust_sd(left_px) + LEAST_SCALE_PX
         weights = 1 / (1 + np.square(left_px / (SCALE_PER_SD * spread_px)))

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Columns, Floats
+from rsa.core.arrays import Columns, Floats, median
+from rsa.core.compiled import Matrix, Matrix32, compiled
+from rsa.core.compiled_parts import index_below
 from rsa.geometry.rigid import Rigid
 from rsa.registration.view import View
 from rsa.shapes.path_lengths import Scan
@@ -55,13 +57,27 @@ def profiles_of(model: Shape, pose: Rigid, view: View, outline: Outline, unit_px
 
 def _clutter(image: Floats, outline: Outline, unit_px: float) -> Floats:
     """The standard deviation of the background with distance from the outline, less what noise explains."""
-    offsets = unit_px * (_BACKGROUND_OUT[:, None] + 1j * _BACKGROUND_ASIDE)
-    points, normals = ((pairs @ np.array([1, 1j]))[:, None, None] for pairs in (outline.points_px, outline.normals))
-    places = points + normals * offsets
-    rows, columns = (
-        np.rint(p).astype(int).clip(0, n - 1) for p, n in zip((places.imag, places.real), image.shape, strict=True)
-    )
-    greys = image[rows, columns]
-    noise = np.median(np.square(np.diff(greys, axis=2)).mean((1, 2))) / 2 / greys.shape[2]
-    clutter: Floats = np.sqrt(np.maximum(greys.mean(2).var(1, ddof=1) - 2 * noise, 0))
+    variances, noises = _background(image, outline.points_px, outline.normals * unit_px)
+    clutter: Floats = np.sqrt(np.maximum(variances - median(noises) / len(_BACKGROUND_ASIDE), 0))
     return clutter
+
+
+@compiled
+def _background(image: Matrix32, points_px: Matrix, outward_px: Matrix) -> tuple[Floats, Floats]:
+    """Outside each point: the variance of the means of lines along the outline, and the mean square step along them."""
+    lines, samples = len(_BACKGROUND_OUT), len(_BACKGROUND_ASIDE)
+    variances, noises, means = np.zeros(len(points_px)), np.zeros(len(points_px)), np.empty(lines)
+    for point in range(len(points_px)):
+        out_x, out_y, overall = outward_px[point, 0], outward_px[point, 1], 0.0
+        for line, out in enumerate(_BACKGROUND_OUT):
+            total = last = squares = 0.0
+            for sample, aside in enumerate(_BACKGROUND_ASIDE):
+                row = index_below(points_px[point, 1] + out * out_y + aside * out_x + 0.5, image.shape[0])
+                column = index_below(points_px[point, 0] + out * out_x - aside * out_y + 0.5, image.shape[1])
+                grey = np.float64(image[row, column])
+                total, squares, last = total + grey, squares + (grey - last) ** 2 * (sample > 0), grey
+            means[line], overall = total / samples, overall + total / samples / lines
+            noises[point] += squares / (lines * (samples - 1))
+        for line in range(lines):
+            variances[point] += (means[line] - overall) ** 2 / (lines - 1)
+    return variances, noises

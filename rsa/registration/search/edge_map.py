@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsa.core.arrays import Columns, Floats, Ints
-from rsa.imaging.filters import bilinear, binned, filtered, gaussian_kernel
+from rsa.core.compiled import ByteMatrix, IndexVector, MaskMatrix, Matrix, Matrix32, compiled, compiled_part
+from rsa.core.compiled_parts import index_below
+from rsa.imaging.filters import bilinear_at, binned, filtered, gaussian_kernel
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder
 
 ORIENTATIONS = 16  # numerical: a power of two
+_BOUNDS = tuple(np.tan((np.arange(ORIENTATIONS // 4) + 0.5) * 2 * np.pi / ORIENTATIONS))  # numerical: between them
 FULL_RESPONSE = 255  # numerical: one byte
 # Tuned on the development images.
 _SMOOTHING_CELLS = 1.0
@@ -27,6 +30,22 @@ def orientation_of(normals_x: Floats, normals_y: Floats) -> Ints:
     steps = np.arctan2(normals_y, normals_x) * (ORIENTATIONS / (2 * np.pi))
     orientation: Ints = np.rint(steps).astype(np.int32) & (ORIENTATIONS - 1)
     return orientation
+
+
+@compiled_part
+def orientation_at(normal_x: float, normal_y: float) -> int:
+    """As `orientation_of`, for one normal of any length, and with no arctangent."""
+    step = 0
+    for bound in _BOUNDS:
+        step += abs(normal_y) > bound * abs(normal_x)
+    step = ORIENTATIONS // 2 - step if normal_x < 0 else step
+    return (-step if normal_y < 0 else step) & (ORIENTATIONS - 1)
+
+
+@compiled_part
+def response_at(grid: Ints, x_cells: float, y_cells: float, orientation: int) -> int:
+    """As `Responses.at`, for one position in cells."""
+    return int(grid[orientation, index_below(y_cells + 1, grid.shape[1]), index_below(x_cells + 1, grid.shape[2])])
 
 
 class Responses:
@@ -64,26 +83,58 @@ class EdgePoints(Columns):
 def edge_points(view: View, binning: int, placed: Sequence[Occluder] = ()) -> EdgePoints:
     """In cells of so many pixels. The edges of components that are `placed` are left out."""
     smooth = filtered(binned(view.image, binning), gaussian_kernel(_SMOOTHING_CELLS))
-    slope_y, slope_x = (np.asarray(slopes) for slopes in np.gradient(smooth))
-    slope = np.sqrt(slope_x * slope_x + slope_y * slope_y)
-    depths = view.field.depths_px(_centres_px(slope.shape, binning)) / binning if view.field else np.inf
     # The field's rim is the strongest edge of all, and would outshine those beside it.
-    slope *= depths > _RIM_CELLS
-    surroundings = np.square(filtered(np.sqrt(slope), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS)))
-    floor = 0.25 * slope.mean() + 1e-12
-    contrast = np.square(slope / (_CONTRAST_OVER_SURROUNDINGS * np.maximum(surroundings, floor)))
-    strength = contrast / (1 + contrast)
-
-    y, x = np.nonzero((strength > _WEAKEST) & (depths > _RIM_CELLS + 1.5))
-    peak = slope[y, x]
-    out_x, out_y = -slope_x[y, x] / peak, -slope_y[y, x] / peak
-    ahead, behind = (bilinear(slope, x + sign * out_x, y + sign * out_y) for sign in (1, -1))
-    crest = (peak >= ahead) & (peak > behind)
+    counted, usable = (
+        view.field.cells_within(smooth.shape, binning, cells * binning) if view.field else np.ones(smooth.shape, bool)
+        for cells in (_RIM_CELLS, _RIM_CELLS + 1.5)
+    )
+    slopes = _slopes(smooth, counted)
+    roots = filtered(np.sqrt(slopes), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS))
+    table = _crests(smooth, slopes, roots, usable, 0.25 * float(slopes.mean()) + 1e-12)
+    edges = EdgePoints((table[:, :2] + 0.5) * binning - 0.5, table[:, 2:4].copy(), *table[:, 4:].T.copy())
     for model, pose in placed:
-        within_px = (np.column_stack([x - _OWNED_CELLS * out_x, y - _OWNED_CELLS * out_y]) + 0.5) * binning - 0.5
-        crest &= ~model.covers(pose, view.camera, within_px)
-    points_px = (np.column_stack([x, y]) + 0.5) * binning - 0.5
-    return EdgePoints(points_px, np.column_stack([out_x, out_y]), peak, strength[y, x]).take(crest)
+        edges = edges.take(~model.covers(pose, view.camera, edges.points_px - _OWNED_CELLS * binning * edges.normals))
+    return edges
+
+
+@compiled_part
+def _gradient(smooth: Floats, y: int, x: int) -> tuple[float, float]:
+    """By central differences, or one-sided ones on the border."""
+    left, right, top, bottom = (
+        max(x - 1, 0),
+        min(x + 1, smooth.shape[1] - 1),
+        max(y - 1, 0),
+        min(y + 1, len(smooth) - 1),
+    )
+    across, down = smooth[y, right] - smooth[y, left], smooth[bottom, x] - smooth[top, x]
+    return across * (0.5 if right - left == 2 else 1.0), down * (0.5 if bottom - top == 2 else 1.0)
+
+
+@compiled
+def _slopes(smooth: Matrix32, counted: MaskMatrix) -> Floats:
+    slopes = np.empty(smooth.shape, np.float32)
+    for y in range(smooth.shape[0]):
+        for x in range(smooth.shape[1]):
+            across, down = _gradient(smooth, y, x)
+            slopes[y, x] = np.sqrt(np.float32(across * across + down * down)) * counted[y, x]
+    return slopes
+
+
+@compiled
+def _crests(smooth: Matrix32, slopes: Matrix32, mean_roots: Matrix32, usable: MaskMatrix, floor: float) -> Floats:
+    """A row for each cell whose slope is steeper than those across the edge: x, y, the normal, slope and strength."""
+    table, count = np.empty((slopes.size, 6), np.float32), 0
+    for y in range(slopes.shape[0]):
+        for x in range(slopes.shape[1]):
+            slope, usual = slopes[y, x], _CONTRAST_OVER_SURROUNDINGS * max(mean_roots[y, x] ** 2, floor)
+            if slope > np.sqrt(_WEAKEST / (1 - _WEAKEST)) * usual and usable[y, x]:
+                across, down = _gradient(smooth, y, x)
+                out_x, out_y = -across / slope, -down / slope
+                table[count, 0], table[count, 1], table[count, 2], table[count, 3] = x, y, out_x, out_y
+                table[count, 4], table[count, 5] = slope, slope * slope / (slope * slope + usual * usual)
+                ahead, behind = bilinear_at(slopes, x + out_x, y + out_y), bilinear_at(slopes, x - out_x, y - out_y)
+                count += (slope >= ahead) & (slope > behind)
+    return table[:count]
 
 
 class EdgeMap:
@@ -91,25 +142,35 @@ class EdgeMap:
 
     def __init__(self, view: View, edges: EdgePoints) -> None:
         self.shape, self._field = view.image.shape, view.field
-        (self._x_px, self._y_px), (out_x, out_y) = edges.points_px.T, edges.normals.T
+        self._points_px, (out_x, out_y) = edges.points_px.astype(float), edges.normals.T
         # Each edge answers to its own orientation and to the two on either side.
-        near = orientation_of(out_x, out_y) + np.arange(-2, 3)[:, None]
-        off_rad = np.arctan2(out_y, out_x) - near.astype(np.float32) * (2 * np.pi / ORIENTATIONS)
-        answers = FULL_RESPONSE * edges.strengths * np.cos(off_rad) ** _ORIENTATION_SHARPNESS
-        self._orientations, self._answers = near % ORIENTATIONS, answers.astype(np.uint8)
+        near = orientation_of(out_x, out_y) + np.arange(-2, 3, dtype=np.int32)[:, None]
+        cosines = np.cos(np.arctan2(out_y, out_x) - near.astype(np.float32) * (2 * np.pi / ORIENTATIONS))
+        self._answers = (FULL_RESPONSE * edges.strengths * cosines**_ORIENTATION_SHARPNESS).astype(np.uint8)
+        self._first_orientations = near[0].astype(np.int64)
 
     def responses(self, cell_px: float, unseen: float) -> Responses:
         """`unseen` is the response, from 0 to 1, of everything outside the image or its exposed field."""
         rows, columns = (int(size / cell_px) + 3 for size in self.shape)
-        grid = np.full((ORIENTATIONS, rows, columns), round(unseen * FULL_RESPONSE), dtype=np.uint8)
-        exposed = self._field.depths_px(_centres_px((rows - 2, columns - 2), cell_px)) > 0 if self._field else True
-        grid[:, 1:-1, 1:-1] *= ~np.asarray(exposed)
-        cell = (self._y_px / cell_px + 1).astype(int) * columns + (self._x_px / cell_px + 1).astype(int)
-        np.maximum.at(grid.ravel(), (self._orientations * (rows * columns) + cell).ravel(), self._answers.ravel())
-        return Responses(grid, cell_px)
+        blank = np.full((rows, columns), round(unseen * FULL_RESPONSE), dtype=np.uint8)
+        blank[1:-1, 1:-1] *= ~self._field.cells_within((rows - 2, columns - 2), cell_px) if self._field else False
+        return Responses(_strongest(blank, self._points_px, self._first_orientations, self._answers, cell_px), cell_px)
 
 
-def _centres_px(shape: tuple[int, ...], cell_px: float) -> Floats:
-    """(rows, columns, 2): the middle of each cell of a grid."""
-    centres_px: Floats = (np.moveaxis(np.indices(shape, np.float32)[::-1], 0, -1) + 0.5) * np.float32(cell_px) - 0.5
-    return centres_px
+@compiled
+def _strongest(
+    blank: ByteMatrix, points_px: Matrix, first_orientations: IndexVector, answers: ByteMatrix, cell_px: float
+) -> NDArray[np.uint8]:
+    rows, columns = blank.shape
+    grid = np.empty((ORIENTATIONS, rows, columns), np.uint8)
+    for orientation in range(ORIENTATIONS):
+        for row in range(rows):
+            for column in range(columns):
+                grid[orientation, row, column] = blank[row, column]
+    for edge in range(len(points_px)):
+        row = index_below(points_px[edge, 1] / cell_px + 1, rows)
+        column = index_below(points_px[edge, 0] / cell_px + 1, columns)
+        for step in range(len(answers)):
+            orientation = (first_orientations[edge] + step) & (ORIENTATIONS - 1)
+            grid[orientation, row, column] = max(grid[orientation, row, column], answers[step, edge])
+    return grid

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
 
 from rsa.core.arrays import Floats, Mask, inside_image, lengths, unit
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm, projection_jacobian
 from rsa.geometry.rigid import Rigid
-from rsa.registration.search.candidates import Candidates, attract, project_candidates, shake, spin
-from rsa.registration.search.edge_map import FULL_RESPONSE, EdgeMap, Responses, edge_points
-from rsa.registration.search.templates import CELLS_PER_RADIUS, POINTS, TILE_CELLS, Templates
+from rsa.registration.search.attraction import attract, scores_along_rays
+from rsa.registration.search.candidates import Candidates, shake, spin
+from rsa.registration.search.edge_map import EdgeMap, Responses, edge_points
+from rsa.registration.search.templates import CELLS_PER_RADIUS, POINTS, TILE_CELLS, templates_of
 from rsa.registration.search.viewpoints import sample_viewpoints
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder, Shape
@@ -32,6 +32,7 @@ _LARGEST = 1.2  # the model's diameter over the image's longer side
 _UNSEEN = 0.2  # what outline beyond the image scores: more than a miss, less than a match
 _EDGE_CELLS_PER_RADIUS = 72
 _DEPTH_STEPS = 71
+_SPREAD_TENTHS = 7
 _WORTH_PER_NEARNESS = 0.1  # an exponent
 _BANDS, _BAND_RATIO = 6, 1.08
 _AROUND_BEADS_RADII = 1.3
@@ -74,7 +75,7 @@ class PoseSearch:
         views = [view.cropped() for view in views]
         self._model, self._views = model, views
         self._viewpoints = sample_viewpoints(model.triangles)
-        self._templates = Templates(self._viewpoints, model.radius_mm)
+        self._templates = templates_of(model.triangles, model.radius_mm)
         self._edge_map = cache(lambda index, binning: EdgeMap(views[index], edge_points(views[index], binning, placed)))
         self._ladders = [
             self._depth_ladder(index) if beads_mm is None else self._around(index, beads_mm)
@@ -171,9 +172,10 @@ class PoseSearch:
     def _template_responses(self, index: int, at_mm: Floats) -> Responses:
         """Responses spread to neighbouring cells, since no template has quite the right pose."""
         sharp = self._responses(index, at_mm, CELLS_PER_RADIUS)
-        spread = ndimage.maximum_filter(sharp.grid, size=(1, 3, 3))
+        spread = np.maximum(np.maximum(sharp.grid[:, :-2], sharp.grid[:, 1:-1]), sharp.grid[:, 2:])
+        spread = np.maximum(np.maximum(spread[..., :-2], spread[..., 1:-1]), spread[..., 2:])
         grid = sharp.grid.copy()
-        grid[:, 1:-1, 1:-1] = np.maximum(sharp.grid, spread * 0.7)[:, 1:-1, 1:-1]
+        grid[:, 1:-1, 1:-1] = np.maximum(grid[:, 1:-1, 1:-1], spread.astype(np.uint16) * _SPREAD_TENTHS // 10)
         return Responses(grid, sharp.cell_px)
 
     def _depth_ladder(self, index: int) -> list[tuple[float, Mask]]:
@@ -229,16 +231,10 @@ class PoseSearch:
         """Slide each candidate along its ray to where the other view agrees most."""
         focus_mm, camera = self._views[index].camera.focus_mm, self._views[1 - index].camera
         responses = self._template_responses(1 - index, np.median(candidates.centres_mm, axis=0))
-        projected = project_candidates(candidates, self._viewpoints, camera, POINTS)
-        steps = _DEPTH_RATIO ** np.linspace(-0.7, 0.7, _DEPTH_STEPS)[:, None, None]
-        centres_mm = focus_mm + (candidates.centres_mm - focus_mm) * steps
-        centres_px, facing = camera.project(centres_mm).astype(np.float32), projected.orientations
-        x_px, y_px = np.moveaxis(projected.offsets_px, 1, 0).copy()
-        # One depth at a time stays in the processor's cache.
-        found = [responses.at(x_px + at_px[:, :1], y_px + at_px[:, 1:], facing).sum(-1) for at_px in centres_px]
-        scores = np.array(found) * projected.worth / (POINTS * FULL_RESPONSE)
-        centres_mm = centres_mm[scores.argmax(0), np.arange(scores.shape[1])]
-        return Candidates(candidates.rotations, centres_mm, (candidates.scores + scores.max(0)) / 2)
+        factors = _DEPTH_RATIO ** np.linspace(-0.7, 0.7, _DEPTH_STEPS)
+        scores = scores_along_rays(candidates, self._viewpoints, (camera, responses), POINTS, focus_mm, factors)
+        centres_mm = focus_mm + (candidates.centres_mm - focus_mm) * factors[scores.argmax(1), None]
+        return Candidates(candidates.rotations, centres_mm, (candidates.scores + scores.max(1)) / 2)
 
 
 def _at_depth(camera: Camera, points_px: Floats, depth_mm: float | Floats) -> Floats:

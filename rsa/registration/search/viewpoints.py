@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, unit
+from rsa.core.compiled import Matrix32, compiled
 from rsa.geometry.camera import Camera
 from rsa.geometry.directions import frames_along, sphere_directions
 from rsa.geometry.rigid import Rigid
@@ -54,7 +55,7 @@ def sample_viewpoints(model: Triangles) -> Viewpoints:
     frames = frames_along(directions)
     poses = [Rigid(frame, (0, 0, distance_mm) - frame @ model.centre_mm) for frame in frames]
     outlines = [trace_outline(model.coarse, pose, camera, spacing_px=1.5) for pose in poses]
-    chosen = _farthest_first([np.hstack([one.points_px, 0.05 * _RADIUS_PX * one.normals]) for one in outlines])
+    chosen = [_farthest_first(np.hstack([one.points_px, 0.05 * _RADIUS_PX * one.normals]).T) for one in outlines]
     points_mm = np.array([one.model_points_mm[own] for one, own in zip(outlines, chosen, strict=True)])
     normals = np.array([one.normals[own] for one, own in zip(outlines, chosen, strict=True)])
     counts = np.array([len(one.normals) for one in outlines])
@@ -63,14 +64,24 @@ def sample_viewpoints(model: Triangles) -> Viewpoints:
     return Viewpoints(*(np.ascontiguousarray(table, np.float32) for table in tables))
 
 
-def _farthest_first(sets: list[Floats]) -> Ints:
-    """For all sets at once. Short ones are filled up with copies of their last point, which never come first."""
-    longest = max(map(len, sets))
-    points = np.array([own[np.arange(longest).clip(max=len(own) - 1)].T for own in sets], dtype=np.float32)
-    every, chosen = np.arange(len(sets)), [np.square(points).sum(1).argmax(1)]
-    nearest = np.full((len(sets), longest), np.inf, np.float32)
-    while len(chosen) < _POINTS:
-        offsets = points - points[every, :, chosen[-1], None]
-        np.minimum(nearest, np.einsum("sij,sij->sj", offsets, offsets), out=nearest)
-        chosen.append(nearest.argmax(1))
-    return np.array(chosen).T
+@compiled
+def _farthest_first(points: Matrix32) -> Ints:
+    """Of (axis, point) with four axes: first the furthest from the origin, then each time that from all before it."""
+    count, chosen = points.shape[1], np.empty(_POINTS, np.int64)
+    if not count:
+        raise ValueError("a model has no outline")
+    nearest, latest = np.empty(count, np.float32), np.zeros(4, np.float32)
+    for rank in range(_POINTS):
+        for point in range(count):
+            square = np.float32(0)
+            for axis in range(4):
+                square += (points[axis, point] - latest[axis]) * (points[axis, point] - latest[axis])
+            nearest[point] = square if rank < 2 or square < nearest[point] else nearest[point]
+        best, furthest = 0, nearest[0]
+        for point in range(count):
+            if nearest[point] > furthest:
+                best, furthest = point, nearest[point]
+        chosen[rank] = best
+        for axis in range(4):
+            latest[axis] = points[axis, best]
+    return chosen
