@@ -47,7 +47,7 @@ class Distortion(ReadOnly):
 
     def undone(self, points_px: Floats) -> Floats:
         """Where points (n, 2) of the image would lie in a faultless one."""
-        return points_px - self._kernel(points_px, self.places_px) @ self._weights @ self.shifts_px
+        return points_px - self._kernel(points_px, self.places_px) @ (self._weights @ self.shifts_px)
 
     def covariance_px2(self, points_px: Floats) -> Floats:
         """(n, n): of the shifts that `undone` leaves at these points, on either axis."""

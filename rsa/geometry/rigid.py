@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from rsa.core.arrays import Floats, ReadOnly, lengths, read_only, rms
+from rsa.core.arrays import Floats, Mask, ReadOnly, lengths, read_only, rms
 from rsa.core.brief import block, number, point
 from rsa.core.errors import InputError
 
@@ -220,15 +220,17 @@ def in_words(motion: Rigid) -> str:
         return f"translation {point(motion.translation_mm)} mm, angles {point(motion.angles_deg)} deg"
 
 
-def best_motions(source_mm: Floats, target_mm: Floats) -> tuple[Floats, Floats]:
-    """Least-squares rotations and translations for stacks of point sets (..., n, 3)."""
-    source_centre, target_centre = source_mm.mean(-2), target_mm.mean(-2)
-    moments = (target_mm - target_centre[..., None, :]).mT @ (source_mm - source_centre[..., None, :])
+def best_motions(source_mm: Floats, target_mm: Floats, used: Mask | None = None) -> tuple[Floats, Floats]:
+    """Least-squares rotations and translations for stacks of point sets (..., n, 3), or for their `used` points."""
+    counted = np.ones(source_mm.shape[-2]) if used is None else used
+    shares = (counted / counted.sum(-1, keepdims=True))[..., None, :]
+    source_centre, target_centre = shares @ source_mm, shares @ target_mm
+    moments = (target_mm - target_centre).mT * shares @ (source_mm - source_centre)
     left, _, right = np.linalg.svd(moments)
     # Without this sign a flat set can come back as a reflection.
     left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
     rotation = left @ right
-    return rotation, target_centre - (rotation @ source_centre[..., None])[..., 0]
+    return rotation, (target_centre - source_centre @ rotation.mT)[..., 0, :]
 
 
 def condition_number(points_mm: Floats) -> float:

@@ -6,18 +6,19 @@ noise. The fields' variances are fitted by restricted maximum likelihood (REML).
 cancels from the motion between the two.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import blas, block_diag
 from scipy.spatial.distance import cdist
 
 from rsa.calibration.distortion import Distortion
 from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
-from rsa.geometry.rigid import Rigid, motion_jacobian, small_motion
+from rsa.geometry.inverses import lower_inverse
+from rsa.geometry.rigid import Rigid, small_motion
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
 from rsa.shapes.shape import Shape
 
@@ -30,14 +31,14 @@ _VIEW_FIELDS = ((0.4, 2.0), (0.05, 2.0))
 _VISIT_INSET_MM, _VIEW_INSET_MM = 0.1, 0.01
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Sighting:
     """A part at one visit: its fitted pose, and each view's edge points, camera and distortion."""
 
     cage_from_model: Rigid
-    contours: Sequence[Contour]
-    cameras: Sequence[Camera]
-    distortions: Sequence[Distortion | None] = (None, None)
+    contours: tuple[Contour, ...]
+    cameras: tuple[Camera, ...]
+    distortions: tuple[Distortion | None, ...] = (None, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +74,15 @@ def fit_jointly(model: Shape, start: Sighting, end: Sighting, like: Rigid | None
         np.concatenate([getattr(view, name) for view in views]) for name in ("points", "normals", "residuals_mm")
     )
     rows = block_diag(*(np.vstack([view.rows for view in visit]) for visit in visits))
-    same_view = block_diag(*(np.ones((len(view.points),) * 2) for view in views))
-    same_visit = block_diag(*(np.ones((sum(len(view.points) for view in visit),) * 2) for visit in visits))
     apart, facing = cdist(points, points, "sqeuclidean"), normals @ normals.T - 1
-    kernels = np.array(
-        [np.exp((turn * facing - apart / (2 * w**2)).clip(-40)) for w, turn in _SHARED_FIELDS + _VIEW_FIELDS]
-    )
-    kernels[len(_SHARED_FIELDS) :] *= same_view
-    known = (
-        block_diag(*(view.known_mm2 for view in views))
-        + _VISIT_INSET_MM**2 * same_visit
-        + _VIEW_INSET_MM**2 * same_view
-    )
+    kernels, known = np.zeros((len(_SHARED_FIELDS) + len(_VIEW_FIELDS), *apart.shape)), np.zeros(apart.shape)
+    kernels[: len(_SHARED_FIELDS)] = _kernels(_SHARED_FIELDS, apart, facing)
+    ends = np.cumsum([0, *(len(view.points) for view in views)])
+    for view, own in zip(views, map(slice, ends, ends[1:]), strict=False):
+        kernels[len(_SHARED_FIELDS) :, own, own] = _kernels(_VIEW_FIELDS, apart[own, own], facing[own, own])
+        known[own, own] = view.known_mm2 + _VIEW_INSET_MM**2
+    for own in (slice(ends[len(visits[0])]), slice(ends[len(visits[0])], None)):
+        known[own, own] += _VISIT_INSET_MM**2
     steps, covariance, sizes_mm2 = fit_fields(rows, residuals_mm, kernels, known)
     first, second = (
         one.cage_from_model @ small_motion(s, model.centre_mm)
@@ -99,19 +97,29 @@ def fit_jointly(model: Shape, start: Sighting, end: Sighting, like: Rigid | None
 def fit_fields(rows: Floats, residuals_mm: Floats, kernels: Floats, known: Floats) -> tuple[Floats, Floats, Floats]:
     """By generalised least squares and REML: the step along the rows, its covariance, and each kernel's variance."""
     sizes_mm2 = np.full(len(kernels), np.var(residuals_mm) / 2 + 1e-10)
+    flat, diagonals = kernels.reshape(len(kernels), -1), np.diagonal(kernels, axis1=1, axis2=2)
     for _ in range(_ROUNDS):
-        weights = _inverse(known + np.tensordot(sizes_mm2, kernels, 1))
-        pulls = weights @ rows
+        variances = (sizes_mm2 @ flat).reshape(known.shape)
+        variances += known
+        lower = lower_inverse(variances)
+        pulls = blas.dsymm(1, lower, rows, lower=True)
         information = rows.T @ pulls
         covariance = np.linalg.inv(information + np.diag(1e-10 * np.diagonal(information) + 1e-2))
+        step = -covariance @ (residuals_mm @ pulls)
         # The restricted likelihood is highest where each field explains as much as it is expected to.
-        weights -= pulls @ covariance @ pulls.T
-        left = weights @ residuals_mm
-        ratios = kernels @ left @ left / np.tensordot(kernels, weights, 2)
+        left = blas.dsymv(1, lower, residuals_mm + rows @ step, lower=True)
+        # A kernel is symmetric, so twice the triangle stands for the whole but for the diagonal.
+        doubled = diagonals @ np.diagonal(lower)
+        restricted = blas.dgemm(-1, pulls @ covariance, pulls, 2, lower, trans_b=True, overwrite_c=True)
+        ratios = kernels @ left @ left / (flat @ restricted.T.ravel() - doubled)
         before_mm2, sizes_mm2 = sizes_mm2, np.maximum(sizes_mm2 * ratios.clip(0.1, 10), 1e-10)
         if np.abs(sizes_mm2 - before_mm2).max() < _SETTLED * sizes_mm2.sum():
             break
-    return -covariance @ pulls.T @ residuals_mm, covariance, sizes_mm2
+    return step, covariance, sizes_mm2
+
+
+def _kernels(fields: tuple[tuple[float, float], ...], apart: Floats, facing: Floats) -> list[Floats]:
+    return [np.exp(np.maximum(turn * facing - apart * (0.5 / width**2), -40)) for width, turn in fields]
 
 
 def _spun_like(model: Shape, start: Sighting, end: Sighting, like: Rigid | None) -> Sighting:
@@ -122,18 +130,11 @@ def _spun_like(model: Shape, start: Sighting, end: Sighting, like: Rigid | None)
     pose = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, like) @ start.cage_from_model
     spin = pose.inverse() @ end.cage_from_model
     contours = [replace(contour, model_points_mm=spin.apply(contour.model_points_mm)) for contour in end.contours]
-    return replace(end, cage_from_model=pose, contours=contours)
+    return replace(end, cage_from_model=pose, contours=tuple(contours))
 
 
-def _inverse(matrix: Floats) -> Floats:
-    """Of a positive definite matrix, in a third of the time of a general inverse."""
-    factor, failed = lapack.dpotrf(matrix)
-    upper = lapack.dpotri(factor)[0]
-    inverse: Floats = np.linalg.inv(matrix) if failed else upper + np.triu(upper, 1).T
-    return inverse
-
-
-def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> list[Stretches]:
+@lru_cache(maxsize=16)  # a baseline serves at every follow-up
+def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> tuple[Stretches, ...]:
     """Each view's residuals as robust means over short stretches, which keeps the kernel matrices small."""
     pose, found = sighting.cage_from_model, []
     views = [
@@ -149,10 +150,11 @@ def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> l
     spread_px = robust_sd(np.concatenate(misses_px) - inset_px)
     round_axes = model.symmetry.axes
     for (contour, camera, distortion), miss_px in zip(views, misses_px, strict=True):
-        per_mm = (contour.normals[:, None] @ projection_jacobian(camera, pose.apply(contour.model_points_mm)))[:, 0]
+        jacobians = projection_jacobian(camera, pose.apply(contour.model_points_mm))
+        per_mm = np.einsum("pi,pij->pj", contour.normals, jacobians)
         normals, px_per_mm = unit(per_mm) @ pose.rotation, lengths(per_mm)
         offsets_mm = contour.model_points_mm - model.centre_mm
-        rows = (normals[:, None] @ motion_jacobian(offsets_mm))[:, 0]
+        rows = np.hstack([normals, np.cross(offsets_mm, normals)])
         rows[:, 3:] -= rows[:, 3:] @ round_axes.T @ round_axes
         strays = np.square((miss_px - inset_px) / np.hypot(SCALE_PER_SD * spread_px + 1e-6, 2 * contour.sd_px))
         weights = np.square(px_per_mm / contour.sd_px) / (1 + np.square(strays))
@@ -161,7 +163,7 @@ def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> l
         facing = np.rint(np.arctan2(*contour.normals.T) * 2 / np.pi) % 4
         stretch = np.unique(np.floor(offsets_mm / cell_mm + 500) @ (1e3, 1e6, 1e9) + facing, return_inverse=True)[1]
         totals = np.bincount(stretch, weights)
-        mean = sparse.csr_array((weights / totals[stretch], (stretch, np.arange(len(stretch)))))
+        mean = sparse.csc_array((weights / totals[stretch], stretch, np.arange(len(stretch) + 1)))
         known_mm2 = np.diag(1 / totals + 1e-10)
         if distortion:
             mm_per_px = mean @ (contour.normals / px_per_mm[:, None])
@@ -175,4 +177,4 @@ def stretches_of(model: Shape, sighting: Sighting, with_inset: bool = True) -> l
                 known_mm2,
             )
         )
-    return found
+    return tuple(found)

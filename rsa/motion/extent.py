@@ -1,7 +1,9 @@
 """An implant as it lies at the baseline, from its model or from its beads."""
 
+import math
+from functools import cached_property
+
 import numpy as np
-from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
@@ -18,16 +20,25 @@ class Extent:
     ) -> None:
         """`middle_mm` is the point that its bone lies around, where that is not the reference point."""
         self.points_mm, self.centre_mm, self.symmetry = points_mm, centre_mm, symmetry
-        self._tree, self._middle_mm = KDTree(points_mm), centre_mm if middle_mm is None else middle_mm
+        self._middle_mm = centre_mm if middle_mm is None else middle_mm
+        self._distances_mm: dict[bytes, float] = {}
 
     def distance_mm(self, point_mm: Floats) -> float:
         """From a point to the nearest of the implant's own."""
-        return float(self._tree.query(point_mm)[0])
+        # Only a few beads are asked about, each many times, so a tree would not repay its building.
+        if (key := point_mm.tobytes()) not in self._distances_mm:
+            closest = (self._half_squares_mm2 - self.points_mm @ point_mm).argmin()
+            self._distances_mm[key] = float(lengths(self.points_mm[closest] - point_mm))
+        return self._distances_mm[key]
 
     def remoteness_mm(self, beads_mm: Floats) -> float:
         """Small for beads that are close to the surface and also surround the centre."""
-        to_surface_mm = np.mean(self._tree.query(beads_mm)[0])
-        return float(to_surface_mm + lengths(beads_mm.mean(0) - self._middle_mm) / 2)
+        to_surface_mm = sum(map(self.distance_mm, beads_mm)) / len(beads_mm)
+        return to_surface_mm + math.dist(beads_mm.sum(0) / len(beads_mm), self._middle_mm) / 2
+
+    @cached_property
+    def _half_squares_mm2(self) -> Floats:
+        return np.square(lengths(self.points_mm)) / 2
 
 
 def model_extent(model: Shape, cage_from_model: Rigid) -> Extent:

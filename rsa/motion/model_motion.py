@@ -90,13 +90,13 @@ def fits_motion(
 def _same_model(first: Shape, second: Shape) -> bool:
     if isinstance(first, Elementary) or isinstance(second, Elementary):
         return type(first) is type(second)
-    return first.triangles.same_shape(second.triangles)
+    return first is second or first.triangles.same_shape(second.triangles)
 
 
 def _sighting(fit: ImplantFit, examination: Measurements) -> Sighting:
     assert fit.cage_from_model  # a fit without a pose has failed the row already
-    distortions = [view.distortion for view in examination.views]
-    return Sighting(fit.cage_from_model, fit.contours, cameras_of(examination.views), distortions)
+    distortions = tuple(view.distortion for view in examination.views)
+    return Sighting(fit.cage_from_model, tuple(fit.contours), tuple(cameras_of(examination.views)), distortions)
 
 
 def _head_helps(first: ImplantFit, second: ImplantFit) -> bool:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rsa.core.arrays import Floats, Mask, lengths, rms
 from rsa.core.findings import Finding
@@ -41,7 +40,7 @@ class Motion:
     def with_unseen_spin(self, symmetry: Symmetry, sd_deg: float) -> "Motion":
         """For a round part that serves as a reference: its assumed spin is only this certain."""
         at_axis = self.about(symmetry.point_mm)
-        spin = block_diag(np.zeros((3, 3)), np.radians(sd_deg) ** 2 * symmetry.axes.T @ symmetry.axes)
+        spin = _on_shift_and_turn(np.zeros((3, 3)), np.radians(sd_deg) ** 2 * symmetry.axes.T @ symmetry.axes)
         return replace(at_axis, covariance=at_axis.covariance + spin)
 
 
@@ -75,9 +74,9 @@ def relative_motion(
     values = np.concatenate([shift_mm, in_anatomy.angles_deg])
 
     round_axes = gauge.symmetry.axes
-    shown = block_diag(np.eye(3), np.eye(3) - round_axes.T @ round_axes)
+    shown = _on_shift_and_turn(np.eye(3), np.eye(3) - round_axes.T @ round_axes)
     at_reference = np.vstack([motion_jacobian(gauge.reference_mm - gauge.centre_mm), np.eye(6)[3:]])
-    read = block_diag(turn, turn) @ at_reference
+    read = _on_shift_and_turn(turn, turn) @ at_reference
     covariance = shown @ (implant.covariance + bone.covariance) @ shown
     sd = np.sqrt(np.abs(np.diagonal(read @ covariance @ read.T)))
     moves_mm = moved_from_baseline.apply(gauge.points_mm) - gauge.points_mm
@@ -91,6 +90,13 @@ def relative_motion(
         mtpm_mm=float(lengths(moves_mm).max()),
         sd_mtpm_mm=_sd_mtpm_mm(gauge.points_mm - gauge.centre_mm, moves_mm, covariance),
     )
+
+
+def _on_shift_and_turn(on_shift: Floats, on_turn: Floats) -> Floats:
+    """The 6x6 matrix with these two blocks on its diagonal."""
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3], matrix[3:, 3:] = on_shift, on_turn
+    return matrix
 
 
 def error_draws(covariance: Floats) -> Floats:
@@ -107,7 +113,9 @@ def _sd_mtpm_mm(offsets_mm: Floats, moves_mm: Floats, covariance: Floats) -> flo
     The largest of many lengths is not linear in the errors, and noise lengthens a small one. This counts that bias.
     """
     # A move's length is convex in the point, so only the outermost points can have the largest.
-    outermost = np.unique([(offsets_mm @ direction).argmax() for direction in sphere_directions(_DIRECTIONS)])
-    errors = error_draws(covariance)
-    sampled_mm = lengths(moves_mm[outermost, None] + (motion_jacobian(offsets_mm[outermost]) @ errors.T).mT).max(0)
-    return rms(sampled_mm - lengths(moves_mm[outermost]).max())
+    by_axis = np.ascontiguousarray(offsets_mm.T)
+    outermost = np.unique([direction.dot(by_axis).argmax() for direction in sphere_directions(_DIRECTIONS)])
+    sampled_mm = np.tensordot(motion_jacobian(offsets_mm[outermost]), error_draws(covariance).T, 1)
+    sampled_mm += moves_mm[outermost, :, None]
+    largest_mm = np.sqrt(np.einsum("pid,pid->pd", sampled_mm, sampled_mm).max(0))
+    return rms(largest_mm - lengths(moves_mm[outermost]).max())

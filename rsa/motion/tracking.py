@@ -10,10 +10,10 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
-from rsa.motion.bodies.body import Body, Track
+from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.creep import expected_creep_mm
 from rsa.motion.bodies.marker_sets import shared_with
-from rsa.motion.bodies.points import Ray, VisitBeads
+from rsa.motion.bodies.points import Ray, Track, VisitBeads
 from rsa.motion.bodies.sorting import Bodies, find_bodies
 from rsa.motion.bone import BoneChoice, choose_bone
 from rsa.motion.extent import Extent, bead_extent, model_extent
@@ -44,6 +44,7 @@ class Tracking:
             find_bodies(beads, _usable_beads(later), list(model_moves(baseline, later).values()), extents)
             for later in followups
         ]
+        self._choices: dict[tuple[str, Extent], list[BoneChoice | None]] = {}
         self._tracked: dict[tuple[str, int, BodyName | None], Tracked] = {}
 
     def all_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
@@ -128,7 +129,9 @@ class Tracking:
 
     def _bone_around(self, implant: str, extent: Extent, visit: int) -> BoneChoice:
         """Less the beads that other visits vote out."""
-        choices = [self._choose(implant, extent, other) for other in range(len(self._followups))]
+        if (key := (implant, extent)) not in self._choices:
+            self._choices[key] = [self._choose(implant, extent, other) for other in range(len(self._followups))]
+        choices = self._choices[key]
         if (choice := choices[visit]) is None:
             raise too_few(f"the bone around '{implant}'")
         # A joint that is bent alike at two visits looks like one bone, and a bead in soft tissue may stay put once.

@@ -20,7 +20,8 @@ _LOPSIDED = 0.04  # tuned on the development meshes: screw holes in a cup stay b
 # Numerical.
 _ELEVATIONS_RAD = np.radians(np.linspace(-75, 75, 9))[:, None, None]
 _SPINS_RAD = (np.arange(23) * 2 * np.pi / 23)[:, None]  # a prime number, which no faceting keeps step with
-_SURFACE_POINTS, _PROBES, _PLANES = 6000, 240, 150
+_STEP_MM = 1e-5
+_SURFACE_POINTS, _PROBES, _PLANES, _STAGES = 6000, 240, 150, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +91,12 @@ def mirror_normal(model: Triangles) -> Floats:
     """The normal of the plane through the centre that mirrors the model most nearly onto itself."""
     rng = np.random.default_rng(0)
     surface_mm = surface_points_mm(model, rng)
-    tree, probes_mm = KDTree(surface_mm), rng.permutation(surface_mm)
+    tree, probes_mm = KDTree(surface_mm), surface_mm[rng.permutation(len(surface_mm))[:_PROBES]]
 
-    def misfit_mm(normal: Floats, probes: int = _PROBES) -> float:
-        return float(np.mean(tree.query(probes_mm[:probes] @ reflection(unit(normal)))[0]))
+    def misfit_mm(normal: Floats) -> float:
+        return float(np.mean(tree.query(probes_mm @ reflection(unit(normal)))[0]))
 
-    options = np.vstack([model.principal_axes, sphere_directions(2 * _PLANES)[:_PLANES]])
-    start = min(options, key=lambda normal: misfit_mm(normal, _PROBES // 4))
+    start = _best_mirror(tree, probes_mm[: _PROBES // 4], model.principal_axes)
     across = frames_along(start[None])[0, :2]  # a normal's length is free, and a search along it would never end
     tilt = solvers.compass(lambda tilt: misfit_mm(start + tilt @ across), np.zeros(2), step=0.05, min_step=0.004).x
     return unit(start + tilt @ across)
@@ -115,25 +115,56 @@ def twin_pose(model_centre_mm: Floats, pose: Rigid, focus_mm: Floats, normal: Fl
     return Rigid(rotation, centre_mm - rotation @ model_centre_mm)
 
 
+def _best_mirror(surface: KDTree, probes_mm: Floats, likely: Floats) -> Floats:
+    """Of the likely normals and an even spread of others, the one that mirrors the probes nearest to the surface."""
+
+    def misses_mm(normals: Floats, points_mm: Floats) -> Floats:
+        mirrored_mm = points_mm - 2 * (normals @ points_mm.T)[..., None] * normals[:, None]
+        sums_mm: Floats = np.asarray(surface.query(mirrored_mm)[0]).sum(1)
+        return sums_mm
+
+    options = np.vstack([likely, sphere_directions(2 * _PLANES)[:_PLANES]])
+    bound_mm, sums_mm = misses_mm(likely, probes_mm).min() + 1e-9, np.zeros(len(options))
+    # A sum only grows, so most planes are out after a few probes. The outermost probes miss by most.
+    for part_mm in np.array_split(probes_mm[np.argsort(-lengths(probes_mm))], _STAGES):
+        sums_mm += misses_mm(options, part_mm)
+        options, sums_mm = options[sums_mm <= bound_mm], sums_mm[sums_mm <= bound_mm]
+    best: Floats = options[sums_mm.argmin()]
+    return best
+
+
 def _axis_near(model: Triangles, frame: Floats) -> Symmetry | None:
     """An axis of revolution near the frame's last row. Holes pull the principal axes off it, so it is fitted."""
     offsets_mm = model.vertices_mm - model.centre_mm
+    by_axis = np.ascontiguousarray(offsets_mm.T)
 
     def axis(shift_and_tilt: Floats) -> tuple[Floats, Floats]:
         turn = Rotation.from_rotvec(shift_and_tilt[2:] @ frame[:2] / model.radius_mm).as_matrix()
         return shift_and_tilt[:2] @ frame[:2], frame @ turn.T
 
-    def swing_mm(shift_and_tilt: Floats) -> Floats:
-        point_mm, (first, second, along) = axis(shift_and_tilt)
-        across = np.cos(_SPINS_RAD) * first + np.sin(_SPINS_RAD) * second
-        directions = np.cos(_ELEVATIONS_RAD) * across + np.sin(_ELEVATIONS_RAD) * along
-        reach_mm = np.array([(ring @ offsets_mm.T).max(1) for ring in directions]) - directions @ point_mm
+    def directions_about(turned: Floats) -> Floats:
+        across = np.cos(_SPINS_RAD) * turned[0] + np.sin(_SPINS_RAD) * turned[1]
+        directions: Floats = np.cos(_ELEVATIONS_RAD) * across + np.sin(_ELEVATIONS_RAD) * turned[2]
+        return directions
+
+    def outermost_mm(shift_and_tilt: Floats) -> Floats:
+        return offsets_mm[[(ring @ by_axis).argmax(1) for ring in directions_about(axis(shift_and_tilt)[1])], :]
+
+    def swing_mm(shift_and_tilt: Floats, held_mm: Floats | None = None) -> Floats:
+        point_mm, turned = axis(shift_and_tilt)
+        vertices_mm = outermost_mm(shift_and_tilt) if held_mm is None else held_mm
+        reach_mm = (directions_about(turned) * (vertices_mm - point_mm)).sum(-1)
         swing: Floats = (reach_mm - reach_mm.mean(1, keepdims=True)).ravel()
         return swing
 
+    def jacobian(at: Floats) -> Floats:
+        """A small change leaves the same vertices outermost, and finding those is the slow part."""
+        held_mm, steps = outermost_mm(at), _STEP_MM * np.eye(4)
+        return np.column_stack([swing_mm(at + s, held_mm) - swing_mm(at - s, held_mm) for s in steps]) / (2 * _STEP_MM)
+
     if rms(swing_mm(np.zeros(4))) > _NEARLY_ROUND * model.radius_mm:
         return None
-    best = solvers.gauss_newton(swing_mm, np.zeros(4), max_iterations=6).x
+    best = solvers.gauss_newton(swing_mm, np.zeros(4), jacobian, max_iterations=6).x
     if np.abs(swing_mm(best)).max() > _ROUND * model.radius_mm:
         return None
     point_mm, (first, second, along) = axis(best)

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import rsa
-from rsa.geometry.rigid import motion_jacobian, small_motion
+from rsa.geometry.rigid import best_motions, motion_jacobian, small_motion
 from tests.scenes import random_pose
 
 
@@ -51,6 +51,16 @@ def test_fit_of_noisy_points_equals_scipys():
     fit = rsa.fit_rigid(source, target)
     assert fit.target_from_source.rotation == pytest.approx(turn.as_matrix())
     assert fit.mean_error_mm == pytest.approx(root_sum_of_squares / np.sqrt(8))
+
+
+def test_a_stack_of_subsets_is_fitted_as_each_alone():
+    rng = np.random.default_rng(0)
+    source, target = rng.uniform(-30, 30, (2, 6, 3))
+    for used, turn, shift in zip(
+        subsets := np.tri(6, dtype=bool)[2:], *best_motions(source, target, subsets), strict=True
+    ):
+        alone = rsa.fit_rigid(source[used], target[used]).target_from_source
+        assert rsa.Rigid(turn, shift).matrix == pytest.approx(alone.matrix)
 
 
 def test_condition_number_of_a_40_mm_cube():

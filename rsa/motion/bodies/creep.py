@@ -8,7 +8,6 @@ visits share, and that level has a prior. Creep is the standard deviation of a b
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logsumexp
 
 from rsa.core.arrays import Floats
 
@@ -23,7 +22,7 @@ _BODY_LOG_SCALE, _BODY_TAILS = 0.15, 3
 
 
 def _normalised(log_weights: Floats) -> Floats:
-    normalised: Floats = log_weights - logsumexp(log_weights, axis=-1, keepdims=True)
+    normalised: Floats = log_weights - np.logaddexp.reduce(log_weights, axis=-1, keepdims=True)
     return normalised
 
 
@@ -36,9 +35,10 @@ _BODY_GIVEN_LEVEL = np.exp(
 _PRIOR = np.exp(_LOG_LEVEL) @ _BODY_GIVEN_LEVEL
 
 
-def log_evidence(log_likelihoods: Floats) -> float:
-    """Of residuals whose log likelihood at each of `CREEP_MM` is given, with the creep integrated out."""
-    return float(np.log(_relative(log_likelihoods) @ _PRIOR) + log_likelihoods.max())
+def log_evidence(log_likelihoods: Floats) -> Floats:
+    """Of residuals whose log likelihood at each of `CREEP_MM` is on the last axis, with the creep integrated out."""
+    logs: Floats = np.log(_relative(log_likelihoods) @ _PRIOR) + log_likelihoods.max(-1)
+    return logs
 
 
 def expected_creep_mm(own: Floats, others: Sequence[Floats] = ()) -> float:
@@ -49,5 +49,5 @@ def expected_creep_mm(own: Floats, others: Sequence[Floats] = ()) -> float:
 
 
 def _relative(logs: Floats) -> Floats:
-    weights: Floats = np.exp((logs - logs.max()).clip(-500))
+    weights: Floats = np.exp(np.maximum(logs - logs.max(-1, keepdims=True), -500))
     return weights

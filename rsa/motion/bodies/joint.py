@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.motion.bodies.body import Body, Track
+from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.points import Track
 from rsa.motion.bodies.rigidity import log_evidence_of_reading, slip_length_mm, without_loose
 from rsa.motion.bodies.unclaimed import LOOSE_WITHIN_MM
 from rsa.motion.extent import Extent

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rsa.motion.bodies.body import Body, Track
+from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.points import Track
 
 
 def shared_with(body: Body, others: Sequence[Body]) -> Body:

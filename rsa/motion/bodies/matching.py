@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Ints, lengths
+from rsa.geometry.nearest import nearest
 from rsa.geometry.rigid import Rigid, angle_between_deg, best_motions, fit_rigid
 
 _MAX_TRIANGLES = 1500  # numerical
 _REFINED = 40  # numerical
+_BLOCK = 50_000  # numerical: sides that are compared at once
 _LEVER_MM, _SAME_MOTION_MM = 40.0, 0.15  # chosen: two motions are the same if they agree so well that far out
 # Tuned on the simulated studies.
 AMBIGUOUS_SCORE = 2.0
@@ -35,16 +36,14 @@ def match_rigid(source_mm: Floats, target_mm: Floats) -> Match | None:
     sources, targets = _congruent_triangles(source_mm, target_mm)
     if not len(sources):
         return None
-    tree = KDTree(target_mm)
     rotations, shifts_mm = best_motions(source_mm[sources], target_mm[targets])
-    distances_mm, nearest = map(np.asarray, tree.query(source_mm @ rotations.mT + shifts_mm[:, None]))
-    partners = np.where(distances_mm < _GATE_MM, nearest, -1)[np.argsort(-evidence(distances_mm, rotations))]
-    firsts = np.sort(np.unique(partners, axis=0, return_index=True)[1])
-    options = [found for row in partners[firsts[:_REFINED]] if (found := _refine(source_mm, target_mm, tree, row))]
-    if not options:
+    distances_mm, partners = nearest(source_mm @ rotations.mT + shifts_mm[:, None], target_mm)
+    partners = np.where(distances_mm < _GATE_MM, partners, -1)[np.argsort(-evidence(distances_mm, rotations))]
+    distinct = list(dict.fromkeys(map(tuple, partners.tolist())))[:_REFINED]
+    scores, partners = _refined(source_mm, target_mm, np.array(distinct))
+    if not len(scores):
         return None
-    best_score, best = max(options, key=lambda option: option[0])
-    rivals = [row for score, row in options if score > best_score - AMBIGUOUS_SCORE]
+    best, rivals = partners[scores.argmax()], list(partners[scores > scores.max() - AMBIGUOUS_SCORE])
     # Readings that agree on four beads differ only on touching ones, which the test for loose beads then settles.
     rivals = [row for row in rivals if ((row != best) & (row >= 0) & (best >= 0)).any()]
     rivals = [row for row in rivals if ((row == best) & (best >= 0)).sum() < 4]
@@ -80,25 +79,30 @@ def _congruent_triangles(source_mm: Floats, target_mm: Floats) -> tuple[Ints, In
     source_sides, target_sides = (lengths(points[:, None] - points) for points in (source_mm, target_mm))
     np.fill_diagonal(target_sides, np.inf)
     triangles = triangles_of(source_mm, _MAX_TRIANGLES)
-    targets = []
-    for a, b, c in triangles:
-        ab, ac, bc = (np.abs(target_sides - source_sides[i, j]) < _GATE_MM for i, j in ((a, b), (a, c), (b, c)))
-        first, second = np.nonzero(ab)
-        side, third = np.nonzero(ac[first] & bc[second])
-        targets.append(np.column_stack([first[side], second[side], third]))
-    return np.repeat(triangles, [len(found) for found in targets], axis=0), np.vstack(targets)
+    found = []
+    for part in np.array_split(triangles, len(triangles) * target_sides.size // _BLOCK + 1):
+        ab, ac, bc = source_sides[part[:, [0, 0, 1]], part[:, [1, 2, 2]]].T[..., None]
+        triangle, side = np.nonzero(np.abs(target_sides.ravel() - ab) < _GATE_MM)
+        first, second = np.divmod(side, len(target_mm))
+        fits = np.abs(target_sides[first] - ac[triangle]) < _GATE_MM
+        row, third = np.nonzero(fits & (np.abs(target_sides[second] - bc[triangle]) < _GATE_MM))
+        found.append(np.column_stack([part[triangle[row]], first[row], second[row], third]))
+    rows = np.vstack(found)
+    return rows[:, :3], rows[:, 3:]
 
 
-def _refine(source_mm: Floats, target_mm: Floats, tree: KDTree, partners: Ints) -> tuple[float, Ints] | None:
-    """Refit a pairing and pair again, as in iterative closest point. Gives its score and each source's partner."""
+def _refined(source_mm: Floats, target_mm: Floats, partners: Ints) -> tuple[Floats, Ints]:
+    """Refit rows of each source's partner and pair again, as in iterative closest point.
+
+    Gives the scores and the rows of those that keep three beads.
+    """
     for _ in range(2):
-        if (partners >= 0).sum() < 3:
-            return None
-        motion = fit_rigid(source_mm[partners >= 0], target_mm[partners[partners >= 0]]).target_from_source
-        distances_mm, nearest = map(np.asarray, tree.query(motion.apply(source_mm)))
-        closest_mm = np.full(len(target_mm), _GATE_MM)
-        np.minimum.at(closest_mm, nearest, distances_mm)
-        partners = np.where(distances_mm <= closest_mm[nearest], nearest, -1)
-    if (partners >= 0).sum() < 3:
-        return None
-    return float(evidence(distances_mm[partners >= 0], motion.rotation)), partners
+        partners = partners[(partners >= 0).sum(1) >= 3]
+        rotations, shifts_mm = best_motions(source_mm, target_mm[partners], partners >= 0)
+        distances_mm, partners = nearest(source_mm @ rotations.mT + shifts_mm[:, None], target_mm)
+        closest_mm = np.full((len(partners), len(target_mm)), _GATE_MM)
+        slots = np.arange(len(partners))[:, None], partners
+        np.minimum.at(closest_mm, slots, distances_mm)
+        partners[distances_mm > closest_mm[slots]] = -1
+    kept = (partners >= 0).sum(1) >= 3
+    return evidence(np.where(partners >= 0, distances_mm, np.inf), rotations)[kept], partners[kept]

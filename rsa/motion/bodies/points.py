@@ -1,5 +1,6 @@
 """A visit's beads as the rigid fits see them: rays, and points that rest on one ray or two."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,7 +26,8 @@ class Ray:
 
     def miss_mm(self, point_mm: Floats) -> float:
         """A point's distance from the ray."""
-        return float(lengths(np.cross(point_mm - self.focus_mm, self.direction)))
+        offset_mm = point_mm - self.focus_mm
+        return math.dist(offset_mm.tolist(), (offset_mm.dot(self.direction) * self.direction).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ class Point:
     @property
     def name(self) -> str:
         return self.marker.id if self.marker else "unpaired"
+
+
+Track = tuple[Point, Point]  # one bead at the baseline and at the follow-up
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,16 @@ Readings of the same beads (all one body, one of them loose, two bodies) are com
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import softmax
+from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, lengths
-from rsa.motion.bodies.body import Body, Track
-from rsa.motion.bodies.creep import log_evidence
+from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.creep import CREEP_MM, log_evidence
+from rsa.motion.bodies.points import Track
+from rsa.motion.bodies.subsets import Subsets
 
 CLEAR_LOG_ODDS = 3.0  # chosen: twenty to one
 # Tuned on the simulated studies.
@@ -18,13 +21,13 @@ _USUAL_GAP_MM, _GAP_POWER = 30.0, 2.0  # from a bead to the nearest in its bone,
 # A loose bead moves by any of these on each axis, and about one bead in fifty is loose or in soft tissue.
 _SLIP_SD_MM = np.array([0.15, 0.4, 1.2])
 _LOG_ODDS_OF_LOOSE = float(np.log(0.02))
+_EVEN_WEIGHTS_MM = np.array([0.02])  # enough creep that no bead's weight dwarfs another's
 _LOG_ODDS_OF_TWO_BODIES = float(np.log(0.01))  # many cuts are tried
 
 
-def log_density(body: Body, track: Track, slip_sd_mm: float = 0.0) -> float:
-    """Of one more bead lying where it does, if it moves with the body or slips in it."""
-    with_it = log_evidence(body.log_likelihoods + body.log_likelihoods_of(track, slip_sd_mm))
-    return with_it - log_evidence(body.log_likelihoods)
+def log_density(body: Body, track: Track) -> float:
+    """Of one more bead lying where it does, if it moves with the body."""
+    return _log_densities(body, track)[0]
 
 
 def log_odds_of_following(body: Body, track: Track) -> float:
@@ -50,12 +53,13 @@ def covariance_if_one_is_loose(body: Body, pivot_mm: Floats) -> Floats:
     """
     if len(body.tracks) < 4:
         return np.zeros((6, 6))
-    rests = _each_left_out(body.tracks)
+    rests = [body.without(track) for track in body.tracks]
     pairs = zip(rests, body.tracks, strict=True)
     log_odds = np.array([0, *(-log_odds_of_following(rest, t) if rest.can_judge else -np.inf for rest, t in pairs)])
     changes = [body.motion.inverse() @ rest.motion for rest in rests]
-    steps = np.array([[*(change.apply(pivot_mm) - pivot_mm), *np.radians(change.angles_deg)] for change in changes])
-    moments: Floats = (steps.T * softmax(log_odds)[1:]) @ steps
+    turns_rad = Rotation.from_matrix([change.rotation for change in changes]).as_euler("XYZ")
+    steps = np.hstack([[change.apply(pivot_mm) - pivot_mm for change in changes], turns_rad])
+    moments: Floats = (steps.T * np.exp(log_odds - np.logaddexp.reduce(log_odds))[1:]) @ steps
     return moments
 
 
@@ -64,12 +68,12 @@ def without_loose(body: Body) -> Body:
     # Two loose beads hide each other from a test of one, so go on, and keep the step with the best odds.
     steps, log_odds = [Body(body.tracks)], [0.0]
     while len(tracks := steps[-1].tracks) > max(3, len(body.tracks) // 2 + 1):
-        rests = _each_left_out(tracks)
-        worst = int(np.argmin([rest.misfit if rest.can_judge else np.inf for rest in rests]))
-        if not rests[worst].can_judge:
+        rests = Subsets(tracks, ~np.eye(len(tracks), dtype=bool))
+        if not rests.can_judge.any():
             break
-        steps.append(rests[worst])
-        log_odds.append(log_odds[-1] - log_odds_of_following(rests[worst], tracks[worst]))
+        worst = tracks[np.where(rests.can_judge, rests.weighted(_EVEN_WEIGHTS_MM).squares[:, 0], np.inf).argmin()]
+        steps.append(steps[-1].without(worst))
+        log_odds.append(log_odds[-1] - log_odds_of_following(steps[-1], worst))
     kept = steps[int(np.argmax(log_odds))]
     loose = tuple(track for track in body.tracks if track not in kept.tracks)
     return Body(kept.tracks, (*body.loose, *loose), body.ambiguous)
@@ -77,16 +81,20 @@ def without_loose(body: Body) -> Body:
 
 def split(body: Body) -> list[Body]:
     """The body, or its parts where a cut through it leaves two that moved apart, as across a joint."""
-    centred_mm = body.baseline_mm - body.baseline_mm.mean(0)
-    cuts = [
-        [Body(tuple(body.tracks[i] for i in part), ambiguous=body.ambiguous) for part in (order[:count], order[count:])]
-        for order in np.argsort(np.linalg.svd(centred_mm)[2] @ centred_mm.T, kind="stable")
-        for count in range(3, len(body.tracks) - 2)
-    ]
-    best = max(cuts, key=_log_evidence, default=None)
-    if best is None or not moved_apart(best):
+    if not len(counts := np.arange(3, len(body.tracks) - 2)):
         return [body]
-    return [piece for part in best for piece in split(part)]
+    centred_mm = body.baseline_mm - body.baseline_mm.mean(0)
+    orders, evidences = np.argsort(np.linalg.svd(centred_mm)[2] @ centred_mm.T, kind="stable"), []
+    for order in orders:
+        before = np.argsort(order) < counts[:, None]
+        logs = Subsets(body.tracks, np.vstack([before, ~before])).weighted(CREEP_MM).log_likelihoods
+        evidences.append(log_evidence(logs[: len(counts)] + logs[len(counts) :]))
+    axis, cut = divmod(int(np.argmax(evidences)), len(counts))
+    best = [
+        Body(tuple(body.tracks[i] for i in part), ambiguous=body.ambiguous)
+        for part in np.split(orders[axis], [counts[cut]])
+    ]
+    return [piece for part in best for piece in split(part)] if moved_apart(best) else [body]
 
 
 def moved_apart(parts: Sequence[Body]) -> bool:
@@ -106,15 +114,18 @@ def slip_length_mm(body: Body, track: Track) -> float:
     return float(lengths(body.motion.apply(track[0].position_mm) - track[1].position_mm))
 
 
-def _each_left_out(tracks: tuple[Track, ...]) -> list[Body]:
-    return [Body(tracks[:index] + tracks[index + 1 :]) for index in range(len(tracks))]
-
-
 def _log_density_if_loose(body: Body, track: Track) -> float:
-    densities = [log_density(body, track, slip_sd_mm) for slip_sd_mm in _SLIP_SD_MM]
-    return float(np.logaddexp.reduce(densities) - np.log(len(densities)))
+    return _log_densities(body, track)[1]
+
+
+@lru_cache(maxsize=256)
+def _log_densities(body: Body, track: Track) -> tuple[float, float]:
+    """Of one more bead lying where it does: if it moves with the body, and if it slips in it."""
+    with_it = body.log_likelihoods + body.log_likelihoods_of(track, np.append(0, _SLIP_SD_MM))
+    logs = log_evidence(with_it) - log_evidence(body.log_likelihoods)
+    return float(logs[0]), float(np.logaddexp.reduce(logs[1:]) - np.log(len(_SLIP_SD_MM)))
 
 
 def _log_evidence(parts: Sequence[Body]) -> float:
     """Of bodies that share one creep."""
-    return log_evidence(np.sum([part.log_likelihoods for part in parts], axis=0))
+    return float(log_evidence(np.sum([part.log_likelihoods for part in parts], axis=0)))

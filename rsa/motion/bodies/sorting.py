@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from rsa.core.body_name import BodyName
 from rsa.geometry.rigid import Rigid
-from rsa.motion.bodies.body import Body, Track
+from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.joint import parted_at_joint
-from rsa.motion.bodies.points import Point, VisitBeads
+from rsa.motion.bodies.points import Point, Track, VisitBeads
 from rsa.motion.bodies.rigidity import (
     CLEAR_LOG_ODDS,
     follows,
@@ -91,7 +91,7 @@ def _is_apart(group: Body, body: Body) -> bool:
 
 def _offer(track: Track, homes: Sequence[Body], labelled: int) -> tuple[int, bool] | None:
     """The index of the body that a bead lies in, and whether it is rigid with it. None if two could own it."""
-    place_mm, rests = track[0].position_mm, [replace(h, tracks=tuple(t for t in h.tracks if t != track)) for h in homes]
+    place_mm, rests = track[0].position_mm, [home.without(track) for home in homes]
     if needed := [i for i, rest in enumerate(rests) if track in homes[i].tracks and not rest.can_judge]:
         return needed[0], True
     open_to = [i for i, rest in enumerate(rests) if i >= labelled or rest.is_near(place_mm)]

@@ -8,9 +8,9 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName
 from rsa.geometry.rigid import Rigid
-from rsa.motion.bodies.body import Body, Track
+from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.matching import match_rigid
-from rsa.motion.bodies.points import Point, Ray, VisitBeads, point_on
+from rsa.motion.bodies.points import Point, Ray, Track, VisitBeads, point_on
 from rsa.motion.bodies.ray_matching import match_rays
 from rsa.motion.bodies.rigidity import follows, slip_length_mm, without_loose
 
@@ -83,8 +83,9 @@ class Unclaimed:
         for visit in (_BASELINE, _FOLLOWUP):
             for point in self.points(visit, label):
                 expected_mm = (body.motion if visit == _BASELINE else body.motion.inverse()).apply(point.position_mm)
-                rays = sorted(self._rays(1 - visit, label), key=lambda ray: -ray.miss_mm(expected_mm))
-                nearest = {ray.view: ray for ray in rays if ray.miss_mm(expected_mm) < _ON_RAY_MM}
+                misses_mm = {ray: ray.miss_mm(expected_mm) for ray in self._rays(1 - visit, label)}
+                rays = sorted(misses_mm, key=lambda ray: -misses_mm[ray])
+                nearest = {ray.view: ray for ray in rays if misses_mm[ray] < _ON_RAY_MM}
                 if not nearest or not self._claimed.isdisjoint(point.rays):
                     continue
                 track = _track(visit, point, point_on(list(nearest.values()), expected_mm))

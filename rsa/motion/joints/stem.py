@@ -115,4 +115,4 @@ def _midlines(stem: Stem, neck: Floats, sighting: Sighting) -> Sighting:
         on_axis_mm = np.where(middles_mm[:, 1:2] > _NECK_ABOVE_MM, on_neck_mm, on_shaft_mm)
         sd_px = np.hypot(*np.split(contour.sd_px, 2)) / 2
         contours.append(Contour(points_px, np.split(contour.normals, 2)[1], sd_px, on_axis_mm))
-    return replace(sighting, contours=contours)
+    return replace(sighting, contours=tuple(contours))

@@ -29,7 +29,7 @@ def where_widths_agree(start: Sighting, end: Sighting) -> tuple[Sighting, Sighti
         shares.append(min(float(own.mean()) for own in kept))
         if shares[-1] > _LEAST_KEPT:
             firsts[one], seconds[other] = _only(firsts[one], kept[0]), _only(seconds[other], kept[1])
-    return replace(start, contours=firsts), replace(end, contours=seconds), min(shares)
+    return replace(start, contours=tuple(firsts)), replace(end, contours=tuple(seconds)), min(shares)
 
 
 def _pairs(contour: Contour) -> tuple[Floats, Floats]:

@@ -197,10 +197,12 @@ def _odd_inclination(angles: Mapping[str, float], pair: Pair) -> Iterator[Findin
 
 
 def _plateau(course: Course, pair: Pair) -> Plateau:
-    (tray, tray_pose), (femoral, pose) = (_placed(course.baseline, name) for name in (pair.socket, pair.ball))
-    return Plateau(
-        tray.model, tray_pose, pose.apply(femoral.model.centre_mm), _anatomy_from_cage(course, pair.side, tray_pose)
-    )
+    """It is the baseline's, and so serves at every visit."""
+    if (key := (pair.socket, pair.ball, pair.side)) not in course.plateaus:
+        (tray, tray_pose), (femoral, pose) = (_placed(course.baseline, name) for name in (pair.socket, pair.ball))
+        anatomy = _anatomy_from_cage(course, pair.side, tray_pose)
+        course.plateaus[key] = Plateau(tray.model, tray_pose, pose.apply(femoral.model.centre_mm), anatomy)
+    return course.plateaus[key]
 
 
 def _joint_space(course: Course, pair: Pair, visit: int | None) -> _Numbers:

@@ -18,6 +18,7 @@ from rsa.motion.bodies.marker_sets import between
 from rsa.motion.bodies.rigidity import covariance_if_one_is_loose
 from rsa.motion.gauge import gauge_findings, gauge_of
 from rsa.motion.handedness import Handedness
+from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.model_motion import model_motion
 from rsa.motion.quality import body_findings, loose_findings, motion_findings
@@ -61,6 +62,7 @@ class Course:
         self._shapes = shapes_of(baseline, settings)
         self._creep_mm = tracking.creep_mm
         self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
+        self.plateaus: dict[tuple[str, str, Side], Plateau] = {}  # by tray, femoral component and side
         self._moves: dict[tuple[str, int, int | None], Motion] = {}
 
     def check_side(self, implant: str, side: Side, told: Sequence[Handedness] = ()) -> SideCheck:
