@@ -80,4 +80,5 @@ class Columns:
 
     def take(self, index: Ints | Mask) -> Self:
         """The items at these indices, or where a mask is true."""
-        return type(self)(*(column[index] for column in vars(self).values()))
+        rows = index.nonzero()[0] if index.dtype == bool else index  # indexing by a mask is several times as slow
+        return type(self)(*[column.take(rows, axis=0) for column in vars(self).values()])

@@ -48,8 +48,8 @@ def exposed_field(image: Floats) -> Field | None:
     """
     block_px = max(max(image.shape) // _BLOCKS, 4)
     step = max(block_px // 4, 1)
-    blocks = tiles(image, block_px, block_px)[..., ::step, ::step]
-    lows, highs = blocks.min((2, 3)), blocks.max((2, 3))
+    blocks = tiles(image, block_px, block_px)[..., ::step, ::step].transpose(2, 3, 0, 1).copy()
+    lows, highs = blocks.min((0, 1)), blocks.max((0, 1))
     thinnest, densest = np.percentile(lows, (1, 99.5))
     blank = (lows >= densest - _NEAR_DENSEST * (densest - thinnest)) & (highs - lows <= _FLAT * (densest - thinnest))
     regions, count = ndimage.label(~ndimage.binary_dilation(blank))

@@ -27,20 +27,13 @@ def filtered(image: Floats, kernel: Floats) -> Floats:
     """In 32 bits, by a symmetric kernel along both axes. The border's pixels continue outwards."""
     import cv2
 
-    return np.asarray(
-        cv2.sepFilter2D(np.asarray(image, np.float32), -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE)
-    )
+    source = np.asarray(image, np.float32)
+    return np.asarray(cv2.sepFilter2D(source, -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE))
 
 
 def binned(image: Floats, binning: int) -> Floats:
     """In 32 bits, the means of square blocks of pixels; a remainder at the far edges is dropped."""
-    import cv2
-
-    rows, columns = (size // binning for size in image.shape)
-    whole = np.asarray(image[: rows * binning, : columns * binning], np.float32)
-    if binning == 1 or not whole.size:
-        return whole[:rows, :columns]
-    return np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA))
+    return image if binning == 1 else _binned(image, binning)
 
 
 def bilinear(image: Floats, x_px: Floats, y_px: Floats) -> Floats:
@@ -90,3 +83,20 @@ def _bilinear(image: Matrix32, x_px: Vector, y_px: Vector) -> Floats:
     for index in range(len(values)):
         values[index] = bilinear_at(image, x_px[index], y_px[index])
     return values
+
+
+@compiled
+def _binned(image: Matrix32, binning: int) -> Floats:
+    """OpenCV's area resizing takes over twice as long, except by halves."""
+    rows, columns = image.shape[0] // binning, image.shape[1] // binning
+    means, sums = np.zeros((rows, columns), np.float32), np.empty(image.shape[1], np.float32)
+    share = np.float32(1 / (binning * binning))
+    for row in range(rows):
+        for step in range(binning):
+            source = image[row * binning + step]
+            for column in range(len(sums)):
+                sums[column] = source[column] + sums[column] if step else source[column]
+        for step in range(binning):
+            for column in range(columns):
+                means[row, column] += share * sums[np.uint64(column * binning + step)]
+    return means

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsa.core.arrays import Floats, robust_sd, tiles
+from rsa.core.arrays import Floats, median, robust_sd, tiles
 
 # Tuned on the development images.
 _BLOCK_PX = 12
@@ -20,7 +20,9 @@ def greys_per_log_exposure(image: Floats) -> float | None:
     blocks = tiled[::stride, ::stride].reshape(-1, _BLOCK_PX, _BLOCK_PX)
     if len(blocks) < _BANDS * _BLOCKS_PER_BAND:
         return None
-    levels, variances = blocks.mean((1, 2)), np.square(np.diff(np.diff(blocks, axis=1), axis=2)).mean((1, 2))
+    pixels = np.moveaxis(blocks, 0, -1).copy()  # numpy's inner loops are then long
+    twists = np.diff(np.diff(pixels, axis=0), axis=1).reshape(-1, len(blocks))
+    levels, variances = pixels.mean((0, 1)), np.square(twists).mean(0)
     low, high = np.percentile(levels, (2, 98)).tolist()
     band = np.digitize(levels, np.linspace(low, high, _BANDS + 1))
     bands = [
@@ -28,9 +30,7 @@ def greys_per_log_exposure(image: Floats) -> float | None:
     ]
     if len(bands) < _BANDS / 2:
         return None
-    greys, logs = (
-        np.array([np.median(values[own]) for own in bands]) for values in (levels, np.log(variances + 1e-30))
-    )
+    greys, logs = (np.array([median(values[own]) for own in bands]) for values in (levels, np.log(variances + 1e-30)))
     slope, intercept = np.polyfit(greys, logs, 1)
     rise = slope * np.ptp(greys)
     return (

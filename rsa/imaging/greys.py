@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, tiles
+from rsa.core.arrays import Floats, median, tiles
 from rsa.imaging.radiograph import Radiograph
 
 # Tuned on the development images.
@@ -38,7 +38,7 @@ class Greys:
 
 def is_linear(image: Radiograph, metal_is_dark: bool) -> bool:
     """Whether the greys count photons, if they run this way. The header decides where the noise leaves it open."""
-    growth = _noise_growth(image.pixels if metal_is_dark else -image.pixels)
+    growth = _noise_growth(image.pixels, 1 if metal_is_dark else -1)
     return growth > (1 / _LINEAR_NOISE_RATIO if image.says_linear else _LINEAR_NOISE_RATIO)
 
 
@@ -60,12 +60,12 @@ def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
     return sign * logarithms
 
 
-def _noise_growth(exposure: Floats) -> float:
+def _noise_growth(image: Floats, sign_of_exposure: int) -> float:
     """The noise at high exposure over that at low: above 1 for a count of photons, and below 1 for its logarithm."""
-    blocks = tiles(exposure, _BLOCK_PX, _BLOCK_PX)[::_BLOCK_STRIDE, ::_BLOCK_STRIDE].reshape(-1, _BLOCK_PX, _BLOCK_PX)
-    levels, noises = blocks.mean((1, 2)), np.abs(np.diff(blocks, 2)).mean((1, 2))
+    blocks = tiles(image, _BLOCK_PX, _BLOCK_PX)[::_BLOCK_STRIDE, ::_BLOCK_STRIDE].reshape(-1, _BLOCK_PX, _BLOCK_PX)
+    levels, noises = sign_of_exposure * blocks.mean((1, 2)), np.abs(np.diff(blocks, 2)).mean((1, 2))
     by_level = noises[noises > 0][np.argsort(levels[noises > 0], kind="stable")]
     if len(by_level) < 2 * _BANDS:
         return 1.0
-    bands = [np.median(band) for band in np.array_split(by_level, _BANDS)]
+    bands = [median(band) for band in np.array_split(by_level, _BANDS)]
     return float(np.median(bands[-4:]) / np.median(bands[:4]))

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
-from rsa.core.arrays import Columns, Floats, Ints, Mask
+from rsa.core.arrays import Columns, Floats, Ints, Mask, median
 from rsa.core.compiled import Matrix32, compiled, compiled_part
 from rsa.imaging.filters import binned, filtered, gaussian_kernel
 
@@ -99,28 +99,28 @@ def _stands_out(smooth: Floats, x: Ints, y: Ints, heights: Floats) -> Mask:
 def _extrema(band: Matrix32, limits: Matrix32) -> Ints:
     """The rows and columns, off the border, of the responses beyond their block's limit and their neighbours."""
     rows, columns = band.shape
-    found, count, row_limits = np.empty((1024, 2), np.int64), 0, np.empty(columns, np.float32)
+    found, count, extreme = np.empty((1024, 2), np.int64), 0, np.zeros(columns, np.bool_)
+    row_limits = np.empty(columns, np.float32)
     for y in range(1, rows - 1):
         if y == 1 or y % _CLUTTER_BLOCK == 0:
             for x in range(columns):
                 row_limits[x] = limits[y // _CLUTTER_BLOCK, x // _CLUTTER_BLOCK]
-        if count + columns > len(found):
-            earlier, found = found, np.empty((2 * (count + columns), 2), np.int64)
+        above, here, below, in_row = band[y - 1], band[y], band[y + 1], 0
+        for left in range(columns - 2):
+            value, sign = abs(here[left + 1]), np.copysign(np.float32(1), here[left + 1])
+            stands = value > row_limits[left + 1]
+            for x in range(3):
+                stands &= (value >= sign * above[left + x]) & (value >= sign * below[left + x])
+            extreme[left + 1] = stands = stands & (value >= sign * here[left]) & (value >= sign * here[left + 2])
+            in_row += stands
+        if count + in_row > len(found):
+            earlier, found = found, np.empty((2 * (count + in_row), 2), np.int64)
             for index in range(count):
                 found[index, 0], found[index, 1] = earlier[index, 0], earlier[index, 1]
-        for x in range(1, columns - 1):
-            if abs(band[y, x]) > row_limits[x] and _is_extreme(band, y, x):
+        for x in range(columns if in_row else 0):
+            if extreme[x]:
                 found[count, 0], found[count, 1], count = y, x, count + 1
     return found[:count]
-
-
-@compiled_part
-def _is_extreme(band: Floats, y: int, x: int) -> bool:
-    surpassed, sign = False, np.float32(1 if band[y, x] > 0 else -1)
-    for row in range(y - 1, y + 2):
-        for column in range(x - 1, x + 2):
-            surpassed |= sign * band[row, column] > sign * band[y, x]
-    return not surpassed
 
 
 @compiled
@@ -149,6 +149,7 @@ def _clutter(band: Floats) -> Floats:
     sizes = _sizes_by_block(band)
     sizes.sort()
     medians = sizes[..., sizes.shape[-1] // 2]
-    floor = max(0.3 * float(np.median(medians)), 1e-3 * float(sizes[..., -1].max()), 1e-20)
-    clutter: Floats = np.maximum(ndimage.median_filter(medians, 3, mode="nearest"), floor)
+    floor = max(0.3 * median(medians), 1e-3 * float(sizes[..., -1].max()), 1e-20)
+    around = np.sort(sliding_window_view(np.pad(medians, 1, "edge"), (3, 3)).reshape(*medians.shape, 9))
+    clutter: Floats = np.maximum(around[..., 4], floor)
     return clutter

@@ -102,7 +102,8 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     ranks = (usable.sum(1, keepdims=True) * _QUANTILES).astype(int)
     # A place less the mean of two others varies by the root of 1.5 times as much as one alone.
     clutter, crowd = np.maximum(np.take_along_axis(sizes, ranks, 1) / _NORMAL_SIZES / np.sqrt(1.5), least_noise).T
-    drift = np.median(after - before, axis=(1, 2))[:, None] / (2 * _FLANK) * _GRID
+    rises = np.sort((after - before).reshape(usable.shape))
+    drift = rises[:, rises.shape[1] // 2, None] / (2 * _FLANK) * _GRID
     heights, over_lower_flank = _over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE])
     return Prominence(heights, over_lower_flank, clutter, crowd, _highest_arm(greys))
 
@@ -209,8 +210,10 @@ def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:
         left, top = (max(round(place_px - _HALF_WIDTH * radius_px), 0) for place_px in (x_px, y_px))
         side = round(2 * _HALF_WIDTH * radius_px)
         whites = image[top : top + side, left : left + side] == white
-        if whites.any():  # a shutter or an implant is white too, but broad
-            whites &= ~ndimage.grey_opening(whites.view(np.uint8), round(_BROAD_RADII * radius_px)).view(bool)
+        if not whites.any():
+            continue
+        # A shutter or an implant is white too, but broad.
+        whites &= ~ndimage.grey_opening(whites.view(np.uint8), round(_BROAD_RADII * radius_px)).view(bool)
         white_px = np.argwhere(whites)[:, ::-1] + (left, top)
         if len(white_px):
             apart = lengths(white_px[:, None] - centres_px) / radii_px

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def _searched(
     readings: Sequence[Sequence[ExaminedView]], beads_mm: Floats, inputs: Inputs
 ) -> tuple[list[ImplantFit], int]:
     """Every model's fit, and the reading that they were made with. The meshes settle that, if there are any."""
-    seen = [partial(_as_registered, reading, (), inputs) for reading in readings]
+    seen = [cache(partial(_as_registered, reading, (), inputs)) for reading in readings]
     meshes = {name: model for name, model in inputs.models.items() if not isinstance(model, Elementary)}
     if inputs.start is None:
         found, settled = fit_implants(meshes, seen, inputs.settings, beads_mm, inputs.minimiser)

@@ -228,7 +228,8 @@ class ContourFit:
             points_px = outline.points_px + edges.offsets_px[:, None] * outline.normals
             columns = (points_px, outline.normals, edges.sd_px, outline.model_points_mm)
             in_metal = np.zeros_like(edges.found) if roughly else self._buried(finder, outline, edges)
-            contours.append(Contour(*(column[edges.found & ~in_metal] for column in columns)))
+            kept = np.flatnonzero(edges.found & ~in_metal)
+            contours.append(Contour(*[column.take(kept, axis=0) for column in columns]))
             buried.append(int(in_metal.sum()))
             residuals.append(residuals_px(contours[-1], pose, view.camera))
             visible.append(len(outline.normals))

@@ -107,7 +107,7 @@ def _blur_weights(blur: float) -> Floats:
     # The share of each cell that falls before each bound depends only on how many cells apart they are.
     before = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur)
     before[before < 1e-9] = 0  # products with subnormal numbers are very slow
-    weights: Floats = sliding_window_view(np.diff(before).astype(np.float32)[::-1], len(CELLS))[::-1].copy()
+    weights: Floats = sliding_window_view(np.diff(before).astype(np.float32)[::-1].copy(), len(CELLS))[::-1].copy()
     weights[0], weights[-1] = before[len(CELLS) : 0 : -1], before[1 : len(CELLS) + 1]
     return weights
 

@@ -62,7 +62,7 @@ def shown_outline(outline: Outline, view: View, margin_px: float, occluders: Seq
     for model, pose in occluders:
         probes_px = outline.points_px + np.array([-margin_px, 0, margin_px])[:, None, None] * outline.normals
         shown &= ~model.covers(pose, view.camera, probes_px.reshape(-1, 2)).reshape(3, -1).any(0)
-    return outline.take(shown), len(shown)
+    return outline if shown.all() else outline.take(shown), len(shown)
 
 
 def buried_in_metal(finder: EdgeFinder, outline: Outline, edges: Edges, tolerance_px: float, pixel_mm: float) -> Mask:
@@ -71,8 +71,8 @@ def buried_in_metal(finder: EdgeFinder, outline: Outline, edges: Edges, toleranc
         return np.zeros(len(edges.found), bool)
     off_px = np.abs(edges.offsets_px - median(edges.offsets_px[edges.found]))
     on_edge = edges.found & (off_px <= max(2 * tolerance_px, off_px[edges.found].min()))
-    outside = finder.greys(outline, _BURIED_WITHIN_MM / pixel_mm).min(1)
-    inside = finder.greys(outline, -_BURIED_WITHIN_MM / pixel_mm).max(1)
+    greys = finder.greys(outline, np.append(_BURIED_WITHIN_MM, -_BURIED_WITHIN_MM) / pixel_mm).T.copy()
+    outside, inside = greys[: len(_BURIED_WITHIN_MM)].min(0), greys[len(_BURIED_WITHIN_MM) :].max(0)
     dense = median(outside[on_edge]) + _BURIED_CONTRAST * median((inside - outside)[on_edge])
     buried: Mask = ~on_edge & (outside > dense)
     return buried

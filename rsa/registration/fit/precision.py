@@ -9,7 +9,6 @@ which moves the pose.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
@@ -58,7 +57,8 @@ def _influence(mismatch: Mismatch) -> Floats:
 
 def _correlation(across_beam_radii: Floats, normals: Floats) -> Floats:
     """Points err alike if they are close as seen along the beam, and face the same way or opposite ways."""
-    near = np.exp(-0.5 * cdist(across_beam_radii, across_beam_radii, "sqeuclidean") / _CORRELATION_RADII**2)
-    same_side, far_side = (np.exp(2 * (sign * normals @ normals.T - 1)) for sign in (1, -1))
-    correlation: Floats = near * (same_side + _FAR_SIDE_CORRELATION * far_side)
+    places = across_beam_radii / _CORRELATION_RADII
+    halves = np.square(places).sum(1) / 2 + 1
+    nearness, alikeness = places @ places.T - halves - halves[:, None], 2 * normals @ normals.T
+    correlation: Floats = np.exp(nearness + alikeness) + _FAR_SIDE_CORRELATION * np.exp(nearness - alikeness)
     return correlation
