@@ -27,7 +27,7 @@ _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32
 _SMOOTHING = gaussian_kernel(0.9, truncate=2).astype(np.float32)
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
-_ROUNDING = 1 + 1e-6  # some places lie exactly at the edge of what is clear
+_ROUNDING = 1 - 1e-6  # some places lie exactly at the edge of what is clear
 _ARM_RINGS, _ARM_ANGLES = np.array([2.3, 4.2]), 32  # tuned as those below
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
