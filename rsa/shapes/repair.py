@@ -11,6 +11,7 @@ from rsa.shapes.cracks import patches, with_seams_welded
 from rsa.shapes.mesh import Mesh
 from rsa.shapes.triangles import edges_of
 
+_NO_SURFACE = "the mesh has no surface."
 # Numerical.
 _STEPS_PER_MM = 1e6  # vertices on one step of this grid are the same
 _FACES_AT_ONCE = 50_000
@@ -19,18 +20,22 @@ _FLAT = 1e-4  # volume over the cube of the size
 
 def model_from_triangles(vertices_mm: Floats, faces: Ints) -> Mesh:
     """The reference point is the centre of volume, or that of the surface if the mesh is not closed."""
-    vertices_mm, faces = without_spare_vertices(vertices_mm, faces)
-    # Volumes are sums of large terms that cancel, so take them near the origin.
-    origin_mm = vertices_mm.mean(0)
-    steps = (np.rint((axis - at) * _STEPS_PER_MM) for axis, at in zip(vertices_mm.T, origin_mm, strict=True))
-    faces = first_alike(steps)[faces]
-    vertices_mm, faces = without_spare_vertices(vertices_mm, faces[(faces != np.roll(faces, 1, axis=1)).all(1)])
-    vertices_mm = vertices_mm - origin_mm
+    vertices_mm, faces = _welded(vertices_mm, faces)
+    if not len(faces):
+        raise InputError(_NO_SURFACE)
     if not (closed := _is_closed(faces)):
-        faces = faces[first_alike(np.sort(faces, axis=1).T) == np.arange(len(faces))]
+        faces = faces[_first_alike(np.sort(faces.astype(np.int64), axis=1).T) == np.arange(len(faces))]
         vertices_mm, faces = without_spare_vertices(vertices_mm, _mended(vertices_mm, _wound_alike(faces)))
         closed = _is_closed(faces)
-    return Mesh(vertices_mm + origin_mm, faces, _centre_mm(vertices_mm, faces, closed) + origin_mm)
+    return Mesh(vertices_mm, faces, _centre_mm(vertices_mm, faces, closed))
+
+
+def _welded(vertices_mm: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    """With vertices that coincide made one, and without the faces that this leaves with fewer than three."""
+    vertices_mm, faces = without_spare_vertices(vertices_mm, faces)
+    steps = (np.rint((axis - axis.mean()) * _STEPS_PER_MM).astype(np.int64) for axis in vertices_mm.T)
+    faces = _first_alike(steps)[faces]
+    return without_spare_vertices(vertices_mm, faces[(faces != np.roll(faces, 1, axis=1)).all(1)])
 
 
 def without_spare_vertices(vertices_mm: Floats, faces: Ints) -> tuple[Floats, Ints]:
@@ -40,12 +45,16 @@ def without_spare_vertices(vertices_mm: Floats, faces: Ints) -> tuple[Floats, In
     return (vertices_mm, faces) if used.all() else (vertices_mm[used], (np.cumsum(used) - 1)[faces])
 
 
-def first_alike(columns: Iterable[Floats | Ints]) -> Ints:
-    """For each row of a table of whole numbers, the first row that equals it. A column may span up to 2**31."""
-    shifted = ((column - column.min()).astype(np.int64) for column in columns)
+def _first_alike(columns: Iterable[Ints]) -> Ints:
+    """For each row of a table of 64-bit integers, the first row that equals it. A column may span up to 2**31."""
+    shifted = (column - column.min() for column in columns)
     groups = next(shifted)
     for column in shifted:  # numpy sorts numbers many times as fast as rows
-        groups = np.unique(groups * (column.max() + 1) + column, return_inverse=True)[1]
+        groups *= column.max() + 1
+        groups += column
+        order = np.argsort(groups)  # `unique` would do, in twice the memory
+        groups.sort()
+        groups[order] = np.cumsum(np.r_[False, groups[1:] != groups[:-1]], dtype=np.int32)
     first = np.full(groups.max() + 1, len(groups))
     np.minimum.at(first, groups, np.arange(len(groups)))
     alike: Ints = first[groups]
@@ -53,18 +62,18 @@ def first_alike(columns: Iterable[Floats | Ints]) -> Ints:
 
 
 def _centre_mm(vertices_mm: Floats, faces: Ints, closed: bool) -> Floats:
-    """Each face is the base of a tetrahedron with its tip at the origin."""
-    sums = np.zeros((2, 4))
+    """Each face is the base of a tetrahedron with its tip at a point nearby, since the volumes largely cancel."""
+    origin_mm, sums = vertices_mm.mean(0), np.zeros((2, 4))
     for start in range(0, len(faces), _FACES_AT_ONCE):
-        a, b, c = vertices_mm[faces[start : start + _FACES_AT_ONCE].T]
+        a, b, c = vertices_mm[faces[start : start + _FACES_AT_ONCE].T] - origin_mm
         normals = np.cross(b - a, c - a)
         areas_and_volumes = np.array([lengths(normals) / 2, np.einsum("ij,ij->i", normals, a) / 6])
         sums += np.einsum("ki,ij->kj", areas_and_volumes, np.column_stack([np.ones(len(a)), a + b + c]))
     (area_mm2, volume_mm3), moments = sums[:, 0], sums[:, 1:]
     if not area_mm2 > 0:
-        raise InputError("the mesh has no surface.")
+        raise InputError(_NO_SURFACE)
     is_solid = closed and abs(volume_mm3) > _FLAT * lengths(np.ptp(vertices_mm, axis=0)) ** 3
-    centre_mm: Floats = moments[1] / (4 * volume_mm3) if is_solid else moments[0] / (3 * area_mm2)
+    centre_mm: Floats = origin_mm + (moments[1] / (4 * volume_mm3) if is_solid else moments[0] / (3 * area_mm2))
     return centre_mm
 
 
@@ -72,10 +81,10 @@ def _mended(vertices_mm: Floats, faces: Ints) -> Ints:
     """Closed if its only holes are cracks, and else as it is."""
     if _is_closed(faces):
         return faces
-    welded = _wound_alike(with_seams_welded(vertices_mm, faces))
-    if not len(welded):
+    seamless = _wound_alike(with_seams_welded(vertices_mm, faces))
+    if not len(seamless):
         return faces
-    patched = np.vstack([welded, patches(vertices_mm, welded)])
+    patched = np.vstack([seamless, patches(vertices_mm, seamless)])
     return patched if _is_closed(patched) else faces
 
 

@@ -19,6 +19,7 @@ from rsa.formats.files import PathLike, naming, opened, size_of
 from rsa.formats.meshes import obj, ply, step, stl
 from rsa.formats.meshes.text import START_BYTES, whole, within_limit
 from rsa.shapes.mesh import Mesh, model_slot, shared
+from rsa.shapes.reduction import reduced
 from rsa.shapes.repair import model_from_triangles, without_spare_vertices
 from rsa.shapes.shape import Shape
 
@@ -86,18 +87,22 @@ def _parsed(path: PathLike, content: bytes, kind: str) -> tuple[Floats, Ints]:
 
 
 def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None = None) -> Mesh:
-    """A repaired mesh in millimetres. A file that was loaded a moment ago is not prepared again."""
+    """A repaired mesh in millimetres, reduced if it is very fine. A file loaded a moment ago is not prepared again."""
     if isinstance(source, Mesh):  # a result's model, which is in millimetres and mended already
         return source
     if not isinstance(source, str | os.PathLike):
         if not (hasattr(source, "vertices") and hasattr(source, "faces")):
             raise InputError(f"Model '{name}': give a file, a trimesh.Trimesh or a result's model.")
         mesh = cast("Trimesh", source)
-        return _model_of(np.asarray(mesh.vertices), np.asarray(mesh.faces), f"Model '{name}'", unit)
+        return shared(reduced(_model_of(np.asarray(mesh.vertices), np.asarray(mesh.faces), f"Model '{name}'", unit)))
     content, kind = _content(source)
     unit = "mm" if kind == "STEP" else unit
-    slot = model_slot(hashlib.sha256(content).digest(), kind, unit)
-    slot[:] = slot or [_model_of(*_parsed(source, content, kind), source, unit)]
+    if not (slot := model_slot(hashlib.sha256(content).digest(), kind, unit)):
+        vertices, faces = _parsed(source, content, kind)
+        del content  # each stage's input is let go, since a fine mesh's takes hundreds of megabytes
+        model = _model_of(vertices, faces, source, unit)
+        del vertices, faces
+        slot[:] = [shared(reduced(model))]
     return slot[0]
 
 
@@ -115,4 +120,4 @@ def _model_of(vertices: Floats, faces: Ints, origin: PathLike, unit: str | None)
             require_millimetres("the mesh is {} units across", size_mm, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "model")
         elif not _STATED_SIZE_MM[0] <= size_mm <= _STATED_SIZE_MM[1]:
             raise InputError(f"in the unit '{unit}' the mesh is {size_mm:.3g} mm across. Check the unit.")
-        return shared(model_from_triangles(vertices * mm_per(unit), faces))
+        return model_from_triangles(vertices if mm_per(unit) == 1 else vertices * mm_per(unit), faces)

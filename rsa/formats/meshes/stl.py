@@ -59,7 +59,7 @@ def _binary(content: bytes) -> tuple[Floats, Ints]:
         end += len(rest) // _FACET.itemsize * _FACET.itemsize
         if not _is_padding(content[end:]):
             raise InputError(_NOT_WHOLE.format("its size does not match its header"))
-    facets = np.frombuffer(content[_HEADER_BYTES:end], _FACET)
+    facets = np.frombuffer(memoryview(content)[_HEADER_BYTES:end], _FACET)
     as_bytes = facets.view(np.uint8).reshape(-1, _FACET.itemsize)
     corners = facets["corners"][(as_bytes != as_bytes[:, :1]).any(1)]
     return corners.reshape(-1, 3).astype(float), np.full(len(corners), 3)
