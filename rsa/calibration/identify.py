@@ -13,8 +13,9 @@ import numpy as np
 from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import camera_through
 from rsa.calibration.dlt import fit_dlt, mapped
-from rsa.calibration.seeds import Complexes, seeds_of
+from rsa.calibration.seeds import seeds_of
 from rsa.core.arrays import Floats, Ints
+from rsa.core.compiled import IndexMatrix, Matrix, compiled
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.nearest import nearest, sole_partners, sole_within
 
@@ -152,8 +153,8 @@ def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
         return []
     controls, heights, shadows = controls_mm[:, :2] @ (1, 1j), controls_mm[:, 2], shadows_mm @ (1, 1j)
     slopes = (controls[:, None] - shadows) / heights[:, None]
-    g, k = _crossings(slopes, shadows, heights)
-    expected = (controls - heights * g[:, None]) * (1 / (1 - heights * k[:, None]))
+    x, y, k = _crossings(controls_mm, shadows_mm, _control_pairs(len(controls)), heights.max()).T[..., None]
+    expected = (controls - heights * (x + 1j * y)) * (1 / (1 - heights * k))
     distances_mm, beads = nearest(np.stack([expected.real, expected.imag], -1), shadows_mm)
     beads[distances_mm >= 3 * TOLERANCE_MM] = -1
     counts = (beads >= 0).sum(1)
@@ -170,26 +171,31 @@ def _foci(controls_mm: Floats, shadows_mm: Floats) -> list[Floats]:
     return foci
 
 
-def _crossings(slopes: Complexes, shadows: Complexes, heights: Floats) -> tuple[Complexes, Floats]:
-    """The g and k of two controls on any two shadows, where the lines about meet at a height that a focus can have."""
-    a, b = _control_pairs(len(heights))
-    steps = shadows - shadows[:, None]
-    # The imaginary part of (slope a on i - slope b on j) times the conjugate of (j - i) is a sum of six products.
-    on_first, on_second, ones = slopes[a], slopes[b], np.ones((len(a), len(shadows)))
-    x, y = ones * shadows.real, ones * shadows.imag
-    of_first = [on_first.imag, -on_first.real, x, y, (on_first * shadows.conj()).imag, ones]
-    of_second = [x, y, on_second.imag, -on_second.real, -ones, -(on_second * shadows.conj()).imag]
-    slack = 2 * TOLERANCE_MM / np.minimum(heights[a], heights[b])
-    crossed = np.stack(of_first, axis=-1) / slack[:, None, None] @ np.stack(of_second, axis=1)
-    pair, i, j = np.unravel_index(np.flatnonzero(np.abs(crossed, out=crossed) < np.abs(steps)), crossed.shape)
-    k = ((on_first[pair, i] - on_second[pair, j]) / steps[i, j]).real
-    most_k, least_k = 1 / (np.array(_FOCUS_HEIGHTS) * heights.max())
-    good = (k > least_k) & (k < most_k)
-    return (on_first[pair, i] + k * shadows[i])[good], k[good]
+@compiled
+def _crossings(controls_mm: Matrix, shadows_mm: Matrix, pairs: IndexMatrix, highest_mm: float) -> Floats:
+    """Rows of g's two parts and k: for each pair of controls on any two shadows, if k is about real and in range."""
+    found, count = np.empty((len(pairs) * len(shadows_mm) * len(shadows_mm), 3)), 0
+    for pair in range(len(pairs)):
+        a, b = controls_mm[pairs[pair, 0]], controls_mm[pairs[pair, 1]]
+        slack, per_height = 2 * TOLERANCE_MM / min(a[2], b[2]), 1 / b[2]
+        for i in range(len(shadows_mm)):
+            x, y = shadows_mm[i, 0], shadows_mm[i, 1]
+            slope_x, slope_y = (a[0] - x) / a[2], (a[1] - y) / a[2]
+            for j in range(len(shadows_mm)):
+                step_x, step_y = shadows_mm[j, 0] - x, shadows_mm[j, 1] - y
+                change_x = slope_x - (b[0] - shadows_mm[j, 0]) * per_height
+                change_y = slope_y - (b[1] - shadows_mm[j, 1]) * per_height
+                across, square = change_y * step_x - change_x * step_y, step_x * step_x + step_y * step_y
+                if across * across < slack * slack * square:
+                    k = (change_x * step_x + change_y * step_y) / square
+                    if k * _FOCUS_HEIGHTS[0] * highest_mm < 1 < k * _FOCUS_HEIGHTS[1] * highest_mm:
+                        found[count, 0], found[count, 1], found[count, 2] = slope_x + k * x, slope_y + k * y, k
+                        count += 1
+    return found[:count]
 
 
 @cache
 def _control_pairs(controls: int) -> Ints:
-    """A fixed sample of the pairs, as two rows."""
-    pairs = np.array(np.triu_indices(controls, 1))
-    return pairs[:, np.random.default_rng(0).permutation(pairs.shape[1])[:_CONTROL_PAIRS]]
+    """A fixed sample of them."""
+    pairs = np.column_stack(np.triu_indices(controls, 1))
+    return pairs[np.random.default_rng(0).permutation(len(pairs))[:_CONTROL_PAIRS]]

@@ -18,7 +18,7 @@ _TOLERANCE = 0.07  # of the distance from the base; covers a detector tilted aga
 _SEEDS, _SEEDS_PER_PATCH = 500, 100
 _TABLE_CELLS = 200
 
-Complexes = NDArray[np.inexact[Any]]  # places in a plane, as x + iy
+_Complexes = NDArray[np.inexact[Any]]  # places in a plane, as x + iy
 
 
 def seeds_of(fiducials_mm: Floats, points_px: Floats) -> Ints:
@@ -51,7 +51,7 @@ def seeds_of(fiducials_mm: Floats, points_px: Floats) -> Ints:
     return seeds
 
 
-def _patches(grid: Complexes) -> tuple[Ints, Complexes, Floats]:
+def _patches(grid: _Complexes) -> tuple[Ints, _Complexes, Floats]:
     """For a few bases, straight and mirrored: the nearest fiducials, their offsets in arms, and the arm's length.
 
     The arm runs from the base to one of those fiducials.
@@ -65,13 +65,13 @@ def _patches(grid: Complexes) -> tuple[Ints, Complexes, Floats]:
     return np.repeat(near, 2, axis=0), shapes, np.repeat(np.abs(arms), 2)
 
 
-def _cell_of(places: Complexes) -> Ints:
+def _cell_of(places: _Complexes) -> Ints:
     x, y = (part.clip(0, _TABLE_CELLS - 1).astype(int) for part in (places.real, places.imag))
     cells: Ints = x * _TABLE_CELLS + y
     return cells
 
 
-def _nearest_in_cells(beads: Complexes) -> Ints:
+def _nearest_in_cells(beads: _Complexes) -> Ints:
     """A coarse map of the nearest bead: a million exact queries would take too long."""
     numbers = np.full(_TABLE_CELLS**2, -1)
     numbers[_cell_of(beads)[::-1]] = np.arange(len(beads))[::-1]  # in a shared cell, the clearer bead
@@ -84,9 +84,13 @@ def _nearest_in_cells(beads: Complexes) -> Ints:
 def _best_of_each(scores: Floats) -> tuple[Ints, Ints]:
     """The rows and columns of each row's highest scores, the highest of all first."""
     rank = max(scores.shape[1] - _SEEDS_PER_PATCH, 0)
-    least = np.partition(scores, rank)[:, rank, None].clip(1e-9)
-    found = np.flatnonzero(scores >= least)
-    return np.divmod(found[np.argsort(-scores.take(found), kind="stable")], scores.shape[1])
+    found = np.flatnonzero(scores >= np.partition(scores, rank)[:, rank, None].clip(1e-9))
+    rows, columns = np.divmod(found, scores.shape[1])
+    # Ties must not let one row crowd out the others.
+    by_row = np.lexsort((-scores.take(found), rows))
+    kept = by_row[np.arange(len(rows)) - np.searchsorted(rows, rows) < _SEEDS_PER_PATCH]
+    best = kept[np.argsort(-scores.take(found[kept]), kind="stable")]
+    return rows[best], columns[best]
 
 
 @compiled

@@ -1,1 +1,1 @@
-"""Rigid transforms, cameras and rays: pure numerics."""
+"""Rigid transforms, cameras, rays, the matching of points, and matrix inverses: pure numerics."""
