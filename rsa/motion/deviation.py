@@ -15,7 +15,7 @@ from scipy.linalg import blas, block_diag
 from scipy.spatial.distance import cdist
 
 from rsa.calibration.distortion import Distortion
-from rsa.core.arrays import Floats, lengths, robust_sd, unit
+from rsa.core.arrays import Floats, ReadOnly, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.inverses import lower_inverse
 from rsa.geometry.rigid import Rigid, small_motion
@@ -42,7 +42,7 @@ class Sighting:
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit:
+class JointFit(ReadOnly):
     """The covariance is of a shift in mm and a turn in radians about the model's centre, along the cage's axes at
     the start. `deviation_mm` is the RMS of the shared field."""
 
@@ -52,7 +52,7 @@ class JointFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
+class Stretches(ReadOnly):
     """One view's contour, averaged over short stretches, in the model's frame. `points` are in model radii.
 
     `known_mm2` is the covariance that the image's noise and distortion give the residuals.
@@ -65,6 +65,7 @@ class Stretches:
     known_mm2: Floats
 
 
+@lru_cache(maxsize=16)  # a head's motion serves both its stem's migration and the wear
 def fit_jointly(model: Shape, start: Sighting, end: Sighting, like: Rigid | None = None) -> JointFit:
     """The motion between two visits. A round part is taken to have spun `like` another motion, or else least."""
     end = _spun_like(model, start, end, like)
