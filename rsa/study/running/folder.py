@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
-from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, write_bytes, write_files
+from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, write_files
 from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
@@ -108,7 +108,7 @@ class ResultsFolder:
         folder = self.path / case.folder / sitting.folder
         new = [self.store.link(content, folder / name) for name, content in files.items() if name != EXAM_FILE]
         if any(new):
-            write_bytes(folder / EXAM_FILE, files[EXAM_FILE])
+            self.store.link(files[EXAM_FILE], folder / EXAM_FILE)
         delete_others(folder, (*PICTURES, ARRAY_FILES, PARTIAL_FILES), files)
 
     def record(self, case: Case, concluded: Concluded, placed: Sequence[str], faulty: bool) -> None:

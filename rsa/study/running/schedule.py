@@ -10,6 +10,7 @@ from rsa.formats.files import Files
 from rsa.formats.layout import PICTURES
 from rsa.formats.stored.exam import examination_from, read_examination
 from rsa.pipeline.results import Examination
+from rsa.study.running.background import Background
 from rsa.study.running.cases import Case, Sitting, case_of
 from rsa.study.running.concluding import Concluded, conclude, failed_files
 from rsa.study.running.examining import Examined, examine_sitting
@@ -73,6 +74,7 @@ class Schedule:
         self._folder, self._run, self._total = folder, run, examinations
         self._progress, self._on_examination = progress, on_examination
         self._ready: deque[Task] = deque()
+        self._recorder = Background()
         self._waiting: dict[str, list[tuple[OpenCase, Sitting]]] = {}
         self._outcomes: dict[str, Outcome] = {}
         self.unusable: list[str] = []
@@ -81,20 +83,34 @@ class Schedule:
 
     def run(self, patients: Mapping[str, list[Visit]], workers: Workers) -> list[Outcome]:
         """Keep the workers busy until every patient has an outcome."""
-        unopened = deque(patients)
         if self._progress:
             self._progress(0, self._total)
+        with self._recorder:
+            self._work_through(patients, workers)
+        self.is_complete = True
+        return [self._outcomes[name] for name in patients]
+
+    def _work_through(self, patients: Mapping[str, list[Visit]], workers: Workers) -> None:
+        unopened = deque(patients)
         while True:
-            while workers.has_room and (self._ready or (unopened and not self._crowded)):
-                if self._ready:
-                    workers.submit(self._ready.popleft())
-                else:
-                    name = unopened.popleft()
-                    folder, run = self._folder, self._run
-                    self._open(case_of(patients[name], folder.path / name, run.settings, folder.hashes))
+            self._hand_out(workers)
+            # One task more than there is room for is kept ready, so that no worker waits for a patient to be opened.
+            while unopened and not self._ready and not self._crowded:
+                name, folder = unopened.popleft(), self._folder
+                self._open(case_of(patients[name], folder.path / name, self._run.settings, folder.hashes))
+                self._hand_out(workers)
             if not workers.finish_one():
-                self.is_complete = True
-                return [self._outcomes[name] for name in patients]
+                return
+
+    def _hand_out(self, workers: Workers) -> None:
+        while self._ready and workers.has_room:
+            task = self._ready.popleft()
+            workers.submit(Task(task.work, partial(self._finished, workers, task)))
+
+    def _finished(self, workers: Workers, task: Task, result: object) -> None:
+        """The worker gets its next task first, and works while this one's files are written."""
+        self._hand_out(workers)
+        task.done(result)
 
     @property
     def _crowded(self) -> bool:
@@ -150,7 +166,7 @@ class Schedule:
 
     def _concluded(self, opened: OpenCase, result: Concluded | None) -> None:
         result = result or opened.conclusion(_DIED)
-        opened.record(result)
+        self._recorder.start(partial(opened.record, result))
         self._outcomes[opened.case.folder] = result.outcome
 
     def _count(self, case: Case, sitting: Sitting, examination: Callable[[], Examination]) -> None:
