@@ -7,6 +7,7 @@ a loop must keep its own within bounds, also for a position that is not a number
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
@@ -14,6 +15,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask
+from rsa.core.first_run import compile_package_of
 
 # The arrays that a compiled function can take, each with the type and the number of axes that it is compiled for.
 Vector = Annotated[Floats, np.float64, 1]
@@ -78,19 +80,60 @@ class _Entry(_Wrapper):
 
     @cached_property
     def _machine_code(self) -> Any:
-        """There is one signature, since processes that store different ones at once can mix up numba's cache."""
+        try:
+            if not self.load():
+                compile_package_of(self._function.__module__, Path(self._stored.stats.cache_path), _Entry)
+                self.build()
+        except (RuntimeError, OSError):  # no folder for the cache can be written, or the disk is full
+            import numba
+
+            return numba.jit([self._signature], nogil=True, **_OPTIONS)(self._function)
+        self._stored.disable_compile()  # writable arrays then pass for the read-only ones
+        return self._stored
+
+    def load(self) -> bool:
+        """Take the machine code from the cache. False if it is not there."""
+        from numba.core import event
+
+        stored = self._stored
+
+        class Refusal(event.Listener):
+            def on_start(self, started: event.Event) -> None:
+                if started.data["dispatcher"] is stored:
+                    raise _NotStored
+
+            def on_end(self, ended: event.Event) -> None:
+                pass
+
+        with suppress(_NotStored), event.install_listener("numba:compile", Refusal()):
+            self.build()
+        return bool(stored.signatures)
+
+    def build(self) -> None:
+        """Take the machine code from the cache, or else make it and put it there."""
+        if not self._stored.signatures:
+            self._stored.compile(self._signature)
+
+    @cached_property
+    def _signature(self) -> tuple[Any, ...]:
+        """There is only one, since processes that store different ones at once can mix up numba's cache."""
         import numba
 
         numbers = [(numba.from_dtype(np.dtype(kind)), axes) for kind, axes in self._kinds]
-        signature = tuple(numba.types.Array(one, axes, "C", readonly=True) if axes else one for one, axes in numbers)
+        return tuple(numba.types.Array(one, axes, "C", readonly=True) if axes else one for one, axes in numbers)
+
+    @cached_property
+    def _stored(self) -> Any:
+        import numba
+
         # numba sees a change only in the function's own file. It names the stored code after the function.
-        digest = hashlib.sha256(repr(list(_built_in(self._function))).encode())
-        digest.update(Path(__file__).read_bytes())
+        digest = hashlib.sha256(repr(list(_built_in(self._function))).encode() + Path(__file__).read_bytes())
         self._function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-        try:
-            return numba.jit([signature], cache=True, nogil=True, **_OPTIONS)(self._function)
-        except (RuntimeError, OSError):  # no folder for the cache can be written, or the disk is full
-            return numba.jit([signature], nogil=True, **_OPTIONS)(self._function)
+        return numba.jit(self._function, cache=True, nogil=True, **_OPTIONS)
+
+
+class _NotStored(Exception):
+    pass
 
 
 def _built_in(function: Callable[..., Any]) -> Iterator[object]:
