@@ -25,6 +25,16 @@ def browser():
         yield opened
 
 
+def pytest_configure(config):
+    """Have every loop compiled before the tests start, so that none waits for that or sees its notice."""
+    if not hasattr(config, "workerinput"):
+        import numpy as np
+
+        from rsa.imaging.filters import binned
+
+        binned(np.ones((2, 2)), 2)
+
+
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, since the tests of pages and commands often wait."""
     return (psutil.cpu_count() or 1) + 1

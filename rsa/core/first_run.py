@@ -13,6 +13,7 @@ from typing import Protocol
 
 _MOST_PROCESSES = 4  # numerical: each takes 300 MB, and more would wait for the longest loop
 _PATIENCE_S = 600  # chosen
+_NOTICE = "Preparing the program for this computer. That takes up to a minute, and is done only once."
 _BUILD = """
 import pkgutil, sys
 for name in sys.argv[1:]:
@@ -35,7 +36,7 @@ def compile_package_of(module: str, cache_folder: Path, kind: type[Loop]) -> Non
         missing = [name for name, loop in _loops(package, kind).items() if not loop.load()]
         if not missing:
             return
-        logging.getLogger(package).warning("Preparing the program for this computer. That is done only once.")
+        logging.getLogger(package).warning(_NOTICE)
         count = min(os.cpu_count() or 1, _MOST_PROCESSES, len(missing))
         # A file's loops share their parts, so each process takes a run of them.
         shares = [
