@@ -33,7 +33,6 @@ from rsa.report.notebook.origins import note_folder, note_images
 from rsa.report.notebook.rows import JointSpaceRows, MigrationRows, WearRows
 from rsa.shapes.elementary import Elementary
 from rsa.shapes.shape import Shape
-from rsa.study.one_patient import OnePatient
 
 if TYPE_CHECKING:
     from trimesh import Trimesh
@@ -94,8 +93,8 @@ def analyze(
     result = examine(inputs)
     note_images(result, images)
     if out is not None:
+        from rsa.report.exam_page import exam_page
         from rsa.report.overlay import backdrops, overlays
-        from rsa.report.pages import exam_page
 
         pictures = backdrops(inputs.images, result) | overlays(inputs.images, result)
         written = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
@@ -166,6 +165,8 @@ def migration(
     InputError
         If a result cannot be read, the baseline has no implant, or the settings do not suit it.
     """
+    from rsa.study.one_patient import OnePatient
+
     own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
     rows = own.migrations(relative_to or {})
     if out is not None:
@@ -199,6 +200,8 @@ def wear(
     InputError
         If a result cannot be read, or the baseline lacks one of the two parts.
     """
+    from rsa.study.one_patient import OnePatient
+
     own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
     if not (rows := own.wear()):
         raise own.lacks("a cup, and the model of a stem or a head")
@@ -231,6 +234,8 @@ def joint_space(
     InputError
         If a result cannot be read, or the baseline lacks one of the two components.
     """
+    from rsa.study.one_patient import OnePatient
+
     own = OnePatient([baseline, *loading.listed(followups)], side, patient, settings)
     if not (rows := own.joint_space()):
         raise own.lacks("the models of a tibial and a femoral component")

@@ -14,7 +14,6 @@ from rsa.core.version import __version__
 from rsa.pipeline.course.joint_rows import JOINT_MEASURES
 from rsa.pipeline.results import MEASURES, MOTIONS
 from rsa.report.template_cache import TemplateCache
-from rsa.trial.wear import RATED
 
 MEASURE_NAMES = {
     "tx_mm": ("x", "Translation x, medial + (mm)"),
@@ -85,5 +84,5 @@ def _environment(package: str) -> Environment:
         "markup": Markup,
     }
     environment.globals |= {"MEASURES": MEASURES, "MOTIONS": MOTIONS, "version": __version__}
-    environment.globals |= {"JOINT_MEASURES": JOINT_MEASURES, "RATED": RATED}
+    environment.globals |= {"JOINT_MEASURES": JOINT_MEASURES}
     return environment

@@ -20,6 +20,7 @@ from rsa.trial.quality import qualities
 from rsa.trial.statistics import GroupVisit, Precision
 from rsa.trial.summary import Trial, by_urgency
 from rsa.trial.thresholds import CONTINUOUS_MM
+from rsa.trial.wear import RATED
 
 
 def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> Files:
@@ -61,6 +62,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
         qualities=qualities(trial.outcomes),
         has_diameter=bool(stated_diameters(trial.outcomes)),
         unsourced=_without_source(trial.outcomes),
+        rated=RATED,
         continuous_mm=CONTINUOUS_MM,
         methods=methods(trial.outcomes, trial.settings),
         files=(*tables, WORKBOOK, SETTINGS_FILE),

@@ -84,7 +84,7 @@ class OnePatient:
 
     def write(self, out: Path, rows: Sequence[Migration]) -> None:
         """The tables, the page with its figures, and the settings."""
-        from rsa.report.pages import loose_outcome, patient_files
+        from rsa.report.patient_page import loose_outcome, patient_files
 
         folders = [None if isinstance(source, Examination) else _folder(source) for source in self._sources]
         outcome = loose_outcome(self._patient, self._side, self._names, self._examinations, folders, rows, out)

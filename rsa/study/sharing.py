@@ -9,7 +9,8 @@ from rsa.core.settings import for_patient
 from rsa.formats.files import PARTIAL_SUFFIX, write_files
 from rsa.formats.layout import EXAM_PAGE
 from rsa.formats.stored.exam import read_examination
-from rsa.report.pages import exam_page, patient_files
+from rsa.report.exam_page import exam_page
+from rsa.report.patient_page import patient_files
 from rsa.study.amending import PATIENCE_S, Results
 from rsa.study.publishing import trial_files
 from rsa.trial.summary import Trial

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import trimesh
 from PIL import Image
 
 import rsa
@@ -71,6 +72,15 @@ def test_python_rsa_beside_us_is_warned_of(images, tmp_path, monkeypatch):
     (tmp_path / "rsa-4.9.dist-info" / "METADATA").write_text("Metadata-Version: 2.1\nName: rsa\nVersion: 4.9\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     assert "python-rsa" in run("markers", images[0], "--out", tmp_path / "beads.csv").stderr
+
+
+def test_reading_a_mesh_and_making_an_examinations_page_import_nothing_that_they_do_not_need(tmp_path):
+    trimesh.creation.box((30, 30, 30)).export(tmp_path / "box.stl")
+    code = (
+        "import sys, rsa.api, rsa.report.exam_page; rsa.api.load_model(sys.argv[1], 'box');"
+        "print(sorted({'trimesh', 'numba', 'cv2', 'scipy.optimize', 'rsa.trial'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "box.stl"], cwd=ROOT).strip() == b"[]"
 
 
 def test_the_command_starts_without_the_heavy_libraries():

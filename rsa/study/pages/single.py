@@ -14,7 +14,7 @@ from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.formats.tables.table import write_table
 from rsa.motion.measurements import implants_of
 from rsa.pipeline.results import Examination
-from rsa.report.pages import exam_page
+from rsa.report.exam_page import exam_page
 from rsa.study.batch import run_batch
 from rsa.study.pages.inputs_note import recalled_inputs
 

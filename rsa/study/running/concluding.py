@@ -25,7 +25,8 @@ from rsa.pipeline.course.patient import Course, Measured
 from rsa.pipeline.results import Examination, Migration
 from rsa.pipeline.verdicts import exclusions, fingerprints, with_acceptance
 from rsa.registration.implant_fit import ImplantFit
-from rsa.report.pages import exam_page, patient_files
+from rsa.report.exam_page import exam_page
+from rsa.report.patient_page import patient_files
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.examining import internal_error
 from rsa.trial.equipment import equipment_of

@@ -13,7 +13,9 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "OPENCV_FOR_THREADS_NUM",
 )
-_OBJECTS_PER_COLLECTION = 100_000  # the imports make several times as many, and next to none of them is garbage
+# The imports make fewer than this, and an analysis leaves next to no cycles, so that a search for them finds nothing.
+_OBJECTS_PER_COLLECTION = 500_000
+_USUAL_THRESHOLDS = gc.get_threshold()
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
@@ -23,6 +25,11 @@ def tune_process() -> None:
     _keep_freed_memory()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # or Python searches every module for garbage as it ends
+
+
+def collect_garbage_as_usual() -> None:
+    """For a server, which may run for days and whose libraries may leave large objects in cycles."""
+    gc.set_threshold(*_USUAL_THRESHOLDS)
 
 
 def _keep_freed_memory() -> None:

@@ -1,4 +1,4 @@
-"""The page of one examination, and that of one patient."""
+"""The page of one patient."""
 
 import os
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ from pathlib import Path
 from rsa.core.settings import Settings
 from rsa.formats.files import Files
 from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
-from rsa.formats.stored.exam_record import view_record
 from rsa.motion.measurements import implants_of
 from rsa.motion.relative import Side
 from rsa.pipeline.correction import described
@@ -17,27 +16,9 @@ from rsa.report.curves import patient_figures
 from rsa.report.joint_figures import patient_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
-from rsa.report.scene import scene_of
 from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.plan import Enrolment
-
-
-def exam_page(
-    examination: Examination, outcome: Outcome | None = None, visit: VisitOutcome | None = None, pictures: bool = True
-) -> bytes:
-    """In a study the page also has the visit's migrations, and links to the patient's other pages."""
-    page = render(
-        "exam.html",
-        exam=examination,
-        scene=scene_of(examination),
-        views=list(map(view_record, examination.views)),
-        outcome=outcome,
-        visit=visit,
-        described=described,
-        pictures=pictures,
-    )
-    return page.encode()
 
 
 def patient_files(outcome: Outcome, settings: Settings, in_study: bool) -> Files:
