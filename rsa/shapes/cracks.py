@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from rsa.core.arrays import Floats, Ints, lengths
-from rsa.shapes.triangles import Triangles
+from rsa.core.arrays import Floats, Ints, Mask, lengths
+from rsa.shapes.triangles import Triangles, edges_of
 
 _MOST_EDGES = 20_000  # numerical
 # Chosen.
@@ -67,8 +67,18 @@ def patches(vertices_mm: Floats, faces: Ints) -> Ints:
     return np.array(added, faces.dtype).reshape(-1, 3) if spare_mm2 > 0 else none
 
 
+def at_rims(faces: Ints, vertices: int) -> Mask:
+    """Which vertices are ends of the edges that are not run just once in each direction."""
+    starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    forth, back = np.sort(starts * vertices + ends), np.sort(ends * vertices + starts)
+    lacks_return = back.take(np.searchsorted(back, forth), mode="clip") != forth
+    odd = np.concatenate([forth[lacks_return], forth[1:][forth[1:] == forth[:-1]]])
+    return np.bincount(np.concatenate(np.divmod(odd, vertices)), minlength=vertices) > 0
+
+
 def _open_edges(vertices_mm: Floats, faces: Ints) -> Ints:
     """(n, 2): each edge in the direction in which more faces run it, as many times more as they do."""
-    ends, incidence = Triangles(vertices_mm, faces, vertices_mm[0]).edges
-    excess: Ints = incidence.sum(axis=1)
+    on_rim = at_rims(faces, len(vertices_mm))  # the table of all a fine mesh's edges would take hundreds of megabytes
+    ends, edges, directions = edges_of(faces[on_rim[faces].any(1)])
+    excess = np.bincount(edges, directions).astype(int) * on_rim[ends].all(1)
     return np.repeat(np.where(excess[:, None] > 0, ends, ends[:, ::-1]), np.abs(excess), axis=0)

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Ints, Mask
+from rsa.core.arrays import Floats, Ints
 from rsa.shapes.collapses import collapsed
+from rsa.shapes.cracks import at_rims
 from rsa.shapes.distances import distances_mm
 from rsa.shapes.mesh import Mesh
 from rsa.shapes.repair import without_spare_vertices
@@ -42,7 +43,7 @@ def reduced(mesh: Mesh) -> Mesh:
 
 def _rounds(vertices_mm: Floats, faces: Ints) -> Iterator[_Surface]:
     """Ever coarser surfaces with the same bounding box, rims and topology."""
-    held, outermost = _at_rims(faces, len(vertices_mm)), np.concatenate([vertices_mm.argmin(0), vertices_mm.argmax(0)])
+    held, outermost = at_rims(faces, len(vertices_mm)), np.concatenate([vertices_mm.argmin(0), vertices_mm.argmax(0)])
     held[outermost] = True
     low_mm, high_mm = vertices_mm[outermost].min(0), vertices_mm[outermost].max(0)
     middle_mm = (low_mm + high_mm) / 2  # the costs are sums of large terms that cancel
@@ -54,15 +55,6 @@ def _rounds(vertices_mm: Floats, faces: Ints) -> Iterator[_Surface]:
         vertices_mm, faces = without_spare_vertices(vertices_mm, faces)
         vertices_mm = (vertices_mm + middle_mm).clip(low_mm, high_mm)
         yield vertices_mm, faces.astype(np.int32)
-
-
-def _at_rims(faces: Ints, vertices: int) -> Mask:
-    """The ends of the edges that are not run just once in each direction."""
-    starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    forth, back = np.sort(starts * vertices + ends), np.sort(ends * vertices + starts)
-    lacks_return = back.take(np.searchsorted(back, forth), mode="clip") != forth
-    odd = np.concatenate([forth[lacks_return], forth[1:][forth[1:] == forth[:-1]]])
-    return np.bincount(np.concatenate(np.divmod(odd, vertices)), minlength=vertices) > 0
 
 
 def _coarsest_within(tolerance_mm: float, rounds: Sequence[_Surface], full: _Surface) -> _Surface | None:

@@ -98,7 +98,8 @@ def _wound_alike(faces: Ints) -> Ints:
     """Turn over the fewest faces, so that neighbours run their shared edge in opposite directions."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and a closed mesh does not need it
 
-    if not len(faces):
+    runs = np.sort(faces * (faces.max(initial=0) + 1) + np.roll(faces, -1, axis=1), axis=None)
+    if not (runs[1:] == runs[:-1]).any():  # no edge is run twice in one direction
         return faces
     _, edges, directions = edges_of(faces)
     sides = np.argsort(edges, kind="stable")
