@@ -54,20 +54,56 @@ def bilinear_at(image: Floats, x_px: float, y_px: float) -> float:
 
 
 @compiled_part
-def cubic_at(spline: Floats, x_px: float, y_px: float) -> float:
-    """The cubic B-spline with these coefficients, at one place. The border's coefficients continue outwards."""
+def sample_line(
+    image: Floats,
+    start_px: tuple[float, float],
+    step_px: tuple[float, float],
+    steps: Floats,
+    greys: Floats,
+    cubic: bool,
+) -> None:
+    """Fill in the greys at so many steps from a start.
+
+    They are interpolated linearly, or else the image holds the coefficients of a `cubic` B-spline.
+    """
+    (rows, columns), (start_x, start_y), (step_x, step_y), inside = image.shape, start_px, step_px, True
+    for index in range(len(steps)):
+        x_px, y_px = start_x + steps[index] * step_x, start_y + steps[index] * step_y
+        inside &= (x_px > 2) & (x_px < columns - 3) & (y_px > 2) & (y_px < rows - 3)
+    if not inside:
+        for index in range(len(steps)):
+            x_px, y_px = start_x + steps[index] * step_x, start_y + steps[index] * step_y
+            greys[index] = _cubic_at(image, x_px, y_px) if cubic else bilinear_at(image, x_px, y_px)
+        return
+    # Clear of the border nothing needs a check, and indices without a sign spare the compiler's own.
+    flat, width, one = image.reshape(-1), np.uint64(columns), np.uint64(1)
+    for index in range(len(steps)):
+        x_px, y_px = start_x + steps[index] * step_x, start_y + steps[index] * step_y
+        across, down, corner = x_px - np.floor(x_px), y_px - np.floor(y_px), np.uint64(int(y_px) * columns + int(x_px))
+        if cubic:
+            total, first, weights = 0.0, corner - width - one, _cubic_weights(across)
+            for weight in _cubic_weights(down):
+                for column in range(4):
+                    total += weight * weights[column] * flat[first + np.uint64(column)]
+                first += width
+            greys[index] = total
+        else:
+            upper = flat[corner] + across * (flat[corner + one] - flat[corner])
+            lower = flat[corner + width] + across * (flat[corner + width + one] - flat[corner + width])
+            greys[index] = upper + down * (lower - upper)
+
+
+@compiled_part
+def _cubic_at(spline: Floats, x_px: float, y_px: float) -> float:
+    """The border's coefficients continue outwards."""
     rows, columns = spline.shape
     left, top = index_below(x_px, columns), index_below(y_px, rows)
     across, down = _cubic_weights(clamped(x_px - left, 0.0, 1.0)), _cubic_weights(clamped(y_px - top, 0.0, 1.0))
     total = 0.0
     for row in range(4):
-        along = 0.0
+        source = spline[max(min(top + row - 1, rows - 1), 0)]
         for column in range(4):
-            along += (
-                across[column]
-                * spline[max(min(top + row - 1, rows - 1), 0), max(min(left + column - 1, columns - 1), 0)]
-            )
-        total += down[row] * along
+            total += down[row] * across[column] * source[max(min(left + column - 1, columns - 1), 0)]
     return total
 
 

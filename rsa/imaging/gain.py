@@ -17,12 +17,11 @@ def greys_per_log_exposure(image: Floats) -> float | None:
     """
     tiled = tiles(image, _BLOCK_PX, _BLOCK_PX)
     stride = max(1, round(np.sqrt(tiled.shape[0] * tiled.shape[1] / 3000)))
-    blocks = tiled[::stride, ::stride].reshape(-1, _BLOCK_PX, _BLOCK_PX)
-    if len(blocks) < _BANDS * _BLOCKS_PER_BAND:
+    # With the blocks along the last axis, numpy's inner loops are long.
+    pixels = tiled[::stride, ::stride].transpose(2, 3, 0, 1).copy().reshape(_BLOCK_PX, _BLOCK_PX, -1)
+    if pixels.shape[-1] < _BANDS * _BLOCKS_PER_BAND:
         return None
-    pixels = np.moveaxis(blocks, 0, -1).copy()  # numpy's inner loops are then long
-    twists = np.diff(np.diff(pixels, axis=0), axis=1).reshape(-1, len(blocks))
-    levels, variances = pixels.mean((0, 1)), np.square(twists).mean(0)
+    levels, variances = pixels.mean((0, 1)), np.square(np.diff(np.diff(pixels, axis=0), axis=1)).mean((0, 1))
     low, high = np.percentile(levels, (2, 98)).tolist()
     band = np.digitize(levels, np.linspace(low, high, _BANDS + 1))
     bands = [

@@ -9,11 +9,10 @@ from itertools import product
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths
-from rsa.imaging.filters import binned
 from rsa.imaging.greys import Greys, is_linear, logarithm
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import Bead, CentreMethod, centres_px
-from rsa.markers.blobs import Blobs, find_blobs
+from rsa.markers.blobs import Blobs, find_blobs, pyramid_of
 from rsa.markers.prominence import could_be_large_beads
 from rsa.markers.spots import RADIUS_RANGE_PX, Spots
 
@@ -21,7 +20,7 @@ from rsa.markers.spots import RADIUS_RANGE_PX, Spots
 _ALIKE_EVIDENCE = 20.0  # in beads: the two images of a pair are nearly always stored alike
 _SURE_OF_POLARITY = 3.0  # in beads
 _POLLED, _CLEAR_LEAD = 40, 12.0  # spots fitted at first, and the lead in beads that settles the polarity
-# Beads too large for a fit in the full image are sought in a binned one.
+# Beads too large for a fit in the full image are sought in the coarsest of its pyramid.
 _COARSE, _LEAST_LARGE_PX = 4, 0.85 * RADIUS_RANGE_PX[1]
 _LEAST_LARGE_SNR = 12.0  # a disc fitted to a square reaches 10
 # As a share of the range of greys. A ball of metal that large is nearly opaque, and a skin marker is not.
@@ -51,9 +50,9 @@ def detect(image: Radiograph, method: CentreMethod) -> Detection:
 
 def _find_beads(image: Floats, method: CentreMethod) -> Detection:
     """Beads with radii from 1 to 56 pixels. An image in which no spot is sure by itself has none."""
-    greys, coarse = Greys.of(image), binned(image, _COARSE)
-    fine = _by_sign(image, [find_blobs(image)] * 2, greys)
-    blobs = find_blobs(coarse)
+    greys, pyramid = Greys.of(image), pyramid_of(image)
+    fine, coarse = _by_sign(image, [find_blobs(pyramid)] * 2, greys), pyramid[-1]
+    blobs = find_blobs(pyramid_of(coarse))
     signed = [(sign * coarse, blobs.of_sign(sign)) for sign in (1, -1)]
     likely = [one.take(could_be_large_beads(bright, one, greys)) for bright, one in signed]
     large = _by_sign(coarse, likely, greys)

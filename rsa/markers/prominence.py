@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.compiled import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
-from rsa.imaging.filters import bilinear_at, gaussian_kernel
+from rsa.imaging.filters import gaussian_kernel, sample_line
 from rsa.imaging.greys import Greys
 from rsa.markers.blobs import Blobs
 
@@ -27,7 +27,6 @@ _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32
 _SMOOTHING = gaussian_kernel(0.9, truncate=2).astype(np.float32)
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
-_ROUNDING = 1 - 1e-6  # some places lie exactly at the edge of what is clear
 _ARM_RINGS, _ARM_ANGLES = np.array([2.3, 4.2]), 32  # tuned as those below
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
@@ -115,22 +114,30 @@ def _surroundings(image: Matrix32, centres_px: Matrix, radii_px: Vector, spots_p
     greys, free = np.empty((len(centres_px), side, side), np.float32), np.empty((len(centres_px), side, side), np.bool_)
     scratch = np.empty((2, side + 2 * reach, side + 2 * reach), np.float32)
     for spot in range(len(centres_px)):
-        along_rad, clear_px = 0.0, _CLEAR_OF_BEAD * radii_px[spot]
+        along_rad = 0.0
         for turned in range(2):
             step_x, step_y = radii_px[spot] * np.cos(along_rad), radii_px[spot] * np.sin(along_rad)
             for row in range(side):
-                for column in range(side):
-                    x, y = step_x * _GRID[column] - step_y * _GRID[row], step_y * _GRID[column] + step_x * _GRID[row]
-                    grey = bilinear_at(image, centres_px[spot, 0] + x, centres_px[spot, 1] + y)
-                    scratch[0, row + reach, column + reach], clear = grey, True
-                    for other in range(spots_px.shape[1]):
-                        dx, dy = x - spots_px[spot, other, 0], y - spots_px[spot, other, 1]
-                        clear &= dx * dx + dy * dy > _ROUNDING * clear_px * clear_px
-                    free[spot, row, column] = clear
+                start_px = centres_px[spot, 0] - step_y * _GRID[row], centres_px[spot, 1] + step_x * _GRID[row]
+                sample_line(image, start_px, (step_x, step_y), _GRID, scratch[0, row + reach, reach:], False)
+            _mark_free(free[spot], spots_px[spot], step_x, step_y)
             _smooth(scratch, greys[spot])
             if not turned:
                 along_rad = _steepest_rad(greys[spot], free[spot]) + np.pi / 2
     return greys, free
+
+
+@compiled_part
+def _mark_free(free: Mask, spots_px: Floats, step_x: float, step_y: float) -> None:
+    """Mark the places of a grid with this radius along its rows that are clear of the spots."""
+    for spot in range(len(spots_px)):
+        x_px, y_px, square = spots_px[spot, 0], spots_px[spot, 1], step_x * step_x + step_y * step_y
+        along, across = (x_px * step_x + y_px * step_y) / square, (y_px * step_x - x_px * step_y) / square
+        for row in range(len(_GRID)):
+            room = _CLEAR_OF_BEAD**2 - (_GRID[row] - across) ** 2
+            if room > 0 or not spot:
+                for column in range(len(_GRID)):
+                    free[row, column] = ((_GRID[column] - along) ** 2 >= room) & (free[row, column] | (spot == 0))
 
 
 @compiled_part

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, Mask, median, tiles
 from rsa.core.compiled import Matrix, Matrix32, Vector, compiled
-from rsa.imaging.filters import bilinear, bilinear_at, cubic_at, filtered, for_cubic_spline, gaussian_kernel
+from rsa.imaging.filters import bilinear, filtered, for_cubic_spline, gaussian_kernel, sample_line
 from rsa.shapes.silhouette import Outline
 
 _STEPS_PER_SIGMA = 2  # numerical
@@ -82,16 +82,15 @@ def _profiles(
     spline: Matrix32, points_px: Matrix, normals: Matrix, along_px: Vector, beside: int, pooled_px: float, roughly: bool
 ) -> Floats:
     """(points, distances): the greys along each normal, averaged with those of so many lines to each side."""
-    greys = np.zeros((len(points_px), len(along_px)))
+    greys, one_line = np.zeros((len(points_px), len(along_px))), np.empty(len(along_px))
     for point in range(len(points_px)):
         out_x, out_y = normals[point, 0], normals[point, 1]
         for line in range(-beside, beside + 1):
             aside_px = pooled_px * line / max(beside, 1)
             start_x, start_y = points_px[point, 0] + aside_px * out_y, points_px[point, 1] - aside_px * out_x
+            sample_line(spline, (start_x, start_y), (out_x, out_y), along_px, one_line, not roughly)
             for step in range(len(along_px)):
-                x_px, y_px = start_x + along_px[step] * out_x, start_y + along_px[step] * out_y
-                grey = bilinear_at(spline, x_px, y_px) if roughly else cubic_at(spline, x_px, y_px)
-                greys[point, step] += grey / (2 * beside + 1)
+                greys[point, step] += one_line[step] / (2 * beside + 1)
     return greys
 
 
@@ -99,20 +98,21 @@ def _profiles(
 def _crests(profiles: Matrix, step_px: float, preference: Vector) -> tuple[Floats, Floats, Floats]:
     """The best crest of each profile's slope: its distance from the middle, its slope, and its second difference."""
     count, steps = profiles.shape
-    offsets_px, slopes, bends = np.zeros(count), np.zeros(count), np.ones(count)
+    offsets_px, slopes, bends, falls = np.zeros(count), np.zeros(count), np.ones(count), np.empty(steps)
     for point in range(count):
-        best = 0.0
+        for step in range(1, steps - 1):
+            falls[step] = (profiles[point, step - 1] - profiles[point, step + 1]) / (2 * step_px)
+        best, chosen = 0.0, 0
         for step in range(2, steps - 2):
-            before = (profiles[point, step - 2] - profiles[point, step]) / (2 * step_px)
-            middle = (profiles[point, step - 1] - profiles[point, step + 1]) / (2 * step_px)
-            after = (profiles[point, step] - profiles[point, step + 2]) / (2 * step_px)
-            if (middle > before) & (middle >= after) & (middle * preference[step] > best):
-                best, slopes[point], bends[point] = (
-                    middle * preference[step],
-                    middle,
-                    (middle - before) + (middle - after),
-                )
-                offsets_px[point] = step_px * (step - steps // 2 + (after - before) / (2 * bends[point]))
+            # As a product, since the processor cannot foresee a branch on noise.
+            worth = (
+                falls[step] * preference[step] * ((falls[step] > falls[step - 1]) & (falls[step] >= falls[step + 1]))
+            )
+            best, chosen = (worth, step) if worth > best else (best, chosen)
+        if chosen:
+            before, slopes[point], after = falls[chosen - 1], falls[chosen], falls[chosen + 1]
+            bends[point] = (slopes[point] - before) + (slopes[point] - after)
+            offsets_px[point] = step_px * (chosen - steps // 2 + (after - before) / (2 * bends[point]))
     return offsets_px, slopes, bends
 
 
