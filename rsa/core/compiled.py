@@ -49,7 +49,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_part(function: _Function) -> _Function:
-    """For a function that only compiled code calls. It may write to its arguments."""
+    """For a function that compiled code calls. It may write to its arguments. From Python it runs uncompiled."""
     return cast(_Function, _Part(function))
 
 
@@ -59,6 +59,9 @@ class _Wrapper:
 
 
 class _Part(_Wrapper):
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
     @cached_property
     def _numba_type_(self) -> Any:
         """numba asks this of a name that it does not know. The type alone would not keep the dispatcher alive."""

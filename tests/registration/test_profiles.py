@@ -10,8 +10,11 @@ from scipy import ndimage
 import rsa
 from rsa.formats.meshes.reading import load_model
 from rsa.imaging.gain import greys_per_log_exposure
+from rsa.registration.fit import edge_profiles
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.fit.profile_fit import by_profiles
+from rsa.registration.fit.profile_moments import moments_of
+from rsa.registration.fit.profile_samples import CELLS
 from rsa.registration.view import View
 from rsa.shapes.path_lengths import Scan
 from tests.scenes import looking_at_origin, pose_error, random_pose
@@ -80,3 +83,18 @@ def test_the_gain_is_read_from_photon_noise_and_from_no_other(gain):
     assert greys_per_log_exposure(-gain * np.log(rng.poisson(photons))) == pytest.approx(gain, rel=0.04)
     assert greys_per_log_exposure(-gain * np.log(photons) + rng.normal(0, 5, photons.shape)) is None
     assert greys_per_log_exposure(np.zeros((300, 300))) is None
+
+
+def test_a_profiles_derivatives_equal_finite_differences():
+    paths_mm = (4 * np.sqrt(np.maximum(-CELLS, 0)))[None].astype(np.float32)
+
+    def terms(parameters):
+        """Of one pixel, whose derivative by the level is one."""
+        own, view = parameters[:4], parameters[4:]
+        blurred = edge_profiles._blurred(paths_mm, view, with_rates=True)
+        moments = moments_of([[0.31]], [[0.0]], [0.1], own[None], blurred, np.exp(view[3]), view[4])[0][0]
+        return moments[1] / moments[1, 1]
+
+    at = np.array([0.2, 0.1, 0.02, 0.1, -0.3, 1.2, 0.1, -0.5, -1.4])
+    falls = [(terms(at - step)[4] - terms(at + step)[4]) / 0.02 for step in 0.01 * np.eye(9)]
+    assert np.delete(terms(at), 4) == pytest.approx(falls, rel=0.02, abs=2e-4)

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from rsa.formats.meshes.reading import load_model
 from rsa.registration.search.candidates import Candidates
-from rsa.registration.search.edge_map import ORIENTATIONS, orientation_of
+from rsa.registration.search.edge_map import ORIENTATIONS, orientation_at, orientation_of
 from rsa.registration.search.templates import CELLS_PER_RADIUS, POINTS, Templates
 from rsa.registration.search.viewpoints import sample_viewpoints
 from rsa.shapes.symmetry import Symmetry
@@ -38,3 +38,8 @@ def test_thinning_candidates_equals_taking_them_one_by_one(round_axes):
         if (turned | (np.linalg.norm(places_px[kept] - places_px[index], axis=1) > 30)).all():
             kept.append(index)
     assert pool.distinct(90, camera, 30, 50, symmetry).scores.tolist() == pool.scores[kept[:90]].tolist()
+
+
+def test_an_orientation_found_by_comparisons_is_that_of_the_arctangent():
+    normals = np.random.default_rng(0).normal(size=(300, 2))
+    assert [orientation_at(*normal) for normal in normals] == orientation_of(*normals.T).tolist()

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from rsa.core.arrays import median
+from rsa.core.compiled_parts import eliminate, index_below, turn_about
+
+
+@pytest.mark.parametrize("size", [1, 4, 13])
+def test_elimination_equals_numpys_solution(size):
+    rng = np.random.default_rng(size)
+    rows, targets = rng.normal(size=(30, size)), rng.normal(size=(size, 2))
+    system = np.hstack([rows.T @ rows, targets])
+    eliminate(system, size, size + 2)
+    assert system[:, size:] == pytest.approx(np.linalg.solve(rows.T @ rows, targets))
+
+
+@pytest.mark.parametrize("vector", [(0, 0, 0), *0.3 * np.eye(3), *-0.3 * np.eye(3), (1, -2, 0.5)])
+def test_a_rotation_vector_turns_as_scipys(vector):
+    assert np.array(turn_about(*vector)) == pytest.approx(Rotation.from_rotvec(vector).as_matrix())
+
+
+def test_any_place_gives_an_index_within_bounds():
+    assert [index_below(place, 5) for place in (np.nan, -np.inf, -0.5, 2.9, 5.0, np.inf)] == [0, 0, 0, 2, 4, 4]
+
+
+@pytest.mark.parametrize("values", [[3.0], [4.0, 1.0], [[5.0, 1.0, 2.0], [9.0, 7.0, 7.0]], [1.0, np.nan, 2.0]])
+def test_the_median_is_numpys(values):
+    assert median(np.array(values)) == pytest.approx(np.median(values), nan_ok=True)
