@@ -115,6 +115,8 @@ def _cubic_weights(part: float) -> tuple[float, float, float, float]:
 
 @compiled
 def _bilinear(image: Matrix32, x_px: Vector, y_px: Vector) -> Floats:
+    if not image.size:
+        raise ValueError("the image has no pixels")
     values = np.empty(min(len(x_px), len(y_px)), np.float32)
     for index in range(len(values)):
         values[index] = bilinear_at(image, x_px[index], y_px[index])

@@ -171,6 +171,7 @@ def _crossings(folds: Ints, projected: Floats, along: int, spacing_px: float, ph
             elif cover == 0 or cover + change == 0:
                 crossed[count], lines[count], left_px, count = fold, line + lowest, places_px[slot], count + 1
             cover += change
+        count -= count % 2  # rounding cannot then turn the later lines inside out
     return crossed[:count], lines[:count]
 
 
