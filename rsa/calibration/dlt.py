@@ -6,7 +6,7 @@ import numpy as np
 
 import solvers
 from rsa.core.arrays import Floats, lengths
-from rsa.core.compiled import Matrix, compiled, compiled_part
+from rsa.core.compiling.loops import Matrix, compiled, compiled_part
 
 
 def mapped(homography: Floats, points: Floats) -> Floats:

@@ -15,7 +15,7 @@ from rsa.calibration.camera_fit import camera_through
 from rsa.calibration.dlt import fit_dlt, mapped
 from rsa.calibration.seeds import seeds_of
 from rsa.core.arrays import Floats, Ints
-from rsa.core.compiled import IndexMatrix, Matrix, compiled
+from rsa.core.compiling.loops import IndexMatrix, Matrix, compiled
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.nearest import nearest, sole_partners, sole_within
 

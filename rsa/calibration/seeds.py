@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from rsa.calibration.cage import MIN_FIDUCIALS
 from rsa.core.arrays import Floats, Ints
-from rsa.core.compiled import IndexVector, Matrix32, Stack32, Vector, compiled
+from rsa.core.compiling.loops import IndexVector, Matrix32, Stack32, Vector, compiled
 
 _PIXEL_RANGE_MM = (0.02, 1.0)  # chosen: wider than any detector's
 # Tuned on the simulated studies.

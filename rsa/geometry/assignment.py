@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints
-from rsa.core.compiled import Matrix, compiled
+from rsa.core.compiling.loops import Matrix, compiled
 
 
 def cheapest_assignment(costs: Floats) -> tuple[Ints, Ints]:

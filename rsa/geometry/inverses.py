@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import Stack, compiled
+from rsa.core.compiling.loops import Stack, compiled
 
 _BLOCK = 64  # numerical: rows
 

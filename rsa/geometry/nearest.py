@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints
-from rsa.core.compiled import IndexMatrix, Matrix, Vector, compiled
+from rsa.core.compiling.loops import IndexMatrix, Matrix, Vector, compiled
 
 _BLOCK = 256  # numerical: places that stay in the processor's first cache
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import Matrix32, Vector, compiled, compiled_part
-from rsa.core.compiled_parts import clamped, index_below
+from rsa.core.compiling.loops import Matrix32, Vector, compiled, compiled_part
+from rsa.core.compiling.parts import clamped, index_below
 
 _SPLINE_POLE, _SPLINE_REACH = np.sqrt(3) - 2, 8  # the pole of the cubic B-spline's prefilter, and its taps on each side
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rsa.core.arrays import Floats, Ints, median
-from rsa.core.compiled import Matrix32, compiled, compiled_part
+from rsa.core.compiling.loops import Matrix32, compiled, compiled_part
 from rsa.imaging.filters import filtered, gaussian_kernel
 
 # Tuned on the development images, in pixels.

@@ -15,7 +15,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Mask, lengths
-from rsa.core.compiled import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
+from rsa.core.compiling.loops import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
 from rsa.imaging.filters import gaussian_kernel, sample_line
 from rsa.imaging.greys import Greys
 from rsa.markers.blobs import Blobs

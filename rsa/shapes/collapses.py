@@ -6,7 +6,7 @@ The costs are Garland and Heckbert's quadric errors, taken afresh in each round.
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask
-from rsa.core.compiled import IndexMatrix, IndexVector, Matrix, Stack, Vector, compiled, compiled_part
+from rsa.core.compiling.loops import IndexMatrix, IndexVector, Matrix, Stack, Vector, compiled, compiled_part
 from rsa.shapes.triples import Triple, cross, dot, minus, moved, normal_of, row
 
 # Numerical.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints
-from rsa.core.compiled import IndexMatrix, IndexVector, Matrix, Vector, compiled, compiled_part
+from rsa.core.compiling.loops import IndexMatrix, IndexVector, Matrix, Vector, compiled, compiled_part
 from rsa.shapes.triples import Triple, cross, dot, minus, moved, normal_of, row
 
 _CELLS_PER_POINT = 2  # numerical

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths
-from rsa.core.compiled import IndexMatrix, IndexVector, Matrix, compiled, compiled_part
-from rsa.core.compiled_parts import clamped, index_below
+from rsa.core.compiling.loops import IndexMatrix, IndexVector, Matrix, compiled, compiled_part
+from rsa.core.compiling.parts import clamped, index_below
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.silhouette import projected_point

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Columns, Floats, Ints, Mask
-from rsa.core.compiled import IndexMatrix32, Matrix, Vector, compiled, compiled_part
+from rsa.core.compiling.loops import IndexMatrix32, Matrix, Vector, compiled, compiled_part
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.triangles import Triangles

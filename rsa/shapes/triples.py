@@ -1,6 +1,6 @@
 """Vectors as tuples of three numbers, which compiled loops can make without allocating."""
 
-from rsa.core.compiled import Matrix, compiled_part
+from rsa.core.compiling.loops import Matrix, compiled_part
 
 Triple = tuple[float, float, float]
 

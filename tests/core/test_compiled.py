@@ -7,7 +7,7 @@ import pytest
 
 NOTICE = "Preparing the program for this computer"
 PART = """
-from rsa.core.compiled import compiled_part
+from rsa.core.compiling.loops import compiled_part
 
 @compiled_part
 def changed(value):
@@ -17,7 +17,7 @@ OFFSET = {offset}
 """
 LOOP = """
 from sums.part import OFFSET, changed
-from rsa.core.compiled import Vector, compiled
+from rsa.core.compiling.loops import Vector, compiled
 
 @compiled
 def total(values: Vector, start: int) -> float:

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import median
-from rsa.core.compiled_parts import eliminate, index_below, turn_about
+from rsa.core.compiling.parts import eliminate, index_below, turn_about
 
 
 @pytest.mark.parametrize("size", [1, 4, 13])

@@ -5,6 +5,7 @@ import trimesh
 import rsa
 from rsa.formats.meshes.reading import load_model
 from rsa.shapes.silhouette import covers, trace_outline
+from rsa.shapes.triangles import Triangles
 from tests.scenes import looking_at_origin, random_pose
 
 CAMERA = looking_at_origin(0)
@@ -45,6 +46,16 @@ def test_outline_and_cover_agree_with_testing_every_triangle(kind, seed):
     assert not in_any_triangle(mesh, pose, outline.points_px + 1e-4 * outline.normals).any()
     probes = rng.uniform(120, 390, (600, 2))
     assert (covers(model, pose, CAMERA, probes) == in_any_triangle(mesh, pose, probes)).mean() > 0.985
+
+
+def test_a_tangle_whose_edges_have_any_number_of_faces_is_traced():
+    rng = np.random.default_rng(0)
+    faces = np.argsort(rng.random((150, 25)))[:, :3]
+    mesh, pose = trimesh.Trimesh(rng.uniform(-30, 30, (25, 3)), faces, process=False), random_pose(rng, 20)
+    outline = trace_outline(Triangles(mesh.vertices, faces, np.zeros(3)), pose, CAMERA, spacing_px=2)
+    assert len(outline.normals) > 200
+    assert in_any_triangle(mesh, pose, outline.points_px - 1e-5 * outline.normals).all()
+    assert not in_any_triangle(mesh, pose, outline.points_px + 1e-5 * outline.normals).any()
 
 
 @pytest.mark.parametrize("gap_mm", [-20, -1e-7, 0, 1e-7, 1e-2])

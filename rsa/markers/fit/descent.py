@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import Matrix, Stack, Vector, compiled, compiled_part
-from rsa.core.compiled_parts import clamped, eliminate, sum_of_products
+from rsa.core.compiling.loops import Matrix, Stack, Vector, compiled, compiled_part
+from rsa.core.compiling.parts import clamped, eliminate, sum_of_products
 from rsa.markers.fit.patches import Patches
 from rsa.markers.fit.shadows import (
     HEIGHT,

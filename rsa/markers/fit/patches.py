@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Columns, Floats
-from rsa.core.compiled import IndexMatrix, Matrix, Matrix32, Vector, compiled
-from rsa.core.compiled_parts import clamped, index_below
+from rsa.core.compiling.loops import IndexMatrix, Matrix, Matrix32, Vector, compiled
+from rsa.core.compiling.parts import clamped, index_below
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ All is in 32 bits, which places and greys that are counted from a window's middl
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import compiled_part
+from rsa.core.compiling.loops import compiled_part
 
 ALONE, PAIR, ON_A_STEP = range(3)
 X, Y, RADIUS, BLUR, HEIGHT, LEVEL, SLOPE_X, SLOPE_Y = range(8)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Floats, Mask, median, tiles
-from rsa.core.compiled import Matrix, Matrix32, Vector, compiled
+from rsa.core.compiling.loops import Matrix, Matrix32, Vector, compiled
 from rsa.imaging.filters import bilinear, filtered, for_cubic_spline, gaussian_kernel, sample_line
 from rsa.shapes.silhouette import Outline
 

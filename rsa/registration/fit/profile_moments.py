@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import Matrix, Stack, Stack32, Vector, compiled
-from rsa.core.compiled_parts import clamped, eliminate, index_below
+from rsa.core.compiling.loops import Matrix, Stack, Stack32, Vector, compiled
+from rsa.core.compiling.parts import clamped, eliminate, index_below
 from rsa.registration.fit.profile_samples import CELL, CELLS
 
 # A pixel's terms: its derivatives by the profile's own parameters, its residual, and its derivatives by the view's.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Columns, Floats, median
-from rsa.core.compiled import Matrix, Matrix32, compiled
-from rsa.core.compiled_parts import index_below
+from rsa.core.compiling.loops import Matrix, Matrix32, compiled
+from rsa.core.compiling.parts import index_below
 from rsa.geometry.rigid import Rigid
 from rsa.registration.view import View
 from rsa.shapes.path_lengths import Scan

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import ByteStack, IndexVector, Matrix, Stack, Stack32, Vector, compiled, compiled_part
-from rsa.core.compiled_parts import eliminate, sum_of_products, turn_about
+from rsa.core.compiling.loops import ByteStack, IndexVector, Matrix, Stack, Stack32, Vector, compiled, compiled_part
+from rsa.core.compiling.parts import eliminate, sum_of_products, turn_about
 from rsa.geometry.camera import Camera
 from rsa.registration.search.candidates import Candidates
 from rsa.registration.search.edge_map import FULL_RESPONSE, Responses, orientation_at, response_at

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsa.core.arrays import Columns, Floats, Ints
-from rsa.core.compiled import ByteMatrix, IndexVector, MaskMatrix, Matrix, Matrix32, compiled, compiled_part
-from rsa.core.compiled_parts import index_below
+from rsa.core.compiling.loops import ByteMatrix, IndexVector, MaskMatrix, Matrix, Matrix32, compiled, compiled_part
+from rsa.core.compiling.parts import index_below
 from rsa.imaging.filters import bilinear_at, binned, filtered, gaussian_kernel
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, Ints, Mask
-from rsa.core.compiled import ByteStack, IndexMatrix, IndexMatrix32, Vector32, compiled, compiled_part
+from rsa.core.compiling.loops import ByteStack, IndexMatrix, IndexMatrix32, Vector32, compiled, compiled_part
 from rsa.geometry.directions import frames_along, sphere_directions
 from rsa.registration.search.edge_map import FULL_RESPONSE, orientation_of
 from rsa.registration.search.viewpoints import Viewpoints, sample_viewpoints

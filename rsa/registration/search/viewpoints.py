@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, unit
-from rsa.core.compiled import Matrix32, compiled
+from rsa.core.compiling.loops import Matrix32, compiled
 from rsa.geometry.camera import Camera
 from rsa.geometry.directions import frames_along, sphere_directions
 from rsa.geometry.rigid import Rigid

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.compiled import compiled_part
+from rsa.core.compiling.loops import compiled_part
 
 
 @compiled_part

@@ -15,7 +15,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask
-from rsa.core.first_run import compile_package_of
+from rsa.core.compiling.first_run import compile_package_of
 
 # The arrays that a compiled function can take, each with the type and the number of axes that it is compiled for.
 Vector = Annotated[Floats, np.float64, 1]
@@ -27,10 +27,8 @@ Stack32 = Annotated[Floats, np.float32, 3]
 IndexVector = Annotated[Ints, np.int64, 1]
 IndexMatrix = Annotated[Ints, np.int64, 2]
 IndexMatrix32 = Annotated[Ints, np.int32, 2]
-ByteVector = Annotated[Ints, np.uint8, 1]
 ByteMatrix = Annotated[Ints, np.uint8, 2]
 ByteStack = Annotated[Ints, np.uint8, 3]
-MaskVector = Annotated[Mask, np.bool_, 1]
 MaskMatrix = Annotated[Mask, np.bool_, 2]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
