@@ -1,5 +1,6 @@
 """The `rsa` command. Heavy modules are imported by the commands that need them."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable
@@ -53,6 +54,8 @@ for _command in _COMMANDS:
 def main() -> None:
     """Run the command that the arguments name, and exit."""
     tune_process()
+    if sys.argv[1:2] == ["analyze"]:  # one examination leaves next to no cycles, so searching its imports is in vain
+        gc.disable()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's request to stop is taken as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -13,8 +13,7 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "OPENCV_FOR_THREADS_NUM",
 )
-# The imports make fewer than this, and an analysis leaves next to no cycles, so that a search for them finds nothing.
-_OBJECTS_PER_COLLECTION = 500_000
+_OBJECTS_PER_COLLECTION = 20_000  # far more would let the cycles that migrations leave take hundreds of megabytes
 _USUAL_THRESHOLDS = gc.get_threshold()
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
