@@ -61,9 +61,11 @@ class Radiograph:
         if given.size > MAX_PIXELS:
             raise InputError(f"the image is over the limit of {MAX_PIXELS // 10**6} megapixels. Crop it.")
         pixels = np.ascontiguousarray(given, dtype=np.float32)
-        if not np.isfinite(pixels).all():
+        ends = given if given.itemsize < pixels.itemsize else pixels  # the narrower is quicker to search
+        least, most = float(ends.min()), float(ends.max())
+        if not np.isfinite([least, most]).all():
             raise InputError("the image holds values that are not finite.")
-        if pixels.min() == pixels.max():
+        if least == most:
             raise InputError("the image is blank: all its pixels are equal.")
         object.__setattr__(self, "pixels", pixels)
 

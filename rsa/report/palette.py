@@ -1,4 +1,4 @@
-"""An overlay's 256 colours, and lettering in them. One byte a pixel is a third of the work to draw and to compress."""
+"""An overlay's 256 colours, and lettering in them. One byte a pixel is a third of the work to draw."""
 
 from functools import cache, lru_cache
 

@@ -44,9 +44,7 @@ def test_exam_json_holds_the_contract_and_no_patient_identity(demo):
 
 def test_overlays_show_beads_and_both_contours(demo):
     for number in (1, 2):
-        pixels = np.asarray(Image.open(demo[0] / "results" / "SIM001" / "6m" / f"overlay{number}.png").convert("RGB"))[
-            64:
-        ]
+        pixels = np.asarray(Image.open(demo[0] / "results" / "SIM001" / "6m" / f"overlay{number}.png"))[64:]
         for colour in ((0xF0, 0xE4, 0x42), (0, 0xE0, 0x90), (0xFF, 0x50, 0x30)):
             assert (pixels == colour).all(2).sum() > 300
 

@@ -13,7 +13,7 @@ from rsa.report.palette import PALETTE, write
 
 def shown(picture, palette):
     Image.open(io.BytesIO(content := png_bytes(picture, palette))).verify()
-    return np.asarray(Image.open(io.BytesIO(content)).convert("RGB"))
+    return np.asarray(Image.open(io.BytesIO(content)))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (37, 53)])

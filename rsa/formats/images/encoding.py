@@ -11,7 +11,7 @@ Bytes = NDArray[np.uint8]
 _JPEG_QUALITY = 80
 # From the PNG specification.
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_INDEXED, _FILTER_UP = 3, 2
+_TRUE_COLOUR, _FILTER_UP = 2, 2
 
 
 def jpeg_bytes(grey: Bytes) -> bytes:
@@ -24,18 +24,19 @@ def jpeg_bytes(grey: Bytes) -> bytes:
 def png_bytes(picture: Bytes, palette: Bytes) -> bytes:
     """A picture of shape (rows, columns) whose values are rows of a palette of up to 256 RGB colours.
 
-    Pillow takes three times as long, since it uses zlib, and leaves such a picture unfiltered and so larger.
+    The file is in true colour, as scripts that read it expect. Pillow and libpng take four times as long, with zlib.
     """
+    import cv2
     from imagecodecs import deflate_encode
 
     height, width = picture.shape
-    rows = np.empty((height, 1 + width), np.uint8)
-    rows[:, 0], rows[0, 1:] = _FILTER_UP, picture[0]
-    np.subtract(picture[1:], picture[:-1], out=rows[1:, 1:])
+    colours = cv2.applyColorMap(picture, np.resize(palette, (256, 1, 3))).reshape(height, -1)
+    rows = np.empty((height, 1 + 3 * width), np.uint8)
+    rows[:, 0], rows[0, 1:] = _FILTER_UP, colours[0]
+    np.subtract(colours[1:], colours[:-1], out=rows[1:, 1:])
     chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", width, height, 8, _INDEXED, 0, 0, 0),
-        b"PLTE": palette.tobytes(),
-        b"IDAT": bytes(deflate_encode(rows.tobytes(), level=1)),
+        b"IHDR": struct.pack(">IIBBBBB", width, height, 8, _TRUE_COLOUR, 0, 0, 0),
+        b"IDAT": bytes(deflate_encode(rows.ravel().data, level=1)),
         b"IEND": b"",
     }
     return _SIGNATURE + b"".join(_chunk(kind, data) for kind, data in chunks.items())
