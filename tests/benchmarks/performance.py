@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pydicom
@@ -20,6 +21,7 @@ from PIL import Image
 from scipy import ndimage
 
 import rsa
+from rsa.imaging.filters import binned
 from rsa.simulation import Setup, simulate_study
 
 IMPLANTS = ("tibial", "femoral")
@@ -122,7 +124,11 @@ def main():
         folder = Path(scratch)
         print("| Command | Seconds | MB |\n|---|--:|--:|")
         print(f"| `rsa --help` | {measured('--help')} |")
-        print(f"| `rsa demo`, {len(os.sched_getaffinity(0))} cores | {measured('demo', '--out', folder)} |", flush=True)
+        cores = len(os.sched_getaffinity(0))
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
+            print(f"| `rsa demo` as the first run, {cores} cores | {measured('demo', '--out', folder / 'first')} |")
+        binned(np.ones((2, 2)), 2)  # the other rows find the usual cache filled
+        print(f"| `rsa demo`, {cores} cores | {measured('demo', '--out', folder)} |", flush=True)
         shares = against_the_floor(folder)
         study = folder / "study"
         images = [study / "SIM001" / f"6m-{number}.dcm" for number in (1, 2)]

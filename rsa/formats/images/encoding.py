@@ -36,7 +36,7 @@ def png_bytes(picture: Bytes, palette: Bytes) -> bytes:
     np.subtract(colours[1:], colours[:-1], out=rows[1:, 1:])
     chunks = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, 8, _TRUE_COLOUR, 0, 0, 0),
-        b"IDAT": bytes(deflate_encode(rows.ravel().data, level=1)),
+        b"IDAT": bytes(deflate_encode(rows.tobytes(), level=1)),
         b"IEND": b"",
     }
     return _SIGNATURE + b"".join(_chunk(kind, data) for kind, data in chunks.items())
