@@ -54,6 +54,12 @@ def tiles(image: Floats, height: int, width: int) -> Floats:
     return image[: rows * height, : columns * width].reshape(rows, height, columns, width).swapaxes(1, 2)
 
 
+def block_pixels(image: Floats, side: int, stride: int) -> Floats:
+    """(row, column, block) of every so many square blocks each way. In that order numpy's inner loops are long."""
+    blocks = tiles(image, side, side)[::stride, ::stride].reshape(-1, side * side)
+    return np.ascontiguousarray(blocks.T).reshape(side, side, -1)
+
+
 def read_only(array: Floats) -> Floats:
     """A view that cannot be written to."""
     view = array.view()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsa.core.arrays import Floats, median, robust_sd, tiles
+from rsa.core.arrays import Floats, block_pixels, median, robust_sd
 
 # Tuned on the development images.
 _BLOCK_PX = 12
@@ -15,10 +15,8 @@ def greys_per_log_exposure(image: Floats) -> float | None:
 
     None where the noise does not follow that law, as after a vendor's curve or noise reduction.
     """
-    tiled = tiles(image, _BLOCK_PX, _BLOCK_PX)
-    stride = max(1, round(np.sqrt(tiled.shape[0] * tiled.shape[1] / 3000)))
-    # With the blocks along the last axis, numpy's inner loops are long.
-    pixels = tiled[::stride, ::stride].transpose(2, 3, 0, 1).copy().reshape(_BLOCK_PX, _BLOCK_PX, -1)
+    count = (image.shape[0] // _BLOCK_PX) * (image.shape[1] // _BLOCK_PX)
+    pixels = block_pixels(image, _BLOCK_PX, max(1, round(np.sqrt(count / 3000))))
     if pixels.shape[-1] < _BANDS * _BLOCKS_PER_BAND:
         return None
     levels, variances = pixels.mean((0, 1)), np.square(np.diff(np.diff(pixels, axis=0), axis=1)).mean((0, 1))

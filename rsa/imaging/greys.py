@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, median, tiles
+from rsa.core.arrays import Floats, block_pixels, median
 from rsa.imaging.radiograph import Radiograph
 
 # Tuned on the development images.
@@ -62,8 +62,8 @@ def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
 
 def _noise_growth(image: Floats, sign_of_exposure: int) -> float:
     """The noise at high exposure over that at low: above 1 for a count of photons, and below 1 for its logarithm."""
-    blocks = tiles(image, _BLOCK_PX, _BLOCK_PX)[::_BLOCK_STRIDE, ::_BLOCK_STRIDE].reshape(-1, _BLOCK_PX, _BLOCK_PX)
-    levels, noises = sign_of_exposure * blocks.mean((1, 2)), np.abs(np.diff(blocks, 2)).mean((1, 2))
+    pixels = block_pixels(image, _BLOCK_PX, _BLOCK_STRIDE)
+    levels, noises = sign_of_exposure * pixels.mean((0, 1)), np.abs(np.diff(pixels, 2, axis=1)).mean((0, 1))
     by_level = noises[noises > 0][np.argsort(levels[noises > 0], kind="stable")]
     if len(by_level) < 2 * _BANDS:
         return 1.0

@@ -23,7 +23,7 @@ def difference_of_gaussians(image: Floats) -> tuple[Floats, Floats]:
 def extrema(band: Matrix32, limits: Matrix32) -> Ints:
     """The rows and columns, off the border, of the responses beyond their block's limit and their neighbours."""
     rows, columns = band.shape
-    found, count, extreme = np.empty((1024, 2), np.int64), 0, np.zeros(columns, np.bool_)
+    found, count, extreme = np.empty((1024, 2), np.int64), 0, np.zeros(columns + -columns % 8, np.bool_)
     row_limits = np.empty(columns, np.float32)
     for y in range(1, rows - 1):
         if y == 1 or y % CLUTTER_BLOCK == 0:
@@ -41,9 +41,10 @@ def extrema(band: Matrix32, limits: Matrix32) -> Ints:
             earlier, found = found, np.empty((2 * (count + in_row), 2), np.int64)
             for index in range(count):
                 found[index, 0], found[index, 1] = earlier[index, 0], earlier[index, 1]
-        for x in range(columns if in_row else 0):
-            if extreme[x]:
-                found[count, 0], found[count, 1], count = y, x, count + 1
+        for word, any_set in enumerate(extreme.view(np.uint64)):  # eight at a look, since few are set
+            for x in range(8 * word, 8 * word + 8 * (any_set > 0)):
+                if extreme[x]:
+                    found[count, 0], found[count, 1], count = y, x, count + 1
     return found[:count]
 
 

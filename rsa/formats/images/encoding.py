@@ -24,10 +24,10 @@ def jpeg_bytes(grey: Bytes) -> bytes:
 def png_bytes(picture: Bytes, palette: Bytes) -> bytes:
     """A picture of shape (rows, columns) whose values are rows of a palette of up to 256 RGB colours.
 
-    The file is in true colour, as scripts that read it expect. Pillow and libpng take four times as long, with zlib.
+    The file is in true colour, as scripts that read it expect. Pillow and libpng take eight times as long, with zlib.
     """
     import cv2
-    from imagecodecs import deflate_encode
+    from isal import isal_zlib
 
     height, width = picture.shape
     colours = cv2.applyColorMap(picture, np.resize(palette, (256, 1, 3))).reshape(height, -1)
@@ -36,7 +36,7 @@ def png_bytes(picture: Bytes, palette: Bytes) -> bytes:
     np.subtract(colours[1:], colours[:-1], out=rows[1:, 1:])
     chunks = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, 8, _TRUE_COLOUR, 0, 0, 0),
-        b"IDAT": bytes(deflate_encode(rows.tobytes(), level=1)),
+        b"IDAT": isal_zlib.compress(rows.tobytes(), 1),
         b"IEND": b"",
     }
     return _SIGNATURE + b"".join(_chunk(kind, data) for kind, data in chunks.items())
