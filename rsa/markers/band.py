@@ -1,7 +1,6 @@
 """An image's band of bead-sized detail: a difference of Gaussians, its usual size, and its extrema."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from rsa.core.arrays import Floats, Ints, median
 from rsa.core.compiling.loops import Matrix32, compiled, compiled_part
@@ -71,10 +70,11 @@ def _reflected(index: int, count: int) -> int:
 
 def clutter_of(band: Floats) -> Floats:
     """The median size of the response around each block, with a floor for saturated and noise-free regions."""
+    import cv2
+
     sizes = _sizes_by_block(band)
     sizes.sort()
-    medians = sizes[..., sizes.shape[-1] // 2]
+    medians = sizes[..., sizes.shape[-1] // 2].copy()
     floor = max(0.3 * median(medians), 1e-3 * float(sizes[..., -1].max()), 1e-20)
-    around = np.sort(sliding_window_view(np.pad(medians, 1, "edge"), (3, 3)).reshape(*medians.shape, 9))
-    clutter: Floats = np.maximum(around[..., 4], floor)
+    clutter: Floats = np.maximum(cv2.medianBlur(medians, 3), floor)
     return clutter

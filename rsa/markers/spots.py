@@ -128,9 +128,10 @@ class Spots:
         typical = Typical(self._discs.take(self._sure))
         discs = self._discs.rounded(typical.stretch)
         kept, crowded = self._sure, list[Discs]()
-        alike = self._faint_but_prominent(discs, typical) & typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, 0.5)
+        prominent = self._faint_but_prominent(discs, typical)
+        alike = prominent & typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, 0.5)
         if len(_without_repeats(self._as_beads(discs.take(kept | alike)))) >= _ENOUGH_TO_VOUCH:
-            kept, crowded = self._like_the_sure(discs, typical)
+            kept, crowded = self._like_the_sure(discs, typical, prominent)
         alone = discs.take(kept)
         if method == "paraboloid" and kept.any():
             alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
@@ -151,12 +152,12 @@ class Spots:
         )
         return [beads[index] for index in np.flatnonzero(kept)]
 
-    def _like_the_sure(self, discs: Discs, typical: Typical) -> tuple[Mask, list[Discs]]:
+    def _like_the_sure(self, discs: Discs, typical: Typical, prominent: Mask) -> tuple[Mask, list[Discs]]:
         """Which discs are beads as they are, and the beads that needed a second shadow."""
         snr, least_snr = self._snr(self._discs) * self._good, self._least_clear_snr()
         kept = self._good & typical.resembles(discs, _SIZE_OF_TYPICAL, _FAINTEST)
         kept |= self._sure & _is_round(discs) & (discs.contrasts > _FAINTEST * typical.faint)
-        kept |= self._behind_metal(discs, typical) | self._faint_but_prominent(discs, typical)
+        kept |= self._behind_metal(discs, typical) | prominent
 
         lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * float(np.median(snr[snr >= least_snr]))))
         to_lone_px = lengths(self._starts_px[:, None] - discs.parameters[lone][:, [X, Y]]).min(1, initial=np.inf)

@@ -46,7 +46,8 @@ def grey_picture(pixels: Floats, scale: float, metal_is_dark: bool) -> Bytes:
 
     size = max(round(pixels.shape[1] * scale), 1), max(round(pixels.shape[0] * scale), 1)
     step = max(pixels.shape) // _SAMPLES_ACROSS + 1
-    low, high = np.percentile(pixels[::step, ::step], (0.5, 99.8)).tolist()
+    ordered = np.sort(pixels[::step, ::step], axis=None)
+    low, high = ordered[len(ordered) // 200].item(), ordered[-1 - len(ordered) // 500].item()
     gain = LIGHTEST_GREY / max(high - low, 1e-5 * abs(high), 1e-20)
     black, gain = (high, -gain) if metal_is_dark else (low, gain)
     grey = cv2.addWeighted(pixels, gain, pixels, 0, -gain * black, dtype=cv2.CV_8U)

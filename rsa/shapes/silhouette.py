@@ -135,37 +135,38 @@ def _columns(table: Floats, rows: int, first: int, stop: int) -> Floats:
 @compiled_part
 def _crossings(folds: Ints, projected: Floats, along: int, spacing_px: float, phase: float) -> tuple[Ints, Ints]:
     """Where scan lines along one axis enter and leave the shadow, by turns: the fold and the line."""
-    next_lines, lowest, highest = np.empty((len(folds), 2), np.int64), 2**62, -(2**62)
+    # For each fold that crosses any line: its index, its first line, that after its last, and its change of the cover.
+    spans, count, lowest, highest = np.empty((len(folds), 4), np.int64), 0, 2**62, -(2**62)
     for fold in range(len(folds)):
-        for end in range(2):
-            line = int(np.ceil(projected[folds[fold, end], 1 - along] / spacing_px - phase))
-            next_lines[fold, end], lowest, highest = line, min(lowest, line), max(highest, line)
+        start = int(np.ceil(projected[folds[fold, 0], 1 - along] / spacing_px - phase))
+        end = int(np.ceil(projected[folds[fold, 1], 1 - along] / spacing_px - phase))
+        spans[count, 0], spans[count, 1], spans[count, 2] = fold, min(start, end), max(start, end)
+        spans[count, 3] = folds[fold, 2] if end > start else -folds[fold, 2]
+        count, lowest, highest = count + (start != end), min(lowest, start, end), max(highest, start, end)
     # A counting sort by line. After it, each line's crossings run from its entry in `starts` to the next.
-    starts = np.zeros(highest - lowest + 2 if len(folds) else 2, np.int64)
-    for fold in range(len(folds)):
-        for line in range(min(next_lines[fold, 0], next_lines[fold, 1]), max(next_lines[fold, 0], next_lines[fold, 1])):
-            starts[line - lowest] += 1
-    for line in range(1, len(starts)):
-        starts[line] += starts[line - 1]
-    places_px, crossed = np.empty(starts[-1]), np.empty(starts[-1], np.int64)
-    for fold in range(len(folds)):
-        if next_lines[fold, 0] != next_lines[fold, 1]:
-            first, second = folds[fold, 0], folds[fold, 1]
-            start_px, across_px = projected[first, along], projected[first, 1 - along]
-            slope = (projected[second, along] - start_px) / (projected[second, 1 - along] - across_px)
-            for line in range(
-                min(next_lines[fold, 0], next_lines[fold, 1]), max(next_lines[fold, 0], next_lines[fold, 1])
-            ):
-                starts[line - lowest] = slot = starts[line - lowest] - 1
-                places_px[slot], crossed[slot] = start_px + slope * ((line + phase) * spacing_px - across_px), fold
+    starts = np.zeros(highest - lowest + 2 if count else 2, np.int64)
+    for span in range(count):
+        starts[spans[span, 1] - lowest] += 1
+        starts[spans[span, 2] - lowest] -= 1
+    on_line = total = 0
+    for line in range(len(starts)):
+        on_line += starts[line]
+        starts[line] = total = total + on_line
+    places_px, crossed = np.empty(total), np.empty(total, np.int64)
+    for span in range(count):
+        first, second = folds[spans[span, 0], 0], folds[spans[span, 0], 1]
+        start_px, across_px = projected[first, along], projected[first, 1 - along]
+        slope = (projected[second, along] - start_px) / (projected[second, 1 - along] - across_px)
+        for line in range(spans[span, 1], spans[span, 2]):
+            starts[line - lowest] = slot = starts[line - lowest] - 1
+            places_px[slot], crossed[slot] = start_px + slope * ((line + phase) * spacing_px - across_px), span
 
     lines, count = np.empty(len(crossed), np.int64), 0
     for line in range(len(starts) - 1):
         _sort(places_px, crossed, starts[line], starts[line + 1])
         cover, left_px = 0, -np.inf
         for slot in range(starts[line], starts[line + 1]):
-            fold = crossed[slot]
-            change = folds[fold, 2] if next_lines[fold, 1] > next_lines[fold, 0] else -folds[fold, 2]
+            fold, change = spans[crossed[slot], 0], spans[crossed[slot], 3]
             if cover == 0 and places_px[slot] - left_px < _CRACK_PX:
                 count -= 1
             elif cover == 0 or cover + change == 0:
