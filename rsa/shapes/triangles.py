@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Ints, ReadOnly, lengths
@@ -65,6 +66,13 @@ class Triangles(ReadOnly):
         spread = np.cov(self.vertices_mm[self.faces].mean(1).T, aweights=areas, bias=True)
         axes: Floats = np.linalg.eigh(spread)[1].T
         return axes
+
+    @cached_property
+    def edges(self) -> tuple[Ints, sparse.csr_array[np.int16]]:
+        """Each edge's two vertices, and an (edges, faces) matrix of the direction in which faces run it."""
+        # Only scripts use it: a result's model is public.
+        ends, edges, directions = edges_of(self.faces)
+        return ends, sparse.csr_array((directions.astype(np.int16), (edges, np.arange(len(edges)) // 3)))
 
     @cached_property
     def hinges(self) -> Ints:
