@@ -11,6 +11,7 @@ import numpy as np
 
 from rsa.core.arrays import Columns, Floats, Ints, Mask
 from rsa.core.compiling.loops import IndexMatrix32, Matrix, Vector, compiled, compiled_part
+from rsa.core.compiling.parts import index_below
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.triangles import Triangles
@@ -18,6 +19,7 @@ from rsa.shapes.triangles import Triangles
 # Numerical.
 _CRACK_PX = 0.25  # a narrower gap is a flaw of the mesh, and no image could show it
 SCAN_PHASE = 0.3183  # keeps scan lines off the round coordinates where CAD vertices fall
+_BINS = 256
 _WIDEST_SHADOW_PX = 100_000  # ten times the widest detector
 
 
@@ -153,7 +155,7 @@ def _crossings(folds: Ints, projected: Floats, along: int, spacing_px: float, ph
         on_line += starts[line]
         starts[line] = total = total + on_line
     places_px, crossed = np.empty(total), np.empty(total, np.int64)
-    for span in range(count):
+    for span in _roughly_from_the_right(spans, count, folds, projected, along):  # lines fill up from their ends
         first, second = folds[spans[span, 0], 0], folds[spans[span, 0], 1]
         start_px, across_px = projected[first, along], projected[first, 1 - along]
         slope = (projected[second, along] - start_px) / (projected[second, 1 - along] - across_px)
@@ -177,10 +179,28 @@ def _crossings(folds: Ints, projected: Floats, along: int, spacing_px: float, ph
 
 
 @compiled_part
+def _roughly_from_the_right(spans: Ints, count: int, folds: Ints, projected: Floats, along: int) -> Ints:
+    """A counting sort of the spans by their middles. Folds are short, so it leaves each line little to sort."""
+    middles_px, least_px, most_px = np.empty(count), np.inf, -np.inf
+    for span in range(count):
+        middle_px = (projected[folds[spans[span, 0], 0], along] + projected[folds[spans[span, 0], 1], along]) / 2
+        middles_px[span], least_px, most_px = middle_px, min(least_px, middle_px), max(most_px, middle_px)
+    starts, order, per_px = np.zeros(_BINS + 1, np.int64), np.empty(count, np.int64), _BINS / (most_px - least_px)
+    for span in range(count):
+        starts[index_below((most_px - middles_px[span]) * per_px, _BINS) + 1] += 1
+    for own in range(_BINS):
+        starts[own + 1] += starts[own]
+    for span in range(count):
+        own = index_below((most_px - middles_px[span]) * per_px, _BINS)
+        order[starts[own]], starts[own] = span, starts[own] + 1
+    return order
+
+
+@compiled_part
 def _sort(keys: Floats, others: Ints, first: int, stop: int) -> None:
     """Shell's sort of one stretch of both arrays. A line has a dozen crossings, or thousands on a rough scan."""
     gap = 1
-    while gap < (stop - first) // 9:
+    while gap < (stop - first) // 100:
         gap = 3 * gap + 1
     while gap:
         for index in range(first + gap, stop):
