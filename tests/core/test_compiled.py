@@ -51,6 +51,23 @@ def test_code_is_compiled_elsewhere_and_kept_until_a_part_or_a_constant_in_anoth
     assert run("sys.executable = 'false'; " + code, factor=3, offset=1) == ("False", "17.0", "0", NOTICE)
 
 
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_stored_code_that_is_damaged_is_made_again(run, tmp_path, suffix):
+    code, variables = "print(total([1, 2, 3], 1))", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run("sys.executable = 'false'; " + code, **variables) == ("10.0", NOTICE)
+    (file,) = (tmp_path / "cache").rglob(f"*.{suffix}")
+    file.write_bytes(bytes(100))
+    assert run("sys.executable = 'false'; " + code, **variables) == ("10.0", NOTICE)
+    assert run(code, **variables) == ("10.0", "")
+
+
+def test_a_later_numba_keeps_the_code_in_its_own_way(run):
+    code = "import numba; numba.version_info = numba.version_info._replace(short=(99, 0)); sys.executable = 'false';"
+    code += "print(total([1, 2, 3], 1), type(total._machine_code._cache).__module__)"
+    assert run(code) == ("10.0", "numba.core.caching", NOTICE)
+    assert run(code) == ("10.0", "numba.core.caching", "")
+
+
 def test_any_array_is_taken_even_where_nothing_can_be_stored(run):
     code = "print(total(np.arange(6, dtype='>i2')[::2], np.int8(0)), total._machine_code.stats.cache_path)"
     found = run(code, NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator", NUMBA_CACHE_DIR="")

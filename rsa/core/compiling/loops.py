@@ -7,8 +7,7 @@ a loop must keep its own within bounds, also for a position that is not a number
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 
@@ -38,6 +37,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True}
 _PART_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
@@ -88,12 +88,12 @@ class _Entry(_Wrapper):
         except (RuntimeError, OSError):  # no folder for the cache can be written, or the disk is full
             import numba
 
-            return numba.jit([self._signature], nogil=True, **_OPTIONS)(self._function)
+            return numba.jit([self._signature], **_ENTRY_OPTIONS)(self._function)
         self._stored.disable_compile()  # writable arrays then pass for the read-only ones
         return self._stored
 
     def load(self) -> bool:
-        """Take the machine code from the cache. False if it is not there."""
+        """Take the machine code from the cache. False if it is not there, or is damaged."""
         from numba.core import event
 
         stored = self._stored
@@ -106,8 +106,13 @@ class _Entry(_Wrapper):
             def on_end(self, ended: event.Event) -> None:
                 pass
 
-        with suppress(_NotStored), event.install_listener("numba:compile", Refusal()):
-            self.build()
+        try:
+            with event.install_listener("numba:compile", Refusal()):
+                self.build()
+        except _NotStored:
+            pass
+        except Exception:  # a file that a power cut has left short or blank can raise nearly anything
+            stored.recompile()  # with nothing compiled yet, this only empties the cache
         return bool(stored.signatures)
 
     def build(self) -> None:
@@ -125,12 +130,12 @@ class _Entry(_Wrapper):
 
     @cached_property
     def _stored(self) -> Any:
-        import numba
+        from rsa.core.compiling.lean_cache import cached
 
         # numba sees a change only in the function's own file. It names the stored code after the function.
-        digest = hashlib.sha256(repr(list(_built_in(self._function))).encode() + Path(__file__).read_bytes())
-        self._function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-        return numba.jit(self._function, cache=True, nogil=True, **_OPTIONS)
+        built_in = [_digest_of(__file__), _digest_of(inspect.getfile(cached)), *_built_in(self._function)]
+        self._function.__qualname__ += f"_{hashlib.sha256(repr(built_in).encode()).hexdigest()[:8]}"
+        return cached(self._function, _ENTRY_OPTIONS)
 
 
 class _NotStored(Exception):
@@ -142,7 +147,12 @@ def _built_in(function: Callable[..., Any]) -> Iterator[object]:
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, _Part):
-            yield Path(inspect.getfile(value._function)).read_bytes()
+            yield _digest_of(inspect.getfile(value._function))
             yield from _built_in(value._function)
         elif isinstance(value, int | float | tuple | np.ndarray | np.generic):
             yield np.asarray(value).tolist()
+
+
+@cache
+def _digest_of(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
