@@ -32,7 +32,7 @@ def pytest_configure(config):
 
         from rsa.imaging.filters import binned
 
-        binned(np.ones((2, 2)), 2)
+        binned(np.ones((3, 3)), 3)
 
 
 def pytest_xdist_auto_num_workers():

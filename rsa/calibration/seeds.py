@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from rsa.calibration.cage import MIN_FIDUCIALS
 from rsa.core.arrays import Floats, Ints
 from rsa.core.compiling.loops import IndexVector, Matrix32, Stack32, Vector, compiled
+from rsa.geometry.nearest import nearest
 
 _PIXEL_RANGE_MM = (0.02, 1.0)  # chosen: wider than any detector's
 # Tuned on the simulated studies.
@@ -43,11 +43,11 @@ def seeds_of(fiducials_mm: Floats, points_px: Floats) -> Ints:
     )
     patch, laying = _best_of_each(scores)
     expected = origins[laying, None] + arms[laying, None] * shapes[patch]
-    nearest = table[_cell_of(expected)]
-    hits = np.abs(beads[nearest] - expected) < reaches[patch] * np.abs(arms[laying, None])
+    beside = table[_cell_of(expected)]
+    hits = np.abs(beads[beside] - expected) < reaches[patch] * np.abs(arms[laying, None])
     best = np.flatnonzero(hits.sum(1) >= MIN_FIDUCIALS)[:_SEEDS]
     seeds = np.full((len(best), len(fiducials_mm)), -1)
-    np.put_along_axis(seeds, near[patch[best]], np.where(hits[best], nearest[best], -1), axis=1)
+    np.put_along_axis(seeds, near[patch[best]], np.where(hits[best], beside[best], -1), axis=1)
     return seeds
 
 
@@ -73,12 +73,8 @@ def _cell_of(places: _Complexes) -> Ints:
 
 def _nearest_in_cells(beads: _Complexes) -> Ints:
     """A coarse map of the nearest bead: a million exact queries would take too long."""
-    numbers = np.full(_TABLE_CELLS**2, -1)
-    numbers[_cell_of(beads)[::-1]] = np.arange(len(beads))[::-1]  # in a shared cell, the clearer bead
-    empty = numbers.reshape(_TABLE_CELLS, _TABLE_CELLS) < 0
-    x, y = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
-    table: Ints = numbers.take(x * _TABLE_CELLS + y).ravel()
-    return table
+    cells = np.indices((_TABLE_CELLS, _TABLE_CELLS), float).reshape(2, -1).T
+    return nearest(cells, cells[_cell_of(beads)])[1]  # in a shared cell, the first bead, which is the clearer
 
 
 def _best_of_each(scores: Floats) -> tuple[Ints, Ints]:

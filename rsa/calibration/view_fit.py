@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import Delaunay
 
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
@@ -15,6 +14,7 @@ from rsa.core.brief import Several, counted, number, phrases, point
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.camera import Camera, pixel_size_mm
 from rsa.geometry.nearest import nearest
+from rsa.imaging.field import Field
 from rsa.markers.beads import Bead, centres_px
 
 _MAX_RESIDUAL_MM = 0.1  # chosen
@@ -128,6 +128,6 @@ def _missing_share(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> 
     """Another cage's grid can share some markers with this one. Collimation takes none from the middle."""
     points_px = centres_px(beads)
     expected_px = view.camera.project(positions_mm(cage, None, view.view))
-    amid = Delaunay(points_px[[match.bead for match in view.matches]], qhull_options="QJ").find_simplex(expected_px)
+    amid = Field.around(points_px[[match.bead for match in view.matches]]).depths_px(expected_px) >= 0
     found = nearest(expected_px, points_px)[0] < np.median([bead.radius_px for bead in beads])
-    return float(1 - found.sum() / (found | (amid >= 0)).sum())
+    return float(1 - found.sum() / (found | amid).sum())

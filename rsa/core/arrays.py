@@ -1,5 +1,6 @@
 """Array types, and the few array idioms that every stage uses."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -39,6 +40,13 @@ def median(values: Floats) -> float:
 def robust_sd(residuals: Floats) -> float:
     """Standard deviation about zero that ignores up to half of the values."""
     return _SD_PER_MEDIAN_DEVIATION * median(np.abs(residuals))
+
+
+def normal_cdf(values: Floats) -> Floats:
+    """The share of a standard normal distribution below each of a few values."""
+    doubled = np.fromiter(map(math.erfc, (values.ravel() / -math.sqrt(2)).tolist()), float, values.size)
+    shares: Floats = doubled.reshape(values.shape) / 2
+    return shares
 
 
 def inside_image(points_px: Floats, shape: tuple[int, ...], margin_px: float | Floats = 0.0) -> Mask:

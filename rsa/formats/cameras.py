@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import rq
+import scipy
 
 from rsa.core.arrays import Floats
 from rsa.core.errors import InputError
@@ -66,7 +66,7 @@ def write_camera(path: PathLike, camera: Camera, shape: Sequence[int]) -> None:
     shape : (int, int)
         The rows and columns of its image.
     """
-    intrinsics, rotation = rq(camera.projection[:, :3])
+    intrinsics, rotation = scipy.linalg.rq(camera.projection[:, :3])
     signs = np.sign(np.diagonal(intrinsics))
     signs[0] *= np.sign(np.linalg.det(rotation * signs[:, None]))
     intrinsics, rotation = intrinsics * signs, rotation * signs[:, None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Ints
+from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.compiling.loops import IndexMatrix, Matrix, Vector, compiled
 
 _BLOCK = 256  # numerical: places that stay in the processor's first cache
@@ -12,6 +12,23 @@ def nearest(places: Floats, points: Floats) -> tuple[Floats, Ints]:
     """For places (..., 2 or 3): the distance to the nearest of the points, and its index; or infinity and -1."""
     squares, indices = _nearest(places.reshape(-1, places.shape[-1]).T, points)
     return np.sqrt(squares).reshape(places.shape[:-1]), indices.reshape(places.shape[:-1])
+
+
+def neighbourhoods(points: Floats, count: int) -> Ints:
+    """For each point, the indices of the `count` nearest, or of all if they are fewer. It is among them itself."""
+    squares = sum(np.square(axis[:, None] - axis) for axis in points.T)
+    return np.argpartition(squares, min(count, len(points)) - 1)[:, :count]
+
+
+def pairs_within(points: Floats, reach: float) -> Ints:
+    """(pairs, 2): the indices of every two points that are at most so far apart, the lower first."""
+    order = np.argsort(points[:, 0], kind="stable")
+    xs, ranks = points[order, 0], np.arange(len(points))
+    followers = np.searchsorted(xs, xs + reach, side="right") - ranks - 1
+    first = ranks.repeat(followers)
+    second = first + 1 + np.arange(len(first)) - (followers.cumsum() - followers)[first]
+    pairs: Ints = np.sort(order[np.column_stack([first, second])])
+    return pairs[lengths(points[pairs[:, 0]] - points[pairs[:, 1]]) <= reach]
 
 
 def sole_partners(places: Floats, points: Floats, tolerances: Floats) -> Ints:

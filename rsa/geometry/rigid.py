@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, Mask, ReadOnly, lengths, read_only, rms
 from rsa.core.brief import block, number, point
 from rsa.core.errors import InputError
 
+_GIMBAL_LOCK = 1e-7  # numerical: a cosine
 # Physics: what `motion_jacobian` gives at the pivot, and adds for each millimetre of offset along x, y and z.
 _AT_PIVOT = np.eye(3, 6).ravel()
 _PER_OFFSET = np.dstack([np.zeros((3, 3, 3)), np.cross(np.eye(3), np.eye(3)[:, None]).mT]).reshape(3, 18)
@@ -88,7 +88,8 @@ class Rigid:
         -------
         Rigid
         """
-        rotation = Rotation.from_euler("XYZ", np.asarray(angles_deg, dtype=float), degrees=True).as_matrix()
+        turn = scipy.spatial.transform.Rotation.from_euler("XYZ", np.asarray(angles_deg, dtype=float), degrees=True)
+        rotation = turn.as_matrix()
         pivot_mm = np.asarray(about_mm, dtype=float)
         return cls(rotation, pivot_mm - rotation @ pivot_mm + np.asarray(translation_mm, dtype=float))
 
@@ -102,7 +103,14 @@ class Rigid:
     @property
     def angles_deg(self) -> Floats:
         """Body-fixed X, Y, Z angles: the rotation is Rx Ry Rz."""
-        return Rotation.from_matrix(self.rotation).as_euler("XYZ", degrees=True)
+        first, second, third = self.rotation
+        cosine_y = math.hypot(first[0], first[1])
+        # At 90 degrees about y, the other two axes coincide, and x takes their whole turn.
+        z_rad = math.atan2(0 - first[1], first[0]) if cosine_y > _GIMBAL_LOCK else 0.0
+        y_axis = math.sin(z_rad), math.cos(z_rad), 0
+        x_rad = math.atan2(third @ y_axis, second @ y_axis)
+        angles_deg: Floats = np.degrees([x_rad, math.atan2(first[2], cosine_y), z_rad])
+        return angles_deg
 
     def apply(self, points_mm: ArrayLike) -> Floats:
         """Move points.
@@ -216,8 +224,7 @@ def fit_rigid(source_mm: ArrayLike, target_mm: ArrayLike) -> RigidFit:
 
 def in_words(motion: Rigid) -> str:
     """A transform's translation and angles, for printing."""
-    with warnings.catch_warnings(action="ignore"):  # at 90 degrees about y the angles are not unique, but still right
-        return f"translation {point(motion.translation_mm)} mm, angles {point(motion.angles_deg)} deg"
+    return f"translation {point(motion.translation_mm)} mm, angles {point(motion.angles_deg)} deg"
 
 
 def best_motions(source_mm: Floats, target_mm: Floats, used: Mask | None = None) -> tuple[Floats, Floats]:
@@ -252,6 +259,12 @@ def small_motion(step: Floats, pivot_mm: Floats) -> Rigid:
     translation_mm = pivot_mm - turn.dot(pivot_mm) + step[:3]
     # A step that is not finite gets the constructor's error.
     return (_unchecked if _is_finite(translation_mm) else Rigid)(turn, translation_mm)
+
+
+def rotations_about(vectors_rad: Floats) -> Floats:
+    """The matrices (..., 3, 3) of rotation vectors (..., 3)."""
+    matrices = [_turn_about(*vector) for vector in vectors_rad.reshape(-1, 3).tolist()]
+    return np.reshape(matrices, (*vectors_rad.shape, 3))
 
 
 def _turn_about(x: float, y: float, z: float) -> Floats:

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import ConvexHull
 
-from rsa.core.arrays import Floats, Mask, tiles
+from rsa.core.arrays import Floats, Mask, tiles, unit
 
 _BLOCKS = 128  # numerical: along the longer side
 # Tuned on the development images.
@@ -20,6 +18,15 @@ class Field:
     """A convex region. Each row of `sides` is an outward normal and an offset, in pixels."""
 
     sides: Floats
+
+    @classmethod
+    def around(cls, points_px: Floats) -> "Field":
+        """The points' convex hull."""
+        import cv2
+
+        corners_px = np.asarray(cv2.convexHull(points_px.astype(np.float32)), float).reshape(-1, 2)
+        normals = unit((np.roll(corners_px, -1, axis=0) - corners_px)[:, ::-1] * (1, -1))
+        return cls(np.column_stack([normals, -(normals * corners_px).sum(1)]).astype(np.float32))
 
     def depths_px(self, points_px: Floats) -> Floats:
         """How far inside the region points (..., 2) lie; negative outside."""
@@ -46,20 +53,22 @@ def exposed_field(image: Floats) -> Field | None:
 
     Metal can be as white as a shutter, but a field is convex, so it is the hull of all that is not blank.
     """
+    import cv2
+
     block_px = max(max(image.shape) // _BLOCKS, 4)
     step = max(block_px // 4, 1)
     blocks = tiles(image, block_px, block_px)[..., ::step, ::step].transpose(2, 3, 0, 1).copy()
     lows, highs = blocks.min((0, 1)), blocks.max((0, 1))
     thinnest, densest = np.percentile(lows, (1, 99.5))
     blank = (lows >= densest - _NEAR_DENSEST * (densest - thinnest)) & (highs - lows <= _FLAT * (densest - thinnest))
-    regions, count = ndimage.label(~ndimage.binary_dilation(blank))
-    if not count:
-        return None
+    near_blank = cv2.dilate(blank.astype(np.uint8), cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
+    regions = np.asarray(cv2.connectedComponents((near_blank == 0).astype(np.uint8), connectivity=4)[1], np.intp)
     # Text may be burned into the blank corners, so only the large regions count.
     areas = np.bincount(regions.ravel())
     exposed = (areas > _LEAST_SHARE * regions.size)[regions] & (regions > 0)
     if not exposed.any():
         return None
-    rim = np.argwhere(exposed & ~ndimage.binary_erosion(exposed))[:, ::-1]
-    hull = ConvexHull((rim[:, None] + np.array([(0, 0), (0, 1), (1, 0), (1, 1)])).reshape(-1, 2) * block_px - 0.5)
-    return Field(hull.equations.astype(np.float32)) if hull.volume < _WHOLE_SHARE * regions.size * block_px**2 else None
+    outermost = cv2.convexHull(cv2.findNonZero(exposed.astype(np.uint8))).reshape(-1, 1, 2)
+    corners = (outermost + np.array([(0, 0), (0, 1), (1, 0), (1, 1)])).astype(np.float32).reshape(-1, 2)
+    is_whole = cv2.contourArea(cv2.convexHull(corners)) >= _WHOLE_SHARE * regions.size
+    return None if is_whole else Field.around(corners * block_px - 0.5)

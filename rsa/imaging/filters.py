@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import Floats, Mask
 from rsa.core.compiling.loops import Matrix32, Vector, compiled, compiled_part
 from rsa.core.compiling.parts import clamped, index_below
 
@@ -31,8 +31,24 @@ def filtered(image: Floats, kernel: Floats) -> Floats:
     return np.asarray(cv2.sepFilter2D(source, -1, kernel, kernel, borderType=cv2.BORDER_REPLICATE))
 
 
+def opened(mask: Mask, side_px: int) -> Mask:
+    """The parts of a mask that a square of this side can cover. The square may reach over the border."""
+    import cv2
+
+    square, middle = np.ones((side_px, side_px), np.uint8), side_px // 2
+    # A square with an even side has no middle pixel, so the way back starts from the opposite one.
+    eroded = cv2.erode(mask.view(np.uint8), square, anchor=(middle, middle))
+    return np.asarray(cv2.dilate(eroded, square, anchor=(side_px - 1 - middle,) * 2), bool)
+
+
 def binned(image: Floats, binning: int) -> Floats:
     """In 32 bits, the means of square blocks of pixels; a remainder at the far edges is dropped."""
+    import cv2
+
+    rows, columns = image.shape[0] // binning, image.shape[1] // binning
+    if binning == 2 and rows and columns:  # for any other factor, OpenCV takes over twice as long
+        whole = np.asarray(image[: 2 * rows, : 2 * columns], np.float32)
+        return np.asarray(cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA))
     return image if binning == 1 else _binned(image, binning)
 
 
@@ -125,7 +141,6 @@ def _bilinear(image: Matrix32, x_px: Vector, y_px: Vector) -> Floats:
 
 @compiled
 def _binned(image: Matrix32, binning: int) -> Floats:
-    """OpenCV's area resizing takes over twice as long, except by halves."""
     rows, columns = image.shape[0] // binning, image.shape[1] // binning
     means, sums = np.zeros((rows, columns), np.float32), np.empty(image.shape[1], np.float32)
     share = np.float32(1 / (binning * binning))

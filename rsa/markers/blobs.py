@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rsa.core.arrays import Columns, Floats, Ints, Mask, lengths
+from rsa.geometry.nearest import pairs_within
 from rsa.imaging.filters import binned
 from rsa.markers.band import CLUTTER_BLOCK, clutter_of, difference_of_gaussians, extrema
 
@@ -49,7 +49,7 @@ def find_blobs(pyramid: Sequence[Floats]) -> Blobs:
     scales = [_at_scale(one, binning) for one, binning in zip(pyramid, _BINNINGS, strict=True) if min(one.shape) >= 8]
     table = np.vstack([np.empty((0, 5)), *scales])
     table = table[np.argsort(-np.abs(table[:, 3]), kind="stable")]
-    pairs = KDTree(table[:, :2]).query_pairs(_RADIUS_PER_BINNING * _BINNINGS[-1], output_type="ndarray")
+    pairs = pairs_within(table[:, :2], _RADIUS_PER_BINNING * _BINNINGS[-1])
     higher, lower = table[pairs.T]
     within = lengths(higher[:, :2] - lower[:, :2]) < 0.75 * np.minimum(higher[:, 2], 2 * lower[:, 2])
     repeated = np.zeros(len(table), dtype=bool)

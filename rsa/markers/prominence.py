@@ -11,12 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.compiling.loops import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
-from rsa.imaging.filters import gaussian_kernel, sample_line
+from rsa.geometry.nearest import neighbourhoods
+from rsa.imaging.filters import gaussian_kernel, opened, sample_line
 from rsa.imaging.greys import Greys
 from rsa.markers.blobs import Blobs
 
@@ -91,8 +90,7 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     """Of bright spots. They are left out of one another's surroundings, since beads may touch."""
     if not len(centres_px):
         return Prominence(*np.empty((5, 0)))
-    nearest = range(1, min(_NEIGHBOURS + 1, len(centres_px)) + 1)
-    spots_px = centres_px[KDTree(centres_px).query(centres_px, nearest)[1]] - centres_px[:, None]
+    spots_px = centres_px[neighbourhoods(centres_px, _NEIGHBOURS + 1)] - centres_px[:, None]
     greys, free = _surroundings(image, centres_px, radii_px, spots_px)
 
     before, here, after = _with_flanks(greys)
@@ -182,8 +180,10 @@ def _highest_arm(greys: Floats) -> Floats:
     """A line shows on both rings, which a touching bead does not, and is narrow, which an edge is not."""
     rings = np.rint(_ARM_RINGS[:, None] / _STEP * np.exp(2j * np.pi * np.arange(_ARM_ANGLES) / _ARM_ANGLES))
     around = greys[:, _MIDDLE + rings.imag.astype(int), _MIDDLE + rings.real.astype(int)]
-    narrow = around - ndimage.grey_opening(around, (1, 1, _ARM_ANGLES // 4), mode="wrap")
-    arms: Floats = ndimage.maximum_filter1d(narrow, 3, mode="wrap").min(1).max(1)
+    angles, quarter = np.arange(_ARM_ANGLES), np.arange(_ARM_ANGLES // 4)[:, None]
+    lowest = around.take(angles + quarter, 2, mode="wrap").min(2)
+    narrow = around - lowest.take(angles - quarter, 2, mode="wrap").max(2)  # less the opening along the ring
+    arms: Floats = narrow.take(angles + np.arange(-1, 2)[:, None], 2, mode="wrap").max(2).min(1).max(1)
     return arms
 
 
@@ -220,7 +220,7 @@ def is_lettering(image: Floats, centres_px: Floats, radii_px: Floats) -> Mask:
         if not whites.any():
             continue
         # A shutter or an implant is white too, but broad.
-        whites &= ~ndimage.grey_opening(whites.view(np.uint8), round(_BROAD_RADII * radius_px)).view(bool)
+        whites &= ~opened(whites, round(_BROAD_RADII * radius_px))
         white_px = np.argwhere(whites)[:, ::-1] + (left, top)
         if len(white_px):
             apart = lengths(white_px[:, None] - centres_px) / radii_px

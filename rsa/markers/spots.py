@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rsa.core.arrays import Floats, Ints, Mask, inside_image, lengths
+from rsa.geometry.nearest import pairs_within
 from rsa.imaging.greys import Greys
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs
@@ -260,7 +260,7 @@ def _without_repeats(beads: list[Bead]) -> list[Bead]:
     points_px = centres_px(best_first)
     repeats = {
         worse
-        for better, worse in KDTree(points_px).query_pairs(RADIUS_RANGE_PX[1])
+        for better, worse in pairs_within(points_px, RADIUS_RANGE_PX[1]).tolist()
         if lengths(points_px[better] - points_px[worse]) < 0.5 * best_first[better].radius_px
     }
     return [bead for index, bead in enumerate(best_first) if index not in repeats]

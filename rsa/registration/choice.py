@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.transform import Rotation
+import scipy
 
 from rsa.core.arrays import Floats, lengths
-from rsa.geometry.rigid import Rigid
+from rsa.geometry.rigid import Rigid, rotations_about
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.fit.observation import Observation
 from rsa.registration.search.pose_search import ONE_VIEW, QUICK, THOROUGH, PoseSearch, Proposal
@@ -66,7 +65,7 @@ class Contender:
             unshared = self._closeness(view)
             if len(mine.points_px) and len(theirs.points_px):
                 reach_px = _SAME_STRETCH_SIGMAS * self.fit.sigma_px
-                near = KDTree(theirs.points_px).query_ball_point(mine.points_px, reach_px)
+                near = scipy.spatial.KDTree(theirs.points_px).query_ball_point(mine.points_px, reach_px)
                 closeness = other._closeness(view)
                 unshared = np.maximum(unshared - [closeness[own].max(initial=0.0) for own in near], 0)
             apart += float(unshared.sum())
@@ -137,15 +136,14 @@ def _contenders(
     if max(one.agreement for one in found) < worth_support:
         return _distinct(found, model, views, _OTHER_POSE_DEG)
     # A plate seen edge on looks alike tilted either way, and a fit cannot cross from one tilt to the other.
-    turns = Rotation.from_rotvec(
-        np.vstack([model.triangles.principal_axes, -model.triangles.principal_axes]) * np.radians(_NUDGE_DEG)
-    )
+    axes = model.triangles.principal_axes
+    turns = rotations_about(np.vstack([axes, -axes]) * np.radians(_NUDGE_DEG))
     for contender in _distinct(found, model, views, 10 * _OTHER_POSE_DEG)[:_NUDGED]:
         best = max(found, key=lambda other: other.evidence)
         if (best.agreement < _SURE_SUPPORT or len(views) == 1) and contender.support_beside(
             best
         ) > _HOPELESS * best.support:
-            for turn in turns.as_matrix():
+            for turn in turns:
                 refine(contender.cage_from_model @ Rigid(turn, model.centre_mm - turn @ model.centre_mm))
     if len(views) == 1:
         for contender in _distinct(found, model, views, _OTHER_POSE_DEG)[:_TWINNED]:

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from scipy.spatial.transform import Rotation
+import numpy as np
 
 from rsa.core.arrays import Floats, inside_image
 from rsa.core.errors import InputError
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm
-from rsa.geometry.rigid import Rigid
+from rsa.geometry.rigid import Rigid, rotations_about
 from rsa.registration.choice import Contender, contenders_from, differ, drawn_in
 from rsa.registration.diagnosis.doubts import rival_doubts
 from rsa.registration.placing import place_models
@@ -87,7 +87,7 @@ def _settled(
 
 def _turned_over(model: Shape, own: Contender) -> list[Rigid]:
     """Half turns about the principal axes, which is how a nearly symmetric part is mistaken."""
-    turns = Rotation.from_rotvec(180 * model.triangles.principal_axes, degrees=True).as_matrix()
+    turns = rotations_about(np.pi * model.triangles.principal_axes)
     return [own.cage_from_model @ Rigid(turn, model.centre_mm - turn @ model.centre_mm) for turn in turns]
 
 

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from itertools import permutations, product
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rsa.core.arrays import Floats, lengths, rms
 from rsa.geometry.rigid import Rigid, best_motions
@@ -62,12 +62,12 @@ def side_between(file: str, other: str) -> str | None:
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _surface(mesh: Mesh) -> tuple[KDTree, Floats, float]:
+def _surface(mesh: Mesh) -> tuple["scipy.spatial.KDTree", Floats, float]:
     """A tree of surface points and a few of them as probes, both from the centre and in units of their RMS length."""
     rng = np.random.default_rng(0)
     points_mm = surface_points_mm(mesh, rng)
     size_mm = rms(lengths(points_mm))
-    return KDTree(points_mm / size_mm), rng.permutation(points_mm)[:_PROBES] / size_mm, size_mm
+    return scipy.spatial.KDTree(points_mm / size_mm), rng.permutation(points_mm)[:_PROBES] / size_mm, size_mm
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -4,8 +4,7 @@ import heapq
 from collections import Counter, defaultdict
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy
 
 from rsa.core.arrays import Floats, Ints, Mask, lengths
 from rsa.shapes.triangles import Triangles, edges_of
@@ -18,12 +17,10 @@ _MOST_AREA = 0.02  # of the surface: beyond this a side is missing, and its shap
 
 def with_seams_welded(vertices_mm: Floats, faces: Ints) -> Ints:
     """The faces, with the vertices of open edges that all but coincide made one."""
-    from scipy.sparse.csgraph import connected_components  # slow to import, and a closed mesh does not need it
-
     rim = np.unique(_open_edges(vertices_mm, faces))
-    near = KDTree(vertices_mm[rim]).query_pairs(_WELD_MM, output_type="ndarray")
-    graph = sparse.coo_array((np.ones(len(near), bool), near.T), shape=(len(rim), len(rim)))
-    groups = connected_components(graph, directed=False)[1]
+    near = scipy.spatial.KDTree(vertices_mm[rim]).query_pairs(_WELD_MM, output_type="ndarray")
+    graph = scipy.sparse.coo_array((np.ones(len(near), bool), near.T), shape=(len(rim), len(rim)))
+    groups = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     welded = np.arange(len(vertices_mm))
     welded[rim] = rim[np.unique(groups, return_index=True)[1][groups]]
     whole: Ints = welded[faces][(welded[faces] != np.roll(welded[faces], 1, axis=1)).all(1)]

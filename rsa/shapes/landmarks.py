@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from rsa.core.arrays import Floats, Mask, lengths, unit
 from rsa.geometry.rigid import Rigid
@@ -20,7 +20,7 @@ def cup_pole(model: Shape) -> Floats:
     """The unit vector from a cup's opening to its dome. The opening is the largest flat of its convex hull."""
     if isinstance(model, Cup):
         return np.eye(3)[2:].ravel()
-    hull = ConvexHull(model.triangles.vertices_mm)
+    hull = scipy.spatial.ConvexHull(model.triangles.vertices_mm)
     first, second, third = np.moveaxis(hull.points[hull.simplices], 1, 0)
     areas, outward = lengths(np.cross(second - first, third - first)), hull.equations[:, :3]
     flat = outward @ outward[_commonest(outward, areas)] > _FLAT_COSINE
@@ -34,7 +34,7 @@ def head_sphere(model: Shape) -> tuple[Floats, float]:
     """The centre and the radius of a head. A mesh's own centre is elsewhere, because of its flat and its bore."""
     if isinstance(model, Head):
         return model.centre_mm, model.sphere_radius_mm
-    hull = ConvexHull(model.triangles.vertices_mm)
+    hull = scipy.spatial.ConvexHull(model.triangles.vertices_mm)
     points_mm, on_sphere = hull.points[hull.vertices], np.ones(len(hull.vertices), bool)
     for _ in range(_SPHERE_ROUNDS):
         rows = np.column_stack([2 * points_mm[on_sphere], np.ones(on_sphere.sum())])

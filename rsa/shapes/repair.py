@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.errors import InputError
@@ -96,8 +96,6 @@ def _is_closed(faces: Ints) -> bool:
 
 def _wound_alike(faces: Ints) -> Ints:
     """Turn over the fewest faces, so that neighbours run their shared edge in opposite directions."""
-    from scipy.sparse.csgraph import connected_components  # slow to import, and a closed mesh does not need it
-
     runs = np.sort(faces * (faces.max(initial=0) + 1) + np.roll(faces, -1, axis=1), axis=None)
     if not (runs[1:] == runs[:-1]).any():  # no edge is run twice in one direction
         return faces
@@ -108,8 +106,8 @@ def _wound_alike(faces: Ints) -> Ints:
     count, differ = len(faces), directions[first] == directions[second]
     starts = np.concatenate([first // 3, first // 3 + count])
     ends = np.concatenate([second // 3 + count * differ, second // 3 + count * ~differ])
-    graph = sparse.coo_array((np.ones(len(starts), bool), (starts, ends)), shape=(2 * count, 2 * count))
-    components, labels = connected_components(graph, directed=False)
+    graph = scipy.sparse.coo_array((np.ones(len(starts), bool), (starts, ends)), shape=(2 * count, 2 * count))
+    components, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
     kept, turned = labels.reshape(2, -1)
     votes = np.bincount(kept, minlength=components) + np.arange(components) / components
     return np.where((votes[turned] > votes[kept])[:, None], faces[:, ::-1], faces)

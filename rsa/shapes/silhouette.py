@@ -68,20 +68,22 @@ def _folds(
         height = planes[0, face] * x_mm + planes[1, face] * y_mm + planes[2, face] * z_mm + planes[3, face]
         sides[face] = 1 if height > 0 else -1
     sides[planes.shape[1]] = 0
-    folds, count = np.empty((hinges.shape[1], 3), np.int32), 0
-    for hinge in range(hinges.shape[1]):
-        weight = sides[np.uint32(hinges[2, hinge])] - sides[np.uint32(hinges[3, hinge])]
-        if weight:
-            folds[count, 0], folds[count, 1], folds[count, 2] = hinges[0, hinge], hinges[1, hinge], weight
-            count += 1
+    folded, count = np.empty(hinges.shape[1], np.uint32), 0
+    for hinge in range(hinges.shape[1]):  # with no branch, which the processor could not foresee
+        folded[np.uint32(count)] = hinge
+        count += sides[np.uint32(hinges[2, hinge])] != sides[np.uint32(hinges[3, hinge])]
+    folds = np.empty((count, 3), np.int32)
+    for fold, hinge in enumerate(folded[:count]):
+        folds[fold, 0], folds[fold, 1] = hinges[0, hinge], hinges[1, hinge]
+        folds[fold, 2] = sides[hinges[2, hinge]] - sides[hinges[3, hinge]]
     # Edges that share a vertex read it from one place, so they agree to the last bit on its side of a scan line.
     projected, bounded = np.empty((len(vertices_mm), 3)), True
     for end in range(2 * count):
-        vertex, first = folds[end // 2, end % 2], folds[0, 0]
+        vertex, first = max(folds[end >> 1, end & 1], 0), max(folds[0, 0], 0)
         x_px, y_px, depth_mm = projected_point(projection, vertices_mm, vertex)
         projected[vertex, 0], projected[vertex, 1], projected[vertex, 2] = x_px, y_px, depth_mm
         apart_px = abs(x_px - projected[first, 0]) + abs(y_px - projected[first, 1])
-        bounded &= depth_mm * projected[first, 2] > 0 and apart_px < _WIDEST_SHADOW_PX and abs(x_px) + abs(y_px) < 1e9
+        bounded &= (depth_mm * projected[first, 2] > 0) & (apart_px < _WIDEST_SHADOW_PX) & (abs(x_px) + abs(y_px) < 1e9)
     return folds[: count if bounded else 0], projected
 
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.transform import Rotation
+import scipy
 
 import solvers
 from rsa.core.arrays import Floats, Mask, lengths, rms, unit
 from rsa.geometry.directions import frames_along, sphere_directions
-from rsa.geometry.rigid import Rigid, angle_between_deg
+from rsa.geometry.rigid import Rigid, angle_between_deg, rotations_about
 from rsa.shapes.triangles import Triangles
 
 _NEARLY_ROUND, _ROUND = 0.04, 0.008  # tuned on the development meshes: the hull's swing, in model radii
@@ -20,6 +19,7 @@ _LOPSIDED = 0.04  # tuned on the development meshes: screw holes in a cup stay b
 # Numerical.
 _ELEVATIONS_RAD = np.radians(np.linspace(-75, 75, 9))[:, None, None]
 _SPINS_RAD = (np.arange(23) * 2 * np.pi / 23)[:, None]  # a prime number, which no faceting keeps step with
+_PARALLEL = 1e-9  # a sine
 _STEP_MM = 1e-5
 _SURFACE_POINTS, _PROBES, _PLANES, _STAGES = 6000, 240, 150, 15
 
@@ -59,14 +59,21 @@ class Symmetry:
         """Of all the motions that put the model in the same place, the one that turns it least."""
         if not len(self.axes):
             return motion
-        turn = np.eye(3)
+        turn: Floats = np.eye(3)
         if len(self.axes) == 1:
-            turn = Rotation.align_vectors(self.axes @ motion.rotation.T, self.axes)[0].as_matrix()
+            turn = _least_turn(self.axes[0], motion.rotation @ self.axes[0])
         return Rigid(turn, motion.apply(self.point_mm) - turn @ self.point_mm)
 
     def nearest_motion(self, motion: Rigid, like: Rigid | None) -> Rigid:
         """Of those same motions, the one that turns most nearly as another does, or else least."""
         return like @ self.least_motion(like.inverse() @ motion) if like else self.least_motion(motion)
+
+
+def _least_turn(start: Floats, end: Floats) -> Floats:
+    """The smallest rotation that takes one unit vector to another. For opposite ones, any half turn is."""
+    normal = np.cross(start, end)
+    axis = unit(normal) if lengths(normal) > _PARALLEL else frames_along(start[None])[0, 0]
+    return rotations_about(axis * np.arctan2(lengths(normal), start @ end))
 
 
 def symmetry_of(model: Triangles) -> Symmetry:
@@ -91,7 +98,7 @@ def mirror_normal(model: Triangles) -> Floats:
     """The normal of the plane through the centre that mirrors the model most nearly onto itself."""
     rng = np.random.default_rng(0)
     surface_mm = surface_points_mm(model, rng)
-    tree, probes_mm = KDTree(surface_mm), surface_mm[rng.permutation(len(surface_mm))[:_PROBES]]
+    tree, probes_mm = scipy.spatial.KDTree(surface_mm), surface_mm[rng.permutation(len(surface_mm))[:_PROBES]]
 
     def misfit_mm(normal: Floats) -> float:
         return float(np.mean(tree.query(probes_mm @ reflection(unit(normal)))[0]))
@@ -115,7 +122,7 @@ def twin_pose(model_centre_mm: Floats, pose: Rigid, focus_mm: Floats, normal: Fl
     return Rigid(rotation, centre_mm - rotation @ model_centre_mm)
 
 
-def _best_mirror(surface: KDTree, probes_mm: Floats, likely: Floats) -> Floats:
+def _best_mirror(surface: scipy.spatial.KDTree, probes_mm: Floats, likely: Floats) -> Floats:
     """Of the likely normals and an even spread of others, the one that mirrors the probes nearest to the surface."""
 
     def misses_mm(normals: Floats, points_mm: Floats) -> Floats:
@@ -139,7 +146,7 @@ def _axis_near(model: Triangles, frame: Floats) -> Symmetry | None:
     by_axis = np.ascontiguousarray(offsets_mm.T)
 
     def axis(shift_and_tilt: Floats) -> tuple[Floats, Floats]:
-        turn = Rotation.from_rotvec(shift_and_tilt[2:] @ frame[:2] / model.radius_mm).as_matrix()
+        turn = rotations_about(shift_and_tilt[2:] @ frame[:2] / model.radius_mm)
         return shift_and_tilt[:2] @ frame[:2], frame @ turn.T
 
     def directions_about(turned: Floats) -> Floats:

@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy
 
 from rsa.core.arrays import Floats, Ints, ReadOnly, lengths
 from rsa.core.brief import counted
@@ -33,7 +32,7 @@ class Triangles(ReadOnly):
             return bool(np.abs(mine - theirs).max() < 1e-3)
         # A stored result may hold a mesh with its cracks still open, and so with its centre elsewhere.
         pairs = (self.vertices_mm, other.vertices_mm), (other.vertices_mm, self.vertices_mm)
-        return all(np.max(KDTree(one).query(another)[0]) < _SAME_VERTEX_MM for one, another in pairs)
+        return all(np.max(scipy.spatial.KDTree(one).query(another)[0]) < _SAME_VERTEX_MM for one, another in pairs)
 
     def transformed(self, matrix: Floats) -> Self:
         """Scaled or mirrored about its centre."""
@@ -68,11 +67,11 @@ class Triangles(ReadOnly):
         return axes
 
     @cached_property
-    def edges(self) -> tuple[Ints, sparse.csr_array[np.int16]]:
+    def edges(self) -> tuple[Ints, scipy.sparse.csr_array[np.int16]]:
         """Each edge's two vertices, and an (edges, faces) matrix of the direction in which faces run it."""
         # Only scripts use it: a result's model is public.
         ends, edges, directions = edges_of(self.faces)
-        return ends, sparse.csr_array((directions.astype(np.int16), (edges, np.arange(len(edges)) // 3)))
+        return ends, scipy.sparse.csr_array((directions.astype(np.int16), (edges, np.arange(len(edges)) // 3)))
 
     @cached_property
     def hinges(self) -> Ints:

@@ -127,7 +127,7 @@ def main():
         cores = len(os.sched_getaffinity(0))
         with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
             print(f"| `rsa demo` as the first run, {cores} cores | {measured('demo', '--out', folder / 'first')} |")
-        binned(np.ones((2, 2)), 2)  # the other rows find the usual cache filled
+        binned(np.ones((3, 3)), 3)  # the other rows find the usual cache filled
         print(f"| `rsa demo`, {cores} cores | {measured('demo', '--out', folder)} |", flush=True)
         shares = against_the_floor(folder)
         study = folder / "study"

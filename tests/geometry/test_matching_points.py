@@ -4,7 +4,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
 from rsa.geometry.assignment import cheapest_assignment
-from rsa.geometry.nearest import nearest, sole_partners
+from rsa.geometry.nearest import nearest, neighbourhoods, pairs_within, sole_partners
 
 
 @pytest.mark.parametrize("axes", [2, 3])
@@ -14,6 +14,20 @@ def test_the_nearest_points_are_those_of_a_tree(axes):
     distances, indices = nearest(places, points)
     assert distances == pytest.approx(KDTree(points).query(places)[0])
     assert (indices == KDTree(points).query(places)[1]).all()
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 5, 300])
+def test_close_pairs_are_those_of_a_tree_also_on_a_grid_with_repeats(count):
+    rng = np.random.default_rng(count)
+    for points in rng.uniform(-9, 9, (count, 2)), rng.integers(-9, 9, (count, 2)) * 1.0:
+        assert sorted(map(tuple, pairs_within(points, 5).tolist())) == sorted(KDTree(points).query_pairs(5))
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 60])
+def test_neighbourhoods_are_those_of_a_tree(count):
+    points = np.random.default_rng(count).normal(size=(count, 2))
+    expected = KDTree(points).query(points, range(1, min(4, count) + 1))[1]
+    assert np.sort(neighbourhoods(points, 4)).tolist() == np.sort(expected).tolist()
 
 
 def test_a_point_that_two_places_claim_goes_to_neither():

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import rsa
-from rsa.geometry.rigid import best_motions, motion_jacobian, small_motion
+from rsa.geometry.rigid import best_motions, motion_jacobian, rotations_about, small_motion
 from tests.scenes import random_pose
 
 
@@ -20,6 +20,21 @@ from tests.scenes import random_pose
 )
 def test_angles_are_right_handed_and_body_fixed(angles, point, expected):
     assert rsa.Rigid.from_motion(angles_deg=angles).apply(point) == pytest.approx(expected, abs=1e-12)
+
+
+def test_angles_and_rotation_vectors_mean_what_they_do_to_scipy():
+    turns = Rotation.random(200, rng=0)
+    found_deg = [rsa.Rigid(matrix, np.zeros(3)).angles_deg for matrix in turns.as_matrix()]
+    assert found_deg == pytest.approx(turns.as_euler("XYZ", degrees=True), abs=1e-9)
+    assert rotations_about(turns.as_rotvec()) == pytest.approx(turns.as_matrix(), abs=1e-12)
+    assert not np.signbit(rsa.Rigid(np.eye(3), np.zeros(3)).angles_deg).any()
+
+
+@pytest.mark.parametrize("about_y_deg", [90, -90, 90 - 1e-6, -90 + 1e-4])
+def test_angles_still_give_the_rotation_where_two_axes_coincide(about_y_deg):
+    matrix = Rotation.from_euler("XYZ", (20, about_y_deg, -50), degrees=True).as_matrix()
+    found_deg = rsa.Rigid(matrix, np.zeros(3)).angles_deg
+    assert Rotation.from_euler("XYZ", found_deg, degrees=True).as_matrix() == pytest.approx(matrix, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(10))

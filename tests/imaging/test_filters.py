@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial import ConvexHull
 
 from rsa.imaging.field import Field
-from rsa.imaging.filters import bilinear, binned, filtered, for_cubic_spline, gaussian_kernel, sample_line
+from rsa.imaging.filters import bilinear, binned, filtered, for_cubic_spline, gaussian_kernel, opened, sample_line
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -48,3 +49,19 @@ def test_the_cells_within_a_field_are_those_that_lie_deep_enough():
     within = field.cells_within((60, 90), 3.3, 4.01)
     assert 0.3 < within.mean() < 0.8
     assert (within == (field.depths_px(middles_px) > 4.01)).all()
+
+
+@pytest.mark.parametrize("side_px", [1, 3, 4, 7, 10])
+def test_an_opening_equals_scipys_and_its_square_may_reach_over_the_border(side_px):
+    mask = ndimage.gaussian_filter(np.random.default_rng(side_px).normal(size=(60, 70)), 4) > 0
+    square = np.ones((side_px, side_px), bool)
+    expected = ndimage.binary_dilation(ndimage.binary_erosion(mask, square, border_value=1), square)
+    assert expected.any()
+    assert (opened(mask, side_px) == expected).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_field_around_points_is_their_convex_hull(seed):
+    points_px, places_px = np.random.default_rng(seed).uniform(0, 2000, (2, 12, 2))
+    expected_px = Field(ConvexHull(points_px).equations).depths_px(places_px)
+    assert Field.around(points_px).depths_px(places_px) == pytest.approx(expected_px, abs=0.01)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
-from rsa.core.arrays import Columns, Floats
+from rsa.core.arrays import Columns, Floats, normal_cdf
 from rsa.markers.fit.descent import descend, misfits
 from rsa.markers.fit.patches import Patches
 from rsa.markers.fit.shadows import ALONE, BLUR, LEVEL, RADIUS, X, Y
@@ -30,7 +29,7 @@ class Discs(Columns):
     def contrasts(self) -> Floats:
         """The height of each centre over the background. Blur lowers that of a small disc."""
         _, _, radius, blur, height = self.parameters.T[:LEVEL]
-        contrasts: Floats = height * (2 * ndtr(radius / blur) - 1)
+        contrasts: Floats = height * (2 * normal_cdf(radius / blur) - 1)
         return contrasts
 
     @property

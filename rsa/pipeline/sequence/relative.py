@@ -1,6 +1,5 @@
 """Each implant's pose against one of them, frame by frame; for a knee, in clinical terms too."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -20,8 +19,7 @@ _NO_SIDE = "The side is not known, so of the knee's measures only flexion is giv
 
 def place_of(model: Shape, pose: Rigid) -> dict[str, float]:
     """The model's centre and its angles, by `PLACE`. A round model has no angles, since its spin is unseen."""
-    with warnings.catch_warnings(action="ignore"):  # at 90 degrees about y the angles are not unique, but still right
-        angles_deg = [] if len(model.symmetry.axes) else pose.angles_deg.tolist()
+    angles_deg = [] if len(model.symmetry.axes) else pose.angles_deg.tolist()
     return dict(zip(PLACE, [*pose.apply(model.centre_mm).tolist(), *angles_deg], strict=False))
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rsa.core.arrays import Floats, unit
 from rsa.geometry.camera import projection_jacobian
@@ -142,9 +141,10 @@ def _fits_better_apart(best: Contender) -> bool:
     seen = best.seen
     if min(map(len, seen.residuals_px)) < MIN_POINTS:
         return False
-    rows = np.split(best.fit.mismatch(seen).jacobian, [len(seen.residuals_px[0])])
+    rows = best.fit.mismatch(seen).jacobian
+    in_first = np.arange(len(rows))[:, None] < len(seen.residuals_px[0])
     together = best.fit.closeness(seen.all_residuals_px - best.fit.inset_px(seen)).mean()
-    apart = best.fit.closeness(_linear_refit(block_diag(*rows), seen)[1]).mean()
+    apart = best.fit.closeness(_linear_refit(np.hstack([rows * in_first, rows * ~in_first]), seen)[1]).mean()
     return bool(1 - apart < _APART_MISFIT_RATIO * (1 - together) and apart > together + _APART_GAIN)
 
 

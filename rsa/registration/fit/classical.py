@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
+import scipy
 
 import solvers
 from rsa.core.arrays import Floats, lengths, unit
@@ -80,9 +79,9 @@ def _canny(view: View, rough: Outline, margin_px: float, sigma_px: float) -> tup
         for end in (rough.points_px.min(0) - margin_px, rough.points_px.max(0) + margin_px)
     )
     region = view.image[low_px[1] : high_px[1] + 1, low_px[0] : high_px[0] + 1].astype(float)
-    smooth = ndimage.gaussian_filter(region, sigma_px, mode="nearest")
-    falls = -np.stack([ndimage.sobel(smooth, axis) for axis in (1, 0)], axis=-1)  # as Canny's own are scaled
-    steepest = ndimage.maximum_filter(lengths(falls), round(margin_px))
+    smooth = scipy.ndimage.gaussian_filter(region, sigma_px, mode="nearest")
+    falls = -np.stack([scipy.ndimage.sobel(smooth, axis) for axis in (1, 0)], axis=-1)  # as Canny's own are scaled
+    steepest = scipy.ndimage.maximum_filter(lengths(falls), round(margin_px))
     typical = np.median(bilinear(steepest, *(rough.points_px - low_px).T))
     edges = canny(region, sigma_px, *(typical * share for share in _HYSTERESIS), mode="nearest")
     return np.argwhere(edges)[:, ::-1] + low_px * 1.0, unit(falls[edges])
@@ -91,7 +90,7 @@ def _canny(view: View, rough: Outline, margin_px: float, sigma_px: float) -> tup
 def _paired(outline: Outline, edges_px: Floats, facing: Floats, reach_px: float) -> Contour:
     """Each outline point with the nearest detected point that faces its way, if one is within reach."""
     weight_px = _FACING_REACHES * reach_px
-    tree = KDTree(np.hstack([edges_px, weight_px * facing]))
+    tree = scipy.spatial.KDTree(np.hstack([edges_px, weight_px * facing]))
     apart_px, nearest = map(np.asarray, tree.query(np.hstack([outline.points_px, weight_px * outline.normals])))
     near = apart_px < reach_px
     sd_px = np.full(near.sum(), _WHOLE_PIXEL_SD)

@@ -13,9 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtr
 
-from rsa.core.arrays import Floats, Mask, median, robust_sd
+from rsa.core.arrays import Floats, Mask, median, normal_cdf, robust_sd
 from rsa.registration.fit.profile_moments import LEVEL, SHIFT, moments_of, own_steps
 from rsa.registration.fit.profile_samples import CELL, CELLS, Profiles
 
@@ -105,7 +104,7 @@ def _blurred(paths_mm: Floats, parameters: Floats, with_rates: bool = False) -> 
 def _blur_weights(blur: float) -> Floats:
     """(cells, cells): the share of each cell that the blur moves to each other. The outermost go on without end."""
     # The share of each cell that falls before each bound depends only on how many cells apart they are.
-    before = ndtr((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur)
+    before = normal_cdf((np.arange(-len(CELLS), len(CELLS)) + 0.5) * CELL / blur)
     before[before < 1e-9] = 0  # products with subnormal numbers are very slow
     weights: Floats = sliding_window_view(np.diff(before).astype(np.float32)[::-1].copy(), len(CELLS))[::-1].copy()
     weights[0], weights[-1] = before[len(CELLS) : 0 : -1], before[1 : len(CELLS) + 1]

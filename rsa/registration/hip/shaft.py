@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.geometry.camera import Camera, pixel_size_mm
@@ -168,7 +168,7 @@ class _Axis:
     def edges(self, trace: Trace, heights_mm: Floats) -> tuple[Contour, Floats]:
         """The pairs of edge points that agree with their neighbours; and (2, heights), both edges' smooth course."""
         rough_mm = np.array([np.interp(-heights_mm, -y, aside) for y, aside in map(self.places_mm, trace.edges_px)])
-        rough_mm = np.sort(ndimage.gaussian_filter1d(rough_mm, 2 / _STEP_MM, mode="nearest"), axis=0)
+        rough_mm = np.sort(scipy.ndimage.gaussian_filter1d(rough_mm, 2 / _STEP_MM, mode="nearest"), axis=0)
         heights_mm, outward = np.tile(heights_mm, 2), np.repeat([-1.0, 1.0], len(heights_mm))
         outline = self._outline(heights_mm, rough_mm.ravel(), outward[:, None] * self.across)
         flare = np.gradient(rough_mm, _STEP_MM, axis=1).ravel()[:, None] * (0, 1, 0)
@@ -178,8 +178,8 @@ class _Axis:
         offsets_px = edges.offsets_px * edges.found / (square_on.normals * outline.normals).sum(1)
         points_px = outline.points_px + offsets_px[:, None] * outline.normals
         aside_mm = self.places_mm(points_px)[1].reshape(2, -1)
-        smooth_mm = ndimage.median_filter(aside_mm, (1, 2 * _STEPS_PER_SECTION + 1), mode="nearest")
-        smooth_mm = ndimage.gaussian_filter1d(smooth_mm, _STEPS_PER_SECTION / 4, mode="nearest")
+        smooth_mm = scipy.ndimage.median_filter(aside_mm, (1, 2 * _STEPS_PER_SECTION + 1), mode="nearest")
+        smooth_mm = scipy.ndimage.gaussian_filter1d(smooth_mm, _STEPS_PER_SECTION / 4, mode="nearest")
         good = edges.found & (np.abs(aside_mm - smooth_mm).ravel() < _ON_SHAFT_MM) & self._view.shows(points_px, 5)
         for mask in self._view.masks:
             good &= ~mask.covers(points_px)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from rsa.core.arrays import Floats, Ints, unit
 from rsa.geometry.camera import pixel_size_mm
@@ -61,7 +61,7 @@ class ShaftTracer:
         reach = int(_MOST_OFFSET_MM / _COARSE_MM) + clear
         offsets_mm, half = _COARSE_MM * np.arange(-reach, reach + 1), 2 * reach
         grid_mm = _COARSE_MM * (np.moveaxis(np.indices((2 * half + 1,) * 2)[::-1], 0, -1) - half)
-        coarse = ndimage.gaussian_filter(self._greys(grid_mm), 1.0)
+        coarse = scipy.ndimage.gaussian_filter(self._greys(grid_mm), 1.0)
         turns = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
         cells = turns[:, None, None] * (_SURE_SHAFT_MM[:, None] - 1j * offsets_mm) / _COARSE_MM
         greys = bilinear(coarse, cells.real + half, cells.imag + half)
@@ -88,8 +88,8 @@ class ShaftTracer:
         along_mm = _ALONG_MM[: np.append(shown, False).argmin()]
         if len(along_mm) == 0 or along_mm[-1] < _SHORTEST_MM:
             return None
-        greys = ndimage.gaussian_filter(self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)), _GRAIN)
-        blurred = ndimage.gaussian_filter1d(greys, _RIDGE_MM / _FINE_MM, mode="nearest")
+        greys = scipy.ndimage.gaussian_filter(self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)), _GRAIN)
+        blurred = scipy.ndimage.gaussian_filter1d(greys, _RIDGE_MM / _FINE_MM, mode="nearest")
         astray = (along_mm < _SHORTEST_MM)[:, None] & (np.abs(_ACROSS_MM) > _CLEAR_OF_SHAFT_MM)
         ridge = _best_path(blurred / bar.contrast - astray)
         if tip_px is None:
@@ -107,7 +107,7 @@ class ShaftTracer:
         greys = np.array([self._greys(bar.points_mm(along_mm[:, None], _ACROSS_MM)) for bar in bars])
         core, sides = np.abs(_ACROSS_MM) < _NECK_MM[0], np.abs(np.abs(_ACROSS_MM) - _NECK_MM[1]) < 1
         best = int((greys[..., core].mean((1, 2)) - greys[..., sides].mean((1, 2))).argmax())
-        own, middle = ndimage.gaussian_filter(greys[best], _GRAIN), np.full(len(along_mm), len(_ACROSS_MM) // 2)
+        own, middle = scipy.ndimage.gaussian_filter(greys[best], _GRAIN), np.full(len(along_mm), len(_ACROSS_MM) // 2)
         paths_mm = _ACROSS_MM[[_edge_path(own, middle, side) for side in (-1, 1)]]
         return best, Trace(self.plane.to_pixels(bars[best].points_mm(along_mm, paths_mm)), None)
 
@@ -161,7 +161,7 @@ def _tip_row(greys: Floats, ridge: Ints, first: int) -> int | None:
     rows = np.arange(max(first, 10), len(greys) - 5)
     if not len(rows):
         return None
-    greys = ndimage.uniform_filter1d(greys, 5, axis=1, mode="nearest")
+    greys = scipy.ndimage.uniform_filter1d(greys, 5, axis=1, mode="nearest")
     sides = np.max([_surround(_darkest_so_far(greys, ridge, side), ridge, side) for side in (-1, 1)], axis=0)
     contrasts, column = greys[np.arange(len(ridge)), ridge] - sides, ridge[rows - 5]
     # The median of three steps is not fooled by a wire or a bead that crosses the shaft.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from rsa.core.arrays import Columns, Floats, lengths, unit
 from rsa.geometry.camera import Camera, pixel_size_mm
@@ -165,7 +165,7 @@ def _peaks(edges: _Edges) -> list[Circle]:
         x, y = np.rint((edges.points_mm - corner_mm - edges.normals * radius_mm) / _VOTE_CELL_MM).astype(int).T
         inside = (x >= 0) & (x < columns) & (y >= 0) & (y < rows)
         plane[:] = np.bincount((y * columns + x)[inside], weights[inside], plane.size).reshape(plane.shape)
-    votes = ndimage.uniform_filter(votes, (1, 2, 2)) / np.sqrt(_RADII_MM, dtype=np.float32)[:, None, None]
+    votes = scipy.ndimage.uniform_filter(votes, (1, 2, 2)) / np.sqrt(_RADII_MM, dtype=np.float32)[:, None, None]
     peaks = []
     for _ in range(_CIRCLES):
         size, y, x = map(int, np.unravel_index(votes.argmax(), votes.shape))

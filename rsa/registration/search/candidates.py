@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Columns, Floats, unit
 from rsa.geometry.camera import Camera
 from rsa.geometry.directions import frames_along
+from rsa.geometry.rigid import rotations_about
 from rsa.shapes.symmetry import Symmetry
 
 _AT_ONCE = 64  # numerical
@@ -51,7 +51,7 @@ class Candidates(Columns):
 def spin(candidates: Candidates, model_axes: Floats) -> Candidates:
     """Every candidate at every turn about each of the model's axes."""
     angles = np.arange(_SPIN_STEPS) * 2 * np.pi / _SPIN_STEPS
-    turns = Rotation.from_rotvec((angles[:, None, None] * model_axes).reshape(-1, 3)).as_matrix()
+    turns = rotations_about((angles[:, None, None] * model_axes).reshape(-1, 3))
     copies = candidates.take(np.repeat(np.arange(len(candidates.scores)), len(turns)))
     return Candidates((candidates.rotations[:, None] @ turns).reshape(-1, 3, 3), copies.centres_mm, copies.scores)
 
@@ -60,7 +60,7 @@ def shake(candidates: Candidates, focus_mm: Floats) -> Candidates:
     """Every candidate at other depths and tilts, which change its shadow in one view least."""
     from_focus_mm = candidates.centres_mm - focus_mm
     tilts_rad = np.radians(np.stack(np.meshgrid(_SHAKEN_TILTS_DEG, _SHAKEN_TILTS_DEG), -1).reshape(-1, 2))
-    turns = Rotation.from_rotvec((tilts_rad @ frames_along(unit(from_focus_mm))[:, :2]).reshape(-1, 3)).as_matrix()
+    turns = rotations_about((tilts_rad @ frames_along(unit(from_focus_mm))[:, :2]).reshape(-1, 3))
     copies = candidates.take(np.repeat(np.arange(len(candidates.scores)), len(tilts_rad)))
     return Candidates.joined(
         [

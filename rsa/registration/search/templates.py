@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, Ints, Mask
 from rsa.core.compiling.loops import ByteStack, IndexMatrix, IndexMatrix32, Vector32, compiled, compiled_part
 from rsa.geometry.directions import frames_along, sphere_directions
+from rsa.geometry.rigid import rotations_about
 from rsa.registration.search.edge_map import FULL_RESPONSE, orientation_of
 from rsa.registration.search.viewpoints import Viewpoints, sample_viewpoints
 from rsa.shapes.triangles import Triangles
@@ -42,7 +42,7 @@ class Templates:
     def __init__(self, viewpoints: Viewpoints, radius_mm: float) -> None:
         turns = np.arange(_TURNS_IN_PLANE)[:, None] * (0, 0, 2 * np.pi / _TURNS_IN_PLANE)
         frames = frames_along(sphere_directions(_DIRECTIONS))
-        self._rotations = (Rotation.from_rotvec(turns).as_matrix()[:, None] @ frames).reshape(-1, 3, 3)
+        self._rotations = (rotations_about(turns)[:, None] @ frames).reshape(-1, 3, 3)
         nearest = viewpoints.nearest(self._rotations[:, 2])
         self._worth = viewpoints.worth[nearest]
         onto_image = self._rotations[:, :2].astype(np.float32)
