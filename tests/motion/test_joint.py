@@ -1,11 +1,15 @@
 """Two bones with few, creeping beads, across a joint that lies almost as it did at the baseline."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import rsa
+from rsa.motion.bodies.sorting import find_bodies
+from rsa.motion.measurements import beads_of
 from tests.benchmarks.stress import visits
-from tests.scenes import MOTIONS, codes, examination_of, motions
+from tests.scenes import MOTIONS, codes, examination_of, motions, patient_of
 
 
 def knee_rows(seed, visit, tibial, femoral):
@@ -34,3 +38,18 @@ def test_the_tibia_keeps_its_own_beads_and_takes_no_other(seed, visit, tibial, f
     assert (np.abs(motions(tray) - true["tibial"]) < 3.5 * deviations).all()
     if len(femoral) < 3:
         assert codes(component) & {"bone-ambiguous", "too-few-beads"}
+
+
+@pytest.mark.parametrize("seed", range(4, 7))
+def test_a_bone_that_moved_nearly_as_the_next_one_is_not_taken_for_its_loose_beads(seed):
+    patient, rng = replace(patient_of(), seed=seed), np.random.default_rng(seed)
+    baseline = examination_of(patient, 0, sd_mm=0.005)
+    before = beads_of(baseline)
+    for _ in range(14):
+        bend = rsa.Rigid.from_motion(rng.normal(0, 0.5, 3), rng.normal(0, 0.7, 3), about_mm=(0, 20, 320))
+        places_mm = np.array([marker.position_mm for marker in baseline.markers])
+        places_mm = np.where(places_mm[:, 1:2] > 20, bend.apply(places_mm), places_mm) + rng.normal(0, 0.005, (16, 3))
+        markers = tuple(replace(m, position_mm=mm) for m, mm in zip(baseline.markers, places_mm, strict=True))
+        groups = find_bodies(before, beads_of(replace(baseline, markers=markers)), [], []).unlabelled
+        in_femur = sorted((group.baseline_mm[:, 1] > 20).tolist() for group in groups)
+        assert in_femur == [[False] * 8, [True] * 8]

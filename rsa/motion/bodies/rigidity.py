@@ -79,6 +79,18 @@ def without_loose(body: Body) -> Body:
     return Body(kept.tracks, (*body.loose, *loose), body.ambiguous)
 
 
+def with_loose_as_a_body(body: Body, neighbours: Sequence[Body]) -> list[Body]:
+    """The body, or also its loose beads as another, where they moved as one and as none of its neighbours did.
+
+    A bone that has moved nearly as the next one has is at first taken for loose beads of that one.
+    """
+    if len(body.loose) < 3 or not (other := without_loose(Body(body.loose, ambiguous=body.ambiguous))).is_proven:
+        return [body]
+    both = [Body(body.tracks, other.loose, body.ambiguous), Body(other.tracks, ambiguous=body.ambiguous)]
+    is_likelier = log_evidence_of_reading(both) + _LOG_ODDS_OF_TWO_BODIES > log_evidence_of_reading([body])
+    return both if is_likelier and all(moved_apart([other, one]) for one in neighbours) else [body]
+
+
 def split(body: Body) -> list[Body]:
     """The body, or its parts where a cut through it leaves two that moved apart, as across a joint."""
     if not len(counts := np.arange(3, len(body.tracks) - 2)):

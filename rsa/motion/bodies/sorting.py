@@ -17,6 +17,7 @@ from rsa.motion.bodies.rigidity import (
     moved_apart,
     slip_length_mm,
     split,
+    with_loose_as_a_body,
     without_loose,
 )
 from rsa.motion.bodies.unclaimed import LOOSE_WITHIN_MM, Unclaimed
@@ -67,11 +68,12 @@ def find_bodies(
 
 def _split(groups: Sequence[Body]) -> list[Body]:
     """Split the groups that span a joint. The first part keeps the beads that were left out of the whole."""
-    return [
+    parts = [
         without_loose(replace(part, loose=() if index else group.loose))
         for group in groups
         for index, part in enumerate(split(group))
     ]
+    return [body for part in parts for body in with_loose_as_a_body(part, parts)]
 
 
 def _settled(labelled: dict[BodyName, Body], groups: Sequence[Body]) -> tuple[dict[BodyName, Body], list[Body]]:
