@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
@@ -17,7 +18,7 @@ from rsa.study.publishing import write_trial
 from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
-from rsa.study.running.workers import Processes, ThisProcess, Workers, cores
+from rsa.study.running.workers import Processes, ThisProcess, Workers
 from rsa.trial.design import Problem, design_problems, require_matching_settings
 from rsa.trial.outcome import Outcome
 from rsa.trial.plan import Visit, by_patient

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -51,6 +52,7 @@ def test_unusable_input_gives_status_2_and_its_cause(images, tmp_path, monkeypat
     before = images[0].read_bytes()
     words = [word.format(None, *images, tmp=tmp_path, cage=CAGE) for word in arguments.split()]
     monkeypatch.setattr(sys, "argv", ["rsa", *words])
+    monkeypatch.setattr(gc, "disable", lambda: None)  # the tests after this one share its process
     with pytest.raises(SystemExit) as stop:
         main()
     assert stop.value.code == 2

@@ -11,6 +11,8 @@ import sys
 from pathlib import Path
 from typing import Protocol
 
+from rsa.core.machine import cores
+
 _MOST_PROCESSES = 4  # numerical: each takes 300 MB, and more would wait for the longest loop
 _PATIENCE_S = 600  # chosen
 _NOTICE = "Preparing the program for this computer. That takes up to a minute, and is done only once."
@@ -37,7 +39,7 @@ def compile_package_of(module: str, cache_folder: Path, kind: type[Loop]) -> Non
         if not missing:
             return
         logging.getLogger(package).warning(_NOTICE)
-        count = min(os.cpu_count() or 1, _MOST_PROCESSES, len(missing))
+        count = min(cores(), _MOST_PROCESSES, len(missing))
         # A file's loops share their parts, so each process takes a run of them.
         shares = [
             missing[len(missing) * index // count : len(missing) * (index + 1) // count] for index in range(count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,8 +81,20 @@ class EdgePoints(Columns):
     strengths: Floats
 
 
+_KNOWN = WeakKeyDictionary[View, dict[int, EdgePoints]]()  # by binning: every search in a view starts from them
+
+
 def edge_points(view: View, binning: int, placed: Sequence[Occluder] = ()) -> EdgePoints:
     """In cells of so many pixels. The edges of components that are `placed` are left out."""
+    if binning not in (known := _KNOWN.setdefault(view, {})):
+        known[binning] = _all_edge_points(view, binning)
+    edges = known[binning]
+    for model, pose in placed:
+        edges = edges.take(~model.covers(pose, view.camera, edges.points_px - _OWNED_CELLS * binning * edges.normals))
+    return edges
+
+
+def _all_edge_points(view: View, binning: int) -> EdgePoints:
     smooth = filtered(binned(view.image, binning), gaussian_kernel(_SMOOTHING_CELLS))
     # The field's rim is the strongest edge of all, and would outshine those beside it.
     counted, usable = (
@@ -91,10 +104,7 @@ def edge_points(view: View, binning: int, placed: Sequence[Occluder] = ()) -> Ed
     slopes = _slopes(smooth, counted)
     roots = filtered(np.sqrt(slopes), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS))
     table = _crests(smooth, slopes, roots, usable, 0.25 * float(slopes.mean()) + 1e-12)
-    edges = EdgePoints((table[:, :2] + 0.5) * binning - 0.5, table[:, 2:4].copy(), *table[:, 4:].T.copy())
-    for model, pose in placed:
-        edges = edges.take(~model.covers(pose, view.camera, edges.points_px - _OWNED_CELLS * binning * edges.normals))
-    return edges
+    return EdgePoints((table[:, :2] + 0.5) * binning - 0.5, table[:, 2:4].copy(), *table[:, 4:].T.copy())
 
 
 @compiled_part

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, or in others on this machine. Nothing heavy is imported here."""
 
+import gc
 import os
 import signal
 import sys
@@ -37,13 +38,6 @@ class Workers(Protocol):
         """Wait for a task and call its `done`. False if none is under way."""
 
     def close(self) -> None: ...
-
-
-def cores() -> int:
-    """How many this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return min(os.cpu_count() or 1, 60)  # Windows can wait on little more than 60 pipes
 
 
 class ThisProcess:
@@ -139,6 +133,7 @@ def _is_safe_to_fork() -> bool:
 
 def _serve(pipe: Connection) -> None:
     """A worker's whole life: do each task that comes down the pipe, and send back its result."""
+    gc.freeze()  # a search for garbage would make a fork copy every page that it shares
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a fork has the command's handler
     tune_process()
