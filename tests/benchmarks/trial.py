@@ -14,7 +14,7 @@ from PIL import Image
 import rsa
 from rsa.formats.layout import IN_A_STUDYS_FOLDER
 from rsa.simulation import Setup, simulate_study
-from tests.benchmarks.performance import cost_of
+from tests.benchmarks.costs import cost_of
 from tests.cli.running import table
 from tests.trials import write_rows
 
