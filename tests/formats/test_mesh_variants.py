@@ -4,13 +4,21 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.formats.meshes import stl
 from rsa.formats.meshes.reading import load_model
 from tests.formats.mesh_files import EXAMPLES, prism, variants
 from tests.scenes import examination_of, patient_of
 
 
+@pytest.fixture(params=["whole", "in pieces"])
+def small_files_read(request, monkeypatch):
+    """As a small text STL is, and as a large one is."""
+    if request.param == "in pieces":
+        monkeypatch.setattr(stl, "_PIECE_BYTES", 300)
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_every_variant_gives_the_same_solid(tmp_path, seed, capsys):
+def test_every_variant_gives_the_same_solid(tmp_path, seed, capsys, small_files_read):
     vertices, polygons, triangles, area, volume = prism(np.random.default_rng(seed))
     for name, content in variants(vertices, polygons, triangles).items():
         (tmp_path / name).write_bytes(content)
@@ -22,7 +30,7 @@ def test_every_variant_gives_the_same_solid(tmp_path, seed, capsys):
 
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if not name.endswith(".obj")])
-def test_a_file_that_ends_early_is_refused(tmp_path, name):
+def test_a_file_that_ends_early_is_refused(tmp_path, name, small_files_read):
     content = EXAMPLES[name].rstrip(b"\0")
     (tmp_path / name).write_bytes(content[: len(content) * 2 // 3 // 50 * 50 + 7])
     with pytest.raises(rsa.InputError, match="not a whole"):

@@ -2,6 +2,7 @@
 
 import re
 from io import BufferedReader
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from rsa.core.arrays import Floats, Ints
 from rsa.core.errors import InputError
 from rsa.formats.files import size_of
 from rsa.formats.meshes.polygons import triangles_of
-from rsa.formats.meshes.text import START_BYTES, numbers, plain, whole, within_limit
+from rsa.formats.meshes.text import START_BYTES, narrow, numbers, plain, whole, within_limit
 
 _HEADER_BYTES = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 _NOT_WHOLE = "this is not a whole STL file: {}. Export it again."
 _NAME_OR_COMMENT = re.compile(rb"^ *(?:end ?)?solid(?:(?!facet +normal).)*|^ *[#;!].*| #.*", re.MULTILINE)
 _LOOP = re.compile(rb"outer\s+loop(.*?)end\s?loop", re.DOTALL)
+_END_OF_FACET = re.compile(rb"end ?facet[ \t]*(?=[\r\n])", re.IGNORECASE)
+_PIECE_BYTES = 1 << 20
 
 
 def is_stl(start: bytes, size: int) -> bool:
@@ -70,11 +73,22 @@ def _is_padding(rest: bytes) -> bool:
 
 
 def _text(content: bytes) -> tuple[Floats, Ints]:
-    text = plain(content)
+    """In pieces of whole facets, since the words of a text take several times its room."""
+    content, bounds = narrow(content), [0]
+    while end := _END_OF_FACET.search(content, bounds[-1] + _PIECE_BYTES):
+        bounds.append(end.end())
+    text = plain(content[bounds[-1] :])
     ending = re.split(rb"end ?solid", text[-START_BYTES:] if text[-START_BYTES:].strip() else text.rstrip())
     if len(ending) < 2 or re.search(rb"\n\s*(solid|facet)", ending[-1]):
         raise InputError(_NOT_WHOLE.format("it ends early"))
-    text = _NAME_OR_COMMENT.sub(b"", text)
+    pieces = [_loops(plain(content[start:stop])) for start, stop in pairwise([*bounds, len(content)])]
+    return np.vstack([vertices for vertices, _ in pieces]), np.concatenate([counts for _, counts in pieces])
+
+
+def _loops(text: bytes) -> tuple[Floats, Ints]:
+    """The corners of whole facets, and how many each has."""
+    if any(sign in text for sign in (b"solid", b"#", b";", b"!")):  # far quicker than a search that finds nothing
+        text = _NAME_OR_COMMENT.sub(b"", text)
     if len({text.count(b"outer"), text.count(b"endloop") + text.count(b"end loop"), text.count(b"facet") // 2}) > 1:
         raise InputError(_NOT_WHOLE.format("some of its facets lack a line"))
     loops = _LOOP.findall(text)

@@ -31,11 +31,15 @@ def whole(file: BufferedReader, face_word: bytes = b"") -> bytes:
     return file.read()
 
 
+def narrow(content: bytes) -> bytes:
+    """In UTF-8 if it was in UTF-16, and else as it is."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16", "replace").encode() if is_wide else content
+
+
 def plain(content: bytes) -> bytes:
     """In lower case, with one byte for each character of a keyword or a number, and one kind of line end."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    content = content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+    content = narrow(content).removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
     return content.translate(bytes.maketrans(b"\r\t\0\x1a", b"\n   ")).lower()
 
 
