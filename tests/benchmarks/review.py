@@ -14,7 +14,7 @@ import rsa
 from rsa.simulation import Setup, simulate_study
 from tests.browser import chromium, middle_of
 from tests.cli.running import table
-from tests.review.using import done, drag, reviewing
+from tests.review.using import click_at, done, drag, reviewing
 from tests.trials import write_rows
 
 PATIENTS = 50
@@ -30,7 +30,7 @@ def timed(page, what, action, shown):
     print(f"| {what} | {time.perf_counter() - start:.1f} |", flush=True)
 
 
-def use(page, screenshot):
+def use(page, bead_px, screenshot):
     def corrections(count):
         return f"document.querySelectorAll('#corrections li').length === {count}"
 
@@ -41,12 +41,11 @@ def use(page, screenshot):
         lambda: keys.press("n"),
         opened,
     )
-    bead = middle_of(page.locator("[data-name=M12] circle").first)
-    page.mouse.click(*bead)
+    click_at(page, 0, bead_px)
     page.wait_for_selector("#remove")
     timed(page, "Remove a bead", lambda: keys.press("Delete"), corrections(1))
     keys.press("a")
-    timed(page, "Add a bead", lambda: page.mouse.click(*bead), corrections(2))
+    timed(page, "Add a bead", lambda: click_at(page, 0, bead_px), corrections(2))
     keys.press("o")
     page.wait_for_selector("#refit:enabled")
     start = np.array(middle_of(page.locator(".placed").first))
@@ -73,11 +72,13 @@ def main(screenshot=None):
         study, out = simulate_study(Path(scratch, "study"), Setup(pixel_mm=0.12)), Path(scratch, "out")
         write_rows(study, [row | {"patient": f"SIM{n + 1:03}"} for n in range(PATIENTS) for row in table(study)])
         rsa.run_study(study, out)
-        megapixels = np.prod(rsa.read_examination(out / "SIM001" / "6m").views[0].shape) / 1e6
+        examination = rsa.read_examination(out / "SIM001" / "6m")
+        view, marker = examination.views[0], next(marker for marker in examination.markers if marker.id == "M12")
+        bead, megapixels = view.beads[marker.beads[0]], np.prod(view.shape) / 1e6
         print(f"{megapixels:.1f} megapixels an image, in a trial of {3 * PATIENTS} examinations\n")
         print("| Step | Seconds |\n|---|--:|")
         with reviewing(browser, out) as page:
-            use(page, screenshot)
+            use(page, (bead.x_px, bead.y_px), screenshot)
 
 
 if __name__ == "__main__":

@@ -134,7 +134,8 @@ class _Entry(_Wrapper):
 
         # numba sees a change only in the function's own file. It names the stored code after the function.
         built_in = [_digest_of(__file__), _digest_of(inspect.getfile(cached)), *_built_in(self._function)]
-        self._function.__qualname__ += f"_{hashlib.sha256(repr(built_in).encode()).hexdigest()[:8]}"
+        digest = hashlib.sha256(repr(built_in).encode()).hexdigest()[:8]
+        self._function.__qualname__ = f"{self._function.__name__}_{digest}"
         return cached(self._function, _ENTRY_OPTIONS)
 
 
