@@ -20,7 +20,6 @@ from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
-from rsa.imaging.filters import binned
 from rsa.report.rendering import render
 from rsa.review.cage_drawing import cage_drawing
 from rsa.review.desk import Data, Desk
@@ -256,7 +255,8 @@ def _patient(
 @lru_cache(maxsize=4096)
 def _thumbnail(path: Path) -> bytes:
     pixels = read_image(path).pixels
-    small = binned(pixels.astype(np.float32), max(min(max(pixels.shape) // _THUMBNAIL_PX, *pixels.shape), 1))
+    # With no compiled loop, for which the very first page on a computer would have to wait.
+    small = np.asarray(Image.fromarray(pixels).reduce(max(max(pixels.shape) // _THUMBNAIL_PX, 1)))
     low, high = np.percentile(small, (0.5, 99.8))
     buffer, greys = io.BytesIO(), ((small - low) / max(high - low, 1e-20)).clip(0, 1) * 255
     Image.fromarray(greys.astype(np.uint8)).save(buffer, "JPEG", quality=80)

@@ -85,6 +85,18 @@ def test_reading_a_mesh_and_making_an_examinations_page_import_nothing_that_they
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "box.stl"], cwd=ROOT).strip() == b"[]"
 
 
+def test_a_thumbnail_waits_for_no_compiler(tmp_path):
+    Image.fromarray(np.tile(np.arange(960, dtype=np.uint16), (480, 1))).save(tmp_path / "ramp.png")
+    code = (
+        "import sys; from rsa.review.trial_desk import Path, _thumbnail;"
+        "Path(sys.argv[2]).write_bytes(_thumbnail(Path(sys.argv[1]))); print('numba' in sys.modules)"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "ramp.png", tmp_path / "small.jpg"]
+    assert subprocess.check_output(command, cwd=ROOT).strip() == b"False"
+    small = np.asarray(Image.open(tmp_path / "small.jpg"))
+    assert small == pytest.approx(np.tile(np.linspace(0, 255, 240), (120, 1)), abs=4)
+
+
 def test_the_command_starts_without_the_heavy_libraries():
     code = "import sys, rsa.cli.app; print(sorted({'numpy', 'scipy', 'trimesh', 'pydicom'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
