@@ -1,9 +1,11 @@
 """The `rsa` command. Heavy modules are imported by the commands that need them."""
 
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -54,8 +56,23 @@ for _command in _COMMANDS:
 def main() -> None:
     """Run the command that the arguments name, and exit."""
     tune_process()
-    if sys.argv[1:2] == ["analyze"]:  # one examination leaves next to no cycles, so searching its imports is in vain
-        gc.disable()
+    if sys.argv[1:2] != ["analyze"]:
+        return run_command()
+    # One examination leaves next to no cycles and no file open. Tidying up its imports would only make the user wait.
+    gc.disable()
+    try:
+        run_command()
+    except SystemExit as ending:
+        with suppress(OSError, AttributeError):  # a stream that is closed or missing gets Python's usual ending
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if isinstance(ending.code, int):
+                os._exit(ending.code)
+        raise
+
+
+def run_command() -> None:
+    """The part of `main` that leaves the process's memory and its ending as they are."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's request to stop is taken as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

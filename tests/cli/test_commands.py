@@ -1,4 +1,3 @@
-import gc
 import os
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import trimesh
 from PIL import Image
 
 import rsa
-from rsa.cli.app import main
+from rsa.cli.app import run_command
 from tests.cli.running import ROOT, run, table
 from tests.scenes import spheres_image
 
@@ -52,9 +51,8 @@ def test_unusable_input_gives_status_2_and_its_cause(images, tmp_path, monkeypat
     before = images[0].read_bytes()
     words = [word.format(None, *images, tmp=tmp_path, cage=CAGE) for word in arguments.split()]
     monkeypatch.setattr(sys, "argv", ["rsa", *words])
-    monkeypatch.setattr(gc, "disable", lambda: None)  # the tests after this one share its process
     with pytest.raises(SystemExit) as stop:
-        main()
+        run_command()
     assert stop.value.code == 2
     assert cause in capsys.readouterr().err
     assert images[0].read_bytes() == before

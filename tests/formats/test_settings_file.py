@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import rsa
-from rsa.cli.app import main
+from rsa.cli.app import run_command
 from rsa.formats.settings_file import settings_toml
 from tests.cli.running import ROOT, table
 
@@ -49,7 +49,7 @@ def migrate(monkeypatch, out, *options):
     words = ["migration", FIXTURE / "baseline", FIXTURE / "12m", "--side", "right", "--out", out, *options]
     monkeypatch.setattr(sys, "argv", ["rsa", *map(str, words)])
     with pytest.raises(SystemExit) as stop:
-        main()
+        run_command()
     return stop.value.code
 
 

@@ -13,7 +13,7 @@ from rsa import Correction
 from rsa.calibration import stereo
 from rsa.calibration.cage import serves
 from rsa.calibration.views import ExaminedView
-from rsa.cli.app import main
+from rsa.cli.app import run_command
 from rsa.formats.meshes.reading import load_model
 from rsa.markers.snapping import bead_at
 from rsa.pipeline.bead_edits import BeadEdits
@@ -265,7 +265,7 @@ def test_an_examination_whose_image_is_lost_can_be_excluded_and_the_batch_then_s
     monkeypatch.setattr(sys, "argv", ["rsa", "batch", str(doubtful.study), "--out", str(doubtful.out)])
     monkeypatch.setattr(batch, "Processes", lambda _, may_fork: batch.ThisProcess())
     with pytest.raises(SystemExit, match="0"):
-        main()
+        run_command()
     assert "Never exported" in table(doubtful.out / "migration.csv")[1]["findings"]
 
 
