@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rsa.core.arrays import Floats, Mask, ReadOnly, lengths, read_only, rms
 from rsa.core.brief import block, number, point
+from rsa.core.compiling.parts import turn_about
 from rsa.core.errors import InputError
 
 _GIMBAL_LOCK = 1e-7  # numerical: a cosine
@@ -268,19 +269,8 @@ def rotations_about(vectors_rad: Floats) -> Floats:
 
 
 def _turn_about(x: float, y: float, z: float) -> Floats:
-    """The matrix of a rotation vector in radians, by way of its unit quaternion."""
-    angle = math.hypot(x, y, z)
-    if not math.isfinite(angle):
-        return np.full((3, 3), np.nan)
-    scale = math.sin(angle / 2) / angle if angle else 0.5
-    w, x, y, z = math.cos(angle / 2), scale * x, scale * y, scale * z
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-        ]
-    )
+    """The matrix of a rotation vector in radians. It is NaN for one whose length is not finite."""
+    return np.array(turn_about(x, y, z)) if math.isfinite(x * x + y * y + z * z) else np.full((3, 3), np.nan)
 
 
 def motion_jacobian(offsets_mm: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """What several compiled loops need, written so that it compiles quickly and inlines."""
 
+import math
+
 import numpy as np
 
 from rsa.core.arrays import Floats
@@ -46,9 +48,9 @@ def sum_of_products(first: Floats, second: Floats, third: Floats, count: int) ->
 @compiled_part
 def turn_about(x: float, y: float, z: float) -> tuple[tuple[float, float, float], ...]:
     """The rows of a rotation vector's matrix, by Rodrigues' formula."""
-    angle = np.sqrt(x * x + y * y + z * z) + 1e-30
-    sine, half_sine = np.sin(angle) / angle, np.sin(angle / 2) / angle
-    bend, cosine = 2 * half_sine * half_sine, np.cos(angle)
+    angle = math.sqrt(x * x + y * y + z * z) + 1e-30
+    sine, half_sine = math.sin(angle) / angle, math.sin(angle / 2) / angle
+    bend, cosine = 2 * half_sine * half_sine, math.cos(angle)
     return (
         (cosine + bend * x * x, bend * x * y - sine * z, bend * x * z + sine * y),
         (bend * x * y + sine * z, cosine + bend * y * y, bend * y * z - sine * x),
