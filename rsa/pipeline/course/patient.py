@@ -1,6 +1,6 @@
 """One patient: examinations in, migrations out."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +24,7 @@ from rsa.motion.model_motion import model_motion
 from rsa.motion.quality import body_findings, loose_findings, motion_findings
 from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.motion.tracking import Tracked, Tracking, too_few
+from rsa.pipeline.course.mix_ups import MixUps
 from rsa.pipeline.course.models import model_used, side_of_chosen_file
 from rsa.pipeline.course.sides import SideCheck, check_side, of_headers, of_shapes, shapes_of
 from rsa.pipeline.results import MOTIONS, Examination, Migration
@@ -59,6 +60,7 @@ class Course:
         self.baseline, self._followups, self.settings = baseline, followups, settings
         self._classical = settings.method == "classical"
         self.tracking = tracking = Tracking(baseline, followups)
+        self.mix_ups = MixUps(baseline, followups, tracking, settings)
         self._shapes = shapes_of(baseline, settings)
         self._creep_mm = tracking.creep_mm
         self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
@@ -131,7 +133,7 @@ class Course:
     ) -> list[Finding]:
         """Signs that the visits are mixed up, the `others`, and signs that the side is wrong."""
         evidence = self._evidence(implant, list(self.used(visit, since).values()), told)
-        mix_ups = () if visit is None else self._mix_ups(visit, implant)
+        mix_ups = self.mix_ups.findings(implant, visit, since)
         return [*mix_ups, *others, *check_side(implant, side, evidence)[1]]
 
     def moved(self, implant: str, visit: int, since: int | None = None) -> Motion:
@@ -191,21 +193,6 @@ class Course:
         headers = of_headers([one for one in used if one in usable]) or of_headers(usable)
         named = side_of_chosen_file(fit_of(self.baseline, implant))
         return [*headers, *of_shapes(implant, self._shapes), *named, *told]
-
-    def _mix_ups(self, visit: int, implant: str) -> Iterator[Finding]:
-        """Signs that the follow-up is not a later examination of the same kind as the baseline."""
-        followup = self._followups[visit]
-        others = [one for index, one in enumerate(self._followups) if index != visit and not is_excluded(one.findings)]
-        for whose, examinations in (("the baseline", [self.baseline]), ("another follow-up", others)):
-            if any(v.beads and v.beads == o.beads for v in followup.views for one in examinations for o in one.views):
-                message = f"The follow-up has an image of {whose}. Give each visit its own images."
-                yield Finding("same-image", Severity.WARNING, message, implant)
-        if followup.settings.method != self.baseline.settings.method:
-            message = "The visits were analysed by different methods, whose errors do not cancel. Use one for all."
-            yield Finding("methods-differ", Severity.WARNING, message, implant)
-        if (self.days_to(followup) or 0) < 0:
-            message = "The follow-up is older than the baseline. Date every visit, or list the baseline first."
-            yield Finding("before-baseline", Severity.WARNING, message, implant)
 
     def _measure(
         self, name: str, reference: BodyName, side: Side, visit: int, since: int | None
