@@ -1,15 +1,17 @@
 """An implant as it lies at the baseline, from its model or from its beads."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths
+from rsa.geometry.directions import sphere_directions
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.elementary import UNFITTED, Head, Stem
 from rsa.shapes.shape import Shape
 from rsa.shapes.symmetry import Symmetry
+
+_DIRECTIONS = 20  # numerical
 
 
 class Extent:
@@ -33,8 +35,16 @@ class Extent:
 
     def remoteness_mm(self, beads_mm: Floats) -> float:
         """Small for beads that are close to the surface and also surround the centre."""
-        to_surface_mm = sum(map(self.distance_mm, beads_mm)) / len(beads_mm)
-        return to_surface_mm + math.dist(beads_mm.sum(0) / len(beads_mm), self._middle_mm) / 2
+        return float(self.remoteness_of_mm(np.mean([*map(self.distance_mm, beads_mm)], axis=0), beads_mm.mean(0)))
+
+    def remoteness_of_mm(self, mean_distances_mm: Floats, centroids_mm: Floats) -> Floats:
+        """The same for many groups of beads, from their mean distances to the surface and their centroids."""
+        return mean_distances_mm + lengths(centroids_mm - self._middle_mm) / 2
+
+    @cached_property
+    def outermost_mm(self) -> Floats:
+        """The points that reach furthest in a few directions. A rigid motion moves no other point much more."""
+        return self.points_mm[np.unique((sphere_directions(_DIRECTIONS) @ self.points_mm.T).argmax(1))]
 
     @cached_property
     def _half_squares_mm2(self) -> Floats:

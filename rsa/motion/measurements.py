@@ -1,5 +1,6 @@
 """What the motion stages need of an examination."""
 
+import datetime
 from dataclasses import dataclass
 
 from rsa.calibration.views import ExaminedView, undistorted_beads
@@ -21,6 +22,7 @@ class Measurements:
     unpaired: tuple[Unpaired, ...] = ()
     implants: tuple[ImplantFit, ...] = ()
     bodies: tuple[str, ...] = ()
+    date: datetime.date | None = None
 
 
 def implants_of(examination: Measurements) -> list[str]:

@@ -1,6 +1,6 @@
 """Findings on a migration: the bodies' beads against the trial's limits, and the motion's plausibility."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName
 from rsa.core.findings import Finding, Severity
 from rsa.core.settings import Settings
+from rsa.motion.bodies.account import Account
 from rsa.motion.bodies.body import Body
-from rsa.motion.bodies.rigidity import slip_length_mm
+from rsa.motion.bodies.points import Track
 from rsa.motion.relative import RelativeMotion
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
@@ -19,21 +20,45 @@ _PLAUSIBLE_MM, _PLAUSIBLE_DEG = 30.0, 30.0
 _USUAL_SD_MM, _USUAL_SD_DEG = 0.1, 0.4
 
 
-def loose_findings(body: Body, name: BodyName, implant: str) -> Iterator[Finding]:
-    """One for each bead that was left out. It is a warning where another bead could be the loose one."""
-    # Three beads fit each other so easily that the wrong one may have been left out.
-    severity = Severity.INFO if len(body.tracks) > max(3, len(body.loose)) else Severity.WARNING
-    for track in body.loose:
+def account_findings(account: Account, name: BodyName, implant: str) -> Iterator[Finding]:
+    """Names every bead that is left out, and warns where other beads may be the body."""
+    body = account.body
+    for track in account.loose:
         message = (
-            f"Bead {track[0].name} of {name} is {slip_length_mm(body, track):.2f} mm from where the other "
+            f"Bead {track[0].name} of {name} is {body.slip_mm(track):.2f} mm from where the other "
             f"{len(body.tracks)} put it, and is left out."
         )
-        yield Finding("loose-bead", severity, message, implant)
+        # Three beads fit each other so easily that the wrong one may have been left out.
+        yield Finding("loose-bead", Severity.INFO if len(body.tracks) > 3 else Severity.WARNING, message, implant)
+    if account.cement:
+        message = f"The implant's motion, as if in its cement, leaves {names_of(account.cement)} out of {name}."
+        yield Finding("beads-follow-implant", Severity.INFO, message, implant)
+    for group in filter(None, (account.fragment, *account.neighbours)):
+        message = (
+            f"{names_of(group)} moved together against {name}, by up to {max(map(body.slip_mm, group)):.2f} mm, "
+            "as a fragment would. They are left out."
+        )
+        yield Finding("beads-moved-together", Severity.INFO, message, implant)
+    remedy = "Choose its beads in rsa review, or label the others 'ignore' at the baseline."
+    if account.has_lost_many:
+        message = (
+            f"{name} has lost {account.lost} of its {account.lost + len(body.tracks)} beads, so those that are left, "
+            f"{names_of(body.tracks)}, may be the ones that moved. {remedy}"
+        )
+        yield Finding("beads-lost", Severity.WARNING, message, implant)
+    if account.misplaced or account.rivals:
+        whose = f"the bone of '{name.implant}'" if name.is_bone else f"those of '{name}'"
+        message = f"Other beads than {names_of(body.tracks)} could be {whose}, and give another migration. {remedy}"
+        yield Finding("bone-ambiguous" if name.is_bone else "beads-ambiguous", Severity.WARNING, message, implant)
+
+
+def names_of(tracks: Sequence[Track]) -> str:
+    """As the baseline's pictures have them, in order."""
+    return ", ".join(sorted((first.name for first, _ in tracks), key=lambda name: (len(name), name)))
 
 
 def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) -> Iterator[Finding]:
-    """What is doubtful about one body's beads, or beyond the trial's limits."""
-    yield from loose_findings(body, name, implant)
+    """What is doubtful about the beads that are used, or beyond the trial's limits."""
     if len(body.paired_tracks) < 3:
         message = (
             f"Fewer than three beads of {name} show in both views at both visits. Its configuration at one visit "

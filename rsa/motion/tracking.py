@@ -1,25 +1,32 @@
 """Which beads are an implant's and which its bone's, from a baseline to each of its follow-ups."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
+from rsa.motion.bodies.account import Account, account_of, with_rivals
 from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.correspondence import match_beads
 from rsa.motion.bodies.creep import expected_creep_mm
+from rsa.motion.bodies.evidence import Site
+from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
-from rsa.motion.bodies.points import Ray, Track, VisitBeads
-from rsa.motion.bodies.sorting import Bodies, find_bodies
-from rsa.motion.bone import BoneChoice, choose_bone
+from rsa.motion.bodies.points import Track, VisitBeads
+from rsa.motion.bodies.priors import ALWAYS_NEAR_MM, CLEARLY_NEARER
 from rsa.motion.extent import Extent, bead_extent, model_extent
 from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of, implants_of
 from rsa.motion.model_motion import model_moves
+from rsa.motion.relative import Motion
 from rsa.registration.implant_fit import FEMUR_UNSEEN
+
+_TOO_FAR_MM = 90.0  # tuned on the simulated studies: no bone's beads are more remote from its implant
+_BESIDES_POSE_SD = np.repeat([0.02, 0.0005], 3)  # chosen, in mm and radians: as when a patient stirs between the views
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,34 +34,43 @@ class Tracked:
     """An implant's extent at the baseline, and the bodies of beads among itself and its reference, by name."""
 
     extent: Extent
-    bodies: dict[BodyName, Body]
-    bone_is_doubtful: bool
+    accounts: dict[BodyName, Account]
+
+    @property
+    def bodies(self) -> dict[BodyName, Body]:
+        return {name: account.body for name, account in self.accounts.items()}
+
+    @property
+    def bone_is_doubtful(self) -> bool:
+        return any(account.doubtful for account in self.accounts.values())
+
+    def with_bodies(self, bodies: dict[BodyName, Body]) -> "Tracked":
+        """With other beads in the place of some bodies' own."""
+        return replace(self, accounts={n: replace(a, body=bodies.get(n, a.body)) for n, a in self.accounts.items()})
 
 
 class Tracking:
-    """Follow-ups are known by their index."""
+    """Follow-ups are known by their index. `moved` gives a model's motion to one, with no help from the beads."""
 
-    def __init__(self, baseline: Measurements, followups: Sequence[Measurements]) -> None:
-        self._baseline, self._followups = baseline, followups
-        self._anchors = _anchors(baseline)
-        names = [name for name in implants_of(baseline) if name not in self._anchors]
-        self._extents = {name: extent for name in names if (extent := extent_of(baseline, name))}
-        beads, extents = _usable_beads(baseline), list(self._extents.values())
-        self._bodies = [
-            find_bodies(beads, _usable_beads(later), list(model_moves(baseline, later).values()), extents)
-            for later in followups
+    def __init__(
+        self, baseline: Measurements, followups: Sequence[Measurements], moved: Callable[[str, int], Motion]
+    ) -> None:
+        self._baseline, self._followups, self._moved = baseline, followups, moved
+        self._anchors, beads = _anchors(baseline), _usable_beads(baseline)
+        self._labels = sorted({ray.label for ray in beads.rays if ray.label}, key=str)
+        self._moves = [model_moves(baseline, later) for later in followups]
+        self._matches = [
+            match_beads(beads, _usable_beads(later), list(moves.values()))
+            for later, moves in zip(followups, self._moves, strict=True)
         ]
-        self._choices: dict[tuple[str, Extent], list[BoneChoice | None]] = {}
-        self._tracked: dict[tuple[str, int, BodyName | None], Tracked] = {}
+        self._posterior, self._accounts, self._tracked = map(cache, (self._search, self._account, self._track))
 
     def all_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
         """Every bead that this follow-up shares with the baseline. Raises MeasurementError if too few.
 
         The reference is the implant's own bone, unless another body is given.
         """
-        if (key := (implant, visit, reference)) not in self._tracked:
-            self._tracked[key] = self._track(implant, visit, reference or bone_of(implant))
-        return self._tracked[key]
+        return self._tracked(implant, visit, reference or bone_of(implant))
 
     def consistent_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
         """Only the beads that every follow-up has. One that has failed has no say."""
@@ -63,7 +79,7 @@ class Tracking:
             if status_of(findings_on(followup, implant)) is not Status.FAILED:
                 with suppress(MeasurementError):
                     others.append(self.all_markers(implant, index, reference))
-        bodies = {name: shared_with(body, [_common(name, others or [own])]) for name, body in own.bodies.items()}
+        bodies = {name: shared_with(body, _common(name, others or [own])) for name, body in own.bodies.items()}
         for name, body in bodies.items():
             if len(body.tracks) < 3:
                 raise MeasurementError(
@@ -71,102 +87,121 @@ class Tracking:
                     f"Only {len(body.tracks)} beads of {name} are found at every visit. "
                     "Exclude the examination that lacks them, or use the marker set 'all'.",
                 )
-        return replace(own, bodies=bodies)
+        return own.with_bodies(bodies)
 
     def same_beads(self, visit: int) -> list[Track]:
-        """Every bead of the baseline that this follow-up shows again, whether it is in use or loose."""
-        bodies = self._bodies[visit]
-        return [t for body in (*bodies.labelled.values(), *bodies.unlabelled) for t in (*body.tracks, *body.loose)]
+        """Every bead of the baseline that this follow-up shows again, whether it is in use or not."""
+        return self._matches[visit].tracks
 
     def creep_mm(self, name: BodyName, body: Body) -> float:
         """How far this body's beads have wandered, as its own residuals and the patient's other bodies tell.
 
         Beads in bone are pooled apart from those that are fixed in an implant.
         """
-        later = {ray for track in body.tracks for ray in track[1].rays}
+        later, posterior = {ray for track in body.tracks for ray in track[1].rays}, self._posterior(True)
         others = [
-            other.log_likelihoods
-            for bodies in self._bodies
-            for other in bodies.of_kind(name.is_bone)
-            if other.is_proven and all(later.isdisjoint(track[1].rays) for track in other.tracks)
+            account.body.log_likelihoods
+            for index, site in enumerate(posterior.sites if posterior else ())
+            for visit in range(len(self._followups))
+            if name.is_bone == (not site.name or site.name.is_bone) and (account := self._accounts(True, index, visit))
+            if account.body.is_proven and all(later.isdisjoint(track[1].rays) for track in account.body.tracks)
         ]
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
         return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)
 
     def _track(self, implant: str, visit: int, reference: BodyName) -> Tracked:
-        own, choices = BodyName.parse(implant), {}
-        for name in (own, reference):
-            if name.is_bone:
-                choices[name] = self._bone(name.implant, visit)
-            elif not fit_of(self._baseline, name.implant):
-                choices[name] = BoneChoice(self._labelled_implant(name.implant, visit))
-        if own in choices:
-            extent: Extent | None = bead_extent(_trusted_beads_mm(self._baseline, implant, choices[own].body))
+        own = BodyName.parse(implant)
+        names = [name for name in (own, reference) if name.is_bone or not fit_of(self._baseline, name.implant)]
+        # The two sides of a fracture are bodies of beads with no bone around them.
+        with_bones = any(name.is_bone for name in names) or all(name.is_bone for name in self._labels)
+        accounts = {name: self._account_by_name(name, visit, with_bones) for name in names}
+        if own in accounts:
+            extent: Extent | None = bead_extent(self._beads_mm(own, accounts[own].body, with_bones))
         else:
-            extent = self._extents.get(implant) or extent_of(self._baseline, implant)
+            extent = _extent_of(self._baseline, implant)
         if extent is None:
             raise undefined(implant)
-        doubtful = any(choice.doubtful for choice in choices.values())
-        return Tracked(extent, {name: choice.body for name, choice in choices.items()}, doubtful)
-
-    def _labelled_implant(self, name: str, visit: int) -> Body:
-        if name not in self._baseline.bodies:
-            raise undefined(name)
-        return _labelled(self._bodies[visit], BodyName(name))
-
-    def _bone(self, implant: str, visit: int) -> BoneChoice:
-        """The labelled bone, or else the group around the implant."""
-        for name in (implant, self._anchors.get(implant, implant)):
-            if str(bone_of(name)) in self._baseline.bodies:
-                return BoneChoice(_labelled(self._bodies[visit], bone_of(name)))
-        if not (fit := fit_of(self._baseline, name)):
-            extent = bead_extent(_trusted_beads_mm(self._baseline, name, self._labelled_implant(name, visit)))
-            return self._bone_around(name, extent, visit)
-        if name not in self._extents:
-            raise too_few(f"the bone around '{name}'")
-        choice = self._bone_around(name, self._extents[name], visit)
-        return replace(choice, misplaced=True) if any(f.code == FEMUR_UNSEEN for f in fit.findings) else choice
-
-    def _bone_around(self, implant: str, extent: Extent, visit: int) -> BoneChoice:
-        """Less the beads that other visits vote out."""
-        if (key := (implant, extent)) not in self._choices:
-            self._choices[key] = [self._choose(implant, extent, other) for other in range(len(self._followups))]
-        choices = self._choices[key]
-        if (choice := choices[visit]) is None:
-            raise too_few(f"the bone around '{implant}'")
-        # A joint that is bent alike at two visits looks like one bone, and a bead in soft tissue may stay put once.
-        # So each follow-up that is sure of the bone has a vote on every bead.
-        votes = Counter[Ray]()
-        for bodies, other in zip(self._bodies, choices, strict=True):
-            if other and not other.doubtful and not other.body.ambiguous:
-                apart = [g for g in bodies.unlabelled if not g.ambiguous and g.tracks[0] not in other.body.tracks]
-                votes.update(_baseline_rays(other.body.tracks))
-                votes.subtract(_baseline_rays(other.body.loose))
-                for group in apart:
-                    # Beads that provably moved as another body outweigh any number of visits that could not tell.
-                    votes.subtract(_baseline_rays(group.tracks) * (len(choices) if group.is_proven else 1))
-        own = tuple(track for track in choice.body.tracks if min(votes[ray] for ray in track[0].rays) >= 0)
-        if len(own) < 3:
-            raise too_few(f"the bone around '{implant}'")
-        # A rival that another visit has shown not to be the bone is none.
-        rivals = tuple(g for g in choice.rivals if max(votes[ray] for ray in _baseline_rays(g.tracks)) >= 0)
-        return replace(choice, body=replace(choice.body, tracks=own), rivals=rivals)
-
-    def _choose(self, implant: str, extent: Extent, visit: int) -> BoneChoice | None:
-        """The bone as this follow-up alone would have it."""
-        bodies = self._bodies[visit]
-        # Spots that pair in several ways, as a row of staples does, are no sign of a hidden bone.
-        first, second = (
-            [p.position_mm for p in own if p.marker and not p.marker.ambiguous] for own in bodies.ungrouped
+        return Tracked(
+            extent,
+            {name: with_rivals(one, extent.outermost_mm, self.creep_mm(name, one.body)) for name, one in accounts.items()},
         )
-        ungrouped_mm = [first]
-        if move := model_moves(self._baseline, self._followups[visit]).get(implant):
-            ungrouped_mm.append(list(map(move.inverse().apply, second)))
-        return choose_bone(implant, self._extents | {implant: extent}, bodies.unlabelled, ungrouped_mm)
 
+    def _account_by_name(self, name: BodyName, visit: int, with_bones: bool) -> Account:
+        if name.is_bone and name not in self._labels:
+            name = bone_of(self._anchors.get(name.implant, name.implant))
+        fit, is_labelled = fit_of(self._baseline, name.implant), name in self._labels
+        if not (is_labelled or fit or name.implant in self._baseline.bodies):
+            raise undefined(name.implant)
+        posterior = self._posterior(with_bones)
+        for index, site in enumerate(posterior.sites if posterior else ()):
+            if site.name == name and (account := self._accounts(with_bones, index, visit)):
+                if is_labelled:
+                    return account
+                if site.implant and site.implant.remoteness_mm(account.body.baseline_mm) < _TOO_FAR_MM:
+                    no_femur = bool(fit and any(found.code == FEMUR_UNSEEN for found in fit.findings))
+                    return replace(account, misplaced=account.misplaced or no_femur)
+        raise too_few(f"'{name}'" if is_labelled or not name.is_bone else f"the bone around '{name.implant}'")
 
-def _baseline_rays(tracks: Sequence[Track]) -> list[Ray]:
-    return [ray for track in tracks for ray in track[0].rays]
+    def _account(self, with_bones: bool, site: int, visit: int) -> Account | None:
+        posterior = self._posterior(with_bones)
+        return account_of(posterior, site, visit, self._matches[visit]) if posterior else None
+
+    def _beads_mm(self, name: BodyName, body: Body, with_bones: bool) -> Floats:
+        """A body's beads at the baseline: all that any follow-up finds in it, whichever of them were clicked.
+
+        A clicked bead counts even if none finds it again, unless it may be wrongly paired.
+        """
+        found = {first.marker for first, _ in body.tracks}
+        for visit in range(len(self._followups)):
+            with suppress(MeasurementError):
+                account = self._account_by_name(name, visit, with_bones)
+                found |= {first.marker for first, _ in (*account.body.tracks, *account.loose)}
+        markers = [m for m in self._baseline.markers if m in found or (m.label == str(name) and not m.ambiguous)]
+        return np.array([marker.position_mm for marker in markers]) if len(markers) >= 3 else body.baseline_mm
+
+    def _search(self, with_bones: bool) -> Posterior | None:
+        """None if no follow-up shows any bead again. Without bones, only a model or a label has one."""
+        if not any(matched.rough for matched in self._matches):
+            return None
+        bones = {bone_of(name): self._bone_site(name) for name in implants_of(self._baseline) if name not in self._anchors}
+        sites = {
+            name: site
+            for name, site in bones.items()
+            if site and (with_bones or name in self._labels or fit_of(self._baseline, name.implant))
+        }
+        sites |= {name: Site(name) for name in self._labels if name not in sites}
+        spare = max(sum(not body.tracks[0][0].label for body in matched.rough) for matched in self._matches)
+        every = [*sites.values(), *(Site(None) for _ in range(spare))]
+        # Beads creep with time, so the halves of a double examination show the same creep, and count as one.
+        dates = [later.date for later in self._followups]
+        weights = [1 / dates.count(date) if date else 1.0 for date in dates]
+        return group_beads(self._matches, every, [self._unseen_mm(site) for site in every], weights)
+
+    def _bone_site(self, implant: str) -> Site | None:
+        """With the implant's motions, as its model or its labelled beads tell. None for an implant with no place."""
+        moves, extent = {}, _extent_of(self._baseline, implant)
+        for visit, (later, matched) in enumerate(zip(self._followups, self._matches, strict=True)):
+            if body := next((b for b in matched.rough if any(t[0].label == BodyName(implant) for t in b.tracks)), None):
+                extent = extent or bead_extent(body.baseline_mm)
+                moves[visit] = Motion(body.motion, body.covariance(extent.centre_mm, body.creep_mm), extent.centre_mm)
+            if extent and implant in self._moves[visit] and status_of(findings_on(later, implant)) is not Status.FAILED:
+                with suppress(MeasurementError):
+                    move = self._moved(implant, visit).with_unseen_spin(extent.symmetry, 1.0)
+                    moves[visit] = replace(move, covariance=move.covariance + np.diag(_BESIDES_POSE_SD**2))
+        return Site(bone_of(implant), extent, moves) if extent else None
+
+    def _unseen_mm(self, site: Site) -> float:
+        """How remote a group must be for the bone to be as likely out of sight: less so where three beads are unmatched."""
+        nearest_mm = [_TOO_FAR_MM / CLEARLY_NEARER]
+        for matched, moves in zip(self._matches, self._moves, strict=True):
+            if not (site.name and site.implant and matched.rough):
+                continue
+            first, second = ([p.position_mm for p in own if p.marker and not p.marker.ambiguous] for own in matched.unmatched)
+            move = moves.get(site.name.implant)
+            for beads_mm in (first, list(map(move.inverse().apply, second)) if move else []):
+                if len(closest_mm := sorted(beads_mm, key=site.implant.distance_mm)[:3]) == 3:
+                    nearest_mm.append(max(site.implant.remoteness_mm(np.array(closest_mm)), ALWAYS_NEAR_MM))
+        return CLEARLY_NEARER**2 * min(nearest_mm)
 
 
 def _common(name: BodyName, visits: Sequence[Tracked]) -> Body:
@@ -174,7 +209,7 @@ def _common(name: BodyName, visits: Sequence[Tracked]) -> Body:
     ranked = sorted(((one.bone_is_doubtful or one.bodies[name].ambiguous, one) for one in visits), key=lambda p: p[0])
     common = ranked[0][1].bodies[name]
     for doubtful, visit in ranked[1:]:
-        narrowed = shared_with(common, [visit.bodies[name]])
+        narrowed = shared_with(common, visit.bodies[name])
         common = common if doubtful and len(narrowed.tracks) < 3 else narrowed
     return common
 
@@ -190,25 +225,12 @@ def _anchors(baseline: Measurements) -> dict[str, str]:
     return {fit.name: stems[0] for fit in baseline.implants if fit.kind == "head" and stems}
 
 
-def extent_of(baseline: Measurements, name: str) -> Extent | None:
+def _extent_of(baseline: Measurements, name: str) -> Extent | None:
     """None for a model without a pose, and for fewer than three labelled beads."""
     if fit := fit_of(baseline, name):
         return model_extent(fit.model, fit.cage_from_model) if fit.cage_from_model else None
     beads_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == name])
     return bead_extent(beads_mm) if len(beads_mm) >= 3 else None
-
-
-def _trusted_beads_mm(baseline: Measurements, name: str, body: Body) -> Floats:
-    """The implant's labelled baseline beads. One that may be wrongly paired counts only where the body has it."""
-    tracked = {first.marker for first, _ in body.tracks}
-    beads_mm = [m.position_mm for m in baseline.markers if m.label == name and (m in tracked or not m.ambiguous)]
-    return np.array(beads_mm) if len(beads_mm) >= 3 else body.baseline_mm
-
-
-def _labelled(bodies: Bodies, name: BodyName) -> Body:
-    if name not in bodies.labelled:
-        raise too_few(f"'{name}'")
-    return bodies.labelled[name]
 
 
 def too_few(body: str) -> MeasurementError:

@@ -4,30 +4,36 @@ Each bead is off the rigid motion by its measured noise and by creep, whose size
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, lengths
-from rsa.geometry.inverses import inverses
 from rsa.geometry.rigid import Rigid, RigidFit, fit_rigid, motion_jacobian, small_motion
 from rsa.motion.bodies.creep import CREEP_MM, expected_creep_mm
+from rsa.motion.bodies.normal_equations import ANY_MOTION_SD, log_likelihood, of_beads, of_prior, whitened
 from rsa.motion.bodies.points import Track
-from rsa.motion.bodies.subsets import FREE_TURN, Subsets, Weighted
+
+_FREE_TURN = 1e-4  # numerical: the turn that beads in one line leave free must come out as unknown, not as zero
 
 # Tuned on the simulated studies.
 _NEAR_MM = 40.0
+_JUDGING_CONDITION = 300.0  # in 1/m: about 3 mm off one line
 # Unrelated beads agree on a distance to within about this, and a search tries up to a million of their sets.
 _CHANCE_MM, _LOG_SETS_TRIED = 5.0, float(np.log(1e6))
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Beads that moved together between two visits, and those found loose among them."""
+    """Beads that moved together between two visits. `ambiguous` where they could be matched in another way.
+
+    `alternatives` are the other sets of beads that the body could be, each with its probability.
+    """
 
     tracks: tuple[Track, ...]
-    loose: tuple[Track, ...] = ()
     ambiguous: bool = False
+    alternatives: tuple[tuple[float, tuple[Track, ...]], ...] = ()
 
     @cached_property
     def baseline_mm(self) -> Floats:
@@ -45,9 +51,9 @@ class Body:
     @cached_property
     def motion(self) -> Rigid:
         """From baseline to follow-up: Söderkvist's fit, refined by weighing each bead by its own noise."""
-        plain = self._plain
-        step = plain.weighted(np.array([self.creep_mm])).steps[0, 0]
-        return Rigid(plain.rotations[0], plain.shifts_mm[0]) @ small_motion(step, plain.centres_mm[0])
+        equations = of_beads(*self._whitened, np.array([self.creep_mm])).sum((2, 3))
+        step = np.linalg.solve(equations[:6, :6] + _FREE_TURN * np.eye(6), equations[:6, 6])
+        return self.fit.target_from_source @ small_motion(step, self.baseline_mm.mean(0))
 
     @property
     def paired_tracks(self) -> tuple[Track, ...]:
@@ -62,8 +68,8 @@ class Body:
     @cached_property
     def log_likelihoods(self) -> Floats:
         """The restricted log likelihood of the residuals at each of `CREEP_MM`."""
-        logs: Floats = self._at_every_creep.log_likelihoods[0]
-        return logs
+        equations = of_beads(*self._whitened, CREEP_MM).sum(-1)
+        return log_likelihood(equations + of_prior(np.diag(ANY_MOTION_SD**2))[..., None])
 
     @cached_property
     def creep_mm(self) -> float:
@@ -73,58 +79,48 @@ class Body:
     @cached_property
     def is_proven(self) -> bool:
         """Whether the beads agree too well, and in too many ways, to have been matched by chance."""
-        noise_mm = np.sqrt(np.median(self._plain.whitened[2]) + self.creep_mm**2)
+        noise_mm = np.sqrt(np.median(self._whitened[1]) + self.creep_mm**2)
         return self.freedom > 3 and self.freedom * float(np.log(_CHANCE_MM / noise_mm)) > _LOG_SETS_TRIED
 
     @property
     def can_judge(self) -> bool:
         """Whether the beads fix a motion well enough to say where another should be. Those on one line do not."""
-        return len(self.tracks) >= 3 and bool(self._plain.can_judge[0])
+        return len(self.tracks) >= 3 and self.fit.condition_number < _JUDGING_CONDITION
 
     def is_near(self, baseline_mm: Floats) -> bool:
         """Whether a point at the baseline is close enough to one of the beads to be in the same bone."""
         return bool(lengths(self.baseline_mm - baseline_mm).min() < _NEAR_MM)
+
+    def slip_mm(self, track: Track) -> float:
+        """How far a bead has moved against the body."""
+        return float(lengths(self.motion.apply(track[0].position_mm) - track[1].position_mm))
 
     def covariance(self, pivot_mm: Floats, creep_mm: float, weighted: bool = True) -> Floats:
         """6x6, of the shift (mm) and turn (radians) about a pivot, in the baseline frame: of `motion`, or of `fit`.
 
         `creep_mm` may be better known than these beads alone tell, and differ from what they were weighed by.
         """
-        (rows,), _, (noise_mm2,) = self._plain.whitened
+        rows, noise_mm2 = self._whitened[0][..., :6].reshape(-1, 6), self._whitened[1].ravel()
         assumed_mm2 = noise_mm2 + self.creep_mm**2 if weighted else np.full(len(rows), creep_mm**2)
-        as_weighed = np.linalg.inv(rows.T / assumed_mm2 @ rows + FREE_TURN * np.eye(6))
+        as_weighed = np.linalg.inv(rows.T / assumed_mm2 @ rows + _FREE_TURN * np.eye(6))
         pulls = as_weighed @ rows.T / assumed_mm2
         carried = np.vstack([motion_jacobian(pivot_mm - self.baseline_mm.mean(0)), np.eye(6)[3:]])
         with_creep = as_weighed + pulls * (noise_mm2 + creep_mm**2 - assumed_mm2) @ pulls.T
         covariance: Floats = carried @ with_creep @ carried.T
         return covariance
 
-    def log_likelihoods_of(self, track: Track, slip_sds_mm: Floats) -> Floats:
-        """(slips, `CREEP_MM`): of another bead lying where it does, if it slips in the body by so much."""
-        (first, second), plain, weighted = track, self._plain, self._at_every_creep
-        turn, rows = plain.rotations[0], motion_jacobian(first.position_mm - plain.centres_mm[0])
-        misses_mm = (second.position_mm - plain.shifts_mm[0]) @ turn - first.position_mm - weighted.steps[0] @ rows.T
-        noise_mm2 = first.covariance_mm2 + turn.T @ second.covariance_mm2 @ turn
-        wander_mm2 = (np.square(CREEP_MM) + np.square(slip_sds_mm)[:, None])[..., None, None] * np.eye(3)
-        weights, log_determinants = inverses(rows @ weighted.covariances[0] @ rows.T + noise_mm2 + wander_mm2)
-        squares = np.einsum("scij,cij->sc", weights, misses_mm[:, None] * misses_mm[..., None])
-        logs: Floats = -0.5 * (squares + log_determinants)
-        return logs
+    def step_to(self, tracks: tuple[Track, ...], pivot_mm: Floats) -> Floats:
+        """The shift and turn about a pivot by which the motion would change if these were its beads.
 
-    def without(self, track: Track) -> "Body":
-        """The plain body of the other beads."""
-        return _of_tracks(tuple(own for own in self.tracks if own != track))
+        What they are too few to fix stays as it is.
+        """
+        if len(tracks) < 3:
+            equations = of_beads(*whitened(tracks, self.motion, pivot_mm), np.array([self.creep_mm])).sum((2, 3))
+            step: Floats = np.linalg.solve(equations[:6, :6] + np.diag(ANY_MOTION_SD**-2), equations[:6, 6])
+            return step
+        change = self.fit.target_from_source.inverse() @ Body(tracks).fit.target_from_source
+        return np.append(change.apply(pivot_mm) - pivot_mm, Rotation.from_matrix(change.rotation).as_rotvec())
 
     @cached_property
-    def _at_every_creep(self) -> Weighted:
-        return self._plain.weighted(CREEP_MM)
-
-    @cached_property
-    def _plain(self) -> Subsets:
-        return Subsets(self.tracks, np.ones((1, len(self.tracks)), dtype=bool))
-
-
-@lru_cache(maxsize=256)
-def _of_tracks(tracks: tuple[Track, ...]) -> Body:
-    """Several stages leave out the same bead, and so share what is worked out for the rest."""
-    return Body(tracks)
+    def _whitened(self) -> tuple[Floats, Floats]:
+        return whitened(self.tracks, self.fit.target_from_source, self.baseline_mm.mean(0))

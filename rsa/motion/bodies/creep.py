@@ -11,7 +11,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 
-CREEP_MM: Floats = np.geomspace(0.002, 1, 50)  # numerical: a grid, whose least value stands for no creep
+CREEP_MM: Floats = np.geomspace(0.002, 1, 28)  # numerical: a grid, whose least value stands for no creep
 
 # Chosen. The level's prior is log-normal: the median gives a mean error of 0.05 mm, and 1 in 20 reaches the usual
 # limit of 0.35. Beside that, a fifth of all bodies do not creep, as in a phantom or an implant.
@@ -32,18 +32,23 @@ _LOG_LEVEL = np.log((1 - _RIGID_SHARE) * _CREEPING + _RIGID_SHARE * (np.arange(l
 _BODY_GIVEN_LEVEL = np.exp(
     _normalised(-(_BODY_TAILS + 1) / 2 * np.log1p(np.square((_LOGS - _LOGS[:, None]) / _BODY_LOG_SCALE) / _BODY_TAILS))
 )
-_PRIOR = np.exp(_LOG_LEVEL) @ _BODY_GIVEN_LEVEL
 
 
-def log_evidence(log_likelihoods: Floats) -> Floats:
-    """Of residuals whose log likelihood at each of `CREEP_MM` is on the last axis, with the creep integrated out."""
-    logs: Floats = np.log(_relative(log_likelihoods) @ _PRIOR) + log_likelihoods.max(-1)
+def by_level(log_likelihoods: Floats) -> Floats:
+    """One body's log likelihood at each level, from that at each creep. Both are `CREEP_MM`, on the last axis."""
+    logs: Floats = np.log(_relative(log_likelihoods) @ _BODY_GIVEN_LEVEL.T) + log_likelihoods.max(-1, keepdims=True)
+    return logs
+
+
+def log_evidence(logs_by_level: Floats) -> Floats:
+    """Of bodies that share a level, from the sum of their `by_level`, with the level integrated out."""
+    logs: Floats = np.log(_relative(logs_by_level) @ np.exp(_LOG_LEVEL)) + logs_by_level.max(-1)
     return logs
 
 
 def expected_creep_mm(own: Floats, others: Sequence[Floats] = ()) -> float:
     """The posterior RMS of one body's creep, from its log likelihoods and those of the patient's other bodies."""
-    level = _LOG_LEVEL + sum(np.log(_BODY_GIVEN_LEVEL @ _relative(other)) for other in others)
+    level = _LOG_LEVEL + sum(map(by_level, others))
     posterior = _relative(own) * (_relative(level) @ _BODY_GIVEN_LEVEL)
     return float(np.sqrt(posterior @ np.square(CREEP_MM) / posterior.sum()))
 

@@ -13,15 +13,15 @@ from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure, is_excluded
 from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid, angle_between_deg
+from rsa.motion.bodies.account import spread
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.marker_sets import between
-from rsa.motion.bodies.rigidity import covariance_if_one_is_loose
 from rsa.motion.gauge import gauge_findings, gauge_of
 from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.model_motion import model_motion
-from rsa.motion.quality import body_findings, loose_findings, motion_findings
+from rsa.motion.quality import account_findings, body_findings, motion_findings
 from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.motion.tracking import Tracked, Tracking, too_few
 from rsa.pipeline.course.mix_ups import MixUps
@@ -59,13 +59,13 @@ class Course:
     def __init__(self, baseline: Examination, followups: Sequence[Examination], settings: Settings) -> None:
         self.baseline, self._followups, self.settings = baseline, followups, settings
         self._classical = settings.method == "classical"
-        self.tracking = tracking = Tracking(baseline, followups)
+        self.tracking = tracking = Tracking(baseline, followups, self._moved_alone)
         self.mix_ups = MixUps(baseline, followups, tracking, settings)
         self._shapes = shapes_of(baseline, settings)
         self._creep_mm = tracking.creep_mm
         self._tracked = tracking.all_markers if settings.marker_set == "all" else tracking.consistent_markers
         self.plateaus: dict[tuple[str, str, Side], Plateau] = {}  # by tray, femoral component and side
-        self._moves: dict[tuple[str, int, int | None], Motion] = {}
+        self._moves: dict[tuple[str, int, int | None, Body | None], Motion] = {}
 
     def check_side(self, implant: str, side: Side, told: Sequence[Handedness] = ()) -> SideCheck:
         """What all the visits say of an implant's side. `told` is any evidence from outside the images."""
@@ -138,9 +138,11 @@ class Course:
 
     def moved(self, implant: str, visit: int, since: int | None = None) -> Motion:
         """A model's motion in the cage. A round one spins with its bone, if that is known."""
-        if (key := (implant, visit, since)) not in self._moves:
+        return self._moved_alone(implant, visit, since, self._bone_of_round_part(implant, visit, since))
+
+    def _moved_alone(self, implant: str, visit: int, since: int | None = None, bone: Body | None = None) -> Motion:
+        if (key := (implant, visit, since, bone)) not in self._moves:
             start = self.baseline if since is None else self._followups[since]
-            bone = self._bone_of_round_part(implant, visit, since)
             self._moves[key] = model_motion(
                 implant, start, self._followups[visit], not self._classical, bone.motion if bone else None
             )
@@ -150,8 +152,9 @@ class Course:
         """The motion of an implant that something else is measured against, by its model or else by its beads."""
         if not (fit := fit_of(self.baseline, implant)):
             name = BodyName(implant)
-            body = self._tracked(implant, visit, name).bodies[name]
-            findings = list(body_findings(body, name, implant, self.settings))
+            account = self._tracked(implant, visit, name).accounts[name]
+            body = account.body
+            findings = [*account_findings(account, name, implant), *body_findings(body, name, implant, self.settings)]
             return self._motion(name, body, body.baseline_mm.mean(0)), findings
         motion = self.moved(implant, visit, since)
         sd_deg = _SPIN_IN_BONE_DEG if self._bone_of_round_part(implant, visit, since) else _SPIN_OF_BONE_DEG
@@ -212,9 +215,10 @@ class Course:
         gauge = gauge_of(name, tracked.extent, fit.cage_from_model if fit else None, self.settings)
         findings = [replace(found, implant=name) for found in (*findings, *(motion.findings if motion else ()))]
         findings += gauge_findings(name, gauge, tracked.extent, bool(fit), self.settings)
+        findings += _account_findings(name, tracked)
         if since is not None:
             start = self._tracked(name, since, reference)
-            findings += _loose_at_either(name, start, tracked)
+            findings += _account_findings(name, start)
             # The baseline's points and axes hold at every visit, so that migrations add up.
             gauge = gauge.carried(*(self._move_to(since, body, start) for body in (own, reference)))
             tracked = _between(start, tracked)
@@ -225,19 +229,15 @@ class Course:
 
         findings += motion_findings(relative, name, self.settings, is_shape)
         findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
-        if tracked.bone_is_doubtful:
-            bone = reference if reference.is_bone else own
-            message = f"Other beads could be the bone of '{bone.implant}'. Label its beads '{bone}' at the baseline."
-            findings.append(Finding("bone-ambiguous", Severity.WARNING, message, name))
         # A shape is not the implant's surface, so it cannot say which point of that has moved most.
         has_mtpm = not is_shape or name in self.settings.fictive_points_mm
         numbers = _numbers(relative, bodies.get(reference), bodies.get(own), has_mtpm)
-        return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, findings
+        return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, list(dict.fromkeys(findings))
 
     def _motion(self, name: BodyName, body: Body, pivot_mm: Floats) -> Motion:
         covariance = body.covariance(pivot_mm, self._creep_mm(name, body), weighted=not self._classical)
         motion = body.fit.target_from_source if self._classical else body.motion
-        return Motion(motion, covariance + covariance_if_one_is_loose(body, pivot_mm), pivot_mm)
+        return Motion(motion, covariance + spread(body, pivot_mm), pivot_mm)
 
     def _move_to(self, visit: int, name: BodyName, tracked: Tracked) -> Rigid:
         """From the baseline, by a body's beads or else by its model."""
@@ -276,7 +276,7 @@ def _between(start: Tracked, end: Tracked) -> Tracked:
     for name, body in bodies.items():
         if len(body.tracks) < 3:
             raise too_few(f"'{name}'")
-    return Tracked(end.extent, bodies, start.bone_is_doubtful or end.bone_is_doubtful)
+    return end.with_bodies(bodies)
 
 
 def _in_both_views(name: BodyName, body: Body) -> Body:
@@ -286,9 +286,8 @@ def _in_both_views(name: BodyName, body: Body) -> Body:
     return replace(body, tracks=body.paired_tracks)
 
 
-def _loose_at_either(implant: str, start: Tracked, end: Tracked) -> list[Finding]:
-    bodies = (*start.bodies.items(), *end.bodies.items())
-    return [finding for name, body in bodies for finding in loose_findings(body, name, implant)]
+def _account_findings(implant: str, tracked: Tracked) -> list[Finding]:
+    return [found for name, account in tracked.accounts.items() for found in account_findings(account, name, implant)]
 
 
 def _numbers(motion: RelativeMotion, bone: Body | None, implant: Body | None, has_mtpm: bool) -> dict[str, Any]:

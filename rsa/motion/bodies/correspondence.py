@@ -1,7 +1,8 @@
-"""The beads of two visits that no body has taken yet, and the ways in which a body takes them."""
+"""Which bead of the baseline is which at a follow-up. Beads are found again in sets that moved roughly as one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -12,17 +13,51 @@ from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.matching import match_rigid
 from rsa.motion.bodies.points import Point, Ray, Track, VisitBeads, point_on
 from rsa.motion.bodies.ray_matching import match_rays
-from rsa.motion.bodies.rigidity import follows, slip_length_mm, without_loose
 
 _BASELINE, _FOLLOWUP = 0, 1
 
 # Tuned on the simulated studies.
-LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another
-_ON_RAY_MM = 0.3
+_LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another
+_ON_RAY_MM = 0.5
 
 
-class Unclaimed:
-    """Visits are 0 for the baseline and 1 for the follow-up. A label of None seeks unlabelled bodies."""
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """`rough` are the sets of beads, and `strays` beads that lie a little off one. Neither is a verdict on a bead.
+
+    `unmatched` holds each visit's paired beads that the other visit does not show.
+    """
+
+    rough: list[Body]
+    strays: list[Track]
+    unmatched: tuple[list[Point], list[Point]]
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [*(track for body in self.rough for track in body.tracks), *self.strays]
+
+
+def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Rigid]) -> Matched:
+    """`guesses` are motions near which to look for a body that has too few beads in both views."""
+    free = _Unclaimed(baseline, followup)
+    labels = sorted({ray.label for ray in baseline.rays if ray.label}, key=str)
+    found: list[tuple[BodyName | None, Body]] = []
+    for label in (*labels, None):
+        while body := free.match(label):
+            found.append((label, body))
+        if label and not (found and found[-1][0] == label):
+            body = free.match_hidden(label, [*guesses, *(one.motion for _, one in found)])
+            found += [(label, body)] if body else []
+    # Only now, when every set has its own beads, can the nearest stray be taken for a loose one.
+    strays = free.strays(found)
+    rough = [free.with_unpaired(body, label) for label, body in found]
+    while body := free.match_hidden(None, [*guesses, *(one.motion for one in rough)]):
+        rough.append(body)
+    return Matched(rough, strays, (free.points(_BASELINE, None), free.points(_FOLLOWUP, None)))
+
+
+class _Unclaimed:
+    """The beads of two visits that no set has taken yet. A label of None seeks unlabelled beads."""
 
     def __init__(self, baseline: VisitBeads, followup: VisitBeads) -> None:
         self._visits = baseline, followup
@@ -60,28 +95,27 @@ class Unclaimed:
         if not found:
             return None
         body = max(found, key=lambda body: body.freedom)
-        self.claim(*body.tracks, *body.loose)
+        self.claim(*body.tracks)
         return body
 
-    def nearest(self, body: Body, point: Point, label: BodyName | None) -> Track | None:
-        """The free follow-up bead that is nearest to where the body would have carried a baseline one."""
-        tracks = [(point, target) for target in self.points(_FOLLOWUP, label)]
-        best = min(tracks, key=lambda track: slip_length_mm(body, track), default=None)
-        return best if best and slip_length_mm(body, best) < LOOSE_WITHIN_MM else None
-
-    def with_strays(self, body: Body, label: BodyName | None) -> Body:
-        """The body, with the beads near it that have come close to where it would have carried them."""
+    def strays(self, found: Sequence[tuple[BodyName | None, Body]]) -> list[Track]:
+        """The beads that have come close to where a set near them would have carried them, the closest first."""
+        slips_mm = [
+            (body.slip_mm((point, target)), (point, target))
+            for label, body in found
+            for point, target in product(self._candidates(_BASELINE, body, label), self.points(_FOLLOWUP, label))
+        ]
         strays = []
-        for point in self.points(_BASELINE, label):
-            if (label or body.is_near(point.position_mm)) and (track := self.nearest(body, point, label)):
+        for slip_mm, track in sorted(slips_mm, key=lambda pair: pair[0]):
+            if slip_mm < _LOOSE_WITHIN_MM and self._claimed.isdisjoint((*track[0].rays, *track[1].rays)):
                 strays.append(track)
                 self.claim(track)
-        return replace(body, loose=tuple(strays))
+        return strays
 
     def with_unpaired(self, body: Body, label: BodyName | None) -> Body:
         """The body, with the beads that are paired at one visit, and lie on rays of the other as it predicts."""
         for visit in (_BASELINE, _FOLLOWUP):
-            for point in self.points(visit, label):
+            for point in self._candidates(visit, body, label):
                 expected_mm = (body.motion if visit == _BASELINE else body.motion.inverse()).apply(point.position_mm)
                 misses_mm = {ray: ray.miss_mm(expected_mm) for ray in self._rays(1 - visit, label)}
                 rays = sorted(misses_mm, key=lambda ray: -misses_mm[ray])
@@ -89,10 +123,17 @@ class Unclaimed:
                 if not nearest or not self._claimed.isdisjoint(point.rays):
                     continue
                 track = _track(visit, point, point_on(list(nearest.values()), expected_mm))
-                if (label or body.is_near(track[0].position_mm)) and follows(body, track):
-                    body = replace(body, tracks=(*body.tracks, track))
-                    self.claim(track)
+                body = replace(body, tracks=(*body.tracks, track))
+                self.claim(track)
         return body
+
+    def _candidates(self, visit: int, body: Body, label: BodyName | None) -> list[Point]:
+        """A visit's free beads that have the set's label, or have none and lie near it."""
+        back = body.motion.inverse() if visit == _FOLLOWUP else Rigid.from_motion()
+        near = [point for point in self.points(visit, None) if body.is_near(back.apply(point.position_mm))]
+        return [point for point in self.points(visit, label) if label and point.label == label] + [
+            point for point in near if point.label is None or not label
+        ]
 
     def _rays(self, visit: int, label: BodyName | None) -> list[Ray]:
         rays = [ray for ray in self._visits[visit].rays if ray not in self._claimed]
@@ -114,7 +155,7 @@ class Unclaimed:
                 tracks.append(_track(visit, point, point_on(own, found.rays_from_points.apply(point.position_mm))))
         if label and sum(ray.label == label for first, _ in tracks for ray in first.rays) < 2:
             return None
-        body = without_loose(Body(tuple(tracks)))
+        body = Body(tuple(tracks))
         return replace(body, ambiguous=found.ambiguous or not body.is_proven)
 
 

@@ -1,0 +1,165 @@
+"""The Bayesian evidence for a grouping of a patient's beads, over all follow-ups.
+
+A grouping gives each bead a site, which is a body that is sought, and a role there: it is the body's own, it moves with
+a fragment of the body, or it lies in the cement and follows the implant. At any follow-up a bead may also have slipped.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from rsa.core.arrays import Columns, Floats, Ints, Mask, lengths
+from rsa.core.body_name import BodyName
+from rsa.geometry.rigid import Rigid
+from rsa.motion.bodies.creep import CREEP_MM, by_level, log_evidence
+from rsa.motion.bodies.normal_equations import (
+    ANY_MOTION_SD,
+    log_likelihood,
+    of_beads,
+    of_prior,
+    of_relative_motion,
+    whitened,
+)
+from rsa.motion.bodies.points import Track
+from rsa.motion.extent import Extent
+from rsa.motion.relative import Motion
+
+OWN, FRAGMENT, CEMENT = ROLES = range(3)
+
+# Chosen. Each row has a probability, and the standard deviations of a shift in mm and of a turn in radians.
+_DRIFTS = np.array([(0.35, 0.5, 0.003), (0.25, 0.5, 0.02), (0.2, 2.0, 0.04)])  # of a fragment; or else it stays put
+_MIGRATIONS = np.array([(0.2, 0.0, 0.0), (0.3, 0.15, 0.003), (0.5, 0.6, 0.012)])  # of an implant that is not loose
+_STABLE_SHARE = 0.25  # of implants that never move
+_LEAST_SLIP_MM = 0.2  # on each axis
+_USUAL_CREEP = int(np.searchsorted(CREEP_MM, 0.04))
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A body that is sought. One without a name is a bone, or other metal, that nothing is measured against.
+
+    A bone has its `implant` as that lies at the baseline, and the implant's `moves` by follow-up.
+    """
+
+    name: BodyName | None
+    implant: Extent | None = None
+    moves: Mapping[int, Motion] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Groupings(Columns):
+    """Many groupings. `sites` and `roles` are (groupings, beads), and `slipped` is (groupings, follow-ups, beads)."""
+
+    sites: Ints
+    roles: Ints
+    slipped: Mask
+
+    def members(self, site: int, role: int) -> Mask:
+        """(groupings, beads)"""
+        found: Mask = (self.sites == site) & (self.roles == role)
+        return found
+
+
+class VisitEvidence:
+    """Of one follow-up's beads. `tracks` are by the index of the bead, and `rough` are motions that sets of them have.
+
+    Each group's fit is linearised about the rough motion that is nearest to its own.
+    """
+
+    def __init__(self, tracks: Mapping[int, Track], rough: Sequence[Rigid], sites: Sequence[Site], visit: int) -> None:
+        self.beads = np.array(list(tracks))
+        places_mm = np.array([first.position_mm for first, _ in tracks.values()])
+        pivot_mm = places_mm.mean(0)
+        self._offsets_mm = places_mm - pivot_mm
+        equations, misses_mm = [], []
+        for motion in rough:
+            rows, noise_mm2 = whitened(list(tracks.values()), motion, pivot_mm)
+            misses_mm.append(lengths(rows[..., 6]))
+            # A slip has no usual size, so each gets the variance that suits it.
+            slips_mm2 = np.maximum(np.square(misses_mm[-1]) / 3, _LEAST_SLIP_MM**2)[:, None]
+            equations += [of_beads(rows, noise_mm2, CREEP_MM), of_beads(rows, noise_mm2 + slips_mm2, CREEP_MM)]
+        self._equations, self._misfits = np.concatenate(equations, axis=-1), np.log1p(np.square(misses_mm))
+        self._any_motion = of_prior(np.diag(ANY_MOTION_SD**2))[..., None, None]
+        self._with_implant = [
+            np.stack([_near_implant(site.moves[visit], site.implant, one, pivot_mm) for one in rough], axis=-1)
+            if site.implant and visit in site.moves
+            else None
+            for site in sites
+        ]
+        self._known: list[dict[bytes, Floats]] = [{} for _ in sites]
+
+    def logs(self, groupings: Groupings, site: int, slipped: Mask) -> Floats:
+        """For each grouping: the site's log likelihood at each level of creep, and then two log odds.
+
+        Those are that its own beads moved as the implant did, and nearly so, against their moving anyhow.
+        """
+        states = np.where(groupings.sites == site, 2 * groupings.roles + slipped, -1)[:, self.beads].astype(np.int8)
+        keys, known = [state.tobytes() for state in states], self._known[site]
+        if new := {key: state for key, state in zip(keys, states, strict=True) if key not in known}:
+            known.update(zip(new, self._logs(np.array(list(new.values())), site), strict=True))
+        return np.array([known[key] for key in keys])
+
+    def _logs(self, states: Ints, site: int) -> Floats:
+        rough = ((states >= 0) @ self._misfits.T).argmin(1)
+        own = self._sum(states, rough, OWN)
+        logs = log_likelihood(own + self._any_motion)
+        if (has := (states // 2 == FRAGMENT).any(1)).any():
+            members = states[has] // 2 == FRAGMENT
+            centres_mm = members @ self._offsets_mm / members.sum(1, keepdims=True)
+            drift = of_relative_motion(own[..., has] + self._any_motion, self._sum(states[has], rough[has], FRAGMENT))
+            mixture = [math.log(1 - _DRIFTS[:, 0].sum()) - 0.5 * drift[6, 6]]
+            for share, *sd in _DRIFTS:
+                mixture.append(math.log(share) + log_likelihood(drift + of_prior(_diagonal(sd), centres_mm)[:, :, None]))
+            logs[:, has] = np.logaddexp.reduce(mixture)
+
+        priors, odds = self._with_implant[site], np.zeros((2, len(states)))
+        if priors is not None:
+            usual = own[:, :, _USUAL_CREEP, None]
+            by_size = log_likelihood(usual + priors[..., rough]) - log_likelihood(usual + self._any_motion)
+            odds = np.array([by_size[0], np.logaddexp.reduce(by_size + np.log(_MIGRATIONS[:, :1]))])
+        if (has := (states // 2 == CEMENT).any(1)).any():
+            prior = self._any_motion if priors is None else priors[:, :, :1, rough[has]]
+            logs[:, has] += log_likelihood(self._sum(states[has], rough[has], CEMENT) + prior)
+        return np.hstack([by_level(logs.T), odds.T])
+
+    def _sum(self, states: Ints, rough: Ints, role: int) -> Floats:
+        """(7, 7, creeps, groupings): the equations of the beads that have a role."""
+        chosen = np.zeros((len(states), len(self._misfits), 2, len(self.beads)))
+        chosen[np.arange(len(states)), rough] = states[:, None] == 2 * role + np.arange(2)[:, None]
+        sums: Floats = np.tensordot(self._equations, chosen.reshape(len(states), -1).T, 1)
+        return sums
+
+
+def log_likelihoods(
+    groupings: Groupings, sites: Sequence[Site], visits: Mapping[int, VisitEvidence], weights: Sequence[float]
+) -> Floats:
+    """Of all the follow-ups' beads under each grouping. Beads in bone share a level of creep, and those in implants another."""
+    in_bone, in_implants = np.zeros((2, len(groupings.sites), len(CREEP_MM)))
+    total = np.zeros(len(groupings.sites))
+    for index, site in enumerate(sites):
+        stable, any_migration = np.zeros((2, len(total)))
+        levels = in_implants if site.name and not site.name.is_bone else in_bone
+        for visit, evidence in visits.items():
+            logs = evidence.logs(groupings, index, groupings.slipped[:, visit])
+            levels += weights[visit] * logs[:, :-2]
+            stable += weights[visit] * logs[:, -2]
+            # A loose implant may go anywhere, so nothing counts against a bone whose motion is unlike the implant's.
+            any_migration += weights[visit] * np.logaddexp(logs[:, -1], 0)
+        total += np.logaddexp(stable + math.log(_STABLE_SHARE), any_migration)
+    return total + log_evidence(in_bone) + log_evidence(in_implants)
+
+
+def _near_implant(move: Motion, implant: Extent, rough: Rigid, pivot_mm: Floats) -> Floats:
+    """(7, 7, migrations): the priors on a step from a rough motion, if the implant has migrated by so much."""
+    change = rough.inverse() @ implant.symmetry.nearest_motion(move.followup_from_baseline, rough)
+    mean = np.append(change.apply(move.pivot_mm) - move.pivot_mm, Rotation.from_matrix(change.rotation).as_rotvec())
+    covariances = np.array([move.covariance + _diagonal(sd) for sd in _MIGRATIONS[:, 1:]])
+    return of_prior(covariances, move.pivot_mm - pivot_mm, mean)
+
+
+def _diagonal(sd: Sequence[float]) -> Floats:
+    """The covariance of a shift and a turn that have these standard deviations on each axis."""
+    return np.diag(np.repeat(np.square(sd), 3))

@@ -1,0 +1,188 @@
+"""The search for the groupings of a patient's beads that have the best evidence.
+
+It is a best-first search, in which a step moves one bead, one group, or the beads on one side of a plane. All that it
+visits are kept, so the runners-up come with the winner, each with its posterior probability.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsa.core.arrays import Floats, Ints, Mask, lengths
+from rsa.geometry.directions import sphere_directions
+from rsa.motion.bodies.correspondence import Matched
+from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, ROLES, Groupings, Site, VisitEvidence, log_likelihoods
+from rsa.motion.bodies.points import Ray, Track
+from rsa.motion.bodies.priors import Priors
+
+# Numerical.
+_CUT_NORMALS = sphere_directions(24)[:12]
+_MOST_ROUNDS = 40
+_PURSUED, _MISHAP_PURSUED = 3.0, 25.0  # how far behind the best, in log evidence, a grouping is still worked on
+_LEAST_PROBABILITY = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Groupings, the likeliest first. `tracks` has for each follow-up the beads that it shows, by their index."""
+
+    sites: Sequence[Site]
+    tracks: Sequence[dict[int, Track]]
+    groupings: Groupings
+    probabilities: Floats
+
+
+def group_beads(
+    matches: Sequence[Matched], sites: Sequence[Site], unseen_mm: Sequence[float], weights: Sequence[float]
+) -> Posterior:
+    """`matches` and their `weights` are by follow-up. `Priors` describes `unseen_mm`. There must be a matched bead."""
+    search = _Search(matches, sites, unseen_mm, weights)
+    found, scores = search.scored(search.starts())
+    expanded: set[int] = set()
+    for _ in range(_MOST_ROUNDS):
+        if not (due := [index for index in _leaders(found, scores, len(sites), expanded) if index not in expanded]):
+            break
+        expanded.update(due)
+        more, more_scores = search.scored(Groupings.joined([s for i in due for s in search.steps(found.take(np.array([i])))]))
+        found, scores = Groupings.joined([found, more]), np.append(scores, more_scores)
+    probabilities = np.exp(scores - np.logaddexp.reduce(scores))
+    ranked = np.argsort(-scores, kind="stable")[: (probabilities > _LEAST_PROBABILITY).sum()]
+    return Posterior(sites, search.tracks, found.take(ranked), probabilities[ranked])
+
+
+def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -> list[int]:
+    """The best grouping or a close one, and the best with each mishap: a cut that is one bead off scores poorly."""
+    close = [int(i) for i in np.argsort(-scores, kind="stable") if scores[i] > scores.max() - _PURSUED]
+    leaders = [index for index in close if index not in expanded][:1]
+    for site, role in np.ndindex(sites, len(ROLES)):
+        with_it = np.where(found.members(site, role).sum(1) >= 2, scores, -np.inf)
+        if role != OWN and close[0] in expanded and with_it.max() > scores.max() - _MISHAP_PURSUED:
+            leaders.append(int(with_it.argmax()))
+    return list(dict.fromkeys(leaders))
+
+
+class _Search:
+    def __init__(
+        self, matches: Sequence[Matched], sites: Sequence[Site], unseen_mm: Sequence[float], weights: Sequence[float]
+    ) -> None:
+        self._sites, self._weights, self.tracks = sites, weights, _numbered(matches)
+        first = {bead: track[0] for own in reversed(self.tracks) for bead, track in own.items()}
+        beads = [first[bead] for bead in range(len(first))]
+        self._places_mm = np.array([bead.position_mm for bead in beads])
+        self._seen = np.array([[bead in own for bead in range(len(beads))] for own in self.tracks])
+        self._priors = Priors(self._places_mm, [bead.label for bead in beads], self._seen, sites, unseen_mm)
+        self._visits = {
+            visit: VisitEvidence(own, [body.motion for body in matches[visit].rough], sites, visit)
+            for visit, own in enumerate(self.tracks)
+            if own
+        }
+        # For each follow-up, (rough sets, beads).
+        self._rough = [
+            np.array([[own.get(bead) in body.tracks for bead in range(len(beads))] for body in matched.rough])
+            for own, matched in zip(self.tracks, matches, strict=True)
+            if own
+        ]
+        self._groups = [
+            (index, role)
+            for index, site in enumerate(sites)
+            for role in ROLES
+            if role == OWN or (site.name and role == FRAGMENT) or (site.moves and role == CEMENT)
+        ]
+        self._tried: set[bytes] = set()
+
+    def scored(self, groupings: Groupings) -> tuple[Groupings, Floats]:
+        """Those of the groupings that are new and possible, with their log posteriors up to a constant."""
+        groupings = self._in_order(groupings)
+        rows = np.hstack([groupings.sites, groupings.roles, *groupings.slipped.swapaxes(0, 1)]).astype(np.int8)
+        new = {key: index for index, row in enumerate(rows) if (key := row.tobytes()) not in self._tried}
+        self._tried.update(new)
+        groupings = groupings.take(np.array(list(new.values()), dtype=int))
+        priors = self._priors.logs(groupings)
+        groupings, priors = groupings.take(np.isfinite(priors)), priors[np.isfinite(priors)]
+        if not len(priors):
+            return groupings, priors
+        return groupings, priors + log_likelihoods(groupings, self._sites, self._visits, self._weights)
+
+    def starts(self) -> Groupings:
+        """Each bead at its nearest implant; and each follow-up's rough sets, the nearest to an implant as its bone."""
+        depths_mm, allowed = self._priors.depths_mm, self._priors.allowed
+        nearest = np.where(allowed, depths_mm.clip(max=1e6), np.inf).argmin(0)
+        starts = [nearest]
+        for rough in self._rough:
+            rough = rough[rough @ allowed.all(0)]
+            sites, costs_mm = nearest.copy(), rough @ depths_mm.clip(max=1e6).T / rough.sum(1, keepdims=True)
+            costs_mm[:, [bool(site.name and not site.implant) for site in self._sites]] = np.inf
+            while np.isfinite(costs_mm).any():
+                body, site = np.unravel_index(costs_mm.argmin(), costs_mm.shape)
+                sites[rough[body]], costs_mm[body], costs_mm[:, site] = site, np.inf, np.inf
+            if len(placed := np.flatnonzero(rough.any(0))):
+                sites = sites[placed[lengths(self._places_mm[:, None] - self._places_mm[placed]).argmin(1)]]
+            starts.append(np.where(allowed.all(0), sites, nearest))
+        none_slipped = np.zeros((len(starts), *self._seen.shape), dtype=bool)
+        return Groupings(np.array(starts), np.zeros_like(starts), none_slipped)
+
+    def steps(self, start: Groupings) -> Iterator[Groupings]:
+        """The groupings that are one step from this one."""
+        single = np.eye(len(self._places_mm), dtype=bool)
+        members = {group: start.members(*group)[0] for group in self._groups}
+        loose = start.slipped[0].any(0)
+        whole = np.vstack([single, *self._rough, *members.values(), *(own & loose for own in members.values())])
+        for group in self._groups:
+            yield self._moved(start, whole, *group)
+        for index, first in enumerate(self._groups):
+            for second in self._groups[:index]:
+                if OWN == first[1] == second[1] or first[0] == second[0]:
+                    swapped = self._moved(start, members[first][None], *second, keeps_slips=True)
+                    yield self._moved(swapped, members[second][None], *first, keeps_slips=True)
+        for site, role in self._groups:
+            if role != OWN and (beads := start.sites[0] == site).any():
+                keys = self._priors.depths_mm[site][None] if role == CEMENT else _CUT_NORMALS @ self._places_mm.T
+                reunited = self._moved(start, beads[None], site, OWN, keeps_slips=True)
+                yield self._moved(reunited, _cuts(beads, np.vstack([keys, -keys])), site, role)
+            if role == CEMENT:  # the beads that were taken for the bone may be those that follow the implant
+                swapped = self._moved(start, members[site, OWN][None], site, CEMENT, keeps_slips=True)
+                others = members[site, FRAGMENT] | (members[site, OWN] & loose)
+                yield self._moved(swapped, np.vstack([others, *self._rough]), site, OWN)
+                swapped = self._moved(start, members[site, OWN][None], site, FRAGMENT, keeps_slips=True)
+                yield self._moved(swapped, members[site, CEMENT][None], site, OWN, keeps_slips=True)
+
+        at_one_visit = np.eye(self._seen.size, dtype=bool)[self._seen.ravel()].reshape(-1, *self._seen.shape)
+        at_all = single[:, None] & self._seen
+        slipped = np.concatenate([start.slipped ^ at_one_visit, start.slipped | at_all])
+        yield Groupings(*(own.repeat(len(slipped), 0) for own in (start.sites, start.roles)), slipped)
+
+    def _moved(self, start: Groupings, beads: Mask, site: int, role: int, keeps_slips: bool = False) -> Groupings:
+        """One grouping for each row of `beads`, in which those have gone to this site and role if they may."""
+        beads = beads & self._priors.allowed[site]
+        slipped = start.slipped & ~(beads[:, None] & (not keeps_slips))
+        return Groupings(np.where(beads, site, start.sites), np.where(beads, role, start.roles), slipped)
+
+    def _in_order(self, groupings: Groupings) -> Groupings:
+        """Sites without a name differ only in their order, so they go by their first beads. Else they count twice."""
+        spare = np.flatnonzero([site.name is None for site in self._sites])
+        members = groupings.sites[:, None] == spare[:, None]
+        firsts = np.where(members.any(2), members.argmax(2), members.shape[2])
+        renamed: Ints = np.tile(np.arange(len(self._sites)), (len(firsts), 1))
+        renamed[:, spare] = spare[firsts.argsort(1).argsort(1)]
+        return Groupings(np.take_along_axis(renamed, groupings.sites, 1), groupings.roles, groupings.slipped)
+
+
+def _cuts(beads: Mask, keys: Floats) -> Mask:
+    """The first one, two, and so on of these beads, in the order of each row of keys."""
+    ranks = np.where(beads, keys, np.inf).argsort(1).argsort(1)
+    cuts: Mask = (ranks[:, None] < np.arange(1, beads.sum())[:, None]).reshape(-1, len(beads))
+    return cuts
+
+
+def _numbered(matches: Sequence[Matched]) -> list[dict[int, Track]]:
+    """Each follow-up's tracks by a number for the bead, which is known by its rays at the baseline."""
+    beads: list[set[Ray]] = []
+    numbered: list[dict[int, Track]] = [{} for _ in matches]
+    tracks = [(visit, track) for visit, matched in enumerate(matches) for track in matched.tracks]
+    for visit, track in sorted(tracks, key=lambda pair: -len(pair[1][0].rays)):
+        rays = set(track[0].rays)
+        number = next((n for n, known in enumerate(beads) if rays <= known and n not in numbered[visit]), len(beads))
+        beads += [rays] * (number == len(beads))
+        numbered[visit][number] = track
+    return numbered

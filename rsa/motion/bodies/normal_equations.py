@@ -1,0 +1,74 @@
+"""The weighted least squares of a small rigid motion, in a form that adds up over beads and priors.
+
+A motion is a shift in mm and a turn in radians about a pivot. The normal equations are a 7x7 matrix on an array's first
+two axes: the information, bordered by the right-hand side. Its corner holds the sum of squares and the logarithms of
+the variances. Once every unknown is integrated out, the corner is minus twice the log evidence, up to a constant.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.geometry.rigid import Rigid, motion_jacobian
+from rsa.motion.bodies.points import Track
+
+ANY_MOTION_SD = np.repeat([5.0, 0.1], 3)  # chosen: how much a limb's bones shift and turn against each other
+
+
+def whitened(tracks: Sequence[Track], motion: Rigid, pivot_mm: Floats) -> tuple[Floats, Floats]:
+    """Three equations for each bead, along the principal axes of its noise, for a step from this motion.
+
+    Gives (beads, 3, 7), in which the last column is the residual, and the variances (beads, 3) of the noise.
+    """
+    baseline_mm, followup_mm = (np.array([track[visit].position_mm for track in tracks]) for visit in (0, 1))
+    first_mm2, second_mm2 = (np.array([track[visit].covariance_mm2 for track in tracks]) for visit in (0, 1))
+    noise_mm2, axes = np.linalg.eigh(first_mm2 + motion.rotation.T @ second_mm2 @ motion.rotation)
+    residuals_mm = motion.inverse().apply(followup_mm) - baseline_mm
+    rows = np.concatenate([motion_jacobian(baseline_mm - pivot_mm), residuals_mm[..., None]], axis=-1)
+    return axes.mT @ rows, noise_mm2
+
+
+def of_beads(rows: Floats, noise_mm2: Floats, creeps_mm: Floats) -> Floats:
+    """(7, 7, creeps, beads): each bead's own equations, if it creeps by so much on each axis."""
+    variances_mm2 = noise_mm2[..., None] + np.square(creeps_mm)
+    products = (rows[..., None] * rows[..., None, :]).reshape(len(rows), 3, 49)
+    equations = (products.mT @ (1 / variances_mm2)).reshape(len(rows), 7, 7, -1)
+    equations[:, 6, 6] += np.log(variances_mm2).sum(1)
+    return np.moveaxis(equations, 0, -1)
+
+
+def of_prior(covariance: Floats, offset_mm: Floats | None = None, mean: Floats | None = None) -> Floats:
+    """(7, 7, ...): of normal priors (..., 6, 6) on the motion about points at these offsets from the pivot."""
+    offset_mm = np.zeros(3) if offset_mm is None else offset_mm
+    rows = np.zeros((*offset_mm.shape[:-1], 6, 7))
+    rows[..., :3, :6], rows[..., 3:, 3:6] = motion_jacobian(offset_mm), np.eye(3)
+    rows[..., 6] = 0 if mean is None else mean
+    equations = rows.mT @ np.linalg.inv(covariance) @ rows
+    equations[..., 6, 6] += np.linalg.slogdet(covariance)[1]
+    return np.moveaxis(equations, (-2, -1), (0, 1))
+
+
+def without_motion(equations: Floats) -> Floats:
+    """The equations that are left when their first six unknowns are integrated out, by Gaussian elimination."""
+    left = equations.copy()
+    for _ in range(6):
+        pivot, column, left = left[0, 0], left[1:, 0], left[1:, 1:]
+        for index, factor in enumerate(column / pivot):  # the lower triangle is enough
+            left[index, : index + 1] -= factor * column[: index + 1]
+        left[-1, -1] += np.log(pivot)
+    return left
+
+
+def log_likelihood(equations: Floats) -> Floats:
+    """Of the beads, with their motion integrated out. The equations include its prior."""
+    logs: Floats = -0.5 * without_motion(equations)[0, 0]
+    return logs
+
+
+def of_relative_motion(first: Floats, second: Floats) -> Floats:
+    """The equations for the second body's motion against the first's, with the first's own integrated out."""
+    twice = [*range(6), *range(7)]  # the second moves by both motions
+    both = second[np.ix_(twice, twice)]
+    both[np.ix_([*range(6), 12], [*range(6), 12])] += first
+    return without_motion(both)
