@@ -10,7 +10,7 @@ from rsa.core.findings import Finding, Severity
 from rsa.core.settings import Settings
 from rsa.motion.bodies.account import Account
 from rsa.motion.bodies.body import Body
-from rsa.motion.bodies.points import Track
+from rsa.motion.bodies.points import Point
 from rsa.motion.relative import RelativeMotion
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
@@ -31,30 +31,28 @@ def account_findings(account: Account, name: BodyName, implant: str) -> Iterator
         # Three beads fit each other so easily that the wrong one may have been left out.
         yield Finding("loose-bead", Severity.INFO if len(body.tracks) > 3 else Severity.WARNING, message, implant)
     if account.cement:
-        message = f"The implant's motion, as if in its cement, leaves {names_of(account.cement)} out of {name}."
+        message = f"Left out of {name} for moving with the implant, as if in its cement: {names_of(account.cement)}."
         yield Finding("beads-follow-implant", Severity.INFO, message, implant)
-    for group in filter(None, (account.fragment, *account.neighbours)):
-        message = (
-            f"{names_of(group)} moved together against {name}, by up to {max(map(body.slip_mm, group)):.2f} mm, "
-            "as a fragment would. They are left out."
-        )
+    if account.fragment:
+        message = f"Left out of {name} for moving together, as a fragment would: {names_of(account.fragment)}."
         yield Finding("beads-moved-together", Severity.INFO, message, implant)
-    remedy = "Choose its beads in rsa review, or label the others 'ignore' at the baseline."
-    if account.has_lost_many:
+    used = names_of([first for first, _ in body.tracks])
+    remedy = "Choose its beads in rsa review, or at the baseline label them, and the others 'ignore'."
+    if account.has_rival:
+        whose = f"the bone of '{name.implant}'" if name.is_bone else f"those of '{name}'"
+        message = f"Other beads than {used} could be {whose}, and would give another migration. {remedy}"
+        yield Finding("bone-ambiguous" if name.is_bone else "beads-ambiguous", Severity.WARNING, message, implant)
+    elif account.doubtful:
         message = (
-            f"{name} has lost {account.lost} of its {account.lost + len(body.tracks)} beads, so those that are left, "
-            f"{names_of(body.tracks)}, may be the ones that moved. {remedy}"
+            f"{account.lost} of the {account.lost + len(body.tracks)} beads of {name} do not move with the rest. "
+            f"Those that are left, {used}, may be the ones that moved. {remedy}"
         )
         yield Finding("beads-lost", Severity.WARNING, message, implant)
-    if account.misplaced or account.rivals:
-        whose = f"the bone of '{name.implant}'" if name.is_bone else f"those of '{name}'"
-        message = f"Other beads than {names_of(body.tracks)} could be {whose}, and give another migration. {remedy}"
-        yield Finding("bone-ambiguous" if name.is_bone else "beads-ambiguous", Severity.WARNING, message, implant)
 
 
-def names_of(tracks: Sequence[Track]) -> str:
+def names_of(beads: Sequence[Point]) -> str:
     """As the baseline's pictures have them, in order."""
-    return ", ".join(sorted((first.name for first, _ in tracks), key=lambda name: (len(name), name)))
+    return ", ".join(sorted((bead.name for bead in beads), key=lambda name: (len(name), name)))
 
 
 def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) -> Iterator[Finding]:

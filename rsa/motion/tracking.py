@@ -10,7 +10,7 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
-from rsa.motion.bodies.account import Account, account_of, with_rivals
+from rsa.motion.bodies.account import Account, account_of, body_of, with_rivals
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.correspondence import match_beads
 from rsa.motion.bodies.creep import expected_creep_mm
@@ -63,7 +63,7 @@ class Tracking:
             match_beads(beads, _usable_beads(later), list(moves.values()))
             for later, moves in zip(followups, self._moves, strict=True)
         ]
-        self._posterior, self._accounts, self._tracked = map(cache, (self._search, self._account, self._track))
+        self._posterior, self._body, self._tracked = cache(self._search), cache(self._find_body), cache(self._track)
 
     def all_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
         """Every bead that this follow-up shares with the baseline. Raises MeasurementError if too few.
@@ -100,11 +100,11 @@ class Tracking:
         """
         later, posterior = {ray for track in body.tracks for ray in track[1].rays}, self._posterior(True)
         others = [
-            account.body.log_likelihoods
+            found[1].log_likelihoods
             for index, site in enumerate(posterior.sites if posterior else ())
             for visit in range(len(self._followups))
-            if name.is_bone == (not site.name or site.name.is_bone) and (account := self._accounts(True, index, visit))
-            if account.body.is_proven and all(later.isdisjoint(track[1].rays) for track in account.body.tracks)
+            if name.is_bone == (not site.name or site.name.is_bone) and (found := self._body(True, index, visit))
+            if found[1].is_proven and all(later.isdisjoint(track[1].rays) for track in found[1].tracks)
         ]
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
         return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)
@@ -134,17 +134,18 @@ class Tracking:
             raise undefined(name.implant)
         posterior = self._posterior(with_bones)
         for index, site in enumerate(posterior.sites if posterior else ()):
-            if site.name == name and (account := self._accounts(with_bones, index, visit)):
+            if posterior and site.name == name and (found := self._body(with_bones, index, visit)):
+                account = account_of(posterior, index, visit, *found, self._matches[visit])
                 if is_labelled:
                     return account
                 if site.implant and site.implant.remoteness_mm(account.body.baseline_mm) < _TOO_FAR_MM:
                     no_femur = bool(fit and any(found.code == FEMUR_UNSEEN for found in fit.findings))
-                    return replace(account, misplaced=account.misplaced or no_femur)
+                    return replace(account, has_rival=account.has_rival or no_femur)
         raise too_few(f"'{name}'" if is_labelled or not name.is_bone else f"the bone around '{name.implant}'")
 
-    def _account(self, with_bones: bool, site: int, visit: int) -> Account | None:
+    def _find_body(self, with_bones: bool, site: int, visit: int) -> tuple[int, Body] | None:
         posterior = self._posterior(with_bones)
-        return account_of(posterior, site, visit, self._matches[visit]) if posterior else None
+        return body_of(posterior, site, visit, self._matches[visit]) if posterior else None
 
     def _beads_mm(self, name: BodyName, body: Body, with_bones: bool) -> Floats:
         """A body's beads at the baseline: all that any follow-up finds in it, whichever of them were clicked.

@@ -1,6 +1,5 @@
 """What became of every bead in and around one body at one follow-up, read from the posterior of the groupings."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -22,132 +21,140 @@ Tracks = tuple[Track, ...]
 # deviations. Rivals matter once they have this probability together.
 _MISLEADING_MM, _MISLEADING_SDS, _REAL_SUPPORT = 0.2, 3.0, 0.05
 _MOST_LOST = 1 / 3
+
 _LEAST_PROBABILITY = 1e-3  # numerical
-_AMONG_MM = 10.0  # tuned on the simulated studies: how much deeper than a bone's deepest bead another of it may lie
+
+# Tuned on the simulated studies.
+_AMONG_MM = 10.0  # how much further from the implant than all the others a bead of the bone may lie
+_FRAGMENT_NEAR_MM = 50.0  # a group that has hardly moved against the bone is of it, unless it is far more remote
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """The body's own beads, and those that do not move with it: one by one, as a fragment, or with the implant.
+    """A body's own beads, and those that do not move with it: one by one, together, or with the implant.
 
-    `neighbours` are other rigid groups that lie as near to the implant. `unmatched` has each visit's beads there that
-    the other visit does not show. `rivals` are other sets that may be the body and that give another migration.
+    `unmatched` has each visit's beads around the implant that the other visit does not show. `others` are sets that
+    could be the body in place of its own, the likeliest first. `has_rival` where that would mislead and is likely.
     """
 
     body: Body
-    loose: Tracks = ()
-    fragment: Tracks = ()
-    cement: Tracks = ()
-    neighbours: tuple[Tracks, ...] = ()
-    unmatched: tuple[Sequence[Point], Sequence[Point]] = ((), ())
-    rivals: tuple[Tracks, ...] = ()
-    misplaced: bool = False
+    loose: Tracks
+    fragment: Sequence[Point]
+    cement: Sequence[Point]
+    unmatched: tuple[Sequence[Point], Sequence[Point]]
+    others: Sequence[Tracks]
+    has_rival: bool
 
     @property
     def lost(self) -> int:
-        """The beads that both visits show, and that are left out. One that moved too far to be matched is among them."""
-        apart = (self.loose, self.fragment, self.cement, *self.neighbours)
-        return sum(map(len, apart)) + min(map(len, self.unmatched))
-
-    @property
-    def has_lost_many(self) -> bool:
-        """Then those that are left may be the ones that moved."""
-        return self.lost >= _MOST_LOST * (self.lost + len(self.body.tracks))
+        """How many beads are left out, though they are in sight. One that moved too far to be matched is among them."""
+        return len(self.loose) + len(self.fragment) + len(self.cement) + min(map(len, self.unmatched))
 
     @property
     def doubtful(self) -> bool:
-        """Whether other beads may be the body."""
-        return self.misplaced or bool(self.rivals) or self.has_lost_many
-
-    @property
-    def others(self) -> list[Tracks]:
-        """The sets that a person could choose in place of the body's own, the likeliest first."""
-        groups = [own for own in (*self.rivals, self.cement, self.fragment, *self.neighbours) if len(own) >= 3]
-        return list({frozenset(own): own for own in groups}.values()) if self.doubtful else []
+        """Whether other beads may be the body. If it has lost many, those that are left may be the ones that moved."""
+        return self.has_rival or self.lost >= _MOST_LOST * (self.lost + len(self.body.tracks))
 
 
-def account_of(posterior: Posterior, site: int, visit: int, matched: Matched) -> Account | None:
-    """By the likeliest grouping that leaves the body three beads. None if there is none."""
-    groupings, tracks, sought = posterior.groupings, posterior.tracks[visit], posterior.sites[site]
-    seen = np.isin(np.arange(groupings.sites.shape[1]), list(tracks))
-    rigid = groupings.members(site, OWN) & ~groupings.slipped[:, visit] & seen
-    if not (usable := (rigid.sum(1) >= 3) & (posterior.probabilities > _LEAST_PROBABILITY)).any():
+def body_of(posterior: Posterior, site: int, visit: int, matched: Matched) -> tuple[int, Body] | None:
+    """The likeliest grouping that leaves a site three beads at this follow-up, and their body."""
+    groupings, probabilities = posterior.groupings, posterior.probabilities
+    rigid = groupings.members(site, OWN) & ~groupings.slipped[:, visit] & posterior.seen[visit]
+    if not (usable := (rigid.sum(1) >= 3) & (probabilities > _LEAST_PROBABILITY)).any():
         return None
-    best = int(usable.argmax())
-
-    def tracks_of(beads: Mask) -> Tracks:
-        return tuple(tracks[bead] for bead in np.flatnonzero(beads & seen).tolist())
-
-    sets = Counter[Tracks]()
-    for beads, probability in zip(rigid, posterior.probabilities.tolist(), strict=True):
-        sets[tracks_of(beads)] += probability  # type: ignore[assignment]
-    own = tracks_of(rigid[best])
+    best, (sets, set_of) = int(usable.argmax()), np.unique(rigid, axis=0, return_inverse=True)
+    shares = np.bincount(set_of.ravel(), probabilities)
+    alternatives = tuple(
+        (float(shares[index]), posterior.tracks_of(sets[index], visit))
+        for index in np.argsort(-shares, kind="stable")
+        if index != set_of.flat[best] and shares[index] > _LEAST_PROBABILITY
+    )
+    own = posterior.tracks_of(rigid[best], visit)
     unsure = {track for body in matched.rough if body.ambiguous for track in body.tracks}
-    alternatives = tuple((p, other) for other, p in sets.most_common() if other != own and p > _LEAST_PROBABILITY)
-    account = Account(
-        Body(own, len(set(own) - unsure) < 3, alternatives),
-        loose=tracks_of(groupings.members(site, OWN)[best] & groupings.slipped[best, visit]),
-        fragment=tracks_of(groupings.members(site, FRAGMENT)[best]),
-        cement=tracks_of(groupings.members(site, CEMENT)[best]),
-    )
-    spare = [tracks_of(groupings.sites[best] == index) for index, one in enumerate(posterior.sites) if not one.name]
-    others = [one.implant for one in posterior.sites if one.implant and one is not sought]
-    is_labelled = any(track[0].label for own in posterior.tracks for track in own.values() if track[0].label == sought.name)
-    return _around(account, sought.implant, others, [] if is_labelled else spare, matched, is_labelled)
+    return best, Body(own, len(set(own) - unsure) < 3, alternatives)
 
 
-def _around(
-    account: Account, implant: Extent | None, others: Sequence[Extent], groups: Sequence[Tracks], matched: Matched, is_labelled: bool
-) -> Account:
-    """With the unlabelled beads that lie around the implant, and without those that are of another bone."""
-    body = account.body
-    if implant is None:
-        loose, fragment = (tuple(t for t in own if t[0].label) for own in (account.loose, account.fragment))
-        return replace(account, loose=loose, fragment=fragment)
-    deepest_mm = max(map(implant.distance_mm, body.baseline_mm)) + _AMONG_MM
-    as_near_mm = CLEARLY_NEARER * max(implant.remoteness_mm(body.baseline_mm), ALWAYS_NEAR_MM)
+def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Body, matched: Matched) -> Account:
+    """Of the body that `body_of` gives. Unlabelled beads count only if they lie around a bone's implant."""
+    groupings, name, implant = posterior.groupings, posterior.sites[site].name, posterior.sites[site].implant
+    around = _Around(body, implant, [one.implant for one in posterior.sites if one.implant and one.name != name])
+    labelled = np.array([bead.label == name for bead in posterior.beads])
+    own, fragment, cement = (groupings.members(site, role)[best] for role in (OWN, FRAGMENT, CEMENT))
 
-    def is_among(place_mm: Floats) -> bool:
-        return implant.distance_mm(place_mm) < min([deepest_mm, *(one.distance_mm(place_mm) for one in others)])
+    def points(beads: Mask) -> list[Point]:
+        return [posterior.beads[bead] for bead in np.flatnonzero(beads)]
 
-    def lies_elsewhere(beads_mm: Floats) -> bool:
-        return any(CLEARLY_NEARER * one.remoteness_mm(beads_mm) < implant.remoteness_mm(beads_mm) for one in others)
-
-    def is_near(group: Tracks) -> bool:
-        beads_mm = Body(group).baseline_mm
-        return bool(group) and implant.remoteness_mm(beads_mm) < as_near_mm and not lies_elsewhere(beads_mm)
-
-    # Spots that pair in several ways, as a row of staples does, are no beads.
-    first, second = ([p for p in own if p.marker and not p.marker.ambiguous] for own in matched.unmatched)
-    back = body.motion.inverse()
-    return replace(
-        account,
-        loose=tuple(track for track in account.loose if track[0].label or is_among(track[0].position_mm)),
-        fragment=tuple(track for track in account.fragment if track[0].label or is_near(account.fragment)),
+    apart = [fragment if around.has_group(points(fragment), _FRAGMENT_NEAR_MM) else fragment & labelled]
+    for index in (index for index, other in enumerate(posterior.sites) if not other.name and not labelled.any()):
+        group = (groupings.sites[best] == index) & posterior.seen[visit]
         # Any three stray spots may keep their distances by chance.
-        neighbours=tuple(g for g in groups if is_near(g) and (len(g) < 3 or Body(g).is_proven or not body.is_proven)),
+        if group.sum() >= 3 and around.has_group(points(group), ALWAYS_NEAR_MM):
+            apart += [group] if Body(posterior.tracks_of(group, visit)).is_proven or not body.is_proven else []
+    slipped = posterior.tracks_of(own & groupings.slipped[best, visit], visit)
+    # Spots that pair in several ways, as a row of staples does, are no beads.
+    first, second = ([p for p in spots if p.marker and not p.marker.ambiguous] for spots in matched.unmatched)
+    return Account(
+        body,
+        loose=tuple(track for track in slipped if track[0].label or around.has_bead(track[0].position_mm)),
+        fragment=points(np.any(apart, axis=0)),
+        cement=points(cement),
         unmatched=(
-            [point for point in first if is_among(point.position_mm)],
-            [point for point in second if is_among(back.apply(point.position_mm))],
+            [point for point in first if around.has_bead(point.position_mm)],
+            [point for point in second if around.has_bead(body.motion.inverse().apply(point.position_mm))],
         ),
-        misplaced=not is_labelled and lies_elsewhere(body.baseline_mm),
+        others=[posterior.tracks_of(beads & ~groupings.slipped[best, visit], visit) for beads in (*apart, cement)],
+        # Nothing but their numbers tells which of two rigid groups is the bone and which the fragment.
+        has_rival=bool(np.any(apart)) or (not labelled.any() and around.is_elsewhere(body.baseline_mm)),
     )
+
+
+@dataclass(frozen=True)
+class _Around:
+    """Whether unlabelled beads lie in the same bone as a body does. Without an implant, none is known to."""
+
+    body: Body
+    implant: Extent | None
+    other_implants: Sequence[Extent]
+
+    def has_bead(self, place_mm: Floats) -> bool:
+        if not self.implant:
+            return False
+        deepest_mm = max(map(self.implant.distance_mm, self.body.baseline_mm)) + _AMONG_MM
+        to_others_mm = [other.distance_mm(place_mm) for other in self.other_implants]
+        return self.implant.distance_mm(place_mm) < min([deepest_mm, *to_others_mm])
+
+    def has_group(self, beads: Sequence[Point], always_mm: float) -> bool:
+        if not (self.implant and beads):
+            return False
+        beads_mm = np.array([bead.position_mm for bead in beads])
+        as_near_mm = CLEARLY_NEARER * max(self.implant.remoteness_mm(self.body.baseline_mm), always_mm)
+        return self.implant.remoteness_mm(beads_mm) < as_near_mm and not self.is_elsewhere(beads_mm)
+
+    def is_elsewhere(self, beads_mm: Floats) -> bool:
+        remoteness_mm = self.implant.remoteness_mm(beads_mm) if self.implant else 0
+        return any(CLEARLY_NEARER * other.remoteness_mm(beads_mm) < remoteness_mm for other in self.other_implants)
 
 
 def with_rivals(account: Account, points_mm: Floats, creep_mm: float) -> Account:
-    """With the alternatives that would move one of these points otherwise, if they have real support together."""
+    """With the alternatives that would move one of these points otherwise, if they have real support together.
+
+    A doubt about a single bead is left to the `spread`.
+    """
     body, pivot_mm = account.body, points_mm.mean(0)
+    unlike = [(share, tracks) for share, tracks in body.alternatives if len(set(tracks) ^ set(body.tracks)) > 1]
+    if sum(share for share, _ in unlike) < _REAL_SUPPORT:
+        return account
     follow = motion_jacobian(points_mm - pivot_mm)
     sd_mm = np.sqrt(np.einsum("pij,jk,pik->p", follow, body.covariance(pivot_mm, creep_mm), follow) / 3)
     limits_mm = np.maximum(_MISLEADING_MM, _MISLEADING_SDS * sd_mm)
     rivals = [
-        (probability, tracks)
-        for probability, tracks in body.alternatives
+        (share, tracks)
+        for share, tracks in unlike
         if not tracks or (lengths(follow @ body.step_to(tracks, pivot_mm)) > limits_mm).any()
     ]
-    if sum(probability for probability, _ in rivals) < _REAL_SUPPORT:
+    if sum(share for share, _ in rivals) < _REAL_SUPPORT:
         return account
-    return replace(account, rivals=tuple(tracks for _, tracks in rivals))
+    return replace(account, others=[*account.others, *(tracks for _, tracks in rivals)], has_rival=True)
 
 
 def spread(body: Body, pivot_mm: Floats) -> Floats:

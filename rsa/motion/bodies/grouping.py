@@ -13,7 +13,7 @@ from rsa.core.arrays import Floats, Ints, Mask, lengths
 from rsa.geometry.directions import sphere_directions
 from rsa.motion.bodies.correspondence import Matched
 from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, ROLES, Groupings, Site, VisitEvidence, log_likelihoods
-from rsa.motion.bodies.points import Ray, Track
+from rsa.motion.bodies.points import Point, Track
 from rsa.motion.bodies.priors import Priors
 
 # Numerical.
@@ -25,12 +25,18 @@ _LEAST_PROBABILITY = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Groupings, the likeliest first. `tracks` has for each follow-up the beads that it shows, by their index."""
+    """Groupings of the baseline's `beads`, the likeliest first. Each follow-up has `seen` some, and their `tracks`."""
 
     sites: Sequence[Site]
+    beads: Sequence[Point]
+    seen: Mask
     tracks: Sequence[dict[int, Track]]
     groupings: Groupings
     probabilities: Floats
+
+    def tracks_of(self, beads: Mask, visit: int) -> tuple[Track, ...]:
+        """Those of these beads that a follow-up shows."""
+        return tuple(self.tracks[visit][bead] for bead in np.flatnonzero(beads & self.seen[visit]).tolist())
 
 
 def group_beads(
@@ -48,12 +54,12 @@ def group_beads(
         found, scores = Groupings.joined([found, more]), np.append(scores, more_scores)
     probabilities = np.exp(scores - np.logaddexp.reduce(scores))
     ranked = np.argsort(-scores, kind="stable")[: (probabilities > _LEAST_PROBABILITY).sum()]
-    return Posterior(sites, search.tracks, found.take(ranked), probabilities[ranked])
+    return Posterior(sites, search.beads, search.seen, search.tracks, found.take(ranked), probabilities[ranked])
 
 
 def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -> list[int]:
     """The best grouping or a close one, and the best with each mishap: a cut that is one bead off scores poorly."""
-    close = [int(i) for i in np.argsort(-scores, kind="stable") if scores[i] > scores.max() - _PURSUED]
+    close = np.argsort(-scores, kind="stable")[: (scores > scores.max() - _PURSUED).sum()].tolist()
     leaders = [index for index in close if index not in expanded][:1]
     for site, role in np.ndindex(sites, len(ROLES)):
         with_it = np.where(found.members(site, role).sum(1) >= 2, scores, -np.inf)
@@ -66,12 +72,11 @@ class _Search:
     def __init__(
         self, matches: Sequence[Matched], sites: Sequence[Site], unseen_mm: Sequence[float], weights: Sequence[float]
     ) -> None:
-        self._sites, self._weights, self.tracks = sites, weights, _numbered(matches)
-        first = {bead: track[0] for own in reversed(self.tracks) for bead, track in own.items()}
-        beads = [first[bead] for bead in range(len(first))]
+        self._sites, self._weights = sites, weights
+        self.beads, self.tracks = beads, _ = _numbered(matches)
         self._places_mm = np.array([bead.position_mm for bead in beads])
-        self._seen = np.array([[bead in own for bead in range(len(beads))] for own in self.tracks])
-        self._priors = Priors(self._places_mm, [bead.label for bead in beads], self._seen, sites, unseen_mm)
+        self.seen = np.array([[bead in own for bead in range(len(beads))] for own in self.tracks])
+        self._priors = Priors(self._places_mm, [bead.label for bead in beads], self.seen, sites, unseen_mm)
         self._visits = {
             visit: VisitEvidence(own, [body.motion for body in matches[visit].rough], sites, visit)
             for visit, own in enumerate(self.tracks)
@@ -119,7 +124,7 @@ class _Search:
             if len(placed := np.flatnonzero(rough.any(0))):
                 sites = sites[placed[lengths(self._places_mm[:, None] - self._places_mm[placed]).argmin(1)]]
             starts.append(np.where(allowed.all(0), sites, nearest))
-        none_slipped = np.zeros((len(starts), *self._seen.shape), dtype=bool)
+        none_slipped = np.zeros((len(starts), *self.seen.shape), dtype=bool)
         return Groupings(np.array(starts), np.zeros_like(starts), none_slipped)
 
     def steps(self, start: Groupings) -> Iterator[Groupings]:
@@ -147,8 +152,8 @@ class _Search:
                 swapped = self._moved(start, members[site, OWN][None], site, FRAGMENT, keeps_slips=True)
                 yield self._moved(swapped, members[site, CEMENT][None], site, OWN, keeps_slips=True)
 
-        at_one_visit = np.eye(self._seen.size, dtype=bool)[self._seen.ravel()].reshape(-1, *self._seen.shape)
-        at_all = single[:, None] & self._seen
+        at_one_visit = np.eye(self.seen.size, dtype=bool)[self.seen.ravel()].reshape(-1, *self.seen.shape)
+        at_all = single[:, None] & self.seen
         slipped = np.concatenate([start.slipped ^ at_one_visit, start.slipped | at_all])
         yield Groupings(*(own.repeat(len(slipped), 0) for own in (start.sites, start.roles)), slipped)
 
@@ -175,14 +180,14 @@ def _cuts(beads: Mask, keys: Floats) -> Mask:
     return cuts
 
 
-def _numbered(matches: Sequence[Matched]) -> list[dict[int, Track]]:
-    """Each follow-up's tracks by a number for the bead, which is known by its rays at the baseline."""
-    beads: list[set[Ray]] = []
+def _numbered(matches: Sequence[Matched]) -> tuple[list[Point], list[dict[int, Track]]]:
+    """The baseline's beads, and each follow-up's tracks by their index. A bead is known by its rays at the baseline."""
+    beads: list[Point] = []
     numbered: list[dict[int, Track]] = [{} for _ in matches]
     tracks = [(visit, track) for visit, matched in enumerate(matches) for track in matched.tracks]
     for visit, track in sorted(tracks, key=lambda pair: -len(pair[1][0].rays)):
-        rays = set(track[0].rays)
-        number = next((n for n, known in enumerate(beads) if rays <= known and n not in numbered[visit]), len(beads))
-        beads += [rays] * (number == len(beads))
+        same = (n for n, bead in enumerate(beads) if set(track[0].rays) <= set(bead.rays) and n not in numbered[visit])
+        if (number := next(same, len(beads))) == len(beads):
+            beads.append(track[0])
         numbered[visit][number] = track
-    return numbered
+    return beads, numbered

@@ -12,7 +12,7 @@ from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, Groupings, Site
 
 # Chosen. So many beads slip at some follow-up. So many bones have a bead in the cement, or two in a fragment, and each
 # further bead is less likely by the last factor.
-_LOOSE_SHARE, _MISHAP_SHARE, _PER_BEAD = 0.03, 0.015, 0.7
+_LOOSE_SHARE, _MISHAP_SHARE, _PER_BEAD = 0.03, 0.001, 0.7
 # Tuned on the simulated studies. A bead's odds fall with the fourth power of its distance, beyond these.
 _DEPTH_MM = 10.0  # from the nearest implant, against another
 _REACH_MM, _GAP_MM = 40.0, 30.0  # from its bone's implant, and from the labelled beads of its body
@@ -56,22 +56,23 @@ class Priors:
         return logs
 
     def _of_site(self, groupings: Groupings, index: int, rigid_share: Floats) -> Floats:
-        site, labelled = self._sites[index], self._labelled[index]
+        site, labelled, members = self._sites[index], self._labelled[index], groupings.sites == index
         own, fragment, cement = (groupings.members(index, role) for role in (OWN, FRAGMENT, CEMENT))
         logs = _of_mishap(own.sum(1), fragment.sum(1), 2) + _of_mishap(own.sum(1), cement.sum(1), 1)
         if index in self._sides:
-            logs += (groupings.sites == index) @ self._sides[index]
+            logs += members @ self._sides[index]
         elif self._sides and not site.name:
             logs += np.max([own @ sides for sides in self._sides.values()], axis=0)
 
         if labelled.any():
             gaps_mm = lengths(self._places_mm[:, None] - self._places_mm[labelled]).min(1)
-            logs += (own * rigid_share) @ _log_odds(gaps_mm, _GAP_MM)
+            logs += (members * rigid_share) @ _log_odds(gaps_mm, _GAP_MM)
         elif site.implant:
-            logs += ((own | cement) * rigid_share) @ _log_odds(self.depths_mm[index], _REACH_MM)
-            shares = own / own.sum(1, keepdims=True).clip(1)
+            logs += (members * rigid_share) @ _log_odds(self.depths_mm[index], _REACH_MM)
+            # A fragment may be the next bone, but shedding its far beads does not bring a bone any nearer.
+            shares = np.array([beads / beads.sum(1, keepdims=True).clip(1) for beads in (own | cement, members)])
             remoteness_mm = site.implant.remoteness_of_mm(shares @ self.depths_mm[index], shares @ self._places_mm)
-            remoteness_mm = np.where(own.any(1), remoteness_mm.clip(ALWAYS_NEAR_MM), self._unseen_mm[index])
+            remoteness_mm = np.where(own.any(1), remoteness_mm.max(0).clip(ALWAYS_NEAR_MM), self._unseen_mm[index])
             logs -= _REMOTENESS_POWER * np.log(remoteness_mm)
         return logs
 
