@@ -8,6 +8,7 @@ from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName
 from rsa.core.findings import Finding, Severity
 from rsa.core.settings import Settings
+from rsa.markers.pairing import Marker
 from rsa.motion.bodies.account import Account
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.points import Point
@@ -18,6 +19,7 @@ _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
 # Chosen.
 _PLAUSIBLE_MM, _PLAUSIBLE_DEG = 30.0, 30.0
 _USUAL_SD_MM, _USUAL_SD_DEG = 0.1, 0.4
+_NEGLIGIBLE_MM = 0.02
 
 
 def account_findings(account: Account, name: BodyName, implant: str) -> Iterator[Finding]:
@@ -36,6 +38,9 @@ def account_findings(account: Account, name: BodyName, implant: str) -> Iterator
     if account.fragment:
         message = f"Left out of {name} for moving together, as a fragment would: {names_of(account.fragment)}."
         yield Finding("beads-moved-together", Severity.INFO, message, implant)
+    if 2 * len(missing := account.unmatched[0]) >= len(body.tracks) + account.lost:
+        message = f"A third or more of the beads around {name} are not found again: {names_of(missing)}."
+        yield Finding("beads-not-found", Severity.INFO, message, implant)
     used = names_of([first for first, _ in body.tracks])
     remedy = "Choose its beads in rsa review, or at the baseline label them, and the others 'ignore'."
     if account.has_rival:
@@ -52,7 +57,21 @@ def account_findings(account: Account, name: BodyName, implant: str) -> Iterator
 
 def names_of(beads: Sequence[Point]) -> str:
     """As the baseline's pictures have them, in order."""
-    return ", ".join(sorted((bead.name for bead in beads), key=lambda name: (len(name), name)))
+    names = sorted((bead.name for bead in beads if bead.marker), key=lambda name: (len(name), name))
+    return ", ".join(names + [f"{len(beads) - len(names)} unpaired"] * (len(beads) > len(names)))
+
+
+def unsettled_findings(
+    motion: RelativeMotion, with_them: RelativeMotion, beads: Sequence[Marker], implant: str
+) -> Iterator[Finding]:
+    """An implant's beads set its reference point and its MTPM, so these must not hang on which were clicked."""
+    changes_mm = np.append(with_them.values[:3] - motion.values[:3], with_them.mtpm_mm - motion.mtpm_mm)
+    if (np.abs(changes_mm) > np.append(motion.sd[:3], motion.sd_mtpm_mm).clip(_NEGLIGIBLE_MM)).any():
+        message = (
+            f"No follow-up tells whose these beads are: {', '.join(bead.id for bead in beads)}. If they are of "
+            f"'{implant}', its migration changes by up to {np.abs(changes_mm).max():.2f} mm. Label them at the baseline."
+        )
+        yield Finding("beads-ambiguous", Severity.WARNING, message, implant)
 
 
 def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) -> Iterator[Finding]:

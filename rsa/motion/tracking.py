@@ -7,9 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
+from rsa.markers.pairing import Marker
 from rsa.motion.bodies.account import Account, account_of, body_of, with_rivals
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.correspondence import match_beads
@@ -31,10 +32,14 @@ _BESIDES_POSE_SD = np.repeat([0.02, 0.0005], 3)  # chosen, in mm and radians: as
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    """An implant's extent at the baseline, and the bodies of beads among itself and its reference, by name."""
+    """An implant's extent at the baseline, and the bodies of beads among itself and its reference, by name.
+
+    `unsettled` are beads of the baseline that may be the implant's too, though no label or follow-up tells.
+    """
 
     extent: Extent
     accounts: dict[BodyName, Account]
+    unsettled: Sequence[Marker] = ()
 
     @property
     def bodies(self) -> dict[BodyName, Body]:
@@ -115,16 +120,16 @@ class Tracking:
         # The two sides of a fracture are bodies of beads with no bone around them.
         with_bones = any(name.is_bone for name in names) or all(name.is_bone for name in self._labels)
         accounts = {name: self._account_by_name(name, visit, with_bones) for name in names}
+        markers = self._markers_of(own, with_bones) if own in accounts else []
+        beads_mm = np.array([marker.position_mm for marker in markers])
         if own in accounts:
-            extent: Extent | None = bead_extent(self._beads_mm(own, accounts[own].body, with_bones))
-        else:
-            extent = _extent_of(self._baseline, implant)
-        if extent is None:
+            extent: Extent | None = bead_extent(beads_mm if len(markers) >= 3 else accounts[own].body.baseline_mm)
+        elif (extent := _extent_of(self._baseline, implant)) is None:
             raise undefined(implant)
-        return Tracked(
-            extent,
-            {name: with_rivals(one, extent.outermost_mm, self.creep_mm(name, one.body)) for name, one in accounts.items()},
-        )
+        assert extent
+        for name, account in accounts.items():
+            accounts[name] = with_rivals(account, extent.outermost_mm, self.creep_mm(name, account.body))
+        return Tracked(extent, accounts, [] if own.is_bone else self._unsettled_among(markers))
 
     def _account_by_name(self, name: BodyName, visit: int, with_bones: bool) -> Account:
         if name.is_bone and name not in self._labels:
@@ -147,18 +152,28 @@ class Tracking:
         posterior = self._posterior(with_bones)
         return body_of(posterior, site, visit, self._matches[visit]) if posterior else None
 
-    def _beads_mm(self, name: BodyName, body: Body, with_bones: bool) -> Floats:
+    def _markers_of(self, name: BodyName, with_bones: bool) -> list[Marker]:
         """A body's beads at the baseline: all that any follow-up finds in it, whichever of them were clicked.
 
         A clicked bead counts even if none finds it again, unless it may be wrongly paired.
         """
-        found = {first.marker for first, _ in body.tracks}
+        found = set()
         for visit in range(len(self._followups)):
             with suppress(MeasurementError):
-                account = self._account_by_name(name, visit, with_bones)
-                found |= {first.marker for first, _ in (*account.body.tracks, *account.loose)}
-        markers = [m for m in self._baseline.markers if m in found or (m.label == str(name) and not m.ambiguous)]
-        return np.array([marker.position_mm for marker in markers]) if len(markers) >= 3 else body.baseline_mm
+                found |= {first.marker for first, _ in self._account_by_name(name, visit, with_bones).body.tracks}
+        return [m for m in self._baseline.markers if m in found or (m.label == str(name) and not m.ambiguous)]
+
+    def _unsettled_among(self, own: Sequence[Marker]) -> list[Marker]:
+        """The unlabelled beads that no body's fit has at any follow-up, and whose nearest neighbour is one of these."""
+        fitted = {first.marker for matched in self._matches for body in matched.rough for first, _ in body.tracks}
+        known = [marker for marker in self._baseline.markers if marker in fitted or marker.label]
+        places_mm = np.array([marker.position_mm for marker in known])
+        return [
+            marker
+            for marker in (self._baseline.markers if own else ())
+            if not (marker in known or marker in own or marker.ambiguous)
+            and known[lengths(places_mm - marker.position_mm).argmin()] in own
+        ]
 
     def _search(self, with_bones: bool) -> Posterior | None:
         """None if no follow-up shows any bead again. Without bones, only a model or a label has one."""
@@ -171,7 +186,7 @@ class Tracking:
             if site and (with_bones or name in self._labels or fit_of(self._baseline, name.implant))
         }
         sites |= {name: Site(name) for name in self._labels if name not in sites}
-        spare = max(sum(not body.tracks[0][0].label for body in matched.rough) for matched in self._matches)
+        spare = max(sum(not any(t[0].label for t in body.tracks) for body in one.rough) for one in self._matches)
         every = [*sites.values(), *(Site(None) for _ in range(spare))]
         # Beads creep with time, so the halves of a double examination show the same creep, and count as one.
         dates = [later.date for later in self._followups]
@@ -197,7 +212,7 @@ class Tracking:
         for matched, moves in zip(self._matches, self._moves, strict=True):
             if not (site.name and site.implant and matched.rough):
                 continue
-            first, second = ([p.position_mm for p in own if p.marker and not p.marker.ambiguous] for own in matched.unmatched)
+            first, second = ([p.position_mm for p in own if not p.label] for own in matched.unmatched_beads)
             move = moves.get(site.name.implant)
             for beads_mm in (first, list(map(move.inverse().apply, second)) if move else []):
                 if len(closest_mm := sorted(beads_mm, key=site.implant.distance_mm)[:3]) == 3:

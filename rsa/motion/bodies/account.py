@@ -91,15 +91,14 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
         if group.sum() >= 3 and around.has_group(points(group), ALWAYS_NEAR_MM):
             apart += [group] if Body(posterior.tracks_of(group, visit)).is_proven or not body.is_proven else []
     slipped = posterior.tracks_of(own & groupings.slipped[best, visit], visit)
-    # Spots that pair in several ways, as a row of staples does, are no beads.
-    first, second = ([p for p in spots if p.marker and not p.marker.ambiguous] for spots in matched.unmatched)
+    first, second = matched.unmatched_beads
     return Account(
         body,
         loose=tuple(track for track in slipped if track[0].label or around.has_bead(track[0].position_mm)),
         fragment=points(np.any(apart, axis=0)),
         cement=points(cement),
         unmatched=(
-            [point for point in first if around.has_bead(point.position_mm)],
+            [p for p in first if (p.label == name if p.label else around.has_bead(p.position_mm))],
             [point for point in second if around.has_bead(body.motion.inverse().apply(point.position_mm))],
         ),
         others=[posterior.tracks_of(beads & ~groupings.slipped[best, visit], visit) for beads in (*apart, cement)],

@@ -33,6 +33,11 @@ class Matched:
     unmatched: tuple[list[Point], list[Point]]
 
     @property
+    def unmatched_beads(self) -> tuple[list[Point], ...]:
+        """Without the spots that pair in several ways, as a row of staples does."""
+        return tuple([p for p in spots if p.marker and not p.marker.ambiguous] for spots in self.unmatched)
+
+    @property
     def tracks(self) -> list[Track]:
         return [*(track for body in self.rough for track in body.tracks), *self.strays]
 
@@ -45,7 +50,8 @@ def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
     for label in (*labels, None):
         while body := free.match(label):
             found.append((label, body))
-        if label and not (found and found[-1][0] == label):
+    for label in labels:
+        if not any(first.label == label for _, body in found for first, _ in body.tracks):
             body = free.match_hidden(label, [*guesses, *(one.motion for _, one in found)])
             found += [(label, body)] if body else []
     # Only now, when every set has its own beads, can the nearest stray be taken for a loose one.
@@ -57,14 +63,14 @@ def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
 
 
 class _Unclaimed:
-    """The beads of two visits that no set has taken yet. A label of None seeks unlabelled beads."""
+    """The beads of two visits that no set has taken yet. A label of None seeks any beads."""
 
     def __init__(self, baseline: VisitBeads, followup: VisitBeads) -> None:
         self._visits = baseline, followup
         self._claimed: set[Ray] = set()
 
     def points(self, visit: int, label: BodyName | None) -> list[Point]:
-        """A visit's paired beads that are still free, and that the body with this label could take."""
+        """A visit's paired beads that are still free, and that a set with this label could take."""
         return [
             point
             for point in self._visits[visit].points
@@ -80,9 +86,10 @@ class _Unclaimed:
         sources, targets = self.points(_BASELINE, label), self.points(_FOLLOWUP, label)
         if (found := match_rigid(_positions_mm(sources), _positions_mm(targets))) is None:
             return None
-        body = Body(tuple((sources[i], targets[j]) for i, j in found.pairs), ambiguous=found.ambiguous)
-        self.claim(*body.tracks)
-        return body
+        tracks = [(sources[i], targets[j]) for i, j in found.pairs]
+        self.claim(*tracks)
+        tracks = [(first, second) for first, second in tracks if _may_be(second.label, first.label, _FOLLOWUP)]
+        return Body(tuple(tracks), found.ambiguous) if len(tracks) >= 3 else self.match(label)
 
     def match_hidden(self, label: BodyName | None, guesses: Sequence[Rigid]) -> Body | None:
         """The best body whose configuration one visit gives, and that the other shows only as rays."""
@@ -128,11 +135,12 @@ class _Unclaimed:
         return body
 
     def _candidates(self, visit: int, body: Body, label: BodyName | None) -> list[Point]:
-        """A visit's free beads that have the set's label, or have none and lie near it."""
+        """A visit's free beads that have the set's label, or where either has none, that lie near it."""
         back = body.motion.inverse() if visit == _FOLLOWUP else Rigid.from_motion()
-        near = [point for point in self.points(visit, None) if body.is_near(back.apply(point.position_mm))]
-        return [point for point in self.points(visit, label) if label and point.label == label] + [
-            point for point in near if point.label is None or not label
+        return [
+            point
+            for point in self.points(visit, None)
+            if (point.label == label if label and point.label else body.is_near(back.apply(point.position_mm)))
         ]
 
     def _rays(self, visit: int, label: BodyName | None) -> list[Ray]:
@@ -145,7 +153,7 @@ class _Unclaimed:
         known, rays = self.points(visit, label), self._rays(1 - visit, label)
         if label and visit == _FOLLOWUP:
             # The follow-up's points are of all bodies, and one that the baseline shows whole would win.
-            other_bodies = {ray for point in self.points(_BASELINE, None) for ray in point.rays}
+            other_bodies = {ray for point in self.points(_BASELINE, None) if not point.label for ray in point.rays}
             rays = [ray for ray in rays if ray not in other_bodies]
         if (found := match_rays(_positions_mm(known), rays, guess)) is None:
             return None
@@ -161,7 +169,7 @@ class _Unclaimed:
 
 def _may_be(given: BodyName | None, sought: BodyName | None, visit: int) -> bool:
     """The baseline's labels define the bodies. A follow-up's only rule beads out of the other labelled ones."""
-    return given == sought or (visit == _FOLLOWUP and None in (given, sought))
+    return sought in (None, given) or (visit == _FOLLOWUP and given is None)
 
 
 def _track(visit: int, point: Point, partner: Point) -> Track:

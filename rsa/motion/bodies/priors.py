@@ -10,9 +10,11 @@ from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.body_name import BodyName
 from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, Groupings, Site
 
-# Chosen. So many beads slip at some follow-up. So many bones have a bead in the cement, or two in a fragment, and each
-# further bead is less likely by the last factor.
-_LOOSE_SHARE, _MISHAP_SHARE, _PER_BEAD = 0.03, 0.001, 0.7
+_LOOSE_SHARE = 0.03  # chosen: of beads that slip at some follow-up
+# Tuned on the simulated studies, so that under one sound bone in a hundred is doubted. The odds that a bone has one bead
+# in the cement, or two in a fragment; and the factor for each further bead.
+_PARTING_SHARE, _PER_BEAD = 0.001, 0.7
+_AS_DEEP_MM = 2.0
 # Tuned on the simulated studies. A bead's odds fall with the fourth power of its distance, beyond these.
 _DEPTH_MM = 10.0  # from the nearest implant, against another
 _REACH_MM, _GAP_MM = 40.0, 30.0  # from its bone's implant, and from the labelled beads of its body
@@ -58,11 +60,13 @@ class Priors:
     def _of_site(self, groupings: Groupings, index: int, rigid_share: Floats) -> Floats:
         site, labelled, members = self._sites[index], self._labelled[index], groupings.sites == index
         own, fragment, cement = (groupings.members(index, role) for role in (OWN, FRAGMENT, CEMENT))
-        logs = _of_mishap(own.sum(1), fragment.sum(1), 2) + _of_mishap(own.sum(1), cement.sum(1), 1)
+        logs = _of_parting(own, fragment, fewest=2) + _of_parting(own, cement, 1, self.depths_mm[index])
         if index in self._sides:
             logs += members @ self._sides[index]
         elif self._sides and not site.name:
+            # Beads are no likelier to be of an unknown body for lying deep, until they lie beyond every bone's reach.
             logs += np.max([own @ sides for sides in self._sides.values()], axis=0)
+            logs += (own * rigid_share) @ _log_odds(self.depths_mm.min(0).clip(max=_REACH_MM), _REACH_MM)
 
         if labelled.any():
             gaps_mm = lengths(self._places_mm[:, None] - self._places_mm[labelled]).min(1)
@@ -77,11 +81,16 @@ class Priors:
         return logs
 
 
-def _of_mishap(own: Floats, apart: Floats, fewest: int) -> Floats:
-    """That so many of a bone's beads part from its own. They lie together, so few of their choices are likely ones."""
-    choices = np.minimum(comb(own + apart, apart), 4 * (own + apart).clip(1))
-    logs = math.log(_MISHAP_SHARE) + (apart - fewest) * math.log(_PER_BEAD) - np.log(choices)
-    return np.where(apart == 0, 0, np.where((own == 0) | (apart < fewest), -np.inf, logs))
+def _of_parting(own: Mask, apart: Mask, fewest: int, depths_mm: Floats | None = None) -> Floats:
+    """That these beads part from a bone's own. With `depths_mm` they are most likely those nearest to the implant."""
+    count, total = apart.sum(1), (own | apart).sum(1).clip(1)
+    # They lie together, so of many beads few choices are likely ones.
+    choices = np.minimum(comb(total, count), 4 * total)
+    if depths_mm is not None:
+        deepest_mm = np.where(apart, depths_mm, 0).max(1)
+        choices[deepest_mm < np.where(own, depths_mm, np.inf).min(1) + _AS_DEEP_MM] = 1
+    logs = math.log(_PARTING_SHARE) + (count - fewest) * math.log(_PER_BEAD) - np.log(choices)
+    return np.where(count == 0, 0, np.where(own.any(1) & (count >= fewest), logs, -np.inf))
 
 
 def _log_odds(distances_mm: Floats, usual_mm: float) -> Floats:
