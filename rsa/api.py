@@ -33,6 +33,7 @@ from rsa.report.notebook.origins import note_folder, note_images
 from rsa.report.notebook.rows import JointSpaceRows, MigrationRows, WearRows
 from rsa.shapes.elementary import Elementary
 from rsa.shapes.shape import Shape
+from rsa.study.pages.inputs_note import remember_images
 
 if TYPE_CHECKING:
     from trimesh import Trimesh
@@ -69,7 +70,8 @@ def analyze(
     labels : path, or sequence of Label or path, optional
         Rough clicks that name the bodies of beads. An implant without a model needs them at the baseline.
     settings : Settings
-        Only those that act on images matter here, such as `method` and the units.
+        Only those that act on images matter here, such as `method` and the units. `axes` are recorded as this
+        examination's, for `migration` and `wear`.
     out : path, optional
         A folder for `exam.json`, its array file, its page and an overlay for each view.
     kinds : mapping of str to str, optional
@@ -92,6 +94,7 @@ def analyze(
     inputs = loading.load_inputs(images, cage, loading.listed(cameras), models or {}, labels, settings, kinds=kinds)
     result = examine(inputs)
     note_images(result, images)
+    remember_images(result, images)
     if out is not None:
         from rsa.report.exam_page import exam_page
         from rsa.report.overlay import backdrops, overlays
@@ -149,7 +152,8 @@ def migration(
     patient : str
         The code for the `patient` column, and for points that are set as `patient/implant`.
     settings : Settings
-        The limits, marker set, axes and points. Those that act on images are taken from the baseline.
+        The limits, marker set, axes and points. Those that act on images are taken from the baseline, and so are
+        the axes if they are left at their default.
     out : path, optional
         A folder for `migration.csv`, its page and the settings used; and for `wear.csv` or `joint_space.csv`.
     relative_to : mapping of str to str, optional

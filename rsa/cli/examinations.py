@@ -7,7 +7,7 @@ import typer
 
 import rsa
 from rsa.cli import output
-from rsa.cli.ending import finish, report
+from rsa.cli.ending import finish, report, report_joints
 from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, Side, named_models, named_words, with_settings
 from rsa.core.errors import InputError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rsa.core.settings import Settings
 
 
-@with_settings(*OF_IMAGES, "settings_file")
+@with_settings(*OF_IMAGES, "axes", "settings_file")
 def analyze(
     settings: "Settings",
     images: Annotated[list[Path], typer.Argument(help="Two images, or one: with --cage, a plate with both views.")],
@@ -67,16 +67,14 @@ def migration(
     json: Json = False,
 ) -> None:
     """Measure migration, and wear or joint space, between examinations that have been analysed."""
-    rows = rsa.migration(
-        baseline,
-        followups,
-        side="left" if side is Side.LEFT else "right",
-        patient=patient,
-        settings=settings,
-        out=out,
-        relative_to=named_words(relative_to, "cup=stem"),
-    )
-    finish(report(rows, json), out, "migration.html")
+    from rsa.study.one_patient import OnePatient
+
+    references = named_words(relative_to, "cup=stem")
+    own = OnePatient([baseline, *followups], "left" if side is Side.LEFT else "right", patient, settings)
+    outcome = own.write(out, own.migrations(references))
+    findings = report(outcome.rows, json)
+    report_joints([outcome], json=True)  # which prints their doubts, and no table
+    finish(findings, out, "migration.html")
 
 
 @with_settings("bead_centre")

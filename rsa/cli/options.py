@@ -48,9 +48,11 @@ OF_MIGRATIONS = {
     "max_condition_number": _option(float, "Limit on a body's condition number, in 1/m.", 120),
     "max_sd_mm": _option(float, "Limit on a translation's standard deviation.", 0.3),
     "max_sd_deg": _option(float, "Limit on a rotation's standard deviation.", 1.5),
+    "max_baseline_days": _option(float, "Limit on the days from the surgery to the baseline.", 42),
     "marker_set": _option(str, "all: every bead at each visit; consistent: those of all visits.", "all"),
     "reference_visit": _option(str, "Measure from this visit.", "the baseline"),
     "axes": _option(str, "The axes to the patient's left, head and front; 'model:' in front for the mesh's.", "x,y,z"),
+    "tubes": _option(str, "Where a tube stands, to check the axes: front, behind or side.", "front"),
     "reference_point": _option(list[str], "The point whose translation is reported, in mm.", metavar="IMPLANT=X,Y,Z"),
     "fictive_point": _option(list[str], "A point for MTPM, in mm; repeatable.", metavar="IMPLANT=X,Y,Z"),
 }
@@ -59,15 +61,20 @@ _SETTINGS = OF_IMAGES | OF_MIGRATIONS | {"settings_file": _FILE}
 
 
 def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these options, and hand them to it as one argument: `settings`."""
+    """Give a command these options, and hand them to it as one argument: `settings`.
+
+    One that takes `settings_file` too is told which file those came from.
+    """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def run(**given: Any) -> None:
             flags = {name: given.pop(name) for name in names}
+            given |= {"settings_file": flags["settings_file"]} if "settings_file" in taken else {}
             command(settings=_settings_from(flags, given.get("out")), **given)
 
-        own = [parameter for parameter in signature(command).parameters.values() if parameter.name != "settings"]
+        taken = signature(command).parameters
+        own = [parameter for name, parameter in taken.items() if name not in ("settings", "settings_file")]
         added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=_SETTINGS[name]) for name in names]
         vars(run)["__signature__"] = Signature([*own, *added])  # which is what typer reads
         run.__annotations__ = {}

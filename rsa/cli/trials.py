@@ -1,6 +1,5 @@
 """The commands on a whole study."""
 
-from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 @with_settings(*OF_IMAGES, *OF_MIGRATIONS, "settings_file")
 def batch(
     settings: "Settings",
+    settings_file: Path | None,
     study: Annotated[Path, typer.Argument(help="The study table.")],
     out: Out,
     jobs: Annotated[int | None, typer.Option(help="Examinations at once.  [default: one per core]")] = None,
@@ -29,7 +29,7 @@ def batch(
     json: Json = False,
 ) -> None:
     """Take a study from its images to its tables and report. A rerun does only what has changed."""
-    done, unreported = run_with_progress(study, out, settings, jobs, scheduler)
+    done, unreported = run_with_progress(study, out, settings, jobs, scheduler, settings_file)
     findings = report(done.rows, json)
     report_joints(done.outcomes, json)
     finish([*findings, *unreported], out, "report.html")
@@ -78,7 +78,7 @@ def _serve(server: "LocalServer", no_browser: bool) -> None:
     server.serve()
 
 
-@with_settings("cage_unit", "settings_file")
+@with_settings("cage_unit", "model_unit", "max_baseline_days", "settings_file")
 def check(
     settings: "Settings",
     study: Annotated[Path, typer.Argument(help="The study table.")],
@@ -92,9 +92,9 @@ def check(
 
     problems = check_study(study, settings, results)
     if json:
-        output.print_json([asdict(problem) for problem in problems])
+        output.print_json([{"line": one.line, "code": one.code, "message": one.message} for one in problems])
     elif problems:
-        output.print_table(("line", "code", "problem"), [astuple(problem) for problem in problems])
+        output.print_table(("line", "code", "problem"), [(one.line, one.code, one.message) for one in problems])
     output.note(f"{study}: problems found: {len(problems) or 'none'}.")
     if problems:
         raise typer.Exit(SOME_FAILED)
@@ -159,19 +159,31 @@ def share(
     """Write the report and the tables again without any radiograph, to pass them on."""
     from rsa.study import sharing
 
-    sharing.share(results, out, study)
+    copy = sharing.share(results, out, study)
+    output.note(f"The copy holds the codes of {copy.patients} patients, and the dates of their examinations.")
+    for what, names in (
+        ("columns of your study table", copy.columns),
+        ("analysts' names", copy.analysts),
+        ("reasons for corrections", copy.reasons),
+    ):
+        output.note(f"It holds these {what}: {'; '.join(names)}." if names else f"It holds no {what}.")
     finish([], out, "report.html")
 
 
 def run_with_progress(
-    study: Path, out: Path, settings: "Settings", jobs: int | None = None, scheduler: str | None = None
+    study: Path,
+    out: Path,
+    settings: "Settings",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    settings_file: Path | None = None,
 ) -> tuple["Batch", list[Finding]]:
     """The batch, and the findings of patients with a baseline only, which no row carries."""
     from rsa.study.batch import run_batch
 
     try:
         with output.progress_bar("Analysing") as progress:
-            done = run_batch(study, out, settings, jobs, scheduler, progress)
+            done = run_batch(study, out, settings, jobs, scheduler, progress, settings_file=settings_file)
     except KeyboardInterrupt:
         output.note("Interrupted. What has finished is kept: run the same command to go on.")
         raise typer.Exit(INTERRUPTED) from None

@@ -1,7 +1,9 @@
 """The anatomical axes, as a trial names them among the cage's or an implant model's."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations, product
 
 from rsa.core.errors import InputError
 
@@ -27,7 +29,21 @@ def parse_axes(text: str) -> Axes:
         )
     signs = [-1 if sign == "-" else 1 for sign in found.group(2, 4, 6)]
     names = "".join(found.group(3, 5, 7))
-    if (signs[0] * signs[1] * signs[2] > 0) != (names in "xyzxy"):
+    if _is_mirrored(signs, names):
         raise InputError(f"The axes {text!r} are mirrored: left, head and front are right-handed. Check their signs.")
     rows = tuple(tuple(sign * (axis == name) for axis in "xyz") for sign, name in zip(signs, names, strict=True))
     return Axes(rows, bool(found[1]))
+
+
+def every_axes() -> list[str]:
+    """The 24 right-handed ways to name a frame's axes, as the setting is written."""
+    return [
+        ",".join("-" * (sign < 0) + name for sign, name in zip(signs, names, strict=True))
+        for names in map("".join, permutations("xyz"))
+        for signs in product((1, -1), repeat=3)
+        if not _is_mirrored(signs, names)
+    ]
+
+
+def _is_mirrored(signs: Sequence[int], names: str) -> bool:
+    return (signs[0] * signs[1] * signs[2] > 0) != (names in "xyzxy")

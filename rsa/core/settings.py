@@ -23,6 +23,7 @@ _CHOICES: dict[str, tuple[str, tuple[str | None, ...]]] = {
     "head": ("The head cannot be", (None, "up", "down", "left", "right")),
     "seen_from": ("An image cannot be seen from", (None, "tube", "detector")),
     "marker_set": ("There is no marker set", ("all", "consistent")),
+    "tubes": ("The tubes cannot be", ("front", "behind", "side")),
 }
 
 
@@ -61,6 +62,11 @@ class Settings:
         coordinates or, for an implant without a model, in the cage's at the baseline.
     fictive_points_mm : mapping of str to a sequence of points
         The points whose largest displacement is MTPM, listed in the same way.
+    max_baseline_days : float
+        A patient is for review whose baseline was taken more days than this after the surgery.
+    tubes : {"front", "behind", "side"}
+        Where at least one X-ray tube stands, as seen from the patient. It checks the axes where no implant shows
+        which way is forwards.
 
     Raises
     ------
@@ -85,6 +91,8 @@ class Settings:
     axes: str = "x,y,z"
     reference_point_mm: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
     fictive_points_mm: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, hash=False)
+    max_baseline_days: float = 42.0
+    tubes: Literal["front", "behind", "side"] = "front"
 
     def __post_init__(self) -> None:
         for name, (complaint, choices) in _CHOICES.items():

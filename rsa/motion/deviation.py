@@ -19,6 +19,7 @@ from rsa.core.arrays import Floats, ReadOnly, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.inverses import lower_inverse
 from rsa.geometry.rigid import Rigid, small_motion
+from rsa.motion.scale import Strain, strain_from
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
 from rsa.shapes.shape import Shape
 
@@ -44,11 +45,12 @@ class Sighting:
 @dataclass(frozen=True, eq=False)
 class JointFit(ReadOnly):
     """The covariance is of a shift in mm and a turn in radians about the model's centre, along the cage's axes at
-    the start. `deviation_mm` is the RMS of the shared field."""
+    the start. `deviation_mm` is the RMS of the shared field. A round part tells nothing of the `strain`."""
 
     end_from_start: Rigid
     covariance: Floats
     deviation_mm: float
+    strain: Strain | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,14 @@ def fit_jointly(model: Shape, start: Sighting, end: Sighting, like: Rigid | None
     round_axes = model.symmetry.axes  # a turn about these was not fitted, and has no variance to pass on
     difference = np.kron((-1, 1), block_diag(first.rotation, first.rotation @ (np.eye(3) - round_axes.T @ round_axes)))
     deviation_mm = float(np.sqrt(sizes_mm2[: len(_SHARED_FIELDS)].sum()))
-    return JointFit(second @ first.inverse(), difference @ covariance @ difference.T, deviation_mm)
+    strain = None
+    if not len(round_axes):
+        # The part may differ from its mesh in size, so only what the second visit adds to that counts.
+        growth = (normals @ second.rotation.T) * (points @ second.rotation.T) * model.radius_mm
+        added = growth * (np.arange(len(growth)) >= ends[len(visits[0])])[:, None]
+        variances = np.tensordot(sizes_mm2, kernels, 1) + known
+        strain = strain_from(added, np.hstack([rows, growth]), -residuals_mm, variances)
+    return JointFit(second @ first.inverse(), difference @ covariance @ difference.T, deviation_mm, strain)
 
 
 def fit_fields(rows: Floats, residuals_mm: Floats, kernels: Floats, known: Floats) -> tuple[Floats, Floats, Floats]:

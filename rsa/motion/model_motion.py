@@ -13,6 +13,7 @@ from rsa.motion.joints.stem import elementary_motion, with_head
 from rsa.motion.joints.widths import where_widths_agree
 from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
+from rsa.motion.scale import Strain
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.elementary import Elementary, Stem
 from rsa.shapes.shape import Shape
@@ -85,6 +86,22 @@ def fits_motion(
     back = np.kron(np.eye(2), moved.rotation.T)
     moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, bone)
     return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T, pivot_mm)
+
+
+def model_strain(name: str, baseline: Measurements, followup: Measurements) -> Strain | None:
+    """What a mesh's contours tell of a change of scale. Those of a round part or of a shape tell nothing."""
+    first, second = fit_of(baseline, name), fit_of(followup, name)
+    if not (first and second and first.cage_from_model and second.cage_from_model):
+        return None
+    if (
+        isinstance(first.model, Elementary)
+        or len(first.model.symmetry.axes)
+        or not _same_model(first.model, second.model)
+    ):
+        return None
+    if len(first.contours) < 2 or len(second.contours) < 2:  # in one view another size is only another depth
+        return None
+    return fit_jointly(first.model, _sighting(first, baseline), _sighting(second, followup), None).strain
 
 
 def _same_model(first: Shape, second: Shape) -> bool:

@@ -39,7 +39,7 @@ def _stages(inputs: Inputs, corrections: Sequence[Correction]) -> Examination:
         views, calibration_doubts = with_cameras(edits, inputs)
     except MeasurementError as error:
         failed = [inputs.unfitted(name, failure(error, name)) for name in inputs.models]
-        doubts += [failure(error), *oblong_pixels(inputs.images), *edits.findings]
+        doubts += [failure(error), *oblong_pixels(inputs.images), *edits.findings, *inputs.kind_doubts]
         return _result(inputs, edits, doubts, edits.views, failed)
     doubts += calibration_doubts
     doubts += oblong_pixels(inputs.images) if status_of(calibration_doubts) is not Status.OK else []
@@ -49,6 +49,7 @@ def _stages(inputs: Inputs, corrections: Sequence[Correction]) -> Examination:
     doubts += disagreement(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
 
     findings = [*doubts, *bead_findings, *edits.findings, *(found for fit in fits for found in fit.findings)]
+    findings += inputs.kind_doubts
     findings += head_findings(fits, {m.label for m in markers if m.label and not BodyName.parse(m.label).is_bone})
     # What is doubtful about the images or the cameras is so for every implant's fit too.
     fits = [replace(fit, findings=(*doubts, *fit.findings)) for fit in fits]

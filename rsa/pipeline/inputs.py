@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from rsa.calibration.cage import Cage
 from rsa.calibration.views import ExaminedView
 from rsa.core.arrays import Floats
-from rsa.core.findings import Finding
+from rsa.core.findings import Finding, Severity
 from rsa.core.settings import Settings
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
@@ -18,7 +18,7 @@ from rsa.pipeline.results import Examination, Source
 from rsa.registration.fit.own_solver import Minimiser
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.catalogue import Catalogue, standing_for
-from rsa.shapes.kinds import kind_of
+from rsa.shapes.kinds import kind_contradicted, kind_of
 from rsa.shapes.shape import Shape
 
 _Value = TypeVar("_Value")
@@ -56,6 +56,12 @@ class Inputs:
     def kinds(self) -> dict[str, str]:
         """What part of a joint each model is."""
         return {n: kind_of(n, standing_for(model), self.stated_kinds.get(n)) for n, model in self.models.items()}
+
+    @property
+    def kind_doubts(self) -> list[Finding]:
+        """One for each model that is clearly another part than its implant is said to be."""
+        said = {n: kind_contradicted(n, standing_for(m), self.stated_kinds.get(n)) for n, m in self.models.items()}
+        return [Finding("kind-differs", Severity.WARNING, message, name) for name, message in said.items() if message]
 
     def unfitted(self, name: str, *findings: Finding) -> ImplantFit:
         """A model that has no pose."""

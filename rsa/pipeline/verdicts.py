@@ -7,6 +7,7 @@ from dataclasses import replace
 from rsa.core.findings import ACCEPTED, Finding, Severity
 from rsa.pipeline.correction import Correction, changes
 from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import ImplantFit
 
 
 def fingerprint(warning: Finding, rests_on: Sequence[Examination]) -> str:
@@ -30,6 +31,16 @@ def with_acceptance(findings: Iterable[Finding], rests_on: Sequence[Examination]
         else found
         for found in findings
     )
+
+
+def accepted(examination: Examination) -> Examination:
+    """With the warnings that the analyst has accepted turned into information."""
+
+    def of_fit(fit: ImplantFit) -> ImplantFit:
+        return replace(fit, findings=with_acceptance(fit.findings, [examination]), head=fit.head and of_fit(fit.head))
+
+    findings = with_acceptance(examination.findings, [examination])
+    return replace(examination, findings=findings, implants=tuple(map(of_fit, examination.implants)))
 
 
 def exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> tuple[Finding, ...]:

@@ -76,12 +76,12 @@ def patient_figures(outcome: Outcome) -> list[Figure]:
 
 def trial_figures(trial: Trial) -> list[Figure]:
     """For each implant and measure, every patient faintly, and each group's mean with its interval."""
-    timeline, names = Timeline(trial.outcomes), group_names(trial.outcomes)
+    timeline, names = Timeline(trial.pooled), group_names(trial.outcomes)
     colours, figures = dict(zip(names.values(), cycle(COLOURS), strict=False)), []
     for implant, stem in distinct_folder_names(cell.implant for cell in trial.groups).items():
         patients = [
             (outcome, names[outcome.implants[implant].group], rows)
-            for outcome in trial.outcomes
+            for outcome in trial.pooled
             if (rows := [row for row in _curve_rows(outcome) if row.implant == implant and row.status is Status.OK])
         ]
         for measure in (MEASURES[-1], *MOTIONS):

@@ -44,13 +44,13 @@ def patient_joint_figures(outcome: Outcome) -> list[Figure]:
 
 def trial_joint_figures(trial: Trial) -> list[Figure]:
     """For each measure, every patient faintly, and each group's mean with its interval."""
-    timeline, names, figures = Timeline(trial.outcomes), group_names(trial.outcomes), []
+    timeline, names, figures = Timeline(trial.pooled), group_names(trial.outcomes), []
     colours = dict(zip(names.values(), cycle(COLOURS), strict=False))
     for table, measures in _OF_TRIALS.items():
         for measure in measures:
             series = [
                 Series(outcome.patient, colours[names[group_of(outcome, rows[0])]], points, faint=True)
-                for outcome in trial.outcomes
+                for outcome in trial.pooled
                 for rows in _by_side(outcome, [r for r in getattr(outcome, table) if r.status is Status.OK]).values()
                 if (points := curve_of(timeline, outcome, rows, measure))
             ]

@@ -55,6 +55,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         "Standard deviations allow for the noise of beads and edges, and for the creep of beads in the bone, "
         "estimated over each patient's visits.",
         _axes(settings),
+        any(row.extra.get("axes") for row in rows) and "A cage's own axes were used where the study table gave them.",
         "Rotations are body-fixed, in the order x, y, z.",
         (modelled or marked) and _points(settings, bool(modelled), bool(marked)),
         any(outcome.wear for outcome in outcomes) and _WEAR,

@@ -1,11 +1,12 @@
 """A femoral component's own axes, from the flats that lie on the femur's saw cuts."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
 
-from rsa.core.arrays import Floats, lengths, unit
+from rsa.core.arrays import Floats, lengths, read_only, unit
 from rsa.shapes.symmetry import mirror_normal
 from rsa.shapes.triangles import Triangles
 
@@ -22,6 +23,7 @@ class _Flat:
     area_mm2: float
 
 
+@lru_cache(maxsize=8)
 def femoral_axes(mesh: Triangles) -> Floats | None:
     """Columns to the patient's left, up and forwards, or None if the mesh has no such cuts.
 
@@ -44,7 +46,7 @@ def femoral_axes(mesh: Triangles) -> Floats | None:
     forwards = unit(along - up * (along @ up))
     top_mm = mesh.vertices_mm[np.argmax(mesh.vertices_mm @ up)]
     forwards = forwards * np.sign((top_mm - (front.middle_mm + back.middle_mm) / 2) @ forwards)
-    return np.column_stack([np.cross(up, forwards), up, forwards])
+    return read_only(np.column_stack([np.cross(up, forwards), up, forwards]))
 
 
 def _inward_flats(mesh: Triangles) -> list[_Flat]:

@@ -14,13 +14,17 @@ from rsa.formats.layout import IN_A_STUDYS_FOLDER
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
+from rsa.study.checking.files import Files
+from rsa.study.checking.headers import study_problems
 from rsa.study.publishing import write_trial
+from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
 from rsa.study.running.workers import Processes, ThisProcess, Workers
-from rsa.trial.design import Problem, design_problems, require_matching_settings
+from rsa.trial.design import Problem, require_matching_settings
 from rsa.trial.outcome import Outcome
+from rsa.trial.peers import peer_doubts
 from rsa.trial.plan import Visit, by_patient
 
 
@@ -94,10 +98,12 @@ def run_batch(
     progress: Callable[[int, int], None] | None,
     on_examination: Callable[[str, str, Examination], None] | None = None,
     isolated: bool = True,
+    settings_file: Path | None = None,
 ) -> Batch:
     """`isolated` gives even one job a process of its own, so that the batch outlives it.
 
     It is for this program's own commands, whose workers may be forks. A script's never are.
+    `settings_file` is where the settings came from, so that a later change of it is seen to outdate the results.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
@@ -105,22 +111,27 @@ def run_batch(
     with naming(study):
         require_matching_settings(visits, settings)
     _refuse_inputs_in_the_way(study, visits, out)
-    patients, problems = patients_by_folder(visits), design_problems(visits)
-    run, folder = Run(study, settings, list(patients)), ResultsFolder(out)
+    patients, problems = patients_by_folder(visits), study_problems(visits, Files(settings))
+    run, folder = Run(study, settings, list(patients), problems, settings_file), ResultsFolder(out)
     # The workers come first, since one that is forked would share the lock.
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         carry_corrections(folder, patients, run)
         folder.record_run(run, complete=False)
+        note_doubts(folder.store, patients, filter(None, (problem.doubt for problem in problems)), of_peers=False)
         schedule = Schedule(folder, run, len(visits), progress, on_examination)
         try:
-            outcomes = schedule.run(patients, workers)
+            outcomes = dict(zip(patients, schedule.run(patients, workers), strict=True))
+            doubts = peer_doubts(list(outcomes.values()), visits)
+            # Their examinations are in the store by now, so only their migrations are made again.
+            again = {name: patients[name] for name in note_doubts(folder.store, patients, doubts, of_peers=True)}
+            outcomes |= zip(again, Schedule(folder, run, 0, None, None).run(again, workers), strict=True)
         finally:
             folder.remember_hashes(complete=schedule.is_complete)
-        write_trial(folder, outcomes, settings, problems)
+        write_trial(folder, list(outcomes.values()), settings, problems)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
-    return Batch(outcomes, problems, schedule.analysed, schedule.unusable)
+    return Batch(list(outcomes.values()), problems, schedule.analysed, schedule.unusable)
 
 
 def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:

@@ -1,13 +1,18 @@
 """One patient's examinations outside a study: what `rsa.migration`, `rsa.wear` and `rsa.joint_space` share."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from rsa.core.body_name import BodyName
 from rsa.core.errors import InputError
-from rsa.core.settings import IMAGE_SETTINGS, Settings, for_patient, point_keys
+from rsa.core.findings import Finding, Severity
+from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings, for_patient, point_keys
 from rsa.formats.files import PathLike, write_files
+from rsa.formats.images.header import ImageHeader
+from rsa.formats.images.reading import read_header
 from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE
 from rsa.formats.settings_file import settings_toml
 from rsa.formats.stored.exam import read_examination
@@ -22,6 +27,12 @@ from rsa.pipeline.course.models import with_one_model
 from rsa.pipeline.course.patient import Course
 from rsa.pipeline.results import Examination, Migration
 from rsa.shapes.kinds import kind_of
+from rsa.study.checking.headers import OTHER_PATIENT, of_another_patient
+from rsa.study.pages.inputs_note import recalled_images
+from rsa.trial.doubting import checked
+from rsa.trial.outcome import Outcome
+from rsa.trial.timing import Dated
+from rsa.trial.visit_name import same_visit
 
 
 class OnePatient:
@@ -43,8 +54,11 @@ class OnePatient:
             )
         # The images are measured already, so the record and the methods paragraph have to say how.
         settings = replace(settings, **{name: getattr(first.settings, name) for name in IMAGE_SETTINGS})
+        if settings.axes == DEFAULTS.axes:
+            settings = replace(settings, axes=first.settings.axes)
         self._settings = _own_settings(settings, patient, [*self._implants, *first.bodies])
-        self._examinations = with_one_model(read, dict.fromkeys(self._implants, side))
+        settled = with_one_model(_with_headers_compared(read), dict.fromkeys(self._implants, side))
+        self._examinations = checked(settled, _dated(self._names, read), {"": None}, self._settings)
         self._course = Course(self._examinations[0], self._examinations[1:], self._settings)
         fits = {name: fit_of(first, name) for name in self._implants}
         self._parts = {n: Part(fit.kind if fit else kind_of(n, None), side, bool(fit)) for n, fit in fits.items()}
@@ -59,17 +73,16 @@ class OnePatient:
         if not (moving := list(dict.fromkeys([*moving, *relative_to]))):
             raise self._no_implant()
         since = _reference(self._settings, self._names)
-        return [
-            replace(
-                self._course.measure(name, self._side, visit, since, relative_to=relative_to.get(name, "")).migration,
-                patient=self._patient,
-                visit=visit_name,
-                reference_visit=self._settings.reference_visit or self._names[0],
-            )
-            for visit, visit_name in enumerate(self._names[1:])
-            if visit != since
-            for name in moving
-        ]
+        kinds, rows = {name: part.kind for name, part in self._parts.items()}, []
+        reference = self._names[0 if since is None else since + 1]
+        for (visit, visit_name), name in product(enumerate(self._names[1:]), moving):
+            if visit != since:
+                doubts = self._course.mix_ups.beads_against_axes(name, kinds)
+                found = self._course.measure(name, self._side, visit, since, (), doubts, relative_to.get(name, ""))
+                rows.append(
+                    replace(found.migration, patient=self._patient, visit=visit_name, reference_visit=reference)
+                )
+        return rows
 
     def wear(self) -> list[Wear]:
         return [row for row in self._joint_rows(is_hip=True) if isinstance(row, Wear)]
@@ -82,8 +95,8 @@ class OnePatient:
         kinds = ", ".join(f"'{name}' ({part.kind})" for name, part in self._parts.items())
         return InputError(f"{self._origin} needs {parts}, but has {kinds}. Name the kinds when you analyse it.")
 
-    def write(self, out: Path, rows: Sequence[Migration]) -> None:
-        """The tables, the page with its figures, and the settings."""
+    def write(self, out: Path, rows: Sequence[Migration]) -> Outcome:
+        """Write the tables, the page with its figures, and the settings. The outcome is what they show."""
         from rsa.report.patient_page import loose_outcome, patient_files
 
         folders = [None if isinstance(source, Examination) else _folder(source) for source in self._sources]
@@ -102,6 +115,7 @@ class OnePatient:
         }
         pages = patient_files(outcome, self._settings, in_study=False)
         write_files(out, files | pages)
+        return outcome
 
     def _joint_rows(self, is_hip: bool) -> list[JointRow]:
         return [
@@ -124,13 +138,36 @@ def _folder(source: PathLike) -> Path:
     return path.parent if path.is_file() else path
 
 
+def _dated(names: Sequence[str], examinations: Sequence[Examination]) -> list[Dated]:
+    """A folder's name stands for its visit's. Folders that share one, as in `a/out` and `b/out`, tell no time."""
+    named = zip(names, examinations, strict=True)
+    return [Dated(name if names.count(name) == 1 else str(n), one.date) for n, (name, one) in enumerate(named)]
+
+
+def _with_headers_compared(examinations: Sequence[Examination]) -> list[Examination]:
+    """No result holds anything that names a patient, so this needs the images to lie where they were analysed."""
+    foreign = of_another_patient({str(index): _headers(one) for index, one in enumerate(examinations)})
+    doubt = Finding("patients-differ", Severity.WARNING, OTHER_PATIENT)
+    return [
+        replace(one, findings=tuple(dict.fromkeys((*one.findings, doubt)))) if str(index) in foreign else one
+        for index, one in enumerate(examinations)
+    ]
+
+
+def _headers(examination: Examination) -> list[ImageHeader]:
+    with suppress(InputError):
+        return list(map(read_header, recalled_images(examination)))
+    return []
+
+
 def _reference(settings: Settings, names: Sequence[str]) -> int | None:
     """The reference visit's index among the follow-ups, or None for the baseline."""
-    if settings.reference_visit in (None, names[0]):
+    name = settings.reference_visit and same_visit(settings.reference_visit, names)
+    if settings.reference_visit is None or name == names[0]:
         return None
-    if names.count(settings.reference_visit) != 1:
+    if name is None or names.count(name) != 1:
         raise InputError(f"The reference visit '{settings.reference_visit}' must be one of: {', '.join(names)}.")
-    return names.index(settings.reference_visit) - 1
+    return names.index(name) - 1
 
 
 def _own_settings(settings: Settings, patient: str, implants: Sequence[str]) -> Settings:

@@ -1,13 +1,15 @@
 """How well migrations agree with a reference: a phantom's known motions, or another program's results."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean
 
+from rsa.core.settings import DEFAULTS
 from rsa.pipeline.results import MEASURES
 from rsa.trial.statistics import summarise
+from rsa.trial.visit_name import VisitName, visit_name
 
 RESULTS, REFERENCE = "results", "reference"
 
@@ -19,12 +21,18 @@ Key = tuple[str, str, str]  # patient, visit and implant
 
 @dataclass(frozen=True)
 class Listed:
-    """One row of either table. `values` lacks what is empty, and `fault` says why a row that is not ok is so."""
+    """One row of either table. `values` lacks what is empty, and `fault` says why a row that is not ok is so.
+
+    The last three say what the motion is measured from. Each is None where the table has no such column.
+    """
 
     key: Key
     line: int
     values: Mapping[str, float]
     fault: str = ""
+    reference_visit: str | None = None
+    relative_to: str | None = None
+    side: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,13 +80,18 @@ class Agreement:
 
 
 class Matching:
-    """Each row of both tables is either among the `pairs` or `left_out`. Names match in any letter case."""
+    """Each row of both tables is either among the `pairs` or `left_out`. Names match in any letter case.
+
+    A pair whose rows measure different things is left out, since its difference would pass for a bias.
+    """
 
     def __init__(self, results: Sequence[Listed], reference: Sequence[Listed]) -> None:
         self.results, self.reference = results, reference
         self.measures = [measure for measure in MEASURES if any(measure in row.values for row in reference)]
         self.matched = list(_matched(results, reference))
-        self.pairs = [(own, other) for own, other in self.matched if not (own.fault or other.fault)]
+        moved = {_visit_of(row, row.key[1]) for row in (*results, *reference) if any(row.values.values())}
+        self._unlike = {own.key: _unlike(own, other, moved) for own, other in self.matched}
+        self.pairs = [(a, b) for a, b in self.matched if not (a.fault or b.fault or self._unlike[a.key])]
         self.differences = [
             Difference(*own.key, m, own.values[m], other.values[m], own.values[m] - other.values[m])
             for own, other in self.pairs
@@ -110,6 +123,8 @@ class Matching:
                 yield LeftOut(table, row.line, *row.key, "", f"No such row is in the {name}.{hint} {row.fault}".strip())
             elif row.fault or partner.fault:
                 yield LeftOut(table, row.line, *row.key, "", row.fault or f"Its row in the {name} is not ok.")
+            elif unlike := self._unlike[(row if table == RESULTS else partner).key]:
+                yield LeftOut(table, row.line, *row.key, "", unlike)
 
     def _values_left_out(self) -> Iterator[LeftOut]:
         for own, other in self.pairs:
@@ -120,13 +135,40 @@ class Matching:
 
 
 def _matched(results: Sequence[Listed], reference: Sequence[Listed]) -> Iterator[tuple[Listed, Listed]]:
-    """Letter case counts only among rows that nothing else tells apart."""
-    alike: dict[tuple[str, ...], tuple[list[Listed], list[Listed]]] = defaultdict(lambda: ([], []))
+    """Letter case and a visit's spelling count only among rows that nothing else tells apart."""
+    alike: dict[tuple[object, ...], tuple[list[Listed], list[Listed]]] = defaultdict(lambda: ([], []))
     for side, rows in enumerate((results, reference)):
         for row in rows:
-            alike[tuple(name.casefold() for name in row.key)][side].append(row)
+            alike[*_visit_of(row, row.key[1]), row.key[2].casefold()][side].append(row)
     for own, others in alike.values():
         yield from ((a, b) for a in own for b in others if a.key == b.key or len(own) == len(others) == 1)
+
+
+def _visit_of(row: Listed, visit: str) -> tuple[str, VisitName]:
+    return row.key[0].casefold(), visit_name(visit)
+
+
+def _unlike(own: Listed, other: Listed, moved: Container[tuple[str, VisitName]]) -> str:
+    """Why two rows do not measure the same motion, if they do not. `moved` has the visits that are follow-ups."""
+    first, second = own.reference_visit, other.reference_visit
+    if first and second:
+        is_unlike = visit_name(first) != visit_name(second)
+    else:  # a table that does not say is since the baseline
+        said = first or second or ""
+        is_late = (visit_name(said).days or 0) > DEFAULTS.max_baseline_days
+        is_unlike = bool(said) and (is_late or _visit_of(own, said) in moved)
+    if is_unlike:
+        since = [f"'{name}'" if name else "the baseline" for name in (first, second)]
+        return (
+            f"The result is measured from {since[0]}, and the reference from {since[1]}. "
+            "Measure both from one visit, and name it alike in a column reference_visit."
+        )
+    if (own.relative_to or "").casefold() != (other.relative_to or "").casefold() and other.relative_to is not None:
+        bodies = [f"'{row.relative_to}'" if row.relative_to else "its bone" for row in (own, other)]
+        return f"The result is relative to {bodies[0]}, and the reference to {bodies[1]}. Measure both against one."
+    if own.side and other.side and own.side != other.side:
+        return f"The result is of a {own.side} limb, and the reference of a {other.side} one. Check the side."
+    return ""
 
 
 def _loose(key: Key) -> tuple[str, ...]:

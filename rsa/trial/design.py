@@ -1,37 +1,44 @@
 """What the study table and the settings must agree on for the trial's statistics to mean something."""
 
 import datetime
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
+from rsa.core.axes import parse_axes
 from rsa.core.errors import InputError
-from rsa.core.settings import Settings, point_keys
+from rsa.core.settings import DEFAULTS, Settings, point_keys
 from rsa.shapes.kinds import KINDS
-from rsa.trial.plan import Enrolment, Entry, Visit, by_patient, enrolments
-from rsa.trial.timing import far_off, out_of_order
+from rsa.trial.plan import Doubt, Enrolment, Entry, Visit, baseline_first, by_patient, enrolments
+from rsa.trial.timing import Dated, days_to_baseline, mistimed, visits_at_year
+from rsa.trial.visit_name import visit_name
 
 _DOUBLE_WITHIN_DAYS = 14  # chosen
 
 
 @dataclass(frozen=True, order=True)
 class Problem:
-    """`line` is that of the study table."""
+    """`line` is that of the study table. With a `doubt`, all that rests on that examination is for review."""
 
     line: int
     code: str
     message: str
+    doubt: Doubt | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, visit: Visit, code: str, message: str, entry: Entry | None = None) -> "Problem":
+        """One that may make a number wrong: of a whole examination, or of one of its rows."""
+        doubt = Doubt(visit.patient, visit.name, code, message, entry.implant if entry else None)
+        return cls(entry.line if entry else visit.line, code, message, doubt)
 
 
-def design_problems(visits: list[Visit]) -> list[Problem]:
-    """None of these changes a number, so a batch lists them and goes on."""
-    spellings: dict[tuple[str, str], str] = {}
-    problems = [problem for own in by_patient(visits).values() for problem in _of_patient(own)]
-    for visit in visits:
-        for entry in visit.entries:
-            for code, name in (("group-differs", entry.extra.get("group", "")), ("visit-differs", visit.name)):
-                if (first := spellings.setdefault((code, name.casefold()), name)) != name:
-                    problems.append(Problem(entry.line, code, f"'{name}' is counted apart from '{first}'."))
-    return sorted([*problems, *_mixed_references(visits)])
+def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[Problem]:
+    """Those that the table shows by itself. None stops a batch."""
+    patients = [baseline_first(own) for own in by_patient(visits).values()]
+    problems = [*_mixed_groups(visits), *_mixed_references(visits), *_follow_ups_as_baselines(patients), *_axes(visits)]
+    for own in patients:
+        problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own)]
+    return sorted(problems)
 
 
 def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> bool:
@@ -41,7 +48,7 @@ def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> 
 
 def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
     """Refuse a reference visit or points that the study has nothing for."""
-    if settings.reference_visit and all(visit.name != settings.reference_visit for visit in visits):
+    if settings.reference_visit and all(visit_name(v.name) != visit_name(settings.reference_visit) for v in visits):
         raise InputError(f"no patient has the reference visit '{settings.reference_visit}'.")
     patients = {patient: enrolments(own) for patient, own in by_patient(visits).items()}
     for key in sorted(point_keys(settings)):
@@ -75,17 +82,70 @@ def _mixed_references(visits: list[Visit]) -> Iterator[Problem]:
                 yield Problem(line, "reference-differs", message)
 
 
-def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
-    dates, enrolled = {visit.name: visit.date for visit in visits}, enrolments(visits)
-    originals = {visit.name: visit.date for visit in visits if visit.date and not visit.repeat_of}
-    surgery = next(filter(None, (one.surgery_date for one in enrolled.values())), None)
-    disordered = out_of_order(originals)
-    late = {} if disordered else far_off(originals, surgery)
+def _mixed_groups(visits: list[Visit]) -> Iterator[Problem]:
+    """Two groups whose names differ only in letter case."""
+    spellings: dict[str, str] = {}
+    for entry in (entry for visit in visits for entry in visit.entries):
+        name = entry.extra.get("group", "")
+        if (first := spellings.setdefault(name.casefold(), name)) != name:
+            yield Problem(entry.line, "group-differs", f"'{name}' is counted apart from '{first}'.")
+
+
+def _follow_ups_as_baselines(patients: Sequence[list[Visit]]) -> Iterator[Problem]:
+    """A baseline whose time is known is judged by that. For any other, this is the only sign that one is missing."""
+    firsts = Counter(visit_name(own[0].name) for own in patients if len(own) > 1).most_common(1)
+    later = {visit_name(visit.name) for own in patients for visit in own[1:]} - {name for name, _ in firsts}
+    for own in (own for own in patients if visit_name(own[0].name) in later):
+        baseline, surgeries = own[0], [one.surgery_date for one in enrolments(own).values()]
+        message = f"The first visit of {baseline.patient} is {baseline.name}, a follow-up in others. Add the baseline."
+        if any(days_to_baseline(baseline.name, baseline.date, surgery) is None for surgery in surgeries):
+            yield Problem.of(baseline, "missing-baseline", message)
+        else:
+            yield Problem(baseline.line, "missing-baseline", message)
+
+
+def _axes(visits: list[Visit]) -> Iterator[Problem]:
+    """Axes that are not understood, or that leave open which hold for an examination."""
+    stated = {visit.cage or visit.cameras for visit in visits if visit.axes}
     for visit in visits:
-        if visit.name in disordered:
-            yield Problem(visit.entries[0].line, "visit-order", disordered[visit.name])
-        if visit.name in late:
-            yield Problem(visit.entries[0].line, "visit-time", late[visit.name])
+        for text in {entry.extra.get("axes", "") for entry in visit.entries} - {""}:
+            try:
+                if parse_axes(text) != parse_axes(visit.axes):
+                    yield Problem.of(visit, "bad-axes", "The rows of this examination give different axes.")
+            except InputError as error:
+                yield Problem.of(visit, "bad-axes", str(error))
+        if not visit.axes and (visit.cage or visit.cameras) in stated:
+            message = "Other rows give this cage different axes, and this one gives none. Fill in its axes."
+            yield Problem.of(visit, "bad-axes", message)
+
+
+def _of_times(visits: list[Visit], settings: Settings) -> Iterator[Problem]:
+    """A batch makes these doubts anew for each patient, since excluding one visit may clear another."""
+    lines = {visit.name: visit.line for visit in visits}
+    surgeries = {implant: one.surgery_date for implant, one in enrolments(visits).items()}
+    dated = [Dated(visit.name, visit.date, visit.repeat_of) for visit in visits]
+    for one in mistimed(dated, surgeries, settings.max_baseline_days):
+        yield Problem(lines[one.visit], one.code, one.message)
+
+
+def _tied_years(visits: list[Visit]) -> Iterator[Problem]:
+    """Two visits that could equally stand for year 1, or for year 2."""
+    start = next(filter(None, (one.surgery_date for one in enrolments(visits).values())), visits[0].date)
+    followups = [visit for visit in visits[1:] if not visit.repeat_of]
+    days = {visit.name: (visit.date - start).days if visit.date and start else None for visit in followups}
+    for year in (1, 2):
+        if len(set(map(visit_name, tied := sorted(visits_at_year(days, year))))) > 1:
+            message = (
+                f"{' and '.join(tied)} could each be year {year}, so neither is set beside the thresholds. "
+                f"Name the one that counts {12 * year}m."
+            )
+            yield Problem(max(visit.line for visit in followups if visit.name in tied), "year-ambiguous", message)
+
+
+def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
+    """The cells of one patient's rows that contradict each other. The baseline is the first visit."""
+    dates, enrolled = {visit.name: visit.date for visit in visits}, enrolments(visits)
+    for visit in visits:
         if visit.repeat_of and visit.repeat_of not in dates.keys() - {visit.name}:
             message = f"It repeats the visit {visit.repeat_of}, which {visit.patient} does not have."
             yield Problem(visit.entries[0].line, "missing-baseline", message)
@@ -109,13 +169,16 @@ def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
                 yield Problem(entry.line, "surgery-date", f"{whose} is counted from its first, {used.surgery_date}.")
             elif entry.surgery_date and visit.date and visit.date < entry.surgery_date:
                 yield Problem(entry.line, "surgery-date", f"The examination of {visit.date} is before the surgery.")
-            if message := _revision_fault(entry, used, whose):
+            if (text := entry.extra.get("revision_date")) and entry.revision_date is None:
+                message = f"The revision_date {text!r} is not understood, or could be two dates. Write 2024-01-15."
+                # Any of the implant's follow-ups may then show another one, and they all rest on the baseline.
+                doubt = Doubt(visit.patient, visits[0].name, "revision-date", message, entry.implant)
+                yield Problem(entry.line, "revision-date", message, None if used.revision_date else doubt)
+            elif message := _revision_fault(entry, used, whose):
                 yield Problem(entry.line, "revision-date", message)
 
 
 def _revision_fault(entry: Entry, used: Enrolment, whose: str) -> str:
-    if (text := entry.extra.get("revision_date")) and entry.revision_date is None:
-        return f"The revision_date {text!r} is not understood, or could be two dates. Write 2024-01-15."
     if entry.revision_date not in (None, used.revision_date):
         return f"{whose} is counted as revised on its first date, {used.revision_date}."
     if entry.revision_date and used.surgery_date and entry.revision_date < used.surgery_date:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
+from rsa.pipeline.course.bearings import Bearing
 from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.course.sides import SideCheck
 from rsa.pipeline.results import Migration
@@ -55,7 +56,7 @@ class Outcome:
 
     `doubles` are the motions of repeats since the visits that they repeat. `sides` is by implant.
     `wear` and `joint_space` are always since the baseline, and have a row for that too. `tray_outline_mm` is the
-    tray from above, in the frame of the contact points.
+    tray from above, in the frame of the contact points. `bearings` say how the patient lay, for comparing the axes.
     """
 
     patient: str
@@ -69,6 +70,7 @@ class Outcome:
     wear: tuple[Wear, ...] = ()
     joint_space: tuple[JointSpace, ...] = ()
     tray_outline_mm: tuple[tuple[float, float], ...] = ()
+    bearings: tuple[Bearing, ...] = ()
 
     def visit(self, name: str) -> VisitOutcome | None:
         return next((visit for visit in self.visits if visit.name == name), None)

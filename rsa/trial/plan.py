@@ -1,14 +1,20 @@
 """What a study asks for: patients, their visits, and the implants to measure at each."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from rsa.core.axes import parse_axes
+from rsa.core.errors import InputError
+from rsa.core.findings import Finding, Severity
 from rsa.motion.handedness import Handedness, side_in_name
 from rsa.motion.relative import Side
-from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
-from rsa.shapes.kinds import KINDS, kind_of
+from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
+from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
+from rsa.trial.visit_name import same_visit, visit_name
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,19 @@ class Entry:
         stated = self.extra.get("implant_kind", "").strip().lower()
         return stated if stated in KINDS else None
 
+    @property
+    def axes(self) -> str:
+        """As the row states them, written plainly. Empty if it does not, or if they are not understood."""
+        with suppress(InputError):
+            parse_axes(text := self.extra.get("axes", ""))
+            return text.lower().replace(" ", "").replace("+", "")
+        return ""
+
+    @property
+    def shape(self) -> Elementary | None:
+        """The elementary shape that is its model, if one is."""
+        return UNFITTED.get(self.model.lower().removeprefix(SHAPE_PREFIX)) if isinstance(self.model, str) else None
+
 
 @dataclass(frozen=True)
 class Visit:
@@ -44,11 +63,13 @@ class Visit:
     cameras: tuple[Path, ...]
     entries: tuple[Entry, ...]
     kinds: Mapping[str, str] = field(default_factory=dict)  # of its models, where stated
+    axes: str = ""  # of its cage, where the table gives them
+    repeat_of: str = ""  # the visit that this double examination repeats
 
     @property
-    def repeat_of(self) -> str:
-        """The visit that this double examination repeats. It is enough that one of its rows says so."""
-        return next(filter(None, (entry.extra.get("repeat_of") for entry in self.entries)), "")
+    def line(self) -> int:
+        """Of its first row in the study table."""
+        return self.entries[0].line
 
     @property
     def models(self) -> dict[str, Path | str]:
@@ -57,6 +78,22 @@ class Visit:
     @property
     def labels(self) -> list[Path]:
         return list(dict.fromkeys(entry.labels for entry in self.entries if entry.labels))
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something that speaks against one examination, or against one implant in it, from outside its pixels."""
+
+    patient: str
+    visit: str
+    code: str
+    message: str
+    implant: str | None = None
+
+    @property
+    def finding(self) -> Finding:
+        """As the examination carries it, and with that every result that rests on the examination."""
+        return Finding(self.code, Severity.WARNING, self.message, self.implant)
 
 
 @dataclass(frozen=True)
@@ -96,10 +133,15 @@ def by_patient(visits: list[Visit]) -> dict[str, list[Visit]]:
 
 
 def baseline_first(visits: list[Visit]) -> list[Visit]:
-    """The earliest visit that repeats no other comes first; without dates for all, the first listed."""
+    """The earliest visit that repeats no other comes first; without dates for all, the first listed.
+
+    Of several on one day, one that is named as loaded is not the baseline.
+    """
     originals = [visit for visit in visits if not visit.repeat_of] or visits
     dated = all(visit.date for visit in originals)
-    baseline = min(originals, key=lambda visit: visit.date or datetime.date.min) if dated else originals[0]
+    baseline = (
+        min(originals, key=lambda visit: (visit.date, visit_name(visit.name).is_loaded)) if dated else originals[0]
+    )
     return [baseline, *(visit for visit in visits if visit is not baseline)]
 
 
@@ -110,21 +152,16 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
     component may be revised alone.
     """
     entries = [entry for visit in baseline_first(visits) for entry in visit.entries]
-    found = {}
+    found, kinds = {}, stated_kinds(visits)
     for implant in dict.fromkeys(entry.implant for entry in entries):
         own_first = sorted(entries, key=lambda entry: entry.implant != implant)
         own = [entry for entry in entries if entry.implant == implant]
-        shape = (
-            UNFITTED.get(str(own[0].model).lower().removeprefix(SHAPE_PREFIX))
-            if isinstance(own[0].model, str)
-            else None
-        )
         found[implant] = Enrolment(
             group=next(filter(None, (entry.extra.get("group") for entry in own_first)), ""),
             surgery_date=next(filter(None, (entry.surgery_date for entry in own_first)), None),
             has_model=own_first[0].model is not None,
             side=own_first[0].side,
-            kind=kind_of(implant, shape, next(filter(None, (entry.kind for entry in own)), None)),
+            kind=kind_of(implant, own[0].shape, kinds.get(implant)),
             relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
             revision_date=next(filter(None, (entry.revision_date for entry in own)), None),
             model_source=next(filter(None, (entry.extra.get("model_source") for entry in own)), ""),
@@ -142,9 +179,37 @@ def sides_in_table(implant: str, entries: Sequence[Entry]) -> list[Handedness]:
     return told + [sign for name in names for sign in side_in_name(name)]
 
 
+def completed(visits: list[Visit]) -> list[Visit]:
+    """Of a whole study: each with the visit that it repeats, and its axes. It is enough that one of its rows says so.
+
+    Axes belong to a cage, so they hold for its other examinations too, unless the table gives it different ones.
+    """
+    own_axes = [next(filter(None, (entry.axes for entry in visit.entries)), "") for visit in visits]
+    of_cage: dict[object, set[str]] = defaultdict(set)
+    for visit, axes in zip(visits, own_axes, strict=True):
+        of_cage[visit.cage or visit.cameras] |= {axes} - {""}
+    names = {patient: [visit.name for visit in own] for patient, own in by_patient(visits).items()}
+    found = []
+    for visit, axes in zip(visits, own_axes, strict=True):
+        shared = of_cage[visit.cage or visit.cameras]
+        repeated = next(filter(None, (entry.extra.get("repeat_of") for entry in visit.entries)), "")
+        others = (name for name in names[visit.patient] if name != visit.name)
+        repeated = repeated and (same_visit(repeated, others) or repeated)
+        found.append(replace(visit, axes=axes or (min(shared) if len(shared) == 1 else ""), repeat_of=repeated))
+    return found
+
+
+def stated_kinds(visits: Sequence[Visit]) -> dict[str, str]:
+    """Of one patient, by implant. Beside a part of another joint, as a talar one is, no name means a hip or a knee."""
+    entries = [entry for visit in visits[::-1] for entry in visit.entries]
+    elsewhere = any(is_of_another_joint(entry.implant) for entry in entries)
+    others = {entry.implant: "other" for entry in entries if elsewhere}
+    return others | {entry.implant: entry.kind for entry in entries if entry.kind}
+
+
 def with_stated_kinds(visits: list[Visit]) -> list[Visit]:
     """Of one patient. A kind that one of an implant's rows states holds for all of them."""
-    stated = {entry.implant: entry.kind for visit in visits[::-1] for entry in visit.entries if entry.kind}
+    stated = stated_kinds(visits)
     return [replace(visit, kinds={name: stated[name] for name in visit.models if name in stated}) for visit in visits]
 
 

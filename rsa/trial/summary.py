@@ -9,24 +9,26 @@ from rsa.trial.comparisons import comparisons
 from rsa.trial.design import Problem
 from rsa.trial.follow_up import attendances
 from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.pooling import pooled
 from rsa.trial.statistics import group_visits, precisions
 from rsa.trial.thresholds import second_years, standings
 from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rates
 
 
 class Trial:
-    """The outcomes, with every statistic worked out once."""
+    """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients."""
 
     def __init__(self, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem] = ()) -> None:
         self.outcomes, self.settings, self.problems = outcomes, settings, problems
         self.rows = [row for outcome in outcomes for row in outcome.rows]
-        self.groups = group_visits(outcomes)
+        self.pooled = pooled(outcomes)
+        self.groups = group_visits(self.pooled)
         self.precisions = precisions(outcomes)
-        self.comparisons = comparisons(outcomes)
+        self.comparisons = comparisons(self.pooled)
         self.standings = standings(outcomes)
         self.second_years = second_years(outcomes)
-        self.attendances = attendances(outcomes)
-        self.joint_visits = {table: joint_visits(outcomes, table, own) for table, own in JOINT_MEASURES.items()}
+        self.attendances = attendances(self.pooled)
+        self.joint_visits = {table: joint_visits(self.pooled, table, own) for table, own in JOINT_MEASURES.items()}
         self.joint_precisions = joint_precisions(outcomes)
         self.wear_rates = wear_rates(outcomes)
         self.group_rates = group_rates(self.wear_rates)

@@ -9,16 +9,16 @@ from typing import TypeVar
 from rsa.core.findings import Status, status_of
 from rsa.pipeline.course.joint_rows import JointRow
 from rsa.pipeline.results import Migration
+from rsa.shapes.kinds import is_of_no_hip_or_knee
 from rsa.trial.outcome import Outcome
 from rsa.trial.plan import Enrolment
 from rsa.trial.statistics import Summary, group_names, summary_of
-from rsa.trial.timing import days_in_name
+from rsa.trial.timing import visits_at_year
+from rsa.trial.visit_name import visit_name
 
 CONTINUOUS_MM = 0.2  # guideline: Ryd 1995, for tibial components
 
 _Row = TypeVar("_Row", Migration, JointRow)
-
-_WITHIN_DAYS = {1: 61, 2: 122}
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ def standings(outcomes: Sequence[Outcome]) -> list[Standing]:
             for implant, enrolment in outcome.implants.items():
                 listed = re.search(threshold.implants, implant.lower()) or enrolment.kind == threshold.kind
                 # The limits are for motion in the bone.
-                if listed and not enrolment.relative_to and (row := _at(outcome, implant, threshold.year)):
-                    rows[implant, names[enrolment.group]].append((row, _may_be(enrolment, threshold.kind)))
+                if listed and not enrolment.relative_to and (row := at_year(_rows(outcome, implant), threshold.year)):
+                    rows[implant, names[enrolment.group]].append((row, _is_a(threshold.kind, implant, enrolment)))
         for (implant, group), own in sorted(rows.items()):
             judged = [row for row, applies in own if applies]
             summary = summary_of(judged or [row for row, _ in own], threshold.measure)
@@ -108,36 +108,33 @@ def second_years(outcomes: Sequence[Outcome]) -> list[SecondYear]:
     """For every implant that has a visit at one year and at two."""
     names = group_names(outcomes)
     return [
-        SecondYear(names[enrolment.group], first, second, _may_be(enrolment, "tibial"))
+        SecondYear(names[enrolment.group], first, second, _is_a("tibial", implant, enrolment))
         for outcome in outcomes
         for implant, enrolment in outcome.implants.items()
-        if (first := _at(outcome, implant, 1)) and (second := _at(outcome, implant, 2)) and first is not second
+        for first, second in _both_years(_rows(outcome, implant))
     ]
 
 
-def _may_be(enrolment: Enrolment, kind: str) -> bool:
-    """Whether a limit for the motion of this kind in its bone may hold. An implant of no known kind is judged."""
-    return enrolment.kind in (kind, "other") and not enrolment.relative_to
+def _is_a(kind: str, implant: str, enrolment: Enrolment) -> bool:
+    """Whether a limit for the motion of this kind in its bone holds. A shoulder's cup has a hip's shape."""
+    return enrolment.kind == kind and not enrolment.relative_to and not is_of_no_hip_or_knee(implant)
 
 
-def _at(outcome: Outcome, implant: str, year: int) -> Migration | None:
-    return at_year(
-        [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)], year
-    )
+def _rows(outcome: Outcome, implant: str) -> list[Migration]:
+    return [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)]
+
+
+def _both_years(rows: Sequence[Migration]) -> list[tuple[Migration, Migration]]:
+    """One pair or none. A load moves an implant too, so both are loaded or neither is, if there are such."""
+    unloaded, loaded = ([row for row in rows if visit_name(row.visit).is_loaded is one] for one in (False, True))
+    pairs = ((at_year(own, 1), at_year(own, 2)) for own in (unloaded, loaded, rows))
+    return [(first, second) for first, second in pairs if first and second and first is not second][:1]
 
 
 def at_year(rows: Sequence[_Row], year: int) -> _Row | None:
-    """The visit that is named for that year, or else the nearest in time whose name does not say otherwise."""
-
-    def days_off(row: _Row) -> float:
-        days = row.days_since_baseline if row.days_since_surgery is None else row.days_since_surgery
-        return float("inf") if days is None else abs(days - 365 * year)
-
-    named = [row for row in rows if _months_in_name(row.visit) == 12 * year]
-    near = [row for row in rows if _months_in_name(row.visit) is None and days_off(row) <= _WITHIN_DAYS[year]]
-    return min(named or near, key=days_off, default=None)
-
-
-def _months_in_name(visit: str) -> int | None:
-    days = days_in_name(visit)
-    return None if days is None else round(days * 12 / 365.25)
+    """The row that stands for a year, whatever their order. None if two do equally, unless one of them is excluded."""
+    for own in ([row for row in rows if not row.excluded], rows):
+        days = {r.visit: r.days_since_baseline if r.days_since_surgery is None else r.days_since_surgery for r in own}
+        if visits := visits_at_year(days, year):
+            return next(row for row in own if row.visit == visits[0]) if len(visits) == 1 else None
+    return None

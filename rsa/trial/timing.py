@@ -1,34 +1,126 @@
-"""The time that a visit's name states, and whether the dates bear it out."""
+"""Whether a patient's dates bear out the names of the visits, and which visit stands for a year."""
 
 import datetime
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import permutations
 
-_TIME_NAME = re.compile(
-    r"(?:(?:fu|follow ?up|post ?op) ?)?(?:(\d+(?:[.,]\d+)?) ?(d|w|wk|m|mo|mth|y|yr|day|week|month|year)s?"
-    r"|(d|w|m|y|day|week|month|year) ?(\d+))(?: (?:fu|follow ?up|post ?op))?"
-)
-_FIRST_NAME = re.compile(r"baseline|post ?op(erative)?")
-_DAYS_IN = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "y": 365.25}
-_FAR_OFF_RATIO, _FAR_OFF_DAYS = 2.5, 90  # chosen: far beyond any trial's window for a visit
+from rsa.trial.visit_name import visit_name
+
+# Chosen.
+_FAR_OFF_RATIO, _FAR_OFF_DAYS = 1.75, 90  # far beyond any trial's window, but a visit at twice or half its time is out
+_FIRST_WITHIN_DAYS = 7
+_LEAST_DUMMIES = 3  # so many times on one day are an anonymiser's dates, and no mix-up
+_YEAR_WITHIN_DAYS = {1: 61, 2: 122}
 
 Dates = Mapping[str, datetime.date]  # of one patient's visits that repeat no other, by name
 
 
+@dataclass(frozen=True)
+class Dated:
+    """What the checks of time need of a visit."""
+
+    name: str
+    date: datetime.date | None
+    repeat_of: str = ""
+
+
+@dataclass(frozen=True)
+class Mistimed:
+    """A doubt about one visit's time, or about that of one implant at it."""
+
+    visit: str
+    code: str
+    message: str
+    implant: str | None = None
+
+
 def days_in_name(visit: str) -> float | None:
-    """Since the surgery, for a name such as `6w`, `12 months` or `year 2`."""
-    found = _TIME_NAME.fullmatch(_plain(visit))
-    return float((found[1] or found[4]).replace(",", ".")) * _DAYS_IN[(found[2] or found[3])[0]] if found else None
+    """Since the surgery, for a name that says nothing else, such as `6w`, `12 months` or `year 2`."""
+    name = visit_name(visit)
+    return None if name.rest else name.days
 
 
-def out_of_order(dates: Dates) -> dict[str, str]:
+def mistimed(
+    visits: Sequence[Dated], surgeries: Mapping[str, datetime.date | None], max_baseline_days: float
+) -> list[Mistimed]:
+    """Of one patient, whose baseline is the first. `surgeries` is by implant. A repeat shares its original's doubts."""
+    originals = [visit for visit in visits if not visit.repeat_of]
+    dates = {visit.name: visit.date for visit in originals if visit.date}
+    times = {(name.days, name.is_first) for name in map(visit_name, dates) if name.days or name.is_first}
+    if len(set(dates.values())) == 1 and len(times) >= _LEAST_DUMMIES:
+        dates = {}
+    disordered = _out_of_order(dates)
+    far_off = {} if disordered else _far_off(dates, next(filter(None, surgeries.values()), None))
+    by_code = {"visit-order": disordered, "visit-time": far_off, "visit-twice": _twice(originals)}
+    found = [
+        Mistimed(visit.name, code, messages[name])
+        for visit in visits
+        for code, messages in by_code.items()
+        if (name := visit.repeat_of or visit.name) in messages
+    ]
+    return [*found, *_late(visits[0].name, dates.get(visits[0].name), surgeries, max_baseline_days)]
+
+
+def days_to_baseline(name: str, date: datetime.date | None, surgery: datetime.date | None) -> float | None:
+    """From the surgery: by the dates, or else by the visit's name. Dates that cannot be true tell nothing."""
+    return (date - surgery).days if date and surgery and date >= surgery else visit_name(name).days
+
+
+def visits_at_year(days: Mapping[str, int | None], year: int) -> list[str]:
+    """Those of a patient's follow-ups that could stand for a year, in no order. More than one is a tie.
+
+    A name that states the year wins over a date that is near it, and an unloaded examination over any other.
+    `days` are since the surgery, or else since the baseline.
+    """
+
+    def days_off(visit: str) -> float:
+        own = days[visit]
+        return float("inf") if own is None else abs(own - 365 * year)
+
+    named = [visit for visit in days if visit_name(visit).days == 365.25 * year]
+    near = [visit for visit in days if visit_name(visit).days is None and days_off(visit) <= _YEAR_WITHIN_DAYS[year]]
+
+    def rank(visit: str) -> tuple[bool, bool, float]:
+        name = visit_name(visit)
+        return name.is_loaded, bool(named) and not name.is_plain, 0 if named else days_off(visit)
+
+    best = min(map(rank, named or near), default=None)
+    return [visit for visit in named or near if rank(visit) == best]
+
+
+def _late(
+    name: str, date: datetime.date | None, surgeries: Mapping[str, datetime.date | None], limit_days: float
+) -> Iterator[Mistimed]:
+    """If the baseline was taken too long after the surgery. Implants of one operation share one doubt."""
+    days = {implant: days_to_baseline(name, date, surgery) for implant, surgery in surgeries.items()}
+    are_alike = len(set(days.values())) == 1
+    for implant, own in list(days.items())[: 1 if are_alike else None]:
+        if own is not None and own > limit_days:
+            message = (
+                f"The baseline, {name}, is {own:.0f} days after the surgery, so any migration before it is missed. "
+                "Add the post-operative examination, or raise the limit max_baseline_days."
+            )
+            yield Mistimed(name, "late-baseline", message, None if are_alike else implant)
+
+
+def _twice(visits: Sequence[Dated]) -> dict[str, str]:
+    """A message for each visit whose name is only another spelling of another's."""
+    return {
+        first.name: f"{first.name} and {second.name} name one visit. Rename one, or mark it with repeat_of."
+        for first, second in permutations(visits, 2)
+        if visit_name(first.name) == visit_name(second.name) and visit_name(first.name).days
+    }
+
+
+def _out_of_order(dates: Dates) -> dict[str, str]:
     """A message for each visit whose name and date put it on different sides of another."""
     messages: dict[str, str] = {}
     for first, second in permutations(dates, 2):
-        first_days, second_days = days_in_name(first), days_in_name(second)
+        first_days, second_days = visit_name(first).days, visit_name(second).days
         # A baseline may be taken some weeks after the surgery, but not after a follow-up that the table lists.
-        first_days = -1 if _FIRST_NAME.fullmatch(_plain(first)) and (second_days or 0) > _DAYS_IN["w"] else first_days
+        if visit_name(first).is_first and (second_days or 0) > _FIRST_WITHIN_DAYS:
+            first_days = -1
         if first_days is not None and first_days < (second_days or -1) and dates[first] > dates[second]:
             message = (
                 f"The visit {second} is dated {dates[second]}, before {first} on {dates[first]}. "
@@ -38,20 +130,18 @@ def out_of_order(dates: Dates) -> dict[str, str]:
     return messages
 
 
-def far_off(dates: Dates, surgery: datetime.date | None) -> dict[str, str]:
+def _far_off(dates: Dates, surgery: datetime.date | None) -> dict[str, str]:
     """A message for each visit that is far from the time in its name."""
     if not dates:
         return {}
     first = min(dates, key=dates.__getitem__)
     since, messages = "the surgery" if surgery else first, {}
     for name, date in dates.items():
-        if (stated := days_in_name(name)) is not None:
+        if (stated := visit_name(name).days) is not None:
             days = (date - (surgery or dates[first])).days
-            less, more = sorted((days + (0 if surgery else days_in_name(first) or 0), stated))
+            less, more = sorted((days + (0 if surgery else visit_name(first).days or 0), stated))
             if more > _FAR_OFF_RATIO * less and more - less > _FAR_OFF_DAYS:
-                messages[name] = f"The visit {name} is dated {days} days after {since}. Check its name and its date."
+                messages[name] = (
+                    f"The visit {name} is dated {days} days after {since}. Check its name, its date and its images."
+                )
     return messages
-
-
-def _plain(visit: str) -> str:
-    return re.sub(r"[-_]", " ", visit.lower())

@@ -11,7 +11,7 @@ from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import Precision, Summary, group_names, median_days, precision_of, summarise, summary_of
 from rsa.trial.thresholds import at_year
-from rsa.trial.timing import days_in_name
+from rsa.trial.visit_name import visit_name
 
 RATED = ("wear_y_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
 
@@ -65,8 +65,10 @@ def wear_rates(outcomes: Sequence[Outcome]) -> list[Rate]:
     names, rates = group_names(outcomes), []
     for outcome in outcomes:
         for side, first in {row.side: row for row in outcome.wear}.items():
-            rows = [r for r in outcome.wear if r.side == side and r.status is Status.OK and not outcome.is_repeat(r)]
+            rows = [r for r in outcome.wear if r.side == side and not outcome.is_repeat(r)]
             rows = [row for row in rows if row.visit != outcome.visits[0].name]
+            # A load seats the head further, which is no wear, so loaded and unloaded visits are not mixed.
+            rows = [row for row in rows if not visit_name(row.visit).is_loaded] or rows
             rates += [_rate(outcome.patient, side, names[group_of(outcome, first)], m, rows) for m in RATED]
     return rates
 
@@ -132,9 +134,10 @@ def _differences(outcome: Outcome, rows: Sequence[JointRow], measures: Sequence[
 
 
 def _rate(patient: str, side: str, group: str, measure: str, rows: Sequence[JointRow]) -> Rate:
-    rows = [row for row in rows if getattr(row, measure) is not None]
-    year_one, dated = at_year(rows, 1), all(row.days_since_baseline is not None for row in rows)
-    days = {row.visit: row.days_since_baseline if dated else days_in_name(row.visit) for row in rows}
+    standing = at_year(rows, 1)
+    rows = [row for row in rows if row.status is Status.OK and getattr(row, measure) is not None]
+    year_one, dated = standing if standing in rows else None, all(row.days_since_baseline is not None for row in rows)
+    days = {row.visit: row.days_since_baseline if dated else visit_name(row.visit).days for row in rows}
     start = days[year_one.visit] if year_one else _DAYS_PER_YEAR
     later = [(d / _DAYS_PER_YEAR, getattr(r, measure)) for r in rows if start and (d := days[r.visit]) and d >= start]
     bedding_in = getattr(year_one, measure, None)

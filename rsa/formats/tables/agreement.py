@@ -8,6 +8,7 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.core.findings import Status
 from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
+from rsa.formats.tables.study import SIDES
 from rsa.formats.tables.table import Row, Table, each_row, read_table
 from rsa.pipeline.results import MEASURES
 from rsa.trial.agreement import Agreement, Difference, Key, LeftOut, Listed, Matching
@@ -53,9 +54,17 @@ def _listed(rows: Sequence[Row], sound_unless: Sequence[str] | None) -> list[Lis
         status = row.optional("status").lower()
         is_sound = status == Status.OK if sound_unless is None else status not in sound_unless
         fault = "" if is_sound else f"Its status is '{status}'. {row.cells.get('findings', '')}".strip()
-        return Listed((patient, visit, implant), row.line, _values(row, columns), fault)
+        since, against, side = (_stated(row, name) for name in ("reference_visit", "relative_to", "side"))
+        side = SIDES.get((side or "").lower())
+        return Listed((patient, visit, implant), row.line, _values(row, columns), fault, since, against, side)
 
     return each_row(rows, listed)
+
+
+def _stated(row: Row, column: str) -> str | None:
+    """None if the table lacks the column. Ours has `rsa_` in front where a study has one of that name."""
+    name = next((name for name in (f"rsa_{column}", column) if name in row.header), None)
+    return name and ("" if (text := str(row.optional(name))).lower() in _EMPTY else text)
 
 
 def _values(row: Row, columns: Mapping[str, str]) -> dict[str, float]:

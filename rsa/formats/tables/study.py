@@ -17,7 +17,7 @@ from rsa.formats.tables.table import Cell, Row, Table, csv_bytes, read_table
 from rsa.formats.tables.workbook import workbook_bytes
 from rsa.motion.relative import Side
 from rsa.shapes.elementary import SHAPE_PREFIX
-from rsa.trial.plan import Draft, Entry, Visit
+from rsa.trial.plan import Draft, Entry, Visit, completed
 
 DEFAULT_IMPLANT = "implant"
 
@@ -39,7 +39,7 @@ DRAFT_COLUMNS = (
     "repeat_of",
     "note",
 )
-_SIDES: dict[str, Side] = {"r": "right", "right": "right", "l": "left", "left": "left"}
+SIDES: dict[str, Side] = {"r": "right", "right": "right", "l": "left", "left": "left"}
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def read_study_leniently(path: PathLike) -> Reading:
             errors += [(row.line, error) for error in cells.errors]
         else:
             visits[visit.patient, visit.name] = replace(known, entries=(*known.entries, entry))
-    return Reading(list(visits.values()), faulty, errors)
+    return Reading(completed(list(visits.values())), completed(faulty), errors)
 
 
 def write_draft(path: Path, drafts: Sequence[Draft]) -> None:
@@ -148,7 +148,7 @@ class _Cells:
     def entry(self, surgery_dates: DateColumn, revision_dates: DateColumn) -> Entry:
         """The row's implant."""
         row = self._row
-        if (side := self._read(row.text, "side")) and side.lower() not in _SIDES:
+        if (side := self._read(row.text, "side")) and side.lower() not in SIDES:
             self.errors.append(row.error(f"'side' is {side!r}; it must be right or left."))
         extra = {column: str(value) for column, value in row.cells.items() if column not in _OWN}
         for column, value in extra.items():
@@ -165,7 +165,7 @@ class _Cells:
             revision_date = None
         name = str(self._read(row.optional, "implant") or DEFAULT_IMPLANT)
         model, labels = self._read(_model, row), self._read(_path, row, "labels")
-        limb, reference = _SIDES.get((side or "").lower(), "right"), str(self._read(row.optional, "relative_to") or "")
+        limb, reference = SIDES.get((side or "").lower(), "right"), str(self._read(row.optional, "relative_to") or "")
         return Entry(name, limb, model, labels, extra, row.line, surgery_date, reference, revision_date)
 
     def _paths(self, *columns: str) -> tuple[Path, ...]:

@@ -19,6 +19,7 @@ from rsa.motion.joints.wear import cup_angles, penetration, wear_numbers
 from rsa.motion.measurements import fit_of
 from rsa.motion.model_motion import fits_motion
 from rsa.motion.relative import Side
+from rsa.pipeline.course.directions import axes_at, axes_doubts, doubts_axes
 from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.course.patient import Course, inherited
 from rsa.pipeline.results import Examination
@@ -31,6 +32,9 @@ _OUT_OF_CUP_MM, _MOST_WEAR_MM, _HEAD_IN_CUP_MM = 0.5, 6.0, 25.0
 _LIFTED_MM, _HEIGHTS_MM = 0.5, (0.0, 35.0)
 _RIM_SD_DEG = 0.3  # how far a rim's plane may be from the one that its edges show
 _CASTING_MM, _CASTING_WIDTH_MM = 0.1, 15.0  # a part's departure from its mesh, and over what distance that changes
+
+# Findings on a stem that hold for its head too.
+_OF_THE_WHOLE_PART = ("excluded", "kind-differs", "late-baseline", "revision-date")
 
 _Numbers = tuple[dict[str, Any], list[Finding]]
 
@@ -84,7 +88,7 @@ def measure_joint(
     """At a follow-up, or at the baseline for None. `told` and `doubts` are as for a migration."""
     used = course.used(visit)
     findings = [found for name in _whose_findings(pair, course.baseline) for found in inherited(used, name)]
-    findings += [found for found in inherited(used, pair.ball) if found.code == "excluded"]
+    findings += [found for found in inherited(used, pair.ball) if found.code in _OF_THE_WHOLE_PART]
     last = list(used.values())[-1]
     row = pair.row(
         findings=tuple(
@@ -124,9 +128,9 @@ def _whose_findings(pair: Pair, baseline: Examination) -> tuple[str, ...]:
     return pair.socket, head_name(pair.ball) if fit and fit.kind == "stem" else pair.ball
 
 
-def _anatomy_from_cage(course: Course, side: Side, cage_from_model: Rigid | None = None) -> Floats:
+def _anatomy_from_cage(setting: str, side: Side, cage_from_model: Rigid | None = None) -> Floats:
     """Its rows are the medial, proximal and anterior axes, so for a left limb it mirrors."""
-    axes = parse_axes(course.settings.axes)
+    axes = parse_axes(setting)
     if axes.of_model and not cage_from_model:
         raise MeasurementError("no-model-axes", "The axes are set to the model's, but wear needs the cage's.")
     turn = cage_from_model.rotation.T if axes.of_model and cage_from_model else np.eye(3)
@@ -148,16 +152,20 @@ def _placed(examination: Examination, name: str, head: bool = False) -> tuple[Im
 
 def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
     baseline, followup = course.baseline, list(course.used(visit).values())[-1]
-    anatomy, numbers, pole = _anatomy_from_cage(course, pair.side), {}, None
+    anatomy, numbers, pole = _anatomy_from_cage(course.settings.axes, pair.side), {}, None
+    findings = list[Finding]()
     if fit_of(baseline, pair.socket):
         (first, start), (cup, pose) = _placed(baseline, pair.socket), _placed(followup, pair.socket)
-        turn_covariance = anatomy @ np.asarray(cup.covariance)[3:, 3:] @ anatomy.T + np.radians(
-            _RIM_SD_DEG
-        ) ** 2 * np.eye(3)
-        numbers = cup_angles(anatomy @ pose.rotation @ cup_pole(cup.model), turn_covariance)
+        # The angles are read in this visit's own axes, which no migration depends on.
+        own = replace(course.settings, axes=axes_at(followup, baseline, course.settings))
+        now = _anatomy_from_cage(own.axes, pair.side)
+        turn_covariance = now @ np.asarray(cup.covariance)[3:, 3:] @ now.T + np.radians(_RIM_SD_DEG) ** 2 * np.eye(3)
+        numbers = cup_angles(now @ pose.rotation @ cup_pole(cup.model), turn_covariance)
+        if visit is not None and not doubts_axes(baseline, pair.socket):
+            findings += [replace(found, implant=_subject(pair)) for found in axes_doubts(followup, own)]
         pole = anatomy @ start.rotation @ cup_pole(first.model)
     (first, start), (second, _) = (_placed(one, pair.ball, head=True) for one in (baseline, followup))
-    findings = list(_odd_inclination(numbers, pair))
+    findings += _odd_inclination(numbers, pair)
     if visit is None:
         return numbers, findings
     of_cup, of_its_beads = course.as_reference(pair.socket, visit)
@@ -200,7 +208,7 @@ def _plateau(course: Course, pair: Pair) -> Plateau:
     """It is the baseline's, and so serves at every visit."""
     if (key := (pair.socket, pair.ball, pair.side)) not in course.plateaus:
         (tray, tray_pose), (femoral, pose) = (_placed(course.baseline, name) for name in (pair.socket, pair.ball))
-        anatomy = _anatomy_from_cage(course, pair.side, tray_pose)
+        anatomy = _anatomy_from_cage(course.settings.axes, pair.side, tray_pose)
         course.plateaus[key] = Plateau(tray.model, tray_pose, pose.apply(femoral.model.centre_mm), anatomy)
     return course.plateaus[key]
 

@@ -1,11 +1,28 @@
-"""Signs that a patient's examinations do not belong together."""
+"""Signs that a patient's examinations do not belong together, or do not lie as the axes say."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
-from rsa.core.findings import Finding, Severity, is_excluded
+from rsa.core.arrays import Floats
+from rsa.core.axes import parse_axes
+from rsa.core.body_name import BodyName, bone_of
+from rsa.core.findings import Finding, MeasurementError, Severity, Status, is_excluded
 from rsa.core.settings import Settings
+from rsa.motion.bodies.body import Body
+from rsa.motion.measurements import fit_of, implants_of
+from rsa.motion.model_motion import model_strain
+from rsa.motion.pointing import pointers_of_beads
+from rsa.motion.scale import ScaleChange, scale_change, strain_of_beads
 from rsa.motion.tracking import Tracking
+from rsa.pipeline.course.directions import doubts_axes, doubts_from
 from rsa.pipeline.results import Examination
+
+SCALE_DIFFERS = "scale-differs"
+
+_LEAST_SCALE_CHANGE = 0.001  # chosen: it moves a stem against its beads by up to 0.07 mm
+# Tuned on the simulated studies. With one cage file at both visits, a change is far less likely.
+_SCALE_SDS_OF_TWO_FILES, _SCALE_SDS_OF_ONE_FILE = 3.5, 5.0
+_LEAST_BEADS = 6  # chosen: with fewer spots, a joint may have no beads in its bones at all
 
 
 class MixUps:
@@ -15,20 +32,102 @@ class MixUps:
         self, baseline: Examination, followups: Sequence[Examination], tracking: Tracking, settings: Settings
     ) -> None:
         self._baseline, self._followups, self._tracking, self._settings = baseline, followups, tracking, settings
+        self._changes: dict[int, ScaleChange | None] = {}
 
     def findings(self, implant: str, visit: int | None, since: int | None) -> Iterator[Finding]:
         """On a result at a follow-up since the baseline or another. Without a visit it is the baseline's own."""
         if visit is None:
             return
+        parts = {"follow-up": visit} | ({} if since is None else {"reference visit": since})
+        for part, index in parts.items():
+            for code, message in self._doubts(part, index):
+                yield Finding(code, Severity.WARNING, message, implant)
+
+    def beads_against_axes(self, implant: str, kinds: Mapping[str, str]) -> list[Finding]:
+        """If the beads of the implants without a model do not lie as the axes say. `kinds` is by implant.
+
+        Only a follow-up tells which beads are the bone's, so the baseline could not check this by itself.
+        """
+        if parse_axes(self._settings.axes).of_model or doubts_axes(self._baseline, implant):
+            return []
+        beads_mm = {name: own for name in kinds if (own := self.beads_mm(name))}
+        pointers = [one for name, own in beads_mm.items() for one in pointers_of_beads(name, kinds[name], *own)]
+        return doubts_from(pointers, self._settings.axes, implant=implant)
+
+    def beads_mm(self, implant: str) -> tuple[Floats, Floats] | None:
+        """At the baseline: the beads of an implant without a model, and those of its bone, if a follow-up is sure."""
+        own, bone = BodyName.parse(implant), bone_of(implant)
+        for visit in range(0 if own.is_bone or fit_of(self._baseline, implant) else len(self._followups)):
+            if {own, bone} <= (bodies := self._sure_bodies(implant, visit)).keys():
+                return bodies[own].baseline_mm, bodies[bone].baseline_mm
+        return None
+
+    def _doubts(self, part: str, visit: int) -> Iterator[tuple[str, str]]:
+        """The code and the message of each doubt between one follow-up and the baseline."""
         baseline, followup = self._baseline, self._followups[visit]
         others = [one for index, one in enumerate(self._followups) if index != visit and not is_excluded(one.findings)]
         for whose, examinations in (("the baseline", [baseline]), ("another follow-up", others)):
             if any(v.beads and v.beads == o.beads for v in followup.views for one in examinations for o in one.views):
-                message = f"The follow-up has an image of {whose}. Give each visit its own images."
-                yield Finding("same-image", Severity.WARNING, message, implant)
+                yield "same-image", f"The {part} has an image of {whose}. Give each visit its own images."
         if followup.settings.method != baseline.settings.method:
             message = "The visits were analysed by different methods, whose errors do not cancel. Use one for all."
-            yield Finding("methods-differ", Severity.WARNING, message, implant)
+            yield "methods-differ", message
         if followup.date and baseline.date and followup.date < baseline.date:
-            message = "The follow-up is older than the baseline. Date every visit, or list the baseline first."
-            yield Finding("before-baseline", Severity.WARNING, message, implant)
+            message = f"The {part} is older than the baseline. Date every visit, or list the baseline first."
+            yield "before-baseline", message
+        if is_excluded(baseline.findings) or is_excluded(followup.findings):
+            return
+        if self._has_other_beads(visit):
+            message = (
+                f"The {part} and the baseline both show beads, but not the same ones. Check that their images are of "
+                "one patient and one joint, and that each has its own cage's file."
+            )
+            yield "beads-differ", message
+        if change := self._scale_change(visit):
+            along = f" along the cage's {change.axes}" if change.axes else ""
+            message = (
+                f"The patient measures {abs(change.share):.1%} {'larger' if change.share > 0 else 'smaller'}{along} at "
+                f"the {part} than at the baseline, which passes for migration. Check that each of the two has the "
+                "file of the cage that was used, and that file's numbers."
+            )
+            yield SCALE_DIFFERS, message
+
+    def _has_other_beads(self, visit: int) -> bool:
+        """It matters only between two models, since any other result needs the beads and fails without them."""
+        spots = min(sum(not m.ambiguous for m in one.markers) for one in (self._baseline, self._followups[visit]))
+        if len(self._baseline.implants) < 2 or spots < _LEAST_BEADS:
+            return False
+        bodies = self._bodies(visit)
+        if any(body.is_proven for body in bodies):
+            return False
+        # A few beads match by chance, but not most of them.
+        return 2 * len(self._tracking.same_beads(visit)) <= spots or not bodies
+
+    def _scale_change(self, visit: int) -> ScaleChange | None:
+        """Since the baseline, if it is beyond doubt and large enough to matter."""
+        if visit not in self._changes:
+            baseline, followup = self._baseline, self._followups[visit]
+            placed = [fit.name for fit in baseline.implants if fit.status is not Status.FAILED]
+            strains = [model_strain(name, baseline, followup) for name in placed]
+            strains += [strain_of_beads(body) for body in self._bodies(visit)]
+            self._changes[visit] = scale_change([strain for strain in strains if strain])
+        if (change := self._changes[visit]) is None or abs(change.share) < _LEAST_SCALE_CHANGE:
+            return None
+        is_one_file = _calibrated_by(self._baseline) == _calibrated_by(self._followups[visit])
+        return change if change.sds > (_SCALE_SDS_OF_ONE_FILE if is_one_file else _SCALE_SDS_OF_TWO_FILES) else None
+
+    def _bodies(self, visit: int) -> list[Body]:
+        """Each body of beads that this follow-up is sure of, once."""
+        bodies = (body for name in implants_of(self._baseline) for body in self._sure_bodies(name, visit).values())
+        return list({body.baseline_mm.tobytes(): body for body in bodies}.values())
+
+    def _sure_bodies(self, implant: str, visit: int) -> dict[BodyName, Body]:
+        with suppress(MeasurementError):
+            tracked = self._tracking.all_markers(implant, visit)
+            sure = {name: body for name, body in tracked.bodies.items() if not body.ambiguous}
+            return {name: body for name, body in sure.items() if body.is_proven or not tracked.bone_is_doubtful}
+        return {}
+
+
+def _calibrated_by(examination: Examination) -> list[str | None]:
+    return [source.sha256 for source in examination.sources if source.role.startswith(("cage", "camera"))]

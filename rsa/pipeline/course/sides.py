@@ -10,6 +10,7 @@ from rsa.core.findings import Finding, Severity, Status
 from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness, handedness, of_cup
 from rsa.motion.relative import Side
+from rsa.pipeline.course.directions import doubts_axes
 from rsa.pipeline.results import Examination
 
 
@@ -28,7 +29,8 @@ def shapes_of(baseline: Examination, settings: Settings) -> dict[str, Handedness
         if fit.cage_from_model and fit.status is Status.OK:
             turn = np.array(axes.rows, float) @ (np.eye(3) if axes.of_model else fit.cage_from_model.rotation)
             found[fit.name] = (of_cup if fit.kind == "cup" and not axes.of_model else handedness)(fit.model, turn)
-    return {name: told for name, told in found.items() if told}
+    # In the wrong axes a shape may well seem to be of the given side.
+    return {n: replace(told, sure=told.sure and not doubts_axes(baseline, n)) for n, told in found.items() if told}
 
 
 def check_side(implant: str, side: Side, evidence: Sequence[Handedness]) -> tuple[SideCheck, list[Finding]]:

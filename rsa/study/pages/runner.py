@@ -8,6 +8,7 @@ from typing import Literal
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.study.batch import run_batch
+from rsa.study.pages.workspace import OWN_SETTINGS
 from rsa.study.running.examining import internal_error
 
 
@@ -65,7 +66,7 @@ class Runner:
 
     def _run(self, study: Path, out: Path, settings: Settings) -> None:
         try:
-            run_batch(study, out, settings, self._jobs, None, self._told)
+            run_batch(study, out, settings, self._jobs, None, self._told, settings_file=study.with_name(OWN_SETTINGS))
             ended = replace(self.progress, state="done")
         except _Stopped:
             ended = replace(self.progress, state="stopped")

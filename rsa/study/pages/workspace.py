@@ -18,6 +18,7 @@ from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
 
 MOST_UPLOAD_BYTES = 200 * 2**20
+OWN_SETTINGS = "settings.toml"
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
 _FILE_COLUMNS = ("image1", "image2", "cage", "camera1", "camera2", "model", "labels")
@@ -37,7 +38,7 @@ class Workspace:
     @property
     def settings(self) -> Settings:
         """Those of a `settings.toml` in the folder, if there is one."""
-        path = self.folder / "settings.toml"
+        path = self.folder / OWN_SETTINGS
         return read_settings(path) if path.exists() and self.holds(path) else Settings()
 
     def holds(self, path: Path) -> bool:

@@ -3,11 +3,12 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.findings import Finding
 from rsa.core.settings import IMAGE_SETTINGS, Settings, for_patient
 from rsa.formats.files import refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
@@ -17,6 +18,7 @@ from rsa.formats.loading import input_hash, roles_of
 from rsa.formats.stored.corrections import read_corrections
 from rsa.pipeline.correction import Correction, changes
 from rsa.pipeline.results import Source
+from rsa.study.running.doubts import recalled_doubts
 from rsa.study.running.keys import FileHashes, key_of, program_key
 from rsa.study.running.redaction import without_paths
 from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths, with_stated_kinds
@@ -28,6 +30,7 @@ class Sitting:
 
     `images` are the hashes that corrections belong to; `set_aside` counts those made on other images.
     `hashed` spares the worker hashing an image again that has not been touched since this run hashed it.
+    `doubts` are those that the last batch's checks of the whole study raised against it.
     """
 
     visit: Visit
@@ -39,6 +42,7 @@ class Sitting:
     corrections: tuple[Correction, ...] = ()
     set_aside: int = 0
     hashed: Mapping[str, str] = field(default_factory=dict, compare=False)
+    doubts: tuple[Finding, ...] = ()
 
     @property
     def key(self) -> str:
@@ -80,6 +84,7 @@ class Case:
                     sitting.key,
                     without_paths(sitting.problem, sitting.visit),
                 ),
+                (sitting.visit.axes, sitting.visit.repeat_of, list(map(astuple, sitting.doubts))),
                 (sitting.set_aside, list(map(astuple, sitting.corrections))),
                 [
                     (e.implant, e.side, dict(e.extra), e.surgery_date, e.revision_date, e.relative_to)
@@ -97,13 +102,15 @@ class Case:
 
 
 def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileHashes) -> Case:
-    """`folder` is the patient's own."""
+    """`folder` is the patient's own. The case's axes are its baseline's."""
     patient, names = visits[0].patient, distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
-    sittings = [
-        _sitting(with_absolute_paths(visit), folder / names[visit.name], settings, hashes)
-        for visit in with_stated_kinds(baseline_first(visits))
-    ]
-    return Case(patient, folder.name, tuple(sittings), for_patient(settings, patient, enrolments(visits)))
+    doubts, sittings = recalled_doubts(folder), []
+    for visit in with_stated_kinds(baseline_first(visits)):
+        planned = replace(with_absolute_paths(visit), axes=visit.axes or settings.axes)
+        sitting = _sitting(planned, folder / names[visit.name], settings, hashes)
+        sittings.append(replace(sitting, doubts=tuple(doubt.finding for doubt in doubts if doubt.visit == visit.name)))
+    own = replace(for_patient(settings, patient, enrolments(visits)), axes=sittings[0].visit.axes)
+    return Case(patient, folder.name, tuple(sittings), own)
 
 
 def _sitting(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes) -> Sitting:

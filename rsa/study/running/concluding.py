@@ -1,13 +1,13 @@
 """The task of one patient: stored examinations in; migrations, pages and figures out. It touches no file."""
 
 import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
 from rsa.core.body_name import BodyName
-from rsa.core.findings import Finding, Severity, Status, failure, is_excluded
+from rsa.core.findings import Finding, Severity, Status, failure
 from rsa.core.settings import Settings
 from rsa.core.version import __version__
 from rsa.formats.files import Files
@@ -17,22 +17,24 @@ from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import implants_of
 from rsa.motion.tracking import undefined
 from rsa.pipeline.correction import described, without_sign_offs
+from rsa.pipeline.course.bearings import Bearing, bearings_of
 from rsa.pipeline.course.joint_rows import JointSpace, Wear
 from rsa.pipeline.course.joints import MeasuredJoint, Pair, Part, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.course.models import with_one_model
 from rsa.pipeline.course.naming import with_names
 from rsa.pipeline.course.patient import Course, Measured
 from rsa.pipeline.results import Examination, Migration
-from rsa.pipeline.verdicts import exclusions, fingerprints, with_acceptance
-from rsa.registration.implant_fit import ImplantFit
+from rsa.pipeline.verdicts import accepted, exclusions, fingerprints
 from rsa.report.exam_page import exam_page
 from rsa.report.patient_page import patient_files
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.examining import internal_error
+from rsa.trial.doubting import checked
 from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
-from rsa.trial.plan import Enrolment, Entry, Visit, enrolments, sides_in_table
-from rsa.trial.timing import out_of_order
+from rsa.trial.plan import Enrolment, Entry, enrolments, sides_in_table
+from rsa.trial.timing import Dated
+from rsa.trial.visit_name import same_visit
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +58,21 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
         for s, f in zip(case.sittings, stored, strict=True)
     ]
     enrolled, course, sides = _enrolled(case, own_fits), None, {}
-    settled = own_fits if fault else with_one_model(own_fits, {name: one.side for name, one in enrolled.items()})
-    examinations, outline_mm = list(map(_accepted, settled)), tuple[tuple[float, float], ...]()
+    given_sides = {name: one.side for name, one in enrolled.items()}
+    examinations, outline_mm = list(map(accepted, own_fits)), tuple[tuple[float, float], ...]()
+    bearings = tuple[Bearing, ...]()
     pairs = list(pairs_of({name: Part(one.kind, one.side, one.has_model) for name, one in enrolled.items()}))
     try:
         with threadpool_limits(1):
             if fault:
                 since_baseline, reported, doubles = _all_failed(case, fault), _all_failed(case, fault), list[Measured]()
             else:
+                examinations = _checked(case, with_one_model(own_fits, given_sides), enrolled)
                 course = Course(examinations[0], examinations[1:], case.settings)
                 since_baseline, reported, doubles = _migrations(case, course, examinations)
                 sides = {name: course.check_side(name, one.side, _told(case, name)) for name, one in enrolled.items()}
                 outline_mm = next((tray_outline_mm(course, pair) for pair in pairs if not pair.is_hip), ())
+                bearings = tuple(bearings_of(course, given_sides))
             joints = [row for pair in pairs for row in _joint_rows(case, course, examinations, pair, fault)]
     except Exception as error:  # a fault of ours in one patient must not cost the trial its others
         return conclude(case, stored, internal_error(error))
@@ -84,10 +89,11 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
         wear=tuple(one.row for one in joints if isinstance(one.row, Wear)),
         joint_space=tuple(one.row for one in joints if isinstance(one.row, JointSpace)),
         tray_outline_mm=outline_mm,
+        bearings=bearings,
     )
     # The array file holds each examination's own fits, so its record must too.
     examinations = [
-        replace(one, implants=_accepted(own).implants) for one, own in zip(examinations, own_fits, strict=True)
+        replace(one, implants=accepted(own).implants) for one, own in zip(examinations, own_fits, strict=True)
     ]
     named, files = with_names(examinations, course.tracking if course else None, since_baseline), {}
     for visit, examination, given in zip(outcome.visits, named, stored, strict=True):
@@ -104,8 +110,8 @@ def conclude(case: Case, stored: Sequence[Files], fault: Finding | None = None) 
 
 
 def _finished(examination: Examination, sitting: Sitting, settings: Settings, is_baseline: bool) -> Examination:
-    """With all that does not depend on the images: the table's date, the trial's settings, the analyst's exclusions."""
-    findings, corrections = list(examination.findings), without_sign_offs(sitting.corrections)
+    """With all that does not depend on the images: the table's date and doubts, the settings, any exclusions."""
+    findings, corrections = [*examination.findings, *sitting.doubts], without_sign_offs(sitting.corrections)
     implants = [entry.implant for entry in sitting.visit.entries]
     if is_baseline and examination.views and all(view.camera for view in examination.views):
         unknown = [name for name in implants if name not in implants_of(examination)]
@@ -122,36 +128,21 @@ def _finished(examination: Examination, sitting: Sitting, settings: Settings, is
     return replace(
         examination,
         date=sitting.visit.date or examination.date,
-        settings=settings,
+        settings=replace(settings, axes=sitting.visit.axes),
         corrections=corrections,
         findings=(*exclusions(corrections, implants), *findings),
     )
 
 
-def _accepted(examination: Examination) -> Examination:
-    """With the warnings that the analyst has accepted turned into information."""
-
-    def of_fit(fit: ImplantFit) -> ImplantFit:
-        return replace(fit, findings=with_acceptance(fit.findings, [examination]), head=fit.head and of_fit(fit.head))
-
-    findings = with_acceptance(examination.findings, [examination])
-    return replace(examination, findings=findings, implants=tuple(map(of_fit, examination.implants)))
+def _checked(case: Case, examinations: Sequence[Examination], enrolled: Mapping[str, Enrolment]) -> list[Examination]:
+    dated = [Dated(visit.name, one.date, visit.repeat_of) for visit, one in zip(case.visits, examinations, strict=True)]
+    return checked(examinations, dated, {name: one.surgery_date for name, one in enrolled.items()}, case.settings)
 
 
 def _enrolled(case: Case, examinations: Sequence[Examination]) -> dict[str, Enrolment]:
     """A mesh may tell a kind that the table does not."""
     kinds = {fit.name: fit.kind for examination in examinations[::-1] for fit in examination.implants}
     return {name: replace(one, kind=kinds.get(name, one.kind)) for name, one in enrolments(case.visits).items()}
-
-
-def _order_doubts(case: Case, examinations: Sequence[Examination], implant: str, *used: Visit) -> list[Finding]:
-    """If the name and the date of one of these visits put it on different sides of another."""
-    dated = zip(case.visits, examinations, strict=True)
-    disordered = out_of_order(
-        {v.name: e.date for v, e in dated if e.date and not v.repeat_of and not is_excluded(e.findings)}
-    )
-    message = next(filter(None, (disordered.get(visit.repeat_of or visit.name) for visit in used)), None)
-    return [Finding("visit-order", Severity.WARNING, message, implant)] if message else []
 
 
 def _revision_doubts(enrolment: Enrolment, implant: str, *used: Examination) -> list[Finding]:
@@ -179,8 +170,7 @@ def _joint_rows(
         elif index == 0:
             found = measure_joint(course, pair, None)
         else:
-            doubts = _order_doubts(case, examinations, pair.socket, visit, case.visits[0])
-            doubts += [one for n in (pair.socket, pair.ball) for one in _revision_doubts(enrolled[n], n, examination)]
+            doubts = [one for n in (pair.socket, pair.ball) for one in _revision_doubts(enrolled[n], n, examination)]
             found = measure_joint(course, pair, index - 1, _told(case, pair.socket), doubts)
         days = (examination.date - surgery).days if examination.date and surgery else None
         yield replace(found, row=replace(found.row, patient=case.patient, visit=visit.name, days_since_surgery=days))
@@ -190,10 +180,11 @@ def _migrations(case: Case, course: Course, examinations: Sequence[Examination])
     """Since the baseline, since the reference visit, and between the halves of each double examination."""
     baseline, *followups = case.visits
     reference, enrolled = case.settings.reference_visit, enrolments(case.visits)
+    reference = reference and (same_visit(reference, (visit.name for visit in case.visits)) or reference)
+    kinds = {name: one.kind for name, one in enrolled.items()}
 
     def measure(index: int, entry: Entry, since: int | None) -> Measured:
-        used = (followups[index], baseline if since is None else followups[since], baseline)
-        doubts, told = _order_doubts(case, examinations, entry.implant, *used), _told(case, entry.implant)
+        doubts, told = course.mix_ups.beads_against_axes(entry.implant, kinds), _told(case, entry.implant)
         compared = (examinations[index + 1], examinations[0 if since is None else since + 1])
         for name in dict.fromkeys((entry.implant, enrolled[entry.implant].relative_to)):
             doubts += _revision_doubts(enrolled[name], name, *compared) if name in enrolled else []

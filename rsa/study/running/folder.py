@@ -20,6 +20,7 @@ from rsa.formats.tables.changing.editable import version_of
 from rsa.study.running.cases import Case, Sitting
 from rsa.study.running.concluding import Concluded
 from rsa.study.running.keys import FileHashes, key_of, program_key
+from rsa.trial.design import Problem
 from rsa.trial.outcome import Outcome
 
 PARTIAL_FILES = f".*{PARTIAL_SUFFIX}"
@@ -31,11 +32,13 @@ _OUTCOME = TypeAdapter(Outcome)
 
 @dataclass(frozen=True)
 class Run:
-    """The last batch: its table, its settings, and the patients' folders in the table's order."""
+    """The last batch: its table, its settings, the patients' folders in the table's order, and what it listed."""
 
     study: Path
     settings: Settings
     folders: Sequence[str]
+    problems: Sequence[Problem] = ()
+    settings_file: Path | None = None
 
 
 class ResultsFolder:
@@ -59,26 +62,34 @@ class ResultsFolder:
             if note:
                 cause = "was made by another release" if note.get("complete") else "is of a batch that has not ended"
             raise InputError(f"{self.path}: this {cause}. First run: rsa batch STUDY --out {self.path}")
+        study, file = (self._from_here(note[name]) for name in ("study", "settings_file"))
+        assert study
         return Run(
-            Path(os.path.normpath(self.path.resolve() / note["study"])), Settings(**note["settings"]), note["folders"]
+            study, Settings(**note["settings"]), note["folders"], [Problem(*one) for one in note["problems"]], file
         )
 
     def record_run(self, run: Run, complete: bool) -> None:
-        """Note the batch's table and settings, with the table's path relative to the results."""
-        study = run.study.absolute()
-        with suppress(ValueError):  # on another drive
-            study = Path(os.path.relpath(study.parent.resolve() / study.name, self.path.resolve()))
-        note: dict[str, object] = {
+        """Note the batch's table and settings, with their paths relative to the results."""
+        note = {
             "program": program_key(),
-            "study": study.as_posix(),
+            "study": self._relative(run.study),
             "settings": asdict(run.settings),
+            "settings_file": run.settings_file and self._relative(run.settings_file),
+            "folders": run.folders,
+            "problems": [(one.line, one.code, one.message) for one in run.problems],
+            "complete": complete,
         }
-        note["table"] = self.store.read_note(_RUN).get("table") if complete else version_of(run.study)
-        self.store.write_note(_RUN, note | {"folders": run.folders, "complete": complete})
+        for name, path in (("table", run.study), ("settings_version", run.settings_file)):
+            note[name] = self.store.read_note(_RUN).get(name) if complete else path and version_of(path)
+        self.store.write_note(_RUN, note)
 
     def was_run_on(self, study: Path) -> bool:
         """Whether the last batch began with the table as it is now."""
         return self.store.read_note(_RUN).get("table") == version_of(study)
+
+    def was_run_with(self, settings_file: Path) -> bool:
+        """Whether the last batch began with its settings file as that is now. One that is gone says nothing else."""
+        return version_of(settings_file) in ("", self.store.read_note(_RUN).get("settings_version"))
 
     def remember_hashes(self, complete: bool) -> None:
         """Keep the inputs' hashes for the next run; after a complete one, only those in use."""
@@ -139,6 +150,15 @@ class ResultsFolder:
         self.store.keep_only(
             {key for note in notes if note and (self.path / note["folder"]).is_dir() for key in note["entries"]}
         )
+
+    def _relative(self, path: Path) -> str:
+        path = path.absolute()
+        with suppress(ValueError):  # on another drive
+            path = Path(os.path.relpath(path.parent.resolve() / path.name, self.path.resolve()))
+        return path.as_posix()
+
+    def _from_here(self, relative: str | None) -> Path | None:
+        return Path(os.path.normpath(self.path.resolve() / relative)) if relative else None
 
     def _stamps(self, case: Case, names: Sequence[str]) -> dict[str, list[int]]:
         """The size and time of each file, by which a later run sees that it was changed."""

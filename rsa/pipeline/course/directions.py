@@ -1,0 +1,113 @@
+"""Check the axes that the user gives. Wrong ones swap or reverse the motions, which look as good as any."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from rsa.calibration.views import cameras_of
+from rsa.core.arrays import Floats, read_only, unit
+from rsa.core.axes import every_axes, parse_axes
+from rsa.core.findings import Finding, Severity, Status
+from rsa.core.settings import Settings
+from rsa.motion.pointing import FORWARDS, LEFT, Pointer, pointers_of
+from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.elementary import Elementary
+
+AXES_DIFFER = "axes-differ"
+
+_TUBES = {"front": (FORWARDS, "forwards"), "behind": (-FORWARDS, "backwards"), "side": (LEFT, "sideways")}
+_TUBE_WITHIN_DEG = 55.0  # chosen: two tubes at a right angle may each stand 45 degrees aside
+
+
+def with_axes_checked(examinations: Sequence[Examination], settings: Settings) -> list[Examination]:
+    """The baseline, which is the first, gets any doubt about its axes. One that was stored for other axes goes."""
+    baseline, *followups = (
+        replace(one, findings=tuple(found for found in one.findings if found.code != AXES_DIFFER))
+        for one in examinations
+    )
+    return [replace(baseline, findings=(*baseline.findings, *axes_doubts(baseline, settings))), *followups]
+
+
+def axes_doubts(examination: Examination, settings: Settings) -> list[Finding]:
+    """If an implant, or else the tubes, do not point the way that the axes say. A cage's axes are every implant's."""
+    if not parse_axes(settings.axes).of_model:
+        return doubts_from(pointers_in(examination), settings.axes, _tubes(examination, settings))
+    found = []
+    for fit in placed(examination):
+        assert fit.cage_from_model
+        if not len(fit.model.symmetry.axes) and not isinstance(fit.model, Elementary):  # those have no axes, and fail
+            back = fit.cage_from_model.rotation.T
+            own = [replace(one, direction=back @ one.direction) for one in pointers_of(fit, on_a_tray=False)]
+            found += doubts_from(own, settings.axes, implant=fit.name)
+    return found
+
+
+def doubts_from(
+    pointers: Sequence[Pointer], axes: str, tubes: Sequence[Pointer] = (), implant: str | None = None
+) -> list[Finding]:
+    """One finding at most. The `tubes` count where the pointers leave the axes open, and one of them is enough."""
+
+    def tubes_allow(axes: str) -> bool:
+        return not tubes or any(one.holds(turn_of(axes)) for one in tubes)
+
+    wrong, fitting = [one for one in pointers if not one.holds(turn_of(axes))], fitting_axes(pointers)
+    if not wrong and (len(fitting) == 1 or tubes_allow(axes)):
+        return []
+    first, fitting = (*wrong, *tubes)[0], list(filter(tubes_allow, fitting)) or fitting
+    message = (
+        f"With the axes {axes}, {first.sign} does not point {first.should}, so the motions may be swapped or reversed. "
+        + (f"The axes {'model:' * parse_axes(axes).of_model}{fitting[0]} would fit. " if len(fitting) == 1 else "")
+        + "Give as 'axes' those that point to the patient's left, head and front"
+        + ("." if wrong else ", or say with 'tubes' where the tubes stood.")
+    )
+    return [Finding(AXES_DIFFER, Severity.WARNING, message, implant)]
+
+
+def doubts_axes(examination: Examination, implant: str) -> bool:
+    """Whether the examination has a doubt about this implant's axes that nobody has accepted."""
+    own = (found for found in examination.findings if found.implant in (None, implant))
+    return any(found.code == AXES_DIFFER and found.severity is Severity.WARNING for found in own)
+
+
+def axes_at(examination: Examination, baseline: Examination, settings: Settings) -> str:
+    """The settings' axes are the baseline's. They hold for another examination unless it was given other ones."""
+    return settings.axes if examination.settings.axes == baseline.settings.axes else examination.settings.axes
+
+
+@cache
+def turn_of(axes: str) -> Floats:
+    """The matrix whose rows point to the patient's left, head and front."""
+    return read_only(np.array(parse_axes(axes).rows, float))
+
+
+def placed(examination: Examination) -> list[ImplantFit]:
+    """The fits whose pose is sure. One that is in doubt may be upside down itself."""
+    return [fit for fit in examination.implants if fit.cage_from_model and fit.status is Status.OK]
+
+
+def pointers_in(examination: Examination) -> list[Pointer]:
+    """Those of all its implants."""
+    on_a_tray = any(fit.kind == "tibial" for fit in examination.implants)
+    return [one for fit in placed(examination) for one in pointers_of(fit, on_a_tray)]
+
+
+def fitting_axes(pointers: Sequence[Pointer]) -> list[str]:
+    """The axes in which all of these point as they should."""
+    return [axes for axes in every_axes() if all(one.holds(turn_of(axes)) for one in pointers)]
+
+
+def to_tubes(examination: Examination) -> list[Floats]:
+    """Unit vectors from the patient. There are none if nothing of the patient is placed in space."""
+    places_mm = [marker.position_mm for marker in examination.markers]
+    places_mm += [f.cage_from_model.apply(f.model.centre_mm) for f in examination.implants if f.cage_from_model]
+    return [unit(camera.focus_mm - np.median(places_mm, 0)) for camera in cameras_of(examination.views) if places_mm]
+
+
+def _tubes(examination: Examination, settings: Settings) -> list[Pointer]:
+    expected, should = _TUBES[settings.tubes]
+    sign, either_side = "the way to the X-ray tubes", settings.tubes == "side"
+    ways = to_tubes(examination)
+    return [Pointer(way, expected, sign, should, either_side, within_deg=_TUBE_WITHIN_DEG) for way in ways]

@@ -1,0 +1,63 @@
+"""What the checks read of a study's files."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rsa.core.errors import InputError
+from rsa.core.settings import Settings
+from rsa.formats.images.header import ImageHeader
+from rsa.formats.images.reading import file_and_frame, read_header
+from rsa.formats.meshes.reading import load_model, read_mesh
+from rsa.formats.models import files_of, model_hash
+from rsa.formats.tables.cage import read_cage
+from rsa.formats.tables.labels import read_labels
+from rsa.shapes.kinds import kind_contradicted
+from rsa.trial.plan import Visit
+
+_Value = TypeVar("_Value")
+
+
+class Files:
+    """Reads each file once, however many rows name it. Each reader gives a value, or the error that it raised."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.header = _once(read_header)
+        self.cage = _once(partial(read_cage, unit=settings.cage_unit))
+        self.mesh = _once(lambda model: [len(read_mesh(path).faces) for path in files_of(model).values()])
+        self.labels = _once(read_labels)
+        self.model_hash = _once(model_hash)
+        self.kind_contradicted = _once(self._kind_contradicted)
+
+    def headers(self, visit: Visit) -> list[ImageHeader]:
+        """Of those of its images that can be read."""
+        return [header for header in map(self.header, visit.images) if isinstance(header, ImageHeader)]
+
+    def _kind_contradicted(self, model: Path, implant: str, stated: str | None) -> str:
+        """One of a folder's meshes stands for them all."""
+        first = next(iter(files_of(model).values()))
+        return kind_contradicted(implant, load_model(first, implant, self.settings.model_unit), stated)
+
+
+def attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputError:
+    """What a reader gives, or the error that it raises."""
+    try:
+        return read(*arguments)
+    except InputError as error:
+        return error
+
+
+def _once(read: Callable[..., _Value]) -> Callable[..., _Value | InputError]:
+    """As `attempt`, but a file is read again only when its size or its time has changed."""
+    remembered = cache(lambda _, *arguments: attempt(read, *arguments))
+
+    def attempt_once(path: Path | str, *arguments: Any) -> _Value | InputError:
+        try:
+            state = file_and_frame(path)[0].stat()
+        except (OSError, ValueError):
+            return attempt(read, path, *arguments)
+        return remembered((state.st_size, state.st_mtime_ns), path, *arguments)
+
+    return attempt_once

@@ -1,0 +1,74 @@
+"""Doubts that only the patients' results together can raise."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rsa.core.findings import Severity
+from rsa.pipeline.course.bearings import Bearing
+from rsa.pipeline.course.mix_ups import SCALE_DIFFERS
+from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.plan import Doubt, Visit
+
+# Chosen.
+_LEAST_LENGTH = 0.8  # of the mean of a frame's directions; below it they scatter too much to say anything
+_SURE_VOTES = 1e6  # one patient whose implants vouch for the axes outvotes any number whose implants cannot
+_SHOWN_BY_SHARE = 1 / 3  # of the examinations with one pair of cage files
+
+
+def peer_doubts(outcomes: Sequence[Outcome], visits: Sequence[Visit]) -> list[Doubt]:
+    """They rest on nothing that they change themselves, so working them out again gives the same."""
+    stated = {(visit.patient, visit.name) for visit in visits if visit.axes}
+    return [*_unlike_axes(outcomes, stated), *_doubted_cages(outcomes)]
+
+
+def _unlike_axes(outcomes: Sequence[Outcome], stated: set[tuple[str, str]]) -> Iterator[Doubt]:
+    """For each patient who lies otherwise than at least as many others. Axes in the table settle a room's part."""
+    by_key: dict[str, dict[str, list[tuple[Outcome, Bearing]]]] = defaultdict(lambda: defaultdict(list))
+    for outcome in outcomes:
+        for one in () if outcome.visits[0].excluded else outcome.bearings:
+            if not (one.of_room and (outcome.patient, outcome.visits[0].name) in stated):
+                by_key[one.key][one.frame or outcome.patient].append((outcome, one))
+    doubts: dict[str, Doubt] = {}
+    for groups in by_key.values():
+        for outcome, bearing in _outvoted(groups):
+            message = (
+                f"In {outcome.patient}, {bearing.what} is not as in other patients, so the motions may be swapped or "
+                "reversed. Check that the cage's file is not mirrored, and give this cage's axes in the column 'axes'."
+            )
+            doubts.setdefault(outcome.patient, Doubt(outcome.patient, outcome.visits[0].name, "axes-unusual", message))
+    yield from doubts.values()
+
+
+def _outvoted(groups: Mapping[str, list[tuple[Outcome, Bearing]]]) -> Iterator[tuple[Outcome, Bearing]]:
+    """Each group votes with the mean of its members' directions."""
+    members = list(groups.values())
+    means = np.array([np.mean([one.direction for _, one in own], axis=0) for own in members])
+    sizes = np.linalg.norm(means, axis=1)
+    votes = np.array([sum(_SURE_VOTES if one.is_sure and not one.of_room else 1 for _, one in own) for own in members])
+    votes = votes * (sizes > _LEAST_LENGTH)
+    alike = means @ means.T > members[0][0][1].least * np.outer(sizes, sizes)
+    for own, own_votes, in_favour, against in zip(members, votes, alike @ votes, ~alike @ votes, strict=True):
+        if own_votes and against >= in_favour:
+            yield from (pair for pair in own if not pair[1].is_sure)
+
+
+def _doubted_cages(outcomes: Sequence[Outcome]) -> Iterator[Doubt]:
+    """Two cage files that disagree in size do so in every patient, also where the beads are too few to show it."""
+    by_cages: dict[frozenset[str], list[tuple[Outcome, VisitOutcome, bool]]] = defaultdict(list)
+    for outcome in outcomes:
+        baseline = outcome.visits[0].equipment
+        for visit in outcome.visits[1:]:
+            if baseline and visit.equipment and baseline.cage != visit.equipment.cage:
+                rows = (row for row in outcome.rows_since_baseline if row.visit == visit.name)
+                found = [one for row in rows for one in row.findings if one.code == SCALE_DIFFERS]
+                if all(one.severity is Severity.WARNING for one in found):  # one that was accepted is dealt with
+                    by_cages[frozenset((baseline.cage, visit.equipment.cage))].append((outcome, visit, bool(found)))
+    message = (
+        "This visit and its baseline have two cage files with which other examinations change in size, and that "
+        "passes for migration. Check the numbers in both files."
+    )
+    for own in by_cages.values():
+        if sum(shows for *_, shows in own) >= _SHOWN_BY_SHARE * len(own):
+            yield from (Doubt(o.patient, v.name, "cage-doubted", message) for o, v, shows in own if not shows)

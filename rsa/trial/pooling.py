@@ -1,0 +1,65 @@
+"""One name for each visit in all of a trial's statistics, however the patients' rows spell it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from rsa.pipeline.course.joint_rows import JointRow
+from rsa.pipeline.results import Migration
+from rsa.trial.outcome import Outcome
+from rsa.trial.visit_name import VisitName, visit_name
+
+_Row = TypeVar("_Row", bound=Migration | JointRow)
+
+
+def pooled(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """With each visit in its commonest spelling. Of equally common ones, the first in the alphabet is taken."""
+    spellings: dict[VisitName, Counter[str]] = defaultdict(Counter)
+    for outcome in outcomes:
+        for visit in outcome.visits:
+            spellings[visit_name(visit.name)][visit.name] += 1
+    usual = {key: max(sorted(own), key=own.__getitem__) for key, own in spellings.items()}
+    for outcome in outcomes:
+        # A patient who has both a `postop` and a `baseline` shows that this trial means two visits by them.
+        for key, count in Counter(visit_name(visit.name) for visit in outcome.visits).items():
+            if count > 1 and key.days is None:
+                usual.pop(key, None)
+    return [_renamed(outcome, _new_names(outcome, usual)) for outcome in outcomes]
+
+
+def _new_names(outcome: Outcome, usual: Mapping[VisitName, str]) -> dict[str, str]:
+    """Of a patient's two spellings of one visit, only one takes the usual name, so that nobody counts twice."""
+    own: dict[str, list[str]] = defaultdict(list)
+    for visit in sorted(outcome.visits, key=lambda visit: (visit.excluded, bool(visit.repeat_of), visit.name)):
+        own[usual.get(visit_name(visit.name), visit.name)].append(visit.name)
+    names: dict[str, str] = {}
+    for name, (first, *others) in own.items():
+        if first != name:
+            names |= {first: name} | ({name: first} if name in others else {})
+    return names
+
+
+def _renamed(outcome: Outcome, names: Mapping[str, str]) -> Outcome:
+    if not names:
+        return outcome
+
+    def rows(own: Sequence[_Row]) -> tuple[_Row, ...]:
+        return tuple(replace(row, visit=names.get(row.visit, row.visit)) for row in own)
+
+    def migrations(own: Sequence[Migration]) -> tuple[Migration, ...]:
+        return tuple(replace(r, reference_visit=names.get(r.reference_visit, r.reference_visit)) for r in rows(own))
+
+    visits = (
+        replace(visit, name=names.get(visit.name, visit.name), repeat_of=names.get(visit.repeat_of, visit.repeat_of))
+        for visit in outcome.visits
+    )
+    return replace(
+        outcome,
+        visits=tuple(visits),
+        rows=migrations(outcome.rows),
+        rows_since_baseline=migrations(outcome.rows_since_baseline),
+        doubles=migrations(outcome.doubles),
+        wear=rows(outcome.wear),
+        joint_space=rows(outcome.joint_space),
+    )
