@@ -1,5 +1,6 @@
 """How a model-based implant has moved in the cage from one examination to another."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -88,20 +89,19 @@ def fits_motion(
     return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T, pivot_mm)
 
 
-def model_strain(name: str, baseline: Measurements, followup: Measurements) -> Strain | None:
-    """What a mesh's contours tell of a change of scale. Those of a round part or of a shape tell nothing."""
-    first, second = fit_of(baseline, name), fit_of(followup, name)
-    if not (first and second and first.cage_from_model and second.cage_from_model):
-        return None
-    if (
-        isinstance(first.model, Elementary)
-        or len(first.model.symmetry.axes)
-        or not _same_model(first.model, second.model)
-    ):
-        return None
-    if len(first.contours) < 2 or len(second.contours) < 2:  # in one view another size is only another depth
-        return None
-    return fit_jointly(first.model, _sighting(first, baseline), _sighting(second, followup), None).strain
+def placed_at_both(baseline: Measurements, followup: Measurements) -> list[tuple[ImplantFit, ImplantFit]]:
+    """The two fits of each model that has a pose at both visits."""
+    pairs = ((first, fit_of(followup, first.name)) for first in baseline.implants if first.cage_from_model)
+    return [(a, b) for a, b in pairs if b and b.cage_from_model and _same_model(a.model, b.model)]
+
+
+def model_strains(baseline: Measurements, followup: Measurements) -> Iterator[Strain]:
+    """What each mesh's contours tell of a change of scale. Those of a round part or of a shape tell nothing."""
+    for first, second in placed_at_both(baseline, followup):
+        is_stereo = len(first.contours) == len(second.contours) == 2  # in one view a size is only a depth
+        if is_stereo and not isinstance(first.model, Elementary) and not len(first.model.symmetry.axes):
+            joint = fit_jointly(first.model, _sighting(first, baseline), _sighting(second, followup), None)
+            yield from filter(None, [joint.strain])
 
 
 def _same_model(first: Shape, second: Shape) -> bool:

@@ -25,6 +25,7 @@ _PATTERNS = {
     "y and z": (0, 1, 1),
 }
 _USUAL_CREEP_MM, _PRIOR_FREEDOM = 0.03, 4  # chosen: a few beads' residuals can be small by luck
+_PLACED_MM = 2.0  # chosen: a bead that only one view shows is far less sure than this
 # Tuned on the simulated studies.
 _OWN_SD = 2e-4  # the strain that one body shows on sound images, beyond what its noise explains
 _SIMPLER_BY_SDS = 1.0  # by so much a pattern along some axes must beat one size, to be named
@@ -73,8 +74,8 @@ def strain_from(growth: Floats, free: Floats, misses_mm: Floats, covariance_mm2:
 
 
 def strain_of_beads(body: Body) -> Strain | None:
-    """None for fewer than four beads that both views show at both visits."""
-    tracks = [track for track in body.tracks if all(len(point.rays) == 2 for point in track)]
+    """None for fewer than four beads that are placed in space at both visits."""
+    tracks = [track for track in body.tracks if all(np.trace(one.covariance_mm2) < _PLACED_MM**2 for one in track)]
     if len(tracks) < 4:
         return None
     turn = body.motion.rotation

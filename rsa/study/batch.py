@@ -117,7 +117,7 @@ def run_batch(
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         carry_corrections(folder, patients, run)
         folder.record_run(run, complete=False)
-        note_doubts(folder.store, patients, filter(None, (problem.doubt for problem in problems)), of_peers=False)
+        note_doubts(folder.store, patients, [doubt for one in problems for doubt in one.doubts], of_peers=False)
         schedule = Schedule(folder, run, len(visits), progress, on_examination)
         try:
             outcomes = dict(zip(patients, schedule.run(patients, workers), strict=True))

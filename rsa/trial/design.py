@@ -18,18 +18,17 @@ _DOUBLE_WITHIN_DAYS = 14  # chosen
 
 @dataclass(frozen=True, order=True)
 class Problem:
-    """`line` is that of the study table. With a `doubt`, all that rests on that examination is for review."""
+    """`line` is that of the study table. All that rests on an examination among its `doubts` is for review."""
 
     line: int
     code: str
     message: str
-    doubt: Doubt | None = field(default=None, compare=False)
+    doubts: tuple[Doubt, ...] = field(default=(), compare=False)
 
     @classmethod
-    def of(cls, visit: Visit, code: str, message: str, entry: Entry | None = None) -> "Problem":
-        """One that may make a number wrong: of a whole examination, or of one of its rows."""
-        doubt = Doubt(visit.patient, visit.name, code, message, entry.implant if entry else None)
-        return cls(entry.line if entry else visit.line, code, message, doubt)
+    def of(cls, visit: Visit, code: str, message: str) -> "Problem":
+        """One that may make any number of this examination wrong."""
+        return cls(visit.line, code, message, (Doubt(visit.patient, visit.name, code, message),))
 
 
 def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[Problem]:
@@ -171,9 +170,9 @@ def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
                 yield Problem(entry.line, "surgery-date", f"The examination of {visit.date} is before the surgery.")
             if (text := entry.extra.get("revision_date")) and entry.revision_date is None:
                 message = f"The revision_date {text!r} is not understood, or could be two dates. Write 2024-01-15."
-                # Any of the implant's follow-ups may then show another one, and they all rest on the baseline.
-                doubt = Doubt(visit.patient, visits[0].name, "revision-date", message, entry.implant)
-                yield Problem(entry.line, "revision-date", message, None if used.revision_date else doubt)
+                later = [] if used.revision_date else visits[1:]  # any of them may show another implant
+                doubts = (Doubt(one.patient, one.name, "revision-date", message, entry.implant) for one in later)
+                yield Problem(entry.line, "revision-date", message, tuple(doubts))
             elif message := _revision_fault(entry, used, whose):
                 yield Problem(entry.line, "revision-date", message)
 

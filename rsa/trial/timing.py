@@ -59,7 +59,10 @@ def mistimed(
         for code, messages in by_code.items()
         if (name := visit.repeat_of or visit.name) in messages
     ]
-    return [*found, *_late(visits[0].name, dates.get(visits[0].name), surgeries, max_baseline_days)]
+    baseline = visits[0].name
+    if baseline not in disordered:  # or else it may not be the baseline at all
+        found += _late(baseline, dates.get(baseline), surgeries, max_baseline_days)
+    return found
 
 
 def days_to_baseline(name: str, date: datetime.date | None, surgery: datetime.date | None) -> float | None:

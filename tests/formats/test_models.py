@@ -117,7 +117,7 @@ def test_a_name_tells_the_kind(name, kind):
         ("total-hip", "cup", "implant", "cup"),
         ("knee", "femoral", "femoral-stemmed", "femoral"),
         ("total-hip", "stem", "Femoral stem", "stem"),
-        ("knee", "tibial", "implant", "other"),
+        ("knee", "tibial", "implant", "tibial"),
     ],
 )
 def test_a_mesh_tells_the_kind_where_the_name_does_not(anatomy, part, name, kind):

@@ -113,4 +113,5 @@ def test_a_key_that_no_fixture_has_needs_a_new_version():
 
 
 def test_the_schema_holds_every_setting():
-    assert set(StoredSettings.model_fields) == set(vars(rsa.Settings()))
+    only_judging = {"max_baseline_days", "tubes"}  # these change no number, and settings-used.toml has them
+    assert set(StoredSettings.model_fields) == set(vars(rsa.Settings())) - only_judging

@@ -99,16 +99,16 @@ def test_the_interval_of_a_mean_length_ends_at_zero():
     assert summarise([0.1, 0.9], "ty_mm").ci_low == pytest.approx(0.5 - 12.706 * 0.4, abs=1e-3)
 
 
-def test_only_what_may_be_a_tibial_component_is_judged_by_its_limits():
+def test_only_a_tibial_component_is_judged_by_its_limits():
     kinds = {"tray": "tibial", "femoral": "femoral", "above the tray": "femoral", "stem": "stem", "implant": "other"}
     trial = Trial([outcome_of("A", "", {"12m": {"mtpm_mm": 2.0}, "24m": {"mtpm_mm": 2.5}}, kinds)], rsa.Settings())
     tables = trial_tables(trial)
     assert [(row["continuous"], row["change_mm"]) for row in tables["continuous.csv"].rows] == [
-        (verdict, 0.5) for verdict in ("yes", None, None, None, "yes")
+        (verdict, 0.5) for verdict in ("yes", None, None, None, None)
     ]
     assert [(row["implant"], row["mean"], row["mean_is"]) for row in tables["thresholds.csv"].rows] == [
         ("above the tray", 2, None),
         ("tray", 2, "unacceptable"),
     ]
     page = report_files(trial, [])["report.html"].decode()
-    assert "In 2 of 2 implants" in page and "not applied to: femoral, above the tray, stem." in page
+    assert "In 1 of 1 implants" in page and "not applied to: femoral, above the tray, stem, implant." in page

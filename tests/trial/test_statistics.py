@@ -176,8 +176,8 @@ def test_a_visit_named_for_another_month_is_no_year_and_a_late_repeat_is_no_doub
 def test_copied_images_and_a_baseline_that_is_not_the_first_are_never_counted(tmp_path):
     known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.1,)).add("A", "24m", (0,), image1="1.dcm")
     known.add("B", "baseline", date="2030-01-01").add("B", "6m", (0,)).add("B", "12m", (0,), date="")
-    expected = [["same-image"], ["same-image"], ["before-baseline", "visit-order"], ["visit-order"]]
-    assert [[f.code for f in row.findings] for row in known.run()] == expected
+    expected = [{"same-image"}, {"same-image"}, {"before-baseline", "visit-order"}, {"visit-order"}]
+    assert [{f.code for f in row.findings} for row in known.run()] == expected
 
 
 def test_a_studys_own_columns_keep_the_names_that_they_always_had(tmp_path):

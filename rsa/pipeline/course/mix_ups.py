@@ -6,11 +6,11 @@ from contextlib import suppress
 from rsa.core.arrays import Floats
 from rsa.core.axes import parse_axes
 from rsa.core.body_name import BodyName, bone_of
-from rsa.core.findings import Finding, MeasurementError, Severity, Status, is_excluded
+from rsa.core.findings import Finding, MeasurementError, Severity, is_excluded
 from rsa.core.settings import Settings
 from rsa.motion.bodies.body import Body
 from rsa.motion.measurements import fit_of, implants_of
-from rsa.motion.model_motion import model_strain
+from rsa.motion.model_motion import model_strains, placed_at_both
 from rsa.motion.pointing import pointers_of_beads
 from rsa.motion.scale import ScaleChange, scale_change, strain_of_beads
 from rsa.motion.tracking import Tracking
@@ -95,7 +95,7 @@ class MixUps:
     def _has_other_beads(self, visit: int) -> bool:
         """It matters only between two models, since any other result needs the beads and fails without them."""
         spots = min(sum(not m.ambiguous for m in one.markers) for one in (self._baseline, self._followups[visit]))
-        if len(self._baseline.implants) < 2 or spots < _LEAST_BEADS:
+        if spots < _LEAST_BEADS or len(placed_at_both(self._baseline, self._followups[visit])) < 2:
             return False
         bodies = self._bodies(visit)
         if any(body.is_proven for body in bodies):
@@ -106,11 +106,8 @@ class MixUps:
     def _scale_change(self, visit: int) -> ScaleChange | None:
         """Since the baseline, if it is beyond doubt and large enough to matter."""
         if visit not in self._changes:
-            baseline, followup = self._baseline, self._followups[visit]
-            placed = [fit.name for fit in baseline.implants if fit.status is not Status.FAILED]
-            strains = [model_strain(name, baseline, followup) for name in placed]
-            strains += [strain_of_beads(body) for body in self._bodies(visit)]
-            self._changes[visit] = scale_change([strain for strain in strains if strain])
+            of_beads = filter(None, map(strain_of_beads, self._bodies(visit)))
+            self._changes[visit] = scale_change([*model_strains(self._baseline, self._followups[visit]), *of_beads])
         if (change := self._changes[visit]) is None or abs(change.share) < _LEAST_SCALE_CHANGE:
             return None
         is_one_file = _calibrated_by(self._baseline) == _calibrated_by(self._followups[visit])
