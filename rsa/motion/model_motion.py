@@ -33,11 +33,17 @@ def model_moves(baseline: Measurements, followup: Measurements) -> dict[str, Rig
 
 
 def model_motion(
-    name: str, baseline: Measurements, followup: Measurements, jointly: bool, bone: Rigid | None = None
+    name: str,
+    baseline: Measurements,
+    followup: Measurements,
+    jointly: bool,
+    bone: Rigid | None = None,
+    of_axes: Rigid | None = None,
 ) -> Motion:
     """From a joint fit of both visits' contours, or else from the two poses of a mesh as they are.
 
-    A round part is given the spin of its `bone`'s motion, or without one the least spin.
+    A round part is given the spin of its `bone`'s motion, or without one the least spin. That is counted beyond the
+    turn `of_axes`, where the two cages' axes differ.
     """
     first, second = fit_of(baseline, name), fit_of(followup, name)
     if first is None or second is None or not _same_model(first.model, second.model):
@@ -46,7 +52,7 @@ def model_motion(
     heads = (first.head, second.head) if first.head and second.head else None
     if heads and isinstance(first.model, Stem) and isinstance(second.model, Stem):
         start, end, agreeing = where_widths_agree(_sighting(first, baseline), _sighting(second, followup))
-        head = fits_motion(*heads, baseline, followup)
+        head = fits_motion(*heads, baseline, followup, like=of_axes)
         motion, off_mm = elementary_motion((first.model, second.model), start, end, head)
         if agreeing < _GOOD_AGREEMENT:
             message = (
@@ -55,9 +61,9 @@ def model_motion(
             )
             motion = replace(motion, findings=(Finding("contour-mismatch", Severity.WARNING, message, name),))
     else:
-        motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone), None
+        motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone or of_axes), None
         if heads and jointly and _head_helps(first, second):
-            motion, off_mm = with_head(motion, fits_motion(*heads, baseline, followup))
+            motion, off_mm = with_head(motion, fits_motion(*heads, baseline, followup, like=of_axes))
     if off_mm is None:
         return motion
     message = (
@@ -74,18 +80,18 @@ def fits_motion(
     baseline: Measurements,
     followup: Measurements,
     jointly: bool = True,
-    bone: Rigid | None = None,
+    like: Rigid | None = None,
 ) -> Motion:
-    """Of one model between two fits that have poses."""
+    """Of one model between two fits that have poses. A round part spins `like` another motion, or else least."""
     start, end, model = _sighting(first, baseline), _sighting(second, followup), first.model
     pivot_mm = start.cage_from_model.apply(model.centre_mm)
     if jointly or isinstance(model, Elementary):
-        joint = fit_jointly(model, start, end, bone)
+        joint = fit_jointly(model, start, end, like if len(model.symmetry.axes) else None)
         deviation_mm = None if isinstance(model, Elementary) else joint.deviation_mm
         return Motion(joint.end_from_start, joint.covariance, pivot_mm, deviation_mm)
     moved = end.cage_from_model @ start.cage_from_model.inverse()
     back = np.kron(np.eye(2), moved.rotation.T)
-    moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, bone)
+    moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, like)
     return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T, pivot_mm)
 
 

@@ -11,6 +11,7 @@ from rsa.core.arrays import Floats, read_only, unit
 from rsa.core.axes import every_axes, parse_axes
 from rsa.core.findings import Finding, Severity, Status
 from rsa.core.settings import Settings
+from rsa.geometry.rigid import Rigid
 from rsa.motion.pointing import FORWARDS, LEFT, Pointer, pointers_of
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit
@@ -77,6 +78,14 @@ def axes_at(examination: Examination, baseline: Examination, settings: Settings)
     return settings.axes if examination.settings.axes == baseline.settings.axes else examination.settings.axes
 
 
+def turn_between(start: Examination, end: Examination, baseline: Examination, settings: Settings) -> Rigid | None:
+    """How a patient who lies alike at two visits seems to turn, where their cages have different axes."""
+    first, second = (axes_at(one, baseline, settings) for one in (start, end))
+    if first == second or parse_axes(first).of_model or parse_axes(second).of_model:
+        return None
+    return Rigid(turn_of(second).T @ turn_of(first), np.zeros(3))
+
+
 @cache
 def turn_of(axes: str) -> Floats:
     """The matrix whose rows point to the patient's left, head and front."""
@@ -84,8 +93,9 @@ def turn_of(axes: str) -> Floats:
 
 
 def placed(examination: Examination) -> list[ImplantFit]:
-    """The fits whose pose is sure. One that is in doubt may be upside down itself."""
-    return [fit for fit in examination.implants if fit.cage_from_model and fit.status is Status.OK]
+    """The fits whose pose and kind are sure. One that is in doubt may be upside down itself."""
+    unsure = {f.implant for f in examination.findings if f.code == "kind-differs" and f.severity is Severity.WARNING}
+    return [f for f in examination.implants if f.cage_from_model and f.status is Status.OK and f.name not in unsure]
 
 
 def pointers_in(examination: Examination) -> list[Pointer]:

@@ -19,7 +19,7 @@ from rsa.motion.joints.wear import cup_angles, penetration, wear_numbers
 from rsa.motion.measurements import fit_of
 from rsa.motion.model_motion import fits_motion
 from rsa.motion.relative import Side
-from rsa.pipeline.course.directions import axes_at, axes_doubts, doubts_axes
+from rsa.pipeline.course.directions import axes_at, axes_doubts, doubts_axes, turn_between
 from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.course.patient import Course, inherited
 from rsa.pipeline.results import Examination
@@ -182,7 +182,8 @@ def _wear(course: Course, pair: Pair, visit: int | None) -> _Numbers:
         if found.implant
     ]
     centre_mm, radius_mm = head_sphere(first.model)
-    of_head = fits_motion(first, second, baseline, followup).about(start.apply(centre_mm))
+    of_axes = turn_between(baseline, followup, baseline, course.settings)
+    of_head = fits_motion(first, second, baseline, followup, like=of_axes).about(start.apply(centre_mm))
     moved_mm, covariance_mm2 = penetration(of_cup, of_head)
     moved_mm = anatomy @ moved_mm
     numbers |= wear_numbers(moved_mm, anatomy @ covariance_mm2 @ anatomy.T, pole, radius_mm)

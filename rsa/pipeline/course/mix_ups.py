@@ -1,9 +1,9 @@
 """Signs that a patient's examinations do not belong together, or do not lie as the axes say."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import Floats, lengths
 from rsa.core.axes import parse_axes
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import Finding, MeasurementError, Severity, is_excluded
@@ -12,10 +12,11 @@ from rsa.motion.bodies.body import Body
 from rsa.motion.measurements import fit_of, implants_of
 from rsa.motion.model_motion import model_strains, placed_at_both
 from rsa.motion.pointing import pointers_of_beads
-from rsa.motion.scale import ScaleChange, scale_change, strain_of_beads
+from rsa.motion.scale import ScaleChange, placed_tracks, scale_change, strain_of_beads
 from rsa.motion.tracking import Tracking
 from rsa.pipeline.course.directions import doubts_axes, doubts_from
 from rsa.pipeline.results import Examination
+from rsa.registration.implant_fit import ImplantFit
 
 SCALE_DIFFERS = "scale-differs"
 
@@ -23,6 +24,7 @@ _LEAST_SCALE_CHANGE = 0.001  # chosen: it moves a stem against its beads by up t
 # Tuned on the simulated studies. With one cage file at both visits, a change is far less likely.
 _SCALE_SDS_OF_TWO_FILES, _SCALE_SDS_OF_ONE_FILE = 3.5, 5.0
 _LEAST_BEADS = 6  # chosen: with fewer spots, a joint may have no beads in its bones at all
+_STAYS_WITHIN_MM = 5.0  # chosen: beyond nearly any migration
 
 
 class MixUps:
@@ -86,7 +88,7 @@ class MixUps:
         if change := self._scale_change(visit):
             along = f" along the cage's {change.axes}" if change.axes else ""
             message = (
-                f"The patient measures {abs(change.share):.1%} {'larger' if change.share > 0 else 'smaller'}{along} at "
+                f"The patient measures {abs(change.share):.2%} {'larger' if change.share > 0 else 'smaller'}{along} at "
                 f"the {part} than at the baseline, which passes for migration. Check that each of the two has the "
                 "file of the cage that was used, and that file's numbers."
             )
@@ -95,13 +97,14 @@ class MixUps:
     def _has_other_beads(self, visit: int) -> bool:
         """It matters only between two models, since any other result needs the beads and fails without them."""
         spots = min(sum(not m.ambiguous for m in one.markers) for one in (self._baseline, self._followups[visit]))
-        if spots < _LEAST_BEADS or len(placed_at_both(self._baseline, self._followups[visit])) < 2:
+        placed = placed_at_both(self._baseline, self._followups[visit])
+        if spots < _LEAST_BEADS or len(placed) < 2:
             return False
-        bodies = self._bodies(visit)
-        if any(body.is_proven for body in bodies):
-            return False
-        # A few beads match by chance, but not most of them.
-        return 2 * len(self._tracking.same_beads(visit)) <= spots or not bodies
+        for first, second in placed:
+            with suppress(MeasurementError):
+                if _is_found_again(self._tracking.all_markers(first.name, visit).bodies.values(), first, second):
+                    return False
+        return True
 
     def _scale_change(self, visit: int) -> ScaleChange | None:
         """Since the baseline, if it is beyond doubt and large enough to matter."""
@@ -124,6 +127,19 @@ class MixUps:
             sure = {name: body for name, body in tracked.bodies.items() if not body.ambiguous}
             return {name: body for name, body in sure.items() if body.is_proven or not tracked.bone_is_doubtful}
         return {}
+
+
+def _is_found_again(bodies: Iterable[Body], first: ImplantFit, second: ImplantFit) -> bool:
+    """A few beads match by chance, but then they are few, and do not stay with the implant."""
+    assert first.cage_from_model and second.cage_from_model
+    moved = second.cage_from_model @ first.cage_from_model.inverse()
+    for body in bodies:
+        with_implant = first.model.symmetry.moved(first.cage_from_model).nearest_motion(moved, body.motion)
+        misses_mm = [lengths(with_implant.apply(a.position_mm) - b.position_mm) for a, b in placed_tracks(body)]
+        stays = len(misses_mm) >= 3 and max(misses_mm) < _STAYS_WITHIN_MM
+        if stays or (body.is_proven and len(misses_mm) >= _LEAST_BEADS):
+            return True
+    return False
 
 
 def _calibrated_by(examination: Examination) -> list[str | None]:
