@@ -1,5 +1,6 @@
 """How a model-based implant has moved in the cage from one examination to another."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from rsa.motion.joints.stem import elementary_motion, with_head
 from rsa.motion.joints.widths import where_widths_agree
 from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
+from rsa.motion.scale import Strain
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.elementary import Elementary, Stem
 from rsa.shapes.shape import Shape
@@ -31,11 +33,17 @@ def model_moves(baseline: Measurements, followup: Measurements) -> dict[str, Rig
 
 
 def model_motion(
-    name: str, baseline: Measurements, followup: Measurements, jointly: bool, bone: Rigid | None = None
+    name: str,
+    baseline: Measurements,
+    followup: Measurements,
+    jointly: bool,
+    bone: Rigid | None = None,
+    of_axes: Rigid | None = None,
 ) -> Motion:
     """From a joint fit of both visits' contours, or else from the two poses of a mesh as they are.
 
-    A round part is given the spin of its `bone`'s motion, or without one the least spin.
+    A round part is given the spin of its `bone`'s motion, or without one the least spin. That is counted beyond the
+    turn `of_axes`, where the two cages' axes differ.
     """
     first, second = fit_of(baseline, name), fit_of(followup, name)
     if first is None or second is None or not _same_model(first.model, second.model):
@@ -44,7 +52,7 @@ def model_motion(
     heads = (first.head, second.head) if first.head and second.head else None
     if heads and isinstance(first.model, Stem) and isinstance(second.model, Stem):
         start, end, agreeing = where_widths_agree(_sighting(first, baseline), _sighting(second, followup))
-        head = fits_motion(*heads, baseline, followup)
+        head = fits_motion(*heads, baseline, followup, like=of_axes)
         motion, off_mm = elementary_motion((first.model, second.model), start, end, head)
         if agreeing < _GOOD_AGREEMENT:
             message = (
@@ -53,9 +61,9 @@ def model_motion(
             )
             motion = replace(motion, findings=(Finding("contour-mismatch", Severity.WARNING, message, name),))
     else:
-        motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone), None
+        motion, off_mm = fits_motion(first, second, baseline, followup, jointly, bone or of_axes), None
         if heads and jointly and _head_helps(first, second):
-            motion, off_mm = with_head(motion, fits_motion(*heads, baseline, followup))
+            motion, off_mm = with_head(motion, fits_motion(*heads, baseline, followup, like=of_axes))
     if off_mm is None:
         return motion
     message = (
@@ -72,19 +80,34 @@ def fits_motion(
     baseline: Measurements,
     followup: Measurements,
     jointly: bool = True,
-    bone: Rigid | None = None,
+    like: Rigid | None = None,
 ) -> Motion:
-    """Of one model between two fits that have poses."""
+    """Of one model between two fits that have poses. A round part spins `like` another motion, or else least."""
     start, end, model = _sighting(first, baseline), _sighting(second, followup), first.model
     pivot_mm = start.cage_from_model.apply(model.centre_mm)
     if jointly or isinstance(model, Elementary):
-        joint = fit_jointly(model, start, end, bone)
+        joint = fit_jointly(model, start, end, like if len(model.symmetry.axes) else None)
         deviation_mm = None if isinstance(model, Elementary) else joint.deviation_mm
         return Motion(joint.end_from_start, joint.covariance, pivot_mm, deviation_mm)
     moved = end.cage_from_model @ start.cage_from_model.inverse()
     back = np.kron(np.eye(2), moved.rotation.T)
-    moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, bone)
+    moved = model.symmetry.moved(start.cage_from_model).nearest_motion(moved, like)
     return Motion(moved, first.covariance + back @ np.asarray(second.covariance) @ back.T, pivot_mm)
+
+
+def placed_at_both(baseline: Measurements, followup: Measurements) -> list[tuple[ImplantFit, ImplantFit]]:
+    """The two fits of each model that has a pose at both visits."""
+    pairs = ((first, fit_of(followup, first.name)) for first in baseline.implants if first.cage_from_model)
+    return [(a, b) for a, b in pairs if b and b.cage_from_model and _same_model(a.model, b.model)]
+
+
+def model_strains(baseline: Measurements, followup: Measurements) -> Iterator[Strain]:
+    """What each mesh's contours tell of a change of scale. Those of a round part or of a shape tell nothing."""
+    for first, second in placed_at_both(baseline, followup):
+        is_stereo = len(first.contours) == len(second.contours) == 2  # in one view a size is only a depth
+        if is_stereo and not isinstance(first.model, Elementary) and not len(first.model.symmetry.axes):
+            joint = fit_jointly(first.model, _sighting(first, baseline), _sighting(second, followup), None)
+            yield from filter(None, [joint.strain])
 
 
 def _same_model(first: Shape, second: Shape) -> bool:
