@@ -46,6 +46,12 @@ class Tracked:
         return {name: account.body for name, account in self.accounts.items()}
 
     @property
+    def extents(self) -> list[Extent]:
+        """The extent, and then that with the unsettled beads, if there are any."""
+        wider_mm = np.vstack([self.extent.points_mm, *(marker.position_mm for marker in self.unsettled)])
+        return [self.extent, bead_extent(wider_mm)] if self.unsettled else [self.extent]
+
+    @property
     def bone_is_doubtful(self) -> bool:
         return any(account.doubtful for account in self.accounts.values())
 

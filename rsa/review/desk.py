@@ -14,6 +14,7 @@ from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.geometry.camera import Camera, depths_mm
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.correction import Correction, described
+from rsa.pipeline.course.readings import last_step
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.results import Examination
@@ -70,10 +71,22 @@ class Desk:
     def amend(self, name: str, correction: Mapping[str, Any] | None, seen: str) -> Data:
         """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown."""
         sheet = self._sheet(name)
-        sheet.amend([] if correction is None else [Correction(**correction)], int(correction is None), str(seen))
+        if correction is None:
+            sheet.amend([], last_step(sheet.sitting.corrections), str(seen))
+        else:
+            sheet.amend([Correction(**correction)], 0, str(seen))
         if self._single:
             self._single.hand_back()
         return self._state(name, sheet)
+
+    def choose(self, name: str, account: int, reading: int, seen: str, reason: str = "", by: str | None = None) -> Data:
+        """Settle a body by one of its readings. That assigns the baseline's beads, and so holds at every visit."""
+        sheet = self._sheet(name)
+        sheet.refresh()
+        sheet.require_as_seen(str(seen))
+        corrections = sheet.visit.bead_accounts[account].choice(reading, reason, by)
+        self._sheet(_id(sheet.outcome, sheet.outcome.visits[0])).amend(corrections, 0, str(seen))
+        return self.state(name)
 
     def set_up(self, name: str, seen: str, visit: str, cage: str, implants: Sequence[Mapping[str, str]]) -> Data:
         """Change an examination's rows of the study table, and start the batch again."""
@@ -158,7 +171,7 @@ class Desk:
         return {
             "html": {
                 part: render("review_parts.html", "rsa.review", part=part, **values)
-                for part in ("title", "notes", "rows", "legend")
+                for part in ("title", "notes", "readings", "rows", "legend")
             },
             "queue": [_queued(outcome, one) for one in outcome.visits],
             "key": sheet.case.key,

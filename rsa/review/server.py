@@ -78,7 +78,7 @@ def add_review(
     def pixels(patient: str, visit: str, image: int) -> Response:
         return server.answer(lambda: desk().pixels(f"{patient}/{visit}", image))
 
-    @app.post(f"{exam}/<any(amend, pick, place):action>")
+    @app.post(f"{exam}/<any(amend, choose, pick, place):action>")
     def act(patient: str, visit: str, action: str) -> Response:
         arguments = request.get_json()
         return server.answer(lambda: getattr(desk(), action)(f"{patient}/{visit}", **arguments))

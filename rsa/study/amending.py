@@ -176,13 +176,17 @@ class Worksheet:
             for name in ("inputs", "_automatic"):
                 vars(self).pop(name, None)
 
+    def require_as_seen(self, seen: str | None) -> None:
+        """Refuse to act on results that are no longer those whose key the analyst was shown."""
+        if seen not in (None, self.case.key):
+            raise InputError("This patient's results have changed since they were shown. Look again.")
+
     def amend(self, corrections: Sequence[Correction], undo: int = 0, seen: str | None = None) -> None:
         """The trial's statistics are left for later. `seen` is the case's key as the analyst saw it."""
         folder = self._results.folder
         with folder.locked(PATIENCE_S), threadpool_limits(1):
             self.refresh()
-            if seen not in (None, self.case.key):
-                raise InputError("This patient's results have changed since they were shown. Look again.")
+            self.require_as_seen(seen)
             if not 0 <= undo <= len(self.sitting.corrections):
                 raise InputError(f"There are {len(self.sitting.corrections)} corrections, so {undo} cannot be undone.")
             now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")

@@ -1,6 +1,6 @@
 """Random equipment, implants and troubles: how often is a result ok, and is an ok one ever wrong?
 
-    python -m tests.benchmarks.stress [--patients 40] [--first 0] [--jobs 2] [--out DIR]
+    python -m tests.benchmarks.stress [--patients 40] [--first 0] [--jobs 2] [--out DIR] [--hazards SHARE]
 
 Each patient has a baseline and two follow-ups. All images are simulated.
 """
@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 from trimesh import Trimesh
 
 import rsa
@@ -21,6 +22,7 @@ from tests.scenes import MOTIONS
 
 MISLEADING = np.array([0.2, 0.2, 0.2, 1.0, 1.0, 1.0, 0.3])  # six motions and MTPM
 FOLLOWUPS = 2
+HAZARD_SHARE = 0.3
 ENOUGH_BEADS = 4  # three fix a body, and a fourth shows whether one of them is loose
 
 
@@ -31,6 +33,7 @@ class Outcome:
     row: rsa.Migration
     errors: np.ndarray
     enough_beads: bool
+    hazard: str = ""
 
     @property
     def wrong(self):
@@ -99,7 +102,35 @@ def clicks(patient, exposure):
     ]
 
 
-def visits(seed):
+def draw_hazard(seed, share):
+    """On a stream of its own, so that the rest of a patient is the same with a hazard or without."""
+    rng = np.random.default_rng([seed, 23])
+    return str(rng.choice(["cement", "fragment"])) * (rng.random() < share)
+
+
+def hazard_moves_mm(patient, hazard, visit, migrations):
+    """How three to five beads of each bone have moved: with the implant, or together by 0.5 to 1.5 mm in the end."""
+    rng, moves_mm = np.random.default_rng([patient.seed, 24]), {}
+    cage_from_baseline = arrange(patient, visit, migrations).cage_from_baseline
+    for name in patient.implants if hazard else ():
+        bone, count = f"{name}-bone", int(rng.integers(3, 6))
+        beads_mm = patient.baseline_beads_mm[bone]
+        if hazard == "cement":
+            metal_mm = patient.baseline_beads_mm.get(name)
+            if metal_mm is None:
+                metal_mm = patient.baseline_from_model[name].apply(patient.meshes[name].vertices)
+            order = KDTree(metal_mm).query(beads_mm)[0].argsort()
+            moved = cage_from_baseline[bone].inverse() @ cage_from_baseline[name]
+        else:
+            across, shift, turn = (vector / np.linalg.norm(vector) for vector in rng.normal(size=(3, 3)))
+            order, progress = (beads_mm @ across).argsort(), visit / FOLLOWUPS
+            drift = shift * rng.uniform(0.5, 1.5) * progress, turn * rng.uniform(0, 1) * progress
+            moved = rsa.Rigid.from_motion(*drift, beads_mm[order[:count]].mean(0))
+        moves_mm |= {(bone, int(i)): moved.apply(beads_mm[i]) - beads_mm[i] for i in order[:count]}
+    return moves_mm
+
+
+def visits(seed, hazard=""):
     """The patient, and for each visit the true migrations and the arguments of `expose`."""
     rng = np.random.default_rng([seed, 2026])
     patient = make_patient(draw_setup(rng), str(rng.choice(["right", "left"])), seed)
@@ -111,6 +142,8 @@ def visits(seed):
             loose = {(f"{patient.implants[0]}-bone", int(rng.integers(8))): rng.normal(0, 0.6, 3)}
         moved = {bead: rng.normal(0, creep_mm, 3) + loose.get(bead, 0) for bead in bone_beads}
         migrations = {name: draw_migration(patient, name, rng) for name in patient.implants}
+        for bead, move_mm in hazard_moves_mm(patient, hazard, visit, migrations).items():
+            moved[bead] = moved[bead] + move_mm
         plan.append((visit, migrations, moved, draw_troubles(rng, clinic)))
     return patient, plan
 
@@ -124,8 +157,9 @@ def drawing(mesh, rng):
     return Trimesh(vertices, np.delete(mesh.faces, cracks, axis=0), process=False)
 
 
-def follow(seed, out=None):
-    patient, plan = visits(seed)
+def follow(seed, out=None, hazards=HAZARD_SHARE):
+    hazard = draw_hazard(seed, hazards)
+    patient, plan = visits(seed, hazard)
     rng = np.random.default_rng([seed, 7])
     # A cup's drawing is round whatever the casting is.
     models = {name: mesh if name == "cup" else drawing(mesh, rng) for name, mesh in patient.meshes.items()}
@@ -135,7 +169,7 @@ def follow(seed, out=None):
         labels = [] if visit else clicks(patient, exposure)
         folder = out and out / str(seed) / str(visit)
         examinations.append(rsa.analyze(exposure.images, cage=patient.cage, models=models, labels=labels, out=folder))
-    return outcomes(seed, examinations)
+    return outcomes(seed, examinations, hazard)
 
 
 def clear_beads(patient, visit, migrations, moved, troubles):
@@ -144,8 +178,8 @@ def clear_beads(patient, visit, migrations, moved, troubles):
     return {body: in_plain_view(patient, visit, scene, beads_mm, troubles) for body, beads_mm in scene.beads_mm.items()}
 
 
-def outcomes(seed, examinations):
-    patient, plan = visits(seed)
+def outcomes(seed, examinations, hazard=""):
+    patient, plan = visits(seed, hazard)
     clear, found = [clear_beads(patient, *step) for step in plan], []
     for row in rsa.migration(examinations[0], examinations[1:], side=patient.side):
         true = plan[int(row.visit)][1][row.implant]
@@ -153,7 +187,7 @@ def outcomes(seed, examinations):
         bodies = {row.implant, f"{row.implant}-bone"} & clear[0].keys()
         enough = all((clear[0][body] & clear[int(row.visit)][body]).sum() >= ENOUGH_BEADS for body in bodies)
         errors = measured - [*true, mtpm_mm(patient, row.implant, true)]
-        found.append(Outcome(seed, patient.setup.anatomy, row, errors, enough))
+        found.append(Outcome(seed, patient.setup.anatomy, row, errors, enough, hazard))
     return found
 
 
@@ -181,31 +215,37 @@ def report(found):
         codes = sorted({finding.code for finding in row.findings if finding.severity != "info"})
         reasons.update(codes)
         if codes or outcome.wrong:
-            few = [] if outcome.enough_beads else ["(few clear beads)"]
+            few = [outcome.hazard] + ([] if outcome.enough_beads else ["(few clear beads)"])
             print(
                 outcome.seed, outcome.anatomy, row.visit, row.implant, row.status, codes, outcome.errors.round(2), *few
             )
     print("\n| Implant | Rows | ok | review | failed | ok but wrong | RMS mm | RMS degrees | RMS z |")
     print("|---" * 9 + "|")
-    for anatomy in sorted({outcome.anatomy for outcome in found}):
-        print(summary(anatomy, [outcome for outcome in found if outcome.anatomy == anatomy]))
-    if not all(outcome.enough_beads for outcome in found):
-        print(summary("with enough beads", [outcome for outcome in found if outcome.enough_beads]))
+    sound = [outcome for outcome in found if not outcome.hazard]
+    for anatomy in sorted({outcome.anatomy for outcome in sound}):
+        print(summary(anatomy, [outcome for outcome in sound if outcome.anatomy == anatomy]))
+    if not all(outcome.enough_beads for outcome in sound):
+        print(summary("with enough beads", [outcome for outcome in sound if outcome.enough_beads]))
+    for hazard in sorted({outcome.hazard for outcome in found} if len(sound) < len(found) else ()):
+        print(summary(hazard or "no hazard", [outcome for outcome in found if outcome.hazard == hazard]))
     print(summary("all", found), f"\n\nReasons: {dict(reasons.most_common())}")
 
 
-def run(follow_one, description, patients):
+def run(follow_one, description, patients, **shares):
     """What a function gives for each of the patients that the command line asks for."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--patients", type=int, default=patients)
     parser.add_argument("--first", type=int, default=0, help="the first patient's seed")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", type=Path, help="keep results and overlays here")
+    for name, share in shares.items():
+        parser.add_argument(f"--{name}", type=float, default=share, help=f"the share of patients with {name}")
     options = parser.parse_args()
+    follow_one = partial(follow_one, **{name: getattr(options, name) for name in shares})
     with ProcessPoolExecutor(options.jobs) as pool:
         seeds = range(options.first, options.first + options.patients)
         return list(pool.map(partial(follow_one, out=options.out), seeds))
 
 
 if __name__ == "__main__":
-    report([outcome for found in run(follow, __doc__, patients=40) for outcome in found])
+    report([outcome for found in run(follow, __doc__, patients=40, hazards=HAZARD_SHARE) for outcome in found])

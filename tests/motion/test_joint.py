@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import rsa
-from rsa.motion.bodies.sorting import find_bodies
-from rsa.motion.measurements import beads_of
 from tests.benchmarks.stress import visits
 from tests.scenes import MOTIONS, codes, examination_of, motions, patient_of
 
@@ -43,13 +41,17 @@ def test_the_tibia_keeps_its_own_beads_and_takes_no_other(seed, visit, tibial, f
 @pytest.mark.parametrize("seed", range(4, 7))
 def test_a_bone_that_moved_nearly_as_the_next_one_is_not_taken_for_its_loose_beads(seed):
     patient, rng = replace(patient_of(), seed=seed), np.random.default_rng(seed)
-    baseline = examination_of(patient, 0, sd_mm=0.005)
-    before = beads_of(baseline)
-    for _ in range(14):
+    baseline = examination_of(patient, 0, sd_mm=0.005, implants=["tibial"])
+    for _ in range(5):
         bend = rsa.Rigid.from_motion(rng.normal(0, 0.5, 3), rng.normal(0, 0.7, 3), about_mm=(0, 20, 320))
         places_mm = np.array([marker.position_mm for marker in baseline.markers])
         places_mm = np.where(places_mm[:, 1:2] > 20, bend.apply(places_mm), places_mm) + rng.normal(0, 0.005, (16, 3))
         markers = tuple(replace(m, position_mm=mm) for m, mm in zip(baseline.markers, places_mm, strict=True))
-        groups = find_bodies(before, beads_of(replace(baseline, markers=markers)), [], []).unlabelled
-        in_femur = sorted((group.baseline_mm[:, 1] > 20).tolist() for group in groups)
-        assert in_femur == [[False] * 8, [True] * 8]
+        (row,) = rsa.migration(baseline, replace(baseline, markers=markers, views=moved_views(baseline)), side="right")
+        assert (row.status, row.bone_beads) == ("ok", 8)
+        assert motions(row) == pytest.approx(0, abs=0.03)
+
+
+def moved_views(examination):
+    """So that the follow-up does not pass for the baseline's own images."""
+    return tuple(replace(v, beads=tuple(replace(b, sd_px=1.01 * b.sd_px) for b in v.beads)) for v in examination.views)

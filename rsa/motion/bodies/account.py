@@ -34,7 +34,8 @@ class Account:
     """A body's own beads, and those that do not move with it: one by one, together, or with the implant.
 
     `unmatched` has each visit's beads around the implant that the other visit does not show. `others` are sets that
-    could be the body in place of its own, the likeliest first. `has_rival` where that would mislead and is likely.
+    could be the body in place of its own, and `has_rival` where that is likely and would mislead. `taken` are the beads
+    of the other bodies that are measured.
     """
 
     body: Body
@@ -44,6 +45,7 @@ class Account:
     unmatched: tuple[Sequence[Point], Sequence[Point]]
     others: Sequence[Tracks]
     has_rival: bool
+    taken: Sequence[Point]
 
     @property
     def lost(self) -> int:
@@ -104,6 +106,7 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
         others=[posterior.tracks_of(beads & ~groupings.slipped[best, visit], visit) for beads in (*apart, cement)],
         # Nothing but their numbers tells which of two rigid groups is the bone and which the fragment.
         has_rival=bool(np.any(apart)) or (not labelled.any() and around.is_elsewhere(body.baseline_mm)),
+        taken=points(np.array([one.name not in (None, name) for one in posterior.sites])[groupings.sites[best]]),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,17 @@ from rsa.geometry.rigid import Rigid, angle_between_deg
 from rsa.motion.bodies.account import spread
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.marker_sets import between
-from rsa.motion.gauge import gauge_findings, gauge_of
+from rsa.motion.gauge import Gauge, gauge_findings, gauge_of
 from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.model_motion import model_motion
-from rsa.motion.quality import account_findings, body_findings, motion_findings
+from rsa.motion.quality import account_findings, body_findings, motion_findings, unsettled_findings
 from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.motion.tracking import Tracked, Tracking, too_few
 from rsa.pipeline.course.mix_ups import MixUps
 from rsa.pipeline.course.models import model_used, side_of_chosen_file
+from rsa.pipeline.course.readings import BeadAccount, bead_account
 from rsa.pipeline.course.sides import SideCheck, check_side, of_headers, of_shapes, shapes_of
 from rsa.pipeline.results import MOTIONS, Examination, Migration
 from rsa.pipeline.verdicts import fingerprints, with_acceptance
@@ -48,6 +50,7 @@ class Measured:
     own_findings: tuple[Finding, ...]
     bodies: dict[BodyName, Body]
     warnings: tuple[str, ...] = ()
+    bead_accounts: tuple[BeadAccount, ...] = ()
 
 
 class Course:
@@ -99,9 +102,10 @@ class Course:
             relative_to=relative_to,
         )
         own, bodies = self.doubts(implant, side, visit, since, told, doubts), dict[BodyName, Body]()
+        accounts = tuple[BeadAccount, ...]()
         if row.status is not Status.FAILED:
             try:
-                numbers, bodies, arisen = self._measure(implant, reference, side, visit, since)
+                numbers, bodies, arisen, accounts = self._measure(implant, reference, side, visit, since)
                 row, own = replace(row, **numbers), own + arisen
                 if any(
                     _cage_is_settled(list(used.values()), body) for name, body in bodies.items() if name == reference
@@ -111,7 +115,8 @@ class Course:
                 own.append(failure(error, implant))
         rests_on = list(used.values())
         judged = with_acceptance(own, rests_on)
-        return Measured(replace(row, findings=row.findings + judged), judged, bodies, fingerprints(judged, rests_on))
+        row = replace(row, findings=row.findings + judged)
+        return Measured(row, judged, bodies, fingerprints(judged, rests_on), accounts)
 
     def used(self, visit: int | None, since: int | None = None) -> dict[str, Examination]:
         """The examinations that a result rests on, by their part in it. Without a visit it is the baseline's own."""
@@ -199,8 +204,8 @@ class Course:
 
     def _measure(
         self, name: str, reference: BodyName, side: Side, visit: int, since: int | None
-    ) -> tuple[dict[str, Any], dict[BodyName, Body], list[Finding]]:
-        """A row's numbers, the bodies that they rest on, and the findings that arise."""
+    ) -> tuple[dict[str, Any], dict[BodyName, Body], list[Finding], tuple[BeadAccount, ...]]:
+        """A row's numbers, the bodies that they rest on, the findings that arise, and the accounts of the beads."""
         fit, own, other = fit_of(self.baseline, name), BodyName.parse(name), fit_of(self.baseline, str(reference))
         if own == reference:
             raise MeasurementError("implant-undefined", f"'{name}' cannot be measured relative to itself.")
@@ -212,27 +217,42 @@ class Course:
         motion = fit and self.moved(name, visit, since)
         against, findings = self.as_reference(other.name, visit, since) if other else (None, [])
         tracked = self._tracked(name, visit, reference)
-        gauge = gauge_of(name, tracked.extent, fit.cage_from_model if fit else None, self.settings)
+        gauges = [gauge_of(name, extent, fit and fit.cage_from_model, self.settings) for extent in tracked.extents]
         findings = [replace(found, implant=name) for found in (*findings, *(motion.findings if motion else ()))]
-        findings += gauge_findings(name, gauge, tracked.extent, bool(fit), self.settings)
+        findings += gauge_findings(name, gauges[0], tracked.extent, bool(fit), self.settings)
         findings += _account_findings(name, tracked)
         if since is not None:
             start = self._tracked(name, since, reference)
             findings += _account_findings(name, start)
             # The baseline's points and axes hold at every visit, so that migrations add up.
-            gauge = gauge.carried(*(self._move_to(since, body, start) for body in (own, reference)))
+            gauges = [g.carried(*(self._move_to(since, body, start) for body in (own, reference))) for g in gauges]
             tracked = _between(start, tracked)
         bodies = {key: _in_both_views(key, body) if self._classical else body for key, body in tracked.bodies.items()}
-        moved = {key: self._motion(key, body, gauge.centre_mm) for key, body in bodies.items()}
         unseen = self._symmetry(other, since).axes if other else None
-        relative = relative_motion(motion or moved[own], against or moved[reference], gauge, side, unseen)
-
-        findings += motion_findings(relative, name, self.settings, is_shape)
-        findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
         # A shape is not the implant's surface, so it cannot say which point of that has moved most.
         has_mtpm = not is_shape or name in self.settings.fictive_points_mm
+
+        def relative_by(beads: Mapping[BodyName, Body], gauge: Gauge = gauges[0]) -> RelativeMotion:
+            moved = {key: self._motion(key, body, gauge.centre_mm) for key, body in beads.items()}
+            return relative_motion(motion or moved[own], against or moved[reference], gauge, side, unseen)
+
+        def numbers_with(key: BodyName, body: Body) -> dict[str, Any]:
+            chosen = bodies if body is tracked.bodies[key] else bodies | {key: body}
+            return _numbers(relative_by(chosen), body, None, has_mtpm)
+
+        relative = relative_by(bodies)
+        findings += motion_findings(relative, name, self.settings, is_shape)
+        findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
+        for gauge in gauges[1:]:
+            findings += unsettled_findings(relative, relative_by(bodies, gauge), tracked.unsettled, name)
         numbers = _numbers(relative, bodies.get(reference), bodies.get(own), has_mtpm)
-        return numbers | {"shape_deviation_mm": motion and motion.deviation_mm}, bodies, list(dict.fromkeys(findings))
+        accounts = tuple(
+            bead_account(name, key, account, self.baseline, partial(numbers_with, key))
+            for key, account in tracked.accounts.items()
+            if since is None
+        )
+        numbers["shape_deviation_mm"] = motion and motion.deviation_mm
+        return numbers, bodies, list(dict.fromkeys(findings)), accounts
 
     def _motion(self, name: BodyName, body: Body, pivot_mm: Floats) -> Motion:
         covariance = body.covariance(pivot_mm, self._creep_mm(name, body), weighted=not self._classical)

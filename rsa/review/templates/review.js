@@ -44,14 +44,17 @@ async function open(id) {
 }
 
 const NOTHING = {
-  html: { title: "", notes: "", rows: "", legend: "" },
+  html: { title: "", notes: "", readings: "", rows: "", legend: "" },
   images: null, queue: [], views: [], bodies: [], cage: [], implants: [], shapes: [], corrections: 0,
 };
 
-function amend(correction) {
+const analyst = () => byId("analyst").value.trim() || null;
+
+const amend = (correction) => change("amend", { correction: correction && { ...correction, by: analyst() } });
+
+function change(action, body) {
   return whileBusy(async () => {
-    const by = byId("analyst").value.trim() || null;
-    const state = await askOfExam("amend", { correction: correction && { ...correction, by }, seen: review.state.key }).catch((error) => {
+    const state = await askOfExam(action, { ...body, seen: review.state.key }).catch((error) => {
       showMessage(error);
       return ask(`exam/${inAddress(review.id)}`);
     });
@@ -149,13 +152,29 @@ function windowDrag(down) {
 
 /** `scopes` are the choices of what the verdict is about, each as its words and an implant's name or "". */
 function askVerdict(kind, question, scopes) {
+  askReason(question, scopes, (reason) => amend({ kind, reason, name: byId("scope").value || null }));
+}
+
+function askChoice(button) {
+  const [account, reading] = [Number(button.dataset.account), Number(button.dataset.reading)];
+  const question = `Use ${button.closest("tr").dataset.beads} at all of this patient's visits, and ignore the other beads that are in doubt? This corrects the baseline, where Undo takes it back.`;
+  askReason(question, [], (reason) => change("choose", { account, reading, reason, by: analyst() }));
+}
+
+/** Rings the beads of the reading that an event is on, in every view. */
+function ringReading(event) {
+  const names = event.type.endsWith("out") ? [] : (event.target.closest("[data-beads]")?.dataset.beads.split(", ") ?? []);
+  for (const bead of all(".viewer .beads")) bead.classList.toggle("in-reading", names.includes(bead.dataset.name));
+}
+
+function askReason(question, scopes, save) {
   if (isBusy()) return;
   const dialog = byId("verdict");
   byId("question").textContent = question;
   byId("scope").replaceChildren(...scopes.map(([words, name]) => new Option(words, name)));
   byId("scope").hidden = scopes.length < 2;
   byId("why").value = dialog.returnValue = "";
-  dialog.onclose = () => dialog.returnValue && amend({ kind, reason: byId("why").value.trim(), name: byId("scope").value || null });
+  dialog.onclose = () => dialog.returnValue && save(byId("why").value.trim());
   dialog.showModal();
 }
 
@@ -188,6 +207,8 @@ byId("sign").onclick = () => {
   showMessage(new Error("Type your name first: signing off records who has looked at this examination."));
   byId("analyst").focus();
 };
+byId("readings").onclick = ({ target }) => target.matches("button") && askChoice(target);
+for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) byId("readings").addEventListener(type, ringReading);
 byId("change").onclick = askSetup;
 byId("beside").onchange = showBaseline;
 byId("analyst").value = sessionStorage.analyst ?? "";
