@@ -38,8 +38,8 @@ def account_findings(account: Account, name: BodyName, implant: str) -> Iterator
     if account.fragment:
         message = f"Left out of {name} for moving together, as a fragment would: {names_of(account.fragment)}."
         yield Finding("beads-moved-together", Severity.INFO, message, implant)
-    if 2 * len(missing := account.unmatched[0]) >= len(body.tracks) + account.lost:
-        message = f"A third or more of the beads around {name} are not found again: {names_of(missing)}."
+    if 2 * len(account.missing) >= len(body.tracks) + account.lost:
+        message = f"A third or more of the beads around {name} are not found again: {names_of(account.missing)}."
         yield Finding("beads-not-found", Severity.INFO, message, implant)
     used = names_of([first for first, _ in body.tracks])
     remedy = "Choose its beads in rsa review, or at the baseline label them, and the others 'ignore'."

@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 
-from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
 from rsa.markers.pairing import Marker
@@ -19,7 +18,6 @@ from rsa.motion.bodies.evidence import Site
 from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
 from rsa.motion.bodies.points import Track, VisitBeads
-from rsa.motion.bodies.priors import ALWAYS_NEAR_MM, CLEARLY_NEARER
 from rsa.motion.extent import Extent, bead_extent, model_extent
 from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of, implants_of
 from rsa.motion.model_motion import model_moves
@@ -27,6 +25,7 @@ from rsa.motion.relative import Motion
 from rsa.registration.implant_fit import FEMUR_UNSEEN
 
 _TOO_FAR_MM = 90.0  # tuned on the simulated studies: no bone's beads are more remote from its implant
+_LEAST_SCATTER_MM, _SCATTER_SDS = 2.5, 5.0  # chosen: an insert's beads lie in a plane, and the bone's well off it
 _BESIDES_POSE_SD = np.repeat([0.02, 0.0005], 3)  # chosen, in mm and radians: as when a patient stirs between the views
 
 
@@ -170,16 +169,16 @@ class Tracking:
         return [m for m in self._baseline.markers if m in found or (m.label == str(name) and not m.ambiguous)]
 
     def _unsettled_among(self, own: Sequence[Marker]) -> list[Marker]:
-        """The unlabelled beads that no body's fit has at any follow-up, and whose nearest neighbour is one of these."""
+        """The unlabelled beads that no follow-up has in a rigid set, and that lie within the scatter of these."""
         fitted = {first.marker for matched in self._matches for body in matched.rough for first, _ in body.tracks}
-        known = [marker for marker in self._baseline.markers if marker in fitted or marker.label]
-        places_mm = np.array([marker.position_mm for marker in known])
-        return [
-            marker
-            for marker in (self._baseline.markers if own else ())
-            if not (marker in known or marker in own or marker.ambiguous)
-            and known[lengths(places_mm - marker.position_mm).argmin()] in own
-        ]
+        free = [m for m in self._baseline.markers if not (m in fitted or m in own or m.label or m.ambiguous)]
+        if len(own) < 3 or not free:
+            return []
+        own_mm = np.array([marker.position_mm for marker in own])
+        offsets_mm = np.array([marker.position_mm for marker in free]) - own_mm.mean(0)
+        scatter_mm2 = np.cov(own_mm.T) + _LEAST_SCATTER_MM**2 * np.eye(3)
+        squares = (offsets_mm * np.linalg.solve(scatter_mm2, offsets_mm.T).T).sum(1)
+        return [marker for marker, square in zip(free, squares, strict=True) if square < _SCATTER_SDS**2]
 
     def _search(self, with_bones: bool) -> Posterior | None:
         """None if no follow-up shows any bead again. Without bones, only a model or a label has one."""
@@ -197,7 +196,7 @@ class Tracking:
         # Beads creep with time, so the halves of a double examination show the same creep, and count as one.
         dates = [later.date for later in self._followups]
         weights = [1 / dates.count(date) if date else 1.0 for date in dates]
-        return group_beads(self._matches, every, [self._unseen_mm(site) for site in every], weights)
+        return group_beads(self._matches, every, weights)
 
     def _bone_site(self, implant: str) -> Site | None:
         """With the implant's motions, as its model or its labelled beads tell. None for an implant with no place."""
@@ -211,19 +210,6 @@ class Tracking:
                     move = self._moved(implant, visit).with_unseen_spin(extent.symmetry, 1.0)
                     moves[visit] = replace(move, covariance=move.covariance + np.diag(_BESIDES_POSE_SD**2))
         return Site(bone_of(implant), extent, moves) if extent else None
-
-    def _unseen_mm(self, site: Site) -> float:
-        """How remote a group must be for the bone to be as likely out of sight: less so where three beads are unmatched."""
-        nearest_mm = [_TOO_FAR_MM / CLEARLY_NEARER]
-        for matched, moves in zip(self._matches, self._moves, strict=True):
-            if not (site.name and site.implant and matched.rough):
-                continue
-            first, second = ([p.position_mm for p in own if not p.label] for own in matched.unmatched_beads)
-            move = moves.get(site.name.implant)
-            for beads_mm in (first, list(map(move.inverse().apply, second)) if move else []):
-                if len(closest_mm := sorted(beads_mm, key=site.implant.distance_mm)[:3]) == 3:
-                    nearest_mm.append(max(site.implant.remoteness_mm(np.array(closest_mm)), ALWAYS_NEAR_MM))
-        return CLEARLY_NEARER**2 * min(nearest_mm)
 
 
 def _common(name: BodyName, visits: Sequence[Tracked]) -> Body:

@@ -12,7 +12,6 @@ from rsa.motion.bodies.correspondence import Matched
 from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN
 from rsa.motion.bodies.grouping import Posterior
 from rsa.motion.bodies.points import Point, Track
-from rsa.motion.bodies.priors import ALWAYS_NEAR_MM, CLEARLY_NEARER
 from rsa.motion.extent import Extent
 
 Tracks = tuple[Track, ...]
@@ -25,6 +24,9 @@ _MOST_LOST = 1 / 3
 _LEAST_PROBABILITY = 1e-3  # numerical
 
 # Tuned on the simulated studies.
+_CLEARLY_NEARER = 1.5
+_ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
+_GONE_MM = 10.0  # a bead that is missing, and a new one this near, are one bead that has moved
 _AMONG_MM = 10.0  # how much further from the implant than all the others a bead of the bone may lie
 _FRAGMENT_NEAR_MM = 50.0  # a group that has hardly moved against the bone is of it, unless it is far more remote
 
@@ -33,7 +35,8 @@ _FRAGMENT_NEAR_MM = 50.0  # a group that has hardly moved against the bone is of
 class Account:
     """A body's own beads, and those that do not move with it: one by one, together, or with the implant.
 
-    `unmatched` has each visit's beads around the implant that the other visit does not show. `others` are sets that
+    `missing` are those around the implant that the follow-up does not show, and `gone` those of them that seem to have
+    moved too far to be matched. `others` are sets that
     could be the body in place of its own, and `has_rival` where that is likely and would mislead. `taken` are the beads
     of the other bodies that are measured.
     """
@@ -42,15 +45,16 @@ class Account:
     loose: Tracks
     fragment: Sequence[Point]
     cement: Sequence[Point]
-    unmatched: tuple[Sequence[Point], Sequence[Point]]
+    missing: Sequence[Point]
+    gone: Sequence[Point]
     others: Sequence[Tracks]
     has_rival: bool
     taken: Sequence[Point]
 
     @property
     def lost(self) -> int:
-        """How many beads are left out, though they are in sight. One that moved too far to be matched is among them."""
-        return len(self.loose) + len(self.fragment) + len(self.cement) + min(map(len, self.unmatched))
+        """How many beads are left out, though they are in sight."""
+        return len(self.loose) + len(self.fragment) + len(self.cement) + len(self.gone)
 
     @property
     def doubtful(self) -> bool:
@@ -90,22 +94,24 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
     for index in (index for index, other in enumerate(posterior.sites) if not other.name and not labelled.any()):
         group = (groupings.sites[best] == index) & posterior.seen[visit]
         # Any three stray spots may keep their distances by chance.
-        if group.sum() >= 3 and around.has_group(points(group), ALWAYS_NEAR_MM):
+        if group.sum() >= 3 and around.has_group(points(group), _ALWAYS_NEAR_MM):
             apart += [group] if Body(posterior.tracks_of(group, visit)).is_proven or not body.is_proven else []
     slipped = posterior.tracks_of(own & groupings.slipped[best, visit], visit)
     first, second = matched.unmatched_beads
+    missing = [bead for bead in first if (bead.label == name if bead.label else around.has_bead(bead.position_mm))]
+    old_mm, new_mm = (np.reshape([p.position_mm for p in own if not p.label], (-1, 3)) for own in (first, second))
+    new_mm = body.motion.inverse().apply(new_mm)
+    is_misplaced = around.is_elsewhere(body.baseline_mm) or around.passes_over(old_mm) or around.passes_over(new_mm)
     return Account(
         body,
         loose=tuple(track for track in slipped if track[0].label or around.has_bead(track[0].position_mm)),
         fragment=points(np.any(apart, axis=0)),
         cement=points(cement),
-        unmatched=(
-            [p for p in first if (p.label == name if p.label else around.has_bead(p.position_mm))],
-            [point for point in second if around.has_bead(body.motion.inverse().apply(point.position_mm))],
-        ),
+        missing=missing,
+        gone=[bead for bead in missing if (lengths(new_mm - bead.position_mm) < _GONE_MM).any()],
         others=[posterior.tracks_of(beads & ~groupings.slipped[best, visit], visit) for beads in (*apart, cement)],
         # Nothing but their numbers tells which of two rigid groups is the bone and which the fragment.
-        has_rival=bool(np.any(apart)) or (not labelled.any() and around.is_elsewhere(body.baseline_mm)),
+        has_rival=bool(np.any(apart)) or (is_misplaced and not labelled.any()),
         taken=points(np.array([one.name not in (None, name) for one in posterior.sites])[groupings.sites[best]]),
     )
 
@@ -129,12 +135,23 @@ class _Around:
         if not (self.implant and beads):
             return False
         beads_mm = np.array([bead.position_mm for bead in beads])
-        as_near_mm = CLEARLY_NEARER * max(self.implant.remoteness_mm(self.body.baseline_mm), always_mm)
+        as_near_mm = _CLEARLY_NEARER * max(self.implant.remoteness_mm(self.body.baseline_mm), always_mm)
         return self.implant.remoteness_mm(beads_mm) < as_near_mm and not self.is_elsewhere(beads_mm)
+
+    def passes_over(self, beads_mm: Floats) -> bool:
+        """Whether three of these, apart from the body, are clearly nearer: a bone that the other visit hides."""
+        if not (implant := self.implant):
+            return False
+        apart_mm = beads_mm[lengths(beads_mm[:, None] - self.body.baseline_mm).min(1) > _ALWAYS_NEAR_MM]
+        nearest_mm = sorted((mm for mm in apart_mm if not self.is_elsewhere(mm[None])), key=implant.distance_mm)[:3]
+        if len(nearest_mm) < 3:
+            return False
+        remoteness_mm = max(implant.remoteness_mm(np.array(nearest_mm)), _ALWAYS_NEAR_MM)
+        return _CLEARLY_NEARER * remoteness_mm < implant.remoteness_mm(self.body.baseline_mm)
 
     def is_elsewhere(self, beads_mm: Floats) -> bool:
         remoteness_mm = self.implant.remoteness_mm(beads_mm) if self.implant else 0
-        return any(CLEARLY_NEARER * other.remoteness_mm(beads_mm) < remoteness_mm for other in self.other_implants)
+        return any(_CLEARLY_NEARER * other.remoteness_mm(beads_mm) < remoteness_mm for other in self.other_implants)
 
 
 def with_rivals(account: Account, points_mm: Floats, creep_mm: float) -> Account:

@@ -7,6 +7,7 @@ a fragment of the body, or it lies in the cement and follows the implant. At any
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -32,9 +33,8 @@ OWN, FRAGMENT, CEMENT = ROLES = range(3)
 # Chosen. Each row has a probability, and the standard deviations of a shift in mm and of a turn in radians.
 _DRIFTS = np.array([(0.35, 0.5, 0.003), (0.25, 0.5, 0.02), (0.2, 2.0, 0.04)])  # of a fragment; or else it stays put
 _MIGRATIONS = np.array([(0.2, 0.0, 0.0), (0.3, 0.15, 0.003), (0.5, 0.6, 0.012)])  # of an implant that is not loose
-_STABLE_SHARE = 0.25  # of implants that never move
+_STABLE_ODDS = 0.25  # that an implant never moves
 _LEAST_SLIP_MM = 0.2  # on each axis
-_USUAL_CREEP = int(np.searchsorted(CREEP_MM, 0.04))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class VisitEvidence:
     """
 
     def __init__(self, tracks: Mapping[int, Track], rough: Sequence[Rigid], sites: Sequence[Site], visit: int) -> None:
-        self.beads = np.array(list(tracks))
+        self._beads = np.array(list(tracks))
         places_mm = np.array([first.position_mm for first, _ in tracks.values()])
         pivot_mm = places_mm.mean(0)
         self._offsets_mm = places_mm - pivot_mm
@@ -83,51 +83,51 @@ class VisitEvidence:
             equations += [of_beads(rows, noise_mm2, CREEP_MM), of_beads(rows, noise_mm2 + slips_mm2, CREEP_MM)]
         self._equations, self._misfits = np.concatenate(equations, axis=-1), np.log1p(np.square(misses_mm))
         self._any_motion = of_prior(np.diag(ANY_MOTION_SD**2))[..., None, None]
-        self._with_implant = [
+        self._near_implant = [
             np.stack([_near_implant(site.moves[visit], site.implant, one, pivot_mm) for one in rough], axis=-1)
             if site.implant and visit in site.moves
             else None
             for site in sites
         ]
-        self._known: list[dict[bytes, Floats]] = [{} for _ in sites]
+        self._logs = np.empty((0, 2, len(CREEP_MM)))
+        self._known: list[dict[bytes, int]] = [{} for _ in sites]  # each state's row of the logs
 
     def logs(self, groupings: Groupings, site: int, slipped: Mask) -> Floats:
-        """For each grouping: the site's log likelihood at each level of creep, and then two log odds.
+        """(groupings, 2, levels of creep): the site's log likelihood if its implant is stable, and if it may migrate."""
+        states = np.where(groupings.sites == site, 2 * groupings.roles + slipped, -1)[:, self._beads]
+        keys, known = np.ascontiguousarray(states, np.int8).view(f"V{len(self._beads)}").ravel().tolist(), self._known[site]
+        if new := {key: index for index, key in enumerate(keys) if key not in known}:
+            self._logs = np.concatenate([self._logs, self._of_states(states[list(new.values())], site)])
+            known.update(zip(new, range(len(self._logs) - len(new), len(self._logs)), strict=True))
+        return self._logs[[known[key] for key in keys]]
 
-        Those are that its own beads moved as the implant did, and nearly so, against their moving anyhow.
-        """
-        states = np.where(groupings.sites == site, 2 * groupings.roles + slipped, -1)[:, self.beads].astype(np.int8)
-        keys, known = [state.tobytes() for state in states], self._known[site]
-        if new := {key: state for key, state in zip(keys, states, strict=True) if key not in known}:
-            known.update(zip(new, self._logs(np.array(list(new.values())), site), strict=True))
-        return np.array([known[key] for key in keys])
-
-    def _logs(self, states: Ints, site: int) -> Floats:
-        rough = ((states >= 0) @ self._misfits.T).argmin(1)
+    def _of_states(self, states: Ints, site: int) -> Floats:
+        """A bead's state is twice its role, and one more if it has slipped. It is negative at another site."""
+        rough, near_implant = ((states >= 0) @ self._misfits.T).argmin(1), self._near_implant[site]
         own = self._sum(states, rough, OWN)
-        logs = log_likelihood(own + self._any_motion)
+        anyhow = log_likelihood(own + self._any_motion)
+        logs = np.array([anyhow, anyhow])
+        if near_implant is not None:
+            by_size = log_likelihood(own[:, :, None] + near_implant[..., None, rough])
+            # A loose implant may go anywhere, so nothing counts against a bone whose motion is unlike the implant's.
+            logs = np.array([by_size[0], _log_sum([anyhow, *(by_size + np.log(_MIGRATIONS[:, :1, None]))])])
         if (has := (states // 2 == FRAGMENT).any(1)).any():
             members = states[has] // 2 == FRAGMENT
             centres_mm = members @ self._offsets_mm / members.sum(1, keepdims=True)
             drift = of_relative_motion(own[..., has] + self._any_motion, self._sum(states[has], rough[has], FRAGMENT))
             mixture = [math.log(1 - _DRIFTS[:, 0].sum()) - 0.5 * drift[6, 6]]
             for share, *sd in _DRIFTS:
-                mixture.append(math.log(share) + log_likelihood(drift + of_prior(_diagonal(sd), centres_mm)[:, :, None]))
-            logs[:, has] = np.logaddexp.reduce(mixture)
-
-        priors, odds = self._with_implant[site], np.zeros((2, len(states)))
-        if priors is not None:
-            usual = own[:, :, _USUAL_CREEP, None]
-            by_size = log_likelihood(usual + priors[..., rough]) - log_likelihood(usual + self._any_motion)
-            odds = np.array([by_size[0], np.logaddexp.reduce(by_size + np.log(_MIGRATIONS[:, :1]))])
+                prior = of_prior(_diagonal(sd), centres_mm)[:, :, None]
+                mixture.append(math.log(share) + log_likelihood(drift + prior))
+            logs[..., has] += _log_sum(mixture) - anyhow[:, has]
         if (has := (states // 2 == CEMENT).any(1)).any():
-            prior = self._any_motion if priors is None else priors[:, :, :1, rough[has]]
-            logs[:, has] += log_likelihood(self._sum(states[has], rough[has], CEMENT) + prior)
-        return np.hstack([by_level(logs.T), odds.T])
+            prior = self._any_motion if near_implant is None else near_implant[:, :, :1, rough[has]]
+            logs[..., has] += log_likelihood(self._sum(states[has], rough[has], CEMENT) + prior)
+        return by_level(logs.transpose(2, 0, 1))
 
     def _sum(self, states: Ints, rough: Ints, role: int) -> Floats:
         """(7, 7, creeps, groupings): the equations of the beads that have a role."""
-        chosen = np.zeros((len(states), len(self._misfits), 2, len(self.beads)))
+        chosen = np.zeros((len(states), len(self._misfits), 2, len(self._beads)))
         chosen[np.arange(len(states)), rough] = states[:, None] == 2 * role + np.arange(2)[:, None]
         sums: Floats = np.tensordot(self._equations, chosen.reshape(len(states), -1).T, 1)
         return sums
@@ -136,20 +136,20 @@ class VisitEvidence:
 def log_likelihoods(
     groupings: Groupings, sites: Sequence[Site], visits: Mapping[int, VisitEvidence], weights: Sequence[float]
 ) -> Floats:
-    """Of all the follow-ups' beads under each grouping. Beads in bone share a level of creep, and those in implants another."""
+    """Of all the follow-ups' beads. Those in bone share one level of creep, and those in implants another."""
     in_bone, in_implants = np.zeros((2, len(groupings.sites), len(CREEP_MM)))
-    total = np.zeros(len(groupings.sites))
     for index, site in enumerate(sites):
-        stable, any_migration = np.zeros((2, len(total)))
+        by_visit = (weights[v] * one.logs(groupings, index, groupings.slipped[:, v]) for v, one in visits.items())
+        stable, migrating = reduce(np.add, by_visit).swapaxes(0, 1)
         levels = in_implants if site.name and not site.name.is_bone else in_bone
-        for visit, evidence in visits.items():
-            logs = evidence.logs(groupings, index, groupings.slipped[:, visit])
-            levels += weights[visit] * logs[:, :-2]
-            stable += weights[visit] * logs[:, -2]
-            # A loose implant may go anywhere, so nothing counts against a bone whose motion is unlike the implant's.
-            any_migration += weights[visit] * np.logaddexp(logs[:, -1], 0)
-        total += np.logaddexp(stable + math.log(_STABLE_SHARE), any_migration)
-    return total + log_evidence(in_bone) + log_evidence(in_implants)
+        levels += np.logaddexp(stable + math.log(_STABLE_ODDS), migrating) if site.moves else migrating
+    return log_evidence(in_bone) + log_evidence(in_implants)
+
+
+def _log_sum(logs: Sequence[Floats]) -> Floats:
+    largest = np.max(logs, axis=0)
+    total: Floats = largest + np.log(np.exp((logs - largest).clip(-50)).sum(0))
+    return total
 
 
 def _near_implant(move: Motion, implant: Extent, rough: Rigid, pivot_mm: Floats) -> Floats:

@@ -40,10 +40,10 @@ class Posterior:
 
 
 def group_beads(
-    matches: Sequence[Matched], sites: Sequence[Site], unseen_mm: Sequence[float], weights: Sequence[float]
+    matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]
 ) -> Posterior:
-    """`matches` and their `weights` are by follow-up. `Priors` describes `unseen_mm`. There must be a matched bead."""
-    search = _Search(matches, sites, unseen_mm, weights)
+    """`matches` and their `weights` are by follow-up. There must be a matched bead."""
+    search = _Search(matches, sites, weights)
     found, scores = search.scored(search.starts())
     expanded: set[int] = set()
     for _ in range(_MOST_ROUNDS):
@@ -70,13 +70,13 @@ def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -
 
 class _Search:
     def __init__(
-        self, matches: Sequence[Matched], sites: Sequence[Site], unseen_mm: Sequence[float], weights: Sequence[float]
+        self, matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]
     ) -> None:
         self._sites, self._weights = sites, weights
         self.beads, self.tracks = beads, _ = _numbered(matches)
         self._places_mm = np.array([bead.position_mm for bead in beads])
         self.seen = np.array([[bead in own for bead in range(len(beads))] for own in self.tracks])
-        self._priors = Priors(self._places_mm, [bead.label for bead in beads], self.seen, sites, unseen_mm)
+        self._priors = Priors(self._places_mm, [bead.label for bead in beads], self.seen, sites)
         self._visits = {
             visit: VisitEvidence(own, [body.motion for body in matches[visit].rough], sites, visit)
             for visit, own in enumerate(self.tracks)

@@ -10,74 +10,74 @@ from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.body_name import BodyName
 from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, Groupings, Site
 
-_LOOSE_SHARE = 0.03  # chosen: of beads that slip at some follow-up
-# Tuned on the simulated studies, so that under one sound bone in a hundred is doubted. The odds that a bone has one bead
-# in the cement, or two in a fragment; and the factor for each further bead.
-_PARTING_SHARE, _PER_BEAD = 0.001, 0.7
-_AS_DEEP_MM = 2.0
-# Tuned on the simulated studies. A bead's odds fall with the fourth power of its distance, beyond these.
-_DEPTH_MM = 10.0  # from the nearest implant, against another
-_REACH_MM, _GAP_MM = 40.0, 30.0  # from its bone's implant, and from the labelled beads of its body
-# A group of beads that is half as remote again as another is twenty times less likely to be the implant's bone.
-CLEARLY_NEARER = 1.5
-ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
-_REMOTENESS_POWER = math.log(20) / math.log(CLEARLY_NEARER)
+# Chosen.
+_LOOSE_SHARE = 0.03  # of beads that slip at some follow-up
+_LOG_ODDS_OF_NO_BEADS = -10.0  # that an implant's bone shows none
+_LOG_ODDS_OF_UNKNOWN_BODY = -3.0  # once more for each bone that is known
+_REMOTENESS_POWER = 7.4  # half as remote again is twenty times less likely
+
+# Tuned on the simulated studies, so that under one sound bone in a hundred is doubted: the odds that a bone has one
+# bead in the cement or two in a fragment, and the factor for each further bead.
+_PARTING_ODDS, _PER_BEAD = 0.001, 0.7
+# Tuned on the simulated studies. A bead's odds fall with the fourth power of a distance, once that is beyond these.
+_SIDE_MM = 10.0  # from one implant, against another
+_REACH_MM = 40.0  # from its bone's implant
+_GAP_MM = 30.0  # from the labelled beads of its body
+_AS_DEEP_MM = 2.0  # beads whose distances from the implant differ by less may be in the cement in either order
 
 
 class Priors:
-    """`seen` is (follow-ups, beads). `unseen_mm` is for each site the remoteness that stands for a bone out of sight."""
+    """`seen` is (follow-ups, beads). `allowed` and `depths_mm`, the distances from the implants, are (sites, beads)."""
 
-    def __init__(
-        self,
-        places_mm: Floats,
-        labels: Sequence[BodyName | None],
-        seen: Mask,
-        sites: Sequence[Site],
-        unseen_mm: Sequence[float],
-    ) -> None:
-        self._places_mm, self._seen, self._sites, self._unseen_mm = places_mm, seen, sites, unseen_mm
+    def __init__(self, places_mm: Floats, labels: Sequence[BodyName | None], seen: Mask, sites: Sequence[Site]) -> None:
+        self._places_mm, self._visits, self._sites = places_mm, seen.sum(0), sites
         self._labelled = np.array([[label is not None and label == site.name for label in labels] for site in sites])
-        self.allowed: Mask = self._labelled | ~self._labelled.any(0)  # (sites, beads)
+        self.allowed: Mask = self._labelled | ~self._labelled.any(0)
         self.depths_mm = np.array(
             [[site.implant.distance_mm(mm) if site.implant else np.inf for mm in places_mm] for site in sites]
         )
         bones = [index for index, site in enumerate(sites) if site.implant]
-        sides = _log_odds(self.depths_mm[bones], _DEPTH_MM)
-        # It counts at each visit, as the motions do. Else a long trial would merge two bones that never moved apart.
-        sides = (sides - sides.max(0, initial=-np.inf)) * seen.sum(0) * ~self._labelled.any(0)
+        sides = 2 * _log_odds(self.depths_mm[bones] / _SIDE_MM)
+        # A bead's side of the joint counts at each visit, as its motion does. Else a long trial would merge two bones
+        # that have never moved apart.
+        sides = (sides - sides.max(0, initial=-np.inf)) * self._visits * ~self._labelled.any(0)
         self._sides = dict(zip(bones, sides, strict=True))
 
     def logs(self, groupings: Groupings) -> Floats:
         """The log prior of each grouping, up to a constant."""
-        slips, visits = groupings.slipped.sum(1), self._seen.sum(0)
+        slips = groupings.slipped.sum(1)
         # A bead that slips once is likely to do so at other visits too: the pattern is beta-binomial.
-        patterns = betaln(slips + 0.5, visits - slips + 0.5) - betaln(0.5, 0.5)
+        patterns = betaln(slips + 0.5, self._visits - slips + 0.5) - betaln(0.5, 0.5)
         logs: Floats = np.where(slips, math.log(_LOOSE_SHARE) + patterns, 0).sum(1)
-        for site in range(len(self._sites)):
-            logs += self._of_site(groupings, site, 1 - slips / visits)
+        for index, site in enumerate(self._sites):
+            members = groupings.sites == index
+            rigid = members * (1 - slips / self._visits)
+            logs += self._of_body(groupings, index, rigid) if site.name else self._of_unknown_body(members)
         return logs
 
-    def _of_site(self, groupings: Groupings, index: int, rigid_share: Floats) -> Floats:
-        site, labelled, members = self._sites[index], self._labelled[index], groupings.sites == index
+    def _of_body(self, groupings: Groupings, index: int, rigid: Floats) -> Floats:
+        """`rigid` is the share of its follow-ups at which each of the site's beads has not slipped."""
+        implant, labelled, depths_mm = self._sites[index].implant, self._labelled[index], self.depths_mm[index]
         own, fragment, cement = (groupings.members(index, role) for role in (OWN, FRAGMENT, CEMENT))
-        logs = _of_parting(own, fragment, fewest=2) + _of_parting(own, cement, 1, self.depths_mm[index])
-        if index in self._sides:
-            logs += members @ self._sides[index]
-        elif self._sides and not site.name:
-            # Beads are no likelier to be of an unknown body for lying deep, until they lie beyond every bone's reach.
-            logs += np.max([own @ sides for sides in self._sides.values()], axis=0)
-            logs += (own * rigid_share) @ _log_odds(self.depths_mm.min(0).clip(max=_REACH_MM), _REACH_MM)
-
+        members, sound = own | fragment | cement, own & (rigid > 0)
+        logs = _of_parting(sound, fragment, fewest=2) + _of_parting(sound, cement, 1, depths_mm)
+        logs += members @ self._sides[index] if implant else 0
         if labelled.any():
             gaps_mm = lengths(self._places_mm[:, None] - self._places_mm[labelled]).min(1)
-            logs += (members * rigid_share) @ _log_odds(gaps_mm, _GAP_MM)
-        elif site.implant:
-            logs += (members * rigid_share) @ _log_odds(self.depths_mm[index], _REACH_MM)
-            # A fragment may be the next bone, but shedding its far beads does not bring a bone any nearer.
+            logs += rigid @ _log_odds(gaps_mm / _GAP_MM)
+        elif implant:
+            logs += rigid @ _log_odds(depths_mm / _REACH_MM) + _LOG_ODDS_OF_NO_BEADS * ~members.any(1)
+            # A fragment may be the next bone, which has hardly moved. The nearer of the two is then the implant's.
             shares = np.array([beads / beads.sum(1, keepdims=True).clip(1) for beads in (own | cement, members)])
-            remoteness_mm = site.implant.remoteness_of_mm(shares @ self.depths_mm[index], shares @ self._places_mm)
-            remoteness_mm = np.where(own.any(1), remoteness_mm.max(0).clip(ALWAYS_NEAR_MM), self._unseen_mm[index])
-            logs -= _REMOTENESS_POWER * np.log(remoteness_mm)
+            without_mm, with_mm = implant.remoteness_of_mm(shares @ depths_mm, shares @ self._places_mm)
+            logs -= _REMOTENESS_POWER * np.log(without_mm / with_mm).clip(0)
+        return logs
+
+    def _of_unknown_body(self, members: Mask) -> Floats:
+        """Its beads lie beyond the reach of the implants, and on one side of the joint."""
+        logs: Floats = members @ _log_odds(_REACH_MM / self.depths_mm.min(0).clip(1))
+        logs += np.max([members @ sides for sides in self._sides.values()], axis=0) if self._sides else 0
+        logs += _LOG_ODDS_OF_UNKNOWN_BODY * max(len(self._sides), 1) * members.any(1)
         return logs
 
 
@@ -89,10 +89,10 @@ def _of_parting(own: Mask, apart: Mask, fewest: int, depths_mm: Floats | None = 
     if depths_mm is not None:
         deepest_mm = np.where(apart, depths_mm, 0).max(1)
         choices[deepest_mm < np.where(own, depths_mm, np.inf).min(1) + _AS_DEEP_MM] = 1
-    logs = math.log(_PARTING_SHARE) + (count - fewest) * math.log(_PER_BEAD) - np.log(choices)
+    logs = math.log(_PARTING_ODDS) + (count - fewest) * math.log(_PER_BEAD) - np.log(choices)
     return np.where(count == 0, 0, np.where(own.any(1) & (count >= fewest), logs, -np.inf))
 
 
-def _log_odds(distances_mm: Floats, usual_mm: float) -> Floats:
-    logs: Floats = -2 * np.log1p(np.square(distances_mm / usual_mm))
+def _log_odds(ratios: Floats) -> Floats:
+    logs: Floats = -2 * np.log1p(np.square(ratios))
     return logs

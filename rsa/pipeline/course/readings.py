@@ -62,17 +62,16 @@ def bead_account(
     numbers_with: Callable[[Body], Mapping[str, float]],
 ) -> BeadAccount:
     """`numbers_with` measures the migration with another body in the place of the account's."""
-    left_out = [*_at_baseline(account.loose), *account.fragment, *account.cement]
+    left_out = [*_at_baseline(account.loose), *account.fragment, *account.cement, *account.gone]
     beads = {
         "Used": _at_baseline(account.body.tracks),
         "Loose": _at_baseline(account.loose),
         "Moved together": account.fragment,
         "Follow the implant": account.cement,
-        "Not found again": account.unmatched[0],
+        "Not found again": account.missing,
     }
     sets = _distinct([account.body.tracks, *account.others]) if account.doubtful else []
     contested = _clicks(baseline, [*left_out, *(bead for tracks in sets for bead in _at_baseline(tracks))])
-    contested += _clicks(baseline, account.unmatched[0] if account.unmatched[1] else ())
     readings = []
     for tracks in sets:
         clicks, body = _clicks(baseline, _at_baseline(tracks)), account.body if tracks is sets[0] else Body(tracks)
