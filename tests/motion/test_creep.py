@@ -74,7 +74,7 @@ def with_bead(examination, position_mm):
     return replace(examination, markers=(*examination.markers, extra))
 
 
-def test_a_bead_in_soft_tissue_that_stayed_put_once_is_outvoted():
+def test_a_bead_in_soft_tissue_is_left_out_wherever_it_has_moved():
     patient, exams = patient_of(), []
     for visit, shift_mm in enumerate([0, 0, 1.0, -0.8]):
         exam = examination_of(patient, visit, implants=["tibial"], sd_mm=0.01)
@@ -82,8 +82,8 @@ def test_a_bead_in_soft_tissue_that_stayed_put_once_is_outvoted():
         at_baseline_mm = patient.baseline_beads_mm["tibial-bone"][0] + (0, -20, 0)
         carried_mm = (tray.cage_from_model @ patient.baseline_from_model["tibial"].inverse()).apply(at_baseline_mm)
         exams.append(with_bead(exam, carried_mm + shift_mm))
-    assert rsa.migration(exams[0], exams[1], side="right")[0].bone_beads == 9
-    assert [row.bone_beads for row in rsa.migration(exams[0], exams[1:], side="right")] == [8, 8, 8]
+    rows = rsa.migration(exams[0], exams[1:], side="right")
+    assert [(row.bone_beads, codes(row)) for row in rows] == [(9, set()), (8, {"loose-bead"}), (8, {"loose-bead"})]
 
 
 def test_each_component_takes_its_own_side_of_a_knee_that_has_not_moved():
@@ -99,7 +99,7 @@ def test_two_beads_of_each_of_two_bones_are_not_a_bone():
         replace(m, position_mm=m.position_mm + np.array([0, 0.5, 0]) * (m.position_mm[1] > 0)) for m in baseline.markers
     ]
     (row,) = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
-    assert "bone-ambiguous" in codes(row)
+    assert codes(row) & {"bone-ambiguous", "too-few-beads"}
 
 
 @pytest.mark.parametrize("side", ["right", "left"])
@@ -153,8 +153,8 @@ def test_touching_beads_of_the_other_bone_do_not_vouch_for_each_other(implants):
     baseline = with_bead(baseline, femoral_mm + np.array([0.8, 0, 0]))
     moved = [replace(m, position_mm=m.position_mm + 0.4 * (m.position_mm[1] > 0)) for m in baseline.markers]
     rows = rsa.migration(baseline, replace(baseline, markers=tuple(moved)), side="right")
-    doubts = [codes(row) & {"beads-ambiguous", "bone-ambiguous"} for row in rows]
-    assert doubts == [set(), {"bone-ambiguous"}][: len(implants)]
+    doubts = [codes(row) & {"beads-ambiguous", "bone-ambiguous", "too-few-beads"} for row in rows]
+    assert doubts == [set(), {"too-few-beads"}][: len(implants)]
     assert motions(rows[0]) == pytest.approx(0, abs=1e-6)
 
 

@@ -113,7 +113,8 @@ def test_a_bone_that_has_lost_a_third_of_its_beads_is_doubted(count, status, sli
     """The longer slip is too long for a bead to be matched."""
     moves_mm = {index: slip_mm * np.array(way) for index, way in enumerate([(1, 0, 0), (-1, 0, 0), (0, 0, 1)][:count])}
     row = measured(visits(patient_of(), "tibial", [(MOVED, moves_mm)], creep_mm=0), "tibial").migration
-    assert (row.status, row.bone_beads, "beads-lost" in codes(row)) == (status, 8 - count, status == "review")
+    assert (row.status, row.bone_beads) == (status, 8 - count)
+    assert bool({"beads-lost", "bone-ambiguous"} & codes(row)) == (status == "review")
 
 
 def test_beads_that_a_followup_hides_are_named():

@@ -118,7 +118,7 @@ def test_the_other_bone_does_not_stand_in_for_one_that_the_followup_hides():
     patient, hidden = patient_of(), [("femoral-bone", index) for index in range(8)]
     followup = examination_of(patient, 1, {"femoral": MOVED}, implants=["femoral"], hidden=hidden)
     (row,) = rsa.migration(examination_of(patient, 0, implants=["femoral"]), followup, side="right")
-    assert (row.status, codes(row)) == ("review", {"bone-ambiguous"})
+    assert (row.status, codes(row)) == ("review", {"bone-ambiguous", "beads-not-found"})
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])

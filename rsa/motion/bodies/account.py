@@ -26,6 +26,7 @@ _LEAST_PROBABILITY = 1e-3  # numerical
 # Tuned on the simulated studies.
 _CLEARLY_NEARER = 1.5
 _ALWAYS_NEAR_MM = 25.0  # nearer is no better: beads on the implant itself are nearest of all
+_FEW_BEADS = 4
 _GONE_MM = 10.0  # a bead that is missing, and a new one this near, are one bead that has moved
 _AMONG_MM = 10.0  # how much further from the implant than all the others a bead of the bone may lie
 _FRAGMENT_NEAR_MM = 50.0  # a group that has hardly moved against the bone is of it, unless it is far more remote
@@ -101,7 +102,9 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
     missing = [bead for bead in first if (bead.label == name if bead.label else around.has_bead(bead.position_mm))]
     old_mm, new_mm = (np.reshape([p.position_mm for p in own if not p.label], (-1, 3)) for own in (first, second))
     new_mm = body.motion.inverse().apply(new_mm)
-    is_misplaced = around.is_elsewhere(body.baseline_mm) or around.passes_over(old_mm) or around.passes_over(new_mm)
+    # Among a few beads, even one from across the joint may be all that holds them together.
+    parts_mm = body.baseline_mm[:, None] if len(body.tracks) <= _FEW_BEADS else [body.baseline_mm]
+    is_misplaced = any(map(around.is_elsewhere, parts_mm)) or around.passes_over(old_mm) or around.passes_over(new_mm)
     return Account(
         body,
         loose=tuple(track for track in slipped if track[0].label or around.has_bead(track[0].position_mm)),

@@ -103,7 +103,8 @@ class VisitEvidence:
 
     def _of_states(self, states: Ints, site: int) -> Floats:
         """A bead's state is twice its role, and one more if it has slipped. It is negative at another site."""
-        rough, near_implant = ((states >= 0) @ self._misfits.T).argmin(1), self._near_implant[site]
+        in_cement, near_implant = states // 2 == CEMENT, self._near_implant[site]
+        rough = (((states >= 0) & ~in_cement) @ self._misfits.T).argmin(1)
         own = self._sum(states, rough, OWN)
         anyhow = log_likelihood(own + self._any_motion)
         logs = np.array([anyhow, anyhow])
@@ -120,9 +121,10 @@ class VisitEvidence:
                 prior = of_prior(_diagonal(sd), centres_mm)[:, :, None]
                 mixture.append(math.log(share) + log_likelihood(drift + prior))
             logs[..., has] += _log_sum(mixture) - anyhow[:, has]
-        if (has := (states // 2 == CEMENT).any(1)).any():
-            prior = self._any_motion if near_implant is None else near_implant[:, :, :1, rough[has]]
-            logs[..., has] += log_likelihood(self._sum(states[has], rough[has], CEMENT) + prior)
+        if (has := in_cement.any(1)).any():
+            rough = (in_cement[has] @ self._misfits.T).argmin(1)
+            prior = self._any_motion if near_implant is None else near_implant[:, :, :1, rough]
+            logs[..., has] += log_likelihood(self._sum(states[has], rough, CEMENT) + prior)
         return by_level(logs.transpose(2, 0, 1))
 
     def _sum(self, states: Ints, rough: Ints, role: int) -> Floats:
@@ -142,7 +144,8 @@ def log_likelihoods(
         by_visit = (weights[v] * one.logs(groupings, index, groupings.slipped[:, v]) for v, one in visits.items())
         stable, migrating = reduce(np.add, by_visit).swapaxes(0, 1)
         levels = in_implants if site.name and not site.name.is_bone else in_bone
-        levels += np.logaddexp(stable + math.log(_STABLE_ODDS), migrating) if site.moves else migrating
+        # A bone that creeps more than the others does so at every visit, and so pays for that only once.
+        levels += by_level(np.logaddexp(stable + math.log(_STABLE_ODDS), migrating) if site.moves else migrating)
     return log_evidence(in_bone) + log_evidence(in_implants)
 
 
