@@ -74,14 +74,14 @@ def strain_from(growth: Floats, free: Floats, misses_mm: Floats, covariance_mm2:
     return Strain(products[:3, :3], products[:3, 3], float(products[3, 3]), freedom)
 
 
-def placed_tracks(body: Body) -> list[Track]:
+def placed_tracks(tracks: Sequence[Track]) -> list[Track]:
     """Those of the beads that are placed in space at both visits."""
-    return [track for track in body.tracks if all(np.trace(one.covariance_mm2) < _PLACED_MM**2 for one in track)]
+    return [track for track in tracks if all(np.trace(one.covariance_mm2) < _PLACED_MM**2 for one in track)]
 
 
 def strain_of_beads(body: Body) -> Strain | None:
-    """None for fewer than four such beads."""
-    if len(tracks := placed_tracks(body)) < 4:
+    """None for fewer than four beads that are placed in space."""
+    if len(tracks := placed_tracks(body.tracks)) < 4:
         return None
     turn = body.motion.rotation
     expected_mm = body.motion.apply(np.array([first.position_mm for first, _ in tracks]))

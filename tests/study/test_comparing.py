@@ -126,3 +126,27 @@ def test_the_command_reads_the_template_and_fails_if_nothing_is_compared(tmp_pat
     first = json.loads(done.stdout)[0]
     assert (done.exit_code, first["n"], first["bias"]) == (code, n, pytest.approx(0.02) if n else None)
     assert f"Rows compared: {n}, of 1 in the results" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("column", "own", "other", "reason"),
+    [
+        ("reference_visit", "12m", "postop", "from '12m', and the reference from 'postop'"),
+        ("reference_visit", "postop", "6m", "from 'postop', and the reference from '6m'"),
+        ("reference_visit", "12m", None, "from '12m', and the reference from the baseline"),
+        ("reference_visit", "second", None, "from 'second', and the reference from the baseline"),
+        ("relative_to", "stem", "", "relative to 'stem', and the reference to its bone"),
+        ("side", "left", "R", "a left limb"),
+        ("reference_visit", "12m", "1 year", None),
+        ("reference_visit", "postop", "Baseline", None),
+        ("reference_visit", "first", None, None),
+    ],
+)
+def test_rows_that_measure_different_motions_give_no_bias(tmp_path, column, own, other, reason):
+    results = f"patient,visit,implant,status,tx_mm,{column}\nA,24m,cup,ok,0.2,{own}"
+    reference = (
+        f"patient,visit,implant,tx_mm,{'note' if other is None else column}\nA,2y,cup,0.7,{other}\nA,second,cup,0.5,"
+    )
+    found = compared(tmp_path, reference, results)
+    assert found.agreements[0].bias == (None if reason else pytest.approx(-0.5))
+    assert reason is None or reason in found.left_out[0].reason

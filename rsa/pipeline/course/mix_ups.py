@@ -1,7 +1,9 @@
 """Signs that a patient's examinations do not belong together, or do not lie as the axes say."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+
+import numpy as np
 
 from rsa.core.arrays import Floats, lengths
 from rsa.core.axes import parse_axes
@@ -9,6 +11,7 @@ from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import Finding, MeasurementError, Severity, is_excluded
 from rsa.core.settings import Settings
 from rsa.motion.bodies.body import Body
+from rsa.motion.bodies.points import Track
 from rsa.motion.measurements import fit_of, implants_of
 from rsa.motion.model_motion import model_strains, placed_at_both
 from rsa.motion.pointing import pointers_of_beads
@@ -24,7 +27,8 @@ _LEAST_SCALE_CHANGE = 0.001  # chosen: it moves a stem against its beads by up t
 # Tuned on the simulated studies. With one cage file at both visits, a change is far less likely.
 _SCALE_SDS_OF_TWO_FILES, _SCALE_SDS_OF_ONE_FILE = 3.5, 5.0
 _LEAST_BEADS = 6  # chosen: with fewer spots, a joint may have no beads in its bones at all
-_STAYS_WITHIN_MM = 5.0  # chosen: beyond nearly any migration
+_MOST_OF_SPOTS = 0.75  # chosen
+_STAYS_WITHIN_MM, _LANDMARKS_APART_MM = 3.0, 50.0  # chosen: beyond most migrations, and about a joint's size
 
 
 class MixUps:
@@ -100,11 +104,11 @@ class MixUps:
         placed = placed_at_both(self._baseline, self._followups[visit])
         if spots < _LEAST_BEADS or len(placed) < 2:
             return False
-        for first, second in placed:
-            with suppress(MeasurementError):
-                if _is_found_again(self._tracking.all_markers(first.name, visit).bodies.values(), first, second):
-                    return False
-        return True
+        tracks = placed_tracks(self._tracking.same_beads(visit))
+        # A few beads match by chance, but not most of them, and those do not stay with an implant.
+        if len(tracks) >= _MOST_OF_SPOTS * spots:
+            return False
+        return all(_staying(tracks, first, second) < 3 for first, second in placed)
 
     def _scale_change(self, visit: int) -> ScaleChange | None:
         """Since the baseline, if it is beyond doubt and large enough to matter."""
@@ -129,17 +133,15 @@ class MixUps:
         return {}
 
 
-def _is_found_again(bodies: Iterable[Body], first: ImplantFit, second: ImplantFit) -> bool:
-    """A few beads match by chance, but then they are few, and do not stay with the implant."""
+def _staying(tracks: Sequence[Track], first: ImplantFit, second: ImplantFit) -> int:
+    """How many beads keep their distances to an implant's landmarks. Those of a round one lie on its axis."""
     assert first.cage_from_model and second.cage_from_model
-    moved = second.cage_from_model @ first.cage_from_model.inverse()
-    for body in bodies:
-        with_implant = first.model.symmetry.moved(first.cage_from_model).nearest_motion(moved, body.motion)
-        misses_mm = [lengths(with_implant.apply(a.position_mm) - b.position_mm) for a, b in placed_tracks(body)]
-        stays = len(misses_mm) >= 3 and max(misses_mm) < _STAYS_WITHIN_MM
-        if stays or (body.is_proven and len(misses_mm) >= _LEAST_BEADS):
-            return True
-    return False
+    symmetry = first.model.symmetry
+    directions = {0: np.eye(3), 1: symmetry.axes}.get(len(symmetry.axes), np.empty((0, 3)))
+    landmarks_mm = symmetry.point_mm + _LANDMARKS_APART_MM * np.vstack([np.zeros(3), directions, -directions])
+    start_mm, end_mm = first.cage_from_model.apply(landmarks_mm), second.cage_from_model.apply(landmarks_mm)
+    changes_mm = (lengths(start_mm - a.position_mm) - lengths(end_mm - b.position_mm) for a, b in tracks)
+    return sum(bool(np.abs(own_mm).max() < _STAYS_WITHIN_MM) for own_mm in changes_mm)
 
 
 def _calibrated_by(examination: Examination) -> list[str | None]:

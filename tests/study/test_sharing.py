@@ -1,0 +1,50 @@
+"""`rsa share` hands over only what a batch would write now, and says what goes along."""
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import rsa
+from rsa.cli import trials
+from rsa.formats.stored.corrections import CORRECTIONS_FILE
+from rsa.study.batch import run_batch
+from rsa.study.sharing import share
+from tests.trials import KnownTrial, contents, write_rows
+
+
+@pytest.fixture
+def trial(tmp_path):
+    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.1,), born="1950")
+    known.add("withdrawn", "baseline").add("withdrawn", "12m", (0.2,))
+    (tmp_path / "trial.toml").write_text("# The defaults.")
+    with known.standing_in():
+        run_batch(known.study, known.out, rsa.Settings(), 1, None, None, None, False, tmp_path / "trial.toml")
+    rsa.correct(known.out, "A", "12m", rsa.Correction(kind="accept", reason="asked Dr Who", by="Reader 1"))
+    return known
+
+
+CHANGES = {
+    "table has changed": lambda trial: write_rows(trial.folder / "study.csv", trial.rows[:2]),
+    "of withdrawn have": lambda trial: (trial.folder / "3.dcm").unlink(),
+    "of A, withdrawn have": lambda trial: (trial.folder / "cage.csv").write_text("mended"),
+    "of A have": lambda trial: (trial.out / "A" / "12m" / CORRECTIONS_FILE).unlink(),
+    "settings in": lambda trial: (trial.folder / "trial.toml").write_text("max_sd_mm = 0.1"),
+}
+
+
+@pytest.mark.parametrize("cause", CHANGES)
+def test_stale_results_are_refused(trial, cause):
+    CHANGES[cause](trial)
+    with pytest.raises(rsa.InputError, match=f"{cause}.*nothing is shared. First run rsa batch again"):
+        share(trial.out, trial.folder / "copy")
+    assert not (trial.folder / "copy").exists()
+
+
+def test_after_a_rerun_the_copy_lacks_the_patient_and_lists_what_it_holds(trial):
+    del trial.rows[2:]
+    trial.run()
+    (app := typer.Typer()).command()(trials.share)
+    done = CliRunner().invoke(app, [str(trial.out), "--out", str(trial.folder / "copy")])
+    assert done.exit_code == 0
+    assert all(f": {words}." in done.stderr for words in ("born", "Reader 1", "asked Dr Who"))
+    assert not any(b"withdrawn" in content for content in contents(trial.folder / "copy").values())
