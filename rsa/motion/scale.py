@@ -29,7 +29,7 @@ _USUAL_CREEP_MM, _PRIOR_FREEDOM = 0.03, 4  # chosen: a few beads' residuals can 
 _PLACED_MM = 2.0  # chosen: a bead that only one view shows is far less sure than this
 # Tuned on the simulated studies.
 _OWN_SD = 2e-4  # the strain that one body shows on sound images, beyond what its noise explains
-_SIMPLER_BY_SDS = 1.0  # by so much a pattern along some axes must beat one size, to be named
+_PATTERN_COSTS_SDS = 1.0  # there are six patterns along some axes only, so one of them often fits by chance
 _AGREE_WITHIN_SDS = 2.0
 
 
@@ -98,7 +98,7 @@ def scale_change(strains: Sequence[Strain]) -> ScaleChange | None:
     if not strains:
         return None
     changes = [_pooled(strains, axes, np.array(pattern, float)) for axes, pattern in _PATTERNS.items()]
-    return max(changes, key=lambda change: change.sds - _SIMPLER_BY_SDS * bool(change.axes))
+    return max(changes, key=lambda change: change.sds)
 
 
 def _pooled(strains: Sequence[Strain], axes: str, pattern: Floats) -> ScaleChange:
@@ -107,4 +107,4 @@ def _pooled(strains: Sequence[Strain], axes: str, pattern: Floats) -> ScaleChang
     share = float(np.average(sizes, weights=1 / variances))
     scatter = np.sum(np.square(sizes - share) / variances) / max(len(sizes) - 1, 1)
     variance = max(1.0, scatter / _AGREE_WITHIN_SDS**2) / np.sum(1 / variances)
-    return ScaleChange(share, float(abs(share) / np.sqrt(variance)), axes)
+    return ScaleChange(share, float(abs(share) / np.sqrt(variance)) - _PATTERN_COSTS_SDS * bool(axes), axes)

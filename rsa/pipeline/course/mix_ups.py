@@ -28,7 +28,8 @@ _LEAST_SCALE_CHANGE = 0.001  # chosen: it moves a stem against its beads by up t
 _SCALE_SDS_OF_TWO_FILES, _SCALE_SDS_OF_ONE_FILE = 3.5, 5.0
 _LEAST_BEADS = 6  # chosen: with fewer spots, a joint may have no beads in its bones at all
 _MOST_OF_SPOTS = 0.75  # chosen
-_STAYS_WITHIN_MM, _LANDMARKS_APART_MM = 3.0, 50.0  # chosen: beyond most migrations, and about a joint's size
+_USUAL_MIGRATION_MM, _LARGE_MIGRATION_MM = 3.0, 15.0  # chosen
+_LANDMARKS_APART_MM = 50.0  # chosen: about a joint's size
 
 
 class MixUps:
@@ -108,7 +109,12 @@ class MixUps:
         # A few beads match by chance, but not most of them, and those do not stay with an implant.
         if len(tracks) >= _MOST_OF_SPOTS * spots:
             return False
-        return all(_staying(tracks, first, second) < 3 for first, second in placed)
+        proven = [track for body in self._bodies(visit) if body.is_proven for track in body.tracks]
+        return not any(
+            _staying(own, first, second, within_mm) >= 3
+            for own, within_mm in ((tracks, _USUAL_MIGRATION_MM), (proven, _LARGE_MIGRATION_MM))
+            for first, second in placed
+        )
 
     def _scale_change(self, visit: int) -> ScaleChange | None:
         """Since the baseline, if it is beyond doubt and large enough to matter."""
@@ -133,7 +139,7 @@ class MixUps:
         return {}
 
 
-def _staying(tracks: Sequence[Track], first: ImplantFit, second: ImplantFit) -> int:
+def _staying(tracks: Sequence[Track], first: ImplantFit, second: ImplantFit, within_mm: float) -> int:
     """How many beads keep their distances to an implant's landmarks. Those of a round one lie on its axis."""
     assert first.cage_from_model and second.cage_from_model
     symmetry = first.model.symmetry
@@ -141,7 +147,7 @@ def _staying(tracks: Sequence[Track], first: ImplantFit, second: ImplantFit) -> 
     landmarks_mm = symmetry.point_mm + _LANDMARKS_APART_MM * np.vstack([np.zeros(3), directions, -directions])
     start_mm, end_mm = first.cage_from_model.apply(landmarks_mm), second.cage_from_model.apply(landmarks_mm)
     changes_mm = (lengths(start_mm - a.position_mm) - lengths(end_mm - b.position_mm) for a, b in tracks)
-    return sum(bool(np.abs(own_mm).max() < _STAYS_WITHIN_MM) for own_mm in changes_mm)
+    return sum(bool(np.abs(own_mm).max() < within_mm) for own_mm in changes_mm)
 
 
 def _calibrated_by(examination: Examination) -> list[str | None]:
