@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths, unit
-from rsa.registration.implant_fit import ImplantFit
-from rsa.shapes.elementary import Elementary, Stem
+from rsa.registration.implant_fit import FEMUR_UNSEEN, ImplantFit
+from rsa.shapes.elementary import Elementary, Head
 from rsa.shapes.femoral_cuts import femoral_axes
 from rsa.shapes.kinds import LEAST_NECK_OFFSET_MM, is_of_no_hip_or_knee, neck_offset_mm
 from rsa.shapes.landmarks import cup_pole
@@ -24,6 +24,7 @@ _NECK_WITHIN_DEG, _BEADS_WITHIN_DEG = 60.0, 60.0  # a neck is anteverted as well
 _CUP_POLE = unit(np.array([0.66, 0.66, -0.34]))  # a right cup's, at 45 degrees of inclination and 20 of anteversion
 _LEAST_OFFSET_MM, _LEAST_OFFSET_SDS = 15.0, 2.5  # of a bone's beads from an implant's
 _LEAST_STEM_BEADS_MM = 70.0
+_NOT_BELOW_DEG = 120.0  # a pelvis has beads above its cup and beside it, and few below
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ def pointers_of(fit: ImplantFit, on_a_tray: bool) -> Iterator[Pointer]:
     turn, model, name = fit.cage_from_model.rotation, fit.model, f"'{fit.name}'"
     if fit.kind == "cup":
         yield Pointer(turn @ cup_pole(model), _CUP_POLE, f"the dome of {name}", "upwards and inwards", either_side=True)
-    elif fit.kind == "stem" and (axes := _stem_axes(model)):
+    elif _lies_as_a_stem(fit) and (axes := _stem_axes(model)):
         yield Pointer(turn @ axes[0], UP, f"the top of {name}", "to the head")
         yield Pointer(turn @ axes[1], LEFT, f"the neck of {name}", "sideways", True, within_deg=_NECK_WITHIN_DEG)
     elif fit.kind == "tibial" and (tray := tray_axes(model.triangles)):
@@ -75,14 +76,20 @@ def pointers_of(fit: ImplantFit, on_a_tray: bool) -> Iterator[Pointer]:
 
 
 def pointers_of_beads(name: str, kind: str, implant_mm: Floats, bone_mm: Floats) -> Iterator[Pointer]:
-    """Those of an implant without a model: a knee's bone lies beyond its component, and a stem is long."""
+    """Those of an implant without a model: where its bone's beads lie, and which way a stem is long."""
     offset = bone_direction(implant_mm, bone_mm)
     if kind in ("tibial", "femoral") and offset is not None:
         expected, should = (UP, "to the head") if kind == "femoral" else (-UP, "to the feet")
         yield Pointer(offset, expected, f"the way from '{name}' to its bone", should, within_deg=_BEADS_WITHIN_DEG)
+    if kind == "cup" and offset is not None:
+        yield Pointer(offset, UP, f"the way from '{name}' to its bone", "upwards", within_deg=_NOT_BELOW_DEG)
     along = np.linalg.svd(implant_mm - implant_mm.mean(0))[2][0]
     if kind == "stem" and np.ptp(implant_mm @ along) > _LEAST_STEM_BEADS_MM:
-        yield Pointer(along, UP, f"the length of '{name}'", "from head to feet", either_way=True)
+        # A femur's beads lie in its trochanters, so nearer to a stem's top than to its tip.
+        ends_mm = np.sort(implant_mm @ along)[[0, -1]]
+        higher_mm = bone_mm.mean(0) @ along - ends_mm.mean()
+        is_open = bool(abs(higher_mm) < _LEAST_OFFSET_MM)
+        yield Pointer(along if higher_mm > 0 else -along, UP, f"the top of '{name}'", "to the head", either_way=is_open)
 
 
 def bone_direction(implant_mm: Floats, bone_mm: Floats) -> Floats | None:
@@ -90,6 +97,11 @@ def bone_direction(implant_mm: Floats, bone_mm: Floats) -> Floats | None:
     offset_mm = bone_mm.mean(0) - implant_mm.mean(0)
     chance_mm = np.sqrt(bone_mm.var(0).mean() / len(bone_mm))
     return unit(offset_mm) if lengths(offset_mm) > max(_LEAST_OFFSET_MM, _LEAST_OFFSET_SDS * chance_mm) else None
+
+
+def _lies_as_a_stem(fit: ImplantFit) -> bool:
+    """A head's sphere takes the turn of the shaft below it, if that was found."""
+    return fit.kind == "stem" or (isinstance(fit.model, Head) and all(f.code != FEMUR_UNSEEN for f in fit.findings))
 
 
 def _may_be_femoral(fit: ImplantFit) -> bool:
@@ -102,7 +114,7 @@ def _may_be_femoral(fit: ImplantFit) -> bool:
 @lru_cache(maxsize=8)
 def _stem_axes(model: Shape) -> tuple[Floats, Floats] | None:
     """In the model's frame: up its shaft, and from that towards its head."""
-    if isinstance(model, Stem):
+    if isinstance(model, Elementary):
         return UP, LEFT
     points_mm, along = surface_points_mm(model.triangles, np.random.default_rng(0)), model.triangles.principal_axes[-1]
     # A stem tapers, so its centre lies nearer to its neck than to its tip.

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import rsa
-from rsa.pipeline.course.directions import axes_doubts, with_axes_checked
+from rsa.motion.pointing import pointers_of_beads
+from rsa.pipeline.course.directions import axes_doubts, doubts_from, with_axes_checked
 from rsa.pipeline.course.sides import check_side, shapes_of
 from tests.cli.running import table
 from tests.frames import MIRRORS, TURNS, UPSIDE_DOWN, axes_of, in_frame
@@ -23,6 +24,12 @@ OTHER = {"right": "left", "left": "right"}
 def baseline_of(joint, side):
     if joint in ("shapes", "meshes"):
         return exact_hip(hip_patient(side, shapes=joint == "shapes"), 0)
+    if joint == "head":
+        hip = baseline_of("shapes", side)
+        stem = hip.implants[1]
+        return replace(
+            hip, implants=(replace(stem.head, name="head", kind="head", cage_from_model=stem.cage_from_model),)
+        )
     anatomy = {"stem": "hip", "cup": "cup"}.get(joint, "knee")
     return examination_of(patient_of(anatomy, side), 0, implants=None if joint == "knee" else [joint])
 
@@ -67,6 +74,25 @@ def beads(visit, matrix, name="tibial"):
 def test_beads_alone_show_every_frame_but_one_mirror():
     passed = [m for m in (*TURNS, *MIRRORS) if rsa.migration(beads(0, m), beads(1, m), side="right")[0].status == "ok"]
     assert np.array_equal(passed, [np.eye(3), np.diag([-1, 1, 1])])
+
+
+@pytest.mark.parametrize(
+    ("kind", "implant_mm", "bone_mm"),
+    [
+        ("stem", [(0, 0, 0), (-35, -25, 0), (-40, -155, 0)], (-50, -45, 0)),
+        ("femoral", [(-25, 0, 0), (25, 0, 0), (0, 10, 25)], (0, 45, 0)),
+        ("cup", [(-12, 12, 0), (12, -12, 0), (0, 0, 17)], (15, 40, 0)),
+    ],
+)
+def test_other_beads_show_which_way_is_up(kind, implant_mm, bone_mm):
+    bone_mm = np.add(bone_mm, 15 * np.vstack([np.eye(3), -np.eye(3)]))
+    found = (pointers_of_beads(kind, kind, implant_mm @ turn, bone_mm @ turn) for turn in (np.eye(3), UPSIDE_DOWN))
+    assert [len(doubts_from(list(pointers), "x,y,z")) for pointers in found] == [0, 1]
+
+
+def test_a_head_alone_shows_every_turn():
+    turned = (in_frame(baseline_of("head", "right"), turn) for turn in TURNS)
+    assert [bool(axes_doubts(one, rsa.Settings())) for one in turned] == [False] + [True] * 23
 
 
 def test_tubes_behind_the_patient_are_settled_by_a_setting():

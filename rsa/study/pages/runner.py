@@ -66,7 +66,7 @@ class Runner:
 
     def _run(self, study: Path, out: Path, settings: Settings) -> None:
         try:
-            run_batch(study, out, settings, self._jobs, None, self._told, settings_file=study.with_name(OWN_SETTINGS))
+            run_batch(study, out, settings, self._jobs, None, self._told, None, True, study.with_name(OWN_SETTINGS))
             ended = replace(self.progress, state="done")
         except _Stopped:
             ended = replace(self.progress, state="stopped")
