@@ -101,7 +101,7 @@ def _late(
     for implant, own in list(days.items())[: 1 if are_alike else None]:
         if own is not None and own > limit_days:
             message = (
-                f"The baseline, {name}, is {own:.0f} days after the surgery, so any migration before it is missed. "
+                f"The first visit, {name}, is {own:.0f} days after the surgery, so earlier migration is missed. "
                 "Add the post-operative examination, or raise the limit max_baseline_days."
             )
             yield Mistimed(name, "late-baseline", message, None if are_alike else implant)

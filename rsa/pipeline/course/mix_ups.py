@@ -45,9 +45,9 @@ class MixUps:
         """On a result at a follow-up since the baseline or another. Without a visit it is the baseline's own."""
         if visit is None:
             return
-        parts = {"follow-up": visit} | ({} if since is None else {"reference visit": since})
+        parts = {"Follow-up": visit} | ({} if since is None else {"Reference visit": since})
         for part, index in parts.items():
-            for code, message in self._doubts(part, index):
+            for code, message in self._doubts(part.lower(), index):
                 yield Finding(code, Severity.WARNING, message, implant)
 
     def beads_against_axes(self, implant: str, kinds: Mapping[str, str]) -> list[Finding]:
