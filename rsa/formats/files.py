@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import filecmp
 import hashlib
 import json
 import os
@@ -35,7 +36,8 @@ def opened(path: Path) -> Iterator[BufferedReader]:
             raise InputError(f"{path}: this is a folder, not a file.")
         file = path.open("rb")
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
+        why = "this link leads nowhere. Connect its disk" if path.is_symlink() else "there is no such file"
+        raise InputError(f"{path}: {why}.") from None
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -103,10 +105,18 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def same_content(one: Path, other: Path) -> bool:
+    """Whether two files hold the same bytes. One that cannot be read equals only itself."""
+    try:
+        return one == other or filecmp.cmp(one, other, shallow=False)
+    except OSError:
+        return False
+
+
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
+    except (OSError, UnicodeEncodeError) as error:
         raise InputError(f"{path}: cannot be made a folder ({_cause(error)}).") from error
 
 
@@ -126,7 +136,7 @@ def write_bytes(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
-    except OSError as error:
+    except (OSError, UnicodeEncodeError) as error:
         raise InputError(f"{path}: cannot be written ({_cause(error)}).") from error
     finally:
         with suppress(OSError):
@@ -183,6 +193,8 @@ def naming(source: object) -> Iterator[None]:
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error, UnicodeEncodeError):
+        return f"this computer's {error.encoding} locale lacks a letter of the name; set PYTHONUTF8=1"
     return getattr(error, "strerror", None) or str(error)
 
 

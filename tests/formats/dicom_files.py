@@ -46,3 +46,10 @@ def write_dicom(path, pixels=PIXELS, syntax=uid.ExplicitVRLittleEndian, bits=12,
     path.parent.mkdir(parents=True, exist_ok=True)
     pydicom.dcmwrite(path, dataset, implicit_vr=syntax.is_implicit_VR, little_endian=syntax.is_little_endian)
     return path
+
+
+def item(**tags):
+    """One item of a sequence."""
+    dataset = pydicom.Dataset()
+    dataset.update(tags)
+    return dataset

@@ -12,29 +12,45 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from numpy.typing import NDArray
 
 from rsa.core.errors import InputError
+from rsa.formats.foreign import SIGNATURE_BYTES, VIDEO_ADVICE, refuse_if_foreign
+from rsa.formats.images.colours import through_palette
 from rsa.formats.images.dicom_greys import greys, stored_values
-from rsa.formats.images.dicom_tags import header_of
-from rsa.formats.images.header import ImageHeader
+from rsa.formats.images.dicom_tags import header_of, lift_groups, stamps_of
+from rsa.formats.images.header import ImageHeader, Stamps
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
-_PREFIX_BYTES = 132
+_PREFIX_BYTES, _PIXEL_TAG_BYTES = 132, 12
 _DEFLATED_HEADER_BYTES = 2**24
 _LARGE_VALUE_BYTES = 2**16
 _FIRST_GROUPS = (b"\2\0", b"\x08\0", b"\0\x08")  # of a file without a preamble
+_FRAME_STARTS = (b"\xff\xd8\xff", b"\xff\x4f\xff\x51", b"\0\0\0\x0cjP")  # JPEG or JPEG-LS, and JPEG 2000
 # pydicom would cut each cell to the bits that the header or the codec states, and either can be wrong.
 _WHOLE_CELLS: dict[str, Any] = dict.fromkeys(
     ("correct_unused_bits", "apply_j2k_sign_correction", "apply_jls_sign_correction"), False
 )
 
 
-def read_header(file: BinaryIO) -> ImageHeader:
-    """What the tags say, without decoding or even loading the pixels."""
-    start = file.read(_PREFIX_BYTES)
-    if not start.endswith(b"DICM") and not start.startswith(_FIRST_GROUPS):
-        raise InputError("this is not a DICOM, PNG, TIFF or BMP image.")
-    return header_of(_tags(file, has_preamble=start.endswith(b"DICM")))
+def read_header(file: BinaryIO, frame: int) -> ImageHeader:
+    """What the tags say of one frame, without decoding or even loading the pixels."""
+    from pydicom import uid
+
+    start = file.read(SIGNATURE_BYTES)
+    if not (has_preamble := start[:_PREFIX_BYTES].endswith(b"DICM")):
+        refuse_if_foreign(start)
+        if not start.startswith(_FIRST_GROUPS):
+            raise InputError("this is not a DICOM, PNG, TIFF or BMP image.")
+    dataset = _tags(file, has_preamble)
+    if dataset.file_meta.get("TransferSyntaxUID") in uid.MPEGTransferSyntaxes:
+        raise InputError(f"this DICOM file holds an MPEG or HEVC video, {VIDEO_ADVICE}")
+    lift_groups(dataset, frame)
+    return header_of(dataset)
+
+
+def read_stamps(file: BinaryIO) -> Stamps:
+    """Of a file whose header can be read."""
+    return stamps_of(_tags(file, has_preamble=file.read(_PREFIX_BYTES).endswith(b"DICM")))
 
 
 def hospital_id(file: BinaryIO) -> str:
@@ -52,12 +68,15 @@ def read_pixels(file: BinaryIO, frame: int) -> NDArray[Any]:
     file.seek(0)
     dataset = _whole(file) if of_stack is None else of_stack
     plugin = plugin_for(dataset.file_meta.TransferSyntaxUID)
-    pixels = pixel_array(dataset if of_stack is None else file, index=frame, decoding_plugin=plugin, **_WHOLE_CELLS)
+    source = dataset if of_stack is None else file
+    pixels = pixel_array(source, index=frame, raw=True, decoding_plugin=plugin, **_WHOLE_CELLS)
     if pixels.ndim == 3:
         return pixels
+    lift_groups(dataset, frame)
     values = stored_values(pixels, dataset) if pixels.dtype.kind in "iu" else pixels
-    is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
-    return apply_color_lut(values, dataset) if is_palette else greys(values, dataset)
+    if dataset.PhotometricInterpretation == "PALETTE COLOR":
+        return through_palette(values, lambda indices: apply_color_lut(indices, dataset))
+    return greys(values, dataset)
 
 
 def _stack_tags(file: BinaryIO) -> Dataset | None:
@@ -72,6 +91,9 @@ def _stack_tags(file: BinaryIO) -> Dataset | None:
     stated = syntax and dataset.get("SamplesPerPixel") and dataset.get("PhotometricInterpretation")
     if not stated or syntax == uid.DeflatedExplicitVRLittleEndian or header_of(dataset).frames < 2:
         return None
+    if syntax.is_encapsulated and left_bytes:
+        file.seek(_PIXEL_TAG_BYTES - left_bytes, io.SEEK_END)
+        _require_no_spare_frames(dataset, file)
     is_whole = syntax.is_encapsulated or 0 < left_bytes - get_expected_length(dataset) < dataset.Columns
     return dataset if is_whole and left_bytes else None
 
@@ -92,17 +114,43 @@ def _whole(file: BinaryIO) -> Dataset:
         if not dataset.get(name):
             setattr(dataset, name, usual)
     syntax = dataset.file_meta.TransferSyntaxUID
-    if not syntax.is_encapsulated and "PixelData" in dataset:
-        _require_no_spare_pixels(dataset)
+    if "PixelData" in dataset and syntax.is_encapsulated:
+        _require_no_spare_frames(dataset, io.BytesIO(dataset.PixelData))
+    elif "PixelData" in dataset:
+        _require_stated_pixels(dataset)
     return dataset
 
 
-def _require_no_spare_pixels(dataset: Dataset) -> None:
+def _require_stated_pixels(dataset: Dataset) -> None:
     """pydicom takes any excess for padding, and so would shear an image whose stated size is too small."""
     from pydicom.pixels.utils import get_expected_length
 
-    if any(dataset.PixelData[get_expected_length(dataset) + dataset.Columns :]):
+    stated_bytes, stated = get_expected_length(dataset), int(dataset.get("NumberOfFrames") or 1)
+    held, rest = divmod(len(dataset.PixelData) * stated, stated_bytes)
+    has_spare = any(dataset.PixelData[stated_bytes + dataset.Columns :])
+    if (has_spare and rest <= stated) or (held < stated > 1):
+        raise _miscounted(stated, held)
+    if has_spare:
         raise InputError("the image is damaged: it holds more pixels than its header says. Export it again.")
+
+
+def _require_no_spare_frames(dataset: Dataset, fragments: BinaryIO) -> None:
+    """pydicom would pass over the frames beyond the stated number, or take them for parts of the others."""
+    from pydicom import uid
+    from pydicom.encaps import parse_basic_offsets, parse_fragments
+
+    parse_basic_offsets(fragments)
+    held, stated = 0, int(dataset.get("NumberOfFrames") or 1)
+    for offset in parse_fragments(fragments)[1]:
+        fragments.seek(offset + 8)  # past the item's tag and length
+        held += dataset.file_meta.TransferSyntaxUID == uid.RLELossless or fragments.read(6).startswith(_FRAME_STARTS)
+    if held > stated:
+        raise _miscounted(stated, held)
+
+
+def _miscounted(stated: int, held: int) -> InputError:
+    why = "it ends early, or its count is wrong" if held < stated else "its count is wrong"
+    return InputError(f"the header's number of frames is {stated}, but the file holds {held}: {why}. Export it again.")
 
 
 def _tags(file: BinaryIO, has_preamble: bool) -> Dataset:

@@ -49,12 +49,14 @@ def decode_frame(frame: bytes, runner: DecodeRunner) -> bytes:
         pixels = imagecodecs.jpeg2k_decode(frame)
     elif runner.transfer_syntax in uid.JPEGLSTransferSyntaxes:
         pixels = imagecodecs.jpegls_decode(frame)
+    elif runner.samples_per_pixel == 3:
+        # The channels stay as they are stored, since neither the tags nor the markers say reliably what they are.
+        pixels = imagecodecs.jpeg8_decode(frame, colorspace="RGB", outcolorspace="RGB")
     else:
         pixels = imagecodecs.jpeg_decode(frame)
     if pixels.ndim == 3:
         runner.set_option("planar_configuration", 0)
-        if runner.transfer_syntax not in uid.JPEGLSTransferSyntaxes:
-            runner.set_option("photometric_interpretation", "RGB")
+        runner.set_option("photometric_interpretation", "RGB")  # or pydicom would expect subsampled channels
     runner.set_option("bits_allocated", 8 * pixels.itemsize)
     return np.ascontiguousarray(pixels).tobytes()
 

@@ -1,6 +1,7 @@
 """From the cells that a DICOM decoder gives to grey values: stored bits, padding and the Modality LUT.
 
-See PS3.5 section 8.1.1 for the bits, PS3.3 C.7.5.1.1.2 for padding, and PS3.3 C.11.1 for the table.
+See PS3.5 section 8.1.1 for the bits, PS3.3 C.7.5.1.1.2 for padding, and PS3.3 C.11.1 and C.7.6.16.2.13 for
+the tables.
 """
 
 from __future__ import annotations
@@ -47,12 +48,23 @@ def stored_values(cells: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
 def greys(values: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
     """Stored values after the Modality LUT, with padding as grey as the nearer end of the image's own range."""
     padding = _padding(values, dataset)
-    if tables := dataset.get("ModalityLUTSequence"):
-        values = _looked_up(values, tables[0], bool(dataset.original_encoding[1]))
+    if table := grey_table(dataset):
+        values = _looked_up(values, table, bool(dataset.original_encoding[1]))
+    # One polarity serves a whole run, so a frame must not differ from the others in it.
+    if "PerFrameFunctionalGroupsSequence" in dataset and float(dataset.get("RescaleSlope") or 1) < 0:
+        values = -values.astype(np.float32)
     if padding is None or not padding.any() or padding.all():
         return values
     low, high = np.percentile(values[~padding], (0.01, 99.99), method="nearest")
     return np.where(padding, values.clip(low, high), values)
+
+
+def grey_table(dataset: Dataset) -> Dataset | None:
+    """The Modality LUT; or else an enhanced image's table to log or linear greys, if it stores neither kind."""
+    tables = dataset.get("ModalityLUTSequence")
+    if not tables and dataset.get("PixelIntensityRelationship") not in ("LIN", "LOG"):
+        tables = dataset.get("PixelIntensityRelationshipLUTSequence")
+    return tables[0] if tables else None
 
 
 def _fit_in(cells: NDArray[Any], bits: int, signed: bool) -> bool:

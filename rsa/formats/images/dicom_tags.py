@@ -2,42 +2,60 @@
 
 from __future__ import annotations
 
-import datetime
 import hashlib
 import re
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from rsa.core.errors import InputError
-from rsa.formats.images.header import ImageHeader, Origin
+from rsa.formats.dummies import is_dummy_date, is_dummy_identity
+from rsa.formats.images.dicom_greys import grey_table
+from rsa.formats.images.dicom_times import clock_s, date_and_time, frame_contents, frame_times_s, parsed_date, text_of
+from rsa.formats.images.header import ImageHeader, Origin, Stamps
 
 if TYPE_CHECKING:
     from pydicom import Dataset
 
 _RADIOGRAPHS = ("CR", "DX", "XA", "RF", "RG", "SC", "OT", "")
-# No one moment is in every file; these are the nearest to the exposure first.
-_MOMENTS = ("Acquisition", "Content", "Series", "Study")
 _DESCRIPTIONS = ("SeriesDescription", "ProtocolName", "StudyDescription")
 _NO_EXPOSURE = ("SD", "DRW", "SYN")  # conversion types: scanned document, drawing and synthetic image
 _PAPERWORK = re.compile(
     r"dos(e|is)|screen ?(save|shot)|proto[ck]ol|report|request|referral|consent|document|\bform\b", re.IGNORECASE
 )
 _SIDES = {"R": "right", "L": "left"}
+_SIDE_TAGS = ("ImageLaterality", "FrameLaterality", "Laterality")
+_REJECTED = re.compile(r"\breject(ed)?\b", re.IGNORECASE)
+# The functional groups that hold what other images have at the top level: PS3.3 C.7.6.16.2 and C.8.19.6.
+_GROUPS = (
+    *("FrameAnatomySequence", "FrameContentSequence", "FramePixelDataPropertiesSequence", "PixelMeasuresSequence"),
+    "PixelValueTransformationSequence",
+)
+
+
+def lift_groups(dataset: Dataset, frame: int) -> None:
+    """Copy what an enhanced image's functional groups say of one frame, counted from 0, to the top level."""
+    shared = (dataset.get("SharedFunctionalGroupsSequence") or ())[:1]
+    own = (dataset.get("PerFrameFunctionalGroupsSequence") or ())[frame : frame + 1]
+    for groups in (*shared, *own):
+        for group in (item for name in _GROUPS for item in (groups.get(name) or ())[:1]):
+            dataset.update({element.tag: element for element in group if not element.is_empty})
+        if tables := groups.get("PixelIntensityRelationshipLUTSequence"):
+            dataset.PixelIntensityRelationshipLUTSequence = tables
 
 
 def header_of(dataset: Dataset) -> ImageHeader:
     """Raises InputError for a file that holds no image."""
     from pydicom import uid
 
-    kind = uid.UID(_text(dataset, "SOPClassUID") or _text(dataset.file_meta, "MediaStorageSOPClassUID"))
+    kind = uid.UID(text_of(dataset, "SOPClassUID") or text_of(dataset.file_meta, "MediaStorageSOPClassUID"))
     kind_name = kind.name if kind.keyword else ""
     if not dataset.get("Rows") or not dataset.get("Columns"):
         raise InputError(_why_no_image(kind_name))
     syntax, flag = dataset.file_meta.get("TransferSyntaxUID"), dataset.get("LossyImageCompression")
     always_lossy = syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
-    exposed = _text(dataset, "AcquisitionDateTime")
-    dates = [exposed[:8], *(_text(dataset, f"{moment}Date") for moment in _MOMENTS)]
-    times = [exposed[8:], *(_text(dataset, f"{moment}Time") for moment in _MOMENTS)]
+    date, time = date_and_time(dataset)
+    birth = parsed_date(text_of(dataset, "PatientBirthDate"))
+    has_birth = bool(birth and not is_dummy_date(birth))
     origin = _origin(dataset, kind_name)
     return ImageHeader(
         shape=(int(dataset.Rows), int(dataset.Columns)),
@@ -47,19 +65,42 @@ def header_of(dataset: Dataset) -> ImageHeader:
         is_dicom=True,
         origin=origin,
         other_kind=_other_kind(dataset, origin),
-        may_show_text=origin is Origin.CAPTURED or _text(dataset, "BurnedInAnnotation").upper() == "YES",
+        may_show_text=origin is Origin.CAPTURED or text_of(dataset, "BurnedInAnnotation").upper() == "YES",
         # The tag speaks of the stored values, which a lookup table replaces.
-        says_linear=_text(dataset, "PixelIntensityRelationship") == "LIN" and not dataset.get("ModalityLUTSequence"),
-        date=next(filter(None, map(_date, dates)), None),
-        time=next((time for time in map(_time, times) if time is not None), None),
-        side=_SIDES.get((_text(dataset, "ImageLaterality") or _text(dataset, "Laterality")).upper()),
+        says_linear=text_of(dataset, "PixelIntensityRelationship") == "LIN" and not grey_table(dataset),
+        date=date,
+        time=time,
+        side=_SIDES.get(next(filter(None, (text_of(dataset, name) for name in _SIDE_TAGS)), "").upper()),
         body_part=_body_part(dataset),
-        says_rsa=any(re.search(r"(?<![a-z])rsa(?![a-z])", _text(dataset, name).lower()) for name in _DESCRIPTIONS),
-        detector=_text(dataset, "DetectorID") or _text(dataset, "PlateID"),
+        says_rsa=any(re.search(r"(?<![a-z])rsa(?![a-z])", text_of(dataset, name).lower()) for name in _DESCRIPTIONS),
+        detector=text_of(dataset, "DetectorID") or text_of(dataset, "PlateID"),
+        is_rejected=any(_REJECTED.search(text_of(dataset, name)) for name in ("ImageType", "ImageComments")),
+        is_anonymised=text_of(dataset, "PatientIdentityRemoved").upper() == "YES",
+        names_nobody=is_dummy_identity(text_of(dataset, "PatientID") or text_of(dataset, "PatientName")),
+        sex=sex if (sex := text_of(dataset, "PatientSex").upper()) in ("F", "M") else "",
         patient_key=_digest(dataset, "PatientID") or _digest(dataset, "PatientName", "PatientBirthDate"),
         name_key=_digest(dataset, "PatientName"),
-        birth_key=_digest(dataset, "PatientBirthDate"),
+        birth_key=_digest(dataset, "PatientBirthDate") if has_birth else None,
         image_key=_digest(dataset, "SOPInstanceUID"),
+        study_key=_digest(dataset, "StudyInstanceUID"),
+    )
+
+
+def stamps_of(dataset: Dataset) -> Stamps:
+    """Its place in a series, and its frames' times."""
+    frames = int(dataset.get("NumberOfFrames") or 1)
+    start_s, times_s = frame_times_s(dataset, frames) if frames > 1 else (None, ())
+    ranks = [content.get("TemporalPositionIndex") for content in frame_contents(dataset)]
+    instance = re.fullmatch(r"[+-]?[0-9]+", str(dataset.get("InstanceNumber")).strip())
+    return Stamps(
+        frames=frames,
+        stated_frames=frames,
+        series_key=_digest(dataset, "SeriesInstanceUID"),
+        instance=int(instance[0]) if instance else None,
+        clocks_s=(clock_s(dataset, "Acquisition"), clock_s(dataset, "Content")),
+        start_s=start_s,
+        times_s=times_s,
+        ranks=tuple(ranks) if len(set(ranks) - {None}) == frames else (),
     )
 
 
@@ -75,18 +116,18 @@ def _why_no_image(kind_name: str) -> str:
 def _origin(dataset: Dataset, kind_name: str) -> Origin:
     if "Secondary Capture" in kind_name:
         return Origin.CAPTURED
-    if "for processing" in f"{kind_name} {_text(dataset, 'PresentationIntentType')}".lower():
+    if "for processing" in f"{kind_name} {text_of(dataset, 'PresentationIntentType')}".lower():
         return Origin.UNPROCESSED
-    return Origin.DERIVED if re.search("DERIVED|SECONDARY", _text(dataset, "ImageType")) else Origin.ORIGINAL
+    return Origin.DERIVED if re.search("DERIVED|SECONDARY", text_of(dataset, "ImageType")) else Origin.ORIGINAL
 
 
 def _other_kind(dataset: Dataset, origin: Origin) -> str:
     """What the picture is, if it is no radiograph."""
-    if (modality := _text(dataset, "Modality")) not in _RADIOGRAPHS:
+    if (modality := text_of(dataset, "Modality")) not in _RADIOGRAPHS:
         return f"its modality is {modality[:16]}"
-    if _text(dataset, "ConversionType") in _NO_EXPOSURE:
+    if text_of(dataset, "ConversionType") in _NO_EXPOSURE:
         return "it is a scanned form or a drawing"
-    words = f"{_text(dataset, 'ImageType')} {_text(dataset, 'SeriesDescription')}"
+    words = f"{text_of(dataset, 'ImageType')} {text_of(dataset, 'SeriesDescription')}"
     # An exposure's description may be "low dose" or "knee protocol".
     if _PAPERWORK.search(words) and (origin is Origin.CAPTURED or "SECONDARY" in words) and "RSA" not in words.upper():
         return "it is a dose screen, a report or a form"
@@ -94,8 +135,8 @@ def _other_kind(dataset: Dataset, origin: Origin) -> str:
 
 
 def _body_part(dataset: Dataset) -> str:
-    regions = (_text(region, "CodeMeaning") for region in dataset.get("AnatomicRegionSequence") or ())
-    return (_text(dataset, "BodyPartExamined") or next(regions, "")).lower()
+    regions = (text_of(region, "CodeMeaning") for region in dataset.get("AnatomicRegionSequence") or ())
+    return (text_of(dataset, "BodyPartExamined") or next(regions, "")).lower()
 
 
 def _pixel_aspect(dataset: Dataset) -> float:
@@ -108,24 +149,7 @@ def _pixel_aspect(dataset: Dataset) -> float:
     return 1.0
 
 
-def _text(dataset: Dataset, name: str) -> str:
-    return str(dataset.get(name) or "").strip()
-
-
-def _date(text: str) -> datetime.date | None:
-    with suppress(ValueError):
-        return datetime.date.fromisoformat(text.replace(".", ""))
-    return None
-
-
-def _time(text: str) -> datetime.time | None:
-    if found := re.match(r"([01]\d|2[0-3]):?([0-5]\d)?:?([0-5]\d)?", text):
-        hour, minute, second = (int(part or 0) for part in found.groups())
-        return datetime.time(hour, minute, second)
-    return None
-
-
 def _digest(dataset: Dataset, *names: str) -> str | None:
     """A hash of these tags' values that ignores case and padding; None if all are empty."""
-    values = [_text(dataset, name).strip(" ^").casefold() for name in names]
+    values = [text_of(dataset, name).strip(" ^").casefold() for name in names]
     return hashlib.sha256(repr(values).encode()).hexdigest() if any(values) else None

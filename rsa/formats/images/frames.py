@@ -2,44 +2,33 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rsa.core.errors import InputError
 from rsa.core.findings import MeasurementError
-from rsa.formats.files import PathLike, sha256
-from rsa.formats.images.reading import DECODER_SAYS, file_and_frame, read_header, read_image
+from rsa.formats.files import sha256
+from rsa.formats.images.moments import in_step
+from rsa.formats.images.reading import DECODER_SAYS, file_and_frame, read_image
+from rsa.formats.images.runs import Frame, run_of
+from rsa.formats.images.runs import ViewSource as ViewSource
 from rsa.imaging.radiograph import Radiograph
-
-Frame = PathLike | Radiograph | NDArray[Any]
-ViewSource = PathLike | Sequence[Frame] | NDArray[Any]
-
-# Any other file counts as a frame, so that a damaged one keeps its place and the later ones their numbers.
-_NO_FRAME = re.compile(r"\..*|dicomdir|.*\.(txt|csv|json|xml|toml|ini|db|log|md|cih|cihx|html|pdf|stl)", re.IGNORECASE)
 
 
 class Frames:
-    """One view or two, with equally many frames. Raises InputError if they cannot be used at all.
+    """One view or two, in order and in pairs. Raises InputError if they cannot be used at all.
 
-    `readable` is the index of a frame that can be read in every view.
+    `readable` is the index of a frame that can be read in every view. `timeline` says when the frames were taken.
     """
 
     def __init__(self, views: Sequence[ViewSource]) -> None:
         if len(views) not in (1, 2):
             raise InputError(f"A sequence has one or two views, not {len(views)}.")
-        names = [str(view) if _is_path(view) else f"View {number}" for number, view in enumerate(views, start=1)]
-        self._views = [_frames_of(view, name) for view, name in zip(views, names, strict=True)]
+        runs = [run_of(view, number) for number, view in enumerate(views, start=1)]
+        self._views, self.timeline = in_step(runs)
         self.count = len(self._views[0])
-        if len(self._views[-1]) != self.count:
-            raise InputError(
-                f"{names[0]} has {self.count} frames and {names[1]} has {len(self._views[1])}. The two views must "
-                "have the same moments."
-            )
         self._shapes: list[tuple[int, ...]] = []
         causes = []
         # The middle frame sets the size, since an export may begin with a title or a dose report.
@@ -49,11 +38,11 @@ class Frames:
                 return
             except InputError as error:
                 causes.append(str(error))
-        raise InputError(f"{' and '.join(names)}: no frame can be used. {causes[0]}")
+        raise InputError(f"{' and '.join(run.name for run in runs)}: no frame can be used. {causes[0]}")
 
     def sources(self, index: int) -> list[Frame]:
-        """One frame of each view, as it was given."""
-        return [view[index] for view in self._views]
+        """One frame of each view that has it, as it was given."""
+        return [frame for view in self._views if (frame := view[index]) is not None]
 
     @property
     def files(self) -> list[Path]:
@@ -64,7 +53,8 @@ class Frames:
     def read(self, index: int) -> list[Radiograph]:
         """One frame of each view. Raises MeasurementError, with no path in it, for one that cannot be used."""
         images = []
-        for number, (source, shape) in enumerate(zip(self.sources(index), self._shapes, strict=True), start=1):
+        for number, (view, shape) in enumerate(zip(self._views, self._shapes, strict=True), start=1):
+            source = view[index]
             try:
                 images.append(_image(source))
                 if images[-1].pixels.shape != shape:
@@ -83,6 +73,8 @@ class Frames:
             if isinstance(frame, str | os.PathLike):
                 file, number = file_and_frame(frame)
                 digest.update(f"{hashes[file]}#{number}".encode())
+            elif frame is None:
+                digest.update(b"missing")
             else:
                 pixels = np.asarray(frame.pixels if isinstance(frame, Radiograph) else frame)
                 digest.update(f"{pixels.shape}{pixels.dtype}{getattr(frame, 'says_linear', False)}".encode())
@@ -90,11 +82,9 @@ class Frames:
         return digest.hexdigest()
 
 
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def _image(source: Frame) -> Radiograph:
+def _image(source: Frame | None) -> Radiograph:
+    if source is None:
+        raise InputError("it is missing, as the numbers of the other frames show.")
     if isinstance(source, str | os.PathLike):
         return read_image(source)
     return source if isinstance(source, Radiograph) else Radiograph(source)
@@ -105,26 +95,3 @@ def _hash_if_readable(file: Path) -> str:
         return sha256(file)
     except InputError:
         return ""
-
-
-def _frames_of(view: ViewSource, name: str) -> Sequence[Frame]:
-    if not isinstance(view, str | os.PathLike):
-        if not (view.ndim == 3 if isinstance(view, np.ndarray) else isinstance(view, Sequence)) or not len(view):
-            raise InputError(f"{name} must be a path, a list of images, or an array of (frames, rows, columns).")
-        return list(view)
-    if not os.path.isdir(view):  # noqa: PTH112
-        if file_and_frame(view)[1] is not None:
-            raise InputError(f"{view}: a view is a whole file or folder. Leave the frame's number out.")
-        return [f"{view}#{number}" for number in range(1, read_header(f"{view}#1").frames + 1)]
-    try:
-        files = [path for path in Path(view).iterdir() if not (_NO_FRAME.fullmatch(path.name) or path.is_dir())]
-    except OSError as error:
-        raise InputError(f"{view}: cannot be read ({error.strerror}).") from error
-    if not files:
-        raise InputError(f"{view}: this folder holds no frames. Give the folder that has one view's images in it.")
-    return sorted(files, key=_natural_order)
-
-
-def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", path.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name

@@ -16,9 +16,10 @@ class Origin(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class ImageHeader:
-    """The keys are digests: of the patient's ID (or else name and birth date), name and birth date, and of the UID.
+    """The keys are digests: of the patient's ID (or else name and birth date), name and birth date, and of the UIDs.
 
     `other_kind` says what a picture is that is no radiograph. `pixel_aspect` is a pixel's height over its width.
+    `is_anonymised` is the header's own word, and `names_nobody` says that what `patient_key` stands for is a dummy.
     """
 
     shape: tuple[int, int]
@@ -36,7 +37,31 @@ class ImageHeader:
     body_part: str = ""
     says_rsa: bool = False
     detector: str = ""
+    is_rejected: bool = False
+    is_anonymised: bool = False
+    names_nobody: bool = False
+    sex: str = field(default="", repr=False)
     patient_key: str | None = field(default=None, repr=False)
     name_key: str | None = field(default=None, repr=False)
     birth_key: str | None = field(default=None, repr=False)
     image_key: str | None = field(default=None, repr=False)
+    study_key: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stamps:
+    """What a file says about the place of its frames in a run.
+
+    Of a single frame, `clocks_s` has the times of its acquisition and of its content. Of several, `times_s` count from
+    `start_s`, and `ranks` order them where there are no times. `is_layered` marks a stack with a second axis.
+    """
+
+    frames: int = 1
+    stated_frames: int = 1
+    series_key: str | None = field(default=None, repr=False)
+    instance: int | None = None
+    clocks_s: tuple[float | None, float | None] = (None, None)
+    start_s: float | None = None
+    times_s: tuple[float, ...] = ()
+    ranks: tuple[int, ...] = ()
+    is_layered: bool = False

@@ -7,21 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from rsa.core.errors import InputError
 from rsa.core.limits import MAX_PIXELS
 from rsa.formats.files import PathLike, naming, opened
 from rsa.formats.images import dicom, pictures
-from rsa.formats.images.header import ImageHeader
+from rsa.formats.images.colours import grey_of
+from rsa.formats.images.header import ImageHeader, Stamps
 from rsa.imaging.radiograph import Radiograph
 
 DECODER_SAYS = " The decoder says: "  # what follows may quote a name
-
-_COLOUR_SHARE = 0.05  # burned-in coloured letters are fine; a coloured picture is not a radiograph
 
 
 def read_image(path: PathLike) -> Radiograph:
@@ -45,13 +40,19 @@ def read_image(path: PathLike) -> Radiograph:
     with _image_file(path) as (file, header, frame):
         pixels = (dicom if header.is_dicom else pictures).read_pixels(file, frame)
         told = ("date", "lossy", "patient_key", "side", "pixel_aspect", "may_show_text", "says_linear")
-        return Radiograph(_grey(pixels), **{name: getattr(header, name) for name in told})
+        return Radiograph(grey_of(pixels), **{name: getattr(header, name) for name in told})
 
 
 def read_header(path: PathLike) -> ImageHeader:
     """Refuses what `read_image` would, as far as the header tells."""
     with _image_file(path) as (_, header, _):
         return header
+
+
+def read_stamps(path: Path) -> Stamps:
+    """What a file of any number of frames says about their order and times."""
+    with _image_file(f"{path}#1") as (file, header, _):
+        return dicom.read_stamps(file) if header.is_dicom else pictures.read_stamps(file)
 
 
 def read_hospital_id(path: PathLike) -> str:
@@ -77,7 +78,7 @@ def _image_file(path: PathLike) -> Iterator[tuple[BufferedReader, ImageHeader, i
             start = file.peek(132)
             # A DICOM preamble may itself be a TIFF header.
             is_picture = start.startswith(pictures.SIGNATURES) and start[128:132] != b"DICM"
-            header = (pictures if is_picture else dicom).read_header(file)
+            header = (pictures if is_picture else dicom).read_header(file, (frame or 1) - 1)
             _check(header, name, frame)
             file.seek(0)
             yield file, header, (frame or 1) - 1
@@ -97,13 +98,3 @@ def _check(header: ImageHeader, path: Path, frame: int | None) -> None:
     if (frame is None and header.frames > 1) or (frame is not None and not 1 <= frame <= header.frames):
         choices = f"{path.name}#1 to {path.name}#{header.frames}"
         raise InputError(f"the file holds {header.frames} frames. Say which to use, from {choices}.")
-
-
-def _grey(pixels: NDArray[Any]) -> NDArray[Any]:
-    if pixels.ndim != 3:
-        return pixels
-    colours = pixels[..., : 3 if pixels.shape[2] > 2 else 1]  # without any alpha
-    if np.mean(np.ptp(colours, axis=2) > 0.05 * np.ptp(colours)) > _COLOUR_SHARE:
-        raise InputError("this is a colour picture, not a radiograph.")
-    grey: NDArray[Any] = colours.mean(2, dtype=np.float32)
-    return grey

@@ -1,0 +1,39 @@
+"""Files that users bring in place of an image or a mesh, known by their first bytes, and what to do with each."""
+
+import re
+
+from rsa.core.errors import InputError
+
+SIGNATURE_BYTES = 512
+VIDEO_ADVICE = "which cannot be read. Save its frames as a TIFF stack, or as PNG files in a folder, and give that."
+
+_UNPACK = "Unpack it, and give what it holds."
+_FOLLOW = "which only its own system follows. Give the file or folder that it leads to."
+_KINDS = (
+    (rb"RIFF....AVI ", f"an AVI video, {VIDEO_ADVICE}"),
+    (rb"....ftyp(heic|heix|mif1|avif)", "a HEIF picture, which cannot be read. Export the image as DICOM or TIFF."),
+    (rb"....(ftyp|moov|mdat|wide)", f"an MP4 or QuickTime video, {VIDEO_ADVICE}"),
+    (rb"\x1aE\xdf\xa3", f"a Matroska or WebM video, {VIDEO_ADVICE}"),
+    (rb"\0\0\x01[\xb3\xba]|(....)?G.{187}(....)?G.{187}(....)?G", f"an MPEG video, {VIDEO_ADVICE}"),
+    (rb"0&\xb2u\x8ef\xcf\x11", f"a Windows Media video, {VIDEO_ADVICE}"),
+    (rb"CI,\0|\xed\xfe\0\0N\0o\0r\0p\0i\0x", f"a high-speed camera's video, {VIDEO_ADVICE}"),
+    (rb"GIF8[79]a", f"a GIF picture or video, {VIDEO_ADVICE}"),
+    (
+        rb"PK(\x03\x04|\x07\x08).{22,30}\[Content_Types]",
+        "an Office document or a 3MF model, which cannot be used here.",
+    ),
+    (rb"PK(\x03\x04|\x07\x08)", f"a zip archive. {_UNPACK}"),
+    (rb"7z\xbc\xaf\x27\x1c", f"a 7z archive. {_UNPACK}"),
+    (rb"Rar!\x1a\x07", f"a RAR archive. {_UNPACK}"),
+    (rb".{257}ustar", f"a tar archive. {_UNPACK}"),
+    (rb"\x1f\x8b\x08|BZh[1-9]1AY|\xfd7zXZ\0|\(\xb5/\xfd", f"a compressed archive. {_UNPACK}"),
+    (rb"L\0\0\0\x01\x14\x02\0", f"a Windows shortcut, {_FOLLOW}"),
+    (rb"book\0\0\0\0mark", f"a macOS alias, {_FOLLOW}"),
+)
+
+
+def refuse_if_foreign(start: bytes) -> None:
+    """Raise InputError, with what the file is and what to do, if it is a video, an archive or a shortcut."""
+    for signature, words in _KINDS:
+        if re.match(signature, start, re.DOTALL):
+            raise InputError(f"this is {words}")

@@ -1,0 +1,107 @@
+"""Pair two views' frames by their numbers, and say when each pair was taken."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.core.brief import counted
+from rsa.core.errors import InputError
+from rsa.core.findings import Finding, Severity
+from rsa.formats.images.runs import Frame, Run
+from rsa.pipeline.sequence.timeline import LEAST_LAG, Timeline
+
+_LISTED = 3
+
+
+def in_step(runs: Sequence[Run]) -> tuple[list[list[Frame | None]], Timeline]:
+    """Each view's frames, with None for one that only the other has. Raises InputError if they cannot be paired."""
+    first, last = runs[0], runs[-1]
+    notes = [f"View {number}: {note}" for number, run in enumerate(runs, start=1) for note in run.notes]
+    numbers = first.numbers or last.numbers
+    views: list[list[Frame | None]] = [list(run.frames) for run in runs]
+    if first.numbers and last.numbers and _same_ends(first.numbers, last.numbers):
+        numbers = sorted({*first.numbers, *last.numbers})
+        by_number = [dict(zip(run.numbers or (), run.frames, strict=True)) for run in runs]
+        views = [[frames.get(number) for number in numbers] for frames in by_number]
+    else:
+        _require_alike(first, last)
+    timed = [run for run in runs if run.times_s and len(run.frames) == len(views[0])]
+    times_s = np.subtract(timed[0].times_s or (), (timed[0].times_s or [0])[0]) if timed else None
+    moments = _in_intervals(np.array(numbers or range(len(views[0])), float) if times_s is None else times_s)
+    if numbers and (missing := round(_in_intervals(np.array(numbers, float))[-1]) + 1 - len(numbers)) > 0:
+        notes.append(f"The numbering leaves out {counted(missing, 'frame')}. The time that they took is allowed for.")
+    timeline = Timeline(
+        tuple(moments.tolist()),
+        None if times_s is None else tuple(times_s.tolist()),
+        notes=tuple(Finding("frame-order", Severity.INFO, note) for note in notes),
+    )
+    return views, _with_lags_of_clocks(timeline, *timed) if len(timed) == 2 else _with_lags_of_numbers(timeline, runs)
+
+
+def _same_ends(first: Sequence[float], second: Sequence[float]) -> bool:
+    return (first[0], first[-1]) == (second[0], second[-1])
+
+
+def _require_alike(first: Run, second: Run) -> None:
+    """Views that are numbered from different starts can be paired only by their places."""
+    numbering = " ".join(_numbering(run) for run in (first, second) if run.numbers)
+    if len(first.frames) != len(second.frames):
+        raise InputError(
+            f"{first.name} has {len(first.frames)} frames and {second.name} has {len(second.frames)}. The two views "
+            f"must have the same moments, so remove the frames whose partner is missing. {numbering}".strip()
+        )
+    if first.numbers and second.numbers:
+        own, others = (_in_intervals(np.array(numbers, float)) for numbers in (first.numbers, second.numbers))
+        if not np.array_equal(own, others):
+            raise InputError(
+                f"{first.name} and {second.name}: frames are missing at different places, so the views cannot be "
+                f"paired. {numbering} Remove the frames that have no partner."
+            )
+
+
+def _numbering(run: Run) -> str:
+    assert run.numbers
+    step = min(np.diff(run.numbers))
+    gaps = [f"{before + step:.0f}" for before in np.array(run.numbers[:-1])[np.diff(run.numbers) > step][:_LISTED]]
+    lacking = f", without {' or '.join(gaps)}" if gaps else ""
+    return f"{run.name} is numbered from {run.numbers[0]:.0f} to {run.numbers[-1]:.0f}{lacking}."
+
+
+def _usual_interval(ticks: Floats) -> float:
+    """The lower quartile, which is the fastest rate's unless a run has that for only a few frames."""
+    return float(np.quantile(np.diff(ticks), 0.25, method="lower")) if len(ticks) > 1 else 1.0
+
+
+def _in_intervals(ticks: Floats) -> Floats:
+    moments: Floats = ((ticks - ticks[0]) / _usual_interval(ticks)).round(3)
+    return moments
+
+
+def _with_lags_of_clocks(timeline: Timeline, first: Run, second: Run) -> Timeline:
+    """Two detectors' clocks need not agree, so a lag is no refusal. The images may still rule it out."""
+    head_start_s = second.start_s - first.start_s if first.start_s is not None and second.start_s is not None else 0.0
+    lags_s = head_start_s + np.subtract(second.times_s or (), first.times_s or ())
+    lags = lags_s / _usual_interval(np.array(first.times_s))
+    if not (is_late := np.abs(lags) >= LEAST_LAG).any():
+        return timeline
+    frame = int(np.argmax(is_late))
+    source = (
+        f"By the times, rates and delays in the headers, the views are of different moments from frame {frame + 1} "
+        f"on: there view 2 is {1000 * abs(lags_s[frame]):.0f} ms {'later' if lags[frame] > 0 else 'earlier'}."
+    )
+    return replace(timeline, stated_lags=tuple((lags * is_late).tolist()), lag_source=source)
+
+
+def _with_lags_of_numbers(timeline: Timeline, runs: Sequence[Run]) -> Timeline:
+    """One camera may count from 0 and the other from 1. One view's count may also go on where the other's ends."""
+    first, second = runs[0].numbers, runs[-1].numbers
+    if not (first and second) or first[0] == second[0] or first[-1] < second[0] or second[-1] < first[0]:
+        return timeline
+    lag = (second[0] - first[0]) / _usual_interval(np.array(first, float))
+    source = (
+        f"The frames' numbers start {abs(second[0] - first[0]):.0f} {'higher' if lag > 0 else 'lower'} in view 2 than "
+        "in view 1, as if a frame were missing from each."
+    )
+    return replace(timeline, stated_lags=(lag,) * len(first), lag_source=source)
