@@ -77,7 +77,7 @@ def run_sequence(
     with locked(out, out / _LOCK_FILE) if out else nullcontext():
         journal = Journal(out and out / _JOURNAL_FOLDER, _key(inputs, frames) if out else "")
         track, opening = track_sequence(
-            inputs, frames.read, frames.count, frames.readable, side, window, journal, advance
+            inputs, frames.read, frames.timeline, frames.readable, side, window, journal, advance
         )
         if out is not None:
             _write(out, track, opening, frames, window, advance)

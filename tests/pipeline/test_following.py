@@ -55,7 +55,7 @@ class Images:
 
     def followed(self, opening):
         first = {"a": (candidate(self.angles_deg[opening]),)}
-        seen = follow(self, {"a": RULER}, len(self.angles_deg), opening, first, lambda: None)["a"]
+        seen = follow(self, {"a": RULER}, range(len(self.angles_deg)), opening, first, lambda: None)["a"]
         return [angle_of(seen[frame].poses[0]) if seen[frame].level else None for frame in sorted(seen)]
 
 
@@ -105,14 +105,17 @@ def test_many_frames_of_one_aspect_settle_nothing():
     ],
 )
 def test_only_the_frame_that_jumps_is_marked(angles_deg, expected):
-    assert jumps({f: turned(angle) for f, angle in enumerate(angles_deg) if angle is not None}, RULER) == expected
+    assert (
+        jumps({f: turned(angle) for f, angle in enumerate(angles_deg) if angle is not None}, RULER, range(12))
+        == expected
+    )
 
 
 def test_smoothing_is_savitzky_and_golays_and_stops_at_a_break():
     poses = {
         frame: turned(3.5 * (frame == 4) + 50 * (frame > 9), (frame**2, 0, 0)) for frame in range(14) if frame != 9
     }
-    smooth = smoothed(poses, {9}, RULER, 5)
+    smooth = smoothed(poses, {9}, RULER, 5, range(14))
     assert [angle_of(smooth[f]) for f in range(2, 7)] == pytest.approx([-0.3, 1.2, 1.7, 1.2, -0.3])
     assert [angle_of(smooth[f]) for f in (8, 10)] == pytest.approx([0, 50])
     assert [pose.translation_mm[0] for pose in smooth.values()] == pytest.approx(

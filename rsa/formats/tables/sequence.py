@@ -22,6 +22,7 @@ def poses_table(track: Track, smooth: bool, files: Mapping[str, str]) -> Table:
     columns = ["frame", "implant", "status", *_MATRIX, *PLACE, *(f"sd_{name}" for name in PLACE)]
     columns += ["support", "contour_rms_mm", "model_used", "findings"]
     columns += [f"smooth_{name}" for name in (*_MATRIX, *PLACE) if smooth]
+    columns += ["time_s"]
     rows = [_pose_cells(row, track.models[row.implant]) | {"model_used": files.get(row.implant)} for row in track.poses]
     return Table(columns, rows)
 
@@ -45,7 +46,7 @@ def _pose_cells(row: FramePose, model: Shape) -> dict[str, Any]:
         sds = np.sqrt(np.diagonal(row.covariance).clip(0))
         named = zip(PLACE, [*sds[:3].tolist(), *np.degrees(sds[3:]).tolist()], strict=True)
         cells |= {f"sd_{name}": sd for name, sd in named if name in cells}
-    cells |= {"support": row.support, "contour_rms_mm": row.contour_rms_mm}
+    cells |= {"support": row.support, "contour_rms_mm": row.contour_rms_mm, "time_s": row.time_s}
     return cells | _prefixed("smooth", _numbers(model, row.smooth_cage_from_model))
 
 

@@ -9,6 +9,7 @@ from rsa.geometry.rigid import Rigid
 from rsa.imaging.greys import metal_bright
 from rsa.pipeline.sequence.opening import ReadFrame
 from rsa.pipeline.sequence.records import Candidate, Candidates, Fitted, Remember, Viewing, numbers_of
+from rsa.pipeline.sequence.synchrony import gap_between_views
 from rsa.registration.choice import FOUND_SUPPORT, Contender, contenders, contenders_from, differ, refined_on
 from rsa.registration.component import final_fit
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
@@ -58,7 +59,10 @@ class FrameFitter:
             if fit.cage_from_model is None or fit.covariance is None:
                 return Fitted(fit.findings)
             covariance = tuple(fit.covariance.ravel().tolist())
-            return Fitted(fit.findings, numbers_of(fit.cage_from_model), covariance, fit.support, fit.contour_rms_mm)
+            pose, gap = fit.cage_from_model, None
+            if len({viewing.image for viewing in self._viewings}) == 2:  # one plate cannot be out of step
+                gap = gap_between_views(model, pose, fit.contours, [view.camera for view in views])
+            return Fitted(fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap)
 
         return self._remember(("fitted", frame, name, *map(numbers_of, [*poses, *placed.values()])), Fitted, work)
 

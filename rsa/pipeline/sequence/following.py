@@ -51,18 +51,18 @@ class _Trail:
 def follow(
     finder: Finder,
     rulers: Mapping[str, Ruler],
-    frames: int,
+    moments: Sequence[float],
     opening: int,
     first: Mapping[str, Candidates],
     advance: Callable[[], None],
 ) -> dict[str, dict[int, Sighting]]:
     """Every model's sighting in every frame. `first` is a search's result, and `advance` is called for each frame."""
-    followers = {name: _Follower(finder, name, ruler) for name, ruler in rulers.items()}
+    followers = {name: _Follower(finder, name, ruler, moments) for name, ruler in rulers.items()}
     for name, follower in followers.items():
         starts = [one.cage_from_model for one in first.get(name, ())]
         follower.seen[opening] = _searched(finder.near(opening, name, starts) or ())
     advance()
-    for way, end in ((1, frames), (-1, -1)):
+    for way, end in ((1, len(moments)), (-1, -1)):
         trails = {name: _Trail(follower.verified(opening - way, opening)) for name, follower in followers.items()}
         for frame in range(opening + way, end, way):
             lost = [name for name in followers if not followers[name].kept_up(frame, trails[name])]
@@ -78,8 +78,8 @@ def follow(
 
 
 class _Follower:
-    def __init__(self, finder: Finder, name: str, ruler: Ruler) -> None:
-        self._finder, self._name, self._ruler = finder, name, ruler
+    def __init__(self, finder: Finder, name: str, ruler: Ruler, moments: Sequence[float]) -> None:
+        self._finder, self._name, self._ruler, self._moments = finder, name, ruler, moments
         self.seen: dict[int, Sighting] = {}
         self.found_anew: list[int] = []
 
@@ -143,7 +143,8 @@ class _Follower:
     def _forecast(self, frame: int, behind: Sequence[int]) -> list[Rigid]:
         if len(behind) < 2 or abs(frame - behind[-1]) > _LONGEST_FORECAST:
             return []
-        share, ruler, poses = (frame - behind[1]) / (behind[1] - behind[0]), self._ruler, []
+        first, second, now = (self._moments[one] for one in (*behind, frame))
+        share, ruler, poses = (now - second) / (second - first), self._ruler, []
         for pose in self.seen[behind[1]].poses:
             before = min(self.seen[behind[0]].poses, key=lambda earlier: ruler.apart_deg(earlier, pose))
             goes_on = ruler.apart_deg(before, pose) < _FASTEST_DEG

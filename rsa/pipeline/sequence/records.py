@@ -75,6 +75,14 @@ class Opening:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """The step from the pose that fits the first view alone to that of the second, as a `Ruler` gives one."""
+
+    step: Numbers
+    covariance: Numbers
+
+
+@dataclass(frozen=True)
 class Fitted:
     """The final fit of one model in one frame. A failed one has findings alone."""
 
@@ -83,3 +91,4 @@ class Fitted:
     covariance: Numbers | None = None
     support: float | None = None
     contour_rms_mm: float | None = None
+    gap: Gap | None = None

@@ -13,7 +13,10 @@ from rsa.shapes.shape import Shape
 
 @dataclass(frozen=True, eq=False)
 class FramePose(ReadOnly):
-    """One implant in one frame, which counts from 1. The numbers are those of an `ImplantFit`."""
+    """One implant in one frame, which counts from 1. The numbers are those of an `ImplantFit`.
+
+    `time_s` counts from the first frame, and is None unless the headers give it.
+    """
 
     frame: int
     implant: str
@@ -23,6 +26,7 @@ class FramePose(ReadOnly):
     support: float | None = None
     contour_rms_mm: float | None = None
     smooth_cage_from_model: Rigid | None = None
+    time_s: float | None = None
 
     @property
     def status(self) -> Status:
@@ -56,7 +60,7 @@ class Track:
     ----------
     poses : tuple
         One row for each frame and implant, failed ones included: `frame` (from 1), `implant`, `status`, `findings`,
-        `cage_from_model`, `covariance`, `support`, `contour_rms_mm` and `smooth_cage_from_model`.
+        `cage_from_model`, `covariance`, `support`, `contour_rms_mm`, `smooth_cage_from_model` and `time_s`.
     motions : tuple
         One row for each frame and each implant but the reference: `frame`, `implant`, `relative_to`, `status`,
         `findings`, and by the columns of `motion.csv` its `measures`, `sds` and `smooth_measures`.

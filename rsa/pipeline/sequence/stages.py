@@ -1,6 +1,6 @@
 """One sequence, from its frames to the poses and motions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +13,14 @@ from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import Sighting, follow
 from rsa.pipeline.sequence.opening import ReadFrame, best_opening
-from rsa.pipeline.sequence.records import Opening, Remember, pose_of
+from rsa.pipeline.sequence.records import Fitted, Opening, Remember, pose_of
 from rsa.pipeline.sequence.relative import relative_motions
 from rsa.pipeline.sequence.results import FramePose, Track
 from rsa.pipeline.sequence.settling import settled
 from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import Ruler, jumps
+from rsa.pipeline.sequence.synchrony import series_of, synchrony_findings
+from rsa.pipeline.sequence.timeline import Timeline
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.shape import Shape
 
@@ -31,7 +33,7 @@ _ROUND = "The model is round, so its turn about its own axis cannot be seen. Its
 def track_sequence(
     inputs: Inputs,
     read: ReadFrame,
-    frames: int,
+    timeline: Timeline,
     readable: int,
     side: Side | None,
     window: int | None,
@@ -39,6 +41,7 @@ def track_sequence(
     advance: Callable[[], None],
 ) -> tuple[Track, Opening]:
     """`inputs` are those of the frame `readable`, and `window` smooths. `advance` is called twice for each frame."""
+    frames, notes = len(timeline.moments), list(timeline.notes)
     with threadpool_limits(1):
         opening = best_opening(inputs, read, frames, readable, remember)
         models = {name: _chosen(model, opening.files.get(name)) for name, model in inputs.models.items()}
@@ -46,17 +49,26 @@ def track_sequence(
         if cameras:
             rulers = {name: Ruler(model, cameras) for name, model in models.items()}
             fitter = FrameFitter(models, opening.viewings, read, inputs.settings, remember)
-            seen = follow(fitter, rulers, frames, opening.frame, opening.candidates, advance)
+            seen = follow(fitter, rulers, timeline.moments, opening.frame, opening.candidates, advance)
             chosen = {n: settled({f: one.candidates for f, one in seen[n].items()}, rulers[n]) for n in models}
-            rows = []
+            fits: dict[tuple[int, str], Fitted] = {}
             for frame in range(frames):
-                rows += [_row(frame, name, fitter, seen, chosen, opening) for name in models]
+                fits |= {(frame, name): _fitted(frame, name, fitter, seen, chosen) for name in models}
                 advance()
+            doubts = _pairing_doubts(fits, rulers, timeline)
+            notes += [found for found, concerned in doubts if len(concerned) in (0, frames)]
+            rows = [
+                _row(frame, name, fit, seen[name][frame], opening, [one for one, where in doubts if frame in where])
+                for (frame, name), fit in fits.items()
+            ]
             for start, ruler in enumerate(rulers.values()):
-                rows[start :: len(models)] = _in_time(rows[start :: len(models)], ruler, window)
+                rows[start :: len(models)] = _in_time(rows[start :: len(models)], ruler, window, timeline.moments)
         else:
             rows = [FramePose(frame + 1, name, _shared(opening, name)) for frame in range(frames) for name in models]
-        motions, notes = relative_motions(rows, models, inputs.kinds, side)
+        if timeline.times_s:
+            rows = [replace(row, time_s=timeline.times_s[row.frame - 1]) for row in rows]
+        motions, unmeasured = relative_motions(rows, models, inputs.kinds, side)
+    notes += unmeasured
     notes += [Finding("round-implant", Severity.INFO, _ROUND, n) for n in models if len(models[n].symmetry.axes)]
     notes += [Finding("single-view", Severity.INFO, _ONE_VIEW)] * (len(cameras) == 1)
     return Track(tuple(rows), tuple(motions), (*opening.findings, *notes), models, cameras), opening
@@ -71,35 +83,53 @@ def _shared(opening: Opening, name: str) -> tuple[Finding, ...]:
     return tuple({found.code: found for found in own}.values())
 
 
-def _row(
+def _fitted(
     frame: int,
     name: str,
     fitter: FrameFitter,
     seen: Mapping[str, Mapping[int, Sighting]],
     chosen: Mapping[str, Mapping[int, list[Rigid]]],
-    opening: Opening,
-) -> FramePose:
+) -> Fitted:
     placed = {n: chosen[n][frame][0] for n in seen if n != name and seen[n][frame].level is not None}
-    fit = fitter.fitted(frame, name, chosen[name].get(frame, []), placed)
+    return fitter.fitted(frame, name, chosen[name].get(frame, []), placed)
+
+
+def _pairing_doubts(
+    fits: Mapping[tuple[int, str], Fitted], rulers: Mapping[str, Ruler], timeline: Timeline
+) -> list[tuple[Finding, Sequence[int]]]:
+    """All models bear witness together, since they share the frames."""
+    series = []
+    for name, ruler in rulers.items():
+        own = {
+            f: (pose_of(fit.numbers), fit.gap) for (f, n), fit in fits.items() if n == name and fit.numbers and fit.gap
+        }
+        series += series_of(own, ruler, timeline.moments)
+    return synchrony_findings(series, timeline)
+
+
+def _row(
+    frame: int, name: str, fit: Fitted, sighting: Sighting, opening: Opening, doubts: Sequence[Finding]
+) -> FramePose:
     findings = tuple(found for found in fit.findings if found.code != "single-view")  # said once, for all frames
-    if seen[name][frame].level is None and status_of(findings) is Status.OK:
+    if sighting.level is None and status_of(findings) is Status.OK:
         findings += (Finding("pose-unverified", Severity.WARNING, _UNVERIFIED, name),)
     findings += tuple(found for found in _shared(opening, name) if all(found.code != own.code for own in findings))
+    findings += tuple(doubts)
     if fit.numbers is None or fit.covariance is None or status_of(findings) is Status.FAILED:
         return FramePose(frame + 1, name, findings)
     covariance = np.reshape(fit.covariance, (6, 6))
     return FramePose(frame + 1, name, findings, pose_of(fit.numbers), covariance, fit.support, fit.contour_rms_mm)
 
 
-def _in_time(rows: list[FramePose], ruler: Ruler, window: int | None) -> list[FramePose]:
+def _in_time(rows: list[FramePose], ruler: Ruler, window: int | None, moments: Sequence[float]) -> list[FramePose]:
     """One implant's rows with their jumps marked, and smoothed. A pose that fits badly puts no neighbour in doubt."""
-    poses = {row.frame: row.cage_from_model for row in rows if row.cage_from_model}
-    fitting = [row for row in rows if status_of(f for f in row.findings if f.code != "pose-ambiguous") is Status.OK]
-    jumped = jumps({row.frame: poses[row.frame] for row in fitting}, ruler)
-    steady = {row.frame: poses[row.frame] for row in rows if row.status is Status.OK and row.frame not in jumped}
-    smooth = smoothed(steady, jumped, ruler, window) if window else {}
+    poses = {frame: row.cage_from_model for frame, row in enumerate(rows) if row.cage_from_model}
+    doubts = [[one for one in row.findings if one.code != "pose-ambiguous"] for row in rows]
+    jumped = jumps({f: pose for f, pose in poses.items() if status_of(doubts[f]) is Status.OK}, ruler, moments)
+    steady = {frame: pose for frame, pose in poses.items() if rows[frame].status is Status.OK and frame not in jumped}
+    smooth = smoothed(steady, jumped, ruler, window, moments) if window else {}
     jump = (Finding("pose-jumps", Severity.WARNING, _JUMP, rows[0].implant),)
     return [
-        replace(row, findings=row.findings + jump * (row.frame in jumped), smooth_cage_from_model=smooth.get(row.frame))
-        for row in rows
+        replace(row, findings=row.findings + jump * (frame in jumped), smooth_cage_from_model=smooth.get(frame))
+        for frame, row in enumerate(rows)
     ]

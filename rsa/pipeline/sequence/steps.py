@@ -43,30 +43,38 @@ class Ruler:
         return small_motion(step, start.apply(self.model.centre_mm)) @ start
 
 
-def jumps(poses: Mapping[int, Rigid], ruler: Ruler) -> set[int]:
-    """The frames whose pose breaks with those before. Where one pose alone stands apart, it is only that frame."""
+def jumps(poses: Mapping[int, Rigid], ruler: Ruler, moments: Sequence[float]) -> set[int]:
+    """The frames whose pose breaks with those before. Where one pose alone stands apart, it is only that frame.
+
+    `moments` are those of a `Timeline`.
+    """
     frames = sorted(poses)
 
     def speed_deg(first: int, second: int) -> float:
-        return ruler.apart_deg(poses[first], poses[second]) / (second - first)
+        return ruler.apart_deg(poses[first], poses[second]) / (moments[second] - moments[first])
 
     speeds_deg = [speed_deg(*pair) for pair in pairwise(frames)]
     found: set[int] = set()
     for index, (before, frame) in enumerate(pairwise(frames)):
         around = speeds_deg[max(index - _STEPS_AROUND, 0) : index] + speeds_deg[index + 1 : index + 1 + _STEPS_AROUND]
         usual_deg = sorted(around)[(len(around) - 1) // 2] if around else np.inf
-        gap = frame - before
+        gap = moments[frame] - moments[before]
         limit_deg = max(_JUMP_DEG, (_JUMP_RATIO + gap - 1) * usual_deg)
         returns = before in found and index > 0 and speed_deg(frames[index - 1], frame) * gap <= limit_deg / 2
         if speeds_deg[index] * gap > limit_deg and not returns:
             found.add(frame if index else before)
-    return found | _strays(poses, ruler, found)
+    return found | _strays(poses, ruler, moments, found)
 
 
-def _strays(poses: Mapping[int, Rigid], ruler: Ruler, jumped: set[int]) -> set[int]:
-    """The frames that lie far from halfway between their neighbours. That shows a smaller slip than a step does."""
+def _strays(poses: Mapping[int, Rigid], ruler: Ruler, moments: Sequence[float], jumped: set[int]) -> set[int]:
+    """The frames that lie far from the way between their neighbours. That shows a smaller slip than a step does."""
+
+    def expected(frame: int) -> Rigid:
+        share = (moments[frame] - moments[frame - 1]) / (moments[frame + 1] - moments[frame - 1])
+        return ruler.moved(poses[frame - 1], share * ruler.step(poses[frame - 1], poses[frame + 1]))
+
     off_deg = {
-        frame: ruler.apart_deg(pose, ruler.moved(poses[frame - 1], ruler.step(poses[frame - 1], poses[frame + 1]) / 2))
+        frame: ruler.apart_deg(pose, expected(frame))
         for frame, pose in poses.items()
         if frame - 1 in poses and frame + 1 in poses and not jumped & {frame - 1, frame, frame + 1}
     }
