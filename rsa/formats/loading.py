@@ -11,19 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsa.calibration.cage import Cage
-from rsa.core.arrays import lengths
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
-from rsa.core.units import require_millimetres
-from rsa.formats.cameras import read_camera
+from rsa.formats.camera_sets import CameraSource as CameraSource
+from rsa.formats.camera_sets import load_cameras
 from rsa.formats.files import PathLike, naming, sha256
 from rsa.formats.images.reading import file_and_frame, read_image
 from rsa.formats.models import is_a_folder, load_any_model, model_hash
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
-from rsa.geometry.camera import Camera, depths_mm
-from rsa.geometry.rays import triangulate
+from rsa.geometry.camera import Camera
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.labels import Label
 from rsa.pipeline.inputs import Inputs
@@ -35,9 +33,6 @@ if TYPE_CHECKING:
     from trimesh import Trimesh
 
 ImageSource = PathLike | Radiograph | NDArray[Any]
-CameraSource = PathLike | Camera | NDArray[Any]
-
-_USUAL_DISTANCE_MM, _TYPICAL_DISTANCE_MM = (200.0, 5000.0), 1100.0
 
 
 def load_inputs(
@@ -123,22 +118,7 @@ def _load_geometry(
         return cage if isinstance(cage, Cage) else read_cage(cage, unit=settings.cage_unit)
     if len(cameras) != len(images):
         raise InputError(f"Give one camera for each image, not {len(cameras)} for {len(images)}.")
-    loaded = [_camera(source, image, settings) for source, image in zip(cameras, images, strict=True)]
-    if len(loaded) == 1:
-        return loaded
-    if np.allclose(loaded[0].focus_mm, loaded[1].focus_mm, rtol=1e-3):
-        raise InputError(
-            f"{_name(cameras[0], 'Camera 1')} and {_name(cameras[1], 'camera 2')} have the same focus. "
-            "Give each view's own camera."
-        )
-    # A projection matrix means the same with either sign; the patient is where the beams cross.
-    crossing_mm, _ = triangulate(loaded, *(np.array(image.pixels.shape[::-1]) / 2 for image in images))
-    if settings.camera_unit is None and isinstance(cameras[0], str | os.PathLike):
-        distance = float(lengths(crossing_mm - loaded[0].focus_mm))
-        with naming(cameras[0]):
-            what = "the focus is {} units from where the beams cross"
-            require_millimetres(what, distance, _USUAL_DISTANCE_MM, _TYPICAL_DISTANCE_MM, "camera")
-    return [camera if depths_mm(camera, crossing_mm) > 0 else Camera(-camera.projection) for camera in loaded]
+    return load_cameras(cameras, [image.pixels.shape for image in images], settings.camera_unit)
 
 
 def _load_labels(
@@ -164,12 +144,6 @@ def roles_of(
     given |= {f"model:{name}": model for name, model in models.items()}
     given |= {f"labels{n}": item for n, item in enumerate(listed(labels), start=1) if not isinstance(item, Label)}
     return {role: source for role, source in given.items() if source is not None}
-
-
-def _camera(source: CameraSource, image: Radiograph, settings: Settings) -> Camera:
-    if isinstance(source, str | os.PathLike):
-        return read_camera(source, shape=image.pixels.shape, unit=settings.camera_unit)
-    return source if isinstance(source, Camera) else Camera(source)
 
 
 def _name(source: object, otherwise: str) -> str:

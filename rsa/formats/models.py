@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from rsa.core.errors import InputError
 from rsa.formats.files import PathLike, sha256
-from rsa.formats.meshes.reading import SUFFIXES, load_model
+from rsa.formats.folders import walk
+from rsa.formats.meshes.reading import SUFFIXES, check_mesh, load_model
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.shape import Shape
@@ -50,6 +51,12 @@ def load_any_model(source: PathLike | Trimesh | Shape, name: str, unit: str | No
     return load_model(source, name, unit)
 
 
+def check_model(source: PathLike, unit: str | None) -> None:
+    """Raise the InputError that `load_any_model` would, without preparing any mesh."""
+    for path in files_of(source).values():
+        check_mesh(path, unit)
+
+
 def files_of(source: PathLike) -> dict[str, Path]:
     """The files that a model consists of, by name. A folder's are found at any depth, and hidden ones are not."""
     if names_a_shape(source):
@@ -57,7 +64,7 @@ def files_of(source: PathLike) -> dict[str, Path]:
         return {}
     if not is_a_folder(source):
         return {Path(source).name: Path(source)}
-    named = ((path.relative_to(source).as_posix(), path) for path in Path(source).rglob("*"))
+    named = ((path.relative_to(source).as_posix(), path) for path in walk(Path(source)))
     meshes = (pair for pair in named if pair[1].suffix.lower() in SUFFIXES and "/." not in f"/{pair[0]}")
     files = dict(sorted(islice(meshes, _MOST_FILES + 1)))
     if not 0 < len(files) <= _MOST_FILES:

@@ -153,4 +153,5 @@ def test_a_mesh_file_that_changes_is_read_anew(tmp_path):
     assert load_model(path, "cone") is first
     path.write_bytes(CONE.copy().apply_scale(2).export(file_type="stl"))
     assert load_model(path, "cone").radius_mm == pytest.approx(2 * first.radius_mm)
-    assert load_model(path, "cone", "cm").radius_mm == pytest.approx(20 * first.radius_mm)
+    with pytest.raises(rsa.InputError, match="cannot be centimetres"):
+        load_model(path, "cone", "cm")

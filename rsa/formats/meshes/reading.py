@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -14,8 +16,9 @@ import numpy as np
 
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.errors import InputError
-from rsa.core.units import mm_per, require_millimetres
+from rsa.core.units import mm_per, require_implant_size
 from rsa.formats.files import PathLike, naming, opened, size_of
+from rsa.formats.foreign import refuse_if_foreign
 from rsa.formats.meshes import obj, ply, step, stl
 from rsa.formats.meshes.text import START_BYTES, whole, within_limit
 from rsa.shapes.mesh import Mesh, model_slot, shared
@@ -29,8 +32,6 @@ if TYPE_CHECKING:
 SUFFIXES = (".stl", ".ply", ".obj", *step.SUFFIXES)
 
 _PARSERS = {"STL": stl.parse, "PLY": ply.parse, "OBJ": obj.parse, "STEP": step.parse}
-_USUAL_SIZE_MM, _TYPICAL_SIZE_MM = (25.0, 800.0), 110.0  # the bounding box's diagonal
-_STATED_SIZE_MM = (1.0, 2000.0)
 
 
 def read_mesh(path: PathLike) -> Trimesh:
@@ -63,6 +64,8 @@ def _content(path: PathLike) -> tuple[bytes, str]:
         file.seek(0)
         if ply.is_ply(start):
             return whole(file), "PLY"
+        if not stl.is_stl(start, size_of(file)):  # a binary STL file may start with anything
+            refuse_if_foreign(start)
         if step.is_step(start) or suffix in step.SUFFIXES:
             return whole(file), "STEP"
         if suffix == ".obj":
@@ -72,13 +75,15 @@ def _content(path: PathLike) -> tuple[bytes, str]:
         raise InputError("this is not an STL, PLY, OBJ or STEP file.")
 
 
-def _parsed(path: PathLike, content: bytes, kind: str) -> tuple[Floats, Ints]:
+def _parsed(
+    path: PathLike, content: bytes, kind: str, parse: Callable[[bytes], tuple[Floats, Ints]] | None = None
+) -> tuple[Floats, Ints]:
     with naming(path), np.errstate(all="ignore"):
         try:
-            vertices, faces = _PARSERS[kind](content)
+            vertices, faces = (parse or _PARSERS[kind])(content)
         except InputError:
             raise
-        except (ValueError, TypeError, LookupError, OverflowError) as error:
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
             raise InputError(f"this is not a whole {kind} file. Export it again.") from error
         if not len(faces):
             raise InputError("the file holds no triangles. Export it again.")
@@ -96,9 +101,8 @@ def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None =
         mesh = cast("Trimesh", source)
         return shared(reduced(_model_of(np.asarray(mesh.vertices), np.asarray(mesh.faces), f"Model '{name}'", unit)))
     content, kind = _content(source)
-    unit = "mm" if kind == "STEP" else unit
     if not (slot := model_slot(hashlib.sha256(content).digest(), kind, unit)):
-        vertices, faces = _parsed(source, content, kind)
+        vertices, faces, unit = _of_implant(source, content, kind, unit)
         del content  # each stage's input is let go, since a fine mesh's takes hundreds of megabytes
         model = _model_of(vertices, faces, source, unit)
         del vertices, faces
@@ -106,18 +110,34 @@ def load_model(source: PathLike | Trimesh | Shape, name: str, unit: str | None =
     return slot[0]
 
 
+def check_mesh(path: PathLike, unit: str | None) -> None:
+    """Raise the InputError that `load_model` would, without preparing the mesh."""
+    vertices, faces, unit = _of_implant(path, *_content(path), unit)
+    with naming(path):
+        _checked(vertices, faces, unit)
+
+
+def _of_implant(path: PathLike, content: bytes, kind: str, unit: str | None) -> tuple[Floats, Ints, str | None]:
+    """Vertices, faces and their unit, which for a STEP file is settled as it is read."""
+    if kind == "STEP":
+        return *_parsed(path, content, kind, partial(step.parse_implant, unit=unit)), "mm"
+    return *_parsed(path, content, kind), unit
+
+
 def _model_of(vertices: Floats, faces: Ints, origin: PathLike, unit: str | None) -> Mesh:
     with naming(origin):
-        within_limit(len(faces))
-        if faces.shape[1:] != (3,) or vertices.shape[1:] != (3,) or not len(faces) or not np.isfinite(vertices).all():
-            raise InputError("the mesh has no triangles, or coordinates that are not finite.")
-        if faces.min() < 0 or faces.max() >= len(vertices):
-            raise InputError("the mesh's faces name vertices that it does not have.")
-        vertices, faces = without_spare_vertices(np.asarray(vertices, float), np.asarray(faces, np.int64))
-        with np.errstate(over="ignore"):
-            size_mm = float(lengths(np.array([np.ptp(axis) for axis in vertices.T]))) * mm_per(unit)
-        if unit is None:
-            require_millimetres("the mesh is {} units across", size_mm, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "model")
-        elif not _STATED_SIZE_MM[0] <= size_mm <= _STATED_SIZE_MM[1]:
-            raise InputError(f"in the unit '{unit}' the mesh is {size_mm:.3g} mm across. Check the unit.")
+        vertices, faces = _checked(vertices, faces, unit)
         return model_from_triangles(vertices if mm_per(unit) == 1 else vertices * mm_per(unit), faces)
+
+
+def _checked(vertices: Floats, faces: Ints, unit: str | None) -> tuple[Floats, Ints]:
+    """Without spare vertices. Raises InputError unless they are triangles of an implant's size."""
+    within_limit(len(faces))
+    if faces.shape[1:] != (3,) or vertices.shape[1:] != (3,) or not len(faces) or not np.isfinite(vertices).all():
+        raise InputError("the mesh has no triangles, or coordinates that are not finite.")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError("the mesh's faces name vertices that it does not have.")
+    vertices, faces = without_spare_vertices(np.asarray(vertices, float), np.asarray(faces, np.int64))
+    with np.errstate(over="ignore"):
+        require_implant_size(float(lengths(np.array([np.ptp(axis) for axis in vertices.T]))) * mm_per(unit), unit)
+    return vertices, faces

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rsa.calibration.cage import Cage, CageMarker, serves
 from rsa.core.errors import InputError
-from rsa.core.units import mm_per, require_millimetres
+from rsa.core.units import FIDUCIAL_SPAN, mm_per
 from rsa.formats.files import PathLike, naming, read_text, write_bytes
 from rsa.formats.tables.cells import Numeral
 from rsa.formats.tables.certificate import has_blocks, read_blocks
@@ -16,7 +16,6 @@ from rsa.formats.tables.records import readings
 from rsa.formats.tables.table import HEADER_WITHIN_ROWS, Cell, Row, Table, csv_bytes, each_row, read_table
 
 _COLUMNS = ("id", "role", "view", "x", "y", "z")
-_USUAL_SIZE_MM, _TYPICAL_SIZE_MM = (70.0, 1500.0), 330.0
 
 
 def read_cage(path: PathLike, *, unit: str | None = None) -> Cage:
@@ -71,10 +70,10 @@ def read_markers(path: Path, unit: str | None) -> list[CageMarker]:
 
 
 def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:
-    """Without a stated unit, an implausible size is refused."""
-    if unit is None and (own := [m.position_mm for m in markers if serves(m, "fiducial", 1)]):
+    """From markers in millimetres. A size that speaks against their file's `unit` is refused."""
+    if own := [m.position_mm for m in markers if serves(m, "fiducial", 1)]:
         size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
-        require_millimetres("a view's fiducials are {} units across", size, _USUAL_SIZE_MM, _TYPICAL_SIZE_MM, "cage")
+        FIDUCIAL_SPAN.require("a view's fiducials are {} units across", size, unit)
     return Cage(tuple(markers))
 
 
