@@ -8,6 +8,8 @@ UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose result is not in t
 # Excel's error values, which it translates: #N/A, #NV, #DIV/0!, #NAME?, #WERT! and so on.
 ERROR_VALUE = re.compile(r"#(N/A|N/B|N/D|NV|I/T|SAKNAS|PUUTTUU|[¡¿]?[^\W\d_]{3,12}(/0)?[!?])")
 
+SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d*)?")  # what may be a date by Excel's own count of days
+
 _TOKEN = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].|(?i:general)|.', re.DOTALL)
 _DIGITS = ("0", "#", "?")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?")
@@ -25,6 +27,21 @@ class Numeral(str):
         numeral = cls(text)
         numeral.value = value
         return numeral
+
+
+class Serial1904(str):
+    """Five digits in a workbook that counts its days from 1904. As a date they mean another day than elsewhere."""
+
+
+class Numeral1904(Numeral, Serial1904):
+    """A number in such a workbook that has a format of its own."""
+
+
+def in_1904(cell: str) -> str:
+    """A cell of a workbook that counts from 1904, marked if it may be a serial date."""
+    if not SERIAL.fullmatch(cell):
+        return cell
+    return Numeral1904.of(cell, cell.value) if isinstance(cell, Numeral) else Serial1904(cell)
 
 
 def as_numeral(text: str) -> Numeral | None:

@@ -4,6 +4,8 @@ import datetime
 import re
 from collections.abc import Sequence
 
+from rsa.formats.dummies import is_dummy_date
+from rsa.formats.tables.cells import SERIAL, Serial1904
 from rsa.formats.tables.table import Row
 
 _TIME = r"(?:,?[ T] ?\d{1,2}:\d{2}.*)?"
@@ -29,7 +31,7 @@ _MONTHS = [
     "november",
     "december",
 ]
-_SERIAL, _SERIAL_ZERO = re.compile(r"([2-6]\d{4})(?:[.,]\d*)?"), datetime.date(1899, 12, 30)  # Excel's own count
+_SERIAL_ZERO, _SERIAL_ZERO_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
 _FIRST_YEAR = 1970
 
 
@@ -45,15 +47,24 @@ class DateColumn:
 
     def date(self, row: Row) -> datetime.date | None:
         """None where the cell is empty."""
-        if not (text := " ".join(row.optional(self._column).split())):
+        cell = row.optional(self._column)
+        if not (text := " ".join(cell.split())):
             return None
-        if found := _SERIAL.fullmatch(text):
-            return _SERIAL_ZERO + datetime.timedelta(days=int(found[1]))
+        if found := SERIAL.fullmatch(text):
+            zero = _SERIAL_ZERO_1904 if isinstance(cell, Serial1904) else _SERIAL_ZERO
+            return zero + datetime.timedelta(days=int(found[1]))
         year, month, day = self._parts(row, text)
+        if year <= 99 and not _YEAR_FIRST.fullmatch(text):
+            year = _FIRST_YEAR + (year - _FIRST_YEAR) % 100
         try:
-            return datetime.date(year if year > 99 else _FIRST_YEAR + (year - _FIRST_YEAR) % 100, month, day)
+            date = datetime.date(year, month, day)
         except ValueError:
             raise row.error(f"the {self._column} {text!r} does not exist.") from None
+        if is_dummy_date(date):
+            raise row.error(
+                f"the {self._column} {text!r} is a dummy, as anonymisers write. Give the real one, or none."
+            )
+        return date
 
     def _parts(self, row: Row, text: str) -> tuple[int, int, int]:
         if found := _YEAR_FIRST.fullmatch(text):

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import iterparse
 from rsa.core.errors import InputError
 from rsa.core.limits import MAX_ROWS, MAX_TEXT_BYTES
 from rsa.formats.files import count_in, naming, opened
-from rsa.formats.tables.cells import UNCALCULATED, shown
+from rsa.formats.tables.cells import UNCALCULATED, in_1904, shown
 
 Sheet = list[list[str]]
 
@@ -71,9 +71,12 @@ def _transitional(strict: zipfile.ZipFile) -> IO[bytes]:
 def _cells(sheet: Any, stale: bool) -> Sheet:
     """Cells that are merged downwards all have the top one's text."""
     from openpyxl.utils import range_boundaries
+    from openpyxl.utils.datetime import MAC_EPOCH
 
     sheet.reset_dimensions()  # some programs state them wrongly
     rows = [[shown(cell.value, cell.number_format) for cell in row] for row in islice(sheet.iter_rows(), _EXCEL_ROWS)]
+    if sheet.parent.epoch == MAC_EPOCH:
+        rows = [list(map(in_1904, row)) for row in rows]
     # Only openpyxl's slow and unbounded mode tells of merged cells, and none tells of a formula without a value.
     with sheet._get_source() as source:
         for kind, reference in _merges_and_formulas(source, stale):

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from rsa.core.errors import InputError
 from rsa.formats.files import write_bytes
-from rsa.formats.tables.cells import ERROR_VALUE, UNCALCULATED, Numeral
+from rsa.formats.tables.cells import ERROR_VALUE, UNCALCULATED, Numeral, Serial1904
 from rsa.formats.tables.records import Records, readings
 
 Cell = str | float | int | None
@@ -166,7 +166,7 @@ def _headed(path: Path, required: Sequence[str]) -> Iterator[tuple[str | None, R
 
 def plain(cell: str) -> str:
     """Without invisible marks, and without the apostrophe that keeps a spreadsheet from seeing a formula."""
-    if isinstance(cell, Numeral):
+    if isinstance(cell, Numeral | Serial1904):
         return cell
     text = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).strip()
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text

@@ -9,19 +9,24 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.formats.images.header import Origin
 from rsa.study.drafting.export import Image, files_under, radiographs, shows_no_joint
-from rsa.study.drafting.pairs import Pair, doubts, paired, without_twins
+from rsa.study.drafting.pairs import Pair, doubts, paired, spoilt, without_twins
 from rsa.trial.plan import Draft
+
+_REASONS_SHOWN = 3
+_MOST_IN_A_DAY = 2  # chosen: an examination and its double
 
 
 @dataclass(eq=False)
 class Joint:
-    """One patient code's examinations, and all of its person's images."""
+    """One patient code's examinations, and all of its person's images and examinations."""
 
     name: str | None
     side: str | None
     images: Sequence[Image]
+    persons_pairs: Sequence[Pair]
     pairs: list[Pair] = field(default_factory=list)
     unsure: list[Pair] = field(default_factory=list)  # those that could be of another of the person's joints
+    extra: Sequence[Image] = ()  # the person's images that were taken for spoilt exposures
 
     def keys(self, name: str) -> set[str]:
         """The values that the person's headers have for one of their keys."""
@@ -30,26 +35,42 @@ class Joint:
 
 def draft_study(folder: Path) -> tuple[list[Draft], list[str]]:
     """The examinations, with patients numbered by their first date, and why each other file was left out."""
-    images, left_out = radiographs(files_under(folder))
+    files, unfollowed = files_under(folder)
+    images, left_out = radiographs(files)
+    left_out += unfollowed
     if not images:
-        raise InputError(f"{folder}: the folder holds no DICOM radiographs with a patient in their header.")
+        raise InputError(
+            f"{folder}: the folder holds no DICOM radiographs with a patient in their header.{_why(left_out)}"
+        )
     joints, twins = joints_of(images)
     codes = {joint: f"P{number:03}" for number, joint in enumerate(joints, start=1)}
     drafts = [draft for joint, notes in with_notes(codes) for draft in drafts_of(codes[joint], joint, notes)]
     return drafts, left_out + twins
 
 
+def _why(left_out: Sequence[str]) -> str:
+    """The first file of each of the commonest reasons, but first any that says how to get at the images."""
+    alike = defaultdict(list)
+    for line in left_out:
+        alike[line.partition(": ")[2]].append(line)
+    ranked = sorted(alike, key=lambda reason: (reason.count(". ") == 0, -len(alike[reason])))
+    return "".join(f" Left out: {alike[reason][0]}" for reason in ranked[:_REASONS_SHOWN])
+
+
 def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
     """In the order of their first examinations; and why each image that is in none is left out."""
     joints, left_out = [], list[str]()
     for own in _people(images):
-        pairs: list[Pair] = []
-        for _, of_day in groupby(own, key=lambda image: image.date):
+        pairs, lone = list[Pair](), list[Image]()
+        for _, of_day in groupby(own, key=lambda image: image.day):
             kept, twins = without_twins(list(of_day))
-            pairs, left_out = pairs + paired(kept), left_out + twins
-        forms = [pair for pair in pairs if _is_a_stray_capture(pair, pairs)]
-        left_out += [f"{image.path}: this is a lone secondary capture, such as a form." for (image,) in forms]
-        joints += _joints([pair for pair in pairs if pair not in forms])
+            own_pairs = paired(kept)
+            pairs, lone, left_out = pairs + own_pairs, lone + spoilt(own_pairs), left_out + twins
+        forms = [pair[0] for pair in pairs if _is_a_stray_capture(pair, pairs)]
+        extra = [image for image in lone if image not in forms]
+        left_out += [f"{image.path}: this is a lone secondary capture, such as a form." for image in forms]
+        left_out += [f"{image.path}: this is a lone image beside a pair, such as a spoilt exposure." for image in extra]
+        joints += _joints([pair for pair in pairs if pair[0] not in (*forms, *extra)], extra)
     joints.sort(key=lambda joint: (joint.pairs[0][0].date, joint.pairs[0][0].second, joint.pairs[0][0].path))
     return joints, left_out
 
@@ -75,7 +96,7 @@ def _is_a_stray_capture(pair: Pair, pairs: Sequence[Pair]) -> bool:
     return from_a_room and [image.header.origin for image in pair] == [Origin.CAPTURED]
 
 
-def _joints(pairs: Sequence[Pair]) -> list[Joint]:
+def _joints(pairs: Sequence[Pair], extra: Sequence[Image]) -> list[Joint]:
     """An examination whose headers leave its joint or side open goes to the most examined joint that it could be."""
     images, joints = [image for pair in pairs for image in pair], list[Joint]()
     stated = {pair: (_first(i.joint for i in pair), _first(i.header.side for i in pair)) for pair in pairs}
@@ -83,7 +104,7 @@ def _joints(pairs: Sequence[Pair]) -> list[Joint]:
         fitting = [
             joint for joint in joints if len({name, joint.name} - {None}) < 2 and len({side, joint.side} - {None}) < 2
         ]
-        joint = max(fitting, key=lambda joint: len(joint.pairs), default=Joint(name, side, images))
+        joint = max(fitting, key=lambda joint: len(joint.pairs), default=Joint(name, side, images, pairs, extra=extra))
         joints += [] if fitting else [joint]
         joint.name, joint.side = joint.name or name, joint.side or side
         joint.pairs.append(pair)
@@ -114,14 +135,30 @@ def with_notes(codes: dict[Joint, str]) -> Iterator[tuple[Joint, list[str]]]:
         notes = notes[:3]  # an anonymiser may have given everyone one name
         if len(joint.keys("name_key")) > 1:
             notes.append("The name in the headers changes: check that all visits are of one person.")
-        yield joint, notes
+        yield joint, [*notes, *_anonymisers_traces(joint, is_only_id=len(set().union(*ids.values())) == 1)]
+
+
+def _anonymisers_traces(joint: Joint, is_only_id: bool) -> Iterator[str]:
+    """Signs that an anonymiser has given several people one ID, or several visits one date."""
+    headers = [image.header for pair in joint.pairs for image in pair]
+    if len({header.sex for header in headers} - {""}) > 1:
+        yield "The sex in the headers changes: check that all visits are of one person."
+    is_nobody = any(header.names_nobody or (header.is_anonymised and is_only_id) for header in headers)
+    if is_nobody and len(joint.pairs) > 1:
+        yield "The images are anonymised under one ID, and may be of several people: give each a code of their own."
+    for _, own in groupby(joint.pairs, key=lambda pair: pair[0].day):
+        studies = [pair[0].header.study_key for pair in own]
+        is_unusual = len(studies) > _MOST_IN_A_DAY or (len(set(studies)) > 1 and any(h.is_anonymised for h in headers))
+        if is_unusual and len(studies) == len(joint.pairs):
+            yield "All examinations have one date, which may be an anonymiser's: check the dates and repeat_of."
 
 
 def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draft]:
     """One for each of a joint's examinations, with the visits numbered."""
-    for number, (date, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].date)):
+    for number, (day, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].day)):
         name = f"followup{number}" if number else "baseline"
-        of_day = [image for image in joint.images if image.date == date]
+        of_day = [pair for pair in joint.persons_pairs if pair[0].day == day]
+        extra = [image for image in joint.extra if image.day == day]
         for repeat, pair in enumerate(pairs):
             yield Draft(
                 patient,
@@ -130,7 +167,7 @@ def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draf
                 tuple(image.path for image in pair),
                 joint.side,
                 repeat_of=name if repeat else "",
-                note=" ".join([*doubts(pair, of_day), *_unlike_the_others(pair, joint), *notes]),
+                note=" ".join([*doubts(pair, of_day, extra), *_unlike_the_others(pair, joint), *notes]),
             )
 
 

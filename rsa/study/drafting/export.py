@@ -2,12 +2,14 @@
 
 import datetime
 import hashlib
+import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.formats.folders import walk
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import read_header
 
@@ -36,6 +38,11 @@ class Image:
         return self.header.date or datetime.date.max
 
     @property
+    def day(self) -> tuple[datetime.date, str]:
+        """What the images of one visit share: their date or, without one, their study."""
+        return self.date, "" if self.header.date else self.header.study_key or ""
+
+    @property
     def second(self) -> int:
         """Of its day."""
         time = self.header.time or datetime.time()
@@ -49,11 +56,15 @@ class Image:
         return next(named, None if _VAGUE.fullmatch(part) else part)
 
 
-def files_under(folder: Path) -> list[Path]:
-    """At any depth, in order."""
-    if not folder.is_dir():
+def files_under(folder: Path, may_read: Callable[[Path], bool] = lambda _: True) -> tuple[list[Path], list[str]]:
+    """At any depth and behind links, in order; and why any link or folder is left out."""
+    if os.path.isfile(folder):  # noqa: PTH113
+        read_header(folder)  # whose error says what an archive or a shortcut is
+        raise InputError(f"{folder}: this is one image. Give the folder that holds the export.")
+    if not os.path.isdir(folder):  # noqa: PTH112
         raise InputError(f"{folder}: there is no such folder.")
-    return sorted(path for path in folder.rglob("*") if path.is_file())
+    left_out: list[str] = []
+    return sorted(walk(folder, may_read, left_out.append)), left_out
 
 
 def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[list[Image], list[str]]:
@@ -65,13 +76,15 @@ def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[lis
     first_copy, listed = {image.key: image.path for image in known}, {image.path.resolve() for image in known}
     for path in (path for path in dict.fromkeys(files) if path.resolve() not in listed):
         try:
-            header = read_header(path)
+            header = _header_of_one(path)
         except InputError as error:
             left_out.append(str(error))
             continue
         copy = Image(path, header).key
         if header.other_kind:
             left_out.append(f"{path}: this is no radiograph: {header.other_kind}.")
+        elif header.is_rejected:
+            left_out.append(f"{path}: its header says that this exposure was rejected.")
         elif not header.patient_key:
             left_out.append(f"{path}: it names no patient.")
         elif header.image_key and first_copy.setdefault(copy, path) != path:
@@ -83,7 +96,16 @@ def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[lis
         left_out += [f"{i.path}: its header says that it shows the {i.joint}." for i in images if shows_no_joint(i)]
         images = [image for image in images if not shows_no_joint(image)]
     images = [*images, *(image for image in known if image.header.patient_key)]
-    return sorted(images, key=lambda image: (image.date, image.second, image.path)), left_out
+    return sorted(images, key=lambda image: (image.day, image.second, image.path)), left_out
+
+
+def _header_of_one(path: Path) -> ImageHeader:
+    if (header := read_header(f"{path}#1")).frames > 1:
+        raise InputError(
+            f"{path}: this is a run of {header.frames} frames. Follow it with rsa track, or enter one of its frames in "
+            f"the table, as {path.name}#1."
+        )
+    return header
 
 
 def shows_no_joint(image: Image) -> bool:

@@ -1,5 +1,6 @@
 """One person's images of one day as examinations: one version of each exposure, and the exposures in pairs."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -11,6 +12,7 @@ Pair = tuple[Image, ...]  # or one plate
 
 # Chosen. The two exposures are simultaneous, but storage plates are read out one after the other.
 _SURE_PAIR_S, _LONGEST_PAIR_S = 60, 900
+_SOONEST_DOUBLE_S = 180  # chosen: a patient gets up and lies down again between the two
 
 _VERSIONS = {
     Origin.ORIGINAL: "the processed version",
@@ -39,9 +41,13 @@ def without_twins(images: Sequence[Image]) -> tuple[list[Image], list[str]]:
 def paired(images: Sequence[Image]) -> list[Pair]:
     """In order of time. The closest are paired first, and images that are alike before those that are not."""
 
+    has_two_detectors = len({image.header.detector for image in images} - {""}) > 1
+
     def distance_s(pair: Pair) -> int:
         first, second = (image.header for image in pair)
         unlike = (first.shape != second.shape) + 2 * (first.origin != second.origin)
+        unlike += not _agree(first.study_key, second.study_key)
+        unlike += has_two_detectors and first.detector == second.detector
         return pair[1].second - pair[0].second + _SURE_PAIR_S * unlike
 
     pair_of: dict[Image, Pair] = {}
@@ -52,21 +58,39 @@ def paired(images: Sequence[Image]) -> list[Pair]:
     return list(dict.fromkeys(pair_of.get(image, (image,)) for image in images))
 
 
-def doubts(pair: Pair, of_day: Sequence[Image]) -> Iterator[str]:
-    """What the user should check about one drafted examination."""
+def spoilt(pairs: Sequence[Pair]) -> list[Image]:
+    """Of one day's examinations: the lone images beside a pair, which will be no plates of both views."""
+    lone = (pair[0] for pair in pairs if len(pair) == 1)
+    return [
+        image for image in lone if any(len(pair) == 2 and _gap_s((image,), pair) <= _LONGEST_PAIR_S for pair in pairs)
+    ]
+
+
+def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterator[str]:
+    """What the user should check about one drafted examination. `extra` are the day's images that were left out."""
     first, last = pair[0], pair[-1]
-    others = [other for other in of_day if other not in pair and _of_one_joint(other, first)]
-    gaps_s = [abs(other.second - own.second) for other in others for own in pair]
+    gap_s = min((_gap_s(pair, other) for other in of_day if other != pair), default=math.inf)
     if first.header.date is None:
-        yield "No date in the header."
+        yield "No date in the header, or only an anonymiser's dummy: enter the date, and check the visits' order."
+    if any(_gap_s(pair, (image,)) <= _LONGEST_PAIR_S for image in extra):
+        yield "A third image of nearly the same time was left out as a spoilt exposure: check that these are the pair."
     if len(pair) == 1:
         yield "One image: it must be a plate that holds both views."
     elif last.second - first.second > _SURE_PAIR_S:
         yield f"The images are {(last.second - first.second) / 60:.0f} minutes apart: check that they are a pair."
-    elif min(gaps_s, default=_SURE_PAIR_S) < _SURE_PAIR_S / 2:
+    elif gap_s < _SURE_PAIR_S / 2:
         yield "Other images have nearly the same time: check that these are a pair."
     elif first.header.origin != last.header.origin:
         yield "The two images are stored in different ways: check that they are a pair."
+    if gap_s < _SOONEST_DOUBLE_S:
+        yield "Another examination is too close in time for a double. If one was spoilt and retaken, delete its row."
+
+
+def _gap_s(one: Pair, other: Pair) -> float:
+    """Between their nearest images; infinite if they are of different joints."""
+    if not _of_one_joint(one[0], other[0]):
+        return math.inf
+    return min(abs(first.second - second.second) for first in one for second in other)
 
 
 def _of_one_joint(first: Image, second: Image) -> bool:

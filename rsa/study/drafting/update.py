@@ -50,15 +50,14 @@ def update_study(
     study: Path, folders: Sequence[Path], may_read: Callable[[Path], bool] = lambda _: True, again: bool = False
 ) -> Added:
     """The table is made if there is none. `again` also adds the examinations that were deleted from it."""
-    files = [
-        path for folder in folders for path in files_under(folder) if may_read(path) and not is_own_file(study, path)
-    ]
+    found = [files_under(folder, may_read) for folder in folders]
+    files = [path for own, _ in found for path in own if not is_own_file(study, path)]
     with editing(study) as table:
         offered, added = read_offered(study), Added()
         listed = _listed_images(table, may_read)
         images, added.left_out = radiographs(files, known=list(listed))
         joints, left_out = joints_of(_without_versions_of_listed(images, listed, added))
-        added.left_out += left_out
+        added.left_out += [*left_out, *(reason for _, unfollowed in found for reason in unfollowed)]
         offered.last_number = max([offered.last_number, *(_number(line["patient"]) for line in table.lines)])
         codes = {joint: _codes_of(joint, listed) for joint in joints}
         lost, new = _lost_visits(table, listed), dict[Joint, set[tuple[Path, ...]]]()

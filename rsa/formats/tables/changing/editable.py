@@ -15,6 +15,7 @@ from typing import Any
 
 from rsa.core.errors import InputError
 from rsa.formats.files import read_bytes, read_text, write_bytes
+from rsa.formats.tables.cells import Serial1904
 from rsa.formats.tables.records import SEPARATORS, readings
 from rsa.formats.tables.table import HEADER_WITHIN_ROWS, as_written, column_name, plain
 
@@ -51,7 +52,7 @@ class EditableTable:
         self._columns = [column_name(cell) for cell in self._records[self._header_at][1]]
         self.lines: list[Line] = []
         for number, cells in self._records[self._header_at + 1 :]:
-            named = {column: str(plain(cell)) for column, cell in zip(self._columns, cells, strict=False) if column}
+            named = {column: _text_of(cell) for column, cell in zip(self._columns, cells, strict=False) if column}
             if any(named.values()) and list(map(column_name, cells)) != self._columns:
                 self.lines.append(Line(named, number, dict(named)))
         self._as_read = list(self.lines)
@@ -191,6 +192,11 @@ class EditableTable:
         if sheet.merged_cells.ranges or any(c.data_type == "f" for s in book for row in s.iter_rows() for c in row):
             raise InputError(f"{self.path}: a workbook with formulas or merged cells {advice}")
         return book
+
+
+def _text_of(cell: str) -> str:
+    """Without the number behind a numeral, which an edit would not keep."""
+    return Serial1904(cell) if isinstance(cell, Serial1904) else str(plain(cell))
 
 
 def _delete_rows(sheet: Any, numbers: Sequence[int]) -> None:
