@@ -1,5 +1,6 @@
 """The `rsa` command. Heavy modules are imported by the commands that need them."""
 
+import codecs
 import gc
 import os
 import signal
@@ -55,6 +56,8 @@ for _command in _COMMANDS:
 
 def main() -> None:
     """Run the command that the arguments name, and exit."""
+    _restart_in_utf8()
+    os.environ.pop("NUMBA_DISABLE_JIT", None)  # left over from other work, and the loops are of no use uncompiled
     tune_process()
     if sys.argv[1:2] != ["analyze"]:
         return run_command()
@@ -69,6 +72,13 @@ def main() -> None:
             if isinstance(ending.code, int):
                 os._exit(ending.code)
         raise
+
+
+def _restart_in_utf8() -> None:
+    """Under an ASCII locale Python cannot name a file such as `Zoë`, and only a new process can change that."""
+    if codecs.lookup(sys.getfilesystemencoding()).name == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        with suppress(OSError):
+            os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
 
 
 def run_command() -> None:

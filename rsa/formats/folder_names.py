@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable
 
@@ -13,6 +14,8 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|(com|lpt)[\d¹²³]) *(\..*)?", re.IGN
 def folder_name(text: str) -> str:
     """One name that cannot leave its parent. One that has to change gets a hash, so different names stay apart."""
     plain = re.sub(r"[^\w\-+ .]", "_", text)[:_LONGEST].strip(" .")
+    encoding = sys.getfilesystemencoding()  # an old locale's lacks most letters
+    plain = plain.encode(encoding, errors="replace").decode(encoding).replace("?", "_")
     if plain == text and not _RESERVED.fullmatch(plain):
         return plain
     return distinct_name(plain.replace(".", "_"), text)
@@ -20,7 +23,7 @@ def folder_name(text: str) -> str:
 
 def distinct_name(stem: str, original: str) -> str:
     """A name made unique by a hash of the text that it stands for."""
-    return f"{stem}~{hashlib.sha256(original.encode()).hexdigest()[:8]}"
+    return f"{stem}~{hashlib.sha256(original.encode(errors='backslashreplace')).hexdigest()[:8]}"
 
 
 def distinct_folder_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask
 from rsa.core.compiling.first_run import compile_package_of
+from rsa.core.errors import InputError
 
 # The arrays that a compiled function can take, each with the type and the number of axes that it is compiled for.
 Vector = Annotated[Floats, np.float64, 1]
@@ -81,13 +82,15 @@ class _Entry(_Wrapper):
 
     @cached_property
     def _machine_code(self) -> Any:
+        import numba
+
+        if getattr(numba.config, "DISABLE_JIT", False):
+            raise InputError("NUMBA_DISABLE_JIT is set, but the analysis needs numba's compiler. Unset that variable.")
         try:
             if not self.load():
                 compile_package_of(self._function.__module__, Path(self._stored.stats.cache_path), _Entry)
                 self.build()
         except (RuntimeError, OSError):  # no folder for the cache can be written, or the disk is full
-            import numba
-
             return numba.jit([self._signature], **_ENTRY_OPTIONS)(self._function)
         self._stored.disable_compile()  # writable arrays then pass for the read-only ones
         return self._stored
