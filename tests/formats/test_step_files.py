@@ -68,8 +68,22 @@ def test_a_hidden_body_is_left_out_of_the_implants_own_shape_too(tmp_path):
     assert reach_mm(tmp_path, text) == 20
 
 
-def test_a_part_that_is_hidden_at_one_place_of_an_assembly_is_named(tmp_path):
-    marks = "#202=CONTEXT_DEPENDENT_OVER_RIDING_STYLED_ITEM('',(#200),#100,#201,(#81));#203=INVISIBILITY((#202));"
+def test_a_hidden_part_hides_the_shapes_that_hold_its_bodies(tmp_path):
+    part = "#70=PRODUCT_DEFINITION('','',#4,#5);#71=PRODUCT_DEFINITION_SHAPE('','',#70);"
+    part += "#72=SHAPE_DEFINITION_REPRESENTATION(#71,#73);#73=SHAPE_REPRESENTATION('',(#18),#22);"
+    text = beside(SOLID, part + "#74=INVISIBILITY((#73));").replace("#9,#80", "#73,#80")
+    assert (reach_mm(tmp_path, text), reach_mm(tmp_path, text.replace("#74=INVISIBILITY((#73));", ""))) == (20, 92)
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        "#202=CONTEXT_DEPENDENT_OVER_RIDING_STYLED_ITEM('',(#200),#100,#201,(#81));",
+        "#202=STYLED_ITEM('',(#204),#18);#204=PRESENTATION_STYLE_BY_CONTEXT((NULL_STYLE(.NULL.)),#80);",
+    ],
+)
+def test_a_part_that_is_hidden_at_one_place_of_an_assembly_is_named(tmp_path, style):
+    marks = style + "#203=INVISIBILITY((#202));"
     with pytest.raises(rsa.InputError, match=r"part\.step: .*hidden instance"):
         reach_mm(tmp_path, beside(SOLID, STYLE + marks))
 

@@ -122,3 +122,16 @@ def test_a_second_run_in_the_same_folder_is_refused(folder, tmp_path):
     with locked(tmp_path, tmp_path / ".track.lock"):
         assert "another run is writing" in str(command(folder, tmp_path).exception)
     assert not (tmp_path / "poses.csv").exists()
+
+
+def test_views_one_frame_out_of_step_are_for_review(monkeypatch):
+    truth = [{"femoral": poses_at(20, limb_mm=(0, y_mm, 0))["femoral"]} for y_mm in (0, 0.3, 0.9, 1.3, 1.4)]
+    monkeypatch.setitem(globals(), "TRUTH", truth)
+    monkeypatch.setitem(globals(), "NAMES", {NAME: "femoral"})
+    first, second = np.swapaxes([exposed(poses, PIXEL_MM, seed) for seed, poses in enumerate(truth)], 0, 1)
+    with told_the_truth():
+        track = rsa.track(
+            [first[:-1], second[1:]], cameras=cameras_for(PIXEL_MM), models={NAME: components()["femoral"][0]}
+        )
+    assert [(row.status, row.findings[-1].code) for row in track.poses] == [("review", "views-out-of-step")] * 4
+    assert "view 2 later" in track.findings[0].message

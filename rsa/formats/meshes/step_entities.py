@@ -98,17 +98,31 @@ class StepEntities:
         if kinds & _STYLED:
             self._require_hidden_everywhere(number)
             references = [item for item in references if item not in self._styled]  # not the style that it overrides
-        elif number not in self._shapes and not kinds & {"INVISIBILITY", "PRESENTATION_LAYER_ASSIGNMENT"}:
+        elif number in self._shapes:
+            references += self._belonging_to(number)
+        elif not kinds & {"INVISIBILITY", "PRESENTATION_LAYER_ASSIGNMENT"}:
             return
         for item in references:
             yield from self._invisible(item, seen)
+
+    def _belonging_to(self, shape: int) -> list[int]:
+        """A part's own shape may keep its bodies in others. One that is related by a placement is an assembly's."""
+        if not any(shape in self._references(one) for one in self._all("SHAPE_DEFINITION_REPRESENTATION")):
+            return []
+        links = self._all("SHAPE_REPRESENTATION_RELATIONSHIP") - self._all(
+            "REPRESENTATION_RELATIONSHIP_WITH_TRANSFORMATION"
+        )
+        return [other for pair in map(self._references, links) if shape in pair for other in pair]
 
     def _require_hidden_everywhere(self, style: int) -> None:
         """A part may be hidden at one place in an assembly and shown at another."""
         references = self._references(style)
         kinds = self._kinds(style).union(*map(self._kinds, references))
-        is_of_a_body = not {*self.solids, *self.surfaces, *self._shapes}.isdisjoint(references)
-        if is_of_a_body and kinds & {"CONTEXT_DEPENDENT_OVER_RIDING_STYLED_ITEM", "PRESENTATION_STYLE_BY_CONTEXT"}:
+        parts = self.solids | self.surfaces | self._shapes | self._all("AXIS2_PLACEMENT_3D")
+        if parts.intersection(references) and kinds & {
+            "CONTEXT_DEPENDENT_OVER_RIDING_STYLED_ITEM",
+            "PRESENTATION_STYLE_BY_CONTEXT",
+        }:
             raise InputError(
                 "the assembly has a hidden instance of a part, which cannot be told from those that show. Export the "
                 "implant alone, or delete what is hidden."

@@ -19,7 +19,7 @@ from rsa.pipeline.sequence.results import FramePose, Track
 from rsa.pipeline.sequence.settling import settled
 from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import Ruler, jumps
-from rsa.pipeline.sequence.synchrony import series_of, synchrony_findings
+from rsa.pipeline.sequence.synchrony import Doubt, series_of, synchrony_findings
 from rsa.pipeline.sequence.timeline import Timeline
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.shape import Shape
@@ -96,7 +96,7 @@ def _fitted(
 
 def _pairing_doubts(
     fits: Mapping[tuple[int, str], Fitted], rulers: Mapping[str, Ruler], timeline: Timeline
-) -> list[tuple[Finding, Sequence[int]]]:
+) -> list[Doubt]:
     """All models bear witness together, since they share the frames."""
     series = []
     for name, ruler in rulers.items():

@@ -33,11 +33,13 @@ _MOST_MISFIT, _USUAL_GAP = 2.0, 1.5  # in standard deviations
 # Chosen.
 _LAG_SD = 1.0  # of the lags that are to be expected, in frames
 _LEAST_ODDS = 20.0
-_SURE_SDS = 8.0  # to overrule the names or headers
+_SURE_SDS = 8.0  # to take frames for in step against other evidence
 _LONGEST_BLIP = 2  # frames; a longer stretch is taken for a slip that may reach further than it shows
 _BLOCK_FRAMES = 400  # numerical: the work grows with its cube
 
-_REMEDY = "Check that both views start at the same moment, run the same way and have lost no frame."
+_REMEDY = "Check that both views start at the same moment, run the same way, lack no frame and have the right cameras."
+
+Doubt = tuple[Finding, Sequence[int]]  # with the frames that it is about
 
 
 def gap_between_views(model: Shape, pose: Rigid, contours: Sequence[Contour], cameras: Sequence[Camera]) -> Gap:
@@ -104,30 +106,40 @@ def _series(
     return Series(np.array(frames), gaps @ whitening, velocities[:, :axes] @ whitening, path_deg, variances)
 
 
-def synchrony_findings(series: Sequence[Series], timeline: Timeline) -> list[tuple[Finding, Sequence[int]]]:
-    """What speaks against the pairing of the views, each with the frames that it puts in doubt."""
-    every, found = range(len(timeline.moments)), list[tuple[Finding, Sequence[int]]]()
-    stated = f" {timeline.lag_source}" if timeline.lag_source else ""
+def synchrony_findings(series: Sequence[Series], timeline: Timeline) -> list[Doubt]:
+    """What speaks against the pairing of the views."""
+    every, found = range(len(timeline.moments)), list[Doubt]()
     blocks = [block.tolist() for block in np.array_split(every, -(-len(every) // _BLOCK_FRAMES))]
     for block in blocks:
-        if _misfit(series, block) > _MOST_MISFIT:
-            message = "The two views disagree about the pose, by amounts that change as the implant moves."
-            return [(_doubt(f"{message}{stated} {_REMEDY} Check the cameras too."), every)]
-        while stretch := _likeliest_stretch(series, block):
-            frames, lag = stretch
-            where = "" if len(frames) == len(every) else f", most clearly in frames {frames[0] + 1} to {frames[-1] + 1}"
-            shown = f"view 2 {'later' if lag > 0 else 'earlier'} than view 1 by {abs(lag):.1f} frames or so"
-            if len(frames) > _LONGEST_BLIP or len(frames) == len(every):
-                return [(_doubt(f"The images show {shown}{where}.{stated} {_REMEDY}"), every)]
-            found.append((_doubt(f"The images show {shown} here. Check that neither repeats or swaps frames."), frames))
-            block = [frame for frame in block if frame not in frames]
-    if any(timeline.stated_lags):
-        if _rules_out(series, blocks, timeline.stated_lags):
-            message = f"{timeline.lag_source} The images show that the views are in step all the same."
-            return [*found, (Finding("frame-order", Severity.INFO, message), ())]
-        message = f"{timeline.lag_source} The images cannot rule that out. {_REMEDY}"
-        found.append((_doubt(message), np.flatnonzero(timeline.stated_lags).tolist()))
-    return found
+        blips, slip = _slips(series, block, len(every))
+        if slip:
+            return [(_doubt(" ".join(filter(None, (slip, timeline.lag_source, _REMEDY)))), every)]
+        found += blips
+    if not any(timeline.stated_lags):
+        return found
+    if _rules_out(series, blocks, timeline.stated_lags):
+        message = f"{timeline.lag_source} The images show that the views are in step all the same."
+        return [*found, (Finding("frame-order", Severity.INFO, message), ())]
+    message = f"{timeline.lag_source} The images cannot rule that out. {_REMEDY}"
+    return [*found, (_doubt(message), np.flatnonzero(timeline.stated_lags).tolist())]
+
+
+def _slips(series: Sequence[Series], block: Sequence[int], count: int) -> tuple[list[Doubt], str]:
+    """The blips among these of `count` frames, and the words for anything worse, which puts all frames in doubt."""
+    blips: list[Doubt] = []
+    while True:
+        frames, lag = _likeliest_stretch(series, block)
+        if _misfit(series, block, frames, lag) > _MOST_MISFIT:
+            return blips, "The two views disagree about the pose, by amounts that change as the implant moves."
+        if not frames:
+            return blips, ""
+        way = "later" if lag > 0 else "earlier"
+        shown = f"The images show view 2 {way} than view 1 by {abs(lag):.1f} frames or so"
+        block = [frame for frame in block if frame not in frames]
+        if len(frames) > _LONGEST_BLIP or not _rules_out(series, [block], [1.0] * count):
+            where = f", most clearly in frames {frames[0] + 1} to {frames[-1] + 1}" if len(frames) < count else ""
+            return blips, f"{shown}{where}."
+        blips.append((_doubt(f"{shown} here. Check that neither view repeats or swaps frames."), frames))
 
 
 def _doubt(message: str) -> Finding:
@@ -144,10 +156,10 @@ def _normal_equations(series: Sequence[Series], frames: Sequence[int]) -> tuple[
     return score, information
 
 
-def _likeliest_stretch(series: Sequence[Series], frames: Sequence[int]) -> tuple[Sequence[int], float] | None:
-    """The frames that are most likely out of step, and their lag. None unless the odds are high that some are."""
+def _likeliest_stretch(series: Sequence[Series], frames: Sequence[int]) -> tuple[Sequence[int], float]:
+    """The frames that are most likely out of step, and their lag. There are none unless the odds are high."""
     if not (count := len(frames)):
-        return None
+        return (), 0.0
     score, information = _normal_equations(series, frames)
     scores = np.pad(score.cumsum(), (1, 0))
     informations = np.pad(information.cumsum(0).cumsum(1), (1, 0))
@@ -162,17 +174,21 @@ def _likeliest_stretch(series: Sequence[Series], frames: Sequence[int]) -> tuple
     log_odds -= np.log(3 * np.bincount(inner_ends)[inner_ends])
     log_odds[np.abs(lags) < LEAST_LAG] = -np.inf
     if scipy.special.logsumexp(log_odds) < np.log(_LEAST_ODDS):
-        return None
+        return (), 0.0
     best = int(np.argmax(log_odds))
     return frames[starts[best] : ends[best]], float(own_score[best] / own_information[best])
 
 
-def _misfit(series: Sequence[Series], frames: Sequence[int]) -> float:
-    """How much the gaps vary, over what is expected. Views that run opposite ways leave no velocity to go by."""
+def _misfit(series: Sequence[Series], frames: Sequence[int], late: Sequence[int], lag: float) -> float:
+    """How much the gaps vary beyond a lag in the `late` frames, over what is expected.
+
+    Views that run opposite ways leave no velocity to go by, and show only so.
+    """
     ratios = [0.0]
     for one in (whole.among(frames) for whole in series):
         if len(one.frames) > _LONGEST_BLIP:
-            spread = np.median(lengths(one.gaps - np.median(one.gaps, axis=0)))
+            gaps = one.gaps - lag * np.isin(one.frames, late)[:, None] * one.velocities
+            spread = np.median(lengths(gaps - np.median(gaps, axis=0)))
             ratios.append(float(spread / np.sqrt((_DRIFTING + _WHITE) * one.gaps.shape[1])))
     return max(ratios)
 
@@ -183,6 +199,9 @@ def _rules_out(series: Sequence[Series], blocks: Sequence[Sequence[int]], lags: 
         return False  # views that disagree for any reason vouch for nothing
     score = information = 0.0
     for block in blocks:
-        pattern, (scores, informations) = np.clip(np.take(lags, block), -1, 1), _normal_equations(series, block)
+        pattern, (scores, informations) = (
+            np.clip([lags[frame] for frame in block], -1, 1),
+            _normal_equations(series, block),
+        )
         score, information = score + pattern @ scores, information + pattern @ informations @ pattern
     return bool(abs(score) + _SURE_SDS * np.sqrt(information) < information)

@@ -1,0 +1,51 @@
+"""The machine's leftovers: an ASCII locale, and numba switched off."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import rsa
+from rsa.core.compiling.loops import Vector, compiled
+from rsa.formats.folder_names import folder_name
+from tests.cli.running import ROOT
+
+ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+
+def run_with(variables, *arguments):
+    command = [sys.executable, "-m", "rsa", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=ROOT, env=os.environ | variables)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does the locale choose how files are named")
+def test_a_tables_paths_keep_their_accents_under_an_ascii_locale(tmp_path):
+    (tmp_path / "Zoë.dcm").write_text("No image.")
+    (tmp_path / "study.csv").write_text("patient,visit,side,image1,cage\nZoë,postop,left,Zoë.dcm,cage.csv\n", "utf-8")
+    assert "Zoë.dcm: this is not a DICOM" in run_with(ASCII, "check", tmp_path / "study.csv").stdout
+
+
+@pytest.mark.parametrize(("encoding", "kept"), [("ascii", []), ("latin-1", ["Zoë"]), ("utf-8", ["Zoë", "Łoś"])])
+def test_a_scripts_folders_are_named_in_letters_that_its_locale_has(monkeypatch, encoding, kept):
+    monkeypatch.setattr(sys, "getfilesystemencoding", lambda: encoding)
+    names = [folder_name(name) for name in ("Zoë", "Łoś", "Zo_")]
+    assert len({name.encode(encoding) for name in names}) == 3
+    assert [name for name in names if "~" not in name] == [*kept, "Zo_"]
+
+
+def test_the_command_ignores_that_numba_is_switched_off(tmp_path):
+    Image.fromarray(np.random.default_rng(0).integers(0, 99, (64, 64), np.uint8)).save(tmp_path / "noise.png")
+    ended = run_with({"NUMBA_DISABLE_JIT": "1"}, "markers", tmp_path / "noise.png", "--out", tmp_path / "beads.csv")
+    assert ended.returncode == 0, ended.stderr
+
+
+def test_the_library_names_that_variable(monkeypatch):
+    def first(values: Vector) -> float:
+        return values[0]
+
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    with pytest.raises(rsa.InputError, match="NUMBA_DISABLE_JIT"):
+        compiled(first)(np.ones(2))
