@@ -22,7 +22,7 @@ Triangles = tuple[Floats, Ints]  # vertices in millimetres, and faces
 # Chosen: facets lie within a twentieth of what castings differ from their drawings.
 _DEFLECTION_MM, _DEFLECTION_RAD = 0.004, 0.35
 _ROUGH_DEFLECTION_MM = 1e9  # numerical: the angle alone then decides, at any size
-_JOINED_MM = 0.02  # chosen: as for a mesh's cracks
+_JOINED_SHARE = 2e-4  # chosen: of the size, since the unit may be wrong. It is 0.02 mm of a usual implant
 _MM_PER_METRE = 1000.0
 _NOTHING: Triangles = np.empty((0, 3)), np.empty((0, 3), int)
 
@@ -87,11 +87,12 @@ def _without_planes(vertices_mm: Floats, faces: Ints) -> Triangles:
     """Without the flat pieces that touch no other, which are planes of reference and no metal."""
     if not len(faces):
         return vertices_mm, faces
-    close = scipy.spatial.KDTree(vertices_mm).query_pairs(_JOINED_MM, output_type="ndarray")
+    joined_mm = _JOINED_SHARE * np.ptp(vertices_mm, axis=0).max()
+    close = scipy.spatial.KDTree(vertices_mm).query_pairs(joined_mm, output_type="ndarray")
     links = np.vstack([faces[:, :2], faces[:, 1:], close])
     graph = scipy.sparse.coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(vertices_mm),) * 2)
     pieces = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    flat = [piece for piece in np.unique(pieces) if _thickness_mm(vertices_mm[pieces == piece]) < _JOINED_MM]
+    flat = [piece for piece in np.unique(pieces) if _thickness_mm(vertices_mm[pieces == piece]) < joined_mm]
     return vertices_mm, faces[~np.isin(pieces[faces[:, 0]], flat)]
 
 
