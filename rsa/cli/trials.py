@@ -78,7 +78,7 @@ def _serve(server: "LocalServer", no_browser: bool) -> None:
     server.serve()
 
 
-@with_settings("cage_unit", "model_unit", "max_baseline_days", "settings_file")
+@with_settings("cage_unit", "camera_unit", "model_unit", "max_baseline_days", "settings_file")
 def check(
     settings: "Settings",
     study: Annotated[Path, typer.Argument(help="The study table.")],

@@ -30,7 +30,7 @@ from rsa.study.running.concluding import failed_files
 from rsa.study.running.examining import FAULT_CODES, corrected_files, inputs_of
 from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.schedule import OpenCase
-from rsa.trial.design import Problem, design_problems
+from rsa.trial.design import Problem
 from rsa.trial.outcome import Outcome, VisitOutcome
 
 PATIENCE_S = 2.0
@@ -118,7 +118,7 @@ class Results:
 
     def problems(self) -> list[Problem]:
         """Those of the study table that the report lists."""
-        return design_problems(self._visits)
+        return list(self.run.problems)
 
     def catch_up(self) -> None:
         """Write the trial's tables and report, if a correction has outdated them."""

@@ -6,17 +6,15 @@ A batch lists `study_problems` too. The rest of what is here foresees findings t
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
-from rsa.formats.cameras import read_camera
+from rsa.formats.camera_sets import load_cameras
 from rsa.formats.files import PathLike, sha256
 from rsa.formats.folder_names import distinct_folder_names
-from rsa.formats.images.header import ImageHeader
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER
 from rsa.formats.stored.corrections import read_corrections
 from rsa.formats.tables.study import Reading, read_study_leniently
@@ -78,9 +76,10 @@ def _bad_files(visit: Visit, files: Files) -> Iterator[Problem]:
     """A visit's files that cannot be read or used."""
     read: list[tuple[int, object]] = [(visit.line, files.header(image)) for image in visit.images]
     read += [(visit.line, files.cage(visit.cage))] if visit.cage else []
-    for camera, header in zip(visit.cameras, map(files.header, visit.images), strict=False):
-        reader = partial(read_camera, shape=header.shape) if isinstance(header, ImageHeader) else sha256
-        read.append((visit.line, attempt(reader, camera)))
+    if len(shapes := [header.shape for header in files.headers(visit)]) == len(visit.cameras) > 0:
+        read.append((visit.line, attempt(load_cameras, visit.cameras, shapes, files.settings.camera_unit)))
+    else:
+        read += [(visit.line, attempt(sha256, camera)) for camera in visit.cameras]
     for entry in visit.entries:
         read += [(entry.line, files.mesh(entry.model))] if entry.model else []
         read += [(entry.line, files.labels(entry.labels))] if entry.labels else []

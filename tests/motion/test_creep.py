@@ -136,7 +136,7 @@ def test_a_cage_read_upside_down_is_not_settled():
     doubt = rsa.Finding("cage-ambiguous", rsa.Severity.WARNING, "Look.")
     followup = examination_of(patient_of("markers"), 1)
     (row,) = rsa.migration(replace(baseline, markers=turned, findings=(doubt,)), followup, side="right")
-    assert (row.status, codes(row)) == ("review", {"cage-ambiguous"})
+    assert (row.status, codes(row)) == ("review", {"cage-ambiguous", "axes-differ"})
 
 
 def test_a_shared_epipolar_line_stays_out_of_the_rows():

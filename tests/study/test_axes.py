@@ -130,6 +130,17 @@ def test_a_followups_frame_matters_only_to_the_cups_angles():
     assert (row.status, row.inclination_deg) == ("ok", pytest.approx(expected.inclination_deg))
 
 
+def test_wear_without_beads_allows_for_a_followups_other_axes():
+    wear_mm = (0.1, 0.3, -0.15)
+    baseline, followup = (
+        replace(exact_hip(hip_patient(), n, None, np.multiply(wear_mm, n)), markers=()) for n in (0, 1)
+    )
+    for turn in TURNS[1::5]:
+        turned = replace(in_frame(followup, turn), settings=rsa.Settings(axes=axes_of(turn)))
+        rows = [rsa.wear(baseline, one, side="right")[1] for one in (turned, followup)]
+        assert np.allclose(*([row.wear_x_mm, row.wear_y_mm, row.wear_z_mm] for row in rows), atol=0.005)
+
+
 @pytest.mark.parametrize("matrix", [np.diag([-1.0, -1, 1]), np.diag([-1.0, 1, 1])], ids=["turned", "mirrored"])
 def test_what_one_patient_cannot_show_the_others_do(tmp_path, matrix):
     trial = KnownTrial(tmp_path)

@@ -17,7 +17,7 @@ def rows(tmp_path):
     """Two sound patients, on lines 2 to 5."""
     (tmp_path / "cage.csv").write_bytes((ROOT / "data" / "synthetic-uniplanar-cage.csv").read_bytes())
     for name in ("a.stl", "b.stl"):
-        (tmp_path / name).write_text(text_stl([np.eye(3)], name=name))
+        (tmp_path / name).write_text(text_stl([50 * np.eye(3)], name=name))
     lines = []
     for patient in "PQ":
         for visit, date in (("post", "20240115"), ("1y", "20250115")):

@@ -25,6 +25,7 @@ from rsa.motion.model_motion import model_motion
 from rsa.motion.quality import account_findings, body_findings, motion_findings, unsettled_findings
 from rsa.motion.relative import Motion, RelativeMotion, Side, relative_motion
 from rsa.motion.tracking import Tracked, Tracking, too_few
+from rsa.pipeline.course.directions import turn_between
 from rsa.pipeline.course.mix_ups import MixUps
 from rsa.pipeline.course.models import model_used, side_of_chosen_file
 from rsa.pipeline.course.readings import BeadAccount, bead_account
@@ -148,8 +149,10 @@ class Course:
     def _moved_alone(self, implant: str, visit: int, since: int | None = None, bone: Body | None = None) -> Motion:
         if (key := (implant, visit, since, bone)) not in self._moves:
             start = self.baseline if since is None else self._followups[since]
+            end = self._followups[visit]
+            of_axes = turn_between(start, end, self.baseline, self.settings)
             self._moves[key] = model_motion(
-                implant, start, self._followups[visit], not self._classical, bone.motion if bone else None
+                implant, start, end, not self._classical, bone.motion if bone else None, of_axes
             )
         return self._moves[key]
 

@@ -9,8 +9,8 @@ from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame, read_header
-from rsa.formats.meshes.reading import load_model, read_mesh
-from rsa.formats.models import files_of, model_hash
+from rsa.formats.meshes.reading import load_model
+from rsa.formats.models import check_model, files_of, model_hash
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
 from rsa.shapes.kinds import kind_contradicted
@@ -26,7 +26,7 @@ class Files:
         self.settings = settings
         self.header = _once(read_header)
         self.cage = _once(partial(read_cage, unit=settings.cage_unit))
-        self.mesh = _once(lambda model: [len(read_mesh(path).faces) for path in files_of(model).values()])
+        self.mesh = _once(partial(check_model, unit=settings.model_unit))
         self.labels = _once(read_labels)
         self.model_hash = _once(model_hash)
         self.kind_contradicted = _once(self._kind_contradicted)
