@@ -336,7 +336,8 @@ def track(
     Parameters
     ----------
     views : path, or a sequence of one or two views
-        A view is a folder of frames in natural order, a multi-frame DICOM file, a TIFF stack, a list of images, or
+        A view is a folder of frames, ordered by their headers or names, a multi-frame DICOM file, a TIFF stack,
+        a list of images, or
         an array of shape (frames, rows, columns).
     cage : path or Cage, optional
         The calibration cage, which is found in one frame and holds for all. Give either this or `cameras`.

@@ -44,7 +44,8 @@ class Extent:
     @cached_property
     def outermost_mm(self) -> Floats:
         """The points that reach furthest in a few directions. A rigid motion moves no other point much more."""
-        return self.points_mm[np.unique((sphere_directions(_DIRECTIONS) @ self.points_mm.T).argmax(1))]
+        reaches_mm = sphere_directions(_DIRECTIONS) @ self.points_mm.T
+        return self.points_mm.take(np.unique(reaches_mm.argmax(1)), axis=0)
 
     @cached_property
     def _half_squares_mm2(self) -> Floats:

@@ -14,19 +14,18 @@ from rsa.motion.bodies.account import Account, account_of, body_of, with_rivals
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.correspondence import match_beads
 from rsa.motion.bodies.creep import expected_creep_mm
-from rsa.motion.bodies.evidence import Site
 from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
 from rsa.motion.bodies.points import Track, VisitBeads
-from rsa.motion.extent import Extent, bead_extent, model_extent
-from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of, implants_of
+from rsa.motion.extent import Extent, bead_extent
+from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of
 from rsa.motion.model_motion import model_moves
 from rsa.motion.relative import Motion
+from rsa.motion.sites import extent_of, sites_of, stems_of_heads
 from rsa.registration.implant_fit import FEMUR_UNSEEN
 
 _TOO_FAR_MM = 90.0  # tuned on the simulated studies: no bone's beads are more remote from its implant
 _LEAST_SCATTER_MM, _SCATTER_SDS = 2.5, 5.0  # chosen: an insert's beads lie in a plane, and the bone's well off it
-_BESIDES_POSE_SD = np.repeat([0.02, 0.0005], 3)  # chosen, in mm and radians: as when a patient stirs between the views
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class Tracking:
         self, baseline: Measurements, followups: Sequence[Measurements], moved: Callable[[str, int], Motion]
     ) -> None:
         self._baseline, self._followups, self._moved = baseline, followups, moved
-        self._anchors, beads = _anchors(baseline), _usable_beads(baseline)
+        beads = _usable_beads(baseline)
         self._labels = sorted({ray.label for ray in beads.rays if ray.label}, key=str)
         self._moves = [model_moves(baseline, later) for later in followups]
         self._matches = [
@@ -126,19 +125,21 @@ class Tracking:
         with_bones = any(name.is_bone for name in names) or all(name.is_bone for name in self._labels)
         accounts = {name: self._account_by_name(name, visit, with_bones) for name in names}
         markers = self._markers_of(own, with_bones) if own in accounts else []
-        beads_mm = np.array([marker.position_mm for marker in markers])
-        if own in accounts:
-            extent: Extent | None = bead_extent(beads_mm if len(markers) >= 3 else accounts[own].body.baseline_mm)
-        elif (extent := _extent_of(self._baseline, implant)) is None:
+        if len(markers) >= 3:
+            extent: Extent | None = bead_extent(np.array([marker.position_mm for marker in markers]))
+        else:
+            extent = (
+                bead_extent(accounts[own].body.baseline_mm) if own in accounts else extent_of(self._baseline, implant)
+            )
+        if extent is None:
             raise undefined(implant)
-        assert extent
         for name, account in accounts.items():
             accounts[name] = with_rivals(account, extent.outermost_mm, self.creep_mm(name, account.body))
         return Tracked(extent, accounts, [] if own.is_bone else self._unsettled_among(markers))
 
     def _account_by_name(self, name: BodyName, visit: int, with_bones: bool) -> Account:
         if name.is_bone and name not in self._labels:
-            name = bone_of(self._anchors.get(name.implant, name.implant))
+            name = bone_of(stems_of_heads(self._baseline).get(name.implant, name.implant))
         fit, is_labelled = fit_of(self._baseline, name.implant), name in self._labels
         if not (is_labelled or fit or name.implant in self._baseline.bodies):
             raise undefined(name.implant)
@@ -181,35 +182,23 @@ class Tracking:
         return [marker for marker, square in zip(free, squares, strict=True) if square < _SCATTER_SDS**2]
 
     def _search(self, with_bones: bool) -> Posterior | None:
-        """None if no follow-up shows any bead again. Without bones, only a model or a label has one."""
+        """None if no follow-up shows any bead again."""
         if not any(matched.rough for matched in self._matches):
             return None
-        bones = {bone_of(name): self._bone_site(name) for name in implants_of(self._baseline) if name not in self._anchors}
-        sites = {
-            name: site
-            for name, site in bones.items()
-            if site and (with_bones or name in self._labels or fit_of(self._baseline, name.implant))
-        }
-        sites |= {name: Site(name) for name in self._labels if name not in sites}
-        spare = max(sum(not any(t[0].label for t in body.tracks) for body in one.rough) for one in self._matches)
-        every = [*sites.values(), *(Site(None) for _ in range(spare))]
+        sites = sites_of(self._baseline, self._labels, self._matches, self._model_motions, with_bones)
         # Beads creep with time, so the halves of a double examination show the same creep, and count as one.
         dates = [later.date for later in self._followups]
         weights = [1 / dates.count(date) if date else 1.0 for date in dates]
-        return group_beads(self._matches, every, weights)
+        return group_beads(self._matches, sites, weights)
 
-    def _bone_site(self, implant: str) -> Site | None:
-        """With the implant's motions, as its model or its labelled beads tell. None for an implant with no place."""
-        moves, extent = {}, _extent_of(self._baseline, implant)
-        for visit, (later, matched) in enumerate(zip(self._followups, self._matches, strict=True)):
-            if body := next((b for b in matched.rough if any(t[0].label == BodyName(implant) for t in b.tracks)), None):
-                extent = extent or bead_extent(body.baseline_mm)
-                moves[visit] = Motion(body.motion, body.covariance(extent.centre_mm, body.creep_mm), extent.centre_mm)
-            if extent and implant in self._moves[visit] and status_of(findings_on(later, implant)) is not Status.FAILED:
+    def _model_motions(self, implant: str) -> dict[int, Motion]:
+        """To each follow-up at which its pose was found."""
+        motions = {}
+        for visit, later in enumerate(self._followups):
+            if implant in self._moves[visit] and status_of(findings_on(later, implant)) is not Status.FAILED:
                 with suppress(MeasurementError):
-                    move = self._moved(implant, visit).with_unseen_spin(extent.symmetry, 1.0)
-                    moves[visit] = replace(move, covariance=move.covariance + np.diag(_BESIDES_POSE_SD**2))
-        return Site(bone_of(implant), extent, moves) if extent else None
+                    motions[visit] = self._moved(implant, visit)
+        return motions
 
 
 def _common(name: BodyName, visits: Sequence[Tracked]) -> Body:
@@ -225,20 +214,6 @@ def _common(name: BodyName, visits: Sequence[Tracked]) -> Body:
 def _usable_beads(examination: Measurements) -> VisitBeads:
     """An excluded examination must not sway which beads the other visits use."""
     return VisitBeads((), ()) if is_excluded(examination.findings) else beads_of(examination)
-
-
-def _anchors(baseline: Measurements) -> dict[str, str]:
-    """A head that is an implant of its own has its stem's bone."""
-    stems = [fit.name for fit in baseline.implants if fit.kind == "stem" and fit.cage_from_model]
-    return {fit.name: stems[0] for fit in baseline.implants if fit.kind == "head" and stems}
-
-
-def _extent_of(baseline: Measurements, name: str) -> Extent | None:
-    """None for a model without a pose, and for fewer than three labelled beads."""
-    if fit := fit_of(baseline, name):
-        return model_extent(fit.model, fit.cage_from_model) if fit.cage_from_model else None
-    beads_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == name])
-    return bead_extent(beads_mm) if len(beads_mm) >= 3 else None
 
 
 def too_few(body: str) -> MeasurementError:

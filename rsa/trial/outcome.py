@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
 from rsa.pipeline.course.bearings import Bearing
 from rsa.pipeline.course.joint_rows import JointRow, JointSpace, Wear
+from rsa.pipeline.course.readings import BeadAccount
 from rsa.pipeline.course.sides import SideCheck
 from rsa.pipeline.results import Migration
 from rsa.trial.equipment import Equipment
@@ -29,6 +30,7 @@ class VisitOutcome:
     warnings: tuple[str, ...] = ()
     equipment: Equipment | None = None
     signed_by: tuple[str, ...] = ()
+    bead_accounts: tuple[BeadAccount, ...] = ()
 
     @property
     def status(self) -> Status:

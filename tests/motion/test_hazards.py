@@ -61,7 +61,9 @@ def test_beads_in_the_cement_never_hide_a_loose_implant(anatomy, implant, count,
     assert any(gives(reading, np.zeros(3)) for reading in account.readings)
 
 
-@pytest.mark.parametrize(("count", "axis", "sign"), [(2, 0, 1), (3, 1, -1), (4, 2, 1), (4, 0, -1), (5, 1, 1), (6, 2, -1)])
+@pytest.mark.parametrize(
+    ("count", "axis", "sign"), [(2, 0, 1), (3, 1, -1), (4, 2, 1), (4, 0, -1), (5, 1, 1), (6, 2, -1)]
+)
 def test_a_fragment_is_a_reading_of_its_own_at_every_visit(count, axis, sign):
     patient = patient_of()
     fragment = patient.baseline_beads_mm["tibial-bone"][:, 0].argsort()[:count].tolist()
@@ -76,7 +78,9 @@ def test_a_fragment_is_a_reading_of_its_own_at_every_visit(count, axis, sign):
 
 def test_two_beads_in_the_cement_are_named_and_left_out():
     patient = patient_of()
-    examinations = visits(patient, "tibial", [(MOVED, in_cement(patient, "tibial", MOVED, nearest(patient, "tibial", 2)))])
+    examinations = visits(
+        patient, "tibial", [(MOVED, in_cement(patient, "tibial", MOVED, nearest(patient, "tibial", 2)))]
+    )
     found = measured(examinations, "tibial")
     assert (found.migration.status, found.migration.bone_beads) == ("ok", 6)
     assert motions(found.migration) == pytest.approx(MOVED, abs=0.15)
@@ -145,7 +149,9 @@ def test_any_three_clicks_on_an_implant_give_the_same_numbers(side, labelled):
     assert motions(whole[0]) == pytest.approx(MOVED, abs=0.03)
     assert whole[0].mtpm_mm == pytest.approx(mtpm_mm(patient, "tibial", MOVED), abs=0.03)
     for indices in list(combinations(range(6), 3))[::5]:
-        for row, expected in zip(rsa.migration(clicked(baseline, patient, indices), later, side=side), whole, strict=True):
+        for row, expected in zip(
+            rsa.migration(clicked(baseline, patient, indices), later, side=side), whole, strict=True
+        ):
             assert row.status == "ok"
             assert (*motions(row), row.mtpm_mm) == pytest.approx((*motions(expected), expected.mtpm_mm), abs=1e-9)
 

@@ -1,6 +1,7 @@
 """Choosing between the readings of a bone whose beads lie partly in the cement, in Chromium."""
 
 import pytest
+from PIL import Image
 
 import rsa
 from rsa.formats.tables.cage import write_cage
@@ -15,8 +16,6 @@ from tests.trials import write_rows
 @pytest.fixture
 def results(tmp_path):
     """An insert with beads, and five of the tibia's eight that follow it. Every bead of both is labelled."""
-    from PIL import Image
-
     patient, rows = patient_of("markers", pixel_mm=0.4), []
     order = (-patient.baseline_beads_mm["tibial-bone"][:, 1]).argsort()
     loose = {("tibial-bone", n): mm for n, mm in in_cement(patient, "tibial", MOVED, order[:5]).items()}
@@ -24,7 +23,9 @@ def results(tmp_path):
     write_cage(tmp_path / "cage.csv", patient.cage)
     first = exposures["baseline"]
     clicks = [(body, px) for body in ("tibial", "tibial-bone") for px in first.cameras[0].project(first.beads_mm[body])]
-    write_rows(tmp_path / "labels.csv", [{"body": body, "image": 1, "x": round(x), "y": round(y)} for body, (x, y) in clicks])
+    write_rows(
+        tmp_path / "labels.csv", [{"body": body, "image": 1, "x": round(x), "y": round(y)} for body, (x, y) in clicks]
+    )
     for visit, exposure in exposures.items():
         for number, image in enumerate(exposure.images, start=1):
             Image.fromarray(image).save(tmp_path / f"{visit}-{number}.tif")
@@ -45,7 +46,10 @@ def test_a_person_sees_both_readings_chooses_one_and_takes_that_back(browser, re
     with reviewing(browser, results, "#P/12m") as page:
         lines = page.locator("#readings tbody tr")
         by_count = {len(line.get_attribute("data-beads").split(", ")): line for line in lines.all()}
-        ty_mm = {count: float(line.locator("td").nth(3).inner_text().split("±")[0].replace("\N{MINUS SIGN}", "-")) for count, line in by_count.items()}
+        ty_mm = {
+            count: float(line.locator("td").nth(3).inner_text().split("±")[0].replace("\N{MINUS SIGN}", "-"))
+            for count, line in by_count.items()
+        }
         assert ty_mm == pytest.approx({3: MOVED[1], 5: 0}, abs=0.1)
 
         by_count[3].hover()

@@ -89,7 +89,7 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
     own, fragment, cement = (groupings.members(site, role)[best] for role in (OWN, FRAGMENT, CEMENT))
 
     def points(beads: Mask) -> list[Point]:
-        return [posterior.beads[bead] for bead in np.flatnonzero(beads)]
+        return [posterior.beads[bead] for bead in np.flatnonzero(beads).tolist()]
 
     apart = [fragment if around.has_group(points(fragment), _FRAGMENT_NEAR_MM) else fragment & labelled]
     for index in (index for index, other in enumerate(posterior.sites) if not other.name and not labelled.any()):
@@ -184,5 +184,7 @@ def spread(body: Body, pivot_mm: Floats) -> Floats:
 
     A bead far from the others can slip and mostly turn the fit, with little left in the residuals.
     """
-    steps = [np.sqrt(probability) * body.step_to(tracks, pivot_mm) for probability, tracks in body.alternatives if tracks]
+    steps = [
+        np.sqrt(probability) * body.step_to(tracks, pivot_mm) for probability, tracks in body.alternatives if tracks
+    ]
     return np.reshape(steps, (-1, 6)).T @ np.reshape(steps, (-1, 6))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, lengths
+from rsa.core.body_name import BodyName
 from rsa.geometry.rigid import Rigid, RigidFit, fit_rigid, motion_jacobian, small_motion
 from rsa.motion.bodies.creep import CREEP_MM, expected_creep_mm
 from rsa.motion.bodies.normal_equations import ANY_MOTION_SD, log_likelihood, of_beads, of_prior, whitened
@@ -59,6 +60,11 @@ class Body:
     def paired_tracks(self) -> tuple[Track, ...]:
         """Those of the beads that both views show at both visits."""
         return tuple(track for track in self.tracks if all(len(point.rays) == 2 for point in track))
+
+    @property
+    def labels(self) -> set[BodyName]:
+        """Those that its beads have at the baseline."""
+        return {first.label for first, _ in self.tracks if first.label}
 
     @property
     def freedom(self) -> int:

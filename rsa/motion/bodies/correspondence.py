@@ -51,7 +51,7 @@ def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
         while body := free.match(label):
             found.append((label, body))
     for label in labels:
-        if not any(first.label == label for _, body in found for first, _ in body.tracks):
+        if not any(label in body.labels for _, body in found):
             body = free.match_hidden(label, [*guesses, *(one.motion for _, one in found)])
             found += [(label, body)] if body else []
     # Only now, when every set has its own beads, can the nearest stray be taken for a loose one.

@@ -93,9 +93,12 @@ class VisitEvidence:
         self._known: list[dict[bytes, int]] = [{} for _ in sites]  # each state's row of the logs
 
     def logs(self, groupings: Groupings, site: int, slipped: Mask) -> Floats:
-        """(groupings, 2, levels of creep): the site's log likelihood if its implant is stable, and if it may migrate."""
+        """(groupings, 2, levels of creep): the site's log likelihood if its implant is stable, and if it may move."""
         states = np.where(groupings.sites == site, 2 * groupings.roles + slipped, -1)[:, self._beads]
-        keys, known = np.ascontiguousarray(states, np.int8).view(f"V{len(self._beads)}").ravel().tolist(), self._known[site]
+        keys, known = (
+            np.ascontiguousarray(states, np.int8).view(f"V{len(self._beads)}").ravel().tolist(),
+            self._known[site],
+        )
         if new := {key: index for index, key in enumerate(keys) if key not in known}:
             self._logs = np.concatenate([self._logs, self._of_states(states[list(new.values())], site)])
             known.update(zip(new, range(len(self._logs) - len(new), len(self._logs)), strict=True))

@@ -19,7 +19,7 @@ from rsa.motion.bodies.priors import Priors
 # Numerical.
 _CUT_NORMALS = sphere_directions(24)[:12]
 _MOST_ROUNDS = 40
-_PURSUED, _MISHAP_PURSUED = 3.0, 25.0  # how far behind the best, in log evidence, a grouping is still worked on
+_PURSUED, _PARTING_PURSUED = 3.0, 25.0  # how far behind the best, in log evidence, a grouping is still worked on
 _LEAST_PROBABILITY = 1e-5
 
 
@@ -39,18 +39,17 @@ class Posterior:
         return tuple(self.tracks[visit][bead] for bead in np.flatnonzero(beads & self.seen[visit]).tolist())
 
 
-def group_beads(
-    matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]
-) -> Posterior:
+def group_beads(matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]) -> Posterior:
     """`matches` and their `weights` are by follow-up. There must be a matched bead."""
     search = _Search(matches, sites, weights)
     found, scores = search.scored(search.starts())
     expanded: set[int] = set()
     for _ in range(_MOST_ROUNDS):
-        if not (due := [index for index in _leaders(found, scores, len(sites), expanded) if index not in expanded]):
+        if not (leaders := _leaders(found, scores, len(sites), expanded)):
             break
-        expanded.update(due)
-        more, more_scores = search.scored(Groupings.joined([s for i in due for s in search.steps(found.take(np.array([i])))]))
+        expanded.update(leaders)
+        steps = [step for index in leaders for step in search.steps(found.take(np.array([index])))]
+        more, more_scores = search.scored(Groupings.joined(steps))
         found, scores = Groupings.joined([found, more]), np.append(scores, more_scores)
     probabilities = np.exp(scores - np.logaddexp.reduce(scores))
     ranked = np.argsort(-scores, kind="stable")[: (probabilities > _LEAST_PROBABILITY).sum()]
@@ -58,22 +57,23 @@ def group_beads(
 
 
 def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -> list[int]:
-    """The best grouping or a close one, and the best with each mishap: a cut that is one bead off scores poorly."""
+    """The best grouping or a close one, and the best with each fragment or cement, which may be one bead off."""
     close = np.argsort(-scores, kind="stable")[: (scores > scores.max() - _PURSUED).sum()].tolist()
     leaders = [index for index in close if index not in expanded][:1]
     for site, role in np.ndindex(sites, len(ROLES)):
         with_it = np.where(found.members(site, role).sum(1) >= 2, scores, -np.inf)
-        if role != OWN and close[0] in expanded and with_it.max() > scores.max() - _MISHAP_PURSUED:
+        if role != OWN and close[0] in expanded and with_it.max() > scores.max() - _PARTING_PURSUED:
             leaders.append(int(with_it.argmax()))
-    return list(dict.fromkeys(leaders))
+    return [index for index in dict.fromkeys(leaders) if index not in expanded]
 
 
 class _Search:
-    def __init__(
-        self, matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]
-    ) -> None:
+    """Where to start, where to go from a grouping, and what each is worth. A group is a site with one role."""
+
+    def __init__(self, matches: Sequence[Matched], sites: Sequence[Site], weights: Sequence[float]) -> None:
         self._sites, self._weights = sites, weights
-        self.beads, self.tracks = beads, _ = _numbered(matches)
+        beads, self.tracks = _numbered(matches)
+        self.beads = beads
         self._places_mm = np.array([bead.position_mm for bead in beads])
         self.seen = np.array([[bead in own for bead in range(len(beads))] for own in self.tracks])
         self._priors = Priors(self._places_mm, [bead.label for bead in beads], self.seen, sites)
@@ -155,7 +155,7 @@ class _Search:
         at_one_visit = np.eye(self.seen.size, dtype=bool)[self.seen.ravel()].reshape(-1, *self.seen.shape)
         at_all = single[:, None] & self.seen
         slipped = np.concatenate([start.slipped ^ at_one_visit, start.slipped | at_all])
-        yield Groupings(*(own.repeat(len(slipped), 0) for own in (start.sites, start.roles)), slipped)
+        yield Groupings(start.sites.repeat(len(slipped), 0), start.roles.repeat(len(slipped), 0), slipped)
 
     def _moved(self, start: Groupings, beads: Mask, site: int, role: int, keeps_slips: bool = False) -> Groupings:
         """One grouping for each row of `beads`, in which those have gone to this site and role if they may."""

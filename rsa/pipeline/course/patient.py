@@ -220,7 +220,8 @@ class Course:
         motion = fit and self.moved(name, visit, since)
         against, findings = self.as_reference(other.name, visit, since) if other else (None, [])
         tracked = self._tracked(name, visit, reference)
-        gauges = [gauge_of(name, extent, fit and fit.cage_from_model, self.settings) for extent in tracked.extents]
+        pose = fit.cage_from_model if fit else None
+        gauges = [gauge_of(name, extent, pose, self.settings) for extent in tracked.extents]
         findings = [replace(found, implant=name) for found in (*findings, *(motion.findings if motion else ()))]
         findings += gauge_findings(name, gauges[0], tracked.extent, bool(fit), self.settings)
         findings += _account_findings(name, tracked)

@@ -254,6 +254,7 @@ def _visit_outcome(
     queued = [one for one in own if not (isinstance(one, MeasuredJoint) and isinstance(one.row, JointSpace))]
     arisen = [finding for one in queued for finding in one.own_findings]
     warnings = {*fingerprints(examination.findings, [examination]), *(mark for one in own for mark in one.warnings)}
+    accounts = {(a.implant, a.body): a for one in own if isinstance(one, Measured) for a in one.bead_accounts}
     return VisitOutcome(
         name=sitting.visit.name,
         folder=sitting.folder,
@@ -264,4 +265,5 @@ def _visit_outcome(
         corrections=tuple(f"{described(one)}: {one.reason}" for one in without_sign_offs(sitting.corrections)),
         signed_by=sitting.signed_by,
         equipment=equipment_of(examination),
+        bead_accounts=tuple(accounts.values()),
     )
