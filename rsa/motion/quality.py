@@ -68,8 +68,8 @@ def unsettled_findings(
     changes_mm = np.append(with_them.values[:3] - motion.values[:3], with_them.mtpm_mm - motion.mtpm_mm)
     if (np.abs(changes_mm) > np.append(motion.sd[:3], motion.sd_mtpm_mm).clip(_NEGLIGIBLE_MM)).any():
         message = (
-            f"No follow-up tells whose these baseline beads are: {', '.join(bead.id for bead in beads)}. If they are of "
-            f"'{implant}', its migration changes by up to {np.abs(changes_mm).max():.2f} mm. Label them."
+            f"No follow-up tells which body has {', '.join(bead.id for bead in beads)} of the baseline. If it is "
+            f"'{implant}', its migration changes by up to {np.abs(changes_mm).max():.2f} mm. Label each such bead."
         )
         yield Finding("beads-ambiguous", Severity.WARNING, message, implant)
 

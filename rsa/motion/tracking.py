@@ -17,6 +17,7 @@ from rsa.motion.bodies.creep import expected_creep_mm
 from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
 from rsa.motion.bodies.points import Track, VisitBeads
+from rsa.motion.bodies.priors import TOO_REMOTE_MM
 from rsa.motion.extent import Extent, bead_extent
 from rsa.motion.measurements import Measurements, beads_of, findings_on, fit_of
 from rsa.motion.model_motion import model_moves
@@ -24,7 +25,6 @@ from rsa.motion.relative import Motion
 from rsa.motion.sites import extent_of, sites_of, stems_of_heads
 from rsa.registration.implant_fit import FEMUR_UNSEEN
 
-_TOO_FAR_MM = 90.0  # tuned on the simulated studies: no bone's beads are more remote from its implant
 _LEAST_SCATTER_MM, _SCATTER_SDS = 2.5, 5.0  # chosen: an insert's beads lie in a plane, and the bone's well off it
 
 
@@ -149,7 +149,7 @@ class Tracking:
                 account = account_of(posterior, index, visit, *found, self._matches[visit])
                 if is_labelled:
                     return account
-                if site.implant and site.implant.remoteness_mm(account.body.baseline_mm) < _TOO_FAR_MM:
+                if site.implant and site.implant.remoteness_mm(account.body.baseline_mm) < TOO_REMOTE_MM:
                     no_femur = bool(fit and any(found.code == FEMUR_UNSEEN for found in fit.findings))
                     return replace(account, has_rival=account.has_rival or no_femur)
         raise too_few(f"'{name}'" if is_labelled or not name.is_bone else f"the bone around '{name.implant}'")

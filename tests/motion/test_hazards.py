@@ -46,9 +46,19 @@ def gives(reading, migration, within=0.25):
     return all(abs(reading.numbers[f"t{axis}_mm"] - migration[n]) < within for n, axis in enumerate("xyz"))
 
 
-@pytest.mark.parametrize(("anatomy", "implant"), [("knee", "tibial"), ("hip", "stem"), ("cup", "cup")])
 @pytest.mark.parametrize(
-    ("count", "side", "scale", "labelled"), [(3, "right", 1, False), (4, "left", -1, True), (5, "right", 8, False)]
+    ("anatomy", "implant", "count", "side", "scale", "labelled"),
+    [
+        ("knee", "tibial", 3, "right", 1, False),
+        ("knee", "tibial", 4, "left", -1, True),
+        ("knee", "tibial", 5, "right", 8, False),
+        ("hip", "stem", 3, "left", -1, False),
+        ("hip", "stem", 4, "right", 1, True),
+        ("hip", "stem", 5, "right", -8, False),
+        ("cup", "cup", 3, "right", 1, False),
+        ("cup", "cup", 4, "left", -1, False),
+        ("cup", "cup", 5, "right", 8, True),
+    ],
 )
 def test_beads_in_the_cement_never_hide_a_loose_implant(anatomy, implant, count, side, scale, labelled):
     patient = patient_of(anatomy, side)

@@ -23,6 +23,9 @@ _PARTING_ODDS, _PER_BEAD = 0.001, 0.7
 _SIDE_MM = 10.0  # from one implant, against another
 _REACH_MM = 40.0  # from its bone's implant
 _GAP_MM = 30.0  # from the labelled beads of its body
+
+# Tuned on the simulated studies.
+TOO_REMOTE_MM = 90.0  # for a bone's beads. Each millimetre more costs a unit of log odds at every visit
 _AS_DEEP_MM = 2.0  # beads whose distances from the implant differ by less may be in the cement in either order
 
 
@@ -67,9 +70,10 @@ class Priors:
             logs += rigid @ _log_odds(gaps_mm / _GAP_MM)
         elif implant:
             logs += rigid @ _log_odds(depths_mm / _REACH_MM) + _LOG_ODDS_OF_NO_BEADS * ~members.any(1)
+            shares = np.array([beads / beads.sum(1, keepdims=True).clip(1) for beads in (own, own | cement, members)])
+            own_mm, without_mm, with_mm = implant.remoteness_of_mm(shares @ depths_mm, shares @ self._places_mm)
+            logs -= self._visits.max() * (own_mm - TOO_REMOTE_MM).clip(0) * own.any(1)
             # A fragment may be the next bone, which has hardly moved. The nearer of the two is then the implant's.
-            shares = np.array([beads / beads.sum(1, keepdims=True).clip(1) for beads in (own | cement, members)])
-            without_mm, with_mm = implant.remoteness_of_mm(shares @ depths_mm, shares @ self._places_mm)
             logs -= _REMOTENESS_POWER * np.log(without_mm / with_mm).clip(0)
         return logs
 
