@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Mask, tiles, unit
+from rsa.core.arrays import Floats, Mask, median, tiles, unit
 
 _BLOCKS = 128  # numerical: along the longer side
 # Tuned on the development images.
 # Unexposed pixels are at the dense end of the greys, and flat. Both are shares of the range of greys.
 _NEAR_DENSEST, _FLAT = 0.02, 0.01
+# Tissue is measured by how far the densest quarter of what is exposed lies from the dense end.
+_MOST_RANGE_PER_TISSUE, _TISSUE_OVER_NOISE = 6.0, 3.0
 _LEAST_SHARE, _WHOLE_SHARE = 0.05, 0.99  # of the image's area
 
 
@@ -58,9 +60,7 @@ def exposed_field(image: Floats) -> Field | None:
     block_px = max(max(image.shape) // _BLOCKS, 4)
     step = max(block_px // 4, 1)
     blocks = tiles(image, block_px, block_px)[..., ::step, ::step].transpose(2, 3, 0, 1).copy()
-    lows, highs = blocks.min((0, 1)), blocks.max((0, 1))
-    thinnest, densest = np.percentile(lows, (1, 99.5))
-    blank = (lows >= densest - _NEAR_DENSEST * (densest - thinnest)) & (highs - lows <= _FLAT * (densest - thinnest))
+    blank = _blank(blocks.mean((0, 1), dtype=float), np.ptp(blocks, axis=(0, 1)))
     near_blank = cv2.dilate(blank.astype(np.uint8), cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
     regions = np.asarray(cv2.connectedComponents((near_blank == 0).astype(np.uint8), connectivity=4)[1], np.intp)
     # Text may be burned into the blank corners, so only the large regions count.
@@ -72,3 +72,19 @@ def exposed_field(image: Floats) -> Field | None:
     corners = (outermost + np.array([(0, 0), (0, 1), (1, 0), (1, 1)])).astype(np.float32).reshape(-1, 2)
     is_whole = cv2.contourArea(cv2.convexHull(corners)) >= _WHOLE_SHARE * regions.size
     return None if is_whole else Field.around(corners * block_px - 0.5)
+
+
+def _blank(levels: Floats, spreads: Floats) -> Mask:
+    """Which blocks are flat and as dense as any, from the mean and the range of each one's greys."""
+    thinnest, densest = np.percentile(levels, (1, 99.5))
+    depths = densest - levels
+    noise = median(spreads[depths <= 0])
+    if not (exposed := depths > noise).any():
+        return np.zeros(levels.shape, bool)
+    # Air can be so bright that all of a patient is black beside it, so the densest tissue limits the scale too.
+    tissue = float(np.percentile(depths[exposed], 25))
+    scale = min(densest - thinnest, _MOST_RANGE_PER_TISSUE * tissue)
+    # Scatter leaves noise behind a shutter. It is allowed for only where it cannot be taken for tissue.
+    allowed = noise if tissue > _TISSUE_OVER_NOISE * noise else 0.0
+    blank: Mask = (depths <= _NEAR_DENSEST * scale + allowed / 2) & (spreads <= _FLAT * scale + 2 * allowed)
+    return blank

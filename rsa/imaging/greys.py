@@ -1,4 +1,4 @@
-"""Tell linear grey values from logarithmic ones by their noise and their header, and make them logarithmic.
+"""Tell linear grey values from logarithmic ones by their noise, header and spread, and make them logarithmic.
 
 Beads and edges are measured in attenuation, where metal adds about the same whatever lies before it.
 """
@@ -16,6 +16,7 @@ from rsa.imaging.radiograph import Radiograph
 _BLOCK_PX, _BLOCK_STRIDE = 16, 3
 _BANDS = 12
 _LINEAR_NOISE_RATIO = 1.4
+_SQUEEZED = 5.0  # the span of the thinner half of the greys over that of the denser half
 _DEEPEST_SHADOW = 1e-3  # of the open beam
 _LEAST_STEPS = 10  # of the grey scale
 
@@ -37,9 +38,24 @@ class Greys:
 
 
 def is_linear(image: Radiograph, metal_is_dark: bool) -> bool:
-    """Whether the greys count photons, if they run this way. The header decides where the noise leaves it open."""
-    growth = _noise_growth(image.pixels, 1 if metal_is_dark else -1)
-    return growth > (1 / _LINEAR_NOISE_RATIO if image.says_linear else _LINEAR_NOISE_RATIO)
+    """Whether the greys count photons, if they run this way.
+
+    The noise of a count grows with the exposure, and that of its logarithm falls. An intensifier's or the electronics'
+    noise does neither. Then the header decides, or a patient who is squeezed into the dense end of the greys, where no
+    curve for viewing would leave them.
+    """
+    pixels = block_pixels(image.pixels, _BLOCK_PX, _BLOCK_STRIDE)
+    levels = (1 if metal_is_dark else -1) * pixels.mean((0, 1))
+    noises = np.abs(np.diff(pixels, 2, axis=1)).mean((0, 1))
+    live = noises > 0  # neither burnt out nor masked
+    if live.sum() < 2 * _BANDS:
+        return image.says_linear
+    bands = [median(band) for band in np.array_split(noises[live][np.argsort(levels[live], kind="stable")], _BANDS)]
+    growth = float(np.median(bands[-4:]) / np.median(bands[:4]))
+    if not 1 / _LINEAR_NOISE_RATIO < growth <= _LINEAR_NOISE_RATIO:
+        return growth > 1
+    densest, middle = np.percentile(levels[live], (1, 50))
+    return image.says_linear or bool(np.percentile(levels, 98) - middle > _SQUEEZED * (middle - densest))
 
 
 def metal_bright(image: Floats, metal_is_dark: bool, linear: bool) -> Floats:
@@ -58,14 +74,3 @@ def logarithm(image: Floats, metal_is_dark: bool) -> Floats:
     floor = max(_DEEPEST_SHADOW * (bright - zero), _LEAST_STEPS * 2 * Greys.of(image).least_noise)
     logarithms: Floats = np.log(np.hypot(np.maximum(sign * image - np.float32(zero), 0), np.float32(floor)))
     return sign * logarithms
-
-
-def _noise_growth(image: Floats, sign_of_exposure: int) -> float:
-    """The noise at high exposure over that at low: above 1 for a count of photons, and below 1 for its logarithm."""
-    pixels = block_pixels(image, _BLOCK_PX, _BLOCK_STRIDE)
-    levels, noises = sign_of_exposure * pixels.mean((0, 1)), np.abs(np.diff(pixels, 2, axis=1)).mean((0, 1))
-    by_level = noises[noises > 0][np.argsort(levels[noises > 0], kind="stable")]
-    if len(by_level) < 2 * _BANDS:
-        return 1.0
-    bands = [median(band) for band in np.array_split(by_level, _BANDS)]
-    return float(np.median(bands[-4:]) / np.median(bands[:4]))

@@ -186,6 +186,14 @@ def is_clear(ranked: Sequence[Contender]) -> bool:
     return best_agreement(ranked) > _CLEAR_SUPPORT
 
 
+def settles_polarity(ranked: Sequence[Contender]) -> bool:
+    """Whether the best fits so well that the greys cannot run the other way.
+
+    In one view a part of a model can fit a gap that is burnt out, so none of its outline is excused.
+    """
+    return is_clear(ranked) and (len(ranked[0].fit.cameras) > 1 or best_support(ranked) > _CLEAR_SUPPORT)
+
+
 def differ(
     one: Contender, other: Contender, model: Shape, views: Sequence[View], apart_deg: float = _OTHER_POSE_DEG
 ) -> bool:

@@ -5,7 +5,7 @@ from functools import cache
 from itertools import product
 
 from rsa.core.arrays import Floats
-from rsa.registration.choice import Contender, best_agreement, contenders, glance, is_clear
+from rsa.registration.choice import Contender, best_agreement, contenders, glance, is_clear, settles_polarity
 from rsa.registration.diagnosis.doubts import GOOD_SUPPORT
 from rsa.registration.view import View
 from rsa.shapes.shape import Shape
@@ -24,7 +24,8 @@ def place_models(
         if reading >= 2 and best_agreement(glance(models[name], views(reading), beads_mm)) < GOOD_SUPPORT:
             continue
         tried[reading, name] = contenders(models[name], views(reading), beads_mm)
-        if is_clear(tried[reading, name]):
+        is_last = reading == len(readings) - 1
+        if settles_polarity(tried[reading, name]) or (is_last and any(map(is_clear, tried.values()))):
             break
     reading, first = max(tried, key=lambda key: tried[key][0].evidence if tried[key] else 0, default=(0, ""))
     ranked = {name: tried[reading, name] for name in models if (reading, name) in tried}

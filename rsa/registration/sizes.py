@@ -6,7 +6,7 @@ from itertools import product
 
 from rsa.core.arrays import Floats
 from rsa.core.findings import Finding, Severity, Status
-from rsa.registration.choice import Contender, best_support, differ, glance, is_clear, refined_on
+from rsa.registration.choice import Contender, best_support, differ, glance, refined_on, settles_polarity
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.view import View
 from rsa.shapes.catalogue import Catalogue, side_between
@@ -31,7 +31,7 @@ def likeliest_file(
     starts = dict.fromkeys(files[min(int(place * len(files)), len(files) - 1)] for place in _SEARCHED)
     for file, reading in product(starts, readings[:2]):
         tried += [ranked_files(catalogue, file, one) for one in glance(catalogue.meshes[file], reading(), beads_mm)]
-        if tried and is_clear(list(tried[-1].values())):
+        if tried and settles_polarity(list(tried[-1].values())):
             break
     return max(tried, key=lambda one: best_support(list(one.values()))) if tried else {next(iter(starts)): None}
 

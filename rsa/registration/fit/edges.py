@@ -126,4 +126,6 @@ def _noise_by_block(slopes: Floats) -> Floats:
     middles = np.sort(blocks)[..., blocks.shape[-1] // 2 - 1 : blocks.shape[-1] // 2 + 1].mean(-1, keepdims=True)
     sizes = np.sort(np.abs(blocks - middles))
     noise: Floats = sizes[..., sizes.shape[-1] // 4] / _NORMAL_QUARTILE_SIZE
-    return np.maximum(noise, 0.3 * median(noise) + 1e-12)
+    # A burnt-out block has no noise, however many such there are, and an edge beside it has that of its other side.
+    usual = median(noise[noise > 0]) if noise.any() else 0.0
+    return np.maximum(noise, 0.3 * usual + 1e-12)

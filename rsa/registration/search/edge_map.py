@@ -11,6 +11,7 @@ from rsa.core.arrays import Columns, Floats, Ints
 from rsa.core.compiling.loops import ByteMatrix, IndexVector, MaskMatrix, Matrix, Matrix32, compiled, compiled_part
 from rsa.core.compiling.parts import index_below
 from rsa.imaging.filters import bilinear_at, binned, filtered, gaussian_kernel
+from rsa.registration.search.surroundings import usual_slopes
 from rsa.registration.view import View
 from rsa.shapes.shape import Occluder
 
@@ -19,7 +20,6 @@ _BOUNDS = tuple(np.tan((np.arange(ORIENTATIONS // 4) + 0.5) * 2 * np.pi / ORIENT
 FULL_RESPONSE = 255  # numerical: one byte
 # Tuned on the development images.
 _SMOOTHING_CELLS = 1.0
-_SURROUNDINGS_CELLS = 31
 _CONTRAST_OVER_SURROUNDINGS = 2.0
 _WEAKEST = 0.2  # of the strongest possible edge
 _RIM_CELLS = _OWNED_CELLS = 1.5
@@ -102,8 +102,7 @@ def _all_edge_points(view: View, binning: int) -> EdgePoints:
         for cells in (_RIM_CELLS, _RIM_CELLS + 1.5)
     )
     slopes = _slopes(smooth, counted)
-    roots = filtered(np.sqrt(slopes), np.full(_SURROUNDINGS_CELLS, 1 / _SURROUNDINGS_CELLS))
-    table = _crests(smooth, slopes, roots, usable, 0.25 * float(slopes.mean()) + 1e-12)
+    table = _crests(smooth, slopes, usual_slopes(smooth, slopes, counted), usable)
     return EdgePoints((table[:, :2] + 0.5) * binning - 0.5, table[:, 2:4].copy(), *table[:, 4:].T.copy())
 
 
@@ -131,12 +130,12 @@ def _slopes(smooth: Matrix32, counted: MaskMatrix) -> Floats:
 
 
 @compiled
-def _crests(smooth: Matrix32, slopes: Matrix32, mean_roots: Matrix32, usable: MaskMatrix, floor: float) -> Floats:
+def _crests(smooth: Matrix32, slopes: Matrix32, around: Matrix32, usable: MaskMatrix) -> Floats:
     """A row for each cell whose slope is steeper than those across the edge: x, y, the normal, slope and strength."""
     table, count = np.empty((slopes.size, 6), np.float32), 0
     for y in range(slopes.shape[0]):
         for x in range(slopes.shape[1]):
-            slope, usual = slopes[y, x], _CONTRAST_OVER_SURROUNDINGS * max(mean_roots[y, x] ** 2, floor)
+            slope, usual = slopes[y, x], _CONTRAST_OVER_SURROUNDINGS * around[y, x]
             if slope > np.sqrt(_WEAKEST / (1 - _WEAKEST)) * usual and usable[y, x]:
                 across, down = _gradient(smooth, y, x)
                 out_x, out_y = -across / slope, -down / slope

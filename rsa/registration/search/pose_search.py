@@ -36,7 +36,7 @@ _SPREAD_TENTHS = 7
 _WORTH_PER_NEARNESS = 0.1  # an exponent
 _BANDS, _BAND_RATIO = 6, 1.08
 _AROUND_BEADS_RADII = 1.3
-_PLACES, _PLACE_SCORE = 6, 0.8
+_PLACES, _PLACE_SCORE = 8, 0.7
 
 
 @dataclass(frozen=True)
@@ -127,9 +127,15 @@ class PoseSearch:
     def _attract(self, candidates: Candidates, coarseness: int, points: int, steps: int) -> Candidates:
         centre_mm, cells_per_radius = candidates.centres_mm[0], _EDGE_CELLS_PER_RADIUS / coarseness
         views = [(view.camera, self._responses(i, centre_mm, cells_per_radius)) for i, view in enumerate(self._views)]
+        # A step can lead off a good pose, so each candidate keeps the best that it has passed.
+        passed = []
         for _ in range(steps):
-            candidates = attract(candidates, self._viewpoints, views, points)
-        return self._weighed(candidates)
+            stepped = attract(candidates, self._viewpoints, views, points)
+            passed.append(replace(candidates, scores=stepped.scores))
+            candidates = stepped
+        passed[-1], count = candidates, len(candidates.scores)
+        best_steps = np.argmax([one.scores for one in passed], axis=0)
+        return self._weighed(Candidates.joined(passed).take(best_steps * count + np.arange(count)))
 
     def _weighed(self, candidates: Candidates) -> Candidates:
         """A model that has shrunk into the distance lies on any speck, and beyond the ladder there is no patient."""
