@@ -41,11 +41,18 @@ class Detection:
 
 
 def detect(image: Radiograph, method: CentreMethod) -> Detection:
-    """The beads of an image as stored. Linear greys are searched again as logarithms, once beads give the polarity."""
+    """The beads of an image as stored. Linear greys are searched again as logarithms.
+
+    Beside burnt-out air, linear beads may be too faint to give the polarity. Then the logarithms have to bear it out.
+    """
     found = _find_beads(image.pixels, method)
-    if abs(found.darkness) < _SURE_OF_POLARITY or not is_linear(image, found.metal_is_dark):
-        return found
-    return replace(_find_beads(logarithm(image.pixels, found.metal_is_dark), method), linear_greys=True)
+    is_sure = abs(found.darkness) >= _SURE_OF_POLARITY
+    for metal_is_dark in [found.metal_is_dark] if is_sure else [True, False]:
+        if is_linear(image, metal_is_dark):
+            again = _find_beads(logarithm(image.pixels, metal_is_dark), method)
+            if is_sure or (again.metal_is_dark == metal_is_dark and abs(again.darkness) >= _SURE_OF_POLARITY):
+                return replace(again, linear_greys=True)
+    return found
 
 
 def _find_beads(image: Floats, method: CentreMethod) -> Detection:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Floats, Mask, lengths
+from rsa.core.arrays import Floats, Ints, Mask, lengths
 from rsa.core.compiling.loops import Matrix, Matrix32, Stack, Vector, compiled, compiled_part
 from rsa.geometry.nearest import neighbourhoods
 from rsa.imaging.filters import gaussian_kernel, opened, sample_line
@@ -26,7 +26,11 @@ _GRID = np.arange(-_HALF_WIDTH, _HALF_WIDTH + _STEP / 2, _STEP, dtype=np.float32
 _SMOOTHING = gaussian_kernel(0.9, truncate=2).astype(np.float32)
 _MIDDLE, _FLANK_STEPS = len(_GRID) // 2, round(_FLANK / _STEP)
 _NEIGHBOURS = 3
-_ARM_RINGS, _ARM_ANGLES = np.array([2.3, 4.2]), 32  # tuned as those below
+_ARM_ANGLES = 32
+# Tuned as those below: the rings on which a line has to show, and the number of angles that is too wide for it.
+_ARM_RINGS, _ARM_WIDTH = np.array([2.3, 4.2]), 8
+_ROOT_RINGS, _ROOT_WIDTH = np.array([1.5]), 12  # where a line joins the spot
+_ASKEW = 5  # angles by which the two halves of a wire beside a spot miss being opposite
 # Quantiles of the size of a normal variable, and their values. The second feels a few other spots nearby.
 _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
 
@@ -34,7 +38,7 @@ _QUANTILES, _NORMAL_SIZES = np.array([0.68, 0.95]), np.array([0.994, 1.96])
 _LEAST_SHARE_OF_CONTRAST = 0.2  # a bead keeps about 0.7 on this grid
 _LEAST_EVENNESS = 0.33
 _LEAST_OVER_CLUTTER = 4.0
-_ARM_SHARE, _ARM_OVER_CLUTTER = 0.3, 4.0
+_ARM_SHARE, _STALK_SHARE, _ARM_OVER_CLUTTER = 0.3, 0.4, 4.0
 _BROAD_RADII = 3.5
 _SURE_OVER_CROWD = 7.0
 _SURE_SHARE_OF_GREYS = 0.1
@@ -46,7 +50,7 @@ class Prominence:
     """Each spot's height over its higher flank and over its lower one, and the spread of such heights around it.
 
     `clutter` is read from the bulk of those heights, and `crowd` from the highest twentieth. `arms` is the height
-    of the highest narrow line that leaves the spot.
+    of the highest narrow line that leaves the spot, and `stalks` that of a bar that ends in it.
     """
 
     heights: Floats
@@ -54,11 +58,17 @@ class Prominence:
     clutter: Floats
     crowd: Floats
     arms: Floats
+    stalks: Floats
 
     def is_on_a_wire(self) -> Mask:
         """Where a staple or a suture bends or points along the beam, it is a spot with an arm."""
         on_a_wire: Mask = self.arms > np.maximum(_ARM_SHARE * self.over_lower_flank, _ARM_OVER_CLUTTER * self.clutter)
         return on_a_wire
+
+    def is_an_end(self) -> Mask:
+        """The tip of a bar and the head of a screw go on to one side, with no gap."""
+        an_end: Mask = self.stalks > np.maximum(_STALK_SHARE * self.over_lower_flank, _ARM_OVER_CLUTTER * self.clutter)
+        return an_end
 
     def is_even(self) -> Mask:
         """About as high over one flank as over the other, as a bead that only lies beside a wire is."""
@@ -89,7 +99,7 @@ class Prominence:
 def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noise: float) -> Prominence:
     """Of bright spots. They are left out of one another's surroundings, since beads may touch."""
     if not len(centres_px):
-        return Prominence(*np.empty((5, 0)))
+        return Prominence(*np.empty((6, 0)))
     spots_px = centres_px[neighbourhoods(centres_px, _NEIGHBOURS + 1)] - centres_px[:, None]
     greys, free = _surroundings(image, centres_px, radii_px, spots_px)
 
@@ -102,7 +112,8 @@ def prominence_of(image: Floats, centres_px: Floats, radii_px: Floats, least_noi
     rises = np.sort((after - before).reshape(usable.shape))
     drift = rises[:, rises.shape[1] // 2, None] / (2 * _FLANK) * _GRID
     heights, over_lower_flank = _over_flanks(greys[:, _MIDDLE] - drift, free[:, _MIDDLE])
-    return Prominence(heights, over_lower_flank, clutter, crowd, _highest_arm(greys))
+    arms = _lines_out(greys, _ARM_RINGS, _ARM_WIDTH)
+    return Prominence(heights, over_lower_flank, clutter, crowd, arms.max(1), _highest_stalk(greys, free, arms))
 
 
 @compiled
@@ -176,15 +187,32 @@ def _steepest_rad(greys: Floats, free: Mask) -> float:
     return float(np.arctan2(twice_product, difference) / 2)
 
 
-def _highest_arm(greys: Floats) -> Floats:
-    """A line shows on both rings, which a touching bead does not, and is narrow, which an edge is not."""
-    rings = np.rint(_ARM_RINGS[:, None] / _STEP * np.exp(2j * np.pi * np.arange(_ARM_ANGLES) / _ARM_ANGLES))
-    around = greys[:, _MIDDLE + rings.imag.astype(int), _MIDDLE + rings.real.astype(int)]
-    angles, quarter = np.arange(_ARM_ANGLES), np.arange(_ARM_ANGLES // 4)[:, None]
-    lowest = around.take(angles + quarter, 2, mode="wrap").min(2)
-    narrow = around - lowest.take(angles - quarter, 2, mode="wrap").max(2)  # less the opening along the ring
-    arms: Floats = narrow.take(angles + np.arange(-1, 2)[:, None], 2, mode="wrap").max(2).min(1).max(1)
-    return arms
+def _lines_out(greys: Floats, rings: Floats, width: int) -> Floats:
+    """(spots, angles): the height of a line that leaves each spot, and covers fewer angles than `width`.
+
+    A line shows on all the rings, which a touching bead does not, and is narrow, which an edge is not.
+    """
+    around = greys[:, *_on_rings(rings)]
+    angles, window = np.arange(_ARM_ANGLES), np.arange(width)[:, None]
+    lowest = around.take(angles + window, 2, mode="wrap").min(2)
+    narrow = around - lowest.take(angles - window, 2, mode="wrap").max(2)  # less the opening along the ring
+    heights: Floats = narrow.take(angles + np.arange(-1, 2)[:, None], 2, mode="wrap").max(2).min(1)
+    return heights
+
+
+def _highest_stalk(greys: Floats, free: Mask, arms: Floats) -> Floats:
+    """Of the lines that end in each spot. A wire that only passes a bead comes out again on the far side."""
+    far_side = np.max([np.roll(arms, _ARM_ANGLES // 2 + turn, axis=1) for turn in range(-_ASKEW, _ASKEW + 1)], axis=0)
+    joined = np.minimum(arms, _lines_out(greys, _ROOT_RINGS, _ROOT_WIDTH))
+    clear_of_spots = free[:, *_on_rings(_ARM_RINGS)][:, -1]
+    stalks: Floats = ((joined - far_side) * clear_of_spots).max(1)
+    return stalks
+
+
+def _on_rings(rings: Floats) -> tuple[Ints, Ints]:
+    """The grid's rows and columns (rings, angles) at these distances from its middle."""
+    places = np.rint(rings[:, None] / _STEP * np.exp(2j * np.pi * np.arange(_ARM_ANGLES) / _ARM_ANGLES))
+    return _MIDDLE + places.imag.astype(int), _MIDDLE + places.real.astype(int)
 
 
 def _with_flanks(grid: NDArray[np.generic]) -> list[Floats]:

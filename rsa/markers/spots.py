@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, Mask, inside_image, lengths
-from rsa.geometry.nearest import pairs_within
 from rsa.imaging.greys import Greys
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs
 from rsa.markers.fit.crowded import CrowdedFit
 from rsa.markers.fit.profiles import Discs, fit_discs, paraboloid_centres_px
-from rsa.markers.fit.shadows import LEVEL, X, Y
+from rsa.markers.fit.shadows import BLUR, LEVEL, X, Y
+from rsa.markers.impostors import are_faulty_pixels, are_on_a_bar, are_two, without_repeats
 from rsa.markers.prominence import could_be_large_beads, is_lettering, prominence_of
 
 _MAX_CROWDED = 60  # numerical: the spots that get a second fit
@@ -22,7 +22,8 @@ _MAX_CROWDED = 60  # numerical: the spots that get a second fit
 _MIN_SNR = 6.0
 _PAIR_MIN_SNR, _ON_EDGE_MIN_SNR = 4.0, 9.0  # a disc and a step fit many things
 RADIUS_RANGE_PX = (0.95, 14.0)  # a narrower spot is a faulty pixel
-_MAX_SD_PX = 0.5
+_MAX_SD_PX, _MAX_SD_RADII, _MAX_SD_BLURS = 0.5, 0.1, 0.35  # whichever is most
+_LARGEST_SPECK_PX = 2.2
 _SIZE_OF_TYPICAL = (0.45, 2.2)  # beads of 0.5 and 1 mm, at unlike magnification
 _CROWDED_SIZE_OF_TYPICAL = (0.65, 2.0)
 _FAINTEST, _CROWDED_FAINTEST = 0.4, 0.25  # of a faint clear bead's contrast; fainter spots are bone
@@ -56,7 +57,7 @@ class Spots:
             Discs(np.empty((0, 8)), np.empty(0), np.empty(0), np.empty((0, 4))),
             np.empty(0, np.intp),
         )
-        self._stayed = self._good = self._sure = np.empty(0, bool)
+        self._stayed = self._faulty = self._good = self._sure = np.empty(0, bool)
 
     @cached_property
     def _large_and_alone(self) -> Mask:
@@ -89,6 +90,9 @@ class Spots:
         starts = blobs.take(self._fitted)
         self._stayed = lengths(self._discs.parameters[:, [X, Y]] - starts.centres_px) < 0.6 * starts.radii_px
         self._stayed &= self._discs.radii_px < 2 * starts.radii_px
+        faulty = [are_faulty_pixels(self._image, discs) for discs in found]
+        self._faulty = np.concatenate([self._faulty, *faulty])
+        self._stayed &= ~self._faulty
         self._good = self._sound(self._discs) & self._stayed
         fresh = np.flatnonzero(self._good[len(self._sure) :]) + len(self._sure)
         self._sure = np.append(self._sure, np.zeros(len(chosen), bool))
@@ -130,26 +134,28 @@ class Spots:
         kept, crowded = self._sure, list[Discs]()
         prominent = self._faint_but_prominent(discs, typical)
         alike = prominent & typical.resembles(discs, _SHADED_SIZE_OF_TYPICAL, 0.5)
-        if len(_without_repeats(self._as_beads(discs.take(kept | alike)))) >= _ENOUGH_TO_VOUCH:
+        vouched = len(without_repeats(self._as_beads(discs.take(kept | alike)))) >= _ENOUGH_TO_VOUCH
+        if vouched:
             kept, crowded = self._like_the_sure(discs, typical, prominent)
-        alone = discs.take(kept)
+        alone = discs.take(kept & ~typical.are_specks(discs))
         if method == "paraboloid" and kept.any():
             alone.parameters[:, [X, Y]] = paraboloid_centres_px(self._image, alone)
-        beads = _without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
+        beads = without_repeats([bead for part in (alone, *crowded) for bead in self._as_beads(part)])
+        beads = [bead for bead in beads if vouched or bead.sd_px < _MAX_SD_PX]
         # A false bead hides the wire that it lies on from its neighbour, so those that are left are judged again.
-        while len(fewer := self._standing_out(beads)) < len(beads):
+        while len(fewer := self._standing_out(beads, typical.blur_px)) < len(beads):
             beads = fewer
         return beads
 
-    def _standing_out(self, beads: list[Bead]) -> list[Bead]:
-        """Without the spots that a disc fits on an edge, a wire or a staple, and without the dots of text."""
+    def _standing_out(self, beads: list[Bead], blur_px: float) -> list[Bead]:
+        """Without the spots that a disc fits on an edge, a bar, a wire or a staple, and without the dots of text."""
         places_px = centres_px(beads)
         radii_px, contrasts, snr = np.array([(b.radius_px, b.contrast, b.snr) for b in beads]).reshape(-1, 3).T
         found = prominence_of(self._image, places_px, radii_px, self._greys.least_noise)
         kept = found.stands_out(contrasts) | (found.is_isolated(contrasts) & (snr > _CLEAR_SNR))
-        kept &= (~found.is_on_a_wire() | (found.is_even() & (snr > _CLEAR_SNR))) & ~is_lettering(
-            self._image, places_px, radii_px
-        )
+        kept &= ~found.is_on_a_wire() | (found.is_even() & (snr > _CLEAR_SNR))
+        kept &= ~found.is_an_end() & ~are_on_a_bar(self._image, places_px, radii_px, contrasts, blur_px)
+        kept &= ~is_lettering(self._image, places_px, radii_px)
         return [beads[index] for index in np.flatnonzero(kept)]
 
     def _like_the_sure(self, discs: Discs, typical: Typical, prominent: Mask) -> tuple[Mask, list[Discs]]:
@@ -162,7 +168,7 @@ class Spots:
         lone = kept & _is_round(discs) & (snr >= min(least_snr, 0.5 * float(np.median(snr[snr >= least_snr]))))
         to_lone_px = lengths(self._starts_px[:, None] - discs.parameters[lone][:, [X, Y]]).min(1, initial=np.inf)
         doubtful = np.flatnonzero(
-            (to_lone_px > typical.radius_px + 1) & (discs.contrasts > _CROWDED_FAINTEST * typical.faint)
+            ~self._faulty & (to_lone_px > typical.radius_px + 1) & (discs.contrasts > _CROWDED_FAINTEST * typical.faint)
         )
         doubtful = doubtful[np.argsort(-self._snr(discs)[doubtful], kind="stable")[:_MAX_CROWDED]]
         crowded: list[Discs] = []
@@ -203,14 +209,15 @@ class Spots:
         to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
         edge_misfit = np.where(like_a_bead(on_edge, _ON_EDGE_MIN_SNR), _misfit(on_edge), np.inf)
         is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
-        is_pair &= lengths(first.parameters[:, [X, Y]] - second.parameters[:, [X, Y]]) > 0.5 * typical.radius_px
+        is_pair &= are_two(first, second, rough, typical.radius_px)
         is_on_edge = ~is_pair & (edge_misfit < to_beat)
         chosen = zip((first, second, on_edge), (is_pair, is_pair, is_on_edge), strict=True)
         return [found.take(mask) for found, mask in chosen], is_pair | is_on_edge
 
     def _sound(self, discs: Discs, least_snr: float = _MIN_SNR) -> Mask:
         """Which fits have a clear centre, a possible size, and lie inside the image."""
-        sound = (self._snr(discs) >= least_snr) & (discs.sd_px < _MAX_SD_PX) & _within(discs.radii_px, RADIUS_RANGE_PX)
+        sound = (self._snr(discs) >= least_snr) & (discs.sd_px < _most_sd_px(discs))
+        sound &= _within(discs.radii_px, RADIUS_RANGE_PX)
         return sound & inside_image(discs.parameters[:, [X, Y]], self._image.shape, discs.radii_px)
 
     def _snr(self, discs: Discs) -> Floats:
@@ -221,7 +228,7 @@ class Spots:
         # Whatever has dented a bead's rim has moved its centre by about as much.
         sd_px = np.maximum(np.hypot(discs.sd_px, discs.lopsided_px), 1e-3)
         rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
-        usable = (sd_px < _MAX_SD_PX) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
+        usable = (sd_px < _most_sd_px(discs)) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
         return [Bead(*row) for row in rows[usable].tolist()]
 
 
@@ -231,6 +238,7 @@ class Typical:
     def __init__(self, clear: Discs) -> None:
         self.parameters: Floats = np.median(clear.parameters, axis=0)
         self.radius_px = float(np.median(clear.radii_px))
+        self.blur_px = float(self.parameters[BLUR])
         self.faint, self.strongest = np.percentile(clear.contrasts, (25, 100)).tolist()
         self.dense_level = float(np.percentile(clear.parameters[:, LEVEL], 90))
         stretch = np.median(clear.waves_px[:, :2] / clear.radii_px[:, None], axis=0)
@@ -240,6 +248,19 @@ class Typical:
         """Which discs are within these factors of the typical size, and over this share of a faint contrast."""
         alike: Mask = _within(discs.radii_px / self.radius_px, sizes) & (discs.contrasts > faintest * self.faint)
         return alike
+
+    def are_specks(self, discs: Discs) -> Mask:
+        """Faulty pixels that resampling has blurred: far smaller than a bead, yet denser, or narrower than the blur."""
+        tiny = discs.radii_px < min(_LARGEST_SPECK_PX, _SIZE_OF_TYPICAL[0] * self.radius_px)
+        specks: Mask = tiny & ((discs.radii_px < 1.2 * self.blur_px) | (discs.contrasts > self.faint))
+        return specks
+
+
+def _most_sd_px(discs: Discs) -> Floats:
+    """Finer pixels do not make a bead any rounder, so the limit grows with its shadow."""
+    by_size_px = np.maximum(_MAX_SD_RADII * discs.radii_px, _MAX_SD_BLURS * discs.parameters[:, BLUR])
+    most_px: Floats = np.maximum(_MAX_SD_PX, by_size_px)
+    return most_px
 
 
 def _misfit(discs: Discs) -> Floats:
@@ -253,14 +274,3 @@ def _is_round(discs: Discs, slack: float = 1) -> Mask:
 
 def _within(values: Floats, limits: tuple[float, float]) -> Mask:
     return (values >= limits[0]) & (values <= limits[1])
-
-
-def _without_repeats(beads: list[Bead]) -> list[Bead]:
-    best_first = sorted(beads, key=lambda bead: bead.sd_px)
-    points_px = centres_px(best_first)
-    repeats = {
-        worse
-        for better, worse in pairs_within(points_px, RADIUS_RANGE_PX[1]).tolist()
-        if lengths(points_px[better] - points_px[worse]) < 0.5 * best_first[better].radius_px
-    }
-    return [bead for index, bead in enumerate(best_first) if index not in repeats]
