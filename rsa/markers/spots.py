@@ -207,7 +207,8 @@ class Spots:
         first, second = fit.pairs(rough.parameters[:, [X, Y]], rough.contrasts)
         on_edge = fit.on_edges(self._starts_px[doubtful])
         to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
-        edge_misfit = np.where(like_a_bead(on_edge, _ON_EDGE_MIN_SNR), _misfit(on_edge), np.inf)
+        could_be_on_edge = like_a_bead(on_edge, _ON_EDGE_MIN_SNR) & (on_edge.sd_px < _MAX_SD_PX)
+        edge_misfit = np.where(could_be_on_edge, _misfit(on_edge), np.inf)
         is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
         is_pair &= are_two(first, second, rough, typical.radius_px)
         is_on_edge = ~is_pair & (edge_misfit < to_beat)
@@ -228,7 +229,9 @@ class Spots:
         # Whatever has dented a bead's rim has moved its centre by about as much.
         sd_px = np.maximum(np.hypot(discs.sd_px, discs.lopsided_px), 1e-3)
         rows = np.column_stack([discs.parameters[:, [X, Y]], sd_px, discs.radii_px, discs.contrasts, self._snr(discs)])
-        usable = (sd_px < _most_sd_px(discs)) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
+        usable = (
+            (sd_px < _most_sd_px(discs)) & np.isfinite(rows).all(1) & inside_image(rows[:, :2], self._image.shape, 1)
+        )
         return [Bead(*row) for row in rows[usable].tolist()]
 
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import trimesh
+from scipy import ndimage
 
 import rsa
 from rsa.formats.meshes.reading import load_model
@@ -13,6 +14,7 @@ from rsa.registration import implants, placing
 from rsa.registration.view import View
 from rsa.shapes import symmetry
 from rsa.simulation import expose
+from rsa.simulation.xray.detector import GREYS_PER_ATTENUATION
 from rsa.simulation.xray.troubles import as_fluoroscopy
 from tests.scenes import codes, patient_of, pose_error
 
@@ -37,6 +39,20 @@ def test_a_stem_whose_head_is_in_a_cup_is_found_in_one_noisy_round_frame(view, i
     assert np.linalg.norm(camera.project(found_mm) - camera.project(true_mm)) < 3
     assert np.linalg.norm(found_mm - true_mm) < 40
     assert codes(result) <= {"single-view", "pose-ambiguous"}
+
+
+@pytest.mark.parametrize(("view", "inverted"), [(0, False), (1, True)])
+def test_a_stem_is_found_in_linear_greys_with_level_noise_beside_burnt_out_air(view, inverted):
+    image, camera = exposure().images[view].astype(float), exposure().cameras[view]
+    counts = np.exp(-image / GREYS_PER_ATTENUATION)
+    counts = 2 + counts / np.percentile(counts, 40)  # under a veil of scatter, tissue is at 3
+    air = np.abs(np.linspace(-1, 1, image.shape[1])) > 0.75
+    counts = np.minimum(counts, 6) * np.exp(3 * ndimage.gaussian_filter1d(air * 1.0, 8))
+    frame = np.rint(300 * (counts + np.random.default_rng(view).normal(0, 0.06, image.shape)).clip(0, 40))
+    result = rsa.analyze(12000 - frame if inverted else frame, cameras=camera, models={"stem": STEM})
+    true_mm = exposure().cage_from_model["stem"].apply(STEM.center_mass)
+    found_mm = result.implants[0].cage_from_model.apply(STEM.center_mass)
+    assert np.linalg.norm(camera.project(found_mm) - camera.project(true_mm)) < 3
 
 
 def test_a_stem_that_a_shutter_cuts_off_is_measured_and_not_blamed_on_its_mesh():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import Floats, lengths
 from rsa.markers.fit.descent import descend
 from rsa.markers.fit.patches import Patches, weighted_mean
 from rsa.markers.fit.profiles import LOWEST, Discs, judged, reach_px
@@ -27,6 +27,7 @@ from rsa.markers.fit.shadows import (
 
 _ROUNDS = 25  # numerical
 _SD_FACTOR = 2.0  # tuned on the development images: these profiles are rougher likenesses than a lone disc is
+_LEAST_SPREAD = 0.05  # of a bead's height; tuned on simulated oval beads
 
 
 class CrowdedFit:
@@ -55,7 +56,7 @@ class CrowdedFit:
         return self._discs(PAIR, parameters, patches), self._discs(PAIR, other, patches)
 
     def on_edges(self, centres_px: Floats) -> Discs:
-        """A disc on a straight blurred step, at each centre."""
+        """A disc on a straight blurred step, at each centre. Its deviation is infinite where there is no step."""
         patches, centres, offsets = self._patches(centres_px, 1)
         ring = patches.weights * (np.abs(offsets) > self._typical[RADIUS] + 1.5 * self._typical[BLUR])
         raised = patches.values - weighted_mean(patches.values, ring)[:, None]
@@ -64,7 +65,15 @@ class CrowdedFit:
         distances_px = (self._reach_px - 0.5) * np.cos(np.pi * weighted_mean(1.0 * (raised > 0), ring))
         shapes = np.column_stack([angles, distances_px, np.full(len(angles), 1.5 * self._typical[BLUR])])
         lowest = np.array([-1e3, -1e3, LOWEST[BLUR]])
-        return self._discs(ON_A_STEP, self._fit(ON_A_STEP, centres, shapes, lowest, patches), patches)
+        parameters = self._fit(ON_A_STEP, centres, shapes, lowest, patches)
+        found = self._discs(ON_A_STEP, parameters, patches)
+        # A step that does not show around the disc has only reshaped an oval bead, and moved its centre.
+        from_disc_px = lengths(patches.points_px - parameters[:, None, [X, Y]])
+        around = patches.weights * (from_disc_px > self._reach_px - 0.5)
+        departures = patches.values - weighted_mean(patches.values, around)[:, None]
+        spreads = np.sqrt(weighted_mean(np.square(departures), around))
+        has_step = spreads > _LEAST_SPREAD * np.abs(parameters[:, HEIGHT])
+        return replace(found, sd_px=np.where(has_step, found.sd_px, np.inf))
 
     def _patches(self, centres_px: Floats, wider_px: float) -> tuple[Patches, Floats, NDArray[np.complex128]]:
         patches = Patches.around(self._image, centres_px, np.full(len(centres_px), self._reach_px + wider_px))
