@@ -71,7 +71,7 @@ def without_repeats(beads: Sequence[Bead]) -> list[Bead]:
 
 
 def are_on_a_bar(image: Floats, places_px: Floats, radii_px: Floats, contrasts: Floats, blur_px: float) -> Mask:
-    """Which bright spots are joined to another by a shadow with no waist.
+    """Which bright spots lie on a shadow that joins two of them with no waist.
 
     Discs in a row fit a bar, and each hides from the next that the bar goes on. Between beads the shadow narrows.
     """
@@ -86,4 +86,5 @@ def are_on_a_bar(image: Floats, places_px: Floats, radii_px: Floats, contrasts: 
     sections = bilinear(image, grid_px[..., 0], grid_px[..., 1]).mean(2)
     straight = sections[:, :1] * (1 - _ALONG) + sections[:, -1:] * _ALONG
     has_no_waist = (straight - sections).max(1) < _LEAST_WAIST * contrasts[pairs].min(1)
-    return np.isin(np.arange(len(places_px)), pairs[has_no_waist])
+    on_a_bar: Mask = (lengths(line_px[has_no_waist].reshape(-1, 1, 2) - places_px) < radii_px / 2).any(0)
+    return on_a_bar

@@ -27,7 +27,7 @@ from rsa.markers.fit.shadows import (
 
 _ROUNDS = 25  # numerical
 _SD_FACTOR = 2.0  # tuned on the development images: these profiles are rougher likenesses than a lone disc is
-_LEAST_SPREAD = 0.05  # of a bead's height; tuned on simulated oval beads
+_LEAST_SPREAD = 0.05  # tuned on simulated oval beads: a share of a bead's height
 
 
 class CrowdedFit:
