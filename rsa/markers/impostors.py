@@ -85,6 +85,10 @@ def are_on_a_bar(image: Floats, places_px: Floats, radii_px: Floats, contrasts: 
     grid_px = line_px[:, :, None] + _ACROSS_RADII[:, None] * aside_px[:, None, None]
     sections = bilinear(image, grid_px[..., 0], grid_px[..., 1]).mean(2)
     straight = sections[:, :1] * (1 - _ALONG) + sections[:, -1:] * _ALONG
-    has_no_waist = (straight - sections).max(1) < _LEAST_WAIST * contrasts[pairs].min(1)
-    on_a_bar: Mask = (lengths(line_px[has_no_waist].reshape(-1, 1, 2) - places_px) < radii_px / 2).any(0)
+    dips = (straight - sections) / contrasts[pairs].min(1, keepdims=True)
+    has_no_waist = dips.max(1) < _LEAST_WAIST
+    # A spot between the two is more of the bar, unless the shadow swells there.
+    stretches_px = line_px[has_no_waist & (dips.min(1) > -_LEAST_WAIST)].reshape(-1, 1, 2)
+    on_a_bar: Mask = (lengths(stretches_px - places_px) < radii_px / 2).any(0)
+    on_a_bar[pairs[has_no_waist]] = True
     return on_a_bar
