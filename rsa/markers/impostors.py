@@ -89,6 +89,6 @@ def are_on_a_bar(image: Floats, places_px: Floats, radii_px: Floats, contrasts: 
     has_no_waist = dips.max(1) < _LEAST_WAIST
     # A spot between the two is more of the bar, unless the shadow swells there.
     stretches_px = line_px[has_no_waist & (dips.min(1) > -_LEAST_WAIST)].reshape(-1, 1, 2)
-    on_a_bar: Mask = (lengths(stretches_px - places_px) < radii_px / 2).any(0)
+    on_a_bar: Mask = np.count_nonzero(lengths(stretches_px - places_px) < radii_px / 2, axis=0) > 0
     on_a_bar[pairs[has_no_waist]] = True
     return on_a_bar
