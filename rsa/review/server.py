@@ -78,10 +78,14 @@ def add_review(
     def pixels(patient: str, visit: str, image: int) -> Response:
         return server.answer(lambda: desk().pixels(f"{patient}/{visit}", image))
 
-    @app.post(f"{exam}/<any(amend, choose, pick, place):action>")
+    @app.post(f"{exam}/<any(amend, pick, place):action>")
     def act(patient: str, visit: str, action: str) -> Response:
         arguments = request.get_json()
         return server.answer(lambda: getattr(desk(), action)(f"{patient}/{visit}", **arguments))
+
+    @app.post(f"{exam}/choose")
+    def choose(patient: str, visit: str) -> Response:
+        return act(patient, visit, "choose")
 
     @app.post(f"{exam}/setup")
     def setup(patient: str, visit: str) -> Response:
