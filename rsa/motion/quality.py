@@ -42,7 +42,7 @@ def account_findings(account: Account, name: BodyName, implant: str) -> Iterator
         message = f"A third or more of the beads around {name} are not found again: {names_of(account.missing)}."
         yield Finding("beads-not-found", Severity.INFO, message, implant)
     used = names_of([first for first, _ in body.tracks])
-    remedy = "Choose one of the readings in rsa review. Or label the right beads at the baseline, and the rest 'ignore'."
+    remedy = "Choose one of the readings in rsa review. Or label its beads at the baseline, and the rest 'ignore'."
     if account.has_rival:
         whose = f"the bone of '{name.implant}'" if name.is_bone else f"those of '{name}'"
         message = f"Other beads than {used} could be {whose}, and would give another migration. {remedy}"
