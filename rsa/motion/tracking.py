@@ -7,12 +7,13 @@ from functools import cache
 
 import numpy as np
 
+from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.findings import MeasurementError, Status, is_excluded, status_of
 from rsa.markers.pairing import Marker
 from rsa.motion.bodies.account import Account, account_of, body_of, with_rivals
 from rsa.motion.bodies.body import Body
-from rsa.motion.bodies.correspondence import match_beads
+from rsa.motion.bodies.correspondence import Matched, match_beads
 from rsa.motion.bodies.creep import expected_creep_mm
 from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
@@ -25,7 +26,10 @@ from rsa.motion.relative import Motion
 from rsa.motion.sites import extent_of, sites_of, stems_of_heads
 from rsa.registration.implant_fit import FEMUR_UNSEEN
 
-_LEAST_SCATTER_MM, _SCATTER_SDS = 2.5, 5.0  # chosen: an insert's beads lie in a plane, and the bone's well off it
+# Chosen. An insert's beads lie in a plane and the bone's well off it, and no insert is wider than the last.
+_LEAST_SCATTER_MM, _SCATTER_SDS, _WIDEST_MM = 2.5, 5.0, 80.0
+
+_NOTHING = Matched([], [], ([], []))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,14 @@ class Tracked:
         return replace(self, accounts={n: replace(a, body=bodies.get(n, a.body)) for n, a in self.accounts.items()})
 
 
+@dataclass(frozen=True)
+class _Scope:
+    """Of one search: whether each body of beads has a bone, and the follow-ups that it leaves out."""
+
+    with_bones: bool
+    without: frozenset[int]
+
+
 class Tracking:
     """Follow-ups are known by their index. `moved` gives a model's motion to one, with no help from the beads."""
 
@@ -72,6 +84,12 @@ class Tracking:
             match_beads(beads, _usable_beads(later), list(moves.values()))
             for later, moves in zip(followups, self._moves, strict=True)
         ]
+        # A misread cage, or another patient's images, must not sway the beads of the sound visits.
+        self._doubted = frozenset(
+            visit
+            for visit, later in enumerate(followups)
+            if status_of(found for found in later.findings if not found.implant) is not Status.OK
+        )
         self._posterior, self._body, self._tracked = cache(self._search), cache(self._find_body), cache(self._track)
 
     def all_markers(self, implant: str, visit: int, reference: BodyName | None = None) -> Tracked:
@@ -107,12 +125,13 @@ class Tracking:
 
         Beads in bone are pooled apart from those that are fixed in an implant.
         """
-        later, posterior = {ray for track in body.tracks for ray in track[1].rays}, self._posterior(True)
+        later, scope = {ray for track in body.tracks for ray in track[1].rays}, _Scope(True, self._doubted)
+        posterior = self._posterior(scope)
         others = [
             found[1].log_likelihoods
             for index, site in enumerate(posterior.sites if posterior else ())
             for visit in range(len(self._followups))
-            if name.is_bone == (not site.name or site.name.is_bone) and (found := self._body(True, index, visit))
+            if name.is_bone == (not site.name or site.name.is_bone) and (found := self._body(scope, index, visit))
             if found[1].is_proven and all(later.isdisjoint(track[1].rays) for track in found[1].tracks)
         ]
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
@@ -123,8 +142,9 @@ class Tracking:
         names = [name for name in (own, reference) if name.is_bone or not fit_of(self._baseline, name.implant)]
         # The two sides of a fracture are bodies of beads with no bone around them.
         with_bones = any(name.is_bone for name in names) or all(name.is_bone for name in self._labels)
-        accounts = {name: self._account_by_name(name, visit, with_bones) for name in names}
-        markers = self._markers_of(own, with_bones) if own in accounts else []
+        scope = _Scope(with_bones, self._doubted - {visit})
+        accounts = {name: self._account_by_name(name, visit, scope) for name in names}
+        markers = self._markers_of(own, scope) if own in accounts else []
         if len(markers) >= 3:
             extent: Extent | None = bead_extent(np.array([marker.position_mm for marker in markers]))
         else:
@@ -137,15 +157,15 @@ class Tracking:
             accounts[name] = with_rivals(account, extent.outermost_mm, self.creep_mm(name, account.body))
         return Tracked(extent, accounts, [] if own.is_bone else self._unsettled_among(markers))
 
-    def _account_by_name(self, name: BodyName, visit: int, with_bones: bool) -> Account:
+    def _account_by_name(self, name: BodyName, visit: int, scope: _Scope) -> Account:
         if name.is_bone and name not in self._labels:
             name = bone_of(stems_of_heads(self._baseline).get(name.implant, name.implant))
         fit, is_labelled = fit_of(self._baseline, name.implant), name in self._labels
         if not (is_labelled or fit or name.implant in self._baseline.bodies):
             raise undefined(name.implant)
-        posterior = self._posterior(with_bones)
+        posterior = self._posterior(scope)
         for index, site in enumerate(posterior.sites if posterior else ()):
-            if posterior and site.name == name and (found := self._body(with_bones, index, visit)):
+            if posterior and site.name == name and (found := self._body(scope, index, visit)):
                 account = account_of(posterior, index, visit, *found, self._matches[visit])
                 if is_labelled:
                     return account
@@ -154,11 +174,11 @@ class Tracking:
                     return replace(account, has_rival=account.has_rival or no_femur)
         raise too_few(f"'{name}'" if is_labelled or not name.is_bone else f"the bone around '{name.implant}'")
 
-    def _find_body(self, with_bones: bool, site: int, visit: int) -> tuple[int, Body] | None:
-        posterior = self._posterior(with_bones)
+    def _find_body(self, scope: _Scope, site: int, visit: int) -> tuple[int, Body] | None:
+        posterior = self._posterior(scope)
         return body_of(posterior, site, visit, self._matches[visit]) if posterior else None
 
-    def _markers_of(self, name: BodyName, with_bones: bool) -> list[Marker]:
+    def _markers_of(self, name: BodyName, scope: _Scope) -> list[Marker]:
         """A body's beads at the baseline: all that any follow-up finds in it, whichever of them were clicked.
 
         A clicked bead counts even if none finds it again, unless it may be wrongly paired.
@@ -166,7 +186,7 @@ class Tracking:
         found = set()
         for visit in range(len(self._followups)):
             with suppress(MeasurementError):
-                found |= {first.marker for first, _ in self._account_by_name(name, visit, with_bones).body.tracks}
+                found |= {first.marker for first, _ in self._account_by_name(name, visit, scope).body.tracks}
         return [m for m in self._baseline.markers if m in found or (m.label == str(name) and not m.ambiguous)]
 
     def _unsettled_among(self, own: Sequence[Marker]) -> list[Marker]:
@@ -179,17 +199,19 @@ class Tracking:
         offsets_mm = np.array([marker.position_mm for marker in free]) - own_mm.mean(0)
         scatter_mm2 = np.cov(own_mm.T) + _LEAST_SCATTER_MM**2 * np.eye(3)
         squares = (offsets_mm * np.linalg.solve(scatter_mm2, offsets_mm.T).T).sum(1)
-        return [marker for marker, square in zip(free, squares, strict=True) if square < _SCATTER_SDS**2]
+        near = [marker for marker, square in zip(free, squares, strict=True) if square < _SCATTER_SDS**2]
+        return [marker for marker in near if lengths(own_mm - marker.position_mm).max() < _WIDEST_MM]
 
-    def _search(self, with_bones: bool) -> Posterior | None:
+    def _search(self, scope: _Scope) -> Posterior | None:
         """None if no follow-up shows any bead again."""
-        if not any(matched.rough for matched in self._matches):
+        matches = [_NOTHING if visit in scope.without else matched for visit, matched in enumerate(self._matches)]
+        if not any(matched.rough for matched in matches):
             return None
-        sites = sites_of(self._baseline, self._labels, self._matches, self._model_motions, with_bones)
+        sites = sites_of(self._baseline, self._labels, matches, self._model_motions, scope.with_bones)
         # Beads creep with time, so the halves of a double examination show the same creep, and count as one.
-        dates = [later.date for later in self._followups]
+        dates = [None if visit in scope.without else later.date for visit, later in enumerate(self._followups)]
         weights = [1 / dates.count(date) if date else 1.0 for date in dates]
-        return group_beads(self._matches, sites, weights)
+        return group_beads(matches, sites, weights)
 
     def _model_motions(self, implant: str) -> dict[int, Motion]:
         """To each follow-up at which its pose was found."""

@@ -19,7 +19,7 @@ Tracks = tuple[Track, ...]
 # Chosen. Another set of beads is a rival if it moves a point of the implant by this much, and by so many standard
 # deviations. Rivals matter once they have this probability together.
 _MISLEADING_MM, _MISLEADING_SDS, _REAL_SUPPORT = 0.2, 3.0, 0.05
-_MOST_LOST = 1 / 3
+_MOST_LOST, _FRAGMENT_SUPPORT = 1 / 3, 0.15
 
 _LEAST_PROBABILITY = 1e-3  # numerical
 
@@ -86,7 +86,11 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
     groupings, name, implant = posterior.groupings, posterior.sites[site].name, posterior.sites[site].implant
     around = _Around(body, implant, [one.implant for one in posterior.sites if one.implant and one.name != name])
     labelled = np.array([bead.label == name for bead in posterior.beads])
-    own, fragment, cement = (groupings.members(site, role)[best] for role in (OWN, FRAGMENT, CEMENT))
+    own, cement = (groupings.members(site, role)[best] for role in (OWN, CEMENT))
+    # Beads that the likeliest grouping has as loose may be a fragment in others, and that is doubt enough.
+    fragments = groupings.members(site, FRAGMENT) & ~(own & ~groupings.slipped[best].any(0))
+    fragment = posterior.probabilities @ (fragments & (fragments.sum(1, keepdims=True) >= 2)) > _FRAGMENT_SUPPORT
+    fragment = (fragment if fragment.sum() >= 2 else False) | groupings.members(site, FRAGMENT)[best]
 
     def points(beads: Mask) -> list[Point]:
         return [posterior.beads[bead] for bead in np.flatnonzero(beads).tolist()]
@@ -97,7 +101,7 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
         # Any three stray spots may keep their distances by chance.
         if group.sum() >= 3 and around.has_group(points(group), _ALWAYS_NEAR_MM):
             apart += [group] if Body(posterior.tracks_of(group, visit)).is_proven or not body.is_proven else []
-    slipped = posterior.tracks_of(own & groupings.slipped[best, visit], visit)
+    slipped = posterior.tracks_of(own & ~fragment & groupings.slipped[best, visit], visit)
     first, second = matched.unmatched_beads
     missing = [bead for bead in first if (bead.label == name if bead.label else around.has_bead(bead.position_mm))]
     old_mm, new_mm = (np.reshape([p.position_mm for p in own if not p.label], (-1, 3)) for own in (first, second))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
@@ -55,10 +54,11 @@ def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
             body = free.match_hidden(label, [*guesses, *(one.motion for _, one in found)])
             found += [(label, body)] if body else []
     # Only now, when every set has its own beads, can the nearest stray be taken for a loose one.
-    strays = free.strays(found)
+    strays = free.strays(found, near=True)
     rough = [free.with_unpaired(body, label) for label, body in found]
     while body := free.match_hidden(None, [*guesses, *(one.motion for one in rough)]):
         rough.append(body)
+    strays += free.strays([(None, body) for body in rough], near=False)  # a pelvis's beads can lie far apart
     return Matched(rough, strays, (free.points(_BASELINE, None), free.points(_FOLLOWUP, None)))
 
 
@@ -105,12 +105,13 @@ class _Unclaimed:
         self.claim(*body.tracks)
         return body
 
-    def strays(self, found: Sequence[tuple[BodyName | None, Body]]) -> list[Track]:
-        """The beads that have come close to where a set near them would have carried them, the closest first."""
+    def strays(self, found: Sequence[tuple[BodyName | None, Body]], near: bool) -> list[Track]:
+        """The beads that have come close to where a set, or one `near` them, would have carried them."""
         slips_mm = [
             (body.slip_mm((point, target)), (point, target))
             for label, body in found
-            for point, target in product(self._candidates(_BASELINE, body, label), self.points(_FOLLOWUP, label))
+            for point in (self._candidates(_BASELINE, body, label) if near else self.points(_BASELINE, None))
+            for target in self.points(_FOLLOWUP, point.label)
         ]
         strays = []
         for slip_mm, track in sorted(slips_mm, key=lambda pair: pair[0]):

@@ -33,7 +33,7 @@ class Priors:
     """`seen` is (follow-ups, beads). `allowed` and `depths_mm`, the distances from the implants, are (sites, beads)."""
 
     def __init__(self, places_mm: Floats, labels: Sequence[BodyName | None], seen: Mask, sites: Sequence[Site]) -> None:
-        self._places_mm, self._visits, self._sites = places_mm, seen.sum(0), sites
+        self._places_mm, self._seen, self._visits, self._sites = places_mm, seen, seen.sum(0), sites
         self._labelled = np.array([[label is not None and label == site.name for label in labels] for site in sites])
         self.allowed: Mask = self._labelled | ~self._labelled.any(0)
         self.depths_mm = np.array(
@@ -64,6 +64,9 @@ class Priors:
         own, fragment, cement = (groupings.members(index, role) for role in (OWN, FRAGMENT, CEMENT))
         members, sound = own | fragment | cement, own & (rigid > 0)
         logs = _of_parting(sound, fragment, fewest=2) + _of_parting(sound, cement, 1, depths_mm)
+        # Stray beads must not pass for a fragment by taking turns: two have to move together at half the visits.
+        together = (fragment[:, None] & self._seen & ~groupings.slipped).sum(2) >= 2
+        logs[fragment.any(1) & (2 * together.sum(1) < self._seen.any(1).sum())] = -np.inf
         logs += members @ self._sides[index] if implant else 0
         if labelled.any():
             gaps_mm = lengths(self._places_mm[:, None] - self._places_mm[labelled]).min(1)
