@@ -7,6 +7,7 @@ import numpy as np
 
 from rsa.core.findings import Severity
 from rsa.pipeline.course.bearings import Bearing
+from rsa.pipeline.course.directions import AXES_DIFFER
 from rsa.pipeline.course.mix_ups import SCALE_DIFFERS
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.plan import Doubt, Visit
@@ -27,7 +28,7 @@ def _unlike_axes(outcomes: Sequence[Outcome], stated: set[tuple[str, str]]) -> I
     """For each patient who lies otherwise than at least as many others. Axes in the table settle a room's part."""
     by_key: dict[str, dict[str, list[tuple[Outcome, Bearing]]]] = defaultdict(lambda: defaultdict(list))
     for outcome in outcomes:
-        for one in () if outcome.visits[0].excluded else outcome.bearings:
+        for one in () if outcome.visits[0].excluded or _has_wrong_axes(outcome) else outcome.bearings:
             if not (one.of_room and (outcome.patient, outcome.visits[0].name) in stated):
                 by_key[one.key][one.frame or outcome.patient].append((outcome, one))
     doubts: dict[str, Doubt] = {}
@@ -39,6 +40,14 @@ def _unlike_axes(outcomes: Sequence[Outcome], stated: set[tuple[str, str]]) -> I
             )
             doubts.setdefault(outcome.patient, Doubt(outcome.patient, outcome.visits[0].name, "axes-unusual", message))
     yield from doubts.values()
+
+
+def _has_wrong_axes(outcome: Outcome) -> bool:
+    """Whether its own beads or tubes put all its rows in doubt already. Its vote would only doubt sound patients."""
+    rows = outcome.rows_since_baseline
+    return bool(rows) and all(
+        any(one.code == AXES_DIFFER and one.severity is Severity.WARNING for one in row.findings) for row in rows
+    )
 
 
 def _outvoted(groups: Mapping[str, list[tuple[Outcome, Bearing]]]) -> Iterator[tuple[Outcome, Bearing]]:

@@ -159,6 +159,19 @@ def test_what_one_patient_cannot_show_the_others_do(tmp_path, matrix):
     assert {row.status for row in trial.run()} == {"ok"}
 
 
+def test_patients_whose_own_axes_are_doubted_do_not_outvote_a_sound_one(tmp_path):
+    trial = KnownTrial(tmp_path)
+    (tmp_path / "other.csv").write_text("never read either")
+    for patient, frame, cage in (
+        ("A", np.eye(3), "cage.csv"),
+        ("B", UPSIDE_DOWN, "other.csv"),
+        ("C", np.diag([-1.0, -1, 1]), "other.csv"),
+    ):
+        for visit, name in enumerate(("baseline", "12m")):
+            trial.add(patient, name, examination=beads(visit, frame), implant="tibial", cage=cage)
+    assert [codes(row) for row in trial.run()] == [set(), {"axes-differ"}, {"axes-differ"}]
+
+
 @pytest.mark.parametrize("axes", [("x,y,-z", ""), ("up", ""), ("x,y,z", "-x,-y,z")])
 def test_axes_that_are_unusable_or_left_open_are_never_passed_over(tmp_path, axes):
     trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "6m", (0,), axes=axes[0])
