@@ -19,7 +19,8 @@ _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".spli
 _UNIT, _NUMBER = "|".join(_UNITS.values()), rf"\d+(?:[.,]\d+)?|(?:{'|'.join(_NUMBERS)})(?= )"
 _FILLER = re.compile(r"(?<![^\W\d])(?:fu|follow ?up|post ?op(?:erative|eratively)?|visit|at)(?![^\W\d])")
 _AMOUNT = re.compile(rf"(?<![\w.,+])({_NUMBER}) ?({_UNIT})(?!\w)")
-_ORDINAL = re.compile(rf"(?<!\w)({_UNIT}) ?({_NUMBER})(?!\w|[.,]\d)")
+_OF_A_PHANTOM = r" ?(?:°|(?:[mµμu]m|deg|degrees?)\b)"  # `y 1 mm` is a position, and not the first year
+_ORDINAL = re.compile(rf"(?<!\w)({_UNIT}) ?({_NUMBER})(?!\w|[.,]\d|{_OF_A_PHANTOM})")
 _FIRST = re.compile(r"(?<!\w)(?:base ?line|post ?op(?:erative|eratively)?|bl)(?!\w)")
 _UNLOADED = re.compile(r"supine|lying|unloaded|non ?weight ?bearing|nwb")
 _LOADED = re.compile(r"(?<!\w)(?:standing|upright|loaded|weight ?bearing|wb|stress)")

@@ -44,6 +44,12 @@ def test_spellings_of_one_visit_are_equal_and_no_others():
     assert len(set(map(visit_name, apart))) == len(apart)
 
 
+def test_a_phantoms_position_along_y_states_no_year():
+    positions = ["y 1 mm", "y -1 mm", "Y_0.5_mm", "y 200 µm", "y 2°", "y2 deg"]
+    assert [visit_name(name).days for name in positions] == [None] * len(positions)
+    assert len(set(map(visit_name, positions))) == len(positions)
+
+
 def renamed(outcome, names):
     rows = tuple(replace(row, visit=names.get(row.visit, row.visit)) for row in outcome.rows)
     visits = tuple(replace(one, name=names.get(one.name, one.name), repeat_of="") for one in outcome.visits)
