@@ -46,6 +46,8 @@ def print_findings(findings: Iterable[Finding], where: str = "") -> None:
 
 
 def print_examination(examination: Examination) -> None:
+    from rsa.core.findings import status_of
+
     print(f"Examination: {examination.status}. Beads located in 3D: {len(examination.markers)}.\n")
     views = [(view.image, len(view.beads), len(view.cage_markers) or None) for view in examination.views]
     print_table(("image", "beads", "cage_markers"), views)
@@ -53,7 +55,9 @@ def print_examination(examination: Examination) -> None:
     for fit in examination.implants:
         pose = fit.cage_from_model
         place = [*pose.apply(fit.model.centre_mm).tolist(), *pose.angles_deg.tolist()] if pose else [None] * 6
-        rows.append([fit.name, fit.status, *place, fit.contour_rms_mm])
+        # A pose can be sure, and yet that of another part.
+        of_kind = [found for found in examination.findings if (found.code, found.implant) == ("kind-differs", fit.name)]
+        rows.append([fit.name, status_of([*fit.findings, *of_kind]), *place, fit.contour_rms_mm])
     if rows:
         print()
         print_table(

@@ -24,8 +24,10 @@ _WORDS = {
     "femoral": "fem[ou]r",
 }
 # These overrule the words above: a glenoid has a baseplate, and a humerus a stem, a head and a tray.
+# A single, dual or multi radius is a knee's design.
 _OTHER_JOINTS = re.compile(
-    "glen[oe]|humer|shoulder|scapul|elbow|ulna|radius|radial|wrist|carp|trapez|thumb|phalan|"
+    "glen[oe]|humer|shoulder|scapul|elbow|ulna|wrist|carp|trapez|thumb|phalan|"
+    "(?<!single.)(?<!dual.)(?<!multi.)(?<!multi)radi(?:us|al)|"
     "ankle|talus|talar|tarsal|vertebr|spin(?:e|al)|lumbar",
     re.IGNORECASE,
 )

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.cli.output import print_examination
+from rsa.core.findings import Finding, Severity
 from rsa.formats.models import load_any_model
 from rsa.formats.stored.exam import examination_files
 from rsa.formats.tables.cage import write_cage
@@ -234,8 +236,22 @@ def test_another_parts_model_shows_in_the_check_and_at_the_baseline(tmp_path, na
     assert "kind-differs" in codes(rsa.analyze(image, cage=cage, models={name: given}))
 
 
+def test_a_sure_pose_of_another_part_is_not_printed_as_ok(capsys):
+    examination = examination_of(patient_of(), 0)
+    doubt = Finding("kind-differs", Severity.WARNING, "It is another part.", "tibial")
+    print_examination(replace(examination, findings=(doubt,)))
+    printed = dict(line.split()[:2] for line in capsys.readouterr().out.splitlines()[-2:])
+    assert printed == {"tibial": "review", "femoral": "ok"}
+
+
 @pytest.mark.parametrize(
     "name", ["glenoid baseplate", "humeral tray", "Humeral stem", "radial head", "trapezium cup", "ankle tibial"]
 )
 def test_a_part_of_another_joint_is_of_no_kind(name, models):
     assert kind_of(name, None) == kind_of(name, models["tibial"]) == "other"
+
+
+@pytest.mark.parametrize("design", ["single radius", "Single-radius", "multi-radius", "multiradius", "dual radius"])
+def test_a_knees_radius_is_not_the_forearms(design):
+    assert kind_of(f"{design} tibial", None) == "tibial"
+    assert kind_of("distal radius stem", None) == "other"
