@@ -15,6 +15,7 @@ from rsa.markers.fit.shadows import BLUR, LEVEL, X, Y
 _LARGEST_FAULT_PX, _FAULT_REACH_PX = 3.0, 5  # a radius, and half the side of the square that is looked at
 _LEAST_PENUMBRA, _MOST_UNEVEN = 0.1, 0.25  # of a spot's height
 _LEAST_PROTRUSION = 0.75  # of the larger radius
+_SHAPELESS_RADIUS_PX = 4.5  # in a smaller shadow, noise hides both an oval and the better fit of a pair
 _FAR_BETTER_FIT = 0.55  # a ratio of residuals
 _WAIST_RADII, _WAIST_BLURS = 1.6, 2.5  # beads have a waist between them once they are the sum of these apart
 _LONGEST_BAR_RADII = 6.0
@@ -48,7 +49,7 @@ def are_two(first: Discs, second: Discs, lone: Discs, typical_radius_px: float) 
     apart_px = lengths(first.parameters[:, [X, Y]] - second.parameters[:, [X, Y]])
     beyond_px = _protrusions_px(apart_px, first.radii_px, second.radii_px)
     radius_px = np.maximum(np.maximum(first.radii_px, second.radii_px), typical_radius_px)
-    is_resolved = beyond_px > radius_px + first.parameters[:, BLUR]
+    is_resolved = beyond_px > radius_px + first.parameters[:, BLUR] * (radius_px > _SHAPELESS_RADIUS_PX)
     fits_far_better = first.residual_rms < _FAR_BETTER_FIT * lone.residual_rms
     two: Mask = is_resolved | (fits_far_better & (beyond_px > _LEAST_PROTRUSION * radius_px))
     return two

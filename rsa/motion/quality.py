@@ -62,7 +62,7 @@ def names_of(beads: Sequence[Point]) -> str:
 
 
 def unsettled_findings(
-    motion: RelativeMotion, with_them: RelativeMotion, beads: Sequence[Marker], implant: str
+    motion: RelativeMotion, with_them: RelativeMotion, beads: Sequence[Marker], body: Body, implant: str
 ) -> Iterator[Finding]:
     """An implant's beads set its reference point and its MTPM, so these must not hang on which were clicked."""
     changes_mm = np.append(with_them.values[:3] - motion.values[:3], with_them.mtpm_mm - motion.mtpm_mm)
@@ -71,7 +71,9 @@ def unsettled_findings(
             f"No follow-up tells which body has {', '.join(bead.id for bead in beads)} of the baseline. If it is "
             f"'{implant}', its migration changes by up to {np.abs(changes_mm).max():.2f} mm. Label each such bead."
         )
-        yield Finding("beads-ambiguous", Severity.WARNING, message, implant)
+        # Whoever has clicked every bead that is found again, and more than it takes, has most likely left out none.
+        all_clicked = len(body.tracks) > 4 and all(first.label for first, _ in body.tracks)
+        yield Finding("beads-ambiguous", Severity.INFO if all_clicked else Severity.WARNING, message, implant)
 
 
 def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) -> Iterator[Finding]:

@@ -14,7 +14,7 @@ from rsa.markers.pairing import Marker
 from rsa.motion.bodies.account import Account, account_of, body_of, with_rivals
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.correspondence import Matched, match_beads
-from rsa.motion.bodies.creep import expected_creep_mm
+from rsa.motion.bodies.creep import covering_creep_mm
 from rsa.motion.bodies.grouping import Posterior, group_beads
 from rsa.motion.bodies.marker_sets import shared_with
 from rsa.motion.bodies.points import Track, VisitBeads
@@ -135,7 +135,7 @@ class Tracking:
             if found[1].is_proven and all(later.isdisjoint(track[1].rays) for track in found[1].tracks)
         ]
         # Large residuals may be one bead's slip, which the other bodies know nothing of.
-        return max(expected_creep_mm(body.log_likelihoods, others), body.creep_mm)
+        return max(covering_creep_mm(body.log_likelihoods, others, body.noise_mm), body.creep_mm)
 
     def _track(self, implant: str, visit: int, reference: BodyName) -> Tracked:
         own = BodyName.parse(implant)

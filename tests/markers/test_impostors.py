@@ -85,3 +85,9 @@ def test_faint_linear_beads_are_found_beside_air_that_is_far_brighter(inverted):
     exposure = 400 * np.exp(np.clip((Y - 190) / 25, 0, 4) - 0.45 * sum(ball(centre, 3) for centre in CENTRES))
     counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(exposure, 0.7))
     assert_found(30000 - counts if inverted else counts, CENTRES, within_px=0.6)
+
+
+def test_small_touching_beads_are_two_in_noise_too():
+    firsts = np.array([(x + 0.3, 255.4) for x in (50, 155, 260, 365)])
+    centres = np.vstack([CENTRES, firsts, firsts + 3 * 1.3 * np.array([0.6, 0.8])])
+    assert_found(frame(0.1 * sum(ball(centre, 3) for centre in centres), noise=4), centres, within_px=1)

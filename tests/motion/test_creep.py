@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
+from scipy.stats import t as student
 
 import rsa
+from rsa.motion.bodies.creep import CREEP_MM, covering_creep_mm
 from rsa.simulation import mtpm_mm, without_spin
 from tests.scenes import MOTIONS, codes, examination_of, motions, patient_of
 
@@ -47,6 +50,17 @@ def test_small_residuals_of_a_few_beads_are_not_believed_where_the_other_visits_
     pooled = rsa.migration(baseline, [lucky, *(crept(patient, v, rng, 0.05) for v in (2, 3))], side="right")[0]
     assert motions(pooled) == pytest.approx(motions(alone), abs=1e-12)
     assert pooled.sd_ty_mm > 1.3 * alone.sd_ty_mm
+
+
+def test_an_error_is_as_rarely_far_out_as_a_normal_one_although_the_creep_is_estimated():
+    """Five beads leave nine equations to spare, so an error over its plain estimate would follow Student's t."""
+    rng, tails = np.random.default_rng(0), []
+    for creep_mm in 0.033 * np.exp(1.2 * rng.normal(size=1500)).clip(0.3, 10):
+        variances = np.square(CREEP_MM) + 0.005**2
+        own = -0.5 * (9 * np.log(variances) + (creep_mm**2 + 0.005**2) * rng.chisquare(9) / variances)
+        stated_mm = np.hypot(covering_creep_mm(own, [], 0.005), 0.005)
+        tails.append(2 * norm.sf(3.5 * stated_mm / np.hypot(creep_mm, 0.005)))
+    assert np.mean(tails) < 3 * 2 * norm.sf(3.5) < 2 * student.sf(3.5, 9) / 4
 
 
 def test_the_deviation_of_mtpm_covers_the_length_that_noise_gives_a_still_implant():
@@ -118,6 +132,8 @@ def test_a_cups_unseen_spin_does_not_widen_its_other_deviations(side):
     (row,) = rsa.migration(noisy(examination_of(patient, 0)), noisy(followup), side=side)
     assert (row.status, codes(row)) == ("ok", {"round-implant"})
     assert np.nanmax(deviations(row)[3:]) < 0.3
+    exact = rsa.migration(examination_of(patient, 0), followup, side=side)[0]
+    assert exact.sd_rx_deg > 0.04  # the rim's bias, which no residual shows
 
 
 @pytest.mark.parametrize(("doubtful", "status"), [((0,), "ok"), ((1,), "ok"), ((0, 1), "review")])

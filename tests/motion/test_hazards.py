@@ -139,6 +139,23 @@ def test_beads_that_a_followup_hides_are_named():
     assert [len(names.split(", ")) for names in found.bead_accounts[0].beads.values() if names] == [5, 3]
 
 
+def test_a_doubted_followup_does_not_sway_the_beads_of_a_sound_one():
+    patient = patient_of()
+    fragment = dict.fromkeys(patient.baseline_beads_mm["tibial-bone"][:, 0].argsort()[:4].tolist(), (0, 1, 0))
+    baseline, sound, warped = visits(patient, "tibial", [(MOVED, {}), (MOVED, fragment)])
+    warped = replace(warped, findings=(rsa.Finding("poor-calibration", rsa.Severity.WARNING, "Look."),))
+    rows = rsa.migration(baseline, [sound, warped], side="right")
+    assert [(row.status, row.bone_beads) for row in rows] == [("ok", 8), ("review", 4)]
+
+
+def test_two_stray_beads_that_once_move_alike_are_no_fragment():
+    first, second = patient_of().baseline_beads_mm["tibial-bone"][:, 0].argsort()[:2].tolist()
+    steps = [(MOVED, {first: (1, 1, 0), second: (1, 1, 0)}), (MOVED, {first: (-1, 0, 1), second: (1.5, -1, -1)})]
+    examinations = visits(patient_of(), "tibial", steps)
+    rows = rsa.migration(examinations[0], examinations[1:], side="right")
+    assert [(row.status, row.bone_beads) for row in rows] == [("ok", 6)] * 2
+
+
 def clicked(baseline, patient, indices):
     """With the insert's label on only these of its beads."""
     places_mm = patient.baseline_beads_mm["tibial"][list(indices)]

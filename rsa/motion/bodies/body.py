@@ -82,10 +82,15 @@ class Body:
         """From these beads alone, so that no other visit changes their weights."""
         return expected_creep_mm(self.log_likelihoods)
 
+    @property
+    def noise_mm(self) -> float:
+        """The typical standard deviation that the images give a bead's move, on one axis."""
+        return float(np.sqrt(np.median(self._whitened[1])))
+
     @cached_property
     def is_proven(self) -> bool:
         """Whether the beads agree too well, and in too many ways, to have been matched by chance."""
-        noise_mm = np.sqrt(np.median(self._whitened[1]) + self.creep_mm**2)
+        noise_mm = np.hypot(self.noise_mm, self.creep_mm)
         return self.freedom > 3 and self.freedom * float(np.log(_CHANCE_MM / noise_mm)) > _LOG_SETS_TRIED
 
     @property

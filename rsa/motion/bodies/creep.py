@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import Floats, normal_cdf
 
 CREEP_MM: Floats = np.geomspace(0.002, 1, 28)  # numerical: a grid, whose least value stands for no creep
 
@@ -19,6 +19,8 @@ _USUAL_MM, _LOG_SD, _RIGID_SHARE = 0.033, 1.2, 0.2
 # Tuned on the simulated studies. Bodies differ from their patient's level by Student's t in the logarithm. The long
 # tails let one go its own way, as a double examination does, in which nothing has had time to creep.
 _BODY_LOG_SCALE, _BODY_TAILS = 0.15, 3
+
+_FAR_OUT_SDS = 3.5  # chosen: beyond this an error counts as one that the standard deviation did not own up to
 
 
 def _normalised(log_weights: Floats) -> Floats:
@@ -46,11 +48,26 @@ def log_evidence(logs_by_level: Floats) -> Floats:
     return logs
 
 
-def expected_creep_mm(own: Floats, others: Sequence[Floats] = ()) -> float:
-    """The posterior RMS of one body's creep, from its log likelihoods and those of the patient's other bodies."""
+def expected_creep_mm(own: Floats) -> float:
+    """The posterior RMS of one body's creep, from its own log likelihoods."""
+    return float(np.sqrt(_posterior(own, ()) @ np.square(CREEP_MM)))
+
+
+def covering_creep_mm(own: Floats, others: Sequence[Floats], noise_mm: float) -> float:
+    """The creep to state a standard deviation by, from a body's log likelihoods and those of the patient's others.
+
+    An error of unknown size has longer tails than a normal one. With this creep, it is as rarely far out as that is.
+    """
+    sizes_mm = np.hypot(CREEP_MM, noise_mm)
+    tails = normal_cdf(-_FAR_OUT_SDS * sizes_mm[:, None] / sizes_mm) @ _posterior(own, others)
+    rarities = -np.log(tails.clip(1e-300))
+    return float(np.interp(-np.log(normal_cdf(np.array([-_FAR_OUT_SDS]))[0]), rarities, CREEP_MM))
+
+
+def _posterior(own: Floats, others: Sequence[Floats]) -> Floats:
     level = _LOG_LEVEL + sum(map(by_level, others))
-    posterior = _relative(own) * (_relative(level) @ _BODY_GIVEN_LEVEL)
-    return float(np.sqrt(posterior @ np.square(CREEP_MM) / posterior.sum()))
+    weights: Floats = _relative(own) * (_relative(level) @ _BODY_GIVEN_LEVEL)
+    return weights / weights.sum()
 
 
 def _relative(logs: Floats) -> Floats:

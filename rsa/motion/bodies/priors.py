@@ -64,9 +64,11 @@ class Priors:
         own, fragment, cement = (groupings.members(index, role) for role in (OWN, FRAGMENT, CEMENT))
         members, sound = own | fragment | cement, own & (rigid > 0)
         logs = _of_parting(sound, fragment, fewest=2) + _of_parting(sound, cement, 1, depths_mm)
-        # Stray beads must not pass for a fragment by taking turns: two have to move together at half the visits.
+        # Stray beads must not pass for a fragment by taking turns: two have to move together at half the visits,
+        # and at more if they are all that it has.
         together = (fragment[:, None] & self._seen & ~groupings.slipped).sum(2) >= 2
-        logs[fragment.any(1) & (2 * together.sum(1) < self._seen.any(1).sum())] = -np.inf
+        needed = self._seen.any(1).sum() + (fragment.sum(1) == 2)
+        logs[fragment.any(1) & (2 * together.sum(1) < needed)] = -np.inf
         logs += members @ self._sides[index] if implant else 0
         if labelled.any():
             gaps_mm = lengths(self._places_mm[:, None] - self._places_mm[labelled]).min(1)

@@ -248,7 +248,7 @@ class Course:
         findings += motion_findings(relative, name, self.settings, is_shape)
         findings += [found for key, body in bodies.items() for found in body_findings(body, key, name, self.settings)]
         for gauge in gauges[1:]:
-            findings += unsettled_findings(relative, relative_by(bodies, gauge), tracked.unsettled, name)
+            findings += unsettled_findings(relative, relative_by(bodies, gauge), tracked.unsettled, bodies[own], name)
         numbers = _numbers(relative, bodies.get(reference), bodies.get(own), has_mtpm)
         accounts = tuple(
             bead_account(name, key, account, self.baseline, partial(numbers_with, key))
