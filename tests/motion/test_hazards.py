@@ -156,6 +156,15 @@ def test_two_stray_beads_that_once_move_alike_are_no_fragment():
     assert [(row.status, row.bone_beads) for row in rows] == [("ok", 6)] * 2
 
 
+@pytest.mark.parametrize("scale", [0.05, 3])
+def test_a_stray_bead_never_becomes_the_bone(scale):
+    patient, (first, second) = patient_of(), nearest(patient_of(), "tibial", 8)[-2:].tolist()
+    steps = [(scale * MOVED, {first: (1.5, -1, 0.5), second: np.multiply((-1, -1.5, 1), way)}) for way in (1, -1)]
+    examinations = visits(patient, "tibial", steps)
+    rows = rsa.migration(examinations[0], examinations[1:], side="right")
+    assert [(row.status, row.bone_beads) for row in rows] == [("ok", 6)] * 2
+
+
 def clicked(baseline, patient, indices):
     """With the insert's label on only these of its beads."""
     places_mm = patient.baseline_beads_mm["tibial"][list(indices)]

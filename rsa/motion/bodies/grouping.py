@@ -5,7 +5,7 @@ visits are kept, so the runners-up come with the winner, each with its posterior
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,13 +57,14 @@ def group_beads(matches: Sequence[Matched], sites: Sequence[Site], weights: Sequ
 
 
 def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -> list[int]:
-    """The best grouping or a close one, and the best with each fragment or cement, which may be one bead off."""
+    """The best grouping or a close one; and the best with each fragment or cement, and the best without it."""
     close = np.argsort(-scores, kind="stable")[: (scores > scores.max() - _PURSUED).sum()].tolist()
     leaders = [index for index in close if index not in expanded][:1]
     for site, role in np.ndindex(sites, len(ROLES)):
-        with_it = np.where(found.members(site, role).sum(1) >= 2, scores, -np.inf)
-        if role != OWN and close[0] in expanded and with_it.max() > scores.max() - _PARTING_PURSUED:
-            leaders.append(int(with_it.argmax()))
+        counts = found.members(site, role).sum(1)
+        for kind in (counts >= 2, counts == 0) if role != OWN and close[0] in expanded else ():
+            if (own := np.where(kind, scores, -np.inf)).max() > scores.max() - _PARTING_PURSUED:
+                leaders.append(int(own.argmax()))
     return [index for index in dict.fromkeys(leaders) if index not in expanded]
 
 
@@ -145,6 +146,8 @@ class _Search:
                 keys = self._priors.depths_mm[site][None] if role == CEMENT else _CUT_NORMALS @ self._places_mm.T
                 reunited = self._moved(start, beads[None], site, OWN, keeps_slips=True)
                 yield self._moved(reunited, _cuts(beads, np.vstack([keys, -keys])), site, role)
+                for apart in (members[site, role], members[site, OWN]):  # either part may be just loose beads
+                    yield replace(reunited, slipped=reunited.slipped | (apart & self.seen))
             if role == CEMENT:  # the beads that were taken for the bone may be those that follow the implant
                 swapped = self._moved(start, members[site, OWN][None], site, CEMENT, keeps_slips=True)
                 others = members[site, FRAGMENT] | (members[site, OWN] & loose)
