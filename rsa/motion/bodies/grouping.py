@@ -136,6 +136,9 @@ class _Search:
         whole = np.vstack([single, *self._rough, *members.values(), *(own & loose for own in members.values())])
         for group in self._groups:
             yield self._moved(start, whole, *group)
+            if group[1] == OWN:  # a stray bead belongs to a body only as a loose one
+                joined = self._moved(start, single, *group)
+                yield replace(joined, slipped=joined.slipped | (single[:, None] & self.seen))
         for index, first in enumerate(self._groups):
             for second in self._groups[:index]:
                 if OWN == first[1] == second[1] or first[0] == second[0]:
@@ -156,8 +159,7 @@ class _Search:
                 yield self._moved(swapped, members[site, CEMENT][None], site, OWN, keeps_slips=True)
 
         at_one_visit = np.eye(self.seen.size, dtype=bool)[self.seen.ravel()].reshape(-1, *self.seen.shape)
-        at_all = single[:, None] & self.seen
-        slipped = np.concatenate([start.slipped ^ at_one_visit, start.slipped | at_all])
+        slipped = start.slipped ^ at_one_visit
         yield Groupings(start.sites.repeat(len(slipped), 0), start.roles.repeat(len(slipped), 0), slipped)
 
     def _moved(self, start: Groupings, beads: Mask, site: int, role: int, keeps_slips: bool = False) -> Groupings:
