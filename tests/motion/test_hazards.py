@@ -165,6 +165,19 @@ def test_a_stray_bead_never_becomes_the_bone(scale):
     assert [(row.status, row.bone_beads) for row in rows] == [("ok", 6)] * 2
 
 
+def test_spots_that_match_by_chance_are_no_body():
+    def with_spots(examination, seed):
+        first = examination.markers[0]
+        places_mm = first.position_mm + np.random.default_rng(seed).uniform(-70, 70, (14, 3))
+        spots = (replace(first, id=f"spot{n}", position_mm=mm, ambiguous=True) for n, mm in enumerate(places_mm))
+        return replace(examination, markers=(*examination.markers, *spots))
+
+    examinations = [with_spots(one, n) for n, one in enumerate(visits(patient_of(), "tibial", [(MOVED, {})]))]
+    course = Course(examinations[0], examinations[1:], rsa.Settings())
+    assert course.measure("tibial", "right", 0).migration.status == "ok"
+    assert len(course.tracking.same_beads(0)) == 16
+
+
 def clicked(baseline, patient, indices):
     """With the insert's label on only these of its beads."""
     places_mm = patient.baseline_beads_mm["tibial"][list(indices)]

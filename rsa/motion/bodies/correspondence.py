@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.body_name import BodyName
-from rsa.geometry.rigid import Rigid
+from rsa.geometry.rigid import Rigid, angle_between_deg
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.matching import match_rigid
 from rsa.motion.bodies.points import Point, Ray, Track, VisitBeads, point_on
@@ -18,6 +18,8 @@ _BASELINE, _FOLLOWUP = 0, 1
 # Tuned on the simulated studies.
 _LOOSE_WITHIN_MM = 3.0  # beyond this a bead cannot be told from another
 _ON_RAY_MM = 0.5
+
+_MOST_BEND_DEG = 45.0  # chosen: of a joint, or of an implant in its bone
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +55,21 @@ def match_beads(baseline: VisitBeads, followup: VisitBeads, guesses: Sequence[Ri
         if not any(label in body.labels for _, body in found):
             body = free.match_hidden(label, [*guesses, *(one.motion for _, one in found)])
             found += [(label, body)] if body else []
+    found = [(label, body) for label, body in found if not _is_by_chance(body, [b for _, b in found], guesses)]
     # Only now, when every set has its own beads, can the nearest stray be taken for a loose one.
     strays = free.strays(found, near=True)
     rough = [free.with_unpaired(body, label) for label, body in found]
     while body := free.match_hidden(None, [*guesses, *(one.motion for one in rough)]):
-        rough.append(body)
+        rough += [] if _is_by_chance(body, rough, guesses) else [body]
     strays += free.strays([(None, body) for body in rough], near=False)  # a pelvis's beads can lie far apart
     return Matched(rough, strays, (free.points(_BASELINE, None), free.points(_FOLLOWUP, None)))
+
+
+def _is_by_chance(body: Body, others: Sequence[Body], guesses: Sequence[Rigid]) -> bool:
+    """Among many spots a few keep their distances by chance, but those seldom turn as anything in the limb has."""
+    known = [*guesses, *(other.motion for other in others if other.is_proven)]
+    turns_deg = (angle_between_deg(body.motion.rotation, motion.rotation) for motion in known)
+    return not (body.is_proven or body.labels) and bool(min(turns_deg, default=0) > _MOST_BEND_DEG)
 
 
 class _Unclaimed:

@@ -45,7 +45,7 @@ def group_beads(matches: Sequence[Matched], sites: Sequence[Site], weights: Sequ
     found, scores = search.scored(search.starts())
     expanded: set[int] = set()
     for _ in range(_MOST_ROUNDS):
-        if not (leaders := _leaders(found, scores, len(sites), expanded)):
+        if not (leaders := _leaders(found, scores, search.groups, expanded)):
             break
         expanded.update(leaders)
         steps = [step for index in leaders for step in search.steps(found.take(np.array([index])))]
@@ -56,13 +56,13 @@ def group_beads(matches: Sequence[Matched], sites: Sequence[Site], weights: Sequ
     return Posterior(sites, search.beads, search.seen, search.tracks, found.take(ranked), probabilities[ranked])
 
 
-def _leaders(found: Groupings, scores: Floats, sites: int, expanded: set[int]) -> list[int]:
+def _leaders(found: Groupings, scores: Floats, groups: Sequence[tuple[int, int]], expanded: set[int]) -> list[int]:
     """The best grouping or a close one; and the best with each fragment or cement, and the best without it."""
     close = np.argsort(-scores, kind="stable")[: (scores > scores.max() - _PURSUED).sum()].tolist()
     leaders = [index for index in close if index not in expanded][:1]
-    for site, role in np.ndindex(sites, len(ROLES)):
+    for site, role in (group for group in groups if group[1] != OWN and close[0] in expanded):
         counts = found.members(site, role).sum(1)
-        for kind in (counts >= 2, counts == 0) if role != OWN and close[0] in expanded else ():
+        for kind in (counts >= 2, counts == 0):
             if (own := np.where(kind, scores, -np.inf)).max() > scores.max() - _PARTING_PURSUED:
                 leaders.append(int(own.argmax()))
     return [index for index in dict.fromkeys(leaders) if index not in expanded]
@@ -89,7 +89,7 @@ class _Search:
             for own, matched in zip(self.tracks, matches, strict=True)
             if own
         ]
-        self._groups = [
+        self.groups = [
             (index, role)
             for index, site in enumerate(sites)
             for role in ROLES
@@ -131,20 +131,20 @@ class _Search:
     def steps(self, start: Groupings) -> Iterator[Groupings]:
         """The groupings that are one step from this one."""
         single = np.eye(len(self._places_mm), dtype=bool)
-        members = {group: start.members(*group)[0] for group in self._groups}
+        members = {group: start.members(*group)[0] for group in self.groups}
         loose = start.slipped[0].any(0)
         whole = np.vstack([single, *self._rough, *members.values(), *(own & loose for own in members.values())])
-        for group in self._groups:
+        for group in self.groups:
             yield self._moved(start, whole, *group)
             if group[1] == OWN:  # a stray bead belongs to a body only as a loose one
                 joined = self._moved(start, single, *group)
                 yield replace(joined, slipped=joined.slipped | (single[:, None] & self.seen))
-        for index, first in enumerate(self._groups):
-            for second in self._groups[:index]:
+        for index, first in enumerate(self.groups):
+            for second in self.groups[:index]:
                 if OWN == first[1] == second[1] or first[0] == second[0]:
                     swapped = self._moved(start, members[first][None], *second, keeps_slips=True)
                     yield self._moved(swapped, members[second][None], *first, keeps_slips=True)
-        for site, role in self._groups:
+        for site, role in self.groups:
             if role != OWN and (beads := start.sites[0] == site).any():
                 keys = self._priors.depths_mm[site][None] if role == CEMENT else _CUT_NORMALS @ self._places_mm.T
                 reunited = self._moved(start, beads[None], site, OWN, keeps_slips=True)
