@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.motion.bodies.account import spread
+from rsa.motion.bodies.body import Body
 from rsa.pipeline.course.patient import Course
 from rsa.simulation import arrange, mtpm_mm, without_spin
 from tests.scenes import codes, examination_of, motions, patient_of
@@ -176,6 +178,18 @@ def test_spots_that_match_by_chance_are_no_body():
     course = Course(examinations[0], examinations[1:], rsa.Settings())
     assert course.measure("tibial", "right", 0).migration.status == "ok"
     assert len(course.tracking.same_beads(0)) == 16
+
+
+def test_a_depth_that_hangs_on_one_doubtful_bead_is_as_unsure_as_without_it():
+    rays_only = [("tibial-bone", index, 1) for index in range(1, 8)]
+    examinations = visits(patient_of(), "tibial", [(MOVED, {})], hidden=rays_only)
+    (body,) = (
+        Course(examinations[0], examinations[1:], rsa.Settings()).tracking.all_markers("tibial", 0).bodies.values()
+    )
+    rest, pivot_mm = tuple(track for track in body.tracks if track not in body.paired_tracks), body.baseline_mm.mean(0)
+    with_it, without = (np.trace(Body(own).covariance(pivot_mm, body.creep_mm)) for own in (body.tracks, rest))
+    added = np.trace(spread(Body(body.tracks, alternatives=((0.5, rest),)), pivot_mm))
+    assert added > 0.4 * (without - with_it) > with_it
 
 
 def clicked(baseline, patient, indices):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Mask, lengths
+from rsa.core.arrays import Floats, Mask, lengths, rms
 from rsa.geometry.rigid import motion_jacobian
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.correspondence import Matched
-from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN
+from rsa.motion.bodies.evidence import CEMENT, FRAGMENT, OWN, Site
 from rsa.motion.bodies.grouping import Posterior
 from rsa.motion.bodies.points import Point, Track
 from rsa.motion.extent import Extent
@@ -36,10 +36,9 @@ _FRAGMENT_NEAR_MM = 50.0  # a group that has hardly moved against the bone is of
 class Account:
     """A body's own beads, and those that do not move with it: one by one, together, or with the implant.
 
-    `missing` are those around the implant that the follow-up does not show, and `gone` those of them that seem to have
-    moved too far to be matched. `others` are sets that
-    could be the body in place of its own, and `has_rival` where that is likely and would mislead. `taken` are the beads
-    of the other bodies that are measured.
+    `missing` are beads around the implant that the follow-up does not show. `gone` are those that seem to have moved
+    too far to be matched, or that are loose wherever they show. `others` are sets that could be the body in place of
+    its own, and `has_rival` where that is likely and would mislead. `taken` are the other measured bodies' beads.
     """
 
     body: Body
@@ -95,6 +94,14 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
     def points(beads: Mask) -> list[Point]:
         return [posterior.beads[bead] for bead in np.flatnonzero(beads).tolist()]
 
+    def is_lost(bead: Point) -> bool:
+        """A far bead is taken to lie in soft tissue, unless the bone is labelled or moves as cement would."""
+        return (
+            bool(labelled.any() and (bead.label or implant))
+            or around.has_bead(bead.position_mm)
+            or _follows(body, posterior.sites[site], visit)
+        )
+
     apart = [fragment if around.has_group(points(fragment), _FRAGMENT_NEAR_MM) else fragment & labelled]
     for index in (index for index, other in enumerate(posterior.sites) if not other.name and not labelled.any()):
         group = (groupings.sites[best] == index) & posterior.seen[visit]
@@ -102,25 +109,35 @@ def account_of(posterior: Posterior, site: int, visit: int, best: int, body: Bod
         if group.sum() >= 3 and around.has_group(points(group), _ALWAYS_NEAR_MM):
             apart += [group] if Body(posterior.tracks_of(group, visit)).is_proven or not body.is_proven else []
     slipped = posterior.tracks_of(own & ~fragment & groupings.slipped[best, visit], visit)
+    never_rigid = own & ~fragment & ~posterior.seen[visit] & (groupings.slipped[best] == posterior.seen).all(0)
     first, second = matched.unmatched_beads
     missing = [bead for bead in first if (bead.label == name if bead.label else around.has_bead(bead.position_mm))]
     old_mm, new_mm = (np.reshape([p.position_mm for p in own if not p.label], (-1, 3)) for own in (first, second))
     new_mm = body.motion.inverse().apply(new_mm)
+    moved_far = [bead for bead in missing if (lengths(new_mm - bead.position_mm) < _GONE_MM).any()]
     # Among a few beads, even one from across the joint may be all that holds them together.
     parts_mm = body.baseline_mm[:, None] if len(body.tracks) <= _FEW_BEADS else [body.baseline_mm]
     is_misplaced = any(map(around.is_elsewhere, parts_mm)) or around.passes_over(old_mm) or around.passes_over(new_mm)
     return Account(
         body,
-        loose=tuple(track for track in slipped if track[0].label or around.has_bead(track[0].position_mm)),
+        loose=tuple(track for track in slipped if is_lost(track[0])),
         fragment=points(np.any(apart, axis=0)),
         cement=points(cement),
         missing=missing,
-        gone=[bead for bead in missing if (lengths(new_mm - bead.position_mm) < _GONE_MM).any()],
+        gone=[*filter(is_lost, points(never_rigid)), *moved_far],
         others=[posterior.tracks_of(beads & ~groupings.slipped[best, visit], visit) for beads in (*apart, cement)],
         # Nothing but their numbers tells which of two rigid groups is the bone and which the fragment.
         has_rival=bool(np.any(apart)) or (is_misplaced and not labelled.any()),
         taken=points(np.array([one.name not in (None, name) for one in posterior.sites])[groupings.sites[best]]),
     )
+
+
+def _follows(body: Body, site: Site, visit: int) -> bool:
+    """Whether a bone's beads have moved as its implant has."""
+    if not (site.implant and (move := site.moves.get(visit))):
+        return False
+    with_implant = site.implant.symmetry.nearest_motion(move.followup_from_baseline, body.motion)
+    return rms(lengths(with_implant.apply(body.baseline_mm) - body.motion.apply(body.baseline_mm))) < _MISLEADING_MM
 
 
 @dataclass(frozen=True)
@@ -176,7 +193,7 @@ def with_rivals(account: Account, points_mm: Floats, creep_mm: float) -> Account
     rivals = [
         (share, tracks)
         for share, tracks in unlike
-        if not tracks or (lengths(follow @ body.step_to(tracks, pivot_mm)) > limits_mm).any()
+        if not tracks or (lengths(follow @ body.step_to(tracks, pivot_mm)[0]) > limits_mm).any()
     ]
     if sum(share for share, _ in rivals) < _REAL_SUPPORT:
         return account
@@ -184,11 +201,14 @@ def with_rivals(account: Account, points_mm: Floats, creep_mm: float) -> Account
 
 
 def spread(body: Body, pivot_mm: Floats) -> Floats:
-    """The motion's mean square change about a pivot over the body's alternatives, which adds to its covariance.
+    """What the body's alternatives add to its covariance about a pivot, each by its probability.
 
-    A bead far from the others can slip and mostly turn the fit, with little left in the residuals.
+    A bead far from the others can slip and mostly turn the fit, with little left in the residuals. And a fit that
+    hangs on one bead is no surer than that bead is.
     """
-    steps = [
-        np.sqrt(probability) * body.step_to(tracks, pivot_mm) for probability, tracks in body.alternatives if tracks
-    ]
-    return np.reshape(steps, (-1, 6)).T @ np.reshape(steps, (-1, 6))
+    added, own = np.zeros((6, 6)), body.step_to(body.tracks, pivot_mm)[1]
+    for probability, tracks in (one for one in body.alternatives if one[1]):
+        step, covariance = body.step_to(tracks, pivot_mm)
+        is_part = len(tracks) >= 3 and set(tracks) < set(body.tracks)
+        added += probability * (np.outer(step, step) + (covariance - own if is_part else 0))
+    return added

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from rsa.core.arrays import Floats, lengths
 from rsa.core.body_name import BodyName
@@ -120,17 +119,14 @@ class Body:
         covariance: Floats = carried @ with_creep @ carried.T
         return covariance
 
-    def step_to(self, tracks: tuple[Track, ...], pivot_mm: Floats) -> Floats:
-        """The shift and turn about a pivot by which the motion would change if these were its beads.
+    def step_to(self, tracks: tuple[Track, ...], pivot_mm: Floats) -> tuple[Floats, Floats]:
+        """The shift and turn about a pivot by which the motion would change with these beads, and its covariance.
 
         What they are too few to fix stays as it is.
         """
-        if len(tracks) < 3:
-            equations = of_beads(*whitened(tracks, self.motion, pivot_mm), np.array([self.creep_mm])).sum((2, 3))
-            step: Floats = np.linalg.solve(equations[:6, :6] + np.diag(ANY_MOTION_SD**-2), equations[:6, 6])
-            return step
-        change = self.fit.target_from_source.inverse() @ Body(tracks).fit.target_from_source
-        return np.append(change.apply(pivot_mm) - pivot_mm, Rotation.from_matrix(change.rotation).as_rotvec())
+        equations = of_beads(*whitened(tracks, self.motion, pivot_mm), np.array([self.creep_mm])).sum((2, 3))
+        covariance = np.linalg.inv(equations[:6, :6] + np.diag(ANY_MOTION_SD**-2))
+        return covariance @ equations[:6, 6], covariance
 
     @cached_property
     def _whitened(self) -> tuple[Floats, Floats]:
