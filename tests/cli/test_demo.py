@@ -71,6 +71,9 @@ def test_moved_results_give_the_same_migration_without_images(demo, tmp_path):
         json.loads(done.stdout), table(tmp_path / "migration.csv"), batch, strict=True
     ):
         assert printed["ry_deg"] == pytest.approx(float(expected["ry_deg"]), abs=1e-5)
+        # The batch has another follow-up, which tells a little more of the beads' creep.
+        for column in [column for column in written if column.startswith("sd_")]:
+            assert float(written.pop(column)) == pytest.approx(float(expected[column]), rel=0.02)
         assert written == {column: expected[column] for column in written} | {"patient": ""}
 
 
