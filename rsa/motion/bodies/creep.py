@@ -66,8 +66,9 @@ def covering_creep_mm(own: Floats, others: Sequence[Floats], noise_mm: float) ->
 
 def _posterior(own: Floats, others: Sequence[Floats]) -> Floats:
     level = _LOG_LEVEL + sum(map(by_level, others))
-    weights: Floats = _relative(own) * (_relative(level) @ _BODY_GIVEN_LEVEL)
-    return weights / weights.sum()
+    weights = _relative(own) * (_relative(level) @ _BODY_GIVEN_LEVEL)
+    posterior: Floats = weights / weights.sum()
+    return posterior
 
 
 def _relative(logs: Floats) -> Floats:
