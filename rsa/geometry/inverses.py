@@ -1,19 +1,11 @@
-"""Inverses of positive definite matrices: of many small ones at once, or of a large one many times over."""
+"""The inverse of a large positive definite matrix, for a fit that needs it many times over."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from rsa.core.arrays import Floats
-from rsa.core.compiling.loops import Stack, compiled
 
 _BLOCK = 64  # numerical: rows
-
-
-def inverses(matrices: Floats) -> tuple[Floats, Floats]:
-    """Of (..., n, n): the inverses, and the logarithms of the determinants. LAPACK's calls would cost more."""
-    size = matrices.shape[-1]
-    swept, determinants = _swept(matrices.reshape(-1, size, size).T)
-    return np.ascontiguousarray(swept.T).reshape(matrices.shape), np.log(determinants).reshape(matrices.shape[:-2])
 
 
 def lower_inverse(matrix: Floats) -> Floats:
@@ -36,27 +28,3 @@ def _invert_triangle(lower: Floats) -> None:
     _invert_triangle(first)
     _invert_triangle(second)
     between[:] = blas.dtrmm(-1, second, blas.dtrmm(1, first, between, side=1, lower=True), lower=True)
-
-
-@compiled
-def _swept(matrices: Stack) -> tuple[Floats, Floats]:
-    """Gauss-Jordan elimination, which needs no pivoting here. The last axis counts the matrices."""
-    size, count = len(matrices), matrices.shape[2]
-    swept, determinants, factors = matrices.copy(), np.empty(count), np.empty(count)
-    for m in range(count):
-        determinants[m] = 1.0
-    for pivot in range(size):
-        for m in range(count):
-            determinants[m] *= swept[pivot, pivot, m]
-            factors[m], swept[pivot, pivot, m] = 1 / swept[pivot, pivot, m], 1.0
-        for column in range(size):
-            for m in range(count):
-                swept[pivot, column, m] *= factors[m]
-        for row in range(size):
-            if row != pivot:
-                for m in range(count):
-                    factors[m], swept[row, pivot, m] = swept[row, pivot, m], 0.0
-                for column in range(size):
-                    for m in range(count):
-                        swept[row, column, m] -= factors[m] * swept[pivot, column, m]
-    return swept, determinants

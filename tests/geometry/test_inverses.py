@@ -1,20 +1,12 @@
 import numpy as np
 import pytest
 
-from rsa.geometry.inverses import inverses, lower_inverse
+from rsa.geometry.inverses import lower_inverse
 
 
 def positive_definite(*shape):
     roots = np.random.default_rng(0).normal(size=(*shape, 2 * shape[-1]))
     return roots @ roots.mT
-
-
-@pytest.mark.parametrize("size", [3, 6])
-def test_a_stack_has_numpys_inverses_and_determinants(size):
-    matrices = positive_definite(2, 11, size)
-    found, log_determinants = inverses(matrices)
-    assert found == pytest.approx(np.linalg.inv(matrices))
-    assert log_determinants == pytest.approx(np.linalg.slogdet(matrices)[1])
 
 
 @pytest.mark.parametrize(("size", "sign"), [(5, 1), (151, 1), (5, -1)])
