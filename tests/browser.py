@@ -27,9 +27,14 @@ def chromium():
 
 
 @contextmanager
-def watched_page(browser, home, width=1366, height=768):
-    """A page that must raise no script error, open no dialog, and ask for nothing outside `home`."""
+def watched_page(browser, home, width=1366, height=768, analyst="Reader 1"):
+    """A page that must raise no script error, open no dialog, and ask for nothing outside `home`.
+
+    The `analyst` has given a name already, unless that is None.
+    """
     page, faults = browser.new_page(viewport={"width": width, "height": height}), []
+    if analyst:  # a report's sandbox has no storage
+        page.add_init_script(f"try {{ sessionStorage.analyst ??= {analyst!r}; }} catch {{}}")
     page.on("pageerror", lambda error: faults.append(error.message))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url.startswith((home, "data:")) or faults.append(request.url))

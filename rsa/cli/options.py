@@ -60,8 +60,15 @@ OF_MIGRATIONS = {
     "reference_point": _option(list[str], "The point whose translation is reported, in mm.", metavar="IMPLANT=X,Y,Z"),
     "fictive_point": _option(list[str], "A point for MTPM, in mm; repeatable.", metavar="IMPLANT=X,Y,Z"),
 }
+OF_TRIALS = {
+    "trial_name": _option(str, "The report's title."),
+    "primary_implant": _option(str, "The implant that the report opens with."),
+    "primary_measure": _option(str, "The measure that it opens with: a column such as mtpm_mm or ty_mm."),
+    "primary_visit": _option(str, "The visit that it opens with."),
+    "blinded": _option(bool, "Hide the groups, the migrations and the report from whoever reviews."),
+}
 _FILE = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings. Flags override it.")]
-_SETTINGS = OF_IMAGES | OF_MIGRATIONS | {"settings_file": _FILE}
+_SETTINGS = OF_IMAGES | OF_MIGRATIONS | OF_TRIALS | {"settings_file": _FILE}
 
 
 def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -10,7 +10,7 @@ import typer
 import rsa
 from rsa.cli import output
 from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report, report_joints
-from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, with_settings
+from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, OF_TRIALS, Json, Out, with_settings
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, not_excluded
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from rsa.study.batch import Batch
 
 
-@with_settings(*OF_IMAGES, *OF_MIGRATIONS, "settings_file")
+@with_settings(*OF_IMAGES, *OF_MIGRATIONS, *OF_TRIALS, "settings_file")
 def batch(
     settings: "rsa.Settings",
     settings_file: Path | None,

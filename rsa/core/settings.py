@@ -13,6 +13,9 @@ from rsa.core.units import mm_per
 
 # Only these change what is measured in the images. The others act on the stored measurements.
 IMAGE_SETTINGS = ("method", "solver", "bead_centre", "model_unit", "cage_unit", "camera_unit", "head", "seen_from")
+# These change no number: they say how the trial is reported and reviewed.
+PRESENTATION_SETTINGS = ("trial_name", "primary_implant", "primary_measure", "primary_visit", "blinded")
+PRIMARY_MEASURES = ("mtpm_mm", "tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
 
 _Value = TypeVar("_Value")
 
@@ -24,6 +27,13 @@ _CHOICES: dict[str, tuple[str, tuple[str | None, ...]]] = {
     "seen_from": ("An image cannot be seen from", (None, "tube", "detector")),
     "marker_set": ("There is no marker set", ("all", "consistent")),
     "tubes": ("The tubes cannot be", ("front", "behind", "side")),
+    "primary_measure": ("The primary measure cannot be", (None, *PRIMARY_MEASURES)),
+}
+_TEXTS = {
+    "reference_visit": "The reference visit must be a visit's name",
+    "trial_name": "The trial's name must be given",
+    "primary_implant": "The primary implant must be an implant's name",
+    "primary_visit": "The primary visit must be a visit's name",
 }
 
 
@@ -67,6 +77,12 @@ class Settings:
     tubes : {"front", "behind", "side"}
         Where at least one X-ray tube stands, as seen from the patient. It checks the axes where no implant shows
         which way is forwards.
+    trial_name : str, optional
+        The report's title.
+    primary_implant, primary_measure, primary_visit : str, optional
+        The outcome that the report opens with. The measure is a column of `migration.csv`, such as "mtpm_mm".
+    blinded : bool
+        Whether the trial's page and the review page hide the groups, the migrations and the report.
 
     Raises
     ------
@@ -93,6 +109,11 @@ class Settings:
     fictive_points_mm: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, hash=False)
     max_baseline_days: float = 42.0
     tubes: Literal["front", "behind", "side"] = "front"
+    trial_name: str | None = None
+    primary_implant: str | None = None
+    primary_measure: str | None = None
+    primary_visit: str | None = None
+    blinded: bool = False
 
     def __post_init__(self) -> None:
         for name, (complaint, choices) in _CHOICES.items():
@@ -101,8 +122,11 @@ class Settings:
                 raise InputError(f"{complaint} {value!r}. Choose {', '.join(most)} or {last}.")
         if self.method == "classical":
             object.__setattr__(self, "bead_centre", "paraboloid")
-        if self.reference_visit is not None and not (isinstance(self.reference_visit, str) and self.reference_visit):
-            raise InputError(f"The reference visit must be a visit's name as text, not {self.reference_visit!r}.")
+        for name, complaint in _TEXTS.items():
+            if (value := getattr(self, name)) is not None and not (isinstance(value, str) and value):
+                raise InputError(f"{complaint} as text, not {value!r}.")
+        if not isinstance(self.blinded, bool):
+            raise InputError(f"The setting blinded must be true or false, without quotes, and not {self.blinded!r}.")
         parse_axes(self.axes)
         for unit in (self.model_unit, self.cage_unit, self.camera_unit):
             mm_per(unit if unit is None else str(unit))
@@ -121,13 +145,16 @@ def point_keys(settings: Settings) -> set[str]:
 
 
 def for_patient(settings: Settings, patient: str, implants: Collection[str]) -> Settings:
-    """The settings with only this patient's points, listed by implant."""
+    """The settings that one patient's numbers rest on. Only that patient's points are kept, listed by implant."""
 
     def own(table: Mapping[str, _Value]) -> dict[str, _Value]:
         return {name: table[key] for name in implants for key in (name, f"{patient}/{name}") if key in table}
 
     return replace(
-        settings, reference_point_mm=own(settings.reference_point_mm), fictive_points_mm=own(settings.fictive_points_mm)
+        settings,
+        reference_point_mm=own(settings.reference_point_mm),
+        fictive_points_mm=own(settings.fictive_points_mm),
+        **{name: getattr(DEFAULTS, name) for name in PRESENTATION_SETTINGS},
     )
 
 

@@ -23,7 +23,9 @@ _MAX_REQUEST_BYTES = 2**20
 _LENIENT = ConfigDict(coerce_numbers_to_str=True)
 _TYPES = {"css": "text/css", "js": "text/javascript"}
 _ASSETS = {f"{name}.css" for name in ("style", "viewer", "controls", "review", "trial")}
-_ASSETS |= {f"{name}.js" for name in ("asking", "viewer", "radiograph", "tools", "setup", "review", "cage", "trial")}
+_ASSETS |= {
+    f"{name}.js" for name in ("asking", "analyst", "viewer", "radiograph", "tools", "setup", "review", "cage", "trial")
+}
 _LOCKED = "default-src 'none'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
 _OWN_PAGE = _LOCKED + "script-src 'self'; style-src 'self'; connect-src 'self'"
 # Reports carry their scripts inline. The sandbox keeps those from acting as this page.

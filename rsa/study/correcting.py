@@ -121,8 +121,18 @@ class OpenExamination:
         if seen not in (None, self.case.key):
             raise InputError("This patient's results have changed since they were shown. Look again.")
 
-    def correct(self, corrections: Sequence[Correction], undo: int = 0, seen: str | None = None) -> None:
-        """Undo some corrections, store new ones, and redo the patient's results. The trial's statistics wait."""
+    def correct(
+        self,
+        corrections: Sequence[Correction],
+        undo: int = 0,
+        seen: str | None = None,
+        by: str | None = None,
+        reason: str = "",
+    ) -> None:
+        """Undo some corrections, store new ones, and redo the patient's results. The trial's statistics wait.
+
+        `by` and `reason` are those of the undoing.
+        """
         folder = self._batch.folder
         with folder.locked(PATIENCE_S), threadpool_limits(1):
             self.refresh(seen)

@@ -6,6 +6,7 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.files import naming
+from rsa.formats.settings_file import read_settings
 from rsa.formats.tables.study import read_study
 from rsa.study.batch import patients_by_folder
 from rsa.study.publishing import is_outdated, write_trial
@@ -53,6 +54,14 @@ class FinishedBatch:
         """Tell whether the table, every input and the settings are as they were in the batch."""
         cases = (self.case(visits[0].patient, settings) for visits in self._patients.values())
         return self.folder.was_run_on(self.run.study) and all(map(self.folder.is_up_to_date, cases))
+
+    @property
+    def is_blinded(self) -> bool:
+        """Whether the review is blinded. A change of that in the settings file holds at once, without a run."""
+        file = self.run.settings_file
+        if file and not self.folder.was_run_with(file):
+            return read_settings(file).blinded
+        return self.run.settings.blinded
 
     def catch_up(self) -> None:
         """Write the trial's tables and report, if a correction has outdated them."""

@@ -1,5 +1,6 @@
 """Write what a trial hands over: tables, settings, figures and the report."""
 
+import datetime
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def write_trial(
     folder: ResultsFolder, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem]
 ) -> None:
     """Write the trial's tables, report, figures and settings."""
-    files = trial_files(Trial(outcomes, settings, problems), pictures=True)
+    files = trial_files(Trial(outcomes, settings, problems, datetime.date.today()), pictures=True)
     folder.replace_files("", files, folder.store.read_note(_NOTE).get("files", ()))
     folder.store.write_note(_NOTE, {"files": list(files)})
 

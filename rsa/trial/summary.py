@@ -1,5 +1,6 @@
 """A whole trial: its patients' outcomes, and the statistics that its tables and its report share."""
 
+import datetime
 from collections.abc import Sequence
 
 from rsa.core.findings import Status
@@ -16,10 +17,19 @@ from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rat
 
 
 class Trial:
-    """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients."""
+    """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients.
 
-    def __init__(self, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem] = ()) -> None:
-        self.outcomes, self.settings, self.problems = outcomes, settings, problems
+    `date` is the day on which the results last changed.
+    """
+
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        settings: Settings,
+        problems: Sequence[Problem] = (),
+        date: datetime.date | None = None,
+    ) -> None:
+        self.outcomes, self.settings, self.problems, self.date = outcomes, settings, problems, date
         self.rows = [row for outcome in outcomes for row in outcome.rows]
         self.pooled = pooled(outcomes)
         self.groups = group_visits(self.pooled)

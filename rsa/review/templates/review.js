@@ -212,8 +212,6 @@ byId("readings").onclick = ({ target }) => target.matches("button") && askChoice
 for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) byId("readings").addEventListener(type, ringReading);
 byId("change").onclick = askSetup;
 byId("beside").onchange = showBaseline;
-byId("analyst").value = sessionStorage.analyst ?? "";
-byId("analyst").oninput = () => (sessionStorage.analyst = byId("analyst").value);
 byId("level").oninput = byId("window").oninput = () => setWindow(byId("level").value, byId("window").value);
 byId("reset").onclick = () => setWindow(0.5, 1);
 byId("message").onclick = () => showMessage(null);

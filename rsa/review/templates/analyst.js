@@ -1,0 +1,19 @@
+"use strict";
+
+// The name that goes into the trial's record. It lasts as long as the tab, so the next person is asked again.
+
+/** Gives the name, and first asks for it if there is none. Throws if the question is cancelled. */
+async function analystName() {
+  const [field, dialog] = [byId("analyst"), byId("who")];
+  if (!field.value.trim()) {
+    dialog.returnValue = "";
+    dialog.showModal();
+    await new Promise((resolve) => (dialog.onclose = resolve));
+    if (!dialog.returnValue) throw new Error("Nothing was changed, since the trial's record needs your name.");
+    sessionStorage.analyst = field.value = dialog.querySelector("input").value.trim();
+  }
+  return field.value.trim();
+}
+
+byId("analyst").value = sessionStorage.analyst ?? "";
+byId("analyst").oninput = () => (sessionStorage.analyst = byId("analyst").value);
