@@ -87,6 +87,16 @@ def interval_of_difference(own: Estimate, reference: Estimate, scale: Scale) -> 
     return (middle - below, middle + above) if below + above < inf else None
 
 
+def interval_of_few_lengths(own: Estimate, reference: Estimate) -> tuple[float, float] | None:
+    """As `interval_of_difference` with `from_log`, for groups whose spread is too uncertain to be exponentiated.
+
+    Each standard error is carried to a length by the delta method, and multiplied by its own group's Student's t.
+    """
+    reaches = (stdtrit(one.freedom, 0.975) * one.se * log(10) * 10**one.mean for one in (own, reference))
+    reach, middle = hypot(*reaches), from_log(own, 0) - from_log(reference, 0)
+    return (middle - reach, middle + reach) if reach else None
+
+
 @lru_cache(maxsize=_KEPT_FITS)
 def _fitted(content: bytes, visits: int) -> tuple[Estimate, ...]:
     """The means by restricted maximum likelihood. The values come as bytes, so that fits can be kept."""

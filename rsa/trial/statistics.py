@@ -1,6 +1,6 @@
 """A trial's statistics. Only rows that are ok count, and a double examination only towards precision."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
@@ -156,7 +156,7 @@ def first_half(outcome: Outcome, repeat: _Row, rows: Sequence[_Row]) -> tuple[_R
 
 
 def differences_from(repeat: Migration | JointRow, before: Mapping[str, float | None]) -> dict[str, float]:
-    """A row's values less earlier ones, for each measure that has both."""
+    """A row's values minus earlier ones, for each measure that has both."""
     pairs = {measure: (getattr(repeat, measure), then) for measure, then in before.items()}
     return {measure: now - then for measure, (now, then) in pairs.items() if now is not None and then is not None}
 
@@ -179,6 +179,17 @@ def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
 def in_time_order(days: Mapping[str, int | None]) -> dict[str, int | None]:
     """Visits and their days, sorted by time. If one has no time, they stay as they are listed."""
     return dict(days if None in days.values() else sorted(days.items(), key=lambda item: item[1] or 0))
+
+
+def visits_in_order(rows: Sequence[Migration]) -> list[str]:
+    """The visits of these rows, by their median time."""
+    listed = dict.fromkeys(row.visit for row in rows)
+    return list(in_time_order({name: median_days([row for row in rows if row.visit == name]) for name in listed}))
+
+
+def fates_of(rows: Iterable[Migration | JointRow]) -> Counter[str]:
+    """How many rows are `ok`, for `review`, `excluded`, and `failed` for another reason."""
+    return Counter("excluded" if row.excluded else row.status.value for row in rows)
 
 
 def median_days(rows: Sequence[Migration | JointRow]) -> int | None:
