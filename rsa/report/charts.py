@@ -75,6 +75,12 @@ def scatter_chart(title: str, label: str, x_label: str, points: Sequence[Point],
     return render("scatter.svg", points=points, levels=levels, colours=COLOURS, **axes)
 
 
+def value_axis(values: Sequence[float], start: float, end: float) -> tuple[_Ticks, Callable[[float], float]]:
+    """Return round ticks that span these values and zero, and the function that places a value between two pixels."""
+    ticks = _ticks(values, (1, 2, 5), least_span=0.1)
+    return ticks, _scale(ticks, start, end)
+
+
 def _axes(
     title: str, label: str, abscissa: Abscissa, y_ticks: _Ticks, named: Sequence[Series] = (), left: int = _LEFT
 ) -> dict[str, Any]:

@@ -78,10 +78,15 @@ def measure_series(timeline: Timeline, outcome: Outcome, rows: _Rows, measures: 
     return [Series(name, colour, points) for (name, points), colour in zip(curves.items(), cycle(COLOURS)) if points]
 
 
+def group_colours(trial: Trial) -> dict[str, str]:
+    """Give each group the colour that it has in every figure."""
+    return dict(zip(group_names(trial.outcomes).values(), cycle(COLOURS)))
+
+
 def trial_figures(trial: Trial) -> list[Figure]:
     """Draw, for each implant and measure, every patient faintly and each group's mean with its interval."""
     timeline, names = Timeline(trial.pooled), group_names(trial.outcomes)
-    colours, figures = dict(zip(names.values(), cycle(COLOURS), strict=False)), []
+    colours, figures = group_colours(trial), []
     for implant, stem in distinct_folder_names(cell.implant for cell in trial.groups).items():
         patients = [
             (outcome, names[outcome.implants[implant].group], rows)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from statistics import median
 
+from rsa.report.rendering import counted
 from rsa.trial.equipment import Equipment
 from rsa.trial.outcome import Outcome
 
@@ -49,7 +50,8 @@ def _calibration(exams: Sequence[Equipment]) -> list[str]:
             f"{median(exam.controls for exam in caged):.0f} control markers found in each view."
         )
     if uncaged := len(exams) - len(caged):
-        sentences.append(f"The cameras of {uncaged if caged else 'all'} examinations were calibrated beforehand.")
+        which = counted(uncaged, "examination") if caged else "all examinations"
+        sentences.append(f"The cameras of {which} were calibrated beforehand.")
     return sentences
 
 

@@ -9,7 +9,7 @@ from rsa.core.findings import Status
 from rsa.formats.layout import FIGURES
 from rsa.pipeline.patient.joint_rows import HEIGHT_CHANGES, WEAR_MEASURES, JointRow
 from rsa.report.charts import COLOURS, Point, Series, line_chart
-from rsa.report.curves import Figure, Timeline, curve_of, mean_series, measure_series
+from rsa.report.curves import Figure, Timeline, curve_of, group_colours, mean_series, measure_series
 from rsa.report.rendering import MEASURE_NAMES, render
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import group_names
@@ -41,7 +41,7 @@ def patient_joint_figures(outcome: Outcome) -> list[Figure]:
 def trial_joint_figures(trial: Trial) -> list[Figure]:
     """Draw, for each measure, every patient faintly and each group's mean with its interval."""
     timeline, names = Timeline(trial.pooled), group_names(trial.outcomes)
-    colours = dict(zip(names.values(), cycle(COLOURS)))
+    colours = group_colours(trial)
     figures = []
     for table, measures in _OF_TRIALS.items():
         for measure in measures:

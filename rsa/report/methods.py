@@ -1,6 +1,6 @@
 """A paragraph for a paper's methods section, from the settings and from what was done."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from rsa.core.axes import parse_axes
@@ -9,8 +9,10 @@ from rsa.core.software import software
 from rsa.core.version import __version__
 from rsa.pipeline.results import Migration
 from rsa.report.equipment import equipment_sentences
+from rsa.report.rendering import counted
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.outcome import Outcome
+from rsa.trial.statistics import fates_of
 
 _CENTRES = {"disc": "a blurred disc", "paraboloid": "a paraboloid"}
 _MARKER_SETS = {
@@ -22,10 +24,8 @@ _ELEMENTARY = (
     "sphere with its opening for a cup. They were fitted to sub-pixel contours, with their sizes estimated over each "
     "patient's visits. Their translations are those of the sphere's centre."
 )
-_WEAR = (
-    "Wear is the motion of the head's centre in the cup's frame since the baseline. The cup's inclination and "
-    "anteversion are radiographic angles (Murray 1993) in each visit's axes."
-)
+_WEAR = "Wear is the motion of the head's centre in the cup's frame since the baseline."
+_CUP_ANGLES = "The cup's inclination and anteversion are radiographic angles (Murray 1993) in each visit's axes."
 _CLASSICAL_SOLVERS = "a modified Nelder-Mead method and then compass search"
 _CAGES_AXES = "A cage's own axes were used where the study table gave them."
 _JOINT_SPACE = "Joint space is the least height of each condyle's model above the flat of the tray's."
@@ -36,10 +36,14 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     enrolled = [(name, implant.has_model) for outcome in outcomes for name, implant in outcome.implants.items()]
     modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
     rows = [row for outcome in outcomes for row in outcome.rows]
+    originals = [row for outcome in outcomes for row in outcome.rows if not outcome.is_repeat(row)]
+    doubles = [row for outcome in outcomes for row in outcome.rows if outcome.is_repeat(row)]
+    wear = [row for outcome in outcomes for row in outcome.wear]
+    heights = [row for outcome in outcomes for row in outcome.joint_space if row.medial_mm is not None]
     shaped = {row.implant for row in rows if row.model_used.startswith(SHAPE_PREFIX)}
     chosen = {row.implant for row in rows if row.model_used} - shaped
     measured = {row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.tx_mm is not None}
-    modelled -= shaped - measured
+    modelled &= measured  # only a result tells a mesh from a shape
     references = sorted({(row.implant, row.relative_to) for row in rows if row.relative_to})
     start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
     sentences = [
@@ -51,6 +55,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         *_sources(outcomes),
         _about(chosen, "The size and side of {} were chosen from a range of models, once for each patient."),
         _about(shaped, _ELEMENTARY),
+        _mtpm_of_shapes([row for row in rows if row.model_used.startswith(SHAPE_PREFIX)]),
         _about(marked, "The motion of {} was measured by beads on the implant."),
         f"Migration is the implant's motion relative to the beads in its bone since {start}.",
         *(f"Where so listed, '{name}' was measured relative to '{other}' instead." for name, other in references),
@@ -61,15 +66,17 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         _CAGES_AXES if any(row.extra.get("axes") for row in rows) else "",
         "Rotations are body-fixed, in the order x, y, z.",
         _points(settings, bool(modelled), bool(marked)) if modelled or marked else "",
-        _WEAR if any(outcome.wear for outcome in outcomes) else "",
-        _JOINT_SPACE if any(outcome.joint_space for outcome in outcomes) else "",
+        _WEAR if any(row.wear_y_mm is not None for row in wear) else "",
+        _CUP_ANGLES if any(row.inclination_deg is not None for row in wear) else "",
+        _JOINT_SPACE if heights else "",
         f"A result was held for review if the mean error of rigid-body fitting was over "
         f"{settings.max_mean_error_mm:g} mm, the condition number over {settings.max_condition_number:g} per metre, "
         f"a standard deviation over {settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, "
         "or any other check was in doubt.",
-        _quality([row for row in rows if row.status == "ok" and row.bone_beads]),
+        _quality([row for row in originals if row.status == "ok" and row.bone_beads and not row.relative_to]),
         _interventions(outcomes),
-        _account(rows),
+        _account(originals),
+        _account_of_doubles(doubles),
     ]
     return " ".join(filter(None, sentences))
 
@@ -81,7 +88,7 @@ def _fitting(settings: Settings, modelled: str) -> list[str]:
     if settings.method == "classical":
         solver = f"the {settings.solver} method" if settings.solver else _CLASSICAL_SOLVERS
         cage += " from its control markers."
-        pose += " contours from Canny's detector. Their mean distance from the projected contour, less "
+        pose += " contours from Canny's detector. Their mean distance from the projected contour, minus "
         pose += f"their common inset, was minimised by {solver}."
         beads = "The motion of beads was Söderkvist's unweighted least-squares fit."
     else:
@@ -102,6 +109,13 @@ def _sources(outcomes: Sequence[Outcome]) -> list[str]:
                 stated[name].add(implant.model_source.rstrip("."))
     sources = {name: "; ".join(sorted(stated[name])) for name in sorted(stated)}
     return [f"The source of the models of '{name}' was: {source}." for name, source in sources.items()]
+
+
+def _mtpm_of_shapes(rows: Sequence[Migration]) -> str:
+    """Say what MTPM is for these migrations of elementary shapes, if there are any."""
+    if with_points := {row.implant for row in rows if row.mtpm_mm is not None}:
+        return f"A shape has an MTPM only where fictive points were set (for {_listed(with_points)}), as theirs."
+    return "They have no MTPM." if rows else ""
 
 
 def _about(names: set[str], sentence: str) -> str:
@@ -152,7 +166,7 @@ def _quality(rows: Sequence[Migration]) -> str:
     beads = [row.bone_beads or 0 for row in rows]
     count = f"{min(beads)} to {max(beads)}" if min(beads) < max(beads) else f"{beads[0]}"
     return (
-        f"In the results that were ok, the bone had {count} beads, a mean error of at most "
+        f"In the migrations used, the bone had {count} beads, a mean error of at most "
         f"{max(row.bone_mean_error_mm or 0 for row in rows):.3f} mm and a condition number of at most "
         f"{max(row.bone_condition_number or 0 for row in rows):.0f}."
     )
@@ -165,16 +179,17 @@ def _interventions(outcomes: Sequence[Outcome]) -> str:
     excluded = sum(visit.excluded for visit in visits)
     if not corrected + excluded:
         return "No examination was corrected or excluded by an analyst."
-    text = f"Of {len(visits)} examinations, an analyst corrected or accepted {corrected} and excluded {excluded}."
+    total = counted(len(visits), "examination")
+    text = f"Of {total}, an analyst corrected or accepted {corrected} and excluded {excluded}."
     partly = sum(bool(visit.excluded_implants) for visit in visits)
     return f"{text} In {partly} of the former, an implant was excluded." if partly else text
 
 
 def _account(rows: Sequence[Migration]) -> str:
-    """Count every migration by what became of it."""
+    """Count the migrations by what became of them. Those of double examinations are not among them."""
     if not rows:
         return ""
-    counts = Counter("excluded" if row.excluded else row.status.value for row in rows)
+    counts = fates_of(rows)
     accepted = sum(bool(row.accepted) for row in rows if row.status == "ok")
     fates = {"excluded": "excluded by an analyst", "failed": "not measurable", "review": "still awaiting review"}
     left_out = ", ".join(f"{counts[status]} {fate}" for status, fate in fates.items() if counts[status])
@@ -182,3 +197,11 @@ def _account(rows: Sequence[Migration]) -> str:
     if accepted:
         used += f", {accepted} of them after an analyst had accepted a warning"
     return f"{used}. Left out: {left_out}." if left_out else f"{used}."
+
+
+def _account_of_doubles(rows: Sequence[Migration]) -> str:
+    """Count the migrations of the second halves of double examinations."""
+    if not rows:
+        return ""
+    more = counted(len(rows), "more migration")
+    return f"Double examinations, which count towards precision alone, gave {more} ({fates_of(rows)['ok']} ok)."

@@ -1,6 +1,7 @@
 """The templates, with every value escaped."""
 
 import re
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 from urllib.parse import quote
@@ -12,8 +13,12 @@ from rsa.core.arrays import Floats
 from rsa.core.software import software_in_words
 from rsa.core.version import __version__
 from rsa.pipeline.corrections.correction import described
-from rsa.pipeline.patient.joint_rows import JOINT_MEASURES
+from rsa.pipeline.patient.joint_rows import HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES
 from rsa.pipeline.results import MEASURES, MOTIONS
+from rsa.trial.comparisons import Comparison
+from rsa.trial.statistics import Summary
+
+Interval = Comparison | Summary
 
 MEASURE_NAMES = {
     "tx_mm": ("x", "Translation x, medial + (mm)"),
@@ -37,7 +42,9 @@ MEASURE_NAMES = {
     "lateral_change_mm": ("Lateral change", "Lateral change, narrowing \N{MINUS SIGN} (mm)"),
 }
 
+_SIGNED = (*MOTIONS, *WEAR_MEASURES[:3], *HEIGHT_CHANGES)  # the measures for which 0 means no change, either way
 _UNITS = {"mm": "mm", "mm3": "mm³", "deg": "°"}
+_CSV_DIGITS = 5
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -54,6 +61,40 @@ def dots(points_px: Floats) -> str:
 def _number(value: float | None, digits: int = 3) -> str:
     """Round a number for a table. None is empty, and zero has no sign."""
     return "" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def with_unit(value: float, measure: str) -> str:
+    """Round a length or an angle for a sentence."""
+    return _number(value, 2) + ("°" if measure.endswith("_deg") else "\N{NO-BREAK SPACE}mm")
+
+
+def leaves_out_zero(interval: Interval) -> bool:
+    """Whether both limits lie on one side of 0, as the CSV files round them."""
+    limits = interval.ci_low, interval.ci_high
+    return _on_one_side([limit for limit in limits if limit is not None], _CSV_DIGITS)
+
+
+def limits_of(interval: Interval, digits: int = 2) -> str:
+    """Write an interval. One that leaves out 0 gets as many decimals as it takes to show that."""
+    limits = [limit for limit in (interval.ci_low, interval.ci_high) if limit is not None]
+    shown = next((more for more in range(digits, _CSV_DIGITS + 1) if _on_one_side(limits, more)), digits)
+    return " to ".join(_number(limit, shown) for limit in limits)
+
+
+def _on_one_side(limits: Sequence[float], digits: int) -> bool:
+    """Whether two limits have one sign, and neither rounds to 0."""
+    return len(limits) == 2 and round(limits[0], digits) * round(limits[1], digits) > 0
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, such as `1 patient` or `2 patients`."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def in_a_row(names: Iterable[str]) -> str:
+    """Join words as `a, b and c`."""
+    *first, last = list(names) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _percent(share: float | None) -> str:
@@ -73,6 +114,8 @@ def _environment(package: str) -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(number=_number, percent=_percent, heading=_heading, url=quote, dots=dots, markup=Markup)
-    environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES)
+    environment.filters.update(with_unit=with_unit, limits=limits_of, counted=counted, in_a_row=in_a_row)
+    environment.tests.update(leaving_out_zero=leaves_out_zero)
+    environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
     environment.globals.update(version=__version__, software=software_in_words, described=described)
     return environment

@@ -37,7 +37,7 @@ class Listed:
 
 @dataclass(frozen=True)
 class Difference:
-    """One measure of a row that both tables have. `difference` is `result` less `reference`."""
+    """One measure of a row that both tables have. `difference` is `result` minus `reference`."""
 
     patient: str
     visit: str

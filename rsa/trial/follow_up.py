@@ -8,9 +8,11 @@ from statistics import median
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, status_of
+from rsa.core.settings import DEFAULTS
 from rsa.pipeline.patient.visits import days_between
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.statistics import Spread, group_names, in_time_order, spread_of
+from rsa.trial.visit_name import visit_name
 
 FATES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")
 
@@ -29,17 +31,30 @@ class Attendance:
     reason: str
 
 
-def attendances(outcomes: Sequence[Outcome]) -> list[Attendance]:
-    """Every attendance, by patient, implant and time. An implant is expected whenever one of its name was seen."""
-    names = group_names(outcomes)
-    latest = max((visit.date for outcome in outcomes for visit in outcome.visits if visit.date), default=None)
-    schedules = {name: _Schedule(outcomes, name, latest) for name in {n for o in outcomes for n in o.implants}}
+def examination_dates(outcomes: Sequence[Outcome]) -> list[datetime.date]:
+    """The dates of the examinations that have one, earliest first."""
+    return sorted(visit.date for outcome in outcomes for visit in outcome.visits if visit.date)
+
+
+def day_of_account(outcomes: Sequence[Outcome], date: datetime.date | None) -> datetime.date | None:
+    """The day by which a visit is due or not: the report's date, and at the earliest the latest examination's."""
+    return max(filter(None, (date, *examination_dates(outcomes))), default=None)
+
+
+def attendances(outcomes: Sequence[Outcome], date: datetime.date | None = None) -> list[Attendance]:
+    """Every attendance up to a date, by patient, implant and time.
+
+    An implant is expected whenever one of its name was seen. The examinations alone cannot tell a trial that has ended
+    from one that goes on, so it takes the date to say whether the last patients' visits are due.
+    """
+    names, day = group_names(outcomes), day_of_account(outcomes, date)
+    schedules = {name: _Schedule(outcomes, name, day) for name in {n for o in outcomes for n in o.implants}}
     found = []
     for outcome in outcomes:
         for implant, enrolment in outcome.implants.items():
             examined, schedule = _examined(outcome, implant), schedules[implant]
             repeats = [name for name, (visit, _) in examined.items() if visit.repeat_of]
-            for name in dict.fromkeys([*schedule.days, *repeats]):
+            for name in dict.fromkeys([*schedule.expected(outcome), *repeats]):
                 visit, findings = examined.get(name, (None, ()))
                 fate = _fate(findings, implant) if visit else schedule.absence(outcome, name)
                 days = days_between(enrolment.surgery_date, visit.date) if visit else None
@@ -67,23 +82,22 @@ def missed_by(found: Sequence[Attendance]) -> dict[tuple[str, str], list[str]]:
     return {key: own for key, own in patients.items() if own}
 
 
-def days_from_surgery(outcomes: Sequence[Outcome]) -> dict[tuple[str, str], Spread]:
-    """When the examinations took place, by group and visit. Each counts once, however many implants it holds."""
-    names, days = group_names(outcomes), defaultdict(list)
-    for outcome in outcomes:
-        for group, surgery in dict.fromkeys((one.group, one.surgery_date) for one in outcome.implants.values()):
-            for visit in outcome.visits:
-                if surgery and visit.date and not visit.repeat_of and not visit.excluded:
-                    days[names[group], visit.name].append((visit.date - surgery).days)
-    spreads = {key: spread_of(own) for key, own in days.items()}
+def days_from_surgery(found: Sequence[Attendance]) -> dict[tuple[str, str], Spread]:
+    """When the examinations took place, by group and visit. Each counts once for the implants of one operation."""
+    examinations: dict[tuple[str, str], set[tuple[str, int]]] = defaultdict(set)
+    for one in found:
+        if one.days_since_surgery is not None and not one.repeat_of and one.outcome != "excluded":
+            examinations[one.group, one.visit].add((one.patient, one.days_since_surgery))
+    spreads = {key: spread_of([days for _, days in own]) for key, own in examinations.items()}
     return dict(sorted(spreads.items(), key=lambda item: (item[0][0], item[1].median)))
 
 
 class _Schedule:
     """The visits of the implants of one name. `days` is each one's median time since the start, in that order."""
 
-    def __init__(self, outcomes: Sequence[Outcome], implant: str, latest: datetime.date | None) -> None:
-        self._implant, self._latest = implant, latest
+    def __init__(self, outcomes: Sequence[Outcome], implant: str, day: datetime.date | None) -> None:
+        self._implant, self._day = implant, day
+        self._follow_ups = {v.name for outcome in outcomes for v in self._visits(outcome) if v is not outcome.visits[0]}
         seen: dict[str, list[int | None]] = defaultdict(list)
         # Where dates are lacking, the patient with the most visits gives their order.
         for outcome in sorted(outcomes, key=lambda outcome: -sum(not visit.repeat_of for visit in outcome.visits)):
@@ -92,16 +106,23 @@ class _Schedule:
         known = {name: [days for days in own if days is not None] for name, own in seen.items()}
         self.days = in_time_order({name: round(median(own)) if own else None for name, own in known.items()})
 
+    def expected(self, outcome: Outcome) -> list[str]:
+        """A patient's visits in order. One who has a baseline has not missed what others call theirs."""
+        first = outcome.visits[0].name
+        if first in self._follow_ups or (visit_name(first).days or 0) > DEFAULTS.max_baseline_days:
+            return list(self.days)
+        return [name for name in self.days if name == first or name in self._follow_ups]
+
     def absence(self, outcome: Outcome, name: str) -> tuple[str, str]:
         """Why a patient has no examination at a visit, and the reason in words."""
         order, revised = list(self.days), outcome.implants[self._implant].revision_date
         start, days = self._start(outcome), self.days[name]
-        due = start.toordinal() + days if start and days is not None else None
+        due = _days_after(start, days) if start and days is not None else None
         later = [visit for visit in self._visits(outcome) if order.index(visit.name) > order.index(name)]
-        if revised and (revised.toordinal() <= due if due else not later):
+        if revised and (revised <= due if due else not later):
             return "revised", f"Revised on {revised}."
-        is_ahead = due and self._latest and due > self._latest.toordinal() and not later
-        return "not due" if is_ahead else "missed", ""
+        is_ahead = due and self._day and due > self._day and not later
+        return "not due" if is_ahead else "missed", f"Its usual time is {due}." if due else ""
 
     def _start(self, outcome: Outcome) -> datetime.date | None:
         """The day of the implant's surgery, or else that of the baseline."""
@@ -111,6 +132,11 @@ class _Schedule:
         """A patient's visits that list the implant, without double examinations."""
         if self._implant in outcome.implants:
             yield from (visit for visit, _ in _examined(outcome, self._implant).values() if not visit.repeat_of)
+
+
+def _days_after(start: datetime.date, days: int) -> datetime.date:
+    """A later date, within the calendar even if the start is a placeholder such as 9999-12-31."""
+    return datetime.date.fromordinal(min(max(start.toordinal() + days, 1), datetime.date.max.toordinal()))
 
 
 def _examined(outcome: Outcome, implant: str) -> dict[str, tuple[VisitOutcome, Sequence[Finding]]]:

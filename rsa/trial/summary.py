@@ -19,7 +19,7 @@ from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rat
 class Trial:
     """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients.
 
-    `date` is the day on which the results last changed.
+    `date` is the day on which the results last changed. A visit that was due by then and has no examination is missed.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Trial:
         self.comparisons = comparisons(self.pooled)
         self.threshold_verdicts = threshold_verdicts(outcomes)
         self.second_years = second_years(outcomes)
-        self.attendances = attendances(self.pooled)
+        self.attendances = attendances(self.pooled, date)
         self.joint_visits = {table: joint_visits(self.pooled, table, own) for table, own in JOINT_MEASURES.items()}
         self.joint_precisions = joint_precisions(outcomes)
         self.wear_rates = wear_rates(outcomes)

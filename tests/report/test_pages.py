@@ -12,6 +12,7 @@ from PIL import Image
 import rsa
 from tests.browser import middle_of, watched_page
 from tests.cli.running import ROOT
+from tests.report.counts import assert_report_agrees_with_tables
 from tests.scenes import examination_of, patient_of, spheres_image
 from tests.trials import KnownTrial
 
@@ -56,6 +57,17 @@ def test_what_needs_review_comes_first_and_exclusions_have_their_reasons(report)
         assert reason in row[4]
 
 
+def test_the_counts_are_those_of_the_tables(out):
+    assert_report_agrees_with_tables(out)
+
+
+def test_the_answer_and_its_figure_fill_the_first_screen_of_a_small_laptop(report):
+    report.set_viewport_size({"width": 1280, "height": 720})
+    sentence, figure = (report.locator(selector).bounding_box() for selector in ("#sentence", "#answer svg"))
+    assert sentence["y"] < figure["y"] < figure["y"] + figure["height"] < 720
+    assert (figure["width"] > 1000, report.locator("#answer .patient").count()) == (True, 3)
+
+
 def test_the_report_shows_the_trials_figures(report):
     assert cells(report, "table.groups")[3][:6] == [
         "new",
@@ -70,7 +82,7 @@ def test_the_report_shows_the_trials_figures(report):
     assert ["new", "12m", "2", "368.0", "0.0", "368", "368", "368"] in cells(report, "#timing")
     for words in ("all-marker method", "over 0.25 mm", "beads on the implant", "excluded 1"):
         assert words in report.inner_text("#methods")
-    chart = report.locator("figure > svg").first
+    chart = report.locator("#migration figure > svg").first
     assert (chart.locator(".patients polyline").count(), chart.locator(".interval").count()) == (3, 2)
     assert report.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -113,7 +125,7 @@ def test_every_link_has_its_file_and_none_leaves_the_folder(out):
 
 def test_figures_are_svg_files_whose_points_lie_at_their_values(out):
     figures = {path.relative_to(out).as_posix(): ElementTree.parse(path) for path in Path(out).rglob("*.svg")}
-    assert len(figures) == 7 + 4 * 3
+    assert len(figures) == 1 + 7 + 4 * 3
     figure = figures["figures/tibial-ty_mm.svg"]
     ticks = {
         t.text.replace("\N{MINUS SIGN}", "-"): float(t.get("y")) - 4

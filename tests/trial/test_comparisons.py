@@ -12,6 +12,7 @@ from rsa.report.trial_report import report_files
 from rsa.trial.comparisons import comparisons
 from rsa.trial.statistics import summarise
 from rsa.trial.summary import Trial
+from tests.benchmarks.small_groups import arms_of, of_differences
 from tests.cli.running import ROOT, table
 from tests.outcomes import outcome_of
 
@@ -63,7 +64,43 @@ def test_mtpm_is_compared_between_geometric_means_of_one_more_than_it():
     outcomes = group_of("a", "mtpm_mm", _12m=(0.0, 3.0)) + group_of("b", "mtpm_mm", _12m=(1.0, 7.0))
     one = comparisons(outcomes)[-1]
     assert (one.reference_mean, one.mean, one.difference) == pytest.approx((1, 3, 2))
-    assert one.ci_high is None and "too few and too far apart" in one.note
+    assert one.ci_high is None and "Too few patients of 'b' and of 'a'" in one.note
+
+
+def mtpm_compared(old, new):
+    return comparisons(group_of("a", "mtpm_mm", _12m=old) + group_of("b", "mtpm_mm", _12m=new))[-1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ((0.3, 0.4, 0.6), (0.2, 0.5, 2.5)),
+        ((0.3, 0.4, 0.6, 0.5, 0.3, 0.7), (0.1, 0.1, 0.2, 3.0)),
+        ((0.3, 0.4, 0.6, 0.5, 0.3), (0.05, 0.05, 0.1, 0.1, 4.0)),
+    ],
+)
+def test_an_interval_of_mtpm_that_would_run_away_is_students_for_each_group(old, new):
+    def reach_mm(values):
+        logarithms = np.log1p(values)
+        return stats.t.ppf(0.975, len(values) - 1) * stats.sem(logarithms) * np.exp(logarithms.mean())
+
+    one, reach = mtpm_compared(old, new), np.hypot(reach_mm(old), reach_mm(new))
+    assert (one.ci_low, one.ci_high) == pytest.approx((one.difference - reach, one.difference + reach))
+    assert one.ci_high < 2 * max(new)
+
+
+@pytest.mark.parametrize("patients", [3, 4])
+def test_small_groups_intervals_of_mtpm_cover_the_truth_and_stay_near_the_values(patients):
+    rng = np.random.default_rng(patients)
+    arms = [arms_of(name, 300, patients, False, rng) for name in ("erratic", "stable")]
+    covered, reaches = np.transpose(of_differences(*arms))
+    assert (len(covered), covered.mean() > 0.91, reaches.max() < 3) == (300, True, True)
+
+
+def test_two_patients_give_a_difference_in_mtpm_but_no_interval():
+    one = mtpm_compared((0.3, 0.4, 0.6), (0.5, 1.1))
+    assert (one.difference > 0, one.ci_low, one.ci_high) == (True, None, None)
+    assert one.note.startswith("Too few patients of 'b' have")
 
 
 def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
@@ -76,7 +113,7 @@ def test_what_cannot_be_fitted_is_empty_with_a_note_that_the_report_shows():
     assert trial.comparisons[1].note == "No result that is ok has this measure."
     assert sound.ci_low < sound.difference < sound.ci_high
     page = report_files(trial, [])["report.html"].decode()
-    assert "x (mm) at 6m: The values vary in neither" in page and "a less &lt;b&gt;" in page
+    assert "x (mm) at 6m: The values vary in neither" in page and "a minus &lt;b&gt;" in page
 
 
 @pytest.mark.parametrize(("names", "pairs"), [("abcde", 10), ("abcdef", 5)])

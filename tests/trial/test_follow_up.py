@@ -1,5 +1,6 @@
 """The account of a trial's patients, and what its methods paragraph says of the equipment."""
 
+import datetime
 import re
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from rsa.trial.quality import qualities
 from rsa.trial.summary import Trial
 from tests.cli.running import table
 from tests.outcomes import outcome_of
+from tests.report.counts import assert_report_agrees_with_tables
+from tests.report.reading import read_page
 from tests.scenes import beads_at, looking_at_origin
 from tests.trials import KnownTrial
 
@@ -28,7 +31,7 @@ def trial(tmp_path_factory):
     known.add("A", "baseline", surgery_date="2024-01-12").add("A", "12m", (0.1,)).add("A", "24m", (0.2,))
     known.add("B", "baseline", surgery_date="2024-01-08", revision_date="soon").add("B", "24m", (0,), image1="lost.dcm")
     known.add("C", "baseline", surgery_date="2024-01-10").add("C", "12m", (3,), revision_date="20 Dec 2024")
-    known.add("D", "baseline", date="2025-06-01", bead_diameter_mm="0,8").run()
+    known.add("D", "baseline", date=datetime.date.today(), bead_diameter_mm="0,8").run()
     return known
 
 
@@ -49,6 +52,30 @@ def test_every_patient_is_accounted_for_at_every_visit(trial):
     assert "no such file" in rows[5]["reason"] and rows[8]["reason"] == "Revised on 2024-12-20."
     for words in ("tibial all 12m 4 1 0 0 0 1 1 1", "C tibial 2024-12-20 345", "Patients tibial 12m B"):
         assert words in text_of(trial, "follow_up")
+    assert_report_agrees_with_tables(trial.out)
+
+
+@pytest.mark.parametrize(("day", "outcome"), [("2026-05-31", "not due"), ("2026-06-01", "missed")])
+def test_the_last_patients_visit_is_missed_once_the_reports_date_has_reached_it(day, outcome):
+    last = outcome_of("last", "", {"12m": {}})
+    later = [replace(visit, date=visit.date + datetime.timedelta(141)) for visit in last.visits]
+    enrolment = replace(last.implants["tibial"], surgery_date=datetime.date(2024, 6, 1))
+    last = replace(last, visits=tuple(later), implants={"tibial": enrolment})
+    outcomes = [outcome_of("first", "", {"12m": {}, "24m": {}}), last]
+    trial = Trial(outcomes, rsa.Settings(), date=datetime.date.fromisoformat(day))
+    assert (trial.attendances[-1].outcome, trial.attendances[-1].reason) == (outcome, "Its usual time is 2026-06-01.")
+    page = read_page(report_files(trial, [])["report.html"].decode())
+    assert f"falls after {day}." in page.by_id("follow_up").text
+
+
+def test_a_baseline_by_another_name_is_missed_by_nobody_but_one_that_is_lacking_is():
+    def starting_with(name, patient, *visits):
+        outcome = outcome_of(patient, "", {visit: {} for visit in visits})
+        return replace(outcome, visits=(replace(outcome.visits[0], name=name), *outcome.visits[1:]))
+
+    outcomes = [starting_with("day 2", "A", "12m"), starting_with("discharge", "B", "12m"), starting_with("12m", "C")]
+    missed = [(one.patient, one.visit) for one in attendances(outcomes) if one.outcome == "missed"]
+    assert {patient for patient, _ in missed} == {"C"}
 
 
 def test_an_examination_after_a_revision_is_in_no_statistic_and_an_unreadable_date_is_listed(trial):

@@ -9,6 +9,7 @@ from rsa.study.check import check_study
 from rsa.trial.design import design_problems
 from tests.cli.running import table
 from tests.hips import SHAPES, exact_hip, hip_patient
+from tests.report.counts import report_of
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial, write_rows
 
@@ -62,13 +63,27 @@ def test_precision_is_from_the_double_examination(trial):
 
 def test_the_report_has_the_groups_rates_and_counts_rows_without_mtpm(trial):
     page = (trial.out / "report.html").read_text("utf-8")
-    old = page.partition('id="group-rates"')[2].partition("<td>old</td><td>y (mm)</td>")[2]
-    means = [float(cell.partition("<small>")[0]) for cell in old.split('<td class="n">')[2:5:2]]
-    assert means == pytest.approx([0.15, 0.04], abs=0.004)
+    (old,) = [row for row in report_of(trial).by_id("group-rates").rows if row[0].text + row[1].text == "oldy (mm)"]
+    assert [old[3].numbers[0], old[5].numbers[0]] == pytest.approx([0.15, 0.04], abs=0.004)
     assert '<td>old</td><td>12m</td><td class="n">2</td>' in page.partition('<section id="wear">')[0]
     assert "Elementary geometrical shapes stood for" in page
     assert "surface model" not in page
     assert {"joint_wear_y_mm.svg", "stem-ty_mm.svg"} <= {path.name for path in (trial.out / "figures").iterdir()}
+
+
+def test_shapes_open_with_subsidence_and_are_promised_no_mtpm(trial):
+    report = report_of(trial)
+    assert "the mean translation in y (proximal +) of 'stem'" in report.by_id("sentence").text
+    assert "has a rise for 0 of the 4 implants" in report.by_id("thresholds").text
+    assert "not applied" not in report.by_id("thresholds").text
+    assert "compares groups in migration only. For wear" in report.by_id("comparisons").text
+
+
+def test_shapes_without_a_follow_up_are_not_said_to_be_surface_models(tmp_path):
+    add_hip(trial := KnownTrial(tmp_path), "A", "baseline", exact_hip(hip_patient(), 0))
+    trial.run()
+    methods = report_of(trial).by_id("methods").text
+    assert [words for words in ("surface model", "Wear is", "Group means") if words in methods] == []
 
 
 def test_an_excluded_stem_takes_its_wear_along_and_a_table_goes_with_its_joint(tmp_path):
@@ -81,6 +96,7 @@ def test_an_excluded_stem_takes_its_wear_along_and_a_table_goes_with_its_joint(t
         rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="exclude", name="stem", reason="Revised"))
     row = table(trial.out / "wear.csv")[1]
     assert (row["status"], row["excluded"], row["wear_y_mm"]) == ("failed", "yes", "")
+    assert "Left out of wear, and listed there: 1 result." in report_of(trial).by_id("exclusions").text
 
     trial.rows = [row | {"relative_to": ""} for row in trial.rows if row["implant"] == "stem"]
     trial.run()
@@ -107,7 +123,7 @@ def test_check_lists_what_is_wrong_with_shapes_kinds_and_references(tmp_path):
     ]
 
 
-def test_a_lifted_condyle_leaves_the_examination_ok_and_can_be_accepted(tmp_path):
+def test_a_lifted_condyle_needs_review_until_it_is_accepted(tmp_path):
     trial, patient = KnownTrial(tmp_path), patient_of()
     (tmp_path / "part.stl").write_text("never read")
     for number, visit in enumerate(("baseline", "12m")):
@@ -116,11 +132,13 @@ def test_a_lifted_condyle_leaves_the_examination_ok_and_can_be_accepted(tmp_path
         trial.rows.append(trial.rows[-1] | {"implant": "femoral"})
     trial.run()
     assert [row["status"] for row in table(trial.out / "joint_space.csv")] == ["ok", "review"]
-    assert "No examination needs review" in (trial.out / "report.html").read_text("utf-8")
+    assert "joint space at 12m" in report_of(trial).by_id("review").text
     assert (trial.out / "A" / "figures" / "joint_contacts.svg").read_text().count("mm above the tray") == 4
     with trial.standing_in():
         rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="accept", reason="Lying down"))
     assert table(trial.out / "joint_space.csv")[1]["accepted"] == "joint-not-seated"
+    report = report_of(trial)
+    assert "No examination needs review" in report.text and "Accepted: Lying down" in report.by_id("exclusions").text
 
 
 def test_patients_measured_against_different_references_are_pointed_out(tmp_path):

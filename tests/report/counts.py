@@ -1,0 +1,341 @@
+"""Every count of a trial's report, worked out again from the CSV files beside it.
+
+Whatever holds a count has a `data-count` attribute. The only thing taken from the program is which spellings name
+one visit.
+"""
+
+import csv
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import pytest
+
+from rsa.trial.visit_name import visit_name
+from tests.report.reading import read_page
+
+OUTCOMES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")
+JOINTS = ("wear", "joint_space")
+ROUNDING = 0.0051
+
+
+def assert_report_agrees_with_tables(results_folder):
+    """Fail if a count of `report.html` is not that of the tables, or if no check here knows it."""
+    trial = _Trial(Path(results_folder))
+    for check in (_totals, _review, _answer, _means, _comparisons, _thresholds, _precision, _beads, _follow_up):
+        check(trial)
+    for check in (_joints, _wear_rates, _exclusions, _methods, _patients):
+        check(trial)
+    assert set(trial.hooks) <= trial.checked
+
+
+def report_of(known_trial):
+    """The report of a `KnownTrial`, once its counts have been checked."""
+    assert_report_agrees_with_tables(known_trial.out)
+    return read_page((known_trial.out / "report.html").read_text("utf-8"))
+
+
+class _Trial:
+    """The report's hooks, and the tables. A table that was not written has no rows."""
+
+    def __init__(self, folder):
+        self.page = read_page((folder / "report.html").read_text("utf-8"))
+        self.hooks, self.checked, self.tables = defaultdict(list), set(), defaultdict(list)
+        for element in self.page.walk():
+            if "data-count" in element.attributes:
+                self.hooks[element.attributes["data-count"]].append(element)
+        for path in folder.glob("*.csv"):
+            with path.open(encoding="utf-8-sig", newline="") as file:
+                self.tables[path.stem] = [{k: _as_shown(v) for k, v in row.items()} for row in csv.DictReader(file)]
+        self.migrations, self.follow_up = self.tables["migration"], self.tables["follow_up"]
+        self.groups = {(row["patient"], row["implant"]): row["group"] for row in self.follow_up}
+        self._repeats = {(row["patient"], row["visit"]) for row in self.migrations if row.get("repeat_of")}
+        self.originals = [row for row in self.migrations if not self.is_double(row)]
+        self.doubles = [row for row in self.migrations if self.is_double(row)]
+        self.results = [(row["implant"], row) for row in self.migrations]
+        self.results += [(name.replace("_", " "), row) for name in JOINTS for row in self.tables[name]]
+        absent = [row["outcome"] in OUTCOMES[-2:] or row["reason"].startswith("Revised on") for row in self.follow_up]
+        self.examinations = {(r["patient"], r["visit"]) for r, no in zip(self.follow_up, absent, strict=True) if not no}
+
+    def is_double(self, row):
+        return (row["patient"], row["visit"]) in self._repeats
+
+    def group_of(self, row):
+        return self.groups[row["patient"], row["implant"]]
+
+    def elements(self, name):
+        self.checked.add(name)
+        return self.hooks.get(name, [])
+
+    def numbers(self, name):
+        return [number for element in self.elements(name) for number in element.numbers]
+
+    def rows(self, name):
+        return [_texts(cells) for element in self.elements(name) for cells in element.rows]
+
+
+def _as_shown(cell):
+    """Without the apostrophe that guards a spreadsheet, and with what a page makes of odd characters."""
+    return " ".join(re.sub("[\x00-\x08]", "\ufffd", re.sub(r"^'(?=[=+@-])", "", cell)).split())
+
+
+def _texts(cells):
+    return [cell.text for cell in cells]
+
+
+def _where(rows, **wanted):
+    return [row for row in rows if all(row[column] == value for column, value in wanted.items())]
+
+
+def _fate(row):
+    return "excluded" if row["excluded"] == "yes" else row["status"]
+
+
+def _badges(rows):
+    fates = Counter(map(_fate, rows))
+    return [fates["ok"], fates["review"], fates["failed"], *_if_any(fates["excluded"])]
+
+
+def _if_any(*counts):
+    return [count for count in counts if count]
+
+
+def _floats(row, *columns):
+    return [float(row[column]) for column in columns if row[column]]
+
+
+def _leaves_out_zero(row):
+    return bool(row["ci_low"]) and float(row["ci_low"]) * float(row["ci_high"]) > 0
+
+
+def _assert_estimate(cell, row, column, count, usual_count, signed=True):
+    """A cell has the value, its limits, its mark, and its own count if that is not the one of its row."""
+    own_count = count if row[column] and count != usual_count else []
+    assert cell.numbers == pytest.approx([*_floats(row, column, "ci_low", "ci_high"), *own_count], abs=ROUNDING), row
+    assert ("*" in cell.text) == (signed and _leaves_out_zero(row)), row
+    if signed and row["ci_low"]:
+        assert ("*" in cell.text) == (cell.numbers[1] * cell.numbers[2] > 0), row
+
+
+def _totals(trial):
+    assert trial.numbers("patients") == [len({patient for patient, _ in trial.groups})]
+    assert trial.numbers("examinations") == [len(trial.examinations)]
+    assert trial.numbers("migration") == [*_if_any(len(trial.doubles)), *_badges(trial.migrations)]
+    for name in JOINTS:
+        assert trial.numbers(name) == (_badges(trial.tables[name]) if trial.tables[name] else [])
+
+
+def _review(trial):
+    listed = [cells for table in trial.elements("review") for cells in table.rows]
+    held = sorted((cells[0].text, line.text) for cells in listed for line in cells[4].find("div"))
+    in_doubt = [(row["patient"], f"{name} at {row['visit']}") for name, row in trial.results if _fate(row) == "review"]
+    assert held == sorted(in_doubt)
+    assert all(cells[3].text and cells[2].text.startswith(("review", "failed")) for cells in listed)
+    assert len({(cells[0].text, cells[1].text) for cells in listed}) == len(listed)
+    assert ("No examination needs review" in trial.page.by_id("review").text) == (not listed)
+
+
+def _answer(trial):
+    sentence = trial.page.by_id("sentence")
+    assert ("data-implant" in sentence.attributes) == bool(trial.originals)
+    if not trial.originals:
+        return
+    key = {name: _as_shown(sentence.attributes[f"data-{name}"]) for name in ("implant", "visit", "measure")}
+    pairs, cells = _where(trial.tables["comparisons"], **key), _where(trial.tables["groups"], **key)
+    differences = {(row["group"], row["reference_group"]): row for row in pairs if row["difference"]}
+    means = {row["group"]: row["mean"] for row in cells}
+    for (group, reference), row in differences.items():
+        means |= {group: row["mean"], reference: row["reference_mean"]}
+
+    counts = {row["group"]: int(row["n"]) for row in cells if not (pairs and row["group"] == "(no group)")}
+    shown = {_as_shown(element.attributes["data-group"]): element for element in trial.elements("answer-group")}
+    assert set(shown) == {group for group, count in counts.items() if count}
+    for group, element in shown.items():
+        assert element.find("b")[0].numbers == pytest.approx([float(means[group])], abs=ROUNDING)
+        assert re.search(rf"\(n = {counts[group]}\b", element.text)
+
+    stated = trial.elements("answer-difference")
+    assert len(stated) == len(differences) or 0 < len(stated) < len(differences) > 3
+    for element in stated:
+        row = differences[tuple(_as_shown(element.attributes[f"data-{name}"]) for name in ("group", "reference"))]
+        numbers = [x for part in (element.find("b")[0], *element.find("span")) for x in part.numbers]
+        assert numbers == pytest.approx(_floats(row, "difference", "ci_low", "ci_high"), abs=ROUNDING)
+        assert ("leaves out 0" in element.text) == _leaves_out_zero(row)
+    assert ("Groups are not compared." in trial.page.by_id("answer").text) == (bool(shown) and not differences)
+
+    rows = [r for r in _where(trial.originals, implant=key["implant"]) if _same(r["visit"], key["visit"])]
+    fates, lacking = Counter(map(_fate, rows)), len(_where(rows, status="ok", **{key["measure"]: ""}))
+    ungrouped = fates["ok"] - lacking - sum(counts.values())
+    reasons = _if_any(fates["review"], fates["failed"], fates["excluded"], lacking, ungrouped)
+    assert trial.numbers("answer-left-out") == ([sum(reasons), len(rows), *reasons] if reasons else [])
+
+
+def _same(visit, other):
+    return visit_name(visit) == visit_name(other)
+
+
+def _means(trial):
+    shown = 0
+    for table in trial.elements("groups"):
+        implant = _as_shown(table.attributes["data-implant"])
+        for group, visit, n, left_out, *cells in table.rows:
+            rows = [r for r in _where(trial.originals, implant=implant) if _same(r["visit"], visit.text)]
+            rows = [row for row in rows if trial.group_of(row) == group.text]
+            good = _where(rows, status="ok")
+            assert [*n.numbers, *left_out.numbers] == [len(good), len(rows) - len(good)]
+            written = _where(trial.tables["groups"], implant=implant, group=group.text, visit=visit.text)
+            for cell, row in zip(cells, written, strict=True):
+                count = sum(bool(one[row["measure"]]) for one in good)
+                assert int(row["n"]) == count
+                _assert_estimate(cell, row, "mean", [count], n.numbers, signed=row["measure"] != "mtpm_mm")
+            shown += len(rows)
+    assert shown == len(trial.originals)
+
+
+def _comparisons(trial):
+    shown = 0
+    for table in trial.elements("comparisons"):
+        implant, group, other = (_as_shown(table.attributes[f"data-{x}"]) for x in ("implant", "group", "reference"))
+        for visit, n, *cells in table.rows:
+            key = {"implant": implant, "group": group, "reference_group": other, "visit": visit.text}
+            written = _where(trial.tables["comparisons"], **key)
+            assert n.numbers == _floats(written[0], "n", "reference_n")
+            for cell, row in zip(cells, written, strict=True):
+                _assert_estimate(cell, row, "difference", _floats(row, "n", "reference_n"), n.numbers)
+                assert bool(row["ci_low"]) != bool(row["note"] and row["note"] in trial.page.by_id("comparisons").text)
+            shown += len(cells)
+    assert shown == len(trial.tables["comparisons"])
+    ungrouped = {patient for (patient, _), group in trial.groups.items() if group == "(no group)"}
+    has_several = len(set(trial.groups.values()) - {"(no group)"}) > 1
+    assert trial.numbers("ungrouped") == _if_any(len(ungrouped) * has_several)
+
+
+def _thresholds(trial):
+    shown = [cells for table in trial.elements("thresholds") for cells in table.rows]
+    judged = []
+    for cells in shown:
+        (row,) = _where(trial.tables["thresholds"], implant=cells[0].text, group=cells[1].text, source=cells[3].text)
+        assert (cells[4].text, cells[8].text) == (row["n"], row["mean_is"])
+        _assert_estimate(cells[5], row, "mean", [], [], signed=row["measure"] != "mtpm_mm")
+        judged.append(row)
+    assert all(row in judged for row in trial.tables["thresholds"] if row["mean_is"])
+
+    years = trial.tables["continuous"]
+    rising, steady = _where(years, continuous="yes"), _where(years, continuous="no")
+    assert trial.numbers("continuous") == ([len(rising), len(rising + steady)] if rising + steady else [])
+    assert [row[:2] for row in trial.rows("rising")] == [[row["patient"], row["implant"]] for row in rising]
+    assert trial.numbers("rises") == ([sum(bool(row["change_mm"]) for row in years), len(years)] if years else [])
+
+
+def _precision(trial):
+    shown = []
+    for element in (*trial.elements("precision"), *trial.elements("joint-precision")):
+        left_out = re.search(r"pairs left out: (\d+)", element.text)
+        shown += [(cell.text, left_out[1] if left_out else "0") for cell in element.rows[0][1:]]
+    assert shown == [(row["n"], row["left_out"]) for row in trial.tables["precision"] + trial.tables["joint_precision"]]
+
+
+def _beads(trial):
+    beads = defaultdict(list)
+    for row in _where(trial.originals, status="ok"):
+        for body, name in (("bone", row["relative_to"] or "bone"), ("implant", "implant")):
+            if row[f"{body}_beads"] and row[f"{body}_condition_number"]:
+                beads[row["implant"], name, trial.group_of(row)].append(int(row[f"{body}_beads"]))
+    shown = {tuple(_texts(c[:3])): [*c[3].numbers, *c[4].numbers[-2:]] for t in trial.elements("beads") for c in t.rows}
+    assert shown == {key: [len(own), min(own), max(own)] for key, own in beads.items()}
+
+
+def _follow_up(trial):
+    tallies, missed, days = defaultdict(Counter), defaultdict(list), defaultdict(set)
+    for row in _where(trial.follow_up, repeat_of=""):
+        tallies[row["implant"], row["group"], row["visit"]][row["outcome"]] += 1
+        if row["outcome"] == "missed":
+            missed[row["implant"], row["visit"]].append(row["patient"])
+        if row["days_since_surgery"] and row["outcome"] != "excluded":
+            days[row["group"], row["visit"]].add((row["patient"], row["days_since_surgery"]))
+    assert {tuple(row[:3]): list(map(int, row[3:])) for row in trial.rows("tallies")} == {
+        key: [own.total(), *(own[outcome] for outcome in OUTCOMES)] for key, own in tallies.items()
+    }
+    assert {tuple(row[:2]): row[2] for row in trial.rows("missed")} == {k: ", ".join(own) for k, own in missed.items()}
+    assert {tuple(row[:2]): int(row[2]) for row in trial.rows("timing")} == {k: len(own) for k, own in days.items()}
+    good = _where(trial.doubles, status="ok")
+    assert trial.numbers("doubles") == ([len(trial.doubles), len(good)] if trial.doubles else [])
+    for row in _where(trial.follow_up, outcome="not due"):
+        assert re.search(r"\d{4}-\d\d-\d\d", row["reason"])[0] > trial.page.by_id("day-of-account").text
+
+
+def _joints(trial):
+    # The tables do not say whose group a joint has, so groups are told apart only where each patient has one.
+    by_patient = {patient: group for (patient, _), group in trial.groups.items()}
+    is_plain = all(by_patient[patient] == group for (patient, _), group in trial.groups.items())
+    shown, expected, left_out = Counter(), Counter(), []
+    for table in trial.elements("joint-means"):
+        for group, visit, n, others, *_ in map(_texts, table.rows):
+            key = table.attributes["data-table"], group * is_plain, visit_name(visit)
+            shown += Counter({(*key, True): int(n), (*key, False): int(others)})
+    for name in JOINTS:
+        for row in trial.tables[name]:
+            is_ok = row["status"] == "ok"
+            # A cup that is known by its beads has no angles, and so no number at the baseline.
+            counts = not is_ok or any(row.get(column) for column in ("wear_y_mm", "inclination_deg", "medial_mm"))
+            if counts and not trial.is_double(row):
+                expected[name, by_patient[row["patient"]] * is_plain, visit_name(row["visit"]), is_ok] += 1
+            left_out += [] if is_ok else [[name, row["patient"], row["visit"]]]
+        assert trial.numbers(f"left-out-{name}") == _if_any(sum(row[0] == name for row in left_out))
+    assert shown == expected
+    listed = [[one.attributes["data-table"], *_texts(one.find("a"))] for one in trial.elements("joint-left-out")]
+    assert listed == left_out
+
+
+def _wear_rates(trial):
+    rates = trial.tables["wear_rates"] if any(row["visits"] != "0" for row in trial.tables["wear_rates"]) else []
+    counts = defaultdict(lambda: [0, 0])
+    for row in sorted(rates, key=lambda row: row["group"]):
+        for place, column in enumerate(("bedding_in", "rate_per_year")):
+            counts[row["group"], row["measure"]][place] += bool(row[column])
+    assert [[int(row[2]), int(row[4])] for row in trial.rows("group-rates")] == list(counts.values())
+    hips = [[row[x] for x in ("patient", "side", "group", "visits")] for row in _where(rates, measure="wear_y_mm")]
+    assert [row[:4] for row in trial.rows("patient-rates")] == hips
+
+
+def _exclusions(trial):
+    left_out = [[r["patient"], r["visit"], r["implant"], _fate(r)] for r in trial.migrations if r["status"] != "ok"]
+    assert [[*row[:3], row[3].split()[0]] for row in trial.rows("left-out")] == left_out
+    accepted = [[r["patient"], r["visit"], name] for name, r in trial.results if r["status"] == "ok" and r["accepted"]]
+    assert sorted(row[:3] for row in trial.rows("accepted")) == sorted(accepted)
+    assert trial.numbers("accepted-total") == _if_any(len(accepted))
+    corrected = {row[0] for row in trial.rows("corrections")}
+    assert {row["patient"] for _, row in trial.results if row["corrected"] == "yes"} <= corrected
+    signed = trial.rows("signers")
+    assert trial.numbers("signed") == ([len(signed), len(trial.examinations)] if signed else [])
+
+
+def _methods(trial):
+    text = trial.elements("methods")[0].text
+
+    def stated(pattern):
+        return [int(number) for found in re.finditer(pattern, text) for number in found.groups()]
+
+    fates, used = Counter(map(_fate, trial.originals)), _where(trial.originals, status="ok")
+    assert stated(r"Migrations used: (\d+) of (\d+)") == ([len(used), len(trial.originals)] if trial.originals else [])
+    assert stated(r"(\d+) of them after an analyst") == _if_any(sum(bool(row["accepted"]) for row in used))
+    for fate, words in (("excluded", "excluded by an"), ("failed", "not measurable"), ("review", "still awaiting")):
+        assert stated(rf"(\d+) {words}") == _if_any(fates[fate])
+    doubles = [len(trial.doubles), len(_where(trial.doubles, status="ok"))] if trial.doubles else []
+    assert stated(r"gave (\d+) more migrations? \((\d+) ok") == doubles
+    beads = [int(row["bone_beads"]) for row in _where(used, relative_to="") if row["bone_beads"]]
+    assert stated(r"bone had (\d+)") + stated(r"(\d+) beads, a mean") == ([min(beads), max(beads)] if beads else [])
+
+    # No table has a row for each examination, so these are held against the report's own list.
+    statuses = [row[2] for row in trial.rows("corrections")]
+    excluded = statuses.count("excluded")
+    expected = [len(trial.examinations), len(statuses) - excluded, excluded] if statuses else []
+    assert stated(r"Of (\d+) examinations?, an analyst corrected or accepted (\d+) and excluded (\d+)") == expected
+    assert stated(r"In (\d+) of the former") == _if_any(sum(status.endswith(" excluded") for status in statuses))
+
+
+def _patients(trial):
+    rows = trial.rows("patient-list")
+    assert [row[0] for row in rows] == list(dict.fromkeys(patient for patient, _ in trial.groups))
+    sides = " ".join(row[2] for row in rows)
+    assert trial.numbers("sides") == _if_any(sides.count(", not checked"), sides.count(", in doubt"))
