@@ -2,11 +2,14 @@
 
 import csv
 import datetime
+import re
+import shutil
 from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import openpyxl
 
 import rsa
 from rsa.formats.stored.exam import examination_files
@@ -47,6 +50,13 @@ class KnownTrial:
         self.rows.append(row | {"cage": "cage.csv"} | columns)
         return self
 
+    def copied(self, folder):
+        """The same trial with its results in another folder, which is quicker than running it again."""
+        shutil.copytree(self.folder, folder, dirs_exist_ok=True)
+        other = KnownTrial(folder)
+        other.rows, other._examinations = [dict(row) for row in self.rows], dict(self._examinations)
+        return other
+
     @property
     def study(self):
         return write_rows(self.folder / "study.csv", self.rows)
@@ -68,6 +78,15 @@ class KnownTrial:
 
 
 def contents(folder):
-    """Every result by its name, without the store."""
-    files = (path for path in folder.rglob("*") if path.is_file() and ".store" not in path.parts)
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+    """Every result by its name, without the store, and without what tells how the results came about."""
+    paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    left_out = (".store/", ".record.json", "audit.csv", "changes.csv", "history/")
+    files = {name: path.read_bytes() for name, path in paths.items() if not name.startswith(left_out)}
+    if "report.html" in files:
+        files["report.html"] = re.sub(rb'(?s)<section id="record">.*?</section>', b"", files["report.html"])
+    if "tables.xlsx" in files:
+        sheets = openpyxl.load_workbook(paths["tables.xlsx"], read_only=True)
+        cells = {sheet.title: list(sheet.values) for sheet in sheets if sheet.title not in ("audit", "changes")}
+        files["tables.xlsx"] = repr(cells).encode()
+        sheets.close()
+    return files

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import rsa
-from rsa.cli import agreement, examinations, output, sequences, simulations, trials
+from rsa.cli import agreement, examinations, locks, output, sequences, simulations, trials
 from rsa.cli.ending import SOME_FAILED, UNUSABLE_INPUT
 from rsa.core.errors import InputError
 from rsa.core.machine import use_one_thread
@@ -49,7 +49,8 @@ def _start(
 
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(trials.trial, trials.init, trials.check, trials.batch, trials.review, trials.share, agreement.compare),
+    *(trials.trial, trials.init, trials.check, trials.batch, trials.review, trials.share),
+    *(locks.lock, locks.verify, agreement.compare),
     *(examinations.analyze, examinations.migration, examinations.markers, examinations.cameras),
     *(sequences.track, simulations.simulate, simulations.demo),
 )

@@ -25,6 +25,7 @@ class Side(StrEnum):
 
 Out = Annotated[Path, typer.Option(help="Folder for the results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+MovedStudy = Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")]
 CageFile = Annotated[Path | None, typer.Option(help="Table of the cage's markers.")]
 _KINDS = "stem, head, cup, tibial, femoral or other, if the name does not say."
 ImplantKinds = Annotated[list[str] | None, typer.Option(metavar="NAME=KIND", help=_KINDS)]

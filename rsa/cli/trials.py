@@ -10,9 +10,10 @@ import typer
 import rsa
 from rsa.cli import output
 from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report, report_joints
-from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, OF_TRIALS, Json, Out, with_settings
+from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, OF_TRIALS, Json, MovedStudy, Out, with_settings
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, not_excluded
+from rsa.formats.layout import CHANGES_FILE
 
 if TYPE_CHECKING:
     from rsa.review.guard import LocalServer
@@ -38,7 +39,6 @@ def batch(
 
 _Port = Annotated[int, typer.Option(show_default=False, help="The port to serve on.  [default: a free one]")]
 _NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the address.")]
-_MovedStudy = Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")]
 
 
 def trial(
@@ -60,7 +60,7 @@ def review(
     results: Annotated[Path, typer.Argument(help="A folder written by batch or by analyze.")],
     port: _Port = 0,
     no_browser: _NoBrowser = False,
-    study: _MovedStudy = None,
+    study: MovedStudy = None,
 ) -> None:
     """Check and correct examinations, in a page that only this machine can open."""
     from rsa.review.server import ReviewServer
@@ -154,14 +154,14 @@ def init(
 def share(
     results: Annotated[Path, typer.Argument(help="A folder written by batch.")],
     out: Annotated[Path, typer.Option(help="A new folder for the copy.")],
-    study: _MovedStudy = None,
+    study: MovedStudy = None,
 ) -> None:
     """Write the report and the tables again without any radiograph, to pass them on."""
     from rsa.study import sharing
 
     copy = sharing.share(results, out, study)
     output.note(f"The copy holds the codes of {copy.patients} patients, and the dates of their examinations.")
-    kinds = ("columns of your study table", "analysts' names", "reasons for corrections")
+    kinds = ("columns of your study table", "analysts' names", "reasons for corrections and changes")
     for what, names in zip(kinds, (copy.columns, copy.analysts, copy.reasons), strict=True):
         output.note(f"It holds these {what}: {'; '.join(names)}." if names else f"It holds no {what}.")
     finish([], out, "report.html")
@@ -180,12 +180,16 @@ def run_with_progress(
 
     try:
         with output.progress_bar("Analysing") as progress:
-            done = run_batch(study, out, settings, jobs, scheduler, progress, settings_file=settings_file)
+            done = run_batch(
+                study, out, settings, jobs, scheduler, progress, settings_file=settings_file, announce=output.note
+            )
     except KeyboardInterrupt:
         output.note("Interrupted. What has finished is kept: run the same command to go on.")
         raise typer.Exit(INTERRUPTED) from None
     total = sum(len(outcome.visits) for outcome in done.outcomes)
     output.note(f"Examinations: {total}. Analysed in this run: {done.analysed}.")
+    if done.changed:
+        output.note(f"Results that this run changed: {done.changed}. {out / CHANGES_FILE} says how and why.")
     for error in dict.fromkeys(done.unusable):
         output.note(f"error: {error}")
     for problem in done.problems:

@@ -7,6 +7,7 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -126,6 +127,22 @@ def unused_folder(path: Path) -> Path:
     """The path, or the first of `name-2`, `name-3` and so on that does not exist."""
     numbered = (path.with_name(f"{path.name}-{number}") for number in count(2))
     return next(option for option in chain([path], numbered) if not option.exists())
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Give a folder to fill, which then takes the place of a missing or empty one. It appears whole or not at all."""
+    partial = path.absolute().parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
+    make_folder(partial)
+    try:
+        yield partial
+        if path.exists():
+            path.rmdir()
+        partial.rename(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({_cause(error)}).") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

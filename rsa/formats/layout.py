@@ -23,9 +23,16 @@ STATISTICS = (GROUPS_FILE, PRECISION_FILE, CONTINUOUS_FILE, THRESHOLDS_FILE, COM
 WEAR_FILE, WEAR_RATES_FILE = "wear.csv", "wear_rates.csv"
 JOINT_SPACE_FILE, JOINT_PRECISION_FILE = "joint_space.csv", "joint_precision.csv"
 JOINT_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE)
+AUDIT_FILE, CHANGES_FILE = "audit.csv", "changes.csv"
+TABLES = (MIGRATION_FILE, *STATISTICS, *JOINT_TABLES, AUDIT_FILE, CHANGES_FILE)
+HISTORY = "history"  # a folder, with every change there has been and the tables of earlier releases
+ALL_CHANGES_FILE = f"{HISTORY}/{CHANGES_FILE}"
 
 IN_A_PATIENTS_FOLDER = (PATIENT_PAGE, FIGURES)
-IN_A_STUDYS_FOLDER = (MIGRATION_FILE, *STATISTICS, *JOINT_TABLES, WORKBOOK, REPORT_PAGE, FIGURES, *RECORDS)
+IN_A_STUDYS_FOLDER = (*TABLES, WORKBOOK, REPORT_PAGE, FIGURES, HISTORY, *RECORDS)
+
+# Of a locked copy, besides a study's own.
+LOCK_FILE, HASHES_FILE, INPUTS_FILE = "lock.toml", "SHA256SUMS", "study-used.csv"
 
 # Of `rsa compare`. None is a batch's, so both can write to one folder.
 AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE = "agreement.csv", "differences.csv", "left_out.csv"

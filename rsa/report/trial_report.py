@@ -7,6 +7,7 @@ from rsa.core.codes import Code
 from rsa.core.findings import Status, has_code
 from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, SOFTWARE_FILE, WORKBOOK
+from rsa.formats.stored.record import Record
 from rsa.pipeline.patient.sides import SideCheck
 from rsa.report.curves import trial_figures
 from rsa.report.equipment import stated_diameters
@@ -24,7 +25,7 @@ from rsa.trial.thresholds import CONTINUOUS_MM
 from rsa.trial.wear import RATED
 
 
-def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> Files:
+def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True, record: Record | None = None) -> Files:
     """Make `report.html` and its figures, by file name. `tables` are the files that stand beside it."""
     figures, of_joints = trial_figures(trial), trial_joint_figures(trial)
     groups: dict[str, dict[tuple[str, str], dict[str, GroupVisit]]] = defaultdict(lambda: defaultdict(dict))
@@ -39,6 +40,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
     page = render(
         "report.html",
         trial=trial,
+        record=record,
         visits=visits,
         doubtful=[pair for pair in visits if pair[1].doubts],
         corrected=[pair for pair in visits if pair[1].corrections],

@@ -1,5 +1,6 @@
 """Run a study: analyse what has changed, on all cores or a cluster, and write the trial's tables and report."""
 
+import logging
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,13 +11,17 @@ from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
-from rsa.formats.layout import IN_A_STUDYS_FOLDER
+from rsa.formats.layout import IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER, LOCK_FILE
+from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
 from rsa.study.publishing import write_trial
+from rsa.study.record.acts import record_results, record_start
+from rsa.study.record.corrections import Names
+from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
@@ -28,18 +33,22 @@ from rsa.trial.outcome import Outcome
 from rsa.trial.peers import peer_doubts
 from rsa.trial.plan import Visit, by_patient
 
+_LOG = logging.getLogger("rsa")
+
 
 @dataclass(frozen=True)
 class Batch:
     """What a run leaves. `analysed` counts the examinations that it did not take from an earlier one.
 
-    `unusable` has the errors of files with their paths, which the results leave out.
+    `unusable` has the errors of files with their paths, which the results leave out. `changed` counts the results
+    that are new, gone or not as they were.
     """
 
     outcomes: list[Outcome]
     problems: list[Problem]
     analysed: int
     unusable: list[str]
+    changed: int
 
     @property
     def rows(self) -> list[Migration]:
@@ -100,11 +109,17 @@ def run_batch(
     on_examination: Callable[[str, str, Examination], None] | None = None,
     isolated: bool = True,
     settings_file: Path | None = None,
+    *,
+    by: str | None = None,
+    announce: Callable[[str], None] = _LOG.warning,
+    is_stopping: Callable[[], bool] = lambda: False,
 ) -> Batch:
     """Run a study as `run_study` does, and return all that the commands and the pages report of it.
 
     `isolated` gives even one job a process of its own, so that the batch outlives that job's death.
     `settings_file` is where the settings came from, so that a later change of it is seen to outdate the results.
+    `by` is who starts the run, and `announce` is told beforehand if it replaces another release's results.
+    Once `is_stopping`, the patients in hand are finished, and `Stopped` is raised if there are others.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
@@ -117,29 +132,44 @@ def run_batch(
     run = Run(study, settings, list(patients), problems, settings_file)
     folder = ResultsFolder(out)
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
+        if notice := new_release_notice(out):
+            announce(notice)
         carry_corrections(folder, patients, run)
+        record_start(out, StudyTable(study), settings, _names_by_folder(patients), by)
         folder.record_run(run, complete=False)
         note_doubts(folder.store, patients, [doubt for problem in problems for doubt in problem.doubts], of_peers=False)
-        schedule = Schedule(folder, run, len(visits), progress, on_examination)
+        schedule = Schedule(folder, run, len(visits), progress, on_examination, is_stopping)
         try:
-            outcomes = dict(zip(patients, schedule.run(patients, workers), strict=True))
-            doubts = peer_doubts(list(outcomes.values()), visits)
+            doubts = peer_doubts(schedule.run(patients, workers), visits)
             # Their examinations are in the store by now, so only their migrations are made again.
             again = {name: patients[name] for name in note_doubts(folder.store, patients, doubts, of_peers=True)}
-            outcomes |= zip(again, Schedule(folder, run, 0, None, None).run(again, workers), strict=True)
+            second = Schedule(folder, run, 0, None, None)
+            second.run(again, workers)
         finally:
             folder.remember_hashes(complete=schedule.is_complete)
-        write_trial(folder, list(outcomes.values()), settings, problems)
+        finished = [second.finished.get(name) or schedule.finished[name] for name in patients]
+        outcomes = [outcome for _, outcome in finished]
+        changed = record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
+        write_trial(folder, outcomes, settings, problems)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
-    return Batch(list(outcomes.values()), problems, schedule.analysed, schedule.unusable)
+    return Batch(outcomes, problems, schedule.analysed, schedule.unusable, changed)
 
 
 def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
     """Group the visits by the name of their patient's folder among the results."""
     patients = by_patient(visits)
     return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
+
+
+def _names_by_folder(patients: dict[str, list[Visit]]) -> Names:
+    """Return each examination's patient and visit, by its folders among the results."""
+    names = {}
+    for folder, visits in patients.items():
+        for visit, own in distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER).items():
+            names[f"{folder}/{own}"] = visits[0].patient, visit
+    return names
 
 
 def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolated: bool) -> Workers:
@@ -151,7 +181,9 @@ def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolate
 
 
 def _refuse_inputs_in_the_way(study: Path, visits: list[Visit], out: Path) -> None:
-    """Raise InputError if a result would take the place of one of the study's own tables."""
+    """Raise InputError if a result would take the place of one of the study's own tables, or of a locked copy's."""
+    if (out / LOCK_FILE).exists():
+        raise InputError(f"{out}: this is a locked copy, which no run may change. Name another folder with --out.")
     tables = {study, *(path for visit in visits for path in (visit.cage, *visit.labels) if path)}
     for name in IN_A_STUDYS_FOLDER:
         refuse_to_overwrite(out / name, tables)

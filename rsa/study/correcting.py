@@ -1,6 +1,5 @@
 """Correct one examination of a finished batch, and bring all that rests on it up to date."""
 
-import datetime
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +23,9 @@ from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
-from rsa.study.publishing import mark_outdated, write_migrations
+from rsa.study.publishing import write_migrations
+from rsa.study.record.acts import take_correction, take_stock
+from rsa.study.record.keeping import adding_to_record, now, person
 from rsa.study.running.cases import Case, PlannedVisit
 from rsa.study.running.patient_task import failed_files
 from rsa.study.running.schedule import OpenCase
@@ -40,6 +41,8 @@ def correct(
     *,
     undo: int = 0,
     study: PathLike | None = None,
+    by: str | None = None,
+    reason: str = "",
 ) -> list[Migration]:
     """Store corrections to one examination of a finished batch, and update its tables and pages.
 
@@ -55,6 +58,10 @@ def correct(
         How many of the last stored corrections to take back first.
     study : path, optional
         The study table, which is needed only if it has moved.
+    by : str, optional
+        Who undoes, and who makes each correction that names nobody. By default it is the account's name.
+    reason : str, optional
+        Why corrections are undone.
 
     Returns
     -------
@@ -68,7 +75,7 @@ def correct(
     """
     batch = FinishedBatch(Path(results), Path(study) if study else None)
     exam = OpenExamination(batch, patient, visit)
-    exam.correct(listed(corrections), undo)
+    exam.correct(listed(corrections), undo, by=by, reason=reason)
     batch.catch_up()
     return MigrationRows(exam.outcome.rows)
 
@@ -138,26 +145,31 @@ class OpenExamination:
             self.refresh(seen)
             if not 0 <= undo <= len(self.planned.corrections):
                 raise InputError(f"There are {len(self.planned.corrections)} corrections, so {undo} cannot be undone.")
-            now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+            time, by = now(), person(by)
             kept = self.planned.corrections[: len(self.planned.corrections) - undo]
             new: list[Correction] = []
             for correction in corrections:
-                new.append(replace(self._completed(correction, [*kept, *new]), time=now))
+                completed = self._completed(correction, [*kept, *new])
+                new.append(replace(completed, time=time, by=completed.by or by))
             planned = replace(self.planned, corrections=(*kept, *new))
             visits = tuple(planned if visit is self.planned else visit for visit in self.case.planned_visits)
             case = replace(self.case, planned_visits=visits)
             self._measure(planned, measuring(new))
             stored = [self._stored(case, visit) for visit in visits]
 
-            mark_outdated(folder)
-            self._log(new, undo, now)
-            opened = OpenCase(case, folder, faulty=any(not folder.store.has(visit.key) for visit in visits))
-            for visit, files in zip(visits, stored, strict=True):
-                opened.place(visit, files)
-            opened.record(opened.patient_task())
+            with adding_to_record(folder.path, by, reason) as entry:
+                take_stock(entry, folder.path, [(self.case, self.outcome)])
+                folder.mark_outdated()
+                self._log(new, undo, time)
+                opened = OpenCase(case, folder, faulty=any(not folder.store.has(visit.key) for visit in visits))
+                for visit, files in zip(visits, stored, strict=True):
+                    opened.place(visit, files)
+                opened.record(result := opened.patient_task())
+                take_correction(entry, folder.path, case, result.outcome)
             self.case, self.planned = case, planned
-            with suppress(InputError):  # catching up says so
-                write_migrations(folder, self._batch.outcomes())
+            if self._batch.run.has_ended:  # until then, the tables are those of the run before
+                with suppress(InputError):  # catching up says so
+                    write_migrations(folder, self._batch.outcomes())
 
     @cached_property
     def _automatic(self) -> Files | None:
@@ -209,10 +221,10 @@ class OpenExamination:
             return failed_files(fault, case.settings)
         raise self._batch.outdated(f"The stored result of {planned.visit.name} is missing or damaged")
 
-    def _log(self, new: Sequence[Correction], undo: int, now: str) -> None:
+    def _log(self, new: Sequence[Correction], undo: int, time: str) -> None:
         """Add the new corrections to `corrections.json`, and mark the undone ones."""
         log, images = read_corrections(self.folder), self.planned.images
         active = [index for index, entry in enumerate(log) if entry.images == images and not entry.undone]
         for index in active[len(active) - undo :]:
-            log[index] = replace(log[index], undone=now)
+            log[index] = replace(log[index], undone=time)
         write_corrections(self.folder, [*log, *(Logged(correction, images) for correction in new)])

@@ -1,25 +1,23 @@
 """A copy of a trial's report and tables that holds no radiograph, for people outside the hospital."""
 
-import shutil
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rsa.core.errors import InputError
-from rsa.formats.files import PARTIAL_SUFFIX, write_files
+from rsa.formats.files import new_folder, write_files
 from rsa.formats.layout import EXAM_PAGE
 from rsa.formats.stored.exam import read_examination
-from rsa.pipeline.corrections.correction import without_sign_offs
+from rsa.formats.stored.record import ChangedResult, Record
 from rsa.report.exam_page import exam_page
 from rsa.report.patient_page import patient_files
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.publishing import trial_files
+from rsa.study.record.corrections import SIGN_OFF_ENDED
+from rsa.study.record.inputs import OWN_REASONS
+from rsa.study.record.keeping import record_of
 from rsa.study.running.cases import Case
 from rsa.trial.outcome import Outcome
-from rsa.trial.summary import Trial
-
-_NAMED_PATIENTS = 5
 
 
 @dataclass(frozen=True)
@@ -40,50 +38,53 @@ def share(results: Path, out: Path, study: Path | None = None) -> Shared:
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: this exists already, and may hold pictures. Name a new folder with --out.")
     batch = FinishedBatch(results, study)
-    partial = out.absolute().parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
-    try:
-        with batch.folder.locked(PATIENCE_S):
-            batch.refresh()
-            cases, outcomes = _current_cases(batch), batch.outcomes()
-            write_files(partial, trial_files(Trial(outcomes, batch.run.settings, batch.run.problems), pictures=False))
-            for case, outcome in zip(cases, outcomes, strict=True):
-                files = patient_files(outcome, case.settings, in_study=True)
-                for visit in outcome.visits:
-                    examination = read_examination(results / outcome.folder / visit.folder)
-                    files[f"{visit.folder}/{EXAM_PAGE}"] = exam_page(examination, outcome, visit, pictures=False)
-                write_files(partial / outcome.folder, files)
-        if out.exists():
-            out.rmdir()
-        partial.rename(out)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}).") from error
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-    return _shared(cases, outcomes)
+    with batch.folder.locked(PATIENCE_S):
+        batch.refresh()
+        cases = batch.current_cases("nothing is shared")
+        record = _of_patients(record_of(results), {case.patient for case in cases})
+        with new_folder(out) as copy:
+            write_without_pictures(copy, batch, cases, record)
+        return _shared(batch.outcomes(), record)
 
 
-def _current_cases(batch: FinishedBatch) -> list[Case]:
-    """Return every case, if the table, the settings, the inputs and the corrections are as in the batch."""
-    if not batch.folder.was_run_on(batch.run.study):
-        raise batch.outdated("The study table has changed since the batch, so nothing is shared")
-    if (file := batch.run.settings_file) and not batch.folder.was_run_with(file):
-        raise batch.outdated(f"The settings in {file} have changed since the batch, so nothing is shared")
-    cases = [batch.case(outcome.patient) for outcome in batch.outcomes()]
-    if changed := [case.patient for case in cases if not batch.folder.is_up_to_date(case)]:
-        whose = ", ".join(changed[:_NAMED_PATIENTS]) + (" and others" if len(changed) > _NAMED_PATIENTS else "")
-        cause = f"Files or corrections of {whose} have changed or gone since the batch"
-        raise batch.outdated(f"{cause}, so nothing is shared")
-    return cases
+def write_without_pictures(copy: Path, batch: FinishedBatch, cases: Sequence[Case], record: Record) -> None:
+    """Write a batch's tables and every page into another folder."""
+    outcomes = batch.outcomes()
+    write_files(copy, trial_files(outcomes, batch.run.settings, batch.run.problems, record, pictures=False))
+    for case, outcome in zip(cases, outcomes, strict=True):
+        files = patient_files(outcome, case.settings, in_study=True)
+        for visit in outcome.visits:
+            examination = read_examination(batch.folder.path / outcome.folder / visit.folder)
+            files[f"{visit.folder}/{EXAM_PAGE}"] = exam_page(examination, outcome, visit, pictures=False)
+        write_files(copy / outcome.folder, files)
 
 
-def _shared(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> Shared:
+def _of_patients(record: Record, patients: set[str]) -> Record:
+    """Leave every other code out of a record: one who has withdrawn, or a code that was changed for saying too much."""
+    audit = [row for row in record.audit if row.patient in patients or not row.patient]
+    others = {row.patient for row in record.audit} - patients - {""}
+    changes, last_run, of_last_run = list[ChangedResult](), list[int](), set(record.last_run)
+    for place, change in enumerate(record.changes):
+        if change.patient in patients:
+            last_run += [len(changes)] if place in of_last_run else []
+            changes.append(change)
+    # Only a renaming puts one patient's code into the words on another.
+    renamed = [row for row in record.audit if row.patient in others and row.old == row.patient]
+    for row in renamed:
+        named, unnamed = f": {row.old} to ", ": another code to "
+        audit = [one.model_copy(update={"reason": one.reason.replace(named, unnamed)}) for one in audit]
+        changes = [one.model_copy(update={"cause": one.cause.replace(named, unnamed)}) for one in changes]
+    withheld = len(record.audit) - len(audit)
+    return record.model_copy(update={"audit": audit, "changes": changes, "last_run": last_run, "withheld": withheld})
+
+
+def _shared(outcomes: Sequence[Outcome], record: Record) -> Shared:
     """Collect the users' own words that a copy holds."""
-    visits = [planned for case in cases for planned in case.planned_visits]
-    corrections = [correction for visit in visits for correction in visit.corrections]
     rows = [row for outcome in outcomes for row in outcome.rows]
+    reasons = (row.reason for row in record.audit if row.action != SIGN_OFF_ENDED)
     return Shared(
-        patients=len(cases),
+        patients=len(outcomes),
         columns=list(dict.fromkeys(name for row in rows for name, text in row.extra.items() if text)),
-        analysts=sorted({correction.by for correction in corrections if correction.by}),
-        reasons=list(dict.fromkeys(correction.reason for correction in without_sign_offs(corrections))),
+        analysts=sorted({row.by for row in record.audit}),
+        reasons=list(dict.fromkeys(reason for reason in reasons if reason and not reason.startswith(OWN_REASONS))),
     )

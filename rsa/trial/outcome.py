@@ -77,6 +77,11 @@ class Outcome:
     tray_outline_mm: tuple[tuple[float, float], ...] = ()
     orientations: tuple[Orientation, ...] = ()
 
+    @property
+    def all_rows(self) -> list[Migration | JointRow]:
+        """The patient's rows of `migration.csv`, `wear.csv` and `joint_space.csv`."""
+        return [*self.rows, *self.wear, *self.joint_space]
+
     def visit(self, name: str) -> VisitOutcome | None:
         """The visit of this name, if the patient has one."""
         return next((visit for visit in self.visits if visit.name == name), None)

@@ -200,7 +200,6 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
         warnings=tuple(sorted(warnings)),
         corrections=tuple(f"{described(one)}: {one.reason}" for one in without_sign_offs(record.corrections)),
-        signed_by=record.signed_by,
         equipment=equipment_of(examination),
         bead_accounts=tuple(accounts.values()),
     )

@@ -2,11 +2,9 @@
 
 import hashlib
 from dataclasses import dataclass
-from itertools import takewhile
 
 from rsa.core.findings import Finding
 from rsa.pipeline.corrections.correction import Correction
-from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.results import InputFile
 from rsa.trial.plan import Visit
 
@@ -31,9 +29,3 @@ class VisitRecord:
         """The hash that a sign-off is of: that of the inputs and the sides. It outlasts a new release."""
         inputs = [(one.role, one.sha256) for one in self.sources], [entry.side for entry in self.visit.entries]
         return f"inputs:{hashlib.sha256(repr(inputs).encode()).hexdigest()[:10]}"
-
-    @property
-    def signed_by(self) -> tuple[str, ...]:
-        """Those who have signed off these inputs since the last correction of any other kind."""
-        last = takewhile(lambda correction: correction.kind == Kind.SIGN_OFF, reversed(self.corrections))
-        return tuple(dict.fromkeys(str(one.by) for one in last if self.inputs_mark in one.warnings))[::-1]

@@ -4,22 +4,28 @@ import pytest
 
 import rsa
 from rsa.study.finished_batch import FinishedBatch
+from tests.cli.running import table
 from tests.trials import KnownTrial
 
 
-def signers(trial):
-    return FinishedBatch(trial.out).outcomes()[0].visit("12m").signed_by
+def signers(trial, visit="12m"):
+    return FinishedBatch(trial.out).outcomes()[0].visit(visit).signed_by
 
 
-def sign(trial, by):
-    return rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="sign_off", reason="Looked at", by=by))
+def sign(trial, by, visit="12m"):
+    return rsa.correct(trial.out, "A", visit, rsa.Correction(kind="sign_off", reason="Looked at", by=by))
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    known = KnownTrial(tmp_path_factory.mktemp("trial")).add("A", "baseline").add("A", "12m", (0.2,))
+    known.run()
+    return known
 
 
 @pytest.fixture
-def trial(tmp_path):
-    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.2,))
-    known.run()
-    return known
+def trial(first_run, tmp_path):
+    return first_run.copied(tmp_path)
 
 
 def test_a_sign_off_is_no_correction_and_outlasts_a_rerun(trial):
@@ -52,6 +58,65 @@ def test_another_side_ends_it(trial):
     trial.rows = [row | {"side": "left"} for row in trial.rows]
     trial.run()
     assert signers(trial) == ()
+
+
+@pytest.mark.parametrize(
+    "settings", [{"axes": "-x,y,-z", "tubes": "behind"}, {"max_condition_number": 1}, {"reference_visit": "12m"}]
+)
+def test_a_setting_that_changes_a_number_or_a_status_ends_it_for_good(trial, settings):
+    sign(trial, "Reader 1")
+    sign(trial, "Reader 2", "baseline")
+    trial.run(**settings)
+    ended = [row for row in table(trial.out / "audit.csv") if row["action"] == "sign-off ended"]
+    assert [(row["visit"], row["old"]) for row in ended] == [("baseline", "Reader 2"), ("12m", "Reader 1")]
+    assert f"setting {next(iter(settings))}" in ended[0]["reason"]
+    trial.run()
+    assert signers(trial) == signers(trial, "baseline") == ()
+    assert 'id="signed"' not in (trial.out / "report.html").read_text("utf-8")
+
+
+def test_a_correction_of_the_baseline_ends_it_at_once(trial):
+    sign(trial, "Reader 1")
+    rsa.correct(trial.out, "A", "baseline", rsa.Correction(kind="exclude", reason="Moved", by="Reader 2"))
+    assert signers(trial) == ()
+    assert table(trial.out / "audit.csv")[-1]["reason"] == "exclude at baseline, by Reader 2"
+    rsa.correct(trial.out, "A", "baseline", undo=1)
+    assert signers(trial) == ()
+
+
+def test_it_outlasts_what_changes_none_of_its_numbers(trial):
+    sign(trial, "Reader 1")
+    sign(trial, "Reader 2", "baseline")
+    trial.add("B", "baseline").run()
+    trial.rows = [row | {"patient": "Z", "group": "1", "surgery_date": "2024-01-12"} for row in trial.rows[:2]]
+    trial.rows[1]["visit"] = "1y"
+    trial.run()
+    assert (signers(trial, "1y"), signers(trial, "baseline")) == (("Reader 1",), ("Reader 2",))
+    rsa.correct(trial.out, "Z", "1y", rsa.Correction(kind="exclude", reason="Moved"))
+    assert (signers(trial, "1y"), signers(trial, "baseline")) == ((), ("Reader 2",))
+
+
+@pytest.mark.parametrize("image", ["0.dcm", "1.dcm", "cage.csv"])
+def test_a_file_that_is_away_for_one_run_only_suspends_it(trial, image):
+    sign(trial, "Reader 1")
+    sign(trial, "Reader 2", "baseline")
+    (trial.folder / image).rename(trial.folder / "away")
+    trial.run()
+    assert signers(trial) == ()
+    (trial.folder / "away").rename(trial.folder / image)
+    trial.run()
+    assert (signers(trial), signers(trial, "baseline")) == (("Reader 1",), ("Reader 2",))
+
+
+def test_one_that_is_copied_to_results_without_its_numbers_does_not_hold(trial):
+    sign(trial, "Reader 1")
+    corrections = (trial.out / "A" / "12m" / "corrections.json").read_bytes()
+    trial.out = trial.folder / "other"
+    (trial.out / "A" / "12m").mkdir(parents=True)
+    (trial.out / "A" / "12m" / "corrections.json").write_bytes(corrections)
+    trial.run()
+    assert signers(trial) == ()
+    assert "not on record" in table(trial.out / "audit.csv")[-1]["reason"]
 
 
 def test_it_needs_a_name():

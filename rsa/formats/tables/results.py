@@ -30,9 +30,9 @@ _RENAMED_ON_CLASH = (
 )
 _NEVER_NUMBERS = ("group", "repeat_of", "surgery_date", "revision_date")
 _LAST = ("findings", *_RENAMED_ON_CLASH)
-_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
+MIGRATION_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
 _LAST_OF_JOINTS = ("findings", "side", "days_since_baseline", "days_since_surgery", "corrected", "excluded", "accepted")
-_COLUMNS = (*_NAMES, "status", *_NUMBERS, *_LAST)
+_COLUMNS = (*_NAMES, "status", *MIGRATION_NUMBERS, *_LAST)
 _FINDING_KEYS = ("code", "severity", "message", "implant")
 
 

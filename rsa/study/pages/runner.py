@@ -10,6 +10,7 @@ from rsa.core.settings import Settings
 from rsa.formats.error_log import logged
 from rsa.study.batch import run_batch
 from rsa.study.pages.trial_folder import OWN_SETTINGS
+from rsa.study.running.schedule import Stopped
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,6 @@ class Progress:
         return self.state in ("running", "stopping")
 
 
-class _Stopped(Exception):
-    """The user has asked the batch to end."""
-
-
 class Runner:
     """One run at a time. Whatever has finished is kept, however the run ends."""
 
@@ -39,16 +36,20 @@ class Runner:
         self._jobs = jobs
         self._changing = threading.Lock()
         self._thread: threading.Thread | None = None
+        self._is_closing = False
 
-    def start(self, study: Path, out: Path, settings: Settings) -> None:
-        """Start a batch in a thread of its own."""
+    def start(
+        self, study: Path, out: Path, settings: Settings, by: str | None = None, settings_file: Path | None = None
+    ) -> None:
+        """Start a batch in a thread of its own. Without a `settings_file`, that beside the table is watched."""
         self.require_idle()
         self.progress = Progress("running")
-        self._thread = threading.Thread(target=self._run, args=(study, out, settings), daemon=True)
+        arguments = study, out, settings, by, settings_file or study.with_name(OWN_SETTINGS)
+        self._thread = threading.Thread(target=self._run, args=arguments, daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
-        """Ask the run to end when the next examination does."""
+        """Ask the run to end when the patients whom it has begun are finished."""
         with self._changing:
             if self.progress.state == "running":
                 self.progress = replace(self.progress, state="stopping")
@@ -59,7 +60,8 @@ class Runner:
             self.progress = Progress()
 
     def close(self) -> None:
-        """Stop, and wait for that."""
+        """Stop when the next examination ends, and wait for that."""
+        self._is_closing = True
         self.stop()
         if self._thread:
             self._thread.join()
@@ -69,12 +71,13 @@ class Runner:
         if self.progress.is_active:
             raise InputError("The analysis is running. Wait for it to end, or stop it.")
 
-    def _run(self, study: Path, out: Path, settings: Settings) -> None:
+    def _run(self, study: Path, out: Path, settings: Settings, by: str | None, settings_file: Path) -> None:
         """Run the batch, and note how it ended."""
         try:
-            run_batch(study, out, settings, self._jobs, None, self._count, None, True, study.with_name(OWN_SETTINGS))
+            arguments = study, out, settings, self._jobs, None, self._count, None, True, settings_file
+            run_batch(*arguments, by=by, is_stopping=lambda: self.progress.state == "stopping")
             ended = replace(self.progress, state="done")
-        except _Stopped:
+        except Stopped:
             ended = replace(self.progress, state="stopped")
         except InputError as error:
             ended = replace(self.progress, state="failed", message=str(error))
@@ -84,8 +87,8 @@ class Runner:
             self.progress = ended
 
     def _count(self, done: int, total: int) -> None:
-        """Take the batch's count, and end the batch if the user has asked for that."""
+        """Take the batch's count, and end the batch if the program is closing."""
         with self._changing:
             self.progress = replace(self.progress, done=done, total=total)
-            if self.progress.state == "stopping" and done < total:
-                raise _Stopped
+            if self._is_closing and done < total:
+                raise Stopped

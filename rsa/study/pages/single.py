@@ -11,9 +11,10 @@ from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import without_code
 from rsa.formats.files import read_bytes, write_bytes, write_files
-from rsa.formats.layout import ERROR_LOG, EXAM_PAGE, PICTURES
+from rsa.formats.layout import AUDIT_FILE, ERROR_LOG, EXAM_PAGE, MIGRATION_FILE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE
 from rsa.formats.stored.exam import ARRAY_FILES, examination_files, read_examination
+from rsa.formats.stored.record import RECORD_FILE
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.formats.tables.table import write_table
 from rsa.motion.measurements import implants_of
@@ -21,8 +22,10 @@ from rsa.pipeline.results import Examination
 from rsa.report.exam_page import exam_page
 from rsa.study.batch import run_batch
 from rsa.study.pages.inputs_note import recalled_inputs
+from rsa.study.record.keeping import adding_to_record
 
 _PATIENT, _VISIT = "Analysis", "single"
+_RECORD_FILES = (RECORD_FILE, AUDIT_FILE)
 
 
 class SingleStudy:
@@ -41,6 +44,7 @@ class SingleStudy:
         rows = [_row(examination, paths, name) for name in implants_of(examination) or [DEFAULT_IMPLANT]]
         # No side was given, and none matters to one examination: so one is taken that nothing speaks against.
         for side in ("left", "right") if examination.side != "right" else ("right",):
+            self._fetch_record()
             write_table(study, [*rows[0], "side"], [row | {"side": side} for row in rows])
             (outcome,) = run_batch(study, self.results, settings, 1, None, None, isolated=False).outcomes
             if not any(check.doubted_by for check in outcome.sides.values()):
@@ -53,12 +57,22 @@ class SingleStudy:
         if not (self._copy / CORRECTIONS_FILE).exists():
             return
         write_bytes(self._folder / CORRECTIONS_FILE, read_bytes(self._copy / CORRECTIONS_FILE))
+        write_files(self._folder, {name: read_bytes(self.results / name) for name in _RECORD_FILES})
         result = read_examination(self._copy)
         # A follow-up that is measured by beads has no labels of its own, and needs none.
         result = replace(result, findings=without_code(result.findings, Code.IMPLANT_UNDEFINED))
         pictures = {name: read_bytes(self._copy / name) for name in PICTURES if (self._copy / name).exists()}
         files = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
         write_files(self._folder, files, replacing=(*PICTURES, ARRAY_FILES))
+
+    def _fetch_record(self) -> None:
+        """Start the study from the examination's own record, so that trying a side leaves no trace in it."""
+        for name in (*_RECORD_FILES, MIGRATION_FILE):
+            (self.results / name).unlink(missing_ok=True)
+        own = [name for name in _RECORD_FILES if (self._folder / name).exists()]
+        write_files(self.results, {name: read_bytes(self._folder / name) for name in own})
+        with adding_to_record(self.results) as entry:
+            entry.record.table = None  # the table is ours, and nobody has changed it
 
     def _keep_log(self) -> None:
         """Copy any log of internal errors to where its findings say it is, since the batch's folder is temporary."""

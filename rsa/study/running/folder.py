@@ -28,7 +28,7 @@ PARTIAL_FILES = f".*{PARTIAL_SUFFIX}"
 PRESS_RUN = "Go back to the trial and press Run."
 
 _OUTDATED = "was made by another release, or with other libraries"
-_RUN, _HASHES, _PATIENTS = "run.json", "hashes.json", "patients"
+_RUN, _HASHES, _PATIENTS, _PUBLISHED = "run.json", "hashes.json", "patients", "published.json"
 # Notes need no schema of their own, since only the release that wrote them reads them.
 _OUTCOME = TypeAdapter(Outcome)
 
@@ -42,6 +42,7 @@ class Run:
     folders: Sequence[str]
     problems: Sequence[Problem] = ()
     settings_file: Path | None = None
+    has_ended: bool = True
 
 
 class ResultsFolder:
@@ -57,10 +58,15 @@ class ResultsFolder:
         make_folder(self.store.folder)
         return locked(self.path, self.store.folder / "lock", patience_s)
 
-    def last_run(self) -> Run:
-        """Raises InputError unless a batch of this release has ended here."""
+    @property
+    def has_run(self) -> bool:
+        """Whether a batch of any release has begun here."""
+        return bool(self.store.read_note(_RUN))
+
+    def last_run(self, even_unended: bool = False) -> Run:
+        """Raises InputError unless a batch of this release has ended here, or with `even_unended` has begun."""
         note = self.store.read_note(_RUN)
-        if note.get("program") != program_key() or not note.get("complete"):
+        if note.get("program") != program_key() or not (note.get("complete") or even_unended):
             cause = "holds no results of a batch"
             if note:
                 cause = _OUTDATED if note.get("complete") else "is of a batch that has not ended"
@@ -69,9 +75,8 @@ class ResultsFolder:
             raise InputError(words, on_page=f"{on_page}. {PRESS_RUN}")
         study, file = (self._from_here(note[name]) for name in ("study", "settings_file"))
         assert study
-        return Run(
-            study, Settings(**note["settings"]), note["folders"], [Problem(*one) for one in note["problems"]], file
-        )
+        problems = [Problem(*one) for one in note["problems"]]
+        return Run(study, Settings(**note["settings"]), note["folders"], problems, file, note["complete"])
 
     def record_run(self, run: Run, complete: bool) -> None:
         """Note the batch's table and settings, with their paths relative to the results."""
@@ -146,11 +151,30 @@ class ResultsFolder:
         for traceback in tracebacks:
             append_to_log(self.path, traceback)
 
+    def publish(self, files: Files) -> None:
+        """Write the trial's own tables, report and figures, in place of the last ones."""
+        self.replace_files("", files, self.store.read_note(_PUBLISHED).get("files", ()))
+        self.store.write_note(_PUBLISHED, {"files": list(files)})
+
+    def mark_outdated(self) -> None:
+        """Note that the trial's files lag behind a correction or the record, so that they catch up after a crash."""
+        self.store.write_note(_PUBLISHED, self.store.read_note(_PUBLISHED) | {"outdated": True})
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the trial's files lag behind a correction or the record."""
+        return "outdated" in self.store.read_note(_PUBLISHED)
+
     def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
         """Write files, and delete those figures and joints' tables of an earlier run that are not among them."""
         write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}"))
         outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
         delete_others(self.path / folder, [*outdated, *(name for name in JOINT_TABLES if name in earlier)], files)
+
+    def stamp_of_patients(self) -> object:
+        """Return a value that changes whenever a run begins, or any patient's results are recorded."""
+        notes = sorted((self.store.folder / _PATIENTS).glob("[!.]*"))
+        return self.store.read_note(_RUN), [(note.name, note.stat().st_mtime_ns) for note in notes]
 
     def patients_of_last_run(self) -> set[str]:
         """Return the patients' folders of the last batch."""

@@ -28,6 +28,10 @@ _DIED = Finding(
 )
 
 
+class Stopped(Exception):
+    """A run has ended early, since it was asked to."""
+
+
 @dataclass
 class OpenCase:
     """A patient whose examinations are being placed in the results folder."""
@@ -35,6 +39,7 @@ class OpenCase:
     case: Case
     folder: ResultsFolder
     faulty: bool = False
+    is_begun: bool = False  # whether a worker has had one of its examinations
     _stored: dict[str, Files] = field(default_factory=dict)
     _placed: list[str] = field(default_factory=list)
 
@@ -62,7 +67,7 @@ class OpenCase:
 class Schedule:
     """One run of a batch. `analysed` counts the examinations that were not in the store.
 
-    `unusable` has the errors that name a path, which only the terminal may show.
+    `unusable` has the errors that name a path, which only the terminal may show. `finished` is by folder.
     """
 
     def __init__(
@@ -72,36 +77,48 @@ class Schedule:
         examinations: int,
         progress: Callable[[int, int], None] | None,
         on_examination: Callable[[str, str, Examination], None] | None,
+        is_stopping: Callable[[], bool] = lambda: False,
     ) -> None:
         self._folder, self._run, self._total = folder, run, examinations
         self._progress, self._on_examination = progress, on_examination
-        self._ready: deque[Task] = deque()
+        self._is_stopping = is_stopping
+        self._ready: deque[tuple[Task, str | None]] = deque()  # an examination's task has its key
         self._waiting: dict[str, list[tuple[OpenCase, PlannedVisit]]] = {}
-        self._outcomes: dict[str, Outcome] = {}
+        self.finished: dict[str, tuple[Case, Outcome]] = {}
         self.unusable: list[str] = []
         self._done = self.analysed = 0
         self.is_complete = self.lacked_inputs = False
 
     def run(self, patients: Mapping[str, list[Visit]], workers: Workers) -> list[Outcome]:
-        """Keep the workers busy until every patient has an outcome."""
+        """Keep the workers busy until every patient has an outcome. Raises `Stopped` if it is stopped before."""
         if self._progress:
             self._progress(0, self._total)
         unopened = deque(patients)
         while True:
             self._hand_out(workers)
             # One task more than there is room for is kept ready, so that no worker waits for a patient to be opened.
-            while unopened and not self._ready and not self._crowded:
+            while unopened and not self._ready and not (self._crowded or self._is_stopping()):
                 name = unopened.popleft()
                 self._open(case_of(patients[name], self._folder.path / name, self._run.settings, self._folder.hashes))
                 self._hand_out(workers)
             if not workers.finish_one():
+                if len(self.finished) < len(patients):
+                    raise Stopped
                 self.is_complete = True
-                return [self._outcomes[name] for name in patients]
+                return [self.finished[name][1] for name in patients]
 
     def _hand_out(self, workers: Workers) -> None:
-        """Submit the tasks that are ready, for as long as there is room."""
+        """Submit the tasks that are ready, for as long as there is room.
+
+        A run that is stopping still finishes the patients whom it has begun, so that they can be reviewed.
+        """
         while self._ready and workers.has_room:
-            task = self._ready.popleft()
+            task, key = self._ready.popleft()
+            patients = [opened for opened, _ in self._waiting[key]] if key else []
+            if patients and self._is_stopping() and not any(opened.is_begun for opened in patients):
+                continue
+            for opened in patients:
+                opened.is_begun = True
             workers.submit(Task(task.work, partial(self._finished, workers, task)))
 
     def _finished(self, workers: Workers, task: Task, result: object) -> None:
@@ -118,7 +135,7 @@ class Schedule:
         """Take a patient's results as they are if nothing has changed, or else queue what is missing."""
         self.lacked_inputs |= any(planned.problem for planned in case.planned_visits)
         if outcome := self._folder.current_outcome(case):
-            self._outcomes[case.folder] = outcome
+            self.finished[case.folder] = case, outcome
             for planned in case.planned_visits:
                 self._count(case, planned, partial(read_examination, self._folder.path / case.folder / planned.folder))
             return
@@ -134,7 +151,7 @@ class Schedule:
             else:
                 self._waiting[planned.key] = [(opened, planned)]
                 work = partial(run_visit_task, planned, case.settings, store.get(planned.automatic_key))
-                self._ready.append(Task(work, partial(self._visit_done, planned.key)))
+                self._ready.append((Task(work, partial(self._visit_done, planned.key)), planned.key))
 
     def _visit_done(self, key: str, result: VisitTaskResult | None) -> None:
         """Store a finished examination, and hand it to every patient that waits for it."""
@@ -160,14 +177,14 @@ class Schedule:
         """Put an examination in its patient's folder, and queue the patient's task if it was the last."""
         opened.place(planned, files)
         if opened.is_examined:
-            self._ready.appendleft(Task(opened.patient_task, partial(self._patient_done, opened)))
+            self._ready.appendleft((Task(opened.patient_task, partial(self._patient_done, opened)), None))
         self._count(opened.case, planned, partial(examination_from, files))
 
     def _patient_done(self, opened: OpenCase, result: PatientTaskResult | None) -> None:
         """Record a patient's results, or else that their worker died."""
         result = result or opened.patient_task(_DIED)
         opened.record(result)
-        self._outcomes[opened.case.folder] = result.outcome
+        self.finished[opened.case.folder] = opened.case, result.outcome
 
     def _count(self, case: Case, planned: PlannedVisit, examination: Callable[[], Examination]) -> None:
         """Tell the caller that one more examination is done. It is read only if the caller wants it."""

@@ -1,0 +1,97 @@
+"""The tables of a trial's record, and the reading of a results folder's own tables where the record is missing."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+from rsa.core.errors import InputError
+from rsa.formats import layout
+from rsa.formats.files import read_bytes
+from rsa.formats.stored.record import AuditRow, ChangedResult, Values
+from rsa.formats.tables.cells import as_numeral
+from rsa.formats.tables.results import MIGRATION_NUMBERS
+from rsa.formats.tables.table import Table, as_written
+from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
+from rsa.trial.outcome import Outcome
+
+AUDIT_COLUMNS = tuple(AuditRow.model_fields)
+CHANGES_COLUMNS = ("patient", "visit", "implant", "measure", "old", "new", "cause")
+
+_HISTORY_COLUMNS = ("time", *CHANGES_COLUMNS)
+_NOT_NUMBERS = {field.name for field in fields(JointRow) if not field.name.startswith("days_")}
+_OF_MIGRATIONS = ("status", *MIGRATION_NUMBERS, "sd_mtpm_mm", "shape_deviation_mm", "days_since_surgery")
+# A joint's row stands under its table's name, in place of an implant's.
+_OF_JOINTS = {
+    name: ("status", *(field.name for field in fields(kind) if field.name not in _NOT_NUMBERS))
+    for name, kind in (("wear", Wear), ("joint_space", JointSpace))
+}
+
+
+def audit_table(rows: Iterable[AuditRow]) -> Table:
+    """Return `audit.csv`."""
+    return Table(AUDIT_COLUMNS, [dict(row) for row in rows])
+
+
+def changes_table(changes: Iterable[ChangedResult], with_time: bool = False) -> Table:
+    """Return a row for each changed value. The table of all changes has their times too."""
+    rows = [
+        dict(change, measure=measure, old=as_numeral(old) or old, new=as_numeral(new) or new)
+        for change in changes
+        for measure, (old, new) in change.values.items()
+    ]
+    return Table(_HISTORY_COLUMNS if with_time else CHANGES_COLUMNS, rows)
+
+
+def values_of(outcome: Outcome) -> dict[str, Values]:
+    """Return a patient's statuses and numbers as the tables show them, for every visit."""
+    values: dict[str, Values] = {visit.name: {} for visit in outcome.visits}
+    for row in outcome.rows:
+        values[row.visit][row.implant] = {name: str(as_written(getattr(row, name))) for name in _OF_MIGRATIONS}
+    for table, columns in _OF_JOINTS.items():
+        for joint in getattr(outcome, table):
+            values[joint.visit][table] = {name: str(as_written(getattr(joint, name))) for name in columns}
+    return values
+
+
+def read_values(results: Path) -> dict[str, dict[str, Values]]:
+    """Read the statuses and numbers in a results folder's tables, by patient and visit. A damaged table has none."""
+    values: dict[str, dict[str, Values]] = {}
+    tables = {"": layout.MIGRATION_FILE, "wear": layout.WEAR_FILE, "joint_space": layout.JOINT_SPACE_FILE}
+    for table, file in tables.items():
+        columns = _OF_JOINTS.get(table, _OF_MIGRATIONS)
+        with suppress(InputError):
+            for row in _own_rows(results / file, ("patient", "visit", *(["status"] if table else ["implant"]))):
+                # Where the study has a column of the same name, ours has a prefix.
+                cells = {name: row.get(f"rsa_{name}", row[name]) for name in columns if name in row}
+                values.setdefault(row["patient"], {}).setdefault(row["visit"], {})[table or row["implant"]] = cells
+    return values
+
+
+def read_audit(results: Path) -> list[AuditRow]:
+    """Read the rows of a results folder's `audit.csv`, if it has one."""
+    return [AuditRow(**row) for row in _own_rows(results / layout.AUDIT_FILE, AUDIT_COLUMNS)]
+
+
+def read_changes(results: Path) -> list[ChangedResult]:
+    """Read a results folder's table of all changes, if it has one."""
+    rows = _own_rows(results / layout.ALL_CHANGES_FILE, _HISTORY_COLUMNS)
+    return [ChangedResult.model_validate(row | {"values": {row["measure"]: (row["old"], row["new"])}}) for row in rows]
+
+
+def _own_rows(path: Path, first_columns: Sequence[str]) -> list[dict[str, str]]:
+    """Read a table exactly as this program wrote it. Any other file is refused, and a missing one has no rows."""
+    if not path.exists():
+        return []
+    with suppress(UnicodeDecodeError, csv.Error, ValueError):
+        header, *lines = csv.reader(io.StringIO(read_bytes(path).decode("utf-8-sig"), newline=""))
+        if header[: len(first_columns)] == list(first_columns):
+            return [_unescaped(dict(zip(header, cells, strict=True))) for cells in lines]
+    raise InputError(f"{path}: this is not as rsa-migration wrote it, and would be replaced. Move it elsewhere.")
+
+
+def _unescaped(row: Mapping[str, str]) -> dict[str, str]:
+    """Take off the apostrophes that keep text from becoming formulas."""
+    return {column: cell[1:] if as_written(cell[1:]) == cell else cell for column, cell in row.items()}

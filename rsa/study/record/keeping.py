@@ -1,0 +1,93 @@
+"""Open a trial's record to add to it, one writer at a time."""
+
+import datetime
+import getpass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rsa.core.errors import InputError
+from rsa.formats.files import make_folder, write_if_changed
+from rsa.formats.layout import AUDIT_FILE, MIGRATION_FILE, SETTINGS_FILE
+from rsa.formats.locking import locked
+from rsa.formats.settings_file import read_settings
+from rsa.formats.stored.record import AuditRow, Cause, Record, read_record, write_record
+from rsa.formats.stored.store import STORE_FOLDER
+from rsa.formats.tables.record import audit_table, read_audit, read_changes, read_values
+from rsa.formats.tables.table import csv_bytes
+from rsa.study.record.earlier import software_of_tables
+from rsa.study.record.settings import settings_as_text
+
+_PATIENCE_S = 30.0  # chosen: a page's scan holds the record while it reads the images' headers
+
+
+class Entry:
+    """The record, open for the rows of one act. They share its time, and by default its person and its reason."""
+
+    def __init__(self, record: Record, by: str | None, reason: str) -> None:
+        self.record, self.time = record, now()
+        self.by, self.reason = person(by), reason.strip()
+
+    def add(self, action: str, **cells: str) -> AuditRow:
+        """Add a row to the audit trail."""
+        row = AuditRow(**{"time": self.time, "by": self.by, "reason": self.reason} | cells, action=action)
+        self.record.audit.append(row)
+        return row
+
+    def add_cause(self, cause: Cause) -> None:
+        """Note a change for the next run to name. Two of one thing are joined, and cancel if the second undoes."""
+        causes = self.record.causes
+        for earlier in causes:
+            if (earlier.subject, earlier.patient, earlier.visit) == (cause.subject, cause.patient, cause.visit):
+                causes.remove(earlier)
+                if cause.old != cause.new and earlier.old == cause.new:
+                    return
+                cause = cause.model_copy(update={"old": earlier.old})
+                break
+        causes.append(cause)
+
+
+@contextmanager
+def adding_to_record(results: Path, by: str | None = None, reason: str = "") -> Iterator[Entry]:
+    """Lock and give the record, and save it unless the block raises. Without `by`, the account's name is used."""
+    make_folder(results / STORE_FOLDER)
+    with locked(results, results / STORE_FOLDER / "record-lock", _PATIENCE_S):
+        record = read_record(results) or _rebuilt(results)
+        entry, counts = Entry(record, by, reason), (len(record.audit), len(record.changes))
+        yield entry
+        if record.date is None or counts != (len(record.audit), len(record.changes)):
+            record.date = entry.time[:10]
+        write_record(results, record)
+        with suppress(InputError):  # a spreadsheet may hold it open, and it is written with the other tables too
+            write_if_changed(results / AUDIT_FILE, csv_bytes(audit_table(record.audit)))
+
+
+def record_of(results: Path) -> Record:
+    """Return a results folder's record, only to be read."""
+    return read_record(results) or _rebuilt(results)
+
+
+def now() -> str:
+    """Return the time to the second, with its offset from UTC."""
+    return datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def person(by: str | None) -> str:
+    """Return the name that was given, or else that of the account that the program runs under."""
+    if by and by.strip():
+        return by.strip()
+    with suppress(OSError, KeyError, ImportError):  # an account in a container may have none
+        return getpass.getuser().encode(errors="replace").decode()
+    return "an account without a name"
+
+
+def _rebuilt(results: Path) -> Record:
+    """Start a record from what a folder's tables hold: those of an earlier release, or of a record that was lost."""
+    record = Record(audit=read_audit(results), changes=read_changes(results))
+    record.unclaimed_rows = list(range(len(record.audit)))
+    if (results / MIGRATION_FILE).exists():
+        record.results, record.has_tables, record.software = read_values(results), True, software_of_tables(results)
+        with suppress(InputError):
+            used = results / SETTINGS_FILE
+            record.settings = settings_as_text(read_settings(used)) if used.exists() else None
+    return record
