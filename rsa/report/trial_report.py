@@ -8,6 +8,7 @@ from rsa.core.codes import Code
 from rsa.core.findings import Status, has_code
 from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, SOFTWARE_FILE, WORKBOOK
+from rsa.formats.stored.record import Record
 from rsa.pipeline.patient.joint_rows import JOINT_MEASURES
 from rsa.pipeline.patient.sides import SideCheck
 from rsa.report.answer_figure import answer_figure
@@ -38,7 +39,7 @@ from rsa.trial.wear import RATED
 _Values = dict[str, Any]  # for the templates, by name
 
 
-def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> Files:
+def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True, record: Record | None = None) -> Files:
     """Make `report.html` and its figures, by file name. `tables` are the files that stand beside it."""
     answer = answer_of(trial)
     of_answer = answer_figure(trial, answer) if answer else None
@@ -46,6 +47,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True) -> 
     page = render(
         "report.html",
         trial=trial,
+        record=record,
         by_patient={outcome.patient: outcome for outcome in trial.outcomes},
         answer=answer,
         answer_figure=of_answer,
