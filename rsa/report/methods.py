@@ -114,7 +114,7 @@ def _sources(outcomes: Sequence[Outcome]) -> list[str]:
 def _mtpm_of_shapes(rows: Sequence[Migration]) -> str:
     """Say what MTPM is for these migrations of elementary shapes, if there are any."""
     if with_points := {row.implant for row in rows if row.mtpm_mm is not None}:
-        return f"A shape has an MTPM only where fictive points were set (for {_listed(with_points)}), as theirs."
+        return f"A shape's MTPM is the largest displacement of fictive points, where set (for {_listed(with_points)})."
     return "They have no MTPM." if rows else ""
 
 

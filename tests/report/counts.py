@@ -120,7 +120,7 @@ def _assert_estimate(cell, row, column, count, usual_count, signed=True):
 def _totals(trial):
     assert trial.numbers("patients") == [len({patient for patient, _ in trial.groups})]
     assert trial.numbers("examinations") == [len(trial.examinations)]
-    assert trial.numbers("migration") == [*_if_any(len(trial.doubles)), *_badges(trial.migrations)]
+    assert trial.numbers("migration") == [*_badges(trial.migrations), *_if_any(len(trial.doubles))]
     for name in JOINTS:
         assert trial.numbers(name) == (_badges(trial.tables[name]) if trial.tables[name] else [])
 
