@@ -116,6 +116,8 @@ def test_names_stay_text_in_excel_and_pandas(trial):
         "thresholds",
         "comparisons",
         "follow_up",
+        "audit",
+        "changes",
     ]
     assert [(cell.value, cell.data_type) for cell in book["continuous"]["A"][1:]] == [(name, "s") for name in names]
     assert (book["groups"]["A2"].value, book["continuous"]["J3"].value) == ("<r>&</r>", 0.21)
