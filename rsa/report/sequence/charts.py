@@ -1,0 +1,156 @@
+"""A sequence's charts: each measure by frame with its 95% band, on axes that fit the motion."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from statistics import median
+
+import numpy as np
+from scipy.stats import circmean
+
+from rsa.core.findings import Status
+from rsa.report.charts import COLOURS, Abscissa
+from rsa.report.rendering import render
+from rsa.report.sequence.runs import Run, runs_of, runs_with
+from rsa.report.sequence.samples import ANGLES, CENTRE, SHIFT, TURN, ImplantSamples, JointSamples, Sample
+from rsa.report.sequence.scales import range_of_motion, round_ticks
+
+_Layout = Mapping[tuple[str, str], Mapping[str, str]]  # by a chart's title and label: its measures, with their names
+
+# Measures share a chart only where they share a zero, since the gap between two others would flatten both.
+_KNEE_CHARTS: _Layout = {
+    ("Flexion", "Degrees"): {"flexion_deg": ""},
+    ("Tibial internal rotation", "Degrees"): {"internal_rotation_deg": ""},
+    ("Varus", "Degrees"): {"varus_deg": ""},
+    ("Condyles' lowest points", "Anterior + (mm)"): {"medial_z_mm": "medial", "lateral_z_mm": "lateral"},
+    ("Condyles' heights above the tray", "Height (mm)"): {"medial_y_mm": "medial", "lateral_y_mm": "lateral"},
+}
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 66, 424, 30, 200  # in the SVG's units
+_INSET, _LEGEND_STEP = 14, 100
+_Z_95 = 1.96
+_LEAST_STEP = 0.02  # mm or degrees. Chosen: a finer axis would show only noise
+_BAND_SHARE = 0.25  # chosen: even an unusual band may widen the axis by this share of the motion on each side
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A chart as an SVG document, and the frames for review whose values lie beyond its axis."""
+
+    svg: str
+    off_scale: Sequence[Run]
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One measure. The mappings are by frame, and `margins` are half the widths of the 95% intervals."""
+
+    name: str
+    colour: str
+    trusted: Mapping[int, float]
+    doubtful: Mapping[int, float]
+    margins: Mapping[int, float]
+    smooth: Mapping[int, float]
+
+
+def joint_charts(joint: JointSamples) -> list[Chart]:
+    """Draw an implant's motion against its reference, in a knee's terms where it has them."""
+    if joint.is_knee:
+        return _charts(_KNEE_CHARTS, joint.samples)
+    labels = [f"Centre, {axis} (mm)" for axis in "xyz"] + [f"Angle about {axis} (degrees)" for axis in "xyz"]
+    title = f"{joint.implant} against {joint.reference}"
+    layout = {(title, label): {measure: ""} for label, measure in zip(labels, (*CENTRE, *ANGLES), strict=True)}
+    return _charts(layout, joint.samples)
+
+
+def implant_charts(implant: ImplantSamples) -> list[Chart]:
+    """Draw an implant's shifts and turns."""
+    title = f"{implant.implant}, since frame {implant.origin}"
+    shifts, turns = dict(zip(SHIFT, "xyz", strict=True)), dict(zip(TURN, "xyz", strict=True))
+    layout = {
+        (title, "Shift (mm)"): shifts,
+        (title, "Turn (degrees)"): {measure: f"about {axis}" for measure, axis in turns.items()},
+    }
+    return _charts(layout, implant.samples)
+
+
+def _charts(layout: _Layout, samples: Sequence[Sample]) -> list[Chart]:
+    """Draw those charts that have a value in some frame."""
+    charts = []
+    for (title, label), measures in layout.items():
+        curves = [
+            _curve(samples, measure, name, colour)
+            for (measure, name), colour in zip(measures.items(), COLOURS, strict=False)
+            if any(measure in sample.values for sample in samples)
+        ]
+        if curves:
+            charts.append(_chart(title, label, curves, samples))
+    return charts
+
+
+def _curve(samples: Sequence[Sample], measure: str, name: str, colour: str) -> _Curve:
+    """Collect one measure from the frames that have it."""
+    trusted = {s.frame: s.values[measure] for s in samples if measure in s.values and s.status is Status.OK}
+    doubtful = {s.frame: s.values[measure] for s in samples if measure in s.values and s.status is not Status.OK}
+    smooth = {s.frame: s.smooth[measure] for s in samples if measure in s.smooth}
+    if measure in ANGLES:  # a mesh's own axes may put one near 180 degrees, where its sign flips
+        middle_deg = float(circmean(list((trusted or doubtful).values()), high=180, low=-180))
+        trusted, doubtful, smooth = (_around(middle_deg, angles_deg) for angles_deg in (trusted, doubtful, smooth))
+    margins = {s.frame: _Z_95 * s.sds[measure] for s in samples if measure in s.sds}
+    return _Curve(name, colour, trusted, doubtful, margins, smooth)
+
+
+def _around(middle_deg: float, angles_deg: Mapping[int, float]) -> dict[int, float]:
+    """Return the same angles within half a turn of this one."""
+    return {frame: middle_deg + math.remainder(angle - middle_deg, 360) for frame, angle in angles_deg.items()}
+
+
+def _chart(title: str, label: str, curves: Sequence[_Curve], samples: Sequence[Sample]) -> Chart:
+    """Draw curves on one pair of axes."""
+    frames, y_ticks = len(samples), _y_ticks(curves)
+    low, high = min(y_ticks), max(y_ticks)
+    x_ticks = {x: text for x, text in round_ticks(1, frames, least_step=1).items() if 1 <= x <= frames}
+    named = [curve for curve in curves if curve.name]
+    half_frame = (_RIGHT - _LEFT - 2 * _INSET) / max(frames - 1, 1) / 2
+    svg = render(
+        "frames.svg",
+        title=title,
+        label=label,
+        abscissa=Abscissa("Frame", x_ticks),
+        y_ticks=y_ticks,
+        legend=[(curve, _LEFT + _LEGEND_STEP * index, _BOTTOM + 52) for index, curve in enumerate(named)],
+        box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
+        size=(_WIDTH, _BOTTOM + (60 if named else 42)),
+        x_of=partial(_place, (1, max(frames, 2)), (_LEFT + _INSET, _RIGHT - _INSET)),
+        y_of=partial(_place, (low, high), (_BOTTOM, _TOP)),
+        curves=curves,
+        stretches=_stretches,
+        frames=frames,
+        doubts={status: runs_with(status, samples) for status in (Status.REVIEW, Status.FAILED)},
+        half_frame=round(min(max(half_frame, 0.5), _INSET), 1),
+    )
+    beyond = {frame for curve in curves for frame, value in curve.doubtful.items() if not low <= value <= high}
+    return Chart(svg, runs_of(sorted(beyond)))
+
+
+def _y_ticks(curves: Sequence[_Curve]) -> dict[float, str]:
+    """Choose the vertical axis. It spans the motion and its usual band, so that noise looks like noise."""
+    ends = [end for curve in curves for end in range_of_motion(curve.trusted, curve.doubtful)]
+    margins = [curve.margins.get(frame, 0) for curve in curves for frame in curve.trusted]
+    room = max(_BAND_SHARE * (max(ends) - min(ends)), median(margins or [0]))
+    least, most = min(ends) - room, max(ends) + room
+    for curve in curves:
+        for frame, value in curve.trusted.items():
+            margin = curve.margins.get(frame, 0)
+            ends += [max(value - margin, least), min(value + margin, most)]
+    return round_ticks(min(ends), max(ends), _LEAST_STEP)
+
+
+def _place(span: tuple[float, float], places: tuple[float, float], value: float) -> float:
+    """Return a value's place along an axis. One beyond its span lies at its end."""
+    return round(float(np.interp(value, span, places)), 1)
+
+
+def _stretches(values: Mapping[int, float]) -> list[list[tuple[int, float]]]:
+    """Split frames and their values wherever a frame is missing, so that no line bridges it."""
+    return [[(frame, values[frame]) for frame in range(first, last + 1)] for first, last in runs_of(sorted(values))]
