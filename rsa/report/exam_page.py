@@ -1,7 +1,9 @@
 """The page of one examination."""
 
+from rsa.core.findings import is_excluded
 from rsa.formats.stored.exam_record import view_record
 from rsa.pipeline.results import Examination
+from rsa.report.doubtful_results import unexplained_results
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
 from rsa.trial.outcome import Outcome, VisitOutcome
@@ -12,5 +14,7 @@ def exam_page(
 ) -> bytes:
     """Make the page. In a study it also has the visit's migrations, and links to the patient's other pages."""
     views = [view_record(view) for view in examination.views]
-    shown = {"exam": examination, "scene": scene_of(examination), "views": views, "pictures": pictures}
-    return render("exam.html", outcome=outcome, visit=visit, **shown).encode()
+    shown = {"exam": examination, "scene": scene_of(examination, outcome), "views": views, "pictures": pictures}
+    doubtful = unexplained_results(outcome, visit) if outcome and visit else []
+    excluded = is_excluded(examination.findings)
+    return render("exam.html", outcome=outcome, visit=visit, doubtful=doubtful, excluded=excluded, **shown).encode()

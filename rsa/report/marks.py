@@ -1,6 +1,8 @@
 """What is drawn over a view, in its image's pixels: rings on beads, and the contours of implants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Literal
 
 import numpy as np
@@ -17,7 +19,7 @@ CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e09
 # Each band's upper limit in mm, and its colour.
 RESIDUAL_BANDS = ((0.05, "#00e090"), (0.1, "#f0e442"), (0.2, "#ff9d2e"), (np.inf, "#ff3b6b"))
 
-_BODY_COLOURS = ("#7dff7a", "#ffb066", "#b79cff", "#3ff0e0", "#ffb3c8")
+_BODY_COLOURS = ("#7dff7a", "#ffb066", "#b79cff", "#3ff0e0", "#ffb3c8", "#ff6b5e", "#b5a642", "#d0e8ff")
 _IGNORED = "#b0b0b0"
 
 RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}
@@ -50,7 +52,7 @@ class Ring:
 
 @dataclass(frozen=True)
 class Residuals:
-    """One implant's edge points in one view. Their distances from the outline are less the common `inset_mm`."""
+    """One implant's edge points in one view. `distances_mm` are from the outline, minus the common `inset_mm`."""
 
     points_px: Floats
     distances_mm: Floats
@@ -76,11 +78,17 @@ def rings(examination: Examination, index: int) -> list[Ring]:
     return [named.get(b, Ring(b, "unpaired")) for b in range(len(view.beads)) if b in named or b not in elsewhere]
 
 
-def body_colours(examination: Examination) -> dict[str, str]:
-    """Give a colour to each body that has a bead here."""
+def body_colours(examination: Examination, patient_bodies: Sequence[str]) -> dict[str, str]:
+    """Give a colour to each body that has a bead here.
+
+    Every body of the patient and of the labels takes its turn, with or without a bead here, so that it has the same
+    colour at every visit.
+    """
     bodies = {marker.body for marker in examination.markers} | {lone.label for lone in examination.unpaired}
-    names = sorted(body for body in bodies if body)
-    return {n: _IGNORED if n == IGNORE else _BODY_COLOURS[i % len(_BODY_COLOURS)] for i, n in enumerate(names)}
+    here = sorted(body for body in bodies if body)
+    in_turn = dict.fromkeys(name for name in (*patient_bodies, *sorted(examination.bodies), *here) if name != IGNORE)
+    colours = dict(zip(in_turn, cycle(_BODY_COLOURS))) | {IGNORE: _IGNORED}
+    return {name: colours[name] for name in here}
 
 
 def residuals(examination: Examination, fit: ImplantFit) -> list[Residuals]:

@@ -13,6 +13,7 @@ from rsa.motion.relative import Side
 from rsa.pipeline.corrections.correction import described
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.curves import patient_figures
+from rsa.report.doubtful_results import doubtful_results, unexplained_results
 from rsa.report.joint_figures import patient_joint_figures
 from rsa.report.methods import methods
 from rsa.report.rendering import render
@@ -25,7 +26,9 @@ def patient_files(outcome: Outcome, settings: Settings, in_study: bool) -> Files
     """Make a patient's page and its figures. A page `in_study` links to the trial's report."""
     figures, of_joints = patient_figures(outcome), patient_joint_figures(outcome)
     shown = {"figures": figures, "joint_figures": of_joints, "methods": methods([outcome], settings)}
-    page = render("patient.html", outcome=outcome, in_study=in_study, **shown)
+    visits = [(visit, unexplained_results(outcome, visit)) for visit in outcome.visits]
+    doubtful = doubtful_results(outcome)
+    page = render("patient.html", outcome=outcome, in_study=in_study, visits=visits, doubtful=doubtful, **shown)
     return {figure.file: figure.svg.encode() for figure in figures + of_joints} | {PATIENT_PAGE: page.encode()}
 
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from rsa.calibration.views import ExaminedView
 from rsa.core.arrays import Floats
+from rsa.core.body_name import BodyName, bone_of
 from rsa.formats.layout import BACKDROPS
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit, with_heads
 from rsa.report import marks
 from rsa.report.rendering import render
+from rsa.trial.outcome import Outcome
 
 _BAND_COLOURS = [colour for _, colour in marks.RESIDUAL_BANDS]
 
@@ -41,11 +43,11 @@ class Scene:
     bands = marks.RESIDUAL_BANDS
 
 
-def scene_of(examination: Examination) -> Scene:
-    """Gather everything that is drawn over an examination's images."""
+def scene_of(examination: Examination, outcome: Outcome | None = None) -> Scene:
+    """Gather everything that is drawn over an examination's images. The patient's `outcome` settles the colours."""
     fits = with_heads(examination.implants)
     residuals = {fit.name: marks.residuals(examination, fit) for fit in fits}
-    bodies = marks.body_colours(examination)
+    bodies = marks.body_colours(examination, _bodies_of(outcome, examination))
     views = []
     for index, view in enumerate(examination.views):
         outline_px = marks.outlines_px(examination, index, points_across=120)
@@ -56,8 +58,15 @@ def scene_of(examination: Examination) -> Scene:
         corrections = [(correction, places_px) for correction, places_px in clicks if len(places_px)]
         svg = render("marks.svg", view=view, rings=rings, bands=bands, outline_px=outline_px, corrections=corrections)
         views.append(ViewScene(view, BACKDROPS[view.image - 1], marks.joint_box(examination, index, outline_px), svg))
-    others = {"bead of no body": marks.MARKER, "unpaired or set aside": marks.UNPAIRED}
+    others = {"bead of no known body": marks.MARKER, "unpaired or set aside": marks.UNPAIRED}
     return Scene(views, fits, residuals, {"cage marker": marks.CAGE} | bodies | others)
+
+
+def _bodies_of(outcome: Outcome | None, examination: Examination) -> list[str]:
+    """Name the bodies that the patient's beads can belong to. The bones come first, for the plainest colours."""
+    implants = sorted(outcome.implants if outcome else (fit.name for fit in examination.implants))
+    references = sorted(one.relative_to for one in outcome.implants.values() if one.relative_to) if outcome else []
+    return [*(str(bone_of(BodyName.parse(name).implant)) for name in implants), *implants, *references]
 
 
 def _colour(ring: marks.Ring, bodies: dict[str, str]) -> str:

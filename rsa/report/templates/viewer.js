@@ -9,7 +9,6 @@ class Viewer {
     this.width = Number(element.dataset.width);
     this.height = Number(element.dataset.height);
     this.joint = element.dataset.joint.split(",").map(Number);
-    Object.assign(this.picture.style, { width: `${this.width}px`, height: `${this.height}px` });
     // A page may take over a drag by returning {move, end} from onGrab. Otherwise a drag pans.
     this.onGrab = () => null;
     this.onClick = () => {};
@@ -21,8 +20,20 @@ class Viewer {
 
   show([left, top, right, bottom]) {
     this.centre = [(left + right) / 2, (top + bottom) / 2];
-    this.scale = Math.min(this.element.clientWidth / (right - left), this.element.clientHeight / (bottom - top));
+    this.extent = [right - left, bottom - top];
     this.draw();
+  }
+
+  /** The screen's pixels for each of the image's. It is the largest at which all of `extent` is in view. */
+  get scale() {
+    const box = this.element.getBoundingClientRect();
+    return Math.min(box.width / this.extent[0], box.height / this.extent[1]) || 1;
+  }
+
+  /** `extent` becomes all that is in view at this scale, so that a print leaves none of it out. */
+  set scale(scale) {
+    const box = this.element.getBoundingClientRect();
+    if (box.width && box.height) this.extent = [box.width / scale, box.height / scale];
   }
 
   showJoint() { this.show(this.joint); }
@@ -52,12 +63,10 @@ class Viewer {
   }
 
   grab(down) {
-    const from = this.centre;
+    const [from, scale] = [this.centre, this.scale];
     const pan = (event) => {
-      this.centre = [
-        from[0] - (event.clientX - down.clientX) / this.scale,
-        from[1] - (event.clientY - down.clientY) / this.scale,
-      ];
+      this.centre = [from[0] - (event.clientX - down.clientX) / scale, from[1] - (event.clientY - down.clientY) / scale];
+      this.scale = scale;
       this.draw();
     };
     const drag = this.onGrab(down) ?? { move: pan };
@@ -77,24 +86,18 @@ class Viewer {
     listen("pointercancel", () => listening.abort());
   }
 
+  /** Says which part of the image to show, in the image's pixels. viewer.css fits that to the screen or the paper. */
   draw() {
-    const box = this.element.getBoundingClientRect();
-    const [width, height] = [box.width / this.scale, box.height / this.scale];
-    const [left, top] = [this.centre[0] - width / 2, this.centre[1] - height / 2];
-    this.svg.setAttribute("viewBox", `${left} ${top} ${width} ${height}`);
-    this.picture.style.transform = `scale(${this.scale}) translate(${-left - 0.5}px, ${-top - 0.5}px)`;
-    this.picture.style.imageRendering = this.scale > 4 ? "pixelated" : "auto";
-    this.element.style.setProperty("--px", `${1 / this.scale}px`);
+    const [[x, y], [across, down], scale] = [this.centre, this.extent, this.scale];
+    this.svg.setAttribute("viewBox", `${x - across / 2} ${y - down / 2} ${across} ${down}`);
+    const properties = { x, y, across, down, columns: this.width, rows: this.height, "measured-px": `${1 / scale}px` };
+    for (const [name, value] of Object.entries(properties)) this.element.style.setProperty(`--${name}`, value);
+    this.picture.style.imageRendering = scale > 4 ? "pixelated" : "auto";
   }
 }
 
-/** The checkboxes and buttons that every page with views has. */
+/** The buttons that every page with views has. */
 function bindViewControls(viewers) {
-  for (const box of document.querySelectorAll("[data-layer]")) {
-    const apply = () => document.body.classList.toggle(`no-${box.dataset.layer}`, !box.checked);
-    box.addEventListener("change", apply);
-    apply();
-  }
   const actions = {
     joint: (viewer) => viewer.showJoint(),
     whole: (viewer) => viewer.showWhole(),
