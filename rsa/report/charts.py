@@ -40,11 +40,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Abscissa:
-    """A horizontal axis. Without `ticks`, round numbers are chosen; without a `span`, it runs between the ticks."""
+    """A horizontal axis. Without `ticks`, round numbers are chosen."""
 
     label: str
     ticks: _Ticks = field(default_factory=dict)
-    span: tuple[float, ...] = ()
 
 
 def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Series]) -> str:
@@ -56,15 +55,6 @@ def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Seri
     dodged = [(curve, _DODGE * min(1, 4 / len(bold)) * (i - (len(bold) - 1) / 2)) for i, curve in enumerate(bold)]
     axes = _axes(title, label, Abscissa(abscissa.label, x_ticks), y_ticks, bold)
     return render("chart.svg", faint=[curve for curve in series if curve.faint], bold=dodged, **axes)
-
-
-def frames_chart(title: str, label: str, frames: int, series: Sequence[Series]) -> str:
-    """Draw values by frame as an SVG document, with gaps for missing frames. A `faint` series is a wide, pale band."""
-    x_ticks = {x: text for x, text in _ticks([frames], (1, 2, 5), least_span=6).items() if 1 <= x <= frames}
-    y_ticks = _ticks([point.y for curve in series for point in curve.points], (1, 2, 5), least_span=0.1)
-    bold = [curve for curve in series if not curve.faint]
-    axes = _axes(title, label, Abscissa("Frame", x_ticks, span=(1, frames)), y_ticks, bold)
-    return render("frames.svg", series=series, frames=frames, **axes)
 
 
 def scatter_chart(title: str, label: str, x_label: str, points: Sequence[Point], levels: Sequence[float]) -> str:
@@ -86,7 +76,7 @@ def _axes(
 ) -> dict[str, Any]:
     """Return what `axes.svg` needs, which every chart extends. The `named` series make the legend."""
     legend = _legend(named)
-    x_of, y_of = _scale(abscissa.span or abscissa.ticks, left + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
+    x_of, y_of = _scale(abscissa.ticks, left + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
     size = _WIDTH, legend[-1][2] + 10 if legend else _BOTTOM + 44
     texts = {"title": title, "label": label, "abscissa": abscissa, "y_ticks": y_ticks, "legend": legend}
     return texts | {"box": (left, _TOP, _RIGHT, _BOTTOM), "size": size, "x_of": x_of, "y_of": y_of}

@@ -49,7 +49,7 @@ class Iterate:
     simplex : ndarray
         The vertices in rows, best first.
     spread : float
-        The worst vertex's value less the best one's.
+        The worst vertex's value minus the best one's.
     condition : float
         The condition number of the simplex's edges from `x`.
     restarted : bool

@@ -8,9 +8,9 @@ import time
 import numpy as np
 
 import rsa
+from rsa.formats.stored.record import Record
 from rsa.pipeline.results import MEASURES
 from rsa.study.publishing import trial_files
-from rsa.trial.summary import Trial
 from tests.benchmarks.coverage import MOBILE, STABLE, YEARS, Arm
 from tests.outcomes import outcome_of
 
@@ -32,6 +32,6 @@ if __name__ == "__main__":
     outcomes = list(map(patient, range(200)))
     for seed, what in enumerate(("The first time", "After one patient has changed", "And again"), start=1):
         start, busy = time.perf_counter(), time.process_time()
-        trial_files(Trial(outcomes, rsa.Settings()), pictures=True)
+        trial_files(outcomes, rsa.Settings(), (), Record(), pictures=True)
         print(f"{what}: {time.perf_counter() - start:.1f} s, of which {time.process_time() - busy:.1f} s on a core")
         outcomes[0] = patient(0, seed)

@@ -42,7 +42,7 @@ def record_results(results: Path, finished: Finished, by: str | None, patients: 
                 cause_at = partial(causes_in_words, record.causes, patient)
                 record.unfinished_run += take_values(entry, patient, {}, cause_at)
             record.last_run, record.unfinished_run, record.causes = record.unfinished_run, [], []
-            record.has_tables, record.unclaimed_rows = True, []
+            record.has_tables, record.unclaimed_rows, record.date = True, [], entry.time[:10]
     return len(record.last_run)
 
 

@@ -55,7 +55,7 @@ def adding_to_record(results: Path, by: str | None = None, reason: str = "") -> 
         record = read_record(results) or _rebuilt(results)
         entry, counts = Entry(record, by, reason), (len(record.audit), len(record.changes))
         yield entry
-        if record.date is None or counts != (len(record.audit), len(record.changes)):
+        if counts != (len(record.audit), len(record.changes)):
             record.date = entry.time[:10]
         write_record(results, record)
         with suppress(InputError):  # a spreadsheet may hold it open, and it is written with the other tables too
