@@ -112,6 +112,8 @@ class Code(StrEnum):
     REFERENCE_DIFFERS = "reference-differs"
     IMPLANT_KIND = "implant-kind"
     GROUP_DIFFERS = "group-differs"
+    MISSING_GROUP = "missing-group"
+    MISSING_IMPLANT = "missing-implant"
     SURGERY_DATE = "surgery-date"
     REVISION_DATE = "revision-date"
     BAD_AXES = "bad-axes"

@@ -1,6 +1,7 @@
 """What the study table and the settings must agree on for the trial's statistics to mean something."""
 
 import datetime
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -37,9 +38,10 @@ class Problem:
 def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[Problem]:
     """The problems that the table shows by itself. None of them stops a batch."""
     patients = [baseline_first(own) for own in by_patient(visits).values()]
-    problems = [*_mixed_groups(visits), *_mixed_references(visits), *_follow_ups_as_baselines(patients), *_axes(visits)]
+    problems = [*_mixed_groups(visits, settings.blinded), *_mixed_references(visits), *_axes(visits)]
+    problems += _follow_ups_as_baselines(patients)
     for own in patients:
-        problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own)]
+        problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own, settings.blinded)]
     return sorted(problems)
 
 
@@ -84,13 +86,17 @@ def _mixed_references(visits: list[Visit]) -> Iterator[Problem]:
                 yield Problem(line, Code.REFERENCE_DIFFERS, message)
 
 
-def _mixed_groups(visits: list[Visit]) -> Iterator[Problem]:
-    """Two groups whose names differ only in letter case."""
-    spellings: dict[str, str] = {}
-    for entry in (entry for visit in visits for entry in visit.entries):
-        name = entry.extra.get("group", "")
-        if (first := spellings.setdefault(name.casefold(), name)) != name:
-            yield Problem(entry.line, Code.GROUP_DIFFERS, f"'{name}' is counted apart from '{first}'.")
+def _mixed_groups(visits: list[Visit], is_blinded: bool) -> Iterator[Problem]:
+    """Groups whose names differ only in letter case, spaces or hyphens. Most patients have the right spelling."""
+    rows = [(visit.patient, entry.extra.get("group", ""), entry.line) for visit in visits for entry in visit.entries]
+    patients = Counter(name for _, name in dict.fromkeys((patient, name) for patient, name, _ in rows))
+    plain = {name: re.sub(r"(?<=[^\W\d])[-_\s]+(?=\w)", "", name.casefold()) for name in patients}
+    usual = {plain[name]: name for name, _ in reversed(patients.most_common())}
+    for _, name, line in rows:
+        if name != (other := usual[plain[name]]):
+            told = "Its group is counted apart from one that is spelled almost alike."
+            told = told if is_blinded else f"'{name}' is counted apart from '{other}'."
+            yield Problem(line, Code.GROUP_DIFFERS, f"{told} Spell them the same.")
 
 
 def _follow_ups_as_baselines(patients: Sequence[list[Visit]]) -> Iterator[Problem]:
@@ -144,7 +150,7 @@ def _tied_years(visits: list[Visit]) -> Iterator[Problem]:
             yield Problem(max(visit.line for visit in followups if visit.name in tied), Code.YEAR_AMBIGUOUS, message)
 
 
-def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
+def _of_patient(visits: list[Visit], is_blinded: bool) -> Iterator[Problem]:
     """The cells of one patient's rows that contradict each other. The baseline is the first visit."""
     dates, enrolled = {visit.name: visit.date for visit in visits}, enrolments(visits)
     for visit in visits:
@@ -157,7 +163,9 @@ def _of_patient(visits: list[Visit]) -> Iterator[Problem]:
         for entry in visit.entries:
             used, whose = enrolled[entry.implant], f"'{entry.implant}' of {visit.patient}"
             if entry.extra.get("group", "") not in ("", used.group):
-                yield Problem(entry.line, Code.GROUP_DIFFERS, f"{whose} is counted in its first group, '{used.group}'.")
+                which = "" if is_blinded else f", '{used.group}'"
+                message = f"{whose} is counted in its first group{which}. Give all of the rows one group."
+                yield Problem(entry.line, Code.GROUP_DIFFERS, message)
             if entry.relative_to not in ("", used.relative_to):
                 message = f"{whose} is measured relative to its first reference, '{used.relative_to}'."
                 yield Problem(entry.line, Code.REFERENCE_DIFFERS, message)

@@ -10,6 +10,7 @@ from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame
 from rsa.study.checking.files import FileCache
 from rsa.trial.design import Problem, design_problems
+from rsa.trial.gaps import gap_problems
 from rsa.trial.plan import Visit, baseline_first, by_patient
 
 OTHER_PATIENT = "The headers name another patient than those of the other visits. Check whose images these are."
@@ -26,7 +27,8 @@ def study_problems(visits: list[Visit], files: FileCache) -> list[Problem]:
     No message holds a path, or anything that names a patient.
     """
     everywhere = Counter(key for visit in visits for key in _keys(files.headers(visit)))
-    problems = design_problems([_dated(visit, files) for visit in visits], files.settings)
+    dated = [_dated(visit, files) for visit in visits]
+    problems = [*design_problems(dated, files.settings), *gap_problems(dated, files.settings)]
     for of_patient in by_patient(visits).values():
         foreign = of_another_patient({visit.name: files.headers(visit) for visit in of_patient}, everywhere)
         problems += [Problem.of(v, Code.PATIENTS_DIFFER, OTHER_PATIENT) for v in of_patient if v.name in foreign]
