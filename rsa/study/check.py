@@ -3,10 +3,10 @@
 A batch lists `study_problems` too. The rest of what is here foresees findings that it comes upon by itself.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 from rsa.core.body_name import BodyName, bone_of
@@ -15,17 +15,19 @@ from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.camera_sets import load_cameras
 from rsa.formats.files import PathLike, sha256
-from rsa.formats.folder_names import distinct_folder_names
-from rsa.formats.layout import IN_A_PATIENTS_FOLDER
-from rsa.formats.stored.corrections import read_corrections
+from rsa.formats.images.reading import file_and_frame
+from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections
 from rsa.formats.tables.study import DEFAULT_IMPLANT, StudyRows, read_study_leniently
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.study.batch import patients_by_folder
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
 from rsa.study.running.folder import results_near
+from rsa.study.running.leftovers import exam_folders
 from rsa.trial.design import Problem
 from rsa.trial.plan import Visit, baseline_first, by_patient, sides_in_table, stated_kinds
+
+IF_MOVED = "If it has been moved or renamed, press Look for new examinations."
 
 _Labelled = set[tuple[str, str, str | None]]  # patient, visit and body
 
@@ -46,7 +48,7 @@ def check_study(
     for visit in reading.visits:
         problems += _other_sides(visit, files)
     visits = _with_faulty(reading)
-    labelled = _labelled_in_review([results] if results else results_near(Path(study)), visits)
+    labelled = _labelled_in_review([results] if results else results_near(Path(study)), visits, files)
     for of_patient in map(baseline_first, by_patient(visits).values()):
         problems += [*_other_models(of_patient, files), *_other_kinds(of_patient, files)]
         problems += [*_unknown_references(of_patient, files, labelled), *_undefined_implants(of_patient, labelled)]
@@ -63,21 +65,53 @@ def _with_faulty(reading: StudyRows) -> list[Visit]:
     return sorted(visits.values(), key=lambda visit: visit.line)
 
 
-def _labelled_in_review(folders: Sequence[Path], visits: list[Visit]) -> _Labelled:
-    """Collect the patient, visit and body of each bead that an analyst has assigned."""
+def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: FileCache) -> _Labelled:
+    """Collect the patient, visit and body of each bead that an analyst has assigned at a baseline.
+
+    The corrections count where the next batch will put them: with their images, whatever those are called by now.
+    """
     labelled = set()
-    for results, (folder, of_patient) in product(folders, patients_by_folder(visits).items()):
-        for name, place in distinct_folder_names((visit.name for visit in of_patient), IN_A_PATIENTS_FOLDER).items():
-            with suppress(InputError):  # the batch reports a damaged file
-                made = [entry.correction for entry in read_corrections(results / folder / place) if not entry.undone]
-                labelled |= {(of_patient[0].patient, name, c.name) for c in made if c.kind == Kind.ASSIGN_BEAD}
+    for results in folders:
+        assigned = {path.parent: _assignments(path.parent) for path in results.glob(f"*/*/{CORRECTIONS_FILE}")}
+        patients = {name: baseline_first(own) for name, own in patients_by_folder(visits).items()}
+        in_use = set(exam_folders(results, patients))
+        for name, (baseline, *_) in patients.items() if any(assigned.values()) else ():
+            if all(entry.model and not entry.relative_to for entry in baseline.entries):
+                continue  # it needs no labels, so its images need not be read
+            own_folder, images = exam_folders(results, {name: patients[name]})[0], _hashes_of(baseline, files)
+            # Another code's corrections of the same images are of the other joint.
+            sources = [path for path in assigned if path.parent.name == name or path not in in_use]
+            entries = [entry for path in sources for entry in assigned[path] if entry.images == images]
+            made = entries if images else assigned.get(own_folder, [])
+            labelled |= {(baseline.patient, baseline.name, entry.correction.name) for entry in made}
     return labelled
+
+
+def _assignments(folder: Path) -> list[Logged]:
+    """List an examination's corrections that give a bead to a body."""
+    with suppress(InputError):  # the batch reports a damaged file
+        return [one for one in read_corrections(folder) if one.correction.kind == Kind.ASSIGN_BEAD and not one.undone]
+    return []
+
+
+def _hashes_of(visit: Visit, files: FileCache) -> tuple[str, ...]:
+    """Name a visit's images as its corrections do. There are none if one cannot be read."""
+    hashes = [(files.image_hash(file), frame) for file, frame in map(file_and_frame, visit.images)]
+    if any(isinstance(digest, InputError) for digest, _ in hashes):
+        return ()
+    return tuple(f"{digest}#{frame}" if frame else str(digest) for digest, frame in hashes)
 
 
 def _bad_files(visit: Visit, files: FileCache) -> Iterator[Problem]:
     """Find a visit's files that cannot be read or used."""
-    read: list[tuple[int, object]] = [(visit.line, files.header(image)) for image in visit.images]
-    read += [(visit.line, files.cage(visit.cage))] if visit.cage else []
+    for image in visit.images:
+        if isinstance(error := files.header(image), InputError):
+            is_there = os.path.exists(file_and_frame(image)[0])  # noqa: PTH110
+            yield Problem(visit.line, Code.BAD_FILE, str(error), on_page="" if is_there else f"{error} {IF_MOVED}")
+        elif files.is_cut_short(image):
+            message = f"{image}: the file ends early, as a half copied one does. Copy it again."
+            yield Problem(visit.line, Code.BAD_FILE, message)
+    read: list[tuple[int, object]] = [(visit.line, files.cage(visit.cage))] if visit.cage else []
     if len(shapes := [header.shape for header in files.headers(visit)]) == len(visit.cameras) > 0:
         read.append((visit.line, attempt(load_cameras, visit.cameras, shapes, files.settings.camera_unit)))
     else:

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
+from rsa.formats.files import sha256
+from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame, read_header
 from rsa.formats.meshes.reading import load_model
@@ -25,6 +27,8 @@ class FileCache:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.header = _once(read_header)
+        self.is_cut_short = _once(is_cut_short)
+        self.image_hash = _once(sha256)
         self.cage = _once(partial(read_cage, unit=settings.cage_unit))
         self.mesh = _once(partial(check_model, unit=settings.model_unit))
         self.labels = _once(read_labels)

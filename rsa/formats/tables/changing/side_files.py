@@ -1,11 +1,22 @@
 """The two files that are kept beside a study table: its lock, and the record of the images that it was offered."""
 
+import hashlib
 import json
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from rsa.core.errors import InputError
-from rsa.formats.files import json_bytes, read_text, write_if_changed
+from rsa.formats.files import json_bytes, read_text, relative_path, write_if_changed
+
+
+class Content(NamedTuple):
+    """What a file held. While its size and time stay the same, it need not be read again."""
+
+    sha256: str
+    size_bytes: int
+    changed_ns: int
 
 
 @dataclass
@@ -13,10 +24,18 @@ class Offered:
     """The images that were ever put into a table, as hashes, and the highest number in a patient's code.
 
     With it, a row that the user has deleted does not come back, and its code is not given to another.
+    `contents` has each image file that was ever listed, by `place_of`, so that it is found again after a move.
     """
 
     images: set[str] = field(default_factory=set)
     last_number: int = 0
+    contents: dict[str, Content] = field(default_factory=dict)
+
+
+def place_of(study: Path, file: Path) -> str:
+    """Hash the way from a table to a file. The path itself may name a patient, and is kept in the table alone."""
+    way = unicodedata.normalize("NFC", relative_path(file, study.parent))
+    return hashlib.sha256(way.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
 def read_offered(study: Path) -> Offered:
@@ -26,14 +45,16 @@ def read_offered(study: Path) -> Offered:
         return Offered()
     try:
         record = json.loads(read_text(path))
-        return Offered(set(map(str, record["images"])), int(record["last_number"]))
-    except (KeyError, TypeError, ValueError):
+        listed = record.get("contents", {}).items()  # which earlier releases did not write
+        contents = {place: Content(str(digest), int(size), int(time)) for place, (digest, size, time) in listed}
+        return Offered(set(map(str, record["images"])), int(record["last_number"]), contents)
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: the file is damaged. Delete it; deleted rows will then come back.") from None
 
 
 def write_offered(study: Path, offered: Offered) -> None:
     """Write the record beside a table."""
-    record = {"last_number": offered.last_number, "images": sorted(offered.images)}
+    record = {"last_number": offered.last_number, "images": sorted(offered.images), "contents": offered.contents}
     write_if_changed(_record_of(study), json_bytes(record))
 
 

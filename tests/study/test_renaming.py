@@ -1,0 +1,135 @@
+"""What becomes of the results folder when patients and visits are renamed or removed."""
+
+import shutil
+
+import pytest
+
+import rsa
+from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
+from rsa.study.check import check_study
+from tests.trials import KnownTrial, contents
+
+REASONS = ["Set aside", "Undone", "Blurred"]
+
+
+def exclude(trial, reason, visit="12m"):
+    rsa.correct(trial.out, "A", visit, rsa.Correction(kind="exclude", reason=reason))
+
+
+@pytest.fixture(scope="module")
+def _corrected(tmp_path_factory):
+    known = KnownTrial(tmp_path_factory.mktemp("renaming")).add("A", "baseline").add("A", "12m", (0.5,))
+    known.add("B", "baseline").add("B", "12m", (0.7,)).run()
+    exclude(known, "Set aside")
+    (known.folder / "1.dcm").write_text("exported again")
+    known.run()
+    exclude(known, "Undone")
+    rsa.correct(known.out, "A", "12m", rsa.Correction(kind="exclude", reason="Blurred"), undo=1)
+    for name in ("overlay1.png", "backdrop1.jpg"):
+        (known.out / "A" / "12m" / name).write_text("a radiograph")
+    return known
+
+
+@pytest.fixture
+def trial(_corrected, tmp_path):
+    """A's follow-up has three corrections: one set aside, one undone and one in force."""
+    known = KnownTrial(shutil.copytree(_corrected.folder, tmp_path / "trial"))
+    known.rows, known._examinations = [dict(row) for row in _corrected.rows], dict(_corrected._examinations)
+    return known
+
+
+def recode(trial, **codes):
+    trial.rows = [row | {"patient": codes.get(row["patient"], row["patient"])} for row in trial.rows]
+    return trial
+
+
+def is_excluded_by_a_run(trial):
+    return any("Blurred" in finding.message for row in trial.run() for finding in row.findings)
+
+
+def logs(trial):
+    found = {path.parent: read_corrections(path.parent) for path in trial.out.glob("*/*/corrections.json")}
+    return {f"{p.parent.name}/{p.name}": [one.correction.reason for one in log] for p, log in found.items() if log}
+
+
+def files_in(folder):
+    return sorted(name.partition("-")[0] for name in contents(folder))
+
+
+@pytest.mark.parametrize(
+    ("cells", "gone", "home"),
+    [
+        ({0: {"patient": "K"}, 1: {"patient": "K"}}, "A", "K/12m"),
+        ({0: {"patient": "a"}, 1: {"patient": "a"}}, "A", "a/12m"),
+        ({1: {"visit": "1y"}}, "A/12m", "A/1y"),
+        ({1: {"patient": "B", "visit": "13m"}}, "A/12m", "B/13m"),
+    ],
+)
+def test_the_old_folder_goes_and_every_correction_follows(trial, cells, gone, home):
+    trial.rows = [row | cells.get(number, {}) for number, row in enumerate(trial.rows)]
+    assert is_excluded_by_a_run(trial)
+    assert (logs(trial), trial.analysed) == ({home: REASONS}, [])
+    assert gone not in [path.relative_to(trial.out).as_posix() for path in trial.out.rglob("*")]
+
+
+def test_swapped_codes_swap_all_corrections_once_though_a_run_is_stopped(trial):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        rsa.run_study(recode(trial, A="B", B="A").study, trial.out, jobs=1, progress=stop)
+    assert [(row.patient, row.status) for row in trial.run()] == [("B", "failed"), ("A", "ok")]
+    assert logs(trial) == {"B/12m": REASONS}
+
+
+def test_two_names_of_one_folder_cost_neither_corrections_nor_results(trial):
+    if not (trial.out / "a").exists():  # as it does on a disk that ignores letter case
+        (trial.out / "a").symlink_to("A")
+    assert is_excluded_by_a_run(recode(trial, A="a"))
+    assert [one.correction.reason for one in read_corrections(trial.out / "a" / "12m")] == REASONS
+    assert {"migration.html", "12m/exam.html"} < set(contents(trial.out / "a"))
+
+
+def test_what_a_release_left_goes_and_the_users_own_files_stay(trial):
+    copy = contents(shutil.copytree(trial.out / "B", trial.out / "B backup"))
+    shutil.copytree(trial.out / "B" / "12m", trial.out / "A" / "12m-before")
+    for name in ("12m/notes.txt", "figures/mine.svg"):
+        (trial.out / "B" / name).write_text("mine")
+    (trial.out / ".store" / "folders.json").unlink(missing_ok=True)
+    recode(trial, B="L").run()
+    assert (files_in(trial.out / "B"), contents(trial.out / "B backup")) == (
+        ["12m/notes.txt", "figures/mine.svg"],
+        copy,
+    )
+    assert (trial.out / "A" / "12m-before" / "exam.html").exists()
+
+
+def test_a_removed_patient_keeps_corrections_and_measurements_but_no_page_and_can_come_back(trial):
+    rows, trial.rows = trial.rows, trial.rows[2:]
+    trial.run()
+    assert files_in(trial.out / "A") == [
+        *("12m/corrections.json", "12m/exam.json", "12m/measurements", "baseline/exam.json", "baseline/measurements")
+    ]
+    trial.rows = rows
+    assert is_excluded_by_a_run(recode(trial, A="K"))
+    assert (logs(trial), trial.analysed, (trial.out / "A").exists()) == ({"K/12m": REASONS}, [], False)
+
+
+def test_the_exclusion_of_an_image_that_never_came_follows_too(trial):
+    trial.add("A", "24m", (0,), image1="lost.dcm").run()
+    exclude(trial, "Never exported", "24m")
+    recode(trial, A="K").run()
+    assert (logs(trial), (trial.out / "A").exists()) == ({"K/12m": REASONS, "K/24m": ["Never exported"]}, False)
+
+
+def test_beads_that_were_assigned_count_for_the_baseline_that_has_those_images_now(trial):
+    def unlabelled():
+        return [p.line for p in check_study(trial.study, rsa.Settings(), trial.out) if "needs a model" in p.message]
+
+    image = rsa.read_examination(trial.out / "A" / "baseline").sources[0].sha256
+    assigned = rsa.Correction(kind="assign_bead", reason="Tray", name="tibial", clicks=[(1, 5, 5)])
+    write_corrections(trial.out / "A" / "baseline", [Logged(assigned, (image,))])
+    recode(trial, A="K")
+    assert unlabelled() == [4]
+    recode(trial, K="A").rows[0]["image1"] = "3.dcm"
+    assert unlabelled() == [2, 4]
