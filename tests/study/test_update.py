@@ -14,7 +14,8 @@ from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.study.drafting.hospital_ids import code_key
 from rsa.study.drafting.update import update_study
-from rsa.study.drafting.visit_names import name_by_time, name_for
+from rsa.study.drafting.usual_visits import name_for
+from rsa.study.drafting.visit_names import name_by_time
 from tests.cli.running import table
 from tests.study.test_export import add
 
@@ -112,7 +113,8 @@ def test_a_deleted_patient_stays_away_and_keeps_the_code(study, new):
     assert shown(study) == ["P002 baseline new/c"]
     assert "may be no baseline" in table(study)[0]["note"]
     update_study(study, [study.parent], again=True)
-    assert shown(study)[1:] == ["P002 earlier1 old/a"]
+    assert shown(study) == ["P002 baseline old/a", "P002 6m new/c"]
+    assert "may be no baseline" not in study.read_text()
 
 
 @pytest.mark.parametrize("stated", [True, False])
@@ -140,26 +142,6 @@ def test_another_version_of_a_listed_exposure_is_no_new_examination(tmp_path, ne
     take(new, "e f", JULY)
     assert ["another version" in reason for reason in update_study(study, [new]).left_out] == [True, True]
     assert shown(study) == ["P001 baseline old/a", "P001 6m new/e"]
-
-
-def test_an_image_that_comes_late_is_not_passed_over_in_silence(study, new):
-    take(new, "c", JULY)
-    update_study(study, [new])
-    take(new, "d", JULY, [4])
-    (reason,) = update_study(study, [new]).left_out
-    assert "same moment as 6m of P001" in reason
-
-
-def test_moved_images_become_neither_a_double_nor_a_new_patient(study, new):
-    take(new, "c d", JULY)
-    update_study(study, [new])
-    before = study.read_bytes()
-    (study.parent / "old").rename(new / "moved")
-    added = update_study(study, [new], again=True)
-    assert ["baseline of P001, which is not where" in reason for reason in added.left_out] == [True, True]
-    with pytest.raises(InputError, match="No image of P001 can be read"):
-        update_study(study, [new.rename(study.parent / "elsewhere")])
-    assert study.read_bytes() == before
 
 
 def test_any_split_into_exports_lists_each_examination_once_under_its_person(tmp_path):

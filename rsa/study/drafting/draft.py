@@ -12,6 +12,9 @@ from rsa.study.drafting.export import Image, files_under, radiographs, shows_no_
 from rsa.study.drafting.pairs import Pair, agree, doubts, paired, spoilt, without_twins
 from rsa.trial.plan import Draft
 
+# Study tables hold this note, and a later scan knows it by these very words.
+NOT_RSA = "Unlike other examinations, this one is not described as RSA: it may be an ordinary radiograph."
+
 _REASONS_SHOWN = 3
 _MOST_IN_A_DAY = 2  # chosen: an examination and its double
 
@@ -31,6 +34,11 @@ class Joint:
     def keys(self, name: str) -> set[str]:
         """Collect the values that the person's headers have for one of their keys."""
         return {key for image in self.images if (key := getattr(image.header, name))}
+
+    def of_day(self, pair: Pair) -> tuple[list[Pair], list[Image]]:
+        """Return the person's examinations and spoilt exposures of the day of this one."""
+        day = pair[0].day
+        return [one for one in self.persons_pairs if one[0].day == day], [i for i in self.extra if i.day == day]
 
 
 def draft_study(folder: Path) -> tuple[list[Draft], list[str]]:
@@ -159,10 +167,8 @@ def _anonymisers_traces(joint: Joint, is_only_id: bool) -> Iterator[str]:
 
 def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draft]:
     """Yield a draft for each of a joint's pairs, in order, with the visits numbered."""
-    for number, (day, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].day)):
+    for number, (_, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].day)):
         name = f"followup{number}" if number else "baseline"
-        of_day = [pair for pair in joint.persons_pairs if pair[0].day == day]
-        extra = [image for image in joint.extra if image.day == day]
         for repeat, pair in enumerate(pairs):
             yield Draft(
                 patient,
@@ -171,7 +177,7 @@ def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draf
                 tuple(image.path for image in pair),
                 joint.side,
                 repeat_of=name if repeat else "",
-                note=" ".join([*doubts(pair, of_day, extra), *_unlike_the_others(pair, joint), *notes]),
+                note=" ".join([*doubts(pair, *joint.of_day(pair)), *_unlike_the_others(pair, joint), *notes]),
             )
 
 
@@ -182,6 +188,6 @@ def _unlike_the_others(pair: Pair, joint: Joint) -> Iterator[str]:
     if shows_no_joint(pair[0]):
         yield f"The header says that this shows the {pair[0].joint}."
     if any(image.header.says_rsa for image in joint.images) and not any(image.header.says_rsa for image in pair):
-        yield "Unlike other examinations, this one is not described as RSA: it may be an ordinary radiograph."
+        yield NOT_RSA
     if pair[0].header.origin > max(Origin.UNPROCESSED, min(image.header.origin for image in joint.images)):
         yield "Unlike other examinations, this one is a derived copy or a secondary capture: check that it is new."

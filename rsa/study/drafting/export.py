@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.folders import walk
+from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import read_header
 
@@ -88,10 +89,14 @@ def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[lis
             left_out.append(f"{path}: its header says that this exposure was rejected.")
         elif not header.patient_key:
             left_out.append(f"{path}: it names no patient.")
-        elif header.image_key and first_copy.setdefault(copy, path) != path:
-            left_out.append(f"{path}: this is a copy of {first_copy[copy]}.")
-        else:
+        elif not header.image_key or (first := first_copy.setdefault(copy, path)) == path:
             images.append(Image(path, header))
+        elif first.resolve() not in listed and is_cut_short(first) and not is_cut_short(path):
+            left_out.append(f"{first}: this is an unfinished copy of {path}.")
+            images = [*(image for image in images if image.path != first), Image(path, header)]
+            first_copy[copy] = path
+        else:
+            left_out.append(f"{path}: this is a copy of {first}.")
     # A room that has no protocol for RSA may call every image a chest.
     if not all(map(shows_no_joint, (*images, *known))):
         left_out += [f"{i.path}: its header says that it shows the {i.joint}." for i in images if shows_no_joint(i)]

@@ -1,6 +1,7 @@
 """One person's images of one day as examinations: one version of each exposure, and the exposures in pairs."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -11,8 +12,13 @@ from rsa.study.drafting.export import Image
 Pair = tuple[Image, ...]  # or one plate
 
 # Chosen. The two exposures are simultaneous, but storage plates are read out one after the other.
-_SURE_PAIR_S, _LONGEST_PAIR_S = 60, 900
+SURE_PAIR_S, _LONGEST_PAIR_S = 60, 900
 _SOONEST_DOUBLE_S = 180  # chosen: a patient gets up and lies down again between the two
+
+# Study tables hold these notes, and a later scan knows them by these very words.
+ONE_IMAGE = "One image: it must be a plate that holds both views."
+THIRD_IMAGE = "A third image of nearly the same time was left out as a spoilt exposure: check that these are the pair."
+MINUTES_APART = re.compile(r"The images are \d+ minutes apart: check that they are a pair\.")
 
 _VERSIONS = {
     Origin.ORIGINAL: "the processed version",
@@ -48,7 +54,7 @@ def paired(images: Sequence[Image]) -> list[Pair]:
         same_detector = has_two_detectors and first.detector == second.detector
         signs = [first.shape != second.shape, not agree(first.study_key, second.study_key), same_detector]
         penalty = signs.count(True) + (0 if first.origin == second.origin else 2)
-        return pair[1].second - pair[0].second + _SURE_PAIR_S * penalty
+        return pair[1].second - pair[0].second + SURE_PAIR_S * penalty
 
     pair_of: dict[Image, Pair] = {}
     for first, second in sorted(combinations(images, 2), key=distance_s):
@@ -71,12 +77,12 @@ def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterat
     if first.header.date is None:
         yield "No date in the header, or only an anonymiser's dummy: enter the date, and check the visits' order."
     if any(_gap_s(pair, (image,)) <= _LONGEST_PAIR_S for image in extra):
-        yield "A third image of nearly the same time was left out as a spoilt exposure: check that these are the pair."
+        yield THIRD_IMAGE
     if len(pair) == 1:
-        yield "One image: it must be a plate that holds both views."
-    elif last.second - first.second > _SURE_PAIR_S:
+        yield ONE_IMAGE
+    elif last.second - first.second > SURE_PAIR_S:
         yield f"The images are {(last.second - first.second) / 60:.0f} minutes apart: check that they are a pair."
-    elif gap_s < _SURE_PAIR_S / 2:
+    elif gap_s < SURE_PAIR_S / 2:
         yield "Other images have nearly the same time: check that these are a pair."
     elif first.header.origin != last.header.origin:
         yield "The two images are stored in different ways: check that they are a pair."
@@ -99,7 +105,7 @@ def _of_one_joint(first: Image, second: Image) -> bool:
 def _may_be_twins(first: Image, second: Image) -> bool:
     """Tell whether two images could be versions of one exposure."""
     same_detector = agree(first.header.detector, second.header.detector)
-    return abs(first.second - second.second) <= _SURE_PAIR_S and same_detector and _of_one_joint(first, second)
+    return abs(first.second - second.second) <= SURE_PAIR_S and same_detector and _of_one_joint(first, second)
 
 
 def agree(first: str | None, second: str | None) -> bool:

@@ -6,69 +6,65 @@ No hospital ID is stored. A patient is known again by the headers of the images 
 import datetime
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.formats.files import same_content, sha256
 from rsa.formats.images.reading import file_and_frame, read_header
-from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.side_files import Offered, is_own_file, read_offered, write_offered
-from rsa.formats.tables.changing.study_table import StudyTable, Visits, editing, lines_of
+from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import SIDES
 from rsa.study.drafting.draft import Joint, drafts_of, joints_of, with_notes
 from rsa.study.drafting.export import Image, files_under, radiographs
+from rsa.study.drafting.half_pairs import Listed, complete_pairs
+from rsa.study.drafting.listed_files import MayRead, listed_files, record_contents
+from rsa.study.drafting.moved import repair_paths
+from rsa.study.drafting.new_rows import NewRows
 from rsa.study.drafting.pairs import Pair, without_twins
-from rsa.study.drafting.visit_names import name_new_visit
+from rsa.study.drafting.visit_names import MAY_BE_NO_BASELINE
 from rsa.trial.plan import Draft
 
-# What holds for an implant at every visit, and so is copied to a new one.
-_LASTING = ("implant", "side", "model", "cage", "group", "surgery_date", "implant_kind", "relative_to", "model_source")
-
-_Listed = dict[Image, list[Line]]  # the images that the table has already, each with the rows that name it
+_IF_IT_IS = "It is not known to be the same file. Correct that path, or remove that examination and add this one."
 
 
 @dataclass
 class Added:
-    """The new examinations under their codes and names, and why each other file of the export was left out."""
+    """The new examinations under their codes and names, and why each other file of the export was left out.
+
+    `changes` are sentences for the user on what else was done to the table, or could not be.
+    """
 
     drafts: list[Draft] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     removed: int = 0  # examinations that were deleted from the table, and so not added again
+    changes: list[str] = field(default_factory=list)
 
 
 def update_study(
-    study: Path, folders: Sequence[Path], may_read: Callable[[Path], bool] = lambda _: True, again: bool = False
+    study: Path, folders: Sequence[Path], may_read: MayRead = lambda _: True, again: bool = False
 ) -> Added:
-    """Add the folders' new examinations to a table, which is made if need be. `again` also adds deleted ones."""
+    """Add the folders' new examinations to a table, which is made if need be. `again` also adds deleted ones.
+
+    It also finds images that have moved, completes half pairs, and renames the visits after one that comes late.
+    """
     walked = [files_under(folder, may_read) for folder in folders]
     files = [path for paths, _ in walked for path in paths if not is_own_file(study, path)]
     with editing(study) as table:
         offered, added = read_offered(study), Added()
-        listed = _listed_images(table, may_read)
-        images, added.left_out = radiographs(files, known=list(listed))
-        joints, left_out = joints_of(_without_versions_of_listed(images, listed, added))
-        added.left_out += [*left_out, *(reason for _, unfollowed in walked for reason in unfollowed)]
-        offered.last_number = max([offered.last_number, *(_number(line["patient"]) for line in table.lines)])
-        codes = {joint: _codes_of(joint, listed) for joint in joints}
-        lost = _lost_visits(table, listed)
-        new: dict[Joint, list[Pair]] = {}
-        for joint in joints:
-            days = {day: visit for code in codes[joint] for day, visit in lost.get(code, {}).items()}
-            unlisted = _unlisted_pairs(joint, listed, days, added)
-            new[joint] = [pair for pair in unlisted if again or any(image.key not in offered.images for image in pair)]
-            added.removed += len(unlisted) - len(new[joint])
-            if new[joint] and not codes[joint]:
-                offered.last_number += 1
-                codes[joint] = [f"P{offered.last_number:03}"]
-        for joint, notes in with_notes({joint: codes[joint][0] for joint in joints if codes[joint]}):
-            if len(new[joint]) < len(joint.pairs) and not _codes_of(joint, listed):
-                notes.append("Other examinations of this joint were deleted from the table: this may be no baseline.")
-            for pair, draft in zip(joint.pairs, drafts_of(codes[joint][0], joint, notes), strict=True):
-                if pair in new[joint]:
-                    added.drafts += _add(table, draft, codes[joint], listed, joint)
-        offered.images |= {image.key for image in images}
+        added.changes = repair_paths(table, files, offered, may_read)
+        try:
+            listed = _listed_images(table, may_read)
+        except InputError as error:
+            if not any(line.changes for line in table.lines):
+                raise
+            added.changes.append(f"No examination was added. {error.on_page}")  # and the paths found so far are kept
+        else:
+            _add_new(table, files, listed, offered, added, again)
+        added.left_out += [reason for _, unfollowed in walked for reason in unfollowed]
+        record_contents(study, listed_files(table, may_read), offered)
     write_offered(study, offered)
     return added
 
@@ -76,7 +72,71 @@ def update_study(
 def remember_offered(study: Path, drafts: Sequence[Draft]) -> None:
     """Record the images and codes of a table that has just been drafted."""
     keys = {Image(path, read_header(path)).key for draft in drafts for path in draft.images}
-    write_offered(study, Offered(keys, max(_number(draft.patient) for draft in drafts)))
+    offered = Offered(keys, max(_number(draft.patient) for draft in drafts))
+    record_contents(study, listed_files(StudyTable(study), lambda _: True), offered)
+    write_offered(study, offered)
+
+
+def _add_new(
+    table: StudyTable, files: Sequence[Path], listed: Listed, offered: Offered, added: Added, again: bool
+) -> None:
+    """Enter what the files hold and the table lacks, and note it in `added` and `offered`."""
+    of_frames = {file_and_frame(image.path)[0].resolve() for image in listed if image.header.frames > 1}
+    images, added.left_out = radiographs((path for path in files if path.resolve() not in of_frames), list(listed))
+    images, known = _without_copies(images, listed, offered, added)
+    joints, left_out = joints_of(_without_versions_of_listed(images, listed, added))
+    added.left_out += left_out
+    were_listed = {image.key for image in listed}
+    added.changes += complete_pairs(table, joints, listed, known)
+    known -= were_listed - {image.key for image in listed}  # one that has lost its row to another was not deleted
+    offered.last_number = max([offered.last_number, *(_number(line["patient"]) for line in table.lines)])
+    codes = {joint: _codes_of(joint, listed) for joint in joints}
+    lost = _lost_visits(table, listed)
+    new: dict[Joint, list[Pair]] = {}
+    held_back: set[Image] = set()  # they were not offered, and so can be added once the doubt is gone
+    for joint in joints:
+        days = {day: visit for code in codes[joint] for day, visit in lost.get(code, {}).items()}
+        unlisted = _unlisted_pairs(joint, listed, days, added)
+        strangers = (pair for pair in joint.pairs if listed.keys().isdisjoint(pair))
+        held_back |= {image for pair in strangers if pair not in unlisted for image in pair}
+        new[joint] = [pair for pair in unlisted if again or any(image.key not in known for image in pair)]
+        added.removed += len(unlisted) - len(new[joint])
+        if new[joint] and not codes[joint]:
+            offered.last_number += 1
+            codes[joint] = [f"P{offered.last_number:03}"]
+    rows = NewRows(table, listed)
+    for joint, notes in with_notes({joint: codes[joint][0] for joint in joints if codes[joint]}):
+        if len(new[joint]) < len(joint.pairs) and not _codes_of(joint, listed):
+            notes.append(MAY_BE_NO_BASELINE)
+        for pair, draft in zip(joint.pairs, drafts_of(codes[joint][0], joint, notes), strict=True):
+            if pair in new[joint]:
+                rows.add(draft, codes[joint], joint)
+    added.changes += rows.name_visits()
+    added.drafts = rows.drafts
+    offered.images |= {image.key for image in images if image not in held_back}
+
+
+def _without_copies(
+    images: Iterable[Image], listed: Listed, offered: Offered, added: Added
+) -> tuple[list[Image], set[str]]:
+    """Leave out the copies of listed images that have no UID to tell by, and collect the keys of those offered before.
+
+    Such an image's key rests on its path, so after a move it is known by its content alone.
+    """
+    of_listed = defaultdict(list)
+    for image in listed:
+        of_listed[image.header].append(image.path)
+    recorded = {content.sha256 for content in offered.contents.values()}
+    kept, known = [], set(offered.images)
+    for image in images:
+        if not (image in listed or image.header.image_key):
+            if first := next((path for path in of_listed[image.header] if same_content(path, image.path)), None):
+                added.left_out.append(f"{image.path}: this is a copy of {first}.")
+                continue
+            if recorded and image.key not in known and sha256(image.path) in recorded:
+                known.add(image.key)
+        kept.append(image)
+    return kept, known
 
 
 def _number(code: str) -> int:
@@ -84,7 +144,7 @@ def _number(code: str) -> int:
     return int(code[1:]) if re.fullmatch(r"P\d{1,9}", code, re.IGNORECASE) else 0
 
 
-def _listed_images(table: StudyTable, may_read: Callable[[Path], bool]) -> _Listed:
+def _listed_images(table: StudyTable, may_read: MayRead) -> Listed:
     """Read the headers of the table's images, with the rows' side by default. Every patient needs a readable one."""
     lines_by_path = defaultdict(list)
     for line in table.lines:
@@ -101,20 +161,21 @@ def _listed_images(table: StudyTable, may_read: Callable[[Path], bool]) -> _List
         except InputError as error:
             faults |= {line["patient"]: str(error) for line in lines}
     if unknowable := sorted(faults.keys() - {line["patient"] for lines in listed.values() for line in lines}):
+        cause = f"No image of {unknowable[0]} can be read, so that patient's new examinations could not be recognised."
         raise InputError(
-            f"{faults[unknowable[0]]} No image of {unknowable[0]} can be read, so that patient's new examinations "
-            "could not be recognised. Put the earlier images back, or correct their paths."
+            f"{faults[unknowable[0]]} {cause} Put the earlier images back, or correct their paths.",
+            on_page=f"{cause} Put the earlier images back, or remove the patient.",
         )
     return listed
 
 
-def _codes_of(joint: Joint, listed: _Listed) -> list[str]:
+def _codes_of(joint: Joint, listed: Listed) -> list[str]:
     """Return the codes under which a joint's images are listed, the most used first."""
     codes = Counter(line["patient"] for pair in joint.pairs for image in pair for line in listed.get(image, ()))
     return [code for code, _ in codes.most_common()]
 
 
-def _without_versions_of_listed(images: Sequence[Image], listed: _Listed, added: Added) -> list[Image]:
+def _without_versions_of_listed(images: Sequence[Image], listed: Listed, added: Added) -> list[Image]:
     """Leave out other versions of a listed exposure, such as the processed one, which are no double examination."""
     of_day = defaultdict(list)
     for image in listed:
@@ -129,54 +190,27 @@ def _without_versions_of_listed(images: Sequence[Image], listed: _Listed, added:
     return kept
 
 
-def _lost_visits(table: StudyTable, listed: _Listed) -> dict[str, dict[datetime.date, str]]:
-    """Name the visits of which no image can be read, by code and date."""
+def _lost_visits(table: StudyTable, listed: Listed) -> dict[str, dict[datetime.date | None, str]]:
+    """Name the visits of which no image can be read, by code and by date, if they have one."""
     readable = {line for lines in listed.values() for line in lines}
     lost = {}
     for code, visits in table.by_patient().items():
         if names := [name for name, rows in visits.items() if readable.isdisjoint(rows) and table.images_of(rows[0])]:
             dates = dates_of(table, visits)[0]
-            lost[code] = {dates[name]: f"{name} of {code}" for name in names if name in dates}
+            lost[code] = {dates.get(name): f"{name} of {code}" for name in names}
     return lost
 
 
-def _unlisted_pairs(joint: Joint, listed: _Listed, lost: dict[datetime.date, str], added: Added) -> list[Pair]:
+def _unlisted_pairs(joint: Joint, listed: Listed, lost: dict[datetime.date | None, str], added: Added) -> list[Pair]:
     """Return the pairs that are no visit of the table. An image that may belong to one is left out, with the reason."""
     unlisted = []
     for pair in joint.pairs:
         if line := next((listed[image][0] for image in pair if image in listed), None):
             why = f"it is from the same moment as {line['visit']} of {line['patient']}. Enter it there if it belongs."
-        elif pair[0].date in lost:
-            why = f"it may be the image of {lost[pair[0].date]}, which is not where the table says. Correct that path."
+        elif visit := lost.get(pair[0].date) or lost.get(None):
+            why = f"it may be the image of {visit}, which is not where the table says. {_IF_IT_IS}"
         else:
             unlisted.append(pair)
             continue
         added.left_out += [f"{image.path}: {why}" for image in pair if image not in listed]
     return unlisted
-
-
-def _add(table: StudyTable, draft: Draft, codes: Sequence[str], listed: _Listed, joint: Joint) -> Iterable[Draft]:
-    """Add an examination under each code that has all the joint's pairs (both joints in one picture), or the first."""
-    codes_of_pairs = [{line["patient"] for line in listed[pair[0]]} for pair in joint.pairs if pair[0] in listed]
-    shared = [code for code in codes if all(code in of_pair for of_pair in codes_of_pairs)]
-    doubt = "" if shared == list(codes) else f" The person is listed as {' and '.join(codes)}: check the code."
-    naming_lines = [(line, image.header.date) for image in joint.images for line in listed.get(image, ())]
-    for code in shared or codes[:1]:
-        visits = table.by_patient().get(code, {})
-        taken_on = {line["visit"]: date for line, date in naming_lines if date and line["patient"] == code}
-        name, repeat_of, remark = name_new_visit(table, code, draft.date, taken_on)
-        note = f"{draft.note}{doubt} {remark}".strip()
-        cells = {"patient": code, "visit": name, "date": str(draft.date or ""), "repeat_of": repeat_of, "note": note}
-        cells |= {f"image{number}": table.cell_for(image) for number, image in enumerate(draft.images, start=1)}
-        place = max((table.lines.index(line) + 1 for line in lines_of(visits)), default=len(table.lines))
-        table.lines[place:place] = [Line(lasting | cells) for lasting in _lasting(table, visits, draft.side)]
-        yield replace(draft, patient=code, visit=name, repeat_of=repeat_of, note=note)
-
-
-def _lasting(table: StudyTable, visits: Visits, side: str | None) -> list[dict[str, str]]:
-    """Copy each implant's cells from the last visit that is no double. A new patient gets a side and the only cage."""
-    if visits:
-        originals = [lines for lines in visits.values() if not any(line["repeat_of"] for line in lines)]
-        return [{column: line[column] for column in _LASTING} for line in (originals or list(visits.values()))[-1]]
-    cages = {line["cage"] for line in table.lines} - {""}
-    return [{"side": side or "", "cage": cages.pop() if len(cages) == 1 else ""}]

@@ -1,94 +1,180 @@
-"""Name a visit by its time since the surgery, in the words that the table uses already."""
+"""Name new visits, and rename those that a late arrival shows to be misnamed."""
 
 import datetime
-from collections import Counter
-from collections.abc import Collection, Iterable
-from itertools import count
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 
-from rsa.formats.tables.changing.edits import dates_of
-from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
+from rsa.core.settings import DEFAULTS
+from rsa.formats.tables.changing.study_table import StudyTable, lines_of
+from rsa.study.drafting.notes import add_note, drop_note, in_words
+from rsa.study.drafting.timeline import Timeline, fill_in_dates, free_name, is_numbered, rename_visits, timeline_of
+from rsa.study.drafting.usual_visits import UsualVisits, is_near, name_for
 from rsa.trial.timing import days_in_name
+from rsa.trial.visit_name import visit_name
 
-# Chosen: the visits of most trials. From then on they are yearly.
-_USUAL = ("1w", "6w", "3m", "6m", "12m", "18m", "24m")
-_DAYS_PER_MONTH = 365.25 / 12
-
-# Study tables hold this note, and it is taken out of them again by these very words.
+# Study tables hold these notes, and they are taken out of them again by these very words.
+MAY_BE_NO_BASELINE = "Other examinations of this joint were deleted from the table: this may be no baseline."
 _WITHOUT_SURGERY = "Named by the time since the baseline, since there is no surgery_date."
+_OLDER = "This is older than the baseline, and takes its place if all visits have dates."
+
+_BASELINE = "baseline"
 
 
-def name_new_visit(
-    table: StudyTable, code: str, date: datetime.date | None, taken_on: dict[str, datetime.date]
-) -> tuple[str, str, str]:
-    """Return a new visit's name, the one that it repeats, and a note. `taken_on` has the others' headers' dates."""
-    patients = table.by_patient()
-    if not (visits := patients.get(code)):
-        baselines = Counter(next(iter(names)) for names in patients.values()).most_common(1)
-        return baselines[0][0] if baselines else "baseline", "", ""
-    dates, surgery = dates_of(table, visits)
-    originals = {name: day for name, day in (taken_on | dates).items() if not _repeated_by(name, visits)}
-    if not (date and originals):
-        return free_name("followup", visits), "", ""
-    if same_day := next((name for name, day in originals.items() if date in (day, taken_on.get(name))), None):
-        return free_name(f"{same_day}-repeat", visits), same_day, ""
-    if date < min(originals.values()):
-        note = "This is older than the baseline, and takes its place if all visits have dates."
-        return free_name("earlier", visits), "", note
-    if surgery and date <= surgery:
-        return free_name("followup", visits), "", "This is not dated after the surgery: check surgery_date."
-    in_use = [name for names in patients.values() for name in list(names)[1:]]
-    days = (date - (surgery or min(originals.values()))).days
-    return name_for(days, in_use, visits), "", "" if surgery else _WITHOUT_SURGERY
+def name_new_visits(
+    table: StudyTable, new: Mapping[str, Collection[str]], taken_on: Mapping[str, Mapping[str, datetime.date]]
+) -> list[str]:
+    """Replace the stand-in names of a scan's `new` visits, and say in sentences what else has changed.
 
-
-def name_for(days: int, in_use: Iterable[str], taken: Collection[str]) -> str:
-    """Choose the nearest name `in_use` or else the nearest usual one, if it is near enough and not `taken`."""
-    if days <= 0:
-        return free_name("followup", taken)
-    timed = [name for name, _ in Counter(in_use).most_common() if days_in_name(name)]
-    yearly = f"{12 * max(round(days / 365.25), 1)}m"
-    for names in (timed, [*_USUAL, yearly]):
-        nearest = min(names, key=lambda name: abs((days_in_name(name) or 0) - days), default="")
-        stated = days_in_name(nearest) or 0
-        if nearest and abs(stated - days) <= _window_days(stated):
-            if nearest not in taken:
-                return nearest
-            break
-    exact = [f"{round(days / _DAYS_PER_MONTH)}m", f"{days}d"] if days > 2 * _DAYS_PER_MONTH else [f"{days}d"]
-    return next((name for name in exact if name not in taken), None) or free_name("followup", taken)
-
-
-def _window_days(stated_days: float) -> float:
-    """Return how far a visit may be from the time in its name."""
-    # Chosen: a quarter of the time, from two weeks to three months; and later a tenth, up to six months.
-    return max(14, min(stated_days / 4, 91), min(stated_days / 10, 183))
-
-
-def free_name(stem: str, taken: Collection[str]) -> str:
-    """Return the stem with the first number that is not taken."""
-    return next(name for number in count(1) if (name := f"{stem}{number}") not in taken)
+    Both mappings are by patient. `taken_on` has the headers' date of each visit.
+    """
+    timelines = {
+        code: timeline_of(table, visits, new.get(code, ()), taken_on.get(code, {}))
+        for code, visits in table.by_patient().items()
+    }
+    waiting = {code: own for code, own in timelines.items() if own.new or own.is_reordered}
+    usual = UsualVisits(own for code, own in timelines.items() if code not in waiting)
+    # Those who only gain a visit at the end go first, so that the others can follow their names.
+    in_turn = sorted(waiting, key=lambda code: (waiting[code].is_reordered, waiting[code].first in waiting[code].new))
+    told = defaultdict(list)
+    for code in in_turn:
+        timeline = waiting[code]
+        names = _names_after_scan(timeline, usual)
+        _note_naming(timeline, names)
+        if timeline.has_late_baseline:
+            fill_in_dates(timeline)
+        changed = rename_visits(timeline.visits, names)
+        for words in _in_sentences(timeline, changed):
+            told[words].append(code)
+        visits = {lines[0]["visit"]: lines for lines in timeline.visits.values()}
+        usual.add(timeline_of(table, visits, (), {names.get(name, name): day for name, day in timeline.dates.items()}))
+    return [f"{in_words(codes, most=None)}: {words}" for words, codes in told.items()]
 
 
 def name_by_time(table: StudyTable, patients: Collection[str]) -> None:
-    """Rename these patients' dated follow-ups. Their baselines keep their names."""
-    every = table.by_patient()
-    in_use = [name for code, visits in every.items() if code not in patients for name in list(visits)[1:]]
-    for visits in (every[code] for code in every if code in patients):
-        dates, surgery = dates_of(table, visits)
-        repeated = {name: _repeated_by(name, visits) for name in visits}
-        baseline, *later = sorted((name for name in dates if not repeated[name]), key=dates.__getitem__) or [""]
-        repeats = [name for name in visits if repeated[name] in later]
-        names, taken = dict[str, str](), set(visits) - {*later, *repeats}
+    """Rename these patients' dated follow-ups. A first visit keeps its name, unless the dates show that to be wrong."""
+    timelines = {code: timeline_of(table, visits) for code, visits in table.by_patient().items()}
+    usual = UsualVisits(own for own in timelines.values() if not own.has_late_baseline)
+    in_use = list(UsualVisits(own for code, own in timelines.items() if code not in patients).names.elements())
+    for timeline in (own for code, own in timelines.items() if code in patients and own.dates):
+        first, names = timeline.first, dict[str, str]()
+        # A name such as `12m standing` says more than its time, and would lose that.
+        later = [name for name in timeline.later if not (visit_name(name).days and visit_name(name).rest)]
+        taken = timeline.visits.keys() - {first, *later}
+        if _begins_with_a_follow_up(timeline, usual):
+            later.insert(0, first)
+        else:
+            names[first] = _baseline_name(timeline, usual, taken) if _hides_its_baseline(timeline) else first
         for name in later:
-            names[name] = name_for((dates[name] - (surgery or dates[baseline])).days, in_use, {*taken, *names.values()})
-        for name in repeats:
-            names[name] = free_name(f"{names[repeated[name]]}-repeat", {*taken, *names.values()})
-        for line in lines_of(visits):
-            line.cells |= {column: names[line[column]] for column in ("visit", "repeat_of") if line[column] in names}
-            if surgery and _WITHOUT_SURGERY in line["note"]:
-                line.cells["note"] = line["note"].replace(_WITHOUT_SURGERY, "").strip()
+            names[name] = name_for(timeline.days(name, names.get(first, first)), in_use, {*taken, *names.values()})
+        _note_naming(timeline, names)
+        rename_visits(timeline.visits, {old: new for old, new in names.items() if old in later or old != new}, True)
 
 
-def _repeated_by(name: str, visits: Visits) -> str:
-    """Return the visit that this one repeats, which is empty unless it is a double examination."""
-    return next((line["repeat_of"] for line in visits[name] if line["repeat_of"]), "")
+def _names_after_scan(timeline: Timeline, usual: UsualVisits) -> dict[str, str]:
+    """Choose a name for each new visit, and for each other one that must make way or was counted from a wrong start."""
+    first, names = timeline.first, dict[str, str]()
+    stale = [name for name in timeline.later if timeline.is_unnamed(name) or _is_misnamed(name, timeline, usual)]
+    taken = timeline.visits.keys() - set(stale)
+    if timeline.is_unnamed(first) and _begins_with_a_follow_up(timeline, usual):
+        stale.insert(0, first)
+    elif timeline.is_unnamed(first):
+        names[first] = _baseline_name(timeline, usual, taken)
+    for name in stale:
+        names[name] = usual.name_for(timeline.days(name, names.get(first, first)), {*taken, *names.values()})
+    for name in (name for name in timeline.new if name not in names):
+        names[name] = free_name("earlier" if name in timeline.strays else "followup", {*taken, *names.values()})
+    return names
+
+
+def _is_misnamed(name: str, timeline: Timeline, usual: UsualVisits) -> bool:
+    """Tell whether a visit that has arrived out of turn shows a later one's name to be wrong."""
+    if not timeline.is_reordered:
+        return False
+    days = timeline.days(name, _BASELINE if timeline.is_unnamed(timeline.first) else timeline.first)
+    if timeline.has_late_baseline and name == _former_baseline(timeline):
+        stated = visit_name(name).days
+        return visit_name(name).is_first or (name == usual.baseline and not (stated and is_near(days, stated)))
+    if days_in_name(name):
+        return timeline.has_late_baseline and _was_counted_from_former_baseline(name, days, timeline, usual)
+    is_drafted = is_numbered(name, "followup")
+    if name in usual.names and re.search(r"\d", name) and visit_name(name).days is None:  # such as V2
+        return name not in usual.names_at(days) or (is_drafted and usual.name_for(days, ()) != name)
+    return is_drafted and (timeline.has_late_baseline or bool(usual.names_at(days)))
+
+
+def _former_baseline(timeline: Timeline) -> str:
+    """Return the visit that was taken for the baseline until an earlier one came."""
+    named = [name for name in timeline.dates if not timeline.is_unnamed(name)]
+    return next((name for name in named if visit_name(name).is_first), named[0])
+
+
+def _was_counted_from_former_baseline(name: str, days: int, timeline: Timeline, usual: UsualVisits) -> bool:
+    """Tell whether a name such as `6m` is the time since a follow-up, and another would now be given."""
+    stated, better = days_in_name(name) or 0, usual.name_for(days, ())
+    former_days = (timeline.dates[name] - timeline.dates[_former_baseline(timeline)]).days
+    if abs(stated - former_days) >= abs(stated - days) or visit_name(better) == visit_name(name):
+        return False
+    # The user may have called a visit `3m` that was held a month late, and `4m` would take it out of the statistics.
+    return usual.is_usual(better) or any(_WITHOUT_SURGERY in line["note"] for line in timeline.visits[name])
+
+
+def _begins_with_a_follow_up(timeline: Timeline, usual: UsualVisits) -> bool:
+    """Tell whether the first visit is too long after the surgery for a baseline, and when others have a follow-up."""
+    if not (timeline.surgery and timeline.dates):
+        return False
+    days = timeline.days(timeline.first, timeline.first)
+    return days > DEFAULTS.max_baseline_days and bool(usual.names_at(days))
+
+
+def _hides_its_baseline(timeline: Timeline) -> bool:
+    """Tell whether the first visit has a name that is no baseline's, while the dates make it the baseline."""
+    first, said = timeline.first, visit_name(timeline.first)
+    if timeline.surgery and said.days:
+        days = timeline.days(first, first)
+        return 0 <= days <= DEFAULTS.max_baseline_days < said.days and not is_near(days, said.days)
+    has_a_later_one = any(visit_name(name).is_first for name in timeline.later)
+    return is_numbered(first, "(earlier|followup)") or (has_a_later_one and not said.is_first)
+
+
+def _baseline_name(timeline: Timeline, usual: UsualVisits, taken: Collection[str]) -> str:
+    """Choose what the others call their baselines, or else what this patient's was called."""
+    own = [name for name in timeline.later if visit_name(name).is_first]
+    free = (name for name in (usual.baseline, *own, _BASELINE) if name and name not in taken)
+    return next(free, None) or free_name(_BASELINE, taken)
+
+
+def _note_naming(timeline: Timeline, names: Mapping[str, str]) -> None:
+    """Bring the notes up to date for visits that are about to get these names."""
+    rows = lines_of(timeline.visits)
+    if timeline.surgery:
+        drop_note(lines_of({name: timeline.visits[name] for name in names}), _WITHOUT_SURGERY)
+    if timeline.has_late_baseline:
+        drop_note(rows, MAY_BE_NO_BASELINE)
+    for name in names:
+        lines = timeline.visits[name]
+        if name in timeline.strays:
+            add_note(lines, _OLDER)
+            continue
+        drop_note(lines, _OLDER)
+        if name in timeline.new and name in timeline.later:
+            if timeline.surgery and timeline.dates[name] <= timeline.surgery:
+                add_note(lines, "This is not dated after the surgery: check surgery_date.")
+            elif not timeline.surgery and days_in_name(names[name]):
+                add_note(lines, _WITHOUT_SURGERY)
+
+
+def _in_sentences(timeline: Timeline, changed: Mapping[str, str]) -> list[str]:
+    """Say which of a patient's visits have been renamed and why, and which new ones are in doubt."""
+    sentences = []
+    is_old = {name: name.partition("-repeat")[0] not in timeline.new for name in changed}
+    renames = [f"{name} is now {changed[name]}" for name in timeline.visits if is_old.get(name)]
+    if timeline.first in timeline.new and timeline.has_late_baseline:
+        cause = f"an earlier examination has arrived, and is called {changed[timeline.first]}."
+        sentences.append(f"{cause} So {in_words(renames, most=None)}." if renames else cause)
+    elif renames:
+        sentences.append(f"to follow the order of the dates, {in_words(renames, most=None)}.")
+    for name in (name for name in timeline.strays if name in timeline.new):
+        cause = f"{changed[name]} is older than the baseline, but {timeline.strays[name]}."
+        sentences.append(f"{cause} Remove it or correct the dates, or the migrations will be measured from it.")
+    return sentences

@@ -1,0 +1,210 @@
+"""Images that are no longer where the table says, and pairs that arrive in halves."""
+
+import shutil
+
+import numpy as np
+import pydicom
+import pytest
+from pydicom import uid
+
+import rsa
+from rsa.core.errors import InputError
+from rsa.formats.images.cut_short import is_cut_short
+from rsa.study.check import check_study
+from tests.cli.running import table
+from tests.formats.dicom_files import PIXELS, write_dicom
+from tests.study.clinic import M6, POSTOP, Clinic
+from tests.trials import write_rows
+
+
+@pytest.fixture
+def clinic(tmp_path):
+    return Clinic(tmp_path)
+
+
+@pytest.fixture
+def two(clinic):
+    """Two patients of the same two days."""
+    clinic.take("a", POSTOP, M6).take("b", POSTOP, M6).scan()
+    return clinic
+
+
+def contents(clinic):
+    return [
+        (clinic.folder / row[column]).read_bytes() for row in table(clinic.study) for column in ("image1", "image2")
+    ]
+
+
+def scramble(clinic):
+    """Give every file a name that says nothing, in the opposite order."""
+    files = sorted((path for path in clinic.export.rglob("*") if path.is_file()), reverse=True)
+    for number, path in enumerate(files):
+        path.rename(clinic.export / f"{number}.dcm")
+
+
+def keep(clinic, record):
+    {"scan": lambda: None, "release": clinic.as_released, "hand": clinic.as_written_by_hand}[record]()
+
+
+@pytest.mark.parametrize("record", ["scan", "release", "hand"])
+def test_a_whole_export_is_found_before_any_run_with_the_cage_that_it_holds(two, record):
+    (two.export / "cage.csv").write_text("id")
+    before = contents(two.edit(cage="../export/cage.csv"))
+    keep(two, record)
+    added = two.scan(two.export.rename(two.export.with_name("archive")))
+    assert (added.drafts, contents(two), set(two.column("cage"))) == ([], before, {"../archive/cage.csv"})
+    assert added.changes[0].startswith("Found 8 images in a new place")
+
+
+@pytest.mark.parametrize("record", ["scan", "release", "release, edited since", "hand"])
+def test_renamed_images_keep_their_results_and_corrections(clinic, record):
+    clinic.take("a", POSTOP, M6).scan()
+    clinic.run()
+    rsa.correct(clinic.results, "P001", "6m", rsa.Correction(kind="exclude", reason="Blurred"))
+    before = contents(clinic)
+    keep(clinic, record.partition(",")[0])
+    scramble(clinic)
+    if record == "hand":
+        clinic.run()  # which fails, and must not forget the images
+    if "edited" in record:
+        clinic.edit(group="A")
+    assert (clinic.scan().drafts, contents(clinic), clinic.run()) == ([], before, [])
+    assert "Blurred" in table(clinic.results / "migration.csv")[0]["findings"]
+
+
+@pytest.mark.parametrize("record", ["scan", "release", "hand"])
+def test_one_renamed_image_of_a_pair_is_found_though_it_lies_in_two_places(two, record):
+    before = contents(two)
+    keep(two, record)
+    shutil.copy((two.export / "a/184/IM1").rename(two.export / "x"), two.export / "y")
+    added = two.scan()
+    assert (added.drafts, contents(two), len(added.left_out)) == ([], before, 1)
+
+
+def test_a_releases_renamed_pair_is_the_one_that_is_left_over(two):
+    before = contents(two)
+    two.as_released()
+    for view, name in ((1, "y"), (2, "x")):
+        (two.export / f"b/184/IM{view}").rename(two.export / name)
+    assert (two.scan().drafts, contents(two)) == ([], before)
+
+
+def test_an_image_with_the_same_name_and_header_but_one_other_pixel_is_not_taken(two):
+    before = two.study.read_bytes()
+    (two.export / "a/184").rename(two.export / "a/again")
+    for path in (two.export / "a/again").iterdir():
+        content = bytearray(path.read_bytes())
+        content[-500] ^= 1
+        path.write_bytes(content)
+    added = two.scan(again=True)
+    assert (two.study.read_bytes(), len(added.left_out)) == (before, 2)
+    assert added.changes[0].startswith("Did not find 2 images, of P001 6m.")
+
+
+@pytest.mark.parametrize("record", ["scan", "release", "hand"])
+def test_a_removed_patient_of_the_same_days_and_names_is_not_taken_for_a_lost_one(two, record):
+    before = write_rows(two.study, table(two.study)[:2]).read_bytes()
+    keep(two, record)
+    shutil.rmtree(two.export / "a")
+    with pytest.raises(InputError, match="No image of P001 can be read"):
+        two.scan()
+    assert two.study.read_bytes() == before
+
+
+def test_a_patient_who_stays_lost_does_not_keep_the_others_from_being_found(two):
+    shutil.rmtree(two.export / "a")
+    (two.export / "b").rename(two.export / "c")
+    added = two.take("new", POSTOP).scan()
+    assert (added.drafts, two.images()[2]) == ([], "export/c/2/IM1 export/c/2/IM2")
+    assert "No examination was added. No image of P001 can be read" in added.changes[-1]
+
+
+def test_a_later_export_that_takes_the_old_files_names_is_a_new_visit(clinic):
+    clinic.take("a", POSTOP).scan()
+    (clinic.export / "a/2").rename(clinic.export / "old")
+    (clinic.take("a", M6).export / "a/184").rename(clinic.export / "a/2")
+    clinic.scan()
+    assert clinic.images() == ["export/old/IM1 export/old/IM2", "export/a/2/IM1 export/a/2/IM2"]
+
+
+def test_frames_keep_their_numbers(clinic):
+    write_dicom(clinic.export / "run", np.stack([PIXELS, PIXELS // 2]), PatientID="7")
+    row = {"patient": "A", "visit": "0", "side": "left", "image1": "../export/run#2", "image2": "../export/run#1"}
+    write_rows(clinic.study, [row])
+    clinic.scan()
+    (clinic.export / "run").rename(clinic.export / "both")
+    assert (clinic.scan().left_out, clinic.images()) == ([], ["export/both#2 export/both#1"])
+
+
+def test_images_without_a_uid_are_no_new_examination_when_copied_or_moved(clinic):
+    clinic.take("a", POSTOP, M6, SOPInstanceUID="").scan()
+    write_rows(clinic.study, table(clinic.study)[:1])
+    shutil.copytree((clinic.export / "a").rename(clinic.export / "b"), clinic.export / "c")
+    shutil.rmtree(clinic.export / "c/184")
+    assert (clinic.scan().removed, clinic.images()) == (1, ["export/b/2/IM1 export/b/2/IM2"])
+
+
+@pytest.mark.parametrize("view", [1, 2])
+@pytest.mark.parametrize(
+    "state", ["absent", "empty", "cut in the header", "cut", "cut, under another name", "released"]
+)
+def test_a_half_copied_pair_is_completed_in_the_order_of_its_views(clinic, state, view):
+    late = clinic.take("a", POSTOP).export / f"a/2/IM{view}"
+    whole, partial = late.read_bytes(), late.with_name(".partial" if "name" in state else late.name)
+    late.unlink()
+    if state not in ("absent", "released"):
+        partial.write_bytes(whole[: {"empty": 0, "cut in the header": 200}.get(state, -300)])
+    clinic.scan()
+    partial.unlink(missing_ok=True)
+    late.write_bytes(whole)
+    if state == "released":  # whose next scan saw the second image, and left it out
+        before = clinic.study.read_bytes()
+        clinic.scan()
+        clinic.study.write_bytes(before)
+        clinic.as_released()
+    added = clinic.scan()
+    assert (clinic.images(), clinic.column("note")) == (["export/a/2/IM1 export/a/2/IM2"], [""])
+    assert (added.drafts, added.left_out, len(added.changes)) == ([], [], int(state != "cut"))
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_a_file_that_ends_early_is_a_problem_and_gives_way_to_its_whole_copy(clinic, is_listed):
+    half = clinic.take("a", POSTOP).export / "a/2/IM2"
+    whole = half.read_bytes()
+    half.write_bytes(whole[:-1])
+    if is_listed:
+        clinic.scan()
+        assert "IM2: the file ends early" in str(check_study(clinic.study, rsa.Settings()))
+    (clinic.export / "z").write_bytes(whole)
+    clinic.scan()
+    assert clinic.images() == ["export/a/2/IM1 export/z"]
+
+
+@pytest.mark.parametrize("syntax", [uid.ImplicitVRLittleEndian, uid.JPEGLosslessSV1, uid.RLELossless])
+def test_only_a_file_that_lacks_pixels_is_cut_short(tmp_path, syntax):
+    path = write_dicom(tmp_path / "image", syntax=syntax)
+    whole, padded = path.read_bytes(), pydicom.dcmread(path)
+    padded.DataSetTrailingPadding = bytes(20)
+    padded.save_as(tmp_path / "padded")
+    (tmp_path / "half").write_bytes(whole[: len(whole) // 2])
+    assert [is_cut_short(tmp_path / name) for name in ("image", "padded", "half")] == [False, False, True]
+
+
+@pytest.mark.parametrize("second", [(1,), (1, 2)])
+def test_the_halves_of_a_double_examination_are_sorted_out(clinic, second):
+    clinic.take("a", POSTOP, views=second).take("a", POSTOP, views=(1,), minute=8).scan()
+    clinic.take("a", POSTOP).take("a", POSTOP, minute=8).scan()
+    assert clinic.images() == ["export/a/2/IM1 export/a/2/IM2", "export/a/2-8/IM1 export/a/2-8/IM2"]
+    assert (clinic.column("repeat_of"), clinic.column("note")) == (["", "baseline"], ["", ""])
+
+
+@pytest.mark.parametrize("design", ["one camera", "by hand", "cleared", "plates"])
+def test_an_examination_that_is_meant_to_have_one_image_is_left_alone(clinic, design):
+    clinic.take("a", POSTOP, M6, views=(1, 2) if design == "cleared" else (1,)).scan()
+    if design == "by hand":
+        clinic.edit(note="").as_written_by_hand()
+    clinic.edit({"visit": "6m"}, image2="", camera1="camera.json" * (design == "one camera"))
+    before = clinic.take("a", M6, views=(2,), minute=8 * (design == "plates")).study.read_bytes()
+    clinic.scan()
+    (reason,) = clinic.scan().left_out
+    assert (clinic.study.read_bytes(), "same moment as 6m of P001" in reason) == (before, True)
