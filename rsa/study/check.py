@@ -81,8 +81,8 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
             own_folder, images = exam_folders(results, {name: patients[name]})[0], _hashes_of(baseline, files)
             # Another code's corrections of the same images are of the other joint.
             sources = [path for path in assigned if path.parent.name == name or path not in in_use]
-            entries = [entry for path in sources for entry in assigned[path] if entry.images == images]
-            made = entries if images else assigned.get(own_folder, [])
+            made = [entry for path in sources for entry in assigned[path] if entry.images == images]
+            made += [entry for entry in assigned.get(own_folder, ()) if not (images and all(entry.images))]
             labelled |= {(baseline.patient, baseline.name, entry.correction.name) for entry in made}
     return labelled
 

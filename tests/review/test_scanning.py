@@ -17,8 +17,9 @@ def clinic(tmp_path):
 
 
 def scan(page):
+    """Press the button, and return what the page says beside it."""
     done(page).click("#scan")
-    return done(page).inner_text("#scanned")
+    return done(page).locator("#scanned").locator("..").inner_text()
 
 
 def shows(page, place, words):

@@ -17,7 +17,7 @@ from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move
 from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files
 from rsa.study.drafting.notes import examinations_in_words
 from rsa.study.running.folder import ResultsFolder, results_near
-from rsa.study.running.image_hashes import noted_image_hashes, stored_image_hashes
+from rsa.study.running.image_hashes import has_ended_on, noted_image_hashes, stored_image_hashes
 
 _OTHER_FILE_COLUMNS = ("cage", "camera1", "camera2", "model", "labels")
 
@@ -45,7 +45,8 @@ def repair_paths(table: StudyTable, paths: Sequence[Path], offered: Offered, may
     moves = Counter(folder_move(_absolute(lost.path), file.path.resolve()) for lost, file in found.items())
     followed = _follow(table, [move for move, _ in moves.most_common()], may_read)
     missing = [file for file in doubted if file not in found and not file.stamp]
-    return _in_sentences(by_content, by_headers, followed, missing)
+    inferred = [lost for lost, file in by_headers.items() if file.sha256 not in analysed[lost]]
+    return _in_sentences([lost for lost in found if lost not in inferred], inferred, followed, missing)
 
 
 def _may_be_lost(file: ListedFile, study: Path, offered: Offered) -> bool:
@@ -111,7 +112,7 @@ def _known_hashes(table: StudyTable, files: Sequence[ListedFile], offered: Offer
     for file in (file for file in files if places[file] in offered.contents):
         certain[file].add(offered.contents[places[file]].sha256)
     for folder in map(ResultsFolder, dict.fromkeys(path.resolve() for path in results_near(table.path))):
-        noted, is_of_this_table = noted_image_hashes(folder), folder.was_run_on(table.path)
+        noted, is_of_this_table = noted_image_hashes(folder), has_ended_on(folder, table.path)
         exam_folders = _exam_folders(table, folder.path)
         for file in files:
             if places[file] in noted:
@@ -156,7 +157,10 @@ def _absolute(path: Path) -> Path:
 
 
 def _in_sentences(
-    by_content: _Found, by_headers: _Found, followed: Sequence[Line], missing: Sequence[ListedFile]
+    by_content: Sequence[ListedFile],
+    by_headers: Sequence[ListedFile],
+    followed: Sequence[Line],
+    missing: Sequence[ListedFile],
 ) -> list[str]:
     """Say which images were found and how, and which were not."""
 

@@ -12,7 +12,7 @@ from rsa.formats.tables.changing.side_files import place_of
 from rsa.study.running.folder import ResultsFolder
 from rsa.trial.plan import Visit
 
-_NOTE = "images.json"
+_NOTE, _RUN = "images.json", "run.json"
 
 
 def note_image_hashes(folder: ResultsFolder, study: Path, visits: Iterable[Visit]) -> None:
@@ -30,6 +30,11 @@ def note_image_hashes(folder: ResultsFolder, study: Path, visits: Iterable[Visit
 def noted_image_hashes(folder: ResultsFolder) -> dict[str, str]:
     """Return the hash of the image that was last analysed at each place."""
     return folder.store.read_note(_NOTE)
+
+
+def has_ended_on(folder: ResultsFolder, study: Path) -> bool:
+    """Tell whether any release's batch has ended on the table as it is, so that each folder is of its row."""
+    return folder.was_run_on(study) and bool(folder.store.read_note(_RUN).get("complete"))
 
 
 def stored_image_hashes(exam_folder: Path) -> tuple[str, ...]:
