@@ -30,9 +30,15 @@ def folder_move(old: Path, new: Path) -> FolderMove:
 
 def nearest_of(lost: ListedFile, files: Sequence[ImageFile]) -> ImageFile | None:
     """Choose the file whose path is most like the old one. Of several such, only copies of one image will do."""
-    most = max((shared_ending(lost.path, file.path) for file in files), default=0)
-    nearest = [file for file in files if shared_ending(lost.path, file.path) == most]
+    nearest = _nearest(lost, files)
     return nearest[0] if len(nearest) == 1 or len({file.sha256 for file in nearest}) == 1 else None
+
+
+def _nearest(lost: ListedFile, files: Sequence[ImageFile]) -> list[ImageFile]:
+    """List the files whose paths end most like the old one."""
+    depths = [shared_ending(lost.path, file.path) for file in files]
+    most = max(depths, default=0)
+    return [file for file, depth in zip(files, depths, strict=True) if depth == most]
 
 
 class LikelyFiles:
@@ -48,16 +54,19 @@ class LikelyFiles:
         self._lost, self._placed, self._unlisted, self._offered = lost, placed, unlisted, offered
         self._persons: dict[str, set[str]] = defaultdict(set)
         for listed, file in placed.items():
-            for patient in listed.patients if file.image and file.image.header.patient_key else ():
-                self._persons[patient].add(str(file.image and file.image.header.patient_key))
+            if file.image and (person := file.image.header.patient_key):
+                for patient in listed.patients:
+                    self._persons[patient].add(person)
         self._names = Counter(listed.path.name for listed in (*lost, *placed))
-        self._by_name: dict[str, list[ImageFile]] = defaultdict(list)
+        by_name = defaultdict(list)
         for file in unlisted:
-            self._by_name[file.path.name].append(file)
+            by_name[file.path.name].append(file)
+        self._namesakes = {one: [file for file in by_name[one.path.name] if self.fits(one, file)] for one in lost}
 
     def of(self, lost: ListedFile) -> ImageFile | None:
         """Return the file that a lost one must be, if there is no doubt."""
-        namesakes = [file for file in self._namesakes(lost) if self._is_vouched_for(lost, file)]
+        # Where the best likeness proves nothing, a poorer one must not take its place.
+        namesakes = [file for file in _nearest(lost, self._namesakes[lost]) if self._is_vouched_for(lost, file)]
         return nearest_of(lost, namesakes) if namesakes else self._beside_partner(lost) or self._by_elimination(lost)
 
     def fits(self, lost: ListedFile, file: ImageFile) -> bool:
@@ -71,10 +80,6 @@ class LikelyFiles:
     def _persons_of(self, lost: ListedFile) -> set[str]:
         """Collect whom the headers of the patient's other images name."""
         return {person for patient in lost.patients for person in self._persons[patient]}
-
-    def _namesakes(self, lost: ListedFile) -> list[ImageFile]:
-        """List the files of the same name that fit."""
-        return [file for file in self._by_name[lost.path.name] if self.fits(lost, file)]
 
     def _is_vouched_for(self, lost: ListedFile, file: ImageFile) -> bool:
         """Tell whether more than its name speaks for a file that fits."""
@@ -95,7 +100,7 @@ class LikelyFiles:
         """The patients whose images each move of a folder would account for."""
         movers = defaultdict(set)
         for lost in (lost for lost in self._lost if lost.date):
-            for file in self._namesakes(lost):
+            for file in _nearest(lost, self._namesakes[lost]):
                 movers[folder_move(lost.path, file.path)].add(frozenset(lost.patients))
         return movers
 

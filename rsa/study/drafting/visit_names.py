@@ -15,7 +15,8 @@ from rsa.trial.visit_name import visit_name
 
 # Study tables hold these notes, and they are taken out of them again by these very words.
 MAY_BE_NO_BASELINE = "Other examinations of this joint were deleted from the table: this may be no baseline."
-_WITHOUT_SURGERY = "Named by the time since the baseline, since there is no surgery_date."
+_WITHOUT_SURGERY = "Named by the time since the baseline, since there was no surgery_date at the time."
+_EVER_WITHOUT_SURGERY = re.compile(r"Named by the time since the baseline, since there \w+ no surgery_date[ \w]*\.")
 _OLDER = "This is older than the baseline, and takes its place if all visits have dates."
 
 _BASELINE = "baseline"
@@ -116,7 +117,7 @@ def _was_counted_from_former_baseline(name: str, days: int, timeline: Timeline, 
     if abs(stated - former_days) >= abs(stated - days) or visit_name(better) == visit_name(name):
         return False
     # The user may have called a visit `3m` that was held a month late, and `4m` would take it out of the statistics.
-    return usual.is_usual(better) or any(_WITHOUT_SURGERY in line["note"] for line in timeline.visits[name])
+    return usual.is_usual(better) or any(_EVER_WITHOUT_SURGERY.search(line["note"]) for line in timeline.visits[name])
 
 
 def _begins_with_a_follow_up(timeline: Timeline, usual: UsualVisits) -> bool:
@@ -148,7 +149,7 @@ def _note_naming(timeline: Timeline, names: Mapping[str, str]) -> None:
     """Bring the notes up to date for visits that are about to get these names."""
     rows = lines_of(timeline.visits)
     if timeline.surgery:
-        drop_note(lines_of({name: timeline.visits[name] for name in names}), _WITHOUT_SURGERY)
+        drop_note(lines_of({name: timeline.visits[name] for name in names}), _EVER_WITHOUT_SURGERY)
     if timeline.has_late_baseline:
         drop_note(rows, MAY_BE_NO_BASELINE)
     for name in names:
