@@ -143,6 +143,8 @@ def init(
         write_bytes(key, workbook_bytes({"key": ids}) if key.suffix.lower() == ".xlsx" else csv_bytes(ids))
         output.note(f"{key} holds hospital IDs. Keep it apart from the trial's files.")
     if update:
+        for sentence in added.changes:
+            output.note(sentence)
         output.note(f"Examinations added: {len(drafts)}. Deleted earlier, and so left out: {added.removed}.")
         if drafts:
             output.note(f"Check the visits' names, and fill in what new patients lack. Then run: rsa check {out}")

@@ -11,7 +11,7 @@ from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
-from rsa.formats.layout import IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER, LOCK_FILE
+from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
@@ -20,11 +20,12 @@ from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
 from rsa.study.publishing import write_trial
 from rsa.study.record.acts import record_results, record_start
-from rsa.study.record.corrections import Names
 from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
+from rsa.study.running.image_hashes import note_image_hashes
+from rsa.study.running.leftovers import exam_folders, remove_leftovers
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
 from rsa.study.running.workers import Processes, ThisProcess, Workers
@@ -135,7 +136,7 @@ def run_batch(
         if notice := new_release_notice(out):
             announce(notice)
         carry_corrections(folder, patients, run)
-        record_start(out, StudyTable(study), settings, _names_by_folder(patients), by)
+        record_start(out, StudyTable(study), settings, exam_folders(out, patients), by)
         folder.record_run(run, complete=False)
         note_doubts(folder.store, patients, [doubt for problem in problems for doubt in problem.doubts], of_peers=False)
         schedule = Schedule(folder, run, len(visits), progress, on_examination, is_stopping)
@@ -151,6 +152,8 @@ def run_batch(
         outcomes = [outcome for _, outcome in finished]
         changed = record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems)
+        note_image_hashes(folder, study, visits)
+        remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
@@ -161,15 +164,6 @@ def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
     """Group the visits by the name of their patient's folder among the results."""
     patients = by_patient(visits)
     return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
-
-
-def _names_by_folder(patients: dict[str, list[Visit]]) -> Names:
-    """Return each examination's patient and visit, by its folders among the results."""
-    names = {}
-    for folder, visits in patients.items():
-        for visit, own in distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER).items():
-            names[f"{folder}/{own}"] = visits[0].patient, visit
-    return names
 
 
 def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolated: bool) -> Workers:

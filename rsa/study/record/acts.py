@@ -1,6 +1,6 @@
 """What a run and a correction put on record."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,12 +15,19 @@ from rsa.study.record.results import causes_in_words, in_brief, take_values
 from rsa.study.record.sign_offs import review_sign_offs
 from rsa.study.running.cases import Case
 from rsa.trial.outcome import Outcome
+from rsa.trial.plan import Visit
 
 Finished = Sequence[tuple[Case, Outcome]]
 
 
-def record_start(results: Path, table: StudyTable, settings: Settings, names: Names, by: str | None) -> None:
-    """Record all that has changed since the last run, apart from the files' contents, which this run will find."""
+def record_start(
+    results: Path, table: StudyTable, settings: Settings, visits: Mapping[Path, Visit], by: str | None
+) -> None:
+    """Record all that has changed since the last run, apart from the files' contents, which this run will find.
+
+    `visits` are by their folders.
+    """
+    names = {folder.relative_to(results).as_posix(): (visit.patient, visit.name) for folder, visit in visits.items()}
     with adding_to_record(results, by) as entry:
         unknown_hand = Entry(entry.record, None, FOUND_LATER)
         take_corrections(unknown_hand, results, names)

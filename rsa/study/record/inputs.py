@@ -26,7 +26,7 @@ FOUND_LATER = "Made outside the pages, and found at this time under this account
 
 _OF_A_RUN = "This run was started with it."
 OWN_REASONS = (FOUND_LATER, _OF_A_RUN)
-_UNREADABLE = "a file that cannot be read"
+UNREADABLE = "a file that cannot be read"
 
 
 def take_table(
@@ -51,7 +51,8 @@ def take_table(
             old_file, new_file = (
                 cell and file_named(difference.column, cell) for cell in (difference.old, difference.new)
             )
-            if difference.column in IMAGE_COLUMNS and old_file and new_file:  # it was found again, and is the same
+            if difference.column in IMAGE_COLUMNS and old_file == UNREADABLE and new_file:
+                # Its hash stays on record, so the next run would show if it were another image.
                 entry.add(f"find {difference.column} again", patient=difference.patient, visit=difference.visit)
             else:
                 _add(entry, replace(difference, old=old_file, new=new_file))
@@ -158,4 +159,4 @@ def file_in_words(sha256: str | None) -> str:
     """Word a file by the start of its hash. An empty hash is that of a file which cannot be read."""
     if sha256 is None:
         return ""
-    return f"file {sha256[:8]}" if sha256 else _UNREADABLE
+    return f"file {sha256[:8]}" if sha256 else UNREADABLE

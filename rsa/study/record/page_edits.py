@@ -12,7 +12,7 @@ from rsa.formats.loading import input_hash
 from rsa.formats.models import names_a_shape
 from rsa.formats.settings_file import read_settings
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.study.record.differences import FILE_COLUMNS, IMAGE_COLUMNS, examinations_in, without_path
+from rsa.study.record.differences import FILE_COLUMNS, examinations_in, without_path
 from rsa.study.record.inputs import FOUND_LATER, add_settings, file_in_words, take_table
 from rsa.study.record.keeping import Entry, adding_to_record
 from rsa.study.record.settings import settings_as_text
@@ -88,11 +88,9 @@ def _file_names(*tables: StudyTable) -> Callable[[str, str], str]:
         if names_a_shape(cell):
             return cell
         sha256, path = "", paths[cell]
-        if column in IMAGE_COLUMNS:
-            return "an image"
         with suppress(InputError):
             sha256 = input_hash(f"{column}:", path) if path else ""
-        is_shared = any(len(users[cell, table]) > 1 for table in tables)
+        is_shared = column in ("cage", "model") and any(len(users[cell, table]) > 1 for table in tables)
         return f"{path.name} ({file_in_words(sha256)})" if path and is_shared else file_in_words(sha256)
 
     return named

@@ -31,10 +31,13 @@ _FIGURE_LINK = re.compile(rf'href="\./{FIGURES}/([^"/]+\.svg)"')
 _FILE_MANAGERS = (".DS_Store", "Thumbs.db")
 
 
-def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> list[Path]:
-    """List the folders of a table's examinations. `patients` is by folder."""
-    names = {own: distinct_folder_names((v.name for v in patients[own]), IN_A_PATIENTS_FOLDER) for own in patients}
-    return [results / patient / visit for patient in patients for visit in names[patient].values()]
+def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Path, Visit]:
+    """Return a table's examinations by their folders. `patients` is by folder."""
+    folders: dict[Path, Visit] = {}
+    for patient, visits in patients.items():
+        names = distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
+        folders |= {results / patient / names[visit.name]: visit for visit in visits}
+    return folders
 
 
 def note_folders(folder: ResultsFolder, wanted: Iterable[Path]) -> None:
