@@ -1,9 +1,13 @@
 """A trial's settings, and the record of the software that it was run with, as TOML."""
 
+import re
 import tomllib
-from dataclasses import asdict, fields
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -11,7 +15,10 @@ from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.core.software import software
 from rsa.core.version import __version__
-from rsa.formats.files import PathLike, naming, read_text
+from rsa.formats.files import PathLike, naming, read_text, write_bytes
+
+_HEADING = "# The trial's settings.\n"  # also keeps a file without a setting from being empty, which is refused
+_BLINDED = re.compile(r"""^[ \t"']*blinded[ \t"']*=(?![ \t]*false\b)""", re.MULTILINE | re.IGNORECASE)
 
 
 def read_settings(path: PathLike) -> Settings:
@@ -43,6 +50,36 @@ def read_settings(path: PathLike) -> Settings:
                 choices = get_close_matches(key, names, n=1) or names
                 raise InputError(f"there is no setting '{key}'. Did you mean {' or '.join(choices)}?")
         return Settings(**given)
+
+
+def may_be_blinded(path: Path) -> bool:
+    """Tell whether a settings file asks for blinding. A slip elsewhere in the file must not show the groups."""
+    with suppress(InputError):
+        return read_settings(path).blinded
+    try:
+        return bool(_BLINDED.search(read_text(path)))
+    except InputError:
+        return path.exists() and path.stat().st_size > 0
+
+
+def change_settings(path: Path, values: Mapping[str, str | bool | None]) -> None:
+    """Set keys of a settings file, or with None remove them. Its comments and other keys stay as they are."""
+    import tomlkit
+
+    changes: dict[str, Any] = dict(values)
+    replace(read_settings(path) if path.exists() else Settings(), **changes)  # which refuses a bad value
+    text = read_text(path) if path.exists() else _HEADING
+    document = tomlkit.parse(text)
+    spellings = {key.replace("-", "_"): key for key in document}
+    for name, value in values.items():
+        if value is None:
+            document.pop(spellings.get(name, name), None)
+        else:
+            document[spellings.get(name, name)] = value
+    changed = tomlkit.dumps(document) or _HEADING
+    if "\r\n" in text:
+        changed = changed.replace("\r\n", "\n").replace("\n", "\r\n")
+    write_bytes(path.resolve(), changed.encode())
 
 
 def settings_toml(settings: Settings) -> bytes:

@@ -1,6 +1,8 @@
 """The trial page's list of patients, with a thumbnail of each image."""
 
 import io
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,28 +10,49 @@ import numpy as np
 from PIL import Image
 
 from rsa.formats.images.reading import read_image
+from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import OF_EXAMINATIONS, OF_PATIENTS
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
+from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.report.rendering import render
+from rsa.review.exam_state import Data
 from rsa.review.last_run import Statuses
 from rsa.study.running.keys import key_of
 
 _THUMBNAIL_PX = 240
+_OF_IMPLANTS = ("model", "model_source", "revision_date")
 
 
-def patient_row(table: StudyTable, code: str, visits: Visits, statuses: Statuses) -> str:
-    """Return one patient's row of the list, as HTML."""
+def patient_rows(table: StudyTable, statuses: Statuses, is_blinded: bool) -> list[tuple[str, str]]:
+    """Return each patient's code and row of the list, as HTML."""
+    columns = [column for column in OF_PATIENTS if not (is_blinded and column == "group")]
+    in_use = {column for column in columns if any(line[column] for line in table.lines)}
+    rows = {code: _row_of(table, code, visits, statuses, columns) for code, visits in table.by_patient().items()}
+    return [(code, render("patient_row.html", "rsa.review", row=row, in_use=in_use)) for code, row in rows.items()]
+
+
+def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, columns: Sequence[str]) -> Data:
+    """Collect what a patient's row shows. `columns` are those of the patient's own cells that it may hold."""
     examinations = []
     for name, rows in visits.items():
         cells = {column: next((row[column] for row in rows if row[column]), "") for column in OF_EXAMINATIONS}
         images = [(key_of(path), path.name) for path in table.images_of(rows[0])]
         examinations.append(cells | {"images": images, "result": statuses.get((code, name))})
     lines = lines_of(visits)
-    distinct = {column: dict.fromkeys(line[column] for line in lines if line[column]) for column in OF_PATIENTS}
-    implants = dict.fromkeys((line["implant"], line["model"]) for line in lines if line["implant"] or line["model"])
-    revised = {line["implant"]: line["revision_date"] for line in lines if line["revision_date"]}
-    patient = {"code": code, "revised": revised, "implants": implants, "examinations": examinations}
-    return render("patient_row.html", "rsa.review", row=distinct | patient)
+    by_implant = defaultdict(list)
+    for line in (line for line in lines if line["implant"] or line["model"]):
+        by_implant[line["implant"] or DEFAULT_IMPLANT].append(line)
+    return {
+        "code": code,
+        "details": _distinct(lines, columns),
+        "implants": {name: _distinct(own, _OF_IMPLANTS) for name, own in by_implant.items()},
+        "examinations": examinations,
+    }
+
+
+def _distinct(lines: Sequence[Line], columns: Sequence[str]) -> dict[str, list[str]]:
+    """List the different texts that these rows have in each column."""
+    return {column: list(dict.fromkeys(line[column] for line in lines if line[column])) for column in columns}
 
 
 @lru_cache(maxsize=4096)

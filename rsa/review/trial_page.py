@@ -2,26 +2,29 @@
 
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers
 from rsa.formats.tables.changing import edits
+from rsa.formats.tables.changing.details import DateOrder
+from rsa.formats.tables.changing.pasted import DETAILS, read_pasted
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
+from rsa.review import trial_settings
 from rsa.review.exam_state import Data
 from rsa.review.guard import NotHere, reading_request
 from rsa.review.last_run import Statuses, last_run
-from rsa.review.patient_list import patient_row, thumbnail
+from rsa.review.patient_list import patient_rows, thumbnail
 from rsa.review.review_page import ReviewPage
+from rsa.review.table_changes import Edit, TableChanges
 from rsa.study.check import check_study
 from rsa.study.checking.files import FileCache
 from rsa.study.drafting.hospital_ids import code_key, identifying_paths
 from rsa.study.drafting.update import update_study
-from rsa.study.drafting.visit_names import name_by_time
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.trial_folder import TrialFolder, as_file, cages_for, models_for
@@ -30,6 +33,7 @@ from rsa.trial.design import require_matching_settings
 
 _MOST_LEFT_OUT = 200
 _OUTSIDE = "The file in '{}' is outside the trial's folder and the image folder. Move it, or add --images."
+_REPORT_LAGS = "The trial's name or primary outcome has changed since the report was written. Press Run."
 
 
 class TrialPage:
@@ -37,6 +41,7 @@ class TrialPage:
 
     def __init__(self, trial: TrialFolder, jobs: int | None) -> None:
         self._trial, self.runner = trial, Runner(jobs)
+        self._changes = TableChanges(trial)
         self._images: dict[str, Path] = {}
         self._review: ReviewPage | None = None
         self._files: FileCache | None = None
@@ -45,21 +50,25 @@ class TrialPage:
     def state(self) -> Data:
         """Return the table as HTML for each patient, the choices of cages and models, and how the last run ended."""
         table = self._table()
-        patients = table.by_patient()
+        patients, is_blinded = table.by_patient(), self._trial.is_blinded
+        self._changes.note_shown(table)
         statuses, outdated = self._last_run(table)
         progress = self.runner.progress
         self._images = {key_of(path): path for line in table.lines for path in table.images_of(line)}
         return {
             "version": table.version,
-            "patients": [(code, patient_row(table, code, visits, statuses)) for code, visits in patients.items()],
+            "patients": patient_rows(table, statuses, is_blinded),
             "examinations": sum(map(len, patients.values())),
             "cages": cages_for(table, self._trial.may_read),
             "models": models_for(table, self._trial.may_read),
-            "groups": sorted({line["group"] for line in table.lines} - {""}),
+            "groups": [] if is_blinded else sorted({line["group"] for line in table.lines} - {""}),
             "implants": sorted({line["implant"] for line in table.lines} - {""}),
             "progress": asdict(progress) | {"message": self._trial.with_short_paths(progress.message)},
             "results": Counter(entry["status"] for entry in statuses.values()),
             "outdated": outdated,
+            "blinded": is_blinded,
+            "name": self._trial.name,
+            "steps": [{"id": step.id, "words": step.words, "by": step.by} for step in self._changes.steps()],
         }
 
     def problems(self) -> Data:
@@ -67,52 +76,97 @@ class TrialPage:
         table, settings = self._table(), self._trial.settings
         lines = {line.number: line for line in table.lines}
         problems = [(line, _OUTSIDE.format(column)) for line, column in self._trial.outside(table)]
+        hidden = []
         if table.lines and not problems:  # a check would read those files
             with self._checking:
                 if not self._files or self._files.settings != settings:
                     self._files = FileCache(settings)
                 checked = check_study(table.path, settings, self._trial.results, self._files)
-            problems = [(lines[one.line], one.on_page or one.message) for one in checked if one.line in lines]
+            # Even without its words, a problem with a group's name would show who shares that group.
+            hidden = [one for one in checked if settings.blinded and "group" in one.code]
+            shown = [one for one in checked if one.line in lines and one not in hidden]
+            problems = [(lines[one.line], one.on_page or one.message) for one in shown]
             if not problems:
                 require_matching_settings(read_study(table.path), settings)
         messages = defaultdict(list)
         for line, message in problems:
             messages[line["patient"], line["visit"]].append(self._trial.with_short_paths(message))
         listed = [{"patient": p, "visit": v, "messages": list(dict.fromkeys(m))} for (p, v), m in messages.items()]
-        return {"version": table.version, "problems": listed}
+        return {"version": table.version, "problems": listed, "has_hidden": bool(hidden)}
+
+    def preview_edit(
+        self,
+        seen: str,
+        kind: str,
+        patients: Sequence[str] = (),
+        name: str = "",
+        cells: Mapping[str, str] = {},
+        details: Mapping[str, Mapping[str, str]] = {},
+    ) -> Data:
+        """Say what `edit` would replace, and whether any of that has changed since the version `seen`."""
+        self.runner.require_idle()
+        return self._changes.preview(Edit(kind, patients, name, cells, details), seen)
 
     def edit(
-        self, seen: str, kind: str, patients: Sequence[str], name: str = "", cells: Mapping[str, str] = {}
+        self,
+        seen: str,
+        kind: str,
+        patients: Sequence[str] = (),
+        name: str = "",
+        cells: Mapping[str, str] = {},
+        details: Mapping[str, Mapping[str, str]] = {},
+        by: str | None = None,
+        reason: str = "",
     ) -> Data:
-        """Change the table as it was `seen`. `name` is that of an implant or a visit, or a new code."""
+        """Change the table as it was `seen`. The other arguments are those of an `Edit`, and of the record."""
         self.runner.require_idle()
-        with editing(self._study(), str(seen)) as table:
-            may_read = self._trial.may_read
-            edits.require_offered(cells, cages_for(table, may_read), models_for(table, may_read))
-            edit_of_kind: dict[str, Callable[[], None]] = {
-                "patients": lambda: edits.set_for_patients(table, patients, cells),
-                "code": lambda: edits.rename_patient(table, patient, name),
-                "implant": lambda: edits.set_implant(table, patients, name, cells),
-                "examination": lambda: edits.set_for_examination(table, patient, name, cells),
-                "remove_implant": lambda: edits.remove_implant(table, patients, name),
-                "remove_examination": lambda: edits.remove_examination(table, patient, name),
-                "remove_patients": lambda: edits.remove_patients(table, patients),
-                "name_visits": lambda: name_by_time(table, patients),
-            }
-            with reading_request():
-                edit = edit_of_kind[kind]
-                patient = patients[0] if kind in ("code", "examination", "remove_examination") else ""
-            edit()
+        self._changes.make(Edit(kind, patients, name, cells, details), seen, by, reason)
+        self.runner.forget()
+        return self.state() | {"step": self._changes.made}
+
+    def preview_paste(self, text: str, order: DateOrder = "", column: str = "", downwards: Sequence[str] = ()) -> Data:
+        """Read groups and surgery dates that were copied from a spreadsheet. `edit` then saves them."""
+        allowed = [name for name in DETAILS if not (name == "group" and self._trial.is_blinded)]
+        with reading_request():
+            column = column and allowed[allowed.index(column)]
+        return asdict(read_pasted(self._table(), text, allowed, order, column, downwards))
+
+    def preview_undo(self, step: str) -> Data:
+        """Say what `undo` would do."""
+        self.runner.require_idle()
+        return self._changes.preview_undo(step)
+
+    def undo(self, step: str, seen: str, by: str | None = None, reason: str = "") -> Data:
+        """Take one of the state's steps back."""
+        self.runner.require_idle()
+        self._changes.undo(step, seen, by, reason)
         self.runner.forget()
         return self.state()
 
-    def scan(self, again: bool = False) -> Data:
+    def settings_form(self) -> Data:
+        """Return the settings that the page can change, with their choices."""
+        return trial_settings.settings_form(self._trial, self._table())
+
+    def preview_settings(self, values: trial_settings.Values, shown: trial_settings.Values) -> Data:
+        """Say what `settings` would replace."""
+        self.runner.require_idle()
+        return trial_settings.preview_settings(self._trial, values, shown)
+
+    def settings(self, values: trial_settings.Values, seen: str, by: str | None = None, reason: str = "") -> Data:
+        """Change some of the settings."""
+        self.runner.require_idle()
+        trial_settings.save_settings(self._trial, values, seen, by, reason)
+        self.runner.forget()
+        return self.state()
+
+    def scan(self, again: bool = False, by: str | None = None, reason: str = "") -> Data:
         """Add the image folders' new examinations; and with `again`, those that were removed."""
         self.runner.require_idle()
-        added = update_study(self._study(), self._trial.images, self._trial.may_be_an_image, bool(again))
-        with editing(self._trial.study) as table:
-            if len(cages := cages_for(table, self._trial.may_read)) == 1:
-                edits.fill_in_cage(table, {draft.patient for draft in added.drafts}, cages[0])
+        with self._changes.recording(by, reason):
+            added = update_study(self._trial.own_study(), self._trial.images, self._trial.may_be_an_image, bool(again))
+            with editing(self._trial.study) as table:
+                if len(cages := cages_for(table, self._trial.may_read)) == 1:
+                    edits.fill_in_cage(table, {draft.patient for draft in added.drafts}, cages[0])
         scan = {
             "added": len(added.drafts),
             "removed": added.removed,
@@ -120,15 +174,16 @@ class TrialPage:
             "left_out": list(map(self._trial.with_short_paths, added.left_out[:_MOST_LEFT_OUT])),
             "others": len(added.left_out),
         }
-        return self.state() | {"scan": scan}
+        return self.state() | {"scan": scan, "step": self._changes.made}
 
-    def run(self) -> Data:
+    def run(self, by: str | None = None, reason: str = "") -> Data:
         """Start the batch, unless the table has a faulty row or names a file that may not be read."""
         self._require_inside()
         if errors := read_study_leniently(self._trial.study).errors:
             examinations = {line.number: f"{line['patient']}, {line['visit']}" for line in self._table().lines}
             first = examinations.get(errors[0][0], "")
             raise InputError(f"The run cannot start yet. Correct what the list shows in red, beginning with {first}.")
+        trial_settings.name_new_trial(self._trial, by)
         self.runner.start(self._trial.study, self._trial.results, self._trial.settings)
         return asdict(self.runner.progress)
 
@@ -173,15 +228,9 @@ class TrialPage:
         """Say why the report may be wrong, if it may."""
         return "The analysis is running." if self.runner.progress.is_active else self._last_run(self._table())[1]
 
-    def _study(self) -> Path:
-        """Return the table's path, once it is known to lie within the trial's folder."""
-        if not (self._trial.may_read(self._trial.study) and self._trial.may_read(self._trial.results)):
-            raise InputError("study.csv or results is a link that leads out of the trial's folder.")
-        return self._trial.study
-
     def _table(self) -> StudyTable:
         """Read the table as it is now."""
-        return StudyTable(self._study())
+        return StudyTable(self._trial.own_study())
 
     def _require_inside(self) -> None:
         """Raise InputError if the table names a file that may not be read."""
@@ -190,4 +239,7 @@ class TrialPage:
 
     def _last_run(self, table: StudyTable) -> tuple[Statuses, str]:
         """Return the last run's statuses and why they are outdated; or nothing, during a run or for an empty table."""
-        return ({}, "") if self.runner.progress.is_active or not table.lines else last_run(self._trial, table)
+        if self.runner.progress.is_active or not table.lines:
+            return {}, ""
+        statuses, outdated = last_run(self._trial, table)
+        return statuses, outdated or (_REPORT_LAGS if trial_settings.report_lags(self._trial) else "")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from flask import Response, request
+from flask import Response, abort, request
 
 from rsa.core.errors import InputError, for_page
 from rsa.report.rendering import render
@@ -16,6 +16,7 @@ from rsa.study.pages.trial_folder import TrialFolder
 
 MOST_UPLOAD_BYTES = 200 * 2**20
 _MOST_CAGE_BYTES = 5 * 2**20
+_SCRIPTS = ("saving", "list", "cells", "dialogs", "paste", "undo", "settings")  # in templates/trial, in order
 
 
 class TrialServer(LocalServer):
@@ -27,9 +28,10 @@ class TrialServer(LocalServer):
         super().__init__(port)
         app, root = self.app, self.root
         add_review(self, f"{root}review/", page.review, page.runner, trial.results, in_trial=True)
-        values = {"name": trial.folder.name, "folders": trial.images, "most_upload_bytes": MOST_UPLOAD_BYTES}
-        app.add_url_rule(root, "trial", lambda: render("trial.html", "rsa.review", **values))
+        app.add_url_rule(root, "trial", self._html)
         app.add_url_rule(f"{root}assets/<name>", "asset", asset)
+        app.add_url_rule(f"{root}assets/trial/<name>.js", "script", _script)
+        app.add_url_rule(f"{root}settings", "settings", lambda: self.answer(page.settings_form))
         app.add_url_rule(f"{root}table", "table", lambda: self.answer(page.state))
         # Reading every header or an image takes a while and must not hold up an edit, so these take no lock.
         app.add_url_rule(f"{root}problems", "problems", lambda: answered(page.problems, worded=self.worded))
@@ -40,11 +42,17 @@ class TrialServer(LocalServer):
             """Send an image's thumbnail."""
             return answered(lambda: page.thumbnail(name), "image/jpeg", self.worded)
 
-        @app.post(f"{root}<any(edit, scan, run, stop):action>")
+        @app.post(f"{root}<any(edit, undo, settings, scan, run, stop):action>")
         def change(action: str) -> Response:
             """Call the page's method of that name, with the request's JSON as its arguments."""
             arguments = request.get_json()
             return self.answer(lambda: call_with(arguments, getattr(page, action)))
+
+        @app.post(f"{root}preview/<any(edit, undo, settings, paste):subject>")
+        def preview(subject: str) -> Response:
+            """Say what a change would do, without making it."""
+            arguments = request.get_json()
+            return self.answer(lambda: call_with(arguments, getattr(page, f"preview_{subject}")))
 
         @app.post(f"{root}upload/<any(model, cage, drawing):kind>")
         def upload(kind: str) -> Response:
@@ -70,3 +78,16 @@ class TrialServer(LocalServer):
         self._page.runner.close()
         with suppress(InputError):  # there are no results yet
             self._page.review().catch_up()
+
+    def _html(self) -> str:
+        """Return the page. A blinded one has no place for a group, and no link to the report."""
+        trial = self._trial
+        values = {"name": trial.name, "folders": trial.images, "blinded": trial.is_blinded, "scripts": _SCRIPTS}
+        return render("trial.html", "rsa.review", most_upload_bytes=MOST_UPLOAD_BYTES, **values)
+
+
+def _script(name: str) -> Response:
+    """Send one of the scripts that only the trial's page has."""
+    if name not in _SCRIPTS:
+        abort(404)
+    return Response(render(f"trial/{name}.js", "rsa.review"), mimetype="text/javascript")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from rsa.review.trial_server import TrialServer
 from tests.browser import chromium, watched_page
-from tests.review.test_trial_page import press, save
+from tests.review.trial_using import press, save
 from tests.review.using import done, running
 from tests.study.test_export import add
 
@@ -21,7 +21,7 @@ def steps(page, address):
     yield "Find the examinations", lambda: press(page, "Look for new")
     yield "Open the page", lambda: (page.goto(address), page.wait_for_selector(".chosen"), done(page))
     page.locator(".chosen").last.check()
-    press(page, "Set details").get_by_label("Group").fill("A")
+    press(page, "Set details").get_by_label("Group", exact=True).fill("A")
     yield "Change one patient", lambda: save(page)
     page.get_by_label("All shown").check()
     press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")

@@ -12,6 +12,7 @@ from rsa.simulation import expose
 from tests.browser import watched_page
 from tests.cli.running import table
 from tests.flawed import MIGRATION
+from tests.review.trial_using import press, save, submit
 from tests.review.using import done, running
 from tests.scenes import MOTIONS, patient_of
 from tests.study.test_export import add
@@ -35,17 +36,6 @@ def certificate(cage):
         + "".join("{} {:.4f} {:.4f} {:.4f}\n".format(m.id, *m.position_mm) for m in own)
         for (role, view), own in groupby(cage.markers, lambda marker: (marker.role, marker.view))
     )
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).first.click()
-    return done(page)
-
-
-def save(page):
-    page.locator("dialog[open] button.main").click()
-    page.wait_for_selector("dialog[open]", state="detached")
-    return done(page)
 
 
 def run(page, results):
@@ -73,9 +63,10 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
             "() => [...document.querySelectorAll('.open img')].filter(i => i.naturalWidth).length == 2"
         )
         page.get_by_label("All shown").check()
-        press(page, "Set details").get_by_label("Group").fill("=cemented <b>")
-        page.get_by_label("Surgery date").fill(str(SURGERY))
-        press(save(page), "Set an implant").get_by_label("Implant", exact=True).fill("stem")
+        press(page, "Set details").get_by_label("Group", exact=True).fill("=cemented <b>")
+        page.get_by_label("Surgery date", exact=True).fill(str(SURGERY))
+        save(page).get_by_label("All shown").check()
+        press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
         page.locator("#implant select").select_option(label="stem-4.stl")
         save(page).wait_for_selector("#checked:has-text('No problems')")
         press(page, "Run").wait_for_selector("#links:visible", timeout=120_000)
@@ -95,7 +86,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         page.wait_for_selector("#title:has-text('12m')")
         done(page).get_by_label("Baseline beside").check()
         assert page.locator("#baseline .viewer").count() == 2
-        page.get_by_label("Your name").fill("Reader <1>")
+        page.locator("#analyst").fill("Reader <1>")
         assert "signed off by Reader <1>" in press(page, "Sign off").inner_text("#title")
         page.get_by_text("Back to the trial").click()
         with page.expect_popup() as opened:
@@ -127,8 +118,7 @@ def test_keys_alone_set_a_patient_and_a_second_tab_overwrites_nothing(browser, t
 
         for label, key in (("P001", "Space"), ("Set details…", "Enter"), ("Group", "A"), ("Save", "Enter")):
             key_on(page, label, key)
-        other.locator("dialog[open] button.main").click()
-        assert "changed" in done(other).inner_text("#details .fault")
+        assert "“right” becomes “left”" in submit(other).inner_text("#details .question")
         assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("right", "A")]
         save(other)
     assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("left", "A")]
@@ -144,9 +134,10 @@ def test_a_revision_is_recorded_without_touching_the_model(browser, tmp_path):
         page.get_by_label("Revised on").fill("2025-03-04")
         assert "revised 2025-03-04" in save(page).inner_text("#patients")
         assert table(study) == [row | {"revision_date": "2025-03-04"}]
+        page.get_by_label("All shown").check()
         press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
         page.locator("#implant select").select_option(label="None: measured by its beads")
-        save(page)
+        save(submit(page))
     assert [(one["model"], one["revision_date"]) for one in table(study)] == [("", "2025-03-04")]
 
 

@@ -6,9 +6,12 @@
 async function analystName() {
   const [field, dialog] = [byId("analyst"), byId("who")];
   if (!field.value.trim()) {
-    dialog.returnValue = "";
-    dialog.showModal();
-    await new Promise((resolve) => (dialog.onclose = resolve));
+    // Several changes may wait for the one answer.
+    if (!dialog.open) {
+      dialog.returnValue = "";
+      dialog.showModal();
+    }
+    await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
     if (!dialog.returnValue) throw new Error("Nothing was changed, since the trial's record needs your name.");
     sessionStorage.analyst = field.value = dialog.querySelector("input").value.trim();
   }

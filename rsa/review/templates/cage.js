@@ -34,11 +34,11 @@ function bindCage() {
     redraw();
   };
   // What was typed stays until it is saved, so that closing the dialog by mistake costs nothing.
-  byId("new-cage").onclick = () =>
-    openDialog("cage", async () => {
-      const state = await sendCage("cage", { name: name.value });
-      name.form.reset();
-      redraw();
-      return state;
-    });
+  const save = async () => {
+    const state = await sendCage("cage", { name: name.value });
+    name.form.reset();
+    redraw();
+    return state;
+  };
+  byId("new-cage").onclick = () => openDialog("cage", save, { isRecorded: false });
 }

@@ -1,52 +1,23 @@
 "use strict";
 
-// The trial's page. It holds nothing of its own: every change goes to study.csv, and the list is what comes back.
+// The trial's page, and the steps at its side. It holds nothing of its own: every change goes to study.csv, and the
+// list is what comes back. The list and the dialogs have their scripts in the folder `trial`.
 
-const trial = { state: null, rows: new Map(), problems: [], following: false, checking: false };
+const MOST_UPLOAD_BYTES = Number(document.body.dataset.mostUploadBytes);
+const IS_BLINDED = "blinded" in document.body.dataset;
 
-const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-const filledIn = (values) => Object.fromEntries(Object.entries(values).filter(([, text]) => text.trim()));
-const shownRows = () => [...trial.rows].filter(([, { row }]) => !row.hidden);
-const chosen = () => shownRows().filter(([, { box }]) => box.checked).map(([code]) => code);
+const trial = { state: null, following: false };
 
-/** One change at a time. After a refusal the table is fetched again, since another tab may have changed it. */
-async function change(work, tell = showMessage) {
-  if (isBusy()) return false;
-  document.body.setAttribute("aria-busy", true);
-  tell(null);
-  let failure = null;
-  const state = await work().catch((error) => {
-    failure = error;
-    return ask("table").catch(() => null);
-  });
-  if (state) show(state);
-  tell(failure);
-  document.body.setAttribute("aria-busy", false);
-  return !failure;
-}
-
-const edit = (kind, patients, more) => ask("edit", { seen: trial.state.version, kind, patients, ...more });
-
-/** The dialog stays open, with the reason, if `save` is refused. */
-function openDialog(id, save) {
-  const dialog = byId(id);
-  const [form, fault] = [dialog.querySelector("form"), dialog.querySelector("form > .fault")];
-  const patients = chosen();
-  for (const whom of all(".whom", dialog)) whom.textContent = patients.length === 1 ? patients[0] : counted(patients.length, "patient");
-  fault.textContent = "";
-  form.onsubmit = async (event) => {
-    const action = event.submitter?.value ?? "save";
-    if (!action) return;
-    event.preventDefault();
-    const values = Object.fromEntries(new FormData(form));
-    if (await change(() => save(values, action, patients), (error) => (fault.textContent = error?.message ?? ""))) dialog.close();
-  };
-  dialog.showModal();
-}
+const refresh = () => inTurn(() => ask("table").then(show));
 
 function show(state) {
+  // A blinded page is another page, which has no place for a group.
+  if (state.blinded !== IS_BLINDED) return reloadPage();
   trial.state = state;
+  byId("name").textContent = state.name;
+  document.title = `RSA trial ${state.name}`;
   showPatients(state.patients);
+  showUndo(state);
   const files = state.models.filter((cell) => !cell.startsWith("shape:"));
   byId("stock").textContent = `${counted(state.cages.length, "cage")} and ${counted(files.length, "model")}. A hip needs no model.`;
   byId("groups").replaceChildren(...state.groups.map((name) => new Option(name)));
@@ -64,75 +35,11 @@ function show(state) {
   check();
 }
 
-/** Only rows that have changed are made anew, so that a long list stays quick and keeps its ticks and its place. */
-function showPatients(patients) {
-  const [body, before] = [byId("patients").tBodies[0], trial.rows];
-  trial.rows = new Map(
-    patients.map(([code, html]) => {
-      if (before.get(code)?.html === html) return [code, before.get(code)];
-      const row = element("template", { innerHTML: html }).content.firstElementChild;
-      const box = Object.assign(row.querySelector(".chosen"), { checked: before.get(code)?.box.checked ?? false });
-      return [code, { html, row, box, text: ` ${Array.from(row.cells, (cell) => cell.textContent).join(" ")}`.toLowerCase().replace(/\s+/g, " ") }];
-    }),
-  );
-  for (const [code, { row }] of before) if (trial.rows.get(code)?.row !== row) row.remove();
-  let next = body.firstElementChild;
-  for (const { row } of trial.rows.values()) {
-    if (row === next) next = next.nextElementSibling;
-    else body.insertBefore(row, next);
-  }
-  byId("empty").hidden = trial.rows.size > 0;
-  byId("patients").hidden = byId("bar-of-list").hidden = !trial.rows.size;
-  showProblems();
-}
-
-/** Checking reads every header, so it follows a change and never holds one up. */
-async function check() {
-  if (trial.checking) return;
-  trial.checking = true;
-  byId("checked").textContent = trial.rows.size ? "Checking…" : "";
-  const asked = trial.state;
-  const problems = await ask("problems").then((answer) => answer.problems, showMessage);
-  trial.checking = false;
-  if (asked !== trial.state) return check();
-  trial.problems = problems ?? [];
-  const words = trial.problems.length ? `Problems in ${counted(trial.problems.length, "examination")}.` : "No problems found.";
-  byId("checked").textContent = problems && trial.rows.size ? words : "";
-  byId("checked").className = trial.problems.length ? "missing" : "";
-  showProblems();
-}
-
-/** A problem that several of a patient's visits have is said once. */
-function showProblems() {
-  const byPatient = Map.groupBy(trial.problems, ({ patient }) => patient);
-  for (const [code, { row }] of trial.rows) {
-    const problems = byPatient.get(code) ?? [];
-    const pairs = problems.flatMap(({ visit, messages }) => messages.map((message) => ({ visit, message })));
-    const items = Array.from(Map.groupBy(pairs, ({ message }) => message), ([message, found]) =>
-      element("li", { textContent: `${found.map(({ visit }) => visit).join(", ")}: ${message}` }),
-    );
-    row.querySelector(".problems").replaceChildren(...items);
-    for (const one of all(".examination", row)) one.classList.toggle("troubled", problems.some(({ visit }) => visit === one.dataset.visit));
-  }
-  filter();
-}
-
-/** What is shown can be changed at once, so "cemented" must not find "uncemented", nor "left" a model's name. */
-function filter() {
-  const wanted = byId("filter").value.trim().toLowerCase();
-  const matches = (row, text) => (["left", "right"].includes(wanted) ? row.cells[1].textContent.toLowerCase() === wanted : text.includes(` ${wanted}`));
-  for (const { row, text } of trial.rows.values()) {
-    row.hidden = !matches(row, text) || (byId("troubled").checked && !row.querySelector(".problems li"));
-  }
-  showChoice();
-}
-
-function showChoice() {
-  const [count, shown] = [chosen().length, shownRows().length];
-  byId("count").textContent = `${count} of ${counted(shown, "patient")} ticked`;
-  Object.assign(byId("all"), { checked: count > 0 && count === shown, indeterminate: count > 0 && count < shown });
-  for (const button of all("#actions button")) button.disabled = !count;
-  byId("rename").disabled = count !== 1;
+/** The page stays busy until it is gone. */
+function reloadPage() {
+  inTurn(() => new Promise(() => {}));
+  for (const cell of unsavedCells()) discard(cell);
+  location.reload();
 }
 
 function showScan({ added, removed, left_out, others, warning }) {
@@ -142,12 +49,13 @@ function showScan({ added, removed, left_out, others, warning }) {
   byId("removed").hidden = !removed;
   byId("left-out").hidden = !others;
   byId("left-out").querySelector("summary").textContent = `${counted(others, "file")} left out`;
-  byId("left-out").querySelector("ul").replaceChildren(...left_out.map((textContent) => element("li", { textContent })));
+  byId("left-out").querySelector("ul").replaceChildren(...listItems(left_out));
 }
 
 function showProgress(progress) {
   const { state, done, total, message } = progress;
-  byId("run").disabled = isRunning(progress) || !trial.rows.size;
+  byId("run").disabled = isRunning(progress) || !list.rows.size;
+  for (const cell of all(".typed")) cell.readOnly = isRunning(progress);
   byId("stop").disabled = state !== "running";
   Object.assign(byId("bar"), { hidden: !isRunning(progress), max: total || 1, value: done });
   byId("ran").className = state === "failed" ? "missing" : "";
@@ -166,33 +74,12 @@ async function follow() {
   trial.following = true;
   try {
     await followRun("review/progress", (progress) => isRunning(progress) && showProgress(progress));
-    const state = await ask("table");
     trial.following = false;
-    show(state);
+    await refresh();
   } catch (error) {
     trial.following = false;
     showMessage(error);
   }
-}
-
-function changeExamination(button) {
-  const before = JSON.parse(button.dataset.cells);
-  const { elements } = byId("examination").querySelector("form");
-  offer(elements.cage, trial.state.cages, "none", before.cage);
-  for (const [column, text] of Object.entries(before)) elements[column].value = text;
-  byId("examination-title").textContent = `${before.patient} · ${before.visit}`;
-  byId("examination").querySelector(".pair").replaceChildren(...all("img", button).map((image) => image.cloneNode()));
-  const seen = trial.state.version;
-  let isWarned = false;
-  openDialog("examination", async (values, action) => {
-    if (action === "remove" && !isWarned) {
-      isWarned = true;
-      throw new Error("It will leave the table and the trial's account. Press Remove again to confirm, or exclude it in review instead.");
-    }
-    const cells = Object.fromEntries(Object.entries(values).filter(([column, text]) => text !== before[column]));
-    const kind = action === "remove" ? "remove_examination" : "examination";
-    return edit(kind, [before.patient], { seen, name: before.visit, cells });
-  });
 }
 
 /** Each file is kept or refused by itself. A folder's other files are passed over. */
@@ -211,60 +98,36 @@ function upload(input) {
   });
 }
 
-function scan(again) {
-  byId("scanned").textContent = "Reading the images' headers…";
-  change(() => ask("scan", { again })).then((done) => done || (byId("scanned").textContent = ""));
+async function scan(again) {
+  const work = (by) => {
+    byId("scanned").textContent = "Reading the images' headers…";
+    return ask("scan", { again, by }).catch((error) => {
+      byId("scanned").textContent = "";
+      throw error;
+    });
+  };
+  await changeBy(byId("scan"), work);
 }
 
-const NO_MODEL = "-";
-const MOST_UPLOAD_BYTES = Number(document.body.dataset.mostUploadBytes);
+async function run(by) {
+  const unsaved = unsavedCells();
+  if (unsaved.length) throw new Error(`What was typed for ${firstFew([...new Set(unsaved.map(codeOf))])} is not saved. Save it, or press Escape in its cell, and then press Run.`);
+  await ask("run", { by });
+  return ask("table");
+}
 
 byId("new-models").onclick = () => byId("model-files").click();
 byId("new-range").onclick = () => byId("range-files").click();
 byId("model-files").onchange = byId("range-files").onchange = (event) => upload(event.target);
 byId("scan").onclick = () => scan(false);
 byId("scan-again").onclick = () => scan(true);
-byId("run").onclick = () => change(() => ask("run", {}).then(() => ask("table")));
+byId("run").onclick = () => changeBy(byId("run"), run);
 byId("stop").onclick = () => ask("stop", {}).then(showProgress, showMessage);
-byId("filter").oninput = byId("troubled").onchange = filter;
-byId("all").onchange = (event) => {
-  for (const [, { box }] of shownRows()) box.checked = event.target.checked;
-  showChoice();
-};
-byId("patients").onchange = showChoice;
-byId("patients").onclick = (event) => event.target.closest(".open") && changeExamination(event.target.closest(".open"));
-byId("edit-details").onclick = () => {
-  const form = byId("details").querySelector("form");
-  form.reset();
-  offer(form.elements.cage, trial.state.cages, "");
-  openDialog("details", (values, _, patients) =>
-    edit("patients", patients, { cells: filledIn(values) }),
-  );
-};
-byId("edit-implant").onclick = () => {
-  const form = byId("implant").querySelector("form");
-  form.reset();
-  offer(form.elements.model, trial.state.models, "");
-  form.elements.model.append(new Option("None: measured by its beads", NO_MODEL));
-  openDialog("implant", ({ implant, ...values }, action, patients) => {
-    const cells = { ...filledIn(values), ...(values.model === NO_MODEL && { model: "" }) };
-    return edit(action === "remove" ? "remove_implant" : "implant", patients, { name: implant, cells });
-  });
-};
-byId("rename").onclick = () => {
-  byId("code").querySelector("input").value = chosen()[0];
-  openDialog("code", ({ code }, _, patients) => edit("code", patients, { name: code }));
-};
-byId("name-visits").onclick = () => change(() => edit("name_visits", chosen()));
-byId("remove-patients").onclick = () => openDialog("removal", (_, __, patients) => edit("remove_patients", patients));
 byId("message").onclick = () => showMessage(null);
 bindCage();
 
 // The table may have been changed in another tab, or in a spreadsheet.
-addEventListener("visibilitychange", async () => {
-  if (document.hidden || all("dialog[open]").length) return;
-  const state = await ask("table").catch(() => null);
-  if (state && !isBusy()) show(state);
-});
-document.body.setAttribute("aria-busy", false);
+for (const type of ["visibilitychange", "focus"]) {
+  addEventListener(type, () => document.hidden || !trial.state || all("dialog[open]").length || refresh().catch(() => {}));
+}
 change(() => ask("table"));

@@ -13,9 +13,11 @@ from rsa.core.settings import Settings
 from rsa.formats.files import holds, make_folder, write_bytes
 from rsa.formats.folder_names import folder_name
 from rsa.formats.images.reading import file_and_frame
+from rsa.formats.layout import MIGRATION_FILE
 from rsa.formats.meshes.reading import SUFFIXES, load_model
 from rsa.formats.models import files_of, names_a_shape
-from rsa.formats.settings_file import read_settings
+from rsa.formats.settings_file import may_be_blinded, read_settings
+from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
@@ -37,12 +39,41 @@ class TrialFolder:
         self.folder = folder.resolve()
         self.images = [given.resolve() for given in images or [folder]]
         self.study, self.results = self.folder / "study.csv", self.folder / "results"
+        self.settings_file = self.folder / OWN_SETTINGS
 
     @property
     def settings(self) -> Settings:
         """The settings of a `settings.toml` in the folder, if there is one."""
-        path = self.folder / OWN_SETTINGS
+        path = self.settings_file
         return read_settings(path) if path.exists() and self.may_read(path) else Settings()
+
+    @property
+    def name(self) -> str:
+        """The trial's name, or else its folder's."""
+        with suppress(InputError):
+            return self.settings.trial_name or self.folder.name
+        return self.folder.name
+
+    @property
+    def is_blinded(self) -> bool:
+        """Whether the groups are to be hidden. That is known even if the other settings cannot be read."""
+        return self.may_read(self.settings_file) and may_be_blinded(self.settings_file)
+
+    @property
+    def has_finished_run(self) -> bool:
+        """Whether a run of any release has ended here."""
+        return (self.results / MIGRATION_FILE).exists()
+
+    @property
+    def has_results(self) -> bool:
+        """Whether any examination has been analysed, if only by a run that was stopped."""
+        return self.has_finished_run or any(self.results.glob(f"*/*/{EXAM_FILE}"))
+
+    def own_study(self) -> Path:
+        """Return the table's path, once it and the results are known to lie within the trial's folder."""
+        if not (self.may_read(self.study) and self.may_read(self.results)):
+            raise InputError("study.csv or results is a link that leads out of the trial's folder.")
+        return self.study
 
     def may_read(self, path: Path) -> bool:
         """Tell whether a path is in the trial's or the images' folders. Links are followed first."""
@@ -54,6 +85,7 @@ class TrialFolder:
         """Tell whether a file may be read, and is none of the trial's own files."""
         own = (self.results, self.folder / _CAGES, self.folder / _MODELS)
         is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and "study.csv" in path.name)
+        is_own = is_own or path == self.settings_file
         return not is_own and self.may_read(path)
 
     def outside(self, table: StudyTable) -> Iterator[tuple[Line, str]]:

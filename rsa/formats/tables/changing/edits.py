@@ -14,8 +14,8 @@ from rsa.formats.tables.table import Row
 
 OF_PATIENTS = ("side", "group", "surgery_date", "cage", "bead_diameter_mm")
 OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "note")
+OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source", "revision_date")
 
-_OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source", "revision_date")
 _LONGEST_TEXT = 1000
 
 
@@ -59,9 +59,18 @@ def set_implant(
         elif adding:
             line = next((line for line in lines if not (line["implant"] or line["model"])), None)
             if line is None:
-                line = Line({column: text for column, text in lines[-1].cells.items() if column not in _OF_IMPLANTS})
+                line = Line({column: text for column, text in lines[-1].cells.items() if column not in OF_IMPLANTS})
                 table.lines.insert(table.lines.index(lines[-1]) + 1, line)
             line.cells |= cells | {"implant": name}
+
+
+def change_implant(table: StudyTable, patients: Collection[str], name: str, cells: Mapping[str, str]) -> None:
+    """Set an implant's cells for those patients who have it. A mistyped name is refused, and adds no implant."""
+    if not _of_implant(lines_of(*_visits_of(table, patients)), name.strip()):
+        raise InputError(
+            f"There is no implant {name.strip()!r} to change. Check its name, or choose a model to add it."
+        )
+    set_implant(table, patients, name, cells, adding=False)
 
 
 def remove_implant(table: StudyTable, patients: Iterable[str], name: str) -> None:
@@ -71,7 +80,7 @@ def remove_implant(table: StudyTable, patients: Iterable[str], name: str) -> Non
             if sum(other in table.lines for other in lines) > 1:
                 table.lines.remove(line)
             else:
-                line.cells |= dict.fromkeys(("implant", *_OF_IMPLANTS), "")
+                line.cells |= dict.fromkeys(("implant", *OF_IMPLANTS), "")
 
 
 def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapping[str, str]) -> None:
@@ -131,7 +140,7 @@ def _visits_of(table: StudyTable, patients: Iterable[str]) -> list[Visits]:
     """Return each patient's rows. An unknown code raises InputError."""
     known, patients = table.by_patient(), list(dict.fromkeys(patients))
     if unknown := [patient for patient in patients if patient not in known]:
-        raise InputError(f"{table.path.name} has no patient {unknown[0]!r}.")
+        raise InputError(f"{table.path.name} has no patient {unknown[0]!r}, who may have been renamed or removed.")
     return [known[patient] for patient in patients]
 
 
@@ -148,7 +157,7 @@ def _of_implant(lines: Iterable[Line], name: str) -> list[Line]:
 def _with_visit(table: StudyTable, patient: str, visit: str) -> Visits:
     """Return a patient's rows, who must have this visit."""
     if visit not in (visits := _visits_of(table, [patient])[0]):
-        raise InputError(f"{patient} has no visit {visit!r}.")
+        raise InputError(f"{patient} has no visit {visit!r}, which may have been renamed or removed.")
     return visits
 
 

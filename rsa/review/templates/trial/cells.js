@@ -1,0 +1,191 @@
+"use strict";
+
+// Typing a group or a surgery date in the row. A cell's `defaultValue` is what the table has, and a cell whose text
+// differs is never overwritten. No question takes the focus, since the next keys would land in it: a cell that needs
+// one is held, and the question waits at the foot of the list.
+
+const typing = {
+  sent: new Map(), // the text of each cell that is on its way
+  held: new Map(), // the text of each cell that waits for an answer
+  seen: new WeakMap(), // the table's version when each cell last showed it
+  isOn: false, // whether Tab keeps to these cells
+  homeColumn: null, // where Enter goes after a Tab along the row
+};
+
+const codeOf = (cell) => cell.closest("tr").dataset.code;
+const isUnsaved = (cell) => cell.value !== cell.defaultValue || typing.sent.has(cell);
+const unsavedCells = () => all(".typed").filter(isUnsaved);
+const shownCells = () => all("tr:not([hidden]) .typed");
+
+function markCell(cell, kind, words = "") {
+  cell.dataset.mark = kind;
+  cell.setAttribute("aria-invalid", kind === "refused");
+  cell.parentElement.querySelector(".said").textContent = words;
+}
+
+/** Takes what the table now has from a `fresh` table cell, and keeps the input that may have the focus. */
+function updateTypedCell(tableCell, fresh) {
+  const cell = tableCell.querySelector(".typed");
+  const text = isUnsaved(cell) ? cell.value : null;
+  const wasSelected = cell === document.activeElement && cell.selectionStart === 0 && cell.selectionEnd === cell.value.length;
+  cell.defaultValue = fresh.querySelector(".typed").defaultValue;
+  if (cell.value !== (text ?? cell.defaultValue)) cell.value = text ?? cell.defaultValue;
+  if (wasSelected) cell.select();
+  tableCell.querySelector(".lacking")?.remove();
+  tableCell.append(...all(".lacking", fresh));
+}
+
+function showTypedCells() {
+  for (const cell of all(".typed")) {
+    if (isUnsaved(cell)) continue;
+    typing.seen.set(cell, trial.state.version);
+    if (cell.dataset.mark) markCell(cell, "");
+  }
+  for (const cell of typing.held.keys()) if (!cell.isConnected || !isUnsaved(cell)) release(cell);
+}
+
+function detailsEdit(texts) {
+  const details = Object.create(null);
+  for (const [cell, text] of texts) details[codeOf(cell)] = { ...details[codeOf(cell)], [cell.name]: text };
+  return { kind: "details", details, seen: typing.seen.get(texts.keys().next().value) };
+}
+
+/** The cell shows what the table made of its text, unless more has been typed in it since. */
+function settle(cell, text) {
+  typing.seen.set(cell, trial.state.version);
+  if (cell.value !== text) return;
+  const wasSelected = cell === document.activeElement && cell.selectionStart === 0;
+  if (cell.value !== cell.defaultValue) cell.value = cell.defaultValue;
+  if (wasSelected) cell.select();
+  const isRespelled = cell.name === "group" && cell.value !== text.trim().replace(/\s+/g, " ");
+  markCell(cell, "", isRespelled ? "Spelled as the others have it." : "");
+}
+
+async function commit(cell) {
+  const text = cell.value;
+  if (typing.sent.get(cell) === text || typing.held.get(cell) === text) return;
+  release(cell);
+  if (!isUnsaved(cell)) {
+    if (cell.dataset.mark) markCell(cell, "");
+    return;
+  }
+  typing.sent.set(cell, text);
+  markCell(cell, "sent");
+  // The focus moves on first, so that it comes back to the next cell after a question for the name.
+  await Promise.resolve();
+  await analystName().then(
+    (by) => inTurn(() => send(cell, text, by).catch((error) => refuse(cell, text, error))),
+    (error) => refuse(cell, text, error),
+  );
+}
+
+async function send(cell, text, by) {
+  const request = detailsEdit(new Map([[cell, text]]));
+  const preview = await ask("preview/edit", request);
+  const needsAnswer = preview.needs_reason || preview.changed_elsewhere;
+  show(await (needsAnswer ? ask("table") : ask("edit", { ...request, seen: preview.version, by })));
+  if (typing.sent.get(cell) === text) typing.sent.delete(cell);
+  if (!needsAnswer) settle(cell, text);
+  else if (cell.value === text) hold(cell);
+}
+
+function refuse(cell, text, error) {
+  if (typing.sent.get(cell) === text) typing.sent.delete(cell);
+  markCell(cell, "refused", `Not saved. ${error.message}`);
+}
+
+function hold(cell) {
+  typing.held.set(cell, cell.value);
+  markCell(cell, "held", "Not saved yet. See below the list.");
+  askAboutHeld();
+}
+
+function release(cell) {
+  if (typing.held.delete(cell)) askAboutHeld();
+}
+
+function askAboutHeld() {
+  const form = byId("held");
+  const work = async () => {
+    if (typing.held.size) await proposed(form, "edit", detailsEdit(typing.held), null);
+    else form.reset();
+    form.hidden = !typing.held.size;
+  };
+  faultOf(form)(null);
+  inTurn(work).catch((error) => {
+    form.hidden = false;
+    faultOf(form)(error);
+  });
+}
+
+async function saveHeld(event) {
+  event.preventDefault();
+  const [form, texts] = [byId("held"), new Map(typing.held)];
+  if (!texts.size || !(await changeBy(form, (by) => proposed(form, "edit", detailsEdit(texts), by), faultOf(form)))) return;
+  for (const [cell, text] of texts) {
+    settle(cell, text);
+    release(cell);
+  }
+  [...texts.keys()].at(-1).focus();
+}
+
+function discard(cell) {
+  cell.value = typing.sent.get(cell) ?? cell.defaultValue;
+  markCell(cell, "");
+  release(cell);
+}
+
+/** As in a spreadsheet: Enter goes down, to the column where a Tab along the row began. */
+function cellAfter(cell, { key, shiftKey }) {
+  const step = shiftKey ? -1 : 1;
+  const cells = shownCells();
+  if (key === "Tab") {
+    const next = cells[cells.indexOf(cell) + step];
+    typing.homeColumn = !shiftKey && next && codeOf(next) === codeOf(cell) ? cell.name : null;
+    return next;
+  }
+  const column = cells.filter(({ name }) => name === (typing.homeColumn ?? cell.name));
+  typing.homeColumn = null;
+  return column[column.findIndex((other) => codeOf(other) === codeOf(cell)) + step];
+}
+
+function onCellKey(cell, event) {
+  if (event.key === "Escape") {
+    typing.isOn = false;
+    return discard(cell);
+  }
+  if (event.isComposing || !(event.key === "Enter" || (event.key === "Tab" && typing.isOn))) return;
+  const isHeld = event.key === "Enter" && typing.held.get(cell) === cell.value;
+  const next = isHeld ? byId("held").querySelector("input:enabled, .main") : cellAfter(cell, event);
+  if (next || event.key === "Enter") event.preventDefault();
+  next?.focus();
+  next?.select?.();
+  commit(cell);
+}
+
+function onCell(type, handle) {
+  byId("patients").addEventListener(type, (event) => event.target.matches(".typed") && handle(event.target, event));
+}
+
+onCell("keydown", onCellKey);
+onCell("input", () => (typing.isOn = true));
+onCell("pointerdown", () => Object.assign(typing, { isOn: true, homeColumn: null }));
+onCell("focusout", (cell, { relatedTarget }) => {
+  // Someone who turns to another window to look the rest up has not finished.
+  if (!document.hasFocus()) return;
+  if (!relatedTarget?.matches(".typed, #who *")) typing.isOn = false;
+  commit(cell);
+});
+onCell("paste", (cell, event) => {
+  const text = event.clipboardData.getData("text/plain");
+  if (!/[\t\r\n]/.test(text.trimEnd())) return;
+  event.preventDefault();
+  const column = shownCells().filter(({ name }) => name === cell.name);
+  const place = { column: cell.name, downwards: column.slice(column.indexOf(cell)).map(codeOf) };
+  // What is pasted takes the place of anything half typed, which the dialog's opening would otherwise save.
+  discard(cell);
+  openInTurn(() => openPaste(text, place));
+});
+byId("held").onsubmit = saveHeld;
+byId("discard").onclick = () => [...typing.held.keys()].forEach(discard);
+addEventListener("beforeunload", (event) => unsavedCells().length && event.preventDefault());
