@@ -124,18 +124,16 @@ class TableChanges:
             "version": table.version,
             "changes": list(said),
             "losses": losses,
-            "changed_elsewhere": seen not in (None, table.version) and self._differ_from_shown(changes, str(seen)),
+            "changed_elsewhere": seen not in (None, table.version) and self._overlap_later(changes, before, str(seen)),
             "needs_reason": bool(losses) and self._trial.has_results,
         }
 
-    def _differ_from_shown(self, changes: Sequence[RowChange], seen: str) -> bool:
-        """Tell whether any cell that would change was different in the version `seen`, or may have been."""
-        shown = {row_key(row): row for row in self._shown.get(seen, ())}
-        for change in (change for change in changes if change.before):
-            row = shown.get(row_key(change.before))
-            if row is None or row_key(row, change.columns) != row_key(change.before, change.columns):
-                return True
-        return False
+    def _overlap_later(self, changes: Sequence[RowChange], rows: Sequence[Cells], seen: str) -> bool:
+        """Tell whether any of the cells that would change has changed since the version `seen`, or may have."""
+        if seen not in self._shown:
+            return True
+        later = {row_key(one.after): set(one.columns) for one in row_changes(self._shown[seen], rows) if one.after}
+        return any(later.get(row_key(one.before), set()).intersection(one.columns) for one in changes if one.before)
 
     def _apply(self, edit: Edit, table: StudyTable) -> None:
         """Change the table's rows, without saving them."""

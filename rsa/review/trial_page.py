@@ -33,7 +33,6 @@ from rsa.trial.design import require_matching_settings
 
 _MOST_LEFT_OUT = 200
 _OUTSIDE = "The file in '{}' is outside the trial's folder and the image folder. Move it, or add --images."
-_REPORT_LAGS = "The trial's name or primary outcome has changed since the report was written. Press Run."
 
 
 class TrialPage:
@@ -184,7 +183,7 @@ class TrialPage:
             first = examinations.get(errors[0][0], "")
             raise InputError(f"The run cannot start yet. Correct what the list shows in red, beginning with {first}.")
         trial_settings.name_new_trial(self._trial, by)
-        self.runner.start(self._trial.study, self._trial.results, self._trial.settings)
+        self.runner.start(self._trial.study, self._trial.results, self._trial.settings, by)
         return asdict(self.runner.progress)
 
     def stop(self) -> Data:
@@ -239,7 +238,4 @@ class TrialPage:
 
     def _last_run(self, table: StudyTable) -> tuple[Statuses, str]:
         """Return the last run's statuses and why they are outdated; or nothing, during a run or for an empty table."""
-        if self.runner.progress.is_active or not table.lines:
-            return {}, ""
-        statuses, outdated = last_run(self._trial, table)
-        return statuses, outdated or (_REPORT_LAGS if trial_settings.report_lags(self._trial) else "")
+        return ({}, "") if self.runner.progress.is_active or not table.lines else last_run(self._trial, table)

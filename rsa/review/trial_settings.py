@@ -1,7 +1,6 @@
 """The settings that the trial's page can change: how the trial is reported and reviewed."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +17,11 @@ from rsa.review.change_words import cell_words
 from rsa.review.exam_state import Data
 from rsa.study.pages.trial_folder import OWN_SETTINGS, TrialFolder
 from rsa.study.record.page_edits import recording_settings
-from rsa.study.running.folder import ResultsFolder
 from rsa.trial.visit_name import visit_name
 
 Values = Mapping[str, str | bool | None]  # by setting; None is its default
 
-_IN_THE_REPORT = {
+_SETTING_WORDS = {
     "trial_name": "The trial's name",
     "primary_implant": "The primary implant",
     "primary_measure": "The primary measure",
@@ -56,7 +54,7 @@ def preview_settings(trial: TrialFolder, values: Values, shown: Values) -> Data:
         if name == "blinded":
             said["The review is blinded." if value else _UNBLINDING] = not value
         else:
-            said[cell_words(_IN_THE_REPORT[name], _in_words(name, old), _in_words(name, value))] = bool(old)
+            said[cell_words(_SETTING_WORDS[name], _in_words(name, old), _in_words(name, value))] = bool(old)
     losses = [sentence for sentence, is_loss in said.items() if is_loss]
     return {
         "version": version_of(trial.settings_file),
@@ -84,14 +82,6 @@ def name_new_trial(trial: TrialFolder, by: str | None) -> None:
     """Name a trial after its folder. One that has had a run is left alone, since its report has a title already."""
     if name := _first_name(trial):
         save_settings(trial, {"trial_name": name}, "", by, "")
-
-
-def report_lags(trial: TrialFolder) -> bool:
-    """Tell whether the report was written with another name or primary outcome, which changes no result."""
-    with suppress(InputError):
-        used, settings = ResultsFolder(trial.results).last_run().settings, trial.settings
-        return any(getattr(used, name) != getattr(settings, name) for name in _IN_THE_REPORT)
-    return False
 
 
 def _first_name(trial: TrialFolder) -> str:

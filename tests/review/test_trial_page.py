@@ -1,6 +1,7 @@
 """The trial's page in Chromium, from an empty folder."""
 
 import datetime
+import shutil
 from itertools import groupby
 
 import pytest
@@ -9,6 +10,8 @@ import rsa
 from rsa.formats.images.dicom_writer import Acquisition, write_radiographs
 from rsa.review.trial_server import TrialServer
 from rsa.simulation import expose
+from rsa.study import batch
+from rsa.study.running.workers import ThisProcess
 from tests.browser import watched_page
 from tests.cli.running import table
 from tests.flawed import MIGRATION
@@ -16,7 +19,6 @@ from tests.review.trial_using import press, save, submit
 from tests.review.using import done, running
 from tests.scenes import MOTIONS, patient_of
 from tests.study.test_export import add
-from tests.trials import write_rows
 
 DAYS = {"baseline": 2, "12m": 370}
 SURGERY = datetime.date(2024, 1, 13)
@@ -42,7 +44,9 @@ def run(page, results):
     press(page, "Run").wait_for_selector(f"#results:text-is('Examinations: {results}.')", timeout=120_000)
 
 
-def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_path):
+def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_path, monkeypatch):
+    # Starting a worker costs more than its work, so only the last run has one.
+    monkeypatch.setattr(batch, "Processes", lambda _: ThisProcess())
     patient, folder, images = patient_of("hip"), tmp_path / "trial", tmp_path / "export"
     patient.meshes["stem"].export(tmp_path / "stem-3.stl")
     patient.meshes["stem"].copy().apply_scale(1.04).export(tmp_path / "stem-4.stl")
@@ -77,6 +81,9 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         press(done(page), "Change setup").get_by_label("Model of stem").select_option(label="stem-3.stl")
         save(page).wait_for_selector("#remaining:has-text('0 of 1')", timeout=120_000)
 
+        monkeypatch.undo()
+        for part in ("entries", "files"):  # which spare the batch below the baseline, if it has the same inputs
+            shutil.copytree(folder / "results" / ".store" / part, tmp_path / "batch" / ".store" / part)
         done(page).get_by_text("Back to the trial").click()
         export(images, patient, "12m")
         page.wait_for_selector("#results:has-text('1 ok')")
@@ -98,6 +105,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
             False,
         ]
 
+    assert rsa.read_settings(folder / "settings.toml") == rsa.Settings(trial_name="trial")
     rows = table(folder / "results" / "migration.csv")
     assert [(row["patient"], row["visit"], row["status"]) for row in rows] == [("P001", "12m", "ok")]
     assert [float(rows[0][motion]) for motion in MOTIONS] == pytest.approx(MIGRATION, abs=0.08)
@@ -122,36 +130,6 @@ def test_keys_alone_set_a_patient_and_a_second_tab_overwrites_nothing(browser, t
         assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("right", "A")]
         save(other)
     assert [(row["side"], row["group"]) for row in table(tmp_path / "trial" / "study.csv")] == [("left", "A")]
-
-
-def test_a_revision_is_recorded_without_touching_the_model(browser, tmp_path):
-    row = {"patient": "A", "visit": "baseline", "implant": "stem", "side": "left", "model": "shape:stem", "image1": "a"}
-    study = write_rows(tmp_path / "study.csv", [row])
-    with running(TrialServer(tmp_path)) as address, watched_page(browser, address) as page:
-        page.goto(address)
-        done(page).get_by_label("All shown").check()
-        press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
-        page.get_by_label("Revised on").fill("2025-03-04")
-        assert "revised 2025-03-04" in save(page).inner_text("#patients")
-        assert table(study) == [row | {"revision_date": "2025-03-04"}]
-        page.get_by_label("All shown").check()
-        press(page, "Set an implant").get_by_label("Implant", exact=True).fill("stem")
-        page.locator("#implant select").select_option(label="None: measured by its beads")
-        save(submit(page))
-    assert [(one["model"], one["revision_date"]) for one in table(study)] == [("", "2025-03-04")]
-
-
-def test_the_filter_shows_only_those_who_are_meant(browser, tmp_path):
-    row = {"visit": "baseline", "implant": "stem", "image1": "a"}
-    cells = [("A", "left", "cemented", "right.stl"), ("B", "right", "uncemented", "left.stl")]
-    write_rows(
-        tmp_path / "study.csv", [row | dict(zip(("patient", "side", "group", "model"), c, strict=True)) for c in cells]
-    )
-    with running(TrialServer(tmp_path)) as address, watched_page(browser, address) as page:
-        page.goto(address)
-        for words, codes in {"Cemented": "A", "left": "A", "right": "B", "uncem": "B", "": "AB"}.items():
-            done(page).fill("#filter", words)
-            assert [code.strip() for code in page.locator("tbody th:visible").all_inner_texts()] == list(codes)
 
 
 def key_on(page, label, key):

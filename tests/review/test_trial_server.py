@@ -61,7 +61,7 @@ def test_the_key_is_given_on_request_and_stored_nowhere(address, tmp_path):
     add(tmp_path / "export", "a b", PatientID="H-4711")
     answer(address, "scan", {})
     assert ask(address, "key.csv")[1].decode("utf-8-sig").split() == ["patient,hospital_id", "P001,H-4711"]
-    assert not any(b"H-4711" in path.read_bytes() for path in (tmp_path / "trial").iterdir())
+    assert not any(b"H-4711" in path.read_bytes() for path in (tmp_path / "trial").rglob("*") if path.is_file())
 
 
 def test_a_link_out_of_the_export_is_not_followed(address, tmp_path):
@@ -107,9 +107,11 @@ def test_an_upload_stays_in_its_folder_and_replaces_nothing(address, tmp_path, m
 
 
 def test_a_run_can_be_stopped_and_holds_edits_off_until_then(address, monkeypatch):
-    def endless(*arguments):
-        while True:
+    def endless(*arguments, by, is_stopping):
+        while not is_stopping():
             arguments[5](1, 5)
+        arguments[5](1, 5)
+        raise runner.Stopped
 
     monkeypatch.setattr(runner, "run_batch", endless)
     answer(address, "scan", {})

@@ -62,7 +62,7 @@ function showProgress(progress) {
   byId("ran").textContent = {
     idle: "",
     running: total ? (done < total ? `${done} of ${total} examinations analysed.` : "Writing the report…") : "Starting…",
-    stopping: "Stopping when the next examination ends…",
+    stopping: "Stopping when the patients under way are finished…",
     stopped: `Stopped after ${done} of ${total}. Run again to go on from there.`,
     done: "Done.",
     failed: message,

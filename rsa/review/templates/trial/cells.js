@@ -157,9 +157,10 @@ function onCellKey(cell, event) {
   if (event.isComposing || !(event.key === "Enter" || (event.key === "Tab" && typing.isOn))) return;
   const isHeld = event.key === "Enter" && typing.held.get(cell) === cell.value;
   const next = isHeld ? byId("held").querySelector("input:enabled, .main") : cellAfter(cell, event);
-  if (next || event.key === "Enter") event.preventDefault();
-  next?.focus();
-  next?.select?.();
+  if (!next && event.key === "Tab") return;
+  event.preventDefault();
+  (next ?? cell).focus();
+  (next ?? cell).select?.();
   commit(cell);
 }
 

@@ -1,0 +1,159 @@
+"""Undo, the settings and blinding, as the trial's server does them."""
+
+import json
+import random
+import tomllib
+from unittest import mock
+
+import pytest
+
+from rsa.core.errors import InputError
+from rsa.review.trial_page import TrialPage
+from rsa.study.pages.trial_folder import TrialFolder
+from tests.cli.running import table
+from tests.study.test_export import add
+from tests.trials import write_rows
+
+
+@pytest.fixture
+def page(tmp_path):
+    rows = [
+        {"patient": code, "visit": visit, "implant": implant, "side": "left", "date": date, "image1": code + visit}
+        | {"cage": "c.csv", "model": f"shape:{implant}", "group": group, "note": "", "weight": "7,5"}
+        for code, group in (("A", "Zirconia"), ("B", "Zirconia"), ("C", "Alumina"))
+        for visit, date in (("baseline", "2024-01-15"), ("later", "2025-01-15"))
+        for implant in ("stem", "cup")
+    ]
+    write_rows(tmp_path / "study.csv", rows)
+    return TrialPage(TrialFolder(tmp_path), 1)
+
+
+def edit(page, kind, patients, name="", **cells):
+    return page.edit(page.state()["version"], kind, patients, name, cells)["step"]
+
+
+def undo(page, step):
+    return page.undo(step, page.preview_undo(step)["version"])
+
+
+def set_settings(page, reason="", **values):
+    return page.settings(values, page.preview_settings(values, {})["version"], "Reader 1", reason)
+
+
+EDITS = [
+    ("patients", "AB", "", {"group": "", "side": "right"}),
+    ("code", "A", "K", {}),
+    ("implant", "BC", "liner", {}),
+    ("examination", "B", "later", {"visit": "1y", "note": "=x"}),
+    ("examination", "C", "later", {"patient": "D"}),
+    ("remove_implant", "ABC", "stem", {}),
+    ("remove_implant", "AC", "cup", {}),
+    ("remove_examination", "A", "baseline", {}),
+    ("remove_patients", "B", "", {}),
+    ("name_visits", "AC", "", {}),
+]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_undoing_any_run_of_edits_gives_each_earlier_file_back_to_the_byte(page, tmp_path, seed):
+    study, earlier = tmp_path / "study.csv", []
+    for kind, patients, name, cells in random.Random(seed).sample(EDITS, len(EDITS)):
+        content = study.read_bytes()
+        try:
+            earlier.append((edit(page, kind, list(patients), name, **cells), content))
+        except InputError:  # what it is about has gone
+            assert study.read_bytes() == content
+    assert len(earlier) >= 5
+    for step, content in reversed([pair for pair in earlier if pair[0]]):
+        undo(page, step)
+        assert study.read_bytes() == content
+    assert page.state()["steps"] == []
+
+
+@pytest.mark.parametrize(
+    ("change", "later"),
+    [
+        (("patients", "A", "", {"group": "new"}), lambda rows: rows[1].update(group="later")),
+        (("implant", "A", "liner", {}), lambda rows: rows[2].update(note="on the new row")),
+        (("code", "A", "K", {}), lambda rows: rows.append(rows[0] | {"visit": "24m", "image1": "new"})),
+        (("code", "A", "K", {}), lambda rows: rows[-1].update(patient="A")),
+        (("remove_examination", "A", "baseline", {}), lambda rows: [row.update(group="later") for row in rows[:2]]),
+        (("remove_patients", "A", "", {}), lambda rows: rows[-1].update(image1="Abaseline")),
+    ],
+)
+def test_an_undo_that_would_spoil_a_spreadsheets_later_change_is_refused(page, tmp_path, change, later):
+    kind, patient, name, cells = change
+    step, rows = edit(page, kind, [patient], name, **cells), table(tmp_path / "study.csv")
+    later(rows)
+    write_rows(tmp_path / "study.csv", rows)
+    with pytest.raises(InputError, match="changed again"):
+        page.undo(step, page.state()["version"])
+    assert table(tmp_path / "study.csv") == rows
+
+
+def test_an_undo_keeps_a_spreadsheets_other_cells_and_its_order(page, tmp_path):
+    step = edit(page, "patients", ["A"], group="new")
+    rows = [row | {"note": "later", "age": "70"} for row in table(tmp_path / "study.csv")[::-1]]
+    write_rows(tmp_path / "study.csv", rows)
+    undo(page, step)
+    assert table(tmp_path / "study.csv") == [row | {"group": row["group"].replace("new", "Zirconia")} for row in rows]
+
+
+@pytest.mark.parametrize(("has_results", "code"), [(False, "P001"), (True, "P002")])
+def test_what_an_undone_search_had_found_is_found_again_but_no_code_with_results_is_reused(tmp_path, has_results, code):
+    add(tmp_path, "a b")
+    page = TrialPage(TrialFolder(tmp_path), 1)
+    step = page.scan(by="Reader 2")["step"]
+    assert table(tmp_path / "results" / "audit.csv")[-1]["by"] == "Reader 2"
+    if has_results:
+        (tmp_path / "results" / "migration.csv").write_text("patient")
+    assert undo(page, step)["patients"] == []
+    state = page.scan()
+    assert (state["patients"][0][0], state["scan"]["left_out"]) == (code, [])
+
+
+def test_a_blinded_page_is_told_no_group(page, tmp_path):
+    grouping = edit(page, "patients", ["C"], group="Titania")
+    write_rows(tmp_path / "study.csv", [*(rows := table(tmp_path / "study.csv"))[1:], rows[0] | {"group": "ZIRCONIA"}])
+    assert "ZIRCONIA" in json.dumps(page.problems())
+    set_settings(page, blinded=True)
+    removal = edit(page, "remove_patients", ["B"])
+    answers = [page.state(), page.problems(), page.settings_form(), page.preview_undo(removal)]
+    answers += [page.preview_edit("", "remove_patients", ["A"]), page.preview_paste("C\tTitania\t2024-01-12")]
+    assert page.problems()["has_hidden"]
+    for refused in (lambda: page.preview_undo(grouping), lambda: edit(page, "patients", ["A"], group="Zirconia")):
+        with pytest.raises(InputError):
+            refused()
+    (tmp_path / "settings.toml").write_text("blinded = true\nmax_sd_mm = 0,3")
+    answers.append(page.state())
+    assert [name for name in ("zirconia", "alumina", "titania") if name in json.dumps(answers).lower()] == []
+
+
+def test_settings_keep_the_rest_of_their_file(page, tmp_path):
+    file, points = tmp_path / "settings.toml", "\n[reference_point_mm]\nstem = [0, 1, 2]  # the tip\n"
+    file.write_text('# Protocol 3\ntrial-name = "Old"  # short\nprimary_visit = "6m"\nmax_sd_mm = 0.20\n' + points)
+    set_settings(page, trial_name='Ny "å"', primary_visit=None, blinded=True)
+    expected = '# Protocol 3\ntrial-name = "Ny \\"å\\""  # short\nmax_sd_mm = 0.20\nblinded = true\n' + points
+    assert file.read_text("utf-8") == expected
+    for values in ({"blinded": False}, {"max_sd_mm": "1"}, {"primary_measure": "x"}, {"blinded": "no"}):
+        with pytest.raises(InputError):
+            set_settings(page, **values)
+    assert file.read_text("utf-8") == expected
+
+
+def test_settings_whose_last_key_is_cleared_can_still_be_read(page, tmp_path):
+    (tmp_path / "settings.toml").write_text('trial_name = "Old"\n')
+    assert set_settings(page, trial_name=" ")["name"] == tmp_path.name
+    assert page.settings_form()["values"]["trial_name"] is None
+
+
+@pytest.mark.parametrize("earlier", [None, "settings.toml", "results/migration.csv"])
+def test_only_a_new_trial_is_named_after_its_folder_at_its_first_run(page, tmp_path, earlier):
+    (tmp_path / "results").mkdir()
+    if earlier:
+        (tmp_path / earlier).write_text("# there before")
+    with mock.patch.object(page.runner, "start") as start:
+        page.run("Reader 1")
+    file, name = tmp_path / "settings.toml", None if earlier else tmp_path.name
+    assert tomllib.loads(file.read_text() if file.exists() else "").get("trial_name") == name
+    assert (start.call_args.args[2].trial_name, start.call_args.args[3]) == (name, "Reader 1")
