@@ -182,7 +182,7 @@ class TrialPage:
             examinations = {line.number: f"{line['patient']}, {line['visit']}" for line in self._table().lines}
             first = examinations.get(errors[0][0], "")
             raise InputError(f"The run cannot start yet. Correct what the list shows in red, beginning with {first}.")
-        trial_settings.name_new_trial(self._trial, by)
+        trial_settings.name_new_trial(self._trial, by, reason)
         self.runner.start(self._trial.study, self._trial.results, self._trial.settings, by)
         return asdict(self.runner.progress)
 

@@ -78,10 +78,10 @@ def save_settings(trial: TrialFolder, values: Values, seen: str, by: str | None,
             change_settings(trial.settings_file, changed)
 
 
-def name_new_trial(trial: TrialFolder, by: str | None) -> None:
+def name_new_trial(trial: TrialFolder, by: str | None, reason: str) -> None:
     """Name a trial after its folder. One that has had a run is left alone, since its report has a title already."""
     if name := _first_name(trial):
-        save_settings(trial, {"trial_name": name}, "", by, "")
+        save_settings(trial, {"trial_name": name}, "", by, reason)
 
 
 def _first_name(trial: TrialFolder) -> str:

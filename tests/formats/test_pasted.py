@@ -80,6 +80,7 @@ def test_cells_without_codes_go_down_the_list_from_where_they_are_pasted(study):
         return usable(read_pasted(study, text, column=column, downwards=["P1", "P2", "P3"]))
 
     assert pasted("Treatment\n\nB, CR\n") == {"P1": {"group": "Treatment"}, "P2": {}, "P3": {"group": "B, CR"}}
+    assert pasted("Arm\nSurgery") == pasted("Surgery") == {"P1": {"group": "Surgery"}}
     assert pasted("Group\tSurgery date\nA\t2024-01-15\nB\t2024-03-04") == pasted("A\t15/1/24\nB\t4/3/24") == BOTH
     assert pasted("P2\tB\nP1\tA", "surgery_date") == {"P1": {"group": "A"}, "P2": {"group": "B"}}
     assert pasted("2024-01-15\n03/04/2024") == {}
@@ -90,7 +91,7 @@ def test_cells_without_codes_go_down_the_list_from_where_they_are_pasted(study):
 def test_letter_case_and_spaces_make_no_new_group(study):
     pasted = read_pasted(study, "P1\tMETALBACKED\nP2\t metal\u00a0 backed")
     assert [(line.cells["group"], bool(line.remark)) for line in pasted.lines] == [("Metal backed", True)] * 2
-    set_details(study, {"P1": {"group": "all  poly"}, "P2": {"group": "All Poly"}, "P3": {"group": "Metal Backed"}})
+    set_details(study, {"P1": {"group": "all  poly"}, "P2": {"group": "All-Poly"}, "P3": {"group": "Metal Backed"}})
     assert [line["group"] for line in study.lines] == ["all poly", "all poly", "Metal Backed"]
 
 

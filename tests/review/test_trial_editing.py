@@ -63,7 +63,7 @@ class OpenTrial:
 @pytest.fixture(scope="module")
 def trial(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("trial")
-    with running(TrialServer(folder)) as address, watched_page(browser, address) as page:
+    with running(TrialServer(folder)) as address, watched_page(browser, address, 1000, 600) as page:
         page.goto(address)
         yield OpenTrial(folder, done(page), address)
 

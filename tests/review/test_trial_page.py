@@ -51,7 +51,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
     patient.meshes["stem"].export(tmp_path / "stem-3.stl")
     patient.meshes["stem"].copy().apply_scale(1.04).export(tmp_path / "stem-4.stl")
     export(images, patient, "baseline")
-    with running(TrialServer(folder, [images], jobs=1)) as address, watched_page(browser, address) as page:
+    with running(TrialServer(folder, [images], jobs=1)) as address, watched_page(browser, address, 1100, 620) as page:
         page.goto(address)
         press(done(page), "Add a cage").get_by_label("Name", exact=True).fill("Room 2")
         page.get_by_label("certificate's coordinates").fill(certificate(patient.cage))
@@ -117,7 +117,11 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
 def test_keys_alone_set_a_patient_and_a_second_tab_overwrites_nothing(browser, tmp_path):
     add(tmp_path / "export", "a b")
     server = TrialServer(tmp_path / "trial", [tmp_path / "export"])
-    with running(server) as address, watched_page(browser, address) as page, watched_page(browser, address) as other:
+    with (
+        running(server) as address,
+        watched_page(browser, address, 1000, 600) as page,
+        watched_page(browser, address, 1000, 600) as other,
+    ):
         page.goto(address)
         key_on(done(page), "Look for new examinations", "Enter")
         other.goto(address)

@@ -101,7 +101,7 @@ function upload(input) {
 async function scan(again) {
   const work = (by) => {
     byId("scanned").textContent = "Reading the images' headers…";
-    return ask("scan", { again, by }).catch((error) => {
+    return ask("scan", { again, by, reason: "Found in the image folder" }).catch((error) => {
       byId("scanned").textContent = "";
       throw error;
     });

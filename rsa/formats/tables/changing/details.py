@@ -31,7 +31,7 @@ def set_details(table: StudyTable, details: Details) -> None:
 
 
 def with_known_groups(table: StudyTable, details: Details) -> dict[str, dict[str, str]]:
-    """Spell each group as the other patients have it, so that letter case or a space makes no new one."""
+    """Spell each group as the other patients have it, so that letter case, spaces or hyphens make no new one."""
     others = Counter(line["group"] for line in table.lines if "group" not in details.get(line["patient"], {}))
     spellings = {_letters(group): group for group, _ in reversed(others.most_common())}
     spelled = {code: dict(cells) for code, cells in details.items()}
@@ -88,5 +88,5 @@ def order_shown_by(texts: Iterable[str]) -> DateOrder:
 
 
 def _letters(group: str) -> str:
-    """Return what all spellings of a group have in common."""
-    return "".join(plain(group).split()).casefold()
+    """Return what all spellings of a group have in common. A hyphen counts only where it may be a sign."""
+    return re.sub(r"\s|(?<=[^\W\d])[-_](?=\w)", "", tidied(group).casefold())

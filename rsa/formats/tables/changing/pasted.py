@@ -99,8 +99,8 @@ def _by_place(block: _Block, columns: Sequence[str], patients: Sequence[str]) ->
     if len(block[0]) > len(columns):
         raise InputError("That has more columns than fit here, and its first holds no patient's code.")
     columns = list(columns[: len(block[0])])
-    # A group may well be called Treatment, so only the plain word is taken for its title.
-    has_titles = block[0][0].casefold() == "group" or _column_titled(block[0][-1]) == "surgery_date"
+    # A group may well be called Treatment, so alone that word is no title.
+    has_titles = _column_titled(block[0][-1]) == columns[-1] and block[0][-1].casefold() != "treatment"
     rows = block[1:] if has_titles else block
     if len(rows) > len(patients):
         raise InputError(f"That has {len(rows)} lines, but the list has only {len(patients)} from this cell down.")
