@@ -42,14 +42,22 @@ function reloadPage() {
   location.reload();
 }
 
-function showScan({ added, removed, left_out, others, warning }) {
+function showScan({ added, removed, changes = [], left_out, others, warning }) {
   byId("identifying").textContent = warning;
   const gone = removed ? ` ${counted(removed, "examination")} that you removed stayed out.` : "";
-  byId("scanned").textContent = (added ? `Added ${counted(added, "examination")}.` : "There is nothing new.") + gone;
+  const none = changes.length ? "No new examinations." : "There is nothing new.";
+  byId("scanned").textContent = (added ? `Added ${counted(added, "examination")}.` : none) + gone;
+  byId("scan-changes").replaceChildren(...listItems(changes));
   byId("removed").hidden = !removed;
   byId("left-out").hidden = !others;
   byId("left-out").querySelector("summary").textContent = `${counted(others, "file")} left out`;
   byId("left-out").querySelector("ul").replaceChildren(...listItems(left_out));
+}
+
+/** What the last search said may no longer be true after an Undo. */
+function forgetScan() {
+  for (const id of ["scanned", "scan-changes", "identifying"]) byId(id).replaceChildren();
+  byId("removed").hidden = true;
 }
 
 function showProgress(progress) {

@@ -27,7 +27,7 @@ async function openUndo() {
     showUndo({ steps: trial.state.steps });
   };
   const request = { step: step.id };
-  const form = openDialog("undoing", (_, __, by) => proposed(form, "undo", request, by));
+  const form = openDialog("undoing", (_, __, by) => proposed(form, "undo", request, by), { afterwards: forgetScan });
   byId("pass-over").hidden = await askAtOnce(form, "undo", request, "There is nothing left of it to undo.");
 }
 
