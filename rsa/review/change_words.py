@@ -13,9 +13,8 @@ _COLUMN_WORDS = {
     "repeat_of": "visit that it repeats",
     "bead_diameter_mm": "beads' size",
     "model_source": "model's source",
-    "image1": "first image",
-    "image2": "second image",
 }
+_IMAGE_WORDS = {"image1": "the first image", "image2": "the second image"}
 
 _Visits = dict[str, set[str]]  # the names of each patient's
 
@@ -108,6 +107,9 @@ def _of_cells(changes: Iterable[RowChange], had: _Visits, hidden: Collection[str
 
 def _column_words(column: str, old: str, new: str) -> str:
     """Say what becomes of a cell. Of a note that is only shortened, just the part that goes is quoted."""
+    if column in _IMAGE_WORDS:  # whose path may name the patient
+        became = "gets another path" if old and new else "is added" if new else "is taken out"
+        return f"{_IMAGE_WORDS[column]} {became}."
     if column == "note" and new and old.startswith(new):
         return f"the note loses “{old.removeprefix(new).strip()}”."
     return cell_words(f"the {_COLUMN_WORDS.get(column, column.replace('_', ' '))}", old, new)
