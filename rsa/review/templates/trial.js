@@ -47,7 +47,7 @@ function showScan({ added, removed, changes = [], left_out, others, warning }) {
   const gone = removed ? ` ${counted(removed, "examination")} that you removed stayed out.` : "";
   const none = changes.length ? "No new examinations." : "There is nothing new.";
   byId("scanned").textContent = (added ? `Added ${counted(added, "examination")}.` : none) + gone;
-  byId("scan-changes").replaceChildren(...listItems(changes));
+  byId("scanned").append(...changes.map((textContent) => element("p", { textContent })));
   byId("removed").hidden = !removed;
   byId("left-out").hidden = !others;
   byId("left-out").querySelector("summary").textContent = `${counted(others, "file")} left out`;
@@ -56,7 +56,7 @@ function showScan({ added, removed, changes = [], left_out, others, warning }) {
 
 /** What the last search said may no longer be true after an Undo. */
 function forgetScan() {
-  for (const id of ["scanned", "scan-changes", "identifying"]) byId(id).replaceChildren();
+  for (const id of ["scanned", "identifying"]) byId(id).replaceChildren();
   byId("removed").hidden = true;
 }
 
