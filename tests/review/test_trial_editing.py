@@ -181,6 +181,7 @@ def test_typing_in_the_rows_loses_nothing_while_a_save_is_under_way(trial):
     assert focused(done(page)) == ["Group of D", "Unce"]
     assert "day and month could swap" in page.inner_text("[data-code=B]")
     assert "is a date, and no group" in page.inner_text("[data-code=C]")
+    assert "B, C is not saved" in page.inner_text("#refused")
     typed(page, "mented", then="Enter")
     assert "typed for B, C is not saved" in press(page, "Run").inner_text("#message")
     assert trial.cells("group") == {"A": "Cemented", "B": "Cemented", "C": "", "D": "Uncemented"}

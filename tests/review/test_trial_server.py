@@ -183,6 +183,7 @@ def test_naming_visits_by_the_surgery_takes_away_the_note_that_it_was_lacking(ad
     answer(address, "scan", {})
     assert "no surgery_date" in table(tmp_path / "trial" / "study.csv")[1]["note"]
     edit(address, cells={"surgery_date": "2023-12-01"})
+    assert "no surgery_date" not in answer(address, "table")["patients"][0][1].rpartition("</button>")[2]
     edit(address, "name_visits")
     assert [(row["visit"], row["note"]) for row in table(tmp_path / "trial" / "study.csv")] == [
         ("baseline", ""),

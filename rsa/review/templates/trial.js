@@ -14,7 +14,7 @@ function show(state) {
   // A blinded page is another page, which has no place for a group.
   if (state.blinded !== IS_BLINDED) return reloadPage();
   trial.state = state;
-  byId("name").textContent = state.name;
+  byId("name").textContent = byId("name").title = state.name;
   document.title = `RSA trial ${state.name}`;
   showPatients(state.patients);
   showUndo(state);

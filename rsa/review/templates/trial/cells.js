@@ -21,6 +21,14 @@ function markCell(cell, kind, words = "") {
   cell.dataset.mark = kind;
   cell.setAttribute("aria-invalid", kind === "refused");
   cell.parentElement.querySelector(".said").textContent = words;
+  showRefused();
+}
+
+/** A quick typist has moved on, and the cell may be out of sight. */
+function showRefused() {
+  const codes = [...new Set(all(".typed[data-mark=refused]").map(codeOf))];
+  byId("refused").hidden = !codes.length;
+  byId("refused").textContent = `What you typed for ${firstFew(codes)} is not saved. Correct it, or press Escape in its cell.`;
 }
 
 /** Takes what the table now has from a `fresh` table cell, and keeps the input that may have the focus. */
@@ -42,6 +50,7 @@ function showTypedCells() {
     if (cell.dataset.mark) markCell(cell, "");
   }
   for (const cell of typing.held.keys()) if (!cell.isConnected || !isUnsaved(cell)) release(cell);
+  showRefused();
 }
 
 function detailsEdit(texts) {
@@ -110,6 +119,7 @@ function askAboutHeld() {
     if (typing.held.size) await proposed(form, "edit", detailsEdit(typing.held), null);
     else form.reset();
     form.hidden = !typing.held.size;
+    if (document.activeElement.matches(".typed")) document.activeElement.scrollIntoView({ block: "nearest" });
   };
   faultOf(form)(null);
   inTurn(work).catch((error) => {
