@@ -71,7 +71,9 @@ class TableChanges:
                 surroundings_of(changes, after),
                 summary(sentences(changes, before, after)),
                 by,
-                offered=sorted(offered.images - offered_before.images),
+                offered=sorted(
+                    {*offered.images, *offered.contents} - {*offered_before.images, *offered_before.contents}
+                ),
                 last_numbers=(offered_before.last_number, offered.last_number),
             )
             write_steps(study, [*read_steps(study), step])
@@ -100,6 +102,8 @@ class TableChanges:
         """Let the next search find what an undone one had found. A code that may have results is never reused."""
         offered = read_offered(self._trial.study)
         offered.images -= set(step.offered)
+        for place in step.offered:
+            offered.contents.pop(place, None)
         if offered.last_number == step.last_numbers[1] and not self._trial.has_results:
             offered.last_number = step.last_numbers[0]
         write_offered(self._trial.study, offered)

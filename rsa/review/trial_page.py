@@ -21,7 +21,7 @@ from rsa.review.last_run import Statuses, last_run
 from rsa.review.patient_list import patient_rows, thumbnail
 from rsa.review.review_page import ReviewPage
 from rsa.review.table_changes import Edit, TableChanges
-from rsa.study.check import check_study
+from rsa.study.check import IF_MOVED, check_study
 from rsa.study.checking.files import FileCache
 from rsa.study.drafting.hospital_ids import code_key, identifying_paths
 from rsa.study.drafting.update import update_study
@@ -33,6 +33,11 @@ from rsa.trial.design import require_matching_settings
 
 _MOST_LEFT_OUT = 200
 _OUTSIDE = "The file in '{}' is outside the trial's folder and the image folder. Move it, or add --images."
+
+
+def _outside(column: str) -> str:
+    """Say that a column's file may not be read, and what to do."""
+    return _OUTSIDE.format(column) + (f" {IF_MOVED}" if column.startswith("image") else "")
 
 
 class TrialPage:
@@ -74,7 +79,7 @@ class TrialPage:
         """List the problems that `rsa check` finds, each once for its examination."""
         table, settings = self._table(), self._trial.settings
         lines = {line.number: line for line in table.lines}
-        problems = [(line, _OUTSIDE.format(column)) for line, column in self._trial.outside(table)]
+        problems = [(line, _outside(column)) for line, column in self._trial.outside(table)]
         hidden = []
         if table.lines and not problems:  # a check would read those files
             with self._checking:
@@ -169,6 +174,7 @@ class TrialPage:
         scan = {
             "added": len(added.drafts),
             "removed": added.removed,
+            "changes": added.changes,
             "warning": identifying_paths(table, added.drafts),
             "left_out": list(map(self._trial.with_short_paths, added.left_out[:_MOST_LEFT_OUT])),
             "others": len(added.left_out),
@@ -234,7 +240,7 @@ class TrialPage:
     def _require_inside(self) -> None:
         """Raise InputError if the table names a file that may not be read."""
         for line, column in self._trial.outside(self._table()):
-            raise InputError(f"{line['patient']}, {line['visit']}: {_OUTSIDE.format(column)}")
+            raise InputError(f"{line['patient']}, {line['visit']}: {_outside(column)}")
 
     def _last_run(self, table: StudyTable) -> tuple[Statuses, str]:
         """Return the last run's statuses and why they are outdated; or nothing, during a run or for an empty table."""

@@ -112,6 +112,25 @@ def test_what_an_undone_search_had_found_is_found_again_but_no_code_with_results
     assert (state["patients"][0][0], state["scan"]["left_out"]) == (code, [])
 
 
+@pytest.mark.parametrize("event", ["late baseline", "moved", "other half"])
+def test_whatever_a_search_has_done_can_be_undone_and_done_again(tmp_path, event):
+    add(tmp_path / "first", "a" if event == "other half" else "a b", "20250115")
+    page = TrialPage(TrialFolder(tmp_path), 1)
+    page.scan()
+    before = table(tmp_path / "study.csv")
+    if event == "moved":
+        (tmp_path / "first").rename(tmp_path / "second")
+    elif event == "other half":
+        add(tmp_path / "first", "b", "20250115", seconds=[4])
+    else:
+        add(tmp_path / "second", "c d", "20240115")
+    step, after = page.scan()["step"], table(tmp_path / "study.csv")
+    undo(page, step)
+    assert table(tmp_path / "study.csv") == before != after
+    page.scan()
+    assert table(tmp_path / "study.csv") == after
+
+
 def test_a_blinded_page_is_told_no_group(page, tmp_path):
     grouping = edit(page, "patients", ["C"], group="Titania")
     write_rows(tmp_path / "study.csv", [*(rows := table(tmp_path / "study.csv"))[1:], rows[0] | {"group": "ZIRCONIA"}])

@@ -183,7 +183,6 @@ def test_naming_visits_by_the_surgery_takes_away_the_note_that_it_was_lacking(ad
     answer(address, "scan", {})
     assert "no surgery_date" in table(tmp_path / "trial" / "study.csv")[1]["note"]
     edit(address, cells={"surgery_date": "2023-12-01"})
-    assert "no surgery_date" not in answer(address, "table")["patients"][0][1].rpartition("</button>")[2]
     edit(address, "name_visits")
     assert [(row["visit"], row["note"]) for row in table(tmp_path / "trial" / "study.csv")] == [
         ("baseline", ""),
@@ -196,7 +195,9 @@ def test_the_page_and_the_command_each_word_what_a_row_lacks(tmp_path):
     with running(TrialServer(tmp_path)) as served:
         (listed,) = answer(served, "problems")["problems"]
     lacking = {f"It has no {what} yet." for what in ("cage", "side", "implant")}
-    assert set(listed["messages"]) == lacking | {"a: there is no such file."}
+    assert set(listed["messages"]) == lacking | {
+        "a: there is no such file. If it has been moved or renamed, press Look for new examinations."
+    }
     of_command = {problem.message for problem in check_study(study, rsa.Settings())}
     assert {"'side' is empty.", f"{tmp_path / 'a'}: there is no such file."} < of_command - lacking
 

@@ -42,7 +42,7 @@ function reloadPage() {
   location.reload();
 }
 
-function showScan({ added, removed, changes = [], left_out, others, warning }) {
+function showScan({ added, removed, changes, left_out, others, warning }) {
   byId("identifying").textContent = warning;
   const gone = removed ? ` ${counted(removed, "examination")} that you removed stayed out.` : "";
   const none = changes.length ? "No new examinations." : "There is nothing new.";

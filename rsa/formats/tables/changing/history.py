@@ -26,8 +26,8 @@ _MOST_STEPS = 100  # chosen
 class Step:
     """One change of the table. `surroundings` has a hash for each patient, of the other cells that it relied on.
 
-    A search for examinations also notes the images that it was the first to offer, and the highest number in a
-    patient's code before it and after it.
+    A search for examinations also notes the keys and places of the images that it was the first to offer, and the
+    highest number in a patient's code before it and after it.
     """
 
     changes: list[RowChange]
