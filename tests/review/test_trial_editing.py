@@ -102,7 +102,8 @@ def test_no_tick_outlasts_a_save_and_the_filter_shows_only_those_who_are_meant(t
     save(page).fill("#filter", "")
     assert page.locator(".chosen:checked").count() == 0
     assert trial.cells("surgery_date") == {"A": "", "B": "2024-01-12"}
-    assert [page.inner_text(f"[data-code={code}]").count("no surgery date") for code in "AB"] == [1, 0]
+    marks = [page.locator(f"[data-code={code}] .lacking").all_inner_texts() for code in "AB"]
+    assert marks == [["no surgery date"], []]
 
 
 def test_a_dialog_says_what_it_replaces_and_clears_any_optional_cell(trial):
