@@ -305,6 +305,8 @@ def known_trial(survey):
     survey.note_value("run_study", trial.run())
     survey.note_folder("batch", trial.out)
     survey.run("share", trial.out)
+    if locked := survey.run("lock", trial.out, "--by", "Reader"):
+        survey.run("verify", locked)
     return trial
 
 
@@ -355,6 +357,8 @@ def trial_page(survey, image):
     ask("stop", {})
     while ask("review/progress")["state"] in ("running", "stopping"):
         pass
+    ask("settings")
+    ask("lock", {"by": "Reader"})  # refused, since the run did nothing
     edit("examination", "baseline", visit="postop")
     edit("remove_implant", "stem")
     edit("remove_examination", "postop")

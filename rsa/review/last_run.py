@@ -7,23 +7,35 @@ from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.review.exam_state import Data, queue_entry
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.trial_folder import TrialFolder
+from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.folder import ResultsFolder
 
 Statuses = dict[tuple[str, str], Data]  # each examination's `queue_entry`, by patient and visit
 
 _CHANGED = "The table, a file or a setting has changed since the last run, so its results may be wrong. Press Run."
-_UNENDED = "The last run did not end, or was another release's. Its results and your corrections are kept. Press Run."
+_OTHER_PROGRAM = "The last run was made with another copy of this program. Your corrections are kept. Press Run."
+_UNENDED = "The last run did not end. The patients whom it has finished can be reviewed. {} Press Run to go on."
 
 
 def last_run(trial: TrialFolder, table: StudyTable) -> tuple[Statuses, str]:
     """Return the examinations' statuses, and why they are out of date. The reason is empty if they are not."""
     folder = ResultsFolder(trial.results)
     try:
-        outcomes = filter(None, map(folder.outcome, folder.last_run().folders))
+        run = folder.last_run(even_unended=True)
     except InputError:
-        return {}, _UNENDED if trial.results.is_dir() else ""
-    statuses = {(o.patient, visit.name): queue_entry(o, visit) for o in outcomes for visit in o.visits}
+        has_run = folder.has_run or trial.has_finished_run
+        return {}, new_release_notice(trial.results) or (_OTHER_PROGRAM if has_run else "")
+    # Those of a stopped run may be left from the run before, so only the batch can tell which are its own.
+    outcomes = list(filter(None, map(folder.outcome, run.folders))) if run.has_ended else []
+    tables = (
+        "The tables and the report are those of the run before."
+        if trial.has_finished_run
+        else "There is no report yet."
+    )
+    why = _CHANGED if run.has_ended else _UNENDED.format(tables)
     with suppress(InputError):
-        if not any(trial.outside(table)) and FinishedBatch(trial.results, table.path).is_current(trial.settings):
-            return statuses, ""
-    return statuses, _CHANGED
+        if not any(trial.outside(table)):
+            batch = FinishedBatch(trial.results, table.path, even_unended=True)
+            outcomes = outcomes or batch.outcomes()
+            why = "" if batch.is_current(trial.settings) else why
+    return {(one.patient, visit.name): queue_entry(one, visit) for one in outcomes for visit in one.visits}, why

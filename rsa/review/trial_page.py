@@ -3,6 +3,7 @@
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from rsa.formats.tables.changing.pasted import DETAILS, read_pasted
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
-from rsa.review import trial_settings
+from rsa.review import trial_locks, trial_settings
 from rsa.review.exam_state import Data
 from rsa.review.guard import NotHere, reading_request
 from rsa.review.last_run import Statuses, last_run
@@ -28,6 +29,8 @@ from rsa.study.drafting.update import update_study
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.trial_folder import TrialFolder, as_file, cages_for, models_for
+from rsa.study.record.earlier import new_release_notice
+from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.keys import key_of
 from rsa.trial.design import require_matching_settings
 
@@ -41,7 +44,7 @@ def _outside(column: str) -> str:
 
 
 class TrialPage:
-    """`study.csv` is the one record. Nothing that matters is held here, so a kill or a second tab costs nothing."""
+    """Every change goes to disk at once. Nothing that matters is held here, so a kill or a second tab costs nothing."""
 
     def __init__(self, trial: TrialFolder, jobs: int | None) -> None:
         self._trial, self.runner = trial, Runner(jobs)
@@ -70,6 +73,9 @@ class TrialPage:
             "progress": asdict(progress) | {"message": self._trial.with_short_paths(progress.message)},
             "results": Counter(entry["status"] for entry in statuses.values()),
             "outdated": outdated,
+            "new_release": "" if progress.is_active else new_release_notice(self._trial.results),
+            "has_report": self._trial.has_finished_run,
+            "locks": trial_locks.listed(self._trial),
             "blinded": is_blinded,
             "name": self._trial.name,
             "steps": [{"id": step.id, "words": step.words, "by": step.by} for step in self._changes.steps()],
@@ -160,8 +166,25 @@ class TrialPage:
         """Change some of the settings."""
         self.runner.require_idle()
         trial_settings.save_settings(self._trial, values, seen, by, reason)
+        with suppress(InputError):  # there are no results of this release, and the next run takes the settings in
+            ResultsFolder(self._trial.results).take_presentation(self._trial.settings, self._trial.settings_file)
         self.runner.forget()
         return self.state()
+
+    def preview_lock(self) -> Data:
+        """Say what `lock` would leave unsettled."""
+        self._require_current()
+        return trial_locks.preview(self._trial)
+
+    def lock(self, by: str | None = None, reason: str = "") -> Data:
+        """Make a locked copy of the results."""
+        self._require_current()
+        locked = trial_locks.lock(self._trial, by, reason)
+        return self.state() | {"locked": locked}
+
+    def verify(self, name: str) -> Data:
+        """Check one of the state's locked copies."""
+        return trial_locks.verify(self._trial, name)
 
     def scan(self, again: bool = False, by: str | None = None, reason: str = "") -> Data:
         """Add the image folders' new examinations; and with `again`, those that were removed."""
@@ -198,11 +221,11 @@ class TrialPage:
         return asdict(self.runner.progress)
 
     def review(self) -> ReviewPage:
-        """Return the review page of the results. Raises InputError until a run has ended."""
+        """Return the review page of the results. Raises InputError until a run has begun."""
         self.runner.require_idle()
         self._require_inside()
         if self._review is None:
-            batch = FinishedBatch(self._trial.results, self._trial.study)
+            batch = FinishedBatch(self._trial.results, self._trial.study, even_unended=True)
             self._review = ReviewPage(batch, self.runner, self._trial.may_read)
         return self._review
 
@@ -241,6 +264,12 @@ class TrialPage:
         """Raise InputError if the table names a file that may not be read."""
         for line, column in self._trial.outside(self._table()):
             raise InputError(f"{line['patient']}, {line['visit']}: {_outside(column)}")
+
+    def _require_current(self) -> None:
+        """Raise InputError unless the results are those of the table, the files and the settings as they are now."""
+        self._require_inside()
+        if why := self.outdated():
+            raise InputError(f"Only results that are up to date can be locked. {why}")
 
     def _last_run(self, table: StudyTable) -> tuple[Statuses, str]:
         """Return the last run's statuses and why they are outdated; or nothing, during a run or for an empty table."""

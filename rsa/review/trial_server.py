@@ -16,7 +16,7 @@ from rsa.study.pages.trial_folder import TrialFolder
 
 MOST_UPLOAD_BYTES = 200 * 2**20
 _MOST_CAGE_BYTES = 5 * 2**20
-_SCRIPTS = ("saving", "list", "cells", "dialogs", "paste", "undo", "settings")  # in templates/trial, in order
+_SCRIPTS = ("saving", "list", "cells", "dialogs", "paste", "undo", "settings", "locks")  # in templates/trial
 
 
 class TrialServer(LocalServer):
@@ -42,13 +42,13 @@ class TrialServer(LocalServer):
             """Send an image's thumbnail."""
             return answered(lambda: page.thumbnail(name), "image/jpeg", self.worded)
 
-        @app.post(f"{root}<any(edit, undo, settings, scan, run, stop):action>")
+        @app.post(f"{root}<any(edit, undo, settings, scan, run, stop, lock, verify):action>")
         def change(action: str) -> Response:
             """Call the page's method of that name, with the request's JSON as its arguments."""
             arguments = request.get_json()
             return self.answer(lambda: call_with(arguments, getattr(page, action)))
 
-        @app.post(f"{root}preview/<any(edit, undo, settings, paste):subject>")
+        @app.post(f"{root}preview/<any(edit, undo, settings, paste, lock):subject>")
         def preview(subject: str) -> Response:
             """Say what a change would do, without making it."""
             arguments = request.get_json()

@@ -19,7 +19,8 @@ from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rat
 class Trial:
     """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients.
 
-    `date` is the day on which the results were last made or changed. A visit that was due by then and has no examination is missed.
+    `date` is the day on which the results were last made or changed. A visit that was due by then and has no
+    examination is missed.
     """
 
     def __init__(

@@ -6,7 +6,7 @@
 const MOST_UPLOAD_BYTES = Number(document.body.dataset.mostUploadBytes);
 const IS_BLINDED = "blinded" in document.body.dataset;
 
-const trial = { state: null, following: false };
+const trial = { state: null, following: false, locksShown: "" };
 
 const refresh = () => inTurn(() => ask("table").then(show));
 
@@ -30,6 +30,8 @@ function show(state) {
   byId("outdated").textContent = state.outdated;
   byId("patients").classList.toggle("outdated", Boolean(state.outdated));
   byId("links").hidden = !tally.length;
+  if (!IS_BLINDED) byId("report").hidden = !state.has_report;
+  showLocks(state);
   showProgress(state.progress);
   if (isRunning(state.progress)) follow();
   check();
@@ -124,12 +126,17 @@ async function run(by) {
   return ask("table");
 }
 
+function askToRun() {
+  byId("upgrade-notice").textContent = trial.state.new_release;
+  openDialog("upgrade", (_, __, by) => run(by));
+}
+
 byId("new-models").onclick = () => byId("model-files").click();
 byId("new-range").onclick = () => byId("range-files").click();
 byId("model-files").onchange = byId("range-files").onchange = (event) => upload(event.target);
 byId("scan").onclick = () => scan(false);
 byId("scan-again").onclick = () => scan(true);
-byId("run").onclick = () => changeBy(byId("run"), run);
+byId("run").onclick = () => (trial.state.new_release ? askToRun() : changeBy(byId("run"), run));
 byId("stop").onclick = () => ask("stop", {}).then(showProgress, showMessage);
 byId("message").onclick = () => showMessage(null);
 bindCage();

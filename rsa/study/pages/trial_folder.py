@@ -39,7 +39,7 @@ class TrialFolder:
         self.folder = folder.resolve()
         self.images = [given.resolve() for given in images or [folder]]
         self.study, self.results = self.folder / "study.csv", self.folder / "results"
-        self.settings_file = self.folder / OWN_SETTINGS
+        self.settings_file, self.locked = self.folder / OWN_SETTINGS, self.folder / "locked"
 
     @property
     def settings(self) -> Settings:
@@ -83,7 +83,7 @@ class TrialFolder:
 
     def may_be_an_image(self, path: Path) -> bool:
         """Tell whether a file may be read, and is none of the trial's own files."""
-        own = (self.results, self.folder / _CAGES, self.folder / _MODELS)
+        own = (self.results, self.locked, self.folder / _CAGES, self.folder / _MODELS)
         is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and "study.csv" in path.name)
         is_own = is_own or path == self.settings_file
         return not is_own and self.may_read(path)

@@ -158,7 +158,7 @@ def _of_rows(old: KnownExamination, new: KnownExamination) -> Iterator[Differenc
     added = [implant for implant in new.cells if implant not in old.cells]
     rows = [(implant, implant) for implant in new.cells if implant in old.cells]
     if len(gone) == len(added) == 1:  # as when a drafted row gets its implant's name
-        yield Difference("set implant", *where, added[0], gone[0], added[0])
+        yield Difference("set implant", *where, added[0], gone[0] if gone != [DEFAULT_IMPLANT] else "", added[0])
         rows += product(gone, added)
     else:
         yield from (Difference("remove implant", *where, name, old=_summary(old, [name], False)) for name in gone)

@@ -4,13 +4,13 @@ import glob
 import os
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from rsa.core.errors import InputError
-from rsa.core.settings import Settings
+from rsa.core.settings import PRESENTATION_SETTINGS, Settings
 from rsa.formats.error_log import append_to_log
 from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, relative_path, write_files
 from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
@@ -92,6 +92,16 @@ class ResultsFolder:
         for name, path in (("table", run.study), ("settings_version", run.settings_file)):
             note[name] = self.store.read_note(_RUN).get(name) if complete else path and version_of(path)
         self.store.write_note(_RUN, note)
+
+    def take_presentation(self, settings: Settings, file: Path) -> None:
+        """Take in a settings file that differs from the last run's in nothing that can move a number, with no run."""
+        run = self.last_run()
+        presentation = {name: getattr(settings, name) for name in PRESENTATION_SETTINGS}
+        if replace(run.settings, **presentation) == settings:
+            with self.locked():
+                used = {"settings": asdict(settings), "settings_file": self._relative(file)}
+                self.mark_outdated()
+                self.store.write_note(_RUN, self.store.read_note(_RUN) | used | {"settings_version": version_of(file)})
 
     def was_run_on(self, study: Path) -> bool:
         """Whether the last batch began with the table as it is now."""
