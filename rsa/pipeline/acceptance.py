@@ -12,6 +12,10 @@ from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit
 
+# Among an acceptance's `warnings`, this says that it takes back no implant but the one that it names. Those of the
+# releases that said 0.1.0 lack it.
+ONLY_NAMED = "excluded:only-named"
+
 
 def fingerprint(warning: Finding, rests_on: Sequence[Examination]) -> str:
     """What an acceptance names a warning by: its code, its implant and its facts, and all that was measured from.
@@ -27,9 +31,14 @@ def fingerprint(warning: Finding, rests_on: Sequence[Examination]) -> str:
     return _hashed(warning, (warning.facts, chosen, models), rests_on)
 
 
-def fingerprints(findings: Iterable[Finding], rests_on: Sequence[Examination]) -> tuple[str, ...]:
-    """The fingerprints of the warnings among these findings."""
-    return tuple(fingerprint(found, rests_on) for found in findings if found.severity is Severity.WARNING)
+def fingerprints(findings: Iterable[Finding], rests_on: Sequence[Examination]) -> dict[str, tuple[Finding, ...]]:
+    """The warnings among these findings, by their fingerprints."""
+    marked: dict[str, tuple[Finding, ...]] = {}
+    for found in findings:
+        if found.severity is Severity.WARNING:
+            mark = fingerprint(found, rests_on)
+            marked[mark] = (*marked.get(mark, ()), found)
+    return marked
 
 
 def with_acceptance(findings: Iterable[Finding], rests_on: Sequence[Examination]) -> tuple[Finding, ...]:
@@ -65,22 +74,44 @@ def accepted(examination: Examination) -> Examination:
     return replace(examination, findings=findings, implants=tuple(map(of_fit, examination.implants)))
 
 
-def exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> tuple[Finding, ...]:
-    """The findings for what an analyst has excluded.
+def standing_exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> dict[str | None, Correction]:
+    """The exclusions that no acceptance has taken back, by implant. That of the whole examination is under None.
 
-    Accepting an examination takes it back in. An implant that was excluded alone comes back only if it is named.
+    Accepting an examination takes it back in. An implant that was excluded alone comes back only if it is named,
+    or if the examination has no other.
     """
-    reasons: dict[str | None, str] = {}
+    standing: dict[str | None, Correction] = {}
     for correction in corrections:
-        implant = correction.name if correction.name in implants else None
         if correction.kind == Kind.EXCLUDE:
-            reasons[implant] = correction.reason
-            if reasons.keys() == set(implants):  # none is left, so that is the whole examination
-                reasons = {None: "; ".join(dict.fromkeys(reasons.values()))}
+            standing[None if set(implants) == {correction.name} else correction.name or None] = correction
         elif correction.kind == Kind.ACCEPT:
-            reasons = {name: reason for name, reason in reasons.items() if name not in (None, implant)}
-    reasons = {None: reasons[None]} if None in reasons else reasons
-    return tuple(
-        Finding(Code.EXCLUDED, Severity.ERROR, f"Excluded on review: {reason}", name)
-        for name, reason in reasons.items()
+            taken_back = {None, correction.name}
+            if ONLY_NAMED not in correction.warnings:
+                # A release took these for the whole examination, so its results have had them back in ever since.
+                taken_back |= set(standing) - set(implants)
+                taken_back |= set(implants) if standing.keys() >= set(implants) else set()
+            standing = {name: one for name, one in standing.items() if name not in taken_back}
+    return standing
+
+
+def exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> tuple[Finding, ...]:
+    """The findings for what an analyst has excluded. With no implant left, that is the whole examination."""
+    reasons = {name: one.reason for name, one in standing_exclusions(corrections, implants).items()}
+    if None in reasons:
+        return (_excluded(None, reasons[None]),)
+    if reasons and reasons.keys() >= set(implants):
+        return (_excluded(None, "; ".join(dict.fromkeys(reasons.values()))),)
+    return tuple(_excluded(name, why) if name in implants else _unlisted(str(name)) for name, why in reasons.items())
+
+
+def _excluded(implant: str | None, reason: str) -> Finding:
+    return Finding(Code.EXCLUDED, Severity.ERROR, f"Excluded on review: {reason}", implant)
+
+
+def _unlisted(implant: str) -> Finding:
+    """The doubt about an exclusion whose implant has left the table, since it may be there under another name."""
+    message = (
+        f"The exclusion of '{implant}' is set aside, since the study table no longer lists that implant here. "
+        "If it has another name now, exclude it again. Otherwise accept this."
     )
+    return Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, facts=f"exclude {implant}")

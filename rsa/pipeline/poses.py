@@ -9,7 +9,8 @@ import numpy as np
 from rsa.calibration.cage import Cage, positions_mm
 from rsa.calibration.views import ExaminedView, cameras_of, own_markers_px
 from rsa.core.arrays import Floats, lengths
-from rsa.core.findings import Status
+from rsa.core.codes import OF_WRONG_MODEL, Code
+from rsa.core.findings import Finding, Severity, Status, has_code
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.corrections.correction import Correction, with_effect
 from rsa.pipeline.corrections.kinds import Effect, Kind
@@ -99,7 +100,22 @@ def _corrected(
     places = [start.matrix.tobytes(), *(pose.matrix.tobytes() for _, pose in others)]
     masked, catalogue = _as_registered(views, masks, inputs), inputs.catalogues.get(fit.name)
     work = partial(refit, fit, masked, start, others, inputs.settings, bool(poses), catalogue)
-    return inputs.remembered((fit.name, _camera_bytes(views), *masks, *places), work)
+    again = inputs.remembered((fit.name, _camera_bytes(views), *masks, *places), work)
+    return _with_start_blamed(again, fit) if poses else again
+
+
+def _with_start_blamed(by_hand: ImplantFit, searched: ImplantFit) -> ImplantFit:
+    """A fit from an analyst's pose, which says so if that pose is at fault and not the model."""
+    fits_badly = by_hand.status is Status.FAILED or has_code(by_hand.findings, *OF_WRONG_MODEL)
+    if not fits_badly or searched.status is not Status.OK:
+        return by_hand
+    message = (
+        f"The search finds a good pose of '{searched.name}', so the model is not at fault: the pose that was placed by "
+        "hand is. It may have been placed for another model. Undo it, or choose the best candidate under Place model."
+    )
+    return replace(
+        by_hand, findings=(*by_hand.findings, Finding(Code.CORRECTED, Severity.INFO, message, searched.name))
+    )
 
 
 def _as_registered(views: Sequence[ExaminedView], masks: Sequence[Correction], inputs: Inputs) -> list[View]:

@@ -1,7 +1,7 @@
 """Correct one examination of a finished batch, and bring all that rests on it up to date."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from rsa.formats.files import Files, PathLike
 from rsa.formats.loading import listed
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.formats.stored.exam import read_examination
+from rsa.pipeline.acceptance import ONLY_NAMED
 from rsa.pipeline.corrections.correction import Correction, measuring
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.editing import anchored, require_effect
@@ -26,6 +27,7 @@ from rsa.report.notebook.rows import MigrationRows
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.publishing import mark_outdated, write_migrations
 from rsa.study.running.cases import Case, PlannedVisit
+from rsa.study.running.made_under import made_under
 from rsa.study.running.patient_task import failed_files
 from rsa.study.running.schedule import OpenCase
 from rsa.study.running.visit_task import corrected_files, inputs_of
@@ -128,10 +130,11 @@ class OpenExamination:
         seen: str | None = None,
         by: str | None = None,
         reason: str = "",
+        accepting: Collection[str] | None = None,
     ) -> None:
         """Undo some corrections, store new ones, and redo the patient's results. The trial's statistics wait.
 
-        `by` and `reason` are those of the undoing.
+        `by` and `reason` are those of the undoing. `accepting` limits an acceptance to these fingerprints.
         """
         folder = self._batch.folder
         with folder.locked(PATIENCE_S), threadpool_limits(1):
@@ -142,8 +145,8 @@ class OpenExamination:
             kept = self.planned.corrections[: len(self.planned.corrections) - undo]
             new: list[Correction] = []
             for correction in corrections:
-                new.append(replace(self._completed(correction, [*kept, *new]), time=now))
-            planned = replace(self.planned, corrections=(*kept, *new))
+                new.append(replace(self._completed(correction, [*kept, *new], accepting), time=now))
+            planned = self.planned.with_corrections([*kept, *new])
             visits = tuple(planned if visit is self.planned else visit for visit in self.case.planned_visits)
             case = replace(self.case, planned_visits=visits)
             self._measure(planned, measuring(new))
@@ -174,7 +177,9 @@ class OpenExamination:
             raise self._batch.outdated(f"The inputs of {self._patient} have changed since the batch")
         return case, planned
 
-    def _completed(self, correction: Correction, earlier: Sequence[Correction]) -> Correction:
+    def _completed(
+        self, correction: Correction, earlier: Sequence[Correction], accepting: Collection[str] | None
+    ) -> Correction:
         """Check a new correction, and complete it: an acceptance with its warnings, a click with its bead's centre."""
         if not isinstance(correction, Correction):
             raise InputError(f"{correction!r} is not a Correction.")
@@ -184,7 +189,8 @@ class OpenExamination:
         if correction.kind == Kind.EXCLUDE and correction.name and correction.name not in implants:
             raise InputError(f"There is no implant {correction.name!r} here. Choose from: {', '.join(implants)}.")
         if correction.kind == Kind.ACCEPT:
-            return replace(correction, warnings=self.visit.warnings)
+            marks = sorted(mark for mark in self.visit.warnings if accepting is None or mark in accepting)
+            return replace(correction, warnings=(*marks, ONLY_NAMED))
         if correction.kind == Kind.SIGN_OFF:
             return replace(correction, warnings=(self.planned.inputs_mark,))
         return anchored(correction, earlier, self.inputs) if correction.clicks and self.inputs else correction
@@ -212,7 +218,8 @@ class OpenExamination:
     def _log(self, new: Sequence[Correction], undo: int, now: str) -> None:
         """Add the new corrections to `corrections.json`, and mark the undone ones."""
         log, images = read_corrections(self.folder), self.planned.images
-        active = [index for index, entry in enumerate(log) if entry.images == images and not entry.undone]
+        active = [index for index, entry in enumerate(log) if self.planned.is_in_force(entry)]
         for index in active[len(active) - undo :]:
             log[index] = replace(log[index], undone=now)
-        write_corrections(self.folder, [*log, *(Logged(correction, images) for correction in new)])
+        added = [Logged(one, images, made_under=made_under(one, self.planned.sources, self.folder)) for one in new]
+        write_corrections(self.folder, [*log, *added])

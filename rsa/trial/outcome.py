@@ -19,8 +19,8 @@ from rsa.trial.plan import Enrolment
 class VisitOutcome:
     """One visit as the pages list it.
 
-    `findings` are the examination's and those that arose in its results. `corrections` are in words, and `warnings` are
-    the fingerprints that accepting it now would cover.
+    `findings` are the examination's and those that arose in its results. `corrections` are in words. `warnings` has
+    those that accepting it now could clear, by fingerprint.
     """
 
     name: str
@@ -29,7 +29,7 @@ class VisitOutcome:
     repeat_of: str
     findings: tuple[Finding, ...]
     corrections: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
     equipment: Equipment | None = None
     signed_by: tuple[str, ...] = ()
     bead_accounts: tuple[BeadAccount, ...] = ()
@@ -80,6 +80,28 @@ class Outcome:
     def visit(self, name: str) -> VisitOutcome | None:
         """The visit of this name, if the patient has one."""
         return next((visit for visit in self.visits if visit.name == name), None)
+
+    def rows_for_review(self, visit: VisitOutcome) -> list[Migration | JointRow]:
+        """A visit's rows that are for review, in any table and whichever examination is the cause."""
+        rows = (*self.rows, *self.rows_since_baseline, *self.doubles, *self.wear, *self.joint_space)
+        return [row for row in rows if row.visit == visit.name and row.status is Status.REVIEW]
+
+    def status_in_queue(self, visit: VisitOutcome) -> Status:
+        """A visit's status, which is not `ok` while any of its rows is for review."""
+        return Status.REVIEW if visit.status is Status.OK and self.rows_for_review(visit) else visit.status
+
+    def carried_doubts(self, visit: VisitOutcome) -> list[tuple[VisitOutcome, list[Finding]]]:
+        """The other examinations whose warnings hold some of this visit's rows for review, each with those warnings."""
+        rows = self.rows_for_review(visit)
+        rested_on = {self.visits[0].name, *(row.reference_visit for row in rows if isinstance(row, Migration))}
+        of_rows = [found for row in rows for found in row.findings if found.severity is Severity.WARNING]
+
+        def is_carried(doubt: Finding) -> bool:
+            # A row puts the examination's part, such as "Baseline", before the words that it inherits.
+            return any(found.code == doubt.code and found.message.endswith(f": {doubt.message}") for found in of_rows)
+
+        others = [other for other in self.visits if other.name in rested_on - {visit.name}]
+        return [(other, doubts) for other in others if (doubts := list(filter(is_carried, other.doubts)))]
 
     def is_repeat(self, row: Migration | JointRow) -> bool:
         """Whether a row is of the second half of a double examination."""

@@ -65,8 +65,7 @@ class TrialPatient:
         reported = self._since_reference_visit(patient, since_baseline)
         joints = [self._joint(patient, pair, visit) for pair, visit in self._joints_listed()]
         outcome = replace(
-            self._outcome(examinations, since_baseline, reported, joints),
-            doubles=tuple(self._doubles(patient)),
+            self._outcome(examinations, since_baseline, reported, joints, list(self._doubles(patient))),
             sides={name: patient.check_side(name, side, self._side_evidence(name)) for name, side in sides.items()},
             tray_outline_mm=tray_outline_mm(patient, self._pairs),
             orientations=tuple(orientations_of(patient, sides)),
@@ -85,7 +84,7 @@ class TrialPatient:
         joints = [
             Measured(self._dated(pair.row(findings=(fault,)), pair, visit)) for pair, visit in self._joints_listed()
         ]
-        return self._outcome(examinations, migrations, migrations, joints), with_names(examinations, None, [])
+        return self._outcome(examinations, migrations, migrations, joints, []), with_names(examinations, None, [])
 
     def _outcome(
         self,
@@ -93,10 +92,12 @@ class TrialPatient:
         since_baseline: _Migrations,
         reported: _Migrations,
         joints: Sequence[Measured[JointRow]],
+        doubles: _Migrations,
     ) -> Outcome:
         """The rows, and each visit with the findings that arose in them."""
-        # A joint that cannot be measured at all has its failed row, and leaves nothing to settle on review.
-        to_review: _Results = [*since_baseline, *reported, *(j for j in joints if j.row.status is not Status.FAILED)]
+        # A joint or a double that cannot be measured at all has its failed row, and leaves nothing to settle on review.
+        others: _Results = [*joints, *doubles]
+        to_review = [*since_baseline, *reported, *(one for one in others if one.row.status is not Status.FAILED)]
         visits = zip(self._records, examinations, strict=True)
         return Outcome(
             patient=self._code,
@@ -105,6 +106,7 @@ class TrialPatient:
             implants=self._enrolled,
             rows=tuple(one.row for one in reported),
             rows_since_baseline=tuple(one.row for one in since_baseline),
+            doubles=tuple(one.row for one in doubles),
             wear=tuple(one.row for one in joints if isinstance(one.row, Wear)),
             joint_space=tuple(one.row for one in joints if isinstance(one.row, JointSpace)),
         )
@@ -127,13 +129,13 @@ class TrialPatient:
         # No examination is at fault, so none has this among its own findings.
         return list(map(Measured, self._failed_rows(Finding(Code.NO_REFERENCE_VISIT, Severity.ERROR, message))))
 
-    def _doubles(self, patient: PatientVisits) -> Iterator[Migration]:
+    def _doubles(self, patient: PatientVisits) -> Iterator[Measured[Migration]]:
         """The motions between the halves of each double examination."""
         indices = {patient.name_of(index): index for index in (None, *range(len(patient.followups)))}
         for index, visit in enumerate(self._visits[1:]):
             if visit.repeat_of in indices and visit.repeat_of != visit.name:
                 for entry in visit.entries:
-                    yield self._migration(patient, entry, index, indices[visit.repeat_of]).row
+                    yield self._migration(patient, entry, index, indices[visit.repeat_of])
 
     def _migration(self, patient: PatientVisits, entry: Entry, visit: int, since: int | None) -> Measured[Migration]:
         """One implant's migration, with what the table says of the implant."""
@@ -188,9 +190,10 @@ class TrialPatient:
 def _visit_outcome(record: VisitRecord, examination: Examination, results: _Results) -> VisitOutcome:
     """One visit as the review sees it: its examination's findings, and those that arose in its results."""
     own = [result for result in results if result.row.visit == record.visit.name]
-    # An unloaded knee often lifts off, and a trial of migration must not have to review that. It can still accept it.
-    arisen = [finding for result in own if not isinstance(result.row, JointSpace) for finding in result.own_findings]
-    warnings = {*fingerprints(examination.findings, [examination]), *(mark for one in own for mark in one.warnings)}
+    arisen = [finding for result in own for finding in result.own_findings]
+    warnings = fingerprints(examination.findings, [examination])
+    for result in own:
+        warnings |= {mark: (*warnings.get(mark, ()), *found) for mark, found in result.warnings.items()}
     accounts = {(account.implant, account.body): account for result in own for account in result.bead_accounts}
     return VisitOutcome(
         name=record.visit.name,
@@ -198,7 +201,7 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         date=examination.date,
         repeat_of=record.visit.repeat_of,
         findings=tuple(dict.fromkeys([*examination.findings, *arisen])),
-        warnings=tuple(sorted(warnings)),
+        warnings=warnings,
         corrections=tuple(f"{described(one)}: {one.reason}" for one in without_sign_offs(record.corrections)),
         signed_by=record.signed_by,
         equipment=equipment_of(examination),

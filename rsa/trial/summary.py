@@ -45,12 +45,15 @@ class Trial:
 
 
 def by_urgency(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, VisitOutcome]]:
-    """Every examination: for review, failed, and then the rest. A baseline's trouble spreads, so it leads."""
+    """Every examination: for review, failed, held only by another's doubt, and then the rest.
+
+    A baseline's trouble spreads, so it leads.
+    """
 
     def urgency(pair: tuple[Outcome, VisitOutcome]) -> tuple[bool, bool, bool]:
         outcome, visit = pair
         if not visit.doubts:
-            return True, True, True
+            return True, not outcome.rows_for_review(visit), True
         return False, visit.status is Status.FAILED, visit is not outcome.visits[0]
 
     return sorted(((outcome, visit) for outcome in outcomes for visit in outcome.visits), key=urgency)

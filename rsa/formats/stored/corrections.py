@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,15 @@ _LIST_OF_NUMBERS = re.compile(rb"\[\n[-+.,\de\s]+\]")
 
 @dataclass(frozen=True)
 class Logged:
-    """A correction, the hashes of the images that it was made on, and when it was undone."""
+    """A correction, the hashes of the images that it was made on, and when it was undone.
+
+    `made_under` has the hashes of the other inputs that it depends on, by role. Older files name none.
+    """
 
     correction: Correction
     images: tuple[str, ...]
     undone: str | None = None
+    made_under: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 def read_corrections(folder: Path) -> list[Logged]:
@@ -53,6 +57,6 @@ def write_corrections(folder: Path, log: Sequence[Logged]) -> None:
     write_bytes(folder / CORRECTIONS_FILE, with_flat_lists)
 
 
-def _logged(images: Sequence[str], undone: str | None, **correction: Any) -> Logged:
+def _logged(images: Sequence[str], undone: str | None, made_under: Mapping[str, str], **correction: Any) -> Logged:
     """Make an entry of the log from its stored keys."""
-    return Logged(Correction(**correction), tuple(images), undone)
+    return Logged(Correction(**correction), tuple(images), undone, made_under)

@@ -13,7 +13,7 @@ from rsa.core.findings import Severity, Status
 from rsa.geometry.rigid import Rigid
 
 EXAM_VERSION = 5
-CORRECTIONS_VERSION = 2
+CORRECTIONS_VERSION = 3
 
 
 def _as_lists(value: Any) -> Any:
@@ -208,6 +208,7 @@ class StoredLogEntry(StoredCorrection):
 
     images: list[str]
     undone: str | None = None
+    made_under: dict[str, str] = {}  # since version 3
 
 
 def fault_in(error: Exception) -> str:

@@ -36,13 +36,13 @@ Row = TypeVar("Row", bound=Migration | JointRow, covariant=True)
 class Measured(Generic[Row]):
     """A row of a table, and what the review of its examination needs to know of it.
 
-    `own_findings` are those that are not an examination's, and `warnings` their fingerprints for accepting.
+    `own_findings` are those that are not an examination's, and `warnings` has the warnings by fingerprint.
     `bodies` are the bodies of beads that it rests on.
     """
 
     row: Row
     own_findings: tuple[Finding, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)
     bodies: Mapping[BodyName, Body] = field(default_factory=dict)
     bead_accounts: tuple[BeadAccount, ...] = ()
 

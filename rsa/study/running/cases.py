@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
+from rsa.core.codes import Code
 from rsa.core.errors import InputError
+from rsa.core.findings import without_code
 from rsa.core.settings import IMAGE_SETTINGS, Settings, for_patient
 from rsa.formats.files import refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER, PICTURES
 from rsa.formats.loading import input_hash, roles_of
-from rsa.formats.stored.corrections import read_corrections
-from rsa.pipeline.corrections.correction import changes
+from rsa.formats.stored.corrections import Logged, read_corrections
+from rsa.pipeline.corrections.correction import Correction, changes
 from rsa.pipeline.results import InputFile
 from rsa.study.running.doubts import recalled_doubts
 from rsa.study.running.keys import FileHashes, analysis_key, key_of, program_key
+from rsa.study.running.made_under import changed_roles, exclusion_notes, is_set_aside, set_aside_findings
 from rsa.study.running.redaction import without_paths
 from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths, with_stated_kinds
 from rsa.trial.visit_record import VisitRecord
@@ -26,12 +29,24 @@ from rsa.trial.visit_record import VisitRecord
 class PlannedVisit(VisitRecord):
     """One visit, ready to be analysed. One with a `problem`, which may name a path, cannot be and has no key.
 
-    `images` are the hashes that corrections belong to.
+    `images` are the hashes that corrections belong to. Those `under_other_inputs` were made on these images, but under
+    another model or cage, which sets all but exclusions aside.
     """
 
     problem: str = ""
     images: tuple[str, ...] = ()
     automatic_key: str = ""
+    under_other_inputs: tuple[Correction, ...] = ()
+
+    def is_in_force(self, entry: Logged) -> bool:
+        """Whether an entry of the log is among this visit's `corrections`."""
+        return not entry.undone and entry.images == self.images and not is_set_aside(entry, self.sources)
+
+    def with_corrections(self, corrections: Sequence[Correction]) -> "PlannedVisit":
+        """The visit with these corrections in force, and with the notes that they call for."""
+        notes = exclusion_notes(corrections, self.under_other_inputs, [entry.implant for entry in self.visit.entries])
+        doubts = *without_code(self.doubts, Code.CORRECTED), *notes
+        return replace(self, corrections=tuple(corrections), doubts=doubts)
 
     @property
     def key(self) -> str:
@@ -77,13 +92,15 @@ def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileH
         resolved = replace(with_absolute_paths(visit), axes=visit.axes or settings.axes)
         planned = _planned_visit(resolved, folder / names[visit.name], settings, hashes)
         its_doubts = tuple(doubt.finding for doubt in doubts if doubt.visit == visit.name)
-        planned_visits.append(replace(planned, doubts=its_doubts))
+        planned_visits.append(
+            replace(planned, doubts=(*planned.doubts, *its_doubts)).with_corrections(planned.corrections)
+        )
     own = replace(for_patient(settings, patient, enrolments(visits)), axes=planned_visits[0].visit.axes)
     return Case(patient, folder.name, tuple(planned_visits), own)
 
 
 def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes) -> PlannedVisit:
-    """A visit with its inputs' hashes and the corrections that belong to its images."""
+    """A visit with its inputs' hashes and the corrections that belong to those inputs."""
     files, frames = zip(*map(file_and_frame, visit.images), strict=True)
     _refuse_images_in_the_way(files, folder)
     sources, log, problems = [], [], []
@@ -98,14 +115,20 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
     except InputError as error:
         problems.append(str(error).removeprefix(f"{folder.parent.parent}{os.sep}"))
     images = tuple((s.sha256 or "") + (f"#{frame}" if frame else "") for s, frame in zip(sources, frames, strict=False))
-    corrections = tuple(entry.correction for entry in log if entry.images == images)
+    planned = PlannedVisit(visit, folder.name, () if problems else tuple(sources), images=images)
+    planned = replace(planned, corrections=tuple(entry.correction for entry in log if planned.is_in_force(entry)))
     if problems:
-        return PlannedVisit(visit, folder.name, corrections=corrections, problem=problems[0], images=images)
+        return replace(planned, problem=problems[0])
     chosen = [getattr(settings, name) for name in IMAGE_SETTINGS]
     key = key_of(analysis_key(), chosen, list(map(astuple, sources)), frames, visit.kinds)
-    set_aside = len(log) - len(corrections)
-    record = visit, folder.name, tuple(sources), corrections, set_aside
-    return PlannedVisit(*record, images=images, automatic_key=key)
+    on_these_images = [entry for entry in log if entry.images == images]
+    return replace(
+        planned,
+        automatic_key=key,
+        set_aside=len(log) - len(on_these_images),
+        under_other_inputs=tuple(entry.correction for entry in on_these_images if changed_roles(entry, sources)),
+        doubts=tuple(set_aside_findings(on_these_images, sources, [entry.implant for entry in visit.entries])),
+    )
 
 
 def _refuse_images_in_the_way(images: Sequence[Path], folder: Path) -> None:
