@@ -4,22 +4,27 @@ from typing import Any
 
 from rsa.calibration.views import cameras_of
 from rsa.formats.stored.exam import read_examination
-from rsa.pipeline.corrections.correction import described
+from rsa.pipeline.acceptance import standing_exclusions
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit, head_name
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
+from rsa.review.blinding import blinded_finding, without_sizes
 from rsa.review.guides import starting_pose
 from rsa.review.missing_beads import missing_svgs
+from rsa.review.verdicts import acceptable, listed_corrections
 from rsa.study.correcting import OpenExamination
 from rsa.trial.outcome import Outcome, VisitOutcome
 
 Data = dict[str, Any]
 
 
-def exam_state(exam: OpenExamination) -> Data:
-    """Return an examination's texts and overlays, and what its tools can be used on."""
+def exam_state(exam: OpenExamination, blinded: bool = False, single: bool = False) -> Data:
+    """Return an examination's texts and overlays, and what its tools can be used on.
+
+    If `blinded`, no part of it has a group or a result's number. A `single` analysis has no report.
+    """
     examination, outcome, visit = exam.examination, exam.outcome, exam.visit
     scene = scene_of(examination)
     cameras = cameras_of(examination.views)
@@ -29,8 +34,12 @@ def exam_state(exam: OpenExamination) -> Data:
         baseline = read_examination(exam.folder.with_name(outcome.visits[0].folder))
         missing, baseline_views = missing_svgs(baseline, examination), _baseline_views(baseline, outcome)
     values: Data = {"outcome": outcome, "visit": visit, "scene": scene, "missing": any(map(str.strip, missing))}
-    values |= {"log": exam.planned.corrections, "described": described}
-    parts = ("title", "notes", "readings", "rows", "legend")
+    shown = blinded_finding if blinded else lambda finding: finding
+    values |= {"blinded": blinded, "single": single, "shown": lambda findings: list(map(shown, findings))}
+    values |= {"log": listed_corrections(exam.planned, visit), "worded": without_sizes if blinded else str}
+    parts = ("title", "notes", "readings", "rows", "legend", "results")
+    measured = [entry.implant for entry in exam.planned.visit.entries]
+    excluded = standing_exclusions(exam.planned.corrections, measured)
     traceable = [fit for fit in examination.implants if can_be_traced(fit.model, fit.kind)]
     return {
         "html": {part: render("review_parts.html", "rsa.review", part=part, **values) for part in parts},
@@ -43,8 +52,12 @@ def exam_state(exam: OpenExamination) -> Data:
         ],
         "baseline": baseline_views,
         "bodies": exam.bodies,
-        "measured": [entry.implant for entry in exam.planned.visit.entries],
-        "excluded": visit.excluded_implants,
+        "measured": measured,
+        "excluded": [name for name in measured if name in excluded],
+        "excluded_whole": None in excluded,
+        "warnings": acceptable(visit, shown),
+        "blinded": blinded,
+        "single": single,
         "cage": [(m.id, f"{m.role}, view {m.view}" if m.view else m.role) for m in cage_markers],
         "implants": [_starting_poses(examination, fit) for fit in examination.implants] if cameras else [],
         "shapes": list(map(_tracing, traceable)) if len(cameras) == 2 else [],
@@ -57,7 +70,7 @@ def queue_entry(outcome: Outcome, visit: VisitOutcome) -> Data:
     return {
         "id": exam_id(outcome, visit),
         "name": title_of(outcome.patient, visit.name),
-        "status": "excluded" if visit.excluded else str(visit.status),
+        "status": "excluded" if visit.excluded else str(outcome.status_in_queue(visit)),
         "corrected": bool(visit.corrections),
         "signed": bool(visit.signed_by),
     }

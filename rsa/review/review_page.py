@@ -1,18 +1,21 @@
 """What the review page asks for and does, as plain data. It knows nothing of HTTP."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rsa.core.errors import InputError
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.patient.readings import last_step
 from rsa.review import guides
+from rsa.review.blinding import is_blinded_by
 from rsa.review.exam_state import Data, exam_id, exam_state, queue_entry, title_of
 from rsa.review.guard import NotHere, reading_request
 from rsa.study.correcting import OpenExamination
@@ -20,6 +23,8 @@ from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.single import SingleStudy
 from rsa.study.pages.trial_folder import cages_for, models_for
+from rsa.study.record.page_edits import recording_edits
+from rsa.trial.plan import Entry
 from rsa.trial.summary import by_urgency
 
 _BRIGHTEST = 2**16 - 1
@@ -43,6 +48,16 @@ class ReviewPage:
         self._opened = lru_cache(maxsize=2)(partial(OpenExamination, batch))  # two, for going back and forth
         self.queue()
 
+    @property
+    def is_blinded(self) -> bool:
+        """Whether groups and results are kept from the analyst. Raises InputError if the settings cannot be read."""
+        try:
+            self._batch.refresh()
+        except InputError:  # a run is under way, perhaps with other settings
+            run = self._batch.run
+            return run.settings.blinded or is_blinded_by(run.settings_file)
+        return self._batch.is_blinded
+
     def queue(self) -> list[Data]:
         """List every examination, the most urgent first."""
         self._runner.require_idle()
@@ -57,15 +72,27 @@ class ReviewPage:
         exam.refresh()
         return self._state(exam)
 
-    def correct(self, name: str, correction: Mapping[str, Any] | None, seen: str) -> Data:
-        """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown."""
+    def correct(
+        self,
+        name: str,
+        correction: Mapping[str, Any] | None,
+        seen: str,
+        by: str | None = None,
+        reason: str = "",
+        accepting: Sequence[str] | None = None,
+    ) -> Data:
+        """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown.
+
+        `by` and `reason` are those of taking back. An acceptance clears only the warnings in `accepting`, if given.
+        """
         exam = self._exam(name)
         if correction is None:
-            exam.correct([], last_step(exam.planned.corrections), str(seen))
+            exam.refresh(str(seen))
+            exam.correct([], last_step(exam.planned.corrections), str(seen), by=_name(by), reason=reason.strip())
         else:
             with reading_request():
                 asked = Correction(**correction)
-            exam.correct([asked], 0, str(seen))
+            exam.correct([asked], 0, str(seen), accepting=accepting)
         if self._single:
             self._single.hand_back()
         return self._state(exam)
@@ -80,13 +107,28 @@ class ReviewPage:
         self._exam(exam_id(exam.outcome, exam.outcome.visits[0])).correct(corrections, 0, str(seen))
         return self.state(name)
 
-    def set_up(self, name: str, seen: str, visit: str, cage: str, implants: Sequence[Mapping[str, str]]) -> Data:
+    def setup(self, name: str) -> Data:
+        """Return an examination's setup as the study table has it now, even if its results are out of date."""
+        patient, visit = self._in_table(name)
+        self._batch.refresh()
+        return self._setup(patient, visit)
+
+    def set_up(
+        self,
+        name: str,
+        seen: str,
+        visit: str,
+        cage: str,
+        implants: Sequence[Mapping[str, str]],
+        by: str | None = None,
+        reason: str = "",
+    ) -> Data:
         """Change an examination's rows of the study table, and start the batch again."""
-        if name not in self._names or self._single:
-            raise NotHere
-        self._runner.require_idle()
-        patient, old_visit = self._names[name]
-        with editing(self._batch.run.study, str(seen)) as table:
+        patient, old_visit = self._in_table(name)
+        study, results = self._batch.run.study, self._batch.folder.path
+        # The run must not end a blinding that was set since the last one.
+        settings = replace(self._batch.run.settings, blinded=self.is_blinded)
+        with recording_edits(study, results, _name(by), reason.strip()), editing(study, str(seen)) as table:
             cages, models = cages_for(table, self._may_read), models_for(table, self._may_read)
             for implant in implants:
                 with reading_request():
@@ -95,7 +137,7 @@ class ReviewPage:
                 edits.set_implant(table, [patient], implant_name, cells, adding=False)
             edits.set_for_examination(table, patient, old_visit, {"visit": visit, "cage": cage})
         self._opened.cache_clear()
-        self._runner.start(self._batch.run.study, self._batch.folder.path, self._batch.run.settings)
+        self._runner.start(study, results, settings)
         return {"name": title_of(patient, visit.strip())}
 
     def catch_up(self) -> None:
@@ -130,19 +172,40 @@ class ReviewPage:
             raise NotHere
         return self._opened(*self._names[name])
 
+    def _in_table(self, name: str) -> tuple[str, str]:
+        """Return the patient and the visit of an examination whose rows of the study table can be changed now."""
+        if name not in self._names or self._single:
+            raise NotHere
+        self._runner.require_idle()
+        return self._names[name]
+
     def _state(self, exam: OpenExamination) -> Data:
         """Add to an examination's state what can be changed in its study table, if it has one."""
-        return exam_state(exam) | {"setup": None if self._single else self._setup(exam), "single": bool(self._single)}
+        setup = None if self._single else self._setup(exam.case.patient, exam.planned.visit.name)
+        return exam_state(exam, self._batch.is_blinded, bool(self._single)) | {"setup": setup}
 
-    def _setup(self, exam: OpenExamination) -> Data:
-        """Return the examination's cells of the study table, and what they could be instead."""
-        table, entries = StudyTable(self._batch.run.study), exam.planned.visit.entries
+    def _setup(self, patient: str, visit: str) -> Data:
+        """Return an examination's cells of the study table, what they could be instead, and what they would replace."""
+        table, visits = StudyTable(self._batch.run.study), self._batch.case(patient).visits
         lines = {line.number: line for line in table.lines}
+        entries = next((one.entries for one in visits if one.name == visit), None)
+        if entries is None:
+            raise InputError(f"{patient} no longer has a visit {visit!r} in the study table.")
+
+        def cells(entry: Entry) -> Data:
+            return {"name": entry.implant, "model": lines[entry.line]["model"], "side": entry.side}
+
         return {
             "version": table.version,
-            "visit": exam.planned.visit.name,
+            "visit": visit,
             "cage": lines[entries[0].line]["cage"],
-            "implants": [{"name": e.implant, "model": lines[e.line]["model"], "side": e.side} for e in entries],
+            "implants": list(map(cells, entries)),
+            "at_all_visits": [cells(entry) | {"visit": one.name} for one in visits for entry in one.entries],
             "cages": cages_for(table, self._may_read),
             "models": models_for(table, self._may_read),
         }
+
+
+def _name(by: str | None) -> str | None:
+    """Return a person's name for the record, or None if it is blank."""
+    return (by or "").strip() or None

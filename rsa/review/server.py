@@ -8,13 +8,16 @@ from pathlib import Path
 from flask import Response, abort, request, send_file
 
 from rsa.core.errors import InputError
+from rsa.formats.layout import SETTINGS_FILE
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.report.rendering import render
+from rsa.review import blinding
 from rsa.review.guard import LocalServer, asset, call_with
 from rsa.review.review_page import ReviewPage
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.single import SingleStudy
+from rsa.study.pages.trial_folder import OWN_SETTINGS
 
 _REPORT_FILES = (".html", ".svg", ".png", ".jpg", ".csv", ".xlsx", ".toml")
 _METHODS = {"amend": "correct", "setup": "set_up"}  # where a route, which never changes, has another name
@@ -44,15 +47,36 @@ def add_review(
 ) -> None:
     """Add the review page's routes, under a path that ends in a slash."""
     app, exam = server.app, f"{root}exam/<patient>/<visit>"
-    app.add_url_rule(root, "page", lambda: render("review.html", "rsa.review", in_trial=in_trial))
     app.add_url_rule(f"{root}assets/<name>", "review_asset", asset)
     app.add_url_rule(f"{root}queue", "queue", lambda: server.answer(lambda: page().queue()))
     app.add_url_rule(f"{root}progress", "progress", lambda: asdict(runner.progress))
     app.add_url_rule(f"{root}publish", "publish", lambda: server.answer(lambda: page().catch_up()), methods=["POST"])
 
+    def is_blinded() -> bool:
+        """Tell whether the review is blinded, even during a run. Raises InputError if the settings are unreadable."""
+        with server.working:
+            try:
+                reviewed = page()
+            except InputError:  # only a trial's review page has to wait for a run
+                return blinding.is_blinded_by(results.with_name(OWN_SETTINGS), results / SETTINGS_FILE)
+            return reviewed.is_blinded
+
+    @app.get(root, endpoint="page")
+    def review() -> str:
+        """Send the page itself, which opens whatever state the results are in."""
+        blinded = False
+        with suppress(InputError):  # the page says why, when it asks for an examination
+            blinded = is_blinded()
+        return render("review.html", "rsa.review", in_trial=in_trial, blinded=blinded)
+
     @app.get(f"{root}results/<path:name>")
     def report(name: str) -> Response:
         """Send one of the results' files, with a banner on a page that is out of date."""
+        try:
+            if not blinding.may_be_sent(_report_file(results, name) or Path(name)) and is_blinded():
+                abort(403, blinding.REFUSAL)
+        except InputError as error:
+            abort(409, server.worded(error))
         if name.endswith((".html", ".csv", ".xlsx")):
             with server.working, suppress(InputError):  # the review page says why, if they cannot be written
                 page().catch_up()
@@ -66,6 +90,11 @@ def add_review(
     def state(patient: str, visit: str) -> Response:
         """Send all that the page shows of an examination."""
         return server.answer(lambda: page().state(f"{patient}/{visit}"))
+
+    @app.get(f"{exam}/setup")
+    def setup(patient: str, visit: str) -> Response:
+        """Send an examination's cells of the study table."""
+        return server.answer(lambda: page().setup(f"{patient}/{visit}"))
 
     @app.get(f"{exam}/pixels/<int:image>")
     def pixels(patient: str, visit: str, image: int) -> Response:

@@ -7,6 +7,7 @@ import pytest
 
 import rsa
 from rsa.pipeline.acceptance import fingerprint
+from rsa.study.finished_batch import FinishedBatch
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial
 
@@ -100,3 +101,12 @@ def test_an_acceptance_is_of_the_file_that_was_chosen_from_a_folder():
     chosen = [tuple(replace(fit, file=file) for fit in examination.implants) for file in ("3.stl", "4.stl", "3.stl")]
     first, other, again = (fingerprint(doubt, [replace(examination, implants=fits)]) for fits in chosen)
     assert first == again != other
+
+
+def test_a_warning_that_only_a_double_has_is_its_examinations_and_can_be_accepted(tmp_path):
+    trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0, 16))
+    trial.add("A", "12m-again", (0, -16), repeat_of="12m")
+    assert {row.status for row in trial.run()} == {"ok"}
+    assert [visit.status for visit in FinishedBatch(trial.out).outcome("A").visits] == ["ok", "ok", "review"]
+    rsa.correct(trial.out, "A", "12m-again", rsa.Correction(kind="accept", reason="Seen"))
+    assert [row.status for row in FinishedBatch(trial.out).outcome("A").doubles] == ["ok"]

@@ -47,7 +47,7 @@ def test_a_malformed_request_is_never_taken_for_a_fault(trial, state, monkeypatc
     served = TrialServer(trial.folder)
     client, exam = served.app.test_client(), "review/exam/A/12m"
     # Whatever gets as far as a change is refused there, so that every request meets the same trial.
-    monkeypatch.setattr("rsa.study.correcting.OpenExamination.correct", lambda *_: rsa.read_cage(trial.folder))
+    monkeypatch.setattr("rsa.study.correcting.OpenExamination.correct", lambda *_, **__: rsa.read_cage(trial.folder))
     monkeypatch.setattr("rsa.formats.tables.changing.editable.write_bytes", lambda *_: rsa.read_cage(trial.folder))
     monkeypatch.setattr("rsa.study.pages.runner.Runner.start", lambda *_: None)
     with running(served) as address:
@@ -58,6 +58,7 @@ def test_a_malformed_request_is_never_taken_for_a_fault(trial, state, monkeypatc
             f"{exam}/pick": PICK,
             f"{exam}/place": {"implant": "stem", "pose": pose, "drag": drag},
             f"{exam}/amend": {"correction": {"kind": "remove_bead", "reason": "r", "clicks": [[1, 2, 3]]}, "seen": key},
+            f"{exam}/amend?": {"correction": None, "seen": key, "by": "Reader 1", "reason": "r", "accepting": ["a"]},
             f"{exam}/choose": {"account": 0, "reading": 0, "seen": key},
             f"{exam}/setup": {"seen": version, "visit": "1y", "cage": "", "implants": shown["setup"]["implants"]},
             "edit": {"seen": version, "kind": "examination", "patients": ["A"], "name": "12m", "cells": {"note": "n"}},

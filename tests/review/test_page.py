@@ -1,19 +1,17 @@
 """The review page in Chromium, used with the pointer and the keys."""
 
 import shutil
-from unittest import mock
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 import rsa
-from rsa.review.review_page import ReviewPage
-from tests.browser import middle_of, watched_page
+from tests.browser import middle_of
 from tests.cli.running import table
 from tests.flawed import MIGRATION
-from tests.review.using import click_at, done, drag, on_screen, reviewing, serving
+from tests.review.using import click_at, done, drag, on_screen, reviewing, tab  # noqa: F401
 from tests.scenes import MOTIONS
-from tests.study.test_slips import two_implants
 
 
 def row_of(flawed, visit):
@@ -25,9 +23,9 @@ def assert_true_motion(row):
     assert [float(row[motion]) for motion in MOTIONS] == pytest.approx(MIGRATION, abs=0.06)
 
 
-def test_corrections_change_the_table_and_survive_a_restart_and_a_batch(browser, flawed):
+def test_corrections_change_the_table_and_survive_a_restart_and_a_batch(tab, flawed):  # noqa: F811
     out, true = flawed.folder / "out", flawed.exposures["12m"]
-    with reviewing(browser, out) as page:
+    with reviewing(tab, out) as page:
         assert page.locator("#queue a").first.inner_text().split() == ["P", "·", "12m", "failed"]
         assert row_of(flawed, "12m")["tx_mm"] == ""
 
@@ -67,12 +65,13 @@ def test_corrections_change_the_table_and_survive_a_restart_and_a_batch(browser,
         assert row_of(flawed, "6m")["ty_mm"][:5] in page.inner_text("#rows")
         for view, seen in enumerate(rsa.read_examination(out / "P" / "6m").views):
             assert min(np.hypot(*(flawed.faint_px[view] - (bead.x_px, bead.y_px))) for bead in seen.beads) < 0.2
-    assert_lasting(browser, flawed, corrections=4)
+    with restarted(tab, flawed, corrections=4) as page:
+        assert "corrected" in page.inner_text("#title")
 
 
-def test_an_exclusion_needs_a_reason_lasts_and_can_be_undone(browser, flawed):
+def test_an_exclusion_needs_a_reason_lasts_and_can_be_undone(tab, flawed):  # noqa: F811
     before = row_of(flawed, "6m")
-    with reviewing(browser, flawed.folder / "out", "#P/6m") as page:
+    with reviewing(tab, flawed.folder / "out", "P/6m") as page:
         page.get_by_role("button", name="Exclude").click()
         page.get_by_role("button", name="Save").click()
         assert page.is_visible("#verdict")
@@ -82,43 +81,28 @@ def test_an_exclusion_needs_a_reason_lasts_and_can_be_undone(browser, flawed):
     row = row_of(flawed, "6m")
     assert (row["status"], row["tx_mm"]) == ("failed", "")
     assert "Excluded on review: The patient moved" in row["findings"]
-    assert_lasting(browser, flawed, corrections=1)
-    with reviewing(browser, flawed.folder / "out", "#P/6m") as page:
+    with restarted(tab, flawed, corrections=1) as page:
         page.get_by_role("button", name="Undo").click()
         assert done(page).is_disabled("#undo")
     assert row_of(flawed, "6m") == before
 
 
-def test_one_implant_is_excluded_and_taken_back_in(browser, tmp_path):
-    trial = two_implants(tmp_path)
-    trial.run()
-    with (
-        mock.patch("rsa.study.correcting.inputs_of", return_value=None),  # this trial has no images to read
-        mock.patch.object(ReviewPage, "pixels", return_value=b""),
-        reviewing(browser, trial.out, "#1/6m") as page,
-    ):
-        for button, choice, excluded in (("Exclude", "Only femoral", "yes"), ("Accept", "Take femoral back in", "no")):
-            page.get_by_role("button", name=button).click()
-            page.select_option("#scope", label=choice)
-            page.fill("#why", "Looked at")
-            page.get_by_role("button", name="Save").click()
-            page.wait_for_selector(f"#corrections li:has-text('{button.lower()}')")
-            assert [row["excluded"] for row in table(trial.out / "migration.csv")[:2]] == ["no", excluded]
-
-
-def assert_lasting(browser, flawed, corrections):
+@contextmanager
+def restarted(page, flawed, corrections):
+    """The page after another batch, which must give the same table."""
     out = flawed.folder / "out"
     corrected = (out / "migration.csv").read_bytes()
     (out / "migration.csv").unlink()
     shutil.rmtree(out / ".store" / "patients")
     rsa.run_study(flawed.folder / "study.csv", out, jobs=1)
     assert (out / "migration.csv").read_bytes() == corrected
-    with reviewing(browser, out, "#P/6m") as page:
+    with reviewing(page, out, "P/6m"):
         assert page.locator("#corrections li").count() == corrections
+        yield page
 
 
-def test_the_window_the_epipolar_line_a_mask_and_a_refusal(browser, flawed):
-    with reviewing(browser, flawed.folder / "out", "#P/6m") as page:
+def test_the_window_the_epipolar_line_a_mask_and_a_refusal(tab, flawed):  # noqa: F811
+    with reviewing(tab, flawed.folder / "out", "P/6m", painted=True) as page:
         canvas = page.locator("canvas").first
         assert canvas.evaluate("c => [c.height, c.width]") == list(flawed.exposures["6m"].images[0].shape)
         x, y = np.rint(flawed.tip_px[0]).astype(int)
@@ -145,9 +129,8 @@ def test_the_window_the_epipolar_line_a_mask_and_a_refusal(browser, flawed):
         assert len(after_px) > 0.8 * len(points_px)
 
 
-def test_changed_inputs_are_told_on_the_page(browser, flawed):
+def test_changed_inputs_are_told_on_the_page(tab, flawed):  # noqa: F811
     with (flawed.folder / "cage.csv").open("a") as file:
         file.write("\n")
-    with serving(flawed.folder / "out") as address, watched_page(browser, address) as page:
-        page.goto(address)
+    with reviewing(tab, flawed.folder / "out") as page:
         assert "have changed since the batch" in page.locator("#message:visible").inner_text()

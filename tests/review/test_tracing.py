@@ -10,7 +10,7 @@ from rsa.registration.hip import joint
 from rsa.simulation.body.implant_shapes import CUP_AXIS, HEAD_CENTRE_MM, SHELL_CENTRE_MM
 from tests.cli.running import table
 from tests.hips import CUP_RADIUS_MM, HEAD_RADIUS_MM, SHAPES, TIP_MM, exposure, hip_patient, true_mm
-from tests.review.using import click_at, done, reviewing
+from tests.review.using import click_at, done, reviewing, tab  # noqa: F401
 from tests.trials import write_rows
 
 
@@ -27,7 +27,7 @@ def clicks_on(centre_mm, radius_mm, *last_mm):
             yield image, *(point_px + 1.4 * (-1) ** number)
 
 
-def test_a_few_clicks_rescue_a_stem_and_a_cup(browser, tmp_path, monkeypatch):
+def test_a_few_clicks_rescue_a_stem_and_a_cup(tab, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.setattr(joint, "find_spheres", lambda *_: [])
     write_cage(tmp_path / "cage.csv", hip_patient("left").cage)
     for number, image in enumerate(exposure(0).images, start=1):
@@ -40,7 +40,7 @@ def test_a_few_clicks_rescue_a_stem_and_a_cup(browser, tmp_path, monkeypatch):
     centres_mm = {"stem": true_mm("stem", HEAD_CENTRE_MM), "cup": true_mm("cup", SHELL_CENTRE_MM)}
     on_head = list(clicks_on(centres_mm["stem"], HEAD_RADIUS_MM, true_mm("stem", TIP_MM)))
     on_cup = list(clicks_on(centres_mm["cup"], CUP_RADIUS_MM))
-    with reviewing(browser, out) as page:
+    with reviewing(tab, out) as page:
         page.get_by_role("button", name="Trace shape").click()
         page.get_by_role("button", name="Whole").click()
         for name, clicks in (("cup", on_cup[:3] + on_head[4:7]), ("stem", on_head), ("cup", on_cup)):
@@ -51,6 +51,7 @@ def test_a_few_clicks_rescue_a_stem_and_a_cup(browser, tmp_path, monkeypatch):
             page.keyboard.press("f")
             if not (done(page) and rsa.read_examination(out / "P" / "postop").corrections):
                 assert "not on one head or cup" in page.inner_text("#message")
+                assert [path.get_attribute("d").count("M") for path in page.locator(".traced").all()] == [3, 3]
         assert "ok" in page.inner_text("#title")
     for fit in rsa.read_examination(out / "P" / "postop").implants:
         assert fit.cage_from_model.translation_mm == pytest.approx(centres_mm[fit.name], abs=0.15)

@@ -1,13 +1,22 @@
 """Start the review page and act on it."""
 
+import itertools
 import json
 import threading
 from contextlib import contextmanager
 from http.client import HTTPConnection
+from unittest import mock
 from urllib.parse import urlsplit
 
+import pytest
+
+from rsa.review.review_page import ReviewPage
 from rsa.review.server import ReviewServer
 from tests.browser import watched_page
+
+_LOADS = itertools.count()
+# Radiographs of one pixel each, which are drawn at their full size. Painting them whole is slow.
+_UNPAINTED = "if (location.search != '?painted') ImageData = class extends ImageData { constructor() { super(1, 1) } }"
 
 
 def serving(results):
@@ -25,11 +34,64 @@ def running(server):
         thread.join()
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab for a file's tests, since opening one costs more than most of them."""
+    with watched_page(browser, "http://127.0.0.1:", 1280, 720) as page:
+        page.add_init_script(_UNPAINTED)
+        yield page
+
+
 @contextmanager
-def reviewing(browser, results, fragment="", **size):
-    with serving(results) as address, watched_page(browser, address, **size) as page:
-        page.goto(address + fragment)
+def reviewing(page, results, exam="", painted=False):
+    """A new server's page, which must ask no other server for anything."""
+    asked = []
+
+    def note(request):
+        asked.append(request.url)
+
+    with serving(results) as address:
+        page.goto(f"{address}?{'painted' * painted}#{exam}", wait_until="commit")
+        page.on("request", note)
+        page.wait_for_load_state()
         yield done(page)
+        page.remove_listener("request", note)
+    assert [url for url in asked if not url.startswith((address, "data:"))] == []
+
+
+@contextmanager
+def without_images():
+    """Lets a `KnownTrial` be reviewed. A correction to a measurement is then refused."""
+    with (
+        mock.patch("rsa.study.correcting.inputs_of", return_value=None),
+        mock.patch.object(ReviewPage, "pixels", return_value=b""),
+    ):
+        yield
+
+
+def opened(page, address, exam=""):
+    """The page, loaded anew at an examination."""
+    page.goto(f"{address}?{next(_LOADS)}#{exam}")
+    return done(page)
+
+
+def moved_to(page, exam):
+    """The page at another examination of its queue."""
+    page.evaluate("id => { location.hash = id; }", exam)
+    page.wait_for_selector(f"#queue [aria-current=true][href='#{exam}']")
+    return done(page)
+
+
+def pressed(page, key):
+    page.evaluate("document.activeElement.blur()")
+    page.keyboard.press(key)
+    return done(page)
+
+
+def give_reason(page, reason="Looked at"):
+    page.fill("#why", reason)
+    page.keyboard.press("Enter")
+    return done(page)
 
 
 def done(page):
@@ -41,7 +103,7 @@ def on_screen(page, view, point_px):
     """From where the browser has put the picture, not from the page's own arithmetic."""
     canvas = page.locator("canvas").nth(view)
     box = canvas.bounding_box()
-    scale = box["width"] / canvas.evaluate("canvas => canvas.width")
+    scale = box["width"] / canvas.evaluate("canvas => canvas.offsetWidth")
     return box["x"] + (point_px[0] + 0.5) * scale, box["y"] + (point_px[1] + 0.5) * scale
 
 

@@ -3,7 +3,8 @@
 // What a click or a drag in a view does. Every position goes to the server, which does all the measuring.
 
 const PICK_REACH = 12; // screen pixels
-const tools = { current: "pick", picked: null, pairing: false, pose: null, poseRequests: 0, traced: [] };
+const TRACED_REACH = 4; // screen pixels: a traced point's own radius
+const tools = { current: "pick", picked: null, pairing: false, body: null, pose: null, poseRequests: 0, traced: [], stroke: null };
 
 function chooseTool(name) {
   tools.current = document.body.dataset.tool = name;
@@ -12,6 +13,7 @@ function chooseTool(name) {
   showPicked(null);
   showPlaced(null);
   showTraced([]);
+  showStroke(null);
   if (name === "pose") listPoses();
 }
 
@@ -19,7 +21,7 @@ function resetTools() {
   const { bodies, cage, implants, shapes, views } = review.state;
   const [implant, shape] = [byId("implant").value, byId("shape").value];
   byId("editing").hidden = !views.length;
-  byId("body").replaceChildren(...bodies.map((body) => new Option(body)));
+  byId("body").replaceChildren(...bodies.map((body) => new Option(body, body, false, body === tools.body)));
   byId("markers").replaceChildren(...cage.map(([id, words]) => new Option(words, id)));
   byId("implant").replaceChildren(...implants.map(({ name }) => new Option(name, name, false, name === implant)));
   byId("naming").hidden = !cage.length;
@@ -30,9 +32,24 @@ function resetTools() {
   chooseTool(usable ? tools.current : "pick");
 }
 
+/** Gives a function that puts back the work in hand, once the same images have been drawn again. */
+function rememberTools() {
+  const { current, picked, pairing, pose, traced, stroke } = tools;
+  const marker = byId("marker").value;
+  return async () => {
+    if (tools.current !== current) return;
+    showTraced(traced);
+    showStroke(stroke);
+    if (pose) await place(pose);
+    // The beads may have other numbers now, so the picked one is found again by its place.
+    const again = picked && (await askOfExam("pick", { view: picked.view, point_px: picked.click.slice(1), reach_px: 0 }));
+    showPicked(again, pairing && Boolean(again));
+    byId("marker").value = marker;
+  };
+}
+
 function correct(correction, usualReason) {
-  const reason = byId("reason").value.trim() || usualReason;
-  return sendCorrection({ ...correction, reason });
+  return change("amend", (by) => ({ correction: { ...correction, by, reason: typedReason() || usualReason } }));
 }
 
 async function click(view, event) {
@@ -42,7 +59,7 @@ async function click(view, event) {
     const clicks = [[review.state.views[view].image, ...point]];
     return correct({ kind: "add_bead", clicks }, "Missed by the detection");
   }
-  if (tools.current === "trace") return showTraced([...tools.traced, { view, point }]);
+  if (tools.current === "trace") return trace(view, point);
   if (tools.current !== "pick") return;
   const first = tools.pairing && tools.picked;
   const picked = await askOfExam("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
@@ -60,7 +77,7 @@ function showPicked(picked, pairing = false) {
   byId("pair").disabled = !picked?.epipolar;
   byId("assigning").hidden = !picked?.epipolar;
   byId("marker").value = picked?.kind === "cage" ? picked.name : "";
-  if (picked?.body) byId("body").value = picked.body;
+  if (picked?.body && !review.state.bodies.includes(tools.body)) byId("body").value = picked.body;
   review.viewers.forEach(({ svg }, view) => {
     const own = view === picked?.view;
     const bead = String(own ? picked.bead : picked?.partner);
@@ -69,14 +86,21 @@ function showPicked(picked, pairing = false) {
   });
 }
 
+/** A click adds a point, or takes away the one that it is on. */
+function trace(view, point) {
+  const reach = TRACED_REACH / review.viewers[view].scale;
+  const others = tools.traced.filter((one) => one.view !== view || Math.hypot(one.point[0] - point[0], one.point[1] - point[1]) > reach);
+  showTraced(others.length < tools.traced.length ? others : [...others, { view, point }]);
+}
+
 function showTraced(traced) {
   tools.traced = traced;
-  const shape = review.state?.shapes[byId("shape").selectedIndex];
+  const shape = review.state.shapes[byId("shape").selectedIndex];
   const byView = review.viewers.map((_, view) => traced.filter((one) => one.view === view));
   review.viewers.forEach(({ svg }, view) =>
     svg.querySelector(".traced").setAttribute("d", byView[view].map(({ point }) => `M${point.join(" ")}h0`).join("")),
   );
-  byId("tracing").textContent = shape?.how ?? "";
+  byId("tracing").textContent = shape ? `${shape.how} Click on a point to take it away.` : "";
   byId("fit-shape").disabled = !shape || byView.some((own) => own.length < shape.clicks);
 }
 
@@ -95,22 +119,34 @@ function grab(view, event) {
 function maskDrag(view, down) {
   const viewer = review.viewers[view];
   const [points, radius] = [[viewer.pixelAt(down)], byId("brush").value / viewer.scale];
-  const brush = viewer.svg.querySelector(".brush");
   const extend = (event, leastStep) => {
     const [point, last] = [viewer.pixelAt(event), points.at(-1)];
     if (Math.hypot(point[0] - last[0], point[1] - last[1]) > leastStep) points.push(point);
-    brush.setAttribute("stroke-width", 2 * radius);
-    brush.setAttribute("d", `M${points.flat().join(" ")}h0`);
+    showStroke({ view, points, radius });
   };
   return {
     move: (event) => extend(event, radius / 2),
-    end: async (event) => {
+    end: (event) => {
       extend(event, 1);
-      const clicks = points.map((point) => [review.state.views[view].image, ...point]);
-      await correct({ kind: "mask_contour", clicks, radius_px: Number(radius.toFixed(1)) }, "Not the implant's edge");
-      brush.removeAttribute("d");
+      maskStroke();
     },
   };
+}
+
+/** A stroke stays in view until it is stored, so that one that was refused can be sent again. */
+function showStroke(stroke) {
+  tools.stroke = stroke;
+  review.viewers.forEach(({ svg }, view) => {
+    svg.querySelector(".brush").setAttribute("stroke-width", 2 * (stroke?.radius ?? 0));
+    svg.querySelector(".brush").setAttribute("d", view === stroke?.view ? `M${stroke.points.flat().join(" ")}h0` : "");
+  });
+  byId("mask-again").disabled = !stroke;
+}
+
+function maskStroke() {
+  const { view, points, radius } = tools.stroke;
+  const clicks = points.map((point) => [review.state.views[view].image, ...point]);
+  return correct({ kind: "mask_contour", clicks, radius_px: Number(radius.toFixed(1)) }, "Not the implant's edge");
 }
 
 function poseDrag(view, down) {
@@ -155,7 +191,9 @@ function bindTools() {
   const onPicked = (kind, name, reason) => correct({ kind, name, clicks: [tools.picked.click] }, reason);
   for (const button of all("#tools button")) button.onclick = () => chooseTool(button.dataset.tool);
   byId("remove").onclick = () => onPicked("remove_bead", null, "Not a bead");
-  byId("assign").onclick = () => onPicked("assign_bead", byId("body").value, "Assigned by eye");
+  byId("body").onchange = () => (tools.body = byId("body").value);
+  byId("assign").onclick = () => onPicked("assign_bead", (tools.body = byId("body").value), "Assigned by eye");
+  byId("mask-again").onclick = maskStroke;
   byId("name").onclick = () => onPicked("name_marker", byId("marker").value.trim(), "Named by eye");
   byId("marker").onkeydown = (event) => event.key === "Enter" && byId("name").click();
   byId("pair").onclick = () => showPicked(tools.picked, true);

@@ -1,0 +1,48 @@
+"""What a blinded review keeps from the analyst: the groups, and every migration, wear and joint space."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from rsa.core.codes import Code
+from rsa.core.findings import ACCEPTED, Finding
+from rsa.formats.layout import PICTURES
+from rsa.formats.settings_file import read_settings
+
+REFUSAL = (
+    "This review is blinded, so the report, the tables and the pages that show groups or migrations are not sent. "
+    "To see them, set blinded to false in the trial's settings."
+)
+
+_SIZE = re.compile(r"(?<![\w.])[-+\N{MINUS SIGN}]?\d+(?:[.,]\d+)?(?=\s*(?:mm|millimet|deg|°))", re.IGNORECASE)
+# Their numbers tell how good a measurement is, and never how far anything has moved. Those of any other may.
+_OF_QUALITY = (
+    *(Code.CALIBRATION_RESIDUAL, Code.VIEWS_DISAGREE, Code.DEPTH_SCALE, Code.SCALE_DIFFERS),
+    *(Code.CONTOUR_MISMATCH, Code.WRONG_SIZE, Code.SIZE_DIFFERS, Code.MEAN_ERROR, Code.IMPRECISE),
+    Code.POINT_OFF_IMPLANT,
+)
+
+
+def without_sizes(text: str) -> str:
+    """A text without its lengths and angles."""
+    return _SIZE.sub("[hidden]", text)
+
+
+def blinded_finding(finding: Finding) -> Finding:
+    """A finding that quotes no motion and no group, not even in an analyst's reason."""
+    words, mark, reason = finding.message.partition(ACCEPTED)
+    if finding.code.startswith("group"):
+        words = "The study table is unclear about the group. Have that corrected by someone who is not blinded."
+    elif finding.code not in _OF_QUALITY:
+        words = without_sizes(words)
+    return replace(finding, message=f"{words}{mark}{without_sizes(reason)}")
+
+
+def may_be_sent(path: Path) -> bool:
+    """Whether a blinded analyst may have one of the results' files. Only the radiographs show no result."""
+    return path.name in PICTURES
+
+
+def is_blinded_by(*settings_files: Path | None) -> bool:
+    """Whether the first of these files that exists blinds a review. That is for when no finished run can say so."""
+    return next((read_settings(file).blinded for file in settings_files if file and file.is_file()), False)
