@@ -77,13 +77,18 @@ class Outcome:
     tray_outline_mm: tuple[tuple[float, float], ...] = ()
     orientations: tuple[Orientation, ...] = ()
 
+    @property
+    def all_rows(self) -> list[Migration | JointRow]:
+        """The patient's rows of `migration.csv`, `wear.csv` and `joint_space.csv`."""
+        return [*self.rows, *self.wear, *self.joint_space]
+
     def visit(self, name: str) -> VisitOutcome | None:
         """The visit of this name, if the patient has one."""
         return next((visit for visit in self.visits if visit.name == name), None)
 
     def rows_for_review(self, visit: VisitOutcome) -> list[Migration | JointRow]:
         """A visit's rows that are for review, in any table and whichever examination is the cause."""
-        rows = (*self.rows, *self.rows_since_baseline, *self.doubles, *self.wear, *self.joint_space)
+        rows: list[Migration | JointRow] = [*self.all_rows, *self.rows_since_baseline, *self.doubles]
         return [row for row in rows if row.visit == visit.name and row.status is Status.REVIEW]
 
     def status_in_queue(self, visit: VisitOutcome) -> Status:
