@@ -20,7 +20,7 @@ from rsa.trial.outcome import Outcome, VisitOutcome
 Data = dict[str, Any]
 
 
-def exam_state(exam: OpenExamination, blinded: bool = False, single: bool = False) -> Data:
+def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended: bool) -> Data:
     """Return an examination's texts and overlays, and what its tools can be used on.
 
     If `blinded`, no part of it has a group or a result's number. A `single` analysis has no report.
@@ -35,7 +35,8 @@ def exam_state(exam: OpenExamination, blinded: bool = False, single: bool = Fals
         missing, baseline_views = missing_svgs(baseline, examination), _baseline_views(baseline, outcome)
     values: Data = {"outcome": outcome, "visit": visit, "scene": scene, "missing": any(map(str.strip, missing))}
     shown = blinded_finding if blinded else lambda finding: finding
-    values |= {"blinded": blinded, "single": single, "shown": lambda findings: list(map(shown, findings))}
+    values |= {"blinded": blinded, "single": single, "run_has_ended": run_has_ended}
+    values |= {"shown": lambda findings: list(map(shown, findings))}
     values |= {"log": listed_corrections(exam.planned, visit), "worded": without_sizes if blinded else str}
     parts = ("title", "notes", "readings", "rows", "legend", "results")
     measured = [entry.implant for entry in exam.planned.visit.entries]

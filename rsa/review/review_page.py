@@ -53,7 +53,7 @@ class ReviewPage:
         """Whether groups and results are kept from the analyst. Raises InputError if the settings cannot be read."""
         try:
             self._batch.refresh()
-        except InputError:  # a run is under way, perhaps with other settings
+        except InputError:  # the last run cannot be read now, and may have had other settings
             run = self._batch.run
             return run.settings.blinded or is_blinded_by(run.settings_file)
         return self._batch.is_blinded
@@ -88,7 +88,7 @@ class ReviewPage:
         exam = self._exam(name)
         if correction is None:
             exam.refresh(str(seen))
-            exam.correct([], last_step(exam.planned.corrections), str(seen), by=_name(by), reason=reason.strip())
+            exam.correct([], last_step(exam.planned.corrections), str(seen), by=by, reason=reason.strip())
         else:
             with reading_request():
                 asked = Correction(**correction)
@@ -128,7 +128,7 @@ class ReviewPage:
         study, results = self._batch.run.study, self._batch.folder.path
         # The run must not end a blinding that was set since the last one.
         settings = replace(self._batch.run.settings, blinded=self.is_blinded)
-        with recording_edits(study, results, _name(by), reason.strip()), editing(study, str(seen)) as table:
+        with recording_edits(study, results, by, reason.strip()), editing(study, str(seen)) as table:
             cages, models = cages_for(table, self._may_read), models_for(table, self._may_read)
             for implant in implants:
                 with reading_request():
@@ -137,7 +137,7 @@ class ReviewPage:
                 edits.set_implant(table, [patient], implant_name, cells, adding=False)
             edits.set_for_examination(table, patient, old_visit, {"visit": visit, "cage": cage})
         self._opened.cache_clear()
-        self._runner.start(study, results, settings)
+        self._runner.start(study, results, settings, by, self._batch.run.settings_file)
         return {"name": title_of(patient, visit.strip())}
 
     def catch_up(self) -> None:
@@ -182,7 +182,8 @@ class ReviewPage:
     def _state(self, exam: OpenExamination) -> Data:
         """Add to an examination's state what can be changed in its study table, if it has one."""
         setup = None if self._single else self._setup(exam.case.patient, exam.planned.visit.name)
-        return exam_state(exam, self._batch.is_blinded, bool(self._single)) | {"setup": setup}
+        state = exam_state(exam, self._batch.is_blinded, bool(self._single), self._batch.run.has_ended)
+        return state | {"setup": setup}
 
     def _setup(self, patient: str, visit: str) -> Data:
         """Return an examination's cells of the study table, what they could be instead, and what they would replace."""
@@ -204,8 +205,3 @@ class ReviewPage:
             "cages": cages_for(table, self._may_read),
             "models": models_for(table, self._may_read),
         }
-
-
-def _name(by: str | None) -> str | None:
-    """Return a person's name for the record, or None if it is blank."""
-    return (by or "").strip() or None

@@ -30,9 +30,14 @@ class ReviewServer(LocalServer):
         self._runner = Runner()
         self._single = SingleStudy(results) if _is_single(results) else None
         results = self._single.results if self._single else results
-        self._page = ReviewPage(FinishedBatch(results, study), self._runner, single=self._single)
+        self._batch = FinishedBatch(results, study, even_unended=True)
+        self._page = ReviewPage(self._batch, self._runner, single=self._single)
         super().__init__(port)
         add_review(self, self.root, lambda: self._page, self._runner, results.resolve(), in_trial=False)
+
+    def outdated(self) -> str:
+        """Say why the reports may be wrong, if they may."""
+        return "" if self._batch.run.has_ended else "The last run has not ended, so this may be of an earlier one."
 
     def finish(self) -> None:
         """End any run, and bring the tables up to date."""

@@ -117,6 +117,20 @@ def test_stored_corrections_open_whole(tmp_path):
     assert kinds | {entry.correction.kind for entry in log} == set(Kind)
 
 
+def test_corrections_keep_the_model_and_the_cage_that_they_were_made_under(tmp_path):
+    log = read_corrections(FIXTURES / "corrections-3")
+    assert {entry.correction.kind: sorted(entry.made_under) for entry in log} == {
+        "add_bead": [],
+        "name_marker": ["cage"],
+        "set_pose": ["cage", "model:stem"],
+        "mask_contour": ["model:stem"],
+        "exclude": ["model:stem"],
+        "accept": [],
+    }
+    write_corrections(tmp_path, log)
+    assert holds(*(json.loads((p / "corrections.json").read_text()) for p in (tmp_path, FIXTURES / "corrections-3")))
+
+
 def test_an_acceptance_that_was_stored_still_holds():
     folder, strict = FIXTURES / "format-2", rsa.Settings(max_condition_number=5)
     (row,) = rsa.migration(folder / "baseline", folder / "12m", side="right", settings=strict)

@@ -7,6 +7,7 @@ import pytest
 
 import rsa
 from rsa.pipeline.acceptance import fingerprint
+from rsa.review.verdicts import acceptable
 from rsa.study.finished_batch import FinishedBatch
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial
@@ -110,3 +111,16 @@ def test_a_warning_that_only_a_double_has_is_its_examinations_and_can_be_accepte
     assert [visit.status for visit in FinishedBatch(trial.out).outcome("A").visits] == ["ok", "ok", "review"]
     rsa.correct(trial.out, "A", "12m-again", rsa.Correction(kind="accept", reason="Seen"))
     assert [row.status for row in FinishedBatch(trial.out).outcome("A").doubles] == ["ok"]
+
+
+def test_a_row_since_another_visit_waits_for_that_one_and_has_its_warning_listed_once(tmp_path):
+    doubtful = replace(
+        examination_of(patient_of("markers"), 1),
+        findings=(rsa.Finding("dates-differ", rsa.Severity.WARNING, "Two days."),),
+    )
+    trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "6m", examination=doubtful).add("A", "12m", (0, 34))
+    trial.run(reference_visit="6m")
+    outcome = FinishedBatch(trial.out).outcome("A")
+    assert [other.name for other, _ in outcome.carried_doubts(outcome.visits[2])] == ["6m"]
+    (listed,) = acceptable(outcome.visits[2], lambda finding: finding)
+    assert (listed["code"], len(listed["messages"]), len(listed["marks"])) == ("implausible-motion", 1, 2)

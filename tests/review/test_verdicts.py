@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 import threading
-from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
@@ -139,6 +138,7 @@ def test_accept_lists_its_warnings_and_clears_only_the_ticked_ones(trial, page):
     assert [row["status"] for row in table(trial.out / "migration.csv") if row["patient"] == "K"] == ["ok", "ok"]
     assert table(trial.out / "joint_space.csv")[1]["status"] == "review"
     assert "K · 12m review" in queue(page)
+    assert table(trial.out / "audit.csv")[-1]["new"] == "warnings accepted: dates-differ"
 
 
 def test_a_verdict_that_is_refused_keeps_its_reason_and_shows_what_there_is_now(trial, page):
@@ -189,12 +189,15 @@ def test_every_change_asks_for_a_name_and_none_moves_the_images(trial, page):
 
     page.fill("#analyst", "")
     page.fill("#reason", "The wrong visit")
-    with mock.patch.object(OpenExamination, "correct", autospec=True, side_effect=OpenExamination.correct) as spy:
-        pressed(page, "u").fill("#who input", "Reader 1")
-        page.keyboard.press("Enter")
-        page.wait_for_selector("#title .badge.review")
-    assert spy.call_args.kwargs == {"by": "Reader 1", "reason": "The wrong visit"}
-    assert [entry.correction.by for entry in read_corrections(trial.out / "C" / "12m")] == [name, name]
+    pressed(page, "u").fill("#who input", "Reader 1")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#title .badge.review")
+    own = [row for row in table(trial.out / "audit.csv") if row["patient"] == "C" and row["action"] != "sign-off ended"]
+    assert [(row["action"], row["by"], row["reason"]) for row in own[-3:]] == [
+        ("sign off", name, "Looked at"),
+        ("exclude", name, "Looked at"),
+        ("undo", "Reader 1", "The wrong visit"),
+    ]
 
 
 def test_a_refused_pose_or_mask_stays_in_hand(page):
@@ -216,17 +219,11 @@ def test_a_refused_pose_or_mask_stays_in_hand(page):
 
 
 def test_a_setup_says_what_it_replaces_and_outlasts_another_tab_a_reload_and_a_failure(trial, page):
-    may_end, recorded = threading.Event(), []
+    may_end = threading.Event()
 
-    def failing_run(*_):
+    def failing_run(*_, **__):
         may_end.wait(60)
         raise rsa.InputError("The disk is full.")
-
-    @contextmanager
-    def recording(study, _, by, reason):
-        before = study.read_text()
-        yield
-        recorded.append((by, reason, before != study.read_text()))
 
     pressed(moved_to(page, "B/12m"), "e").get_by_label("Side of tibial").select_option("left")
     assert "right, is replaced by left at baseline, 12m. That reverses the signs" in page.inner_text("#replacing")
@@ -234,17 +231,15 @@ def test_a_setup_says_what_it_replaces_and_outlasts_another_tab_a_reload_and_a_f
     assert page.is_visible("#setup")
     page.fill("#setup [name=reason]", "The notes say left")
     write_rows(trial.folder / "study.csv", [row | {"note": "From another tab"} for row in trial.rows])
-    with (
-        mock.patch("rsa.study.pages.runner.run_batch", failing_run),
-        mock.patch("rsa.review.review_page.recording_edits", recording),
-    ):
+    with mock.patch("rsa.study.pages.runner.run_batch", failing_run):
         page.keyboard.press("Enter")
         page.wait_for_selector("#nothing:has-text('The analysis is running')")
         page.reload()
         page.wait_for_selector("#nothing:has-text('The analysis is running')")
         may_end.set()
         assert "The disk is full." in done(page).inner_text("#message")
-    assert recorded == [("Reader 1", "The notes say left", True)]
+    recorded = table(trial.out / "audit.csv")[-1]
+    assert (recorded["by"], recorded["reason"], "left" in recorded["new"]) == ("Reader 1", "The notes say left", True)
     assert {(row["side"], row["note"]) for row in table(trial.folder / "study.csv") if row["patient"] == "B"} == {
         ("left", "From another tab")
     }

@@ -16,7 +16,7 @@ function idInAddress() {
 async function start() {
   const ended = await waitForRun();
   let queue = [];
-  let why = "No examination has been analysed yet, so there is nothing to review.";
+  let why = "No run has finished a patient yet, so there is nothing to review. Run the analysis, and look again.";
   try {
     queue = await ask("queue");
   } catch (error) {
@@ -35,7 +35,6 @@ async function start() {
     await showNothing(why);
   }
   if (ended.state === "failed") throw new Error(`The last analysis failed. ${ended.message}`);
-  if (ended.state === "stopped") throw new Error("The last analysis was stopped before it had done every examination.");
 }
 
 /** Gives the last run's state, once that has ended. Meanwhile nothing is shown, since it may no longer be true. */
@@ -64,7 +63,7 @@ function showQueue(changed) {
   byId("queue").replaceChildren(...links);
   all("[aria-current=true]")[0]?.scrollIntoView({ block: "nearest" });
   const doubtful = [...review.queue.values()].filter(({ status }) => status === "review" || status === "failed");
-  byId("remaining").textContent = review.queue.size ? `${doubtful.length} of ${review.queue.size} need a look` : "The queue is empty.";
+  byId("remaining").textContent = review.queue.size ? `${doubtful.length} of ${review.queue.size} need a look` : "No examination is listed.";
   byId("previous").disabled = byId("next").disabled = !review.queue.size;
 }
 

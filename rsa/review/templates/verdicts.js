@@ -66,7 +66,7 @@ function questionOfAccepting() {
   const count = warnings.length === 1 ? "one warning" : `${warnings.length} warnings`;
   const sentences = [
     isOut && "Accepting takes this examination back in.",
-    warnings.length && `This examination has ${count}. Accepting clears those that are ticked, and no other.`,
+    warnings.length && `This examination has ${count}. Accepting clears only what is ticked.`,
     !warnings.length && "This examination has no warning of its own to accept.",
     excluded.length && `Excluded one by one: ${excluded.join(", ")}. Each stays out unless you choose it here.`,
     !(warnings.length || excluded.length || isOut) && "To record that you have looked at it, use Sign off.",
@@ -86,15 +86,15 @@ function warningToClear({ implant, code, marks, messages, readings }, unticked) 
   for (const { body, beads, of } of readings) {
     const reading = of > 1 ? `the first of ${of} readings, which may be the wrong one` : "the only reading on offer";
     const note = element("p", { className: "reading", textContent: `Ticking this takes ${beads} for ${body}. That is ${reading}. ` });
-    note.append(element("button", { type: "button", textContent: "Show the readings", onclick: showReadings }));
+    note.append(element("button", { type: "button", textContent: "Show the readings", onclick: () => showReadings(body) }));
     item.append(note);
   }
   return item;
 }
 
-function showReadings() {
+function showReadings(body) {
   byId("verdict").close();
-  all("#readings button")[0].focus();
+  all("#readings tbody tr").find(({ dataset }) => dataset.body === body).querySelector("button").focus();
 }
 
 function askExclude() {
