@@ -150,4 +150,5 @@ def test_a_key_that_no_fixture_has_needs_a_new_version():
 
 def test_the_schema_holds_every_setting():
     only_judging = {"max_baseline_days", "tubes"}  # these change no number, and settings-used.toml has them
+    only_judging |= {"trial_name", "primary_implant", "primary_measure", "primary_visit", "blinded"}
     assert set(StoredSettings.model_fields) == set(vars(rsa.Settings())) - only_judging

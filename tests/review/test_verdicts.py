@@ -138,7 +138,7 @@ def test_accept_lists_its_warnings_and_clears_only_the_ticked_ones(trial, page):
     assert [row["status"] for row in table(trial.out / "migration.csv") if row["patient"] == "K"] == ["ok", "ok"]
     assert table(trial.out / "joint_space.csv")[1]["status"] == "review"
     assert "K · 12m review" in queue(page)
-    assert table(trial.out / "audit.csv")[-1]["new"] == "warnings accepted: dates-differ"
+    assert table(trial.out / "audit.csv")[-1]["new"].split(";")[0] == "warnings accepted: dates-differ"
 
 
 def test_a_verdict_that_is_refused_keeps_its_reason_and_shows_what_there_is_now(trial, page):
@@ -200,13 +200,16 @@ def test_every_change_asks_for_a_name_and_none_moves_the_images(trial, page):
     ]
 
 
-def test_a_refused_pose_or_mask_stays_in_hand(page):
+def test_a_refused_pose_or_mask_stays_in_hand(trial, page):
     pressed(moved_to(done(page), "C/baseline"), "o").wait_for_selector("#refit:enabled")
     outline = page.locator(".placed").first
     first = outline.get_attribute("d")
     drag(page, (400, 300), (430, 320))
     dragged = outline.get_attribute("d")
     page.fill("#reason", "Turned over")
+    signed = rsa.Correction(kind="sign_off", reason="In another tab", by="Reader 2")
+    OpenExamination(FinishedBatch(trial.out), "C", "baseline").correct([signed])
+    assert "changed since they were shown" in pressed(page, "r").inner_text("#message")
     assert "can only be excluded" in pressed(page, "r").inner_text("#message")
     page.keyboard.press("Escape")
     assert first != dragged == outline.get_attribute("d")
@@ -230,7 +233,12 @@ def test_a_setup_says_what_it_replaces_and_outlasts_another_tab_a_reload_and_a_f
     page.click("#setup [value=save]")
     assert page.is_visible("#setup")
     page.fill("#setup [name=reason]", "The notes say left")
-    write_rows(trial.folder / "study.csv", [row | {"note": "From another tab"} for row in trial.rows])
+    rows = [row | {"model": "part.stl"} if row["patient"] == "B" else row for row in trial.rows]
+    write_rows(trial.folder / "study.csv", rows)
+    page.keyboard.press("Enter")
+    assert "changed elsewhere" in done(page).inner_text("#setup")
+    assert page.locator("#parts select").evaluate_all("all => all.map(({ value }) => value)") == ["part.stl", "left"]
+    write_rows(trial.folder / "study.csv", [row | {"note": "From another tab"} for row in rows])
     with mock.patch("rsa.study.pages.runner.run_batch", failing_run):
         page.keyboard.press("Enter")
         page.wait_for_selector("#nothing:has-text('The analysis is running')")

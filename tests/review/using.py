@@ -15,8 +15,12 @@ from rsa.review.server import ReviewServer
 from tests.browser import watched_page
 
 _LOADS = itertools.count()
-# Radiographs of one pixel each, which are drawn at their full size. Painting them whole is slow.
-_UNPAINTED = "if (location.search != '?painted') ImageData = class extends ImageData { constructor() { super(1, 1) } }"
+# Drawing is slow without a graphics card. So the images are one pixel each, at full size, and views are transparent.
+_UNPAINTED = """if (location.search !== "?painted") {
+  ImageData = class extends ImageData { constructor() { super(1, 1); } };
+  document.adoptedStyleSheets = [new CSSStyleSheet()];
+  document.adoptedStyleSheets[0].replaceSync(".viewer { opacity: 0; }");
+}"""
 
 
 def serving(results):
@@ -95,15 +99,18 @@ def give_reason(page, reason="Looked at"):
 
 
 def done(page):
-    page.wait_for_function("() => document.body.ariaBusy === 'false'", timeout=120_000)
+    page.wait_for_function("() => document.body.ariaBusy === 'false'", timeout=120_000, polling=40)
     return page
 
 
 def on_screen(page, view, point_px):
     """From where the browser has put the picture, not from the page's own arithmetic."""
-    canvas = page.locator("canvas").nth(view)
-    box = canvas.bounding_box()
-    scale = box["width"] / canvas.evaluate("canvas => canvas.offsetWidth")
+    box, width_px = page.evaluate(
+        "n => { const canvas = document.querySelectorAll('canvas')[n]; "
+        "return [canvas.getBoundingClientRect().toJSON(), canvas.offsetWidth]; }",
+        view,
+    )
+    scale = box["width"] / width_px
     return box["x"] + (point_px[0] + 0.5) * scale, box["y"] + (point_px[1] + 0.5) * scale
 
 
