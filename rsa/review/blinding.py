@@ -31,7 +31,7 @@ def without_sizes(text: str) -> str:
 def blinded_finding(finding: Finding) -> Finding:
     """A finding that quotes no motion and no group, not even in an analyst's reason."""
     words, mark, reason = finding.message.partition(ACCEPTED)
-    if finding.code.startswith("group"):
+    if finding.code in (Code.GROUP_DIFFERS, Code.MISSING_GROUP):
         words = "The study table is unclear about the group. Have that corrected by someone who is not blinded."
     elif finding.code not in _OF_QUALITY:
         words = without_sizes(words)
