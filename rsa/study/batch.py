@@ -26,6 +26,7 @@ from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.image_hashes import note_image_hashes
 from rsa.study.running.leftovers import exam_folders, remove_leftovers
+from rsa.study.running.made_under import complete_older_logs
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
 from rsa.study.running.workers import Processes, ThisProcess, Workers
@@ -135,6 +136,7 @@ def run_batch(
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         if notice := new_release_notice(out):
             announce(notice)
+        complete_older_logs(folder.path)
         carry_corrections(folder, patients, run)
         record_start(out, StudyTable(study), settings, exam_folders(out, patients), by)
         folder.record_run(run, complete=False)

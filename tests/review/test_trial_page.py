@@ -79,6 +79,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         page.locator("#links").get_by_text("Review").click()
         page.wait_for_selector("#title:has-text('P001')")
         press(done(page), "Change setup").get_by_label("Model of stem").select_option(label="stem-3.stl")
+        page.fill("#setup [name=reason]", "The wrong size")
         save(page).wait_for_selector("#remaining:has-text('0 of 1')", timeout=120_000)
 
         monkeypatch.undo()
@@ -93,7 +94,11 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         page.wait_for_selector("#title:has-text('12m')")
         done(page).get_by_label("Baseline beside").check()
         assert page.locator("#baseline .viewer").count() == 2
+<<<<<<< ours
         page.locator("#analyst").fill("Reader <1>")
+=======
+        page.fill("#analyst", "Reader <1>")
+>>>>>>> theirs
         assert "signed off by Reader <1>" in press(page, "Sign off").inner_text("#title")
         page.get_by_text("Back to the trial").click()
         with page.expect_popup() as opened:

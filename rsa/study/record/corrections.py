@@ -9,6 +9,7 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections
 from rsa.formats.stored.record import AuditRow, Cause, KnownCorrection
+from rsa.pipeline.acceptance import ONLY_NAMED
 from rsa.pipeline.corrections.correction import Correction, described, rules_of
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.study.record.inputs import FOUND_LATER
@@ -104,7 +105,8 @@ def _added(entry: Entry, logged: Logged, mark: str, folder: str, patient: str, v
     if (place := _rebuilt_row(entry, action, cells)) is None:
         details = described(replace(correction, by=None)) if correction.clicks else ""
         if correction.kind == Kind.ACCEPT:
-            details = ", ".join(dict.fromkeys(warning.partition(":")[0] for warning in correction.warnings))
+            marks = [mark for mark in correction.warnings if mark != ONLY_NAMED]
+            details = ", ".join(dict.fromkeys(mark.partition(":")[0] for mark in marks))
             details = details and f"warnings accepted: {details}"
         entry.add(action, **_place(one), new=details.removeprefix(action).strip(), **cells)
     else:
