@@ -1,6 +1,7 @@
 """A real headless Chromium, found on the PATH or named in RSA_CHROMIUM."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -8,6 +9,9 @@ import pytest
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
+# With these, each new window loads two unseen pages for its address bar and starts a spare process, which is
+# two thirds of its cost. A Chromium that lacks one of them ignores the name.
+_UNUSED = ["WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"]
 
 
 def chromium_path():
@@ -21,9 +25,19 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+        # Chromium heeds only the last such list, and Playwright's own keeps it steady and off the network.
+        disabled = "--disable-features=" + ",".join([*_disabled_by(playwright), *_UNUSED])
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*_QUIET, disabled])
         yield browser
         browser.close()
+
+
+def _disabled_by(playwright):
+    """The features that Playwright switches off, as a Chromium that it has started tells."""
+    browser = playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+    command = browser.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
+    browser.close()
+    return re.findall(r"--disable-features=(\S+)", command)
 
 
 @contextmanager
