@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 import pickle
 import shutil
@@ -11,6 +13,11 @@ from tests.browser import chromium
 
 # The tests fill every core already, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# glibc gives each large array's memory back, and the next one must fault it in again. These have it kept, in every
+# process that is started from here.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
+gc.set_threshold(20_000)  # by default, the libraries' million objects are searched for cycles every few seconds
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -19,15 +26,22 @@ def _own_state(tmp_path_factory):
     os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
+    """One for each of pytest's processes. Every new page has its own cookies and storage."""
     with chromium() as opened:
         yield opened
 
 
 def pytest_configure(config):
-    """Have every loop compiled before the tests start, so that none waits for that or sees its notice."""
+    """Have every loop compiled before the tests start, so that none waits for that or sees its notice.
+
+    The bytecode is stored too, since under PYTHONDONTWRITEBYTECODE each process that a test starts would make it anew.
+    """
     if not hasattr(config, "workerinput"):
+        for package in ("rsa", "solvers"):
+            compileall.compile_dir(config.rootpath / package, quiet=2)
+
         import numpy as np
 
         from rsa.imaging.filters import binned
@@ -41,16 +55,15 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_modifyitems(items):
-    """The long files go first, so that no core is left with one at the end."""
+    """The long files go first and the folders of short ones last, so that no core idles at the end."""
     long = (
         "test_trial_page.py",
         "test_batch.py",
         "test_demo.py",
         "test_page.py",
-        "test_registration.py",
-        "test_doubts.py",
         "test_corrections.py",
     )
+    items.sort(key=lambda item: item.path.parent.name in ("formats", "geometry", "markers", "shapes", "solvers"))
     items.sort(key=lambda item: long.index(item.path.name) if item.path.name in long else len(long))
 
 
