@@ -17,6 +17,8 @@ from rsa.shapes.kinds import kind_of
 from rsa.simulation import Setup, arrange, make_patient
 
 MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
+# Hide these where a test is about a tray's numbers and not about telling bones apart. That nearly halves its cost.
+FEMURS_BEADS = tuple(("femoral-bone", index) for index in range(8))
 
 
 def random_pose(rng, within_mm=50):

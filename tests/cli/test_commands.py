@@ -1,5 +1,4 @@
 import io
-import os
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ from PIL import Image
 
 import rsa
 from rsa.review.patient_list import thumbnail
-from tests.cli.running import ROOT, run, run_here, table
+from tests.cli.running import ROOT, run_here, table
 from tests.scenes import spheres_image
 
 CAGE = ROOT / "data" / "synthetic-uniplanar-cage.csv"
@@ -66,8 +65,8 @@ def test_a_failed_measurement_gives_status_1_and_is_stored(images, tmp_path):
 def test_python_rsa_beside_us_is_warned_of(images, tmp_path, monkeypatch):
     (tmp_path / "rsa-4.9.dist-info").mkdir()
     (tmp_path / "rsa-4.9.dist-info" / "METADATA").write_text("Metadata-Version: 2.1\nName: rsa\nVersion: 4.9\n")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    assert "python-rsa" in run("markers", images[0], "--out", tmp_path / "beads.csv").stderr
+    monkeypatch.syspath_prepend(tmp_path)
+    assert "python-rsa" in run_here("markers", images[0], "--out", tmp_path / "beads.csv").stderr
 
 
 def test_a_thumbnail_keeps_the_images_shape_and_shades(tmp_path):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import rsa
-from tests.scenes import MOTIONS, codes, examination_of, motions, patient_of
+from tests.scenes import FEMURS_BEADS, MOTIONS, codes, examination_of, motions, patient_of
 
 BODIES = ("tibial", "tibial-bone")
 MIRROR = {"right": np.ones(6), "left": np.array([-1, 1, 1, 1, -1, -1])}
@@ -37,8 +38,9 @@ def deviations(row):
 def test_migration_since_a_later_visit_along_every_axis_in_both_signs(anatomy, side):
     steps = np.vstack([np.eye(6), -np.eye(6)])[:: 1 if anatomy == "markers" else 5]
     totals = [[*(FIRST + step)[:3], *(turn(step) * turn(FIRST)).as_euler("XYZ", degrees=True)] for step in steps]
-    visits = [exam(anatomy, number, motion, side) for number, motion in enumerate([FIRST, *totals], start=1)]
-    rows = trays(exam(anatomy, 0, side=side), visits, side, reference_visit="1")
+    examined = partial(exam, anatomy, side=side, hidden=FEMURS_BEADS if anatomy == "markers" else ())
+    visits = [examined(number, motion) for number, motion in enumerate([FIRST, *totals], start=1)]
+    rows = trays(examined(0), visits, side, reference_visit="1")
     assert [(row.visit, row.reference_visit, row.status) for row in rows] == [
         (str(number), "1", "ok") for number in range(2, len(steps) + 2)
     ]
@@ -125,15 +127,22 @@ def test_points_in_another_frame_or_for_another_implant_are_not_taken_silently()
         trays(*pair, reference_point_mm={"tibia": far_mm})
 
 
+STEPS = np.diag([1.0, -1, 1, -1, 1, -1])
+
+
+@cache
+def trays_of_steps(**settings):
+    visits = [exam("markers", n, step, hidden=FEMURS_BEADS) for n, step in enumerate(STEPS, start=1)]
+    return trays(exam("markers", 0, hidden=FEMURS_BEADS), visits, **settings)
+
+
 @pytest.mark.parametrize(
     ("axes", "order", "signs"),
     [("-x,-y,z", (0, 1, 2), (-1, -1, 1)), ("x,-z,y", (0, 2, 1), (1, -1, 1)), ("Y, z, +x", (1, 2, 0), (1, 1, 1))],
 )
 def test_other_axes_of_the_cage(axes, order, signs):
-    steps = np.diag([1.0, -1, 1, -1, 1, -1])
-    baseline, visits = exam("markers", 0), [exam("markers", n, step) for n, step in enumerate(steps, start=1)]
     columns = [*order, *(axis + 3 for axis in order)]
-    for row, plain, step in zip(trays(baseline, visits, axes=axes), trays(baseline, visits), steps, strict=True):
+    for row, plain, step in zip(trays_of_steps(axes=axes), trays_of_steps(), STEPS, strict=True):
         assert motions(row) == pytest.approx(step[columns] * np.tile(signs, 2), abs=1e-6)
         assert deviations(row) == pytest.approx(deviations(plain)[columns])
 

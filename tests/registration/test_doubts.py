@@ -94,13 +94,18 @@ def test_a_quick_search_that_misses_is_followed_by_a_thorough_one(monkeypatch):
     assert max(pose_error(found.cage_from_model, true, mesh.center_mass)) < 0.5
 
 
-@pytest.mark.parametrize(("on_another_edge", "doubts"), [(False, set()), (True, {"pose-ambiguous"})])
-def test_a_tilted_cup_is_a_second_best_only_by_the_edges_that_tell_the_two_apart(on_another_edge, doubts):
-    """The second has all the best's edges but a stretch, as when the rim is tilted the other way in one view."""
+@cache
+def refined_cup():
     patient = patient_of("cup", pixel_mm=0.4)
     seen, model = expose(patient, 0), load_model(patient.meshes["cup"], "cup")
     views = [View(image.astype(np.float32), camera) for image, camera in zip(seen.images, seen.cameras, strict=True)]
-    best = candidates.refined(model, views, seen.cage_from_model["cup"])
+    return candidates.refined(model, views, seen.cage_from_model["cup"])
+
+
+@pytest.mark.parametrize(("on_another_edge", "doubts"), [(False, set()), (True, {"pose-ambiguous"})])
+def test_a_tilted_cup_is_a_second_best_only_by_the_edges_that_tell_the_two_apart(on_another_edge, doubts):
+    """The second has all the best's edges but a stretch, as when the rim is tilted the other way in one view."""
+    best = refined_cup()
     # A clinic's noisy edges, on which no two poses' points agree exactly.
     rng, contours = np.random.default_rng(0), best.seen.contours
     noisy = [tuple(rng.normal(0, 0.6 * best.fit._tolerance_px, len(c.points_px)) for c in contours) for _ in range(2)]

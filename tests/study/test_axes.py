@@ -13,7 +13,7 @@ from rsa.pipeline.patient.sides import check_side, shapes_of
 from tests.cli.running import table
 from tests.frames import MIRRORS, TURNS, UPSIDE_DOWN, axes_of, in_frame
 from tests.hips import exact_hip, hip_patient
-from tests.scenes import codes, examination_of, patient_of
+from tests.scenes import FEMURS_BEADS, codes, examination_of, patient_of
 from tests.trials import KnownTrial
 
 SUBSIDENCE = (0, -0.4, 0, 0, 0, 0)
@@ -65,8 +65,8 @@ def test_a_limb_that_lies_askew_is_not_doubted(joint):
 
 def beads(visit, matrix, name="tibial"):
     """A tray that is known by its beads alone, and has subsided at any follow-up."""
-    labelled = () if visit else ("tibial", "tibial-bone")
-    found = examination_of(patient_of("markers"), visit, {"tibial": SUBSIDENCE} if visit else None, labelled=labelled)
+    labelled, migrations = ((), {"tibial": SUBSIDENCE}) if visit else (("tibial", "tibial-bone"), None)
+    found = examination_of(patient_of("markers"), visit, migrations, labelled=labelled, hidden=FEMURS_BEADS)
     markers = tuple(replace(m, label=m.label and m.label.replace("tibial", name)) for m in found.markers)
     return in_frame(replace(found, markers=markers, bodies=tuple(b.replace("tibial", name) for b in labelled)), matrix)
 

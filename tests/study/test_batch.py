@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import time
+from dataclasses import replace
 from functools import partial
 
 import psutil
@@ -12,8 +13,8 @@ import pytest
 import rsa
 from rsa.formats.stored.store import Store
 from rsa.simulation import Setup, simulate_study
-from rsa.study.running import schedule
-from rsa.study.running.visit_task import VisitTaskResult
+from rsa.study.running.visit_task import VisitTaskResult, run_visit_task
+from rsa.study.running.workers import Processes
 from tests.cli.running import assert_as_known, run_here, started, table
 from tests.trials import contents, write_rows
 
@@ -144,16 +145,26 @@ def test_names_that_differ_only_in_case_get_folders_apart(tmp_path):
     assert len({str(path).lower() for path in (tmp_path / "out").glob("*/*/exam.json")}) == 6
 
 
-def die_at_six_months(store, planned, settings, automatic):
-    if planned.visit.name == "6m":
-        signal.raise_signal(signal.SIGTERM)
-    return VisitTaskResult({planned.key: store.get(planned.key)})
+class DyingAtSixMonths(Processes):
+    """The other examinations come from a store. The work is swapped here, so a worker that dies imports nothing."""
+
+    def __init__(self, store, jobs):
+        super().__init__(jobs)
+        self.store = store
+
+    def submit(self, task, attempt=1):
+        if task.work.func is run_visit_task:
+            planned = task.work.args[0]
+            stored = partial(VisitTaskResult, {planned.key: self.store.get(planned.key)})
+            dying = partial(signal.raise_signal, signal.SIGTERM)
+            task = replace(task, work=dying if planned.visit.name == "6m" else stored)
+        super().submit(task, attempt)
 
 
 def test_an_examination_that_kills_its_worker_fails_alone_and_is_tried_again(study, undisturbed, tmp_path, monkeypatch):
     first = variant(study, "first.csv", table(study)[:3])
     with monkeypatch.context() as patch:
-        patch.setattr(schedule, "run_visit_task", partial(die_at_six_months, Store(undisturbed)))
+        patch.setattr("rsa.study.batch.Processes", partial(DyingAtSixMonths, Store(undisturbed)))
         rows = rsa.run_study(first, tmp_path, jobs=2)
     assert [[finding.code for finding in row.findings] for row in rows] == [["worker-died"], []]
     rsa.run_study(first, tmp_path, jobs=1)
