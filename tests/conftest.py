@@ -27,10 +27,17 @@ def _own_state(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def browser():
-    """One for each of pytest's processes. Every new page has its own cookies and storage."""
+def _chromium():
     with chromium() as opened:
         yield opened
+
+
+@pytest.fixture(scope="module")
+def browser(_chromium):
+    """One for each of pytest's processes. Every new page has its own storage, and none outlives its file's tests."""
+    yield _chromium
+    for context in _chromium.contexts:
+        context.close()
 
 
 def pytest_configure(config):
