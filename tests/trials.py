@@ -15,7 +15,7 @@ import rsa
 from rsa.formats.stored.exam import examination_files
 from rsa.study.running import schedule
 from rsa.study.running.visit_task import VisitTaskResult
-from tests.scenes import examination_of, patient_of
+from tests.scenes import FEMURS_BEADS, examination_of, patient_of
 
 SURGERY = datetime.date(2024, 1, 12)
 DAYS = {"baseline": 0, "baseline-again": 0, "6m": 182, "12m": 365, "12m-again": 365, "24m": 730}
@@ -44,6 +44,7 @@ class KnownTrial:
             len(self._examinations) + 1 if motion is not None else 0,
             None if motion is None else {"tibial": np.pad(motion, (0, 6 - len(motion)))},
             labelled=("tibial", "tibial-bone") if motion is None else (),
+            hidden=FEMURS_BEADS,
             sd_mm=sd_mm,
         )
         row = {"patient": patient, "visit": visit, "implant": "tibial", "side": side, "date": day, "image1": image}

@@ -151,11 +151,15 @@ def for_patient(settings: Settings, patient: str, implants: Collection[str]) -> 
         return {name: table[key] for name in implants for key in (name, f"{patient}/{name}") if key in table}
 
     return replace(
-        settings,
+        presented_as(settings, DEFAULTS),
         reference_point_mm=own(settings.reference_point_mm),
         fictive_points_mm=own(settings.fictive_points_mm),
-        **{name: getattr(DEFAULTS, name) for name in PRESENTATION_SETTINGS},
     )
+
+
+def presented_as(settings: Settings, other: Settings) -> Settings:
+    """The settings with another's choices of how the trial is reported and reviewed."""
+    return replace(settings, **{name: getattr(other, name) for name in PRESENTATION_SETTINGS})
 
 
 def _is_number(value: Any) -> bool:

@@ -1,7 +1,6 @@
 """What the review page asks for and does, as plain data. It knows nothing of HTTP."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -126,8 +125,8 @@ class ReviewPage:
         """Change an examination's rows of the study table, and start the batch again."""
         patient, old_visit = self._in_table(name)
         study, results = self._batch.run.study, self._batch.folder.path
-        # The run must not end a blinding that was set since the last one.
-        settings = replace(self._batch.run.settings, blinded=self.is_blinded)
+        self._batch.refresh()
+        settings = self._batch.next_settings
         with recording_edits(study, results, by, reason.strip()), editing(study, str(seen)) as table:
             cages, models = cages_for(table, self._may_read), models_for(table, self._may_read)
             for implant in implants:

@@ -225,7 +225,9 @@ class TrialPage:
         self.runner.require_idle()
         self._require_inside()
         if self._review is None:
-            batch = FinishedBatch(self._trial.results, self._trial.study, even_unended=True)
+            trial = self._trial
+            own = trial.settings_file if trial.may_read(trial.settings_file) else None
+            batch = FinishedBatch(trial.results, trial.study, even_unended=True, own_settings=own)
             self._review = ReviewPage(batch, self.runner, self._trial.may_read)
         return self._review
 

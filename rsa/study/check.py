@@ -78,7 +78,8 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
         for name, (baseline, *_) in patients.items() if any(assigned.values()) else ():
             if all(entry.model and not entry.relative_to for entry in baseline.entries):
                 continue  # it needs no labels, so its images need not be read
-            own_folder, images = exam_folders(results, {name: patients[name]})[0], _hashes_of(baseline, files)
+            own_folder, *_ = exam_folders(results, {name: patients[name]})
+            images = _hashes_of(baseline, files)
             # Another code's corrections of the same images are of the other joint.
             sources = [path for path in assigned if path.parent.name == name or path not in in_use]
             made = [entry for path in sources for entry in assigned[path] if entry.images == images]

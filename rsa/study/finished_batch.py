@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
-from rsa.core.settings import Settings
+from rsa.core.settings import Settings, presented_as
 from rsa.formats.files import naming
 from rsa.formats.settings_file import read_settings
 from rsa.formats.tables.study import read_study
@@ -27,18 +27,21 @@ class FinishedBatch:
     """A results folder with its study table. `study` is needed only if the table has moved.
 
     With `even_unended`, a batch that was stopped is opened too, with only the patients whom it has finished.
+    `own_settings` is a trial folder's settings file, which holds whatever the last run was given.
     """
 
-    def __init__(self, path: Path, study: Path | None = None, even_unended: bool = False) -> None:
+    def __init__(
+        self, path: Path, study: Path | None = None, even_unended: bool = False, own_settings: Path | None = None
+    ) -> None:
         self.folder = ResultsFolder(path)
-        self._study, self._even_unended = study, even_unended
+        self._study, self._even_unended, self._own_settings = study, even_unended, own_settings
         self._finished: tuple[object, list[str]] = None, []
         self.refresh()
 
     def refresh(self) -> None:
         """Read the last run and the table again, since a batch may have run in the meantime."""
         run = self.folder.last_run(self._even_unended)
-        self.run = replace(run, study=self._study or run.study)
+        self.run = replace(run, study=self._study or run.study, settings_file=self._own_settings or run.settings_file)
         if not self.run.study.exists():
             raise InputError(f"{self.run.study}: the study table is not there. Say where it is, with --study.")
         self._patients = patients_by_folder(read_study(self.run.study))
@@ -65,12 +68,21 @@ class FinishedBatch:
         return is_same and all(map(self.folder.is_up_to_date, cases))
 
     @property
+    def next_settings(self) -> Settings:
+        """The settings for another run: those of the last, but for a change of the settings file since.
+
+        Options may have overridden a file that is not a trial folder's own, so that gives only the presentation.
+        """
+        file = self.run.settings_file
+        if not file or self.folder.was_run_with(file):
+            return self.run.settings
+        stated = read_settings(file)
+        return stated if self._own_settings else presented_as(self.run.settings, stated)
+
+    @property
     def is_blinded(self) -> bool:
         """Whether the review is blinded. A change of that in the settings file holds at once, without a run."""
-        file = self.run.settings_file
-        if file and not self.folder.was_run_with(file):
-            return read_settings(file).blinded
-        return self.run.settings.blinded
+        return self.next_settings.blinded
 
     def catch_up(self) -> None:
         """Write the trial's tables and report, if a correction has outdated them."""

@@ -94,11 +94,7 @@ def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_
         page.wait_for_selector("#title:has-text('12m')")
         done(page).get_by_label("Baseline beside").check()
         assert page.locator("#baseline .viewer").count() == 2
-<<<<<<< ours
-        page.locator("#analyst").fill("Reader <1>")
-=======
         page.fill("#analyst", "Reader <1>")
->>>>>>> theirs
         assert "signed off by Reader <1>" in press(page, "Sign off").inner_text("#title")
         page.get_by_text("Back to the trial").click()
         with page.expect_popup() as opened:

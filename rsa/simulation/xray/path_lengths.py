@@ -12,13 +12,11 @@ def through_surface_mm(beam: Beam, surface: Surface) -> Floats:
     """Exact lengths (rows, columns): the depths at which a ray leaves, less those at which it enters."""
     rows, columns = beam.shape
     # Inverse depth, unlike depth, is linear across a projected triangle.
-    vertices = np.column_stack(
-        [beam.camera.project(surface.vertices_mm), 1 / depths_mm(beam.camera, surface.vertices_mm)]
-    )
-    row, start, end, leaves = _spans(vertices[surface.faces], rows)
-    span, column = _integers_between(start[:, 0], end[:, 0], columns)
-    slope = (end[:, 2] - start[:, 2]) / np.maximum(end[:, 0] - start[:, 0], 1e-12)
-    inverse_depth = start[span, 2] + slope[span] * (column - start[span, 0])
+    vertices = np.vstack([beam.camera.project(surface.vertices_mm).T, 1 / depths_mm(beam.camera, surface.vertices_mm)])
+    row, (left_px, at_left), (right_px, at_right), leaves = _spans(np.ascontiguousarray(vertices), surface.faces, rows)
+    span, column = _integers_between(left_px, right_px, columns)
+    slope = (at_right - at_left) / np.maximum(right_px - left_px, 1e-12)
+    inverse_depth = at_left[span] + slope[span] * (column - left_px[span])
     depth_mm = np.bincount(row[span] * columns + column, leaves[span] / inverse_depth, rows * columns)
     handedness = np.sign(np.linalg.det(beam.camera.projection[:, :3]))
     length_mm: Floats = np.maximum(handedness * depth_mm.reshape(beam.shape), 0) * _obliquity(beam)
@@ -33,26 +31,32 @@ def through_sphere_mm(camera: Camera, points_px: Floats, centre_mm: Floats, diam
     return chord_mm
 
 
-def _spans(triangles: Floats, rows: int) -> tuple[Ints, Floats, Floats, Floats]:
-    """Where pixel rows cross triangles: the row, the left and right ends, and the sign of the winding."""
-    first, second = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
-    winding = np.sign(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
+def _spans(vertices: Floats, faces: Ints, rows: int) -> tuple[Ints, Floats, Floats, Floats]:
+    """Where pixel rows cross triangles: the row, the left and right ends, and the sign of the winding.
+
+    The vertices' three rows are x, y and the inverse depth. The ends' two are x and the inverse depth.
+    """
+    x, y, _ = vertices
+    a, b, c = np.ascontiguousarray(faces.T)
+    winding = np.sign((x[b] - x[a]) * (y[c] - y[a]) - (y[b] - y[a]) * (x[c] - x[a]))
     # Both triangles on an edge follow it from top to bottom, so they cut it at the very same point.
-    order = np.argsort(triangles[..., 1], axis=1)
-    top, middle, bottom = np.take_along_axis(triangles, order[..., None], axis=1).swapaxes(0, 1)
+    upper = np.where(y[b] < y[a], b, a)
+    lower = a + b - upper
+    top, bottom = np.where(y[c] < y[upper], c, upper), np.where(y[c] < y[lower], lower, c)
+    middle = a + b + c - top - bottom
     starts, ends = np.concatenate([top, middle]), np.concatenate([middle, bottom])
-    half, row = _integers_between(starts[:, 1], ends[:, 1], rows)
-    triangle = half % len(triangles)
-    short, long = _cut(starts, ends, half, row), _cut(top, bottom, triangle, row)
-    short_first = (short[:, 0] < long[:, 0])[:, None]
+    half, row = _integers_between(y[starts], y[ends], rows)
+    triangle = half % len(faces)
+    short, long = _cut(vertices, starts[half], ends[half], row), _cut(vertices, top[triangle], bottom[triangle], row)
+    short_first = short[0] < long[0]
     return row, np.where(short_first, short, long), np.where(short_first, long, short), winding[triangle]
 
 
-def _cut(starts: Floats, ends: Floats, edge: Ints, row: Ints) -> Floats:
-    """The point at which each of these edges crosses its row."""
-    per_row = (ends - starts) / np.maximum(ends[:, 1:2] - starts[:, 1:2], 1e-12)
-    start = starts.take(edge, axis=0)
-    point: Floats = start + per_row.take(edge, axis=0) * (row - start[:, 1])[:, None]
+def _cut(vertices: Floats, starts: Ints, ends: Ints, row: Ints) -> Floats:
+    """The x and the inverse depth at which each edge, from one vertex down to another, crosses its row."""
+    start, end = vertices.take(starts, axis=1), vertices.take(ends, axis=1)
+    per_row = (end[::2] - start[::2]) / np.maximum(end[1] - start[1], 1e-12)
+    point: Floats = start[::2] + per_row * (row - start[1])
     return point
 
 

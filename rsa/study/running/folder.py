@@ -4,13 +4,13 @@ import glob
 import os
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from rsa.core.errors import InputError
-from rsa.core.settings import PRESENTATION_SETTINGS, Settings
+from rsa.core.settings import Settings, presented_as
 from rsa.formats.error_log import append_to_log
 from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, relative_path, write_files
 from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
@@ -95,9 +95,7 @@ class ResultsFolder:
 
     def take_presentation(self, settings: Settings, file: Path) -> None:
         """Take in a settings file that differs from the last run's in nothing that can move a number, with no run."""
-        run = self.last_run()
-        presentation = {name: getattr(settings, name) for name in PRESENTATION_SETTINGS}
-        if replace(run.settings, **presentation) == settings:
+        if presented_as(self.last_run().settings, settings) == settings:
             with self.locked():
                 used = {"settings": asdict(settings), "settings_file": self._relative(file)}
                 self.mark_outdated()
