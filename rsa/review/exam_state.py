@@ -26,7 +26,7 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
     If `blinded`, no part of it has a group or a result's number. A `single` analysis has no report.
     """
     examination, outcome, visit = exam.examination, exam.outcome, exam.visit
-    scene = scene_of(examination)
+    scene = scene_of(examination, outcome)
     cameras = cameras_of(examination.views)
     cage_markers = exam.inputs.cage.markers if exam.inputs and exam.inputs.cage else ()
     missing, baseline_views = [""] * len(scene.views), []
@@ -93,7 +93,7 @@ def _baseline_views(baseline: Examination, outcome: Outcome) -> list[Data]:
     return [
         {"shape": shown.view.shape, "joint": shown.joint, "svg": shown.svg, "picture": f"{folder}/{shown.backdrop}"}
         | {"caption": f"{name}, image {shown.view.image}"}
-        for shown in scene_of(baseline).views
+        for shown in scene_of(baseline, outcome).views
     ]
 
 

@@ -1,13 +1,13 @@
 """Stopping, another release, blinding and locking on the trial's page, in Chromium."""
 
 import hashlib
-import json
 import shutil
 from unittest import mock
 
 import pytest
 
 import rsa
+from rsa.formats.tables.changing.editable import version_of
 from rsa.review.trial_server import TrialServer
 from rsa.study import batch
 from rsa.study.running.schedule import Stopped
@@ -66,7 +66,7 @@ def test_blinding_takes_effect_with_no_run_and_is_on_record(opened):
     trial, page, address = opened
     for is_blinded in (True, False):
         change = {"values": {"blinded": is_blinded}, "by": "Reader 1", "reason": "The protocol"}
-        assert ask(address, "settings", change | {"seen": json.loads(ask(address, "settings")[1])["version"]})[0] == 200
+        assert ask(address, "settings", change | {"seen": version_of(trial.folder / "settings.toml")})[0] == 200
         assert afresh(page, address).inner_text("#outdated") == ""
         assert ask(address, "review/results/report.html")[0] == (403 if is_blinded else 200)
     rows = table(trial.out / "audit.csv")[-2:]

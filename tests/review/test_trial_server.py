@@ -161,7 +161,7 @@ def test_results_that_are_out_of_date_say_so_on_the_page_and_in_the_report(tmp_p
         assert marks() == (True, True)
         said = ask(served, "review/exam/A/12m")[1].decode()
         assert ("rsa batch" in said, str(tmp_path) in said) == (False, False)
-        assert said.endswith("Go back to the trial and press Run.") == (change != "settings")
+        assert said.endswith("Go back to the trial and press Run.") == (change in ("cage", "table"))
 
 
 def test_a_patient_is_renamed_whole_and_never_into_another(address, tmp_path):

@@ -107,7 +107,7 @@ def on_screen(page, view, point_px):
     """From where the browser has put the picture, not from the page's own arithmetic."""
     box, width_px = page.evaluate(
         "n => { const canvas = document.querySelectorAll('canvas')[n]; "
-        "return [canvas.getBoundingClientRect().toJSON(), canvas.offsetWidth]; }",
+        "return [canvas.getBoundingClientRect().toJSON(), +canvas.parentElement.dataset.width]; }",
         view,
     )
     scale = box["width"] / width_px
