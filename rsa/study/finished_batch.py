@@ -1,6 +1,7 @@
 """The results of a batch that has ended, opened to be reviewed, corrected or shared."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from rsa.core.errors import InputError
 from rsa.core.settings import Settings, presented_as
 from rsa.formats.files import naming
 from rsa.formats.settings_file import read_settings
+from rsa.formats.stored.record import RECORD_FILE, Record
 from rsa.formats.tables.study import read_study
 from rsa.study.batch import patients_by_folder
 from rsa.study.publishing import write_trial
@@ -36,6 +38,7 @@ class FinishedBatch:
         self.folder = ResultsFolder(path)
         self._study, self._even_unended, self._own_settings = study, even_unended, own_settings
         self._finished: tuple[object, list[str]] = None, []
+        self._read_record: tuple[object, Record] = None, Record()
         self.refresh()
 
     def refresh(self) -> None:
@@ -118,7 +121,17 @@ class FinishedBatch:
 
     def _with_sign_offs(self, folders: Sequence[str]) -> list[Outcome]:
         """Return these patients' outcomes, with the sign-offs that hold."""
-        return with_sign_offs(list(map(self._stored_outcome, folders)), record_of(self.folder.path))
+        return with_sign_offs(list(map(self._stored_outcome, folders)), self._record())
+
+    def _record(self) -> Record:
+        """Return the record. It is read again only once it has been replaced, since a page asks for it often."""
+        with suppress(OSError):
+            state = (self.folder.path / RECORD_FILE).stat()
+            stamp = state.st_ino, state.st_mtime_ns, state.st_size
+            if self._read_record[0] != stamp:
+                self._read_record = stamp, record_of(self.folder.path)
+            return self._read_record[1]
+        return record_of(self.folder.path)
 
     def _finished_folders(self) -> list[str]:
         """List the patients whose results are those of their present inputs, and put what has changed on record."""

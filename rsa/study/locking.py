@@ -18,7 +18,7 @@ from rsa.formats.tables.table import Cell, Table, csv_bytes
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.record.acts import take_stock
 from rsa.study.record.differences import FILE_COLUMNS, examinations_in
-from rsa.study.record.keeping import adding_to_record
+from rsa.study.record.keeping import LOCK, adding_to_record
 from rsa.study.running.cases import Case
 from rsa.study.sharing import write_without_pictures
 from rsa.trial.outcome import Outcome
@@ -46,7 +46,7 @@ def lock(results: Path, out: Path, by: str, reason: str = "", study: Path | None
         batch.refresh()
         cases, record = batch.current_cases("nothing is locked"), entry.record
         take_stock(entry, results, list(zip(cases, batch.outcomes(), strict=True)))
-        entry.add("lock", new=f"lock {len(record.locks) + 1}")
+        entry.add(LOCK, new=f"lock {len(record.locks) + 1}")
         record.date = entry.time[:10]
         with new_folder(out) as copy:
             write_without_pictures(copy, batch, cases, record)
@@ -55,8 +55,7 @@ def lock(results: Path, out: Path, by: str, reason: str = "", study: Path | None
                 if (results / folder / CORRECTIONS_FILE).exists():
                     write_bytes(copy / folder / CORRECTIONS_FILE, read_bytes(results / folder / CORRECTIONS_FILE))
             fingerprint = seal(copy, entry.by, entry.time)
-        counts = {"changes": len(record.changes), "audit_rows": len(record.audit)}
-        record.locks.append(Lock(time=entry.time, by=entry.by, fingerprint=fingerprint, **counts))
+        record.locks.append(Lock(time=entry.time, by=entry.by, fingerprint=fingerprint))
         batch.folder.mark_outdated()
     remarks = loose_ends(batch.outcomes())
     try:

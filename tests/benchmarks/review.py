@@ -12,7 +12,7 @@ import numpy as np
 
 import rsa
 from rsa.simulation import Setup, simulate_study
-from tests.browser import chromium, middle_of
+from tests.browser import chromium, middle_of, watched_page
 from tests.cli.running import table
 from tests.review.using import click_at, done, drag, reviewing
 from tests.trials import write_rows
@@ -77,7 +77,7 @@ def main(screenshot=None):
         bead, megapixels = view.beads[marker.beads[0]], np.prod(view.shape) / 1e6
         print(f"{megapixels:.1f} megapixels an image, in a trial of {3 * PATIENTS} examinations\n")
         print("| Step | Seconds |\n|---|--:|")
-        with reviewing(browser, out) as page:
+        with watched_page(browser, "http://127.0.0.1:") as tab, reviewing(tab, out) as page:
             use(page, (bead.x_px, bead.y_px), screenshot)
 
 

@@ -108,13 +108,13 @@ def test_results_that_a_run_would_change_are_not_locked_and_a_later_change_is_to
     trial = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.5,))
     trial.run()
     assert run_here("lock", trial.out, "--by", "Reader 1", "--out", tmp_path / "first").returncode == 0
-    assert "No number or status has changed since" in (trial.out / "report.html").read_text("utf-8")
-    trial.rows = [row | {"side": "left"} for row in trial.rows]
+    assert "No input, setting or result has been changed since" in (trial.out / "report.html").read_text("utf-8")
+    trial.rows = [row | {"group": "1"} for row in trial.rows]
     assert trial.study.exists()
     done = run_here("lock", trial.out, "--by", "Reader 1", "--out", tmp_path / "second")
     assert (done.returncode, "nothing is locked" in done.stderr, (tmp_path / "second").exists()) == (2, True, False)
     trial.run()
-    assert "Numbers or statuses have changed since" in (trial.out / "report.html").read_text("utf-8")
+    assert "The trial has been changed since" in (trial.out / "report.html").read_text("utf-8")
     assert run_here("verify", tmp_path / "first").returncode == 0
 
 

@@ -58,13 +58,12 @@ class Cause(_Stored):
 
 
 class Lock(_Stored):
-    """A locked copy. `changes` and `audit_rows` count those that it holds."""
+    """A locked copy. It is `superseded` once more than a sign-off or another lock has been recorded."""
 
     time: str
     by: str
     fingerprint: str
-    changes: int
-    audit_rows: int
+    superseded: bool = False
 
 
 class KnownExamination(_Stored):

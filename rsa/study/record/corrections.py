@@ -13,7 +13,7 @@ from rsa.pipeline.acceptance import ONLY_NAMED
 from rsa.pipeline.corrections.correction import Correction, described, rules_of
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.study.record.inputs import FOUND_LATER
-from rsa.study.record.keeping import Entry
+from rsa.study.record.keeping import SIGN_OFF, Entry
 from rsa.study.running.keys import key_of
 
 Names = Mapping[str, tuple[str, str]]  # each examination's patient and visit, by its folders as `patient/visit`
@@ -45,7 +45,7 @@ def take_corrections(
         if patient_folder in (None, one.folder.partition("/")[0]) and one.folder not in damaged
     }
     gone = {mark: one for (folder, mark), one in known.items() if (folder, mark) not in logs}
-    for (folder, mark), logged in logs.items():
+    for (folder, mark), logged in sorted(logs.items(), key=lambda item: item[1].correction.time or ""):
         one = known.get((folder, mark)) or gone.pop(mark, None)  # corrections move with their images
         patient, visit = names.get(folder) or ((one.patient, one.visit) if one else folder.split("/"))
         if one is None:
@@ -60,7 +60,7 @@ def take_corrections(
                 entry.add("delete correction", **_place(one), old=one.words, reason=FOUND_LATER)
     rows = record.audit[count:]
     for row in () if are_this_acts else rows:
-        if row.action != "sign off":
+        if row.action != SIGN_OFF:
             entry.add_cause(Cause(subject=row.action, patient=row.patient, visit=row.visit))
     return rows
 

@@ -15,8 +15,11 @@ from rsa.formats.stored.record import AuditRow, Cause, Record, read_record, writ
 from rsa.formats.stored.store import STORE_FOLDER
 from rsa.formats.tables.record import audit_table, read_audit, read_changes, read_values
 from rsa.formats.tables.table import csv_bytes
+from rsa.pipeline.corrections.kinds import RULES, Kind
 from rsa.study.record.earlier import software_of_tables
 from rsa.study.record.settings import settings_as_text
+
+LOCK, SIGN_OFF = "lock", RULES[Kind.SIGN_OFF].words  # the two actions that change no result
 
 _PATIENCE_S = 30.0  # chosen: a page's scan holds the record while it reads the images' headers
 
@@ -36,6 +39,8 @@ class Entry:
 
     def add_cause(self, cause: Cause) -> None:
         """Note a change for the next run to name. Two of one thing are joined, and cancel if the second undoes."""
+        if not (self.record.has_tables or self.record.results):
+            return  # there is no number yet that it could move
         causes = self.record.causes
         for earlier in causes:
             if (earlier.subject, earlier.patient, earlier.visit) == (cause.subject, cause.patient, cause.visit):
@@ -53,10 +58,13 @@ def adding_to_record(results: Path, by: str | None = None, reason: str = "") -> 
     make_folder(results / STORE_FOLDER)
     with locked(results, results / STORE_FOLDER / "record-lock", _PATIENCE_S):
         record = read_record(results) or _rebuilt(results)
-        entry, counts = Entry(record, by, reason), (len(record.audit), len(record.changes))
+        entry, rows, changes, locks = Entry(record, by, reason), len(record.audit), len(record.changes), record.locks[:]
         yield entry
-        if counts != (len(record.audit), len(record.changes)):
+        actions, has_changed = {row.action for row in record.audit[rows:]}, len(record.changes) > changes
+        if actions or has_changed:
             record.date = entry.time[:10]
+        for lock in locks:
+            lock.superseded |= has_changed or not actions <= {LOCK, SIGN_OFF}
         write_record(results, record)
         with suppress(InputError):  # a spreadsheet may hold it open, and it is written with the other tables too
             write_if_changed(results / AUDIT_FILE, csv_bytes(audit_table(record.audit)))
