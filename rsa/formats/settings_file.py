@@ -52,12 +52,20 @@ def read_settings(path: PathLike) -> Settings:
         return Settings(**given)
 
 
-def may_be_blinded(path: Path) -> bool:
+def read_keeping_blinding(path: Path, is_blinded: bool) -> Settings:
+    """Read a settings file, which need not exist. A blinding ends only if the file says so, and not by its silence."""
+    if not path.exists():
+        return Settings(blinded=is_blinded)
+    settings = read_settings(path)
+    return settings if "blinded" in tomllib.loads(read_text(path)) else replace(settings, blinded=is_blinded)
+
+
+def may_be_blinded(path: Path, otherwise: bool = False) -> bool:
     """Tell whether a settings file asks for blinding. A slip elsewhere in the file must not show the groups."""
     with suppress(InputError):
-        return read_settings(path).blinded
+        return read_keeping_blinding(path, otherwise).blinded
     try:
-        return bool(_BLINDED.search(read_text(path)))
+        return otherwise or bool(_BLINDED.search(read_text(path)))
     except InputError:
         return path.exists() and path.stat().st_size > 0
 

@@ -8,7 +8,7 @@ from rsa.core.codes import Code
 from rsa.core.findings import Status, has_code
 from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, SOFTWARE_FILE, WORKBOOK
-from rsa.formats.stored.record import Record
+from rsa.formats.stored.record import AuditRow, Record
 from rsa.pipeline.patient.joint_rows import JOINT_MEASURES
 from rsa.pipeline.patient.sides import SideCheck
 from rsa.report.answer_figure import answer_figure
@@ -39,8 +39,17 @@ from rsa.trial.wear import RATED
 _Values = dict[str, Any]  # for the templates, by name
 
 
-def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True, record: Record | None = None) -> Files:
-    """Make `report.html` and its figures, by file name. `tables` are the files that stand beside it."""
+def report_files(
+    trial: Trial,
+    tables: Sequence[str],
+    pictures: bool = True,
+    record: Record | None = None,
+    lock: AuditRow | None = None,
+) -> Files:
+    """Make `report.html` and its figures, by file name. `tables` are the files that stand beside it.
+
+    `lock` is the row of the lock that this report is the copy of.
+    """
     answer = answer_of(trial)
     of_answer = answer_figure(trial, answer) if answer else None
     figures, of_joints = trial_figures(trial), trial_joint_figures(trial)
@@ -48,6 +57,7 @@ def report_files(trial: Trial, tables: Sequence[str], pictures: bool = True, rec
         "report.html",
         trial=trial,
         record=record,
+        lock=lock,
         by_patient={outcome.patient: outcome for outcome in trial.outcomes},
         answer=answer,
         answer_figure=of_answer,
@@ -77,6 +87,7 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
         "doubtful": {(one.outcome.patient, one.visit.name): one for one in waiting_for_review(trial.outcomes)},
         "corrected": [pair for pair in visits if pair[1].corrections],
         "signed": [pair for pair in visits if pair[1].signed_by],
+        "pictures": pictures,
         "lettered": [pair for pair in visits if pictures and has_code(pair[1].findings, Code.BURNED_IN_TEXT)],
         "unchecked": sum(not (check.confirmed_by or check.doubted_by) for check in sides),
         "doubted": sum(bool(check.doubted_by) for check in sides),

@@ -7,7 +7,6 @@ from pathlib import Path
 from rsa.core.codes import Code
 from rsa.core.findings import ACCEPTED, Finding
 from rsa.formats.layout import PICTURES
-from rsa.formats.settings_file import read_settings
 
 REFUSAL = (
     "This review is blinded, so the report, the tables and the pages that show groups or migrations are not sent. "
@@ -41,8 +40,3 @@ def blinded_finding(finding: Finding) -> Finding:
 def may_be_sent(path: Path) -> bool:
     """Whether a blinded analyst may have one of the results' files. Only the radiographs show no result."""
     return path.name in PICTURES
-
-
-def is_blinded_by(*settings_files: Path | None) -> bool:
-    """Whether the first of these files that exists blinds a review. That is for when no finished run can say so."""
-    return next((read_settings(file).blinded for file in settings_files if file and file.is_file()), False)

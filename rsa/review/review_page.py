@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from rsa.core.errors import InputError
+from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.patient.readings import last_step
 from rsa.review import guides
-from rsa.review.blinding import is_blinded_by
 from rsa.review.exam_state import Data, exam_id, exam_state, queue_entry, title_of
 from rsa.review.guard import NotHere, reading_request
 from rsa.study.correcting import OpenExamination
@@ -22,7 +22,7 @@ from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.single import SingleStudy
 from rsa.study.pages.trial_folder import cages_for, models_for
-from rsa.study.record.page_edits import recording_edits
+from rsa.study.record.page_edits import note_blinding, recording_edits
 from rsa.trial.plan import Entry
 from rsa.trial.summary import by_urgency
 
@@ -45,6 +45,7 @@ class ReviewPage:
         self._batch, self._runner, self._may_read, self._single = batch, runner, may_read, single
         self._names: dict[str, tuple[str, str]] = {}
         self._opened = lru_cache(maxsize=2)(partial(OpenExamination, batch))  # two, for going back and forth
+        self._was_blinded: bool | None = None
         self.queue()
 
     @property
@@ -54,8 +55,8 @@ class ReviewPage:
             self._batch.refresh()
         except InputError:  # the last run cannot be read now, and may have had other settings
             run = self._batch.run
-            return run.settings.blinded or is_blinded_by(run.settings_file)
-        return self._batch.is_blinded
+            return run.settings.blinded or bool(run.settings_file and may_be_blinded(run.settings_file))
+        return self._noted_blinding()
 
     def queue(self) -> list[Data]:
         """List every examination, the most urgent first."""
@@ -82,7 +83,8 @@ class ReviewPage:
     ) -> Data:
         """Make a correction, or with none take the last one back. `seen` is the key of the state that is shown.
 
-        `by` and `reason` are those of taking back. An acceptance clears only the warnings in `accepting`, if given.
+        `by` holds unless the correction names someone, and `reason` is that of taking back.
+        An acceptance clears only the warnings in `accepting`, if given.
         """
         exam = self._exam(name)
         if correction is None:
@@ -91,7 +93,7 @@ class ReviewPage:
         else:
             with reading_request():
                 asked = Correction(**correction)
-            exam.correct([asked], 0, str(seen), accepting=accepting)
+            exam.correct([asked], 0, str(seen), by=by, accepting=accepting)
         if self._single:
             self._single.hand_back()
         return self._state(exam)
@@ -164,6 +166,14 @@ class ReviewPage:
         """Return a model's outline in each view, at a pose or after a drag from it. Nothing is stored."""
         return guides.placed(self._exam(name).examination, implant, pose, drag)
 
+    def _noted_blinding(self) -> bool:
+        """Tell whether the review is blinded, once the record says so too."""
+        is_blinded = self._batch.is_blinded
+        if is_blinded != self._was_blinded:
+            note_blinding(self._batch.folder.path, is_blinded)
+            self._was_blinded = is_blinded
+        return is_blinded
+
     def _exam(self, name: str) -> OpenExamination:
         """Open an examination, unless it is open already."""
         self._runner.require_idle()
@@ -181,7 +191,7 @@ class ReviewPage:
     def _state(self, exam: OpenExamination) -> Data:
         """Add to an examination's state what can be changed in its study table, if it has one."""
         setup = None if self._single else self._setup(exam.case.patient, exam.planned.visit.name)
-        state = exam_state(exam, self._batch.is_blinded, bool(self._single), self._batch.run.has_ended)
+        state = exam_state(exam, self._noted_blinding(), bool(self._single), self._batch.run.has_ended)
         return state | {"setup": setup}
 
     def _setup(self, patient: str, visit: str) -> Data:

@@ -9,6 +9,7 @@ from flask import Response, abort, request, send_file
 
 from rsa.core.errors import InputError
 from rsa.formats.layout import SETTINGS_FILE
+from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.report.rendering import render
 from rsa.review import blinding
@@ -63,7 +64,7 @@ def add_review(
             try:
                 reviewed = page()
             except InputError:  # only a trial's review page has to wait for a run
-                return blinding.is_blinded_by(results.with_name(OWN_SETTINGS), results / SETTINGS_FILE)
+                return may_be_blinded(results.with_name(OWN_SETTINGS), may_be_blinded(results / SETTINGS_FILE))
             return reviewed.is_blinded
 
     @app.get(root, endpoint="page")

@@ -10,7 +10,7 @@ from rsa.review.guard import NotHere
 from rsa.study import locking
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.trial_folder import TrialFolder
-from rsa.study.record.keeping import now, person
+from rsa.study.record.keeping import now, person, record_of
 
 
 def listed(trial: TrialFolder) -> list[Data]:
@@ -44,7 +44,11 @@ def verify(trial: TrialFolder, name: str) -> Data:
     folder = next((folder for folder in _copies(trial) if folder.name == name), None)
     if folder is None:
         raise NotHere
-    return vars(locked_copy.verify(folder))
+    verdict = locked_copy.verify(folder)
+    on_record = [lock.fingerprint for lock in record_of(trial.results).locks if lock.folder_name == name]
+    if on_record and not verdict.differences and verdict.fingerprint not in on_record:
+        verdict.differences.append("Its files match their hashes, but its fingerprint is not the one on record.")
+    return vars(verdict)
 
 
 def _copies(trial: TrialFolder) -> list[Path]:

@@ -30,6 +30,7 @@ from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.trial_folder import TrialFolder, as_file, cages_for, models_for
 from rsa.study.record.earlier import new_release_notice
+from rsa.study.record.page_edits import note_blinding
 from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.keys import key_of
 from rsa.trial.design import require_matching_settings
@@ -52,12 +53,16 @@ class TrialPage:
         self._images: dict[str, Path] = {}
         self._review: ReviewPage | None = None
         self._files: FileCache | None = None
+        self._was_blinded: bool | None = None
         self._checking, self._decoding = threading.Lock(), threading.Semaphore(2)
 
     def state(self) -> Data:
         """Return the table as HTML for each patient, the choices of cages and models, and how the last run ended."""
         table = self._table()
         patients, is_blinded = table.by_patient(), self._trial.is_blinded
+        if is_blinded != self._was_blinded:
+            note_blinding(self._trial.results, is_blinded)
+            self._was_blinded = is_blinded
         self._changes.note_shown(table)
         statuses, outdated = self._last_run(table)
         progress = self.runner.progress

@@ -74,7 +74,7 @@ def save_settings(trial: TrialFolder, values: Values, seen: str, by: str | None,
         raise InputError("Give a reason for ending the blinding.")
     if changed:
         trial.own_study()  # the record lies among the results
-        with recording_settings(trial.settings_file, trial.results, by, reason):
+        with recording_settings(lambda: trial.settings, trial.results, by, reason):
             change_settings(trial.settings_file, changed)
 
 

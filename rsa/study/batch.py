@@ -19,7 +19,7 @@ from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
 from rsa.study.publishing import write_trial
-from rsa.study.record.acts import record_results, record_start
+from rsa.study.record.acts import record_end, record_results, record_start
 from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
@@ -152,8 +152,9 @@ def run_batch(
             folder.remember_hashes(complete=schedule.is_complete)
         finished = [second.finished.get(name) or schedule.finished[name] for name in patients]
         outcomes = [outcome for _, outcome in finished]
-        changed = record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
+        record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems)
+        changed = record_end(out)
         note_image_hashes(folder, study, visits)
         remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)

@@ -161,14 +161,15 @@ class OpenExamination:
             stored = [self._stored(case, visit) for visit in visits]
 
             with adding_to_record(folder.path, by, reason) as entry:
-                take_stock(entry, folder.path, [(self.case, self.outcome)])
+                earlier = self.outcome
+                take_stock(entry, folder.path, [(self.case, earlier)])
                 folder.mark_outdated()
                 self._log(new, undo, time)
                 opened = OpenCase(case, folder, faulty=any(not folder.store.has(visit.key) for visit in visits))
                 for visit, files in zip(visits, stored, strict=True):
                     opened.place(visit, files)
                 opened.record(result := opened.patient_task())
-                take_correction(entry, folder.path, case, result.outcome)
+                take_correction(entry, folder.path, case, earlier, result.outcome)
             self.case, self.planned = case, planned
             if self._batch.run.has_ended:  # until then, the tables are those of the run before
                 with suppress(InputError):  # catching up says so

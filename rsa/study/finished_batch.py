@@ -8,7 +8,7 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings, presented_as
 from rsa.formats.files import naming
-from rsa.formats.settings_file import read_settings
+from rsa.formats.settings_file import read_keeping_blinding
 from rsa.formats.stored.record import RECORD_FILE, Record
 from rsa.formats.tables.study import read_study
 from rsa.study.batch import patients_by_folder
@@ -79,7 +79,7 @@ class FinishedBatch:
         file = self.run.settings_file
         if not file or self.folder.was_run_with(file):
             return self.run.settings
-        stated = read_settings(file)
+        stated = read_keeping_blinding(file, self.run.settings.blinded)
         return stated if self._own_settings else presented_as(self.run.settings, stated)
 
     @property

@@ -1,5 +1,6 @@
 """Lock a trial's results: a frozen copy of its tables, report, settings and record, with their hashes."""
 
+import shutil
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from rsa.formats.tables.table import Cell, Table, csv_bytes
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.record.acts import take_stock
 from rsa.study.record.differences import FILE_COLUMNS, examinations_in
-from rsa.study.record.keeping import LOCK, adding_to_record
+from rsa.study.record.earlier import kept_tables
+from rsa.study.record.keeping import LOCK, Entry, adding_to_record
 from rsa.study.running.cases import Case
 from rsa.study.sharing import write_without_pictures
 from rsa.trial.outcome import Outcome
@@ -41,28 +43,47 @@ def lock(results: Path, out: Path, by: str, reason: str = "", study: Path | None
         raise InputError("A lock needs the name of who makes it, on one line.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: this exists already, and nothing is locked over it. Name a new folder with --out.")
-    batch = FinishedBatch(results, study)
-    with batch.folder.locked(PATIENCE_S), adding_to_record(results, by, reason) as entry:
-        batch.refresh()
-        cases, record = batch.current_cases("nothing is locked"), entry.record
-        take_stock(entry, results, list(zip(cases, batch.outcomes(), strict=True)))
-        entry.add(LOCK, new=f"lock {len(record.locks) + 1}")
-        record.date = entry.time[:10]
-        with new_folder(out) as copy:
-            write_without_pictures(copy, batch, cases, record)
-            write_bytes(copy / INPUTS_FILE, csv_bytes(_inputs(StudyTable(batch.run.study), cases)))
-            for folder in (f"{case.folder}/{planned.folder}" for case in cases for planned in case.planned_visits):
-                if (results / folder / CORRECTIONS_FILE).exists():
-                    write_bytes(copy / folder / CORRECTIONS_FILE, read_bytes(results / folder / CORRECTIONS_FILE))
-            fingerprint = seal(copy, entry.by, entry.time)
-        record.locks.append(Lock(time=entry.time, by=entry.by, fingerprint=fingerprint))
-        batch.folder.mark_outdated()
+    batch, is_written = FinishedBatch(results, study), False
+    try:
+        with batch.folder.locked(PATIENCE_S), adding_to_record(results, by, reason) as entry:
+            batch.refresh()
+            cases = batch.current_cases("nothing is locked")
+            take_stock(entry, results, list(zip(cases, batch.outcomes(), strict=True)))
+            fingerprint = _write_copy(entry, out, batch, cases)
+            is_written = True
+            batch.folder.mark_outdated()
+    except InputError as error:
+        if not is_written:
+            raise
+        shutil.rmtree(out, ignore_errors=True)  # a copy that the trial has no record of would mislead
+        raise InputError(f"{results}: the lock cannot be put on record there, so nothing is locked.") from error
     remarks = loose_ends(batch.outcomes())
     try:
         batch.catch_up()
     except InputError as error:
         remarks.append(f"The copy is whole, but the results' own report and workbook lack the lock so far. {error}")
     return Locked(fingerprint, remarks)
+
+
+def _write_copy(entry: Entry, out: Path, batch: FinishedBatch, cases: Sequence[Case]) -> str:
+    """Add a lock to the record, and write the copy that holds that record. Returns its fingerprint."""
+    record, results = entry.record, batch.folder.path
+    number = 1 + sum(row.action == LOCK for row in record.audit)
+    row = entry.add(LOCK, new=f"lock {number}")
+    record.date = entry.time[:10]
+    with new_folder(out) as copy:
+        write_without_pictures(copy, batch, cases, record, row)
+        write_bytes(copy / INPUTS_FILE, csv_bytes(_inputs(StudyTable(batch.run.study), cases)))
+        for folder in (f"{case.folder}/{planned.folder}" for case in cases for planned in case.planned_visits):
+            if (results / folder / CORRECTIONS_FILE).exists():
+                write_bytes(copy / folder / CORRECTIONS_FILE, read_bytes(results / folder / CORRECTIONS_FILE))
+        for kept in kept_tables(results):
+            shutil.copytree(kept, copy / kept.relative_to(results))
+        fingerprint = seal(copy, entry.by, entry.time)
+    record.locks.append(
+        Lock(number=number, folder_name=out.name, time=entry.time, by=entry.by, fingerprint=fingerprint)
+    )
+    return fingerprint
 
 
 def loose_ends(outcomes: Sequence[Outcome]) -> list[str]:

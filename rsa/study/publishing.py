@@ -16,14 +16,14 @@ from rsa.formats.layout import (
     WORKBOOK,
 )
 from rsa.formats.settings_file import settings_toml, software_toml
-from rsa.formats.stored.record import Record
+from rsa.formats.stored.record import AuditRow, Record
 from rsa.formats.tables.record import audit_table, changes_table
 from rsa.formats.tables.results import migration_table
 from rsa.formats.tables.table import csv_bytes
 from rsa.formats.tables.trial import joint_tables, trial_tables
 from rsa.formats.tables.workbook import workbook_bytes
 from rsa.report.trial_report import report_files
-from rsa.study.record.keeping import record_of
+from rsa.study.record.keeping import adding_to_record
 from rsa.study.record.sign_offs import with_sign_offs
 from rsa.study.running.folder import ResultsFolder
 from rsa.trial.design import Problem
@@ -35,12 +35,19 @@ def write_trial(
     folder: ResultsFolder, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem]
 ) -> None:
     """Write the trial's tables, report, figures and settings."""
-    files = trial_files(outcomes, settings, problems, record_of(folder.path), pictures=True)
+    with adding_to_record(folder.path) as entry:  # which saves a record that had to be made again
+        record = entry.record
+    files = trial_files(outcomes, settings, problems, record, pictures=True)
     folder.publish(files)
 
 
 def trial_files(
-    outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem], record: Record, pictures: bool
+    outcomes: Sequence[Outcome],
+    settings: Settings,
+    problems: Sequence[Problem],
+    record: Record,
+    pictures: bool,
+    lock: AuditRow | None = None,
 ) -> Files:
     """Return the trial's files by name. `pictures` is whether the examinations' pages beside them show radiographs."""
     date = datetime.date.fromisoformat(record.date) if record.date else None
@@ -53,7 +60,7 @@ def trial_files(
     files |= {SETTINGS_FILE: settings_toml(trial.settings), SOFTWARE_FILE: software_toml()}
     # The workbook is last, since a spreadsheet program that has it open may keep it from being replaced.
     workbook = workbook_bytes({Path(name).stem: table for name, table in tables.items()})
-    return files | report_files(trial, list(tables), pictures, record) | {WORKBOOK: workbook}
+    return files | report_files(trial, list(tables), pictures, record, lock) | {WORKBOOK: workbook}
 
 
 def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:

@@ -8,16 +8,19 @@ from rsa.core.errors import InputError
 from rsa.formats.files import new_folder, write_files
 from rsa.formats.layout import EXAM_PAGE
 from rsa.formats.stored.exam import read_examination
-from rsa.formats.stored.record import ChangedResult, Record
+from rsa.formats.stored.record import AuditRow, ChangedResult, Record
 from rsa.report.exam_page import exam_page
 from rsa.report.patient_page import patient_files
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.publishing import trial_files
 from rsa.study.record.corrections import SIGN_OFF_ENDED
-from rsa.study.record.inputs import OWN_REASONS
-from rsa.study.record.keeping import record_of
+from rsa.study.record.differences import MOVE, RENAME_PATIENT
+from rsa.study.record.inputs import OF_A_RUN
+from rsa.study.record.keeping import FOUND_LATER, record_of
 from rsa.study.running.cases import Case
 from rsa.trial.outcome import Outcome
+
+_WITHHELD = "withheld"
 
 
 @dataclass(frozen=True)
@@ -41,16 +44,18 @@ def share(results: Path, out: Path, study: Path | None = None) -> Shared:
     with batch.folder.locked(PATIENCE_S):
         batch.refresh()
         cases = batch.current_cases("nothing is shared")
-        record = _of_patients(record_of(results), {case.patient for case in cases})
+        record = _for_outsiders(record_of(results), {case.patient for case in cases})
         with new_folder(out) as copy:
             write_without_pictures(copy, batch, cases, record)
         return _shared(batch.outcomes(), record)
 
 
-def write_without_pictures(copy: Path, batch: FinishedBatch, cases: Sequence[Case], record: Record) -> None:
-    """Write a batch's tables and every page into another folder."""
+def write_without_pictures(
+    copy: Path, batch: FinishedBatch, cases: Sequence[Case], record: Record, lock: AuditRow | None = None
+) -> None:
+    """Write a batch's tables and every page into another folder, which is a locked copy if its `lock` is given."""
     outcomes = batch.outcomes()
-    write_files(copy, trial_files(outcomes, batch.run.settings, batch.run.problems, record, pictures=False))
+    write_files(copy, trial_files(outcomes, batch.run.settings, batch.run.problems, record, pictures=False, lock=lock))
     for case, outcome in zip(cases, outcomes, strict=True):
         files = patient_files(outcome, case.settings, in_study=True)
         for visit in outcome.visits:
@@ -59,21 +64,25 @@ def write_without_pictures(copy: Path, batch: FinishedBatch, cases: Sequence[Cas
         write_files(copy / outcome.folder, files)
 
 
-def _of_patients(record: Record, patients: set[str]) -> Record:
-    """Leave every other code out of a record: one who has withdrawn, or a code that was changed for saying too much."""
-    audit = [row for row in record.audit if row.patient in patients or not row.patient]
-    others = {row.patient for row in record.audit} - patients - {""}
+def _for_outsiders(record: Record, patients: set[str]) -> Record:
+    """Take out of a record what has been taken out of the study table, perhaps for saying too much.
+
+    That is every other code, and the values of the user's own columns that are gone or empty.
+    """
+    rows = (cells for examination in record.table or () for cells in examination.cells.values())
+    in_use = {column for cells in rows for column, text in cells.items() if text}
+    audit = []
+    for row in record.audit:
+        codes = {row.patient, row.new} if row.action in (RENAME_PATIENT, MOVE) else {row.patient} - {""}
+        verb, _, column = row.action.partition(" ")
+        is_withheld = verb == "set" and column in record.own_columns and column not in in_use
+        if codes <= patients:
+            audit.append(row.model_copy(update={"old": _WITHHELD, "new": _WITHHELD}) if is_withheld else row)
     changes, last_run, of_last_run = list[ChangedResult](), list[int](), set(record.last_run)
     for place, change in enumerate(record.changes):
         if change.patient in patients:
             last_run += [len(changes)] if place in of_last_run else []
             changes.append(change)
-    # Only a renaming puts one patient's code into the words on another.
-    renamed = [row for row in record.audit if row.patient in others and row.old == row.patient]
-    for row in renamed:
-        named, unnamed = f": {row.old} to ", ": another code to "
-        audit = [one.model_copy(update={"reason": one.reason.replace(named, unnamed)}) for one in audit]
-        changes = [one.model_copy(update={"cause": one.cause.replace(named, unnamed)}) for one in changes]
     withheld = len(record.audit) - len(audit)
     return record.model_copy(update={"audit": audit, "changes": changes, "last_run": last_run, "withheld": withheld})
 
@@ -86,5 +95,7 @@ def _shared(outcomes: Sequence[Outcome], record: Record) -> Shared:
         patients=len(outcomes),
         columns=list(dict.fromkeys(name for row in rows for name, text in row.extra.items() if text)),
         analysts=sorted({row.by for row in record.audit}),
-        reasons=list(dict.fromkeys(reason for reason in reasons if reason and not reason.startswith(OWN_REASONS))),
+        reasons=list(
+            dict.fromkeys(reason for reason in reasons if reason and not reason.startswith((FOUND_LATER, OF_A_RUN)))
+        ),
     )

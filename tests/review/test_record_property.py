@@ -115,6 +115,18 @@ def differences(old, new):
     return found
 
 
+def renamed(numbers, audit):
+    """The results under the names that these rows give them."""
+    for row in audit:
+        old, new = row["old"], row["new"]
+        if row["action"] == "rename patient":
+            numbers = {(new if code == old else code, *others): own for (code, *others), own in numbers.items()}
+        elif row["action"] == "rename visit":
+            was = row["patient"], old, "tibial"
+            numbers = {(row["patient"], new, "tibial") if key == was else key: own for key, own in numbers.items()}
+    return numbers
+
+
 def listed(rows):
     return {tuple(row[name] for name in ("patient", "visit", "implant", "measure", "old", "new")) for row in rows}
 
@@ -171,6 +183,8 @@ def test_the_record_accounts_for_every_difference_and_the_report_for_every_count
         assert len(audit) > len(earlier_audit) or act != actor.correct
 
         changes = history[len(earlier_history) :]
+        if act == actor.run:
+            earlier_numbers = renamed(earlier_numbers, audit[explained:])
         assert listed(changes) == differences(earlier_numbers, numbers)
         if act == actor.run:
             assert table(results / "changes.csv") == [{k: v for k, v in row.items() if k != "time"} for row in changes]

@@ -29,6 +29,9 @@ def test_a_single_analysis_is_corrected_in_its_own_folder(flawed):
         seen = json.loads(ask(address, exam)[1])["key"]
         status, text = ask(address, f"{exam}/amend", {"correction": removal, "seen": seen})
         assert status == 200, text
+        with pytest.raises(rsa.InputError, match="another rsa review has this open"):
+            ReviewServer(out)
+    assert "Reader 1,remove bead" in (out / "audit.csv").read_text("utf-8")
     assert len(rsa.read_examination(out).views[0].beads) == before - 1
     assert "Reader 1" in (out / "corrections.json").read_text()
     assert not any(str(folder).encode() in path.read_bytes() for path in out.iterdir())

@@ -7,6 +7,7 @@ from unittest import mock
 import pytest
 
 import rsa
+from rsa.formats.locked_copy import seal
 from rsa.formats.tables.changing.editable import version_of
 from rsa.review.trial_server import TrialServer
 from rsa.study import batch
@@ -60,6 +61,10 @@ def test_a_copy_is_locked_and_verified_and_a_change_to_it_is_named(opened):
     (copy / "groups.csv").write_text("changed")
     assert "groups.csv has changed" in press(press(page, "Close"), "Verify").inner_text("#copy")
     assert page.is_hidden("#fingerprint")
+    for name in ("lock.toml", "SHA256SUMS"):
+        (copy / name).unlink()
+    seal(copy, "Reader 1", last["time"])
+    assert "not the one on record" in press(press(page, "Close"), "Verify").inner_text("#copy")
 
 
 def test_blinding_takes_effect_with_no_run_and_is_on_record(opened):

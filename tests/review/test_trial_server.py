@@ -107,10 +107,10 @@ def test_an_upload_stays_in_its_folder_and_replaces_nothing(address, tmp_path, m
 
 
 def test_a_run_can_be_stopped_and_holds_edits_off_until_then(address, monkeypatch):
-    def endless(*arguments, by, is_stopping):
+    def endless(*arguments, progress, is_stopping, **others):
         while not is_stopping():
-            arguments[5](1, 5)
-        arguments[5](1, 5)
+            progress(1, 5)
+        progress(1, 5)
         raise runner.Stopped
 
     monkeypatch.setattr(runner, "run_batch", endless)

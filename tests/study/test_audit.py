@@ -2,6 +2,7 @@
 
 import datetime
 import getpass
+import hashlib
 import json
 import shutil
 
@@ -9,8 +10,11 @@ import openpyxl
 import pytest
 
 import rsa
+from rsa.formats.settings_file import read_keeping_blinding
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import editing
+from rsa.review.trial_page import TrialPage
+from rsa.study.pages.trial_folder import TrialFolder
 from rsa.study.record.page_edits import recording_edits, recording_settings
 from tests.cli.running import table
 from tests.trials import KnownTrial
@@ -55,7 +59,7 @@ def test_an_exclusion_and_its_undoing_have_name_time_reason_and_the_old_number(t
     rsa.correct(trial.out, "A", "12m", undo=1, by="Reader 2", reason="The wrong visit")
     excluded, undone = audit(trial)
     assert began <= datetime.datetime.fromisoformat(excluded.pop("time")) <= datetime.datetime.now(datetime.UTC)
-    measured, failed = "12m tibial: ok, mtpm_mm 0.50000", "12m tibial: failed"
+    measured, failed = "12m tibial: ok, mtpm_mm 0.50000", "12m tibial: excluded"
     assert list(excluded.values()) == ["Reader 1", "exclude", "A", "12m", "", measured, failed, "Moved"]
     assert [undone[key] for key in ("by", "action", "new", "reason")] == [
         "Reader 2",
@@ -94,7 +98,7 @@ def test_a_deleted_corrections_file_leaves_its_history_and_a_row_for_the_deletio
     assert {row["cause"] for row in table(trial.out / "changes.csv")} == {"delete correction at 12m"}
     file.write_bytes(backup)
     trial.run()
-    assert audit(trial, "action", "by")[-1] == ("exclude", "Reader 1")
+    assert audit(trial, "action") == [("exclude",), ("delete correction",), ("restore correction",)]
 
 
 @pytest.mark.parametrize("lost", [[".store"], ["audit.csv"], [".record.json"], [".store", ".record.json"]])
@@ -108,6 +112,60 @@ def test_no_row_is_lost_or_doubled_when_a_file_is(trial, lost):
         shutil.rmtree(trial.out / name) if name == ".store" else (trial.out / name).unlink()
     trial.run()
     assert {name: (trial.out / name).read_bytes() for name in before} == before
+
+
+def test_a_record_from_a_backup_takes_in_the_later_rows(trial):
+    backup = (trial.out / ".record.json").read_bytes()
+    correct(trial, "exclude", by="Reader 1")
+    rsa.correct(trial.out, "A", "12m", undo=1, by="Reader 2", reason="half a letter: \ud83d")
+    before = audit(trial), table(trial.out / "history" / "changes.csv")
+    (trial.out / ".record.json").write_bytes(backup)
+    trial.run()
+    assert (audit(trial)[:-1], table(trial.out / "history" / "changes.csv")) == before
+    assert audit(trial)[-1]["action"] == "restore record"
+
+
+def test_a_file_is_followed_through_a_spreadsheet_a_page_and_its_replacement(trial):
+    for name in "bc":
+        (trial.folder / f"{name}.csv").write_text(name)
+    trial.rows[2]["cage"] = "b.csv"
+    assert trial.study.exists()
+    on_page(trial, edits.set_for_patients, ["B"], {"cage": "c.csv"})
+    (trial.folder / "c.csv").write_text("d")
+    trial.run()
+    a, b, c, d = (f"file {hashlib.sha256(text).hexdigest()[:8]}" for text in (b"never read", b"b", b"c", b"d"))
+    account = getpass.getuser()
+    assert audit(trial, "by", "old", "new") == [(account, a, b), ("Reader 1", b, c), (account, c, d)]
+
+
+def test_an_image_that_a_page_finds_again_is_that_persons_doing_and_the_cause(trial):
+    (trial.folder / "1.dcm").rename(trial.folder / "moved")
+    trial.run()
+    on_page(trial, lambda opened: opened.lines[1].cells.update(image1="moved"))
+    trial._examinations["moved"] = trial._examinations["1.dcm"]
+    trial.run()
+    assert audit(trial, "by", "action") == [(getpass.getuser(), "input lost"), ("Reader 1", "find image1 again")]
+    assert {row["cause"] for row in table(trial.out / "changes.csv")} == {"find image1 again at 12m"}
+
+
+def test_a_setting_that_was_edited_in_the_file_is_recorded_when_a_page_takes_it_in(trial):
+    file = trial.folder / "settings.toml"
+    file.write_text('primary_measure = "ty_mm"')
+    with recording_settings(lambda: read_keeping_blinding(file, False), trial.out, "Reader 1", ""):
+        file.write_text('primary_measure = "ty_mm"\ntrial_name = "A trial"')
+    assert audit(trial, "by", "new") == [(getpass.getuser(), "ty_mm"), ("Reader 1", "A trial")]
+
+
+def test_a_blinding_ends_only_when_the_file_says_so_and_then_on_record(trial):
+    trial.out = trial.out.rename(trial.folder / "results")
+    trial.run(blinded=True)
+    page, file = TrialPage(TrialFolder(trial.folder), 1), trial.folder / "settings.toml"
+    seen = []
+    for text in ("# Says nothing.", "blinded = false", "blinded = true"):
+        file.write_text(text)
+        seen.append((page.state()["blinded"], page.review().is_blinded))
+    assert seen == [(True, True), (False, False), (True, True)]
+    assert audit(trial, "action", "new") == [("set blinded", word) for word in ("yes", "no", "yes")]
 
 
 def test_rows_that_are_deleted_from_the_table_come_back(trial):
@@ -135,13 +193,14 @@ def test_a_later_releases_record_is_refused(trial):
         trial.run()
 
 
-def test_somebody_elses_audit_file_is_not_overwritten(tmp_path):
+@pytest.mark.parametrize("name", ["audit.csv", "changes.csv"])
+def test_somebody_elses_table_is_not_overwritten(tmp_path, name):
     trial = KnownTrial(tmp_path).add("A", "baseline")
     trial.out.mkdir()
-    (trial.out / "audit.csv").write_text("date,finding\n")
-    with pytest.raises(rsa.InputError, match=r"audit\.csv: this is not as rsa-migration wrote it"):
+    (trial.out / name).write_text("date,finding\n")
+    with pytest.raises(rsa.InputError, match=f"{name}: this is not as rsa-migration wrote it"):
         trial.run()
-    assert (trial.out / "audit.csv").read_text() == "date,finding\n"
+    assert (trial.out / name).read_text() == "date,finding\n"
 
 
 PLACE_AND_VALUES = ("action", "patient", "visit", "implant", "old", "new")
@@ -194,7 +253,7 @@ def test_a_replaced_file_and_a_setting_are_found_by_the_run(trial):
 
 def test_a_pages_setting_is_recorded_once(trial):
     file = trial.folder / "settings.toml"
-    with recording_settings(file, trial.out, "Reader 1", "Review begins"):
+    with recording_settings(lambda: read_keeping_blinding(file, False), trial.out, "Reader 1", "Review begins"):
         file.write_text("blinded = true")
     trial.run(blinded=True)
     assert audit(trial, "by", "action", "old", "new") == [("Reader 1", "set blinded", "no", "yes")]
@@ -203,12 +262,14 @@ def test_a_pages_setting_is_recorded_once(trial):
 def test_only_a_file_that_several_patients_use_is_named_and_a_dropped_column_leaves_no_values(trial):
     (trial.folder / "Surname").mkdir()
     (trial.folder / "Surname" / "Surname.csv").write_text("one patient's cage")
+    trial.add("C", "baseline")
     trial.rows = [row | {"hospital_id": "4711"} for row in trial.rows]
     trial.run()
-    on_page(trial, edits.set_for_patients, ["A"], {"cage": "Surname/Surname.csv"})
+    for patient in "AB":  # the second by a slip
+        on_page(trial, edits.set_for_patients, [patient], {"cage": "Surname/Surname.csv"})
     trial.rows = [{key: text for key, text in row.items() if key != "hospital_id"} for row in trial.rows]
     trial.run()
-    added, cage, removed = audit(trial, "action", "old", "new")
+    added, _, cage, _, removed = audit(trial, "action", "old", "new")
     assert (added, removed) == (("add column", "", "hospital_id"), ("remove column", "hospital_id", ""))
     assert (cage[0], cage[1][:15], cage[2][:5]) == ("set cage", "cage.csv (file ", "file ")
     for name in ("audit.csv", "changes.csv", "report.html", ".record.json"):

@@ -3,11 +3,13 @@
 import hashlib
 import re
 import shutil
+from unittest import mock
 from urllib.parse import unquote
 
 import pytest
 
 import rsa
+from rsa.study.record import keeping
 from tests.cli.running import ROOT, run_here, table
 from tests.trials import KnownTrial
 
@@ -33,6 +35,8 @@ def test_the_copy_has_the_results_own_tables_and_the_lock_is_on_both_records(loc
     last = table(copy / "audit.csv")[-1]
     assert (last["action"], last["by"], last["reason"]) == ("lock", "Reader 2", "The paper")
     assert (done.returncode, "signed off: 1 of 4" in done.stderr) == (0, True)
+    marked = ["the copy that Reader 2 locked" in (one / "report.html").read_text("utf-8") for one in (copy, trial.out)]
+    assert marked == [True, False]
     for text in (done.stderr, (copy / "lock.toml").read_text(), (copy / "report.html").read_text("utf-8")):
         assert "no electronic signature" in text
 
@@ -102,6 +106,12 @@ def test_slips_are_refused_and_leave_no_trace(locked, tmp_path):
         assert (done.returncode, words in done.stderr) == (2, True), done.stderr
     assert ((trial.out / "audit.csv").read_bytes(), list(tmp_path.iterdir())) == (audit, [])
     assert run_here("verify", copy).returncode == 0
+
+
+def test_a_lock_that_cannot_be_put_on_record_leaves_no_copy(locked, tmp_path):
+    with mock.patch.object(keeping, "write_record", side_effect=rsa.InputError("read-only")):
+        done = run_here("lock", locked[0].out, "--by", "Reader 1", "--out", tmp_path / "new")
+    assert (done.returncode, "nothing is locked" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
 
 
 def test_results_that_a_run_would_change_are_not_locked_and_a_later_change_is_told(tmp_path):

@@ -48,3 +48,17 @@ def test_after_a_rerun_the_copy_lacks_the_patient_and_lists_what_it_holds(trial)
     assert done.exit_code == 0
     assert all(f": {words}." in done.stderr for words in ("born", "Reader 1", "asked Dr Who"))
     assert not any(b"withdrawn" in content for content in contents(trial.folder / "copy").values())
+
+
+def test_the_record_in_a_copy_lacks_a_code_and_a_columns_values_that_have_left_the_table(trial):
+    trial.rows[1]["born"] = "1951-05-05"
+    trial.add("A", "24m", (0.3,)).run()
+    trial.rows[-1]["patient"] = "withdrawn"
+    trial.run()
+    trial.rows = [row | {"born": ""} for row in trial.rows[:2]]
+    trial.run()
+    share(trial.out, copy := trial.folder / "copy")
+    own, shared = ((folder / "audit.csv").read_text("utf-8") for folder in (trial.out, copy))
+    shared += (copy / "history" / "changes.csv").read_text("utf-8") + (copy / "report.html").read_text("utf-8")
+    assert [(word in own, word in shared) for word in ("withdrawn", "1951-05-05")] == [(True, False)] * 2
+    assert "This copy leaves out the rows" in shared

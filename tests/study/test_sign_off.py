@@ -108,15 +108,50 @@ def test_a_file_that_is_away_for_one_run_only_suspends_it(trial, image):
     assert (signers(trial), signers(trial, "baseline")) == (("Reader 1",), ("Reader 2",))
 
 
-def test_one_that_is_copied_to_results_without_its_numbers_does_not_hold(trial):
+@pytest.mark.parametrize("has_been_run", [False, True])
+def test_one_that_is_copied_to_other_results_does_not_hold(trial, has_been_run):
     sign(trial, "Reader 1")
     corrections = (trial.out / "A" / "12m" / "corrections.json").read_bytes()
     trial.out = trial.folder / "other"
-    (trial.out / "A" / "12m").mkdir(parents=True)
+    trial.run() if has_been_run else (trial.out / "A" / "12m").mkdir(parents=True)
     (trial.out / "A" / "12m" / "corrections.json").write_bytes(corrections)
     trial.run()
     assert signers(trial) == ()
     assert "not on record" in table(trial.out / "audit.csv")[-1]["reason"]
+
+
+def test_an_ended_one_does_not_come_back_with_its_file_or_after_a_lost_record(trial):
+    sign(trial, "Reader 1")
+    file = trial.out / "A" / "12m" / "corrections.json"
+    backup = file.read_bytes()
+    file.unlink()
+    trial.run(max_condition_number=1)
+    file.write_bytes(backup)
+    trial.run(max_condition_number=1)
+    assert signers(trial) == ()
+    sign(trial, "Reader 2")
+    trial.rows = [row | {"patient": "Z"} for row in trial.rows]
+    trial.run()
+    (trial.out / ".record.json").unlink()
+    trial.run()
+    assert signers(trial) == ()
+
+
+def test_one_that_is_made_in_the_same_call_as_an_acceptance_covers_its_result(trial):
+    trial.run(max_condition_number=1)
+    made = [rsa.Correction(kind=kind, reason="Looked at", by="Reader 1") for kind in ("accept", "sign_off")]
+    rsa.correct(trial.out, "A", "12m", made)
+    assert signers(trial) == ("Reader 1",)
+    accepted, signed = table(trial.out / "audit.csv")[-2:]
+    assert ("review" in accepted["old"], signed["old"], "ok" in signed["new"]) == (True, "", True)
+
+
+def test_that_of_a_lone_baseline_ends_when_its_images_are_measured_otherwise(trial):
+    del trial.rows[1]
+    trial.run()
+    sign(trial, "Reader 1", "baseline")
+    trial.run(bead_centre="paraboloid")
+    assert signers(trial, "baseline") == ()
 
 
 def test_it_needs_a_name():

@@ -5,6 +5,7 @@ These classes belong to the file, as those of `schema.py` do: a key is never ren
 
 import json
 from pathlib import Path
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -48,18 +49,24 @@ class ChangedResult(_Stored):
 
 
 class Cause(_Stored):
-    """A change that can move a number, and that no whole run has followed yet. Without a patient it is of all."""
+    """A change that can move a number, and that no whole run has followed yet. Without a patient it is of all.
+
+    It is `in_run` once a run has begun with it.
+    """
 
     subject: str
     old: str = ""
     new: str = ""
     patient: str = ""
     visit: str = ""
+    in_run: bool = False
 
 
 class Lock(_Stored):
     """A locked copy. It is `superseded` once more than a sign-off or another lock has been recorded."""
 
+    number: int
+    folder_name: str
     time: str
     by: str
     fingerprint: str
@@ -77,26 +84,31 @@ class KnownExamination(_Stored):
     cells: dict[str, dict[str, str]]
     files: dict[str, str] | None = None
     unusable: bool = False
-    unchecked: list[str] = []  # columns whose files a page has changed, so that their new hashes are no news
+
+
+class SignOff(_Stored):
+    """A sign-off that has not ended. It `covers` some visits' values, each under a hash of its inputs and corrections.
+
+    It is new to the record while it is `made` by this act or `found` in a file, and `dormant` while its examination
+    cannot be analysed.
+    """
+
+    by: str
+    state: Literal["made", "found", "holds", "dormant"]
+    covers: dict[str, Values] = {}
 
 
 class KnownCorrection(_Stored):
-    """An entry of the `corrections.json` in `folder`. `mark` tells it from the others, wherever it is moved.
-
-    A sign-off `covers` the values of some visits, each under the hash of its inputs and corrections. It is `dormant`
-    while its examination cannot be analysed.
-    """
+    """An entry of the `corrections.json` in `folder`. `mark` tells it from the others, wherever it is moved."""
 
     mark: str
-    folder: str
+    folder: str = ""
     patient: str
     visit: str
     implant: str
     words: str
-    undone: bool
-    signed_by: str | None = None
-    covers: dict[str, Values] | None = None
-    dormant: bool = False
+    state: Literal["in force", "undone", "deleted"] = "in force"
+    sign_off: SignOff | None = None
 
 
 class Record(_Stored):
@@ -111,10 +123,12 @@ class Record(_Stored):
     locks: list[Lock] = []
     causes: list[Cause] = []
     table: list[KnownExamination] | None = None
+    own_columns: list[str] = []  # those of the user's own, and the notes, whose values the audit trail holds
     settings: dict[str, str] | None = None
     software: dict[str, str] | None = None
     corrections: list[KnownCorrection] = []
     results: dict[str, dict[str, Values]] = {}  # by patient and visit
+    is_beginning: bool = False  # until the first run after the record was started from a folder's tables
     unclaimed_rows: list[int] = []  # of an audit trail that was read back, until a run has found their corrections
     withheld: int = 0  # the rows that a shared copy leaves out
     has_tables: bool = False  # whether a run has ever ended, so that a new result is a change

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -15,6 +16,7 @@ from rsa.formats.tables.cells import as_numeral
 from rsa.formats.tables.results import MIGRATION_NUMBERS
 from rsa.formats.tables.table import Table, as_written
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
+from rsa.pipeline.results import Migration
 from rsa.trial.outcome import Outcome
 
 AUDIT_COLUMNS = tuple(AuditRow.model_fields)
@@ -23,7 +25,6 @@ CHANGES_COLUMNS = ("patient", "visit", "implant", "measure", "old", "new", "caus
 _HISTORY_COLUMNS = ("time", *CHANGES_COLUMNS)
 _NOT_NUMBERS = {field.name for field in fields(JointRow) if not field.name.startswith("days_")}
 _OF_MIGRATIONS = ("status", *MIGRATION_NUMBERS, "sd_mtpm_mm", "shape_deviation_mm", "days_since_surgery")
-# A joint's row stands under its table's name, in place of an implant's.
 _OF_JOINTS = {
     name: ("status", *(field.name for field in fields(kind) if field.name not in _NOT_NUMBERS))
     for name, kind in (("wear", Wear), ("joint_space", JointSpace))
@@ -48,12 +49,14 @@ def changes_table(changes: Iterable[ChangedResult], with_time: bool = False) -> 
 def values_of(outcome: Outcome) -> dict[str, Values]:
     """Return a patient's statuses and numbers as the tables show them, for every visit."""
     values: dict[str, Values] = {visit.name: {} for visit in outcome.visits}
-    for row in outcome.rows:
-        values[row.visit][row.implant] = {name: str(as_written(getattr(row, name))) for name in _OF_MIGRATIONS}
-    for table, columns in _OF_JOINTS.items():
-        for joint in getattr(outcome, table):
-            values[joint.visit][table] = {name: str(as_written(getattr(joint, name))) for name in columns}
+    for name, row, columns in _results_of(outcome):
+        values[row.visit][name] = {column: str(as_written(getattr(row, column))) for column in columns}
     return values
+
+
+def excluded_in(outcome: Outcome) -> set[tuple[str, str]]:
+    """Return those of a patient's results that are `failed` for being excluded, by visit and implant."""
+    return {(row.visit, name) for name, row, _ in _results_of(outcome) if row.excluded}
 
 
 def read_values(results: Path) -> dict[str, dict[str, Values]]:
@@ -63,10 +66,15 @@ def read_values(results: Path) -> dict[str, dict[str, Values]]:
     for table, file in tables.items():
         columns = _OF_JOINTS.get(table, _OF_MIGRATIONS)
         with suppress(InputError):
-            for row in _own_rows(results / file, ("patient", "visit", *(["status"] if table else ["implant"]))):
+            rows = _own_rows(results / file, ("patient", "visit", *(["status"] if table else ["implant"])))
+            sides = defaultdict(set)
+            for row in rows:
+                sides[row["patient"]].add(row.get("side", ""))
+            for row in rows:
+                key = _joint_name(table, row.get("side", ""), sides[row["patient"]]) if table else row["implant"]
                 # Where the study has a column of the same name, ours has a prefix.
                 cells = {name: row.get(f"rsa_{name}", row[name]) for name in columns if name in row}
-                values.setdefault(row["patient"], {}).setdefault(row["visit"], {})[table or row["implant"]] = cells
+                values.setdefault(row["patient"], {}).setdefault(row["visit"], {})[key] = cells
     return values
 
 
@@ -79,6 +87,26 @@ def read_changes(results: Path) -> list[ChangedResult]:
     """Read a results folder's table of all changes, if it has one."""
     rows = _own_rows(results / layout.ALL_CHANGES_FILE, _HISTORY_COLUMNS)
     return [ChangedResult.model_validate(row | {"values": {row["measure"]: (row["old"], row["new"])}}) for row in rows]
+
+
+def refuse_anothers_changes(results: Path) -> None:
+    """Raise InputError if a folder has a `changes.csv` that is not ours, since a run would replace it."""
+    _own_rows(results / layout.CHANGES_FILE, CHANGES_COLUMNS)
+
+
+def _results_of(outcome: Outcome) -> Iterator[tuple[str, Migration | JointRow, Sequence[str]]]:
+    """Yield each of a patient's results, after its name in the record and before its columns there."""
+    for row in outcome.rows:
+        yield row.implant, row, _OF_MIGRATIONS
+    for table, columns in _OF_JOINTS.items():
+        joints: Sequence[JointRow] = getattr(outcome, table)
+        for joint in joints:
+            yield _joint_name(table, joint.side, {one.side for one in joints}), joint, columns
+
+
+def _joint_name(table: str, side: str, sides: Collection[str]) -> str:
+    """Name a joint's row by its table, and also by its side if the patient has both."""
+    return f"{table} {side}" if len(sides) > 1 else table
 
 
 def _own_rows(path: Path, first_columns: Sequence[str]) -> list[dict[str, str]]:

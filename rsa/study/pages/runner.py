@@ -74,8 +74,17 @@ class Runner:
     def _run(self, study: Path, out: Path, settings: Settings, by: str | None, settings_file: Path) -> None:
         """Run the batch, and note how it ended."""
         try:
-            arguments = study, out, settings, self._jobs, None, self._count, None, True, settings_file
-            run_batch(*arguments, by=by, is_stopping=lambda: self.progress.state == "stopping")
+            run_batch(
+                study,
+                out,
+                settings,
+                self._jobs,
+                scheduler=None,
+                progress=self._count,
+                settings_file=settings_file,
+                by=by,
+                is_stopping=lambda: self.progress.state == "stopping",
+            )
             ended = replace(self.progress, state="done")
         except Stopped:
             ended = replace(self.progress, state="stopped")

@@ -13,10 +13,10 @@ from rsa.core.settings import Settings
 from rsa.formats.files import holds, make_folder, write_bytes
 from rsa.formats.folder_names import folder_name
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.layout import MIGRATION_FILE
+from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE
 from rsa.formats.meshes.reading import SUFFIXES, load_model
 from rsa.formats.models import files_of, names_a_shape
-from rsa.formats.settings_file import may_be_blinded, read_settings
+from rsa.formats.settings_file import may_be_blinded, read_keeping_blinding
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
@@ -43,9 +43,9 @@ class TrialFolder:
 
     @property
     def settings(self) -> Settings:
-        """The settings of a `settings.toml` in the folder, if there is one."""
-        path = self.settings_file
-        return read_settings(path) if path.exists() and self.may_read(path) else Settings()
+        """The settings of any `settings.toml` in the folder. If that does not say, the last run's blinding holds."""
+        path, was_blinded = self.settings_file, may_be_blinded(self.results / SETTINGS_FILE)
+        return read_keeping_blinding(path, was_blinded) if self.may_read(path) else Settings(blinded=was_blinded)
 
     @property
     def name(self) -> str:
@@ -57,7 +57,8 @@ class TrialFolder:
     @property
     def is_blinded(self) -> bool:
         """Whether the groups are to be hidden. That is known even if the other settings cannot be read."""
-        return self.may_read(self.settings_file) and may_be_blinded(self.settings_file)
+        was_blinded = may_be_blinded(self.results / SETTINGS_FILE)
+        return may_be_blinded(self.settings_file, was_blinded) if self.may_read(self.settings_file) else was_blinded
 
     @property
     def has_finished_run(self) -> bool:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections
-from rsa.formats.stored.record import AuditRow, Cause, KnownCorrection
+from rsa.formats.stored.record import AuditRow, Cause, KnownCorrection, SignOff
 from rsa.pipeline.acceptance import ONLY_NAMED
 from rsa.pipeline.corrections.correction import Correction, described, rules_of
 from rsa.pipeline.corrections.kinds import Kind
-from rsa.study.record.inputs import FOUND_LATER
+from rsa.study.record.differences import MOVE, RENAME_PATIENT, RENAME_VISIT
 from rsa.study.record.keeping import SIGN_OFF, Entry
 from rsa.study.running.keys import key_of
 
@@ -30,12 +30,10 @@ def mark_of(correction: Correction, images: tuple[str, ...]) -> str:
     return key_of(*own, images)[:16]
 
 
-def take_corrections(
-    entry: Entry, results: Path, names: Names, patient_folder: str | None = None, are_this_acts: bool = False
-) -> list[AuditRow]:
-    """Record the corrections that are new, undone or gone, in one patient's folder or in all. Returns the new rows.
+def take_corrections(entry: Entry, results: Path, names: Names, patient_folder: str | None = None) -> list[AuditRow]:
+    """Record the corrections that are new, undone, gone or back, in one patient's folder or in all.
 
-    Unless they `are_this_acts` own, they are only found now, and are causes for a run to name.
+    Returns the new rows. Unless the entry is of the act that made them, they are causes for a run to name.
     """
     record, count = entry.record, len(entry.record.audit)
     logs, damaged = _logs(results, patient_folder)
@@ -44,22 +42,19 @@ def take_corrections(
         for one in record.corrections
         if patient_folder in (None, one.folder.partition("/")[0]) and one.folder not in damaged
     }
-    gone = {mark: one for (folder, mark), one in known.items() if (folder, mark) not in logs}
+    absent = {mark: one for (folder, mark), one in known.items() if (folder, mark) not in logs}
     for (folder, mark), logged in sorted(logs.items(), key=lambda item: item[1].correction.time or ""):
-        one = known.get((folder, mark)) or gone.pop(mark, None)  # corrections move with their images
+        one = known.get((folder, mark)) or absent.pop(mark, None)  # corrections move with their images
         patient, visit = names.get(folder) or ((one.patient, one.visit) if one else folder.split("/"))
-        if one is None:
-            one = _added(entry, logged, mark, folder, patient, visit)
+        one = one or _added(entry, logged, mark, patient, visit)
         one.folder, one.patient, one.visit = folder, patient, visit
-        if one.undone != bool(logged.undone):
-            _add_undoing(entry, one, logged, are_this_acts)
+        _take_state(entry, one, logged)
     for one in known.values():
         if (one.folder, one.mark) not in logs:
-            record.corrections.remove(one)
-            if not one.undone:
-                entry.add("delete correction", **_place(one), old=one.words, reason=FOUND_LATER)
+            _take_state(entry, one, None)
     rows = record.audit[count:]
-    for row in () if are_this_acts else rows:
+    # The tables that a record begins with hold their corrections already.
+    for row in rows if entry.is_found and not record.is_beginning else ():
         if row.action != SIGN_OFF:
             entry.add_cause(Cause(subject=row.action, patient=row.patient, visit=row.visit))
     return rows
@@ -86,56 +81,60 @@ def _marked(log: list[Logged]) -> Iterator[tuple[str, Logged]]:
         yield f"{mark}-{seen[mark]}", logged
 
 
-def _added(entry: Entry, logged: Logged, mark: str, folder: str, patient: str, visit: str) -> KnownCorrection:
+def _added(entry: Entry, logged: Logged, mark: str, patient: str, visit: str) -> KnownCorrection:
     """Add a correction to the record, with its own time, name and reason."""
-    correction = logged.correction
-    one = KnownCorrection(
-        mark=mark,
-        folder=folder,
-        patient=patient,
-        visit=visit,
-        implant=(correction.name or "") if correction.kind in _OF_AN_IMPLANT else "",
-        words=f"{described(correction)}: {correction.reason}",
-        undone=False,
-        signed_by=correction.by if correction.kind == Kind.SIGN_OFF else None,
-    )
-    entry.record.corrections.append(one)
-    action = rules_of(correction).words
-    cells = {"time": correction.time or entry.time, "by": correction.by or _NOT_RECORDED, "reason": correction.reason}
-    if (place := _rebuilt_row(entry, action, cells)) is None:
-        details = described(replace(correction, by=None)) if correction.clicks else ""
-        if correction.kind == Kind.ACCEPT:
-            marks = [mark for mark in correction.warnings if mark != ONLY_NAMED]
-            details = ", ".join(dict.fromkeys(mark.partition(":")[0] for mark in marks))
-            details = details and f"warnings accepted: {details}"
-        entry.add(action, **_place(one), new=details.removeprefix(action).strip(), **cells)
-    else:
-        later = entry.record.audit[place:]
-        one.undone = bool(logged.undone)
-        if any((row.action, row.patient, row.visit) == (SIGN_OFF_ENDED, patient, visit) for row in later):
-            one.signed_by = None
+    correction, record = logged.correction, entry.record
+    implant = (correction.name or "") if correction.kind in _OF_AN_IMPLANT else ""
+    words = f"{described(correction)}: {correction.reason}"
+    one = KnownCorrection(mark=mark, patient=patient, visit=visit, implant=implant, words=words)
+    record.corrections.append(one)
+    action, time, by = rules_of(correction).words, correction.time or entry.time, correction.by or _NOT_RECORDED
+    if correction.kind == Kind.SIGN_OFF:
+        one.sign_off = SignOff(by=by, state="found" if entry.is_found else "made")
+    # Where the record was made again from its own table, the correction has its rows there.
+    for place in record.unclaimed_rows:
+        if (record.audit[place].action, record.audit[place].time, record.audit[place].by) == (action, time, by):
+            record.unclaimed_rows.remove(place)
+            one.state = "undone" if logged.undone else "in force"
+            if _may_have_ended(record.audit[place], record.audit[place + 1 :]):
+                one.sign_off = None
+            return one
+    entry.add(action, **_place(one), new=_details(correction), time=time, by=by, reason=correction.reason)
     return one
 
 
-def _rebuilt_row(entry: Entry, action: str, cells: Mapping[str, str]) -> int | None:
-    """Find a correction among the rows that a lost record was made again from, which need not be added twice."""
-    for place in entry.record.unclaimed_rows:
-        row = entry.record.audit[place]
-        if (row.action, row.time, row.by) == (action, cells["time"], cells["by"]):
-            entry.record.unclaimed_rows.remove(place)
-            return place
-    return None
+def _details(correction: Correction) -> str:
+    """Word what a correction is about: the warnings that it accepts, or where it was clicked."""
+    if correction.kind == Kind.ACCEPT:
+        codes = dict.fromkeys(mark.partition(":")[0] for mark in correction.warnings if mark != ONLY_NAMED)
+        return f"warnings accepted: {', '.join(codes)}" if codes else ""
+    if not correction.clicks:
+        return ""
+    return described(replace(correction, by=None)).removeprefix(rules_of(correction).words).strip()
 
 
-def _add_undoing(entry: Entry, one: KnownCorrection, logged: Logged, is_this_acts: bool) -> None:
-    """Record that a correction is undone, or that it is back, as from a backup."""
-    one.undone = bool(logged.undone)
-    if not logged.undone:
-        entry.add("restore correction", **_place(one), new=one.words, reason=FOUND_LATER)
-    elif is_this_acts:
-        entry.add("undo", **_place(one), old=one.words)
-    else:
-        entry.add("undo", **_place(one), old=one.words, time=logged.undone, by=_NOT_RECORDED, reason="")
+def _may_have_ended(signed: AuditRow, later: list[AuditRow]) -> bool:
+    """Tell whether later rows end a sign-off, or rename its examination so that they could have."""
+    own = [row for row in later if row.patient == signed.patient]
+    is_renamed = any(row.action in (RENAME_PATIENT, RENAME_VISIT, MOVE) for row in own)
+    return is_renamed or any((row.action, row.visit) == (SIGN_OFF_ENDED, signed.visit) for row in own)
+
+
+def _take_state(entry: Entry, one: KnownCorrection, logged: Logged | None) -> None:
+    """Record that a correction has been undone, that it has gone from its file, or that it is back."""
+    earlier = one.state
+    one.state = "deleted" if logged is None else "undone" if logged.undone else "in force"
+    if one.state == earlier:
+        return
+    one.sign_off = None
+    if one.state == "in force":
+        entry.add("restore correction", **_place(one), new=one.words)
+    elif earlier == "in force" and logged is None:
+        entry.add("delete correction", **_place(one), old=one.words)
+    elif earlier == "in force" and logged:
+        # A file says when a correction was undone, but not by whom.
+        cells = {"time": str(logged.undone), "by": _NOT_RECORDED, "reason": ""} if entry.is_found else {}
+        entry.add("undo", **_place(one), old=one.words, **cells)
 
 
 def _place(one: KnownCorrection) -> dict[str, str]:

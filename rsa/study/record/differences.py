@@ -16,9 +16,10 @@ FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels")
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
 MEASURED_BY = (*FILE_COLUMNS, *_DATES, "side", "repeat_of", "relative_to", "implant_kind", "axes")
+RENAME_PATIENT, RENAME_VISIT, MOVE = "rename patient", "rename visit", "move examination"
 
 _SUMMARY = ("date", "side", "group", "surgery_date", "revision_date", "repeat_of", "relative_to")
-_READ_BY_US = (*MEASURED_BY, "group", "note", "model_source", "bead_diameter_mm")
+READ_BY_US = (*MEASURED_BY, "group", "note", "model_source", "bead_diameter_mm")
 
 Pairs = list[tuple[KnownExamination | None, KnownExamination | None]]  # the old and the new
 
@@ -34,6 +35,7 @@ class Difference:
     old: str = ""
     new: str = ""
     column: str = ""
+    moves_nothing: bool = False
 
 
 def examinations_in(table: StudyTable) -> list[KnownExamination]:
@@ -45,9 +47,16 @@ def examinations_in(table: StudyTable) -> list[KnownExamination]:
             for line in lines:
                 own = {column: text for column, text in line.cells.items() if column not in ("patient", "visit")}
                 implant = own.pop("implant", "") or DEFAULT_IMPLANT
-                cells[implant] = {column: without_path(column, text) for column, text in own.items() if text}
+                cells[implant] = {
+                    column: without_path(column, text) for column, text in own.items() if _is_kept(column, text)
+                }
             examinations.append(KnownExamination(patient=patient, visit=visit, cells=cells))
     return examinations
+
+
+def _is_kept(column: str, text: str) -> bool:
+    """Keep a filled cell, and any of the user's own columns, where an empty one shows that the column is there."""
+    return bool(text) or column not in READ_BY_US
 
 
 def without_path(column: str, text: str) -> str:
@@ -60,6 +69,7 @@ def paired(old: Sequence[KnownExamination], new: Sequence[KnownExamination]) -> 
     keys: tuple[Callable[[KnownExamination], object], ...] = (
         lambda one: (one.patient, one.visit, _images(one)),
         lambda one: _images(one) and (one.patient, _images(one)),
+        lambda one: _images(one) and (_images(one), *(cells.get("side") for cells in one.cells.values())),
         _images,
         lambda one: (one.patient, one.visit),
     )
@@ -72,14 +82,14 @@ def paired(old: Sequence[KnownExamination], new: Sequence[KnownExamination]) -> 
     return [*((partners.get(place), one) for place, one in enumerate(new)), *((one, None) for one in left.values())]
 
 
-def differences(pairs: Pairs) -> list[Difference]:
+def differences(pairs: Pairs, old_table: Sequence[KnownExamination]) -> list[Difference]:
     """List the changes between paired examinations: of their names, then of what there is, then of cells."""
     kept = [(old, new) for old, new in pairs if old and new]
     before, after = (_own_columns(pair[side] for pair in pairs) for side in (0, 1))
     # A column of the user's own may be dropped for holding names, so the record must not keep what it held.
-    found = [Difference("add column", new=column) for column in sorted(after - before) if kept]
-    found += [Difference("remove column", old=column) for column in sorted(before - after) if kept]
-    found += _renamings(kept, pairs)
+    found = [Difference("add column", new=column, moves_nothing=True) for column in sorted(after - before) if kept]
+    found += [Difference("remove column", old=column, moves_nothing=True) for column in sorted(before - after) if kept]
+    found += [*_renamings(kept, pairs), *_reorderings(kept, old_table)]
     for old, new in pairs:
         if old and not new:
             found.append(Difference("remove examination", old.patient, old.visit, old=_summary(old, old.cells)))
@@ -128,9 +138,9 @@ def _images(examination: KnownExamination) -> tuple[str, ...]:
 
 
 def _own_columns(examinations: Iterable[KnownExamination | None]) -> set[str]:
-    """Return the user's own columns that are in use."""
+    """Return the user's own columns that a table has."""
     rows = (cells for examination in examinations if examination for cells in examination.cells.values())
-    return {column for cells in rows for column in cells} - set(_READ_BY_US)
+    return {column for cells in rows for column in cells} - set(READ_BY_US)
 
 
 def _renamings(kept: Sequence[tuple[KnownExamination, KnownExamination]], pairs: Pairs) -> list[Difference]:
@@ -144,11 +154,26 @@ def _renamings(kept: Sequence[tuple[KnownExamination, KnownExamination]], pairs:
     for old, new in kept:
         if old.patient != new.patient:
             is_whole = len(went_to[old.patient]) == len(came_from[new.patient]) == 1
-            action, visit = ("rename patient", "") if is_whole else ("move examination", old.visit)
+            action, visit = (RENAME_PATIENT, "") if is_whole else (MOVE, old.visit)
             found.append(Difference(action, old.patient, visit, old=old.patient, new=new.patient))
         if old.visit != new.visit:
-            found.append(Difference("rename visit", new.patient, new.visit, old=old.visit, new=new.visit))
+            found.append(Difference(RENAME_VISIT, new.patient, new.visit, old=old.visit, new=new.visit))
     return list(dict.fromkeys(found))
+
+
+def _reorderings(
+    kept: Sequence[tuple[KnownExamination, KnownExamination]], old_table: Sequence[KnownExamination]
+) -> Iterator[Difference]:
+    """Yield each patient who has another visit listed first, which is the baseline where a date is lacking."""
+    places = {(one.patient, one.visit): place for place, one in enumerate(old_table)}
+    by_patient = defaultdict(list)
+    for old, new in kept:
+        by_patient[new.patient].append((places[old.patient, old.visit], new))
+    for patient, own in by_patient.items():
+        first_now, first_before = own[0][1], min(own, key=lambda pair: pair[0])[1]
+        is_undated = any("date" not in cells for _, one in own for cells in one.cells.values())
+        if is_undated and first_now is not first_before:
+            yield Difference("set first visit", patient, old=first_before.visit, new=first_now.visit)
 
 
 def _of_rows(old: KnownExamination, new: KnownExamination) -> Iterator[Difference]:
@@ -166,7 +191,7 @@ def _of_rows(old: KnownExamination, new: KnownExamination) -> Iterator[Differenc
     for earlier, implant in rows:
         before, after = old.cells[earlier], new.cells[implant]
         for column in before | after:
-            if before.get(column) != after.get(column):
+            if before.get(column, "") != after.get(column, ""):
                 texts = before.get(column, ""), after.get(column, "")
                 yield Difference(f"set {column}", *where, implant, *texts, column)
 

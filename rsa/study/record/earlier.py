@@ -51,12 +51,19 @@ def new_release_notice(results: Path) -> str:
     )
 
 
+def kept_tables(results: Path) -> list[Path]:
+    """List the folders that hold the tables of earlier releases."""
+    return sorted(path for path in (results / layout.HISTORY).glob("[!.]*-version-*") if path.is_dir())
+
+
 def keep_earlier_tables(results: Path, date: str) -> str:
     """Copy the tables and the report aside, unless an interrupted run has. Returns the copy's place in the results."""
     history, version = results / layout.HISTORY, folder_name(software_of_tables(results)["version"])
     telling = [name for name in (layout.MIGRATION_FILE, layout.SOFTWARE_FILE) if (results / name).exists()]
-    for kept in sorted(history.glob(f"*-version-{version}*")):
-        if all(holds(kept / name, read_bytes(results / name)) for name in telling):
+    for kept in kept_tables(results):
+        if f"-version-{version}" in kept.name and all(
+            holds(kept / name, read_bytes(results / name)) for name in telling
+        ):
             return f"{layout.HISTORY}/{kept.name}"
     kept = unused_folder(history / f"{date}-version-{version}")
     with new_folder(kept) as partial:

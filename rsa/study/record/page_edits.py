@@ -1,20 +1,16 @@
 """Put what a page does to the study table or the settings on record."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from rsa.core.errors import InputError
-from rsa.core.settings import Settings
-from rsa.formats.loading import input_hash
-from rsa.formats.models import names_a_shape
-from rsa.formats.settings_file import read_settings
+from rsa.core.settings import PRESENTATION_SETTINGS, Settings
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.study.record.differences import FILE_COLUMNS, examinations_in, without_path
-from rsa.study.record.inputs import FOUND_LATER, add_settings, file_in_words, take_table
-from rsa.study.record.keeping import Entry, adding_to_record
+from rsa.study.record.differences import examinations_in
+from rsa.study.record.files import take_cells_of_files
+from rsa.study.record.inputs import add_settings, take_table
+from rsa.study.record.keeping import Entry, adding_to_record, record_of
 from rsa.study.record.settings import settings_as_text
 from rsa.study.running.folder import ResultsFolder
 
@@ -26,31 +22,46 @@ def recording_edits(study: Path, results: Path, by: str | None, reason: str, und
     failure = None
     with _adding(results, by, reason) as entry:
         before = StudyTable(study)
-        take_table(Entry(entry.record, None, FOUND_LATER), examinations_in(before))
+        take_table(entry.found(), examinations_in(before))
         try:
             yield
         except InputError as error:  # a part of the change may have been saved
             failure = error
         after = StudyTable(study)
-        take_table(entry, examinations_in(after), _file_names(before, after))
+        take_cells_of_files(entry, take_table(entry, examinations_in(after)), before, after)
     if failure:
         raise failure
 
 
 @contextmanager
-def recording_settings(file: Path, results: Path, by: str | None, reason: str) -> Iterator[None]:
-    """Enclose any change of a settings file. Each setting that differs afterwards is recorded with its old value."""
+def recording_settings(read: Callable[[], Settings], results: Path, by: str | None, reason: str) -> Iterator[None]:
+    """Enclose any change of the settings that `read` gives. Each that differs is recorded with its old value."""
     with _adding(results, by, reason) as entry:
-        before = _settings_in(file)
+        before = settings_as_text(read())
+        # These take effect without a run, so no run would find that the file has been edited.
+        _take(entry.found(), before, PRESENTATION_SETTINGS)
         yield
-        after, known = _settings_in(file), entry.record.settings
-        changed = [key for key in before | after if before.get(key) != after.get(key)]
-        if known is not None:
-            earlier, present = ({key: texts[key] for key in changed if key in texts} for texts in (known, before))
-            add_settings(Entry(entry.record, None, FOUND_LATER), earlier, present)
-            unchanged = {key: text for key, text in known.items() if key not in changed}
-            entry.record.settings = unchanged | {key: after[key] for key in changed if key in after}
-        add_settings(entry, before, after)
+        after = settings_as_text(read())
+        if entry.record.settings is None:
+            add_settings(entry, before, after)
+        _take(entry, after, [key for key in before | after if before.get(key) != after.get(key)])
+
+
+def note_blinding(results: Path, is_blinded: bool) -> None:
+    """Record that the blinding has begun or ended by an edit of the settings file, which takes effect at once."""
+    present, known = settings_as_text(Settings(blinded=is_blinded)), record_of(results).settings
+    if known is not None and known.get("blinded") != present["blinded"]:
+        with _adding(results, None, "") as entry:
+            _take(entry.found(), present, ["blinded"])
+
+
+def _take(entry: Entry, settings: Mapping[str, str], keys: Collection[str]) -> None:
+    """Record how some of the settings differ from those on record, if a run has put any there."""
+    if (known := entry.record.settings) is not None:
+        present = {key: text for key, text in known.items() if key not in keys}
+        present |= {key: settings[key] for key in keys if key in settings}
+        add_settings(entry, known, present)
+        entry.record.settings = present
 
 
 @contextmanager
@@ -61,36 +72,3 @@ def _adding(results: Path, by: str | None, reason: str) -> Iterator[Entry]:
         yield entry
         if entry.record.has_tables and len(entry.record.audit) > count:
             ResultsFolder(results).mark_outdated()
-
-
-def _settings_in(file: Path) -> dict[str, str]:
-    """Word the settings of a file, which need not exist yet."""
-    return settings_as_text(read_settings(file) if file.exists() else Settings())
-
-
-def _file_names(*tables: StudyTable) -> Callable[[str, str], str]:
-    """Return the function that words a file from its column and its cell's hash.
-
-    One patient's own file may be named after the patient, so only a file that several use is named.
-    """
-    paths, users = {}, defaultdict(set)
-    for table in tables:
-        for line in table.lines:
-            for column in FILE_COLUMNS:
-                if line[column]:
-                    cell = without_path(column, line[column])
-                    paths[cell] = table.file_of(line, column)
-                    users[cell, table].add(line["patient"])
-
-    @cache
-    def named(column: str, cell: str) -> str:
-        """Word one file."""
-        if names_a_shape(cell):
-            return cell
-        sha256, path = "", paths[cell]
-        with suppress(InputError):
-            sha256 = input_hash(f"{column}:", path) if path else ""
-        is_shared = column in ("cage", "model") and any(len(users[cell, table]) > 1 for table in tables)
-        return f"{path.name} ({file_in_words(sha256)})" if path and is_shared else file_in_words(sha256)
-
-    return named

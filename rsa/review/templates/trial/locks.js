@@ -20,6 +20,7 @@ function showLocks({ locks, has_report, progress }) {
 }
 
 async function openLock() {
+  if (unsavedCells().length) throw new Error("What you have typed in the list is not saved. Save it or discard it, and then lock.");
   const { remarks } = await ask("preview/lock", {});
   byId("loose-ends").replaceChildren(...listItems(remarks));
   let locked = null;
@@ -44,7 +45,14 @@ function tellOfCopy(title, lines, fingerprint, advice) {
   byId("of-fingerprint").hidden = !fingerprint;
   byId("fingerprint").textContent = fingerprint;
   byId("fingerprint-advice").textContent = advice;
+  byId("copy-fingerprint").textContent = "Copy the fingerprint";
   byId("copy").showModal();
 }
 
+async function copyFingerprint() {
+  const isCopied = await navigator.clipboard.writeText(byId("fingerprint").textContent).then(() => true, () => false);
+  byId("copy-fingerprint").textContent = isCopied ? "Copied" : "Click on it, and press Ctrl-C";
+}
+
+byId("copy-fingerprint").onclick = copyFingerprint;
 byId("open-lock").onclick = () => openInTurn(openLock);
