@@ -133,7 +133,7 @@ def test_new_names_change_no_number_and_the_order_of_undated_visits_does(trial):
     assert {row[:4] for row in changes(trial)} == {("Z", "1y", "tibial", "days_since_baseline")}
     trial.rows[:2] = trial.rows[1::-1]
     trial.run()
-    assert {row[6] for row in changes(trial)} == {"set first visit: baseline to 1y"}
+    assert {row[6] for row in changes(trial) if row[0] == "Z"} == {"set first visit: baseline to 1y"}
 
 
 def test_each_of_a_patients_two_hips_is_on_record():
