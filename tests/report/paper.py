@@ -48,5 +48,5 @@ def shrinkage(document):
     """Chromium shrinks a page that is too wide for its paper. Gives the heading's size over its true one."""
     with pypdfium2.PdfDocument(document) as sheets:
         text = sheets[0].get_textpage()
-        first = text.get_textobj(0)
-        return first.get_font_size() * abs(first.get_matrix().a) / _HEADING_PT
+        first = filter(None, map(text.get_textobj, range(20)))  # the sheet's number comes before the heading
+        return max(one.get_font_size() * abs(one.get_matrix().a) for one in first) / _HEADING_PT
