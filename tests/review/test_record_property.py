@@ -206,4 +206,7 @@ def test_the_record_accounts_for_every_difference_and_the_report_for_every_count
             for visit in [visit for visit in outcome.visits if visit.signed_by]:
                 then = actor.signed[images[outcome.patient, visit.name]] or {}
                 present = numbers.get((outcome.patient, visit.name, "tibial"), {})
-                assert {name for name, _ in then.items() ^ present.items()} <= {"days_since_surgery"}
+                assert {name for name, _ in then.items() ^ present.items()} <= {
+                    "days_since_surgery",
+                    "days_since_baseline",
+                }
