@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rsa.calibration.cage import Cage
 from rsa.core.arrays import Floats
+from rsa.core.axes import Side
 from rsa.core.reprs import Several
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats import loading
@@ -21,7 +22,6 @@ from rsa.geometry.rigid import Rigid
 from rsa.markers.beads import Bead
 from rsa.markers.detection import detect
 from rsa.markers.labels import Label
-from rsa.motion.relative import Side
 from rsa.pipeline.examination import examine
 from rsa.pipeline.guidance import guided
 from rsa.pipeline.results import Examination

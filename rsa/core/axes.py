@@ -4,8 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations, product
+from typing import Literal
 
 from rsa.core.errors import InputError
+
+Side = Literal["right", "left"]
 
 _AXIS = r"([+-]?)([xyz])"
 _FORM = re.compile(rf"(model:)?{_AXIS},{_AXIS},{_AXIS}")

@@ -92,6 +92,7 @@ class Code(StrEnum):
     NO_MODEL_AXES = "no-model-axes"
     POINT_OFF_IMPLANT = "point-off-implant"
     POINT_OFF_AXIS = "point-off-axis"
+    POINT_NOT_FOUND = "point-not-found"
 
     # Corrections.
     CORRECTED = "corrected"

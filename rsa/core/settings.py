@@ -72,6 +72,9 @@ class Settings:
         coordinates or, for an implant without a model, in the cage's at the baseline.
     fictive_points_mm : mapping of str to a sequence of points
         The points whose largest displacement is MTPM, listed in the same way.
+    named_points_mm : mapping of str to a mapping of str to a point
+        Points of your own for `points.csv`, each by its name, and listed in the same way. A patient has both those
+        of the `implant` and those of the `patient/implant`.
     max_baseline_days : float
         A patient is for review whose baseline was taken more days than this after the surgery.
     tubes : {"front", "behind", "side"}
@@ -107,6 +110,7 @@ class Settings:
     axes: str = "x,y,z"
     reference_point_mm: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
     fictive_points_mm: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, hash=False)
+    named_points_mm: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict, hash=False)
     max_baseline_days: float = 42.0
     tubes: Literal["front", "behind", "side"] = "front"
     trial_name: str | None = None
@@ -137,11 +141,13 @@ class Settings:
         fictive = {key: _points(value, key) for key, value in _table(self.fictive_points_mm).items()}
         object.__setattr__(self, "reference_point_mm", references)
         object.__setattr__(self, "fictive_points_mm", fictive)
+        named = {key: _named_points(value, key) for key, value in _table(self.named_points_mm).items()}
+        object.__setattr__(self, "named_points_mm", named)
 
 
 def point_keys(settings: Settings) -> set[str]:
     """Every `implant` or `patient/implant` for which points are set."""
-    return {*settings.reference_point_mm, *settings.fictive_points_mm}
+    return {*settings.reference_point_mm, *settings.fictive_points_mm, *settings.named_points_mm}
 
 
 def for_patient(settings: Settings, patient: str, implants: Collection[str]) -> Settings:
@@ -150,10 +156,15 @@ def for_patient(settings: Settings, patient: str, implants: Collection[str]) -> 
     def own(table: Mapping[str, _Value]) -> dict[str, _Value]:
         return {name: table[key] for name in implants for key in (name, f"{patient}/{name}") if key in table}
 
+    named = {
+        name: {**settings.named_points_mm.get(name, {}), **settings.named_points_mm.get(f"{patient}/{name}", {})}
+        for name in own(settings.named_points_mm)
+    }
     return replace(
         presented_as(settings, DEFAULTS),
         reference_point_mm=own(settings.reference_point_mm),
         fictive_points_mm=own(settings.fictive_points_mm),
+        named_points_mm=named,
     )
 
 
@@ -186,6 +197,13 @@ def _points(given: Any, key: str) -> tuple[tuple[float, ...], ...]:
     if not (isinstance(given, Collection) and len(given)):
         raise InputError(f"The fictive points of '{key}' must be a list of points, not {given!r}.")
     return tuple(_point(point, key) for point in given)
+
+
+def _named_points(given: Any, key: str) -> dict[str, tuple[float, ...]]:
+    """Given points by their names, checked to have at least one."""
+    if not (isinstance(given, Mapping) and given and all(isinstance(name, str) and name.strip() for name in given)):
+        raise InputError(f"The named points of '{key}' must each have a name, as in peg = [0, -20, 5], not {given!r}.")
+    return {name: _point(point, key) for name, point in given.items()}
 
 
 DEFAULTS = Settings()

@@ -19,12 +19,13 @@ GROUPS_FILE, PRECISION_FILE = "groups.csv", "precision.csv"
 CONTINUOUS_FILE, THRESHOLDS_FILE = "continuous.csv", "thresholds.csv"
 COMPARISONS_FILE, FOLLOW_UP_FILE = "comparisons.csv", "follow_up.csv"
 STATISTICS = (GROUPS_FILE, PRECISION_FILE, CONTINUOUS_FILE, THRESHOLDS_FILE, COMPARISONS_FILE, FOLLOW_UP_FILE)
-# Each of these only where a study has such a joint.
+# Each of these only where it has rows.
 WEAR_FILE, WEAR_RATES_FILE = "wear.csv", "wear_rates.csv"
 JOINT_SPACE_FILE, JOINT_PRECISION_FILE = "joint_space.csv", "joint_precision.csv"
-JOINT_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE)
+POINTS_FILE = "points.csv"
+OPTIONAL_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE, POINTS_FILE)
 AUDIT_FILE, CHANGES_FILE = "audit.csv", "changes.csv"
-TABLES = (MIGRATION_FILE, *STATISTICS, *JOINT_TABLES, AUDIT_FILE, CHANGES_FILE)
+TABLES = (MIGRATION_FILE, *STATISTICS, *OPTIONAL_TABLES, AUDIT_FILE, CHANGES_FILE)
 HISTORY = "history"  # a folder, with every change there has been and the tables of earlier releases
 ALL_CHANGES_FILE = f"{HISTORY}/{CHANGES_FILE}"
 

@@ -1,5 +1,6 @@
 """An implant as it lies at the baseline, from its model or from its beads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,12 +59,15 @@ class BodyGeometry:
     """A body as it lies at the baseline.
 
     `cage_from_model` is its pose, if it has a model. `is_stand_in` where the points of its extent are not the
-    implant's own, as those of an elementary shape are not, so that they give no MTPM.
+    implant's own, as those of an elementary shape are not. Its MTPM is then over `stated_mm`, or else it has none.
+    `named_points_mm` finds the points that papers name, from the medial, proximal and anterior directions as rows.
     """
 
     extent: Extent
     cage_from_model: Rigid | None = None
     is_stand_in: bool = False
+    stated_mm: Floats | None = None
+    named_points_mm: Callable[[Floats], dict[str, Floats]] = lambda _: {}
 
 
 def model_extent(model: Shape, cage_from_model: Rigid) -> Extent:

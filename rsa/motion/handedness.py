@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths, unit
-from rsa.motion.relative import Side
+from rsa.core.axes import Side
 from rsa.shapes.landmarks import LEAST_NECK_OFFSET_MM, neck_offset_mm
 from rsa.shapes.shape import Shape
 from rsa.shapes.symmetry import mirror_normal, surface_points_mm

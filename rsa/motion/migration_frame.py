@@ -1,12 +1,12 @@
 """What a migration is read at: its reference point, the points of MTPM, and the anatomical axes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths
-from rsa.core.axes import parse_axes
+from rsa.core.axes import Side, parse_axes
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity
 from rsa.core.settings import Settings
@@ -21,22 +21,38 @@ _NEAR_MODEL_MM, _NEAR_BEADS_MM = 40.0, 250.0  # a stem's tip is far from beads o
 
 @dataclass(frozen=True, eq=False)
 class MigrationFrame:
-    """The points and the axes, in one visit's cage frame. `centre_mm` is the point that covariances are given about."""
+    """The points and the axes, in one visit's cage frame. `centre_mm` is the point that covariances are given about.
+
+    `points_mm` are those of MTPM. A stand-in may have none.
+    """
 
     centre_mm: Floats
     reference_mm: Floats
     points_mm: Floats
+    named_mm: Mapping[str, Floats]
     symmetry: Symmetry
     anatomy_from_cage: Floats
+    side: Side
+
+    @property
+    def limb_from_cage(self) -> Floats:
+        """The medial, proximal and anterior directions, as rows."""
+        return self.anatomy_from_cage * [[-1 if self.side == "left" else 1], [1], [1]]
 
     def carried(self, implant: Rigid, bone: Rigid) -> "MigrationFrame":
         """The frame at another visit: the points have moved with the implant, and the axes with the bone."""
-        centre_mm, reference_mm, points_mm = map(implant.apply, (self.centre_mm, self.reference_mm, self.points_mm))
-        anatomy_from_cage = self.anatomy_from_cage @ bone.rotation.T
-        return MigrationFrame(centre_mm, reference_mm, points_mm, self.symmetry.moved(implant), anatomy_from_cage)
+        return replace(
+            self,
+            centre_mm=implant.apply(self.centre_mm),
+            reference_mm=implant.apply(self.reference_mm),
+            points_mm=implant.apply(self.points_mm),
+            named_mm={name: implant.apply(point_mm) for name, point_mm in self.named_mm.items()},
+            symmetry=self.symmetry.moved(implant),
+            anatomy_from_cage=self.anatomy_from_cage @ bone.rotation.T,
+        )
 
 
-def migration_frame(implant: str, geometry: BodyGeometry, settings: Settings) -> MigrationFrame:
+def migration_frame(implant: str, geometry: BodyGeometry, settings: Settings, side: Side) -> MigrationFrame:
     """The frame at the baseline. The points of an implant without a model are set in the cage's coordinates."""
     axes, extent = parse_axes(settings.axes), geometry.extent
     if axes.of_model and (lack := _lack_of_axes(geometry)):
@@ -45,23 +61,31 @@ def migration_frame(implant: str, geometry: BodyGeometry, settings: Settings) ->
     pose = geometry.cage_from_model or Rigid.from_motion()
     reference_mm = settings.reference_point_mm.get(implant)
     fictive_mm = settings.fictive_points_mm.get(implant)
-    return MigrationFrame(
+    own_mm = geometry.stated_mm if geometry.is_stand_in else extent.points_mm
+    frame = MigrationFrame(
         centre_mm=extent.centre_mm,
         reference_mm=pose.apply(reference_mm) if reference_mm else extent.centre_mm,
-        points_mm=pose.apply(fictive_mm) if fictive_mm else extent.points_mm,
+        points_mm=pose.apply(fictive_mm) if fictive_mm else np.empty((0, 3)) if own_mm is None else own_mm,
+        named_mm={name: pose.apply(point_mm) for name, point_mm in settings.named_points_mm.get(implant, {}).items()},
         symmetry=extent.symmetry,
         anatomy_from_cage=np.array(axes.rows, dtype=float) @ (pose.rotation.T if axes.of_model else np.eye(3)),
+        side=side,
     )
+    return replace(frame, named_mm={**geometry.named_points_mm(frame.limb_from_cage), **frame.named_mm})
 
 
-def point_findings(implant: str, geometry: BodyGeometry, settings: Settings) -> Iterator[Finding]:
+def point_findings(
+    implant: str, geometry: BodyGeometry, frame: MigrationFrame, settings: Settings
+) -> Iterator[Finding]:
     """Doubts about the points that are set. Those meant for another mesh give numbers that look as good as any."""
-    frame, extent = migration_frame(implant, geometry, settings), geometry.extent
+    extent, named = geometry.extent, settings.named_points_mm.get(implant, {})
     set_mm = [frame.reference_mm] if implant in settings.reference_point_mm else []
     set_mm += list(frame.points_mm) if implant in settings.fictive_points_mm else []
+    set_mm += [frame.named_mm[name] for name in named]
     if not set_mm:
         return
     facts = repr((settings.reference_point_mm.get(implant), settings.fictive_points_mm.get(implant)))
+    facts += repr(sorted(named.values())) if named else ""
     has_model = geometry.cage_from_model is not None
     apart_mm = max(map(extent.distance_mm, set_mm))
     if apart_mm > (_NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):

@@ -68,8 +68,10 @@ def unsettled_findings(
     motion: RelativeMotion, with_them: RelativeMotion, beads: Sequence[PatientMarker], body: Body, implant: str
 ) -> Iterator[Finding]:
     """An implant's beads set its reference point and its MTPM, so these must not hang on which were clicked."""
-    changes_mm = np.append(with_them.values[:3] - motion.values[:3], with_them.mtpm_mm - motion.mtpm_mm)
-    if (np.abs(changes_mm) > np.append(motion.sd[:3], motion.sd_mtpm_mm).clip(_NEGLIGIBLE_MM)).any():
+    assert motion.extremes and with_them.extremes  # a body of beads has points
+    mtpm, wider_mtpm = motion.extremes.mtpm, with_them.extremes.mtpm
+    changes_mm = np.append(with_them.values[:3] - motion.values[:3], wider_mtpm.value - mtpm.value)
+    if (np.abs(changes_mm) > np.append(motion.sd[:3], mtpm.sd).clip(_NEGLIGIBLE_MM)).any():
         ids = ", ".join(bead.id for bead in beads)
         message = (
             f"No follow-up tells which body has {ids} of the baseline. If it is "

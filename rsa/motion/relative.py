@@ -1,21 +1,16 @@
 """An implant's motion relative to its bone, in anatomical axes."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from rsa.core.arrays import Floats, Mask, lengths, rms
-from rsa.geometry.directions import sphere_directions
+from rsa.core.arrays import Floats, Mask, lengths
 from rsa.geometry.rigid import Rigid, motion_jacobian
+from rsa.motion.displacements import Displacements, Extremes
 from rsa.motion.migration_frame import MigrationFrame
 from rsa.shapes.symmetry import Symmetry
 
-Side = Literal["right", "left"]
-
 _LEFT_SIGNS = np.array([-1, 1, 1, 1, -1, -1])
-
-_DIRECTIONS, _DRAWS = 100, 400  # numerical
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +40,20 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class RelativeMotion:
-    """Translations in mm and then rotations in degrees, their standard deviations, and the largest move.
+    """Translations in mm and then rotations in degrees, their standard deviations, and every point's move.
 
-    `measured` is false for a rotation that a round implant does not show.
+    `measured` is false for a rotation that a round implant does not show. `extremes` need the points of an MTPM.
     """
 
     values: Floats
     sd: Floats
     measured: Mask
-    mtpm_mm: float
-    sd_mtpm_mm: float
+    displacements: Displacements
+    extremes: Extremes | None
 
 
 def relative_motion(
-    implant: Motion, bone: Motion, frame: MigrationFrame, side: Side, unseen: Floats | None = None
+    implant: Motion, bone: Motion, frame: MigrationFrame, unseen: Floats | None = None
 ) -> RelativeMotion:
     """The implant's motion with the bone's taken out, read at the frame's points and along its axes.
 
@@ -78,16 +73,16 @@ def relative_motion(
     read = _on_shift_and_turn(turn, turn) @ at_reference
     covariance = shown @ (implant.covariance + bone.covariance) @ shown
     sd = np.sqrt(np.abs(np.diagonal(read @ covariance @ read.T)))
-    moves_mm = moved_from_baseline.apply(frame.points_mm) - frame.points_mm
     measured = np.ones(6, dtype=bool)
     for axes in (round_axes, *([] if unseen is None else [unseen])):
         measured[3 + np.argsort(-lengths(turn @ axes.T))[: len(axes)]] = False
+    displacements = Displacements(moved_from_baseline, covariance, frame.centre_mm, frame.limb_from_cage)
     return RelativeMotion(
-        values=values * _LEFT_SIGNS if side == "left" else values,
+        values=values * _LEFT_SIGNS if frame.side == "left" else values,
         sd=np.concatenate([sd[:3], np.degrees(sd[3:])]),
         measured=measured,
-        mtpm_mm=float(lengths(moves_mm).max()),
-        sd_mtpm_mm=_sd_mtpm_mm(frame.points_mm - frame.centre_mm, moves_mm, covariance),
+        displacements=displacements,
+        extremes=displacements.extremes(frame.points_mm) if len(frame.points_mm) else None,
     )
 
 
@@ -96,25 +91,3 @@ def _on_shift_and_turn(on_shift: Floats, on_turn: Floats) -> Floats:
     matrix = np.zeros((6, 6))
     matrix[:3, :3], matrix[3:, 3:] = on_shift, on_turn
     return matrix
-
-
-def error_draws(covariance: Floats) -> Floats:
-    """A fixed sample of errors that have this covariance, and a mean of zero."""
-    variances, axes = np.linalg.eigh(covariance)
-    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
-    errors: Floats = np.vstack([draws, -draws]) @ ((axes * np.sqrt(variances.clip(0))) @ axes.T)
-    return errors
-
-
-def _sd_mtpm_mm(offsets_mm: Floats, moves_mm: Floats, covariance: Floats) -> float:
-    """The RMS change of the largest move over a fixed sample of the motion's errors.
-
-    The largest of many lengths is not linear in the errors, and noise lengthens a small one. This counts that bias.
-    """
-    # A move's length is convex in the point, so only the outermost points can have the largest.
-    by_axis = np.ascontiguousarray(offsets_mm.T)
-    outermost = np.unique([direction.dot(by_axis).argmax() for direction in sphere_directions(_DIRECTIONS)])
-    sampled_mm = np.tensordot(motion_jacobian(offsets_mm[outermost]), error_draws(covariance).T, 1)
-    sampled_mm += moves_mm[outermost, :, None]
-    largest_mm = np.sqrt(np.einsum("pid,pid->pd", sampled_mm, sampled_mm).max(0))
-    return rms(largest_mm - lengths(moves_mm[outermost]).max())

@@ -116,6 +116,47 @@ class Examination(Measurements):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PointMotion:
+    """The motion of one named point of an implant. It has its migration's status, unless it lacks numbers.
+
+    Attributes
+    ----------
+    point : str
+        Its name.
+    tx_mm, ty_mm, tz_mm, total_mm : float
+        How far it has moved medially, proximally, anteriorly and in all.
+    sd_tx_mm, sd_ty_mm, sd_tz_mm, sd_total_mm : float
+        The standard deviation of each.
+    x_mm, y_mm, z_mm : float
+        How far medial, proximal and anterior of the reference point it lay at the baseline.
+    model_x_mm, model_y_mm, model_z_mm : float
+        Its place in the model's coordinates, as a setting would give it.
+    findings : tuple of Finding
+        Why it has no numbers, if its migration has.
+    """
+
+    point: str
+    tx_mm: float | None = None
+    ty_mm: float | None = None
+    tz_mm: float | None = None
+    total_mm: float | None = None
+    sd_tx_mm: float | None = None
+    sd_ty_mm: float | None = None
+    sd_tz_mm: float | None = None
+    sd_total_mm: float | None = None
+    x_mm: float | None = None
+    y_mm: float | None = None
+    z_mm: float | None = None
+    model_x_mm: float | None = None
+    model_y_mm: float | None = None
+    model_z_mm: float | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Point {self.point!r}: {measures(self, POINT_MEASURES) or 'not measured'}>"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Migration:
     """One implant's motion relative to its bone: a row of `migration.csv`. What was not measured is None.
 
@@ -150,11 +191,19 @@ class Migration:
     extra : mapping of str to str
         The study table's own columns.
     side : str
-        `right` or `left`, as it was given. A left limb's tx, ry and rz are reversed.
+        `right`, `left` or `midline`, as it was given. A left limb's tx, ry and rz are reversed.
     model_used : str
         The file that was chosen from a folder, or the elementary shape. It is empty for a file that was named.
     relative_to : str
         The reference, where that is not the implant's own bone. The `bone_` fields are then of its beads, if any.
+    total_translation_mm, total_rotation_deg : float
+        The root of the sum of the squares of the three translations, and of the three rotations.
+    max_subsidence_mm, max_lift_off_mm : float
+        The furthest that any of the points of MTPM has moved distally, and proximally. Neither is less than 0.
+    sd_total_translation_mm, sd_total_rotation_deg, sd_max_subsidence_mm, sd_max_lift_off_mm : float
+        The standard deviation of each.
+    points : tuple
+        The rows of `points.csv`: each named `point` with its `tx_mm`, `ty_mm`, `tz_mm` and `total_mm`.
     """
 
     patient: str = ""
@@ -190,6 +239,15 @@ class Migration:
     side: str = ""
     model_used: str = ""
     relative_to: str = ""
+    total_translation_mm: float | None = None
+    total_rotation_deg: float | None = None
+    max_subsidence_mm: float | None = None
+    max_lift_off_mm: float | None = None
+    sd_total_translation_mm: float | None = None
+    sd_total_rotation_deg: float | None = None
+    sd_max_subsidence_mm: float | None = None
+    sd_max_lift_off_mm: float | None = None
+    points: tuple[PointMotion, ...] = ()
 
     @property
     def status(self) -> Status:
@@ -214,3 +272,5 @@ class Migration:
 
 MOTIONS = ("tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
 MEASURES = (*MOTIONS, "mtpm_mm")
+TOTALS = ("total_translation_mm", "total_rotation_deg", "max_subsidence_mm", "max_lift_off_mm")
+POINT_MEASURES = (*MOTIONS[:3], "total_mm")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rsa.core.axes import Side
 from rsa.core.settings import Settings
 from rsa.formats.files import Files
 from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
 from rsa.motion.measurements import implants_of
-from rsa.motion.relative import Side
 from rsa.pipeline.corrections.correction import described
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.curves import patient_figures

@@ -175,6 +175,11 @@ class Stem(Elementary):
         coordinates_mm = np.broadcast_arrays(rings_mm.real - self.offset_mm, heights_mm, rings_mm.imag)
         return np.stack(coordinates_mm, -1).reshape(-1, 3)
 
+    @property
+    def shaft_ends_mm(self) -> dict[str, Floats]:
+        depths_mm = {"shoulder": _SHOULDER_MM, "tip": self.length_mm}
+        return {name: np.array([-self.offset_mm, -depth_mm, 0.0]) for name, depth_mm in depths_mm.items() if depth_mm}
+
     @cached_property
     def triangles(self) -> Mesh:
         sections_mm, turns = np.array(self.sections_mm), _circle(_SHAFT_SPOKES)

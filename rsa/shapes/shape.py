@@ -93,6 +93,11 @@ class Shape(ABC):
         """Points that outline what lies in the bone, if the surface itself does not."""
         return None
 
+    @property
+    def shaft_ends_mm(self) -> dict[str, Floats]:
+        """Of a stand-in for a stem: the `shoulder` on its shaft's axis, and the `tip` if that was seen."""
+        return {}
+
     @cached_property
     def cup_pole(self) -> Floats:
         """Of a cup: the unit vector from its opening to its dome."""

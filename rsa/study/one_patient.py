@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+from rsa.core.axes import Side
 from rsa.core.body_name import BodyName
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
@@ -14,14 +15,12 @@ from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings, for_patient, p
 from rsa.formats.files import PathLike, write_files
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import read_header
-from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE, SOFTWARE_FILE
+from rsa.formats.layout import SETTINGS_FILE, SOFTWARE_FILE
 from rsa.formats.settings_file import settings_toml, software_toml
 from rsa.formats.stored.exam import read_examination
-from rsa.formats.tables.results import migration_table
 from rsa.formats.tables.table import csv_bytes
-from rsa.formats.tables.trial import joint_tables
+from rsa.formats.tables.trial import result_tables
 from rsa.motion.measurements import fit_of, implants_of
-from rsa.motion.relative import Side
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.joints import Part, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.patient.migrations import measure_migration
@@ -108,8 +107,7 @@ class OnePatient:
             joint_space=tuple(self.joint_space()),
             tray_outline_mm=tray_outline_mm(self._visits, pairs_of(self._parts)),
         )
-        tables = {MIGRATION_FILE: migration_table(rows)} | joint_tables([outcome])
-        files = {name: csv_bytes(table) for name, table in tables.items()}
+        files = {name: csv_bytes(table) for name, table in result_tables([outcome]).items()}
         files[SETTINGS_FILE] = settings_toml(self._settings)
         files[SOFTWARE_FILE] = software_toml()
         write_files(out, files | patient_files(outcome, self._settings, in_study=False))

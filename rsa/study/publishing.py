@@ -10,7 +10,6 @@ from rsa.formats.layout import (
     ALL_CHANGES_FILE,
     AUDIT_FILE,
     CHANGES_FILE,
-    MIGRATION_FILE,
     SETTINGS_FILE,
     SOFTWARE_FILE,
     WORKBOOK,
@@ -18,9 +17,8 @@ from rsa.formats.layout import (
 from rsa.formats.settings_file import settings_toml, software_toml
 from rsa.formats.stored.record import AuditRow, Record
 from rsa.formats.tables.record import audit_table, changes_table
-from rsa.formats.tables.results import migration_table
 from rsa.formats.tables.table import csv_bytes
-from rsa.formats.tables.trial import joint_tables, trial_tables
+from rsa.formats.tables.trial import result_tables, trial_tables
 from rsa.formats.tables.workbook import workbook_bytes
 from rsa.report.trial_report import report_files
 from rsa.study.record.keeping import adding_to_record
@@ -65,6 +63,4 @@ def trial_files(
 
 def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:
     """Write the tables of single results alone, which is quick enough to follow every correction."""
-    rows = [row for outcome in outcomes for row in outcome.rows]
-    tables = {MIGRATION_FILE: migration_table(rows)} | joint_tables(outcomes)
-    write_files(folder.path, {name: csv_bytes(table) for name, table in tables.items()})
+    write_files(folder.path, {name: csv_bytes(table) for name, table in result_tables(outcomes).items()})

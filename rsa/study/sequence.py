@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import cast
 
 from rsa.calibration.cage import Cage
+from rsa.core.axes import Side
 from rsa.core.errors import InputError
 from rsa.core.findings import MeasurementError
 from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings
@@ -26,7 +27,6 @@ from rsa.formats.settings_file import software_toml
 from rsa.formats.stored.journal import Journal
 from rsa.formats.tables.sequence import motion_table, poses_table
 from rsa.formats.tables.table import csv_bytes
-from rsa.motion.relative import Side
 from rsa.pipeline.examination import stated_side
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.records import KeyFrame

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from rsa.core.axes import parse_axes
+from rsa.core.axes import Side, parse_axes
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
 from rsa.motion.handedness import Handedness, side_in_name
-from rsa.motion.relative import Side
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
 from rsa.trial.visit_name import same_visit, visit_name

@@ -16,7 +16,7 @@ from rsa.formats.tables.cells import as_numeral
 from rsa.formats.tables.results import MIGRATION_NUMBERS
 from rsa.formats.tables.table import Table, as_written
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
-from rsa.pipeline.results import Migration
+from rsa.pipeline.results import POINT_MEASURES, TOTALS, Migration
 from rsa.trial.outcome import Outcome
 
 AUDIT_COLUMNS = tuple(AuditRow.model_fields)
@@ -25,6 +25,8 @@ CHANGES_COLUMNS = ("patient", "visit", "implant", "measure", "old", "new", "caus
 _HISTORY_COLUMNS = ("time", *CHANGES_COLUMNS)
 _NOT_NUMBERS = {field.name for field in fields(JointRow) if not field.name.startswith("days_")}
 _OF_MIGRATIONS = ("status", *MIGRATION_NUMBERS, "sd_mtpm_mm", "shape_deviation_mm", "days_since_surgery")
+_OF_MIGRATIONS += (*TOTALS, *(f"sd_{name}" for name in TOTALS))
+_OF_POINTS = (*POINT_MEASURES, *(f"sd_{name}" for name in POINT_MEASURES))
 _OF_JOINTS = {
     name: ("status", *(field.name for field in fields(kind) if field.name not in _NOT_NUMBERS))
     for name, kind in (("wear", Wear), ("joint_space", JointSpace))
@@ -51,6 +53,8 @@ def values_of(outcome: Outcome) -> dict[str, Values]:
     values: dict[str, Values] = {visit.name: {} for visit in outcome.visits}
     for name, row, columns in _results_of(outcome):
         values[row.visit][name] = {column: str(as_written(getattr(row, column))) for column in columns}
+        for point in row.points if isinstance(row, Migration) else ():
+            values[row.visit][name] |= {f"{point.point} {one}": as_written(getattr(point, one)) for one in _OF_POINTS}
     return values
 
 
@@ -75,6 +79,10 @@ def read_values(results: Path) -> dict[str, dict[str, Values]]:
                 # Where the study has a column of the same name, ours has a prefix.
                 cells = {name: row.get(f"rsa_{name}", row[name]) for name in columns if name in row}
                 values.setdefault(row["patient"], {}).setdefault(row["visit"], {})[key] = cells
+    with suppress(InputError):
+        for row in _own_rows(results / layout.POINTS_FILE, ("patient", "visit", "implant", "point", "status")):
+            of_migration = values.get(row["patient"], {}).get(row["visit"], {}).get(row["implant"], {})
+            of_migration |= {f"{row['point']} {name}": row[name] for name in _OF_POINTS if name in row}
     return values
 
 

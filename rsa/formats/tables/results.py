@@ -5,12 +5,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from rsa.core.findings import Finding
+from rsa.core.findings import Finding, status_of
 from rsa.formats.tables.cells import as_numeral
 from rsa.formats.tables.table import Table, write_table
 from rsa.markers.beads import Bead
 from rsa.pipeline.patient.joint_rows import JointRow
-from rsa.pipeline.results import Migration
+from rsa.pipeline.results import TOTALS, Migration, PointMotion
 
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
 
@@ -27,10 +27,15 @@ _RENAMED_ON_CLASH = (
     "accepted",
     "model_used",
     "relative_to",
+    *TOTALS,
+    *(f"sd_{name}" for name in TOTALS),
 )
 _NEVER_NUMBERS = ("group", "repeat_of", "surgery_date", "revision_date")
 _LAST = ("findings", *_RENAMED_ON_CLASH)
-MIGRATION_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, "extra")]
+_NO_COLUMNS = ("extra", "points")
+MIGRATION_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, *_NO_COLUMNS)]
+POINT_NUMBERS = [field.name for field in fields(PointMotion) if field.name not in ("point", "findings")]
+_LAST_OF_POINTS = ("findings", "reference_visit", "relative_to", "side", "days_since_baseline", "days_since_surgery")
 _LAST_OF_JOINTS = ("findings", "side", "days_since_baseline", "days_since_surgery", "corrected", "excluded", "accepted")
 _COLUMNS = (*_NAMES, "status", *MIGRATION_NUMBERS, *_LAST)
 _FINDING_KEYS = ("code", "severity", "message", "implant")
@@ -44,14 +49,23 @@ def migration_record(migration: Migration) -> dict[str, Any]:
 
 
 def migration_table(migrations: Sequence[Migration]) -> Table:
-    """The rows as `migration.csv` has them, with the study's own columns last: as numbers, where all are."""
-    texts = {name for row in migrations for name, text in row.extra.items() if text and not as_numeral(text)}
-    texts.update(_NEVER_NUMBERS)
-    rows = []
-    for migration in migrations:
-        extra = {name: text if name in texts else as_numeral(text) for name, text in migration.extra.items()}
-        rows.append(_with_extra(_cells(migration, _COLUMNS), extra))
+    """The rows as `migration.csv` has them, with the study's own columns last."""
+    extras = zip(migrations, _own_columns(migrations), strict=True)
+    rows = [_with_extra(_cells(migration, _COLUMNS), extra) for migration, extra in extras]
     return Table(list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
+
+
+def points_table(migrations: Sequence[Migration]) -> Table:
+    """The rows as `points.csv` has them, with the study's own columns last."""
+    columns, rows = (*_NAMES, "point", "status", *POINT_NUMBERS, *_LAST_OF_POINTS), []
+    for migration, extra in zip(migrations, _own_columns(migrations), strict=True):
+        of_migration = {column: getattr(migration, column) for column in (*_NAMES, *_LAST_OF_POINTS)}
+        of_study = {f"study_{name}" if name in columns else name: cell for name, cell in extra.items()}
+        for point in migration.points:
+            findings = (*migration.findings, *point.findings)
+            verdict = {"status": status_of(findings), "findings": findings_cell(findings)}
+            rows.append(of_migration | vars(point) | verdict | of_study)
+    return Table(list(dict.fromkeys([*columns, *(column for row in rows for column in row)])), rows)
 
 
 def joint_table(kind: type[JointRow], rows: Sequence[JointRow]) -> Table:
@@ -64,6 +78,13 @@ def joint_table(kind: type[JointRow], rows: Sequence[JointRow]) -> Table:
 def findings_cell(findings: Sequence[Finding]) -> str:
     """Join a row's findings into the text of one cell."""
     return " | ".join(f"{finding.code}: {finding.message}" for finding in findings)
+
+
+def _own_columns(rows: Sequence[Migration]) -> list[dict[str, str | None]]:
+    """Return each row's cells of the study's own columns: as numbers, where all of a column are."""
+    texts = {name for row in rows for name, text in row.extra.items() if text and not as_numeral(text)}
+    texts.update(_NEVER_NUMBERS)
+    return [{name: text if name in texts else as_numeral(text) for name, text in row.extra.items()} for row in rows]
 
 
 def _cells(row: Migration | JointRow, columns: Sequence[str]) -> dict[str, Any]:

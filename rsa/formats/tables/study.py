@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from rsa.core.axes import Side
 from rsa.core.body_name import BodyName
 from rsa.core.errors import InputError
 from rsa.formats.files import PathLike, relative_path, write_bytes
@@ -16,7 +17,6 @@ from rsa.formats.tables.cells import UNCALCULATED
 from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.table import Cell, Row, Table, csv_bytes, read_table
 from rsa.formats.tables.workbook import workbook_bytes
-from rsa.motion.relative import Side
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.plan import Draft, Entry, Visit, completed
 

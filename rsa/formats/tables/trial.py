@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 
 from rsa.formats import layout
-from rsa.formats.tables.results import joint_table, migration_table
+from rsa.formats.tables.results import joint_table, migration_table, points_table
 from rsa.formats.tables.table import Cell, Table, table_of
 from rsa.pipeline.patient.joint_rows import JointSpace, Wear
 from rsa.trial.comparisons import Comparison
@@ -35,13 +35,14 @@ _THRESHOLDS = (
 
 def trial_tables(trial: Trial) -> dict[str, Table]:
     """Return all of a trial's tables, by file name."""
+    of_results = result_tables(trial.outcomes)
     tables = {
-        layout.MIGRATION_FILE: migration_table(trial.rows),
+        layout.MIGRATION_FILE: of_results[layout.MIGRATION_FILE],
         layout.GROUPS_FILE: Table(_GROUPS, [vars(cell) | vars(cell.summary) for cell in trial.groups]),
         layout.PRECISION_FILE: table_of(Precision, trial.precisions),
         layout.CONTINUOUS_FILE: Table(_CONTINUOUS, list(map(_second_year, trial.second_years))),
         layout.THRESHOLDS_FILE: Table(_THRESHOLDS, list(map(_verdict, trial.threshold_verdicts))),
-        **joint_tables(trial.outcomes),
+        **{name: of_results[name] for name in (layout.WEAR_FILE, layout.JOINT_SPACE_FILE) if name in of_results},
     }
     if trial.wear_rates:
         tables[layout.WEAR_RATES_FILE] = table_of(Rate, trial.wear_rates)
@@ -50,16 +51,20 @@ def trial_tables(trial: Trial) -> dict[str, Table]:
     # These come last, so that the workbook's other sheets keep their places.
     tables[layout.COMPARISONS_FILE] = table_of(Comparison, trial.comparisons)
     tables[layout.FOLLOW_UP_FILE] = table_of(Attendance, trial.attendances)
-    return tables
+    return tables | of_results
 
 
-def joint_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
-    """`wear.csv` and `joint_space.csv`, each only if it has rows."""
-    tables = {
+def result_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
+    """The tables of single results: `migration.csv`, and each of the others that has rows."""
+    migrations = [row for outcome in outcomes for row in outcome.rows]
+    others = {
         layout.WEAR_FILE: joint_table(Wear, [row for outcome in outcomes for row in outcome.wear]),
         layout.JOINT_SPACE_FILE: joint_table(JointSpace, [row for outcome in outcomes for row in outcome.joint_space]),
+        layout.POINTS_FILE: points_table(migrations),
     }
-    return {name: table for name, table in tables.items() if table.rows}
+    return {layout.MIGRATION_FILE: migration_table(migrations)} | {
+        name: one for name, one in others.items() if one.rows
+    }
 
 
 def _second_year(year: SecondYear) -> dict[str, Cell]:

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rsa.core.axes import Side
 from rsa.core.codes import Code
 from rsa.core.findings import MeasurementError
 from rsa.geometry.rigid import Rigid
 from rsa.motion.joints.joint_space import Plateau
-from rsa.motion.relative import Side
 from rsa.shapes.femoral_cuts import femoral_axes
 from rsa.shapes.landmarks import model_from_plateau
 from rsa.shapes.shape import Shape

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths, rms, unit
-from rsa.motion.relative import Motion, error_draws
+from rsa.motion.displacements import error_draws
+from rsa.motion.relative import Motion
 
 
 def penetration(cup: Motion, head: Motion) -> tuple[Floats, Floats]:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
 
 from rsa.core.arrays import Floats
-from rsa.core.findings import Finding
+from rsa.core.findings import Finding, Status
 from rsa.geometry.rigid import Rigid
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.marker_sets import between
@@ -13,6 +16,9 @@ from rsa.motion.measurements import Measurements, placed_fit
 from rsa.motion.model_motion import fits_motion, model_motion
 from rsa.motion.relative import Motion
 from rsa.motion.sources.source import BodyMotion, BodyQuality
+from rsa.registration.implant_fit import ImplantFit
+from rsa.shapes.named_points import stem_points_mm, tray_points_mm
+from rsa.shapes.shape import Shape
 
 _SPIN_IN_BONE_DEG, _SPIN_OF_BONE_DEG = 1.0, 8.0  # chosen: of a round part in its bone, and of a bone between visits
 
@@ -39,7 +45,9 @@ class ContourSource:
     def geometry(self, visit: int) -> BodyGeometry:
         """The model at its pose in the baseline."""
         fit, pose = placed_fit(self.baseline, self.name)
-        return BodyGeometry(model_extent(fit.model, pose), pose, is_stand_in=not fit.model.is_true_surface)
+        named_points_mm, is_stand_in = partial(_named_points_mm, fit, pose), not fit.model.is_true_surface
+        stated_mm = _stated_mm(fit.model, pose) if is_stand_in else None
+        return BodyGeometry(model_extent(fit.model, pose), pose, is_stand_in, stated_mm, named_points_mm)
 
     def motion(self, visit: int, since: int | None = None, pivot_mm: Floats | None = None) -> BodyMotion:
         """The motion of the model. A round one spins with its bone, if that is known."""
@@ -101,3 +109,25 @@ class HeadSource:
         ]
         motion = fits_motion(first, second, *visits, like=source.turn_of_axes(visit, since))
         return BodyMotion(motion, findings=tuple(findings))
+
+
+def _named_points_mm(fit: ImplantFit, pose: Rigid, limb_from_cage: Floats) -> dict[str, Floats]:
+    """Those of a tray or a stem, in the cage. A stem's mesh has no head, so that is the sphere fitted beside it."""
+    finder = {"tibial": tray_points_mm, "stem": stem_points_mm}.get(fit.kind)
+    is_round = bool(len(fit.model.symmetry.axes))  # so that no image shows where its edges have gone
+    in_model_mm = finder(fit.model, limb_from_cage @ pose.rotation) if finder and not is_round else {}
+    points_mm = {name: pose.apply(point_mm) for name, point_mm in in_model_mm.items()}
+    if fit.model.kind == "stem":
+        points_mm["head"] = pose.translation_mm
+    elif fit.head and fit.head.cage_from_model and fit.head.status is Status.OK:
+        points_mm["head"] = fit.head.cage_from_model.translation_mm
+    return points_mm
+
+
+def _stated_mm(shape: Shape, pose: Rigid) -> Floats | None:
+    """The points of an elementary shape's MTPM: a cup's shell, a head's centre, and a stem's three named points."""
+    if shape.kind == "cup":
+        return pose.apply(shape.triangles.vertices_mm)
+    if shape.kind == "stem" and "tip" not in shape.shaft_ends_mm:
+        return None  # over fewer points it would be smaller than other patients'
+    return pose.apply(np.array([shape.centre_mm, *shape.shaft_ends_mm.values()]))

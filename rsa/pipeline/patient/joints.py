@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsa.core.arrays import Floats, lengths
-from rsa.core.axes import parse_axes
+from rsa.core.axes import Side, parse_axes
 from rsa.core.body_name import BodyName
 from rsa.core.codes import OF_WHOLE_IMPLANT, Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure
@@ -17,7 +17,6 @@ from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.joints.wear import cup_angles, penetration, wear_numbers
 from rsa.motion.measurements import fit_of, placed_fit
-from rsa.motion.relative import Side
 from rsa.pipeline.patient.directions import axes_at, axes_doubts, doubts_axes
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.visits import Measured, PatientVisits, inherited, with_cage_settled, with_own_findings

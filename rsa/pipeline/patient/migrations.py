@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Status, failure
-from rsa.motion.extent import BodyGeometry, bead_extent
+from rsa.motion.displacements import Estimated
+from rsa.motion.extent import bead_extent
 from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import fit_of
 from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_findings
 from rsa.motion.quality import motion_findings, unsettled_findings
-from rsa.motion.relative import RelativeMotion, Side, relative_motion
+from rsa.motion.relative import RelativeMotion, relative_motion
 from rsa.motion.sources.source import BodyMotion, UsedBeads
 from rsa.pipeline.patient.models import model_used
+from rsa.pipeline.patient.point_rows import point_motions, point_names
 from rsa.pipeline.patient.readings import BeadAccount, bead_account
 from rsa.pipeline.patient.visits import Measured, PatientVisits, inherited, with_cage_settled, with_own_findings
-from rsa.pipeline.results import MOTIONS, Migration
+from rsa.pipeline.results import MOTIONS, Migration, PointMotion
 
 
 def measure_migration(
@@ -40,7 +43,7 @@ def measure_migration(
     """
     body = BodyName.parse(implant)
     reference = BodyName.parse(relative_to) if relative_to else bone_of(implant)
-    used = patient.used(visit, since)
+    used, fit = patient.used(visit, since), fit_of(patient.baseline, implant)
     of_examinations = [*inherited(used, body.implant), *inherited(used, reference.implant)]
     row = Migration(
         patient=patient.code,
@@ -51,8 +54,9 @@ def measure_migration(
         days_since_baseline=patient.days_to(visit),
         findings=_about(implant, of_examinations),
         corrected=any(examination.corrections for examination in used.values()),
-        model_used=model_used(fit_of(patient.baseline, implant)),
+        model_used=model_used(fit),
         relative_to=relative_to,
+        points=tuple(PointMotion(point=name) for name in point_names(implant, fit, patient.settings)),
     )
     findings = patient.doubts(implant, side, visit, since, side_evidence, doubts)
     if row.status is Status.FAILED:
@@ -64,7 +68,8 @@ def measure_migration(
         return with_own_findings(row, [*findings, failure(error, implant)], used)
     bodies = {beads.name: beads.body for beads in pair.used_beads}
     settled = with_cage_settled(row.findings, used, bodies.get(reference))
-    measured = with_own_findings(replace(row, findings=settled, **pair.columns()), [*findings, *arisen], used)
+    row = replace(row, findings=settled, points=pair.points([one.point for one in row.points]), **pair.columns())
+    measured = with_own_findings(row, [*findings, *arisen], used)
     return replace(measured, bodies=bodies, bead_accounts=tuple(pair.bead_accounts()) if since is None else ())
 
 
@@ -91,7 +96,8 @@ class _BodyPair:
         both = self.body, self.reference
         self._sources = [self.patient.motion_sources.of(name, *both) for name in both]
         self._geometry = self._sources[0].geometry(self.visit)
-        self._frame = self._frame_of(self._geometry)
+        self._at_baseline = migration_frame(self._name, self._geometry, self.patient.settings, self.side)
+        self._frame = self._carried(self._at_baseline)
         self._motions = self._motions_in(self._frame)
 
     @cached_property
@@ -114,17 +120,23 @@ class _BodyPair:
             columns[f"{role}_condition_number"] = quality.condition_number
         return columns
 
+    def points(self, names: Sequence[str]) -> tuple[PointMotion, ...]:
+        """The motion of each of the body's named points."""
+        moved, pose = self.relative.displacements, self._geometry.cage_from_model
+        return point_motions(names, moved, self._frame, self._at_baseline, pose)
+
     def findings(self) -> Iterator[Finding]:
         """Those of the two sources, of the points that are set, and of the migration."""
         settings, geometry = self.patient.settings, self._geometry
         for moved in self._motions:
             yield from moved.findings
-        yield from point_findings(self._name, geometry, settings)
+        yield from point_findings(self._name, geometry, self._at_baseline, settings)
         yield from motion_findings(self.relative, self._name, settings, geometry.is_stand_in)
         beads = self._motions[0].beads
         if beads and beads.unsettled:
             wider_mm = np.vstack([geometry.extent.points_mm, *(marker.position_mm for marker in beads.unsettled)])
-            frame = self._frame_of(replace(geometry, extent=bead_extent(wider_mm)))
+            wider = replace(geometry, extent=bead_extent(wider_mm))
+            frame = self._carried(migration_frame(self._name, wider, settings, self.side))
             with_them = self._relative(*self._motions_in(frame), frame)
             yield from unsettled_findings(self.relative, with_them, beads.unsettled, beads.body, self._name)
 
@@ -140,9 +152,8 @@ class _BodyPair:
             if moved.beads:
                 yield bead_account(self._name, moved, self.patient.baseline, measures_with)
 
-    def _frame_of(self, geometry: BodyGeometry) -> MigrationFrame:
+    def _carried(self, frame: MigrationFrame) -> MigrationFrame:
         """The baseline's points and axes, carried to where the motion starts, so that migrations add up."""
-        frame = migration_frame(self._name, geometry, self.patient.settings)
         if self.since is None:
             return frame
         return frame.carried(*(source.motion(self.since).motion.followup_from_baseline for source in self._sources))
@@ -155,15 +166,15 @@ class _BodyPair:
     def _relative(self, own: BodyMotion, of_reference: BodyMotion, frame: MigrationFrame) -> RelativeMotion:
         """One motion with the other taken out."""
         unseen = of_reference.symmetry.axes if of_reference.symmetry else None
-        return relative_motion(own.motion, of_reference.as_reference, frame, self.side, unseen)
+        return relative_motion(own.motion, of_reference.as_reference, frame, unseen)
 
     def _measures(self, motion: RelativeMotion) -> dict[str, float]:
         """Each measure that the motion shows and its standard deviation, by column."""
-        measures = {}
-        for axis in np.flatnonzero(motion.measured):
-            measures[MOTIONS[axis]] = float(motion.values[axis])
-            measures[f"sd_{MOTIONS[axis]}"] = float(motion.sd[axis])
-        # A stand-in is not the implant's surface, so it cannot say which point of that has moved most.
-        if not self._geometry.is_stand_in or self._name in self.patient.settings.fictive_points_mm:
-            measures |= {"mtpm_mm": motion.mtpm_mm, "sd_mtpm_mm": motion.sd_mtpm_mm}
-        return measures
+        shown = np.flatnonzero(motion.measured)
+        found = {MOTIONS[axis]: Estimated(float(motion.values[axis]), float(motion.sd[axis])) for axis in shown}
+        found["total_translation_mm"] = motion.displacements.length_mm(self._frame.reference_mm)
+        if motion.measured.all():
+            found["total_rotation_deg"] = motion.displacements.total_rotation_deg(motion.values[3:])
+        if motion.extremes:
+            found |= {f"{name}_mm": extreme for name, extreme in motion.extremes._asdict().items()}
+        return {name: one.value for name, one in found.items()} | {f"sd_{name}": one.sd for name, one in found.items()}

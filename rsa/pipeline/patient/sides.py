@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsa.core.axes import parse_axes
+from rsa.core.axes import Side, parse_axes
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status
 from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness, handedness, of_cup
-from rsa.motion.relative import Side
 from rsa.pipeline.patient.directions import doubts_axes
 from rsa.pipeline.results import Examination
 

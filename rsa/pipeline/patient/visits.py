@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from rsa.core.axes import Side
 from rsa.core.body_name import BodyName
 from rsa.core.codes import NOT_INHERITED, Code
 from rsa.core.findings import Finding, Severity, has_code, is_excluded, without_code
@@ -16,7 +17,6 @@ from rsa.motion.bodies.body import Body
 from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
-from rsa.motion.relative import Side
 from rsa.motion.sources.selection import Sources
 from rsa.pipeline.acceptance import fingerprints, with_acceptance
 from rsa.pipeline.patient.directions import turn_between

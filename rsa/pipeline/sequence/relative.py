@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsa.core.axes import Side
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid, small_motion
 from rsa.motion.joints.kinematics import Knee
-from rsa.motion.relative import Side
 from rsa.pipeline.sequence.results import FrameMotion, FramePose
 from rsa.shapes.shape import Shape
 

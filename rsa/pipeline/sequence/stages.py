@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rsa.core.axes import Side
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, status_of, without_code
-from rsa.motion.relative import Side
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import FollowedFrame, follow

@@ -22,6 +22,8 @@ def _worded(value: Any) -> str:
     """Word a value so that 120 and 120.0 read alike."""
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_worded, value))}]"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_worded(one)}" for key, one in value.items())
     if isinstance(value, bool):
         return "yes" if value else "no"
     return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")

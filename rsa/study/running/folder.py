@@ -1,6 +1,7 @@
 """A study's results folder: its lock, what it remembers of earlier runs, and the placing of new results."""
 
 import glob
+import hashlib
 import os
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -12,8 +13,18 @@ from pydantic import TypeAdapter
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings, presented_as
 from rsa.formats.error_log import append_to_log
-from rsa.formats.files import PARTIAL_SUFFIX, Files, delete_others, make_folder, relative_path, write_files
-from rsa.formats.layout import FIGURES, JOINT_TABLES, PICTURES
+from rsa.formats.files import (
+    PARTIAL_SUFFIX,
+    Files,
+    delete_others,
+    holds,
+    make_folder,
+    read_bytes,
+    relative_path,
+    write_files,
+    write_if_changed,
+)
+from rsa.formats.layout import FIGURES, HISTORY, OPTIONAL_TABLES, PICTURES
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
@@ -161,7 +172,10 @@ class ResultsFolder:
 
     def publish(self, files: Files) -> None:
         """Write the trial's own tables, report and figures, in place of the last ones."""
-        self.replace_files("", files, self.store.read_note(_PUBLISHED).get("files", ()))
+        earlier = self.store.read_note(_PUBLISHED).get("files", ())
+        for name in (name for name in OPTIONAL_TABLES if name in files and name not in earlier):
+            self._keep_aside(name, files[name])
+        self.replace_files("", files, earlier)
         self.store.write_note(_PUBLISHED, {"files": list(files)})
 
     def mark_outdated(self) -> None:
@@ -174,10 +188,10 @@ class ResultsFolder:
         return "outdated" in self.store.read_note(_PUBLISHED)
 
     def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
-        """Write files, and delete those figures and joints' tables of an earlier run that are not among them."""
+        """Write files, and delete those figures and optional tables of an earlier run that are not among them."""
         write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}"))
         outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
-        delete_others(self.path / folder, [*outdated, *(name for name in JOINT_TABLES if name in earlier)], files)
+        delete_others(self.path / folder, [*outdated, *(name for name in OPTIONAL_TABLES if name in earlier)], files)
 
     def stamp_of_patients(self) -> object:
         """Return a value that changes whenever a run begins, or any patient's results are recorded."""
@@ -194,6 +208,14 @@ class ResultsFolder:
         self.store.keep_only(
             {key for note in notes if note and (self.path / note["folder"]).is_dir() for key in note["entries"]}
         )
+
+    def _keep_aside(self, name: str, new: bytes) -> None:
+        """Copy into the history a file that a new table is about to replace. A user's script may have written it."""
+        if (path := self.path / name).is_file() and not holds(path, new):
+            content = read_bytes(path)
+            write_if_changed(
+                self.path / HISTORY / f"replaced-{hashlib.sha256(content).hexdigest()[:8]}-{name}", content
+            )
 
     def _relative(self, path: Path) -> str:
         """Give a path from the results folder, so that both can be moved together."""
