@@ -77,13 +77,13 @@ def accepted(examination: Examination) -> Examination:
 def standing_exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> dict[str | None, Correction]:
     """The exclusions that no acceptance has taken back, by implant. That of the whole examination is under None.
 
-    Accepting an examination takes it back in. An implant that was excluded alone comes back only if it is named,
-    or if the examination has no other.
+    Accepting an examination takes it back in. An implant that was excluded alone comes back only if it is named.
+    `implants` matter only to an acceptance that a release stored without `ONLY_NAMED`.
     """
     standing: dict[str | None, Correction] = {}
     for correction in corrections:
         if correction.kind == Kind.EXCLUDE:
-            standing[None if set(implants) == {correction.name} else correction.name or None] = correction
+            standing[correction.name or None] = correction
         elif correction.kind == Kind.ACCEPT:
             taken_back = {None, correction.name}
             if ONLY_NAMED not in correction.warnings:
@@ -92,6 +92,28 @@ def standing_exclusions(corrections: Iterable[Correction], implants: Collection[
                 taken_back |= set(implants) if standing.keys() >= set(implants) else set()
             standing = {name: one for name, one in standing.items() if name not in taken_back}
     return standing
+
+
+def only_implant_if_excluded(corrections: Iterable[Correction], implants: Sequence[str]) -> str | None:
+    """An examination's only implant, if that is excluded by name. Accepting the examination then means that one."""
+    return implants[0] if len(implants) == 1 and implants[0] in standing_exclusions(corrections, implants) else None
+
+
+def lapsed_acceptances(
+    corrections: Sequence[Correction], implants: Collection[str], findings: Iterable[Finding]
+) -> tuple[Correction, ...]:
+    """The acceptances whose warnings have gone or changed, and which have taken nothing back in either."""
+    cleared = [finding for finding in findings if finding.accepted]
+    lapsed = []
+    for index, one in enumerate(corrections):
+        codes = {mark.partition(":")[0] for mark in one.warnings if mark != ONLY_NAMED}
+        if one.kind != Kind.ACCEPT or not codes:
+            continue
+        clears = any(found.code in codes and found.message.endswith(ACCEPTED + one.reason) for found in cleared)
+        before, after = (standing_exclusions(corrections[:end], implants) for end in (index, index + 1))
+        if not clears and before == after:
+            lapsed.append(one)
+    return tuple(lapsed)
 
 
 def exclusions(corrections: Iterable[Correction], implants: Collection[str]) -> tuple[Finding, ...]:

@@ -101,21 +101,35 @@ def _corrected(
     masked, catalogue = _as_registered(views, masks, inputs), inputs.catalogues.get(fit.name)
     work = partial(refit, fit, masked, start, others, inputs.settings, bool(poses), catalogue)
     again = inputs.remembered((fit.name, _camera_bytes(views), *masks, *places), work)
-    return _with_start_blamed(again, fit) if poses else again
+    return _with_search_compared(again, fit, inputs) if poses else again
 
 
-def _with_start_blamed(by_hand: ImplantFit, searched: ImplantFit) -> ImplantFit:
-    """A fit from an analyst's pose, which says so if that pose is at fault and not the model."""
+def _with_search_compared(by_hand: ImplantFit, searched: ImplantFit, inputs: Inputs) -> ImplantFit:
+    """A fit from an analyst's pose. If it is poor, its findings allow for the pose that the search has found.
+
+    That may lie on another implant, so it never proves the model right.
+    """
+    name = searched.name
     fits_badly = by_hand.status is Status.FAILED or has_code(by_hand.findings, *OF_WRONG_MODEL)
-    if not fits_badly or searched.status is not Status.OK:
+    if not fits_badly or searched.cage_from_model is None:
         return by_hand
-    message = (
-        f"The search finds a good pose of '{searched.name}', so the model is not at fault: the pose that was placed by "
-        "hand is. It may have been placed for another model. Undo it, or choose the best candidate under Place model."
-    )
-    return replace(
-        by_hand, findings=(*by_hand.findings, Finding(Code.CORRECTED, Severity.INFO, message, searched.name))
-    )
+    if any(doubt.implant == name for doubt in inputs.kind_doubts):
+        advice = "By its shape it is another part's model, so no pose can help. Replace it under Change setup."
+    elif searched.status is Status.OK:
+        advice = (
+            "The search finds a pose that fits, which Undo brings back. If that lies on the right implant, the pose "
+            "that was placed by hand is at fault. If it lies on another, replace the model under Change setup."
+        )
+    else:
+        advice = "Place it again, or check that the mesh is this implant, in this size and in millimetres."
+    message = f"The model of '{name}' does not fit the edges where it was placed by hand. {advice}"
+    if has_code(by_hand.findings, Code.IMPLANT_NOT_FOUND):  # whose own words say that no pose fits anywhere
+        said = [
+            replace(one, message=message) if one.code == Code.IMPLANT_NOT_FOUND else one for one in by_hand.findings
+        ]
+    else:
+        said = [*by_hand.findings, Finding(Code.CORRECTED, Severity.INFO, message, name)]
+    return replace(by_hand, findings=tuple(said))
 
 
 def _as_registered(views: Sequence[ExaminedView], masks: Sequence[Correction], inputs: Inputs) -> list[View]:

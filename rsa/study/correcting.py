@@ -15,7 +15,7 @@ from rsa.formats.files import Files, PathLike
 from rsa.formats.loading import listed
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.formats.stored.exam import read_examination
-from rsa.pipeline.acceptance import ONLY_NAMED
+from rsa.pipeline.acceptance import ONLY_NAMED, only_implant_if_excluded
 from rsa.pipeline.corrections.correction import Correction, measuring
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.editing import anchored, require_effect
@@ -203,7 +203,9 @@ class OpenExamination:
             raise InputError(f"There is no implant {correction.name!r} here. Choose from: {', '.join(implants)}.")
         if correction.kind == Kind.ACCEPT:
             marks = sorted(mark for mark in self.visit.warnings if accepting is None or mark in accepting)
-            return replace(correction, warnings=(*marks, ONLY_NAMED))
+            # What it takes back is settled now, since the study table may list other implants later.
+            name = correction.name or only_implant_if_excluded(earlier, implants)
+            return replace(correction, name=name, warnings=(*marks, ONLY_NAMED))
         if correction.kind == Kind.SIGN_OFF:
             return replace(correction, warnings=(self.planned.inputs_mark,))
         return anchored(correction, earlier, self.inputs) if correction.clicks and self.inputs else correction

@@ -36,10 +36,13 @@ def test_a_pose_under_one_mesh_is_not_used_for_another_and_returns_with_its_own(
     assert [one.code for one in examination.findings if one.severity != "info"] == ["corrections-set-aside"]
     assert max(pose_error(examination.implants[0].cage_from_model, true @ new_from_old.inverse(), other.centroid)) < 0.3
 
-    # A release may have kept such a pose for the new mesh already. The pose is then blamed, and not the mesh.
+    # A release may have kept such a pose for the new mesh already. The search's pose is then pointed out, but
+    # does not clear the mesh, since a wrong one can fit another implant.
     opened = OpenExamination(FinishedBatch(out), "P", "baseline")
     opened.correct([replace(pose, reason="Under the new mesh")])
-    assert any("the model is not at fault" in finding.message for finding in opened.visit.findings)
+    said = " ".join(finding.message for finding in opened.visit.findings)
+    assert "not at fault" not in said and "No pose of the model" not in said
+    assert "The search finds a pose that fits" in said and "If it lies on another, replace the model" in said
     mesh.write_bytes(first)
     assert in_force(out, "P") == ["By eye"]
 
@@ -114,6 +117,45 @@ def test_an_acceptance_takes_back_no_implant_that_it_does_not_name(knee):
     verdicts = [Correction(kind="exclude", reason="r", name=name) for name in ("tibial", "femoral")]
     rsa.correct(knee.out, "A", "baseline", [*verdicts, Correction(kind="accept", reason="r")])
     assert rsa.read_examination(knee.exam).status == "failed"
+
+
+def without(trial, implant):
+    """The findings of the baseline, once an implant has left the table."""
+    trial.rows = [row for row in trial.rows if row["implant"] != implant]
+    trial.run()
+    return rsa.read_examination(trial.exam).findings
+
+
+@pytest.mark.parametrize("of_a_release", [False, True])
+def test_an_excluded_implant_stays_out_when_the_other_leaves_the_table(knee, of_a_release):
+    verdicts = [Correction(kind="exclude", reason="Bent", name="tibial"), Correction(kind="accept", reason="r")]
+    if of_a_release:
+        (planned,) = FinishedBatch(knee.out).case("A").planned_visits
+        write_corrections(knee.exam, [Logged(one, planned.images, None, {}) for one in verdicts])
+        knee.run()
+    else:
+        rsa.correct(knee.out, "A", "baseline", verdicts)
+    assert "Excluded on review: Bent" in [one.message for one in without(knee, "femoral")]
+    # Accepting an examination with one implant can only mean that one, and still does when the other is back.
+    rsa.correct(knee.out, "A", "baseline", Correction(kind="accept", reason="Straight after all"))
+    knee.rows.append(knee.rows[0] | {"implant": "femoral", "model": "femoral.stl"})
+    knee.run()
+    assert "excluded" not in codes(rsa.read_examination(knee.exam))
+
+
+@pytest.mark.parametrize("is_renamed", [False, True])
+def test_the_corrections_of_an_implant_that_has_left_hold_only_an_implant_with_its_model(knee, is_renamed):
+    (planned,) = FinishedBatch(knee.out).case("A").planned_visits
+    corrections = [
+        Correction(kind="set_pose", reason="pose", name="femoral", cage_from_model=np.eye(4)),
+        Correction(kind="trace_shape", reason="trace", clicks=[(1, 5, 5)] * 6, name="femoral"),
+    ]
+    log = [Logged(one, planned.images, None, made_under(one, planned.sources, knee.exam)) for one in corrections]
+    write_corrections(knee.exam, log)
+    knee.rows += [knee.rows[1] | {"implant": "femur"}] * is_renamed
+    found = [(one.severity, one.implant) for one in without(knee, "femoral") if one.code == "corrections-set-aside"]
+    assert found == [("warning", "femur") if is_renamed else ("info", "femoral")]
+    assert is_renamed or FinishedBatch(knee.out).outcome("A").visits[0].status == "ok"
 
 
 @pytest.mark.parametrize(

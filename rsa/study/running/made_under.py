@@ -11,7 +11,7 @@ from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections, write_corrections
 from rsa.formats.stored.exam import read_examination
-from rsa.pipeline.acceptance import standing_exclusions
+from rsa.pipeline.acceptance import ONLY_NAMED, standing_exclusions
 from rsa.pipeline.corrections.correction import Correction, rules_of
 from rsa.pipeline.corrections.kinds import Basis, Kind
 from rsa.pipeline.poses import masks_a_pose
@@ -37,9 +37,15 @@ def made_under(correction: Correction, sources: Sequence[InputFile], folder: Pat
 
 
 def changed_roles(entry: Logged, sources: Sequence[InputFile]) -> list[str]:
-    """The inputs that are no longer those that a correction was made under."""
+    """The inputs that are no longer those that a correction was made under, the models first.
+
+    One that was made under several models does not miss a model that has left the table, while another is there.
+    """
     hashes = {one.role: one.sha256 for one in sources}
-    return [role for role, then in entry.made_under.items() if hashes.get(role) != then]
+    models = [role for role in entry.made_under if role.startswith(_MODEL)]
+    others = [role for role in entry.made_under if role not in models]
+    roles = [role for role in models if role in hashes] or models
+    return [role for role in (*roles, *others) if hashes.get(role) != entry.made_under[role]]
 
 
 def is_set_aside(entry: Logged, sources: Sequence[InputFile]) -> bool:
@@ -50,21 +56,37 @@ def is_set_aside(entry: Logged, sources: Sequence[InputFile]) -> bool:
 def set_aside_findings(
     log: Sequence[Logged], sources: Sequence[InputFile], implants: Collection[str]
 ) -> Iterator[Finding]:
-    """A warning for each replaced model or cage under which some of these corrections were made."""
-    aside: dict[str, list[Correction]] = defaultdict(list)
+    """A finding for each replaced or removed model or cage under which some of these corrections were made."""
+    aside: dict[str, list[Logged]] = defaultdict(list)
     for entry in log:
         if is_set_aside(entry, sources):
-            aside[changed_roles(entry, sources)[0]].append(entry.correction)
-    for role, corrections in aside.items():
+            aside[changed_roles(entry, sources)[0]].append(entry)
+    for role, entries in aside.items():
         name = role.removeprefix(_MODEL)
+        kinds = ", ".join(dict.fromkeys(rules_of(one.correction).words for one in entries))
+        if role.startswith(_MODEL) and name not in implants:
+            yield from _of_removed_implant(name, kinds, {one.made_under[role] for one in entries}, sources)
+            continue
         what = f"The model of '{name}'" if role.startswith(_MODEL) else "The cage" if role == "cage" else "A camera"
-        kinds = ", ".join(dict.fromkeys(rules_of(one).words for one in corrections))
         message = (
             f"{what} has changed, so the corrections made under the earlier one ({kinds}) are set aside. "
             "They come back if it does. Look at the examination again, and accept it."
         )
-        implant = name if role.startswith(_MODEL) and name in implants else None
-        yield Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, implant, f"{role} {len(corrections)}")
+        implant = name if role.startswith(_MODEL) else None
+        yield Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, implant, f"{role} {len(entries)}")
+
+
+def _of_removed_implant(
+    name: str, kinds: str, models: Collection[str], sources: Sequence[InputFile]
+) -> Iterator[Finding]:
+    """Say that an implant's corrections have left with it. Only an implant that has its model may be missing them."""
+    gone = f"The study table no longer lists '{name}' here, so its corrections ({kinds}) are set aside."
+    heirs = [one.role.removeprefix(_MODEL) for one in sources if one.role.startswith(_MODEL) and one.sha256 in models]
+    for heir in heirs:
+        message = f"{gone} '{heir}' has the same model. If it is that implant, correct it again. Then accept this."
+        yield Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, heir, f"{name} {kinds}")
+    if not heirs:
+        yield Finding(Code.CORRECTIONS_SET_ASIDE, Severity.INFO, f"{gone} They come back if it does.", name)
 
 
 def exclusion_notes(
@@ -80,23 +102,50 @@ def exclusion_notes(
 
 
 def complete_older_logs(results: Path) -> None:
-    """Note the model and the cage in the corrections that a release stored without them, before a run replaces them.
+    """Add to the corrections what a release stored them without, before a run replaces their results.
 
-    The result that was last stored with a correction is the only witness of those.
+    That is the model and the cage, and that an acceptance left an implant out. The result that was last stored with a
+    correction is the only witness of those.
     """
     for folder in sorted(path.parent for path in results.glob(f"*/*/{CORRECTIONS_FILE}")):
         with suppress(InputError):  # a damaged file fails its own examination, and a missing result tells nothing
             log = read_corrections(folder)
-            unnamed = [one for one in log if rules_of(one.correction).depends_on and not (one.made_under or one.undone)]
-            if not unnamed:
+            older = [entry for entry in log if _is_older(entry, log)]
+            if not older:
                 continue
             stored = read_examination(folder)
-            known = [entry for entry in unnamed if entry.correction in stored.corrections]
-            for index, entry in enumerate(log):
-                if entry in known:
-                    log[index] = replace(entry, made_under=made_under(entry.correction, stored.sources, folder))
-            if known:
-                write_corrections(folder, log)
+            completed = [_completed(entry, stored, folder) if entry in older else entry for entry in log]
+            if any(new is not old for new, old in zip(completed, log, strict=True)):
+                write_corrections(folder, completed)
+
+
+def _is_older(entry: Logged, log: Sequence[Logged]) -> bool:
+    """Whether the meaning of a correction still hangs on today's inputs, as a release stored it."""
+    if entry.undone:
+        return False
+    if entry.correction.kind == Kind.ACCEPT:
+        names_an_implant = any(one.correction.kind == Kind.EXCLUDE and one.correction.name for one in log)
+        return names_an_implant and ONLY_NAMED not in entry.correction.warnings
+    return bool(rules_of(entry.correction).depends_on) and not entry.made_under
+
+
+def _completed(entry: Logged, stored: Examination, folder: Path) -> Logged:
+    """An older correction with what its stored result tells of it."""
+    correction = entry.correction
+    if correction not in stored.corrections:
+        return entry
+    if correction.kind != Kind.ACCEPT:
+        return replace(entry, made_under=made_under(correction, stored.sources, folder))
+    if not _has_left_an_implant_out(correction, stored):
+        return entry
+    return replace(entry, correction=replace(correction, warnings=(*correction.warnings, ONLY_NAMED)))
+
+
+def _has_left_an_implant_out(acceptance: Correction, stored: Examination) -> bool:
+    """Whether an implant is still out by an exclusion that came before this acceptance."""
+    out = {finding.implant for finding in stored.findings if finding.code == Code.EXCLUDED and finding.implant}
+    later = stored.corrections[stored.corrections.index(acceptance) :]
+    return bool(out - {one.name for one in later if one.kind == Kind.EXCLUDE})
 
 
 def _masked(mask: Correction, examination: Examination) -> list[str]:
