@@ -14,7 +14,8 @@ def exam_page(
 ) -> bytes:
     """Make the page. In a study it also has the visit's migrations, and links to the patient's other pages."""
     views = [view_record(view) for view in examination.views]
-    shown = {"exam": examination, "scene": scene_of(examination, outcome), "views": views, "pictures": pictures}
+    scene = scene_of(examination, outcome, visit)
+    shown = {"exam": examination, "scene": scene, "views": views, "pictures": pictures}
     doubtful = unexplained_results(outcome, visit) if outcome and visit else []
     excluded = is_excluded(examination.findings)
     return render("exam.html", outcome=outcome, visit=visit, doubtful=doubtful, excluded=excluded, **shown).encode()

@@ -20,6 +20,7 @@ CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e09
 RESIDUAL_BANDS = ((0.05, "#00e090"), (0.1, "#f0e442"), (0.2, "#ff9d2e"), (np.inf, "#ff3b6b"))
 
 _BODY_COLOURS = ("#7dff7a", "#ffb066", "#b79cff", "#3ff0e0", "#ffb3c8", "#ff6b5e", "#b5a642", "#d0e8ff")
+LEFT_OUT = "#ff3b1f"
 _IGNORED = "#b0b0b0"
 
 RING_COLOURS = {"cage": CAGE, "paired": MARKER, "unpaired": UNPAIRED}

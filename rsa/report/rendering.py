@@ -97,6 +97,11 @@ def in_a_row(names: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def _as_group(name: str) -> str:
+    """Name a group in a sentence, where a bare `1`, `B` or `28 mm` would read as something else."""
+    return name if len(name) > 1 and not name[0].isdigit() else f"group {name}"
+
+
 def _percent(share: float | None) -> str:
     return "" if share is None else f"{share:.0%}"
 
@@ -115,6 +120,7 @@ def _environment(package: str) -> Environment:
     )
     environment.filters.update(number=_number, percent=_percent, heading=_heading, url=quote, dots=dots, markup=Markup)
     environment.filters.update(with_unit=with_unit, limits=limits_of, counted=counted, in_a_row=in_a_row)
+    environment.filters.update(as_group=_as_group)
     environment.tests.update(leaving_out_zero=leaves_out_zero)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
     environment.globals.update(version=__version__, software=software_in_words, described=described)

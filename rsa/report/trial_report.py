@@ -33,7 +33,7 @@ from rsa.trial.quality import qualities
 from rsa.trial.statistics import GroupVisit, Precision, fates_of, group_names
 from rsa.trial.summary import Trial, by_urgency
 from rsa.trial.thresholds import CONTINUOUS_MM
-from rsa.trial.waiting import named_rows, waiting_for_review
+from rsa.trial.waiting import waiting_for_review
 from rsa.trial.wear import RATED
 
 _Values = dict[str, Any]  # for the templates, by name
@@ -84,8 +84,8 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
     return {
         "visits": visits,
         "dates": examination_dates(trial.outcomes),
-        "doubtful": {(one.outcome.patient, one.visit.name): one for one in waiting_for_review(trial.outcomes)},
-        "corrected": [pair for pair in visits if pair[1].corrections],
+        "doubtful": waiting_for_review(trial.outcomes),
+        "corrected": [pair for pair in visits if pair[1].corrections or pair[1].lapsed],
         "signed": [pair for pair in visits if pair[1].signed_by],
         "pictures": pictures,
         "lettered": [pair for pair in visits if pictures and has_code(pair[1].findings, Code.BURNED_IN_TEXT)],
@@ -97,7 +97,7 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
 def _of_results(trial: Trial) -> _Values:
     """What became of the rows of `migration.csv`, `wear.csv` and `joint_space.csv`."""
     rows = [(outcome, row) for outcome in trial.outcomes for row in outcome.rows]
-    named = [(outcome, name, row) for outcome in trial.outcomes for name, row in named_rows(outcome)]
+    named = [(outcome, name, row) for outcome in trial.outcomes for name, row in outcome.named_rows()]
     of_joints = {table: fates_of(row for o in trial.outcomes for row in getattr(o, table)) for table in JOINT_MEASURES}
     reference = trial.settings.reference_visit
     lacking = f"follow-up to measure from {reference}" if reference else "follow-up"

@@ -37,6 +37,13 @@ def blinded_finding(finding: Finding) -> Finding:
     return replace(finding, message=f"{words}{mark}{without_sizes(reason)}")
 
 
+def blinded_cause(cause: str) -> str:
+    """Why a sign-off has ended, as only the things that have changed. Their old and new values may tell a group."""
+    first, *others = cause.split("; ")
+    subjects = [part.partition(": ")[0] for part in (first, *(part for part in others if ": " in part))]
+    return without_sizes("; ".join(subject for subject in subjects if not subject.startswith("group")))
+
+
 def may_be_sent(path: Path) -> bool:
     """Whether a blinded analyst may have one of the results' files. Only the radiographs show no result."""
     return path.name in PICTURES

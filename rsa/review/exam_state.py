@@ -1,20 +1,23 @@
 """One examination as the review page shows it, in plain data for its scripts."""
 
+from functools import cache
 from typing import Any
 
 from rsa.calibration.views import cameras_of
+from rsa.formats.layout import REPORT_PAGE
 from rsa.formats.stored.exam import read_examination
-from rsa.pipeline.acceptance import standing_exclusions
+from rsa.pipeline.acceptance import only_implant_if_excluded, standing_exclusions
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit, head_name
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
-from rsa.review.blinding import blinded_finding, without_sizes
+from rsa.review.blinding import blinded_cause, blinded_finding, without_sizes
 from rsa.review.guides import starting_pose
 from rsa.review.missing_beads import missing_svgs
 from rsa.review.verdicts import acceptable, listed_corrections
 from rsa.study.correcting import OpenExamination
+from rsa.study.record.keeping import record_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 
 Data = dict[str, Any]
@@ -26,7 +29,7 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
     If `blinded`, no part of it has a group or a result's number. A `single` analysis has no report.
     """
     examination, outcome, visit = exam.examination, exam.outcome, exam.visit
-    scene = scene_of(examination, outcome)
+    results, scene = exam.folder.parent.parent, scene_of(examination, outcome, visit)
     cameras = cameras_of(examination.views)
     cage_markers = exam.inputs.cage.markers if exam.inputs and exam.inputs.cage else ()
     missing, baseline_views = [""] * len(scene.views), []
@@ -37,10 +40,13 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
     shown = blinded_finding if blinded else lambda finding: finding
     values |= {"blinded": blinded, "single": single, "run_has_ended": run_has_ended}
     values |= {"shown": lambda findings: list(map(shown, findings))}
-    values |= {"log": listed_corrections(exam.planned, visit), "worded": without_sizes if blinded else str}
+    values |= {"log": listed_corrections(exam.planned, visit, cache(lambda: record_of(results).audit))}
+    values |= {"worded": without_sizes if blinded else str, "cause_of": blinded_cause if blinded else str}
+    values |= {"has_report": (results / REPORT_PAGE).exists()}
     parts = ("title", "notes", "readings", "rows", "legend", "results")
     measured = [entry.implant for entry in exam.planned.visit.entries]
     excluded = standing_exclusions(exam.planned.corrections, measured)
+    only_implant = only_implant_if_excluded(exam.planned.corrections, measured)
     traceable = [fit for fit in examination.implants if can_be_traced(fit.model, fit.kind)]
     return {
         "html": {part: render("review_parts.html", "rsa.review", part=part, **values) for part in parts},
@@ -54,8 +60,8 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
         "baseline": baseline_views,
         "bodies": exam.bodies,
         "measured": measured,
-        "excluded": [name for name in measured if name in excluded],
-        "excluded_whole": None in excluded,
+        "excluded": [name for name in measured if name in excluded and name != only_implant],
+        "excluded_whole": None in excluded or bool(only_implant),
         "warnings": acceptable(visit, shown),
         "blinded": blinded,
         "single": single,
@@ -71,7 +77,7 @@ def queue_entry(outcome: Outcome, visit: VisitOutcome) -> Data:
     return {
         "id": exam_id(outcome, visit),
         "name": title_of(outcome.patient, visit.name),
-        "status": "excluded" if visit.excluded else str(outcome.status_in_queue(visit)),
+        "status": "excluded" if visit.excluded else str(outcome.status_of(visit)),
         "corrected": bool(visit.corrections),
         "signed": bool(visit.signed_by),
     }
@@ -93,7 +99,7 @@ def _baseline_views(baseline: Examination, outcome: Outcome) -> list[Data]:
     return [
         {"shape": shown.view.shape, "joint": shown.joint, "svg": shown.svg, "picture": f"{folder}/{shown.backdrop}"}
         | {"caption": f"{name}, image {shown.view.image}"}
-        for shown in scene_of(baseline, outcome).views
+        for shown in scene_of(baseline, outcome, outcome.visits[0]).views
     ]
 
 

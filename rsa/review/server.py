@@ -8,7 +8,7 @@ from pathlib import Path
 from flask import Response, abort, request, send_file
 
 from rsa.core.errors import InputError
-from rsa.formats.layout import SETTINGS_FILE
+from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE
 from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.report.rendering import render
@@ -86,6 +86,8 @@ def add_review(
         if name.endswith((".html", ".csv", ".xlsx")):
             with server.working, suppress(InputError):  # the review page says why, if they cannot be written
                 page().catch_up()
+        if name == REPORT_PAGE and not _report_file(results, name):  # every patient's page links to it
+            abort(404, "There is no report until a run has ended. Run the analysis to its end, and look again.")
         path = _report_file(results, name) or abort(404, "That is not one of this study's reports.")
         if path.suffix == ".html" and (why := server.outdated()):
             banner = render("outdated.html", "rsa.review", why=why)

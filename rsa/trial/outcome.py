@@ -1,11 +1,12 @@
 """What a trial's tables and report need to know of one patient. It holds no image and no mesh."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
+from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.orientations import Orientation
 from rsa.pipeline.patient.readings import BeadAccount
@@ -20,7 +21,8 @@ class VisitOutcome:
     """One visit as the pages list it.
 
     `findings` are the examination's and those that arose in its results. `corrections` are in words. `warnings` has
-    those that accepting it now could clear, by fingerprint.
+    those that accepting it now could clear, by fingerprint. `lapsed` are the acceptances that no longer do anything,
+    and are not among the `corrections`.
     """
 
     name: str
@@ -33,10 +35,11 @@ class VisitOutcome:
     equipment: Equipment | None = None
     signed_by: tuple[str, ...] = ()
     bead_accounts: tuple[BeadAccount, ...] = ()
+    lapsed: tuple[Correction, ...] = ()
 
     @property
     def status(self) -> Status:
-        """The worst of its findings. An implant that is excluded alone does not count."""
+        """The worst of its own findings, but for an implant that is excluded alone. Pages show `Outcome.status_of`."""
         return Status.FAILED if self.excluded else status_of(not_excluded(self.findings))
 
     @property
@@ -53,6 +56,18 @@ class VisitOutcome:
     def excluded_implants(self) -> list[str]:
         """The implants that are excluded alone."""
         return [found.implant for found in self.findings if found.code == Code.EXCLUDED and found.implant]
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A result that is for review, and the warnings that hold it there, by the visit at which each is settled.
+
+    Its own visit comes first, if that has any. One that is not `in_table` serves the thresholds or the precision.
+    """
+
+    name: str
+    in_table: bool
+    warnings: Mapping[str, Sequence[Finding]]
 
 
 @dataclass(frozen=True)
@@ -86,28 +101,71 @@ class Outcome:
         """The visit of this name, if the patient has one."""
         return next((visit for visit in self.visits if visit.name == name), None)
 
-    def rows_for_review(self, visit: VisitOutcome) -> list[Migration | JointRow]:
-        """A visit's rows that are for review, in any table and whichever examination is the cause."""
-        rows: list[Migration | JointRow] = [*self.all_rows, *self.rows_since_baseline, *self.doubles]
-        return [row for row in rows if row.visit == visit.name and row.status is Status.REVIEW]
+    def named_rows(self) -> Iterator[tuple[str, Migration | JointRow]]:
+        """The rows of `migration.csv`, `wear.csv` and `joint_space.csv`, each after what it measures."""
+        yield from ((row.implant, row) for row in self.rows)
+        yield from (("wear", row) for row in self.wear)
+        yield from (("joint space", row) for row in self.joint_space)
 
-    def status_in_queue(self, visit: VisitOutcome) -> Status:
-        """A visit's status, which is not `ok` while any of its rows is for review."""
-        return Status.REVIEW if visit.status is Status.OK and self.rows_for_review(visit) else visit.status
+    def holds(self, visit: VisitOutcome) -> list[Hold]:
+        """A visit's results that are for review, whichever examination is the cause. Every page goes by these."""
+        # Outside a study two folders can have one name, which then does not say whose a row is.
+        if [other.name for other in self.visits].count(visit.name) > 1:
+            return []
+        results = [(name, True, row) for name, row in self.named_rows()]
+        results += [(f"{row.implant} since the baseline", False, row) for row in self.rows_since_baseline]
+        results += [(f"{row.implant} since {row.reference_visit}", False, row) for row in self.doubles]
+        holds: list[Hold] = []
+        for name, in_table, row in results:
+            if row.visit == visit.name and row.status is Status.REVIEW:
+                hold = Hold(name, in_table, self._causes(row, visit))
+                if in_table or not _is_told(hold, holds):
+                    holds.append(hold)
+        return holds
+
+    def status_of(self, visit: VisitOutcome) -> Status:
+        """A visit's status on every page, which is not `ok` while any of its results is for review."""
+        return Status.REVIEW if visit.status is Status.OK and self.holds(visit) else visit.status
+
+    def doubts_of(self, visit: VisitOutcome) -> list[Finding]:
+        """What waits for the analyst at a visit: its doubts, and any warning that only its results have."""
+        of_results = (found for hold in self.holds(visit) for found in hold.warnings.get(visit.name, ()))
+        return list(dict.fromkeys([*visit.doubts, *of_results]))
 
     def carried_doubts(self, visit: VisitOutcome) -> list[tuple[VisitOutcome, list[Finding]]]:
-        """The other examinations whose warnings hold some of this visit's rows for review, each with those warnings."""
-        rows = self.rows_for_review(visit)
-        rested_on = {self.visits[0].name, *(row.reference_visit for row in rows if isinstance(row, Migration))}
-        of_rows = [found for row in rows for found in row.findings if found.severity is Severity.WARNING]
-
-        def is_carried(doubt: Finding) -> bool:
-            # A row puts the examination's part, such as "Baseline", before the words that it inherits.
-            return any(found.code == doubt.code and found.message.endswith(f": {doubt.message}") for found in of_rows)
-
-        others = [other for other in self.visits if other.name in rested_on - {visit.name}]
-        return [(other, doubts) for other in others if (doubts := list(filter(is_carried, other.doubts)))]
+        """The other examinations whose warnings hold some of this visit's results, each with those warnings."""
+        holds, carried = self.holds(visit), []
+        for other in self.visits:
+            doubts = dict.fromkeys(found for hold in holds for found in hold.warnings.get(other.name, ()))
+            if doubts and other.name != visit.name:
+                carried.append((other, list(doubts)))
+        return carried
 
     def is_repeat(self, row: Migration | JointRow) -> bool:
         """Whether a row is of the second half of a double examination."""
         return any(visit.name == row.visit and visit.repeat_of for visit in self.visits)
+
+    def _causes(self, row: Migration | JointRow, visit: VisitOutcome) -> dict[str, list[Finding]]:
+        """A row's warnings as their examinations have them, by visit. One that none has is its own visit's."""
+        names = row.visit, *([row.reference_visit] if isinstance(row, Migration) else []), self.visits[0].name
+        examinations = list(filter(None, map(self.visit, dict.fromkeys(names))))
+        causes: dict[str, list[Finding]] = {one.name: [] for one in examinations}
+        for warning in (found for found in row.findings if found.severity is Severity.WARNING):
+            sources = [
+                (one, doubt) for one in examinations for doubt in one.doubts if _repeats(warning, doubt, one is visit)
+            ]
+            for one, doubt in sources or [(visit, warning)]:
+                causes[one.name].append(doubt)
+        return {name: doubts for name, doubts in causes.items() if doubts}
+
+
+def _repeats(warning: Finding, doubt: Finding, is_own: bool) -> bool:
+    """Whether a row's warning is an examination's doubt. What a row inherits has a word such as `Baseline` first."""
+    arose_in_row = is_own and warning.message == doubt.message
+    return warning.code == doubt.code and (arose_in_row or warning.message.endswith(f": {doubt.message}"))
+
+
+def _is_told(hold: Hold, others: Sequence[Hold]) -> bool:
+    """Whether other results of a visit have all of this one's warnings already."""
+    told = {(name, found) for other in others for name, warnings in other.warnings.items() for found in warnings}
+    return all((name, found) in told for name, warnings in hold.warnings.items() for found in warnings)

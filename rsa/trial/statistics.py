@@ -18,6 +18,7 @@ from rsa.trial.outcome import Outcome
 
 MTPM_BETWEEN = "mtpm_between_mm"  # of the motion from one half of a double examination to the other
 NEVER_NEGATIVE = ("mtpm_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
+NO_INTERVAL_OF_TWO = "Two patients are too few for a sound interval of a length such as MTPM, so none is given."
 
 _Row = TypeVar("_Row", Migration, JointRow)
 
@@ -32,6 +33,11 @@ class Summary:
     ci_low: float | None
     ci_high: float | None
     median: float | None
+
+    @property
+    def note(self) -> str:
+        """Why there is no interval although there is an SD, or else nothing."""
+        return NO_INTERVAL_OF_TWO if self.sd is not None and self.ci_low is None else ""
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,8 @@ class Precision:
 def summarise(values: Sequence[float], measure: str = "") -> Summary:
     """The mean with Student's 95% interval, the sample standard deviation and the median.
 
-    The interval ends at 0 for a `measure` that cannot be less, since its true mean cannot be either.
+    The interval ends at 0 for a `measure` that cannot be less, since its true mean cannot be either. Such a measure
+    is skewed, and two values of it get no interval: with t at 12.7, that would reach far beyond anything seen.
     """
     if not values:
         return Summary(0, None, None, None, None, None)
@@ -84,6 +91,8 @@ def summarise(values: Sequence[float], measure: str = "") -> Summary:
     if n == 1:
         return Summary(1, mean, None, None, None, mean)
     sd = float(np.std(values, ddof=1))
+    if n == 2 and measure in NEVER_NEGATIVE:
+        return Summary(n, mean, sd, None, None, median(values))
     half = _t_95(n - 1) * sd / sqrt(n)
     low = max(mean - half, 0.0) if measure in NEVER_NEGATIVE else mean - half
     return Summary(n, mean, sd, low, mean + half, median(values))

@@ -53,8 +53,8 @@ def by_urgency(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, VisitOutcome]
 
     def urgency(pair: tuple[Outcome, VisitOutcome]) -> tuple[bool, bool, bool]:
         outcome, visit = pair
-        if not visit.doubts:
-            return True, not outcome.rows_for_review(visit), True
+        if not outcome.doubts_of(visit):
+            return True, not outcome.holds(visit), True
         return False, visit.status is Status.FAILED, visit is not outcome.visits[0]
 
     return sorted(((outcome, visit) for outcome in outcomes for visit in outcome.visits), key=urgency)

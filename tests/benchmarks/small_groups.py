@@ -65,7 +65,8 @@ def of_means(name, trials, patients, rng):
     found = []
     for values in drawn(name, trials, patients, rng)[..., 0]:
         one = summarise(values.tolist(), "mtpm_mm")
-        found.append((one.ci_low <= MEANS[name] <= one.ci_high, one.ci_high / values.max()))
+        if one.ci_low is not None:
+            found.append((one.ci_low <= MEANS[name] <= one.ci_high, one.ci_high / values.max()))
     return found
 
 

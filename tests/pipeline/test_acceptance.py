@@ -9,6 +9,7 @@ import rsa
 from rsa.pipeline.acceptance import fingerprint
 from rsa.review.verdicts import acceptable
 from rsa.study.finished_batch import FinishedBatch
+from tests.report.counts import report_of
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial
 
@@ -82,6 +83,15 @@ def test_an_accepted_date_does_not_cover_another(tmp_path):
     assert rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="accept", reason="Came late"))[0].status == "ok"
     trial.rows[1]["date"] = datetime.date(2029, 3, 1)
     assert warnings(trial.run()[0]) == {"visit-time"}
+    report = report_of(trial)
+    assert "corrected or accepted" not in report.by_id("methods").text
+    status, done = (cell.text for cell in report.by_id("corrections").rows[0][2:])
+    assert (status, done.startswith("no longer applies accept")) == ("review", True)
+
+    rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="accept", reason="Came later still"))
+    report = report_of(trial)
+    assert "corrected or accepted 1" in report.by_id("methods").text
+    assert report.by_id("corrections").text.count("no longer applies") == 1
 
 
 def test_an_accepted_doubt_about_the_tubes_does_not_cover_an_implant_that_lies_upside_down(tmp_path):
@@ -109,6 +119,7 @@ def test_a_warning_that_only_a_double_has_is_its_examinations_and_can_be_accepte
     trial.add("A", "12m-again", (0, -16), repeat_of="12m")
     assert {row.status for row in trial.run()} == {"ok"}
     assert [visit.status for visit in FinishedBatch(trial.out).outcome("A").visits] == ["ok", "ok", "review"]
+    assert [row[1].text for row in report_of(trial).by_id("review").rows] == ["12m-again"]
     rsa.correct(trial.out, "A", "12m-again", rsa.Correction(kind="accept", reason="Seen"))
     assert [row.status for row in FinishedBatch(trial.out).outcome("A").doubles] == ["ok"]
 

@@ -16,6 +16,7 @@ from tests.report.reading import read_page
 
 OUTCOMES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")
 JOINTS = ("wear", "joint_space")
+LAPSED = "no longer applies"
 ROUNDING = 0.0051
 
 
@@ -24,7 +25,7 @@ def assert_report_agrees_with_tables(results_folder):
     trial = _Trial(Path(results_folder))
     for check in (_totals, _review, _answer, _means, _comparisons, _thresholds, _precision, _beads, _follow_up):
         check(trial)
-    for check in (_joints, _wear_rates, _exclusions, _methods, _patients):
+    for check in (_joints, _wear_rates, _exclusions, _methods, _patients, _statuses):
         check(trial)
     assert set(trial.hooks) <= trial.checked
 
@@ -327,7 +328,8 @@ def _methods(trial):
     assert stated(r"bone had (\d+)") + stated(r"(\d+) beads, a mean") == ([min(beads), max(beads)] if beads else [])
 
     # No table has a row for each examination, so these are held against the report's own list.
-    statuses = [row[2] for row in trial.rows("corrections")]
+    listed = [cells for table in trial.elements("corrections") for cells in table.rows]
+    statuses = [c[2].text for c in listed if any(not line.text.startswith(LAPSED) for line in c[3].find("div"))]
     excluded = statuses.count("excluded")
     expected = [len(trial.examinations), len(statuses) - excluded, excluded] if statuses else []
     assert stated(r"Of (\d+) examinations?, an analyst corrected or accepted (\d+) and excluded (\d+)") == expected
@@ -339,3 +341,18 @@ def _patients(trial):
     assert [row[0] for row in rows] == list(dict.fromkeys(patient for patient, _ in trial.groups))
     sides = " ".join(row[2] for row in rows)
     assert trial.numbers("sides") == _if_any(sides.count(", not checked"), sides.count(", in doubt"))
+
+
+def _statuses(trial):
+    """A visit with a row for review is not shown as ok, and one that is shown for review is under Needs review."""
+    shown = {}
+    for cells in trial.elements("patient-list")[0].rows:
+        for visit in (one for one in cells[3].find("span") if one.find("a")):
+            badges = visit.find("span")
+            shown[cells[0].text, visit.find("a")[0].text] = badges[0].text if badges else "ok"
+    in_doubt = {(row["patient"], row["visit"]) for _, row in trial.results if _fate(row) == "review"}
+    assert {shown[key] for key in in_doubt} <= {"review", "failed"}
+    listed = [cells for table in trial.elements("review") for cells in table.rows]
+    named = {(cells[0].text, cells[1].text) for cells in listed}
+    named |= {(c[0].text, line.text.rpartition(", at ")[2]) for c in listed for line in c[4].find("p")}
+    assert {key for key, status in shown.items() if status in ("review", "failed")} == named | in_doubt

@@ -87,7 +87,9 @@ def test_the_figure_puts_the_patients_the_means_and_welchs_interval_at_their_val
         ({"a": OLD, "b": NEW[:1]}, "Groups are not compared. Fewer than 2 patients of 'b' have a value"),
         ({"a": OLD, "b": NEW[:2]}, "with no interval. Too few patients of 'b'"),
         ({"a": OLD, "b": NEW, "": NEW[:2]}, "2 of the 12 migrations of that implant at that visit: 2 without a group."),
-        ({"a": OLD, "b": NEW, "c": OLD}, "c minus a was 0.00 mm"),
+        ({"a": OLD, "b": NEW, "c": OLD}, "The difference, group c minus group a, was 0.00 mm"),
+        ({"1": OLD, "2": NEW}, "mm in group 2 (n = 5). The difference, group 2 minus group 1, was"),
+        ({"": (0.2, 3.1)}, "was 1.65 mm (n = 2, too few for a sound interval)."),
         (dict.fromkeys("abcd", OLD), "The other pairs are under Between groups."),
     ],
 )

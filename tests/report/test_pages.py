@@ -82,8 +82,10 @@ def test_the_report_shows_the_trials_figures(report):
     assert ["new", "12m", "2", "368.0", "0.0", "368", "368", "368"] in cells(report, "#timing")
     for words in ("all-marker method", "over 0.25 mm", "beads on the implant", "excluded 1"):
         assert words in report.inner_text("#methods")
-    chart = report.locator("#migration figure > svg").first
-    assert (chart.locator(".patients polyline").count(), chart.locator(".interval").count()) == (3, 2)
+    of_mtpm, *others = report.locator("#migration figure > svg").all()
+    assert (of_mtpm.locator(".patients polyline").count(), of_mtpm.locator(".interval").count()) == (3, 0)
+    assert others[1].locator(".interval").count() == 2
+    assert "Two patients are too few" in report.inner_text("#migration")
     assert report.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 

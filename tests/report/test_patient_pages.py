@@ -38,13 +38,13 @@ def patient_text(outcome, element="main"):
     return words_of(patient_files(outcome, rsa.Settings(), in_study=True)["migration.html"], element)
 
 
-def test_a_joint_row_for_review_is_not_passed_over_under_a_visit_that_is_ok(examination):
+def test_a_joint_row_for_review_puts_its_visit_up_for_review(examination):
     row = JointSpace(visit="12m", side="right", findings=(DOUBT,), days_since_baseline=365)
     outcome = replace(outcome_of("A", "", {"12m": MOVED}), joint_space=(row,))
-    assert exam_text(examination, outcome, element="h1") == "A · 12m ok joint space: review"
+    assert exam_text(examination, outcome, element="h1") == "A · 12m review"
     assert exam_text(examination, outcome, visit=0, element="h1") == "A · baseline ok"
     assert "12m joint space review warning A condyle has lifted off." in patient_text(outcome, 'table id="doubts"')
-    assert "ok joint space: review" in patient_text(outcome, 'table id="examinations"')
+    assert "12m 2025-01-11 review" in patient_text(outcome, 'table id="examinations"')
 
 
 def test_a_migration_that_fails_with_its_baseline_says_why_on_the_follow_ups_page(examination):

@@ -9,6 +9,7 @@ from rsa.report.rendering import render
 from tests.browser import middle_of, watched_page
 from tests.report.knees import BEAD, METAL, TISSUE, add_knee, draw_backdrops, with_cage_markers
 from tests.report.paper import A4, LETTER_LANDSCAPE, cells_lost, printed, raster, shrinkage, text_of
+from tests.report.test_answer import OLD, files_of, group_of
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial
 
@@ -152,3 +153,32 @@ def test_the_layers_agree_with_their_checkboxes_after_back_and_reload(page):
     assert agree()
     page.reload()
     assert agree()
+
+
+def test_the_printed_audit_gives_names_places_and_reasons_their_room(tab, out):
+    tab.goto((out / "report.html").as_uri())
+    tab.emulate_media(media="print")
+    widths = tab.evaluate(
+        """() => {
+          audit.parentElement.style.width = "186mm";
+          for (const column of [4, 5]) audit.rows[1].cells[column].textContent = "images/0123456789abcdef ".repeat(30);
+          return Array.from(audit.rows[0].cells, (cell) => cell.offsetWidth);
+        }"""
+    )
+    tab.emulate_media(media="null")
+    _, by, _, of, old, new, reason = widths
+    assert min(by, of) >= 90 and reason > 1.5 * max(old, new) and sum(widths) < 710
+
+
+def test_no_line_of_the_opening_figure_crosses_a_label(tab):
+    outcomes = group_of("Cemented", OLD) + group_of("Uncemented", (0.1, 0.3, 0.9, 0.2))
+    tab.set_content(files_of(outcomes)["figures/primary.svg"].decode())
+    under_labels = tab.evaluate(
+        """() => Array.from(document.querySelectorAll("text:has(tspan)"), (label) => {
+          const { left, right, y, height } = label.getBoundingClientRect();
+          const places = Array.from({ length: right - left }, (_, x) => left + x);
+          const behind = (x) => document.elementsFromPoint(x, y + height / 2).find((one) => !label.contains(one));
+          return [...new Set(places.map((x) => behind(x).tagName))];
+        })"""
+    )
+    assert under_labels == [["rect"]] * 3

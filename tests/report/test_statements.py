@@ -6,6 +6,8 @@ import pytest
 
 import rsa
 from rsa.report.trial_report import report_files
+from rsa.review.exam_state import queue_entry
+from rsa.study.finished_batch import FinishedBatch
 from rsa.trial.summary import Trial
 from tests.outcomes import outcome_of
 from tests.report.counts import assert_report_agrees_with_tables, report_of
@@ -50,6 +52,31 @@ def test_a_doubtful_baseline_is_listed_once_with_the_results_that_it_holds_back(
         ("F", "baseline"): "",
         ("B", "12m-again"): "",
     }
+
+
+def assert_one_status_everywhere(trial, expected):
+    """`expected` has the visits that are not ok."""
+    report_of(trial)
+    for outcome in FinishedBatch(trial.out).outcomes():
+        folder = trial.out / outcome.folder
+        listed = read_page((folder / "migration.html").read_text("utf-8")).find("table")[-1].rows
+        for visit, cells in zip(outcome.visits, listed, strict=True):
+            heading = read_page((folder / visit.folder / "exam.html").read_text("utf-8")).find("h1")[0]
+            shown = {queue_entry(outcome, visit)["status"], *(one.find("span")[0].text for one in (heading, cells[2]))}
+            assert shown == {expected.get(f"{outcome.patient} {visit.name}", "ok")}, (outcome.patient, visit.name)
+
+
+def test_the_queue_and_every_page_give_a_visit_one_status(trial):
+    expected = dict.fromkeys(("E baseline", "E 1 year", "E 24m", "C 24m"), "review")
+    assert_one_status_everywhere(trial, expected | dict.fromkeys(("F baseline", "B 12m-again"), "failed"))
+
+
+def test_a_double_that_waits_for_its_first_half_is_for_review_on_every_page(tmp_path):
+    first = replace(examination_of(patient_of("markers"), 1), findings=(DOUBT,))
+    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", examination=first)
+    assert [row.status for row in known.add("A", "12m-again", (0,), repeat_of="12m").run()] == ["review", "ok"]
+    assert_one_status_everywhere(known, dict.fromkeys(("A 12m", "A 12m-again"), "review"))
+    assert report_of(known).by_id("review").rows[0][4].text == "tibial at 12m tibial since 12m, at 12m-again"
 
 
 def test_a_count_that_is_not_the_tables_is_noticed(trial):

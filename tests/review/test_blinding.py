@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import rsa
-from rsa.review.blinding import blinded_finding
+from rsa.review.blinding import blinded_cause, blinded_finding
 
 
 @pytest.mark.parametrize(
@@ -28,3 +28,7 @@ def test_a_blinded_finding_keeps_only_the_numbers_of_quality(code, message, blin
 def test_a_finding_on_the_groups_names_none():
     finding = rsa.Finding("group-differs", rsa.Severity.WARNING, "'porous' is counted apart from 'Porous'.")
     assert "porous" not in blinded_finding(finding).message.lower()
+
+
+def test_the_cause_of_an_ended_sign_off_keeps_no_group_and_no_value():
+    assert blinded_cause("model: porous.stl to a; b.stl; group: Porous to Smooth; side: right to left") == "model; side"

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import threading
+from collections import Counter
 from dataclasses import replace
 from unittest import mock
 
@@ -19,6 +20,7 @@ from rsa.study.finished_batch import FinishedBatch
 from tests.cli.running import table
 from tests.motion.test_hazards import MOVED, in_cement, visits
 from tests.released import CAGE
+from tests.report.reading import read_page
 from tests.review.using import (
     ask,
     done,
@@ -90,6 +92,50 @@ def test_every_row_for_review_has_its_examination_in_the_queue_with_the_reason(t
     assert "The medial condyle stands" in moved_to(page, "K/12m").inner_text("#notes")
 
 
+def test_the_queue_the_results_and_the_setup_fit_1280_pixels(page):
+    def overflows(selector):
+        return page.locator(selector).evaluate_all("all => all.some((one) => one.scrollWidth > one.clientWidth)")
+
+    moved_to(page, "K/12m").evaluate("showQueue([{ ...review.queue.get('B/12m'), name: 'LEIDEN-0012 · 12m-again' }])")
+    assert len({link.bounding_box()["height"] for link in page.locator("#queue a").all()}) == 1
+    page.evaluate("showQueue([{ ...review.queue.get('B/12m'), name: 'B · 12m' }])")
+    page.eval_on_selector("#rows td:nth-child(2)", "cell => { cell.textContent = 'tibial_component_cemented'; }")
+    assert not overflows("#tables, #rows, #rows .scroll")
+    dialog, stage = pressed(page, "e").locator("#setup").bounding_box(), page.locator("#stage").bounding_box()
+    assert dialog["x"] >= stage["x"] + stage["width"] and not overflows("#setup")
+    page.keyboard.press("Escape")
+
+
+def test_a_key_that_is_pressed_while_an_examination_loads_is_said_to_have_done_nothing(trial, page):
+    may_load, usual = threading.Event(), ReviewPage.state
+    with mock.patch.object(ReviewPage, "state", lambda *given: may_load.wait(60) and usual(*given)):
+        page.evaluate("document.activeElement.blur(); location.hash = 'B/12m'")
+        page.keyboard.press("s")
+        may_load.set()
+        moved_to(page, "B/12m")
+    assert page.is_visible("#message") and "Sign off did nothing" in page.inner_text("#message")
+    assert [read_corrections(trial.out / patient / "12m") for patient in "BK"] == [[], []]
+    assert not moved_to(page, "K/12m").is_visible("#message")
+
+
+def test_a_bead_that_is_left_out_is_shown_with_its_body(trial, page):
+    exam = read_page((trial.out / "C" / "12m" / "exam.html").read_text("utf-8"))
+    bodies = Counter(row[1].text for row in exam.by_id("beads").rows)
+    assert (bodies["tibial-bone"], bodies["left out of tibial-bone"]) == (4, 4)
+    assert "left out of tibial-bone" in moved_to(page, "C/12m").inner_text("#legend")
+
+
+def test_a_report_that_no_run_has_written_has_no_link(trial, address, page):
+    (report := trial.out / "report.html").rename(aside := trial.folder / "aside")
+    try:
+        assert "no report until a run has ended" in moved_to(page, "K/baseline").inner_text("#left")
+        assert page.locator("#report").count() == 0
+        assert b"no report until a run has ended" in ask(address, "results/report.html")[1]
+    finally:
+        aside.rename(report)
+    assert moved_to(page, "K/12m").is_visible("#report")
+
+
 def test_a_blinded_review_is_sent_no_group_and_no_result(trial, address, page):
     secrets = ["Porous", "Smooth", r"stands \d", "report.html", "exam.html", "±"]
 
@@ -134,7 +180,10 @@ def test_accept_lists_its_warnings_and_clears_only_the_ticked_ones(trial, page):
     ]
     for lifted in listed.all()[1:]:
         lifted.click()
+    assert page.inner_text("#verdict h3") == "Accept: K · 12m"
     give_reason(page)
+    statuses = [" ".join(text.split()) for text in page.locator("#rows td:has(> .badge)").all_inner_texts()]
+    assert statuses == ["ok accepted", "ok accepted", "review"]
     assert [row["status"] for row in table(trial.out / "migration.csv") if row["patient"] == "K"] == ["ok", "ok"]
     assert table(trial.out / "joint_space.csv")[1]["status"] == "review"
     assert "K · 12m review" in queue(page)
@@ -183,7 +232,8 @@ def test_every_change_asks_for_a_name_and_none_moves_the_images(trial, page):
     page.keyboard.press("Enter")
     page.wait_for_selector(f"#title:has-text('signed off by {name}')")
     assert places(done(page)) == before
-    give_reason(pressed(page, "x"))
+    assert pressed(page, "x").inner_text("#verdict h3") == "Exclude: C · 12m"
+    assert f"Why it ended: exclude at 12m, by {name}" in give_reason(page).inner_text("#corrections")
     assert page.locator("#corrections li").first.inner_text().startswith("ended sign off")
     assert places(page) == before
 

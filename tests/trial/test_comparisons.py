@@ -129,10 +129,11 @@ def test_one_group_has_a_table_without_rows_and_no_section():
     assert written.rows == [] and b"#comparisons" not in report_files(trial, [])["report.html"]
 
 
-def test_the_interval_of_a_mean_length_ends_at_zero():
-    trial = Trial(group_of("a", "mtpm_mm", _12m=(0.1, 0.9)), rsa.Settings())
-    for summary in (trial.groups[-1].summary, trial.threshold_verdicts[0].summary, summarise([0.1, 0.9], "wear_3d_mm")):
-        assert (summary.ci_low, summary.ci_high) == (0, pytest.approx(0.5 + 12.706 * 0.4, abs=1e-3))
+def test_the_interval_of_a_mean_length_takes_three_patients_and_ends_at_zero():
+    for values, limits in (((0.1, 0.9), [None, None]), ((0.1, 0.5, 0.9), [0, 0.5 + 4.3027 * 0.4 / 3**0.5])):
+        trial = Trial(group_of("a", "mtpm_mm", _12m=values), rsa.Settings())
+        for one in (trial.groups[-1].summary, trial.threshold_verdicts[0].summary, summarise(values, "wear_3d_mm")):
+            assert [one.ci_low, one.ci_high] == pytest.approx(limits, abs=1e-3)
     assert summarise([0.1, 0.9], "ty_mm").ci_low == pytest.approx(0.5 - 12.706 * 0.4, abs=1e-3)
 
 

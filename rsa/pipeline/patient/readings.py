@@ -39,13 +39,14 @@ class BeadAccount:
     """What became of one body's beads in one implant's migration since the baseline.
 
     `beads` has their names by their fate. There are `readings` only if the body is in doubt, and the first is then the
-    one that the row has.
+    one that the row has. `left_out` are the ids of those that do not move with the body.
     """
 
     implant: str
     body: str
     beads: Mapping[str, str]
     readings: tuple[Reading, ...]
+    left_out: tuple[str, ...] = ()
 
     def choice(self, index: int, reason: str, by: str | None) -> list[Correction]:
         """The corrections to the baseline that settle the body by one of the readings."""
@@ -84,7 +85,8 @@ def bead_account(
         other_clicks = tuple(click for click in contested if click not in (*clicks, *taken))
         motion = moved if matches is sets[0] else moved.beads.motion_with(Body(matches))
         readings.append(Reading(names_of(beads), measures_with(name, motion), clicks, other_clicks))
-    return BeadAccount(implant, str(name), {fate: names_of(beads) for fate, beads in fates.items()}, tuple(readings))
+    names = {fate: names_of(beads) for fate, beads in fates.items()}
+    return BeadAccount(implant, str(name), names, tuple(readings), tuple(bead.name for bead in left_out if bead.marker))
 
 
 def last_step(corrections: Sequence[Correction]) -> int:

@@ -53,8 +53,8 @@ async function waitForRun() {
 function showQueue(changed) {
   for (const entry of changed) review.queue.set(entry.id, entry);
   const links = Array.from(review.queue.values(), ({ id, name, status, corrected, signed }) => {
-    const link = element("a", { href: `#${inAddress(id)}`, textContent: name });
-    if (signed) Object.assign(link, { textContent: `${name} ✓`, title: "Signed off" });
+    const link = element("a", { href: `#${inAddress(id)}`, title: signed ? `${name}, signed off` : name });
+    link.append(element("span", { className: "name", textContent: name }), signed ? " ✓" : "");
     const word = corrected && status === "ok" ? "corrected" : status;
     link.append(element("span", { className: `badge ${word}`, textContent: word }));
     link.setAttribute("aria-current", id === review.id);
@@ -74,7 +74,11 @@ function step(by) {
 }
 
 /** A dialog is about the examination that is open, so no other opens behind it. */
-function followAddress() {
+function isAboutToMove() {
   const id = idInAddress();
-  if (review.queue.has(id) && id !== review.id && !all("dialog[open]").length) whileBusy(() => open(id));
+  return review.queue.has(id) && id !== review.id && !all("dialog[open]").length;
+}
+
+function followAddress() {
+  if (isAboutToMove()) whileBusy(() => open(idInAddress()));
 }

@@ -7,19 +7,41 @@ const NOTHING = {
   html: { title: "", notes: "", readings: "", rows: "", legend: "" },
   images: null, queue: [], views: [], bodies: [], cage: [], implants: [], shapes: [], corrections: 0,
 };
-const review = { queue: new Map(), id: null, state: NOTHING, viewers: [], baselineViewers: [], radiographs: [], painting: false, publishing: null };
+const review = { queue: new Map(), id: null, state: NOTHING, viewers: [], baselineViewers: [], radiographs: [], painting: false, publishing: null, dropped: null };
 
 const askOfExam = (action, body) => ask(`exam/${inAddress(review.id)}/${action}`, body);
 const isRunningNow = () => ask("progress").then(isRunning, () => false);
+const openName = () => review.queue.get(review.id).name;
 
 /** One thing at a time, so that a correction can never land on another examination than the one shown. */
 async function whileBusy(work) {
   if (isBusy()) return;
   document.body.setAttribute("aria-busy", true);
-  showMessage(null);
+  showMessage(review.dropped);
   await work().catch(showMessage);
   document.body.setAttribute("aria-busy", false);
   followAddress();
+  if (!isBusy()) review.dropped = null;
+}
+
+/**
+ * Tells whether the page is working or about to open another examination, and then says that `what` was not done.
+ * It is not kept for later, since it would land on something that the analyst has not seen.
+ */
+function isDropped(what) {
+  if (!isBusy() && !isAboutToMove()) return false;
+  review.dropped = new Error(`The page was still working, so your last ${what} did nothing. Look at what it shows now, and repeat that if you still mean it.`);
+  showMessage(review.dropped);
+  return true;
+}
+
+/** The buttons that change the open examination, or begin to. */
+const isAboutExamination = (button) => Boolean(button?.matches("#right button:not([data-tool], dialog *), #readings button"));
+const pressOf = (button) => `press of ${button.firstChild.textContent.trim()}`;
+
+function holdBackClick(event) {
+  const button = event.target.closest("button");
+  if (isAboutExamination(button) && isDropped(pressOf(button))) event.stopPropagation();
 }
 
 async function open(id) {
@@ -36,7 +58,7 @@ async function open(id) {
   } catch (error) {
     if (await isRunningNow()) return start();
     await showNothing("This examination cannot be shown.");
-    byId("title").textContent = review.queue.get(id).name;
+    byId("title").textContent = openName();
     byId("change").disabled = false; // its setup may be the cause
     showMessage(error);
   }
@@ -50,10 +72,10 @@ async function showNothing(why) {
 
 /** Asks for the analyst's name if there is none, and tells whether a change can go ahead. */
 async function hasName() {
-  if (isBusy()) return false;
+  if (isDropped("change")) return false;
   try {
     await analystName();
-    return !isBusy();
+    return !isDropped("change");
   } catch (error) {
     showMessage(error);
     return false;
@@ -119,7 +141,7 @@ async function showViews({ views }) {
     element.oncontextmenu = (event) => event.preventDefault();
     const viewer = new Viewer(element);
     viewer.onGrab = (event) => grab(view, event);
-    viewer.onClick = (event) => isBusy() || click(view, event).catch(showMessage);
+    viewer.onClick = (event) => isDropped("click on the image") || click(view, event).catch(showMessage);
     loaded.get(image).canvases.push(viewer.picture);
     return viewer;
   });
@@ -168,8 +190,12 @@ function pressKey(event) {
   if (typing || event.altKey || !key || (event.key.startsWith("Arrow") && event.target.matches("input"))) return;
   // The first Escape after a refusal only closes its message, and leaves the clicks.
   if (key === "Escape") return byId("message").hidden ? chooseTool("pick") : showMessage(null);
-  const button = all("[data-key]").find((one) => one.dataset.key === key.toLowerCase() && one.offsetParent);
+  const known = all("[data-key]").find((one) => one.dataset.key === key.toLowerCase());
+  const button = known?.offsetParent ? known : null;
   if (button) event.preventDefault();
+  // A button that is hidden or disabled while the page loads gets no click to hold back.
+  const needsPage = known && (!button || button.disabled || isAboutExamination(button));
+  if (needsPage && !event.repeat && isDropped(pressOf(known))) return;
   if (!event.repeat || key === "n" || key === "p") button?.click();
 }
 
@@ -188,6 +214,7 @@ byId("level").oninput = byId("window").oninput = () => setWindow(byId("level").v
 byId("reset").onclick = () => setWindow(0.5, 1);
 byId("message").onclick = () => showMessage(null);
 addEventListener("keydown", pressKey);
+addEventListener("click", holdBackClick, { capture: true });
 addEventListener("hashchange", followAddress);
 for (const dialog of all("dialog")) dialog.addEventListener("close", followAddress);
 bindViewControls(() => [...review.viewers, ...review.baselineViewers]);

@@ -10,6 +10,7 @@ async function askSetup() {
   await whileBusy(async () => {
     const [dialog, form] = [byId("setup"), all("#setup form")[0]];
     let setup = await askOfExam("setup");
+    byId("setup-title").textContent = `Change the setup: ${openName()}`;
     drawSetup(setup);
     form.elements.reason.value = "";
     showFault(dialog, null);

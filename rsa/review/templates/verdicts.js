@@ -3,13 +3,16 @@
 // The dialog of Accept, Exclude and Choose. It stays open until the server has stored what it asks about.
 
 /**
+ * `verb` heads the dialog, before the examination's name, and is on its button.
  * `draw` fills the dialog in from the present state, and does so again if that has changed under it.
  * `save` gets the reason, and gives the error if it was refused.
  */
-async function askVerdict(draw, save) {
+async function askVerdict(verb, draw, save) {
   if (!(await hasName())) return;
   const dialog = byId("verdict");
   const form = dialog.querySelector("form");
+  byId("verdict-title").textContent = `${verb}: ${openName()}`;
+  form.querySelector("[value=save]").textContent = verb;
   form.onchange = null;
   byId("why").value = "";
   showFault(dialog, null);
@@ -27,7 +30,7 @@ async function askVerdict(draw, save) {
     dialog.scrollTop = 0;
   };
   dialog.showModal();
-  // Where the warnings do not all fit, the way to Save leads past them.
+  // Where the warnings do not all fit, the way to the button leads past them.
   byId(dialog.scrollHeight > dialog.clientHeight ? "question" : "why").focus();
 }
 
@@ -56,7 +59,7 @@ function askAccept() {
     all("#verdict form")[0].onchange = requireEffect;
     requireEffect();
   };
-  askVerdict(draw, (reason, saved) =>
+  askVerdict("Accept", draw, (reason, saved) =>
     change("amend", (by) => ({ correction: { kind: "accept", reason, by, name: byId("scope").value || null }, accepting: ticked() }), saved),
   );
 }
@@ -103,7 +106,7 @@ function askExclude() {
     const alone = measured.length > 1 ? measured.filter((name) => !excluded.includes(name)) : [];
     drawVerdict("Exclude this from the trial's results?", [["The whole examination", ""], ...alone.map((name) => [`Only ${name}`, name])]);
   };
-  askVerdict(draw, (reason, saved) =>
+  askVerdict("Exclude", draw, (reason, saved) =>
     change("amend", (by) => ({ correction: { kind: "exclude", reason, by, name: byId("scope").value || null } }), saved),
   );
 }
@@ -118,7 +121,7 @@ function askChoice(clicked) {
     drawVerdict(present() ? question : `${chosen} is no longer one of the readings.`, []);
     all("#verdict [value=save]")[0].disabled = !present();
   };
-  askVerdict(draw, (reason, saved) =>
+  askVerdict("Use these beads", draw, (reason, saved) =>
     change("choose", (by) => ({ account: Number(present().account), reading: Number(present().reading), reason, by }), saved),
   );
 }
