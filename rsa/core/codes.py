@@ -24,6 +24,7 @@ class Code(StrEnum):
     AFTER_REVISION = "after-revision"
     DATES_DIFFER = "dates-differ"
     PATIENTS_DIFFER = "patients-differ"
+    IMAGE_REPLACED = "image-replaced"
     SAME_IMAGE = "same-image"
     METHODS_DIFFER = "methods-differ"
     BEFORE_BASELINE = "before-baseline"

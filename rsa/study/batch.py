@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
@@ -18,13 +18,13 @@ from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
+from rsa.study.drafting.contents import note_contents, replaced_images
 from rsa.study.publishing import write_trial
 from rsa.study.record.acts import record_end, record_results, record_start
 from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
-from rsa.study.running.image_hashes import note_image_hashes
 from rsa.study.running.leftovers import exam_folders, remove_leftovers
 from rsa.study.running.made_under import complete_older_logs
 from rsa.study.running.renames import carry_corrections
@@ -137,7 +137,10 @@ def run_batch(
         if notice := new_release_notice(out):
             announce(notice)
         complete_older_logs(folder.path)
-        carry_corrections(folder, patients, run)
+        unplaced = carry_corrections(folder, patients, run)
+        problems = sorted([*problems, *unplaced, *replaced_images(study, visits, [out], folder.hashes.of)])
+        run = replace(run, problems=problems)
+        note_contents(study, folder)
         record_start(out, StudyTable(study), settings, exam_folders(out, patients), by)
         folder.record_run(run, complete=False)
         note_doubts(folder.store, patients, [doubt for problem in problems for doubt in problem.doubts], of_peers=False)
@@ -155,7 +158,6 @@ def run_batch(
         record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems)
         changed = record_end(out)
-        note_image_hashes(folder, study, visits)
         remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results

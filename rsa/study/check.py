@@ -22,7 +22,10 @@ from rsa.pipeline.corrections.kinds import Kind
 from rsa.study.batch import patients_by_folder
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
-from rsa.study.running.folder import results_near
+from rsa.study.drafting.contents import replaced_images
+from rsa.study.drafting.export import IF_FOLDER_IS_GONE
+from rsa.study.running.folder import ResultsFolder, results_near
+from rsa.study.running.joints import joint_of, noted_joints
 from rsa.study.running.leftovers import exam_folders
 from rsa.trial.design import Problem
 from rsa.trial.plan import Visit, baseline_first, by_patient, sides_in_table, stated_kinds
@@ -43,12 +46,15 @@ def check_study(
     reading = read_study_leniently(study)
     files = files or FileCache(settings)
     problems = [Problem(line, Code.BAD_ROW, error.words, on_page=error.on_page) for line, error in reading.errors]
-    for visit in (*reading.visits, *reading.faulty):
-        problems += _bad_files(visit, files)
+    for of_patient in by_patient([*reading.visits, *reading.faulty]).values():
+        problems += _lost_folder(of_patient) or [one for visit in of_patient for one in _bad_images(visit, files)]
+        problems += [one for visit in of_patient for one in _bad_files(visit, files)]
     for visit in reading.visits:
         problems += _other_sides(visit, files)
     visits = _with_faulty(reading)
-    labelled = _labelled_in_review([results] if results else results_near(Path(study)), visits, files)
+    folders = [results] if results else results_near(Path(study))
+    problems += replaced_images(Path(study), visits, folders, files.image_hash)
+    labelled = _labelled_in_review(folders, visits, files)
     for of_patient in map(baseline_first, by_patient(visits).values()):
         problems += [*_other_models(of_patient, files), *_other_kinds(of_patient, files)]
         problems += [*_unknown_references(of_patient, files, labelled), *_undefined_implants(of_patient, labelled)]
@@ -74,14 +80,16 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
     for results in folders:
         assigned = {path.parent: _assignments(path.parent) for path in results.glob(f"*/*/{CORRECTIONS_FILE}")}
         patients = {name: baseline_first(own) for name, own in patients_by_folder(visits).items()}
-        in_use = set(exam_folders(results, patients))
+        in_use, (joints, _) = set(exam_folders(results, patients)), noted_joints(ResultsFolder(results))
         for name, (baseline, *_) in patients.items() if any(assigned.values()) else ():
             if all(entry.model and not entry.relative_to for entry in baseline.entries):
                 continue  # it needs no labels, so its images need not be read
             own_folder, *_ = exam_folders(results, {name: patients[name]})
             images = _hashes_of(baseline, files)
             # Another code's corrections of the same images are of the other joint.
-            sources = [path for path in assigned if path.parent.name == name or path not in in_use]
+            joint = joint_of(patients[name])
+            left = [path for path in assigned if joints.get(path.parent.name, joint).sides == joint.sides]
+            sources = [path for path in assigned if path.parent.name == name or (path in left and path not in in_use)]
             made = [entry for path in sources for entry in assigned[path] if entry.images == images]
             made += [entry for entry in assigned.get(own_folder, ()) if not (images and all(entry.images))]
             labelled |= {(baseline.patient, baseline.name, entry.correction.name) for entry in made}
@@ -103,8 +111,24 @@ def _hashes_of(visit: Visit, files: FileCache) -> tuple[str, ...]:
     return tuple(f"{digest}#{frame}" if frame else str(digest) for digest, frame in hashes)
 
 
-def _bad_files(visit: Visit, files: FileCache) -> Iterator[Problem]:
-    """Find a visit's files that cannot be read or used."""
+def _lost_folder(visits: Sequence[Visit]) -> list[Problem]:
+    """Say once that every folder of a patient's images has gone, if that is so."""
+    folders = [file_and_frame(image)[0].parent for visit in visits for image in visit.images]
+    if not folders or any(map(os.path.exists, folders)):
+        return []
+    cause = f"None of the images of {visits[0].patient} is where the table says."
+    message = (
+        f"{folders[0]}: there is no such folder. {cause} Connect their drive, or find them with rsa init --update."
+    )
+    on_page = (
+        f"{cause} If they have moved within the image folder, press Look for new examinations. "
+        f"Is that folder itself gone? {IF_FOLDER_IS_GONE}"
+    )
+    return [Problem(min(visit.line for visit in visits), Code.BAD_FILE, message, on_page=on_page)]
+
+
+def _bad_images(visit: Visit, files: FileCache) -> Iterator[Problem]:
+    """Find a visit's images that cannot be read."""
     for image in visit.images:
         if isinstance(error := files.header(image), InputError):
             is_there = os.path.exists(file_and_frame(image)[0])  # noqa: PTH110
@@ -112,6 +136,10 @@ def _bad_files(visit: Visit, files: FileCache) -> Iterator[Problem]:
         elif files.is_cut_short(image):
             message = f"{image}: the file ends early, as a half copied one does. Copy it again."
             yield Problem(visit.line, Code.BAD_FILE, message)
+
+
+def _bad_files(visit: Visit, files: FileCache) -> Iterator[Problem]:
+    """Find a visit's other files that cannot be read or used."""
     read: list[tuple[int, object]] = [(visit.line, files.cage(visit.cage))] if visit.cage else []
     if len(shapes := [header.shape for header in files.headers(visit)]) == len(visit.cameras) > 0:
         read.append((visit.line, attempt(load_cameras, visit.cameras, shapes, files.settings.camera_unit)))

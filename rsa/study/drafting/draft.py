@@ -1,7 +1,7 @@
 """Sort an export's radiographs into people, joints and visits. Each joint gets a patient code."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -64,8 +64,11 @@ def _why(left_out: Sequence[str]) -> str:
     return "".join(f" Left out: {alike[reason][0]}" for reason in ranked[:_REASONS_SHOWN])
 
 
-def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
-    """Sort images into joints, in the order of their first examinations, and say why any image is in none."""
+def joints_of(images: Sequence[Image], listed: Collection[Image] = ()) -> tuple[list[Joint], list[str]]:
+    """Sort images into joints, in the order of their first examinations, and say why any image is in none.
+
+    A lone image that a table has `listed` stays in its joint, which is known by it.
+    """
     joints, left_out = [], list[str]()
     for of_person in _people(images):
         pairs, lone = list[Pair](), list[Image]()
@@ -75,8 +78,8 @@ def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
             pairs += pairs_of_day
             lone += spoilt(pairs_of_day)
             left_out += twins
-        forms = [pair[0] for pair in pairs if _is_a_stray_capture(pair, pairs)]
-        extra = [image for image in lone if image not in forms]
+        forms = [pair[0] for pair in pairs if _is_a_stray_capture(pair, pairs) and pair[0] not in listed]
+        extra = [image for image in lone if image not in forms and image not in listed]
         left_out += [f"{image.path}: this is a lone secondary capture, such as a form." for image in forms]
         left_out += [f"{image.path}: this is a lone image beside a pair, such as a spoilt exposure." for image in extra]
         joints += _joints([pair for pair in pairs if pair[0] not in (*forms, *extra)], extra)

@@ -14,6 +14,8 @@ from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import read_header
 
+IF_FOLDER_IS_GONE = "Connect its drive or, if it has moved, start the program again with its new place as --images."
+
 _NO_JOINT = re.compile(r"chest|thora(x|cic structure)|lung|\bribs?\b|abdomen|skull|^head$|breast|heart")
 _VAGUE = re.compile(r"|leg|femur|thigh|tibia|tibfib|arm|humerus|unknown|other|phantom|.*(extrem|limb|body).*")
 _JOINTS = {"knee": "knee|patella", "hip": "hip|pelvi|acetab"}
@@ -63,7 +65,10 @@ def files_under(folder: Path, may_read: Callable[[Path], bool] = lambda _: True)
         read_header(folder)  # whose error says what an archive or a shortcut is
         raise InputError(f"{folder}: this is one image. Give the folder that holds the export.")
     if not os.path.isdir(folder):  # noqa: PTH112
-        raise InputError(f"{folder}: there is no such folder.")
+        raise InputError(
+            f"{folder}: there is no such folder. Connect its drive, or give the place that it has now.",
+            on_page=f"The image folder is not there. {IF_FOLDER_IS_GONE}",
+        )
     left_out: list[str] = []
     return sorted(walk(folder, may_read, left_out.append)), left_out
 

@@ -1,7 +1,7 @@
 """The image files that a study table names, and what is known of their content."""
 
 import datetime
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,13 +13,14 @@ from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.reading import file_and_frame, read_header
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
-from rsa.formats.tables.changing.side_files import Content, Offered, place_of
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.drafting.export import Image
+from rsa.study.running.keys import key_of
 
 IMAGE_COLUMNS = ("image1", "image2")
 
 MayRead = Callable[[Path], bool]
+HashOf = Callable[[Path], str | InputError]
 
 
 @dataclass(eq=False)
@@ -28,6 +29,7 @@ class ImageFile:
 
     path: Path
     may_read: MayRead
+    hash_of: HashOf = sha256
 
     @cached_property
     def image(self) -> Image | None:
@@ -48,16 +50,19 @@ class ImageFile:
     def sha256(self) -> str:
         """The hash of its bytes, which is empty if they cannot be read."""
         with suppress(InputError):
-            return sha256(self.path)
+            return digest if isinstance(digest := self.hash_of(self.path), str) else ""
         return ""
 
     @cached_property
-    def stamp(self) -> tuple[int, int] | None:
-        """Its size in bytes and the time of its last change in ns, unless it cannot or may not be read."""
+    def stamp(self) -> str:
+        """What changes with its content, which is empty if it cannot or may not be read.
+
+        The files of one export may all have one size and one time, so the inode counts too.
+        """
         with suppress(OSError, ValueError):
             state = self.path.stat()
-            return (state.st_size, state.st_mtime_ns) if self.may_read(self.path) else None
-        return None
+            return key_of(state.st_size, state.st_mtime_ns, state.st_ino)[:16] if self.may_read(self.path) else ""
+        return ""
 
 
 @dataclass(eq=False)
@@ -77,16 +82,12 @@ class ListedFile(ImageFile):
         """The codes that it is listed under."""
         return {line["patient"] for line in self.lines}
 
-    def is_as_recorded(self, content: Content | None) -> bool:
-        """Tell whether its size and time are still those of the recorded content."""
-        return content is not None and self.stamp == (content.size_bytes, content.changed_ns)
-
     def is_of_another_day(self, file: ImageFile) -> bool:
         """Tell whether a file's header gives another date than these rows."""
         return bool(self.date and file.image and file.image.header.date not in (None, self.date))
 
 
-def listed_files(table: StudyTable, may_read: MayRead) -> list[ListedFile]:
+def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256) -> list[ListedFile]:
     """List the table's image files, each once."""
     files: dict[Path, ListedFile] = {}
     for visits in table.by_patient().values():
@@ -95,20 +96,6 @@ def listed_files(table: StudyTable, may_read: MayRead) -> list[ListedFile]:
             for line, column in ((line, column) for line in lines for column in IMAGE_COLUMNS):
                 if named := table.file_of(line, column):
                     path, frame = file_and_frame(named)
-                    file = files.setdefault(path, ListedFile(path, may_read, dates.get(name)))
+                    file = files.setdefault(path, ListedFile(path, may_read, hash_of, dates.get(name)))
                     file.cells.append((line, column, frame))
     return list(files.values())
-
-
-def record_contents(study: Path, files: Iterable[ListedFile], offered: Offered) -> None:
-    """Record the content of each whole file that is new or has changed.
-
-    A place keeps its record if another day's image has taken it, as when a later export has the same names.
-    """
-    for file in files:
-        place = place_of(study, file.path)
-        known = offered.contents.get(place)
-        if file.is_as_recorded(known) or not (file.stamp and file.is_whole and file.sha256):
-            continue
-        if not (known and known.sha256 != file.sha256 and file.is_of_another_day(file)):
-            offered.contents[place] = Content(file.sha256, *file.stamp)

@@ -7,34 +7,44 @@ from itertools import product
 from pathlib import Path
 
 from rsa.formats.files import read_bytes
-from rsa.formats.folder_names import distinct_folder_names
-from rsa.formats.layout import IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER
 from rsa.formats.models import names_a_shape
 from rsa.formats.tables.changing.editable import Line
-from rsa.formats.tables.changing.side_files import Offered, place_of
+from rsa.formats.tables.changing.side_files import Offered
 from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.formats.tables.study import read_study_leniently
+from rsa.study.batch import patients_by_folder
+from rsa.study.drafting.contents import Comparison, has_contents
 from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move, nearest_of
 from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files
-from rsa.study.drafting.notes import examinations_in_words
-from rsa.study.running.folder import ResultsFolder, results_near
-from rsa.study.running.image_hashes import has_ended_on, noted_image_hashes, stored_image_hashes
+from rsa.study.drafting.notes import add_note, examinations_in_words
+from rsa.study.running.folder import ResultsFolder
+from rsa.study.running.leftovers import exam_folders, stored_image_hashes
 
 _OTHER_FILE_COLUMNS = ("cage", "camera1", "camera2", "model", "labels")
+_REPLACED = "An image was replaced by another person's or another examination's: check whose it is."
 
 _Found = dict[ListedFile, ImageFile]
 _Hashes = dict[ListedFile, set[str]]
 
 
-def repair_paths(table: StudyTable, paths: Sequence[Path], offered: Offered, may_read: MayRead) -> list[str]:
-    """Look among `paths` for the images that are not where the table says. Return what happened, in sentences."""
+def repair_paths(
+    table: StudyTable, paths: Sequence[Path], offered: Offered, results: Sequence[Path], may_read: MayRead
+) -> tuple[list[str], set[Path]]:
+    """Look among `paths` for the images that are not where the table says. `results` are the table's batches'.
+
+    Returns what happened, in sentences, and the places that still hold another day's image in place of their own.
+    """
     listed = listed_files(table, may_read)
-    doubted = [file for file in listed if _may_be_lost(file, table.path, offered)]
+    comparison = Comparison(table.path, listed, offered.contents)
+    replaced = {*comparison.strangers, *comparison.of_other_days}
+    doubted = [file for file in listed if file in replaced or not (file in comparison.unchanged or file.is_whole)]
     if not doubted:
-        return []
+        return [], set()
     in_place = [file for file in listed if file not in doubted]
     in_use = {file.path.resolve() for file in in_place}
+    paths = [*paths, *(file.path.resolve() for file in doubted if file in replaced)]
     unlisted = [ImageFile(path, may_read) for path in dict.fromkeys(paths) if path.resolve() not in in_use]
-    certain, analysed = _known_hashes(table, doubted, offered)
+    certain, analysed = _known_hashes(table, doubted, comparison, results)
     by_content = _by_content(certain, unlisted)
     unknown = {file: analysed[file] for file in doubted if not (certain[file] or file in by_content)}
     by_headers = _by_headers(unknown, {file: file for file in in_place} | by_content, unlisted, offered)
@@ -46,15 +56,13 @@ def repair_paths(table: StudyTable, paths: Sequence[Path], offered: Offered, may
     followed = _follow(table, [move for move, _ in moves.most_common()], may_read)
     missing = [file for file in doubted if file not in found and not file.stamp]
     inferred = [lost for lost, file in by_headers.items() if file.sha256 not in analysed[lost]]
-    return _in_sentences([lost for lost in found if lost not in inferred], inferred, followed, missing)
-
-
-def _may_be_lost(file: ListedFile, study: Path, offered: Offered) -> bool:
-    """Tell whether a file is away or incomplete, or another day's image has taken its place."""
-    recorded = offered.contents.get(place_of(study, file.path))
-    if file.is_as_recorded(recorded):
-        return False
-    return not file.is_whole or bool(recorded and file.is_of_another_day(file) and file.sha256 != recorded.sha256)
+    sentences = _in_sentences([lost for lost in found if lost not in inferred], inferred, followed, missing)
+    if lines := [line for file in doubted if file in replaced and file not in found for line in file.lines]:
+        words = "Other images have taken the place of those of {}, which were not found. Check whose they are."
+        sentences.append(words.format(examinations_in_words(lines)))
+    for file in (file for file in comparison.strangers if file not in found):
+        add_note(file.lines, _REPLACED)
+    return sentences, {file.path for file in comparison.of_other_days if file not in found}
 
 
 def _by_content(certain: _Hashes, unlisted: Sequence[ImageFile]) -> _Found:
@@ -62,8 +70,6 @@ def _by_content(certain: _Hashes, unlisted: Sequence[ImageFile]) -> _Found:
     by_hash, found = _by_hash(unlisted if any(certain.values()) else ()), {}
     for lost, hashes in certain.items():
         same = [file for digest in sorted(hashes) for file in by_hash[digest]]
-        if lost.is_whole:  # what lies there now gives way only to an image of the rows' day
-            same = [file for file in same if not lost.is_of_another_day(file)]
         if file := nearest_of(lost, same or _whole_copies(lost, unlisted)):
             found[lost] = file
     return found
@@ -86,7 +92,17 @@ def _by_headers(analysed: _Hashes, placed: _Found, unlisted: Sequence[ImageFile]
         if file := nearest_of(lost, options):
             found[lost] = file
     claims = Counter(file.sha256 for file in found.values())
-    return {lost: file for lost, file in found.items() if claims[file.sha256] == 1}
+    persons = defaultdict(set)
+    for lost, file in found.items():
+        persons[lost.lines[0]["patient"]].add(file.image and file.image.header.patient_key)
+    sure = {
+        lost: file
+        for lost, file in found.items()
+        if claims[file.sha256] == 1 and (file.sha256 in analysed[lost] or len(persons[lost.lines[0]["patient"]]) == 1)
+    }
+    # Those that are found say who the patient is, which may settle the others.
+    others = {lost: hashes for lost, hashes in analysed.items() if lost not in sure}
+    return sure and sure | _by_headers(others, placed | sure, unlisted, offered)
 
 
 def _by_hash(files: Iterable[ImageFile]) -> dict[str, list[ImageFile]]:
@@ -105,34 +121,31 @@ def _whole_copies(lost: ListedFile, unlisted: Iterable[ImageFile]) -> list[Image
     return [file for file in alike if read_bytes(file.path).startswith(read_bytes(lost.path))]
 
 
-def _known_hashes(table: StudyTable, files: Sequence[ListedFile], offered: Offered) -> tuple[_Hashes, _Hashes]:
-    """Collect the hashes that each file has had, and those that were analysed for its rows before the table changed."""
-    certain, analysed = ({file: set[str]() for file in files} for _ in range(2))
-    places = {file: place_of(table.path, file.path) for file in files}
-    for file in (file for file in files if places[file] in offered.contents):
-        certain[file].add(offered.contents[places[file]].sha256)
-    for folder in map(ResultsFolder, dict.fromkeys(path.resolve() for path in results_near(table.path))):
-        noted, is_of_this_table = noted_image_hashes(folder), has_ended_on(folder, table.path)
-        exam_folders = _exam_folders(table, folder.path)
-        for file in files:
-            if places[file] in noted:
-                certain[file].add(noted[places[file]])
-            elif not (certain[file] or noted):  # the results of an earlier release
-                line, column, _ = file.cells[0]
+def _known_hashes(
+    table: StudyTable, files: Sequence[ListedFile], comparison: Comparison, results: Sequence[Path]
+) -> tuple[_Hashes, _Hashes]:
+    """Return the hash that each file last had, and those that were analysed for its rows before the table changed."""
+    certain = {file: {was.sha256} if (was := comparison.recorded.get(file)) else set() for file in files}
+    analysed = {file: set[str]() for file in files}
+    unrecorded = [file for file in files if not certain[file]]
+    for folder in map(ResultsFolder, results if unrecorded else ()):
+        if has_contents(folder):  # only an earlier release's results know more than the record
+            continue
+        reading = read_study_leniently(table.path)
+        examinations = exam_folders(folder.path, patients_by_folder([*reading.visits, *reading.faulty]))
+        by_line = {entry.line: path for path, visit in examinations.items() for entry in visit.entries}
+        hashes = certain if _has_ended_on(folder, table.path) else analysed
+        for file in unrecorded:
+            line, column, _ = file.cells[0]
+            if line.number in by_line:
                 index = IMAGE_COLUMNS.index(column)
-                stored = stored_image_hashes(exam_folders[line["patient"], line["visit"]])[index : index + 1]
-                (certain if is_of_this_table else analysed)[file].update(stored)
+                hashes[file].update(stored_image_hashes(by_line[line.number])[index : index + 1])
     return certain, analysed
 
 
-def _exam_folders(table: StudyTable, results: Path) -> dict[tuple[str, str], Path]:
-    """Name the folder that a batch gives each examination, by patient and visit."""
-    patients = table.by_patient()
-    return {
-        (patient, visit): results / of_patient / of_visit
-        for patient, of_patient in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()
-        for visit, of_visit in distinct_folder_names(patients[patient], IN_A_PATIENTS_FOLDER).items()
-    }
+def _has_ended_on(folder: ResultsFolder, study: Path) -> bool:
+    """Tell whether any release's batch has ended on the table as it is, so that each folder is of its row."""
+    return folder.was_run_on(study) and bool(folder.store.read_note("run.json").get("complete"))
 
 
 def _follow(table: StudyTable, moves: Collection[FolderMove], may_read: MayRead) -> list[Line]:

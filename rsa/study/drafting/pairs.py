@@ -20,6 +20,7 @@ ONE_IMAGE = "One image: it must be a plate that holds both views."
 THIRD_IMAGE = "A third image of nearly the same time was left out as a spoilt exposure: check that these are the pair."
 MINUTES_APART = re.compile(r"The images are \d+ minutes apart: check that they are a pair\.")
 
+_STORED_DIFFERENTLY = "The two images are stored in different ways: check that they are a pair."
 _VERSIONS = {
     Origin.ORIGINAL: "the processed version",
     Origin.UNPROCESSED: "the unprocessed version",
@@ -76,6 +77,16 @@ def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterat
     gap_s = min((_gap_s(pair, other) for other in of_day if other != pair), default=math.inf)
     if first.header.date is None:
         yield "No date in the header, or only an anonymiser's dummy: enter the date, and check the visits' order."
+    images = [*(image for other in of_day for image in other), *extra]
+    times = {image.header.time for image in images}
+    if None in times or len(times) == 1:  # so nothing can be said of how far apart they are
+        if len(pair) == 1:
+            yield ONE_IMAGE
+        elif extra or gap_s < math.inf:
+            yield "The headers' times do not tell this day's images apart: check that these are a pair."
+        elif first.header.origin != last.header.origin:
+            yield _STORED_DIFFERENTLY
+        return
     if any(_gap_s(pair, (image,)) <= _LONGEST_PAIR_S for image in extra):
         yield THIRD_IMAGE
     if len(pair) == 1:
@@ -85,7 +96,7 @@ def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterat
     elif gap_s < SURE_PAIR_S / 2:
         yield "Other images have nearly the same time: check that these are a pair."
     elif first.header.origin != last.header.origin:
-        yield "The two images are stored in different ways: check that they are a pair."
+        yield _STORED_DIFFERENTLY
     if gap_s < _SOONEST_DOUBLE_S:
         yield "Another examination is too close in time for a double. If one was spoilt and retaken, delete its row."
 

@@ -17,14 +17,17 @@ from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.side_files import Offered, is_own_file, read_offered, write_offered
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import SIDES
+from rsa.study.drafting.contents import Comparison, known_contents
 from rsa.study.drafting.draft import Joint, drafts_of, joints_of, with_notes
 from rsa.study.drafting.export import Image, files_under, radiographs
 from rsa.study.drafting.half_pairs import Listed, complete_pairs
-from rsa.study.drafting.listed_files import MayRead, listed_files, record_contents
+from rsa.study.drafting.listed_files import MayRead, listed_files
 from rsa.study.drafting.moved import repair_paths
 from rsa.study.drafting.new_rows import NewRows
-from rsa.study.drafting.pairs import Pair, without_twins
+from rsa.study.drafting.notes import examinations_in_words
+from rsa.study.drafting.pairs import ONE_IMAGE, Pair, spoilt, without_twins
 from rsa.study.drafting.visit_names import MAY_BE_NO_BASELINE
+from rsa.study.running.folder import results_near
 from rsa.trial.plan import Draft
 
 _IF_IT_IS = "It is not known to be the same file. Correct that path, or remove that examination and add this one."
@@ -54,7 +57,9 @@ def update_study(
     files = [path for paths, _ in walked for path in paths if not is_own_file(study, path)]
     with editing(study) as table:
         offered, added = read_offered(study), Added()
-        added.changes = repair_paths(table, files, offered, may_read)
+        results = results_near(study)
+        offered.contents = known_contents(study, results)
+        added.changes, still_replaced = repair_paths(table, files, offered, results, may_read)
         try:
             listed = _listed_images(table, may_read)
         except InputError as error:
@@ -64,7 +69,9 @@ def update_study(
         else:
             _add_new(table, files, listed, offered, added, again)
         added.left_out += [reason for _, unfollowed in walked for reason in unfollowed]
-        record_contents(study, listed_files(table, may_read), offered)
+        now = listed_files(table, may_read)
+        unsettled = {file for file in now if file.path in still_replaced}
+        offered.contents = Comparison(study, now, offered.contents).updated(but_for=unsettled)
     write_offered(study, offered)
     return added
 
@@ -73,7 +80,7 @@ def remember_offered(study: Path, drafts: Sequence[Draft]) -> None:
     """Record the images and codes of a table that has just been drafted."""
     keys = {Image(path, read_header(path)).key for draft in drafts for path in draft.images}
     offered = Offered(keys, max(_number(draft.patient) for draft in drafts))
-    record_contents(study, listed_files(StudyTable(study), lambda _: True), offered)
+    offered.contents = Comparison(study, listed_files(StudyTable(study), lambda _: True), {}).updated()
     write_offered(study, offered)
 
 
@@ -84,7 +91,7 @@ def _add_new(
     of_frames = {file_and_frame(image.path)[0].resolve() for image in listed if image.header.frames > 1}
     images, added.left_out = radiographs((path for path in files if path.resolve() not in of_frames), list(listed))
     images, known = _without_copies(images, listed, offered, added)
-    joints, left_out = joints_of(_without_versions_of_listed(images, listed, added))
+    joints, left_out = joints_of(_without_versions_of_listed(images, listed, added), listed)
     added.left_out += left_out
     were_listed = {image.key for image in listed}
     added.changes += complete_pairs(table, joints, listed, known)
@@ -111,9 +118,22 @@ def _add_new(
         for pair, draft in zip(joint.pairs, drafts_of(codes[joint][0], joint, notes), strict=True):
             if pair in new[joint]:
                 rows.add(draft, codes[joint], joint)
-    added.changes += rows.name_visits()
+    added.changes += [*rows.name_visits(), *_beside_lone_images(new, listed)]
     added.drafts = rows.drafts
     offered.images |= {image.key for image in images if image not in held_back}
+
+
+def _beside_lone_images(new: dict[Joint, list[Pair]], listed: Listed) -> list[str]:
+    """Say which rows still have one image, now that a whole pair of about that time has come."""
+    lone = [
+        image
+        for joint, pairs in new.items()
+        for pair in pairs
+        for image in spoilt([pair, *(other for other in joint.of_day(pair)[0] if len(other) == 1)])
+    ]
+    lines = [line for image in lone for line in listed.get(image, ()) if ONE_IMAGE in line["note"]]
+    words = "A whole pair was added beside the single image of {}. Copy its partner in, or remove it if it was spoilt."
+    return [words.format(examinations_in_words(lines))] if lines else []
 
 
 def _without_copies(
@@ -164,7 +184,7 @@ def _listed_images(table: StudyTable, may_read: MayRead) -> Listed:
         cause = f"No image of {unknowable[0]} can be read, so that patient's new examinations could not be recognised."
         raise InputError(
             f"{faults[unknowable[0]]} {cause} Put the earlier images back, or correct their paths.",
-            on_page=f"{cause} Put the earlier images back, or remove the patient.",
+            on_page=f"{cause} Connect their drive, put them back, or remove the patient.",
         )
     return listed
 

@@ -8,7 +8,16 @@ from collections.abc import Collection, Mapping
 from rsa.core.settings import DEFAULTS
 from rsa.formats.tables.changing.study_table import StudyTable, lines_of
 from rsa.study.drafting.notes import add_note, drop_note, in_words
-from rsa.study.drafting.timeline import Timeline, fill_in_dates, free_name, is_numbered, rename_visits, timeline_of
+from rsa.study.drafting.timeline import (
+    MAY_BE_EXTRA,
+    ONLY_DAYS_OLDER,
+    Timeline,
+    fill_in_dates,
+    free_name,
+    is_numbered,
+    rename_visits,
+    timeline_of,
+)
 from rsa.study.drafting.usual_visits import UsualVisits, is_near, name_for
 from rsa.trial.timing import days_in_name
 from rsa.trial.visit_name import visit_name
@@ -18,6 +27,7 @@ MAY_BE_NO_BASELINE = "Other examinations of this joint were deleted from the tab
 _WITHOUT_SURGERY = "Named by the time since the baseline, since there was no surgery_date at the time."
 _EVER_WITHOUT_SURGERY = re.compile(r"Named by the time since the baseline, since there \w+ no surgery_date[ \w]*\.")
 _OLDER = "This is older than the baseline, and takes its place if all visits have dates."
+_IF_BEFORE_SURGERY = "Check that the new baseline was taken after the surgery, whose date is not known."
 
 _BASELINE = "baseline"
 
@@ -150,12 +160,16 @@ def _note_naming(timeline: Timeline, names: Mapping[str, str]) -> None:
     rows = lines_of(timeline.visits)
     if timeline.surgery:
         drop_note(lines_of({name: timeline.visits[name] for name in names}), _EVER_WITHOUT_SURGERY)
+        drop_note(rows, _IF_BEFORE_SURGERY)
     if timeline.has_late_baseline:
         drop_note(rows, MAY_BE_NO_BASELINE)
+        drop_note(rows, _IF_BEFORE_SURGERY)
+        if not timeline.surgery:
+            add_note(timeline.visits[timeline.first], _IF_BEFORE_SURGERY)
     for name in names:
         lines = timeline.visits[name]
         if name in timeline.strays:
-            add_note(lines, _OLDER)
+            add_note(lines, MAY_BE_EXTRA if timeline.strays[name] == ONLY_DAYS_OLDER else _OLDER)
             continue
         drop_note(lines, _OLDER)
         if name in timeline.new and name in timeline.later:
@@ -172,7 +186,8 @@ def _in_sentences(timeline: Timeline, changed: Mapping[str, str]) -> list[str]:
     renames = [f"{name} is now {changed[name]}" for name in timeline.visits if is_old.get(name)]
     if timeline.first in timeline.new and timeline.has_late_baseline:
         cause = f"an earlier examination has arrived, and is called {changed[timeline.first]}."
-        sentences.append(f"{cause} So {in_words(renames, most=None)}." if renames else cause)
+        told = f"{cause} So {in_words(renames, most=None)}." if renames else cause
+        sentences.append(told if timeline.surgery else f"{told} {_IF_BEFORE_SURGERY}")
     elif renames:
         sentences.append(f"to follow the order of the dates, {in_words(renames, most=None)}.")
     for name in (name for name in timeline.strays if name in timeline.new):

@@ -18,9 +18,8 @@ from rsa.formats.folder_names import distinct_folder_names, distinct_name, folde
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, PATIENT_PAGE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, read_corrections
-from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
+from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE, read_examination
 from rsa.study.running.folder import PARTIAL_FILES, ResultsFolder
-from rsa.study.running.image_hashes import stored_image_hashes
 from rsa.trial.plan import Visit
 
 _NOTE = "folders.json"
@@ -38,6 +37,14 @@ def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Pat
         names = distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
         folders |= {results / patient / names[visit.name]: visit for visit in visits}
     return folders
+
+
+def stored_image_hashes(exam_folder: Path) -> tuple[str, ...]:
+    """Return the hashes of the image files that a stored examination was made from. A failed one may have none."""
+    with suppress(InputError):
+        sources = read_examination(exam_folder).sources
+        return tuple(source.sha256 for source in sources if source.role.startswith("image") and source.sha256)
+    return ()
 
 
 def note_folders(folder: ResultsFolder, wanted: Iterable[Path]) -> None:

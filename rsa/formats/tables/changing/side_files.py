@@ -3,20 +3,28 @@
 import hashlib
 import json
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rsa.core.errors import InputError
 from rsa.formats.files import json_bytes, read_text, relative_path, write_if_changed
 
 
 class Content(NamedTuple):
-    """What a file held. While its size and time stay the same, it need not be read again."""
+    """What a file held. While its `stamp` stays the same, it need not be read again.
+
+    `person` and `date` are from its header, and `examination` is a hash of where it is listed, if it still is.
+    `revision` counts the changes of this entry.
+    """
 
     sha256: str
-    size_bytes: int
-    changed_ns: int
+    stamp: str
+    person: str
+    date: str
+    examination: str
+    revision: int
 
 
 @dataclass
@@ -38,6 +46,12 @@ def place_of(study: Path, file: Path) -> str:
     return hashlib.sha256(way.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
+def contents_from(stored: Mapping[str, Sequence[Any]]) -> dict[str, Content]:
+    """Make a record's entries from their JSON. Those of another form are left out, and so made again."""
+    whole = {place: entry for place, entry in stored.items() if len(entry) == len(Content._fields)}
+    return {place: Content._make([*map(str, texts), int(revision)]) for place, (*texts, revision) in whole.items()}
+
+
 def read_offered(study: Path) -> Offered:
     """Read the record beside a table. It is empty if there is none, or no table for it to be about."""
     path = _record_of(study)
@@ -45,8 +59,7 @@ def read_offered(study: Path) -> Offered:
         return Offered()
     try:
         record = json.loads(read_text(path))
-        listed = record.get("contents", {}).items()  # which earlier releases did not write
-        contents = {place: Content(str(digest), int(size), int(time)) for place, (digest, size, time) in listed}
+        contents = contents_from(record.get("contents", {}))  # which earlier releases did not write
         return Offered(set(map(str, record["images"])), int(record["last_number"]), contents)
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: the file is damaged. Delete it; deleted rows will then come back.") from None
