@@ -1,11 +1,13 @@
 """A change of the study table in sentences, for the questions before it and for Undo."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from rsa.formats.tables.changing.differences import Cells, RowChange
+from rsa.formats.tables.changing.differences import Cells, RowChange, row_key
 from rsa.formats.tables.changing.edits import OF_IMPLANTS
 from rsa.formats.tables.study import DEFAULT_IMPLANT
+from rsa.review.plain_words import sentences_of
+from rsa.study.drafting.notes import in_words
 
 _COLUMN_WORDS = {
     "patient": "code",
@@ -14,7 +16,8 @@ _COLUMN_WORDS = {
     "bead_diameter_mm": "beads' size",
     "model_source": "model's source",
 }
-_IMAGE_WORDS = {"image1": "the first image", "image2": "the second image"}
+_IMAGES = ("image1", "image2")
+_FIRST, _LAST = ("patient", "visit"), (*_IMAGES, "note")  # in the order of the sentences
 
 _Visits = dict[str, set[str]]  # the names of each patient's
 
@@ -24,13 +27,15 @@ def sentences(
 ) -> dict[str, bool]:
     """Say what becomes of each patient, and for each sentence whether it loses something that the table had.
 
-    `before` and `after` are the whole table. Nothing is said of the `hidden` columns.
+    `before` and `after` are the whole table. Nothing is said of the `hidden` columns. What matters most comes first.
     """
-    had, has = _visits_in(before), _visits_in(after)
+    # A visit's name may pass to another examination, so only the rows that stay tell which examinations do.
+    had = _visits_in(before, without=[change.before for change in changes if not change.after])
+    has = _visits_in(after, without=[change.after for change in changes if not change.before])
     gone = [change.before for change in changes if change.before and _lacks(change.after, change.before)]
     new = [change.after for change in changes if change.after and _lacks(change.before, change.after)]
-    said = dict.fromkeys(_of_rows(gone, has, "removed", "from"), True)
-    said |= dict.fromkeys(_of_rows(new, had, "added", "at"), False)
+    said = dict.fromkeys(_of_rows(gone, had, "removed", "from"), True)
+    said |= dict.fromkeys(_of_rows(new, has, "added", "at"), False)
     return said | dict(_of_cells([change for change in changes if change.before and change.after], had, hidden))
 
 
@@ -48,11 +53,11 @@ def cell_words(name: str, old: str, new: str) -> str:
     return f"{name} “{old}” becomes “{new}”." if new else f"{name} “{old}” is cleared."
 
 
-def _visits_in(rows: Iterable[Cells]) -> _Visits:
-    """Collect each patient's visits."""
+def _visits_in(rows: Iterable[Cells], without: Iterable[Cells]) -> _Visits:
+    """Collect each patient's visits, from all but some of the rows."""
     visits = defaultdict(set)
-    for row in rows:
-        visits[row.get("patient", "")].add(row.get("visit", ""))
+    for patient, visit, *_ in Counter(map(row_key, rows)) - Counter(map(row_key, without)):
+        visits[patient].add(visit)
     return dict(visits)
 
 
@@ -99,17 +104,32 @@ def _of_cells(changes: Iterable[RowChange], had: _Visits, hidden: Collection[str
             implant = before.get("implant", "") if column in OF_IMPLANTS else ""
             what = before.get("patient", ""), implant, column, before.get(column, ""), after.get(column, "")
             visits[what][before.get("visit", "")] = None
-    for (code, implant, column, old, new), at in visits.items():
+    in_order = sorted(visits.items(), key=lambda item: (item[0][2] in _LAST, item[0][2] not in _FIRST))
+    shared: dict[tuple[bool, str, bool], dict[str, None]] = defaultdict(dict)
+    for (code, implant, column, old, new), at in in_order:
         named = () if column == "visit" or set(at) == had[code] else at
-        whose = ", ".join(filter(None, (code, implant, *named)))
-        yield f"{whose}: {_column_words(column, old, new)}", bool(old)
+        if column in _LAST:  # these change for many examinations at once, and are said once for all
+            words, is_loss = _note_words(old, new) if column == "note" else _image_words(old, new)
+            shared[column == "note", words, is_loss] |= dict.fromkeys([f"{code} {visit}" for visit in named] or [code])
+        else:
+            whose = ", ".join(filter(None, (code, implant, *named)))
+            name = _COLUMN_WORDS.get(column, column.replace("_", " "))
+            yield f"{whose}: {cell_words(f'the {name}', old, new)}", bool(old)
+    for (_, words, is_loss), examinations in sorted(shared.items(), key=lambda item: item[0][0]):
+        yield f"{in_words(list(examinations))}: {words}", is_loss
 
 
-def _column_words(column: str, old: str, new: str) -> str:
-    """Say what becomes of a cell. Of a note that is only shortened, just the part that goes is quoted."""
-    if column in _IMAGE_WORDS:  # whose path may name the patient
-        became = "gets another path" if old and new else "is added" if new else "is taken out"
-        return f"{_IMAGE_WORDS[column]} {became}."
-    if column == "note" and new and old.startswith(new):
-        return f"the note loses “{old.removeprefix(new).strip()}”."
-    return cell_words(f"the {_COLUMN_WORDS.get(column, column.replace('_', ' '))}", old, new)
+def _image_words(old: str, new: str) -> tuple[str, bool]:
+    """Say what becomes of an image's cell, but not its path, which may name the patient."""
+    became = "gets another path" if old and new else "is added" if new else "is taken out"
+    return f"an image {became}.", bool(old)
+
+
+def _note_words(old: str, new: str) -> tuple[str, bool]:
+    """Quote just the sentences that a note loses or gains, and tell whether it loses any."""
+    before, after = sentences_of(old), sentences_of(new)
+    lost = " ".join(sentence for sentence in before if sentence not in after).removesuffix(".")
+    gained = " ".join(sentence for sentence in after if sentence not in before).removesuffix(".")
+    if bool(lost) == bool(gained):
+        return cell_words("the note", old, new), True
+    return (f"the note loses “{lost}”.", True) if lost else (f"the note gains “{gained}”.", False)

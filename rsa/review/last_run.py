@@ -5,6 +5,7 @@ from contextlib import suppress
 from rsa.core.errors import InputError
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.review.exam_state import Data, queue_entry
+from rsa.review.lost_files import newly_lost
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.trial_folder import TrialFolder
 from rsa.study.record.earlier import new_release_notice
@@ -13,6 +14,7 @@ from rsa.study.running.folder import ResultsFolder
 Statuses = dict[tuple[str, str], Data]  # each examination's `queue_entry`, by patient and visit
 
 _CHANGED = "The table, a file or a setting has changed since the last run, so its results may be wrong. Press Run."
+_LOST = "Some files of the last run cannot be found. Its results are kept until you run again."
 _OTHER_PROGRAM = "The last run was made with another copy of this program. Your corrections are kept. Press Run."
 _UNENDED = "The last run did not end. The patients whom it has finished can be reviewed. {} Press Run to go on."
 
@@ -38,4 +40,5 @@ def last_run(trial: TrialFolder, table: StudyTable) -> tuple[Statuses, str]:
             batch = FinishedBatch(trial.results, table.path, even_unended=True)
             outcomes = outcomes or batch.outcomes()
             why = "" if batch.is_current(trial.settings) else why
-    return {(one.patient, visit.name): queue_entry(one, visit) for one in outcomes for visit in one.visits}, why
+    statuses = {(one.patient, visit.name): queue_entry(one, visit) for one in outcomes for visit in one.visits}
+    return statuses, _LOST if why and newly_lost(table, statuses) else why

@@ -17,6 +17,7 @@ from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.report.rendering import render
 from rsa.review.exam_state import Data
 from rsa.review.last_run import Statuses
+from rsa.review.plain_words import sentences_of
 from rsa.study.running.keys import key_of
 
 _THUMBNAIL_PX = 240
@@ -47,7 +48,19 @@ def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, co
         "details": _distinct(lines, columns),
         "implants": {name: _distinct(own, _OF_IMPLANTS) for name, own in by_implant.items()},
         "examinations": examinations,
+        "notes": _notes_of(examinations),
     }
+
+
+def _notes_of(examinations: Sequence[Data]) -> dict[str, str]:
+    """Return the notes by the visits that have them, so that each sentence is said once."""
+    visits, notes = defaultdict(list), defaultdict(list)
+    for one in examinations:
+        for sentence in dict.fromkeys(sentences_of(one["note"])):
+            visits[sentence].append(one["visit"])
+    for sentence, names in visits.items():
+        notes[", ".join(names)].append(sentence)
+    return {names: " ".join(own) for names, own in notes.items()}
 
 
 def _distinct(lines: Sequence[Line], columns: Sequence[str]) -> dict[str, list[str]]:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.tables.changing import edits
-from rsa.formats.tables.changing.details import Details, set_details, with_known_groups
+from rsa.formats.tables.changing.details import Details, require_group, set_details, with_iso_dates, with_known_groups
 from rsa.formats.tables.changing.differences import Cells, RowChange, row_changes, row_key, rows_of
-from rsa.formats.tables.changing.history import Step, read_steps, surroundings_of, take_back, write_steps
+from rsa.formats.tables.changing.history import Step, hash_of, read_steps, surroundings_of, take_back, write_steps
 from rsa.formats.tables.changing.side_files import Offered, read_offered, write_offered
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.review.change_words import sentences, summary
@@ -50,7 +50,8 @@ class TableChanges:
 
     def preview(self, edit: Edit, seen: str) -> Data:
         """Say what an edit would do to the table as it is now. `seen` is the version that the person looked at."""
-        return self._preview(lambda table: self._apply(edit, table), seen)
+        unless_renamed = "Every visit keeps its name." if edit.kind == "name_visits" else ""
+        return self._preview(lambda table: self._apply(edit, table), seen, unless_renamed)
 
     def make(self, edit: Edit, seen: str, by: str | None, reason: str) -> None:
         """Change the table, unless it is no longer the version `seen`."""
@@ -60,10 +61,15 @@ class TableChanges:
     @contextmanager
     def recording(self, by: str | None, reason: str) -> Iterator[None]:
         """Enclose any change of the table, which becomes one step."""
+        with self.as_step(by), recording_edits(self._trial.own_study(), self._trial.results, by, reason):
+            yield
+
+    @contextmanager
+    def as_step(self, by: str | None, is_from_review: bool = False) -> Iterator[None]:
+        """Make a step of a change that puts itself on record."""
         study, self.made = self._trial.own_study(), ""
         before, offered_before = rows_of(StudyTable(study)), _offered(study)
-        with recording_edits(study, self._trial.results, by, reason):
-            yield
+        yield
         after, offered = rows_of(StudyTable(study)), _offered(study)
         if changes := row_changes(before, after):
             step = Step(
@@ -75,6 +81,8 @@ class TableChanges:
                     {*offered.images, *offered.contents} - {*offered_before.images, *offered_before.contents}
                 ),
                 last_numbers=(offered_before.last_number, offered.last_number),
+                table_after=hash_of(after),
+                is_from_review=is_from_review,
             )
             write_steps(study, [*read_steps(study), step])
             self.made = step.id
@@ -87,7 +95,8 @@ class TableChanges:
     def preview_undo(self, step_id: str) -> Data:
         """Say what undoing a step would do. Raises InputError if a later change is in the way."""
         step = self._step(step_id)
-        return self._preview(lambda table: take_back(table, step), None)
+        is_latest = step.table_after in ("", hash_of(rows_of(StudyTable(self._trial.own_study()))))
+        return self._preview(lambda table: take_back(table, step), None) | {"has_later_changes": not is_latest}
 
     def undo(self, step_id: str, seen: str, by: str | None, reason: str) -> None:
         """Undo a step, and forget it."""
@@ -115,14 +124,16 @@ class TableChanges:
                 return step
         raise InputError("That has been undone already, in another tab.")
 
-    def _preview(self, change: Callable[[StudyTable], None], seen: str | None) -> Data:
-        """Make a change in a copy of the table, and describe it."""
+    def _preview(self, change: Callable[[StudyTable], None], seen: str | None, unless_renamed: str = "") -> Data:
+        """Make a change in a copy of the table, and describe it. `unless_renamed` leads if no visit is renamed."""
         table = StudyTable(self._trial.own_study())
         before = rows_of(table)
         change(table)
         after = rows_of(table)
         changes = row_changes(before, after)
         said = sentences(changes, before, after, hidden=["group"] if self._trial.is_blinded else [])
+        if said and unless_renamed and not any("visit" in one.columns for one in changes):
+            said = {unless_renamed: False} | said
         losses = [sentence for sentence, is_loss in said.items() if is_loss]
         return {
             "version": table.version,
@@ -141,7 +152,7 @@ class TableChanges:
 
     def _apply(self, edit: Edit, table: StudyTable) -> None:
         """Change the table's rows, without saving them."""
-        patients, name, cells, may_read = edit.patients, edit.name, edit.cells, self._trial.may_read
+        patients, name, cells, may_read = edit.patients, edit.name, with_iso_dates(edit.cells), self._trial.may_read
         if self._trial.is_blinded and any("group" in given for given in (cells, *edit.details.values())):
             raise InputError("No group can be changed while the review is blinded.")
         if "cage" in cells or "model" in cells:
@@ -173,5 +184,6 @@ def _offered(study: Path) -> Offered:
 
 def _set_for_all(table: StudyTable, patients: Sequence[str], cells: Mapping[str, str]) -> None:
     """Give these patients the same cells, with a group spelled as the others have it."""
+    require_group(cells.get("group", ""))
     spelled = with_known_groups(table, dict.fromkeys(patients, cells))
     edits.set_for_patients(table, patients, next(iter(spelled.values()), cells))

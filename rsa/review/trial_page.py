@@ -7,19 +7,21 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers
 from rsa.formats.tables.changing import edits
-from rsa.formats.tables.changing.details import DateOrder
 from rsa.formats.tables.changing.pasted import DETAILS, read_pasted
 from rsa.formats.tables.changing.study_table import StudyTable, editing
+from rsa.formats.tables.changing.typed_dates import DateOrder
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
-from rsa.review import trial_locks, trial_settings
+from rsa.review import lost_files, trial_locks, trial_settings
 from rsa.review.exam_state import Data
 from rsa.review.guard import NotHere, reading_request
 from rsa.review.last_run import Statuses, last_run
 from rsa.review.patient_list import patient_rows, thumbnail
+from rsa.review.plain_words import in_plain_words
 from rsa.review.review_page import ReviewPage
 from rsa.review.table_changes import Edit, TableChanges
 from rsa.study.check import IF_MOVED, check_study
@@ -44,6 +46,26 @@ def _outside(column: str) -> str:
     return _OUTSIDE.format(column) + (f" {IF_MOVED}" if column.startswith("image") else "")
 
 
+class _ReviewInTrial(ReviewPage):
+    """The review page below a trial's. Its Change setup is a step, which the trial's page can undo."""
+
+    changes: TableChanges
+
+    def set_up(
+        self,
+        name: str,
+        seen: str,
+        visit: str,
+        cage: str,
+        implants: Sequence[Mapping[str, str]],
+        by: str | None = None,
+        reason: str = "",
+    ) -> Data:
+        """Change an examination's rows as one step."""
+        with self.changes.as_step(by, is_from_review=True):
+            return super().set_up(name, seen, visit, cage, implants, by, reason)
+
+
 class TrialPage:
     """Every change goes to disk at once. Nothing that matters is held here, so a kill or a second tab costs nothing."""
 
@@ -51,7 +73,7 @@ class TrialPage:
         self._trial, self.runner = trial, Runner(jobs)
         self._changes = TableChanges(trial)
         self._images: dict[str, Path] = {}
-        self._review: ReviewPage | None = None
+        self._review: _ReviewInTrial | None = None
         self._files: FileCache | None = None
         self._was_blinded: bool | None = None
         self._checking, self._decoding = threading.Lock(), threading.Semaphore(2)
@@ -83,7 +105,12 @@ class TrialPage:
             "locks": trial_locks.listed(self._trial),
             "blinded": is_blinded,
             "name": self._trial.name,
-            "steps": [{"id": step.id, "words": step.words, "by": step.by} for step in self._changes.steps()],
+            "gone": lost_files.folder_notice(self._trial, table),
+            "needs_reasons": self._trial.has_results,
+            "steps": [
+                {"id": step.id, "words": step.words, "by": step.by, "is_from_review": step.is_from_review}
+                for step in self._changes.steps()
+            ],
         }
 
     def problems(self) -> Data:
@@ -100,8 +127,14 @@ class TrialPage:
             # Even without its words, a problem with a group's name would show who shares that group.
             hidden = [one for one in checked if settings.blinded and "group" in one.code]
             shown = [one for one in checked if one.line in lines and one not in hidden]
-            problems = [(lines[one.line], one.on_page or one.message) for one in shown]
-            if not problems:
+            # That a whole folder is gone is said once, at the top.
+            away = lost_files.lines_in_gone_folders(self._trial, table)
+            problems = [
+                (lines[one.line], in_plain_words(one.on_page or one.message))
+                for one in shown
+                if not (one.code == Code.BAD_FILE and one.line in away)
+            ]
+            if not shown:
                 require_matching_settings(read_study(table.path), settings)
         messages = defaultdict(list)
         for line, message in problems:
@@ -139,12 +172,19 @@ class TrialPage:
         self.runner.forget()
         return self.state() | {"step": self._changes.made}
 
-    def preview_paste(self, text: str, order: DateOrder = "", column: str = "", downwards: Sequence[str] = ()) -> Data:
+    def preview_paste(
+        self,
+        text: str,
+        order: DateOrder = "",
+        column: str = "",
+        downwards: Sequence[str] = (),
+        is_titled: bool | None = None,
+    ) -> Data:
         """Read groups and surgery dates that were copied from a spreadsheet. `edit` then saves them."""
         allowed = [name for name in DETAILS if not (name == "group" and self._trial.is_blinded)]
         with reading_request():
             column = column and allowed[allowed.index(column)]
-        return asdict(read_pasted(self._table(), text, allowed, order, column, downwards))
+        return asdict(read_pasted(self._table(), text, allowed, order, column, downwards, is_titled))
 
     def preview_undo(self, step: str) -> Data:
         """Say what `undo` would do."""
@@ -194,6 +234,8 @@ class TrialPage:
     def scan(self, again: bool = False, by: str | None = None, reason: str = "") -> Data:
         """Add the image folders' new examinations; and with `again`, those that were removed."""
         self.runner.require_idle()
+        if lost_files.gone_folders(self._trial, self._table()):
+            raise InputError("Nothing was looked for, since the images are still not there.")
         with self._changes.recording(by, reason):
             added = update_study(self._trial.own_study(), self._trial.images, self._trial.may_be_an_image, bool(again))
             with editing(self._trial.study) as table:
@@ -208,6 +250,12 @@ class TrialPage:
             "others": len(added.left_out),
         }
         return self.state() | {"scan": scan, "step": self._changes.made}
+
+    def preview_run(self) -> Data:
+        """Say which examinations would lose their results in a run, since a file cannot be found."""
+        self._require_inside()
+        table = self._table()
+        return {"lost": lost_files.newly_lost(table, self._last_run(table)[0]) if self._trial.has_results else []}
 
     def run(self, by: str | None = None, reason: str = "") -> Data:
         """Start the batch, unless the table has a faulty row or names a file that may not be read."""
@@ -233,7 +281,8 @@ class TrialPage:
             trial = self._trial
             own = trial.settings_file if trial.may_read(trial.settings_file) else None
             batch = FinishedBatch(trial.results, trial.study, even_unended=True, own_settings=own)
-            self._review = ReviewPage(batch, self.runner, self._trial.may_read)
+            self._review = _ReviewInTrial(batch, self.runner, self._trial.may_read)
+            self._review.changes = self._changes
         return self._review
 
     def thumbnail(self, name: str) -> bytes:

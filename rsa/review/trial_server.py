@@ -16,7 +16,8 @@ from rsa.study.pages.trial_folder import TrialFolder
 
 MOST_UPLOAD_BYTES = 200 * 2**20
 _MOST_CAGE_BYTES = 5 * 2**20
-_SCRIPTS = ("saving", "list", "cells", "dialogs", "paste", "undo", "settings", "locks")  # in templates/trial
+# These are in templates/trial.
+_SCRIPTS = ("saving", "list", "cells", "held", "dialogs", "paste", "undo", "settings", "locks", "run")
 
 
 class TrialServer(LocalServer):
@@ -48,7 +49,7 @@ class TrialServer(LocalServer):
             arguments = request.get_json()
             return self.answer(lambda: call_with(arguments, getattr(page, action)))
 
-        @app.post(f"{root}preview/<any(edit, undo, settings, paste, lock):subject>")
+        @app.post(f"{root}preview/<any(edit, undo, settings, paste, lock, run):subject>")
         def preview(subject: str) -> Response:
             """Say what a change would do, without making it."""
             arguments = request.get_json()

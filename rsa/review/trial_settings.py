@@ -7,10 +7,10 @@ from typing import Any
 from rsa.core.errors import InputError
 from rsa.core.settings import PRESENTATION_SETTINGS, PRIMARY_MEASURES
 from rsa.formats.settings_file import change_settings
-from rsa.formats.tables.changing.details import tidied
 from rsa.formats.tables.changing.editable import version_of
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.formats.tables.changing.typed_dates import tidied
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.report.rendering import MEASURE_NAMES
 from rsa.review.change_words import cell_words

@@ -2,6 +2,7 @@
 
 import json
 import random
+import shutil
 import tomllib
 from unittest import mock
 
@@ -129,6 +130,45 @@ def test_whatever_a_search_has_done_can_be_undone_and_done_again(tmp_path, event
     assert table(tmp_path / "study.csv") == before != after
     page.scan()
     assert table(tmp_path / "study.csv") == after
+
+
+def test_a_late_baseline_is_called_an_examination_and_names_come_before_notes(tmp_path):
+    add(tmp_path / "first", "a b", "20240715")
+    add(tmp_path / "second", "c d", "20250715")
+    page = TrialPage(TrialFolder(tmp_path), 1)
+    page.scan()
+    edit(page, "implant", ["P001"], "stem")
+    add(tmp_path / "third", "e f", "20240115")
+    state = page.scan()
+    assert state["steps"][-1]["words"].startswith("P001: the examination baseline of 2024-01-15 is added. P001: the v")
+    assert "no surgery date at the time" in state["patients"][0][1]
+    assert page.preview_undo(state["step"])["changes"][0] == "P001: the examination baseline of 2024-01-15 is removed."
+    edit(page, "patients", ["P001"], surgery_date="12 Jan 2024")
+    edit(page, "examination", ["P001"], "18m", visit="last")
+    first, *others = page.preview_edit("", "name_visits", ["P001"])["changes"]
+    assert first == "P001: the visit's name “last” becomes “18m”."
+    assert ["the note loses" in words for words in others] == [True]
+
+
+@pytest.mark.parametrize("leaves_a_folder", [False, True])
+def test_that_the_image_folder_is_gone_is_said_once_until_it_is_back(tmp_path, leaves_a_folder):
+    add(images := tmp_path / "export", "a b")
+    page = TrialPage(TrialFolder(tmp_path / "trial", [images]), 1)
+    assert page.scan()["gone"] == ""
+    images.rename(tmp_path / "away")
+    if leaves_a_folder:
+        images.mkdir()
+    assert "--images" in page.state()["gone"]
+    assert "export" not in json.dumps(page.problems())
+    shutil.copytree(tmp_path / "away", images, dirs_exist_ok=True)
+    assert page.state()["gone"] == ""
+
+
+def test_a_problem_is_said_without_the_names_of_columns_and_settings(page):
+    edit(page, "patients", ["A"], surgery_date="2023-01-12")
+    said = " ".join(message for one in page.problems()["problems"] for message in one["messages"])
+    assert "368 days after the surgery" in said
+    assert "max_baseline_days" not in said
 
 
 def test_a_blinded_page_is_told_no_group(page, tmp_path):

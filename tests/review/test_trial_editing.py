@@ -122,7 +122,7 @@ def test_a_dialog_says_what_it_replaces_and_clears_any_optional_cell(trial):
 def test_a_revision_is_recorded_without_touching_the_model_and_can_be_cleared(trial):
     page = trial.open(A={"model_source": "CAD"}, B={"implant": "cup"})
     field(press(tick(page, "A", "B"), "Set an implant"), "implant").fill("stem")
-    field(page, "revision_date").fill("2025-03-04")
+    field(page, "revision_date").fill("4 Mar 2025")
     assert "revised 2025-03-04" in save(page).inner_text("#patients")
     assert trial.cells("revision_date") == {"A": "2025-03-04", "B": ""}
     assert (trial.cells("implant")["B"], trial.cells("model")["A"]) == ("cup", "shape:stem")
@@ -164,7 +164,7 @@ def test_a_dialog_saves_after_an_edit_elsewhere_but_asks_if_that_was_to_the_same
     trial.elsewhere("examination", "A", "1y", note="")
     assert "another tab" in submit(page).inner_text("#examination .question")
     trial.elsewhere("examination", "A", "1y", note="theirs")
-    assert question(submit(page)) == ["A, 1y: the note “theirs” becomes “mine”."]
+    assert question(submit(page)) == ["A 1y: the note “theirs” becomes “mine”."]
     assert table(trial.study)[1]["note"] == "theirs"
     save(page)
     assert table(trial.study)[1]["note"] == "mine"
@@ -189,27 +189,43 @@ def test_typing_in_the_rows_loses_nothing_while_a_save_is_under_way(trial):
     assert trial.cells("surgery_date") == {"A": "2024-01-12", "B": "", "C": "", "D": ""}
 
 
-def test_a_typed_cell_asks_for_a_name_and_waits_for_a_reason_without_taking_the_keys(trial):
-    page = trial.open(has_results=True, A={"group": "old"}, B={}, C={})
+@pytest.mark.parametrize(("key", "next_cell"), [("Enter", ["Group of B", "b"]), ("Tab", ["Surgery date of A", ""])])
+def test_the_keys_after_a_retyped_cell_are_its_reason_however_soon_they_come(trial, key, next_cell):
+    page, waiting = trial.open(has_results=True, A={"group": "a"}, B={"group": "b"}), []
+    page.route("**/preview/edit", lambda route: waiting.append(route), times=1)
+    page.get_by_label("Group of A").fill("new")
+    page.keyboard.press(key)
+    typed(page, "b", "Wrong list", then="Enter")  # the first is meant for the next patient, and is no reason
+    waiting[0].continue_()
+    page.wait_for_selector("#held", state="hidden", timeout=5000)
+    assert focused(done(page)) == next_cell
+    assert trial.cells("group") == {"A": "new", "B": "b"}
+    assert trial.last_entry() == ("Reader 1", "a", "new", "Wrong list")
+
+    page.get_by_label("Group of B").fill("slip")
+    page.keyboard.press(key)
+    done(page).keyboard.press("Control+z")
+    assert focused(done(page)) == ["Group of B", "b"]
+    assert page.locator("dialog[open], #held:visible").count() == 0
+
+
+def test_first_entries_ask_only_for_a_name_and_none_is_saved_behind_a_waiting_question(trial):
+    page = trial.open(has_results=True, A={}, B={}, C={}, D={})
     page.fill("#analyst", "")
-    page.get_by_label("Group of A").fill("")
+    page.get_by_label("Group of A").fill("one")
     page.keyboard.press("Enter")
     page.wait_for_selector("#who[open]")
     typed(page, "Reader 1", then="Enter")
-    page.wait_for_selector("#held:visible")
-    typed(page, "new", then="Enter")
-    assert question(done(page)) == ["A: the group “old” is cleared."]
-    assert trial.last_entry() == ("Reader 1", "", "new", "")
+    page.wait_for_selector("[data-code=B] .lacking")
     page.keyboard.insert_text("mine")
-    trial.elsewhere("patients", "C", group="theirs")
-    page.keyboard.press("Enter")
-    assert question(done(page))[1] == "C: the group “theirs” becomes “mine”."
-    page.keyboard.press("Escape")
-    assert trial.cells("group") == {"A": "old", "B": "new", "C": "theirs"}
-    done(page).locator("#held [name=reason]").fill("Not randomised")
+    trial.elsewhere("patients", "B", group="theirs")
+    typed(page, "", "My reason", then="Enter")
+    assert question(done(page)) == ["B: the group “theirs” becomes “mine”.", "C: the group is set to “My reason”."]
+    page.keyboard.press("Control+z")
+    assert trial.cells("group") == {"A": "one", "B": "theirs", "C": "", "D": ""}
+    done(page).locator("#held [name=reason]").fill("As randomised")
     press(page, "Confirm")
-    assert trial.cells("group") == {"A": "", "B": "new", "C": "theirs"}
-    assert trial.last_entry() == ("Reader 1", "old", "", "Not randomised")
+    assert trial.cells("group") == {"A": "one", "B": "mine", "C": "", "D": ""}
 
 
 def test_a_pasted_block_or_column_is_shown_first_and_nothing_in_it_is_guessed(trial):
@@ -223,7 +239,9 @@ def test_a_pasted_block_or_column_is_shown_first_and_nothing_in_it_is_guessed(tr
     save(page)
     assert trial.cells("surgery_date") == {"A": "", "B": "2024-03-04", "C": ""}
 
-    assert question(submit(paste_into(page, "Group of B", "one\r\ntwo\r\n"))) == ["B: the group “<b>x” becomes “one”."]
+    assert paste_into(page, "Group of B", "Stem\r\none\r\ntwo\r\n").is_disabled("#paste .main")
+    field(page, "titled").select_option("yes")
+    assert question(submit(done(page))) == ["B: the group “<b>x” becomes “one”."]
     save(page)
     assert trial.cells("group") == {"A": "", "B": "one", "C": "two"}
 
@@ -241,10 +259,27 @@ def test_undo_goes_back_step_by_step_after_a_reload_and_spares_another_tabs_chan
     assert "B has been changed again" in press(page, "Undo").inner_text("#undoing .fault")
     press(page, "Keep it").keyboard.press("Control+z")
     assert question(done(page)) == ["A: the group “one” is cleared."]
+    assert page.is_visible("#later-changes")
     save(page)
     assert trial.cells("group") == {"A": "", "B": "later", "C": ""}
     assert trial.last_entry() == ("Reader 1", "one", "", "Undo")
     assert page.is_hidden("#undo")
+
+
+def test_a_folder_of_sizes_counts_as_one_and_the_titles_and_run_stay_in_sight(trial):
+    page = trial.open(**{code: {"note": "A long note. " * 30 + "Or not."} for code in "ABCDEFGH"})
+    (trial.folder / "models" / "sizes").mkdir(parents=True)
+    for name in ("one", "sizes/1", "sizes/2"):
+        (trial.folder / "models" / f"{name}.stl").touch()
+    page.evaluate("refresh()")
+    assert page.inner_text("#stock") == "0 cages, 1 model and 1 folder of sizes."
+    page.evaluate("byId('scanned').textContent = 'A long account of a search. '.repeat(20)")
+    page.get_by_label("Group of H").click()
+    is_on_top = """(one) => {
+        const { x, y, height } = one.getBoundingClientRect();
+        return one.contains(document.elementFromPoint(x + 9, y + height / 2));
+    }"""
+    assert [page.locator(one).evaluate(is_on_top) for one in ("#patients thead", "#run", "#results")] == [True] * 3
 
 
 def test_the_settings_blind_the_page_and_only_a_reason_ends_that(trial):

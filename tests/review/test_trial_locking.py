@@ -1,6 +1,7 @@
 """Stopping, another release, blinding and locking on the trial's page, in Chromium."""
 
 import hashlib
+import json
 import shutil
 from unittest import mock
 
@@ -11,6 +12,7 @@ from rsa.formats.locked_copy import seal
 from rsa.formats.tables.changing.editable import version_of
 from rsa.review.trial_server import TrialServer
 from rsa.study import batch
+from rsa.study.pages.runner import Runner
 from rsa.study.running.schedule import Stopped
 from rsa.study.running.workers import ThisProcess
 from tests.browser import watched_page
@@ -77,6 +79,33 @@ def test_blinding_takes_effect_with_no_run_and_is_on_record(opened):
     rows = table(trial.out / "audit.csv")[-2:]
     assert [(row["action"], row["new"]) for row in rows] == [("set blinded", "yes"), ("set blinded", "no")]
     assert (trial.out / "report.html").read_text("utf-8").count("set blinded") == 2
+
+
+def test_run_asks_before_it_fails_an_examination_whose_file_has_gone(opened):
+    trial, page, address = opened
+    record = (trial.out / "audit.csv").read_bytes()
+    (trial.folder / "3.dcm").rename(trial.folder / "away")
+    try:
+        assert "Press Run" not in afresh(page, address).inner_text("#outdated")
+        assert press(page, "Run").inner_text("#lost", timeout=5000) == "An image cannot be found for B 12m."
+        page.keyboard.press("Enter")
+        assert (page.is_hidden("#losing"), (trial.out / "audit.csv").read_bytes()) == (True, record)
+    finally:
+        (trial.folder / "away").rename(trial.folder / "3.dcm")
+
+
+def test_a_change_of_setup_in_review_is_the_next_step_to_undo(opened):
+    trial, page, address = opened
+    before, version = table(trial.study), afresh(page, address).evaluate("trial.state.version")
+    exam = json.loads(ask(address, "review/queue")[1])[0]["id"]
+    change = {"seen": version, "visit": "renamed", "cage": "cage.csv", "implants": [], "by": "Reader 2"}
+    with mock.patch.object(Runner, "start"):
+        assert ask(address, f"review/exam/{exam}/setup", change)[0] == 200
+    assert "becomes “renamed”" in afresh(page, address).inner_text("#last-words")
+    press(page, "Undo").fill("#undoing [name=reason]", "A slip")
+    assert page.is_hidden("#later-changes")
+    save(page)
+    assert table(trial.folder / "study.csv") == before
 
 
 def test_after_a_stop_the_finished_patients_can_be_reviewed_and_nothing_can_be_locked(opened):

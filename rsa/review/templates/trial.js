@@ -4,6 +4,7 @@
 // list is what comes back. The list and the dialogs have their scripts in the folder `trial`.
 
 const MOST_UPLOAD_BYTES = Number(document.body.dataset.mostUploadBytes);
+const MODEL_FILE = /\.(stl|ply|obj|step|stp)$/i;
 const IS_BLINDED = "blinded" in document.body.dataset;
 
 const trial = { state: null, following: false, locksShown: "" };
@@ -18,8 +19,8 @@ function show(state) {
   document.title = `RSA trial ${state.name}`;
   showPatients(state.patients);
   showUndo(state);
-  const files = state.models.filter((cell) => !cell.startsWith("shape:"));
-  byId("stock").textContent = `${counted(state.cages.length, "cage")} and ${counted(files.length, "model")}. A hip needs no model.`;
+  showStock(state);
+  Object.assign(byId("gone"), { textContent: state.gone, hidden: !state.gone });
   byId("groups").replaceChildren(...state.groups.map((name) => new Option(name)));
   const implants = new Set([...state.implants, "tibial", "femoral", "stem", "cup"]);
   byId("implants").replaceChildren(...Array.from(implants, (name) => new Option(name)));
@@ -35,6 +36,16 @@ function show(state) {
   showProgress(state.progress);
   if (isRunning(state.progress)) follow();
   check();
+}
+
+/** The models on offer include each folder of sizes and every file in it, but a folder counts as one. */
+function showStock({ cages, models }) {
+  const stored = models.filter((cell) => !cell.startsWith("shape:"));
+  const folders = stored.filter((cell) => !MODEL_FILE.test(cell));
+  const files = stored.filter((cell) => MODEL_FILE.test(cell) && !folders.some((folder) => cell.startsWith(`${folder}/`)));
+  const [cageCount, fileCount] = [counted(cages.length, "cage"), counted(files.length, "model")];
+  const counts = folders.length ? `${cageCount}, ${fileCount} and ${counted(folders.length, "folder")} of sizes.` : `${cageCount} and ${fileCount}.`;
+  byId("stock").textContent = counts + (stored.length ? "" : " A hip needs no model.");
 }
 
 /** The page stays busy until it is gone. */
@@ -62,39 +73,9 @@ function forgetScan() {
   byId("removed").hidden = true;
 }
 
-function showProgress(progress) {
-  const { state, done, total, message } = progress;
-  byId("run").disabled = isRunning(progress) || !list.rows.size;
-  for (const cell of all(".typed")) cell.readOnly = isRunning(progress);
-  byId("stop").disabled = state !== "running";
-  Object.assign(byId("bar"), { hidden: !isRunning(progress), max: total || 1, value: done });
-  byId("ran").className = state === "failed" ? "missing" : "";
-  byId("ran").textContent = {
-    idle: "",
-    running: total ? (done < total ? `${done} of ${total} examinations analysed.` : "Writing the report…") : "Starting…",
-    stopping: "Stopping when the patients under way are finished…",
-    stopped: `Stopped after ${done} of ${total}. Run again to go on from there.`,
-    done: "Done.",
-    failed: message,
-  }[state];
-}
-
-async function follow() {
-  if (trial.following) return;
-  trial.following = true;
-  try {
-    await followRun("review/progress", (progress) => isRunning(progress) && showProgress(progress));
-    trial.following = false;
-    await refresh();
-  } catch (error) {
-    trial.following = false;
-    showMessage(error);
-  }
-}
-
 /** Each file is kept or refused by itself. A folder's other files are passed over. */
 function upload(input) {
-  const files = Array.from(input.files).filter((file) => !input.webkitdirectory || /^[^.].*\.(stl|ply|obj|step|stp)$/i.test(file.name));
+  const files = Array.from(input.files).filter((file) => !input.webkitdirectory || (MODEL_FILE.test(file.name) && !file.name.startsWith(".")));
   input.value = "";
   change(async () => {
     const faults = files.length ? [] : ["The folder holds no STL, PLY, OBJ or STEP file."];
@@ -119,25 +100,11 @@ async function scan(again) {
   await changeBy(byId("scan"), work);
 }
 
-async function run(by) {
-  const unsaved = unsavedCells();
-  if (unsaved.length) throw new Error(`What was typed for ${firstFew([...new Set(unsaved.map(codeOf))])} is not saved. Save it, or press Escape in its cell, and then press Run.`);
-  await ask("run", { by });
-  return ask("table");
-}
-
-function askToRun() {
-  byId("upgrade-notice").textContent = trial.state.new_release;
-  openDialog("upgrade", (_, __, by) => run(by));
-}
-
 byId("new-models").onclick = () => byId("model-files").click();
 byId("new-range").onclick = () => byId("range-files").click();
 byId("model-files").onchange = byId("range-files").onchange = (event) => upload(event.target);
 byId("scan").onclick = () => scan(false);
 byId("scan-again").onclick = () => scan(true);
-byId("run").onclick = () => (trial.state.new_release ? askToRun() : changeBy(byId("run"), run));
-byId("stop").onclick = () => ask("stop", {}).then(showProgress, showMessage);
 byId("message").onclick = () => showMessage(null);
 bindCage();
 

@@ -34,7 +34,7 @@ class TrialFolder:
     def __init__(self, folder: Path, images: Sequence[Path] = ()) -> None:
         for given in images:
             if not given.is_dir():
-                raise InputError(f"{given}: there is no such folder.")
+                raise InputError(f"{given}: there is no such folder. Connect its drive, or give its new name.")
         make_folder(folder)
         self.folder = folder.resolve()
         self.images = [given.resolve() for given in images or [folder]]
@@ -92,9 +92,7 @@ class TrialFolder:
     def outside(self, table: StudyTable) -> Iterator[tuple[Line, str]]:
         """Yield each row and column that names a file which may not be read."""
         is_inside = cache(self._may_read_whole)
-        for line, column in product(table.lines, _FILE_COLUMNS):
-            if not names_a_shape(line[column]) and (path := table.file_of(line, column)) and not is_inside(path):
-                yield line, column
+        yield from ((line, column) for line, column, path in files_named_in(table) if not is_inside(path))
 
     def with_short_paths(self, message: str) -> str:
         """Take the trial's and the images' folders off the front of every path in a message."""
@@ -133,6 +131,13 @@ class TrialFolder:
         if path.exists() and not holds(path, content):
             raise InputError(f"There is another {path.name} already. Give this one a new name.")
         write_bytes(path, content)
+
+
+def files_named_in(table: StudyTable) -> Iterator[tuple[Line, str, Path]]:
+    """Yield each row and column that names a file, with its path."""
+    for line, column in product(table.lines, _FILE_COLUMNS):
+        if not names_a_shape(line[column]) and (path := table.file_of(line, column)):
+            yield line, column, path
 
 
 def cages_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]:

@@ -27,7 +27,7 @@ class Step:
     """One change of the table. `surroundings` has a hash for each patient, of the other cells that it relied on.
 
     A search for examinations also notes the keys and places of the images that it was the first to offer, and the
-    highest number in a patient's code before it and after it.
+    highest number in a patient's code before it and after it. `table_after` is a hash of all rows as it left them.
     """
 
     changes: list[RowChange]
@@ -36,6 +36,8 @@ class Step:
     by: str | None
     offered: list[str] = field(default_factory=list)
     last_numbers: tuple[int, int] = (0, 0)
+    table_after: str = ""
+    is_from_review: bool = False
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -58,6 +60,11 @@ def read_steps(study: Path) -> list[Step]:
 def write_steps(study: Path, steps: list[Step]) -> None:
     """Keep the latest steps."""
     write_bytes(_file_of(study), _STEPS.dump_json(steps[-_MOST_STEPS:]))
+
+
+def hash_of(rows: Sequence[Cells]) -> str:
+    """Hash a table's cells, whatever the order of its rows and columns."""
+    return hashlib.sha256(repr(sorted(sorted(row.items()) for row in rows)).encode()).hexdigest()[:16]
 
 
 def surroundings_of(changes: Sequence[RowChange], rows: Sequence[Cells]) -> dict[str, str]:

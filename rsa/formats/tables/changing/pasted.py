@@ -8,22 +8,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from rsa.core.errors import InputError
-from rsa.formats.tables.changing import details
-from rsa.formats.tables.changing.details import DateOrder
+from rsa.formats.tables.changing import details, typed_dates
+from rsa.formats.tables.changing.pasted_titles import are_titles, column_titled, titled_places
 from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.formats.tables.changing.typed_dates import DateOrder, tidied
 
 DETAILS = ("group", "surgery_date")
 
-_TITLES = {
-    "patient": re.compile(r"(patient|subject|participant|study|trial)? ?(code|id|number|no)?"),
-    "group": re.compile(r"(treatment |study |trial )?(group|arm)|treatment|allocation"),
-    "surgery_date": re.compile(r"(date of )?(surgery|operation|op)( date)?|operated( on)?"),
-}
 _LIKE_A_DATE = re.compile(r"\d+[-/. ]+\w+[-/., ]+\d+|[a-z]{3,9}\.? \d+\w*,? \d{4}|^\d{5,8}$", re.IGNORECASE)
-_SAY_ORDER = "Day and month could swap. Say which comes first."
+_SAY_ORDER = "It could be two dates. Say which part comes first."
+_SAY_TITLED = "Say whether the first line is a title."
 _ADD_TITLES = "Paste it with a first line of titles: patient, group and surgery date."
 
 _Block = list[list[str]]
+_Numbered = list[tuple[int, list[str]]]
 
 
 @dataclass
@@ -39,12 +37,17 @@ class PastedLine:
 
 @dataclass
 class Pasted:
-    """`needs_order` is whether some date could be two, and the other dates do not settle that."""
+    """`needs_order` is whether some date could be two, and the other dates do not settle which of `orders` holds.
+
+    `doubtful_title` is the first of some lines without codes, if it may be a title.
+    """
 
     lines: list[PastedLine]
     columns: list[str]
     needs_order: bool = False
     notes: list[str] = field(default_factory=list)
+    orders: list[DateOrder] = field(default_factory=list)
+    doubtful_title: str = ""
 
 
 def read_pasted(
@@ -54,14 +57,17 @@ def read_pasted(
     order: DateOrder = "",
     column: str = "",
     downwards: Sequence[str] = (),
+    is_titled: bool | None = None,
 ) -> Pasted:
     """Match a block to the patients by its codes. An empty cell changes nothing, and only `allowed` columns are read.
 
     A block without codes must have been pasted into a cell. It fills that `column` for the patients `downwards`.
+    `is_titled` answers whether its first line is a title, where that is in doubt.
     """
     codes, block = list(table.by_patient()), _block_of(text, in_a_cell=bool(column))
     if column and not _has_codes(block, codes):
-        pasted = _by_place(block, allowed[allowed.index(column) :], downwards)
+        groups = {line["group"] for line in table.lines}
+        pasted = _by_place(block, allowed[allowed.index(column) :], downwards, groups, is_titled)
     else:
         pasted = _by_code(block, codes)
     if set(pasted.columns) - set(allowed):
@@ -83,7 +89,7 @@ def _block_of(text: str, in_a_cell: bool) -> _Block:
         raise InputError("A quotation mark is out of place. Copy the cells from the spreadsheet again.") from None
     if not (width := max(map(len, rows), default=0)):
         raise InputError("There is nothing to read.")
-    return [[*map(details.tidied, row), *[""] * (width - len(row))] for row in rows]
+    return [[*map(tidied, row), *[""] * (width - len(row))] for row in rows]
 
 
 def _has_codes(block: _Block, codes: Collection[str]) -> bool:
@@ -91,24 +97,41 @@ def _has_codes(block: _Block, codes: Collection[str]) -> bool:
     if len(block[0]) != 2:
         return len(block[0]) > 2
     known = set(map(str.casefold, codes))
-    return "patient" in map(_column_titled, block[0]) or any(row[0].casefold() in known for row in block)
+    return "patient" in map(column_titled, block[0]) or any(row[0].casefold() in known for row in block)
 
 
-def _by_place(block: _Block, columns: Sequence[str], patients: Sequence[str]) -> Pasted:
-    """Give each line to the next patient in the list."""
+def _by_place(
+    block: _Block, columns: Sequence[str], patients: Sequence[str], groups: Collection[str], is_titled: bool | None
+) -> Pasted:
+    """Give each line to the next patient in the list. A title that was taken for a cell would shift them all."""
     if len(block[0]) > len(columns):
         raise InputError("That has more columns than fit here, and its first holds no patient's code.")
     columns = list(columns[: len(block[0])])
-    # A group may well be called Treatment, so alone that word is no title.
-    has_titles = _column_titled(block[0][-1]) == columns[-1] and block[0][-1].casefold() != "treatment"
-    rows = block[1:] if has_titles else block
-    if len(rows) > len(patients):
+    for number, row in enumerate(block[1:], start=2):
+        if are_titles(row):
+            raise InputError(f"Line {number} holds titles. Copy only the cells below it.")
+    pasted = Pasted([], columns, notes=["There are no codes, so the lines follow the list's order. Check each one."])
+    if are_titles(block[0]):
+        is_titled = True
+    elif _may_be_titled(block, columns, groups):
+        pasted.doubtful_title = ", ".join(filter(None, block[0]))
+    else:
+        is_titled = False
+    rows = block[1:] if is_titled else block
+    if len(rows) - (is_titled is None) > len(patients):
         raise InputError(f"That has {len(rows)} lines, but the list has only {len(patients)} from this cell down.")
-    lines = [
-        PastedLine(number, patient, dict(zip(columns, row, strict=True)))
-        for number, (patient, row) in enumerate(zip(patients, rows, strict=False), start=1 + has_titles)
-    ]
-    return Pasted(lines, columns, notes=["There are no codes, so the lines follow the list's order. Check each one."])
+    fault = _SAY_TITLED if is_titled is None else ""
+    for number, (patient, row) in enumerate(zip(patients, rows, strict=False), start=2 if is_titled else 1):
+        pasted.lines.append(PastedLine(number, patient, dict(zip(columns, row, strict=True)), fault))
+    return pasted
+
+
+def _may_be_titled(block: _Block, columns: Sequence[str], groups: Collection[str]) -> bool:
+    """Tell whether the first line has words, but neither a date nor a group that is met anywhere else."""
+    first = dict(zip(columns, block[0], strict=True))
+    others = {group.casefold() for group in (*groups, *(row[0] for row in block[1:])) if group}
+    is_data = first.get("group", "").casefold() in others or _LIKE_A_DATE.search(first.get("surgery_date", ""))
+    return len(block) > 1 and any(block[0]) and not is_data
 
 
 def _by_code(block: _Block, codes: Collection[str]) -> Pasted:
@@ -116,13 +139,7 @@ def _by_code(block: _Block, codes: Collection[str]) -> Pasted:
     numbered = [(number, row) for number, row in enumerate(block, start=1) if any(row)]
     if not numbered:
         raise InputError("There is nothing to read.")
-    first, notes = numbered[0][1], []
-    if "patient" in map(_column_titled, first) and not any(_meant(cell, codes) for cell in first):
-        places, numbered = _titled_places(first), numbered[1:]
-        if unused := [title for place, title in enumerate(first) if title and place not in places.values()]:
-            notes.append(f"These columns are not used: {', '.join(unused)}.")
-    else:
-        places = _untitled_places([row for _, row in numbered])
+    places, numbered, notes = _without_titles(numbered, codes)
     if not (columns := [name for name in DETAILS if name in places]):
         raise InputError(f"There is no column of groups or of surgery dates beside the codes. {_ADD_TITLES}")
     lines = []
@@ -139,27 +156,39 @@ def _by_code(block: _Block, codes: Collection[str]) -> Pasted:
     return Pasted(lines, columns, notes=notes)
 
 
+def _without_titles(numbered: _Numbered, codes: Collection[str]) -> tuple[dict[str, int], _Numbered, list[str]]:
+    """Return the columns' places, the lines about patients, and notes on what is passed over.
+
+    The titles may stand below a heading, come again further down, or have been sorted in among the patients.
+    """
+    uncoded = {number: row for number, row in numbered if not any(_meant(cell, codes) for cell in row)}
+    titles = {number: row for number, row in uncoded.items() if are_titles(row)}
+    first_number, first = numbered[0]
+    if not titles and first_number in uncoded and "patient" in map(column_titled, first):
+        titles = {first_number: first}
+    if not titles:
+        return _untitled_places([row for _, row in numbered]), numbered, []
+    places = titled_places(titles[min(titles)])
+    if any(titled_places(row) != places for row in titles.values()):
+        raise InputError("The lines of titles differ. Paste one table at a time.")
+    # A line above the titles that fills several cells may be a patient's, with a mistyped code.
+    headings = [number for number, row in uncoded.items() if number < min(titles) and sum(map(bool, row)) == 1]
+    notes = [f"Line {number} is taken for a heading." for number in headings]
+    lines = [(number, row) for number, row in numbered if number not in (*titles, *headings)]
+    if "patient" not in places:
+        coded = (place for _, row in lines for place, cell in enumerate(row) if _meant(cell, codes))
+        places["patient"] = next((place for place in coded if place not in places.values()), 0)
+    if unused := [title for place, title in enumerate(titles[min(titles)]) if title and place not in places.values()]:
+        notes.append(f"These columns are not used: {', '.join(unused)}.")
+    return places, lines, notes
+
+
 def _meant(text: str, codes: Collection[str]) -> str:
     """Return the code that is this text, if need be in another letter case; or nothing."""
     if text in codes:
         return text
     alike = [code for code in codes if code.casefold() == text.casefold()]
     return alike[0] if len(alike) == 1 else ""
-
-
-def _column_titled(title: str) -> str:
-    """Return the study table's column that a title stands for, or nothing."""
-    words = " ".join(re.findall(r"[^\W_]+", title.lower()))
-    return next((column for column, pattern in _TITLES.items() if words and pattern.fullmatch(words)), "")
-
-
-def _titled_places(titles: Sequence[str]) -> dict[str, int]:
-    """Find each column by its title."""
-    places: dict[str, int] = {}
-    for place, title in enumerate(titles):
-        if (column := _column_titled(title)) and places.setdefault(column, place) != place:
-            raise InputError(f"The columns {titles[places[column]]!r} and {title!r} mean the same. Paste only one.")
-    return places
 
 
 def _untitled_places(block: _Block) -> dict[str, int]:
@@ -177,16 +206,16 @@ def _read_dates(pasted: Pasted, order: DateOrder) -> None:
     """Write the dates as the table holds them. `order` counts only where the dates themselves leave it open."""
     dated = [line for line in pasted.lines if "surgery_date" in line.cells]
     texts = [line.cells["surgery_date"] for line in dated]
-    shown = details.order_shown_by(texts)
-    is_in_doubt = any(map(details.could_swap, texts))
-    pasted.needs_order = is_in_doubt and not shown
-    if is_in_doubt and shown:
-        pasted.notes.append(f"Some dates can only have the {shown} first, so all are read in that way.")
+    pasted.orders = typed_dates.orders_allowed_by(texts)
+    pasted.needs_order = any(typed_dates.is_in_doubt(text, pasted.orders) for text in texts)
+    if not pasted.needs_order:
+        order = pasted.orders[0] if any(map(typed_dates.is_in_doubt, texts)) else ""
+        pasted.notes += [f"Some dates can only have the {order} first, so all are read in that way."] * bool(order)
     for line, text in zip(dated, texts, strict=True):
         try:
-            line.cells["surgery_date"] = details.iso_date(text, shown or (order if is_in_doubt else ""))
+            line.cells["surgery_date"] = typed_dates.iso_date(text, order)
         except InputError as error:
-            is_open = pasted.needs_order and not order and details.could_swap(text)
+            is_open = not order and typed_dates.is_in_doubt(text)
             line.fault = line.fault or (_SAY_ORDER if is_open else str(error))
 
 

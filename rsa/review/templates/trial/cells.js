@@ -1,13 +1,13 @@
 "use strict";
 
 // Typing a group or a surgery date in the row. A cell's `defaultValue` is what the table has, and a cell whose text
-// differs is never overwritten. No question takes the focus, since the next keys would land in it: a cell that needs
-// one is held, and the question waits at the foot of the list.
+// differs is never overwritten. A cell that needs a question is held, which held.js sees to.
 
 const typing = {
   sent: new Map(), // the text of each cell that is on its way
   held: new Map(), // the text of each cell that waits for an answer
   seen: new WeakMap(), // the table's version when each cell last showed it
+  latest: null, // the cell that was last left with something new in it
   isOn: false, // whether Tab keeps to these cells
   homeColumn: null, // where Enter goes after a Tab along the row
 };
@@ -20,7 +20,12 @@ const shownCells = () => all("tr:not([hidden]) .typed");
 function markCell(cell, kind, words = "") {
   cell.dataset.mark = kind;
   cell.setAttribute("aria-invalid", kind === "refused");
-  cell.parentElement.querySelector(".said").textContent = words;
+  const isRefused = kind === "refused";
+  cell.parentElement.querySelector(".said").textContent = isRefused ? "Not saved." : words;
+  // A refusal's cause is too long for the cell, and goes below the row's cells.
+  const refusals = cell.closest("tr").querySelector(".refusals");
+  refusals.querySelector(`.of-${cell.name}`)?.remove();
+  if (isRefused) refusals.append(element("div", { className: `of-${cell.name}`, textContent: words }));
   showRefused();
 }
 
@@ -79,6 +84,7 @@ async function commit(cell) {
     return;
   }
   typing.sent.set(cell, text);
+  typing.latest = cell;
   markCell(cell, "sent");
   // The focus moves on first, so that it comes back to the next cell after a question for the name.
   await Promise.resolve();
@@ -91,7 +97,8 @@ async function commit(cell) {
 async function send(cell, text, by) {
   const request = detailsEdit(new Map([[cell, text]]));
   const preview = await ask("preview/edit", request);
-  const needsAnswer = preview.needs_reason || preview.changed_elsewhere;
+  // While a question waits, what is typed in another cell may be meant as its answer, and so waits too.
+  const needsAnswer = preview.changes.length > 0 && (preview.needs_reason || preview.changed_elsewhere || typing.held.size > 0);
   show(await (needsAnswer ? ask("table") : ask("edit", { ...request, seen: preview.version, by })));
   if (typing.sent.get(cell) === text) typing.sent.delete(cell);
   if (!needsAnswer) settle(cell, text);
@@ -100,43 +107,7 @@ async function send(cell, text, by) {
 
 function refuse(cell, text, error) {
   if (typing.sent.get(cell) === text) typing.sent.delete(cell);
-  markCell(cell, "refused", `Not saved. ${error.message}`);
-}
-
-function hold(cell) {
-  typing.held.set(cell, cell.value);
-  markCell(cell, "held", "Not saved yet. See below the list.");
-  askAboutHeld();
-}
-
-function release(cell) {
-  if (typing.held.delete(cell)) askAboutHeld();
-}
-
-function askAboutHeld() {
-  const form = byId("held");
-  const work = async () => {
-    if (typing.held.size) await proposed(form, "edit", detailsEdit(typing.held), null);
-    else form.reset();
-    form.hidden = !typing.held.size;
-    if (document.activeElement.matches(".typed")) document.activeElement.scrollIntoView({ block: "nearest" });
-  };
-  faultOf(form)(null);
-  inTurn(work).catch((error) => {
-    form.hidden = false;
-    faultOf(form)(error);
-  });
-}
-
-async function saveHeld(event) {
-  event.preventDefault();
-  const [form, texts] = [byId("held"), new Map(typing.held)];
-  if (!texts.size || !(await changeBy(form, (by) => proposed(form, "edit", detailsEdit(texts), by), faultOf(form)))) return;
-  for (const [cell, text] of texts) {
-    settle(cell, text);
-    release(cell);
-  }
-  [...texts.keys()].at(-1).focus();
+  markCell(cell, "refused", error.message);
 }
 
 function discard(cell) {
@@ -165,13 +136,18 @@ function onCellKey(cell, event) {
     return discard(cell);
   }
   if (event.isComposing || !(event.key === "Enter" || (event.key === "Tab" && typing.isOn))) return;
-  const isHeld = event.key === "Enter" && typing.held.get(cell) === cell.value;
-  const next = isHeld ? byId("held").querySelector("input:enabled, .main") : cellAfter(cell, event);
-  if (!next && event.key === "Tab") return;
+  const next = cellAfter(cell, event);
+  const needsAnswer = replacesOnRecord(cell) || (event.key === "Enter" && typing.held.get(cell) === cell.value);
+  if (!next && !needsAnswer && event.key === "Tab") return;
   event.preventDefault();
-  (next ?? cell).focus();
-  (next ?? cell).select?.();
+  if (needsAnswer) return askBeforeLeaving(cell, next ?? cell);
+  enter(next ?? cell);
   commit(cell);
+}
+
+function enter(cell) {
+  cell.focus();
+  cell.select();
 }
 
 function onCell(type, handle) {
@@ -197,6 +173,4 @@ onCell("paste", (cell, event) => {
   discard(cell);
   openInTurn(() => openPaste(text, place));
 });
-byId("held").onsubmit = saveHeld;
-byId("discard").onclick = () => [...typing.held.keys()].forEach(discard);
 addEventListener("beforeunload", (event) => unsavedCells().length && event.preventDefault());

@@ -69,7 +69,7 @@ async function check() {
     list.problems.length ? `Problems in ${counted(list.problems.length, "examination")}.` : "",
     answer?.has_hidden ? "The groups have a problem, which is not shown while the review is blinded." : "",
   ].join(" ").trim();
-  const none = byId("lacking").textContent ? "No other problems found." : "No problems found.";
+  const none = trial.state.gone ? "The images cannot be checked." : byId("lacking").textContent ? "No other problems found." : "No problems found.";
   byId("checked").textContent = answer && list.rows.size ? found || none : "";
   byId("checked").className = found ? "missing" : "";
   showProblems();

@@ -3,7 +3,7 @@
 // Locking the results, and checking the locked copies.
 
 function showLocks({ locks, has_report, progress }) {
-  byId("locking").hidden = !has_report && !locks.length;
+  byId("open-lock").hidden = !has_report && !locks.length;
   byId("open-lock").disabled = !has_report || isRunning(progress);
   const key = JSON.stringify(locks);
   if (key === trial.locksShown) return; // or a refresh would take the focus from a button

@@ -3,7 +3,7 @@
 // Pasting many patients' details from a spreadsheet. The server reads the text, and nothing is saved unseen.
 
 const PASTED_TITLES = { group: "Group", surgery_date: "Surgery date" };
-const paste = { place: {}, lines: [] };
+const paste = { place: {}, lines: [], doubtfulTitle: "" };
 
 const pasteForm = () => byId("paste").querySelector("form");
 const usableLines = () => paste.lines.filter(({ fault, cells }) => !fault && Object.keys(cells).length);
@@ -23,19 +23,23 @@ function openPaste(text = "", place = {}) {
 
 function previewPaste() {
   const form = pasteForm();
-  const { text, order } = form.elements;
-  const nothing = { lines: [], columns: [], notes: [], needs_order: false };
+  const { text, order, titled } = form.elements;
+  const nothing = { lines: [], columns: [], notes: [], needs_order: false, orders: [], doubtful_title: "" };
   form.querySelector(".main").disabled = true;
   inTurn(async () => {
     faultOf(form)(null);
-    const asked = { text: text.value, order: order.value, ...paste.place };
+    const asking = () => ({ text: text.value, order: order.value, is_titled: titled.value ? titled.value === "yes" : null, ...paste.place });
+    const asked = asking();
     const pasted = text.value.trim() && (await ask("preview/paste", asked).catch((error) => void faultOf(form)(error)));
-    if (asked.text === text.value && asked.order === order.value) showPasted(pasted || nothing);
+    // After a refusal the question stays, since another answer may help.
+    const question = titled.value ? { doubtful_title: paste.doubtfulTitle } : {};
+    if (JSON.stringify(asked) === JSON.stringify(asking())) showPasted(pasted || { ...nothing, ...question });
   });
 }
 
-function showPasted({ lines, columns, notes, needs_order }) {
-  paste.lines = lines;
+function showPasted({ lines, columns, notes, needs_order, orders, doubtful_title }) {
+  const { order, titled } = pasteForm().elements;
+  Object.assign(paste, { lines, doubtfulTitle: doubtful_title });
   const faults = lines.filter(({ fault }) => fault).length;
   const titles = ["Line", "Patient", ...columns.map((column) => PASTED_TITLES[column]), ""];
   byId("pasted").hidden = !lines.length;
@@ -46,7 +50,10 @@ function showPasted({ lines, columns, notes, needs_order }) {
   const unlisted = lines.length && others.length ? [`No line is about ${firstFew(others)}.`] : [];
   byId("paste-notes").textContent = [...notes, ...unlisted].join(" ");
   byId("date-order").hidden = !needs_order;
-  byId("leaving-out").hidden = !faults || (needs_order && !pasteForm().elements.order.value);
+  for (const option of order.options) option.hidden = Boolean(option.value) && !orders.includes(option.value);
+  byId("first-line").hidden = !doubtful_title;
+  byId("first-line").querySelector("span").textContent = `Is “${doubtful_title}” a title?`;
+  byId("leaving-out").hidden = !faults || (needs_order && !order.value) || Boolean(doubtful_title && !titled.value);
   byId("leaving-out").querySelector("span").textContent = `Save the others, and leave out ${counted(faults, "line")} in red`;
   allowSavingPasted();
 }
@@ -72,10 +79,10 @@ function allowSavingPasted() {
 
 byId("open-paste").onclick = () => openInTurn(openPaste);
 pasteForm().elements.leave.onchange = allowSavingPasted;
-pasteForm().elements.order.onchange = previewPaste;
+pasteForm().elements.order.onchange = pasteForm().elements.titled.onchange = previewPaste;
 pasteForm().elements.text.oninput = () => {
   // What was answered for one text says nothing about the next.
   pasteForm().elements.leave.checked = false;
-  pasteForm().elements.order.value = "";
+  pasteForm().elements.order.value = pasteForm().elements.titled.value = "";
   previewPaste();
 };

@@ -75,7 +75,8 @@ async function proposed(form, route, request, by) {
   return ask(route, { ...sent, seen: preview.version, by, reason });
 }
 
-function showQuestion(form, lines, { changed_elsewhere, needs_reason }) {
+function showQuestion(form, lines, { changed_elsewhere, needs_reason, has_later_changes }) {
+  if (has_later_changes) byId("later-changes").hidden = false;
   const question = form.querySelector(".question");
   question.hidden = false;
   question.querySelector(".elsewhere").hidden = !changed_elsewhere;

@@ -1,0 +1,30 @@
+"""The program's problems and notes in the words of the trial's page, which has no columns' names and no commands."""
+
+import re
+
+# Whole phrases, so that a user's own note or a file's name stays as it is.
+_PHRASES = {
+    "or raise the limit max_baseline_days": "or accept this in Review after the run",
+    "no surgery_date at": "no surgery date at",
+    "check surgery_date": "check the surgery date",
+    "The surgery_date": "The surgery date",
+    "The revision_date": "The revision date",
+    "The implant_kind": "The implant's kind",
+    "another relative_to": "another reference",
+    "mark it with repeat_of": "mark it as a double of the other",
+    "retaken, delete its row": "retaken, remove it",
+    "with rsa review": "in Review",
+    "in rsa review": "in Review",
+}
+
+
+def in_plain_words(message: str) -> str:
+    """Reword a message for the page alone. What is stored keeps its words."""
+    for phrase, plain in _PHRASES.items():
+        message = message.replace(phrase, plain)
+    return message
+
+
+def sentences_of(note: str) -> list[str]:
+    """Split a note into its sentences, in the page's words."""
+    return re.split(r"(?<=\.) +(?=[A-Z])", in_plain_words(note)) if note else []
