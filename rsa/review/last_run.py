@@ -14,7 +14,7 @@ from rsa.study.running.folder import ResultsFolder
 Statuses = dict[tuple[str, str], Data]  # each examination's `queue_entry`, by patient and visit
 
 _CHANGED = "The table, a file or a setting has changed since the last run, so its results may be wrong. Press Run."
-_LOST = "Some files of the last run cannot be found. Its results are kept until you run again."
+_LOST = "Some files cannot be found, so it is not known whether the results are up to date. Bring the files back."
 _OTHER_PROGRAM = "The last run was made with another copy of this program. Your corrections are kept. Press Run."
 _UNENDED = "The last run did not end. The patients whom it has finished can be reviewed. {} Press Run to go on."
 
@@ -41,4 +41,4 @@ def last_run(trial: TrialFolder, table: StudyTable) -> tuple[Statuses, str]:
             outcomes = outcomes or batch.outcomes()
             why = "" if batch.is_current(trial.settings) else why
     statuses = {(one.patient, visit.name): queue_entry(one, visit) for one in outcomes for visit in one.visits}
-    return statuses, _LOST if why and newly_lost(table, statuses) else why
+    return statuses, _LOST if why == _CHANGED and newly_lost(table, statuses) else why

@@ -12,7 +12,12 @@ from rsa.review.exam_state import Data
 from rsa.study.drafting.notes import in_words
 from rsa.study.pages.trial_folder import TrialFolder, files_named_in
 
-_KINDS = {"image": "an image", "cage": "the cage", "camera": "a camera", "model": "a model", "labels": "the labels"}
+_KINDS = {"image": "An image", "cage": "The cage", "camera": "A camera", "model": "A model", "labels": "A labels file"}
+
+
+def file_words(column: str) -> str:
+    """Name the kind of file that a column holds, to begin a sentence."""
+    return _KINDS[column.rstrip("12")]
 
 
 def gone_folders(trial: TrialFolder, table: StudyTable) -> list[Path]:
@@ -32,8 +37,8 @@ def folder_notice(trial: TrialFolder, table: StudyTable) -> str:
         return ""
     return (
         f"The images in {' and '.join(map(str, gone))} cannot be found. If they are on a drive, connect it. "
-        "If the folder has been moved or renamed, press Ctrl-C in the terminal, start the program again with the new "
-        "folder after --images, and press Look for new examinations."
+        "If the folder has been moved or renamed, press Ctrl-C in the terminal, start the program again with the "
+        "folder's new name, and press Look for new examinations."
     )
 
 
@@ -44,8 +49,8 @@ def newly_lost(table: StudyTable, statuses: Mapping[tuple[str, str], Data]) -> l
     for line, column, path in files_named_in(table):
         status = statuses.get((line["patient"], line["visit"]), {}).get("status")
         if status not in ("failed", "excluded") and not is_there(path):
-            lacking.setdefault(_KINDS[column.rstrip("12")], {})[f"{line['patient']} {line['visit']}"] = None
-    return [f"{kind.capitalize()} cannot be found for {in_words(list(named))}." for kind, named in lacking.items()]
+            lacking.setdefault(file_words(column), {})[f"{line['patient']} {line['visit']}"] = None
+    return [f"{kind} cannot be found for {in_words(list(named))}." for kind, named in lacking.items()]
 
 
 def _lines_in(folder: Path, table: StudyTable) -> set[int]:

@@ -9,12 +9,17 @@ _PHRASES = {
     "check surgery_date": "check the surgery date",
     "The surgery_date": "The surgery date",
     "The revision_date": "The revision date",
+    "the surgery_date '": "the surgery date '",
+    "the revision_date '": "the revision date '",
+    "'image1' is empty": "It has no image yet",
+    "check the dates and repeat_of": "check the dates and the double examinations",
     "The implant_kind": "The implant's kind",
     "another relative_to": "another reference",
     "mark it with repeat_of": "mark it as a double of the other",
     "retaken, delete its row": "retaken, remove it",
-    "with rsa review": "in Review",
-    "in rsa review": "in Review",
+    "Add its own with --images": "Copy the files here instead",
+    "Follow it with rsa track, or enter one": "To use it, enter one",
+    "more faults, which rsa check lists": "more faults, which the list shows",
 }
 
 

@@ -38,18 +38,20 @@ from rsa.study.running.keys import key_of
 from rsa.trial.design import require_matching_settings
 
 _MOST_LEFT_OUT = 200
-_OUTSIDE = "The file in '{}' is outside the trial's folder and the image folder. Move it, or add --images."
+_OUTSIDE = "is outside the trial's folder and the image folder. Move it into one of them."
 
 
 def _outside(column: str) -> str:
     """Say that a column's file may not be read, and what to do."""
-    return _OUTSIDE.format(column) + (f" {IF_MOVED}" if column.startswith("image") else "")
+    return f"{lost_files.file_words(column)} {_OUTSIDE}" + (f" {IF_MOVED}" if column.startswith("image") else "")
 
 
 class _ReviewInTrial(ReviewPage):
     """The review page below a trial's. Its Change setup is a step, which the trial's page can undo."""
 
-    changes: TableChanges
+    def __init__(self, batch: FinishedBatch, runner: Runner, trial: TrialFolder, changes: TableChanges) -> None:
+        super().__init__(batch, runner, trial.may_read)
+        self._trial, self._changes = trial, changes
 
     def set_up(
         self,
@@ -61,8 +63,10 @@ class _ReviewInTrial(ReviewPage):
         by: str | None = None,
         reason: str = "",
     ) -> Data:
-        """Change an examination's rows as one step."""
-        with self.changes.as_step(by, is_from_review=True):
+        """Change an examination's rows as one step. Its run would fail every examination whose images are away."""
+        if notice := lost_files.folder_notice(self._trial, StudyTable(self._trial.own_study())):
+            raise InputError(f"Nothing was changed. {notice}")
+        with self._changes.as_step(by, is_from_review=True):
             return super().set_up(name, seen, visit, cage, implants, by, reason)
 
 
@@ -234,7 +238,7 @@ class TrialPage:
     def scan(self, again: bool = False, by: str | None = None, reason: str = "") -> Data:
         """Add the image folders' new examinations; and with `again`, those that were removed."""
         self.runner.require_idle()
-        if lost_files.gone_folders(self._trial, self._table()):
+        if lost_files.gone_folders(self._trial, self._table()) == self._trial.images:
             raise InputError("Nothing was looked for, since the images are still not there.")
         with self._changes.recording(by, reason):
             added = update_study(self._trial.own_study(), self._trial.images, self._trial.may_be_an_image, bool(again))
@@ -246,16 +250,16 @@ class TrialPage:
             "removed": added.removed,
             "changes": added.changes,
             "warning": identifying_paths(table, added.drafts),
-            "left_out": list(map(self._trial.with_short_paths, added.left_out[:_MOST_LEFT_OUT])),
+            "left_out": [in_plain_words(self._trial.with_short_paths(why)) for why in added.left_out[:_MOST_LEFT_OUT]],
             "others": len(added.left_out),
         }
         return self.state() | {"scan": scan, "step": self._changes.made}
 
     def preview_run(self) -> Data:
-        """Say which examinations would lose their results in a run, since a file cannot be found."""
+        """Say which examinations would fail in a run, since a file cannot be found."""
         self._require_inside()
         table = self._table()
-        return {"lost": lost_files.newly_lost(table, self._last_run(table)[0]) if self._trial.has_results else []}
+        return {"lost": lost_files.newly_lost(table, self._last_run(table)[0])}
 
     def run(self, by: str | None = None, reason: str = "") -> Data:
         """Start the batch, unless the table has a faulty row or names a file that may not be read."""
@@ -281,8 +285,7 @@ class TrialPage:
             trial = self._trial
             own = trial.settings_file if trial.may_read(trial.settings_file) else None
             batch = FinishedBatch(trial.results, trial.study, even_unended=True, own_settings=own)
-            self._review = _ReviewInTrial(batch, self.runner, self._trial.may_read)
-            self._review.changes = self._changes
+            self._review = _ReviewInTrial(batch, self.runner, trial, self._changes)
         return self._review
 
     def thumbnail(self, name: str) -> bytes:

@@ -10,6 +10,7 @@ from rsa.core.errors import InputError, for_page
 from rsa.report.rendering import render
 from rsa.review.cage_preview import cage_preview
 from rsa.review.guard import LocalServer, answered, asset, call_with
+from rsa.review.plain_words import in_plain_words
 from rsa.review.server import add_review
 from rsa.review.trial_page import TrialPage
 from rsa.study.pages.trial_folder import TrialFolder
@@ -65,7 +66,7 @@ class TrialServer(LocalServer):
 
     def worded(self, error: InputError) -> str:
         """Return an error's message with the page's own advice, and with no absolute path."""
-        return self._trial.with_short_paths(for_page(error))
+        return self._trial.with_short_paths(in_plain_words(for_page(error)))
 
     def outdated(self) -> str:
         """Say why the reports may be wrong, if they may."""

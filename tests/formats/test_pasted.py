@@ -46,6 +46,7 @@ def test_a_block_is_matched_by_code_in_any_usual_layout(study, text):
     [
         ("03/04/2024", "04/50/2024"),
         ("03/04/2024", "31/04/2024"),
+        ("03/04/24", "31/04/24"),
         ("03/04/2024", "05/06/2024"),
         ("03.04.2024", "5.5.2024"),
         ("3-4-2024", "2024-01-15"),
@@ -64,7 +65,15 @@ def test_a_year_of_two_digits_may_come_first_unless_another_date_shows_otherwise
     assert usable(read_pasted(study, text)) == {}
     read = [usable(read_pasted(study, text, order=order))["P1"]["surgery_date"] for order in ("day", "year")]
     assert read == ["2015-01-24", "2024-01-15"]
-    assert usable(read_pasted(study, "P1\t24/01/15\nP2\t3/2/15"))["P1"] == {"surgery_date": "2015-01-24"}
+    assert usable(read_pasted(study, "P1\t24/01/15\nP2\t24/02/30")) == {}
+    shown = read_pasted(study, "P1\t24/01/15\nP2\t13/2/2015")
+    assert usable(shown)["P1"] == {"surgery_date": "2015-01-24"}
+    assert shown.notes[0].startswith("13/2/2015 can only have the day first")
+
+
+def test_titles_that_stand_above_the_wrong_columns_make_no_group_of_a_code(study):
+    with pytest.raises(InputError, match="do not stand above"):
+        read_pasted(study, "Group\nP1\tA\nP2\tB")
 
 
 @pytest.mark.parametrize(
@@ -74,7 +83,6 @@ def test_a_year_of_two_digits_may_come_first_unless_another_date_shows_otherwise
         ("\tA\t", "no code"),
         ("P2\tA\t\np2\tA\t", "more than one line"),
         ("P2\t#N/A\t", "spreadsheet's error"),
-        ("P2\tA 10/01/2024\t", "holds a date"),
         ("P2\tA\t2024-02-30", "does not exist"),
         ("P2\tA\t45306", "is a number"),
         ("P2\tA\tpending", "not understood"),
@@ -106,7 +114,7 @@ def test_cells_without_codes_go_down_the_list_from_where_they_are_pasted(study):
     answered = pasted("Treatment\n\nB, CR\n", is_titled=False)
     assert answered == {"P1": {"group": "Treatment"}, "P2": {}, "P3": {"group": "B, CR"}}
     assert pasted("Arm\nSurgery") == pasted("Surgery") == {"P1": {"group": "Surgery"}}
-    assert pasted("Group\tSurgery date\nA\t2024-01-15\nB\t2024-03-04") == pasted("A\t15/1/24\nB\t4/3/24") == BOTH
+    assert pasted("Group\tSurgery date\nA\t2024-01-15\nB\t2024-03-04") == pasted("A\t15/1/2024\nB\t4/3/24") == BOTH
     assert pasted("P2\tB\nP1\tA", "surgery_date") == {"P1": {"group": "A"}, "P2": {"group": "B"}}
     assert pasted("2024-01-15\n03/04/2024", is_titled=False) == {}
     with pytest.raises(InputError, match="4 lines"):
@@ -122,16 +130,7 @@ def test_letter_case_and_spaces_make_no_new_group(study):
 
 def test_a_typed_date_is_read_only_if_it_can_be_one_day():
     assert {iso_date(text) for text in ("2024-1-15", "15/1/2024", "1/15/2024", "15 january 24")} == {"2024-01-15"}
-    for text in (
-        "3/4/2024",
-        "03.04.24",
-        "24-01-15",
-        "24/01/15",
-        "13.02.14",
-        "20240",
-        "2024-01",
-        "0224-01-15",
-        "13/13/2024",
-    ):
+    in_doubt = "3/4/2024", "03.04.24", "24-01-15", "24/01/15", "13.02.14", "31/02/24", "24/02/30"
+    for text in (*in_doubt, "20240", "2024-01", "0224-01-15", "13/13/2024"):
         with pytest.raises(InputError):
             iso_date(text)

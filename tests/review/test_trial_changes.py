@@ -158,17 +158,24 @@ def test_that_the_image_folder_is_gone_is_said_once_until_it_is_back(tmp_path, l
     images.rename(tmp_path / "away")
     if leaves_a_folder:
         images.mkdir()
-    assert "--images" in page.state()["gone"]
+    assert f"The images in {images} cannot be found" in page.state()["gone"]
+    assert page.preview_run() == {"lost": ["An image cannot be found for P001 baseline."]}
     assert "export" not in json.dumps(page.problems())
     shutil.copytree(tmp_path / "away", images, dirs_exist_ok=True)
     assert page.state()["gone"] == ""
 
 
-def test_a_problem_is_said_without_the_names_of_columns_and_settings(page):
+def test_a_problem_is_said_without_the_names_of_columns_and_settings(page, tmp_path):
     edit(page, "patients", ["A"], surgery_date="2023-01-12")
+    rows = table(tmp_path / "study.csv")
+    write_rows(tmp_path / "study.csv", [*rows[:-1], rows[-1] | {"surgery_date": "soon"}])
     said = " ".join(message for one in page.problems()["problems"] for message in one["messages"])
     assert "368 days after the surgery" in said
-    assert "max_baseline_days" not in said
+    assert "surgery date 'soon'" in said
+    assert "_" not in said
+    write_rows(tmp_path / "study.csv", [rows[0] | {"image1": "../elsewhere"}])
+    (said,) = page.problems()["problems"][0]["messages"]
+    assert (said.startswith("An image is outside"), "--" in said) == (True, False)
 
 
 def test_a_blinded_page_is_told_no_group(page, tmp_path):

@@ -10,6 +10,7 @@ import pytest
 import rsa
 from rsa.formats.locked_copy import seal
 from rsa.formats.tables.changing.editable import version_of
+from rsa.review import lost_files
 from rsa.review.trial_server import TrialServer
 from rsa.study import batch
 from rsa.study.pages.runner import Runner
@@ -100,6 +101,8 @@ def test_a_change_of_setup_in_review_is_the_next_step_to_undo(opened):
     exam = json.loads(ask(address, "review/queue")[1])[0]["id"]
     change = {"seen": version, "visit": "renamed", "cage": "cage.csv", "implants": [], "by": "Reader 2"}
     with mock.patch.object(Runner, "start"):
+        with mock.patch.object(lost_files, "gone_folders", return_value=[trial.folder]):
+            assert ask(address, f"review/exam/{exam}/setup", change)[0] == 409
         assert ask(address, f"review/exam/{exam}/setup", change)[0] == 200
     assert "becomes “renamed”" in afresh(page, address).inner_text("#last-words")
     press(page, "Undo").fill("#undoing [name=reason]", "A slip")

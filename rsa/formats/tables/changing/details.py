@@ -14,7 +14,6 @@ from rsa.formats.tables.changing.typed_dates import iso_date, readings, tidied
 Details = Mapping[str, Mapping[str, str]]  # cells by patient and column
 
 _DATES = ("date", "surgery_date", "revision_date")
-_HOLDS_A_DATE = re.compile(r"\b(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})\b")
 
 
 def set_details(table: StudyTable, details: Details) -> None:
@@ -45,13 +44,11 @@ def require_group(text: str) -> None:
     """Refuse a date, which has slipped into the wrong column, and what a spreadsheet shows for a failed formula."""
     if ERROR_VALUE.fullmatch(text):
         raise InputError(f"{text} is a spreadsheet's error, and no group.")
-    is_date = bool(readings(text))
+    date = ""
     with suppress(InputError):
-        is_date = is_date or bool(iso_date(text))
-    if is_date:
+        date = iso_date(text)
+    if date or readings(text):
         raise InputError(f"{text} is a date, and no group.")
-    if _HOLDS_A_DATE.search(text):
-        raise InputError(f"{text} holds a date, which belongs in the next column.")
 
 
 def _letters(group: str) -> str:

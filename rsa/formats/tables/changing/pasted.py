@@ -11,7 +11,7 @@ from rsa.core.errors import InputError
 from rsa.formats.tables.changing import details, typed_dates
 from rsa.formats.tables.changing.pasted_titles import are_titles, column_titled, titled_places
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.formats.tables.changing.typed_dates import DateOrder, tidied
+from rsa.formats.tables.changing.typed_dates import ORDERS, DateOrder, tidied
 
 DETAILS = ("group", "surgery_date")
 
@@ -177,7 +177,9 @@ def _without_titles(numbered: _Numbered, codes: Collection[str]) -> tuple[dict[s
     lines = [(number, row) for number, row in numbered if number not in (*titles, *headings)]
     if "patient" not in places:
         coded = (place for _, row in lines for place, cell in enumerate(row) if _meant(cell, codes))
-        places["patient"] = next((place for place in coded if place not in places.values()), 0)
+        if (place := next(coded, 0)) in places.values():
+            raise InputError(f"The titles do not stand above their columns, or the codes are missing. {_ADD_TITLES}")
+        places["patient"] = place
     if unused := [title for place, title in enumerate(titles[min(titles)]) if title and place not in places.values()]:
         notes.append(f"These columns are not used: {', '.join(unused)}.")
     return places, lines, notes
@@ -206,16 +208,21 @@ def _read_dates(pasted: Pasted, order: DateOrder) -> None:
     """Write the dates as the table holds them. `order` counts only where the dates themselves leave it open."""
     dated = [line for line in pasted.lines if "surgery_date" in line.cells]
     texts = [line.cells["surgery_date"] for line in dated]
-    pasted.orders = typed_dates.orders_allowed_by(texts)
-    pasted.needs_order = any(typed_dates.is_in_doubt(text, pasted.orders) for text in texts)
+    shown = {text: own for text in texts if (own := typed_dates.orders_shown_by(text))}
+    possible = [one for one in ORDERS if any(one in typed_dates.readings(text) for text in texts)]
+    allowed = [one for one in ORDERS if all(one in own for own in shown.values())] or list(ORDERS)
+    pasted.orders = [one for one in allowed if one in possible]
+    pasted.needs_order = any(typed_dates.is_in_doubt(text, allowed) for text in texts)
     if not pasted.needs_order:
-        order = pasted.orders[0] if any(map(typed_dates.is_in_doubt, texts)) else ""
-        pasted.notes += [f"Some dates can only have the {order} first, so all are read in that way."] * bool(order)
+        order = ""
+        if len(allowed) == 1 and any(map(typed_dates.is_in_doubt, texts)):
+            order, example = allowed[0], next(text for text, own in shown.items() if own == allowed)
+            pasted.notes.append(f"{example} can only have the {order} first, so all dates are read in that way.")
     for line, text in zip(dated, texts, strict=True):
         try:
             line.cells["surgery_date"] = typed_dates.iso_date(text, order)
         except InputError as error:
-            is_open = not order and typed_dates.is_in_doubt(text)
+            is_open = pasted.needs_order and not order and typed_dates.is_in_doubt(text)
             line.fault = line.fault or (_SAY_ORDER if is_open else str(error))
 
 

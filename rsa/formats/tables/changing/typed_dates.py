@@ -2,17 +2,19 @@
 
 import datetime
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from rsa.core.errors import InputError
+from rsa.formats.dummies import is_dummy_date
 from rsa.formats.tables.cells import SERIAL
 from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.table import Row, plain
 
 DateOrder = Literal["day", "month", "year", ""]  # which comes first, if that is known
+ORDERS: tuple[DateOrder, ...] = ("day", "month", "year")
 
 _IN_NUMBERS = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?:,?[ T] ?\d{1,2}:\d{2}.*)?")
 _FORMATS: dict[DateOrder, tuple[str, ...]] = {
@@ -53,19 +55,23 @@ def readings(text: str) -> dict[DateOrder, datetime.date]:
     return dates
 
 
-def is_in_doubt(text: str, orders: Collection[DateOrder] = tuple(_FORMATS)) -> bool:
-    """Tell whether these orders make different days of a date."""
-    return len({date for order, date in readings(text).items() if order in orders}) > 1
+def is_in_doubt(text: str, orders: Collection[DateOrder] = ORDERS) -> bool:
+    """Tell whether a date's day hangs on which of these orders holds."""
+    dates = {date for order, date in readings(text).items() if order in orders}
+    return len(dates) > 1 or bool(dates and len(orders) > 1 and _may_start_with_its_year(text))
 
 
-def orders_allowed_by(texts: Iterable[str]) -> list[DateOrder]:
-    """List the orders that all of these dates can have, or if there is none, those that any can.
+def orders_shown_by(text: str) -> list[DateOrder]:
+    """List the orders that a date allows, if it is sound enough to say how its neighbours are written."""
+    if _may_start_with_its_year(text):
+        return []
+    return [order for order, date in readings(text).items() if not is_dummy_date(date)]
 
-    A date that exists in no order is a slip, and shows nothing.
-    """
-    dates = list(filter(None, map(readings, texts)))
-    shared = [order for order in _FORMATS if all(order in date for date in dates)]
-    return shared or [order for order in _FORMATS if any(order in date for date in dates)]
+
+def _may_start_with_its_year(text: str) -> bool:
+    """Tell whether a date is like 31/02/24. That it exists only with the year first may just be a slip."""
+    found = _IN_NUMBERS.fullmatch(text)
+    return bool(found and len(found[1]) == len(found[4]) == 2 and int(found[3]) <= 12)
 
 
 def _only_reading(text: str, order: DateOrder) -> datetime.date:
@@ -76,6 +82,6 @@ def _only_reading(text: str, order: DateOrder) -> datetime.date:
     if order and order not in dates:
         raise InputError(f"The date {text!r} does not exist with the {order} first.")
     if not order and is_in_doubt(text):
-        doubt = "the year could be first or last" if "year" in dates else "day and month could swap"
+        doubt = "the year could be first or last" if _may_start_with_its_year(text) else "day and month could swap"
         raise InputError(f"In {text!r} {doubt}. {_ADVICE}")
     return dates[order or next(iter(dates))]
