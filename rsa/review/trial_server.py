@@ -10,13 +10,15 @@ from rsa.core.errors import InputError, for_page
 from rsa.report.rendering import render
 from rsa.review.cage_preview import cage_preview
 from rsa.review.guard import LocalServer, answered, asset, call_with
+from rsa.review.plain_words import in_plain_words
 from rsa.review.server import add_review
 from rsa.review.trial_page import TrialPage
 from rsa.study.pages.trial_folder import TrialFolder
 
 MOST_UPLOAD_BYTES = 200 * 2**20
 _MOST_CAGE_BYTES = 5 * 2**20
-_SCRIPTS = ("saving", "list", "cells", "dialogs", "paste", "undo", "settings", "locks")  # in templates/trial
+# These are in templates/trial.
+_SCRIPTS = ("saving", "list", "cells", "held", "dialogs", "paste", "undo", "settings", "locks", "run")
 
 
 class TrialServer(LocalServer):
@@ -48,7 +50,7 @@ class TrialServer(LocalServer):
             arguments = request.get_json()
             return self.answer(lambda: call_with(arguments, getattr(page, action)))
 
-        @app.post(f"{root}preview/<any(edit, undo, settings, paste, lock):subject>")
+        @app.post(f"{root}preview/<any(edit, undo, settings, paste, lock, run):subject>")
         def preview(subject: str) -> Response:
             """Say what a change would do, without making it."""
             arguments = request.get_json()
@@ -64,7 +66,7 @@ class TrialServer(LocalServer):
 
     def worded(self, error: InputError) -> str:
         """Return an error's message with the page's own advice, and with no absolute path."""
-        return self._trial.with_short_paths(for_page(error))
+        return self._trial.with_short_paths(in_plain_words(for_page(error)))
 
     def outdated(self) -> str:
         """Say why the reports may be wrong, if they may."""
