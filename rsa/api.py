@@ -127,7 +127,7 @@ def migration(
     patient: str = "",
     settings: Settings = DEFAULTS,
     out: PathLike | None = None,
-    relative_to: Mapping[str, str] | None = None,
+    relative_to: Mapping[str, str | Sequence[str]] | None = None,
 ) -> MigrationRows:
     """Measure each implant's motion relative to its bone at each follow-up.
 
@@ -137,17 +137,20 @@ def migration(
         A result of `analyze`, or the folder that it wrote.
     followups : path or Examination, or a sequence of them
         A visit is named after its folder, or else numbered from 1.
-    side : {"right", "left"}
-        The limb's side. A left limb's tx, ry and rz are reversed, so that both sides read alike.
+    side : {"right", "left", "midline"}
+        The limb's side, or `midline` for a spine or a pelvis. A left limb's tx, ry and rz are reversed, so that both
+        sides read alike.
     patient : str
         The code for the `patient` column, and for points that are set as `patient/implant`.
     settings : Settings
         The limits, marker set, axes and points. Those that act on images are taken from the baseline, and so are
         the axes if they are left at their default.
     out : path, optional
-        A folder for `migration.csv`, its page and the settings used; and for `wear.csv` or `joint_space.csv`.
-    relative_to : mapping of str to str, optional
+        A folder for `migration.csv`, its page and the settings used; and for `points.csv`, `wear.csv` or
+        `joint_space.csv`.
+    relative_to : mapping of str to str or to a sequence of str, optional
         By the name of an implant or a bone: the body to measure it against, in place of an implant's own bone.
+        Several bodies give a row each.
 
     Returns
     -------

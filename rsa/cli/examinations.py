@@ -8,7 +8,17 @@ import typer
 import rsa
 from rsa.cli import options, output
 from rsa.cli.ending import finish, report, report_joints
-from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, Json, Out, Side, named_models, named_words, with_settings
+from rsa.cli.options import (
+    OF_IMAGES,
+    OF_MIGRATIONS,
+    Json,
+    Out,
+    SideOrMidline,
+    named_models,
+    named_pairs,
+    named_words,
+    with_settings,
+)
 from rsa.core.errors import InputError
 
 _MODEL_HELP = "A mesh or STEP file, a folder of sizes, or shape:stem, shape:cup or shape:head; repeatable."
@@ -48,7 +58,7 @@ def migration(
     settings: "rsa.Settings",
     baseline: Annotated[Path, typer.Argument(help="The baseline's folder, as written by analyze.")],
     followups: Annotated[list[Path], typer.Argument(help="The follow-ups' folders.")],
-    side: Annotated[Side, typer.Option(case_sensitive=False, help="The limb's side.")],
+    side: Annotated[SideOrMidline, typer.Option(case_sensitive=False, help="The limb's side, or midline.")],
     out: Out,
     patient: Annotated[str, typer.Option(help="Code for the table's patient column.")] = "",
     relative_to: Annotated[
@@ -59,7 +69,8 @@ def migration(
     """Measure migration, and wear or joint space, between examinations that have been analysed."""
     from rsa.study.one_patient import OnePatient
 
-    references = named_words(relative_to, "cup=stem")
+    pairs = named_pairs(relative_to, "cup=stem")
+    references = {name: [body for other, body in pairs if other == name] for name, _ in pairs}
     visits = OnePatient([baseline, *followups], side.value, patient, settings)
     outcome = visits.write(out, visits.migrations(references))
     findings = report(outcome.rows, json)

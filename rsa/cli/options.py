@@ -23,6 +23,14 @@ class Side(StrEnum):
     LEFT = "left"
 
 
+class SideOrMidline(StrEnum):
+    """The side of what migrates, which may also be a spine or a pelvis."""
+
+    RIGHT = "right"
+    LEFT = "left"
+    MIDLINE = "midline"
+
+
 Out = Annotated[Path, typer.Option(help="Folder for the results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 MovedStudy = Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")]
@@ -145,7 +153,12 @@ def named_models(arguments: Sequence[str]) -> dict[str, Path]:
 
 def named_words(arguments: Sequence[str] | None, example: str) -> dict[str, str]:
     """Parse arguments of the form `NAME=WORD`."""
+    return dict(named_pairs(arguments, example))
+
+
+def named_pairs(arguments: Sequence[str] | None, example: str) -> list[tuple[str, str]]:
+    """Parse arguments of the form `NAME=WORD`, of which several may have one name."""
     pairs = [argument.rpartition("=")[::2] for argument in arguments or ()]
     if not all(name and word for name, word in pairs):
         raise InputError(f"{' '.join(arguments or ())!r} is not understood. Write each as {example}.")
-    return dict(pairs)
+    return pairs

@@ -8,7 +8,7 @@ from typing import Literal
 
 from rsa.core.errors import InputError
 
-Side = Literal["right", "left"]
+Side = Literal["right", "left", "midline"]  # the last for a spine or a pelvis, whose signs are never reversed
 
 _AXIS = r"([+-]?)([xyz])"
 _FORM = re.compile(rf"(model:)?{_AXIS},{_AXIS},{_AXIS}")

@@ -27,3 +27,13 @@ class BodyName:
 def bone_of(implant: str) -> BodyName:
     """The bone that an implant's migration is measured against."""
     return BodyName(implant, is_bone=True)
+
+
+def references_in(relative_to: str) -> tuple[str, ...]:
+    """The bodies that a `relative_to` names, with semicolons between several. Empty text is the implant's own bone."""
+    return tuple(dict.fromkeys(filter(None, map(str.strip, relative_to.split(";"))))) or ("",)
+
+
+def against(implant: str, reference: str) -> str:
+    """Name a body's motion against one of its several references."""
+    return f"{implant} against {reference}"

@@ -121,6 +121,7 @@ class Code(StrEnum):
     BAD_AXES = "bad-axes"
     YEAR_AMBIGUOUS = "year-ambiguous"
     REPEAT_TOO_LATE = "repeat-too-late"
+    LOAD_OF = "load-of"
 
 
 # What went wrong may pass by itself, so the result is never stored and the next run tries again.

@@ -22,8 +22,8 @@ STATISTICS = (GROUPS_FILE, PRECISION_FILE, CONTINUOUS_FILE, THRESHOLDS_FILE, COM
 # Each of these only where it has rows.
 WEAR_FILE, WEAR_RATES_FILE = "wear.csv", "wear_rates.csv"
 JOINT_SPACE_FILE, JOINT_PRECISION_FILE = "joint_space.csv", "joint_precision.csv"
-POINTS_FILE = "points.csv"
-OPTIONAL_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE, POINTS_FILE)
+POINTS_FILE, INDUCIBLE_FILE = "points.csv", "inducible.csv"
+OPTIONAL_TABLES = (WEAR_FILE, WEAR_RATES_FILE, JOINT_SPACE_FILE, JOINT_PRECISION_FILE, POINTS_FILE, INDUCIBLE_FILE)
 AUDIT_FILE, CHANGES_FILE = "audit.csv", "changes.csv"
 TABLES = (MIGRATION_FILE, *STATISTICS, *OPTIONAL_TABLES, AUDIT_FILE, CHANGES_FILE)
 HISTORY = "history"  # a folder, with every change there has been and the tables of earlier releases

@@ -85,7 +85,7 @@ def point_findings(
     if not set_mm:
         return
     facts = repr((settings.reference_point_mm.get(implant), settings.fictive_points_mm.get(implant)))
-    facts += repr(sorted(named.values())) if named else ""
+    facts += repr(sorted(map(tuple, named.values()))) if named else ""
     has_model = geometry.cage_from_model is not None
     apart_mm = max(map(extent.distance_mm, set_mm))
     if apart_mm > (_NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):

@@ -115,7 +115,7 @@ def _merged_order(outcomes: Sequence[Outcome]) -> list[str]:
     """List the visits' names, each after the one that it first follows in a patient."""
     names: list[str] = []
     for outcome in outcomes:
-        place, visits = 0, [visit for visit in outcome.visits if not visit.repeat_of]
+        place, visits = 0, [visit for visit in outcome.visits if not visit.companion_of]
         if all(visit.date for visit in visits):
             visits.sort(key=lambda visit: str(visit.date))
         for visit in visits:
@@ -127,13 +127,13 @@ def _merged_order(outcomes: Sequence[Outcome]) -> list[str]:
 
 def _curve_rows(outcome: Outcome) -> list[Migration]:
     """Select the rows that have numbers and are not the second half of a double examination."""
-    return [row for row in outcome.rows if row.tx_mm is not None and not outcome.is_repeat(row)]
+    return [row for row in outcome.rows if row.tx_mm is not None and outcome.is_in_curve(row)]
 
 
 def _dated_rows(outcome: Outcome) -> list[Migration | JointRow]:
     """Select the rows of any table that need a place on the horizontal axis."""
     joints = (row for row in (*outcome.wear, *outcome.joint_space) if row.status is not Status.FAILED)
-    return [*_curve_rows(outcome), *(row for row in joints if not outcome.is_repeat(row))]
+    return [*_curve_rows(outcome), *(row for row in joints if outcome.is_in_curve(row))]
 
 
 def curve_of(timeline: Timeline, outcome: Outcome, rows: _Rows, measure: str) -> list[Point]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rsa.core.findings import Status
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import Migration
-from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.outcome import UNDER_LOAD, Outcome, VisitOutcome
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class NamedResult:
 
 def doubtful_results(outcome: Outcome) -> list[NamedResult]:
     """Return the migrations, wear and joint spaces that are for review, failed or excluded."""
-    results = [NamedResult(f"{row.implant} migration", row) for row in outcome.rows]
+    results = [NamedResult(f"{outcome.name_of(row)} migration", row) for row in outcome.rows]
+    results += [NamedResult(UNDER_LOAD.format(outcome.name_of(row)), row) for row in outcome.inducible]
     for name, rows in (("wear", outcome.wear), ("joint space", outcome.joint_space)):
         has_two_sides = len({row.side for row in rows}) > 1
         results += [NamedResult(f"{row.side} {name}" if has_two_sides else name, row) for row in rows]

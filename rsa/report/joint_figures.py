@@ -63,7 +63,7 @@ def trial_joint_figures(trial: Trial) -> list[Figure]:
 
 def _by_side(outcome: Outcome, rows: Sequence[JointRow]) -> dict[str, list[JointRow]]:
     """Group rows by their side, without the second halves of double examinations."""
-    rows = [row for row in rows if not outcome.is_repeat(row)]
+    rows = [row for row in rows if outcome.is_in_curve(row)]
     return {side: [row for row in rows if row.side == side] for side in dict.fromkeys(row.side for row in rows)}
 
 

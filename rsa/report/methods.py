@@ -36,7 +36,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     enrolled = [(name, implant.has_model) for outcome in outcomes for name, implant in outcome.implants.items()]
     modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
     rows = [row for outcome in outcomes for row in outcome.rows]
-    originals = [row for outcome in outcomes for row in outcome.rows if not outcome.is_repeat(row)]
+    originals = [row for outcome in outcomes for row in outcome.rows if outcome.is_in_curve(row)]
     doubles = [row for outcome in outcomes for row in outcome.rows if outcome.is_repeat(row)]
     wear = [row for outcome in outcomes for row in outcome.wear]
     heights = [row for outcome in outcomes for row in outcome.joint_space if row.medial_mm is not None]

@@ -20,11 +20,12 @@ from rsa.report.rendering import render
 from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.plan import Enrolment
+from rsa.trial.subjects import by_reference
 
 
 def patient_files(outcome: Outcome, settings: Settings, in_study: bool) -> Files:
     """Make a patient's page and its figures. A page `in_study` links to the trial's report."""
-    figures, of_joints = patient_figures(outcome), patient_joint_figures(outcome)
+    figures, of_joints = patient_figures(by_reference(outcome)), patient_joint_figures(outcome)
     shown = {"figures": figures, "joint_figures": of_joints, "methods": methods([outcome], settings)}
     visits = [(visit, unexplained_results(outcome, visit)) for visit in outcome.visits]
     doubtful = doubtful_results(outcome)
@@ -55,9 +56,10 @@ def loose_outcome(
         corrections, equipment = tuple(map(described, exam.corrections)), equipment_of(exam)
         visits.append(VisitOutcome(name, link(folder), exam.date, "", exam.findings, corrections, equipment=equipment))
     kinds = {fit.name: fit.kind for fit in examinations[0].implants}
-    references = {row.implant: row.relative_to for row in rows} or dict.fromkeys(implants_of(examinations[0]), "")
+    moving = [row.implant for row in rows] or implants_of(examinations[0])
+    references = {name: dict.fromkeys(row.relative_to for row in rows if row.implant == name) for name in moving}
     implants = {
-        name: Enrolment("", None, name in kinds, side, kinds.get(name, "other"), reference)
-        for name, reference in references.items()
+        name: Enrolment("", None, name in kinds, side, kinds.get(name, "other"), "; ".join(own))
+        for name, own in references.items()
     }
     return Outcome(patient, "", tuple(visits), implants, tuple(rows), tuple(rows))

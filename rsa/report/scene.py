@@ -81,7 +81,7 @@ def _left_out(examination: Examination, outcome: Outcome, visit: VisitOutcome) -
 def _bodies_of(outcome: Outcome | None, examination: Examination) -> list[str]:
     """Name the bodies that the patient's beads can belong to. The bones come first, for the plainest colours."""
     implants = sorted(outcome.implants if outcome else (fit.name for fit in examination.implants))
-    references = sorted(one.relative_to for one in outcome.implants.values() if one.relative_to) if outcome else []
+    references = sorted(outcome.references) if outcome else []
     return [*(str(bone_of(BodyName.parse(name).implant)) for name in implants), *implants, *references]
 
 

@@ -121,7 +121,7 @@ def _of_statistics(trial: Trial) -> _Values:
     return {
         "groups": groups,
         "precisions": precisions,
-        "qualities": qualities(trial.outcomes),
+        "qualities": qualities(trial.apart),
         "rated": RATED,
         "continuous_mm": CONTINUOUS_MM,
     }
@@ -159,10 +159,10 @@ def _of_follow_up(trial: Trial) -> _Values:
 def _not_compared(trial: Trial) -> Iterator[str]:
     """Say which implants, pairs of groups and tables have no comparison, and why."""
     compared = {one.implant for one in trial.comparisons}
-    for implant in sorted({name for outcome in trial.outcomes for name in outcome.implants}):
-        groups = groups_of(trial.outcomes, implant)
+    for implant in sorted({name for outcome in trial.apart for name in outcome.implants}):
+        groups = groups_of(trial.apart, implant)
         if implant not in compared:
-            yield f"Groups are not compared for '{implant}'. {why_not_compared(trial.outcomes, implant)}"
+            yield f"Groups are not compared for '{implant}'. {why_not_compared(trial.apart, implant)}"
         elif len(groups) > MOST_GROUPS_IN_PAIRS:
             yield f"'{implant}' has over {MOST_GROUPS_IN_PAIRS} groups, so each is compared only with '{groups[0]}'."
     if joints := [table.replace("_", " ") for table, cells in trial.joint_visits.items() if cells]:

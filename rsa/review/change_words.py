@@ -13,6 +13,7 @@ _COLUMN_WORDS = {
     "patient": "code",
     "visit": "visit's name",
     "repeat_of": "visit that it repeats",
+    "load_of": "unloaded visit",
     "bead_diameter_mm": "beads' size",
     "model_source": "model's source",
 }

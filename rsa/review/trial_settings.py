@@ -15,6 +15,7 @@ from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.report.rendering import MEASURE_NAMES
 from rsa.review.change_words import cell_words
 from rsa.review.exam_state import Data
+from rsa.study.drafting.timeline import companion_of
 from rsa.study.pages.trial_folder import OWN_SETTINGS, TrialFolder
 from rsa.study.record.page_edits import recording_settings
 from rsa.trial.visit_name import visit_name
@@ -112,7 +113,7 @@ def _follow_ups(table: StudyTable) -> list[str]:
     names: set[str] = set()
     for visits in table.by_patient().values():
         dates = dates_of(table, visits)[0]
-        originals = [name for name, lines in visits.items() if not any(line["repeat_of"] for line in lines)]
+        originals = [name for name in visits if not companion_of(name, visits)]
         if all(name in dates for name in originals):
             originals.sort(key=dates.__getitem__)
         names.update(originals[1:])

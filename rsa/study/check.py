@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from rsa.core.body_name import BodyName, bone_of
+from rsa.core.body_name import BodyName, bone_of, references_in
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
@@ -19,6 +19,8 @@ from rsa.formats.images.reading import file_and_frame
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections
 from rsa.formats.tables.study import DEFAULT_IMPLANT, StudyRows, read_study_leniently
 from rsa.pipeline.corrections.kinds import Kind
+from rsa.pipeline.patient.sides import is_rightly_midline
+from rsa.shapes.kinds import kind_of
 from rsa.study.batch import patients_by_folder
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
@@ -159,7 +161,9 @@ def _other_sides(visit: Visit, files: FileCache) -> Iterator[Problem]:
         claims = [(header.side, "an image's header") for header in files.headers(visit)]
         claims += [(claim.side, claim.sign) for claim in sides_in_table(entry.implant, visit.entries)]
         for side, sign in claims:
-            if side not in (None, entry.side):
+            if side not in (None, entry.side) and not is_rightly_midline(
+                entry.side, kind_of(entry.implant, entry.shape, entry.kind)
+            ):
                 yield Problem(entry.line, Code.SIDES_DIFFER, f"The table says {entry.side}, but {sign} says {side}.")
 
 
@@ -188,12 +192,14 @@ def _unknown_references(visits: Sequence[Visit], files: FileCache, labelled: _La
     bodies = {str(body) for entry in baseline.entries for body in (entry.implant, bone_of(entry.implant))}
     for labels in map(files.labels, baseline.labels):
         bodies |= set() if isinstance(labels, InputError) else {label.body for label in labels}
-    for entry in (entry for visit in visits for entry in visit.entries if entry.relative_to):
-        is_known = entry.relative_to.casefold() in map(str.casefold, bodies)
-        if entry.relative_to == entry.implant:
+    entries = [entry for visit in visits for entry in visit.entries if entry.relative_to]
+    for entry, reference in ((entry, one) for entry in entries for one in references_in(entry.relative_to)):
+        is_known = reference.casefold() in map(str.casefold, bodies)
+        if reference == entry.implant:
             yield Problem(entry.line, Code.UNKNOWN_REFERENCE, f"'{entry.implant}' is its own reference.")
-        elif not is_known and (baseline.patient, baseline.name, entry.relative_to) not in labelled:
-            message = f"'{entry.relative_to}' is no implant, bone or labelled body at the baseline, {baseline.name}."
+        elif not is_known and (baseline.patient, baseline.name, reference) not in labelled:
+            message = f"'{reference}' is no implant, bone or labelled body at the baseline, {baseline.name}."
+            message += " Put a semicolon between several." if "," in reference else ""
             yield Problem(entry.line, Code.UNKNOWN_REFERENCE, message)
 
 

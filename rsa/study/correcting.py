@@ -110,8 +110,7 @@ class OpenExamination:
         """The names of the bodies that a bead can be assigned to."""
         implants = self.outcome.implants
         names = [str(BodyName(BodyName.parse(name).implant, is_bone)) for name in implants for is_bone in (True, False)]
-        references = [implant.relative_to for implant in implants.values() if implant.relative_to]
-        return list(dict.fromkeys([*names, *references, IGNORE]))
+        return list(dict.fromkeys([*names, *self.outcome.references, IGNORE]))
 
     @cached_property
     def inputs(self) -> Inputs | None:

@@ -5,9 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import get_args
 
 from rsa.core.axes import Side
-from rsa.core.body_name import BodyName
+from rsa.core.body_name import BodyName, references_in
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
@@ -41,8 +42,8 @@ class OnePatient:
     """One patient's examinations, baseline first. Raises InputError as `rsa.migration` describes."""
 
     def __init__(self, sources: Sequence[PathLike | Examination], side: Side, patient: str, settings: Settings) -> None:
-        if side not in ("right", "left"):
-            raise InputError(f"The side must be 'right' or 'left', not {side!r}.")
+        if side not in get_args(Side):
+            raise InputError(f"The side must be 'right', 'left' or 'midline', not {side!r}.")
         self._sources, self._side, self._patient = sources, side, patient
         read = [source if isinstance(source, Examination) else read_examination(source) for source in sources]
         first, self._implants = read[0], implants_of(read[0])
@@ -65,21 +66,23 @@ class OnePatient:
         fits = {name: fit_of(first, name) for name in self._implants}
         self._parts = {n: Part(fit.kind if fit else kind_of(n, None), side, bool(fit)) for n, fit in fits.items()}
 
-    def migrations(self, relative_to: Mapping[str, str]) -> list[Migration]:
+    def migrations(self, relative_to: Mapping[str, str | Sequence[str]]) -> list[Migration]:
         """The migration of each implant at each follow-up. A body of beads that is only a reference has none."""
         known = {*self._implants, *(name.implant for name in map(BodyName.parse, self._examinations[0].bodies))}
-        for name in (*relative_to, *relative_to.values()):
+        references = {name: _references(given) for name, given in relative_to.items()}
+        fixed = [body for own in references.values() for body in own]
+        for name in (*references, *fixed):
             if not isinstance(name, str) or BodyName.parse(name).implant not in known:
                 raise InputError(f"There is no body {name!r} to relate. The baseline has: {', '.join(sorted(known))}.")
-        moving = [name for name in self._implants if self._parts[name].has_model or name not in relative_to.values()]
+        moving = [name for name in self._implants if self._parts[name].has_model or name not in fixed]
         if not (moving := list(dict.fromkeys([*moving, *relative_to]))):
             raise self._no_implant()
         since = _reference(self._settings, self._names)
         kinds = {name: part.kind for name, part in self._parts.items()}
         patient, rows = self._visits, []
         for visit, name in product(range(len(patient.followups)), moving):
-            if visit != since:
-                doubts, reference = patient.mix_ups.beads_against_axes(name, kinds), relative_to.get(name, "")
+            for reference in references.get(name, [""]) if visit != since else ():
+                doubts = patient.mix_ups.beads_against_axes(name, kinds)
                 rows.append(measure_migration(patient, name, self._side, visit, since, (), doubts, reference).row)
         return rows
 
@@ -124,6 +127,15 @@ class OnePatient:
         return InputError(
             f"{self._origin} has no implant. Analyse it with a model, or with labels on the implant's beads."
         )
+
+
+def _references(given: str | Sequence[str]) -> Sequence[str]:
+    """One body's references, however they are given."""
+    if isinstance(given, list | tuple) and given and all(isinstance(one, str) for one in given):
+        given = ";".join(given)
+    if not isinstance(given, str):
+        raise InputError(f"There is no body {given!r} to relate. Give a body's name, or a list of names.")
+    return references_in(given)
 
 
 def _folder(source: PathLike) -> Path:

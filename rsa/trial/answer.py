@@ -53,7 +53,7 @@ def answer_of(trial: Trial) -> Answer | None:
     by_group: dict[str, list[Migration]] = defaultdict(list)
     for outcome in trial.pooled:
         for row in outcome.rows:
-            if (row.implant, row.visit) == (implant, visit) and not outcome.is_repeat(row):
+            if (row.implant, row.visit) == (implant, visit) and outcome.is_in_curve(row):
                 by_group[outcome.implants[implant].group].append(row)
     rows = [row for own in by_group.values() for row in own]
 

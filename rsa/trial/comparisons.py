@@ -71,7 +71,7 @@ def comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
     for outcome in outcomes:
         for implant, enrolment in outcome.implants.items():
             if enrolment.group:
-                rows = {r.visit: r for r in outcome.rows if r.implant == implant and not outcome.is_repeat(r)}
+                rows = {r.visit: r for r in outcome.rows if r.implant == implant and outcome.is_in_curve(r)}
                 implants[implant][enrolment.group].append(rows)
     return [one for name, groups in sorted(implants.items()) if len(groups) > 1 for one in _of_implant(name, groups)]
 

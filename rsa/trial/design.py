@@ -3,12 +3,14 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from rsa.core.axes import parse_axes
+from rsa.core.body_name import references_in
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
+from rsa.core.findings import Finding, Severity
 from rsa.core.settings import DEFAULTS, Settings, point_keys
 from rsa.pipeline.patient.visits import days_between
 from rsa.shapes.kinds import KINDS
@@ -50,6 +52,20 @@ def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> 
     return abs(days_between(first, second) or 0) > _DOUBLE_WITHIN_DAYS
 
 
+def load_doubt(visit: str, load_of: str, dates: Mapping[str, datetime.date | None]) -> Finding | None:
+    """What is wrong with the visit that a loaded examination is measured against. `dates` has all of the patient's."""
+    if load_of and load_of not in dates.keys() - {visit}:
+        message = f"It is loaded, and to be measured against '{load_of}', which is no other visit of this patient."
+        return Finding(Code.LOAD_OF, Severity.ERROR, message)
+    if days := abs(days_between(dates.get(load_of), dates[visit]) or 0):
+        message = (
+            f"It is loaded, but not of the day of {load_of}: they are {days} days apart, so migration may pass for "
+            "displacement under load. Check the dates."
+        )
+        return Finding(Code.LOAD_OF, Severity.WARNING, message, facts=f"{load_of} {days}")
+    return None
+
+
 def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
     """Refuse a reference visit or points that the study has nothing for."""
     if settings.reference_visit and all(visit_name(v.name) != visit_name(settings.reference_visit) for v in visits):
@@ -77,7 +93,7 @@ def _mixed_references(visits: list[Visit]) -> Iterator[Problem]:
     for patient, own in by_patient(visits).items():
         for implant, enrolment in enrolments(own).items():
             other, reference = firsts.setdefault(implant, (patient, enrolment.relative_to))
-            if reference != enrolment.relative_to:
+            if set(references_in(reference)) != set(enrolment.references):
                 line = next(entry.line for visit in own for entry in visit.entries if entry.implant == implant)
                 message = (
                     f"'{implant}' of {patient} has another relative_to than that of {other}, and the statistics mix "
@@ -131,7 +147,7 @@ def _of_times(visits: list[Visit], settings: Settings) -> Iterator[Problem]:
     """The doubts about a patient's dates. A batch raises them anew, since excluding one visit may clear another."""
     lines = {visit.name: visit.line for visit in visits}
     surgeries = {implant: one.surgery_date for implant, one in enrolments(visits).items()}
-    dated = [Dated(visit.name, visit.date, visit.repeat_of) for visit in visits]
+    dated = [Dated(visit.name, visit.date, visit.companion_of) for visit in visits]
     for name, doubt in mistimed(dated, surgeries, settings.max_baseline_days):
         yield Problem(lines[name], doubt.code, doubt.message)
 
@@ -139,7 +155,7 @@ def _of_times(visits: list[Visit], settings: Settings) -> Iterator[Problem]:
 def _tied_years(visits: list[Visit]) -> Iterator[Problem]:
     """Two visits that could equally stand for year 1, or for year 2."""
     start = next(filter(None, (one.surgery_date for one in enrolments(visits).values())), visits[0].date)
-    followups = [visit for visit in visits[1:] if not visit.repeat_of]
+    followups = [visit for visit in visits[1:] if not visit.companion_of]
     days = {visit.name: days_between(start, visit.date) for visit in followups}
     for year in (1, 2):
         if len(set(map(visit_name, tied := sorted(visits_at_year(days, year))))) > 1:
@@ -160,6 +176,8 @@ def _of_patient(visits: list[Visit], is_blinded: bool) -> Iterator[Problem]:
         elif too_far_apart(dates.get(visit.repeat_of), visit.date):
             message = f"It is over {_DOUBLE_WITHIN_DAYS} days from {visit.repeat_of}, so it is in no statistic."
             yield Problem(visit.line, Code.REPEAT_TOO_LATE, message)
+        if doubt_of_load := load_doubt(visit.name, visit.load_of, dates):
+            yield Problem(visit.line, doubt_of_load.code, doubt_of_load.message)
         for entry in visit.entries:
             used, whose = enrolled[entry.implant], f"'{entry.implant}' of {visit.patient}"
             if entry.extra.get("group", "") not in ("", used.group):

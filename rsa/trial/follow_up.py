@@ -29,6 +29,12 @@ class Attendance:
     days_since_surgery: int | None
     outcome: str
     reason: str
+    load_of: str
+
+    @property
+    def is_in_curve(self) -> bool:
+        """Whether it is one of the trial's visits, and not a double or a loaded examination beside one."""
+        return not (self.repeat_of or self.load_of)
 
 
 def examination_dates(outcomes: Sequence[Outcome]) -> list[datetime.date]:
@@ -53,21 +59,22 @@ def attendances(outcomes: Sequence[Outcome], date: datetime.date | None = None) 
     for outcome in outcomes:
         for implant, enrolment in outcome.implants.items():
             examined, schedule = _examined(outcome, implant), schedules[implant]
-            repeats = [name for name, (visit, _) in examined.items() if visit.repeat_of]
-            for name in dict.fromkeys([*schedule.expected(outcome), *repeats]):
+            companions = [name for name, (visit, _) in examined.items() if visit.companion_of]
+            for name in dict.fromkeys([*schedule.expected(outcome), *companions]):
                 visit, findings = examined.get(name, (None, ()))
                 fate = _fate(findings, implant) if visit else schedule.absence(outcome, name)
                 days = days_between(enrolment.surgery_date, visit.date) if visit else None
                 whose = outcome.patient, implant, names[enrolment.group]
-                found.append(Attendance(*whose, name, visit.repeat_of if visit else "", days, *fate))
+                repeat_of, load_of = (visit.repeat_of, visit.load_of) if visit else ("", "")
+                found.append(Attendance(*whose, name, repeat_of, days, *fate, load_of))
     return found
 
 
 def tallies(found: Sequence[Attendance]) -> dict[tuple[str, str, str], Counter[str]]:
-    """The outcomes by implant, group and visit, without double examinations."""
+    """The outcomes by implant, group and visit, without double or loaded examinations."""
     counts: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
     for one in sorted(found, key=lambda one: (one.implant, one.group)):
-        if not one.repeat_of:
+        if one.is_in_curve:
             counts[one.implant, one.group, one.visit][one.outcome] += 1
     return counts
 
@@ -86,7 +93,7 @@ def days_from_surgery(found: Sequence[Attendance]) -> dict[tuple[str, str], Spre
     """When the examinations took place, by group and visit. Each counts once for the implants of one operation."""
     examinations: dict[tuple[str, str], set[tuple[str, int]]] = defaultdict(set)
     for one in found:
-        if one.days_since_surgery is not None and not one.repeat_of and one.outcome != "excluded":
+        if one.days_since_surgery is not None and one.is_in_curve and one.outcome != "excluded":
             examinations[one.group, one.visit].add((one.patient, one.days_since_surgery))
     spreads = {key: spread_of([days for _, days in own]) for key, own in examinations.items()}
     return dict(sorted(spreads.items(), key=lambda item: (item[0][0], item[1].median)))
@@ -100,7 +107,7 @@ class _Schedule:
         self._follow_ups = {v.name for outcome in outcomes for v in self._visits(outcome) if v is not outcome.visits[0]}
         seen: dict[str, list[int | None]] = defaultdict(list)
         # Where dates are lacking, the patient with the most visits gives their order.
-        for outcome in sorted(outcomes, key=lambda outcome: -sum(not visit.repeat_of for visit in outcome.visits)):
+        for outcome in sorted(outcomes, key=lambda outcome: -sum(not visit.companion_of for visit in outcome.visits)):
             for visit in self._visits(outcome):
                 seen[visit.name].append(days_between(self._start(outcome), visit.date))
         known = {name: [days for days in own if days is not None] for name, own in seen.items()}
@@ -129,9 +136,9 @@ class _Schedule:
         return outcome.implants[self._implant].surgery_date or outcome.visits[0].date
 
     def _visits(self, outcome: Outcome) -> Iterator[VisitOutcome]:
-        """A patient's visits that list the implant, without double examinations."""
+        """A patient's visits that list the implant, without double or loaded examinations."""
         if self._implant in outcome.implants:
-            yield from (visit for visit, _ in _examined(outcome, self._implant).values() if not visit.repeat_of)
+            yield from (visit for visit, _ in _examined(outcome, self._implant).values() if not visit.companion_of)
 
 
 def _days_after(start: datetime.date, days: int) -> datetime.date:

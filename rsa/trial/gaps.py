@@ -75,7 +75,7 @@ def _without_surgery(patients: Mapping[str, list[Visit]]) -> Iterator[tuple[str,
 def _misnamed_baseline(visits: list[Visit]) -> Iterator[Problem]:
     """Find a first visit that an earlier scan could not place, or that precedes the one named as the baseline."""
     first, said = visits[0], visit_name(visits[0].name)
-    named = [visit.name for visit in visits[1:] if visit_name(visit.name).is_first and not visit.repeat_of]
+    named = [visit.name for visit in visits[1:] if visit_name(visit.name).is_first and not visit.companion_of]
     if not said.is_first and said.days is None and (named or re.fullmatch(r"earlier\d+", first.name)):
         instead = f", and not from {named[0]}" if named else ""
         cause = f"{first.patient} is measured from {first.name}{instead}."

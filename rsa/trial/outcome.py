@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from rsa.core.body_name import against
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
 from rsa.pipeline.corrections.correction import Correction
@@ -14,6 +15,8 @@ from rsa.pipeline.patient.sides import SideCheck
 from rsa.pipeline.results import Migration
 from rsa.trial.equipment import Equipment
 from rsa.trial.plan import Enrolment
+
+UNDER_LOAD = "{} under load"  # names an implant's inducible displacement
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ class VisitOutcome:
     signed_by: tuple[str, ...] = ()
     bead_accounts: tuple[BeadAccount, ...] = ()
     lapsed: tuple[Correction, ...] = ()
+    load_of: str = ""
+
+    @property
+    def companion_of(self) -> str:
+        """The visit of the same day that this one goes with, as a double or under load."""
+        return self.load_of or self.repeat_of
 
     @property
     def status(self) -> Status:
@@ -74,7 +83,8 @@ class Hold:
 class Outcome:
     """The baseline is the first visit. `rows` are against the reference visit, if one is set.
 
-    `doubles` are the motions of repeats since the visits that they repeat. `sides` is by implant.
+    `doubles` are the motions of repeats since the visits that they repeat, and `inducible` those of loaded
+    examinations since their unloaded ones. `sides` is by implant.
     `wear` and `joint_space` are always since the baseline, and have a row for that too. `tray_outline_mm` is the
     tray from above, in the frame of the contact points. `orientations` say how the patient lay, for comparing the axes.
     """
@@ -91,19 +101,31 @@ class Outcome:
     joint_space: tuple[JointSpace, ...] = ()
     tray_outline_mm: tuple[tuple[float, float], ...] = ()
     orientations: tuple[Orientation, ...] = ()
+    inducible: tuple[Migration, ...] = ()
 
     @property
     def all_rows(self) -> list[Migration | JointRow]:
-        """The patient's rows of `migration.csv`, `wear.csv` and `joint_space.csv`."""
-        return [*self.rows, *self.wear, *self.joint_space]
+        """The patient's rows of `migration.csv`, `inducible.csv`, `wear.csv` and `joint_space.csv`."""
+        return [row for _, row in self.named_rows()]
+
+    @property
+    def references(self) -> list[str]:
+        """The bodies that anything is measured against in place of its own bone."""
+        return list(dict.fromkeys(name for one in self.implants.values() for name in one.references if name))
+
+    def name_of(self, row: Migration) -> str:
+        """What a migration is of: its implant, and also its reference if the implant has several."""
+        has_several = row.implant in self.implants and len(self.implants[row.implant].references) > 1
+        return against(row.implant, row.relative_to) if has_several else row.implant
 
     def visit(self, name: str) -> VisitOutcome | None:
         """The visit of this name, if the patient has one."""
         return next((visit for visit in self.visits if visit.name == name), None)
 
     def named_rows(self) -> Iterator[tuple[str, Migration | JointRow]]:
-        """The rows of `migration.csv`, `wear.csv` and `joint_space.csv`, each after what it measures."""
-        yield from ((row.implant, row) for row in self.rows)
+        """Each of `all_rows`, after what it measures."""
+        yield from ((self.name_of(row), row) for row in self.rows)
+        yield from ((UNDER_LOAD.format(self.name_of(row)), row) for row in self.inducible)
         yield from (("wear", row) for row in self.wear)
         yield from (("joint space", row) for row in self.joint_space)
 
@@ -113,8 +135,8 @@ class Outcome:
         if [other.name for other in self.visits].count(visit.name) > 1:
             return []
         results = [(name, True, row) for name, row in self.named_rows()]
-        results += [(f"{row.implant} since the baseline", False, row) for row in self.rows_since_baseline]
-        results += [(f"{row.implant} since {row.reference_visit}", False, row) for row in self.doubles]
+        results += [(f"{self.name_of(row)} since the baseline", False, row) for row in self.rows_since_baseline]
+        results += [(f"{self.name_of(row)} since {row.reference_visit}", False, row) for row in self.doubles]
         holds: list[Hold] = []
         for name, in_table, row in results:
             if row.visit == visit.name and row.status is Status.REVIEW:
@@ -144,6 +166,10 @@ class Outcome:
     def is_repeat(self, row: Migration | JointRow) -> bool:
         """Whether a row is of the second half of a double examination."""
         return any(visit.name == row.visit and visit.repeat_of for visit in self.visits)
+
+    def is_in_curve(self, row: Migration | JointRow) -> bool:
+        """Whether a row counts in the course over time, as those of doubles and of loaded examinations do not."""
+        return not any(visit.name == row.visit and visit.companion_of for visit in self.visits)
 
     def _causes(self, row: Migration | JointRow, visit: VisitOutcome) -> dict[str, list[Finding]]:
         """A row's warnings as their examinations have them, by visit. One that none has is its own visit's."""

@@ -17,10 +17,11 @@ from rsa.pipeline.patient.naming import with_names
 from rsa.pipeline.patient.orientations import orientations_of
 from rsa.pipeline.patient.visits import Measured, PatientVisits, days_between
 from rsa.pipeline.results import Examination, Migration
+from rsa.trial.design import load_doubt
 from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
-from rsa.trial.plan import Entry, enrolments, sides_in_table
+from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
 from rsa.trial.timing import Dated
 from rsa.trial.visit_name import same_visit
 from rsa.trial.visit_record import VisitRecord
@@ -41,6 +42,7 @@ class TrialPatient:
         self._folder, self._records, self._settings = folder, records, settings
         self._visits = [record.visit for record in records]
         self._code = self._visits[0].patient
+        self._indices = {visit.name: place - 1 if place else None for place, visit in enumerate(self._visits)}
         self._examinations = [
             with_record(examination, record, settings, is_baseline=record is records[0])
             for examination, record in zip(examinations, records, strict=True)
@@ -57,15 +59,16 @@ class TrialPatient:
         """Check the examinations against each other and against the table, and measure."""
         sides = {name: one.side for name, one in self._enrolled.items()}
         surgeries = {name: one.surgery_date for name, one in self._enrolled.items()}
-        dated = [Dated(v.name, e.date, v.repeat_of) for v, e in zip(self._visits, self._examinations, strict=True)]
+        dated = [Dated(v.name, e.date, v.companion_of) for v, e in zip(self._visits, self._examinations, strict=True)]
         examinations = checked(with_one_model(self._examinations, sides), dated, surgeries, self._settings)
         patient = PatientVisits(examinations, self._settings, self._code, [visit.name for visit in self._visits])
 
         since_baseline = self._migrations(patient, since=None)
         reported = self._since_reference_visit(patient, since_baseline)
         joints = [self._joint(patient, pair, visit) for pair, visit in self._joints_listed()]
+        doubles, inducible = list(self._doubles(patient)), list(self._inducible(patient))
         outcome = replace(
-            self._outcome(examinations, since_baseline, reported, joints, list(self._doubles(patient))),
+            self._outcome(examinations, since_baseline, reported, joints, doubles, inducible),
             sides={name: patient.check_side(name, side, self._side_evidence(name)) for name, side in sides.items()},
             tray_outline_mm=tray_outline_mm(patient, self._pairs),
             orientations=tuple(orientations_of(patient, sides)),
@@ -84,7 +87,14 @@ class TrialPatient:
         joints = [
             Measured(self._dated(pair.row(findings=(fault,)), pair, visit)) for pair, visit in self._joints_listed()
         ]
-        return self._outcome(examinations, migrations, migrations, joints, []), with_names(examinations, None, [])
+        loads = {visit.name: visit.load_of for visit in self._visits}
+        inducible = [
+            Measured(replace(one.row, reference_visit=loads[one.row.visit]))
+            for one in migrations
+            if loads[one.row.visit]
+        ]
+        outcome = self._outcome(examinations, migrations, migrations, joints, [], inducible)
+        return outcome, with_names(examinations, None, [])
 
     def _outcome(
         self,
@@ -93,11 +103,17 @@ class TrialPatient:
         reported: _Migrations,
         joints: Sequence[Measured[JointRow]],
         doubles: _Migrations,
+        inducible: _Migrations,
     ) -> Outcome:
         """The rows, and each visit with the findings that arose in them."""
         # A joint or a double that cannot be measured at all has its failed row, and leaves nothing to settle on review.
         others: _Results = [*joints, *doubles]
-        to_review = [*since_baseline, *reported, *(one for one in others if one.row.status is not Status.FAILED)]
+        to_review = [
+            *since_baseline,
+            *reported,
+            *inducible,
+            *(one for one in others if one.row.status is not Status.FAILED),
+        ]
         visits = zip(self._records, examinations, strict=True)
         return Outcome(
             patient=self._code,
@@ -107,14 +123,15 @@ class TrialPatient:
             rows=tuple(one.row for one in reported),
             rows_since_baseline=tuple(one.row for one in since_baseline),
             doubles=tuple(one.row for one in doubles),
+            inducible=tuple(one.row for one in inducible),
             wear=tuple(one.row for one in joints if isinstance(one.row, Wear)),
             joint_space=tuple(one.row for one in joints if isinstance(one.row, JointSpace)),
         )
 
     def _migrations(self, patient: PatientVisits, since: int | None) -> _Migrations:
         """Those of every other follow-up and its implants, since the baseline or one follow-up."""
-        followups = [(index, visit) for index, visit in enumerate(self._visits[1:]) if index != since]
-        return [self._migration(patient, entry, index, since) for index, visit in followups for entry in visit.entries]
+        followups = [index for index in range(len(patient.followups)) if index != since]
+        return [found for index in followups for found in self._of_visit(patient, index, since)]
 
     def _since_reference_visit(self, patient: PatientVisits, since_baseline: _Migrations) -> _Migrations:
         """The migrations that are reported: since the settings' reference visit, or else since the baseline."""
@@ -131,21 +148,38 @@ class TrialPatient:
 
     def _doubles(self, patient: PatientVisits) -> Iterator[Measured[Migration]]:
         """The motions between the halves of each double examination."""
-        indices = {patient.name_of(index): index for index in (None, *range(len(patient.followups)))}
         for index, visit in enumerate(self._visits[1:]):
-            if visit.repeat_of in indices and visit.repeat_of != visit.name:
-                for entry in visit.entries:
-                    yield self._migration(patient, entry, index, indices[visit.repeat_of])
+            if visit.repeat_of in self._indices and visit.repeat_of != visit.name:
+                yield from self._of_visit(patient, index, self._indices[visit.repeat_of])
 
-    def _migration(self, patient: PatientVisits, entry: Entry, visit: int, since: int | None) -> Measured[Migration]:
-        """One implant's migration, with what the table says of the implant."""
-        implant, relative_to = entry.implant, self._enrolled[entry.implant].relative_to
-        doubts = patient.mix_ups.beads_against_axes(implant, {name: one.kind for name, one in self._enrolled.items()})
-        doubts += revision_doubts(self._enrolled, (implant, relative_to), (patient.at(visit), patient.at(since)))
-        evidence = self._side_evidence(implant)
-        found = measure_migration(patient, implant, entry.side, visit, since, evidence, doubts, relative_to)
-        days = self._days_since_surgery(implant, visit)
-        return replace(found, row=replace(found.row, days_since_surgery=days, extra=entry.extra))
+    def _inducible(self, patient: PatientVisits) -> Iterator[Measured[Migration]]:
+        """The motions from each unloaded examination to its loaded one."""
+        dates = {name: patient.at(index).date for name, index in self._indices.items()}
+        for index, visit in enumerate(self._visits[1:]):
+            doubt = load_doubt(visit.name, visit.load_of, dates)
+            if doubt and doubt.severity is Severity.ERROR:  # which is the table's fault, and not the examination's
+                rows = (row for row in self._failed_rows(doubt) if row.visit == visit.name)
+                yield from (Measured(replace(row, reference_visit=visit.load_of)) for row in rows)
+            elif visit.load_of:
+                yield from self._of_visit(patient, index, self._indices[visit.load_of], [doubt] if doubt else [])
+
+    def _of_visit(
+        self, patient: PatientVisits, visit: int, since: int | None, other_doubts: Sequence[Finding] = ()
+    ) -> Iterator[Measured[Migration]]:
+        """The migration of each of a follow-up's implants against each of its references."""
+        kinds = {name: one.kind for name, one in self._enrolled.items()}
+        for entry, reference in self._subjects(self._visits[visit + 1]):
+            implant, evidence = entry.implant, self._side_evidence(entry.implant)
+            doubts = [*patient.mix_ups.beads_against_axes(implant, kinds)]
+            doubts += revision_doubts(self._enrolled, (implant, reference), (patient.at(visit), patient.at(since)))
+            doubts += [replace(doubt, implant=implant) for doubt in other_doubts]
+            found = measure_migration(patient, implant, entry.side, visit, since, evidence, doubts, reference)
+            days = self._days_since_surgery(implant, visit)
+            yield replace(found, row=replace(found.row, days_since_surgery=days, extra=entry.extra))
+
+    def _subjects(self, visit: Visit) -> list[tuple[Entry, str]]:
+        """Each of a visit's implants with each of its references."""
+        return [(entry, reference) for entry in visit.entries for reference in self._enrolled[entry.implant].references]
 
     def _joints_listed(self) -> Iterator[tuple[Pair, int | None]]:
         """Each joint with each visit that lists both of its implants. The baseline is None."""
@@ -183,8 +217,9 @@ class TrialPatient:
         reference = self._settings.reference_visit or self._visits[0].name
         blank = Migration(patient=self._code, implant="", findings=(fault,), reference_visit=reference)
         for visit in self._visits[1:]:
-            for entry in visit.entries:
-                yield replace(blank, visit=visit.name, implant=entry.implant, side=entry.side, extra=entry.extra)
+            for entry, body in self._subjects(visit):
+                row = replace(blank, visit=visit.name, implant=entry.implant, relative_to=body)
+                yield replace(row, side=entry.side, extra=entry.extra)
 
 
 def _visit_outcome(record: VisitRecord, examination: Examination, results: _Results) -> VisitOutcome:
@@ -204,6 +239,7 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         folder=record.folder,
         date=examination.date,
         repeat_of=record.visit.repeat_of,
+        load_of=record.visit.load_of,
         findings=findings,
         warnings=warnings,
         corrections=tuple(f"{described(one)}: {one.reason}" for one in in_force),

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from rsa.core.axes import Side, parse_axes
+from rsa.core.body_name import references_in
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
 from rsa.motion.handedness import Handedness, side_in_name
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
 from rsa.trial.visit_name import same_visit, visit_name
+
+COMPANION_COLUMNS = ("repeat_of", "load_of")  # each names another visit of the same day
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,12 @@ class Visit:
     kinds: Mapping[str, str] = field(default_factory=dict)  # of its models, where stated
     axes: str = ""  # of its cage, where the table gives them
     repeat_of: str = ""  # the visit that this double examination repeats
+    load_of: str = ""  # the visit that this loaded examination is measured against
+
+    @property
+    def companion_of(self) -> str:
+        """The visit of the same day that this one goes with, as a double or under load. It is then in no curve."""
+        return self.load_of or self.repeat_of
 
     @property
     def line(self) -> int:
@@ -113,6 +122,11 @@ class Enrolment:
     model_source: str = ""
     bead_diameter_mm: str = ""  # only ever quoted
 
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The bodies that it is measured against. Empty text is its own bone."""
+        return references_in(self.relative_to)
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -136,11 +150,11 @@ def by_patient(visits: list[Visit]) -> dict[str, list[Visit]]:
 
 
 def baseline_first(visits: list[Visit]) -> list[Visit]:
-    """The earliest visit that repeats no other comes first; without dates for all, the first listed.
+    """The earliest visit that goes with no other comes first; without dates for all, the first listed.
 
     Of several on one day, one that is named as loaded is not the baseline.
     """
-    originals = [visit for visit in visits if not visit.repeat_of] or visits
+    originals = [visit for visit in visits if not visit.companion_of] or visits
     baseline = originals[0]
     if all(visit.date for visit in originals):
         baseline = min(originals, key=lambda visit: (visit.date, visit_name(visit.name).is_loaded))
@@ -175,14 +189,14 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
 def sides_in_table(implant: str, entries: Sequence[Entry]) -> list[Handedness]:
     """What one patient's rows say of an implant's side, besides its own `side`. Another row confirms nothing."""
     own = [entry for entry in entries if entry.implant == implant]
-    others = {entry.side for entry in entries} - {own[0].side}
+    others = {entry.side for entry in entries} - {own[0].side, "midline"}
     told = [Handedness(side, "the row of another implant", of_another=True) for side in others]
     names = dict.fromkeys(entry.model.stem for entry in own if isinstance(entry.model, Path))
     return told + [sign for name in names for sign in side_in_name(name)]
 
 
 def completed(visits: list[Visit]) -> list[Visit]:
-    """A whole study's visits, each with its axes and the visit that it repeats, which any one of its rows may give.
+    """A whole study's visits, each with its axes and the visit that it goes with, which any one of its rows may give.
 
     Axes belong to a cage, so they hold for its other examinations too, unless the table gives it different ones.
     """
@@ -194,10 +208,12 @@ def completed(visits: list[Visit]) -> list[Visit]:
     found = []
     for visit, axes in zip(visits, own_axes, strict=True):
         shared = of_cage[visit.cage or visit.cameras]
-        repeated = _first_cell(visit.entries, "repeat_of")
-        others = (name for name in names[visit.patient] if name != visit.name)
-        repeated = repeated and (same_visit(repeated, others) or repeated)
-        found.append(replace(visit, axes=axes or (min(shared) if len(shared) == 1 else ""), repeat_of=repeated))
+        others = [name for name in names[visit.patient] if name != visit.name]
+        texts = (_first_cell(visit.entries, column) for column in COMPANION_COLUMNS)
+        repeated, unloaded = (text and (same_visit(text, others) or text) for text in texts)
+        repeated = "" if repeated == unloaded else repeated  # a scan takes a day's second examination for a double
+        own = axes or (min(shared) if len(shared) == 1 else "")
+        found.append(replace(visit, axes=own, repeat_of=repeated, load_of=unloaded))
     return found
 
 

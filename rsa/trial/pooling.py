@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import Migration
-from rsa.trial.outcome import Outcome
+from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.visit_name import VisitName, visit_name
 
 _Row = TypeVar("_Row", bound=Migration | JointRow)
@@ -31,7 +31,7 @@ def pooled(outcomes: Sequence[Outcome]) -> list[Outcome]:
 def _new_names(outcome: Outcome, usual: Mapping[VisitName, str]) -> dict[str, str]:
     """One patient's new names by the old. Of two spellings of a visit only one is changed, so none counts twice."""
     own: dict[str, list[str]] = defaultdict(list)
-    for visit in sorted(outcome.visits, key=lambda visit: (visit.excluded, bool(visit.repeat_of), visit.name)):
+    for visit in sorted(outcome.visits, key=lambda visit: (visit.excluded, bool(visit.companion_of), visit.name)):
         own[usual.get(visit_name(visit.name), visit.name)].append(visit.name)
     names: dict[str, str] = {}
     for name, (first, *others) in own.items():
@@ -51,16 +51,17 @@ def _renamed(outcome: Outcome, names: Mapping[str, str]) -> Outcome:
     def migrations(own: Sequence[Migration]) -> tuple[Migration, ...]:
         return tuple(replace(r, reference_visit=names.get(r.reference_visit, r.reference_visit)) for r in rows(own))
 
-    visits = (
-        replace(visit, name=names.get(visit.name, visit.name), repeat_of=names.get(visit.repeat_of, visit.repeat_of))
-        for visit in outcome.visits
-    )
+    def renamed(visit: VisitOutcome) -> VisitOutcome:
+        name, repeat_of, load_of = (names.get(old, old) for old in (visit.name, visit.repeat_of, visit.load_of))
+        return replace(visit, name=name, repeat_of=repeat_of, load_of=load_of)
+
     return replace(
         outcome,
-        visits=tuple(visits),
+        visits=tuple(map(renamed, outcome.visits)),
         rows=migrations(outcome.rows),
         rows_since_baseline=migrations(outcome.rows_since_baseline),
         doubles=migrations(outcome.doubles),
+        inducible=migrations(outcome.inducible),
         wear=rows(outcome.wear),
         joint_space=rows(outcome.joint_space),
     )

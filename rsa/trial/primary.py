@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from rsa.core.findings import Status
 from rsa.core.settings import Settings
 from rsa.pipeline.results import Migration
+from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.mixed_model import LEAST_PATIENTS
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import visits_in_order
@@ -33,7 +34,7 @@ class Primary:
 
 def primary_of(outcomes: Sequence[Outcome], settings: Settings) -> Primary | None:
     """The primary outcome, or None without any follow-up. No default depends on a measured value."""
-    rows = [(o.implants[row.implant].group, row) for o in outcomes for row in o.rows if not o.is_repeat(row)]
+    rows = [(o.implants[row.implant].group, row) for o in outcomes for row in o.rows if o.is_in_curve(row)]
     if not rows:
         return None
     unmet = []
@@ -53,8 +54,10 @@ def primary_of(outcomes: Sequence[Outcome], settings: Settings) -> Primary | Non
     if measure and with_numbers and all(getattr(row, measure) is None for row in with_numbers):
         unmet.append(f"The setting primary_measure is '{measure}', but no result of '{name}' has that measure.")
         measure = None
-    # Elementary shapes have no MTPM, and what a hip's trial reports is subsidence or proximal migration.
-    column = measure or ("mtpm_mm" if all(row.mtpm_mm is not None for row in with_numbers) else "ty_mm")
+    # An elementary shape's MTPM is rough, and what a hip's trial reports is subsidence or proximal migration.
+    has_shapes = any(row.model_used.startswith(SHAPE_PREFIX) for row in with_numbers)
+    has_mtpm = not has_shapes and all(row.mtpm_mm is not None for row in with_numbers)
+    column = measure or ("mtpm_mm" if has_mtpm else "ty_mm")
 
     visits = visits_in_order([row for _, row in rows])
     visit = settings.primary_visit and same_visit(settings.primary_visit, visits)

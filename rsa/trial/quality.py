@@ -27,7 +27,7 @@ def qualities(outcomes: Sequence[Outcome]) -> list[Quality]:
     cells: dict[tuple[str, str, str], list[tuple[float, float, float]]] = defaultdict(list)
     for outcome in outcomes:
         for row in outcome.rows:
-            if row.status is not Status.OK or outcome.is_repeat(row):
+            if row.status is not Status.OK or not outcome.is_in_curve(row):
                 continue
             for body, beads, error_mm, condition in (
                 (row.relative_to or "bone", row.bone_beads, row.bone_mean_error_mm, row.bone_condition_number),

@@ -121,7 +121,7 @@ def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
     cells: dict[tuple[str, str], dict[str, list[Migration]]] = defaultdict(lambda: defaultdict(list))
     for outcome in outcomes:
         for row in outcome.rows:
-            if not outcome.is_repeat(row):
+            if outcome.is_in_curve(row):
                 cells[row.implant, names[outcome.implants[row.implant].group]][row.visit].append(row)
     found = []
     for (implant, group), visits in sorted(cells.items()):

@@ -12,12 +12,16 @@ from rsa.trial.follow_up import attendances
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.pooling import pooled
 from rsa.trial.statistics import group_visits, precisions
+from rsa.trial.subjects import by_reference, under_load
 from rsa.trial.thresholds import second_years, threshold_verdicts
 from rsa.trial.wear import group_rates, joint_precisions, joint_visits, wear_rates
 
 
 class Trial:
     """The outcomes, with every statistic worked out once. In `pooled`, a visit has one name in all patients.
+
+    There and in `apart`, a body with several references is an implant for each. `under_load` has the outcomes whose
+    migrations are inducible displacements.
 
     `date` is the day on which the results were last made or changed. A visit that was due by then and has no
     examination is missed.
@@ -32,12 +36,15 @@ class Trial:
     ) -> None:
         self.outcomes, self.settings, self.problems, self.date = outcomes, settings, problems, date
         self.rows = [row for outcome in outcomes for row in outcome.rows]
-        self.pooled = pooled(outcomes)
+        self.apart = list(map(by_reference, outcomes))
+        self.pooled = pooled(self.apart)
+        self.under_load = [under_load(outcome) for outcome in self.pooled if outcome.inducible]
         self.groups = group_visits(self.pooled)
-        self.precisions = precisions(outcomes)
+        self.groups_under_load = group_visits(self.under_load)
+        self.precisions = precisions(self.apart)
         self.comparisons = comparisons(self.pooled)
-        self.threshold_verdicts = threshold_verdicts(outcomes)
-        self.second_years = second_years(outcomes)
+        self.threshold_verdicts = threshold_verdicts(self.apart)
+        self.second_years = second_years(self.apart)
         self.attendances = attendances(self.pooled, date)
         self.joint_visits = {table: joint_visits(self.pooled, table, own) for table, own in JOINT_MEASURES.items()}
         self.joint_precisions = joint_precisions(outcomes)

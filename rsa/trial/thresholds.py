@@ -124,7 +124,7 @@ def _is_a(kind: str, implant: str, enrolment: Enrolment) -> bool:
 
 def _rows(outcome: Outcome, implant: str) -> list[Migration]:
     """One implant's migrations since the baseline, without double examinations."""
-    return [row for row in outcome.rows_since_baseline if row.implant == implant and not outcome.is_repeat(row)]
+    return [row for row in outcome.rows_since_baseline if row.implant == implant and outcome.is_in_curve(row)]
 
 
 def _both_years(rows: Sequence[Migration]) -> tuple[Migration, Migration] | None:

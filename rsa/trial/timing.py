@@ -24,7 +24,7 @@ class Dated:
 
     name: str
     date: datetime.date | None
-    repeat_of: str = ""
+    companion_of: str = ""
 
 
 def days_in_name(visit: str) -> float | None:
@@ -36,11 +36,11 @@ def days_in_name(visit: str) -> float | None:
 def mistimed(
     visits: Sequence[Dated], surgeries: Mapping[str, datetime.date | None], max_baseline_days: float
 ) -> list[tuple[str, Finding]]:
-    """The doubts about the times of one patient's visits, each after its visit's name. A repeat has its original's.
+    """The doubts about the times of one patient's visits, each after its visit's name. A companion has its visit's.
 
     The baseline is the first visit, and `surgeries` is by implant.
     """
-    originals = [visit for visit in visits if not visit.repeat_of]
+    originals = [visit for visit in visits if not visit.companion_of]
     dates = {visit.name: visit.date for visit in originals if visit.date}
     times = {(name.days, name.is_first) for name in map(visit_name, dates) if name.days or name.is_first}
     if len(set(dates.values())) == 1 and len(times) >= _LEAST_DUMMIES:
@@ -49,7 +49,7 @@ def mistimed(
     far_off = {} if disordered else _far_off(dates, next(filter(None, surgeries.values()), None))
     found = []
     for visit, by_name in product(visits, (disordered, far_off, _twice(originals))):
-        if doubt := by_name.get(visit.repeat_of or visit.name):
+        if doubt := by_name.get(visit.companion_of or visit.name):
             found.append((visit.name, doubt))
     baseline = visits[0].name
     if baseline not in disordered:  # or else it may not be the baseline at all

@@ -77,7 +77,7 @@ def wear_rates(outcomes: Sequence[Outcome]) -> list[Rate]:
     names, rates = group_names(outcomes), []
     for outcome in outcomes:
         for side, first in {row.side: row for row in outcome.wear}.items():
-            rows = [r for r in outcome.wear if r.side == side and not outcome.is_repeat(r)]
+            rows = [r for r in outcome.wear if r.side == side and outcome.is_in_curve(r)]
             rows = [row for row in rows if row.visit != outcome.visits[0].name]
             # A load seats the head further, which is no wear, so loaded and unloaded visits are not mixed.
             rows = [row for row in rows if not visit_name(row.visit).is_loaded] or rows
@@ -105,7 +105,7 @@ def joint_visits(outcomes: Sequence[Outcome], table: str, measures: Sequence[str
     names, cells = group_names(outcomes), defaultdict(list)
     for outcome in outcomes:
         for row in getattr(outcome, table):
-            if not outcome.is_repeat(row):
+            if outcome.is_in_curve(row):
                 cells[names[group_of(outcome, row)], row.visit].append(row)
     found = []
     for (group, visit), rows in cells.items():

@@ -1,9 +1,11 @@
 """The two tables that `rsa compare` reads, and the three that it writes."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from rsa.core.body_name import against
 from rsa.core.errors import InputError
 from rsa.core.findings import Status
 from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
@@ -43,18 +45,23 @@ def agreement_tables(matching: Matching) -> dict[str, Table]:
 def _listed(rows: Sequence[Row], sound_unless: Sequence[str] | None) -> list[Listed]:
     """Read each row's migration. A row is sound unless its status is one of these; with None, only `ok` is."""
     columns, lines = _measure_columns(rows[0]), dict[Key, int]()
+    references = defaultdict(set)
+    for row in rows:
+        references[row.cells.get("patient"), row.cells.get("implant")].add(_stated(row, "relative_to"))
 
     def listed(row: Row) -> Listed:
         """Read one row, and refuse it if its migration has been listed before."""
         patient, visit, implant = (str(row.optional(name)) for name in _NAMES)
+        since, reference, side = (_stated(row, name) for name in ("reference_visit", "relative_to", "side"))
+        if reference and len(references[patient, implant] - {"", None}) > 1:
+            implant = against(implant, reference)
         if (first := lines.setdefault((patient, visit, implant), row.line)) != row.line:
             raise row.error(f"'{patient} / {visit} / {implant}' is also on line {first}. List each migration once.")
         status = row.optional("status").lower()
         is_sound = status == Status.OK if sound_unless is None else status not in sound_unless
         fault = "" if is_sound else f"Its status is '{status}'. {row.cells.get('findings', '')}".strip()
-        since, against, side = (_stated(row, name) for name in ("reference_visit", "relative_to", "side"))
         side = SIDES.get((side or "").lower())
-        return Listed((patient, visit, implant), row.line, _values(row, columns), fault, since, against, side)
+        return Listed((patient, visit, implant), row.line, _values(row, columns), fault, since, reference, side)
 
     return each_row(rows, listed)
 

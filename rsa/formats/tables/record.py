@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
+from rsa.core.body_name import against
 from rsa.core.errors import InputError
 from rsa.formats import layout
 from rsa.formats.files import read_bytes
@@ -17,7 +18,7 @@ from rsa.formats.tables.results import MIGRATION_NUMBERS
 from rsa.formats.tables.table import Table, as_written
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.results import POINT_MEASURES, TOTALS, Migration
-from rsa.trial.outcome import Outcome
+from rsa.trial.outcome import UNDER_LOAD, Outcome
 
 AUDIT_COLUMNS = tuple(AuditRow.model_fields)
 CHANGES_COLUMNS = ("patient", "visit", "implant", "measure", "old", "new", "cause")
@@ -66,23 +67,8 @@ def excluded_in(outcome: Outcome) -> set[tuple[str, str]]:
 def read_values(results: Path) -> dict[str, dict[str, Values]]:
     """Read the statuses and numbers in a results folder's tables, by patient and visit. A damaged table has none."""
     values: dict[str, dict[str, Values]] = {}
-    tables = {"": layout.MIGRATION_FILE, "wear": layout.WEAR_FILE, "joint_space": layout.JOINT_SPACE_FILE}
-    for table, file in tables.items():
-        columns = _OF_JOINTS.get(table, _OF_MIGRATIONS)
-        with suppress(InputError):
-            rows = _own_rows(results / file, ("patient", "visit", *(["status"] if table else ["implant"])))
-            sides = defaultdict(set)
-            for row in rows:
-                sides[row["patient"]].add(row.get("side", ""))
-            for row in rows:
-                key = _joint_name(table, row.get("side", ""), sides[row["patient"]]) if table else row["implant"]
-                # Where the study has a column of the same name, ours has a prefix.
-                cells = {name: row.get(f"rsa_{name}", row[name]) for name in columns if name in row}
-                values.setdefault(row["patient"], {}).setdefault(row["visit"], {})[key] = cells
-    with suppress(InputError):
-        for row in _own_rows(results / layout.POINTS_FILE, ("patient", "visit", "implant", "point", "status")):
-            of_migration = values.get(row["patient"], {}).get(row["visit"], {}).get(row["implant"], {})
-            of_migration |= {f"{row['point']} {name}": row[name] for name in _OF_POINTS if name in row}
+    for patient, visit, name, cells in _read_results(results):
+        values.setdefault(patient, {}).setdefault(visit, {}).setdefault(name, {}).update(cells)
     return values
 
 
@@ -105,11 +91,56 @@ def refuse_anothers_changes(results: Path) -> None:
 def _results_of(outcome: Outcome) -> Iterator[tuple[str, Migration | JointRow, Sequence[str]]]:
     """Yield each of a patient's results, after its name in the record and before its columns there."""
     for row in outcome.rows:
-        yield row.implant, row, _OF_MIGRATIONS
+        yield outcome.name_of(row), row, _OF_MIGRATIONS
+    for row in outcome.inducible:
+        yield UNDER_LOAD.format(outcome.name_of(row)), row, _OF_MIGRATIONS
     for table, columns in _OF_JOINTS.items():
         joints: Sequence[JointRow] = getattr(outcome, table)
         for joint in joints:
             yield _joint_name(table, joint.side, {one.side for one in joints}), joint, columns
+
+
+def _read_results(results: Path) -> Iterator[tuple[str, str, str, dict[str, str]]]:
+    """Yield the cells of each row in a folder's tables, after its patient, its visit and its name in the record."""
+
+    def rows_of(file: str, third: str) -> list[dict[str, str]]:
+        with suppress(InputError):
+            rows = _own_rows(results / file, ("patient", "visit", third))
+            # Where the study has a column of the same name, ours has a prefix.
+            return [row | {name: row[f"rsa_{name}"] for name in row if f"rsa_{name}" in row} for row in rows]
+        return []
+
+    def cells_of(row: Mapping[str, str], columns: Sequence[str], prefix: str = "") -> dict[str, str]:
+        return {prefix + name: row[name] for name in columns if name in row}
+
+    migrations = rows_of(layout.MIGRATION_FILE, "implant")
+    references = _distinct(migrations, "relative_to", ("patient", "implant"))
+
+    def name_of(row: Mapping[str, str]) -> str:
+        has_several = len(references[row["patient"], row["implant"]]) > 1
+        return against(row["implant"], row.get("relative_to", "")) if has_several else row["implant"]
+
+    for row in migrations:
+        yield row["patient"], row["visit"], name_of(row), cells_of(row, _OF_MIGRATIONS)
+    for row in rows_of(layout.POINTS_FILE, "implant") if migrations else ():
+        if "point" in row and "sd_total_mm" in row:  # or else it is a user's own, from before there was ours
+            yield row["patient"], row["visit"], name_of(row), cells_of(row, _OF_POINTS, f"{row['point']} ")
+    for row in rows_of(layout.INDUCIBLE_FILE, "implant"):
+        if "sd_total_translation_mm" in row:
+            yield row["patient"], row["visit"], UNDER_LOAD.format(name_of(row)), cells_of(row, _OF_MIGRATIONS)
+    for table, file in (("wear", layout.WEAR_FILE), ("joint_space", layout.JOINT_SPACE_FILE)):
+        sides = _distinct(rows := rows_of(file, "status"), "side", ("patient",))
+        for row in rows:
+            name = _joint_name(table, row.get("side", ""), sides[row["patient"],])
+            yield row["patient"], row["visit"], name, cells_of(row, _OF_JOINTS[table])
+
+
+def _distinct(rows: Iterable[Mapping[str, str]], column: str, by: Sequence[str]) -> dict[tuple[str, ...], set[str]]:
+    """Collect a column's texts among the rows that are alike in some others."""
+    texts = defaultdict(set)
+    for row in rows:
+        texts[tuple(row[name] for name in by)].add(row.get(column, ""))
+    return texts
 
 
 def _joint_name(table: str, side: str, sides: Collection[str]) -> str:

@@ -30,7 +30,7 @@ _RENAMED_ON_CLASH = (
     *TOTALS,
     *(f"sd_{name}" for name in TOTALS),
 )
-_NEVER_NUMBERS = ("group", "repeat_of", "surgery_date", "revision_date")
+_NEVER_NUMBERS = ("group", "repeat_of", "load_of", "surgery_date", "revision_date")
 _LAST = ("findings", *_RENAMED_ON_CLASH)
 _NO_COLUMNS = ("extra", "points")
 MIGRATION_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, *_NO_COLUMNS)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rsa.core.axes import Side
-from rsa.core.body_name import BodyName
+from rsa.core.body_name import BodyName, bone_of, references_in
 from rsa.core.errors import InputError
 from rsa.formats.files import PathLike, relative_path, write_bytes
 from rsa.formats.models import names_a_shape, shape_named
@@ -28,7 +28,7 @@ REQUIRED = ("patient", "visit", "side", "image1")
 USUAL_COLUMNS = ("patient", "visit", "implant", "date", "side", "image1", "image2", "cage", "model", "labels")
 DRAFT_COLUMNS = (*USUAL_COLUMNS, "repeat_of", "note")
 _OWN = (*USUAL_COLUMNS, "camera1", "camera2", "relative_to")  # any other column is copied to the results
-SIDES: dict[str, Side] = {"r": "right", "right": "right", "l": "left", "left": "left"}
+SIDES: dict[str, Side] = {"r": "right", "right": "right", "l": "left", "left": "left", "midline": "midline"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ def read_study_leniently(path: PathLike) -> StudyRows:
     for row in rows:
         cells = _Cells(row)
         entry, visit = cells.entry(surgery_dates, revision_dates), cells.visit(dates)
-        entry = replace(entry, implant=spelled(entry.implant), relative_to=spelled(entry.relative_to))
+        references = dict.fromkeys(map(spelled, references_in(entry.relative_to)))
+        entry = replace(entry, implant=spelled(entry.implant), relative_to="; ".join(references))
         known = visits.get((visit.patient, visit.name), visit)
         if not cells.errors:
             side = sides.setdefault((visit.patient, entry.implant), entry.side)
@@ -104,8 +105,11 @@ def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) 
             f"visit {visit.name} of {visit.patient} has other images, cage or date in an earlier row. "
             "Give each examination a visit name of its own, and each joint a patient code."
         )
-    elif any(other.implant == entry.implant for other in known.entries):
-        yield f"'{entry.implant}' is listed twice at visit {visit.name} of {visit.patient}."
+    elif twin := next((other for other in known.entries if other.implant == entry.implant), None):
+        both = "; ".join(one.relative_to or str(bone_of(entry.implant)) for one in (twin, entry))
+        advice = f" To measure it against both bodies, give it one row, with '{both}' as its relative_to."
+        told = f"'{entry.implant}' is listed twice at visit {visit.name} of {visit.patient}."
+        yield told if twin.relative_to == entry.relative_to else told + advice
 
 
 class _Cells:
@@ -134,11 +138,11 @@ class _Cells:
         """The row's implant."""
         row = self._row
         if (side := self._read(row.text, "side", "It has no side yet.")) and side.lower() not in SIDES:
-            self.errors.append(row.error(f"'side' is {side!r}; it must be right or left."))
+            self.errors.append(row.error(f"'side' is {side!r}; it must be right, left or midline."))
         extra = {column: str(value) for column, value in row.cells.items() if column not in _OWN}
         for column, value in extra.items():
             # An error value in a column of the user's own is copied as it shows.
-            if column in ("group", "repeat_of") or value == UNCALCULATED:
+            if column in ("group", "repeat_of", "load_of") or value == UNCALCULATED:
                 self._read(row.optional, column)
         # No migration depends on these dates, so a bad one is a problem to list and not a reason to stop.
         surgery_date = revision_date = None

@@ -38,7 +38,9 @@ def trial_tables(trial: Trial) -> dict[str, Table]:
     of_results = result_tables(trial.outcomes)
     tables = {
         layout.MIGRATION_FILE: of_results[layout.MIGRATION_FILE],
-        layout.GROUPS_FILE: Table(_GROUPS, [vars(cell) | vars(cell.summary) for cell in trial.groups]),
+        layout.GROUPS_FILE: Table(
+            _GROUPS, [vars(cell) | vars(cell.summary) for cell in (*trial.groups, *trial.groups_under_load)]
+        ),
         layout.PRECISION_FILE: table_of(Precision, trial.precisions),
         layout.CONTINUOUS_FILE: Table(_CONTINUOUS, list(map(_second_year, trial.second_years))),
         layout.THRESHOLDS_FILE: Table(_THRESHOLDS, list(map(_verdict, trial.threshold_verdicts))),
@@ -61,6 +63,7 @@ def result_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
         layout.WEAR_FILE: joint_table(Wear, [row for outcome in outcomes for row in outcome.wear]),
         layout.JOINT_SPACE_FILE: joint_table(JointSpace, [row for outcome in outcomes for row in outcome.joint_space]),
         layout.POINTS_FILE: points_table(migrations),
+        layout.INDUCIBLE_FILE: migration_table([row for outcome in outcomes for row in outcome.inducible]),
     }
     return {layout.MIGRATION_FILE: migration_table(migrations)} | {
         name: one for name, one in others.items() if one.rows

@@ -24,24 +24,27 @@ def point_names(implant: str, fit: ImplantFit | None, settings: Settings) -> lis
 def point_motions(
     names: Sequence[str], moved: Displacements, frame: MigrationFrame, at_baseline: MigrationFrame, pose: Rigid | None
 ) -> tuple[PointMotion, ...]:
-    """Each point's motion from where `frame` has it. Its place is given as at the baseline, where the model has `pose`."""
+    """Each point's motion from where `frame` has it. Its place is as at the baseline, where the model has `pose`."""
 
     def measured(name: str) -> PointMotion:
         point_mm, first_mm = frame.named_mm[name], at_baseline.named_mm[name]
+        vectors_mm = {
+            "t": moved.moves_mm(point_mm),
+            "sd_t": moved.sd_mm(point_mm),
+            "": at_baseline.limb_from_cage @ (first_mm - at_baseline.reference_mm),
+        }
+        if pose:
+            vectors_mm["model_"] = pose.inverse().apply(first_mm)
+        numbers = {
+            f"{prefix}{axis}_mm": value
+            for prefix, vector_mm in vectors_mm.items()
+            for axis, value in zip("xyz", vector_mm.tolist(), strict=True)
+        }
         total = moved.length_mm(point_mm)
-        place_mm = at_baseline.limb_from_cage @ (first_mm - at_baseline.reference_mm)
-        in_model_mm = pose.inverse().apply(first_mm).tolist() if pose else [None] * 3
-        moves_mm, sds_mm = moved.moves_mm(point_mm).tolist(), moved.sd_mm(point_mm).tolist()
-        numbers = {"total_mm": total.value, "sd_total_mm": total.sd}
-        for axis, *values in zip("xyz", moves_mm, sds_mm, place_mm.tolist(), in_model_mm, strict=True):
-            numbers |= dict(
-                zip((f"t{axis}_mm", f"sd_t{axis}_mm", f"{axis}_mm", f"model_{axis}_mm"), values, strict=True)
-            )
-        return PointMotion(point=name, findings=(), **numbers)
+        return PointMotion(point=name, total_mm=total.value, sd_total_mm=total.sd, **numbers)
 
     def lacking(name: str) -> PointMotion:
-        return PointMotion(
-            point=name, findings=(Finding(Code.POINT_NOT_FOUND, Severity.ERROR, _NOT_FOUND.format(name)),)
-        )
+        finding = Finding(Code.POINT_NOT_FOUND, Severity.ERROR, _NOT_FOUND.format(name))
+        return PointMotion(point=name, findings=(finding,))
 
     return tuple(measured(name) if name in frame.named_mm else lacking(name) for name in names)

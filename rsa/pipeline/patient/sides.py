@@ -33,6 +33,11 @@ def shapes_of(baseline: Examination, settings: Settings) -> dict[str, Handedness
     return {n: replace(told, sure=told.sure and not doubts_axes(baseline, n)) for n, told in found.items() if told}
 
 
+def is_rightly_midline(side: Side, kind: str) -> bool:
+    """Whether a body is given as midline and is no part of a hip or a knee. Nothing else's side then bears on it."""
+    return side == "midline" and kind == "other"
+
+
 def check_side(implant: str, side: Side, evidence: Sequence[Handedness]) -> tuple[SideCheck, list[Finding]]:
     """Weigh the evidence for and against a side. What is not sure confirms nothing, and doubts only as information."""
     confirmed_by = tuple(dict.fromkeys(one.sign for one in evidence if one.side == side and one.sure))

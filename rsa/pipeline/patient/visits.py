@@ -24,8 +24,9 @@ from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.patient.mix_ups import MixUps
 from rsa.pipeline.patient.models import side_of_chosen_file
 from rsa.pipeline.patient.readings import BeadAccount
-from rsa.pipeline.patient.sides import SideCheck, check_side, of_headers, of_shapes, shapes_of
+from rsa.pipeline.patient.sides import SideCheck, check_side, is_rightly_midline, of_headers, of_shapes, shapes_of
 from rsa.pipeline.results import Examination, Migration
+from rsa.shapes.kinds import kind_of
 
 _LIES_ALIKE_DEG, _UNWARPED_MM = 30.0, 0.1  # tuned on the simulated studies
 
@@ -84,7 +85,7 @@ class PatientVisits:
 
     def check_side(self, implant: str, side: Side, side_evidence: Sequence[Handedness] = ()) -> SideCheck:
         """What all the visits say of an implant's side. `side_evidence` is any evidence from outside the images."""
-        evidence = self._evidence_of_side(implant, [self.baseline, *self.followups], side_evidence)
+        evidence = self._evidence_of_side(implant, side, [self.baseline, *self.followups], side_evidence)
         return check_side(implant, side, evidence)[0]
 
     def doubts(
@@ -97,16 +98,19 @@ class PatientVisits:
         others: Sequence[Finding] = (),
     ) -> list[Finding]:
         """Signs that the visits are mixed up, the `others`, and signs that the side is wrong."""
-        evidence = self._evidence_of_side(implant, list(self.used(visit, since).values()), side_evidence)
+        evidence = self._evidence_of_side(implant, side, list(self.used(visit, since).values()), side_evidence)
         return [*self.mix_ups.findings(implant, visit, since), *others, *check_side(implant, side, evidence)[1]]
 
     def _evidence_of_side(
-        self, implant: str, used: Sequence[Examination], side_evidence: Sequence[Handedness]
+        self, implant: str, side: Side, used: Sequence[Examination], side_evidence: Sequence[Handedness]
     ) -> list[Handedness]:
         """All that tells an implant's side. Other visits' headers count only where those `used` say nothing."""
+        fit = fit_of(self.baseline, implant)
+        if is_rightly_midline(side, fit.kind if fit else kind_of(implant, None)):
+            return []
         usable = [one for one in (self.baseline, *self.followups) if not is_excluded(one.findings)]
         headers = of_headers([one for one in used if one in usable]) or of_headers(usable)
-        named = side_of_chosen_file(fit_of(self.baseline, implant))
+        named = side_of_chosen_file(fit)
         return [*headers, *of_shapes(implant, self._handedness), *named, *side_evidence]
 
     def _turn_of_axes(self, visit: int, since: int | None) -> Rigid | None:

@@ -58,7 +58,7 @@ function drawSetup(setup, chosen = setup) {
     ...chosen.implants.map(({ name, model, side }) => {
       const [models, sides] = [element("select", { ariaLabel: `Model of ${name}` }), element("select", { ariaLabel: `Side of ${name}` })];
       offer(models, setup.models, NO_MODEL, model);
-      offer(sides, ["right", "left"], null, side);
+      offer(sides, ["right", "left", "midline"], null, side);
       const row = element("div", { className: "row" });
       row.append(element("span", { textContent: name }), models, sides);
       return row;

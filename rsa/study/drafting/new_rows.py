@@ -10,7 +10,7 @@ from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
 from rsa.study.drafting.draft import Joint
 from rsa.study.drafting.half_pairs import Listed
-from rsa.study.drafting.timeline import free_name, repeated_by
+from rsa.study.drafting.timeline import companion_of, free_name
 from rsa.study.drafting.visit_names import name_new_visits
 from rsa.trial.plan import Draft
 
@@ -56,7 +56,7 @@ class NewRows:
         table, taken_on = self._table, self._taken_on[code]
         visits = table.by_patient().get(code, {})
         dates = taken_on | dates_of(table, visits)[0]
-        originals = {name: dates[name] for name in visits if name in dates and not repeated_by(name, visits)}
+        originals = {name: dates[name] for name in visits if name in dates and not companion_of(name, visits)}
         same_day = (name for name, day in originals.items() if draft.date and draft.date in (day, taken_on.get(name)))
         repeat_of = next(same_day, "")
         name = free_name(f"{repeat_of}-repeat" if repeat_of else _STAND_IN, visits)
@@ -81,7 +81,7 @@ class NewRows:
         A new patient gets a side and the only cage.
         """
         if visits:
-            originals = [name for name in visits if not repeated_by(name, visits)] or list(visits)
+            originals = [name for name in visits if not companion_of(name, visits)] or list(visits)
             nearest = next((name for name in reversed(originals) if name not in later), originals[0])
             return [{column: line[column] for column in _LASTING} for line in visits[nearest]]
         cages = {line["cage"] for line in self._table.lines} - {""}

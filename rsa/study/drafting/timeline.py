@@ -2,13 +2,15 @@
 
 import datetime
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
 from rsa.study.drafting.draft import NOT_RSA
+from rsa.trial.plan import COMPANION_COLUMNS
 from rsa.trial.visit_name import same_visit, visit_name
 
 # Study tables hold this note, and a later scan knows it by these very words.
@@ -69,7 +71,7 @@ def timeline_of(
     """Put a patient's visits in order. `taken_on` has the headers' dates, which stand in for those the table lacks."""
     listed, surgery = dates_of(table, visits)
     known = {**taken_on, **listed}
-    originals = [name for name in visits if name in known and not repeated_by(name, visits)]
+    originals = [name for name in visits if name in known and not companion_of(name, visits)]
     originals.sort(key=lambda name: (known[name], visit_name(name).is_loaded))
     strays = {}
     if baseline := next((name for name in originals if not (name in new or is_numbered(name, "earlier"))), None):
@@ -96,9 +98,9 @@ def free_name(stem: str, taken: Collection[str]) -> str:
     return next(name for number in count(1) if (name := f"{stem}{number}") not in taken)
 
 
-def repeated_by(name: str, visits: Visits) -> str:
-    """Return the visit that this one repeats, which is empty unless it is a double examination."""
-    text = next((line["repeat_of"] for line in visits[name] if line["repeat_of"]), "")
+def companion_of(name: str, visits: Visits) -> str:
+    """Return the visit that this one goes with, which is empty unless it is a double or a loaded examination."""
+    text = next(filter(None, (line[column] for column in COMPANION_COLUMNS for line in visits[name])), "")
     return text and (same_visit(text, (other for other in visits if other != name)) or text)
 
 
@@ -107,21 +109,28 @@ def rename_visits(visits: Visits, names: Mapping[str, str], every_double: bool =
 
     A double examination goes on repeating its visit. It is renamed if it was named after it, or for `every_double`.
     """
-    repeated = {name: original for name in visits if (original := repeated_by(name, visits)) in names}
+    repeated = {name: original for name in visits if (original := companion_of(name, visits)) in names}
     endings = {name: name.removeprefix(original) for name, original in repeated.items()}
     endings = {name: ending for name, ending in endings.items() if re.match(r"[\W_]", ending) or every_double}
+    endings = {name: ending for name, ending in endings.items() if ending != name or not _is_loaded(visits[name])}
     changed = dict(names)
     for name, ending in endings.items():
         taken = {*(visits.keys() - names.keys() - endings.keys()), *changed.values()}
         original = names[repeated[name]]
-        is_usable = not every_double and original + ending not in taken
+        is_usable = (not every_double or _is_loaded(visits[name])) and original + ending not in taken
         changed[name] = original + ending if is_usable else free_name(f"{original}-repeat", taken)
     for name, lines in visits.items():
         for line in lines:
             line.cells["visit"] = changed.get(name, name)
-            if name in repeated and line["repeat_of"]:
-                line.cells["repeat_of"] = names[repeated[name]]
+            for column in (column for column in COMPANION_COLUMNS if line[column]):
+                if (other := same_visit(line[column], visits.keys() - {name})) in changed:
+                    line.cells[column] = changed[other]
     return {old: new for old, new in changed.items() if old != new}
+
+
+def _is_loaded(lines: Sequence[Line]) -> bool:
+    """Tell whether these are the rows of a loaded examination."""
+    return any(line["load_of"] for line in lines)
 
 
 def fill_in_dates(timeline: Timeline) -> None:

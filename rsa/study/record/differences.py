@@ -10,15 +10,16 @@ from rsa.formats.stored.record import KnownExamination
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.study.running.keys import key_of
+from rsa.trial.plan import COMPANION_COLUMNS
 
 IMAGE_COLUMNS = ("image1", "image2")
 FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels")
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
-MEASURED_BY = (*FILE_COLUMNS, *_DATES, "side", "repeat_of", "relative_to", "implant_kind", "axes")
+MEASURED_BY = (*FILE_COLUMNS, *_DATES, "side", *COMPANION_COLUMNS, "relative_to", "implant_kind", "axes")
 RENAME_PATIENT, RENAME_VISIT, MOVE = "rename patient", "rename visit", "move examination"
 
-_SUMMARY = ("date", "side", "group", "surgery_date", "revision_date", "repeat_of", "relative_to")
+_SUMMARY = ("date", "side", "group", "surgery_date", "revision_date", *COMPANION_COLUMNS, "relative_to")
 READ_BY_US = (*MEASURED_BY, "group", "note", "model_source", "bead_diameter_mm")
 
 Pairs = list[tuple[KnownExamination | None, KnownExamination | None]]  # the old and the new
@@ -199,7 +200,7 @@ def _of_rows(old: KnownExamination, new: KnownExamination) -> Iterator[Differenc
 def _summary(examination: KnownExamination, implants: Iterable[str], dated: bool = True) -> str:
     """Word what the table says of some of an examination's implants, without its files or the user's own columns."""
     implants = list(implants)
-    columns = [column for column in _SUMMARY if dated or column not in ("date", "repeat_of")]
+    columns = [column for column in _SUMMARY if dated or column not in ("date", *COMPANION_COLUMNS)]
     cells = ((column, examination.cells[implant].get(column)) for column, implant in product(columns, implants))
     named = [implant for implant in implants if implant != DEFAULT_IMPLANT]
     return ", ".join(dict.fromkeys([*named, *(f"{column} {text}" for column, text in cells if text)]))

@@ -71,7 +71,7 @@ class Case:
         for planned in self.planned_visits:
             visit = planned.visit
             rows += [planned.folder, planned.key, without_paths(planned.problem, visit), planned.set_aside]
-            rows += [visit.name, visit.date, visit.axes, visit.repeat_of]
+            rows += [visit.name, visit.date, visit.axes, visit.repeat_of, visit.load_of]
             rows += [list(map(astuple, planned.doubts)), list(map(astuple, planned.corrections))]
             for entry in visit.entries:
                 rows += [entry.implant, entry.side, dict(entry.extra), entry.relative_to]

@@ -3,7 +3,10 @@
 import datetime
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from itertools import product
+from typing import get_args
 
+from rsa.core.axes import Side
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.errors import InputError
 from rsa.formats.tables.changing.editable import Line
@@ -11,9 +14,10 @@ from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
 from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.formats.tables.table import Row
+from rsa.trial.plan import COMPANION_COLUMNS
 
 OF_PATIENTS = ("side", "group", "surgery_date", "cage", "bead_diameter_mm")
-OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "note")
+OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "load_of", "note")
 OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source", "revision_date")
 
 _LONGEST_TEXT = 1000
@@ -84,7 +88,7 @@ def remove_implant(table: StudyTable, patients: Iterable[str], name: str) -> Non
 
 
 def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapping[str, str]) -> None:
-    """Set cells on an examination's rows. A double examination goes on repeating a visit that is renamed."""
+    """Set cells on an examination's rows. A double or a loaded examination follows its visit's new name."""
     cells, visits = _checked(cells, OF_EXAMINATIONS), _with_visit(table, patient, visit)
     code, name = cells.get("patient", patient), cells.get("visit", visit)
     if not (code and name):
@@ -93,9 +97,9 @@ def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapp
         raise InputError(f"{code} has a visit {name} already. Rename that one first.")
     for line in visits[visit]:
         line.cells |= cells
-    for line in lines_of(visits):
-        if visit and code == patient and line["repeat_of"] == visit:
-            line.cells["repeat_of"] = name
+    for line, column in product(lines_of(visits), COMPANION_COLUMNS):
+        if visit and code == patient and line[column] == visit:
+            line.cells[column] = name
 
 
 def remove_examination(table: StudyTable, patient: str, visit: str) -> None:
@@ -166,8 +170,8 @@ def _checked(cells: Mapping[str, str], allowed: Collection[str]) -> dict[str, st
     for column, text in cells.items():
         if column not in allowed or not isinstance(text, str) or len(text) > _LONGEST_TEXT or not text.isprintable():
             raise InputError(f"'{column}' cannot be set to that. Give one line of up to {_LONGEST_TEXT} letters.")
-        if column == "side" and text not in ("right", "left"):
-            raise InputError("The side must be right or left.")
+        if column == "side" and text not in get_args(Side):
+            raise InputError("The side must be right, left or midline.")
         if column in ("date", "surgery_date", "revision_date") and text:
             try:
                 datetime.datetime.strptime(text, "%Y-%m-%d")
