@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import rsa
 from rsa import Correction
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.pipeline.acceptance import exclusions
+from rsa.pipeline.inputs import Inputs
 from rsa.study.correcting import OpenExamination
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.running.made_under import made_under
@@ -43,6 +45,9 @@ def test_a_pose_under_one_mesh_is_not_used_for_another_and_returns_with_its_own(
     said = " ".join(finding.message for finding in opened.visit.findings)
     assert "not at fault" not in said and "No pose of the model" not in said
     assert "The search finds a pose that fits" in said and "If it lies on another, replace the model" in said
+    with mock.patch.object(Inputs, "kind_doubts", [rsa.Finding("kind-differs", "warning", "It is a cup.", "stem")]):
+        opened.correct([replace(pose, reason="Under another part's mesh")])
+    assert any("no pose can help. Replace it" in finding.message for finding in opened.visit.findings)
     mesh.write_bytes(first)
     assert in_force(out, "P") == ["By eye"]
 

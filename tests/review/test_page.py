@@ -73,10 +73,10 @@ def test_an_exclusion_needs_a_reason_lasts_and_can_be_undone(tab, flawed):  # no
     before = row_of(flawed, "6m")
     with reviewing(tab, flawed.folder / "out", "P/6m") as page:
         page.get_by_role("button", name="Exclude").click()
-        page.get_by_role("button", name="Save").click()
+        page.locator("#verdict").get_by_role("button", name="Exclude").click()
         assert page.is_visible("#verdict")
         page.fill("#why", "The patient moved")
-        page.get_by_role("button", name="Save").click()
+        page.locator("#verdict").get_by_role("button", name="Exclude").click()
         page.wait_for_selector("#queue [aria-current=true] .excluded")
     row = row_of(flawed, "6m")
     assert (row["status"], row["tx_mm"]) == ("failed", "")
