@@ -23,7 +23,7 @@ from rsa.study.batch import patients_by_folder
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
 from rsa.study.drafting.contents import replaced_images
-from rsa.study.drafting.export import IF_FOLDER_IS_GONE
+from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE
 from rsa.study.running.folder import ResultsFolder, results_near
 from rsa.study.running.joints import joint_of, noted_joints
 from rsa.study.running.leftovers import exam_folders
@@ -46,9 +46,9 @@ def check_study(
     reading = read_study_leniently(study)
     files = files or FileCache(settings)
     problems = [Problem(line, Code.BAD_ROW, error.words, on_page=error.on_page) for line, error in reading.errors]
-    for of_patient in by_patient([*reading.visits, *reading.faulty]).values():
-        problems += _lost_folder(of_patient) or [one for visit in of_patient for one in _bad_images(visit, files)]
-        problems += [one for visit in of_patient for one in _bad_files(visit, files)]
+    rows = (*reading.visits, *reading.faulty)
+    problems += _all_images_gone(rows) or [problem for visit in rows for problem in _bad_images(visit, files)]
+    problems += [problem for visit in rows for problem in _bad_files(visit, files)]
     for visit in reading.visits:
         problems += _other_sides(visit, files)
     visits = _with_faulty(reading)
@@ -86,10 +86,10 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
                 continue  # it needs no labels, so its images need not be read
             own_folder, *_ = exam_folders(results, {name: patients[name]})
             images = _hashes_of(baseline, files)
-            # Another code's corrections of the same images are of the other joint.
+            # Another code's corrections of the same images are of the other joint, also once that code has gone.
             joint = joint_of(patients[name])
-            left = [path for path in assigned if joints.get(path.parent.name, joint).sides == joint.sides]
-            sources = [path for path in assigned if path.parent.name == name or (path in left and path not in in_use)]
+            of_side = [path for path in assigned if joints.get(path.parent.name, joint).sides == joint.sides]
+            sources = [path for path in assigned if path.parent.name == name or path in set(of_side) - in_use]
             made = [entry for path in sources for entry in assigned[path] if entry.images == images]
             made += [entry for entry in assigned.get(own_folder, ()) if not (images and all(entry.images))]
             labelled |= {(baseline.patient, baseline.name, entry.correction.name) for entry in made}
@@ -111,19 +111,13 @@ def _hashes_of(visit: Visit, files: FileCache) -> tuple[str, ...]:
     return tuple(f"{digest}#{frame}" if frame else str(digest) for digest, frame in hashes)
 
 
-def _lost_folder(visits: Sequence[Visit]) -> list[Problem]:
-    """Say once that every folder of a patient's images has gone, if that is so."""
-    folders = [file_and_frame(image)[0].parent for visit in visits for image in visit.images]
-    if not folders or any(map(os.path.exists, folders)):
+def _all_images_gone(visits: Sequence[Visit]) -> list[Problem]:
+    """Say once that no image of several patients is there, since that is no fault of any one of them."""
+    images = [file_and_frame(image)[0] for visit in visits for image in visit.images]
+    if len({visit.patient for visit in visits if visit.images}) < 2 or any(map(os.path.exists, images)):
         return []
-    cause = f"None of the images of {visits[0].patient} is where the table says."
-    message = (
-        f"{folders[0]}: there is no such folder. {cause} Connect their drive, or find them with rsa init --update."
-    )
-    on_page = (
-        f"{cause} If they have moved within the image folder, press Look for new examinations. "
-        f"Is that folder itself gone? {IF_FOLDER_IS_GONE}"
-    )
+    message = f"{ALL_GONE} The first is {images[0]}. Connect their drive, or give their folder to rsa init --update."
+    on_page = f"{ALL_GONE} {IF_FOLDER_IS_GONE} Then press Look for new examinations."
     return [Problem(min(visit.line for visit in visits), Code.BAD_FILE, message, on_page=on_page)]
 
 

@@ -42,7 +42,7 @@ class Clinic:
         """Every folder holds an IM1 and an IM2, as in many exports. View 2 is taken 4 s after view 1."""
         for day, view in ((day, view) for day in days for view in views):
             name = f"{person}/{day}{f'-{minute}' if minute else ''}/IM{view}"
-            pixels = np.random.default_rng(zlib.crc32(name.encode())).integers(0, 4096, (24, 24), dtype=np.uint16)
+            pixels = np.random.default_rng(zlib.crc32(name.encode())).integers(0, 4096, (32, 32), dtype=np.uint16)
             when = {
                 "StudyDate": f"{SURGERY + datetime.timedelta(day):%Y%m%d}",
                 "ContentTime": f"10{minute:02}0{4 * view}",

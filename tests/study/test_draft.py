@@ -64,6 +64,14 @@ def test_a_doubtful_pair_gets_a_note(tmp_path, times, notes):
         assert note in draft.note
 
 
+def test_doubles_without_times_are_not_said_to_be_close_in_time(tmp_path):
+    export(tmp_path, *((str(number), "id", "20240115", "") for number in range(4)))
+    notes = [draft.note for draft in draft_study(tmp_path)[0]]
+    assert [("times do not tell" in note, "same time" in note or "too close" in note) for note in notes] == [
+        (True, False)
+    ] * 2
+
+
 def test_a_folder_without_radiographs_is_refused(tmp_path):
     with pytest.raises(rsa.InputError, match="no DICOM radiographs"):
         draft_study(tmp_path)

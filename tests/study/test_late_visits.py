@@ -35,10 +35,11 @@ def test_a_late_baseline_ends_in_the_right_statistics_with_its_double_labels_and
     (sentence,) = clinic.take("b", POSTOP).scan().changes
     assert sentence == (
         "P002: an earlier examination has arrived, and is called baseline. "
-        "So baseline is now 6m, baseline-repeat1 is now 6m-repeat1 and 6m is now 12m."
+        "So baseline is now 6m, baseline-repeat1 is now 6m-repeat1 and 6m is now 12m. "
+        "Check that the new baseline was taken after the surgery, whose date is not known."
     )
     assert [(r["visit"], r["repeat_of"], r["labels"], r["note"][:5]) for r in table(clinic.study)[3:]] == [
-        ("baseline", "", "", ""),
+        ("baseline", "", "", "Check"),
         ("6m", "", "clicks.csv", "Lame."),
         ("6m-repeat1", "6m", "", ""),
         ("12m", "", "", "Named"),
@@ -123,6 +124,25 @@ def test_an_older_radiograph_that_can_be_no_baseline_renames_nothing(clinic, sur
     (sentence,) = clinic.edit(surgery_date=surgery).take("a", -30, SeriesDescription=described).scan().changes
     clinic.scan()
     assert (why in sentence, clinic.column("visit")) == (True, ["earlier1", "baseline", "6m"])
+
+
+@pytest.mark.parametrize("by_button", [True, False])
+def test_a_film_that_is_only_days_older_becomes_the_baseline_only_if_the_user_says_so(clinic, by_button):
+    clinic.take("a", POSTOP, M6).scan()
+    (sentence,) = clinic.take("a", POSTOP - 5).scan().changes
+    clinic.scan()
+    assert ("may be an extra film" in sentence, clinic.column("visit")) == (True, ["earlier1", "baseline", "6m"])
+    if by_button:
+        press_name_visits(clinic, "P001")
+    else:
+        clinic.edit(note="").scan()
+    assert clinic.column("visit")[0] == "baseline"
+
+
+@pytest.mark.parametrize(("days", "is_noted"), [(14, True), (15, False)])
+def test_a_first_film_that_came_with_another_of_days_later_gets_a_note(clinic, days, is_noted):
+    clinic.take("a", POSTOP - days, POSTOP).scan()
+    assert ["no extra film" in note for note in clinic.column("note")] == [is_noted, False]
 
 
 def test_in_a_workbook_without_dates_the_last_row_can_become_the_baseline(clinic):

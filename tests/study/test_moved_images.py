@@ -1,6 +1,8 @@
 """Images that are no longer where the table says, and pairs that arrive in halves."""
 
+import datetime
 import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import pydicom
@@ -10,7 +12,9 @@ from pydicom import uid
 import rsa
 from rsa.core.errors import InputError
 from rsa.formats.images.cut_short import is_cut_short
+from rsa.formats.tables.changing.side_files import read_offered
 from rsa.study.check import check_study
+from rsa.study.sharing import share
 from tests.cli.running import table
 from tests.formats.dicom_files import PIXELS, write_dicom
 from tests.study.clinic import M6, POSTOP, Clinic
@@ -40,6 +44,24 @@ def scramble(clinic):
     files = sorted((path for path in clinic.export.rglob("*") if path.is_file()), reverse=True)
     for number, path in enumerate(files):
         path.rename(clinic.export / f"{number}.dcm")
+
+
+def swap(clinic, one, other):
+    for old, new in ((one, "aside"), (other, one), ("aside", other)):
+        (clinic.export / old).rename(clinic.export / new)
+
+
+def rewrite(folder, **tags):
+    for path in folder.rglob("IM*"):
+        dataset = pydicom.dcmread(path)
+        for name, value in tags.items():
+            setattr(dataset, name, value(dataset) if callable(value) else value)
+        dataset.save_as(path)
+
+
+def replaced(clinic):
+    """The lines that a check doubts for an image that has taken another's place."""
+    return [problem.line for problem in check_study(clinic.study, rsa.Settings()) if problem.code == "image-replaced"]
 
 
 def keep(clinic, record):
@@ -127,6 +149,135 @@ def test_a_later_export_that_takes_the_old_files_names_is_a_new_visit(clinic):
     assert clinic.images() == ["export/old/IM1 export/old/IM2", "export/a/2/IM1 export/a/2/IM2"]
 
 
+def test_a_retake_that_only_a_batch_has_seen_is_what_a_scan_looks_for(clinic):
+    clinic.take("a", POSTOP).scan()
+    shutil.copytree(clinic.export / "a", clinic.export / "superseded")
+    (clinic.take("a", POSTOP, views=(1,), minute=1).export / "a/2-1/IM1").replace(clinic.export / "a/2/IM1")
+    clinic.run()
+    before = contents(clinic)
+    (clinic.export / "a/2/IM1").rename(clinic.export / "retake")
+    clinic.scan()
+    assert contents(clinic) == before
+
+
+def test_swapped_patients_are_doubted_by_a_batch_until_a_scan_mends_the_table(two):
+    before = contents(two)
+    swap(two, "a", "b")
+    two.run()
+    rows = table(two.results / "migration.csv")
+    assert [(row["status"], "another examination" in row["findings"]) for row in rows] == [("review", True)] * 2
+    assert (two.scan().drafts, contents(two), replaced(two)) == ([], before, [])
+    two.run()
+    share(two.results, copy := two.folder / "copy")
+    assert [row["status"] for row in table(copy / "migration.csv")] == ["ok"] * 2
+    kept = [two.folder / "study.csv.offered", two.results / ".store/images.json", two.results / ".store/joints.json"]
+    assert not any(word in path.read_text() for path in kept for word in ("ID-", "export", "IM1"))
+    assert not {path.name for path in kept} & {path.name for path in copy.rglob("*")}
+
+
+def test_the_record_is_the_same_whoever_the_headers_name(clinic):
+    def without_hashes_of_the_file():
+        clinic.scan()
+        return [entry[2:-1] for entry in read_offered(clinic.study).contents.values()]
+
+    clinic.take("a", POSTOP)
+    before = without_hashes_of_the_file()
+    rewrite(clinic.export, PatientID="Another", PatientName="Other^Name")
+    assert without_hashes_of_the_file() == before != []
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "lines"),
+    [
+        ("a", "b", [2, 3, 4, 5]),
+        ("a/2", "a/184", [2, 3]),
+        ("a/184", "b/184", [3, 5]),
+        ("a/2/IM1", "b/184/IM2", [2, 5]),
+        ("a", "new", []),  # who was never seen, and whom only a scan can compare with the former images
+    ],
+)
+def test_a_scan_follows_files_that_have_changed_places(two, one, other, lines):
+    before = contents(two)
+    swap(two.take("new", POSTOP, M6), one, other)
+    assert replaced(two) == lines
+    two.scan()
+    assert (contents(two)[:8], two.column("patient")[4:], replaced(two)) == (before, ["P003"] * 2, [])
+    assert two.scan().changes == []
+
+
+@pytest.mark.parametrize("is_removed", [True, False])
+def test_a_patient_whose_folder_another_has_taken_stays_in_doubt_and_shares_no_image(two, is_removed):
+    before = write_rows(two.study, table(two.study)[: 2 if is_removed else 4]).read_bytes()
+    two.scan()
+    shutil.rmtree(two.export / "a")
+    (two.export / "b").rename(two.export / "a")
+    with nullcontext() if is_removed else pytest.raises(InputError, match="No image of P002"):
+        assert two.scan().changes[0].startswith("Other files have taken the place of 4 images, of P001 baseline and")
+    assert (two.study.read_bytes(), replaced(two)) == (before, [2, 3])
+
+
+@pytest.mark.parametrize(("one", "other"), [("a/184", "b/184"), ("a/2", "a/184")])
+def test_files_that_were_swapped_to_mend_a_mix_up_stay(two, one, other):
+    right = contents(two)
+    swap(two, one, other)
+    two.as_written_by_hand()
+    two.scan()
+    swap(two, one, other)
+    assert (replaced(two), two.scan().changes, contents(two)) == ([], [], right)
+
+
+def a_week_later(dataset):
+    return f"{datetime.date.fromisoformat(dataset.StudyDate) + datetime.timedelta(7):%Y%m%d}"
+
+
+@pytest.mark.parametrize(
+    "change", ["copied", "exported", "anonymised", "anonymised beside a backup", "redated", "retaken", "its double"]
+)
+def test_the_same_persons_images_in_other_files_raise_no_doubt_and_are_found_after_a_move(clinic, change):
+    clinic.take("a", POSTOP, M6).take("a", M6, minute=9 * (change == "its double")).scan()
+    before, own = write_rows(clinic.study, table(clinic.study)[:2]).read_bytes(), clinic.export / "a"
+    if change == "copied":
+        shutil.copytree(own.rename(clinic.folder / "old disk"), own, copy_function=shutil.copy)
+    elif change == "exported":
+        rewrite(own, SoftwareVersions="2")
+    elif change in ("retaken", "its double"):
+        retake = clinic.take("a", M6, minute=30).export / "a/184-30" if change == "retaken" else own / "184-9"
+        shutil.rmtree(own / "184")
+        retake.rename(own / "184")
+    else:
+        if "backup" in change:
+            shutil.copytree(own, clinic.export / "backup")
+        rewrite(own, PatientID="Subject 1", **({"StudyDate": a_week_later} if change == "redated" else {}))
+    assert (replaced(clinic), clinic.scan().changes, clinic.study.read_bytes()) == ([], [], before)
+    now = contents(clinic)
+    own.rename(clinic.export / "moved")
+    clinic.scan()
+    assert contents(clinic) == now
+
+
+@pytest.mark.parametrize("record", ["scan", "release", "hand"])
+def test_a_removed_patients_images_are_not_given_to_one_whose_own_have_moved(two, record):
+    own, before = contents(two)[:4], write_rows(two.study, table(two.study)[:2]).read_bytes()
+    keep(two, record)
+    for day in (POSTOP, M6):  # so that the other's paths are more like the old ones
+        (two.export / f"a/{day}").rename(two.export / f"day{day}")
+    with nullcontext() if record == "scan" else pytest.raises(InputError, match="No image of P001"):
+        two.scan()
+    assert contents(two) == own if record == "scan" else two.study.read_bytes() == before
+
+
+@pytest.mark.parametrize("is_there", [True, False])
+def test_an_image_folder_that_is_gone_or_empty_is_no_patients_fault(two, is_there):
+    shutil.rmtree(two.export)
+    if is_there:  # as a drive's mount point is
+        two.export.mkdir()
+    with pytest.raises(InputError) as refusal:
+        two.scan()
+    (problem,) = [one for one in check_study(two.study, rsa.Settings()) if one.code == "bad-file"]
+    for words in (str(refusal.value), refusal.value.on_page, problem.message, problem.on_page):
+        assert ("Connect" in words, "P00" in words, "remove" in words) == (True, False, False)
+
+
 def test_frames_keep_their_numbers(clinic):
     write_dicom(clinic.export / "run", np.stack([PIXELS, PIXELS // 2]), PatientID="7")
     row = {"patient": "A", "visit": "0", "side": "left", "image1": "../export/run#2", "image2": "../export/run#1"}
@@ -196,6 +347,20 @@ def test_the_halves_of_a_double_examination_are_sorted_out(clinic, second):
     clinic.take("a", POSTOP).take("a", POSTOP, minute=8).scan()
     assert clinic.images() == ["export/a/2/IM1 export/a/2/IM2", "export/a/2-8/IM1 export/a/2-8/IM2"]
     assert (clinic.column("repeat_of"), clinic.column("note")) == (["", "baseline"], ["", ""])
+
+
+def test_a_whole_pair_beside_a_listed_lone_image_is_of_the_same_patient(clinic):
+    clinic.take("a", POSTOP, views=(1,)).scan()
+    (sentence,) = clinic.take("a", POSTOP, minute=8).scan().changes
+    assert (clinic.column("patient"), "beside the single image of P001 baseline" in sentence) == (["P001"] * 2, True)
+    clinic.take("a", POSTOP).scan()
+    assert clinic.images() == ["export/a/2/IM1 export/a/2/IM2", "export/a/2-8/IM1 export/a/2-8/IM2"]
+
+
+def test_a_listed_lone_capture_keeps_its_patient_when_a_pair_from_a_room_comes(clinic):
+    clinic.take("a", POSTOP, views=(1,), SOPClassUID=uid.SecondaryCaptureImageStorage).scan()
+    clinic.take("a", M6).scan()
+    assert clinic.column("patient") == ["P001"] * 2
 
 
 @pytest.mark.parametrize("design", ["one camera", "by hand", "cleared", "plates"])

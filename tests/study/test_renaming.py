@@ -122,6 +122,53 @@ def test_the_exclusion_of_an_image_that_never_came_follows_too(trial):
     assert (logs(trial), (trial.out / "A").exists()) == ({"K/12m": REASONS, "K/24m": ["Never exported"]}, False)
 
 
+@pytest.fixture(scope="module")
+def _both_knees(tmp_path_factory):
+    known = KnownTrial(tmp_path_factory.mktemp("knees")).add("A", "baseline").add("A", "12m", (0.5,))
+    known.rows += [row | {"patient": "B", "side": "left"} for row in known.rows]
+    known.run()
+    exclude(known, "Blurred")
+    return known
+
+
+@pytest.fixture
+def knees(_both_knees, tmp_path):
+    """One pair of images shows the right knee, A, whose follow-up is excluded, and the left one, B."""
+    return _both_knees.copied(tmp_path)
+
+
+def without(trial, code):
+    trial.rows = [row for row in trial.rows if row["patient"] != code]
+    return trial
+
+
+def statuses(trial):
+    return {row.side: row.status for row in trial.run()}
+
+
+@pytest.mark.parametrize(("right", "left", "by_a_release"), [("L", "K", False), ("B", "A", False), ("B", "C", True)])
+def test_a_correction_follows_its_own_joint_of_two_in_one_picture(knees, right, left, by_a_release):
+    if by_a_release:
+        (knees.out / ".store" / "joints.json").unlink(missing_ok=True)
+    recode(knees, A=right, B=left).rows.reverse()
+    knees.rows.sort(key=lambda row: row["date"])
+    assert (statuses(knees), logs(knees)) == ({"right": "failed", "left": "ok"}, {f"{right}/12m": ["Blurred"]})
+
+
+def test_a_joint_that_takes_a_removed_ones_code_does_not_get_its_corrections(knees):
+    right = knees.rows[:2]
+    assert statuses(recode(without(knees, "A"), B="A")) == {"left": "ok"}
+    knees.rows += [row | {"patient": "R"} for row in right]
+    assert statuses(knees) == {"right": "failed", "left": "ok"}
+
+
+def test_corrections_that_may_be_of_either_joint_hold_both_for_review_until_that_is_accepted(knees):
+    knees.rows = [row | {"side": "right"} for row in recode(knees, A="K", B="L").rows]
+    assert [(row.status, "made under A 12m" in str(row.findings)) for row in knees.run()] == [("review", True)] * 2
+    rsa.correct(knees.out, "L", "12m", rsa.Correction(kind="accept", reason="It was the other knee"))
+    assert [row.status for row in knees.run()] == ["review", "ok"]
+
+
 def test_beads_that_were_assigned_count_for_the_baseline_that_has_those_images_now(trial):
     def unlabelled():
         return [p.line for p in check_study(trial.study, rsa.Settings(), trial.out) if "needs a model" in p.message]

@@ -56,7 +56,7 @@ def attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputEr
 
 
 def _once(read: Callable[..., _Value]) -> Callable[..., _Value | InputError]:
-    """Wrap a reader in `attempt`, and have it read a file again only when its size, time or inode has changed."""
+    """Wrap a reader in `attempt`, and have it read a file again only when its size, times or inode have changed."""
     remembered = cache(lambda _, *arguments: attempt(read, *arguments))
 
     def attempt_once(path: Path | str, *arguments: Any) -> _Value | InputError:
@@ -65,6 +65,6 @@ def _once(read: Callable[..., _Value]) -> Callable[..., _Value | InputError]:
             state = file_and_frame(path)[0].stat()
         except (OSError, ValueError):
             return attempt(read, path, *arguments)
-        return remembered((state.st_size, state.st_mtime_ns, state.st_ino), path, *arguments)
+        return remembered((state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino), path, *arguments)
 
     return attempt_once

@@ -14,7 +14,9 @@ from rsa.trial.plan import Draft
 
 # Study tables hold this note, and a later scan knows it by these very words.
 NOT_RSA = "Unlike other examinations, this one is not described as RSA: it may be an ordinary radiograph."
+NEXT_IS_CLOSE = "The next examination is only days later: check that this one is the baseline, and no extra film."
 
+EXTRA_WITHIN_DAYS = 14  # chosen: few trials have a follow-up so soon, while an extra film on the ward is common
 _REASONS_SHOWN = 3
 _MOST_IN_A_DAY = 2  # chosen: an examination and its double
 
@@ -188,6 +190,9 @@ def _unlike_the_others(pair: Pair, joint: Joint) -> Iterator[str]:
     """Yield what speaks against an examination's being one of this joint's RSA visits."""
     if pair in joint.unsure:
         yield "The headers do not say which of the person's joints this is."
+    dated = [other for other in joint.pairs if other[0].header.date and pair[0].header.date]
+    if pair is joint.pairs[0] and any(0 < (other[0].date - pair[0].date).days <= EXTRA_WITHIN_DAYS for other in dated):
+        yield NEXT_IS_CLOSE
     if shows_no_joint(pair[0]):
         yield f"The header says that this shows the {pair[0].joint}."
     if any(image.header.says_rsa for image in joint.images) and not any(image.header.says_rsa for image in pair):

@@ -93,7 +93,7 @@ class LikelyFiles:
             return False
         is_telling = depth > 1 or self._names[lost.path.name] == 1
         moved_with_others = len(self._movers[folder_move(lost.path, file.path)]) > 1
-        is_of_one_person = len({one.image.header.patient_key for one in self._namesakes[lost] if one.image}) == 1
+        is_of_one_person = len({one.person for one in self._namesakes[lost]}) == 1
         is_left_over = is_of_one_person and self._must_be_among(file)
         return (is_telling and bool(self._persons_of(lost))) or moved_with_others or is_left_over
 

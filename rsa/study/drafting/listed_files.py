@@ -57,12 +57,23 @@ class ImageFile:
     def stamp(self) -> str:
         """What changes with its content, which is empty if it cannot or may not be read.
 
-        The files of one export may all have one size and one time, so the inode counts too.
+        The files of one export may all have one size and one time, so the inode and its time count too.
         """
         with suppress(OSError, ValueError):
-            state = self.path.stat()
-            return key_of(state.st_size, state.st_mtime_ns, state.st_ino)[:16] if self.may_read(self.path) else ""
+            if self.may_read(self.path):
+                state = self.path.stat()
+                return key_of(state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)[:16]
         return ""
+
+    @property
+    def person(self) -> str | None:
+        """The digest by which its header names a person, if it does. It is never stored."""
+        return self.image.header.patient_key if self.image else None
+
+    @property
+    def taken_on(self) -> datetime.date | None:
+        """The date in its header."""
+        return self.image.header.date if self.image else None
 
 
 @dataclass(eq=False)
@@ -84,7 +95,7 @@ class ListedFile(ImageFile):
 
     def is_of_another_day(self, file: ImageFile) -> bool:
         """Tell whether a file's header gives another date than these rows."""
-        return bool(self.date and file.image and file.image.header.date not in (None, self.date))
+        return bool(self.date) and file.taken_on not in (None, self.date)
 
 
 def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256) -> list[ListedFile]:

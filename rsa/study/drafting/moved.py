@@ -2,11 +2,16 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
+from rsa.core.errors import InputError
 from rsa.formats.files import read_bytes
+from rsa.formats.images.reading import read_image
 from rsa.formats.models import names_a_shape
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.side_files import Offered
@@ -16,12 +21,11 @@ from rsa.study.batch import patients_by_folder
 from rsa.study.drafting.contents import Comparison, has_contents
 from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move, nearest_of
 from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files
-from rsa.study.drafting.notes import add_note, examinations_in_words
+from rsa.study.drafting.notes import examinations_in_words
 from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.leftovers import exam_folders, stored_image_hashes
 
 _OTHER_FILE_COLUMNS = ("cage", "camera1", "camera2", "model", "labels")
-_REPLACED = "An image was replaced by another person's or another examination's: check whose it is."
 
 _Found = dict[ListedFile, ImageFile]
 _Hashes = dict[ListedFile, set[str]]
@@ -32,37 +36,59 @@ def repair_paths(
 ) -> tuple[list[str], set[Path]]:
     """Look among `paths` for the images that are not where the table says. `results` are the table's batches'.
 
-    Returns what happened, in sentences, and the places that still hold another day's image in place of their own.
+    Returns what happened, in sentences, and the places that still hold another examination's image.
     """
     listed = listed_files(table, may_read)
     comparison = Comparison(table.path, listed, offered.contents)
-    replaced = {*comparison.strangers, *comparison.of_other_days}
-    doubted = [file for file in listed if file in replaced or not (file in comparison.unchanged or file.is_whole)]
+    changed = (file for file in listed if file not in comparison.unchanged)
+    doubted = [file for file in changed if file in comparison.others or not file.is_whole]
     if not doubted:
         return [], set()
-    in_place = [file for file in listed if file not in doubted]
-    in_use = {file.path.resolve() for file in in_place}
-    paths = [*paths, *(file.path.resolve() for file in doubted if file in replaced)]
+    in_use = {file.path.resolve() for file in listed if file not in doubted}
+    paths = [*paths, *(file.path.resolve() for file in comparison.others)]
     unlisted = [ImageFile(path, may_read) for path in dict.fromkeys(paths) if path.resolve() not in in_use]
+    replaced = {*comparison.strangers, *comparison.of_other_days, *_of_other_persons(comparison, unlisted)}
+    doubted = [file for file in doubted if file in replaced or file not in comparison.others]
+    in_place = [file for file in listed if file not in doubted]
     certain, analysed = _known_hashes(table, doubted, comparison, results)
     by_content = _by_content(certain, unlisted)
     unknown = {file: analysed[file] for file in doubted if not (certain[file] or file in by_content)}
     by_headers = _by_headers(unknown, {file: file for file in in_place} | by_content, unlisted, offered)
-    found = by_content | by_headers
+    found = _without_contested(by_content | by_headers, replaced)
     for lost, file in found.items():
         for line, column, frame in lost.cells:
             line.cells[column] = table.cell_for(file.path) + (f"#{frame}" if frame else "")
     moves = Counter(folder_move(_absolute(lost.path), file.path.resolve()) for lost, file in found.items())
     followed = _follow(table, [move for move, _ in moves.most_common()], may_read)
     missing = [file for file in doubted if file not in found and not file.stamp]
-    inferred = [lost for lost, file in by_headers.items() if file.sha256 not in analysed[lost]]
-    sentences = _in_sentences([lost for lost in found if lost not in inferred], inferred, followed, missing)
-    if lines := [line for file in doubted if file in replaced and file not in found for line in file.lines]:
-        words = "Other images have taken the place of those of {}, which were not found. Check whose they are."
-        sentences.append(words.format(examinations_in_words(lines)))
-    for file in (file for file in comparison.strangers if file not in found):
-        add_note(file.lines, _REPLACED)
-    return sentences, {file.path for file in comparison.of_other_days if file not in found}
+    inferred = [lost for lost in found if lost in by_headers and found[lost].sha256 not in analysed[lost]]
+    unsettled = [file for file in doubted if file in replaced and file not in found]
+    sentences = _in_sentences([lost for lost in found if lost not in inferred], inferred, followed, missing, unsettled)
+    return sentences, {file.path for file in unsettled}
+
+
+def _of_other_persons(comparison: Comparison, unlisted: Sequence[ImageFile]) -> Iterator[ListedFile]:
+    """Find the files that have taken the place of another person's, which is still in sight to compare them with."""
+    by_hash = _by_hash(unlisted if comparison.others else ())
+    for file in comparison.others:
+        for former in by_hash[comparison.recorded[file].sha256][:1]:
+            is_right = file.person == former.person or file.person in comparison.persons_beside(file)
+            if not (is_right or _have_same_pixels(file, former)):
+                yield file
+
+
+def _have_same_pixels(one: ImageFile, other: ImageFile) -> bool:
+    """Tell whether two files hold one picture, as an image and its anonymised copy do."""
+    with suppress(InputError):
+        return np.array_equal(read_image(one.path).pixels, read_image(other.path).pixels)
+    return False
+
+
+def _without_contested(found: _Found, replaced: Collection[ListedFile]) -> _Found:
+    """Leave out each file that lies where another row still points, or two examinations would share it."""
+    held = {file.path.resolve() for file in replaced if file not in found}
+    free = {lost: file for lost, file in found.items() if file.path.resolve() not in held}
+    return found if len(free) == len(found) else _without_contested(free, replaced)
 
 
 def _by_content(certain: _Hashes, unlisted: Sequence[ImageFile]) -> _Found:
@@ -94,7 +120,7 @@ def _by_headers(analysed: _Hashes, placed: _Found, unlisted: Sequence[ImageFile]
     claims = Counter(file.sha256 for file in found.values())
     persons = defaultdict(set)
     for lost, file in found.items():
-        persons[lost.lines[0]["patient"]].add(file.image and file.image.header.patient_key)
+        persons[lost.lines[0]["patient"]].add(file.person)
     sure = {
         lost: file
         for lost, file in found.items()
@@ -174,6 +200,7 @@ def _in_sentences(
     by_headers: Sequence[ListedFile],
     followed: Sequence[Line],
     missing: Sequence[ListedFile],
+    replaced: Sequence[ListedFile],
 ) -> list[str]:
     """Say which images were found and how, and which were not."""
 
@@ -193,4 +220,7 @@ def _in_sentences(
     if missing:
         words = "Did not find {}, of {}. Put the same files back among the images, and look again."
         sentences.append(words.format(*told(missing)))
+    if replaced:
+        words = "Other files have taken the place of {}, of {}. Check whose they are, and put the right ones back."
+        sentences.append(words.format(*told(replaced)))
     return sentences

@@ -78,8 +78,7 @@ def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterat
     if first.header.date is None:
         yield "No date in the header, or only an anonymiser's dummy: enter the date, and check the visits' order."
     images = [*(image for other in of_day for image in other), *extra]
-    times = {image.header.time for image in images}
-    if None in times or len(times) == 1:  # so nothing can be said of how far apart they are
+    if any(image.header.time is None for image in images):  # so nothing can be said of how far apart they are
         if len(pair) == 1:
             yield ONE_IMAGE
         elif extra or gap_s < math.inf:

@@ -8,13 +8,12 @@ from itertools import count
 
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
-from rsa.study.drafting.draft import NOT_RSA
+from rsa.study.drafting.draft import EXTRA_WITHIN_DAYS, NOT_RSA
 from rsa.trial.visit_name import same_visit, visit_name
 
 # Study tables hold this note, and a later scan knows it by these very words.
 MAY_BE_EXTRA = "This is only days older than the baseline. If it is the true baseline, clear this note and scan again."
 
-_EXTRA_WITHIN_DAYS = 14  # chosen: few trials have a follow-up so soon, while an extra film on the ward is common
 ONLY_DAYS_OLDER = "only by days, so it may be an extra film"
 
 
@@ -74,7 +73,7 @@ def timeline_of(
     strays = {}
     if baseline := next((name for name in originals if not (name in new or is_numbered(name, "earlier"))), None):
         for name in originals[: originals.index(baseline)]:
-            is_close = (known[baseline] - known[name]).days <= _EXTRA_WITHIN_DAYS
+            is_close = (known[baseline] - known[name]).days <= EXTRA_WITHIN_DAYS
             if surgery and known[name] < surgery:
                 strays[name] = "it is dated before the surgery"
             elif any(NOT_RSA in line["note"] for line in visits[name]):

@@ -19,7 +19,7 @@ from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import SIDES
 from rsa.study.drafting.contents import Comparison, known_contents
 from rsa.study.drafting.draft import Joint, drafts_of, joints_of, with_notes
-from rsa.study.drafting.export import Image, files_under, radiographs
+from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE, Image, files_under, radiographs
 from rsa.study.drafting.half_pairs import Listed, complete_pairs
 from rsa.study.drafting.listed_files import MayRead, listed_files
 from rsa.study.drafting.moved import repair_paths
@@ -180,11 +180,16 @@ def _listed_images(table: StudyTable, may_read: MayRead) -> Listed:
             listed[Image(path, replace(header, side=side))] = lines
         except InputError as error:
             faults |= {line["patient"]: str(error) for line in lines}
+    if len(faults) > 1 and not listed:
+        raise InputError(
+            f"{ALL_GONE} Nor are they in this folder. Connect their drive, or give the folder that holds them now.",
+            on_page=f"{ALL_GONE} Nor are they in the image folder. {IF_FOLDER_IS_GONE}",
+        )
     if unknowable := sorted(faults.keys() - {line["patient"] for lines in listed.values() for line in lines}):
         cause = f"No image of {unknowable[0]} can be read, so that patient's new examinations could not be recognised."
         raise InputError(
             f"{faults[unknowable[0]]} {cause} Put the earlier images back, or correct their paths.",
-            on_page=f"{cause} Connect their drive, put them back, or remove the patient.",
+            on_page=f"{cause} Put the earlier images back, or remove the patient.",
         )
     return listed
 

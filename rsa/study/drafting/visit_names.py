@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 
 from rsa.core.settings import DEFAULTS
 from rsa.formats.tables.changing.study_table import StudyTable, lines_of
+from rsa.study.drafting.draft import NEXT_IS_CLOSE
 from rsa.study.drafting.notes import add_note, drop_note, in_words
 from rsa.study.drafting.timeline import (
     MAY_BE_EXTRA,
@@ -64,6 +65,8 @@ def name_new_visits(
 
 def name_by_time(table: StudyTable, patients: Collection[str]) -> None:
     """Rename these patients' dated follow-ups. A first visit keeps its name, unless the dates show that to be wrong."""
+    # A check says to press this button if the older examination is the baseline.
+    drop_note((line for line in table.lines if line["patient"] in patients), MAY_BE_EXTRA)
     timelines = {code: timeline_of(table, visits) for code, visits in table.by_patient().items()}
     usual = UsualVisits(own for own in timelines.values() if not own.has_late_baseline)
     in_use = list(UsualVisits(own for code, own in timelines.items() if code not in patients).names.elements())
@@ -169,6 +172,7 @@ def _note_naming(timeline: Timeline, names: Mapping[str, str]) -> None:
     for name in names:
         lines = timeline.visits[name]
         if name in timeline.strays:
+            drop_note(lines, NEXT_IS_CLOSE)
             add_note(lines, MAY_BE_EXTRA if timeline.strays[name] == ONLY_DAYS_OLDER else _OLDER)
             continue
         drop_note(lines, _OLDER)

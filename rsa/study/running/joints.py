@@ -5,6 +5,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
+from rsa.core.errors import InputError
+from rsa.formats.folder_names import distinct_folder_names
+from rsa.formats.layout import IN_A_STUDYS_FOLDER, MIGRATION_FILE
+from rsa.formats.tables.table import read_table
 from rsa.study.running.folder import ResultsFolder
 from rsa.trial.plan import Visit
 
@@ -29,9 +33,7 @@ _LIKENESSES: tuple[Callable[[str, ListedJoint | None], object], ...] = (
 
 def joint_of(visits: Iterable[Visit]) -> ListedJoint:
     """Describe one patient's joint as the table has it."""
-    entries = [entry for visit in visits for entry in visit.entries]
-    sides, implants = {str(entry.side) for entry in entries}, {entry.implant for entry in entries}
-    return ListedJoint(tuple(sorted(sides)), tuple(sorted(implants)))
+    return _joint([(str(entry.side), entry.implant) for visit in visits for entry in visit.entries])
 
 
 def noted_joints(folder: ResultsFolder) -> tuple[dict[str, ListedJoint], set[str]]:
@@ -39,7 +41,21 @@ def noted_joints(folder: ResultsFolder) -> tuple[dict[str, ListedJoint], set[str
     note = folder.store.read_note(_NOTE)
     with suppress(AttributeError, KeyError, TypeError):
         return {code: ListedJoint(*map(tuple, joint)) for code, joint in note["joints"].items()}, set(note["doubted"])
-    return {}, set()
+    return _joints_in_results(folder), set()
+
+
+def _joints_in_results(folder: ResultsFolder) -> dict[str, ListedJoint]:
+    """Read the joints from the migrations of an earlier release, which noted none."""
+    listed = defaultdict(list)
+    with suppress(InputError):
+        for row in read_table(folder.path / MIGRATION_FILE, ("patient", "side", "implant")):
+            listed[str(row.optional("patient"))].append((row.optional("side") or "", row.optional("implant") or ""))
+    return {name: _joint(listed[code]) for code, name in distinct_folder_names(listed, IN_A_STUDYS_FOLDER).items()}
+
+
+def _joint(rows: Collection[tuple[str, str]]) -> ListedJoint:
+    """Describe a joint by its rows' sides and implants."""
+    return ListedJoint(tuple(sorted({side for side, _ in rows})), tuple(sorted({implant for _, implant in rows})))
 
 
 def note_joints(folder: ResultsFolder, joints: Mapping[str, ListedJoint], doubted: Iterable[str]) -> None:
@@ -52,7 +68,7 @@ def successors(
 ) -> dict[str, str]:
     """Pair the codes that had some images with those that have them now. A tie pairs nothing.
 
-    The codes of the last run choose before those that had left the table by then. Earlier releases noted no joints.
+    The codes of the last run choose before those that had left the table by then. A joint is None if it is unknown.
     """
     paired, free = dict[str, str](), dict(present)
     for is_recent in (True, False):

@@ -1,7 +1,7 @@
 """Corrections follow their images when those are listed under another patient or visit."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -54,17 +54,18 @@ def carry_corrections(folder: ResultsFolder, patients: Mapping[str, list[Visit]]
         if homes.has_another_examination(path):  # or a run that is stopped would send them back the next time
             with suppress(OSError):
                 (path / EXAM_FILE).unlink()
-    return [_unplaced(wanted[home], source) for source, candidates in homes.doubted.items() for home in candidates]
+    doubted = {source: [wanted[path] for path in paths] for source, paths in homes.doubted.items()}
+    return [problem for source, visits in doubted.items() for problem in _unplaced(source, visits)]
 
 
-def _unplaced(visit: Visit, source: Path) -> Problem:
-    """Say that a folder's corrections were made on this examination's images, but perhaps for another joint."""
+def _unplaced(source: Path, visits: Iterable[Visit]) -> list[Problem]:
+    """Say that a folder's corrections were made on these examinations' images, but perhaps for another joint."""
     kinds = dict.fromkeys(rules_of(entry.correction).words for entry in read_corrections(source) if not entry.undone)
     message = (
         f"Corrections of these images ({', '.join(kinds)}) were made under {source.parent.name} {source.name}, which "
         "may be another joint, so they are set aside. Make them again if they are this one's. Otherwise accept this."
     )
-    return Problem.of(visit, Code.CORRECTIONS_SET_ASIDE, message, facts=_name_of(source))
+    return [Problem.of(visit, Code.CORRECTIONS_SET_ASIDE, message, _name_of(source)) for visit in visits if kinds]
 
 
 class _Homes:
@@ -143,13 +144,13 @@ class _Homes:
         if patient in heirs:
             own = [home for home in homes if home.parent.name == heirs[patient]]
             return min(own, key=lambda home: home.name != source.name)
-        if len(heirs) < len(present) or _name_of(source) in self._were_doubted:
-            self.doubted[source] = homes
-        elif source in homes and (joint := former[patient]):  # another joint has taken its code, so it makes way
-            aside = distinct_name(patient, repr(joint))
-            self._former_joints[aside] = joint
-            return self._folder.path / aside / source.name
-        return None
+        is_in_doubt, kept_in = len(heirs) < len(present) or _name_of(source) in self._were_doubted, source
+        if source in homes and (joint := former[patient]):  # another joint has taken its code, so it makes way
+            kept_in = self._folder.path / distinct_name(patient, repr(joint)) / source.name
+            self._former_joints[kept_in.parent.name] = joint
+        if is_in_doubt:
+            self.doubted[kept_in] = homes
+        return None if kept_in == source else kept_in
 
     def _every(self) -> dict[Path, _Images]:
         """Return the hashes of every examination's images, by its folder."""

@@ -15,13 +15,12 @@ from rsa.formats.files import json_bytes, read_text, relative_path, write_if_cha
 class Content(NamedTuple):
     """What a file held. While its `stamp` stays the same, it need not be read again.
 
-    `person` and `date` are from its header, and `examination` is a hash of where it is listed, if it still is.
+    `date` is from its header, and `examination` is a hash of where it is listed, if it still is.
     `revision` counts the changes of this entry.
     """
 
     sha256: str
     stamp: str
-    person: str
     date: str
     examination: str
     revision: int
