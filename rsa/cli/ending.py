@@ -42,6 +42,19 @@ def report_joints(outcomes: Sequence["Outcome"], json: bool, known_wear: Any = N
         output.print_joints([row for outcome in outcomes for row in outcome.joint_space])
 
 
+def report_loads(outcomes: Sequence["Outcome"], json: bool) -> list[Finding]:
+    """Print the displacements under load, and return the findings that count towards the exit status."""
+    rows = [row for outcome in outcomes for row in outcome.inducible]
+    said = {(row.patient, found.message) for outcome in outcomes for row in outcome.rows for found in row.findings}
+    for row in rows:
+        unsaid = [finding for finding in row.findings if (row.patient, finding.message) not in said]
+        output.print_findings(unsaid, f"{row.patient} {row.visit}")
+    if rows and not json:
+        print("\nUnder load:")
+        output.print_migrations(rows)
+    return [finding for row in rows if not row.excluded for finding in row.findings]
+
+
 def finish(findings: Iterable[Finding], out: Path, page: str = "") -> None:
     """Say where the results are, and exit with status 1 if any has failed."""
     sys.stdout.flush()

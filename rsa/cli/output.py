@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from rsa.core.body_name import against
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, status_of
 
@@ -71,9 +73,16 @@ def print_migrations(
 ) -> None:
     """Print migrations. With `known`, each row is followed by the true values."""
     rows: list[list[str | float | None]] = []
+    references = defaultdict(set)
+    for row in migrations:
+        references[row.patient, row.implant].add(row.relative_to)
     for row in migrations:
         key = row.patient, row.visit, row.implant
-        rows.append([*key, row.side, _status(row), *(getattr(row, motion) for motion in _MOTIONS)])
+        has_several = len(references[row.patient, row.implant]) > 1
+        name = against(row.implant, row.relative_to) if has_several else row.implant
+        rows.append(
+            [row.patient, row.visit, name, row.side, _status(row), *(getattr(row, motion) for motion in _MOTIONS)]
+        )
         if known:
             rows.append(["", "", "", "", "(true)", *known[key]])
     print_table(("patient", "visit", "implant", "side", "status", *_MOTIONS), rows)

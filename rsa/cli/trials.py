@@ -9,7 +9,7 @@ import typer
 
 import rsa
 from rsa.cli import output
-from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report, report_joints
+from rsa.cli.ending import INTERRUPTED, SOME_FAILED, finish, report, report_joints, report_loads
 from rsa.cli.options import OF_IMAGES, OF_MIGRATIONS, OF_TRIALS, Json, MovedStudy, Out, with_settings
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, not_excluded
@@ -34,6 +34,7 @@ def batch(
     done, unreported = run_with_progress(study, out, settings, jobs, scheduler, settings_file)
     findings = report(done.rows, json)
     report_joints(done.outcomes, json)
+    findings += report_loads(done.outcomes, json)
     finish([*findings, *unreported], out, "report.html")
 
 

@@ -16,7 +16,7 @@ from rsa.shapes.symmetry import Symmetry
 
 # Chosen.
 _ON_AXIS_MM = 1.0
-_NEAR_MODEL_MM, _NEAR_BEADS_MM = 40.0, 250.0  # a stem's tip is far from beads on its shoulder
+NEAR_MODEL_MM, _NEAR_BEADS_MM = 40.0, 250.0  # a stem's tip is far from beads on its shoulder
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def point_findings(
     facts += repr(sorted(map(tuple, named.values()))) if named else ""
     has_model = geometry.cage_from_model is not None
     apart_mm = max(map(extent.distance_mm, set_mm))
-    if apart_mm > (_NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
+    if apart_mm > (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
         coordinates = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
         message = f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."
         yield Finding(Code.POINT_OFF_IMPLANT, Severity.WARNING, message, implant, facts)

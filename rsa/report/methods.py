@@ -1,14 +1,15 @@
 """A paragraph for a paper's methods section, from the settings and from what was done."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from rsa.core.axes import parse_axes
-from rsa.core.settings import DEFAULTS, Settings
+from rsa.core.settings import Settings
 from rsa.core.software import software
 from rsa.core.version import __version__
 from rsa.pipeline.results import Migration
+from rsa.report import measure_methods
 from rsa.report.equipment import equipment_sentences
+from rsa.report.measure_methods import noun_for, quoted
 from rsa.report.rendering import counted
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.outcome import Outcome
@@ -24,6 +25,10 @@ _ELEMENTARY = (
     "sphere with its opening for a cup. They were fitted to sub-pixel contours, with their sizes estimated over each "
     "patient's visits. Their translations are those of the sphere's centre."
 )
+_BY_BEADS = {
+    "implant": "The motion of {} was measured by beads on the implant.",
+    "body": "The motion of {} was measured by beads that formed a rigid body.",
+}
 _WEAR = "Wear is the motion of the head's centre in the cup's frame since the baseline."
 _CUP_ANGLES = "The cup's inclination and anteversion are radiographic angles (Murray 1993) in each visit's axes."
 _CLASSICAL_SOLVERS = "a modified Nelder-Mead method and then compass search"
@@ -44,28 +49,27 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     chosen = {row.implant for row in rows if row.model_used} - shaped
     measured = {row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.tx_mm is not None}
     modelled &= measured  # only a result tells a mesh from a shape
-    references = sorted({(row.implant, row.relative_to) for row in rows if row.relative_to})
-    start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
+    noun = noun_for(outcomes)
     sentences = [
         f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__} "
         f"(source {software()['source']}).",
         *equipment_sentences(outcomes),
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the intensities.",
-        *_fitting(settings, _listed(modelled)),
+        *_fitting(settings, quoted(modelled)),
         *_sources(outcomes),
         _about(chosen, "The size and side of {} were chosen from a range of models, once for each patient."),
         _about(shaped, _ELEMENTARY),
-        _mtpm_of_shapes([row for row in rows if row.model_used.startswith(SHAPE_PREFIX)]),
-        _about(marked, "The motion of {} was measured by beads on the implant."),
-        f"Migration is the implant's motion relative to the beads in its bone since {start}.",
-        *(f"Where so listed, '{name}' was measured relative to '{other}' instead." for name, other in references),
+        measure_methods.mtpm_of_shapes(rows, settings),
+        _about(marked, _BY_BEADS[noun]),
+        *measure_methods.references(rows, settings, noun),
         f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",
         "Standard deviations allow for the noise of beads and edges, and for the drift of beads in the bone, "
         "estimated over each patient's visits.",
-        _axes(settings),
+        measure_methods.axes(outcomes, settings, noun),
         _CAGES_AXES if any(row.extra.get("axes") for row in rows) else "",
         "Rotations are body-fixed, in the order x, y, z.",
-        _points(settings, bool(modelled), bool(marked)) if modelled or marked else "",
+        measure_methods.points(settings, bool(modelled), bool(marked), noun) if modelled or marked else "",
+        *measure_methods.further_measures(outcomes),
         _WEAR if any(row.wear_y_mm is not None for row in wear) else "",
         _CUP_ANGLES if any(row.inclination_deg is not None for row in wear) else "",
         _JOINT_SPACE if heights else "",
@@ -74,9 +78,10 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         f"a standard deviation over {settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, "
         "or any other check was in doubt.",
         _quality([row for row in originals if row.status == "ok" and row.bone_beads and not row.relative_to]),
-        _interventions(outcomes),
+        _interventions(outcomes, noun),
         _account(originals),
         _account_of_doubles(doubles),
+        _account_of_loads([row for outcome in outcomes for row in outcome.inducible]),
     ]
     return " ".join(filter(None, sentences))
 
@@ -111,52 +116,9 @@ def _sources(outcomes: Sequence[Outcome]) -> list[str]:
     return [f"The source of the models of '{name}' was: {source}." for name, source in sources.items()]
 
 
-def _mtpm_of_shapes(rows: Sequence[Migration]) -> str:
-    """Say what MTPM is for these migrations of elementary shapes, if there are any."""
-    if with_points := {row.implant for row in rows if row.mtpm_mm is not None}:
-        return f"A shape's MTPM is the largest displacement of fictive points, where set (for {_listed(with_points)})."
-    return "They have no MTPM." if rows else ""
-
-
 def _about(names: set[str], sentence: str) -> str:
     """Put the names into a sentence. Without any there is no sentence."""
-    return sentence.format(_listed(names)) if names else ""
-
-
-def _listed(names: Iterable[str]) -> str:
-    """Join names, each in quotation marks."""
-    return " and ".join(f"'{name}'" for name in sorted(names))
-
-
-def _axes(settings: Settings) -> str:
-    """Say whose axes the migrations are in."""
-    whose = "implant model" if parse_axes(settings.axes).of_model else "calibration cage (or cameras)"
-    order = "" if settings.axes == DEFAULTS.axes else f", taken as {settings.axes.rpartition(':')[2]}"
-    return (
-        f"The axes are those of the {whose} at the baseline{order}: x medial, y proximal and z anterior, "
-        "with left limbs mirrored to read as right ones."
-    )
-
-
-def _points(settings: Settings, modelled: bool, marked: bool) -> str:
-    """Say which points the translations and MTPM are those of."""
-
-    def usual(of_model: str, of_beads: str) -> str:
-        """Name what the models have, what the marked implants have, or both."""
-        return " or ".join(text for text, used in ((of_model, modelled), (of_beads, marked)) if used)
-
-    def but(chosen: Iterable[str], what: str) -> str:
-        """Name the implants for which the settings choose something else."""
-        names = {key.rpartition("/")[2] for key in chosen}
-        return f", or of {what} where set (for {_listed(names)})" if names else ""
-
-    points = usual("any point of the model", "any bead of the implant")
-    centre = usual("the model's centre of volume", "the centroid of the implant's beads")
-    return (
-        f"Translations are those of {centre}{but(settings.reference_point_mm, 'a chosen point')}. "
-        "Maximum total point motion (MTPM) is the largest displacement of "
-        f"{points}{but(settings.fictive_points_mm, 'fictive points')}."
-    )
+    return sentence.format(quoted(names)) if names else ""
 
 
 def _quality(rows: Sequence[Migration]) -> str:
@@ -172,7 +134,7 @@ def _quality(rows: Sequence[Migration]) -> str:
     )
 
 
-def _interventions(outcomes: Sequence[Outcome]) -> str:
+def _interventions(outcomes: Sequence[Outcome], noun: str) -> str:
     """Count the examinations that an analyst corrected or excluded."""
     visits = [visit for outcome in outcomes for visit in outcome.visits]
     corrected = sum(bool(visit.corrections) and not visit.excluded for visit in visits)
@@ -182,7 +144,7 @@ def _interventions(outcomes: Sequence[Outcome]) -> str:
     total = counted(len(visits), "examination")
     text = f"Of {total}, an analyst corrected or accepted {corrected} and excluded {excluded}."
     partly = sum(bool(visit.excluded_implants) for visit in visits)
-    return f"{text} In {partly} of the former, an implant was excluded." if partly else text
+    return f"{text} In {partly} of the former, one {noun} was excluded." if partly else text
 
 
 def _account(rows: Sequence[Migration]) -> str:
@@ -205,3 +167,8 @@ def _account_of_doubles(rows: Sequence[Migration]) -> str:
         return ""
     more = counted(len(rows), "more migration")
     return f"Double examinations, which count towards precision alone, gave {more} ({fates_of(rows)['ok']} ok)."
+
+
+def _account_of_loads(rows: Sequence[Migration]) -> str:
+    """Count the displacements under load."""
+    return f"Inducible displacements used: {fates_of(rows)['ok']} of {len(rows)}." if rows else ""

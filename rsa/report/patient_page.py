@@ -10,7 +10,7 @@ from rsa.core.settings import Settings
 from rsa.formats.files import Files
 from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
 from rsa.motion.measurements import implants_of
-from rsa.pipeline.corrections.correction import described
+from rsa.pipeline.corrections.correction import described, interventions
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.curves import patient_figures
 from rsa.report.doubtful_results import doubtful_results, unexplained_results
@@ -53,7 +53,7 @@ def loose_outcome(
 
     visits = []
     for name, exam, folder in zip(names, examinations, folders, strict=True):
-        corrections, equipment = tuple(map(described, exam.corrections)), equipment_of(exam)
+        corrections, equipment = tuple(map(described, interventions(exam.corrections))), equipment_of(exam)
         visits.append(VisitOutcome(name, link(folder), exam.date, "", exam.findings, corrections, equipment=equipment))
     kinds = {fit.name: fit.kind for fit in examinations[0].implants}
     moving = [row.implant for row in rows] or implants_of(examinations[0])

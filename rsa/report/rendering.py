@@ -14,7 +14,7 @@ from rsa.core.software import software_in_words
 from rsa.core.version import __version__
 from rsa.pipeline.corrections.correction import described
 from rsa.pipeline.patient.joint_rows import HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES
-from rsa.pipeline.results import MEASURES, MOTIONS
+from rsa.pipeline.results import MEASURES, MOTIONS, TOTALS
 from rsa.trial.comparisons import Comparison
 from rsa.trial.statistics import Summary
 
@@ -28,6 +28,11 @@ MEASURE_NAMES = {
     "ry_deg": ("ry", "Rotation about y (degrees)"),
     "rz_deg": ("rz", "Rotation about z (degrees)"),
     "mtpm_mm": ("MTPM", "MTPM (mm)"),
+    "total_translation_mm": ("Total translation", "Total translation (mm)"),
+    "total_rotation_deg": ("Total rotation", "Total rotation (degrees)"),
+    "max_subsidence_mm": ("Subsidence", "Greatest subsidence (mm)"),
+    "max_lift_off_mm": ("Lift-off", "Greatest lift-off (mm)"),
+    "total_mm": ("Total", "Total displacement (mm)"),
     "wear_x_mm": ("x", "Penetration x, medial + (mm)"),
     "wear_y_mm": ("y", "Penetration y, proximal + (mm)"),
     "wear_z_mm": ("z", "Penetration z, anterior + (mm)"),
@@ -51,6 +56,14 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def render(template: str, package: str = "rsa.report", /, **values: Any) -> str:
     """Fill in a template from a package's `templates` folder. It may include those of the reports."""
     return _NOT_XML.sub("\ufffd", _environment(package).get_template(template).render(**values))
+
+
+def axis_title(measure: str, sides: Iterable[str]) -> str:
+    """Return a measure's long name with its positive direction, for bodies on these sides."""
+    title, is_midline = MEASURE_NAMES[measure][1], {side == "midline" for side in sides}
+    if is_midline == {True}:
+        return title.replace("medial +", "left +").replace("proximal +", "cranial +")
+    return title.replace("medial +", "medial or left +") if True in is_midline else title
 
 
 def dots(points_px: Floats) -> str:
@@ -123,5 +136,6 @@ def _environment(package: str) -> Environment:
     environment.filters.update(as_group=_as_group)
     environment.tests.update(leaving_out_zero=leaves_out_zero)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
+    environment.globals.update(TOTALS=TOTALS)
     environment.globals.update(version=__version__, software=software_in_words, described=described)
     return environment

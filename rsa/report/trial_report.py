@@ -95,18 +95,21 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
 
 
 def _of_results(trial: Trial) -> _Values:
-    """What became of the rows of `migration.csv`, `wear.csv` and `joint_space.csv`."""
+    """What became of the rows of `migration.csv`, `inducible.csv`, `wear.csv` and `joint_space.csv`."""
     rows = [(outcome, row) for outcome in trial.outcomes for row in outcome.rows]
+    loaded = [(outcome, row) for outcome in trial.outcomes for row in outcome.inducible]
     named = [(outcome, name, row) for outcome in trial.outcomes for name, row in outcome.named_rows()]
     of_joints = {table: fates_of(row for o in trial.outcomes for row in getattr(o, table)) for table in JOINT_MEASURES}
     reference = trial.settings.reference_visit
     lacking = f"follow-up to measure from {reference}" if reference else "follow-up"
     return {
-        "fates": {"migration": fates_of(trial.rows)} | of_joints,
+        "fates": {"migration": fates_of(trial.rows), "inducible": fates_of(row for _, row in loaded)} | of_joints,
+        "loaded": fates_of(row for outcome, row in rows if not (outcome.is_in_curve(row) or outcome.is_repeat(row))),
+        "left_out_under_load": [(outcome, row) for outcome, row in loaded if row.status is not Status.OK],
         "doubles": fates_of(row for outcome, row in rows if outcome.is_repeat(row)),
         "left_out": [(outcome, row) for outcome, row in rows if row.status is not Status.OK],
         "accepted": [(outcome, name, row) for outcome, name, row in named if row.status is Status.OK and row.accepted],
-        "no_follow_up": f"No patient has a {lacking}{', apart from double examinations' if rows else ''}.",
+        "no_follow_up": f"No patient has a {lacking}{', apart from double or loaded examinations' if rows else ''}.",
     }
 
 

@@ -68,6 +68,7 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
         "cage": [(m.id, f"{m.role}, view {m.view}" if m.view else m.role) for m in cage_markers],
         "implants": [_starting_poses(examination, fit) for fit in examination.implants] if cameras else [],
         "shapes": list(map(_tracing, traceable)) if len(cameras) == 2 else [],
+        "is_stereo": len(cameras) == 2,
         "corrections": len(exam.planned.corrections),
     }
 

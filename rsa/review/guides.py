@@ -36,11 +36,7 @@ def picked(examination: Examination, index: int, point_px: Floats, reach_px: flo
     bead = view.beads[ring.bead]
     if distances_px.min() > max(reach_px, 2 * bead.radius_px + 1):
         return None
-    line, cameras = None, cameras_of(examination.views)
-    if len(cameras) == 2 and ring.kind != "cage":
-        ray, focus_mm = cameras[index].rays((bead.x_px, bead.y_px)), cameras[index].focus_mm
-        depths_mm = (_middle_mm(examination) - focus_mm) @ ray + np.array([-1, 1]) * _EPIPOLAR_REACH_MM
-        line = cameras[1 - index].project(focus_mm + depths_mm[:, None] * ray).tolist()
+    line = None if ring.kind == "cage" else epipolar_line(examination, index, np.array([bead.x_px, bead.y_px]))
     marker = next((marker for marker in examination.markers if marker.beads[index] == ring.bead), None)
     words = {"cage": f"Cage marker {ring.name}", "paired": f"Bead {ring.name}", "unpaired": "Unpaired bead"}[ring.kind]
     words += f" of {ring.body}" if ring.body else ""
@@ -48,6 +44,16 @@ def picked(examination: Examination, index: int, point_px: Floats, reach_px: flo
     words += f", crossing error {marker.crossing_error_mm:.3f} mm" if marker else ""
     click = view.image, bead.x_px, bead.y_px
     return vars(ring) | {"view": index, "click": click, "epipolar": line, "words": words}
+
+
+def epipolar_line(examination: Examination, index: int, point_px: Floats) -> list[list[float]] | None:
+    """Return the ends of the line on which the other view shows a point of this one, if there is another."""
+    if len(cameras := cameras_of(examination.views)) != 2:
+        return None
+    ray, focus_mm = cameras[index].rays(point_px), cameras[index].focus_mm
+    along_mm = (_middle_mm(examination) - focus_mm) @ ray + np.array([-1, 1]) * _EPIPOLAR_REACH_MM
+    ends_px: list[list[float]] = cameras[1 - index].project(focus_mm + along_mm[:, None] * ray).tolist()
+    return ends_px
 
 
 def starting_pose(examination: Examination, fit: ImplantFit) -> Rigid:

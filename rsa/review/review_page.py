@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rsa.core.arrays import Floats
 from rsa.core.errors import InputError
 from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.tables.changing import edits
@@ -14,6 +15,7 @@ from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.patient.readings import last_step
+from rsa.pipeline.results import Examination
 from rsa.review import guides
 from rsa.review.exam_state import Data, exam_id, exam_state, queue_entry, title_of
 from rsa.review.guard import NotHere, reading_request
@@ -157,10 +159,11 @@ class ReviewPage:
 
     def pick(self, name: str, view: int, point_px: Any, reach_px: float) -> Data | None:
         """Describe the bead under the pointer, if there is one."""
-        examination = self._exam(name).examination
-        with reading_request():
-            index, pointer_px = range(len(examination.views))[view], np.asarray_chkfinite(point_px, float).reshape(2)
-        return guides.picked(examination, index, pointer_px, reach_px)
+        return guides.picked(*self._pointed_at(name, view, point_px), reach_px)
+
+    def guide(self, name: str, view: int, point_px: Any) -> Data:
+        """Return the line on which the other view shows the point under the pointer."""
+        return {"epipolar": guides.epipolar_line(*self._pointed_at(name, view, point_px))}
 
     def place(self, name: str, implant: str, pose: Any, drag: Mapping[str, Any] | None = None) -> Data:
         """Return a model's outline in each view, at a pose or after a drag from it. Nothing is stored."""
@@ -173,6 +176,12 @@ class ReviewPage:
             note_blinding(self._batch.folder.path, is_blinded)
             self._was_blinded = is_blinded
         return is_blinded
+
+    def _pointed_at(self, name: str, view: int, point_px: Any) -> tuple[Examination, int, Floats]:
+        """Check a request's view and position, and return them after its examination."""
+        examination = self._exam(name).examination
+        with reading_request():
+            return examination, range(len(examination.views))[view], np.asarray_chkfinite(point_px, float).reshape(2)
 
     def _exam(self, name: str) -> OpenExamination:
         """Open an examination, unless it is open already."""

@@ -110,6 +110,7 @@ def add_review(
         return server.answer(lambda: page().pixels(f"{patient}/{visit}", image))
 
     @app.post(f"{exam}/<any(amend, pick, place):action>")
+    @app.post(f"{exam}/guide", defaults={"action": "guide"})
     @app.post(f"{exam}/choose", defaults={"action": "choose"})
     @app.post(f"{exam}/setup", defaults={"action": "setup"})
     def act(patient: str, visit: str, action: str) -> Response:

@@ -186,8 +186,8 @@ def _unknown_references(visits: Sequence[Visit], files: FileCache, labelled: _La
     bodies = {str(body) for entry in baseline.entries for body in (entry.implant, bone_of(entry.implant))}
     for labels in map(files.labels, baseline.labels):
         bodies |= set() if isinstance(labels, InputError) else {label.body for label in labels}
-    entries = [entry for visit in visits for entry in visit.entries if entry.relative_to]
-    for entry, reference in ((entry, one) for entry in entries for one in references_in(entry.relative_to)):
+    related = [row for visit in visits for row in visit.entries if row.relative_to]
+    for entry, reference in [(row, body) for row in related for body in references_in(row.relative_to)]:
         is_known = reference.casefold() in map(str.casefold, bodies)
         if reference == entry.implant:
             yield Problem(entry.line, Code.UNKNOWN_REFERENCE, f"'{entry.implant}' is its own reference.")

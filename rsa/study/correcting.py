@@ -16,11 +16,12 @@ from rsa.formats.loading import listed
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.formats.stored.exam import read_examination
 from rsa.pipeline.acceptance import ONLY_NAMED, only_implant_if_excluded
-from rsa.pipeline.corrections.correction import Correction, measuring
+from rsa.pipeline.corrections.correction import Correction, Unusable, described, measuring
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.editing import anchored, require_effect
 from rsa.pipeline.examination import examine
 from rsa.pipeline.inputs import Inputs
+from rsa.pipeline.patient.clicked_points import require_a_point
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
@@ -205,6 +206,11 @@ class OpenExamination:
             # What it takes back is settled now, since the study table may list other implants later.
             name = correction.name or only_implant_if_excluded(earlier, implants)
             return replace(correction, name=name, warnings=(*marks, ONLY_NAMED))
+        if correction.kind == Kind.NAME_POINT:
+            try:
+                require_a_point(correction, self.examination, implants)
+            except Unusable as error:
+                raise InputError(f"Cannot {described(correction)}: {error}.") from None
         if correction.kind == Kind.SIGN_OFF:
             return replace(correction, warnings=(self.planned.inputs_mark,))
         return anchored(correction, earlier, self.inputs) if correction.clicks and self.inputs else correction

@@ -14,7 +14,7 @@ from rsa.core.settings import Settings
 from rsa.motion.bead_bodies import undefined
 from rsa.motion.measurements import implants_of
 from rsa.pipeline.acceptance import accepted, exclusions
-from rsa.pipeline.corrections.correction import rules_of, without_sign_offs
+from rsa.pipeline.corrections.correction import interventions, rules_of, without_sign_offs
 from rsa.pipeline.patient.directions import with_axes_checked
 from rsa.pipeline.results import Examination
 from rsa.trial.plan import Enrolment
@@ -36,8 +36,7 @@ def with_record(examination: Examination, record: VisitRecord, settings: Setting
             "Look at the examination again, and accept it."
         )
         findings.append(Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, facts=str(record.set_aside)))
-    if corrections:
-        kinds = ", ".join(dict.fromkeys(rules_of(correction).words for correction in corrections))
+    if kinds := ", ".join(dict.fromkeys(rules_of(correction).words for correction in interventions(corrections))):
         findings.append(Finding(Code.CORRECTED, Severity.INFO, f"Corrected on review: {kinds}."))
     return replace(
         examination,

@@ -8,7 +8,7 @@ from rsa.core.findings import Finding, Severity, Status
 from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness
 from rsa.pipeline.acceptance import accepted, fingerprints, lapsed_acceptances
-from rsa.pipeline.corrections.correction import described, without_sign_offs
+from rsa.pipeline.corrections.correction import described, interventions
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.joints import Pair, Part, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.patient.migrations import measure_migration
@@ -231,7 +231,7 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         warnings |= {mark: (*warnings.get(mark, ()), *found) for mark, found in result.warnings.items()}
     accounts = {(account.implant, account.body): account for result in own for account in result.bead_accounts}
     findings = tuple(dict.fromkeys([*examination.findings, *arisen]))
-    corrections = without_sign_offs(record.corrections)
+    corrections = interventions(record.corrections)
     lapsed = lapsed_acceptances(corrections, [entry.implant for entry in record.visit.entries], findings)
     in_force = [one for one in corrections if one not in lapsed]
     return VisitOutcome(

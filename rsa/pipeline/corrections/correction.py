@@ -19,15 +19,17 @@ class Correction:
     ----------
     kind : str
         add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, trace_shape, accept,
-        exclude or sign_off. The last changes no result, and only records who has looked at the examination.
+        exclude, name_point or sign_off. The last changes no result, and only records who has looked at the examination.
     reason : str
         Why it is made. The report lists it.
     clicks : sequence of (image, x_px, y_px)
         With image 1 or 2. One bead takes one click, a pair two, and a mask those along its line.
         `trace_shape` takes three or more on the sphere's edge in each view, and for `shape:stem` then one on the tip.
+        `name_point` takes one in each view.
     name : str, optional
         The body for `assign_bead`, the cage marker for `name_marker`, or the implant for `set_pose` and
         `trace_shape`. For `exclude` it is the one implant to leave out, and for `accept` one to take back in.
+        For `name_point` it is the implant's and the point's, as in "tibial/peg".
     radius_px : float, optional
         For `mask_contour`: edges within this distance of its line are left out.
     cage_from_model : array_like, shape (4, 4), optional
@@ -106,8 +108,13 @@ def measuring(corrections: Iterable[Correction]) -> list[Correction]:
 
 
 def without_sign_offs(corrections: Iterable[Correction]) -> tuple[Correction, ...]:
-    """Return the corrections that make an examination a corrected one."""
-    return tuple(with_effect(corrections, Effect.BEADS, Effect.POSES, Effect.STATUS))
+    """Return the corrections that an examination's results depend on."""
+    return tuple(with_effect(corrections, Effect.BEADS, Effect.POSES, Effect.STATUS, Effect.POINTS))
+
+
+def interventions(corrections: Iterable[Correction]) -> list[Correction]:
+    """Return the corrections that make an examination a corrected one. Naming a point does not."""
+    return with_effect(corrections, Effect.BEADS, Effect.POSES, Effect.STATUS)
 
 
 def changes(corrections: Iterable[Correction]) -> list[object]:

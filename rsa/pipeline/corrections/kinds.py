@@ -20,6 +20,7 @@ class Kind(StrEnum):
     ACCEPT = auto()
     EXCLUDE = auto()
     SIGN_OFF = auto()
+    NAME_POINT = auto()
 
 
 class Effect(Enum):
@@ -28,6 +29,7 @@ class Effect(Enum):
     BEADS = auto()
     POSES = auto()
     STATUS = auto()
+    POINTS = auto()
     NOTHING = auto()
 
 
@@ -75,5 +77,6 @@ RULES = {
     Kind.ACCEPT: Rules("accept", Effect.STATUS),
     Kind.EXCLUDE: Rules("exclude", Effect.STATUS),
     Kind.SIGN_OFF: Rules("sign off", Effect.NOTHING, needs=("by",)),
+    Kind.NAME_POINT: Rules("name point", Effect.POINTS, clicks=(2, 2), needs=("name",)),
 }
 assert RULES.keys() == set(Kind), "Every kind of correction needs a row in RULES."

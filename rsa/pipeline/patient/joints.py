@@ -17,6 +17,7 @@ from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.joints.wear import cup_angles, penetration, wear_numbers
 from rsa.motion.measurements import fit_of, placed_fit
+from rsa.pipeline.corrections.correction import interventions
 from rsa.pipeline.patient.directions import axes_at, axes_doubts, doubts_axes
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.visits import Measured, PatientVisits, inherited, with_cage_settled, with_own_findings
@@ -88,7 +89,7 @@ def measure_joint(
         visit=patient.name_of(visit),
         findings=with_cage_settled(of_joint, used, bone),
         days_since_baseline=patient.days_to(visit),
-        corrected=any(examination.corrections for examination in used.values()),
+        corrected=any(interventions(examination.corrections) for examination in used.values()),
     )
     # These are the same as for the socket's migration, so that one acceptance covers both.
     findings = patient.doubts(pair.socket, pair.side, visit, None, side_evidence, doubts)

@@ -19,6 +19,7 @@ from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_fi
 from rsa.motion.quality import motion_findings, unsettled_findings
 from rsa.motion.relative import RelativeMotion, relative_motion
 from rsa.motion.sources.source import BodyMotion, UsedBeads
+from rsa.pipeline.corrections.correction import interventions
 from rsa.pipeline.patient.models import model_used
 from rsa.pipeline.patient.point_rows import point_motions, point_names
 from rsa.pipeline.patient.readings import BeadAccount, bead_account
@@ -53,10 +54,10 @@ def measure_migration(
         side=side,
         days_since_baseline=patient.days_to(visit),
         findings=_about(implant, of_examinations),
-        corrected=any(examination.corrections for examination in used.values()),
+        corrected=any(interventions(examination.corrections) for examination in used.values()),
         model_used=model_used(fit),
         relative_to=relative_to,
-        points=tuple(PointMotion(point=name) for name in point_names(implant, fit, patient.settings)),
+        points=tuple(PointMotion(point=name) for name in point_names(fit, patient.own_points(implant))),
     )
     findings = patient.doubts(implant, side, visit, since, side_evidence, doubts)
     if row.status is Status.FAILED:

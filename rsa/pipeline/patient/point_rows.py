@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
-from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid
 from rsa.motion.displacements import Displacements
 from rsa.motion.migration_frame import MigrationFrame
@@ -12,13 +11,13 @@ from rsa.pipeline.results import PointMotion
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.named_points import NAMES_BY_KIND
 
-_NOT_FOUND = "The baseline does not show where the point '{}' lies. If you need it, name it yourself."
+_NOT_FOUND = "The images do not show where the point '{}' lies. If you need it, click on it in review, or set it."
 
 
-def point_names(implant: str, fit: ImplantFit | None, settings: Settings) -> list[str]:
-    """The points that are reported for a body: those of its model's kind, and then the user's."""
+def point_names(fit: ImplantFit | None, own: Sequence[str]) -> list[str]:
+    """The points that are reported for a body: those of its model's kind, and then the user's `own`."""
     usual = NAMES_BY_KIND.get(fit.kind, ()) if fit else ()
-    return list(dict.fromkeys([*usual, *settings.named_points_mm.get(implant, ())]))
+    return list(dict.fromkeys([*usual, *own]))
 
 
 def point_motions(

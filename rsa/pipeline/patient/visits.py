@@ -19,6 +19,7 @@ from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.sources.selection import Sources
 from rsa.pipeline.acceptance import fingerprints, with_acceptance
+from rsa.pipeline.patient.clicked_points import Clicked, clicked_points_mm
 from rsa.pipeline.patient.directions import turn_between
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.patient.mix_ups import MixUps
@@ -59,9 +60,11 @@ class PatientVisits:
         self, examinations: Sequence[Examination], settings: Settings, code: str = "", names: Sequence[str] = ()
     ) -> None:
         self.baseline, *self.followups = examinations
-        self.settings, self.code = settings, code
+        self.code = code
         self._names = names or [""] * len(examinations)
         self.motion_sources = Sources(self.baseline, self.followups, settings, self._turn_of_axes)
+        self._clicked_mm = clicked_points_mm(examinations, self.motion_sources)
+        self.settings = replace(settings, named_points_mm=_with_clicked(settings, self._clicked_mm))
         self.mix_ups = MixUps(self.baseline, self.followups, self.motion_sources.bead_bodies, settings)
         self.plateaus: dict[tuple[str, str, Side], Plateau] = {}  # by tray, femoral component and side
         self._handedness = shapes_of(self.baseline, settings)
@@ -73,6 +76,10 @@ class PatientVisits:
     def name_of(self, visit: int | None) -> str:
         """The name of a visit."""
         return self._names[0 if visit is None else visit + 1]
+
+    def own_points(self, implant: str) -> list[str]:
+        """The names of the points that are set or clicked on an implant, even of those that cannot be placed."""
+        return [*self.settings.named_points_mm.get(implant, ()), *self._clicked_mm.get(implant, ())]
 
     def days_to(self, visit: int | None) -> int | None:
         """The days from the baseline to a visit, if both are dated."""
@@ -116,6 +123,15 @@ class PatientVisits:
     def _turn_of_axes(self, visit: int, since: int | None) -> Rigid | None:
         """How the patient seems to turn between two visits whose cages have different axes."""
         return turn_between(self.at(since), self.at(visit), self.baseline, self.settings)
+
+
+def _with_clicked(settings: Settings, clicked_mm: Clicked) -> dict[str, Mapping[str, Sequence[float]]]:
+    """The settings' named points by implant, and the clicked ones that can be placed."""
+    named_mm = dict(settings.named_points_mm)
+    for implant, own_mm in clicked_mm.items():
+        if placed_mm := {name: point_mm.tolist() for name, point_mm in own_mm.items() if point_mm is not None}:
+            named_mm[implant] = {**named_mm.get(implant, {}), **placed_mm}
+    return named_mm
 
 
 def days_between(start: datetime.date | None, end: datetime.date | None) -> int | None:

@@ -18,8 +18,8 @@ function chooseTool(name) {
 }
 
 function resetTools() {
-  const { bodies, cage, implants, shapes, views } = review.state;
-  const [implant, shape] = [byId("implant").value, byId("shape").value];
+  const { bodies, cage, implants, shapes, views, measured, is_stereo } = review.state;
+  const [implant, shape, pointOf] = ["implant", "shape", "point-of"].map((id) => byId(id).value);
   byId("editing").hidden = !views.length;
   byId("body").replaceChildren(...bodies.map((body) => new Option(body, body, false, body === tools.body)));
   byId("markers").replaceChildren(...cage.map(([id, words]) => new Option(words, id)));
@@ -28,7 +28,9 @@ function resetTools() {
   for (const button of all('#tools [data-tool="mask"], #tools [data-tool="pose"]')) button.disabled = !implants.length;
   byId("shape").replaceChildren(...shapes.map(({ name, words }) => new Option(words, name, false, name === shape)));
   all('#tools [data-tool="trace"]')[0].hidden = !shapes.length;
-  const usable = tools.current === "trace" ? shapes.length : implants.length || tools.current === "add";
+  byId("point-of").replaceChildren(...measured.map((name) => new Option(name, name, false, name === pointOf)));
+  all('#tools [data-tool="point"]')[0].hidden = !is_stereo;
+  const usable = { trace: shapes.length, point: is_stereo, add: true }[tools.current] ?? implants.length;
   chooseTool(usable ? tools.current : "pick");
 }
 
@@ -60,6 +62,7 @@ async function click(view, event) {
     return correct({ kind: "add_bead", clicks }, "Missed by the detection");
   }
   if (tools.current === "trace") return trace(view, point);
+  if (tools.current === "point") return markPoint(view, point);
   if (tools.current !== "pick") return;
   const first = tools.pairing && tools.picked;
   const picked = await askOfExam("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
@@ -102,11 +105,29 @@ function showTraced(traced) {
   );
   byId("tracing").textContent = shape ? `${shape.how} Click on a point to take it away.` : "";
   byId("fit-shape").disabled = !shape || byView.some((own) => own.length < shape.clicks);
+  byId("name-point").disabled = traced.length !== 2;
+}
+
+/** A point to be named has one click in each view. The first shows the line on which the second must lie. */
+async function markPoint(view, point) {
+  const other = tools.traced.filter((one) => one.view !== view);
+  showTraced([...other, { view, point }].sort((a, b) => a.view - b.view));
+  const { epipolar } = await askOfExam("guide", { view, point_px: point });
+  review.viewers[1 - view].svg.querySelector(".epipolar").setAttribute("d", `M${epipolar.flat().join(" ")}`);
+}
+
+function namePoint() {
+  const name = byId("point-name").value.trim();
+  if (!name || name.includes("/")) return showMessage({ message: "Give the point a name, without a slash." });
+  return correct({ kind: "name_point", name: `${byId("point-of").value}/${name}`, clicks: tracedClicks() }, "To report its motion");
+}
+
+function tracedClicks() {
+  return tools.traced.map(({ view, point }) => [review.state.views[view].image, ...point]);
 }
 
 function fitTraced() {
-  const clicks = tools.traced.map(({ view, point }) => [review.state.views[view].image, ...point]);
-  return correct({ kind: "trace_shape", name: byId("shape").value, clicks }, "Missed by the search");
+  return correct({ kind: "trace_shape", name: byId("shape").value, clicks: tracedClicks() }, "Missed by the search");
 }
 
 function grab(view, event) {
@@ -199,6 +220,8 @@ function bindTools() {
   byId("pair").onclick = () => showPicked(tools.picked, true);
   byId("shape").onchange = byId("clear-shape").onclick = () => showTraced([]);
   byId("fit-shape").onclick = fitTraced;
+  byId("name-point").onclick = namePoint;
+  byId("point-name").onkeydown = (event) => event.key === "Enter" && byId("name-point").click();
   byId("implant").onchange = listPoses;
   byId("start").onchange = placeAtStart;
   byId("refit").onclick = () =>

@@ -91,7 +91,7 @@ function showProblems() {
 /** What is shown can be changed at once, so "cemented" must not find "uncemented", nor "left" a model's name. */
 function filter() {
   const wanted = byId("filter").value.trim().toLowerCase();
-  const matches = (row, text) => (["left", "right"].includes(wanted) ? row.cells[1].textContent.toLowerCase() === wanted : text.includes(` ${wanted}`));
+  const matches = (row, text) => (["left", "right", "midline"].includes(wanted) ? row.cells[1].textContent.toLowerCase() === wanted : text.includes(` ${wanted}`));
   for (const { row, text } of list.rows.values()) {
     const isWanted = matches(row, text) && (!byId("troubled").checked || row.querySelector(".problems li, .lacking"));
     // A row does not vanish under the hands of someone who is putting it right.
