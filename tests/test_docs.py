@@ -7,7 +7,7 @@ import typer
 import rsa
 from rsa.cli.app import app
 from rsa.core.codes import Code
-from rsa.formats.tables.results import joint_table
+from rsa.formats.tables.results import joint_table, points_table
 from rsa.formats.tables.trial import trial_tables
 from rsa.trial.summary import Trial
 from tests.cli.running import ROOT
@@ -50,6 +50,10 @@ def test_every_command_option_and_column_is_described():
 def test_every_column_of_the_joints_is_described():
     columns = [column for kind in (rsa.Wear, rsa.JointSpace) for column in joint_table(kind, []).columns]
     assert [column for column in columns if f"`{column.removeprefix('sd_')}`" not in page("files.md")] == []
+
+
+def test_every_column_of_the_points_is_described():
+    assert [name for name in points_table([]).columns if f"`{name.removeprefix('sd_')}`" not in page("files.md")] == []
 
 
 def test_links_lead_somewhere():

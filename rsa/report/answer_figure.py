@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rsa.formats.layout import FIGURES
 from rsa.report.charts import value_axis
 from rsa.report.curves import Figure, group_colours
-from rsa.report.rendering import MEASURE_NAMES, render
+from rsa.report.rendering import MEASURE_NAMES, for_sides, render
 from rsa.trial.answer import Answer
 from rsa.trial.summary import Trial
 
@@ -58,7 +58,7 @@ def answer_figure(trial: Trial, answer: Answer) -> Figure | None:
     svg = render(
         "answer.svg",
         answer=answer,
-        label=MEASURE_NAMES[answer.primary.measure][1],
+        label=for_sides(MEASURE_NAMES[answer.primary.measure][1], (row.side for row in trial.rows)),
         shortened=_shortened,
         colours=group_colours(trial),
         of_groups=of_groups,

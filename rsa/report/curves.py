@@ -12,7 +12,7 @@ from rsa.formats.layout import FIGURES
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, MOTIONS, Migration
 from rsa.report.charts import COLOURS, Abscissa, Point, Series, line_chart
-from rsa.report.rendering import MEASURE_NAMES, axis_title
+from rsa.report.rendering import MEASURE_NAMES, for_sides
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import NEVER_NEGATIVE, Summary, group_names
 from rsa.trial.summary import Trial
@@ -106,7 +106,7 @@ def trial_figures(trial: Trial) -> list[Figure]:
                 cells = [c for c in trial.groups if (c.implant, c.group, c.measure) == (implant, group, measure)]
                 visits = [(cell.visit, cell.median_days, cell.summary) for cell in cells]
                 series += mean_series(timeline, group, colour, start, visits)
-            title = axis_title(measure, (rows[0].side for _, _, rows in patients))
+            title = for_sides(MEASURE_NAMES[measure][1], (rows[0].side for _, _, rows in patients))
             svg = line_chart(implant, title, timeline.abscissa, series)
             figures.append(Figure(implant, f"{FIGURES}/{stem}-{measure}.svg", svg))
     return figures

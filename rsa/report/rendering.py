@@ -14,6 +14,7 @@ from rsa.core.software import software_in_words
 from rsa.core.version import __version__
 from rsa.pipeline.corrections.correction import described
 from rsa.pipeline.patient.joint_rows import HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES
+from rsa.pipeline.patient.sides import is_rightly_midline
 from rsa.pipeline.results import MEASURES, MOTIONS, TOTALS
 from rsa.trial.comparisons import Comparison
 from rsa.trial.statistics import Summary
@@ -58,9 +59,9 @@ def render(template: str, package: str = "rsa.report", /, **values: Any) -> str:
     return _NOT_XML.sub("\ufffd", _environment(package).get_template(template).render(**values))
 
 
-def axis_title(measure: str, sides: Iterable[str]) -> str:
-    """Return a measure's long name with its positive direction, for bodies on these sides."""
-    title, is_midline = MEASURE_NAMES[measure][1], {side == "midline" for side in sides}
+def for_sides(title: str, sides: Iterable[str]) -> str:
+    """Return a measure's title with the positive direction that it has for bodies on these sides."""
+    is_midline = {side == "midline" for side in sides}
     if is_midline == {True}:
         return title.replace("medial +", "left +").replace("proximal +", "cranial +")
     return title.replace("medial +", "medial or left +") if True in is_midline else title
@@ -136,6 +137,6 @@ def _environment(package: str) -> Environment:
     environment.filters.update(as_group=_as_group)
     environment.tests.update(leaving_out_zero=leaves_out_zero)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
-    environment.globals.update(TOTALS=TOTALS)
+    environment.globals.update(TOTALS=TOTALS, is_rightly_midline=is_rightly_midline, for_sides=for_sides)
     environment.globals.update(version=__version__, software=software_in_words, described=described)
     return environment

@@ -10,7 +10,7 @@ from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, SOFTWARE_FILE, WORKBOOK
 from rsa.formats.stored.record import AuditRow, Record
 from rsa.pipeline.patient.joint_rows import JOINT_MEASURES
-from rsa.pipeline.patient.sides import SideCheck
+from rsa.pipeline.patient.sides import SideCheck, is_rightly_midline
 from rsa.report.answer_figure import answer_figure
 from rsa.report.curves import trial_figures
 from rsa.report.equipment import stated_diameters
@@ -61,6 +61,7 @@ def report_files(
         by_patient={outcome.patient: outcome for outcome in trial.outcomes},
         answer=answer,
         answer_figure=of_answer,
+        sides={one.side for outcome in trial.outcomes for one in outcome.implants.values()},
         figures=figures,
         joint_figures=of_joints,
         **_of_examinations(trial, pictures),
@@ -80,7 +81,12 @@ def report_files(
 def _of_examinations(trial: Trial, pictures: bool) -> _Values:
     """What the report says of the examinations, and of the checks of the sides."""
     visits = by_urgency(trial.outcomes)
-    sides = [outcome.sides.get(name, SideCheck()) for outcome in trial.outcomes for name in outcome.implants]
+    sides = [
+        outcome.sides.get(name, SideCheck())
+        for outcome in trial.outcomes
+        for name, one in outcome.implants.items()
+        if not is_rightly_midline(one.side, one.kind)
+    ]
     return {
         "visits": visits,
         "dates": examination_dates(trial.outcomes),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rsa.core.settings import Settings
-from rsa.formats.files import Files, write_files
+from rsa.formats.files import Files
 from rsa.formats.layout import (
     ALL_CHANGES_FILE,
     AUDIT_FILE,
@@ -63,4 +63,4 @@ def trial_files(
 
 def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:
     """Write the tables of single results alone, which is quick enough to follow every correction."""
-    write_files(folder.path, {name: csv_bytes(table) for name, table in result_tables(outcomes).items()})
+    folder.publish_results({name: csv_bytes(table) for name, table in result_tables(outcomes).items()})

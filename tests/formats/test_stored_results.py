@@ -114,7 +114,9 @@ def test_stored_corrections_open_whole(tmp_path):
     assert [entry.correction.by for entry in log] == ["Reader 1", "Reader 2"]
     write_corrections(tmp_path, log)
     assert holds(*(json.loads((p / "corrections.json").read_text()) for p in (tmp_path, FIXTURES / "corrections-2")))
-    assert kinds | {entry.correction.kind for entry in log} == set(Kind)
+    (point,) = (entry.correction for entry in read_corrections(FIXTURES / "corrections-3" / "point"))
+    assert (point.name, [image for image, _, _ in point.clicks]) == ("tibial/peg", [1, 2])
+    assert kinds | {entry.correction.kind for entry in log} | {point.kind} == set(Kind)
 
 
 def test_corrections_keep_the_model_and_the_cage_that_they_were_made_under(tmp_path):

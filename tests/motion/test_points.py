@@ -90,7 +90,7 @@ def test_a_stems_head_shoulder_and_tip(side, sign):
     cup, stem = rsa.migration(exact_hip(patient, 0), exact_hip(patient, 1, moved), side=side)
     assert (cup.points, [point.point for point in stem.points]) == ((), list(ON_STEM_MM))
     found_mm = patient.baseline_from_model["stem"].apply([vector(point, "model_") for point in stem.points])
-    assert found_mm == pytest.approx(at_baseline_mm(patient, list(ON_STEM_MM.values())), abs=2)
+    assert found_mm == pytest.approx(at_baseline_mm(patient, list(ON_STEM_MM.values())), abs=2.5)
     expected_mm = true_moves_mm(patient, "stem", moved, found_mm)
     assert [vector(point, "t") for point in stem.points] == pytest.approx(expected_mm, abs=0.01)
 

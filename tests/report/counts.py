@@ -48,18 +48,25 @@ class _Trial:
         for path in folder.glob("*.csv"):
             with path.open(encoding="utf-8-sig", newline="") as file:
                 self.tables[path.stem] = [{k: _as_shown(v) for k, v in row.items()} for row in csv.DictReader(file)]
+        for name in ("migration", "inducible"):
+            self.tables[name] = _by_reference(self.tables[name], self.tables["migration"])
         self.migrations, self.follow_up = self.tables["migration"], self.tables["follow_up"]
         self.groups = {(row["patient"], row["implant"]): row["group"] for row in self.follow_up}
-        self._repeats = {(row["patient"], row["visit"]) for row in self.migrations if row.get("repeat_of")}
-        self.originals = [row for row in self.migrations if not self.is_double(row)]
+        self._repeats = {(row["patient"], row["visit"]) for row in self.follow_up if row["repeat_of"]}
+        self._loads = {(row["patient"], row["visit"]) for row in self.follow_up if row["load_of"]}
+        self.originals = [row for row in self.migrations if self.is_in_curve(row)]
         self.doubles = [row for row in self.migrations if self.is_double(row)]
         self.results = [(row["implant"], row) for row in self.migrations]
+        self.results += [(f"{row['implant']} under load", row) for row in self.tables["inducible"]]
         self.results += [(name.replace("_", " "), row) for name in JOINTS for row in self.tables[name]]
         absent = [row["outcome"] in OUTCOMES[-2:] or row["reason"].startswith("Revised on") for row in self.follow_up]
         self.examinations = {(r["patient"], r["visit"]) for r, no in zip(self.follow_up, absent, strict=True) if not no}
 
     def is_double(self, row):
         return (row["patient"], row["visit"]) in self._repeats
+
+    def is_in_curve(self, row):
+        return (row["patient"], row["visit"]) not in self._repeats | self._loads
 
     def group_of(self, row):
         return self.groups[row["patient"], row["implant"]]
@@ -73,6 +80,16 @@ class _Trial:
 
     def rows(self, name):
         return [_texts(cells) for element in self.elements(name) for cells in element.rows]
+
+
+def _by_reference(rows, migrations):
+    """The rows, with an implant that has several references named after each."""
+    references = defaultdict(set)
+    for row in migrations:
+        references[row["patient"], row["implant"]].add(row["relative_to"])
+    several = {key for key, own in references.items() if len(own) > 1}
+    named = [(row, f"{row['implant']} against {row['relative_to']}") for row in rows]
+    return [row | {"implant": name} if (row["patient"], row["implant"]) in several else row for row, name in named]
 
 
 def _as_shown(cell):
@@ -119,10 +136,11 @@ def _assert_estimate(cell, row, column, count, usual_count, signed=True):
 
 
 def _totals(trial):
+    loaded = len(trial.migrations) - len(trial.originals) - len(trial.doubles)
     assert trial.numbers("patients") == [len({patient for patient, _ in trial.groups})]
     assert trial.numbers("examinations") == [len(trial.examinations)]
-    assert trial.numbers("migration") == [*_badges(trial.migrations), *_if_any(len(trial.doubles))]
-    for name in JOINTS:
+    assert trial.numbers("migration") == [*_badges(trial.migrations), *_if_any(len(trial.doubles), loaded)]
+    for name in (*JOINTS, "inducible"):
         assert trial.numbers(name) == (_badges(trial.tables[name]) if trial.tables[name] else [])
 
 
@@ -248,7 +266,7 @@ def _beads(trial):
 
 def _follow_up(trial):
     tallies, missed, days = defaultdict(Counter), defaultdict(list), defaultdict(set)
-    for row in _where(trial.follow_up, repeat_of=""):
+    for row in _where(trial.follow_up, repeat_of="", load_of=""):
         tallies[row["implant"], row["group"], row["visit"]][row["outcome"]] += 1
         if row["outcome"] == "missed":
             missed[row["implant"], row["visit"]].append(row["patient"])
@@ -279,7 +297,7 @@ def _joints(trial):
             is_ok = row["status"] == "ok"
             # A cup that is known by its beads has no angles, and so no number at the baseline.
             counts = not is_ok or any(row.get(column) for column in ("wear_y_mm", "inclination_deg", "medial_mm"))
-            if counts and not trial.is_double(row):
+            if counts and trial.is_in_curve(row):
                 expected[name, by_patient[row["patient"]] * is_plain, visit_name(row["visit"]), is_ok] += 1
             left_out += [] if is_ok else [[name, row["patient"], row["visit"]]]
         assert trial.numbers(f"left-out-{name}") == _if_any(sum(row[0] == name for row in left_out))
@@ -300,8 +318,9 @@ def _wear_rates(trial):
 
 
 def _exclusions(trial):
-    left_out = [[r["patient"], r["visit"], r["implant"], _fate(r)] for r in trial.migrations if r["status"] != "ok"]
-    assert [[*row[:3], row[3].split()[0]] for row in trial.rows("left-out")] == left_out
+    for hook, rows in (("left-out", trial.migrations), ("left-out-inducible", trial.tables["inducible"])):
+        left_out = [[r["patient"], r["visit"], r["implant"], _fate(r)] for r in rows if r["status"] != "ok"]
+        assert [[*row[:3], row[3].split()[0]] for row in trial.rows(hook)] == left_out
     accepted = [[r["patient"], r["visit"], name] for name, r in trial.results if r["status"] == "ok" and r["accepted"]]
     assert sorted(row[:3] for row in trial.rows("accepted")) == sorted(accepted)
     assert trial.numbers("accepted-total") == _if_any(len(accepted))
@@ -324,6 +343,10 @@ def _methods(trial):
         assert stated(rf"(\d+) {words}") == _if_any(fates[fate])
     doubles = [len(trial.doubles), len(_where(trial.doubles, status="ok"))] if trial.doubles else []
     assert stated(r"gave (\d+) more migrations? \((\d+) ok") == doubles
+    loads = trial.tables["inducible"]
+    assert stated(r"displacements used: (\d+) of (\d+)") == (
+        [len(_where(loads, status="ok")), len(loads)] if loads else []
+    )
     beads = [int(row["bone_beads"]) for row in _where(used, relative_to="") if row["bone_beads"]]
     assert stated(r"bone had (\d+)") + stated(r"(\d+) beads, a mean") == ([min(beads), max(beads)] if beads else [])
 

@@ -87,7 +87,7 @@ def test_a_moved_point_is_on_record_and_an_excluded_one_has_no_numbers(trial):
         trial.run(named_points_mm={"A/tibial": {"peg": point_mm.tolist()}})
     changes = {row["measure"]: row for row in table(trial.out / "changes.csv")}
     assert float(changes["peg ty_mm"]["new"]) == pytest.approx(EXPECTED_MM[1], abs=0.002)
-    assert changes["peg ty_mm"]["cause"].startswith("named_points_mm A/tibial: peg [")
+    assert changes["peg ty_mm"]["cause"].startswith("setting named_points_mm of tibial: peg [")
     assert "ty_mm" not in changes
     batch = FinishedBatch(trial.out, None)
     assert read_values(trial.out)["A"]["12m"] == values_of(batch.outcomes()[0])["12m"]

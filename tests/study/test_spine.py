@@ -95,7 +95,7 @@ def test_excluding_the_body_excludes_it_against_both(trial, tmp_path):
 def test_a_second_row_for_another_reference_is_refused_with_what_to_write(tmp_path):
     trial = KnownTrial(tmp_path).add("A", "baseline", examination=spine_at(0), implant="L4", relative_to="L3")
     trial.rows.append(trial.rows[0] | {"relative_to": "L5"})
-    with pytest.raises(rsa.InputError, match="line 3.*one row, with 'L3; L5' as its relative_to"):
+    with pytest.raises(rsa.InputError, match=r"line 3.*one row, with 'L3; L5' as its relative_to"):
         read_study(trial.study)
 
 

@@ -5,7 +5,7 @@
 const PAUSE_MS = 1500;
 const NOTHING = {
   html: { title: "", notes: "", readings: "", rows: "", legend: "" },
-  images: null, queue: [], views: [], bodies: [], cage: [], implants: [], shapes: [], corrections: 0,
+  images: null, queue: [], views: [], bodies: [], cage: [], implants: [], shapes: [], measured: [], corrections: 0,
 };
 const review = { queue: new Map(), id: null, state: NOTHING, viewers: [], baselineViewers: [], radiographs: [], painting: false, publishing: null, dropped: null };
 

@@ -24,7 +24,7 @@ from rsa.formats.files import (
     write_files,
     write_if_changed,
 )
-from rsa.formats.layout import FIGURES, HISTORY, OPTIONAL_TABLES, PICTURES
+from rsa.formats.layout import FIGURES, HISTORY, OPTIONAL_TABLES, PICTURES, RESULT_TABLES
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
@@ -173,10 +173,18 @@ class ResultsFolder:
     def publish(self, files: Files) -> None:
         """Write the trial's own tables, report and figures, in place of the last ones."""
         earlier = self.store.read_note(_PUBLISHED).get("files", ())
-        for name in (name for name in OPTIONAL_TABLES if name in files and name not in earlier):
-            self._keep_aside(name, files[name])
+        self._keep_aside(files, earlier)
         self.replace_files("", files, earlier)
         self.store.write_note(_PUBLISHED, {"files": list(files)})
+
+    def publish_results(self, tables: Files) -> None:
+        """Write the tables of single results alone, and delete those that have lost their last row."""
+        note = self.store.read_note(_PUBLISHED)
+        earlier = note.get("files", [])
+        self._keep_aside(tables, earlier)
+        # They are noted first, so that no crash leaves one that is taken for the user's own.
+        self.store.write_note(_PUBLISHED, note | {"files": list(dict.fromkeys([*earlier, *tables]))})
+        self.replace_files("", tables, [name for name in RESULT_TABLES if name in earlier])
 
     def mark_outdated(self) -> None:
         """Note that the trial's files lag behind a correction or the record, so that they catch up after a crash."""
@@ -209,13 +217,13 @@ class ResultsFolder:
             {key for note in notes if note and (self.path / note["folder"]).is_dir() for key in note["entries"]}
         )
 
-    def _keep_aside(self, name: str, new: bytes) -> None:
-        """Copy into the history a file that a new table is about to replace. A user's script may have written it."""
-        if (path := self.path / name).is_file() and not holds(path, new):
-            content = read_bytes(path)
-            write_if_changed(
-                self.path / HISTORY / f"replaced-{hashlib.sha256(content).hexdigest()[:8]}-{name}", content
-            )
+    def _keep_aside(self, files: Files, earlier: Collection[str]) -> None:
+        """Copy into the history any file that a new table will replace. A user's script may have written it."""
+        for name in (name for name in OPTIONAL_TABLES if name in files and name not in earlier):
+            if (path := self.path / name).is_file() and not holds(path, files[name]):
+                content = read_bytes(path)
+                mark = hashlib.sha256(content).hexdigest()[:8]
+                write_if_changed(self.path / HISTORY / f"replaced-{mark}-{name}", content)
 
     def _relative(self, path: Path) -> str:
         """Give a path from the results folder, so that both can be moved together."""
