@@ -10,7 +10,6 @@ from rsa.core.errors import InputError
 from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
-from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
@@ -25,7 +24,7 @@ from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
-from rsa.study.running.leftovers import exam_folders, remove_leftovers
+from rsa.study.running.leftovers import exam_folders, patients_by_folder, remove_leftovers
 from rsa.study.running.made_under import complete_older_logs
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
@@ -33,7 +32,7 @@ from rsa.study.running.workers import Processes, ThisProcess, Workers
 from rsa.trial.design import Problem, require_matching_settings
 from rsa.trial.outcome import Outcome
 from rsa.trial.peers import peer_doubts
-from rsa.trial.plan import Visit, by_patient
+from rsa.trial.plan import Visit
 
 _LOG = logging.getLogger("rsa")
 
@@ -163,12 +162,6 @@ def run_batch(
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
     return Batch(outcomes, problems, schedule.analysed, schedule.unusable, changed)
-
-
-def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
-    """Group the visits by the name of their patient's folder among the results."""
-    patients = by_patient(visits)
-    return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
 
 
 def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolated: bool) -> Workers:

@@ -19,14 +19,13 @@ from rsa.formats.images.reading import file_and_frame
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections
 from rsa.formats.tables.study import DEFAULT_IMPLANT, StudyRows, read_study_leniently
 from rsa.pipeline.corrections.kinds import Kind
-from rsa.study.batch import patients_by_folder
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
 from rsa.study.drafting.contents import replaced_images
 from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE
 from rsa.study.running.folder import ResultsFolder, results_near
 from rsa.study.running.joints import joint_of, noted_joints
-from rsa.study.running.leftovers import exam_folders
+from rsa.study.running.leftovers import exam_folders, patients_by_folder
 from rsa.trial.design import Problem
 from rsa.trial.plan import Visit, baseline_first, by_patient, sides_in_table, stated_kinds
 
@@ -112,13 +111,14 @@ def _hashes_of(visit: Visit, files: FileCache) -> tuple[str, ...]:
 
 
 def _all_images_gone(visits: Sequence[Visit]) -> list[Problem]:
-    """Say once that no image of several patients is there, since that is no fault of any one of them."""
-    images = [file_and_frame(image)[0] for visit in visits for image in visit.images]
-    if len({visit.patient for visit in visits if visit.images}) < 2 or any(map(os.path.exists, images)):
+    """Say of every examination that no image of any patient is there, if so, since no single file is then at fault."""
+    listed = [visit for visit in visits if visit.images]
+    images = (file_and_frame(image)[0] for visit in listed for image in visit.images)
+    if len(by_patient(listed)) < 2 or any(map(os.path.exists, images)):
         return []
-    message = f"{ALL_GONE} The first is {images[0]}. Connect their drive, or give their folder to rsa init --update."
-    on_page = f"{ALL_GONE} {IF_FOLDER_IS_GONE} Then press Look for new examinations."
-    return [Problem(min(visit.line for visit in visits), Code.BAD_FILE, message, on_page=on_page)]
+    advice = f"{ALL_GONE} Connect their drive, or give the folder that holds them now to rsa init --update."
+    on_page = f"{ALL_GONE} {IF_FOLDER_IS_GONE} Press Look for new examinations to find images that have moved."
+    return [Problem(visit.line, Code.BAD_FILE, f"{visit.images[0]}: {advice}", on_page=on_page) for visit in listed]
 
 
 def _bad_images(visit: Visit, files: FileCache) -> Iterator[Problem]:

@@ -11,13 +11,13 @@ from rsa.formats.files import naming
 from rsa.formats.settings_file import read_keeping_blinding
 from rsa.formats.stored.record import RECORD_FILE, Record
 from rsa.formats.tables.study import read_study
-from rsa.study.batch import patients_by_folder
 from rsa.study.publishing import write_trial
 from rsa.study.record.acts import record_results
 from rsa.study.record.keeping import record_of
 from rsa.study.record.sign_offs import with_sign_offs
 from rsa.study.running.cases import Case, case_of
 from rsa.study.running.folder import PRESS_RUN, ResultsFolder
+from rsa.study.running.leftovers import patients_by_folder
 from rsa.trial.outcome import Outcome
 
 PATIENCE_S = 2.0  # chosen: how long to wait for another writer's lock

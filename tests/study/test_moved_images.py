@@ -273,7 +273,8 @@ def test_an_image_folder_that_is_gone_or_empty_is_no_patients_fault(two, is_ther
         two.export.mkdir()
     with pytest.raises(InputError) as refusal:
         two.scan()
-    (problem,) = [one for one in check_study(two.study, rsa.Settings()) if one.code == "bad-file"]
+    problem, *others = [one for one in check_study(two.study, rsa.Settings()) if one.code == "bad-file"]
+    assert [one.on_page for one in others] == [problem.on_page] * 3
     for words in (str(refusal.value), refusal.value.on_page, problem.message, problem.on_page):
         assert ("Connect" in words, "P00" in words, "remove" in words) == (True, False, False)
 

@@ -24,7 +24,7 @@ Contents = dict[str, Content]  # by place
 _NOTE = "images.json"
 _REPLACED = (
     "An image is not the file that was listed here, but one that was listed for another examination. If files or "
-    "folders have changed names, look for new examinations, which corrects the table."
+    "folders have changed names, look for new examinations, which finds the right file if it is there."
 )
 
 

@@ -16,11 +16,11 @@ from rsa.core.errors import InputError
 from rsa.formats.files import read_text
 from rsa.formats.folder_names import distinct_folder_names, distinct_name, folder_name
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, PATIENT_PAGE, PICTURES
+from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER, PATIENT_PAGE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, read_corrections
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE, read_examination
 from rsa.study.running.folder import PARTIAL_FILES, ResultsFolder
-from rsa.trial.plan import Visit
+from rsa.trial.plan import Visit, by_patient
 
 _NOTE = "folders.json"
 # Earlier releases noted no folders, but their pages say whose they are.
@@ -28,6 +28,12 @@ _EXAM_TITLE = re.compile(r"<title>(.*?) · (.*?)</title>", re.DOTALL)
 _FIGURE_LINK = re.compile(rf'href="\./{FIGURES}/([^"/]+\.svg)"')
 # What Finder and Explorer put into any folder that was looked at. Explorer's holds small copies of the pictures.
 _FILE_MANAGERS = (".DS_Store", "Thumbs.db")
+
+
+def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
+    """Group the visits by the name of their patient's folder among the results."""
+    patients = by_patient(visits)
+    return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
 
 
 def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Path, Visit]:
