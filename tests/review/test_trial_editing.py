@@ -272,6 +272,8 @@ def test_a_folder_of_sizes_counts_as_one_and_the_titles_and_run_stay_in_sight(tr
     for name in ("one", "sizes/1", "sizes/2"):
         (trial.folder / "models" / f"{name}.stl").touch()
     page.evaluate("refresh()")
+    hint = "(cell) => [cell.placeholder, getComputedStyle(cell, '::placeholder').color == 'rgba(0, 0, 0, 0)']"
+    assert page.get_by_label("Surgery date of A").evaluate(hint) == ["yyyy-mm-dd", False]
     assert page.inner_text("#stock") == "0 cages, 1 model and 1 folder of sizes."
     page.evaluate("byId('scanned').textContent = 'A long account of a search. '.repeat(20)")
     page.get_by_label("Group of H").click()

@@ -16,7 +16,7 @@ from rsa.formats.tables.changing.typed_dates import ORDERS, DateOrder, tidied
 DETAILS = ("group", "surgery_date")
 
 _LIKE_A_DATE = re.compile(r"\d+[-/. ]+\w+[-/., ]+\d+|[a-z]{3,9}\.? \d+\w*,? \d{4}|^\d{5,8}$", re.IGNORECASE)
-_SAY_ORDER = "It could be two dates. Say which part comes first."
+_SAY_ORDER = "Say which part of the date comes first."
 _SAY_TITLED = "Say whether the first line is a title."
 _ADD_TITLES = "Paste it with a first line of titles: patient, group and surgery date."
 
