@@ -71,6 +71,8 @@ OF_MIGRATIONS = {
 }
 OF_TRIALS = {
     "trial_name": _option(str, "The report's title."),
+    "journal_figures": _option(bool, "Also write the figures as PDF and TIFF files, which needs matplotlib."),
+    "coordinate_sd_mm": _option(float, "The noise of another program's bead coordinates.", "from their residuals"),
     "primary_implant": _option(str, "The implant that the report opens with."),
     "primary_measure": _option(str, "The measure that it opens with: a column such as mtpm_mm or ty_mm."),
     "primary_visit": _option(str, "The visit that it opens with."),

@@ -14,7 +14,14 @@ from rsa.core.units import mm_per
 # Only these change what is measured in the images. The others act on the stored measurements.
 IMAGE_SETTINGS = ("method", "solver", "bead_centre", "model_unit", "cage_unit", "camera_unit", "head", "seen_from")
 # These change no number: they say how the trial is reported and reviewed.
-PRESENTATION_SETTINGS = ("trial_name", "primary_implant", "primary_measure", "primary_visit", "blinded")
+PRESENTATION_SETTINGS = (
+    "trial_name",
+    "primary_implant",
+    "primary_measure",
+    "primary_visit",
+    "blinded",
+    "journal_figures",
+)
 PRIMARY_MEASURES = ("mtpm_mm", "tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
 
 _Value = TypeVar("_Value")
@@ -86,6 +93,11 @@ class Settings:
         The outcome that the report opens with. The measure is a column of `migration.csv`, such as "mtpm_mm".
     blinded : bool
         Whether the trial's page and the review page hide the groups, the migrations and the report.
+    journal_figures : bool
+        Whether a trial's figures are also written as PDF and TIFF files, for a journal. That needs matplotlib.
+    coordinate_sd_mm : float, optional
+        The standard deviation of each coordinate of a bead that another program has measured. Without it, that is
+        estimated from the beads' residuals.
 
     Raises
     ------
@@ -118,6 +130,8 @@ class Settings:
     primary_measure: str | None = None
     primary_visit: str | None = None
     blinded: bool = False
+    journal_figures: bool = False
+    coordinate_sd_mm: float | None = None
 
     def __post_init__(self) -> None:
         for name, (complaint, choices) in _CHOICES.items():
@@ -129,8 +143,11 @@ class Settings:
         for name, complaint in _TEXTS.items():
             if (value := getattr(self, name)) is not None and not (isinstance(value, str) and value):
                 raise InputError(f"{complaint} as text, not {value!r}.")
-        if not isinstance(self.blinded, bool):
-            raise InputError(f"The setting blinded must be true or false, without quotes, and not {self.blinded!r}.")
+        for name in ("blinded", "journal_figures"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"The setting {name} must be true or false, without quotes, and not {value!r}.")
+        if self.coordinate_sd_mm is not None and not (_is_number(self.coordinate_sd_mm) and self.coordinate_sd_mm > 0):
+            raise InputError(f"The setting coordinate_sd_mm must be a positive number, not {self.coordinate_sd_mm!r}.")
         parse_axes(self.axes)
         for unit in (self.model_unit, self.cage_unit, self.camera_unit):
             mm_per(unit if unit is None else str(unit))

@@ -108,6 +108,7 @@ def _of_results(trial: Trial) -> _Values:
     of_joints = {table: fates_of(row for o in trial.outcomes for row in getattr(o, table)) for table in JOINT_MEASURES}
     reference = trial.settings.reference_visit
     lacking = f"follow-up to measure from {reference}" if reference else "follow-up"
+    apart = f", apart from double {'or loaded ' if loaded else ''}examinations"
     return {
         "fates": {"migration": fates_of(trial.rows), "inducible": fates_of(row for _, row in loaded)} | of_joints,
         "loaded": fates_of(row for outcome, row in rows if not (outcome.is_in_curve(row) or outcome.is_repeat(row))),
@@ -115,7 +116,7 @@ def _of_results(trial: Trial) -> _Values:
         "doubles": fates_of(row for outcome, row in rows if outcome.is_repeat(row)),
         "left_out": [(outcome, row) for outcome, row in rows if row.status is not Status.OK],
         "accepted": [(outcome, name, row) for outcome, name, row in named if row.status is Status.OK and row.accepted],
-        "no_follow_up": f"No patient has a {lacking}{', apart from double or loaded examinations' if rows else ''}.",
+        "no_follow_up": f"No patient has a {lacking}{apart if rows else ''}.",
     }
 
 

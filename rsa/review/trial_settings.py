@@ -54,6 +54,8 @@ def preview_settings(trial: TrialFolder, values: Values, shown: Values) -> Data:
         old = getattr(settings, name)
         if name == "blinded":
             said["The review is blinded." if value else _UNBLINDING] = not value
+        elif name == "journal_figures":
+            said[f"Figures for a journal are {'' if value else 'no longer '}written."] = False
         else:
             said[cell_words(_SETTING_WORDS[name], _in_words(name, old), _in_words(name, value))] = bool(old)
     losses = [sentence for sentence, is_loss in said.items() if is_loss]

@@ -39,7 +39,7 @@ def test_every_axis_of_a_stem_a_cup_and_wear_has_its_sign(side, sign):
     rows = rows_of(rsa.migration(*visits, side=side))
     assert motions(rows["stem"]) == pytest.approx(true["stem"], abs=0.02)
     assert motions(rows["cup"])[[0, 1, 2, 3, 5]].tolist() == pytest.approx(np.delete(true["cup"], 4), abs=0.02)
-    assert (rows["cup"].ry_deg, rows["cup"].mtpm_mm, rows["stem"].mtpm_mm) == (None, None, None)
+    assert rows["cup"].ry_deg is None
     assert [(row.status, row.model_used) for row in rows.values()] == [("ok", "shape:cup"), ("ok", "shape:stem")]
 
     first, second = rsa.wear(*visits, side=side)

@@ -12,9 +12,10 @@ async function openSettings() {
     form.elements[name].value = shown[name] ?? "";
   }
   form.elements.trial_name.value = shown.trial_name ?? suggested_name;
-  form.elements.blinded.checked = shown.blinded;
+  const isTick = (name) => form.elements[name].type === "checkbox";
+  for (const name of Object.keys(shown).filter(isTick)) form.elements[name].checked = shown[name];
   openDialog("settings", (fields, _, by) => {
-    const given = Object.keys(shown).map((name) => [name, name === "blinded" ? name in fields : fields[name] || null]);
+    const given = Object.keys(shown).map((name) => [name, isTick(name) ? name in fields : fields[name] || null]);
     const values = Object.fromEntries(given.filter(([name, value]) => value !== shown[name]));
     return proposed(form, "settings", { values, shown }, by);
   });
