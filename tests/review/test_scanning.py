@@ -59,7 +59,7 @@ def test_an_export_that_is_given_in_another_place_and_then_renamed(browser, clin
         shows(page, "#patients", "no such file. If it has been moved or renamed, press Look for new examinations")
         assert "Found 1 image in a new place, and corrected the table: P001 6m." in scan(page)
         shows(page, "#checked", "No problems found")
-    assert clinic.images() == ["other/a/2/IM1 other/a/2/IM2", "other/a/184/IM1 other/renamed"]
         shutil.rmtree(other)
         done(page).click("#scan")
         shows(page, "body", "The image folder is not there. Connect")
+    assert clinic.images() == ["other/a/2/IM1 other/a/2/IM2", "other/a/184/IM1 other/renamed"]

@@ -8,6 +8,7 @@ from functools import cache
 from unittest import mock
 
 import numpy as np
+import pydicom
 
 import rsa
 from rsa.formats.stored.exam import examination_files
@@ -29,6 +30,14 @@ def _examination(day):
     motion = {"tibial": np.array([0, -0.001 * (day - POSTOP), 0, 0, 0, 0])}
     labelled = ("tibial", "tibial-bone")
     return examination_of(patient_of("markers", "right"), day % 5, motion, labelled=labelled, sd_mm=0.0)
+
+
+def rewrite(folder, **tags):
+    for path in folder.rglob("IM*"):
+        dataset = pydicom.dcmread(path)
+        for name, value in tags.items():
+            setattr(dataset, name, value(dataset) if callable(value) else value)
+        dataset.save_as(path)
 
 
 class Clinic:

@@ -12,12 +12,14 @@ from pydicom import uid
 import rsa
 from rsa.core.errors import InputError
 from rsa.formats.images.cut_short import is_cut_short
+from rsa.formats.stored.store import Store
+from rsa.formats.tables.changing.editable import version_of
 from rsa.formats.tables.changing.side_files import read_offered
 from rsa.study.check import check_study
 from rsa.study.sharing import share
 from tests.cli.running import table
 from tests.formats.dicom_files import PIXELS, write_dicom
-from tests.study.clinic import M6, POSTOP, Clinic
+from tests.study.clinic import M6, POSTOP, Clinic, rewrite
 from tests.trials import write_rows
 
 
@@ -49,14 +51,6 @@ def scramble(clinic):
 def swap(clinic, one, other):
     for old, new in ((one, "aside"), (other, one), ("aside", other)):
         (clinic.export / old).rename(clinic.export / new)
-
-
-def rewrite(folder, **tags):
-    for path in folder.rglob("IM*"):
-        dataset = pydicom.dcmread(path)
-        for name, value in tags.items():
-            setattr(dataset, name, value(dataset) if callable(value) else value)
-        dataset.save_as(path)
 
 
 def replaced(clinic):
@@ -101,6 +95,24 @@ def test_one_renamed_image_of_a_pair_is_found_though_it_lies_in_two_places(two, 
     shutil.copy((two.export / "a/184/IM1").rename(two.export / "x"), two.export / "y")
     added = two.scan()
     assert (added.drafts, contents(two), len(added.left_out)) == ([], before, 1)
+
+
+@pytest.mark.parametrize("since", ["edited", "stopped"])
+def test_a_releases_results_say_whose_an_image_is_only_if_they_are_of_the_table_as_it_is(clinic, since):
+    clinic.take("a", POSTOP).take("b", POSTOP).scan()
+    clinic.run()
+    before = contents(clinic)
+    write_rows(
+        clinic.study, [row | {"patient": code} for row, code in zip(table(clinic.study), ("P002", "P001"), strict=True)]
+    )
+    if since == "stopped":  # a run has begun on the new table, and has not reached these folders
+        store = Store(clinic.results)
+        store.write_note(
+            "run.json", store.read_note("run.json") | {"table": version_of(clinic.study), "complete": False}
+        )
+    clinic.as_released()
+    clinic.scan(clinic.export.rename(clinic.export.with_name("archive")))
+    assert contents(clinic) == before
 
 
 def test_a_releases_renamed_pair_is_the_one_that_is_left_over(two):
@@ -327,6 +339,7 @@ def test_a_file_that_ends_early_is_a_problem_and_gives_way_to_its_whole_copy(cli
     if is_listed:
         clinic.scan()
         assert "IM2: the file ends early" in str(check_study(clinic.study, rsa.Settings()))
+        (clinic.export / "a/2/z").write_bytes(whole[:-500] + bytes(500))  # the same header, but another picture
     (clinic.export / "z").write_bytes(whole)
     clinic.scan()
     assert clinic.images() == ["export/a/2/IM1 export/z"]
@@ -362,6 +375,41 @@ def test_a_listed_lone_capture_keeps_its_patient_when_a_pair_from_a_room_comes(c
     clinic.take("a", POSTOP, views=(1,), SOPClassUID=uid.SecondaryCaptureImageStorage).scan()
     clinic.take("a", M6).scan()
     assert clinic.column("patient") == ["P001"] * 2
+
+
+@pytest.mark.parametrize(
+    ("cells", "minute"),
+    [({"note": ""}, 0), ({"labels": "clicks.csv"}, 0), ({}, 2)],
+    ids=["checked", "labels", "unsure"],
+)
+def test_a_listed_pair_is_broken_up_only_while_it_is_in_doubt_and_for_a_sure_one(clinic, cells, minute):
+    clinic.take("a", POSTOP, views=(1,)).take("a", POSTOP, views=(1,), minute=8).scan()
+    clinic.edit(**cells).take("a", POSTOP, views=(2,), minute=minute).scan()
+    assert clinic.images() == ["export/a/2/IM1 export/a/2-8/IM1"]
+
+
+@pytest.mark.parametrize(
+    ("other", "record", "minute", "is_completed"),
+    [
+        ((1,), "scan", 0, True),  # among plates, if it is of the same moment
+        ((1, 2), "scan", 5, True),  # among pairs, also minutes later
+        ((1, 2), "hand", 0, True),
+        ((), "hand", 0, False),  # nothing shows whether the row was meant to be single
+    ],
+)
+def test_a_row_without_its_note_gets_a_new_partner(clinic, other, record, minute, is_completed):
+    clinic.take("a", POSTOP, views=(1,)).take("b", M6, views=other).scan()
+    keep(clinic.edit(note=""), record)
+    clinic.take("a", POSTOP, views=(2,), minute=minute).take("b", M6 + 100, views=other).scan()
+    assert (bool(clinic.column("image2")[0]), set(clinic.column("patient")[1:]) - {"P002"}) == (is_completed, set())
+
+
+def test_the_note_of_a_third_image_stays_while_that_is_alone(clinic):
+    clinic.take("a", POSTOP).take("a", POSTOP, views=(1,), minute=8).scan()
+    clinic.take("a", POSTOP, minute=40).scan()
+    shutil.rmtree(clinic.export / "a/2-8")
+    clinic.scan()
+    assert "A third image" in clinic.column("note")[0]
 
 
 @pytest.mark.parametrize("design", ["one camera", "by hand", "cleared", "plates"])

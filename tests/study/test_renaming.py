@@ -1,6 +1,7 @@
 """What becomes of the results folder when patients and visits are renamed or removed."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -93,15 +94,29 @@ def test_two_names_of_one_folder_cost_neither_corrections_nor_results(trial):
 def test_what_a_release_left_goes_and_the_users_own_files_stay(trial):
     copy = contents(shutil.copytree(trial.out / "B", trial.out / "B backup"))
     shutil.copytree(trial.out / "B" / "12m", trial.out / "A" / "12m-before")
+    shutil.copytree(trial.out / "B" / "12m", trial.out / "B" / "12m-before")
     for name in ("12m/notes.txt", "figures/mine.svg"):
         (trial.out / "B" / name).write_text("mine")
     (trial.out / ".store" / "folders.json").unlink(missing_ok=True)
     recode(trial, B="L").run()
+    assert (trial.out / "B" / "12m-before" / "exam.html").exists()
+    shutil.rmtree(trial.out / "B" / "12m-before")
     assert (files_in(trial.out / "B"), contents(trial.out / "B backup")) == (
         ["12m/notes.txt", "figures/mine.svg"],
         copy,
     )
     assert (trial.out / "A" / "12m-before" / "exam.html").exists()
+
+
+def test_nothing_is_deleted_through_a_link_nor_a_picture_that_the_table_lists(trial):
+    for name in ("B/figures", "B/12m"):
+        (trial.out / name).symlink_to((trial.out / name).rename(trial.folder / name.replace("/", " ")))
+    before = [contents(trial.folder / name) for name in ("B figures", "B 12m")]
+    trial.rows = [trial.rows[0] | {"image1": "out/A/12m/overlay1.png"}]
+    trial._examinations["overlay1.png"] = trial._examinations["0.dcm"]
+    trial.run()
+    assert [contents(trial.folder / name) for name in ("B figures", "B 12m")] == before
+    assert (trial.out / "A/12m/overlay1.png").exists()
 
 
 def test_a_removed_patient_keeps_corrections_and_measurements_but_no_page_and_can_come_back(trial):
@@ -116,8 +131,10 @@ def test_a_removed_patient_keeps_corrections_and_measurements_but_no_page_and_ca
 
 
 def test_the_exclusion_of_an_image_that_never_came_follows_too(trial):
-    trial.add("A", "24m", (0,), image1="lost.dcm").run()
+    trial.add("A", "24m", (0,), image1="lost.dcm").add("B", "24m", (0,), image1="lost too.dcm").run()
     exclude(trial, "Never exported", "24m")
+    # Nor do new rows without images get it that are of another visit, or of the other side.
+    trial.add("A", "36m", (0,), image1="late.dcm").add("L", "24m", (0,), side="left", image1="lost.dcm")
     recode(trial, A="K").run()
     assert (logs(trial), (trial.out / "A").exists()) == ({"K/12m": REASONS, "K/24m": ["Never exported"]}, False)
 
@@ -167,6 +184,22 @@ def test_corrections_that_may_be_of_either_joint_hold_both_for_review_until_that
     assert [(row.status, "made under A 12m" in str(row.findings)) for row in knees.run()] == [("review", True)] * 2
     rsa.correct(knees.out, "L", "12m", rsa.Correction(kind="accept", reason="It was the other knee"))
     assert [row.status for row in knees.run()] == ["review", "ok"]
+
+
+def test_an_undone_correction_of_either_joint_holds_nothing_for_review(knees):
+    exclusion = read_corrections(knees.out / "A" / "12m")[0]
+    write_corrections(knees.out / "A" / "12m", [replace(exclusion, undone=exclusion.correction.time)])
+    knees.rows = [row | {"side": "right"} for row in recode(knees, A="K", B="L").rows]
+    assert [row.status for row in knees.run()] == ["ok", "ok"]
+
+
+@pytest.mark.parametrize("is_damaged", [True, False])
+def test_corrections_are_neither_lost_in_a_damaged_file_nor_doubled_after_a_crash(trial, is_damaged):
+    (target := trial.out / "K" / "12m").mkdir(parents=True)
+    whole = (trial.out / "A" / "12m" / "corrections.json").read_bytes()
+    (target / "corrections.json").write_bytes(b"{" if is_damaged else whole)
+    recode(trial, A="K").run()
+    assert [one.correction.reason for one in read_corrections(trial.out / "A/12m" if is_damaged else target)] == REASONS
 
 
 def test_beads_that_were_assigned_count_for_the_baseline_that_has_those_images_now(trial):

@@ -110,7 +110,7 @@ class LikelyFiles:
     def _is_all_here(self) -> bool:
         """Whether every image that the table was ever offered is in sight, and so the lost ones too."""
         seen = {file.image.key for file in (*self._placed.values(), *self._unlisted) if file.image}
-        return bool(self._offered) and seen.issuperset(self._offered)
+        return seen.issuperset(self._offered)
 
     def _must_be_among(self, file: ImageFile) -> bool:
         """Tell whether a file is one of those that the lost images are certain to be among."""
@@ -139,7 +139,7 @@ class LikelyFiles:
         A scan lists a pair in the order of time, so that is the order again.
         """
         own = [other for other in self._lost if lost.lines[0] in other.lines]
-        if not (lost.date and self._is_all_here) or any(line["labels"] or line["camera1"] for line in lost.lines):
+        if not lost.date or any(line["labels"] or line["camera1"] for line in lost.lines):
             return None
         listed = {file.image.key for file in self._placed.values() if file.image}
         left = {

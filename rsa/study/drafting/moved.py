@@ -102,7 +102,7 @@ def _by_content(certain: _Hashes, unlisted: Sequence[ImageFile]) -> _Found:
 
 def _by_headers(analysed: _Hashes, placed: _Found, unlisted: Sequence[ImageFile], offered: Offered) -> _Found:
     """Find the files whose hashes are not known for certain. `placed` has the table's other files."""
-    if not analysed:
+    if not analysed:  # which spares hashing every file
         return {}
     taken = {file.sha256 for listed, file in placed.items() if file is not listed}
     free = [file for file in unlisted if file.image and not (taken and file.sha256 in taken)]

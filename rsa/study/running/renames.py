@@ -132,7 +132,7 @@ class _Homes:
 
     def _heir(self, source: Path, files: Collection[str], homes: Sequence[Path]) -> Path | None:
         """Choose, among the folders that have these files now, the one of the source's own joint."""
-        if not homes:
+        if not homes:  # which spares reading every examination
             return None
         patient, stored = source.parent.name, self._folder.path.glob(f"*/*/{EXAM_FILE}")
         had_them = {path.parent.parent.name for path in stored if not set(files).isdisjoint(self._stored(path.parent))}
