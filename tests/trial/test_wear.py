@@ -71,10 +71,10 @@ def test_the_report_has_the_groups_rates_and_counts_rows_without_mtpm(trial):
     assert {"joint_wear_y_mm.svg", "stem-ty_mm.svg"} <= {path.name for path in (trial.out / "figures").iterdir()}
 
 
-def test_shapes_open_with_subsidence_and_are_promised_no_mtpm(trial):
+def test_shapes_open_with_subsidence_and_their_rises_are_counted(trial):
     report = report_of(trial)
     assert "the mean translation in y (proximal +) of 'stem'" in report.by_id("sentence").text
-    assert "has a rise for 0 of the 4 implants" in report.by_id("thresholds").text
+    assert "has a rise for 4 of the 4 implants" in report.by_id("thresholds").text
     assert "not applied" not in report.by_id("thresholds").text
     assert "compares groups in migration only. For wear" in report.by_id("comparisons").text
 
