@@ -184,6 +184,8 @@ def test_typing_in_the_rows_loses_nothing_while_a_save_is_under_way(trial):
     assert "is a date, and no group" in page.inner_text("[data-code=C]")
     assert "B, C is not saved" in page.inner_text("#refused")
     typed(page, "mented", then="Enter")
+    overprints = "(all) => all.some((one) => one.offsetLeft < one.previousElementSibling.offsetLeft)"
+    assert not page.locator("[data-mark=refused] + .said").evaluate_all(overprints)
     assert "typed for B, C is not saved" in press(page, "Run").inner_text("#message")
     assert trial.cells("group") == {"A": "Cemented", "B": "Cemented", "C": "", "D": "Uncemented"}
     assert trial.cells("surgery_date") == {"A": "2024-01-12", "B": "", "C": "", "D": ""}
@@ -274,6 +276,7 @@ def test_a_folder_of_sizes_counts_as_one_and_the_titles_and_run_stay_in_sight(tr
     page.evaluate("refresh()")
     hint = "(cell) => [cell.placeholder, getComputedStyle(cell, '::placeholder').color == 'rgba(0, 0, 0, 0)']"
     assert page.get_by_label("Surgery date of A").evaluate(hint) == ["yyyy-mm-dd", False]
+    assert "x, y and z" in page.get_attribute("#cage textarea", "placeholder")
     assert page.inner_text("#stock") == "0 cages, 1 model and 1 folder of sizes."
     page.evaluate("byId('scanned').textContent = 'A long account of a search. '.repeat(20)")
     page.get_by_label("Group of H").click()

@@ -51,7 +51,8 @@ def run(page):
 
 def test_a_copy_is_locked_and_verified_and_a_change_to_it_is_named(opened):
     trial, page, address = opened
-    press(afresh(page, address), "Lock…")
+    assert afresh(page, address).locator("aside").evaluate("(one) => one.scrollHeight - one.clientHeight") == 0
+    press(page, "Lock…")
     assert "signed off: 0 of 4" in page.inner_text("#loose-ends")
     page.fill("#lock [name=why]", "The paper")
     page.click("#lock button.main")

@@ -33,14 +33,14 @@ async function follow() {
 }
 
 async function run(by) {
-  const unsaved = unsavedCells();
-  if (unsaved.length) throw new Error(`What was typed for ${firstFew([...new Set(unsaved.map(codeOf))])} is not saved. Save it, or press Escape in its cell, and then press Run.`);
   await ask("run", { by });
   return ask("table");
 }
 
-/** A run asks first if it would take results away, or replace those of another release. */
+/** A run asks first if files are missing, or if it would replace the results of another release. */
 async function askToRun() {
+  const unsaved = unsavedCells();
+  if (unsaved.length) throw new Error(`What was typed for ${firstFew([...new Set(unsaved.map(codeOf))])} is not saved. Save it, or press Escape in its cell, and then press Run.`);
   const { lost } = await ask("preview/run", {});
   const notice = trial.state.new_release;
   if (lost.length) {
