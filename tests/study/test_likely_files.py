@@ -63,7 +63,7 @@ def test_a_bare_name_counts_only_if_no_other_image_has_it(clinic, name, is_taken
 
 
 @pytest.mark.parametrize(("code", "is_taken"), [("184", True), ("18", False), ("a", False)])
-def test_a_code_in_the_path_speaks_for_an_undated_file_and_the_likest_path_wins(clinic, code, is_taken):
+def test_a_code_in_the_path_speaks_for_an_undated_file(clinic, code, is_taken):
     marked(clinic).edit(patient=code).as_written_by_hand()
     rewrite(move(clinic, "a", "x/a"), StudyDate="")
     assert after_a_scan(clinic) == ("x/a/184/IM1" if is_taken else "a/184/IM1")
@@ -110,3 +110,28 @@ def test_a_labelled_pair_that_is_left_over_is_known_by_its_names(clinic):
     marked(clinic, labels="clicks.csv").as_released()
     move(clinic, "a/184", "x")
     assert after_a_scan(clinic) == "x/IM1"
+
+
+def test_a_file_that_two_rows_could_have_goes_to_neither(clinic):
+    clinic.take("a", M6, minute=9).scan()
+    move(clinic, "a/184-9", "b/184")
+    clinic.scan()
+    marked(clinic).as_written_by_hand()
+    move(clinic, "b/184", "x/184")
+    shutil.rmtree(clinic.export / "a/184")
+    assert after_a_scan(clinic) == "a/184/IM1"
+
+
+def test_files_of_two_persons_are_not_taken_for_one_patients(clinic):
+    move(clinic, "a", "P001")
+    clinic.scan()
+    marked(clinic).as_written_by_hand()
+    rewrite(move(clinic, "P001", "x/P001") / "184", PatientID="Another")
+    assert after_a_scan(clinic) == "P001/184/IM1"
+
+
+def test_of_two_namesakes_the_one_whose_path_is_more_like_the_old_one_is_taken(clinic):
+    marked(clinic.take("a", M6, minute=9)).as_written_by_hand()
+    move(clinic, "a/184-9", "w/184")
+    move(clinic, "a/184", "x/a/184")
+    assert after_a_scan(clinic) == "x/a/184/IM1"

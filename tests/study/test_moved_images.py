@@ -65,11 +65,13 @@ def keep(clinic, record):
 @pytest.mark.parametrize("record", ["scan", "release", "hand"])
 def test_a_whole_export_is_found_before_any_run_with_the_cage_that_it_holds(two, record):
     (two.export / "cage.csv").write_text("id")
-    before = contents(two.edit(cage="../export/cage.csv"))
+    before = contents(two.edit(cage="../export/cage.csv", model="../export/gone.stl", labels="gone.csv"))
     keep(two, record)
     added = two.scan(two.export.rename(two.export.with_name("archive")))
     assert (added.drafts, contents(two), set(two.column("cage"))) == ([], before, {"../archive/cage.csv"})
+    assert (set(two.column("model")), set(two.column("labels"))) == ({"../export/gone.stl"}, {"gone.csv"})
     assert added.changes[0].startswith("Found 8 images in a new place")
+    assert ("by name and header" in added.changes[0]) == (record != "scan")
 
 
 @pytest.mark.parametrize("record", ["scan", "release", "release, edited since", "hand"])
@@ -212,7 +214,7 @@ def test_a_scan_follows_files_that_have_changed_places(two, one, other, lines):
     before = contents(two)
     swap(two.take("new", POSTOP, M6), one, other)
     assert replaced(two) == lines
-    two.scan()
+    assert [sentence[:5] for sentence in two.scan().changes] == ["Found"]
     assert (contents(two)[:8], two.column("patient")[4:], replaced(two)) == (before, ["P003"] * 2, [])
     assert two.scan().changes == []
 
@@ -236,6 +238,16 @@ def test_files_that_were_swapped_to_mend_a_mix_up_stay(two, one, other):
     two.scan()
     swap(two, one, other)
     assert (replaced(two), two.scan().changes, contents(two)) == ([], [], right)
+
+
+@pytest.mark.parametrize("former", ["a", "b"], ids=["a spoilt pair", "another person's"])
+def test_files_that_were_rightly_replaced_do_not_come_back(clinic, former):
+    clinic.take("a", *[POSTOP] * (former == "b")).take("a", M6, PatientID=f"ID-{former}").scan()
+    clinic.edit(patient="P001").edit({"date": "2024-07-14"}, visit="6m").scan()
+    (clinic.export / "a/184").rename(clinic.export / "superseded")
+    (clinic.take("a", M6, minute=30).export / "a/184-30").rename(clinic.export / "a/184")
+    before = contents(clinic)
+    assert (clinic.scan().changes, contents(clinic)) == ([], before)
 
 
 def a_week_later(dataset):

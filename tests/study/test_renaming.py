@@ -2,12 +2,14 @@
 
 import shutil
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
 import rsa
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.study.check import check_study
+from rsa.study.running.schedule import Schedule
 from tests.trials import KnownTrial, contents
 
 REASONS = ["Set aside", "Undone", "Blurred"]
@@ -74,13 +76,18 @@ def test_the_old_folder_goes_and_every_correction_follows(trial, cells, gone, ho
 
 
 def test_swapped_codes_swap_all_corrections_once_though_a_run_is_stopped(trial):
-    def stop(*_):
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        rsa.run_study(recode(trial, A="B", B="A").study, trial.out, jobs=1, progress=stop)
+    with pytest.raises(KeyboardInterrupt), mock.patch.object(Schedule, "run", side_effect=KeyboardInterrupt):
+        recode(trial, A="B", B="A").run()
     assert [(row.patient, row.status) for row in trial.run()] == [("B", "failed"), ("A", "ok")]
     assert logs(trial) == {"B/12m": REASONS}
+
+
+def test_a_correction_goes_to_its_very_image_when_that_is_listed_again_and_a_users_copy_stays(trial):
+    shutil.copytree(trial.out / "A", trial.out / "A backup")
+    trial.add("A", "24m", (0.5,))
+    (trial.folder / trial.rows[-1]["image1"]).write_text("1.dcm")  # as it was before it was exported again
+    recode(trial, A="K").run()
+    assert logs(trial) == {"K/24m": REASONS[:1], "K/12m": REASONS[1:], "A backup/12m": REASONS}
 
 
 def test_two_names_of_one_folder_cost_neither_corrections_nor_results(trial):

@@ -31,7 +31,7 @@ def folder_move(old: Path, new: Path) -> FolderMove:
 def nearest_of(lost: ListedFile, files: Sequence[ImageFile]) -> ImageFile | None:
     """Choose the file whose path is most like the old one. Of several such, only copies of one image will do."""
     nearest = _nearest(lost, files)
-    return nearest[0] if len(nearest) == 1 or len({file.sha256 for file in nearest}) == 1 else None
+    return nearest[0] if len({file.sha256 for file in nearest}) == 1 else None
 
 
 def _nearest(lost: ListedFile, files: Sequence[ImageFile]) -> list[ImageFile]:

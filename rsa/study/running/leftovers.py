@@ -126,6 +126,11 @@ def _clear_patient(path: Path) -> None:
     _remove_if_empty(path)
 
 
+def is_a_copy(path: Path) -> bool:
+    """Tell whether a folder's page is titled as another folder's, which makes it the user's own."""
+    return bool(_EXAM_TITLE.search(_text_of(path / EXAM_PAGE))) and not _says_it_is_ours(path)
+
+
 def _says_it_is_ours(path: Path) -> bool:
     """Tell whether a folder's page is titled as a batch titles that very folder's, and so is no copy of the user's."""
     title = _EXAM_TITLE.search(_text_of(path / EXAM_PAGE))

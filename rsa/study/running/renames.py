@@ -18,6 +18,7 @@ from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.joints import joint_of, note_joints, noted_joints, successors
 from rsa.study.running.leftovers import (
     exam_folders,
+    is_a_copy,
     note_folders,
     respell_folders,
     spelled_as_wanted,
@@ -42,7 +43,7 @@ def carry_corrections(folder: ResultsFolder, patients: Mapping[str, list[Visit]]
     # All is decided before anything moves, since two examinations may have changed places.
     moves: dict[tuple[Path, Path], list[Logged]] = defaultdict(list)
     found = (path.parent for path in folder.path.glob(f"*/*/{CORRECTIONS_FILE}"))
-    for source in sorted(set(spelled_as_wanted(found, wanted))):
+    for source in sorted({path for path in spelled_as_wanted(found, wanted) if path in wanted or not is_a_copy(path)}):
         with suppress(InputError):  # a damaged file fails its own examination
             for entry, target in homes.of_log(source, read_corrections(source)):
                 moves[source, target].append(entry)
@@ -92,7 +93,7 @@ class _Homes:
         if None in homes.values():
             home = self._of_examination(source, log)
             homes = {images: found or home for images, found in homes.items()}
-        if not any(homes[entry.images] in (None, source) for entry in strangers if not entry.undone):
+        if not any(homes[entry.images] in (None, source) for entry in strangers):
             self.doubted.pop(source, None)
         return [(entry, home) for entry in strangers if (home := homes[entry.images]) and home != source]
 
@@ -136,8 +137,6 @@ class _Homes:
             return None
         patient, stored = source.parent.name, self._folder.path.glob(f"*/*/{EXAM_FILE}")
         had_them = {path.parent.parent.name for path in stored if not set(files).isdisjoint(self._stored(path.parent))}
-        # A folder that no batch has noted may be the user's own copy.
-        had_them = {code for code in had_them if code in self._former_joints or code in self._of_last_run}
         former = {code: self._former_joints.get(code) for code in (patient, *had_them)}
         present = {home.parent.name: self._joints[home.parent.name] for home in homes}
         heirs = successors(former, present, self._of_last_run)
