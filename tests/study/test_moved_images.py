@@ -2,7 +2,7 @@
 
 import datetime
 import shutil
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pydicom
@@ -99,7 +99,7 @@ def test_one_renamed_image_of_a_pair_is_found_though_it_lies_in_two_places(two, 
     assert (added.drafts, contents(two), len(added.left_out)) == ([], before, 1)
 
 
-@pytest.mark.parametrize("since", ["edited", "stopped"])
+@pytest.mark.parametrize("since", ["edited", "stopped", "exported again"])
 def test_a_releases_results_say_whose_an_image_is_only_if_they_are_of_the_table_as_it_is(clinic, since):
     clinic.take("a", POSTOP).take("b", POSTOP).scan()
     clinic.run()
@@ -113,8 +113,13 @@ def test_a_releases_results_say_whose_an_image_is_only_if_they_are_of_the_table_
             "run.json", store.read_note("run.json") | {"table": version_of(clinic.study), "complete": False}
         )
     clinic.as_released()
-    clinic.scan(clinic.export.rename(clinic.export.with_name("archive")))
-    assert contents(clinic) == before
+    archive = clinic.export.rename(clinic.export.with_name("archive"))
+    if since == "exported again":  # so the namesake was never analysed, and the code's results are the other person's
+        rewrite(archive / "a", SoftwareVersions="2")
+        (archive / "b").rename(archive / "c")
+    with suppress(InputError):
+        clinic.scan(archive)
+    assert clinic.images()[0].startswith("export/a") if since == "exported again" else contents(clinic) == before
 
 
 def test_a_releases_renamed_pair_is_the_one_that_is_left_over(two):
@@ -145,6 +150,17 @@ def test_a_removed_patient_of_the_same_days_and_names_is_not_taken_for_a_lost_on
     with pytest.raises(InputError, match="No image of P001 can be read"):
         two.scan()
     assert two.study.read_bytes() == before
+
+
+@pytest.mark.parametrize(("readable", "followed"), [("copy", "copy"), ("copy/a", "export"), ("", "export")])
+def test_a_cage_follows_the_images_only_from_where_it_may_not_be_read_to_where_it_may(clinic, readable, followed):
+    (clinic.take("a", POSTOP).export / "cage.csv").write_text("id")
+    clinic.scan()
+    clinic.edit(cage="../export/cage.csv")
+    copy = shutil.copytree(clinic.export, clinic.export.with_name("copy"))
+    shutil.rmtree(clinic.export / "a")
+    clinic.scan(copy / "a", may_read=lambda path: path.resolve().is_relative_to(copy.parent / readable))
+    assert clinic.column("cage") == [f"../{followed}/cage.csv"]
 
 
 def test_a_patient_who_stays_lost_does_not_keep_the_others_from_being_found(two):

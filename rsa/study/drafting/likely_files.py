@@ -77,6 +77,10 @@ class LikelyFiles:
         is_of_side = any(agree(header.side, SIDES.get(line["side"].lower())) for line in lost.lines)
         return is_of_side and (not persons or header.patient_key in persons) and file.is_whole
 
+    def has_no_better(self, lost: ListedFile, file: ImageFile) -> bool:
+        """Tell whether a file fits, and no other that fits has a path more like the old one."""
+        return self.fits(lost, file) and file in _nearest(lost, [file, *self._namesakes[lost]])
+
     def _persons_of(self, lost: ListedFile) -> set[str]:
         """Collect whom the headers of the patient's other images name."""
         return {person for patient in lost.patients for person in self._persons[patient]}

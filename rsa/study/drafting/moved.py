@@ -110,11 +110,11 @@ def _by_headers(analysed: _Hashes, placed: _Found, unlisted: Sequence[ImageFile]
     ever_analysed = {digest for hashes in analysed.values() for digest in hashes}
     by_hash = _by_hash(free if ever_analysed else ())
     for lost, hashes in analysed.items():
-        options = [file for digest in sorted(hashes) for file in by_hash[digest] if likely.fits(lost, file)]
+        options = [file for digest in sorted(hashes) for file in by_hash[digest] if likely.has_no_better(lost, file)]
         # The table has changed since that analysis, so a row may have had another's images. But it had some row's.
-        if (guess := likely.of(lost)) and (not hashes or guess.sha256 in ever_analysed):
-            options.append(guess)
-        if file := nearest_of(lost, options):
+        guess = likely.of(lost)
+        file = nearest_of(lost, [*options, guess] if guess else options)
+        if file and (not hashes or file.sha256 in ever_analysed):
             found[lost] = file
     claims = Counter(file.sha256 for file in found.values())
     persons = defaultdict(set)
