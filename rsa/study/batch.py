@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
-from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
@@ -18,14 +17,14 @@ from rsa.pipeline.results import Examination, Migration
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
+from rsa.study.drafting.contents import note_contents, replaced_images
 from rsa.study.publishing import write_trial
 from rsa.study.record.acts import record_end, record_results, record_start
 from rsa.study.record.earlier import new_release_notice
 from rsa.study.running.cluster import Cluster
 from rsa.study.running.doubts import note_doubts
 from rsa.study.running.folder import ResultsFolder, Run
-from rsa.study.running.image_hashes import note_image_hashes
-from rsa.study.running.leftovers import exam_folders, remove_leftovers
+from rsa.study.running.leftovers import exam_folders, patients_by_folder, remove_leftovers
 from rsa.study.running.made_under import complete_older_logs
 from rsa.study.running.renames import carry_corrections
 from rsa.study.running.schedule import Schedule
@@ -33,7 +32,7 @@ from rsa.study.running.workers import Processes, ThisProcess, Workers
 from rsa.trial.design import Problem, require_matching_settings
 from rsa.trial.outcome import Outcome
 from rsa.trial.peers import peer_doubts
-from rsa.trial.plan import Visit, by_patient
+from rsa.trial.plan import Visit
 
 _LOG = logging.getLogger("rsa")
 
@@ -137,7 +136,10 @@ def run_batch(
         if notice := new_release_notice(out):
             announce(notice)
         complete_older_logs(folder.path)
-        carry_corrections(folder, patients, run)
+        unplaced = carry_corrections(folder, patients, run)
+        problems = sorted([*problems, *unplaced, *replaced_images(study, visits, [out], folder.hashes.of)])
+        run = replace(run, problems=problems)
+        note_contents(study, folder)
         record_start(out, StudyTable(study), settings, exam_folders(out, patients), by)
         folder.record_run(run, complete=False)
         note_doubts(folder.store, patients, [doubt for problem in problems for doubt in problem.doubts], of_peers=False)
@@ -155,18 +157,11 @@ def run_batch(
         record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems)
         changed = record_end(out)
-        note_image_hashes(folder, study, visits)
         remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
     return Batch(outcomes, problems, schedule.analysed, schedule.unusable, changed)
-
-
-def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
-    """Group the visits by the name of their patient's folder among the results."""
-    patients = by_patient(visits)
-    return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
 
 
 def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolated: bool) -> Workers:

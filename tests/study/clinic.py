@@ -8,6 +8,7 @@ from functools import cache
 from unittest import mock
 
 import numpy as np
+import pydicom
 
 import rsa
 from rsa.formats.stored.exam import examination_files
@@ -31,6 +32,14 @@ def _examination(day):
     return examination_of(patient_of("markers", "right"), day % 5, motion, labelled=labelled, sd_mm=0.0)
 
 
+def rewrite(folder, **tags):
+    for path in folder.rglob("IM*"):
+        dataset = pydicom.dcmread(path)
+        for name, value in tags.items():
+            setattr(dataset, name, value(dataset) if callable(value) else value)
+        dataset.save_as(path)
+
+
 class Clinic:
     def __init__(self, folder):
         self.folder, self.export = folder / "trial", folder / "export"
@@ -42,7 +51,7 @@ class Clinic:
         """Every folder holds an IM1 and an IM2, as in many exports. View 2 is taken 4 s after view 1."""
         for day, view in ((day, view) for day in days for view in views):
             name = f"{person}/{day}{f'-{minute}' if minute else ''}/IM{view}"
-            pixels = np.random.default_rng(zlib.crc32(name.encode())).integers(0, 4096, (24, 24), dtype=np.uint16)
+            pixels = np.random.default_rng(zlib.crc32(name.encode())).integers(0, 4096, (32, 32), dtype=np.uint16)
             when = {
                 "StudyDate": f"{SURGERY + datetime.timedelta(day):%Y%m%d}",
                 "ContentTime": f"10{minute:02}0{4 * view}",

@@ -1,7 +1,7 @@
 """Sort an export's radiographs into people, joints and visits. Each joint gets a patient code."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -14,7 +14,9 @@ from rsa.trial.plan import Draft
 
 # Study tables hold this note, and a later scan knows it by these very words.
 NOT_RSA = "Unlike other examinations, this one is not described as RSA: it may be an ordinary radiograph."
+NEXT_IS_CLOSE = "The next examination is only days later: check that this one is the baseline, and no extra film."
 
+EXTRA_WITHIN_DAYS = 14  # chosen: few trials have a follow-up so soon, while an extra film on the ward is common
 _REASONS_SHOWN = 3
 _MOST_IN_A_DAY = 2  # chosen: an examination and its double
 
@@ -64,8 +66,11 @@ def _why(left_out: Sequence[str]) -> str:
     return "".join(f" Left out: {alike[reason][0]}" for reason in ranked[:_REASONS_SHOWN])
 
 
-def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
-    """Sort images into joints, in the order of their first examinations, and say why any image is in none."""
+def joints_of(images: Sequence[Image], listed: Collection[Image] = ()) -> tuple[list[Joint], list[str]]:
+    """Sort images into joints, in the order of their first examinations, and say why any image is in none.
+
+    A lone image that a table has `listed` stays in its joint, which is known by it.
+    """
     joints, left_out = [], list[str]()
     for of_person in _people(images):
         pairs, lone = list[Pair](), list[Image]()
@@ -75,8 +80,8 @@ def joints_of(images: Sequence[Image]) -> tuple[list[Joint], list[str]]:
             pairs += pairs_of_day
             lone += spoilt(pairs_of_day)
             left_out += twins
-        forms = [pair[0] for pair in pairs if _is_a_stray_capture(pair, pairs)]
-        extra = [image for image in lone if image not in forms]
+        forms = [pair[0] for pair in pairs if _is_a_stray_capture(pair, pairs) and pair[0] not in listed]
+        extra = [image for image in lone if image not in forms and image not in listed]
         left_out += [f"{image.path}: this is a lone secondary capture, such as a form." for image in forms]
         left_out += [f"{image.path}: this is a lone image beside a pair, such as a spoilt exposure." for image in extra]
         joints += _joints([pair for pair in pairs if pair[0] not in (*forms, *extra)], extra)
@@ -185,6 +190,9 @@ def _unlike_the_others(pair: Pair, joint: Joint) -> Iterator[str]:
     """Yield what speaks against an examination's being one of this joint's RSA visits."""
     if pair in joint.unsure:
         yield "The headers do not say which of the person's joints this is."
+    dated = [other for other in joint.pairs if other[0].header.date and pair[0].header.date]
+    if pair is joint.pairs[0] and any(0 < (other[0].date - pair[0].date).days <= EXTRA_WITHIN_DAYS for other in dated):
+        yield NEXT_IS_CLOSE
     if shows_no_joint(pair[0]):
         yield f"The header says that this shows the {pair[0].joint}."
     if any(image.header.says_rsa for image in joint.images) and not any(image.header.says_rsa for image in pair):

@@ -31,7 +31,7 @@ def folder_move(old: Path, new: Path) -> FolderMove:
 def nearest_of(lost: ListedFile, files: Sequence[ImageFile]) -> ImageFile | None:
     """Choose the file whose path is most like the old one. Of several such, only copies of one image will do."""
     nearest = _nearest(lost, files)
-    return nearest[0] if len(nearest) == 1 or len({file.sha256 for file in nearest}) == 1 else None
+    return nearest[0] if len({file.sha256 for file in nearest}) == 1 else None
 
 
 def _nearest(lost: ListedFile, files: Sequence[ImageFile]) -> list[ImageFile]:
@@ -77,6 +77,10 @@ class LikelyFiles:
         is_of_side = any(agree(header.side, SIDES.get(line["side"].lower())) for line in lost.lines)
         return is_of_side and (not persons or header.patient_key in persons) and file.is_whole
 
+    def has_no_better(self, lost: ListedFile, file: ImageFile) -> bool:
+        """Tell whether a file fits, and no other that fits has a path more like the old one."""
+        return self.fits(lost, file) and file in _nearest(lost, [file, *self._namesakes[lost]])
+
     def _persons_of(self, lost: ListedFile) -> set[str]:
         """Collect whom the headers of the patient's other images name."""
         return {person for patient in lost.patients for person in self._persons[patient]}
@@ -93,7 +97,9 @@ class LikelyFiles:
             return False
         is_telling = depth > 1 or self._names[lost.path.name] == 1
         moved_with_others = len(self._movers[folder_move(lost.path, file.path)]) > 1
-        return (is_telling and bool(self._persons_of(lost))) or moved_with_others or self._must_be_among(file)
+        is_of_one_person = len({one.person for one in self._namesakes[lost]}) == 1
+        is_left_over = is_of_one_person and self._must_be_among(file)
+        return (is_telling and bool(self._persons_of(lost))) or moved_with_others or is_left_over
 
     @cached_property
     def _movers(self) -> dict[FolderMove, set[frozenset[str]]]:
@@ -108,7 +114,7 @@ class LikelyFiles:
     def _is_all_here(self) -> bool:
         """Whether every image that the table was ever offered is in sight, and so the lost ones too."""
         seen = {file.image.key for file in (*self._placed.values(), *self._unlisted) if file.image}
-        return bool(self._offered) and seen.issuperset(self._offered)
+        return seen.issuperset(self._offered)
 
     def _must_be_among(self, file: ImageFile) -> bool:
         """Tell whether a file is one of those that the lost images are certain to be among."""
@@ -137,7 +143,7 @@ class LikelyFiles:
         A scan lists a pair in the order of time, so that is the order again.
         """
         own = [other for other in self._lost if lost.lines[0] in other.lines]
-        if not (lost.date and self._is_all_here) or any(line["labels"] or line["camera1"] for line in lost.lines):
+        if not lost.date or any(line["labels"] or line["camera1"] for line in lost.lines):
             return None
         listed = {file.image.key for file in self._placed.values() if file.image}
         left = {

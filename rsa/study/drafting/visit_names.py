@@ -7,8 +7,18 @@ from collections.abc import Collection, Mapping
 
 from rsa.core.settings import DEFAULTS
 from rsa.formats.tables.changing.study_table import StudyTable, lines_of
+from rsa.study.drafting.draft import NEXT_IS_CLOSE
 from rsa.study.drafting.notes import add_note, drop_note, in_words
-from rsa.study.drafting.timeline import Timeline, fill_in_dates, free_name, is_numbered, rename_visits, timeline_of
+from rsa.study.drafting.timeline import (
+    MAY_BE_EXTRA,
+    ONLY_DAYS_OLDER,
+    Timeline,
+    fill_in_dates,
+    free_name,
+    is_numbered,
+    rename_visits,
+    timeline_of,
+)
 from rsa.study.drafting.usual_visits import UsualVisits, is_near, name_for
 from rsa.trial.timing import days_in_name
 from rsa.trial.visit_name import visit_name
@@ -18,6 +28,7 @@ MAY_BE_NO_BASELINE = "Other examinations of this joint were deleted from the tab
 _WITHOUT_SURGERY = "Named by the time since the baseline, since there was no surgery_date at the time."
 _EVER_WITHOUT_SURGERY = re.compile(r"Named by the time since the baseline, since there \w+ no surgery_date[ \w]*\.")
 _OLDER = "This is older than the baseline, and takes its place if all visits have dates."
+_IF_BEFORE_SURGERY = "Check that the new baseline was taken after the surgery, whose date is not known."
 
 _BASELINE = "baseline"
 
@@ -54,6 +65,8 @@ def name_new_visits(
 
 def name_by_time(table: StudyTable, patients: Collection[str]) -> None:
     """Rename these patients' dated follow-ups. A first visit keeps its name, unless the dates show that to be wrong."""
+    # A check says to press this button if the older examination is the baseline.
+    drop_note((line for line in table.lines if line["patient"] in patients), MAY_BE_EXTRA)
     timelines = {code: timeline_of(table, visits) for code, visits in table.by_patient().items()}
     usual = UsualVisits(own for own in timelines.values() if not own.has_late_baseline)
     in_use = list(UsualVisits(own for code, own in timelines.items() if code not in patients).names.elements())
@@ -150,12 +163,17 @@ def _note_naming(timeline: Timeline, names: Mapping[str, str]) -> None:
     rows = lines_of(timeline.visits)
     if timeline.surgery:
         drop_note(lines_of({name: timeline.visits[name] for name in names}), _EVER_WITHOUT_SURGERY)
+        drop_note(rows, _IF_BEFORE_SURGERY)
     if timeline.has_late_baseline:
         drop_note(rows, MAY_BE_NO_BASELINE)
+        drop_note(rows, _IF_BEFORE_SURGERY)
+        if not timeline.surgery:
+            add_note(timeline.visits[timeline.first], _IF_BEFORE_SURGERY)
     for name in names:
         lines = timeline.visits[name]
         if name in timeline.strays:
-            add_note(lines, _OLDER)
+            drop_note(lines, NEXT_IS_CLOSE)
+            add_note(lines, MAY_BE_EXTRA if timeline.strays[name] == ONLY_DAYS_OLDER else _OLDER)
             continue
         drop_note(lines, _OLDER)
         if name in timeline.new and name in timeline.later:
@@ -172,7 +190,8 @@ def _in_sentences(timeline: Timeline, changed: Mapping[str, str]) -> list[str]:
     renames = [f"{name} is now {changed[name]}" for name in timeline.visits if is_old.get(name)]
     if timeline.first in timeline.new and timeline.has_late_baseline:
         cause = f"an earlier examination has arrived, and is called {changed[timeline.first]}."
-        sentences.append(f"{cause} So {in_words(renames, most=None)}." if renames else cause)
+        told = f"{cause} So {in_words(renames, most=None)}." if renames else cause
+        sentences.append(told if timeline.surgery else f"{told} {_IF_BEFORE_SURGERY}")
     elif renames:
         sentences.append(f"to follow the order of the dates, {in_words(renames, most=None)}.")
     for name in (name for name in timeline.strays if name in timeline.new):

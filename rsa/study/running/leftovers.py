@@ -16,12 +16,11 @@ from rsa.core.errors import InputError
 from rsa.formats.files import read_text
 from rsa.formats.folder_names import distinct_folder_names, distinct_name, folder_name
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, PATIENT_PAGE, PICTURES
+from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER, PATIENT_PAGE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, read_corrections
-from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
+from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE, read_examination
 from rsa.study.running.folder import PARTIAL_FILES, ResultsFolder
-from rsa.study.running.image_hashes import stored_image_hashes
-from rsa.trial.plan import Visit
+from rsa.trial.plan import Visit, by_patient
 
 _NOTE = "folders.json"
 # Earlier releases noted no folders, but their pages say whose they are.
@@ -31,6 +30,12 @@ _FIGURE_LINK = re.compile(rf'href="\./{FIGURES}/([^"/]+\.svg)"')
 _FILE_MANAGERS = (".DS_Store", "Thumbs.db")
 
 
+def patients_by_folder(visits: list[Visit]) -> dict[str, list[Visit]]:
+    """Group the visits by the name of their patient's folder among the results."""
+    patients = by_patient(visits)
+    return {folder: patients[name] for name, folder in distinct_folder_names(patients, IN_A_STUDYS_FOLDER).items()}
+
+
 def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Path, Visit]:
     """Return a table's examinations by their folders. `patients` is by folder."""
     folders: dict[Path, Visit] = {}
@@ -38,6 +43,14 @@ def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Pat
         names = distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
         folders |= {results / patient / names[visit.name]: visit for visit in visits}
     return folders
+
+
+def stored_image_hashes(exam_folder: Path) -> tuple[str, ...]:
+    """Return the hashes of the image files that a stored examination was made from. A failed one may have none."""
+    with suppress(InputError):
+        sources = read_examination(exam_folder).sources
+        return tuple(source.sha256 for source in sources if source.role.startswith("image") and source.sha256)
+    return ()
 
 
 def note_folders(folder: ResultsFolder, wanted: Iterable[Path]) -> None:
@@ -111,6 +124,11 @@ def _clear_patient(path: Path) -> None:
         _remove_if_empty(path / FIGURES)
     _delete([path / PATIENT_PAGE, *path.glob(PARTIAL_FILES)])
     _remove_if_empty(path)
+
+
+def is_a_copy(path: Path) -> bool:
+    """Tell whether a folder's page is titled as another folder's, which makes it the user's own."""
+    return bool(_EXAM_TITLE.search(_text_of(path / EXAM_PAGE))) and not _says_it_is_ours(path)
 
 
 def _says_it_is_ours(path: Path) -> bool:
