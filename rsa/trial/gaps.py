@@ -6,6 +6,7 @@ None of it makes a migration wrong, so nothing is held for review. It does decid
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from rsa.core.codes import Code
 from rsa.core.settings import Settings
@@ -80,7 +81,8 @@ def _misnamed_baseline(visits: list[Visit]) -> Iterator[Problem]:
         instead = f", and not from {named[0]}" if named else ""
         cause = f"{first.patient} is measured from {first.name}{instead}."
         on_page = f"{cause} If that is the baseline, tick the patient and press Name visits by time. If not, remove it."
-        yield Problem(first.line, Code.VISIT_ORDER, f"{cause} Rename the visits, or delete its rows.", on_page=on_page)
+        problem = Problem.of(first, Code.VISIT_ORDER, f"{cause} Rename the visits, or delete its rows.", first.name)
+        yield replace(problem, on_page=on_page)
 
 
 def _groups(implants: _Implants) -> list[str]:

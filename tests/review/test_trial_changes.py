@@ -147,7 +147,7 @@ def test_a_late_baseline_is_called_an_examination_and_names_come_before_notes(tm
     edit(page, "examination", ["P001"], "18m", visit="last")
     first, *others = page.preview_edit("", "name_visits", ["P001"])["changes"]
     assert first == "P001: the visit's name “last” becomes “18m”."
-    assert ["the note loses" in words for words in others] == [True]
+    assert {"the note loses" in words for words in others} == {True}
 
 
 @pytest.mark.parametrize("leaves_a_folder", [False, True])

@@ -132,6 +132,8 @@ def test_a_film_that_is_only_days_older_becomes_the_baseline_only_if_the_user_sa
     (sentence,) = clinic.take("a", POSTOP - 5).scan().changes
     clinic.scan()
     assert ("may be an extra film" in sentence, clinic.column("visit")) == (True, ["earlier1", "baseline", "6m"])
+    (doubted,) = (problem for problem in check_study(clinic.study, rsa.Settings()) if problem.code == "visit-order")
+    assert [doubt.visit for doubt in doubted.doubts] == ["earlier1"]
     if by_button:
         press_name_visits(clinic, "P001")
     else:

@@ -13,8 +13,10 @@ import rsa
 from rsa.core.errors import InputError
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.stored.store import Store
+from rsa.formats.tables.changing.differences import row_changes, rows_of
 from rsa.formats.tables.changing.editable import version_of
 from rsa.formats.tables.changing.side_files import read_offered
+from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.check import check_study
 from rsa.study.sharing import share
 from tests.cli.running import table
@@ -196,10 +198,14 @@ def test_swapped_patients_are_doubted_by_a_batch_until_a_scan_mends_the_table(tw
     two.run()
     rows = table(two.results / "migration.csv")
     assert [(row["status"], "another examination" in row["findings"]) for row in rows] == [("review", True)] * 2
+    listed = rows_of(StudyTable(two.study))
     assert (two.scan().drafts, contents(two), replaced(two)) == ([], before, [])
+    changes = row_changes(listed, rows_of(StudyTable(two.study)))
+    assert [change.columns for change in changes] == [["image1", "image2"]] * len(listed)
     two.run()
     share(two.results, copy := two.folder / "copy")
     assert [row["status"] for row in table(copy / "migration.csv")] == ["ok"] * 2
+    assert {row["action"] for row in table(copy / "audit.csv")} == {"set image1", "set image2"}
     kept = [two.folder / "study.csv.offered", two.results / ".store/images.json", two.results / ".store/joints.json"]
     assert not any(word in path.read_text() for path in kept for word in ("ID-", "export", "IM1"))
     assert not {path.name for path in kept} & {path.name for path in copy.rglob("*")}

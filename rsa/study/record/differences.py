@@ -68,6 +68,7 @@ def paired(old: Sequence[KnownExamination], new: Sequence[KnownExamination]) -> 
     """Find each examination again: by its images, so that a renamed one is known, or else by its name."""
     keys: tuple[Callable[[KnownExamination], object], ...] = (
         lambda one: (one.patient, one.visit, _images(one)),
+        _all_but_images,
         lambda one: _images(one) and (one.patient, _images(one)),
         lambda one: _images(one) and (_images(one), *(cells.get("side") for cells in one.cells.values())),
         _images,
@@ -80,6 +81,16 @@ def paired(old: Sequence[KnownExamination], new: Sequence[KnownExamination]) -> 
             if place not in partners and key(one) in places:
                 partners[place] = left.pop(places.pop(key(one)))
     return [*((partners.get(place), one) for place, one in enumerate(new)), *((one, None) for one in left.values())]
+
+
+def _all_but_images(examination: KnownExamination) -> str:
+    """Know a dated examination whose images alone have changed, as when two folders had taken each other's names."""
+    rows = [
+        (implant, sorted(cell for cell in cells.items() if cell[0] not in (*IMAGE_COLUMNS, "note")))
+        for implant, cells in sorted(examination.cells.items())
+    ]
+    is_dated = any("date" in cells for cells in examination.cells.values())
+    return key_of(examination.patient, examination.visit, rows) if is_dated else ""
 
 
 def differences(pairs: Pairs, old_table: Sequence[KnownExamination]) -> list[Difference]:

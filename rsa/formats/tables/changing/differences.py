@@ -57,12 +57,18 @@ def row_key(cells: Cells, columns: Sequence[str] = KEY_COLUMNS) -> RowKey:
 def row_changes(before: Sequence[Cells], after: Sequence[Cells]) -> list[RowChange]:
     """List the rows that were changed or removed, in the table's order, and then those that were added."""
     became: dict[int, int] = {}
-    for columns in _KNOWN_BY:
+    # Two dated rows that differ in nothing else have swapped their images, and not their names.
+    others = sorted({column for row in (*before, *after) for column in row} - {"image1", "image2", "note"})
+    for columns in (_KNOWN_BY[0], others, *_KNOWN_BY[1:]):
         unclaimed = defaultdict(list)
         for place in sorted(set(range(len(after))) - set(became.values())):
             unclaimed[row_key(after[place], columns)].append(place)
         for place, row in enumerate(before):
-            if place not in became and (places := unclaimed[row_key(row, columns)]):
+            if (
+                place not in became
+                and (columns is not others or "date" in row)
+                and (places := unclaimed[row_key(row, columns)])
+            ):
                 became[place] = places.pop(0)
     changes = []
     for place, row in enumerate(before):
