@@ -2,7 +2,7 @@
 
 import datetime
 import shutil
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pydicom
@@ -13,8 +13,10 @@ import rsa
 from rsa.core.errors import InputError
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.stored.store import Store
+from rsa.formats.tables.changing.differences import row_changes, rows_of
 from rsa.formats.tables.changing.editable import version_of
 from rsa.formats.tables.changing.side_files import read_offered
+from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.check import check_study
 from rsa.study.sharing import share
 from tests.cli.running import table
@@ -65,11 +67,13 @@ def keep(clinic, record):
 @pytest.mark.parametrize("record", ["scan", "release", "hand"])
 def test_a_whole_export_is_found_before_any_run_with_the_cage_that_it_holds(two, record):
     (two.export / "cage.csv").write_text("id")
-    before = contents(two.edit(cage="../export/cage.csv"))
+    before = contents(two.edit(cage="../export/cage.csv", model="../export/gone.stl", labels="gone.csv"))
     keep(two, record)
     added = two.scan(two.export.rename(two.export.with_name("archive")))
     assert (added.drafts, contents(two), set(two.column("cage"))) == ([], before, {"../archive/cage.csv"})
+    assert (set(two.column("model")), set(two.column("labels"))) == ({"../export/gone.stl"}, {"gone.csv"})
     assert added.changes[0].startswith("Found 8 images in a new place")
+    assert ("by name and header" in added.changes[0]) == (record != "scan")
 
 
 @pytest.mark.parametrize("record", ["scan", "release", "release, edited since", "hand"])
@@ -97,7 +101,7 @@ def test_one_renamed_image_of_a_pair_is_found_though_it_lies_in_two_places(two, 
     assert (added.drafts, contents(two), len(added.left_out)) == ([], before, 1)
 
 
-@pytest.mark.parametrize("since", ["edited", "stopped"])
+@pytest.mark.parametrize("since", ["edited", "stopped", "exported again"])
 def test_a_releases_results_say_whose_an_image_is_only_if_they_are_of_the_table_as_it_is(clinic, since):
     clinic.take("a", POSTOP).take("b", POSTOP).scan()
     clinic.run()
@@ -111,8 +115,13 @@ def test_a_releases_results_say_whose_an_image_is_only_if_they_are_of_the_table_
             "run.json", store.read_note("run.json") | {"table": version_of(clinic.study), "complete": False}
         )
     clinic.as_released()
-    clinic.scan(clinic.export.rename(clinic.export.with_name("archive")))
-    assert contents(clinic) == before
+    archive = clinic.export.rename(clinic.export.with_name("archive"))
+    if since == "exported again":  # so the namesake was never analysed, and the code's results are the other person's
+        rewrite(archive / "a", SoftwareVersions="2")
+        (archive / "b").rename(archive / "c")
+    with suppress(InputError):
+        clinic.scan(archive)
+    assert clinic.images()[0].startswith("export/a") if since == "exported again" else contents(clinic) == before
 
 
 def test_a_releases_renamed_pair_is_the_one_that_is_left_over(two):
@@ -143,6 +152,17 @@ def test_a_removed_patient_of_the_same_days_and_names_is_not_taken_for_a_lost_on
     with pytest.raises(InputError, match="No image of P001 can be read"):
         two.scan()
     assert two.study.read_bytes() == before
+
+
+@pytest.mark.parametrize(("readable", "followed"), [("copy", "copy"), ("copy/a", "export"), ("", "export")])
+def test_a_cage_follows_the_images_only_from_where_it_may_not_be_read_to_where_it_may(clinic, readable, followed):
+    (clinic.take("a", POSTOP).export / "cage.csv").write_text("id")
+    clinic.scan()
+    clinic.edit(cage="../export/cage.csv")
+    copy = shutil.copytree(clinic.export, clinic.export.with_name("copy"))
+    shutil.rmtree(clinic.export / "a")
+    clinic.scan(copy / "a", may_read=lambda path: path.resolve().is_relative_to(copy.parent / readable))
+    assert clinic.column("cage") == [f"../{followed}/cage.csv"]
 
 
 def test_a_patient_who_stays_lost_does_not_keep_the_others_from_being_found(two):
@@ -178,10 +198,14 @@ def test_swapped_patients_are_doubted_by_a_batch_until_a_scan_mends_the_table(tw
     two.run()
     rows = table(two.results / "migration.csv")
     assert [(row["status"], "another examination" in row["findings"]) for row in rows] == [("review", True)] * 2
+    listed = rows_of(StudyTable(two.study))
     assert (two.scan().drafts, contents(two), replaced(two)) == ([], before, [])
+    changes = row_changes(listed, rows_of(StudyTable(two.study)))
+    assert [change.columns for change in changes] == [["image1", "image2"]] * len(listed)
     two.run()
     share(two.results, copy := two.folder / "copy")
     assert [row["status"] for row in table(copy / "migration.csv")] == ["ok"] * 2
+    assert {row["action"] for row in table(copy / "audit.csv")} == {"set image1", "set image2"}
     kept = [two.folder / "study.csv.offered", two.results / ".store/images.json", two.results / ".store/joints.json"]
     assert not any(word in path.read_text() for path in kept for word in ("ID-", "export", "IM1"))
     assert not {path.name for path in kept} & {path.name for path in copy.rglob("*")}
@@ -212,7 +236,7 @@ def test_a_scan_follows_files_that_have_changed_places(two, one, other, lines):
     before = contents(two)
     swap(two.take("new", POSTOP, M6), one, other)
     assert replaced(two) == lines
-    two.scan()
+    assert [sentence[:5] for sentence in two.scan().changes] == ["Found"]
     assert (contents(two)[:8], two.column("patient")[4:], replaced(two)) == (before, ["P003"] * 2, [])
     assert two.scan().changes == []
 
@@ -236,6 +260,16 @@ def test_files_that_were_swapped_to_mend_a_mix_up_stay(two, one, other):
     two.scan()
     swap(two, one, other)
     assert (replaced(two), two.scan().changes, contents(two)) == ([], [], right)
+
+
+@pytest.mark.parametrize("former", ["a", "b"], ids=["a spoilt pair", "another person's"])
+def test_files_that_were_rightly_replaced_do_not_come_back(clinic, former):
+    clinic.take("a", *[POSTOP] * (former == "b")).take("a", M6, PatientID=f"ID-{former}").scan()
+    clinic.edit(patient="P001").edit({"date": "2024-07-14"}, visit="6m").scan()
+    (clinic.export / "a/184").rename(clinic.export / "superseded")
+    (clinic.take("a", M6, minute=30).export / "a/184-30").rename(clinic.export / "a/184")
+    before = contents(clinic)
+    assert (clinic.scan().changes, contents(clinic)) == ([], before)
 
 
 def a_week_later(dataset):

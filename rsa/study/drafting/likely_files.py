@@ -31,7 +31,7 @@ def folder_move(old: Path, new: Path) -> FolderMove:
 def nearest_of(lost: ListedFile, files: Sequence[ImageFile]) -> ImageFile | None:
     """Choose the file whose path is most like the old one. Of several such, only copies of one image will do."""
     nearest = _nearest(lost, files)
-    return nearest[0] if len(nearest) == 1 or len({file.sha256 for file in nearest}) == 1 else None
+    return nearest[0] if len({file.sha256 for file in nearest}) == 1 else None
 
 
 def _nearest(lost: ListedFile, files: Sequence[ImageFile]) -> list[ImageFile]:
@@ -76,6 +76,10 @@ class LikelyFiles:
         header, persons = file.image.header, self._persons_of(lost)
         is_of_side = any(agree(header.side, SIDES.get(line["side"].lower())) for line in lost.lines)
         return is_of_side and (not persons or header.patient_key in persons) and file.is_whole
+
+    def has_no_better(self, lost: ListedFile, file: ImageFile) -> bool:
+        """Tell whether a file fits, and no other that fits has a path more like the old one."""
+        return self.fits(lost, file) and file in _nearest(lost, [file, *self._namesakes[lost]])
 
     def _persons_of(self, lost: ListedFile) -> set[str]:
         """Collect whom the headers of the patient's other images name."""
