@@ -61,5 +61,5 @@ def test_an_export_that_is_given_in_another_place_and_then_renamed(browser, clin
         shows(page, "#checked", "No problems found")
         shutil.rmtree(other)
         done(page).click("#scan")
-        shows(page, "body", "The image folder is not there. Connect")
+        shows(page, "body", "Nothing was looked for, since the images are still not there.")
     assert clinic.images() == ["other/a/2/IM1 other/a/2/IM2", "other/a/184/IM1 other/renamed"]
