@@ -189,7 +189,7 @@ def test_only_a_visits_own_double_follows_its_new_name(study, old, rows):
     ("edit", "arguments", "cause"),
     [
         (edits.set_for_patients, (["A", "C"], {"group": "x"}), "no patient 'C'"),
-        (edits.set_for_patients, (["A"], {"side": "up"}), "right or left"),
+        (edits.set_for_patients, (["A"], {"side": "up"}), "right, left or midline"),
         (edits.set_for_patients, (["A"], {"surgery_date": "2024-W01-1"}), "is no date"),
         (edits.set_for_patients, (["A"], {"image1": "x"}), "cannot be set"),
         (edits.set_for_patients, (["A"], {"group": "x\ny"}), "one line"),

@@ -143,7 +143,7 @@ def test_the_date_column_decides_between_day_and_month(tmp_path, other, month):
     [
         ("p,0,t,01/02/2024,R,a,b,c", "could swap"),
         ("p,0,t,2024-02-30,R,a,b,c", "does not exist"),
-        ("p,0,t,,up,a,b,c", "right or left"),
+        ("p,0,t,,up,a,b,c", "right, left or midline"),
         ("p,0,t,,R,a,b,", "either a cage"),
         ("p,0,t,,R,a,b,c\np,0,t,,R,a,b,c", "listed twice"),
         ("p,0,t,,R,a,b,c\np,0,u,,R,a,x,c", "other images"),
