@@ -74,8 +74,13 @@ OF_TRIALS = {
     "journal_figures": _option(bool, "Also write the figures as PDF and TIFF files, which needs matplotlib."),
     "coordinate_sd_mm": _option(float, "The noise of another program's bead coordinates.", "from their residuals"),
     "primary_implant": _option(str, "The implant that the report opens with."),
-    "primary_measure": _option(str, "The measure that it opens with: a column such as mtpm_mm or ty_mm."),
+    "primary_measure": _option(
+        str, "The measure that it opens with: such as mtpm_mm, wear_y_mm or wear_y_mm_per_year."
+    ),
     "primary_visit": _option(str, "The visit that it opens with."),
+    "covariate": _option(list[str], "A column of the study table to adjust for; repeatable.", metavar="COLUMN"),
+    "per_protocol_column": _option(str, "The column that says yes for each patient who is per protocol."),
+    "bedding_in_months": _option(float, "When bedding-in ends and the yearly rate of wear begins.", 12),
     "blinded": _option(bool, "Hide the groups, the migrations and the report from whoever reviews."),
 }
 _FILE = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings. Flags override it.")]
@@ -119,6 +124,7 @@ def _settings_from(flags: dict[str, Any], out: Path | None) -> rsa.Settings:
     references = {name: points[-1] for name, points in _named_points(flags.pop("reference_point", None)).items()}
     flags["reference_point_mm"] = dict(stated.reference_point_mm) | references
     flags["fictive_points_mm"] = dict(stated.fictive_points_mm) | _named_points(flags.pop("fictive_point", None))
+    flags["covariates"] = flags.pop("covariate", None) or None
     settings = replace(stated, **{name: value for name, value in flags.items() if value is not None})
     if flags.get("bead_centre") not in (None, settings.bead_centre):
         raise InputError("The classical method fits paraboloids to beads. Leave --bead-centre out.")

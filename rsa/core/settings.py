@@ -1,19 +1,18 @@
 """The choices that a trial makes. They are recorded with every result."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any, Literal, TypeVar
 
 import solvers
 from rsa.core.axes import parse_axes
 from rsa.core.errors import InputError
+from rsa.core.stated_thresholds import checked_thresholds, is_number
 from rsa.core.units import mm_per
 
 # Only these change what is measured in the images. The others act on the stored measurements.
 IMAGE_SETTINGS = ("method", "solver", "bead_centre", "model_unit", "cage_unit", "camera_unit", "head", "seen_from")
-# These change no number: they say how the trial is reported and reviewed.
+# These change no single result: they say how the trial is summed up, reported and reviewed.
 PRESENTATION_SETTINGS = (
     "trial_name",
     "primary_implant",
@@ -21,8 +20,19 @@ PRESENTATION_SETTINGS = (
     "primary_visit",
     "blinded",
     "journal_figures",
+    "covariates",
+    "per_protocol_column",
+    "bedding_in_months",
+    "thresholds",
 )
-PRIMARY_MEASURES = ("mtpm_mm", "tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg")
+PRIMARY_MEASURES = (
+    *("mtpm_mm", "tx_mm", "ty_mm", "tz_mm", "rx_deg", "ry_deg", "rz_deg"),
+    *("total_translation_mm", "total_rotation_deg", "max_subsidence_mm", "max_lift_off_mm"),
+    *("wear_x_mm", "wear_y_mm", "wear_z_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3"),
+    *("wear_y_mm_per_year", "wear_2d_mm_per_year", "wear_3d_mm_per_year", "volume_mm3_per_year"),
+    *("medial_mm", "lateral_mm", "medial_change_mm", "lateral_change_mm"),
+)
+_LONGEST_BEDDING_IN_MONTHS = 60  # chosen: more is a number of days
 
 _Value = TypeVar("_Value")
 
@@ -41,6 +51,7 @@ _TEXTS = {
     "trial_name": "The trial's name must be given",
     "primary_implant": "The primary implant must be an implant's name",
     "primary_visit": "The primary visit must be a visit's name",
+    "per_protocol_column": "The per-protocol column must be a column's name",
 }
 
 
@@ -90,7 +101,8 @@ class Settings:
     trial_name : str, optional
         The report's title.
     primary_implant, primary_measure, primary_visit : str, optional
-        The outcome that the report opens with. The measure is a column of `migration.csv`, such as "mtpm_mm".
+        The outcome that the report opens with. The measure is a column of `migration.csv`, `wear.csv` or
+        `joint_space.csv`, such as "mtpm_mm", or a yearly rate, such as "wear_y_mm_per_year".
     blinded : bool
         Whether the trial's page and the review page hide the groups, the migrations and the report.
     journal_figures : bool
@@ -98,6 +110,16 @@ class Settings:
     coordinate_sd_mm : float, optional
         The standard deviation of each coordinate of a bead that another program has measured. Without it, that is
         estimated from the beads' residuals.
+    covariates : sequence of str
+        Columns of the study table, of numbers or of categories, for which `adjusted.csv` adjusts the differences.
+    per_protocol_column : str, optional
+        A column of the study table that says yes for each patient of the per-protocol analysis.
+    bedding_in_months : float
+        When a head's bedding-in ends, and the yearly rate of wear begins.
+    thresholds : sequence of mappings
+        Limits of your own. Each has an `implant`, a `measure`, a `year`, `acceptable_mm` and a `source`, and may have
+        a `group` and `unacceptable_mm`. The measure "mtpm_rise_mm" sets the limit of continuous migration, and takes
+        no year.
 
     Raises
     ------
@@ -132,6 +154,10 @@ class Settings:
     blinded: bool = False
     journal_figures: bool = False
     coordinate_sd_mm: float | None = None
+    covariates: Sequence[str] = ()
+    per_protocol_column: str | None = None
+    bedding_in_months: float = 12.0
+    thresholds: Sequence[Mapping[str, Any]] = field(default=(), hash=False)
 
     def __post_init__(self) -> None:
         for name, (complaint, choices) in _CHOICES.items():
@@ -146,13 +172,13 @@ class Settings:
         for name in ("blinded", "journal_figures"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"The setting {name} must be true or false, without quotes, and not {value!r}.")
-        if self.coordinate_sd_mm is not None and not (_is_number(self.coordinate_sd_mm) and self.coordinate_sd_mm > 0):
+        if self.coordinate_sd_mm is not None and not (is_number(self.coordinate_sd_mm) and self.coordinate_sd_mm > 0):
             raise InputError(f"The setting coordinate_sd_mm must be a positive number, not {self.coordinate_sd_mm!r}.")
         parse_axes(self.axes)
         for unit in (self.model_unit, self.cage_unit, self.camera_unit):
             mm_per(unit if unit is None else str(unit))
         for name, limit in vars(self).items():
-            if name.startswith("max_") and not (_is_number(limit) and limit > 0):
+            if name.startswith("max_") and not (is_number(limit) and limit > 0):
                 raise InputError(f"The limit {name} must be a positive number, not {limit!r}.")
         references = {key: _point(value, key) for key, value in _table(self.reference_point_mm).items()}
         fictive = {key: _points(value, key) for key, value in _table(self.fictive_points_mm).items()}
@@ -160,6 +186,13 @@ class Settings:
         object.__setattr__(self, "fictive_points_mm", fictive)
         named = {key: _named_points(value, key) for key, value in _table(self.named_points_mm).items()}
         object.__setattr__(self, "named_points_mm", named)
+        object.__setattr__(self, "covariates", _covariates(self.covariates))
+        object.__setattr__(self, "thresholds", checked_thresholds(self.thresholds))
+        if not (is_number(self.bedding_in_months) and 0 < self.bedding_in_months <= _LONGEST_BEDDING_IN_MONTHS):
+            raise InputError(
+                f"The setting bedding_in_months must be a number over 0 and up to {_LONGEST_BEDDING_IN_MONTHS}, "
+                f"not {self.bedding_in_months!r}."
+            )
 
 
 def point_keys(settings: Settings) -> set[str]:
@@ -190,9 +223,11 @@ def presented_as(settings: Settings, other: Settings) -> Settings:
     return replace(settings, **{name: getattr(other, name) for name in PRESENTATION_SETTINGS})
 
 
-def _is_number(value: Any) -> bool:
-    """Whether a value is a finite number, and not True or False."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+def _covariates(given: Any) -> tuple[str, ...]:
+    """The given names of columns, checked to be a list of texts."""
+    if not (isinstance(given, list | tuple) and all(isinstance(name, str) and name.strip() for name in given)):
+        raise InputError(f'The covariates must be a list of columns, such as ["age", "sex"], not {given!r}.')
+    return tuple(given)
 
 
 def _table(given: Any) -> Mapping[str, Any]:
@@ -204,7 +239,7 @@ def _table(given: Any) -> Mapping[str, Any]:
 
 def _point(given: Any, key: str) -> tuple[float, ...]:
     """One given point, checked to be three numbers."""
-    if not (isinstance(given, Collection) and len(given) == 3 and all(map(_is_number, given))):
+    if not (isinstance(given, Collection) and len(given) == 3 and all(map(is_number, given))):
         raise InputError(f"A point of '{key}' must be three numbers, not {given!r}.")
     return tuple(map(float, given))
 

@@ -70,7 +70,7 @@ def may_be_blinded(path: Path, otherwise: bool = False) -> bool:
         return path.exists() and path.stat().st_size > 0
 
 
-def change_settings(path: Path, values: Mapping[str, str | bool | None]) -> None:
+def change_settings(path: Path, values: Mapping[str, Any]) -> None:
     """Set keys of a settings file, or with None remove them. Its comments and other keys stay as they are."""
     import tomlkit
 
@@ -80,10 +80,10 @@ def change_settings(path: Path, values: Mapping[str, str | bool | None]) -> None
     document = tomlkit.parse(text)
     spellings = {key.replace("-", "_"): key for key in document}
     for name, value in values.items():
-        if value is None:
+        if value in (None, (), []):
             document.pop(spellings.get(name, name), None)
         else:
-            document[spellings.get(name, name)] = value
+            document[spellings.get(name, name)] = list(value) if isinstance(value, tuple) else value
     changed = tomlkit.dumps(document) or _HEADING
     if "\r\n" in text:
         changed = changed.replace("\r\n", "\n").replace("\n", "\r\n")
@@ -92,7 +92,8 @@ def change_settings(path: Path, values: Mapping[str, str | bool | None]) -> None
 
 def settings_toml(settings: Settings) -> bytes:
     """Return settings as TOML. That has no null, so a setting that is not set is left out."""
-    return tomli_w.dumps({key: value for key, value in asdict(settings).items() if value not in (None, {})}).encode()
+    stated = {key: value for key, value in asdict(settings).items() if value not in (None, {}, ())}
+    return tomli_w.dumps(stated).encode()
 
 
 def software_toml() -> bytes:

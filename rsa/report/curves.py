@@ -1,7 +1,7 @@
 """Migration over time, for one patient and for a trial's groups."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from statistics import median
@@ -13,6 +13,7 @@ from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, MOTIONS, Migration
 from rsa.report.charts import COLOURS, Abscissa, Point, Series, line_chart
 from rsa.report.rendering import MEASURE_NAMES, for_sides
+from rsa.trial.analysis import Block
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import NEVER_NEGATIVE, Summary, group_names
 from rsa.trial.summary import Trial
@@ -109,7 +110,27 @@ def trial_figures(trial: Trial) -> list[Figure]:
             title = for_sides(MEASURE_NAMES[measure][1], (rows[0].side for _, _, rows in patients))
             svg = line_chart(implant, title, timeline.abscissa, series)
             figures.append(Figure(implant, f"{FIGURES}/{stem}-{measure}.svg", svg))
+        for block in trial.main.of_kinds("points"):
+            if block.subject.implant == implant and block.subject.measures[0].endswith(" ty_mm"):
+                start = Point(median(timeline.start(outcome, rows[0]).x for outcome, _, rows in patients), 0)
+                label = for_sides(MEASURE_NAMES["ty_mm"][1], (rows[0].side for _, _, rows in patients))
+                figures += _point_figures(block, timeline, start, label, stem)
     return figures
+
+
+def _point_figures(block: Block, timeline: Timeline, start: Point, label: str, stem: str) -> Iterator[Figure]:
+    """Draw, for each group, the mean proximal motion of each of an implant's named points."""
+    implant, groups = block.subject.implant, distinct_folder_names(cell.group for cell in block.groups)
+    for group, group_stem in groups.items():
+        series = []
+        for measure, colour in zip(block.subject.measures, cycle(COLOURS)):
+            cells = [cell for cell in block.groups if (cell.group, cell.measure) == (group, measure)]
+            visits = [(cell.visit, cell.median_days, cell.summary) for cell in cells]
+            series += mean_series(timeline, measure.removesuffix(" ty_mm"), colour, start, visits)
+        if series:
+            title = f"{implant}: points" if len(groups) == 1 else f"{implant}: points in {group}"
+            svg = line_chart(title, label, timeline.abscissa, series)
+            yield Figure(implant, f"{FIGURES}/{stem}-points-{group_stem}.svg", svg)
 
 
 def _merged_order(outcomes: Sequence[Outcome]) -> list[str]:

@@ -13,11 +13,13 @@ from rsa.core.arrays import Floats
 from rsa.core.software import software_in_words
 from rsa.core.version import __version__
 from rsa.pipeline.corrections.correction import described
-from rsa.pipeline.patient.joint_rows import HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES
+from rsa.pipeline.patient.joint_rows import CUP_ANGLES, HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES
 from rsa.pipeline.patient.sides import is_rightly_midline
 from rsa.pipeline.results import MEASURES, MOTIONS, TOTALS
 from rsa.trial.comparisons import Comparison
-from rsa.trial.statistics import Summary
+from rsa.trial.courses import column_of
+from rsa.trial.statistics import Summary, is_never_negative
+from rsa.trial.wear import RATES
 
 Interval = Comparison | Summary
 
@@ -40,6 +42,11 @@ MEASURE_NAMES = {
     "wear_2d_mm": ("2D", "Penetration, frontal plane (mm)"),
     "wear_3d_mm": ("3D", "Penetration in 3D (mm)"),
     "volume_mm3": ("Volume", "Worn volume (mm³)"),
+    "wear_y_mm_per_year": ("y", "Wear rate y, proximal + (mm a year)"),
+    "wear_2d_mm_per_year": ("2D", "Wear rate, frontal plane (mm a year)"),
+    "wear_3d_mm_per_year": ("3D", "Wear rate in 3D (mm a year)"),
+    "volume_mm3_per_year": ("Volume", "Wear rate by volume (mm³ a year)"),
+    "mtpm_rise_mm": ("Rise in MTPM", "Rise in MTPM from year 1 to 2 (mm)"),
     "inclination_deg": ("Inclination", "Inclination (degrees)"),
     "anteversion_deg": ("Anteversion", "Anteversion (degrees)"),
     "medial_mm": ("Medial", "Medial height (mm)"),
@@ -48,7 +55,12 @@ MEASURE_NAMES = {
     "lateral_change_mm": ("Lateral change", "Lateral change, narrowing \N{MINUS SIGN} (mm)"),
 }
 
-_SIGNED = (*MOTIONS, *WEAR_MEASURES[:3], *HEIGHT_CHANGES)  # the measures for which 0 means no change, either way
+_SIGNED = (
+    *MOTIONS,
+    *WEAR_MEASURES[:3],
+    *HEIGHT_CHANGES,
+    *RATES,
+)  # the measures for which 0 means no change, either way
 _UNITS = {"mm": "mm", "mm3": "mm³", "deg": "°"}
 _CSV_DIGITS = 5
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -78,8 +90,22 @@ def _number(value: float | None, digits: int = 3) -> str:
 
 
 def with_unit(value: float, measure: str) -> str:
-    """Round a length or an angle for a sentence."""
-    return _number(value, 2) + ("°" if measure.endswith("_deg") else "\N{NO-BREAK SPACE}mm")
+    """Round a measure's value for a sentence."""
+    unit = _unit(measure)
+    return _number(value, digits_of(measure)) + (unit if unit == "°" else f" {unit}".replace(" ", "\N{NO-BREAK SPACE}"))
+
+
+def digits_of(measure: str) -> int:
+    """How many decimals a group's mean of a measure is shown with. Wear is a tenth of the size of migration."""
+    if measure.startswith("volume_") or measure in CUP_ANGLES:
+        return 1
+    return 3 if measure.startswith("wear_") else 2
+
+
+def _unit(measure: str) -> str:
+    """Return a measure's unit as it is printed."""
+    plain = measure.removesuffix("_per_year")
+    return _UNITS[plain.rpartition("_")[2]] + ("" if plain == measure else " a year")
 
 
 def leaves_out_zero(interval: Interval) -> bool:
@@ -88,8 +114,10 @@ def leaves_out_zero(interval: Interval) -> bool:
     return _on_one_side([limit for limit in limits if limit is not None], _CSV_DIGITS)
 
 
-def limits_of(interval: Interval, digits: int = 2) -> str:
+def limits_of(interval: Interval, digits: int | None = None) -> str:
     """Write an interval. One that leaves out 0 gets as many decimals as it takes to show that."""
+    if digits is None:
+        digits = digits_of(interval.measure) if isinstance(interval, Comparison) else 2
     limits = [limit for limit in (interval.ci_low, interval.ci_high) if limit is not None]
     shown = next((more for more in range(digits, _CSV_DIGITS + 1) if _on_one_side(limits, more)), digits)
     return " to ".join(_number(limit, shown) for limit in limits)
@@ -121,8 +149,10 @@ def _percent(share: float | None) -> str:
 
 
 def _heading(measure: str) -> str:
-    """Return a measure's short name with its unit."""
-    return f"{MEASURE_NAMES[measure][0]} ({_UNITS[measure.rpartition('_')[2]]})"
+    """Return a measure's short name with its unit, after the name of any point that it is of."""
+    point, _, column = measure.rpartition(" ")
+    name = MEASURE_NAMES[column][0]
+    return f"{point}, {name.lower()} ({_unit(column)})" if point else f"{name} ({_unit(column)})"
 
 
 @cache
@@ -134,8 +164,8 @@ def _environment(package: str) -> Environment:
     )
     environment.filters.update(number=_number, percent=_percent, heading=_heading, url=quote, dots=dots, markup=Markup)
     environment.filters.update(with_unit=with_unit, limits=limits_of, counted=counted, in_a_row=in_a_row)
-    environment.filters.update(as_group=_as_group)
-    environment.tests.update(leaving_out_zero=leaves_out_zero)
+    environment.filters.update(as_group=_as_group, digits=digits_of, column=column_of)
+    environment.tests.update(leaving_out_zero=leaves_out_zero, never_negative=is_never_negative)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
     environment.globals.update(TOTALS=TOTALS, is_rightly_midline=is_rightly_midline, for_sides=for_sides)
     environment.globals.update(version=__version__, software=software_in_words, described=described)

@@ -1,11 +1,12 @@
 """A trial's report, and its figures as files."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rsa.core.codes import Code
 from rsa.core.findings import Status, has_code
+from rsa.core.stated_thresholds import unmatched_thresholds
 from rsa.formats.files import Files
 from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE, SOFTWARE_FILE, WORKBOOK
 from rsa.formats.stored.record import AuditRow, Record
@@ -14,25 +15,20 @@ from rsa.pipeline.patient.sides import SideCheck, is_rightly_midline
 from rsa.report.answer_figure import answer_figure
 from rsa.report.curves import trial_figures
 from rsa.report.equipment import stated_diameters
+from rsa.report.grids import differences_by_pair, means_by_visit, notes_of
 from rsa.report.joint_figures import trial_joint_figures
 from rsa.report.methods import methods
-from rsa.report.rendering import in_a_row, render
+from rsa.report.rendering import render
+from rsa.report.statistical_methods import statistical_methods
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.answer import answer_of
-from rsa.trial.comparisons import (
-    FURTHEST_LOG_LIMIT,
-    LEAST_FOR_LOG_LIMITS,
-    MOST_GROUPS_IN_PAIRS,
-    Comparison,
-    groups_of,
-    why_not_compared,
-)
+from rsa.trial.comparisons import MOST_GROUPS_IN_PAIRS, why_not_compared
 from rsa.trial.follow_up import FATES, day_of_account, days_from_surgery, examination_dates, missed_by, tallies
 from rsa.trial.outcome import Outcome
 from rsa.trial.quality import qualities
-from rsa.trial.statistics import GroupVisit, Precision, fates_of, group_names
+from rsa.trial.statistics import Precision, fates_of, group_names
 from rsa.trial.summary import Trial, by_urgency
-from rsa.trial.thresholds import CONTINUOUS_MM
+from rsa.trial.thresholds import RYD
 from rsa.trial.waiting import waiting_for_review
 from rsa.trial.wear import RATED
 
@@ -68,10 +64,12 @@ def report_files(
         **_of_results(trial),
         **_of_statistics(trial),
         **_of_comparisons(trial),
+        **_of_further_analyses(trial),
         **_of_follow_up(trial),
         has_diameter=bool(stated_diameters(trial.outcomes)),
         unsourced=_without_source(trial.outcomes),
         methods=methods(trial.outcomes, trial.settings),
+        statistical_methods=statistical_methods(trial),
         files=(*tables, WORKBOOK, SETTINGS_FILE, SOFTWARE_FILE),
     )
     drawn = filter(None, (of_answer, *figures, *of_joints))
@@ -93,6 +91,8 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
         "doubtful": waiting_for_review(trial.outcomes),
         "corrected": [pair for pair in visits if pair[1].corrections or pair[1].lapsed],
         "signed": [pair for pair in visits if pair[1].signed_by],
+        # The report finds the faults of the statistics' settings anew, since those can change without a run.
+        "problems": [problem for problem in trial.problems if problem.code != Code.ANALYSIS_SETTING],
         "pictures": pictures,
         "lettered": [pair for pair in visits if pictures and has_code(pair[1].findings, Code.BURNED_IN_TEXT)],
         "unchecked": sum(not (check.confirmed_by or check.doubted_by) for check in sides),
@@ -122,18 +122,18 @@ def _of_results(trial: Trial) -> _Values:
 
 def _of_statistics(trial: Trial) -> _Values:
     """The groups' means and the precision, as the report's tables lay them out."""
-    groups: dict[str, dict[tuple[str, str], dict[str, GroupVisit]]] = defaultdict(lambda: defaultdict(dict))
-    for cell in trial.groups:
-        groups[cell.implant][cell.group, cell.visit][cell.measure] = cell
     precisions: dict[str, list[Precision]] = defaultdict(list)
-    for precision in trial.precisions:
+    for precision in (*trial.precisions, *trial.precisions_of_totals):
         precisions[precision.implant].append(precision)
+    enrolled = {(name, one.group) for outcome in trial.apart for name, one in outcome.implants.items()}
     return {
-        "groups": groups,
+        "means_by_visit": means_by_visit,
         "precisions": precisions,
         "qualities": qualities(trial.apart),
         "rated": RATED,
-        "continuous_mm": CONTINUOUS_MM,
+        "ryd": RYD,
+        "unmatched_thresholds": list(unmatched_thresholds(trial.settings.thresholds, enrolled)),
+        "has_stems": any(one.kind == "stem" for outcome in trial.outcomes for one in outcome.implants.values()),
     }
 
 
@@ -145,12 +145,26 @@ def _of_comparisons(trial: Trial) -> _Values:
         "group_names": names,
         "has_groups": bool(named),
         "compares": len(named) > 1,
-        "comparisons": _by_pair(trial.comparisons),
-        "notes_of": _notes_of,
+        "differences_by_pair": differences_by_pair,
+        "notes_of": notes_of,
         "not_compared": list(_not_compared(trial)),
         "ungrouped": [o for o in trial.outcomes if not all(one.group for one in o.implants.values())],
-        "least_for_log_limits": LEAST_FOR_LOG_LIMITS,
-        "furthest_log_limit": FURTHEST_LOG_LIMIT,
+    }
+
+
+def _of_further_analyses(trial: Trial) -> _Values:
+    """Who is in the per-protocol analysis, by group, and what could not be done as the settings ask."""
+    names, left_out = group_names(trial.outcomes), trial.protocol.left_out if trial.protocol else {}
+    members = defaultdict(list)
+    for outcome in trial.outcomes:
+        for group in {names[one.group] for one in outcome.implants.values()}:
+            members[group].append(outcome.patient)
+    return {
+        "protocol_counts": {
+            group: (len(members[group]), sum(patient in left_out for patient in members[group]))
+            for group in names.values()
+        },
+        "refused": list(filter(None, (*trial.covariates.refused, trial.protocol and trial.protocol.refused))),
     }
 
 
@@ -168,32 +182,12 @@ def _of_follow_up(trial: Trial) -> _Values:
 
 def _not_compared(trial: Trial) -> Iterator[str]:
     """Say which implants, pairs of groups and tables have no comparison, and why."""
-    compared = {one.implant for one in trial.comparisons}
-    for implant in sorted({name for outcome in trial.apart for name in outcome.implants}):
-        groups = groups_of(trial.apart, implant)
-        if implant not in compared:
-            yield f"Groups are not compared for '{implant}'. {why_not_compared(trial.apart, implant)}"
+    for block in trial.main.of_kinds("migration", "load", "wear", "joint_space"):
+        implant, groups = block.subject.implant, block.subject.groups
+        if not block.comparisons:
+            yield f"Groups are not compared for '{implant}'. {why_not_compared(block.subject)}"
         elif len(groups) > MOST_GROUPS_IN_PAIRS:
             yield f"'{implant}' has over {MOST_GROUPS_IN_PAIRS} groups, so each is compared only with '{groups[0]}'."
-    if joints := [table.replace("_", " ") for table, cells in trial.joint_visits.items() if cells]:
-        yield f"The program compares groups in migration only. For {in_a_row(joints)}, each group's mean is below."
-
-
-def _notes_of(by_visit: Mapping[str, Sequence[Comparison]]) -> dict[tuple[str, tuple[str, ...]], list[str]]:
-    """List the visits at which a note stands on exactly the same measures, by that note and those measures."""
-    visits = defaultdict(list)
-    for visit, found in by_visit.items():
-        for note in dict.fromkeys(one.note for one in found if one.note):
-            visits[note, tuple(one.measure for one in found if one.note == note)].append(visit)
-    return visits
-
-
-def _by_pair(comparisons: Sequence[Comparison]) -> dict[tuple[str, str, str], dict[str, list[Comparison]]]:
-    """Group comparisons by implant, group and reference group, and then by visit."""
-    pairs: dict[tuple[str, str, str], dict[str, list[Comparison]]] = defaultdict(lambda: defaultdict(list))
-    for row in comparisons:
-        pairs[row.implant, row.group, row.reference_group][row.visit].append(row)
-    return pairs
 
 
 def _without_source(outcomes: Sequence[Outcome]) -> list[str]:

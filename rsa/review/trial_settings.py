@@ -5,28 +5,34 @@ from dataclasses import replace
 from typing import Any
 
 from rsa.core.errors import InputError
-from rsa.core.settings import PRESENTATION_SETTINGS, PRIMARY_MEASURES
+from rsa.core.settings import DEFAULTS, PRESENTATION_SETTINGS, PRIMARY_MEASURES
+from rsa.core.stated_thresholds import THRESHOLD_MEASURES
 from rsa.formats.settings_file import change_settings
 from rsa.formats.tables.changing.editable import version_of
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.changing.typed_dates import tidied
-from rsa.formats.tables.study import DEFAULT_IMPLANT
+from rsa.formats.tables.study import DEFAULT_IMPLANT, USUAL_COLUMNS
 from rsa.report.rendering import MEASURE_NAMES
 from rsa.review.change_words import cell_words
 from rsa.review.exam_state import Data
 from rsa.study.drafting.timeline import companion_of
 from rsa.study.pages.trial_folder import OWN_SETTINGS, TrialFolder
+from rsa.study.record.differences import READ_BY_US
 from rsa.study.record.page_edits import recording_settings
 from rsa.trial.visit_name import visit_name
 
-Values = Mapping[str, str | bool | None]  # by setting; None is its default
+Values = Mapping[str, Any]  # by setting; None is its default
 
 _SETTING_WORDS = {
     "trial_name": "The trial's name",
     "primary_implant": "The primary implant",
     "primary_measure": "The primary measure",
     "primary_visit": "The primary visit",
+    "covariates": "The list of covariates",
+    "per_protocol_column": "The per-protocol column",
+    "bedding_in_months": "The end of bedding-in",
+    "thresholds": "The list of thresholds",
 }
 _UNBLINDING = "Blinding ends: the groups, the migrations and the report are shown."
 
@@ -35,13 +41,26 @@ def settings_form(trial: TrialFolder, table: StudyTable) -> Data:
     """Return the settings' values, and the choices that the table offers as pairs of a value and its words."""
     settings = trial.settings
     implants = sorted({line["implant"] or DEFAULT_IMPLANT for line in table.lines if line["implant"] or line["model"]})
+    columns = dict.fromkeys(name for line in table.lines for name in line.cells)
+    own_columns = [name for name in columns if name not in (*USUAL_COLUMNS, *READ_BY_US)]
+    # A threshold may name a group.
+    shown = [name for name in PRESENTATION_SETTINGS if not (name == "thresholds" and trial.is_blinded)]
     return {
-        "values": {name: getattr(settings, name) for name in PRESENTATION_SETTINGS},
+        "values": {name: getattr(settings, name) for name in shown},
         "suggested_name": _first_name(trial),
         "choices": {
             "primary_implant": [(name, name) for name in implants],
             "primary_measure": [(measure, MEASURE_NAMES[measure][1]) for measure in PRIMARY_MEASURES],
             "primary_visit": [(name, name) for name in _follow_ups(table)],
+            "per_protocol_column": [(name, name) for name in own_columns],
+        },
+        "own_columns": own_columns,
+        "of_thresholds": {
+            "implant": [(name, name) for name in implants],
+            "group": []
+            if trial.is_blinded
+            else [(g, g) for g in sorted({line["group"] for line in table.lines} - {""})],
+            "measure": [(measure, MEASURE_NAMES[measure][1]) for measure in THRESHOLD_MEASURES],
         },
     }
 
@@ -63,7 +82,7 @@ def preview_settings(trial: TrialFolder, values: Values, shown: Values) -> Data:
         "version": version_of(trial.settings_file),
         "changes": list(said),
         "losses": losses,
-        "changed_elsewhere": any(shown[name] != getattr(settings, name) for name in changed if name in shown),
+        "changed_elsewhere": any(_as_json(getattr(settings, n)) != _as_json(shown[n]) for n in changed if n in shown),
         "needs_reason": _UNBLINDING in losses or (bool(losses) and trial.has_results),
     }
 
@@ -99,15 +118,44 @@ def _changed(trial: TrialFolder, values: Values) -> dict[str, Any]:
         raise InputError(f"{OWN_SETTINGS} is a link that leads out of the trial's folder.")
     if others := sorted(values.keys() - set(PRESENTATION_SETTINGS)):
         raise InputError(f"'{others[0]}' cannot be set on this page. Edit {OWN_SETTINGS}.")
-    given: dict[str, Any] = {name: (tidied(v) or None) if isinstance(v, str) else v for name, v in values.items()}
+    if "thresholds" in values and trial.is_blinded:
+        raise InputError("The thresholds may name groups, so they cannot be changed while the review is blinded.")
+    given = {name: (tidied(value) or None) if isinstance(value, str) else value for name, value in values.items()}
+    filled: dict[str, Any] = {
+        name: getattr(DEFAULTS, name) if value is None else value for name, value in given.items()
+    }
     settings = trial.settings
-    replace(settings, **given)  # which refuses a bad value
-    return {name: value for name, value in given.items() if value != getattr(settings, name)}
+    wanted = replace(settings, **filled)  # which refuses a bad value
+    return {
+        name: None if value is None else getattr(wanted, name)
+        for name, value in given.items()
+        if getattr(wanted, name) != getattr(settings, name)
+    }
 
 
-def _in_words(name: str, value: str | None) -> str:
+def _as_json(value: Any) -> Any:
+    """A setting's value as the page holds it."""
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _in_words(name: str, value: Any) -> str:
     """Word a setting's value as its dialog does."""
+    if name == "bedding_in_months":
+        return f"{value or DEFAULTS.bedding_in_months:g} months"
+    if name == "thresholds":
+        return "; ".join(map(_threshold_in_words, value or ()))
+    if name == "covariates":
+        return ", ".join(value or ())
     return MEASURE_NAMES[value][1] if value and name == "primary_measure" else value or ""
+
+
+def _threshold_in_words(stated: Mapping[str, Any]) -> str:
+    """Word one threshold of the settings."""
+    whose = " in ".join(filter(None, (stated["implant"], stated.get("group"))))
+    when = f" at year {stated['year']:g}" if "year" in stated else ""
+    upper = f", unacceptable from {stated['unacceptable_mm']:g}" if "unacceptable_mm" in stated else ""
+    measure = MEASURE_NAMES[stated["measure"]][1]
+    return f"{whose}, {measure}{when}: acceptable up to {stated['acceptable_mm']:g}{upper} ({stated['source']})"
 
 
 def _follow_ups(table: StudyTable) -> list[str]:

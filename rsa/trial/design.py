@@ -14,6 +14,7 @@ from rsa.core.findings import Finding, Severity
 from rsa.core.settings import DEFAULTS, Settings, point_keys
 from rsa.pipeline.patient.visits import days_between
 from rsa.shapes.kinds import KINDS
+from rsa.trial.analysis_faults import analysis_faults
 from rsa.trial.plan import Doubt, Enrolment, Entry, Visit, baseline_first, by_patient, enrolments
 from rsa.trial.timing import Dated, days_to_baseline, mistimed, visits_at_year
 from rsa.trial.visit_name import visit_name
@@ -42,6 +43,7 @@ def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[
     patients = [baseline_first(own) for own in by_patient(visits).values()]
     problems = [*_mixed_groups(visits, settings.blinded), *_mixed_references(visits), *_axes(visits)]
     problems += _follow_ups_as_baselines(patients)
+    problems += [Problem(line, Code.ANALYSIS_SETTING, words) for line, words in analysis_faults(visits, settings)]
     for own in patients:
         problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own, settings.blinded)]
     return sorted(problems)

@@ -7,22 +7,17 @@ variance for all would give intervals that are too wide early and too narrow lat
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from math import exp, hypot, inf, log, log10
 
 import numpy as np
 from scipy.special import stdtrit
 
 from rsa.core.arrays import Floats
+from rsa.trial.reml import fit_random_intercept
 
 LEAST_PATIENTS = 2  # physics: fewer have no spread
 _LONGEST_MM = 10_000.0  # chosen: a limit beyond this says nothing, and would soon overflow
-
-# Numerical.
-_LEAST_SD = 1e-6  # less is rounding, in any measure's unit
-_CORRELATIONS = (1e-6, 0.9999)  # the likelihood has no value at 0 or 1
-_TOLERANCE = 1e-5
-_KEPT_FITS = 512  # a correction changes one group's values, so the others' fits are kept
+LEAST_SD = 1e-6  # numerical: less is rounding, in any measure's unit
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Estimate:
 
     mean: float
     se: float
-    freedom: int
+    freedom: float
 
 
 Scale = Callable[[Estimate, float], float]  # `as_fitted` or `from_log`
@@ -46,12 +41,12 @@ def visit_means(values: Floats) -> list[Estimate | None]:
             found.append(None)
             continue
         sd = float(seen.std(ddof=1))
-        found.append(Estimate(float(seen.mean()), sd / len(seen) ** 0.5 if sd > _LEAST_SD else 0.0, len(seen) - 1))
+        found.append(Estimate(float(seen.mean()), sd / len(seen) ** 0.5 if sd > LEAST_SD else 0.0, len(seen) - 1))
     visits = [visit for visit, plain in enumerate(found) if plain and plain.se]
     own = values[:, visits][~np.isnan(values[:, visits]).all(1)]
     # With no visit missed, the model's means and standard errors are the plain ones.
     if np.isnan(own).any():
-        for visit, estimate in zip(visits, _fitted(own.astype(float).tobytes(), len(visits)), strict=True):
+        for visit, estimate in zip(visits, _fitted(own), strict=True):
             found[visit] = estimate
     return found
 
@@ -97,30 +92,12 @@ def interval_of_few_lengths(own: Estimate, reference: Estimate) -> tuple[float, 
     return (middle - reach, middle + reach) if reach else None
 
 
-@lru_cache(maxsize=_KEPT_FITS)
-def _fitted(content: bytes, visits: int) -> tuple[Estimate, ...]:
-    """The means by restricted maximum likelihood. The values come as bytes, so that fits can be kept."""
-    from scipy.optimize import minimize_scalar
-    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
-
-    values = np.frombuffer(content).reshape(-1, visits)
+def _fitted(values: Floats) -> tuple[Estimate, ...]:
+    """The means by restricted maximum likelihood."""
     seen, centres, sds = ~np.isnan(values), np.nanmean(values, 0), np.nanstd(values, 0, ddof=1)
     patient, visit = np.nonzero(seen)
-    model = MixedLM(((values - centres) / sds)[seen], np.eye(visits)[visit], patient)
-    model.cov_pen = None  # its likelihood reads this, and only its own `fit` sets it
-
-    def ratio(correlation: float) -> Floats:
-        """The variance of b over that of e."""
-        return np.array([[correlation / (1 - correlation)]])
-
-    def misfit(correlation: float) -> float:
-        return -float(model.loglike(MixedLMParams.from_components(np.zeros(visits), cov_re=ratio(correlation))))
-
-    # With one unknown, a bounded search is faster than `fit` and cannot fail to converge.
-    best = ratio(minimize_scalar(misfit, bounds=_CORRELATIONS, method="bounded", options={"xatol": _TOLERANCE}).x)
-    means = model.get_fe_params(best, np.empty(0))[0]
-    information = np.diag(seen.sum(0)) - (seen.T * (best[0] / (1 + best[0] * seen.sum(1)))) @ seen
-    errors = np.sqrt(model.get_scale(means, best, np.empty(0)) * np.diag(np.linalg.inv(information)))
+    means, covariance = fit_random_intercept(np.eye(len(sds))[visit], ((values - centres) / sds)[seen], patient)
+    errors = np.sqrt(np.diag(covariance))
     # A mean that is adjusted for patients who missed the visit loses one more degree of freedom, as in a regression.
     freedoms = np.maximum(seen.sum(0) - 1 - ~seen.all(0), 1)
     return tuple(map(Estimate, (centres + sds * means).tolist(), (sds * errors).tolist(), freedoms.tolist()))

@@ -20,6 +20,7 @@ from rsa.pipeline.results import Examination, Migration
 from rsa.trial.design import load_doubt
 from rsa.trial.equipment import equipment_of
 from rsa.trial.outcome import Outcome, VisitOutcome
+from rsa.trial.own_columns import columns_of
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
 from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
 from rsa.trial.timing import Dated
@@ -126,6 +127,7 @@ class TrialPatient:
             inducible=tuple(one.row for one in inducible),
             wear=tuple(one.row for one in joints if isinstance(one.row, Wear)),
             joint_space=tuple(one.row for one in joints if isinstance(one.row, JointSpace)),
+            columns=columns_of(self._visits),
         )
 
     def _migrations(self, patient: PatientVisits, since: int | None) -> _Migrations:
@@ -198,10 +200,17 @@ class TrialPatient:
         return replace(found, row=self._dated(found.row, pair, visit))
 
     def _dated(self, row: JointRow, pair: Pair, visit: int | None) -> JointRow:
-        """A joint's row with its patient, its visit and the days since the surgery."""
-        name = self._visits[0 if visit is None else visit + 1].name
-        days = self._days_since_surgery(pair.socket, visit)
-        return replace(row, patient=self._code, visit=name, days_since_surgery=days)
+        """A joint's row with what the table says of it. A cell of the socket's row goes before one of the ball's."""
+        listed = self._visits[0 if visit is None else visit + 1]
+        socket, ball = (next(one.extra for one in listed.entries if one.implant == n) for n in (pair.socket, pair.ball))
+        return replace(
+            row,
+            patient=self._code,
+            visit=listed.name,
+            days_since_surgery=self._days_since_surgery(pair.socket, visit),
+            group=self._enrolled[pair.socket].group,
+            extra={column: socket.get(column) or ball.get(column, "") for column in {**socket, **ball}},
+        )
 
     def _days_since_surgery(self, implant: str, visit: int | None) -> int | None:
         """The days from an implant's surgery to a visit, if both are dated."""

@@ -12,12 +12,13 @@ from scipy.special import stdtrit
 
 from rsa.core.findings import Status
 from rsa.pipeline.patient.joint_rows import JointRow
-from rsa.pipeline.results import MEASURES, MOTIONS, Migration
+from rsa.pipeline.results import MEASURES, MOTIONS, TOTALS, Migration
+from rsa.trial.courses import Subject, column_of, fate_of, median_of_known, visit_days
 from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
 
 MTPM_BETWEEN = "mtpm_between_mm"  # of the motion from one half of a double examination to the other
-NEVER_NEGATIVE = ("mtpm_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
+NEVER_NEGATIVE = ("mtpm_mm", *TOTALS, "total_mm", "wear_2d_mm", "wear_3d_mm", "volume_mm3")
 NO_INTERVAL_OF_TWO = "Two patients are too few for a sound interval of a length such as MTPM, so none is given."
 
 _Row = TypeVar("_Row", Migration, JointRow)
@@ -79,6 +80,11 @@ class Precision:
     left_out: int
 
 
+def is_never_negative(measure: str) -> bool:
+    """Whether a measure is a length, a volume or the like. It may be that of a named point."""
+    return column_of(measure) in NEVER_NEGATIVE
+
+
 def summarise(values: Sequence[float], measure: str = "") -> Summary:
     """The mean with Student's 95% interval, the sample standard deviation and the median.
 
@@ -91,10 +97,10 @@ def summarise(values: Sequence[float], measure: str = "") -> Summary:
     if n == 1:
         return Summary(1, mean, None, None, None, mean)
     sd = float(np.std(values, ddof=1))
-    if n == 2 and measure in NEVER_NEGATIVE:
+    if n == 2 and is_never_negative(measure):
         return Summary(n, mean, sd, None, None, median(values))
     half = _t_95(n - 1) * sd / sqrt(n)
-    low = max(mean - half, 0.0) if measure in NEVER_NEGATIVE else mean - half
+    low = max(mean - half, 0.0) if is_never_negative(measure) else mean - half
     return Summary(n, mean, sd, low, mean + half, median(values))
 
 
@@ -115,33 +121,30 @@ def summary_of(rows: Iterable[Migration | JointRow], measure: str) -> Summary:
     return summarise([value for value in values if value is not None], measure)
 
 
-def group_visits(outcomes: Sequence[Outcome]) -> list[GroupVisit]:
-    """The summary of every measure, by implant, group and time."""
-    names = group_names(outcomes)
-    cells: dict[tuple[str, str], dict[str, list[Migration]]] = defaultdict(lambda: defaultdict(list))
-    for outcome in outcomes:
-        for row in outcome.rows:
-            if outcome.is_in_curve(row):
-                cells[row.implant, names[outcome.implants[row.implant].group]][row.visit].append(row)
+def means_of(subject: Subject, names: Mapping[str, str]) -> list[GroupVisit]:
+    """The summary of each of a subject's measures, by group and time. `names` are those of `group_names`."""
     found = []
-    for (implant, group), visits in sorted(cells.items()):
-        for visit, days in in_time_order({visit: median_days(rows) for visit, rows in visits.items()}).items():
-            rows = visits[visit]
-            left_out = sum(row.status is not Status.OK for row in rows)
-            excluded = sum(row.excluded for row in rows)
-            for measure in MEASURES:
-                summary = summary_of(rows, measure)
-                found.append(GroupVisit(group, implant, visit, measure, summary, left_out, days, excluded))
-    return found
+    for group in sorted({course.group for course in subject.courses}, key=names.__getitem__):
+        courses = [course for course in subject.courses if course.group == group]
+        for visit, days in visit_days(courses).items():
+            readings = [course.readings[visit] for course in courses if visit in course.readings]
+            fates = Counter(reading.fate for reading in readings)
+            left_out = fates.total() - fates["ok"]
+            for measure in subject.measures:
+                summary = summarise([one.values[measure] for one in readings if measure in one.values], measure)
+                cell = names[group], subject.implant, visit, measure
+                found.append(GroupVisit(*cell, summary, left_out, days, fates["excluded"]))
+    measured = {(cell.visit, cell.measure) for cell in found if cell.summary.n}
+    return [cell for cell in found if subject.has_every_row or (cell.visit, cell.measure) in measured]
 
 
-def precisions(outcomes: Sequence[Outcome]) -> list[Precision]:
+def precisions(outcomes: Sequence[Outcome], measures: Sequence[str] = (*MEASURES, MTPM_BETWEEN)) -> list[Precision]:
     """The precision from the double examinations, by implant and measure."""
     doubles: dict[str, list[dict[str, float]]] = defaultdict(list)
     for outcome in outcomes:
         for row in filter(outcome.is_repeat, outcome.rows_since_baseline):
             doubles[row.implant].append(_differences(outcome, row))
-    return [precision_of(name, m, own) for name, own in sorted(doubles.items()) for m in (*MEASURES, MTPM_BETWEEN)]
+    return [precision_of(name, m, own) for name, own in sorted(doubles.items()) for m in measures]
 
 
 def precision_of(implant: str, measure: str, doubles: Sequence[dict[str, float]]) -> Precision:
@@ -176,8 +179,8 @@ def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
     original, is_baseline = first_half(outcome, repeat, rows)
     if repeat.status is not Status.OK or not (is_baseline or (original and original.status is Status.OK)):
         return {}
-    # The baseline has no MTPM to differ from.
-    before = dict.fromkeys(MOTIONS, 0.0) if is_baseline else {m: getattr(original, m) for m in MEASURES}
+    # The baseline has no MTPM or total to differ from.
+    before = dict.fromkeys(MOTIONS, 0.0) if is_baseline else {m: getattr(original, m) for m in (*MEASURES, *TOTALS)}
     differences = differences_from(repeat, before)
     for row in outcome.doubles:
         if (row.visit, row.implant) == (repeat.visit, repeat.implant) and row.mtpm_mm is not None:
@@ -185,26 +188,14 @@ def _differences(outcome: Outcome, repeat: Migration) -> dict[str, float]:
     return differences
 
 
-def in_time_order(days: Mapping[str, int | None]) -> dict[str, int | None]:
-    """Visits and their days, sorted by time. If one has no time, they stay as they are listed."""
-    return dict(days if None in days.values() else sorted(days.items(), key=lambda item: item[1] or 0))
-
-
-def visits_in_order(rows: Sequence[Migration]) -> list[str]:
-    """The visits of these rows, by their median time."""
-    listed = dict.fromkeys(row.visit for row in rows)
-    return list(in_time_order({name: median_days([row for row in rows if row.visit == name]) for name in listed}))
-
-
 def fates_of(rows: Iterable[Migration | JointRow]) -> Counter[str]:
     """How many rows are `ok`, for `review`, `excluded`, and `failed` for another reason."""
-    return Counter("excluded" if row.excluded else row.status.value for row in rows)
+    return Counter(map(fate_of, rows))
 
 
 def median_days(rows: Sequence[Migration | JointRow]) -> int | None:
     """The median days since the baseline, of the rows that are dated."""
-    days = [row.days_since_baseline for row in rows if row.days_since_baseline is not None]
-    return round(median(days)) if days else None
+    return median_of_known(row.days_since_baseline for row in rows)
 
 
 def _t_95(freedom: int) -> float:

@@ -154,4 +154,5 @@ def test_the_schema_holds_every_setting():
     only_judging = {"max_baseline_days", "tubes"}  # these change no number, and settings-used.toml has them
     only_judging |= {"trial_name", "primary_implant", "primary_measure", "primary_visit", "blinded"}
     only_judging |= {"named_points_mm", "coordinate_sd_mm", "journal_figures"}  # of later stages than an examination's
+    only_judging |= {"covariates", "per_protocol_column", "bedding_in_months", "thresholds"}
     assert set(StoredSettings.model_fields) == set(vars(rsa.Settings())) - only_judging

@@ -12,12 +12,13 @@ from pathlib import Path
 import pytest
 
 from rsa.trial.visit_name import visit_name
-from tests.report.reading import read_page
+from tests.report.reading import read_numbers, read_page
 
 OUTCOMES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")
 JOINTS = ("wear", "joint_space")
 LAPSED = "no longer applies"
 ROUNDING = 0.0051
+DERIVED = ("bedding-in", "steady state")
 
 
 def assert_report_agrees_with_tables(results_folder):
@@ -25,7 +26,7 @@ def assert_report_agrees_with_tables(results_folder):
     trial = _Trial(Path(results_folder))
     for check in (_totals, _review, _answer, _means, _comparisons, _thresholds, _precision, _beads, _follow_up):
         check(trial)
-    for check in (_joints, _wear_rates, _exclusions, _methods, _patients, _statuses):
+    for check in (_joints, _wear_rates, _exclusions, _methods, _patients, _statuses, _analyses, _continuous):
         check(trial)
     assert set(trial.hooks) <= trial.checked
 
@@ -41,6 +42,7 @@ class _Trial:
 
     def __init__(self, folder):
         self.page = read_page((folder / "report.html").read_text("utf-8"))
+        self.text = self.page.text
         self.hooks, self.checked, self.tables = defaultdict(list), set(), defaultdict(list)
         for element in self.page.walk():
             if "data-count" in element.attributes:
@@ -71,6 +73,28 @@ class _Trial:
     def group_of(self, row):
         return self.groups[row["patient"], row["implant"]]
 
+    def group_of_joint(self, row):
+        return row["group"] or ("all" if set(self.groups.values()) == {"all"} else "(no group)")
+
+    def single_results(self, implant, measure):
+        """The rows that a mean of this measure rests on. Each has its group, and its measure as `value`."""
+        point, _, column = measure.rpartition(" ")
+        if implant in JOINTS:
+            rows = filter(self.is_in_curve, self.tables[implant])
+            return [row | {"group": self.group_of_joint(row), "value": row[column]} for row in rows]
+        loaded = _where(self.tables["inducible"], implant=implant.removesuffix(" under load"))
+        rows = _where(self.originals, implant=implant) or loaded
+        points = {_place(row): row[column] for row in _where(self.tables["points"], point=point)}
+        return [
+            row | {"group": self.group_of(row), "value": points.get(_place(row), "") if point else row[column]}
+            for row in rows
+        ]
+
+    def left_out_of(self, table):
+        """The patients who are not in one of the statistics' tables."""
+        columns = [f"in_{name}" for name in ("adjusted", "per_protocol") if name in table]
+        return {row["patient"] for row in self.tables["analysis_sets"] if any(row[one] == "no" for one in columns)}
+
     def elements(self, name):
         self.checked.add(name)
         return self.hooks.get(name, [])
@@ -90,6 +114,10 @@ def _by_reference(rows, migrations):
     several = {key for key, own in references.items() if len(own) > 1}
     named = [(row, f"{row['implant']} against {row['relative_to']}") for row in rows]
     return [row | {"implant": name} if (row["patient"], row["implant"]) in several else row for row, name in named]
+
+
+def _place(row):
+    return row["patient"], row["visit"], row["implant"].partition(" against ")[0], row["relative_to"]
 
 
 def _as_shown(cell):
@@ -126,10 +154,17 @@ def _leaves_out_zero(row):
     return bool(row["ci_low"]) and float(row["ci_low"]) * float(row["ci_high"]) > 0
 
 
+def _rounding(measure):
+    if measure.startswith(("volume", "inclination", "anteversion")):
+        return 10 * ROUNDING
+    return ROUNDING / 10 if measure.startswith("wear") else ROUNDING
+
+
 def _assert_estimate(cell, row, column, count, usual_count, signed=True):
     """A cell has the value, its limits, its mark, and its own count if that is not the one of its row."""
     own_count = count if row[column] and count != usual_count else []
-    assert cell.numbers == pytest.approx([*_floats(row, column, "ci_low", "ci_high"), *own_count], abs=ROUNDING), row
+    expected = [*_floats(row, column, "ci_low", "ci_high"), *own_count]
+    assert cell.numbers == pytest.approx(expected, abs=_rounding(row["measure"])), row
     assert ("*" in cell.text) == (signed and _leaves_out_zero(row)), row
     if signed and row["ci_low"]:
         assert ("*" in cell.text) == (cell.numbers[1] * cell.numbers[2] > 0), row
@@ -156,21 +191,26 @@ def _review(trial):
 
 def _answer(trial):
     sentence = trial.page.by_id("sentence")
-    assert ("data-implant" in sentence.attributes) == bool(trial.originals)
-    if not trial.originals:
+    if "data-implant" not in sentence.attributes:
+        assert not trial.originals
         return
     key = {name: _as_shown(sentence.attributes[f"data-{name}"]) for name in ("implant", "visit", "measure")}
-    pairs, cells = _where(trial.tables["comparisons"], **key), _where(trial.tables["groups"], **key)
+    table, rounding = sentence.attributes["data-table"], _rounding(key["measure"])
+    assert ("adjusted for" in sentence.text) == (table == "adjusted")
+    pairs, cells = _where(trial.tables[table], **key), _where(trial.tables["groups"], **key)
     differences = {(row["group"], row["reference_group"]): row for row in pairs if row["difference"]}
     means = {row["group"]: row["mean"] for row in cells}
     for (group, reference), row in differences.items():
         means |= {group: row["mean"], reference: row["reference_mean"]}
 
     counts = {row["group"]: int(row["n"]) for row in cells if not (pairs and row["group"] == "(no group)")}
+    grouped = sum(counts.values())
+    for row in pairs:
+        counts |= {row["group"]: int(row["n"]), row["reference_group"]: int(row["reference_n"])}
     shown = {_as_shown(element.attributes["data-group"]): element for element in trial.elements("answer-group")}
     assert set(shown) == {group for group, count in counts.items() if count}
     for group, element in shown.items():
-        assert element.find("b")[0].numbers == pytest.approx([float(means[group])], abs=ROUNDING)
+        assert element.find("b")[0].numbers == pytest.approx([float(means[group])], abs=rounding)
         assert re.search(rf"\(n = {counts[group]}\b", element.text)
 
     stated = trial.elements("answer-difference")
@@ -178,14 +218,27 @@ def _answer(trial):
     for element in stated:
         row = differences[tuple(_as_shown(element.attributes[f"data-{name}"]) for name in ("group", "reference"))]
         numbers = [x for part in (element.find("b")[0], *element.find("span")) for x in part.numbers]
-        assert numbers == pytest.approx(_floats(row, "difference", "ci_low", "ci_high"), abs=ROUNDING)
+        assert numbers == pytest.approx(_floats(row, "difference", "ci_low", "ci_high"), abs=rounding)
         assert ("leaves out 0" in element.text) == _leaves_out_zero(row)
     assert ("Groups are not compared." in trial.page.by_id("answer").text) == (bool(shown) and not differences)
 
-    rows = [r for r in _where(trial.originals, implant=key["implant"]) if _same(r["visit"], key["visit"])]
-    fates, lacking = Counter(map(_fate, rows)), len(_where(rows, status="ok", **{key["measure"]: ""}))
-    ungrouped = fates["ok"] - lacking - sum(counts.values())
-    reasons = _if_any(fates["review"], fates["failed"], fates["excluded"], lacking, ungrouped)
+    of_protocol = "per_protocol_adjusted" if table == "adjusted" else "per_protocol"
+    for hook, other in (("answer-unadjusted", "comparisons"), ("answer-per-protocol", of_protocol)):
+        for element in trial.elements(hook):
+            group, reference = (_as_shown(element.attributes[f"data-{name}"]) for name in ("group", "reference"))
+            (row,) = _where(trial.tables[other], group=group, reference_group=reference, **key)
+            numbers = read_numbers(element.find("span")[0].text.replace("95%", ""))
+            expected = _floats(row, "difference", "ci_low", "ci_high", "n", "reference_n")
+            assert numbers == pytest.approx(expected, abs=rounding)
+
+    if key["visit"] in DERIVED:
+        rates = _where(trial.tables["wear_rates"], measure=key["measure"].removesuffix("_per_year"))
+        rows = [{"status": "ok", "excluded": "no", "value": row["rate_per_year"]} for row in rates]
+    else:
+        rows = [r for r in trial.single_results(key["implant"], key["measure"]) if _same(r["visit"], key["visit"])]
+    fates, lacking = Counter(map(_fate, rows)), len(_where(rows, status="ok", value=""))
+    ungrouped, unadjusted = fates["ok"] - lacking - grouped, grouped - sum(counts.values())
+    reasons = _if_any(fates["review"], fates["failed"], fates["excluded"], lacking, ungrouped, unadjusted)
     assert trial.numbers("answer-left-out") == ([sum(reasons), len(rows), *reasons] if reasons else [])
 
 
@@ -193,37 +246,67 @@ def _same(visit, other):
     return visit_name(visit) == visit_name(other)
 
 
+def _is_signed(measure):
+    return measure.endswith(("x_mm", "y_mm", "z_mm", "x_deg", "y_deg", "z_deg", "change_mm", "per_year"))
+
+
+def _cells_with_rows(trial, table, cells, **key):
+    """Each of a row's cells that has a row in the table's file, with that. Any other is empty."""
+    measures = _as_shown(table.attributes["data-measures"]).split("|")
+    rows = _where(trial.tables[table.attributes["data-table"]], **key)
+    written = {row["measure"]: row for row in rows}
+    assert not any(cell.text for cell, measure in zip(cells, measures, strict=True) if measure not in written)
+    return [(cell, written[measure]) for cell, measure in zip(cells, measures, strict=True) if measure in written]
+
+
+def _counted(trial, name, row, group):
+    """The single results that a row of one of the statistics' tables is about, in one group."""
+    if row["visit"] in DERIVED:
+        rates = _where(trial.tables["wear_rates"], measure=row["measure"].removesuffix("_per_year"))
+        column = "bedding_in" if row["visit"] == "bedding-in" else "rate_per_year"
+        rows = [rate | {"status": "ok", "value": rate[column]} for rate in rates]
+    else:
+        rows = [r for r in trial.single_results(row["implant"], row["measure"]) if _same(r["visit"], row["visit"])]
+    left_out = trial.left_out_of(name)
+    return [one for one in _where(rows, group=group) if one["patient"] not in left_out]
+
+
+def _with_value(rows):
+    return sum(bool(row["value"]) for row in _where(rows, status="ok"))
+
+
 def _means(trial):
     shown = 0
     for table in trial.elements("groups"):
-        implant = _as_shown(table.attributes["data-implant"])
+        name, implant = table.attributes["data-table"], _as_shown(table.attributes["data-implant"])
         for group, visit, n, left_out, *cells in table.rows:
-            rows = [r for r in _where(trial.originals, implant=implant) if _same(r["visit"], visit.text)]
-            rows = [row for row in rows if trial.group_of(row) == group.text]
-            good = _where(rows, status="ok")
-            assert [*n.numbers, *left_out.numbers] == [len(good), len(rows) - len(good)]
-            written = _where(trial.tables["groups"], implant=implant, group=group.text, visit=visit.text)
-            for cell, row in zip(cells, written, strict=True):
-                count = sum(bool(one[row["measure"]]) for one in good)
-                assert int(row["n"]) == count
-                _assert_estimate(cell, row, "mean", [count], n.numbers, signed=row["measure"] != "mtpm_mm")
-            shown += len(rows)
-    assert shown == len(trial.originals)
+            pairs = _cells_with_rows(trial, table, cells, implant=implant, group=group.text, visit=visit.text)
+            assert n.numbers == [max(int(row["n"]) for _, row in pairs)]
+            for cell, row in pairs:
+                rows = _counted(trial, name, row, group.text)
+                assert [int(row["n"]), *left_out.numbers] == [
+                    _with_value(rows),
+                    len(rows) - len(_where(rows, status="ok")),
+                ]
+                _assert_estimate(cell, row, "mean", [int(row["n"])], n.numbers, _is_signed(row["measure"]))
+                shown += len(rows) * (name == "groups" and row["measure"] == "tx_mm")
+    assert shown == len(trial.originals) + len(trial.tables["inducible"])
 
 
 def _comparisons(trial):
-    shown = 0
+    shown = Counter()
     for table in trial.elements("comparisons"):
+        name = table.attributes["data-table"]
         implant, group, other = (_as_shown(table.attributes[f"data-{x}"]) for x in ("implant", "group", "reference"))
         for visit, n, *cells in table.rows:
             key = {"implant": implant, "group": group, "reference_group": other, "visit": visit.text}
-            written = _where(trial.tables["comparisons"], **key)
-            assert n.numbers == _floats(written[0], "n", "reference_n")
-            for cell, row in zip(cells, written, strict=True):
+            pairs = _cells_with_rows(trial, table, cells, **key)
+            assert n.numbers == [_with_value(_counted(trial, name, pairs[0][1], one)) for one in (group, other)]
+            for cell, row in pairs:
                 _assert_estimate(cell, row, "difference", _floats(row, "n", "reference_n"), n.numbers)
-                assert bool(row["ci_low"]) != bool(row["note"] and row["note"] in trial.page.by_id("comparisons").text)
-            shown += len(cells)
-    assert shown == len(trial.tables["comparisons"])
+                assert bool(row["ci_low"]) != bool(row["note"] and row["note"] in trial.text)
+            shown[name] += len(pairs)
+    assert all(shown[name] == len(trial.tables[name]) for name in {"comparisons", "adjusted", *shown})
     ungrouped = {patient for (patient, _), group in trial.groups.items() if group == "(no group)"}
     has_several = len(set(trial.groups.values()) - {"(no group)"}) > 1
     assert trial.numbers("ungrouped") == _if_any(len(ungrouped) * has_several)
@@ -233,9 +316,10 @@ def _thresholds(trial):
     shown = [cells for table in trial.elements("thresholds") for cells in table.rows]
     judged = []
     for cells in shown:
-        (row,) = _where(trial.tables["thresholds"], implant=cells[0].text, group=cells[1].text, source=cells[3].text)
+        rows = _where(trial.tables["thresholds"], implant=cells[0].text, group=cells[1].text, source=cells[3].text)
+        row = next(row for row in rows if row not in judged)
         assert (cells[4].text, cells[8].text) == (row["n"], row["mean_is"])
-        _assert_estimate(cells[5], row, "mean", [], [], signed=row["measure"] != "mtpm_mm")
+        _assert_estimate(cells[5], row, "mean", [], [], _is_signed(row["measure"]))
         judged.append(row)
     assert all(row in judged for row in trial.tables["thresholds"] if row["mean_is"])
 
@@ -251,7 +335,53 @@ def _precision(trial):
     for element in (*trial.elements("precision"), *trial.elements("joint-precision")):
         left_out = re.search(r"pairs left out: (\d+)", element.text)
         shown += [(cell.text, left_out[1] if left_out else "0") for cell in element.rows[0][1:]]
-    assert shown == [(row["n"], row["left_out"]) for row in trial.tables["precision"] + trial.tables["joint_precision"]]
+    rows = sorted(trial.tables["precision"], key=lambda row: row["implant"]) + trial.tables["joint_precision"]
+    assert shown == [(row["n"], row["left_out"]) for row in rows]
+
+
+def _continuous(trial):
+    years = [row for row in trial.tables["continuous"] if row["limit_mm"]]
+    shown = [cells for table in trial.elements("continuous-groups") for cells in table.rows]
+    written = trial.tables["continuous_groups"] if any(row["continuous"] for row in years) else []
+    for cells, row in zip(shown, written, strict=True):
+        verdicts = Counter(one["continuous"] for one in _where(years, implant=cells[0].text, group=cells[1].text))
+        assert [int(cell.text) for cell in cells[3:6]] == [
+            verdicts["yes"] + verdicts["no"],
+            verdicts[""],
+            verdicts["yes"],
+        ]
+        shares = _floats(row, "share", "ci_low", "ci_high", "difference", "difference_ci_low", "difference_ci_high")
+        numbers = [number / 100 for cell in cells[6:] for number in cell.numbers[:3]]
+        assert numbers == pytest.approx(shares, abs=ROUNDING / 10)
+
+
+def _analyses(trial):
+    patients, methods = trial.tables["analysis_sets"], trial.elements("statistical-methods")[0].text
+    for name, hook, listed in (
+        ("adjusted", "adjusted", "without-covariates"),
+        ("per_protocol", "per-protocol", "not-per-protocol"),
+    ):
+        rows = [row for row in patients if f"in_{name}" in row]
+        out = _where(rows, **{f"in_{name}": "no"})
+        assert trial.numbers(hook) == ([len(rows) - len(out), len(rows)] if rows else [])
+        reasons = defaultdict(list)
+        for row in out:
+            reasons[row[f"why_not_{name}"]].append(row["patient"])
+        assert sorted(trial.rows(listed)) == sorted(
+            [why, ", ".join(own), str(len(own))] for why, own in reasons.items()
+        )
+    for group, *counts in trial.rows("protocol-groups"):
+        own = Counter(row["in_per_protocol"] for row in patients if group in row["group"].split("; "))
+        assert list(map(int, counts)) == [own.total(), own["yes"], own["no"]]
+    for name, kind, words in trial.rows("covariates"):
+        values = Counter(row[f"covariate_{name}"] for row in patients if row[f"covariate_{name}"])
+        stated = sorted(map(int, re.findall(r"\(n = (\d+)\)", words)))
+        assert stated == ([values.total()] if kind == "a number" else sorted(values.values()))
+    stated = [int(number) for found in re.findall(r"for the (\d+) of (\d+) patient", methods) for number in found]
+    assert stated == trial.numbers("per-protocol")
+    is_adjusted = any(row["difference"] for row in trial.tables["adjusted"])
+    lacking = len(trial.left_out_of("adjusted")) if is_adjusted else 0
+    assert list(map(int, re.findall(r"model left out (\d+)", methods))) == _if_any(lacking)
 
 
 def _beads(trial):
@@ -284,13 +414,10 @@ def _follow_up(trial):
 
 
 def _joints(trial):
-    # The tables do not say whose group a joint has, so groups are told apart only where each patient has one.
-    by_patient = {patient: group for (patient, _), group in trial.groups.items()}
-    is_plain = all(by_patient[patient] == group for (patient, _), group in trial.groups.items())
     shown, expected, left_out = Counter(), Counter(), []
     for table in trial.elements("joint-means"):
         for group, visit, n, others, *_ in map(_texts, table.rows):
-            key = table.attributes["data-table"], group * is_plain, visit_name(visit)
+            key = table.attributes["data-table"], group, visit_name(visit)
             shown += Counter({(*key, True): int(n), (*key, False): int(others)})
     for name in JOINTS:
         for row in trial.tables[name]:
@@ -298,7 +425,7 @@ def _joints(trial):
             # A cup that is known by its beads has no angles, and so no number at the baseline.
             counts = not is_ok or any(row.get(column) for column in ("wear_y_mm", "inclination_deg", "medial_mm"))
             if counts and trial.is_in_curve(row):
-                expected[name, by_patient[row["patient"]] * is_plain, visit_name(row["visit"]), is_ok] += 1
+                expected[name, trial.group_of_joint(row), visit_name(row["visit"]), is_ok] += 1
             left_out += [] if is_ok else [[name, row["patient"], row["visit"]]]
         assert trial.numbers(f"left-out-{name}") == _if_any(sum(row[0] == name for row in left_out))
     assert shown == expected

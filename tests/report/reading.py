@@ -21,7 +21,7 @@ class Element:
 
     @property
     def numbers(self):
-        return [float(number) for number in re.findall(r"(?<![\w.])-?\d+(?:\.\d+)?", self.text)]
+        return read_numbers(self.text)
 
     @property
     def rows(self):
@@ -67,6 +67,10 @@ class _Builder(HTMLParser):
 
     def handle_data(self, data):
         self.open[-1].children.append(data)
+
+
+def read_numbers(text):
+    return [float(number) for number in re.findall(r"(?<![\w.])-?\d+(?:\.\d+)?", text)]
 
 
 def read_page(html):

@@ -195,6 +195,27 @@ def test_a_blinded_page_is_told_no_group(page, tmp_path):
     assert [name for name in ("zirconia", "alumina", "titania") if name in json.dumps(answers).lower()] == []
 
 
+def test_a_blinded_page_is_told_neither_a_thresholds_group_nor_a_covariates_value(page, tmp_path):
+    liners = {"A": "Zirconia", "B": "Alumina", "C": "Alumina|Titania"}
+    rows = table(tmp_path / "study.csv")
+    write_rows(
+        tmp_path / "study.csv", [r | {"liner": liners[r["patient"]].split("|")[-(n % 2)]} for n, r in enumerate(rows)]
+    )
+    stated = {
+        "implant": rows[0]["implant"],
+        "group": "Titania",
+        "measure": "mtpm_rise_mm",
+        "acceptable_mm": 1,
+        "source": "x",
+    }
+    set_settings(page, thresholds=[stated], covariates=["liner"], blinded=True)
+    answers = [page.state(), page.problems(), page.settings_form(), page.preview_settings({"covariates": []}, {})]
+    assert all(words in json.dumps(answers[1]) for words in ("Threshold 1 of", "C is left out of the adjusted"))
+    assert [name for name in ("zirconia", "alumina", "titania") if name in json.dumps(answers).lower()] == []
+    with pytest.raises(InputError, match="while the review is blinded"):
+        page.preview_settings({"thresholds": []}, {})
+
+
 def test_settings_keep_the_rest_of_their_file(page, tmp_path):
     file, points = tmp_path / "settings.toml", "\n[reference_point_mm]\nstem = [0, 1, 2]  # the tip\n"
     file.write_text('# Protocol 3\ntrial-name = "Old"  # short\nprimary_visit = "6m"\nmax_sd_mm = 0.20\n' + points)

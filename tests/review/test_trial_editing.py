@@ -301,3 +301,22 @@ def test_the_settings_blind_the_page_and_only_a_reason_ends_that(trial):
     saved = tomllib.loads((trial.folder / "settings.toml").read_text())
     assert saved == {"trial_name": "Hip <1>", "primary_measure": "ty_mm", "blinded": False}
     assert trial.last_entry()[::3] == ("Reader 1", "Review finished")
+
+
+def test_the_settings_choose_covariates_and_thresholds(trial):
+    page = press(trial.open(A={"group": "Coated", "age": "61", "pp": "yes"}, B={}), "Settings")
+    page.locator("#statistics").evaluate("fold => (fold.open = true)")
+    page.check("#covariates [value=age]")
+    field(page, "per_protocol_column").select_option("pp")
+    field(page, "bedding_in_months").fill("6")
+    page.click("#add-threshold")
+    for key, value in (("group", "Coated"), ("measure", "ty_mm")):
+        page.select_option(f"#thresholds [data-key={key}]", value)
+    stated = {"year": 2, "acceptable_mm": 0.15, "source": "van der Voort 2015"}
+    for key, value in stated.items():
+        page.fill(f"#thresholds [data-key={key}]", str(value))
+    page.click("#settings .main")
+    page.wait_for_selector("#settings", state="hidden")
+    saved = tomllib.loads((trial.folder / "settings.toml").read_text())
+    assert [saved[name] for name in ("covariates", "per_protocol_column", "bedding_in_months")] == [["age"], "pp", 6]
+    assert saved["thresholds"] == [{"implant": "stem", "group": "Coated", "measure": "ty_mm"} | stated]

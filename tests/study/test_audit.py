@@ -5,6 +5,7 @@ import getpass
 import hashlib
 import json
 import shutil
+from unittest import mock
 
 import openpyxl
 import pytest
@@ -154,6 +155,19 @@ def test_a_setting_that_was_edited_in_the_file_is_recorded_when_a_page_takes_it_
     with recording_settings(lambda: read_keeping_blinding(file, False), trial.out, "Reader 1", ""):
         file.write_text('primary_measure = "ty_mm"\ntrial_name = "A trial"')
     assert audit(trial, "by", "new") == [(getpass.getuser(), "ty_mm"), ("Reader 1", "A trial")]
+
+
+def test_the_settings_of_the_statistics_are_on_record_and_redo_nobody(trial):
+    stated = {"implant": "tibial", "measure": "mtpm_rise_mm", "acceptable_mm": 0.3, "source": "Protocol"}
+    with mock.patch("rsa.study.running.schedule.run_patient_task") as task:
+        trial.run(covariates=["age", "sex"], per_protocol_column="pp", bedding_in_months=6, thresholds=[stated])
+    assert not task.called and table(trial.out / "changes.csv") == []
+    assert sorted(audit(trial, "action", "old", "new")) == [
+        ("set bedding_in_months", "12", "6"),
+        ("set covariates", "", "[age, sex]"),
+        ("set per_protocol_column", "", "pp"),
+        ("set thresholds", "", "implant tibial, measure mtpm_rise_mm, acceptable_mm 0.3, source Protocol"),
+    ]
 
 
 def test_a_blinding_ends_only_when_the_file_says_so_and_then_on_record(trial):

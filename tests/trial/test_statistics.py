@@ -116,6 +116,7 @@ def test_names_stay_text_in_excel_and_pandas(trial):
         "thresholds",
         "comparisons",
         "follow_up",
+        "continuous_groups",
         "audit",
         "changes",
     ]
@@ -164,7 +165,10 @@ def test_a_cups_proximal_migration_is_compared_at_two_years_and_its_spin_is_not_
     known.run()
     (row,) = table(known.out / "thresholds.csv")
     assert (row["measure"], row["year"], row["mean"], row["mean_is"]) == ("ty_mm", "2", "1.20000", "unacceptable")
-    assert sorted(row["n"] for row in table(known.out / "groups.csv")) == ["0", *"111111"]
+    assert [row["measure"] for row in table(known.out / "groups.csv") if row["n"] != "1"] == [
+        "ry_deg",
+        "total_rotation_deg",
+    ]
 
 
 def test_a_visit_named_for_another_month_is_no_year_and_a_late_repeat_is_no_double(tmp_path):

@@ -1,5 +1,7 @@
 """A hip trial's tables and report, from exact contours of known wear."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -27,13 +29,20 @@ def add_hip(trial, patient, visit, examination, **columns):
     trial.rows += [row | {"implant": name, "model": model} for name, model in SHAPES.items()]
 
 
+def without_tip(examination):
+    cup, stem = examination.implants
+    return replace(examination, implants=(cup, replace(stem, model=replace(stem.model, length_mm=None))))
+
+
 @pytest.fixture(scope="module")
 def trial(tmp_path_factory):
     trial = KnownTrial(tmp_path_factory.mktemp("hips"))
     for patient, (group, visits) in WEAR_MM.items():
         for number, (visit, wear_mm) in enumerate(visits.items()):
             examination = exact_hip(hip_patient(), number, None, (0, wear_mm, 0))
-            add_hip(trial, patient, visit, examination, group=group, repeat_of="12m" * visit.endswith("again"))
+            own = {"group": group, "age": "61,5"} if visit == "baseline" else {"room": number}
+            examination = without_tip(examination) if patient == "B" else examination
+            add_hip(trial, patient, visit, examination, repeat_of="12m" * visit.endswith("again"), **own)
     trial.run()
     return trial
 
@@ -55,6 +64,13 @@ def test_bedding_in_is_the_first_year_and_the_rate_starts_there(trial):
     assert (rates["A"]["visits"], rates["C"]["bedding_in"], rates["C"]["rate_per_year"]) == ("2", "", "")
 
 
+def test_the_joints_tables_have_the_group_and_the_studys_own_columns(trial):
+    rows = [row for row in table(trial.out / "wear.csv") if row["patient"] == "C"]
+    assert [(row["group"], row["age"], row["room"]) for row in rows] == [("new", "61,5", ""), ("new", "", "1")]
+    rates = table(trial.out / "wear_rates.csv")
+    assert [(row["age"], row["room"]) for row in (rates[0], rates[-1])] == [("61,5", ""), ("61,5", "1")]
+
+
 def test_precision_is_from_the_double_examination(trial):
     (row,) = [row for row in table(trial.out / "joint_precision.csv") if row["measure"] == "wear_y_mm"]
     assert (row["n"], float(row["bias"])) == ("1", pytest.approx(0.03, abs=0.004))
@@ -74,9 +90,10 @@ def test_the_report_has_the_groups_rates_and_counts_rows_without_mtpm(trial):
 def test_shapes_open_with_subsidence_and_their_rises_are_counted(trial):
     report = report_of(trial)
     assert "the mean translation in y (proximal +) of 'stem'" in report.by_id("sentence").text
-    assert "has a rise for 4 of the 4 implants" in report.by_id("thresholds").text
+    assert "has a rise for 3 of the 4 implants" in report.by_id("thresholds").text
     assert "not applied" not in report.by_id("thresholds").text
-    assert "compares groups in migration only. For wear" in report.by_id("comparisons").text
+    assert "whose tip is not seen" in report.by_id("thresholds").text
+    assert "wear, yearly rate: old minus new" in report.by_id("comparisons").text
 
 
 def test_shapes_without_a_follow_up_are_not_said_to_be_surface_models(tmp_path):

@@ -50,7 +50,7 @@ def migration_record(migration: Migration) -> dict[str, Any]:
 
 def migration_table(migrations: Sequence[Migration]) -> Table:
     """The rows as `migration.csv` has them, with the study's own columns last."""
-    extras = zip(migrations, _own_columns(migrations), strict=True)
+    extras = zip(migrations, _own_columns([one.extra for one in migrations]), strict=True)
     rows = [_with_extra(_cells(migration, _COLUMNS), extra) for migration, extra in extras]
     return Table(list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])), rows)
 
@@ -58,7 +58,7 @@ def migration_table(migrations: Sequence[Migration]) -> Table:
 def points_table(migrations: Sequence[Migration]) -> Table:
     """The rows as `points.csv` has them, with the study's own columns last."""
     columns, rows = (*_NAMES, "point", "status", *POINT_NUMBERS, *_LAST_OF_POINTS), []
-    for migration, extra in zip(migrations, _own_columns(migrations), strict=True):
+    for migration, extra in zip(migrations, _own_columns([one.extra for one in migrations]), strict=True):
         of_migration = {column: getattr(migration, column) for column in (*_NAMES, *_LAST_OF_POINTS)}
         of_study = {f"study_{name}" if name in columns else name: cell for name, cell in extra.items()}
         for point in migration.points:
@@ -69,10 +69,19 @@ def points_table(migrations: Sequence[Migration]) -> Table:
 
 
 def joint_table(kind: type[JointRow], rows: Sequence[JointRow]) -> Table:
-    """The rows as `wear.csv` or `joint_space.csv` has them."""
+    """The rows as `wear.csv` or `joint_space.csv` has them, with the study's own columns last."""
     numbers = [field.name for field in fields(kind)[len(fields(JointRow)) :]]
-    columns = ("patient", "visit", "status", *numbers, *_LAST_OF_JOINTS)
-    return Table(columns, [_cells(row, columns) for row in rows])
+    columns = ("patient", "visit", "status", *numbers, *_LAST_OF_JOINTS, "group")
+    return with_own_columns(Table(columns, [_cells(row, columns) for row in rows]), [row.extra for row in rows])
+
+
+def with_own_columns(table: Table, extras: Sequence[Mapping[str, str]]) -> Table:
+    """Add each row's cells of the study's own columns to a table that has its `group` already."""
+    rows = [
+        {**row, **{f"study_{name}" if name in table.columns else name: cell for name, cell in own.items()}}
+        for row, own in zip(table.rows, _own_columns([_without_group(extra) for extra in extras]), strict=True)
+    ]
+    return Table(list(dict.fromkeys([*table.columns, *(column for row in rows for column in row)])), rows)
 
 
 def findings_cell(findings: Sequence[Finding]) -> str:
@@ -80,11 +89,15 @@ def findings_cell(findings: Sequence[Finding]) -> str:
     return " | ".join(f"{finding.code}: {finding.message}" for finding in findings)
 
 
-def _own_columns(rows: Sequence[Migration]) -> list[dict[str, str | None]]:
+def _own_columns(extras: Sequence[Mapping[str, str]]) -> list[dict[str, str | None]]:
     """Return each row's cells of the study's own columns: as numbers, where all of a column are."""
-    texts = {name for row in rows for name, text in row.extra.items() if text and not as_numeral(text)}
+    texts = {name for extra in extras for name, text in extra.items() if text and not as_numeral(text)}
     texts.update(_NEVER_NUMBERS)
-    return [{name: text if name in texts else as_numeral(text) for name, text in row.extra.items()} for row in rows]
+    return [{name: text if name in texts else as_numeral(text) for name, text in extra.items()} for extra in extras]
+
+
+def _without_group(extra: Mapping[str, str]) -> dict[str, str]:
+    return {name: text for name, text in extra.items() if name != "group"}
 
 
 def _cells(row: Migration | JointRow, columns: Sequence[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The rows of `wear.csv` and `joint_space.csv`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Status, has_code, status_of
@@ -18,6 +19,8 @@ class JointRow:
     days_since_baseline: int | None = None
     days_since_surgery: int | None = None
     corrected: bool = False
+    group: str = ""
+    extra: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def status(self) -> Status:
@@ -51,6 +54,8 @@ class Wear(JointRow):
     ----------
     patient, visit, side, findings, days_since_baseline, days_since_surgery, corrected
         As in `Migration`.
+    group, extra
+        The cup's group, and the study table's own columns.
     wear_x_mm, wear_y_mm, wear_z_mm : float
         In the baseline's axes: medial, proximal and anterior are positive on both sides.
     wear_2d_mm, wear_3d_mm : float
@@ -94,6 +99,8 @@ class JointSpace(JointRow):
     ----------
     patient, visit, side, findings, days_since_baseline, days_since_surgery, corrected
         As in `Migration`.
+    group, extra
+        The tray's group, and the study table's own columns.
     medial_mm, lateral_mm : float
         Above the flat that the insert rests on.
     medial_change_mm, lateral_change_mm : float

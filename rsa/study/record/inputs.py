@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from rsa.core.settings import PRESENTATION_SETTINGS, Settings
+from rsa.core.settings import DEFAULTS, PRESENTATION_SETTINGS, Settings
 from rsa.formats.stored.record import Cause, KnownExamination
 from rsa.study.record.differences import (
     FILE_COLUMNS,
@@ -72,7 +72,8 @@ def take_settings(entry: Entry, settings: Settings) -> None:
 
 
 def add_settings(entry: Entry, old: Mapping[str, str], new: Mapping[str, str], **cells: str) -> None:
-    """Add a row for each setting that differs."""
+    """Add a row for each setting that differs. One that an earlier release did not have was at its default."""
+    old, new = ({**settings_as_text(DEFAULTS), **texts} for texts in (old, new))
     for key in {**old, **new}:
         before, after = old.get(key, ""), new.get(key, "")
         if before != after:

@@ -13,7 +13,9 @@ def settings_as_text(settings: Settings) -> dict[str, str]:
     for name, value in asdict(settings).items():
         if isinstance(value, Mapping):
             texts |= {f"{name} {key}": _worded(points) for key, points in value.items()}
-        elif value is not None:
+        elif name == "thresholds" and value:
+            texts[name] = "; ".join(map(_worded, value))
+        elif value not in (None, ()):
             texts[name] = _worded(value)
     return texts
 
