@@ -45,7 +45,7 @@ def outcome_of(patient, group, visits, kinds=None):
 
 def hip_of(patient, group, wear, migrations=None):
     """`wear` has the fields of each follow-up's row of `wear.csv`. Without `migrations` those have no numbers."""
-    outcome = outcome_of(patient, group, migrations or dict.fromkeys(wear, {}), {"cup": "cup", "stem": "stem"})
+    outcome = outcome_of(patient, group, migrations or {visit: {} for visit in wear}, {"cup": "cup", "stem": "stem"})
     rows = tuple(
         rsa.Wear(patient=patient, visit=visit, side="right", group=group, days_since_baseline=DAYS[visit], **fields)
         for visit, fields in ({"baseline": {}} | wear).items()

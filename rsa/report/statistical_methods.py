@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rsa.report.rendering import counted, in_a_row
-from rsa.trial.comparisons import FURTHEST_LOG_LIMIT, LEAST_FOR_LOG_LIMITS, Comparison
+from rsa.trial.comparisons import FURTHEST_LOG_LIMIT, LEAST_ABOVE_ZERO, LEAST_FOR_LOG_LIMITS, Comparison
 from rsa.trial.statistics import is_never_negative
 from rsa.trial.summary import Trial
 
@@ -22,7 +22,7 @@ _LIMITS_OF_LENGTHS = (
     "back, and the limits were combined by the method of variance estimates recovery. Where a group had fewer than "
     f"{LEAST_FOR_LOG_LIMITS} results, or such a limit lay beyond {FURTHEST_LOG_LIMIT} times the largest value, each "
     "group's limits came from the delta method and its own Student's t instead. With under two degrees of freedom in "
-    "a group, no interval was given."
+    f"a group, or with zeros and fewer than {LEAST_ABOVE_ZERO} other values, no interval was given."
 )
 _ADJUSTED = (
     "Differences were also adjusted for {}, in one such model of all groups. Each covariate had a slope at each "

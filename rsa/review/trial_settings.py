@@ -76,7 +76,8 @@ def preview_settings(trial: TrialFolder, values: Values, shown: Values) -> Data:
         elif name == "journal_figures":
             said[f"Figures for a journal are {'' if value else 'no longer '}written."] = False
         else:
-            said[cell_words(_SETTING_WORDS[name], _in_words(name, old), _in_words(name, value))] = bool(old)
+            was_set = old != getattr(DEFAULTS, name)
+            said[cell_words(_SETTING_WORDS[name], _in_words(name, old), _in_words(name, value))] = was_set
     losses = [sentence for sentence, is_loss in said.items() if is_loss]
     return {
         "version": version_of(trial.settings_file),

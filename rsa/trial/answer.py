@@ -36,7 +36,7 @@ class Answer:
 
     The means and differences are `adjusted_for` some covariates, and then the `unadjusted` ones stand beside them.
     If covariates could not be allowed for, `not_adjusted` says why. `per_protocol` has that analysis's differences,
-    which are adjusted if these are.
+    and `is_protocol_adjusted` says of which model.
     """
 
     primary: Primary
@@ -52,6 +52,7 @@ class Answer:
     unadjusted: Sequence[Comparison] = ()
     not_adjusted: Sequence[str] = ()
     per_protocol: Sequence[Comparison] = ()
+    is_protocol_adjusted: bool = False
 
 
 def answer_of(trial: Trial) -> Answer | None:
@@ -77,7 +78,8 @@ def answer_of(trial: Trial) -> Answer | None:
     names, means = group_names(trial.pooled), _model_means(differences)
     listed = block.subject.groups if pairs else sorted({one.group for one in present}, key=lambda g: (not g, g))
     kept = trial.per_protocol.block_of(primary.implant, primary.measure) if trial.per_protocol else None
-    of_protocol = _of_primary((kept.adjusted if is_adjusted else kept.comparisons) if kept else [], primary)
+    kept_plain = _of_pairs(_of_primary(kept.comparisons, primary), shown) if kept else []
+    kept_adjusted = _of_pairs(_of_primary(kept.adjusted, primary), shown) if kept and is_adjusted else []
     return Answer(
         primary=primary,
         groups=[_of_group(names[g], [one for one in counted if one.group == g], primary, means.get(g)) for g in listed],
@@ -91,7 +93,8 @@ def answer_of(trial: Trial) -> Answer | None:
         adjusted_for=trial.covariates.names if is_adjusted else (),
         unadjusted=_of_pairs(plain, shown) if is_adjusted else [],
         not_adjusted=_notes(adjusted) if differences and not is_adjusted else [],
-        per_protocol=_of_pairs(of_protocol, shown),
+        per_protocol=kept_adjusted or kept_plain,
+        is_protocol_adjusted=bool(kept_adjusted),
     )
 
 

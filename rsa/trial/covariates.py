@@ -1,6 +1,7 @@
 """The covariates that the settings name, read from the study table as numbers or as categories."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from rsa.trial.own_columns import Columns, as_column, lack_of, stated_in
 _MOST_CATEGORIES = 12  # more are names, dates or free text
 _MOST_CATEGORIES_IN_FIGURES = 4  # `28 mm` and `32 mm` are categories, but ages written as `63 years` are not
 
-_NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)")
+_NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -114,7 +115,7 @@ def _require_new(covariate: Covariate, earlier: Sequence[Covariate]) -> None:
 
 def _number(text: str) -> float | None:
     """A number with a decimal point or comma, or None. `1,500` could be two numbers, and so is none."""
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) and not _MAYBE_THOUSANDS.fullmatch(text) else None
 
 

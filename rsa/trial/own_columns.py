@@ -36,5 +36,5 @@ def lack_of(name: str, patients: Iterable[Columns]) -> str:
     known = list(dict.fromkeys(column for columns in tables for column in columns))
     if name not in known:
         near = "".join(f" (did you mean '{one}'?)" for one in get_close_matches(name, known, n=1, cutoff=0.5))
-        return f"is none of the study table's own columns{near}"
+        return f"is not among the study table's own columns{near}"
     return "" if any(stated_in(columns, name) for columns in tables) else "is empty in every row"

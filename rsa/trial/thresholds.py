@@ -61,14 +61,14 @@ class GroupVerdict:
 
     @property
     def mean_is(self) -> str | None:
-        """`acceptable`, `between` or `unacceptable`, or `above` a lone limit. None without a mean that it is for."""
+        """`acceptable`, `between` or `unacceptable`, or `beyond` a lone limit. None without a mean that it is for."""
         if self.summary.mean is None or not self.applies:
             return None
         mean = abs(self.summary.mean) if self.threshold.is_stated else self.summary.mean
         if mean <= self.threshold.acceptable_mm:
             return "acceptable"
         if self.threshold.unacceptable_mm is None:
-            return "above"
+            return "beyond"
         return "unacceptable" if mean >= self.threshold.unacceptable_mm else "between"
 
 

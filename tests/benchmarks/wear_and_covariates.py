@@ -1,10 +1,10 @@
-"""How often the intervals of wear, of lift-off and of adjusted differences cover the truth. About 4 minutes.
+"""How often the intervals of wear, of lift-off and of adjusted differences cover the truth. About 8 minutes.
 
 python -m tests.benchmarks.wear_and_covariates [TRIALS]
 
 The patients do not follow the models that are fitted. Each head beds in and then wears at a rate of its own, and is
 measured with noise. Migration is that of `coverage`, with effects of age and sex that grow with time. Each range is
-over the visits. The truth is that of a very large group.
+over the visits. The truth is that of a very large group. The adjusted cases are quick, and get three times the trials.
 """
 
 import sys
@@ -157,6 +157,6 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 2000
     print("| Trial | Measure | Coverage (%) | Trials with an interval (%) |\n|---|---|--:|--:|")
     for title, (*case, options) in CASES.items():
-        for name, own in coverage(*case, count, **options).items():
+        for name, own in coverage(*case, count * (3 if case[0] is adjusted_trial else 1), **options).items():
             spans = [f"{min(shares):.1f} to {max(shares):.1f}" for shares in zip(*own, strict=True)]
             print(f"| {title} | `{name}` | {' | '.join(spans) or 'too few intervals |'} |", flush=True)

@@ -67,7 +67,9 @@ def test_a_loaded_examination_is_in_no_curve_and_nobody_has_missed_it(made):
     assert table(made.out / "precision.csv") == []
     assert "12m-loaded" not in (made.out / "A" / "figures" / "tibial-mtpm.svg").read_text()
     assert "Displacement under load, from 12m" in (made.out / "A" / "migration.html").read_text()
-    assert "Inducible displacements used: 3 of 3" in report_of(made).text
+    report = report_of(made)
+    assert "Inducible displacements used: 3 of 3" in report.text
+    assert [cell.text for cell in report.by_id("under_load").rows[0][:3]] == ["all", "12m-loaded", "3"]
 
 
 def test_a_load_of_another_day_or_of_no_visit_is_not_ok_and_the_migration_stays(trial):

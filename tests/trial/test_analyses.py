@@ -52,7 +52,7 @@ def trays(**columns):
 
 
 def hips():
-    """Each beds in by 0.1 mm at 6 months and 0.15 mm at a year. Then it wears by a little more than its group's rate."""
+    """Each beds in by 0.1 mm at 6 months and 0.15 mm at a year. Then it wears a little over its group's rate."""
     outcomes = []
     for n in range(8):
         rate = (0.01, 0.06)[n % 2] + 0.002 * n
@@ -137,6 +137,20 @@ def test_totals_and_points_have_means_differences_and_a_figure(sign, tmp_path):
     assert f"medial 12m: mean {sign * 1.6:.3f}, n = 4" in figure
 
 
+def test_displacements_under_load_are_compared_between_those_who_have_one():
+    def loaded(outcome, ty_mm):
+        row = replace(outcome.rows[0], visit="standing", reference_visit="12m", ty_mm=ty_mm)
+        visit = replace(outcome.visits[1], name="standing", load_of="12m")
+        return replace(outcome, visits=(*outcome.visits, visit), inducible=(row,))
+
+    induced = (-0.1, -0.3, -0.2, -0.5, -0.15, -0.45)
+    trial = Trial([*map(loaded, trays(), induced), *trays()[6:]], rsa.Settings())
+    one = found_in(trial.main.comparisons, "ty_mm", "standing")
+    assert (one.implant, one.n, one.reference_n) == ("tibial under load", 3, 3)
+    expected = stats.ttest_ind(induced[1::2], induced[::2], equal_var=False).confidence_interval()
+    assert (one.ci_low, one.ci_high) == pytest.approx(expected)
+
+
 def test_adjusting_finds_the_true_difference_and_leaves_the_unadjusted_rows_alone(tmp_path):
     outcomes = trays(age=(*AGES[:-1], "70 years"), pp=("no", "Ja", "", *"yyyyyyyyy"))
     settings = {"covariates": ["age"], "per_protocol_column": "PP", "primary_measure": "ty_mm"}
@@ -169,6 +183,11 @@ def test_what_cannot_be_adjusted_is_shown_unadjusted_with_a_warning(columns, wor
     assert "adjusted for" not in page.by_id("sentence").text and "also adjusted" not in page.by_id("methods").text
 
 
+def test_too_few_per_protocol_to_adjust_give_the_unadjusted_difference():
+    page = page_of(trays(pp="yyyynnnnnnnn"), covariates=["age"], per_protocol_column="pp", primary_measure="ty_mm")
+    assert "Per protocol, where adjusting was not possible, group b minus group a was" in page.by_id("answer").text
+
+
 def test_an_adjusted_difference_does_not_depend_on_units_names_or_order():
     def adjusted(outcomes):
         one = found_in(Trial(outcomes, rsa.Settings(covariates=["age", "site"])).main.adjusted, "ty_mm", "12m")
@@ -190,6 +209,7 @@ def columns_with(**cells):
     [
         ("63,5", 63.5),
         ("\N{MINUS SIGN}.5", -0.5),
+        ("6.35E+01", 63.5),
         ("63|63.0|NA", 63),
         ("63 years", "is not a plain number"),
         ("1,500", "is not a plain number"),
@@ -209,7 +229,7 @@ def test_a_number_is_read_beyond_doubt_or_its_patient_is_left_out(cell, read):
 @pytest.mark.parametrize(
     ("name", "cells", "words"),
     [
-        ("aeg", AGES, "is none of the study table's own columns (did you mean 'age'?)"),
+        ("aeg", AGES, "is not among the study table's own columns (did you mean 'age'?)"),
         ("other", [""] * 12, "is empty in every row"),
         ("other", ["F", "f"] * 6, "is the same in every patient"),
         ("other", [12 * age for age in AGES], "follows from 'age'"),
@@ -235,5 +255,5 @@ def test_only_a_plain_yes_is_per_protocol_and_a_mistyped_column_is_said_at_the_t
         **dict.fromkeys(("06", "11"), "given"),
     }
     page = page_of(trays(), per_protocol_column="pp", covariates=["weight"])
-    assert all(f"'{name}' is none of the study" in page.by_id("answer").text for name in ("pp", "weight"))
+    assert all(f"'{name}' is not among the study" in page.by_id("answer").text for name in ("pp", "weight"))
     assert not page.find(id="per_protocol") and not page.find(id="adjusted")

@@ -37,12 +37,12 @@ def test_a_groups_own_threshold_goes_before_the_implants_and_that_before_the_pub
 
     porous = OF_TRAYS | {"group": "Porous", "acceptable_mm": 1.1}
     assert verdicts(porous) == [("cemented", 0.5, "between"), ("porous", 1.1, "acceptable")]
-    assert verdicts(porous, OF_TRAYS) == [("cemented", 0.8, "above"), ("porous", 1.1, "acceptable")]
+    assert verdicts(porous, OF_TRAYS) == [("cemented", 0.8, "beyond"), ("porous", 1.1, "acceptable")]
     assert verdicts(OF_TRAYS | {"unacceptable_mm": 0.9})[0] == ("cemented", 0.8, "unacceptable")
     assert verdicts(porous | {"year": 5})[1:] == [("porous", 0.5, "between"), ("porous", 1.1, None)]
 
 
-@pytest.mark.parametrize(("ty_mm", "verdict"), [(-0.3, "above"), (0.3, "above"), (-0.1, "acceptable")])
+@pytest.mark.parametrize(("ty_mm", "verdict"), [(-0.3, "beyond"), (0.3, "beyond"), (-0.1, "acceptable")])
 def test_a_stem_is_judged_only_by_a_stated_limit_which_holds_either_way(ty_mm, verdict):
     stems = [outcome_of("A", "", {"6m": {"ty_mm": ty_mm}, "24m": {"ty_mm": 9.0}}, {"stem": "stem"})]
     stated = {"implant": "stem", "measure": "ty_mm", "year": 0.5, "acceptable_mm": 0.15, "source": "Protocol"}

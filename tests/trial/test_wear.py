@@ -91,7 +91,7 @@ def test_shapes_open_with_subsidence_and_their_rises_are_counted(trial):
     report = report_of(trial)
     assert "the mean translation in y (proximal +) of 'stem'" in report.by_id("sentence").text
     assert "has a rise for 3 of the 4 implants" in report.by_id("thresholds").text
-    assert "not applied" not in report.by_id("thresholds").text
+    assert "not applied to: stem, cup." in report.by_id("thresholds").text
     assert "whose tip is not seen" in report.by_id("thresholds").text
     assert "wear, yearly rate: old minus new" in report.by_id("comparisons").text
 
