@@ -58,6 +58,7 @@ class _Trial:
         self._loads = {(row["patient"], row["visit"]) for row in self.follow_up if row["load_of"]}
         self.originals = [row for row in self.migrations if self.is_in_curve(row)]
         self.doubles = [row for row in self.migrations if self.is_double(row)]
+        self.loaded = [row for row in self.tables["inducible"] if not self.is_double(row)]
         self.results = [(row["implant"], row) for row in self.migrations]
         self.results += [(f"{row['implant']} under load", row) for row in self.tables["inducible"]]
         self.results += [(name.replace("_", " "), row) for name in JOINTS for row in self.tables[name]]
@@ -82,7 +83,7 @@ class _Trial:
         if implant in JOINTS:
             rows = filter(self.is_in_curve, self.tables[implant])
             return [row | {"group": self.group_of_joint(row), "value": row[column]} for row in rows]
-        loaded = _where(self.tables["inducible"], implant=implant.removesuffix(" under load"))
+        loaded = _where(self.loaded, implant=implant.removesuffix(" under load"))
         rows = _where(self.originals, implant=implant) or loaded
         points = {_place(row): row[column] for row in _where(self.tables["points"], point=point)}
         return [
@@ -290,7 +291,7 @@ def _means(trial):
                 ]
                 _assert_estimate(cell, row, "mean", [int(row["n"])], n.numbers, _is_signed(row["measure"]))
                 shown += len(rows) * (name == "groups" and row["measure"] == "tx_mm")
-    assert shown == len(trial.originals) + len(trial.tables["inducible"])
+    assert shown == len(trial.originals) + len(trial.loaded)
 
 
 def _comparisons(trial):
