@@ -119,6 +119,7 @@ class Code(StrEnum):
     SURGERY_DATE = "surgery-date"
     REVISION_DATE = "revision-date"
     BAD_AXES = "bad-axes"
+    ANALYSIS_SETTING = "analysis-setting"
     YEAR_AMBIGUOUS = "year-ambiguous"
     REPEAT_TOO_LATE = "repeat-too-late"
     LOAD_OF = "load-of"

@@ -11,7 +11,7 @@ PACKAGES = (Path(__file__).parents[1], Path(__file__).parents[2] / "solvers")
 
 # Those that decode an input or compute with it. The rest only write tables and pages, or carry tasks about.
 _LIBRARIES = (
-    *("numpy", "scipy", "numba", "llvmlite", "opencv-python-headless", "opencv-python", "scikit-image", "statsmodels"),
+    *("numpy", "scipy", "numba", "llvmlite", "opencv-python-headless", "opencv-python", "scikit-image"),
     *("pydicom", "imagecodecs", "pillow", "tifffile", "trimesh", "mapbox-earcut", "cascadio", "openpyxl"),
 )
 

@@ -89,11 +89,10 @@ def _for_outsiders(record: Record, patients: set[str]) -> Record:
 
 def _shared(outcomes: Sequence[Outcome], record: Record) -> Shared:
     """Collect the users' own words that a copy holds."""
-    rows = [row for outcome in outcomes for row in outcome.rows]
     reasons = (row.reason for row in record.audit if row.action != SIGN_OFF_ENDED)
     return Shared(
         patients=len(outcomes),
-        columns=list(dict.fromkeys(name for row in rows for name, text in row.extra.items() if text)),
+        columns=list(dict.fromkeys(name for one in outcomes for name, texts in one.columns.items() if texts)),
         analysts=sorted({row.by for row in record.audit}),
         reasons=list(
             dict.fromkeys(reason for reason in reasons if reason and not reason.startswith((FOUND_LATER, OF_A_RUN)))

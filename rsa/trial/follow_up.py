@@ -10,8 +10,9 @@ from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, status_of
 from rsa.core.settings import DEFAULTS
 from rsa.pipeline.patient.visits import days_between
+from rsa.trial.courses import in_time_order
 from rsa.trial.outcome import Outcome, VisitOutcome
-from rsa.trial.statistics import Spread, group_names, in_time_order, spread_of
+from rsa.trial.statistics import Spread, group_names, spread_of
 from rsa.trial.visit_name import visit_name
 
 FATES = ("measured", "review", "failed", "excluded", "revised", "missed", "not due")

@@ -102,6 +102,7 @@ class Outcome:
     tray_outline_mm: tuple[tuple[float, float], ...] = ()
     orientations: tuple[Orientation, ...] = ()
     inducible: tuple[Migration, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the distinct texts in each of the user's own
 
     @property
     def all_rows(self) -> list[Migration | JointRow]:

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations, product
+from math import inf
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
@@ -13,7 +14,8 @@ from rsa.trial.visit_name import visit_name
 _FAR_OFF_RATIO, _FAR_OFF_DAYS = 1.75, 90  # far beyond any trial's window, but a visit at twice or half its time is out
 _FIRST_WITHIN_DAYS = 7
 _LEAST_DUMMIES = 3  # so many times on one day are an anonymiser's dates, and no mix-up
-_YEAR_WITHIN_DAYS = {1: 61, 2: 122}
+_WITHIN_DAYS_A_YEAR = 61
+_NAMED_WITHIN_DAYS = 4  # so that 6w is a month and a half
 
 Dates = Mapping[str, datetime.date]  # of one patient's visits that repeat no other, by name
 
@@ -62,7 +64,7 @@ def days_to_baseline(name: str, date: datetime.date | None, surgery: datetime.da
     return (date - surgery).days if date and surgery and date >= surgery else visit_name(name).days
 
 
-def visits_at_year(days: Mapping[str, int | None], year: int) -> list[str]:
+def visits_at_year(days: Mapping[str, int | None], year: float) -> list[str]:
     """Those of a patient's follow-ups that could stand for a year, in no order. More than one is a tie.
 
     A name that states the year wins over a date that is near it, and an unloaded examination over any other.
@@ -73,8 +75,8 @@ def visits_at_year(days: Mapping[str, int | None], year: int) -> list[str]:
         own = days[visit]
         return float("inf") if own is None else abs(own - 365 * year)
 
-    named = [visit for visit in days if visit_name(visit).days == 365.25 * year]
-    near = [visit for visit in days if visit_name(visit).days is None and days_off(visit) <= _YEAR_WITHIN_DAYS[year]]
+    named = [visit for visit in days if abs((visit_name(visit).days or -inf) - 365.25 * year) < _NAMED_WITHIN_DAYS]
+    near = [visit for visit in days if visit_name(visit).days is None and days_off(visit) <= _WITHIN_DAYS_A_YEAR * year]
 
     def rank(visit: str) -> tuple[bool, bool, float]:
         name = visit_name(visit)
