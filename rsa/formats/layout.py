@@ -13,7 +13,10 @@ PICTURES = (*OVERLAYS, *BACKDROPS)
 EXAM_PAGE = "exam.html"
 PATIENT_PAGE = "migration.html"
 REPORT_PAGE = "report.html"
+PAPER_PAGE = "paper.html"
 FIGURES = "figures"
+FLOW_DIAGRAM = "flow_diagram"  # among the figures, without a suffix
+JOURNAL_SUFFIXES = (".pdf", ".tif")  # of the files that stand beside a figure's SVG
 WORKBOOK = "tables.xlsx"
 GROUPS_FILE, PRECISION_FILE = "groups.csv", "precision.csv"
 CONTINUOUS_FILE, THRESHOLDS_FILE = "continuous.csv", "thresholds.csv"
@@ -31,7 +34,7 @@ HISTORY = "history"  # a folder, with every change there has been and the tables
 ALL_CHANGES_FILE = f"{HISTORY}/{CHANGES_FILE}"
 
 IN_A_PATIENTS_FOLDER = (PATIENT_PAGE, FIGURES)
-IN_A_STUDYS_FOLDER = (*TABLES, WORKBOOK, REPORT_PAGE, FIGURES, HISTORY, *RECORDS)
+IN_A_STUDYS_FOLDER = (*TABLES, WORKBOOK, REPORT_PAGE, PAPER_PAGE, FIGURES, HISTORY, *RECORDS)
 
 # Of a locked copy, besides a study's own.
 LOCK_FILE, HASHES_FILE, INPUTS_FILE = "lock.toml", "SHA256SUMS", "study-used.csv"

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rsa.formats.layout import FIGURES
-from rsa.report.charts import value_axis
+from rsa.report.charts import Strip, StripPanel, Strips, Svg, value_axis
 from rsa.report.curves import Figure, group_colours
-from rsa.report.rendering import MEASURE_NAMES, for_sides, render
+from rsa.report.journal.numbers import digits_of, estimate, named
+from rsa.report.rendering import MEASURE_NAMES, Interval, for_sides, render
 from rsa.trial.answer import Answer
 from rsa.trial.summary import Trial
 
@@ -55,19 +56,51 @@ def answer_figure(trial: Trial, answer: Answer) -> Figure | None:
     first, last = _MARGIN, _WIDTH - _MARGIN
     of_groups = panel(first, (_WIDTH - _GAP) / 2 if differences else last, values, len(answer.groups))
     of_differences = panel((_WIDTH + _GAP) / 2, last, differences, len(answer.differences)) if differences else None
+    label = for_sides(MEASURE_NAMES[answer.primary.measure][1], (row.side for row in trial.rows))
+    colours = group_colours(trial)
     svg = render(
         "answer.svg",
         answer=answer,
-        label=for_sides(MEASURE_NAMES[answer.primary.measure][1], (row.side for row in trial.rows)),
+        label=label,
         shortened=_shortened,
-        colours=group_colours(trial),
+        colours=colours,
         of_groups=of_groups,
         of_differences=of_differences,
         size=(_WIDTH, _TOP + height + _UNDER_AXIS),
         top=_TOP,
         bottom=_TOP + height,
     )
-    return Figure(answer.primary.implant, f"{FIGURES}/primary.svg", svg)
+    shows = Strips(
+        f"{answer.primary.implant} at {answer.primary.visit}",
+        StripPanel(label, of_groups.ticks, _group_strips(answer, colours)),
+        _difference_panel(answer, label, of_differences.ticks) if of_differences else None,
+    )
+    return Figure(answer.primary.implant, f"{FIGURES}/primary.svg", Svg.of(svg, shows))
+
+
+def _group_strips(answer: Answer, colours: Mapping[str, str]) -> list[Strip]:
+    """Return a row for each group. Its values are sorted, so that their order tells no patient."""
+    strips = []
+    for group in answer.groups:
+        mean = estimate(group.mean, None, digits_of(answer.primary.measure))
+        numbers = "no result" if group.mean is None else f"{mean}, n = {group.summary.n}"
+        interval = None if answer.differences else _limits(group.summary)
+        values = sorted(group.values.values())
+        strips.append(Strip(named(group.name), numbers, group.mean, interval, values, colours[group.name]))
+    return strips
+
+
+def _difference_panel(answer: Answer, label: str, ticks: Mapping[float, str]) -> StripPanel:
+    """Return a row for each difference."""
+    strips = []
+    for one in answer.differences:
+        numbers = estimate(one.difference, one, digits_of(one.measure))
+        strips.append(Strip(f"{named(one.group)} minus {named(one.reference_group)}", numbers, one.difference, _limits(one)))
+    return StripPanel(f"Difference in {label if label[:2].isupper() else label[0].lower() + label[1:]}", ticks, strips)
+
+
+def _limits(interval: Interval) -> tuple[float, float] | None:
+    return None if interval.ci_low is None or interval.ci_high is None else (interval.ci_low, interval.ci_high)
 
 
 def _shortened(name: str) -> str:

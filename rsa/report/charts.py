@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from rsa.report.rendering import render
 
@@ -46,15 +46,71 @@ class Abscissa:
     ticks: _Ticks = field(default_factory=dict)
 
 
-def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Series]) -> str:
+@dataclass(frozen=True)
+class Curves:
+    """What a line chart shows, with the ticks of both its axes."""
+
+    title: str
+    label: str
+    abscissa: Abscissa
+    y_ticks: _Ticks
+    series: Sequence[Series]
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One row above a horizontal axis: an estimate with its interval, and any single values behind it."""
+
+    name: str
+    numbers: str
+    estimate: float | None
+    interval: tuple[float, float] | None
+    values: Sequence[float] = ()
+    colour: str = "#000000"
+
+
+@dataclass(frozen=True)
+class StripPanel:
+    """Rows that share one horizontal axis."""
+
+    label: str
+    ticks: _Ticks
+    strips: Sequence[Strip]
+
+
+@dataclass(frozen=True)
+class Strips:
+    """What the figure of the primary outcome shows: the groups, and any differences between them."""
+
+    title: str
+    groups: StripPanel
+    differences: StripPanel | None
+
+
+class Svg(str):
+    """An SVG document that knows what it shows, so that the same can be drawn for a journal."""
+
+    shows: Curves | Strips
+
+    @classmethod
+    def of(cls, text: str, shows: Curves | Strips) -> Self:
+        """The document, with what it shows."""
+        svg = cls(text)
+        svg.shows = shows
+        return svg
+
+
+def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Series]) -> Svg:
     """Draw curves with their intervals as an SVG document. `label` names the vertical axis."""
     points = [point for curve in series for point in curve.points]
     x_ticks = abscissa.ticks or _ticks([point.x for point in points], (1, 2, 3, 6), least_span=1)
     y_ticks = _ticks(_shown_values(points), (1, 2, 5), least_span=0.1)
     bold = [curve for curve in series if not curve.faint]
     dodged = [(curve, _DODGE * min(1, 4 / len(bold)) * (i - (len(bold) - 1) / 2)) for i, curve in enumerate(bold)]
-    axes = _axes(title, label, Abscissa(abscissa.label, x_ticks), y_ticks, bold)
-    return render("chart.svg", faint=[curve for curve in series if curve.faint], bold=dodged, **axes)
+    abscissa = Abscissa(abscissa.label, x_ticks)
+    axes = _axes(title, label, abscissa, y_ticks, bold)
+    text = render("chart.svg", faint=[curve for curve in series if curve.faint], bold=dodged, **axes)
+    return Svg.of(text, Curves(title, label, abscissa, y_ticks, tuple(series)))
 
 
 def scatter_chart(title: str, label: str, x_label: str, points: Sequence[Point], levels: Sequence[float]) -> str:

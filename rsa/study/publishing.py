@@ -1,7 +1,7 @@
 """Write what a trial hands over: tables, settings, figures and the report."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rsa.core.settings import Settings
@@ -20,23 +20,35 @@ from rsa.formats.tables.record import audit_table, changes_table
 from rsa.formats.tables.table import csv_bytes
 from rsa.formats.tables.trial import result_tables, trial_tables
 from rsa.formats.tables.workbook import workbook_bytes
+from rsa.report.journal.figure_files import AFRESH, Drawing
 from rsa.report.trial_report import report_files
 from rsa.study.record.keeping import adding_to_record
 from rsa.study.record.sign_offs import with_sign_offs
 from rsa.study.running.folder import ResultsFolder
+from rsa.study.running.journal_files import drawn_before
 from rsa.trial.design import Problem
 from rsa.trial.outcome import Outcome
 from rsa.trial.summary import Trial
 
 
 def write_trial(
-    folder: ResultsFolder, outcomes: Sequence[Outcome], settings: Settings, problems: Sequence[Problem]
+    folder: ResultsFolder,
+    outcomes: Sequence[Outcome],
+    settings: Settings,
+    problems: Sequence[Problem],
+    draws: bool = True,
+    announce: Callable[[str], None] = AFRESH.announce,
 ) -> None:
-    """Write the trial's tables, report, figures and settings."""
+    """Write the trial's tables, report, figures and settings.
+
+    PDF and TIFF files take seconds to draw. Unless it `draws`, those that have changed are only deleted. `announce` is
+    told of any that cannot be drawn.
+    """
     with adding_to_record(folder.path) as entry:  # which saves a record that had to be made again
         record = entry.record
-    files = trial_files(outcomes, settings, problems, record, pictures=True)
-    folder.publish(files)
+    drawing = Drawing(drawn_before(folder.path), draws, announce)
+    files = trial_files(outcomes, settings, problems, record, pictures=True, drawing=drawing)
+    folder.publish(files, is_undrawn=settings.journal_figures and not draws)
 
 
 def trial_files(
@@ -46,6 +58,7 @@ def trial_files(
     record: Record,
     pictures: bool,
     lock: AuditRow | None = None,
+    drawing: Drawing = AFRESH,
 ) -> Files:
     """Return the trial's files by name. `pictures` is whether the examinations' pages beside them show radiographs."""
     date = datetime.date.fromisoformat(record.date) if record.date else None
@@ -58,7 +71,7 @@ def trial_files(
     files |= {SETTINGS_FILE: settings_toml(trial.settings), SOFTWARE_FILE: software_toml()}
     # The workbook is last, since a spreadsheet program that has it open may keep it from being replaced.
     workbook = workbook_bytes({Path(name).stem: table for name, table in tables.items()})
-    return files | report_files(trial, list(tables), pictures, record, lock) | {WORKBOOK: workbook}
+    return files | report_files(trial, list(tables), pictures, record, lock, drawing) | {WORKBOOK: workbook}
 
 
 def write_migrations(folder: ResultsFolder, outcomes: Sequence[Outcome]) -> None:

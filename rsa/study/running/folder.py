@@ -24,12 +24,13 @@ from rsa.formats.files import (
     write_files,
     write_if_changed,
 )
-from rsa.formats.layout import FIGURES, HISTORY, OPTIONAL_TABLES, PICTURES, RESULT_TABLES
+from rsa.formats.layout import FIGURES, FLOW_DIAGRAM, HISTORY, JOURNAL_SUFFIXES, OPTIONAL_TABLES, PICTURES, RESULT_TABLES
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
 from rsa.formats.tables.changing.editable import version_of
 from rsa.study.running.cases import Case, PlannedVisit
+from rsa.study.running.journal_files import delete_stale, in_the_way, move_aside
 from rsa.study.running.keys import FileHashes, key_of, program_key
 from rsa.study.running.patient_task import PatientTaskResult
 from rsa.trial.design import Problem
@@ -170,12 +171,21 @@ class ResultsFolder:
         for traceback in tracebacks:
             append_to_log(self.path, traceback)
 
-    def publish(self, files: Files) -> None:
-        """Write the trial's own tables, report and figures, in place of the last ones."""
+    def publish(self, files: Files, is_undrawn: bool = False) -> None:
+        """Write the trial's own tables, report and figures, in place of the last ones.
+
+        `is_undrawn` says that the drawing of some PDF and TIFF files may have been put off.
+        """
         earlier = self.store.read_note(_PUBLISHED).get("files", ())
         self._keep_aside(files, earlier)
-        self.replace_files("", files, earlier)
-        self.store.write_note(_PUBLISHED, {"files": list(files)})
+        for path in in_the_way(self.path, files):
+            move_aside(self.path, path)
+        # First of all, so that a table that cannot be written leaves no figure that disagrees with the others.
+        stuck = delete_stale(self.path, files)
+        self.replace_files("", files, [name for name in earlier if not name.endswith(JOURNAL_SUFFIXES)])
+        if stuck:
+            raise InputError(f"{stuck[0]}: this figure is out of date, and cannot be deleted. Close it, and try again.")
+        self.store.write_note(_PUBLISHED, {"files": list(files), "undrawn": is_undrawn})
 
     def publish_results(self, tables: Files) -> None:
         """Write the tables of single results alone, and delete those that have lost their last row."""
@@ -194,6 +204,11 @@ class ResultsFolder:
     def is_outdated(self) -> bool:
         """Whether the trial's files lag behind a correction or the record."""
         return "outdated" in self.store.read_note(_PUBLISHED)
+
+    @property
+    def is_undrawn(self) -> bool:
+        """Whether some of the figures' PDF and TIFF files may wait to be drawn."""
+        return bool(self.store.read_note(_PUBLISHED).get("undrawn"))
 
     def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
         """Write files, and delete those figures and optional tables of an earlier run that are not among them."""
@@ -218,12 +233,13 @@ class ResultsFolder:
         )
 
     def _keep_aside(self, files: Files, earlier: Collection[str]) -> None:
-        """Copy into the history any file that a new table will replace. A user's script may have written it."""
-        for name in (name for name in OPTIONAL_TABLES if name in files and name not in earlier):
+        """Copy into the history any file that a new table or diagram will replace. A user may have made it."""
+        diagrams = [name for name in files if name.startswith(f"{FIGURES}/{FLOW_DIAGRAM}") and name.endswith(".svg")]
+        for name in (name for name in (*OPTIONAL_TABLES, *diagrams) if name in files and name not in earlier):
             if (path := self.path / name).is_file() and not holds(path, files[name]):
                 content = read_bytes(path)
                 mark = hashlib.sha256(content).hexdigest()[:8]
-                write_if_changed(self.path / HISTORY / f"replaced-{mark}-{name}", content)
+                write_if_changed(self.path / HISTORY / f"replaced-{mark}-{path.name}", content)
 
     def _relative(self, path: Path) -> str:
         """Give a path from the results folder, so that both can be moved together."""
