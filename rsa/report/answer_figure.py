@@ -95,7 +95,9 @@ def _difference_panel(answer: Answer, label: str, ticks: Mapping[float, str]) ->
     strips = []
     for one in answer.differences:
         numbers = estimate(one.difference, one, digits_of(one.measure))
-        strips.append(Strip(f"{named(one.group)} minus {named(one.reference_group)}", numbers, one.difference, _limits(one)))
+        strips.append(
+            Strip(f"{named(one.group)} minus {named(one.reference_group)}", numbers, one.difference, _limits(one))
+        )
     return StripPanel(f"Difference in {label if label[:2].isupper() else label[0].lower() + label[1:]}", ticks, strips)
 
 

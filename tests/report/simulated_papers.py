@@ -28,12 +28,16 @@ def code_of(number):
     return f"QZX{number:03}"
 
 
-def knees(patients=24, visits=("3m", "6m", "12m", "24m"), groups=("cemented", "uncemented"), implants=("tibial", "femoral")):
+def knees(
+    patients=24, visits=("3m", "6m", "12m", "24m"), groups=("cemented", "uncemented"), implants=("tibial", "femoral")
+):
     return [_patient(n, groups, visits, implants) for n in range(patients)]
 
 
-def hips(patients=20, visits=("3m", "12m", "24m", "60m"), groups=("conventional", "cross-linked")):
-    return [_patient(n, groups, visits, ("stem", "cup")) for n in range(patients)]
+def hips(
+    patients=20, visits=("3m", "12m", "24m", "60m"), groups=("conventional", "cross-linked"), implants=("stem", "cup")
+):
+    return [_patient(n, groups, visits, implants) for n in range(patients)]
 
 
 def _patient(number, groups, follow_ups, implants):
@@ -59,7 +63,9 @@ def _patient(number, groups, follow_ups, implants):
 
     rows, doubles, inducible = [], [], []
     for implant in implants:
-        final = rng.normal([0, -0.1 - 0.3 * arm, 0, -0.2 * arm, 0, 0.1], np.multiply([1, 1, 1, 2, 2, 2], 0.1 + 0.06 * arm))
+        final = rng.normal(
+            [0, -0.1 - 0.3 * arm, 0, -0.2 * arm, 0, 0.1], np.multiply([1, 1, 1, 2, 2, 2], 0.1 + 0.06 * arm)
+        )
         for visit, own in common.items():
             motion = final * (1 - np.exp(-days[visit] / 120)) + rng.normal(0, [0.02] * 3 + [0.05] * 3)
             rows.append(_migration(rng, implant, motion, own | {"reference_visit": "baseline"}))
@@ -89,7 +95,7 @@ def _columns(rng, number):
         "sex": ("female", "male")[int(rng.random() < 0.4)],
         "bmi": f"{rng.normal(28, 3):.1f}" if number != 3 else "",
         "asa": str(rng.integers(1, 4)) if number != 4 else "",
-        "deviation": "yes" if number in (8, 11) else "no",
+        "per_protocol": "no" if number in (8, 11) else "yes",
         "hospital_number": str(4_400_170 + 13 * number),
         "note": "Lives with her daughter" if number < 2 else "",
     }
@@ -111,11 +117,15 @@ def _migration(rng, implant, motion, fields):
         total_rotation_deg=float(np.linalg.norm(motion[3:])),
         max_subsidence_mm=max(0.0, *(-float(own[1]) for own in moved.values())),
         max_lift_off_mm=max(0.0, *(float(own[1]) for own in moved.values())),
-        points=tuple(PointMotion(name, *moved[name].tolist(), lengths[name]) for name in places),
+        points=tuple(_point(name, moved[name].tolist(), lengths[name]) for name in places),
         bone_beads=int(rng.integers(5, 10)),
         bone_mean_error_mm=rng.uniform(0.03, 0.2),
         bone_condition_number=rng.uniform(20, 70),
     )
+
+
+def _point(name, moved, length):
+    return PointMotion(point=name, total_mm=length, **dict(zip(MOTIONS[:3], moved, strict=True)))
 
 
 def _wear(rng, arm, first, visits):
@@ -126,7 +136,9 @@ def _wear(rng, arm, first, visits):
         x, y, z = rng.normal([0.03, bedding_in * min(years, 1) ** 0.5 + rate * max(years - 1, 0), 0], 0.03).tolist()
         length = float(np.linalg.norm([x, y, z]))
         wear = {"wear_x_mm": x, "wear_y_mm": y, "wear_z_mm": z, "wear_2d_mm": float(np.hypot(x, y))}
-        wear |= {"wear_3d_mm": length, "volume_mm3": 650 * length} | {n: a + rng.normal(0, 0.3) for n, a in angles.items()}
+        wear |= {"wear_3d_mm": length, "volume_mm3": 650 * length} | {
+            n: a + rng.normal(0, 0.3) for n, a in angles.items()
+        }
         rows.append(rsa.Wear(**own, **({} if EXCLUDED in own["findings"] else wear)))
     return tuple(rows)
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from rsa.report.journal.numbers import NOTHING, extent, mean_and_sd, named
+from rsa.report.journal.numbers import NOTHING, count_and_share, extent, mean_and_sd, named
 from rsa.report.journal.own_columns import Numbers, own_columns
 from rsa.report.journal.table import PaperTable
 from rsa.trial.statistics import group_names, spread_of
@@ -62,7 +62,9 @@ def _title(column: str) -> str:
     return (words[:1].upper() + words[1:]).replace("_", " ")
 
 
-def _numbers(title: str, patients: _ByGroup, values: Sequence[Mapping[str, float]], decimals: int) -> Iterator[list[str]]:
+def _numbers(
+    title: str, patients: _ByGroup, values: Sequence[Mapping[str, float]], decimals: int
+) -> Iterator[list[str]]:
     """Yield a numeric column's rows. `values` has each group's, by patient."""
     known = [[own[name] for name in names if name in own] for names, own in zip(patients, values, strict=True)]
     spreads = [spread_of(own) if own else None for own in known]
@@ -79,9 +81,4 @@ def _categories(title: str, patients: _ByGroup, values: Sequence[Mapping[str, st
     found = {value for own in given for value in own}
     yield [f"{title}, n (%)"]
     for value in (*sorted(filter(None, found), key=str.casefold), *({None} & found)):
-        yield [_INDENT + (value or "Missing"), *(_share(own.count(value), len(own)) for own in given)]
-
-
-def _share(count: int, total: int) -> str:
-    """Write a count with its percentage. A half goes up, as readers expect."""
-    return f"{count} ({(200 * count + total) // (2 * total)})"
+        yield [_INDENT + (value or "Missing"), *(count_and_share(own.count(value), len(own)) for own in given)]

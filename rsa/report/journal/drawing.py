@@ -8,9 +8,11 @@ from functools import cache
 from itertools import cycle
 from typing import Any
 
+import cv2
 import matplotlib
 import matplotlib.style
 import numpy as np
+import tifffile
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
@@ -20,11 +22,11 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon, Rectangle
-from PIL import Image
 
 from rsa.report.charts import Curves, Series, StripPanel, Strips
 from rsa.report.journal.flow import Flow
 from rsa.report.journal.lettering import COLUMN_MM, LARGE_PT, LINE_MM, SMALL_PT, width_mm, wrapped
+from rsa.report.journal.numbers import number
 
 VERSION = matplotlib.__version__
 DPI = 600
@@ -51,7 +53,8 @@ _STYLE = {
 _MARKERS = "os^Dv<P"
 _DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.2)), (0, (5, 1.4, 1, 1.4)), (0, (8, 2)))
 _PLOT_MM, _ROOM_MM = 62.0, 66.0  # a chart's height without its legend, and the least width of its axes
-_DODGE = 0.016  # between two groups' markers, as a share of the axis
+_DODGE, _MARGIN = 0.016, 0.05  # between two groups' markers, and at each end, as shares of the axis
+_DARKER = 0.75  # the lighter of the report's colours would be pale in grey
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are the whole process's
 
 
@@ -93,9 +96,10 @@ def _pdf(figure: Figure, stamp: str) -> bytes:
 def _tiff(figure: Figure, stamp: str) -> bytes:
     """Save a figure with LZW compression and without transparency, as journals ask."""
     figure.set_dpi(DPI)
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    picture, file = Image.frombuffer("RGBA", size, pixels).convert("RGB"), io.BytesIO()
-    picture.save(file, "TIFF", compression="tiff_lzw", dpi=(DPI, DPI), software=stamp)
+    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    picture = cv2.cvtColor(np.frombuffer(pixels, np.uint8).reshape(height, width, 4), cv2.COLOR_RGBA2RGB)
+    file, resolution = io.BytesIO(), (DPI, DPI)
+    tifffile.imwrite(file, picture, compression="lzw", resolution=resolution, software=stamp, metadata=None)
     return file.getvalue()
 
 
@@ -116,7 +120,11 @@ def _curves(chart: Curves) -> Figure:
     widest_mm = max((width_mm(name) for name in names), default=0) + 14  # with its sample of the line
     columns = max(1, min(len(names), int(COLUMN_MM / widest_mm)))
     legend_lines = -(-len(names) // columns) + sum(name.count("\n") for name in names)
-    ticks, slant = _tick_labels(chart.abscissa.ticks)
+    # A last tick that lies far beyond the last visit would leave much of a small figure empty.
+    first, last = min(chart.abscissa.ticks), max(point.x for curve in chart.series for point in curve.points)
+    span = (last - first) or 1
+    x_ticks = {x: text for x, text in chart.abscissa.ticks.items() if x <= last + _MARGIN * span}
+    ticks, slant = _tick_labels(x_ticks)
     ticks_mm = 0.72 * max(map(width_mm, ticks)) if slant else 0
     height_mm = _PLOT_MM + ticks_mm + 1.25 * LINE_MM * (legend_lines + title.count("\n"))
 
@@ -124,18 +132,17 @@ def _curves(chart: Curves) -> Figure:
     axes = figure.add_subplot()
     axes.set(title=title, xlabel=_fitted(chart.abscissa.label, _ROOM_MM, LARGE_PT))
     axes.set_ylabel(_fitted(chart.label, _PLOT_MM - 8, LARGE_PT))
-    first, last = min(chart.abscissa.ticks), max(chart.abscissa.ticks)
-    span = (last - first) or 1
-    axes.set_xticks(list(chart.abscissa.ticks), ticks, **slant)
-    axes.set_yticks(list(chart.y_ticks), list(chart.y_ticks.values()))
-    axes.set(xlim=(first - 0.05 * span, last + 0.05 * span), ylim=(min(chart.y_ticks), max(chart.y_ticks)))
+    axes.set_xticks(list(x_ticks), ticks, **slant)
+    axes.set_yticks(list(chart.y_ticks), _with_equal_decimals(chart.y_ticks))
+    axes.set(xlim=(first - _MARGIN * span, last + _MARGIN * span), ylim=(min(chart.y_ticks), max(chart.y_ticks)))
     axes.axhline(0, color="0.45", linewidth=0.5, zorder=1.5)
 
-    looks = _looks(chart)
-    _patients(axes, [curve for curve in chart.series if curve.faint], looks)
+    looks = _looks(bold)
+    dashes = {curve.colour: look["linestyle"] for curve, look in zip(bold, looks, strict=True)}
+    _patients(axes, [curve for curve in chart.series if curve.faint], dashes)
     step = _DODGE * span * min(1, 4 / max(len(bold), 1))
     shifts = [step * (place - (len(bold) - 1) / 2) for place in range(len(bold))]
-    lines = [_means(axes, curve, shift, look) for curve, shift, look in zip(bold, shifts, looks, strict=False)]
+    lines = [_means(axes, curve, shift, look) for curve, shift, look in zip(bold, shifts, looks, strict=True)]
     if lines:
         figure.legend(lines, names, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.6)
     return _settled(figure)
@@ -149,18 +156,23 @@ def _tick_labels(ticks: Mapping[float, str]) -> tuple[list[str], dict[str, Any]]
     return labels, {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
-def _looks(chart: Curves) -> list[dict[str, Any]]:
+def _with_equal_decimals(ticks: Mapping[float, str]) -> list[str]:
+    """Write `1` as `1.0` beside `0.5`, as journals do."""
+    decimals = max(len(text.partition(".")[2]) for text in ticks.values())
+    return [number(value, decimals) for value in ticks]
+
+
+def _looks(bold: Sequence[Series]) -> list[dict[str, Any]]:
     """Give each bold curve its marker and dashes. Every second marker is hollow."""
-    bold = [curve for curve in chart.series if not curve.faint]
+    inks = [tuple(_DARKER * part for part in to_rgb(curve.colour)) for curve in bold]
     return [
-        {"color": curve.colour, "marker": marker, "linestyle": dashes, "markerfacecolor": face or curve.colour}
-        for curve, marker, dashes, face in zip(bold, cycle(_MARKERS), cycle(_DASHES), cycle(("", "white")))
+        {"color": ink, "marker": marker, "linestyle": dashes, "markerfacecolor": face or ink}
+        for ink, marker, dashes, face in zip(inks, cycle(_MARKERS), cycle(_DASHES), cycle(("", "white")))
     ]
 
 
-def _patients(axes: Axes, curves: Sequence[Series], looks: Sequence[Mapping[str, Any]]) -> None:
+def _patients(axes: Axes, curves: Sequence[Series], dashes: Mapping[str, Any]) -> None:
     """Draw patients in a tint of their group's colour, with its dashes. Some journals refuse transparency."""
-    dashes = {look["color"]: look["linestyle"] for look in reversed(looks)}
     strength = min(0.45, 3 / (len(curves) + 1) ** 0.5)
     for colour in dict.fromkeys(curve.colour for curve in curves):
         paths = [[(point.x, point.y) for point in curve.points] for curve in curves if curve.colour == colour]
@@ -176,7 +188,7 @@ def _means(axes: Axes, curve: Series, shift: float, look: Mapping[str, Any]) -> 
             low, high = axes.get_ylim()
             ends = [min(max(end, low), high) for end in point.interval]
             caps = [place for place, end in enumerate(point.interval) if low <= end <= high]
-            axes.plot([point.x + shift] * 2, ends, color=curve.colour, markevery=caps, clip_on=False, **bar)  # type: ignore[arg-type]
+            axes.plot([point.x + shift] * 2, ends, color=look["color"], markevery=caps, clip_on=False, **bar)  # type: ignore[arg-type]
     xs, ys = [point.x + shift for point in curve.points], [point.y for point in curve.points]
     (line,) = axes.plot(xs, ys, linewidth=1.3, markersize=4, markeredgewidth=0.9, zorder=3, clip_on=False, **look)
     return line
@@ -208,7 +220,7 @@ def _panel(axes: Axes, panel: StripPanel, texts: Sequence[str], row_mm: float) -
     """Draw each row under its text. The vertical axis is in mm, downwards."""
     first, last = min(panel.ticks), max(panel.ticks)
     margin = 0.03 * (last - first)
-    axes.set_xticks(list(panel.ticks), list(panel.ticks.values()))
+    axes.set_xticks(list(panel.ticks), _with_equal_decimals(panel.ticks))
     axes.set(xlim=(first - margin, last + margin), ylim=(row_mm * len(texts), 0), yticks=[])
     axes.spines["left"].set_visible(False)
     for row, (strip, text) in enumerate(zip(panel.strips, texts, strict=True)):

@@ -65,7 +65,9 @@ class Flow:
 
 def flows(trial: Trial) -> list[Flow]:
     """Lay out a diagram for each implant. Implants of the same patients whose counts are all the same share one."""
-    examined = {(row.patient, row.implant, row.visit) for o in trial.pooled for row in (*o.rows_since_baseline, *o.rows)}
+    examined = {
+        (row.patient, row.implant, row.visit) for o in trial.pooled for row in (*o.rows_since_baseline, *o.rows)
+    }
     examined |= {(o.patient, implant, o.visits[0].name) for o in trial.pooled for implant in o.implants}
     by_implant: dict[str, list[Attendance]] = defaultdict(list)
     for one in trial.attendances:
@@ -104,7 +106,9 @@ def _visits(attendances: Sequence[Attendance]) -> list[str]:
     return names
 
 
-def _column(own: Sequence[Attendance], visits: Sequence[str], examined: set[tuple[str, str, str]]) -> tuple[_Words, ...]:
+def _column(
+    own: Sequence[Attendance], visits: Sequence[str], examined: set[tuple[str, str, str]]
+) -> tuple[_Words, ...]:
     """Word one group's boxes: its patients, each visit, and the sum of its examinations."""
     patients = len({one.patient for one in own})
     seen: dict[str, Counter[str]] = defaultdict(Counter)

@@ -32,7 +32,9 @@ def precision_tables(trial: Trial) -> Iterator[PaperTable]:
                 footnotes.append(f"Left out, for lack of two usable results: {counted(own[0].left_out, 'pair')}.")
             rows = [_precision_row(one, sides) for one in own]
             headings = ("Measure", "Pairs, n", "Bias", "SD", "95% precision")
-            yield PaperTable(kind, subject, f"Precision from double examinations: {subject}.", headings, rows, footnotes)
+            yield PaperTable(
+                kind, subject, f"Precision from double examinations: {subject}.", headings, rows, footnotes
+            )
 
 
 def _precision_row(one: Precision, sides: set[str]) -> list[str]:

@@ -34,6 +34,11 @@ def extent(spread: Spread, digits: int) -> str:
     return f"{number(spread.least, digits)} to {number(spread.most, digits)}"
 
 
+def count_and_share(count: int, total: int) -> str:
+    """Write a count with its percentage. A half goes up, as readers expect."""
+    return f"{count} ({(200 * count + total) // (2 * total)})"
+
+
 def named(group: str) -> str:
     """Name a group where a bare `1`, `B` or `all` would read as something else."""
     if group == "all":

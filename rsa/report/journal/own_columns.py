@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from rsa.formats.tables.cells import as_numeral
 from rsa.trial.outcome import Outcome
+from rsa.trial.own_columns import stated_in
 
 # The program reads these itself.
 _NOT_OWN = (
     *("group", "surgery_date", "revision_date", "repeat_of", "load_of", "implant_kind", "axes", "points"),
     *("model_source", "bead_diameter_mm", "note"),
 )
-_UNKNOWN = ("", "na", "n/a", "n.a.", "#n/a", "nan", "?", "-", "\N{EN DASH}", ".", "unknown", "missing")
 _PRIVATE_WORD = re.compile(
     r"notes?|comments?|remarks?|(sur|first|last|given|family)?name|initials|(patient|study|subject|hospital)?id"
     r"|identifier|mrn|nhs|ssn|cpr|bsn|uid|accession|serial|lot|dob|birth(day|date)?|born|date|time"
@@ -21,7 +21,9 @@ _PRIVATE_WORD = re.compile(
 )
 # Whole numbers that differ in every patient are taken for codes, unless their name is that of a measurement.
 _MEASURED_WORD = re.compile(r"age|weight|height|length|bmi|score|angle|years|days|minutes|kg|cm|mm|ml|deg")
-_DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\b(19|20)\d\d[-/]\d\d?\b|\d/(19|20)\d\d|[^\W\d]{3} (19|20)\d\d")
+_DATE = re.compile(
+    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\b(19|20)\d\d[-/]\d\d?\b|\d/(19|20)\d\d|[^\W\d]{3} (19|20)\d\d"
+)
 # Chosen.
 _MOST_CATEGORIES, _LONGEST_CATEGORY = 8, 40
 _MOST_GRADES = 5  # so few one-digit numbers are classes, such as the ASA grade
@@ -50,8 +52,8 @@ def own_columns(outcomes: Sequence[Outcome]) -> tuple[list[Numbers | Categories]
     """Return the columns that a table of patients may show, and why each of the others is left out, by its name."""
     typed: dict[str, dict[str, list[str]]] = {}
     for outcome in outcomes:
-        for name, texts in outcome.columns.items():
-            known = [" ".join(text.split()) for text in texts if text.strip().casefold() not in _UNKNOWN]
+        for name in outcome.columns:
+            known = [" ".join(text.split()) for text in stated_in(outcome.columns, name)]
             if known and name not in _NOT_OWN:
                 typed.setdefault(name, {})[outcome.patient] = known
     read = {name: _read(name, by_patient) for name, by_patient in typed.items()}

@@ -10,11 +10,13 @@ from rsa.formats.stored.record import AuditRow
 from rsa.report.charts import Curves, Strips, Svg
 from rsa.report.curves import Figure
 from rsa.report.journal.baseline import baseline_table
+from rsa.report.journal.continuous import continuous_tables
 from rsa.report.journal.figure_files import NO_MATPLOTLIB, Drawing, Shown, files_of, lacks_matplotlib
 from rsa.report.journal.flow import OTHERWISE, flows
 from rsa.report.journal.lettering import MM_PER_PT, SMALL_PT
 from rsa.report.journal.measurement import bead_tables, precision_tables
 from rsa.report.journal.results import result_tables
+from rsa.report.journal.table import PaperTable
 from rsa.report.rendering import in_a_row, render
 from rsa.trial.follow_up import day_of_account
 from rsa.trial.statistics import fates_of
@@ -49,13 +51,23 @@ def paper_files(trial: Trial, figures: Sequence[Figure], drawing: Drawing, lock:
         lock=lock,
         for_review=fates_of(row for outcome in trial.outcomes for row in outcome.all_rows)["review"],
         diagrams=diagrams,
-        tables=[baseline_table(trial), *result_tables(trial), *precision_tables(trial), *bead_tables(trial)],
+        tables=list(_tables(trial)),
         charts=charts,
         drawn=drawn,
         no_matplotlib=NO_MATPLOTLIB if is_lacking else "",
     )
     files = {f"{one.stem}.svg": one.svg.encode() for one in diagrams} | {PAPER_PAGE: page.encode()}
     return files | {name: content for own, _ in drawn.values() for name, content in own.items()}
+
+
+def _tables(trial: Trial) -> Iterator[PaperTable]:
+    """Yield the tables in the order in which a paper has them."""
+    yield baseline_table(trial)
+    yield from result_tables(trial)
+    yield from continuous_tables(trial)
+    yield from precision_tables(trial)
+    yield from bead_tables(trial)
+    yield from result_tables(trial, per_protocol=True)
 
 
 def _diagrams(trial: Trial) -> Iterator[_Plate]:

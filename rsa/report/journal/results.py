@@ -1,14 +1,13 @@
 """The tables of results: each group's mean, and the differences between groups, at each visit."""
 
 from collections.abc import Callable, Iterator, Sequence
-from statistics import median
 
 from rsa.report.journal.numbers import NOTHING, digits_of, estimate, named
-from rsa.report.journal.result_words import caption_of, notes_on_differences, notes_on_means, title_of
+from rsa.report.journal.result_words import abbreviations, caption_of, notes_on_differences, notes_on_means, title_of
 from rsa.report.journal.table import PaperTable
 from rsa.trial.analysis import Block
 from rsa.trial.comparisons import Comparison
-from rsa.trial.statistics import in_time_order
+from rsa.trial.courses import alphabetical, visit_days
 from rsa.trial.summary import Trial
 
 _MOST_SIDE_BY_SIDE = 2  # groups. More would not fit a page's width
@@ -36,9 +35,11 @@ class _Tables:
             for own in (block.comparisons, block.adjusted)
         )
         self._pairs = list(dict.fromkeys(key[2:] for key in (*self._differences, *self._adjusted)))
-        self._groups = sorted({cell.group for cell in block.groups}, key=lambda name: (name.casefold(), name))
+        self._groups = alphabetical({cell.group for cell in block.groups})
         self._measured = {(cell.measure, cell.visit) for cell in block.groups if cell.summary.n}
-        self._visits = [visit for visit in _visits(block) if any(visit == own for _, own in self._measured)]
+        self._visits = [
+            visit for visit in visit_days(block.subject.courses) if any(visit == own for _, own in self._measured)
+        ]
 
     def all(self) -> Iterator[PaperTable]:
         """Yield one table with the groups side by side, or else one of the means and one of the differences."""
@@ -77,7 +78,7 @@ class _Tables:
             caption=caption,
             headings=["Measure" if has_one_visit else "Visit", *headings],
             rows=rows,
-            footnotes=[*notes, "CI, confidence interval."],
+            footnotes=[*notes, abbreviations(subject)],
             texts=texts,
         )
 
@@ -119,15 +120,3 @@ def _written(one: Comparison | None) -> str:
 
 def _minus(group: str, reference: str) -> str:
     return f"{named(group)} minus {named(reference)}"
-
-
-def _visits(block: Block) -> list[str]:
-    """List a block's visits by time, or else as the group that has the most lists them."""
-    by_group: dict[str, dict[str, int | None]] = {}
-    for cell in block.groups:
-        by_group.setdefault(cell.group, {})[cell.visit] = cell.median_days
-    days: dict[str, list[int]] = {}
-    for own in sorted(by_group.values(), key=len, reverse=True):
-        for visit, day in own.items():
-            days.setdefault(visit, []).extend([] if day is None else [day])
-    return list(in_time_order({visit: round(median(own)) if own else None for visit, own in days.items()}))

@@ -24,7 +24,15 @@ from rsa.formats.files import (
     write_files,
     write_if_changed,
 )
-from rsa.formats.layout import FIGURES, FLOW_DIAGRAM, HISTORY, JOURNAL_SUFFIXES, OPTIONAL_TABLES, PICTURES, RESULT_TABLES
+from rsa.formats.layout import (
+    FIGURES,
+    FLOW_DIAGRAM,
+    HISTORY,
+    JOURNAL_SUFFIXES,
+    OPTIONAL_TABLES,
+    PICTURES,
+    RESULT_TABLES,
+)
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store

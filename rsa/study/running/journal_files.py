@@ -47,7 +47,9 @@ def move_aside(results: Path, path: Path) -> None:
     try:
         path.rename(next(option for option in options if not os.path.lexists(option)))
     except OSError as error:
-        raise InputError(f"{path}: a result needs this name, and this cannot be moved. Close it, or rename it.") from error
+        raise InputError(
+            f"{path}: a result needs this name, and this cannot be moved. Close it, or rename it."
+        ) from error
 
 
 def _content(path: Path) -> bytes:
