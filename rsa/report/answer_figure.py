@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from rsa.formats.layout import FIGURES
 from rsa.report.charts import Strip, StripPanel, Strips, Svg, value_axis
 from rsa.report.curves import Figure, group_colours
-from rsa.report.journal.numbers import digits_of, estimate, named
-from rsa.report.rendering import MEASURE_NAMES, Interval, for_sides, render
+from rsa.report.journal.numbers import estimate, named
+from rsa.report.rendering import MEASURE_NAMES, Interval, digits_of, for_sides, render
 from rsa.trial.answer import Answer
 from rsa.trial.summary import Trial
 

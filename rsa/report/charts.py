@@ -10,6 +10,8 @@ from rsa.report.rendering import render
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
+_DASHES = ("none", "6 3", "2 2", "7 2 2 2", "11 3")  # of the bold curves in turn, for a page that is printed in grey
+
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 58, 424, 30, 240
 _WIDE_LEFT = 72  # differences have more decimals
 _DODGE, _LETTER, _LEGEND_ROW = 5, 6.6, 17
@@ -104,7 +106,7 @@ def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Seri
     """Draw curves with their intervals as an SVG document. `label` names the vertical axis."""
     points = [point for curve in series for point in curve.points]
     x_ticks = abscissa.ticks or _ticks([point.x for point in points], (1, 2, 3, 6), least_span=1)
-    y_ticks = _ticks(_shown_values(points), (1, 2, 5), least_span=0.1)
+    y_ticks = _ticks(_shown_values(points, any(curve.faint for curve in series)), (1, 2, 5), least_span=0.1)
     bold = [curve for curve in series if not curve.faint]
     dodged = [(curve, _DODGE * min(1, 4 / len(bold)) * (i - (len(bold) - 1) / 2)) for i, curve in enumerate(bold)]
     abscissa = Abscissa(abscissa.label, x_ticks)
@@ -135,18 +137,22 @@ def _axes(
     x_of, y_of = _scale(abscissa.ticks, left + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
     size = _WIDTH, legend[-1][2] + 10 if legend else _BOTTOM + 44
     texts = {"title": title, "label": label, "abscissa": abscissa, "y_ticks": y_ticks, "legend": legend}
-    return texts | {"box": (left, _TOP, _RIGHT, _BOTTOM), "size": size, "x_of": x_of, "y_of": y_of}
+    return texts | {"box": (left, _TOP, _RIGHT, _BOTTOM), "size": size, "x_of": x_of, "y_of": y_of, "dashes": _DASHES}
 
 
-def _shown_values(points: Sequence[Point]) -> list[float]:
+def _shown_values(points: Sequence[Point], has_patients: bool) -> list[float]:
     """Return the values that the vertical axis must span.
 
-    The interval of two or three patients is huge. It may run off the chart, so that the data stay legible.
+    The interval of two or three patients is huge. It may run off the chart, so that the data stay legible. Without
+    single patients' curves the values lie close together, and ordinary intervals need more room beyond them.
     """
     values = [0, *(point.y for point in points)]
     slack = max(max(values) - min(values), 0.1) / 2
+    ends = [end for point in points for end in point.interval or ()]
+    if not has_patients and all(min(values) - 3 * slack <= end <= max(values) + 3 * slack for end in ends):
+        return values + ends
     low, high = min(values) - slack, max(values) + slack
-    return values + [min(max(end, low), high) for point in points for end in point.interval or ()]
+    return values + [min(max(end, low), high) for end in ends]
 
 
 def _ticks(values: Sequence[float], steps: Sequence[int], least_span: float) -> dict[float, str]:

@@ -10,7 +10,6 @@ from rsa.formats.layout import EXAM_PAGE
 from rsa.formats.stored.exam import read_examination
 from rsa.formats.stored.record import AuditRow, ChangedResult, Record
 from rsa.report.exam_page import exam_page
-from rsa.report.journal.own_columns import own_columns
 from rsa.report.patient_page import patient_files
 from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.publishing import trial_files
@@ -91,12 +90,10 @@ def _for_outsiders(record: Record, patients: set[str]) -> Record:
 def _shared(outcomes: Sequence[Outcome], record: Record) -> Shared:
     """Collect the users' own words that a copy holds."""
     rows = [row for outcome in outcomes for row in outcome.rows]
-    columns = [name for row in rows for name, text in row.extra.items() if text]
-    columns += [column.name for column in own_columns(outcomes)[0]]  # which only a baseline's row may have
     reasons = (row.reason for row in record.audit if row.action != SIGN_OFF_ENDED)
     return Shared(
         patients=len(outcomes),
-        columns=list(dict.fromkeys(columns)),
+        columns=list(dict.fromkeys(name for row in rows for name, text in row.extra.items() if text)),
         analysts=sorted({row.by for row in record.audit}),
         reasons=list(
             dict.fromkeys(reason for reason in reasons if reason and not reason.startswith((FOUND_LATER, OF_A_RUN)))

@@ -36,9 +36,7 @@ def assert_paper_agrees_with_tables(folder):
     for section in sections:
         kind, subject = section.attributes["data-kind"], section.attributes["data-subject"]
         if kind.endswith(("means", "differences")):
-            _results(
-                section, "per_protocol" * kind.startswith("per-protocol"), subject.rpartition(": ")[0], tables, shown
-            )
+            _results(section, kind, subject.rpartition(": ")[0], tables, shown)
         else:
             _CHECKS[kind](section, subject, tables)
     for name in ("groups", "per_protocol_groups"):
@@ -97,49 +95,40 @@ def _flow_of_group(rows, patients, visits, total):
     assert [int(line.split()[0]) for line in total[1]] == (list(filter(None, parts)) if any(parts[1:]) else [])
 
 
-def _results(section, analysis, implant, tables, shown):
+def _results(section, kind, implant, tables, shown):
     """Check a table of means or of differences, in any of its layouts."""
+    analysis = "per_protocol" * kind.startswith("per-protocol")
     of_means = f"{analysis}_groups".lstrip("_")
-    of_differences = {"Difference": analysis or "comparisons", "Adjusted": f"{analysis}_adjusted".lstrip("_")}
-    headings, caption = [cell.text for cell in section.find("th")], section.find("p")[0].text
+    of_differences = f"{analysis}_adjusted".lstrip("_") if "adjusted" in kind else analysis or "comparisons"
+    *over, headings = (row.find("th") for row in section.find("thead")[0].find("tr"))
+    spans = [cell.text for row in over for cell in row for _ in range(int(cell.attributes["colspan"]))]
     sides = {row["side"] for row in tables["migration"]}
-
-    def matching(name, title, visit, groups):
-        rows = [row for row in tables[name] if (row["implant"], row["visit"]) == (implant, visit)]
-        rows = [row for row in rows if " minus ".join(map(_called, _key(row)[3:])) == groups]
-        return next((row for row in rows if _title(row["measure"], sides) == title.casefold()), defaultdict(str))
+    known = defaultdict(lambda: defaultdict(str))
+    for row in (row for name in (of_means, of_differences) for row in tables[name] if row["implant"] == implant):
+        known[_title(row["measure"], sides), row["visit"], " minus ".join(map(_called, _key(row)[3:]))] = row
+    only_pair = re.search(r"The difference is (.*? minus .*?)\. [A-Z]", section.find("p")[1].text)
 
     for first, *cells in ([cell.text for cell in row] for row in section.rows):
         if not cells:
             title = first
             continue
-        visit = first
-        if headings[0] == "Measure":
-            title, visit = first, _only_visit(caption)
-        pair = re.search(r"The difference is (.*? minus .*?)\. [A-Z]", section.text)
-        groups = pair and pair[1]
-        for heading, cell in zip(headings[1:], cells, strict=True):
-            if heading in ("Group", "Groups"):
+        visit, groups = first, only_pair and only_pair[1]
+        if headings[0].text == "Measure":
+            title, visit = first, _only_visit(section.find("p")[0].text)
+        for place, (heading, cell) in enumerate(zip(headings[1:], cells, strict=True), start=1):
+            row = known[title.casefold(), visit, (spans and spans[place]) or groups]
+            if heading.text in ("Group", "Groups"):
                 groups = cell
-            elif name := of_differences.get(heading.split()[0]):
-                row = matching(name, title, visit, groups)
-                numbers, _, counts = cell.partition(" n = ")
-                _assert_same(numbers, row["difference"], row["ci_low"], row["ci_high"])
-                if row["difference"]:
-                    shown[name].add(_key(row))
-                    usual = [matching(of_means, title, visit, group)["n"] for group in groups.split(" minus ")]
-                    assert (counts or " and ".join(usual)) == f"{row['n']} and {row['reference_n']}"
-            elif heading.split()[-1] == "n":
-                names = (heading[:-3] or groups).split(" minus ")
-                assert cell == " and ".join(matching(of_means, title, visit, name)["n"] or "0" for name in names)
+            elif heading.text == "n":
+                assert cell == (f"{row['n']} and {row['reference_n']}" if "differences" in kind else row["n"] or "0")
             else:
-                row = matching(of_means, title, visit, heading.rpartition(", mean")[0] or groups)
-                _assert_same(cell, row["mean"], row["ci_low"], row["ci_high"])
-                shown[of_means] |= {_key(row)} if row["mean"] else set()
+                name, column = (of_means, "mean") if heading.text.startswith("Mean") else (of_differences, "difference")
+                _assert_same(cell, row[column], row["ci_low"], row["ci_high"])
+                shown[name] |= {_key(row)} if row[column] else set()
 
 
 def _only_visit(caption):
-    named = re.search(r", at (.*?)(; differences.*| \(per protocol\))?\.$", caption)
+    named = re.search(r", at (.*?)(; .*| \(per protocol\))?\.$", caption)
     return named[1] if named else "steady state" if "rate" in caption else "bedding-in"
 
 
@@ -147,6 +136,7 @@ def _precision(section, subject, tables, name="precision"):
     rows = [row for row in tables[name] if row["n"] != "0" and row.get("implant", subject) == subject]
     if name != "precision":
         rows = [row for row in rows if ("change" in row["measure"]) == (subject == "joint space")]
+    rows.sort(key=lambda row: "between" in row["measure"])
     for cells, row in zip(section.rows, rows, strict=True):
         assert "between" in row["measure"] or cells[0].text[:13] == MEASURE_NAMES[row["measure"]][1][:13]
         for cell, column in zip(cells[1:], ("n", "bias", "sd", "t_rms_95"), strict=True):

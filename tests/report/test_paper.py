@@ -23,8 +23,9 @@ from tests.report.paper_numbers import assert_paper_agrees_with_tables
 TRIALS = {
     "knees": (
         lambda: simulated.knees(12, ("12m", "24m"), implants=("tibial",)),
-        {"covariates": ("bmi",), "per_protocol": "per_protocol"},
-        {"means": 6, "per-protocol-means": 6, "continuous": 1, "precision": 1},
+        {"covariates": ("bmi",), "per_protocol_column": "per_protocol"},
+        {f"{analysis}{kind}": 6 for analysis in ("", "per-protocol-") for kind in ("means", "adjusted-differences")}
+        | {"continuous": 1, "precision": 1},
     ),
     "hips": (
         lambda: simulated.hips(9, ("12m", "24m"), ("A", "<b> & co", "28 mm"), ("cup",)),

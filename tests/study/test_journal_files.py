@@ -11,6 +11,7 @@ from rsa.review.server import ReviewServer
 from rsa.study.locking import lock
 from rsa.study.sharing import share
 from tests.report.paper_numbers import assert_paper_agrees_with_tables
+from tests.review.using import running
 from tests.trials import KnownTrial
 
 
@@ -24,6 +25,11 @@ def drawn_in(folder):
 
 def paper_in(folder):
     return (folder / "paper.html").read_text("utf-8")
+
+
+def served(results, *names):
+    with running(server := ReviewServer(results)) as address:
+        return [server.app.test_client().get(f"{address}results/{name}", buffered=True) for name in names]
 
 
 @pytest.fixture(autouse=True)
@@ -64,21 +70,14 @@ def test_a_run_gives_every_figure_both_files_and_loses_nothing_of_the_users(_fir
 def test_a_correction_deletes_what_it_changes_and_the_page_or_a_copy_has_it_drawn(trial, drawn, tmp_path):
     before = drawn_in(trial.out)
     with trial.standing_in():
-        rsa.correct(trial.out, "QZX1", "12m", rsa.Correction("exclude", reason="Bent"))
+        rsa.correct(trial.out, "QZX1", "12m", rsa.Correction(kind="exclude", reason="Bent"))
     assert drawn_in(trial.out).keys() == {"mine.tif"} and not drawn.called
     assert "The next run writes its files" in paper_in(trial.out) and ".pdf" not in paper_in(trial.out)
 
     assert share(trial.out, tmp_path / "shared").columns == ["age"]
     lock(trial.out, tmp_path / "locked", "Reader 1")
-    server = ReviewServer(trial.out)
-    try:
-        (trial.out / "QZX1" / "scan.tif").write_text("a radiograph")
-        client, asked = server.app.test_client(), ("paper.html", "figures/primary.pdf", "QZX1/scan.tif")
-        answers = [
-            client.get(f"{server.root}results/{name}", base_url=server.url.split(server.root)[0]) for name in asked
-        ]
-    finally:
-        server.close()
+    (trial.out / "QZX1" / "scan.tif").write_text("a radiograph")
+    answers = served(trial.out, "paper.html", "figures/primary.pdf", "QZX1/scan.tif")
     after = drawn_in(trial.out)
     assert [answer.status_code for answer in answers] == [200, 200, 404] and answers[1].data == after["primary.pdf"]
     assert after.keys() == before.keys() and after["primary.pdf"] != before["primary.pdf"]
@@ -90,15 +89,8 @@ def test_a_correction_deletes_what_it_changes_and_the_page_or_a_copy_has_it_draw
 def test_a_rerun_draws_only_what_has_changed_and_a_blinded_review_sends_none_of_it(trial, drawn):
     trial.run(journal_figures=True, primary_measure="ty_mm", blinded=True)
     assert [call.args[0].groups.label for call in drawn.call_args_list] == ["Translation y, proximal + (mm)"]
-    server = ReviewServer(trial.out)
-    try:
-        for name in ("paper.html", "figures/primary.pdf", "figures/primary.tif", "figures/flow_diagram.svg"):
-            answer = server.app.test_client().get(
-                f"{server.root}results/{name}", base_url=server.url.split(server.root)[0]
-            )
-            assert answer.status_code == 403 and b"blinded" in answer.data
-    finally:
-        server.close()
+    answers = served(trial.out, "paper.html", "figures/primary.pdf", "figures/primary.tif", "figures/flow_diagram.svg")
+    assert all(answer.status_code == 403 and b"blinded" in answer.data for answer in answers)
 
 
 def test_without_matplotlib_a_run_says_so_first_and_leaves_no_old_figure(trial, caplog):

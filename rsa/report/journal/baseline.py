@@ -1,16 +1,14 @@
 """The table of the groups at baseline. It has no P values, which say nothing of groups that chance has made."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from rsa.report.journal.numbers import NOTHING, count_and_share, extent, mean_and_sd, named
-from rsa.report.journal.own_columns import Numbers, own_columns
+from rsa.report.journal.own_columns import Numbers, column_in_words, own_columns
 from rsa.report.journal.table import PaperTable
 from rsa.trial.statistics import group_names, spread_of
 from rsa.trial.summary import Trial
 
-_ABBREVIATIONS = ("bmi", "asa", "oks", "ohs", "kss", "hhs", "vas", "hka", "womac", "koos", "hoos")
 _INDENT = "\N{EM SPACE}"  # unlike a margin, it survives pasting
 
 _ByGroup = Sequence[Sequence[str]]  # each group's patients
@@ -57,9 +55,8 @@ def _side(sides: set[str]) -> str:
 
 
 def _title(column: str) -> str:
-    """Write a column's name as words. The study table's reader has put it in lower case."""
-    words = re.sub(r"[^\W_]+", lambda word: word[0].upper() if word[0] in _ABBREVIATIONS else word[0], column)
-    return (words[:1].upper() + words[1:]).replace("_", " ")
+    words = column_in_words(column)
+    return words[:1].upper() + words[1:]
 
 
 def _numbers(

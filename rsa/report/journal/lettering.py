@@ -1,6 +1,8 @@
 """The size of a journal's figures, and text that is wrapped to fit them before any font is loaded."""
 
+import re
 import unicodedata
+from collections.abc import Callable
 
 MM_PER_PT = 25.4 / 72
 COLUMN_MM = 85.0  # one column of most journals
@@ -19,7 +21,7 @@ def width_mm(text: str, size_pt: float = SMALL_PT, bold: bool = False) -> float:
 def wrapped(text: str, room_mm: float, size_pt: float = SMALL_PT, bold: bool = False) -> list[str]:
     """Break a text into lines that fit: between words, and within a word that is longer than a line."""
     lines = [""]
-    for word in text.split():
+    for word in _words(" ".join(text.split()), lambda part: width_mm(part, size_pt, bold) <= room_mm):
         if lines[-1] and width_mm(f"{lines[-1]} {word}", size_pt, bold) <= room_mm:
             lines[-1] += f" {word}"
             continue
@@ -30,6 +32,12 @@ def wrapped(text: str, room_mm: float, size_pt: float = SMALL_PT, bold: bool = F
                 lines.append("")
             lines[-1] += letter
     return lines
+
+
+def _words(text: str, fits: Callable[[str], bool]) -> list[str]:
+    """Split a text at its spaces, but keep a unit or an interval in brackets together if a line can hold it."""
+    parts = re.findall(r"\([^()]*\)\S*|\S+", text)
+    return [word for part in parts for word in ([part] if fits(part) else part.split())]
 
 
 def _share(letter: str) -> float:

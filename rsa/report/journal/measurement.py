@@ -3,20 +3,23 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rsa.report.journal.numbers import digits_of, extent, mean_and_sd, named, number
+from rsa.report.journal.numbers import extent, mean_and_sd, named, number
 from rsa.report.journal.table import PaperTable
-from rsa.report.rendering import MEASURE_NAMES, counted, for_sides
+from rsa.report.rendering import MEASURE_NAMES, counted, digits_of, for_sides
 from rsa.trial.quality import qualities
 from rsa.trial.statistics import MTPM_BETWEEN, Precision
 from rsa.trial.summary import Trial
 
 MTPM_IS = "MTPM, maximum total point motion."
 
+_MOST_DIGITS = 3  # a micrometre
+
 
 def precision_tables(trial: Trial) -> Iterator[PaperTable]:
     """Yield a table for each implant, for wear and for joint space, if a double examination counts for it."""
     sides = {row.side for row in trial.rows}
-    for kind, precisions in (("precision", trial.precisions), ("joint-precision", trial.joint_precisions)):
+    of_implants = sorted([*trial.precisions, *trial.precisions_of_totals], key=lambda one: one.measure == MTPM_BETWEEN)
+    for kind, precisions in (("precision", of_implants), ("joint-precision", trial.joint_precisions)):
         by_subject: dict[str, list[Precision]] = defaultdict(list)
         for one in precisions:
             if one.n:
@@ -40,7 +43,9 @@ def precision_tables(trial: Trial) -> Iterator[PaperTable]:
 def _precision_row(one: Precision, sides: set[str]) -> list[str]:
     """Return a measure's row. Precision is finer than migration, and so has one more decimal."""
     title = "MTPM between the two (mm)" if one.measure == MTPM_BETWEEN else MEASURE_NAMES[one.measure][1]
-    numbers = (number(value, digits_of(one.measure) + 1) for value in (one.bias, one.sd, one.t_rms_95))
+    numbers = (
+        number(value, min(digits_of(one.measure) + 1, _MOST_DIGITS)) for value in (one.bias, one.sd, one.t_rms_95)
+    )
     return [for_sides(title, sides), str(one.n), *numbers]
 
 

@@ -7,11 +7,6 @@ MINUS = "\N{MINUS SIGN}"
 NOTHING = "\N{EN DASH}"  # stands for what was not measured, since an empty cell reads as a slip
 
 
-def digits_of(measure: str) -> int:
-    """Return a measure's decimals. RSA resolves hundredths of a millimetre or a degree, and tenths of a cup's angles."""
-    return 1 if measure.endswith(("mm3", "inclination_deg", "anteversion_deg")) else 2
-
-
 def number(value: float | None, digits: int) -> str:
     """Round a number, with a true minus sign. Zero has none."""
     return NOTHING if value is None else f"{round(value, digits) + 0.0:.{digits}f}".replace("-", MINUS)

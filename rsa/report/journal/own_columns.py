@@ -24,6 +24,7 @@ _MEASURED_WORD = re.compile(r"age|weight|height|length|bmi|score|angle|years|day
 _DATE = re.compile(
     r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\b(19|20)\d\d[-/]\d\d?\b|\d/(19|20)\d\d|[^\W\d]{3} (19|20)\d\d"
 )
+_ABBREVIATIONS = ("bmi", "asa", "oks", "ohs", "kss", "hhs", "vas", "hka", "womac", "koos", "hoos")
 # Chosen.
 _MOST_CATEGORIES, _LONGEST_CATEGORY = 8, 40
 _MOST_GRADES = 5  # so few one-digit numbers are classes, such as the ASA grade
@@ -59,6 +60,13 @@ def own_columns(outcomes: Sequence[Outcome]) -> tuple[list[Numbers | Categories]
     read = {name: _read(name, by_patient) for name, by_patient in typed.items()}
     left_out = {name: why for name, why in read.items() if isinstance(why, str)}
     return [column for column in read.values() if not isinstance(column, str)], left_out
+
+
+def column_in_words(name: str) -> str:
+    """Write a column's name as words. The study table's reader has put it in lower case."""
+    return re.sub(r"[^\W_]+", lambda word: word[0].upper() if word[0] in _ABBREVIATIONS else word[0], name).replace(
+        "_", " "
+    )
 
 
 def _read(name: str, by_patient: Mapping[str, Sequence[str]]) -> Numbers | Categories | str:

@@ -15,7 +15,7 @@ from rsa.report.journal.figure_files import NO_MATPLOTLIB, Drawing, Shown, files
 from rsa.report.journal.flow import OTHERWISE, flows
 from rsa.report.journal.lettering import MM_PER_PT, SMALL_PT
 from rsa.report.journal.measurement import bead_tables, precision_tables
-from rsa.report.journal.results import result_tables
+from rsa.report.journal.results import adjusted_tables, result_tables
 from rsa.report.journal.table import PaperTable
 from rsa.report.rendering import in_a_row, render
 from rsa.trial.follow_up import day_of_account
@@ -51,7 +51,8 @@ def paper_files(trial: Trial, figures: Sequence[Figure], drawing: Drawing, lock:
         lock=lock,
         for_review=fates_of(row for outcome in trial.outcomes for row in outcome.all_rows)["review"],
         diagrams=diagrams,
-        tables=list(_tables(trial)),
+        sections=_tables(trial),
+        refused=[*trial.covariates.refused, *filter(None, [trial.protocol and trial.protocol.refused])],
         charts=charts,
         drawn=drawn,
         no_matplotlib=NO_MATPLOTLIB if is_lacking else "",
@@ -60,14 +61,18 @@ def paper_files(trial: Trial, figures: Sequence[Figure], drawing: Drawing, lock:
     return files | {name: content for own, _ in drawn.values() for name, content in own.items()}
 
 
-def _tables(trial: Trial) -> Iterator[PaperTable]:
-    """Yield the tables in the order in which a paper has them."""
-    yield baseline_table(trial)
-    yield from result_tables(trial)
-    yield from continuous_tables(trial)
-    yield from precision_tables(trial)
-    yield from bead_tables(trial)
-    yield from result_tables(trial, per_protocol=True)
+def _tables(trial: Trial) -> dict[str, list[PaperTable]]:
+    """Return the tables by section, in the order in which a paper has them."""
+    main, per_protocol = trial.main, trial.per_protocol
+    sections = {
+        "Patients": [baseline_table(trial)],
+        "Results": [*result_tables(trial, main), *continuous_tables(trial)],
+        "Precision and beads": [*precision_tables(trial), *bead_tables(trial)],
+        "Adjusted for covariates": list(adjusted_tables(trial, main)),
+    }
+    if per_protocol:
+        sections["Per protocol"] = [*result_tables(trial, per_protocol), *adjusted_tables(trial, per_protocol)]
+    return {title: tables for title, tables in sections.items() if tables}
 
 
 def _diagrams(trial: Trial) -> Iterator[_Plate]:
@@ -97,7 +102,7 @@ def _charts(figures: Sequence[Figure]) -> Iterator[_Plate]:
 def _of_curves(chart: Curves) -> str:
     """Write a line chart's legend."""
     limits = [end for one in chart.series if not one.faint for point in one.points for end in point.interval or ()]
-    legend = f"{chart.label}: {chart.title}. Markers are group means"
+    legend = f"{chart.label}; {chart.title}. Markers are means"
     legend += ", and bars their 95% confidence intervals." if limits else "."
     if any(not min(chart.y_ticks) <= limit <= max(chart.y_ticks) for limit in limits):
         legend += " A bar without a cap runs off the chart."
@@ -106,9 +111,9 @@ def _of_curves(chart: Curves) -> str:
 
 def _of_strips(chart: Strips) -> str:
     """Write the legend of the primary outcome's figure."""
-    legend = f"{chart.groups.label}: {chart.title}. Dots are single patients, and diamonds are "
+    legend = f"{chart.groups.label}; {chart.title}. Dots are single patients, and diamonds are "
     if chart.differences:
-        legend += "the mixed model's group means. The other panel has the difference between groups."
+        legend += "the model's group means. The other panel has the difference between groups."
     else:
         legend += "group means."
     strips = (*chart.groups.strips, *(chart.differences.strips if chart.differences else ()))

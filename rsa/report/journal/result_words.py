@@ -1,10 +1,12 @@
 """The captions and footnotes of the tables of results. Each table can be read without the paper's text."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from rsa.report.journal.measurement import MTPM_IS
+from rsa.report.journal.own_columns import column_in_words
 from rsa.report.rendering import MEASURE_NAMES, for_sides, in_a_row
 from rsa.trial.analysis import Block
+from rsa.trial.comparisons import Comparison
 from rsa.trial.courses import Subject, column_of
 from rsa.trial.outcome import UNDER_LOAD
 from rsa.trial.statistics import is_never_negative
@@ -18,8 +20,8 @@ _CAPTIONS = {
     "load totals": "Total displacement, subsidence and lift-off under load: {body}",
     "wear": "Head penetration since baseline, and the cup's orientation",
     "joint_space": "Joint space, and its change since baseline",
-    "bedding-in": "Bedding-in of the head",
-    "rate": "Yearly rate of wear after bedding-in",
+    "bedding-in": "Bedding-in: head penetration at {months:g} months",
+    "rate": "Yearly rate of wear from {months:g} months on",
 }
 _OF_TOTALS = (
     "A total is the root of the sum of the squares of its three components. Subsidence and lift-off are the furthest "
@@ -50,7 +52,10 @@ def caption_of(trial: Trial, subject: Subject, only_visit: str, of: str, per_pro
     references = {one.relative_to for outcome in trial.apart if (one := outcome.implants.get(body))}
     if references != {""} and not any(body.endswith(f" against {name}") for name in references):
         body += f" relative to {' or '.join(name or 'its bone' for name in sorted(references))}"
-    caption = _CAPTIONS[subject.kind].format(since=trial.settings.reference_visit or "baseline", body=body)
+    since, months = trial.settings.reference_visit or "baseline", trial.settings.bedding_in_months
+    caption = _CAPTIONS[subject.kind].format(since=since, body=body, months=months)
+    if subject.kind == "points":
+        caption += ", in y" if column_of(subject.measures[0]) == "ty_mm" else ", in all directions"
     if only_visit and subject.kind not in _WITHOUT_VISITS:
         caption += f", at {only_visit}"
     return caption + (f"; {of}" if of else "") + (" (per protocol)." if per_protocol else ".")
@@ -69,21 +74,19 @@ def notes_on_means(trial: Trial, block: Block) -> list[str]:
     return [*filter(None, notes)]
 
 
-def notes_on_differences(trial: Trial, block: Block) -> list[str]:
-    """Say how the groups were compared, and why a difference lacks its interval."""
-    has_visits = block.subject.kind not in _WITHOUT_VISITS
+def notes_on_differences(comparisons: Sequence[Comparison], has_visits: bool, covariates: Sequence[str]) -> list[str]:
+    """Say how the groups were compared, and for what that was adjusted."""
+    made = [one for one in comparisons if one.difference is not None]
     notes = ["Differences are from a linear mixed model over the visits, which allows for missed ones."] * has_visits
-    if any(map(is_never_negative, block.subject.measures)):
+    if any(is_never_negative(one.measure) for one in made):
         notes.append("A measure that cannot be negative was compared as log10(value + 1), and transformed back.")
-    if notes:
+    if covariates:
+        notes.append(f"The model adjusts for {in_a_row(map(column_in_words, covariates))}.")
+    elif notes:
         notes.append("So a difference need not equal that of the means.")
-    notes.append("No interval is adjusted for multiplicity.")
-    if any(one.difference is not None for one in block.adjusted):
-        names = in_a_row(name.replace("_", " ") for name in trial.covariates.names)
-        notes.append(f"The adjusted difference allows for {names}.")
-    if any(one.difference is not None and one.ci_low is None for one in (*block.comparisons, *block.adjusted)):
-        notes.append("A difference has no interval where the values are too few, or do not vary.")
-    return notes
+    if any(one.ci_low is None for one in made):
+        notes.append("A difference has no interval where the values give no sound one.")
+    return [*notes, "No interval is widened for the number of comparisons."]
 
 
 def abbreviations(subject: Subject) -> str:

@@ -21,6 +21,7 @@ class PaperTable:
     footnotes: Sequence[str]
     texts: int = 1
     remarks: Sequence[str] = ()
+    spans: Sequence[tuple[str, int]] = ()  # a row over the headings: each text, with the columns that it covers
 
     @property
     def has_gaps(self) -> bool:
