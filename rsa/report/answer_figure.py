@@ -70,10 +70,12 @@ def answer_figure(trial: Trial, answer: Answer) -> Figure | None:
         top=_TOP,
         bottom=_TOP + height,
     )
+    subject = "joint space" if answer.primary.implant == "joint_space" else answer.primary.implant
     shows = Strips(
-        f"{answer.primary.implant} at {answer.primary.visit}",
+        f"{subject} at {answer.primary.visit}",
         StripPanel(label, of_groups.ticks, _group_strips(answer, colours)),
         _difference_panel(answer, label, of_differences.ticks) if of_differences else None,
+        answer.adjusted_for,
     )
     return Figure(answer.primary.implant, f"{FIGURES}/primary.svg", Svg.of(svg, shows))
 
@@ -98,7 +100,8 @@ def _difference_panel(answer: Answer, label: str, ticks: Mapping[float, str]) ->
         strips.append(
             Strip(f"{named(one.group)} minus {named(one.reference_group)}", numbers, one.difference, _limits(one))
         )
-    return StripPanel(f"Difference in {label if label[:2].isupper() else label[0].lower() + label[1:]}", ticks, strips)
+    what = "Adjusted difference" if answer.adjusted_for else "Difference"
+    return StripPanel(f"{what} in {label if label[:2].isupper() else label[0].lower() + label[1:]}", ticks, strips)
 
 
 def _limits(interval: Interval) -> tuple[float, float] | None:

@@ -87,6 +87,7 @@ class Strips:
     title: str
     groups: StripPanel
     differences: StripPanel | None
+    adjusted_for: Sequence[str] = ()
 
 
 class Svg(str):

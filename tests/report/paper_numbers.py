@@ -1,4 +1,4 @@
-"""Every number of `paper.html`, held against the CSV files beside it. Only the measures' titles come from the program."""
+"""Every number of `paper.html`, held against the CSV files. Only the measures' titles come from the program."""
 
 import csv
 import html
@@ -26,7 +26,7 @@ _NOT_EXAMINED = ("revised earlier", "missed the visit", "not yet due", "listed o
 
 
 def assert_paper_agrees_with_tables(folder):
-    """Fail if a number is not that of the tables, or if a result of the tables is missing. Returns the tables' kinds."""
+    """Fail if a number is not that of the tables, or if one of their results is missing. Returns the tables' kinds."""
     text, tables = (Path(folder) / "paper.html").read_text("utf-8"), defaultdict(list)
     for path in Path(folder).glob("*.csv"):
         with path.open(encoding="utf-8-sig", newline="") as file:

@@ -89,6 +89,12 @@ def test_a_letter_that_cannot_be_set_is_named_and_no_file_is_made(name, told):
     assert drawing.unprintable(["Ørn Łódź Ζώνη цемент ≥ 32 mm³"]) == ""
 
 
+def test_a_fault_in_drawing_is_told_and_stops_nothing():
+    with mock.patch.object(drawing, "drawn", side_effect=MemoryError):
+        made, why = files_of("figures/one", chart(), Drawing(announce=(announce := mock.Mock())))
+    assert made == {} and "MemoryError" in why and announce.called
+
+
 def test_groups_differ_in_grey_and_long_names_stay_on_the_sheet():
     trial = Trial(knees(6, ("6m",), (LONG, f"{LONG} too"), ("tibial",)), rsa.Settings())
     many = without_patients(chart(names=[f"{LONG} {n}" for n in range(9)]))

@@ -24,7 +24,11 @@ TRIALS = {
     "knees": (
         lambda: simulated.knees(12, ("12m", "24m"), implants=("tibial",)),
         {"covariates": ("bmi",), "per_protocol_column": "per_protocol"},
-        {f"{analysis}{kind}": 6 for analysis in ("", "per-protocol-") for kind in ("means", "adjusted-differences")}
+        {
+            f"{analysis}{kind}": count
+            for analysis in ("", "per-protocol-")
+            for kind, count in (("means", 6), ("adjusted-differences", 4))
+        }
         | {"continuous": 1, "precision": 1},
     ),
     "hips": (
@@ -95,6 +99,7 @@ def test_the_groups_at_baseline():
         ("comments", "ok ok ok bent bent ok", "its name"),
         ("operated", "3.1.2024 3.1.2024 3.1.2024 9.1.2024 9.1.2024 9.1.2024", "dates"),
         ("operated", "45301 45301 45301 45309 45309 45309", "dates"),
+        ("scan", "Berg/a.dcm Berg/a.dcm Berg/a.dcm b b b", "paths"),
         ("cpr_nr", "1 1 2 2 3 3", "its name"),
         ("hnr", "317 205 981 44 612 730", "no two patients"),
         ("who", "Ann Bo Cy Di Ed Flo", "no two patients"),

@@ -1,6 +1,7 @@
 """What becomes of `paper.html` and the figures' files as a trial goes on. Drawing is slow, and has tests of its own."""
 
 import sys
+from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -63,7 +64,7 @@ def test_a_run_gives_every_figure_both_files_and_loses_nothing_of_the_users(_fir
     assert not any(b"QZX" in content for content in (*files.values(), paper_in(out).encode()))
     kept = {path.read_text() for path in (out / "history").glob("replaced-*")}
     assert kept == {"my paper.html", "my figures/primary.pdf", "my figures/flow_diagram.svg"}
-    assert 'href="paper.html"' in (out / "report.html").read_text("utf-8") and "61 to 70" in paper_in(out)
+    assert 'href="paper.html"' in (out / "report.html").read_text("utf-8") and "65.5 (6.4)" in paper_in(out)
     assert_paper_agrees_with_tables(out)
 
 
@@ -91,6 +92,19 @@ def test_a_rerun_draws_only_what_has_changed_and_a_blinded_review_sends_none_of_
     assert [call.args[0].groups.label for call in drawn.call_args_list] == ["Translation y, proximal + (mm)"]
     answers = served(trial.out, "paper.html", "figures/primary.pdf", "figures/primary.tif", "figures/flow_diagram.svg")
     assert all(answer.status_code == 403 and b"blinded" in answer.data for answer in answers)
+
+
+def test_with_the_setting_off_the_figures_go_and_one_that_cannot_is_named(trial):
+    unlink = Path.unlink
+
+    def unless_open(path, **options):
+        if path.name == "primary.pdf":
+            raise PermissionError
+        unlink(path, **options)
+
+    with mock.patch.object(Path, "unlink", unless_open), pytest.raises(rsa.InputError, match=r"primary\.pdf.*Close it"):
+        trial.run()
+    assert drawn_in(trial.out).keys() == {"mine.tif", "primary.pdf"} and "--journal-figures" in paper_in(trial.out)
 
 
 def test_without_matplotlib_a_run_says_so_first_and_leaves_no_old_figure(trial, caplog):

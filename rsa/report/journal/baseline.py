@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from rsa.report.journal.numbers import NOTHING, count_and_share, extent, mean_and_sd, named
 from rsa.report.journal.own_columns import Numbers, column_in_words, own_columns
 from rsa.report.journal.table import PaperTable
+from rsa.trial.courses import alphabetical
 from rsa.trial.statistics import group_names, spread_of
 from rsa.trial.summary import Trial
 
@@ -25,7 +26,7 @@ def baseline_table(trial: Trial) -> PaperTable:
             sides[names[one.group]][outcome.patient].add(one.side)
             if baseline and one.surgery_date:
                 days[names[one.group]].setdefault(outcome.patient, (baseline - one.surgery_date).days)
-    groups = sorted(sides)
+    groups = alphabetical(sides)
     patients = [list(sides[group]) for group in groups]
 
     rows = [["Patients, n", *(str(len(own)) for own in patients)]]

@@ -27,7 +27,7 @@ def continuous_tables(trial: Trial) -> Iterator[PaperTable]:
         ]
         sources = "; ".join(dict.fromkeys(one.source for one in groups))
         footnotes = [
-            f"Migration is continuous if MTPM rises by more than the limit from the first to the second year ({sources}).",
+            f"Migration is continuous if MTPM rises by more than the limit from year 1 to year 2 ({sources}).",
             "The interval of a share is Wilson's.",
         ]
         if reference := next((one.reference_group for one in groups if one.difference is not None), ""):

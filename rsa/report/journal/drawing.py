@@ -53,6 +53,7 @@ _STYLE = {
 _MARKERS = "os^Dv<P"
 _DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.2)), (0, (5, 1.4, 1, 1.4)), (0, (8, 2)))
 _PLOT_MM, _ROOM_MM = 62.0, 66.0  # a chart's height without its legend, and the least width of its axes
+_LONGEST_TICK_MM = 28.0
 _DODGE, _MARGIN = 0.016, 0.05  # between two groups' markers, and at each end, as shares of the axis
 _DARKER = 0.75  # the lighter of the report's colours would be pale in grey
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are the whole process's
@@ -125,7 +126,7 @@ def _curves(chart: Curves) -> Figure:
     span = (last - first) or 1
     x_ticks = {x: text for x, text in chart.abscissa.ticks.items() if x <= last + _MARGIN * span}
     ticks, slant = _tick_labels(x_ticks)
-    ticks_mm = 0.72 * max(map(width_mm, ticks)) if slant else 0
+    ticks_mm = 0.72 * min(max(map(width_mm, ticks)), _LONGEST_TICK_MM) if slant else 0
     height_mm = _PLOT_MM + ticks_mm + 1.25 * LINE_MM * (legend_lines + title.count("\n"))
 
     figure = _sheet(COLUMN_MM, height_mm, layout="constrained")
@@ -150,7 +151,7 @@ def _curves(chart: Curves) -> Figure:
 
 def _tick_labels(ticks: Mapping[float, str]) -> tuple[list[str], dict[str, Any]]:
     """Return the horizontal axis's labels, and how to slant them if they would collide."""
-    labels = [" ".join(label.split()) for label in ticks.values()]
+    labels = [_fitted(label, _LONGEST_TICK_MM) for label in ticks.values()]
     if max(map(width_mm, labels)) <= _ROOM_MM / len(labels):
         return labels, {}
     return labels, {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
@@ -177,7 +178,7 @@ def _patients(axes: Axes, curves: Sequence[Series], dashes: Mapping[str, Any]) -
     for colour in dict.fromkeys(curve.colour for curve in curves):
         paths = [[(point.x, point.y) for point in curve.points] for curve in curves if curve.colour == colour]
         style = {"colors": [_tint(colour, strength)], "linestyles": [dashes.get(colour, "-")]}
-        axes.add_collection(LineCollection(paths, linewidths=0.5, zorder=1, **style), autolim=False)  # type: ignore[arg-type]
+        axes.add_collection(LineCollection(paths, linewidths=0.5, zorder=1, **style), autolim=False)
 
 
 def _means(axes: Axes, curve: Series, shift: float, look: Mapping[str, Any]) -> Line2D:
@@ -204,7 +205,7 @@ def _strips(chart: Strips) -> Figure:
     room_mm = COLUMN_MM - 10
     title = _fitted(chart.title, room_mm, LARGE_PT, bold=True)
     texts = [[_fitted(f"{one.name}: {one.numbers}", room_mm) for one in panel.strips] for panel in panels]
-    rows_mm = [8 + LINE_MM * (1 + max(text.count("\n") for text in own)) for own in texts]
+    rows_mm = [9.5 + LINE_MM * (1 + max(text.count("\n") for text in own)) for own in texts]
     heights_mm = [row_mm * len(own) for row_mm, own in zip(rows_mm, texts, strict=True)]
     around_mm = 14 * len(panels) + 1.25 * LINE_MM * (1 + title.count("\n"))
     figure = _sheet(COLUMN_MM, sum(heights_mm) + around_mm, layout="constrained")
@@ -225,8 +226,8 @@ def _panel(axes: Axes, panel: StripPanel, texts: Sequence[str], row_mm: float) -
     axes.spines["left"].set_visible(False)
     for row, (strip, text) in enumerate(zip(panel.strips, texts, strict=True)):
         y = (row + 1) * row_mm - 4
-        axes.text(first - margin, row * row_mm + 0.5, text, va="top")
-        axes.plot([0, 0], [y - 3, y + 4], color="0.3", linewidth=0.6, linestyle=(0, (3, 2)))
+        axes.text(first - margin, y - 3.3, text, va="bottom")
+        axes.plot([0, 0], [y - 3, y + 3], color="0.3", linewidth=0.6, linestyle=(0, (3, 2)))
         spread = [y + offset for offset, _ in zip(cycle((-0.7, 0.7, -2, 2, 0)), strip.values)]
         dots = {"markerfacecolor": _tint(strip.colour, 0.35), "markeredgewidth": 0.5, "markersize": 3}
         axes.plot(strip.values, spread, "o", color=strip.colour, **dots)  # type: ignore[arg-type]

@@ -73,7 +73,12 @@ def files_of(stem: str, shows: Shown, drawing: Drawing) -> tuple[Files, str]:
         return {name: drawing.at_hand[name] for name in names}, ""
     if not drawing.is_due:
         return {}, POSTPONED
-    return dict(zip(names, plotter.drawn(shows, stamp), strict=True)), ""
+    try:
+        return dict(zip(names, plotter.drawn(shows, stamp), strict=True)), ""
+    except Exception as error:  # a fault in drawing must not cost the trial its tables
+        why = f"No PDF or TIFF is written, because matplotlib {plotter.VERSION} failed with {type(error).__name__}."
+        drawing.announce(f"{stem}.svg: {why}")
+        return {}, why
 
 
 def without_patients(shows: Shown) -> Shown:
@@ -95,7 +100,7 @@ def _why_not(shows: Shown, unprintable: str) -> str:
             "Rename the group, the visit or the implant that has them."
         )
     if isinstance(shows, Flow) and shows.size_mm[1] > _TALLEST_MM:
-        return "No PDF or TIFF is written, because the visits fill over two pages. Give all patients' visits the same names."
+        return "No PDF or TIFF is written, because the visits fill over two pages. Name them alike in all patients."
     return ""
 
 

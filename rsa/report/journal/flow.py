@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from rsa.report.journal.lettering import COLUMN_MM, LINE_MM, wrapped
 from rsa.report.journal.numbers import named
 from rsa.report.rendering import counted, in_a_row
+from rsa.trial.courses import alphabetical
 from rsa.trial.follow_up import Attendance
 from rsa.trial.summary import Trial
 
@@ -75,7 +76,7 @@ def flows(trial: Trial) -> list[Flow]:
     alike: dict[tuple[frozenset[str], tuple[tuple[_Words, ...], ...]], list[str]] = defaultdict(list)
     for implant, own in sorted(by_implant.items()):
         visits = _visits(own)
-        by_group = [[one for one in own if one.group == group] for group in sorted({one.group for one in own})]
+        by_group = [[one for one in own if one.group == group] for group in alphabetical({one.group for one in own})]
         columns = tuple(_column(of_group, visits, examined) for of_group in by_group)
         alike[frozenset(one.patient for one in own), columns].append(implant)
 

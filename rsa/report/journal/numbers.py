@@ -13,7 +13,7 @@ def number(value: float | None, digits: int) -> str:
 
 
 def estimate(value: float | None, interval: Interval | None, digits: int) -> str:
-    """Write a value with its interval, if it has one. A limit that would round to 0 keeps the decimals that show its side."""
+    """Write a value with any interval. A limit that would round to 0 keeps the decimals that show its side."""
     if value is None or interval is None or interval.ci_low is None:
         return number(value, digits)
     return f"{number(value, digits)} ({limits_of(interval, digits).replace('-', MINUS)})"

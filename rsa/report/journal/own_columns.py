@@ -11,8 +11,8 @@ from rsa.trial.own_columns import stated_in
 
 # The program reads these itself.
 _NOT_OWN = (
-    *("group", "surgery_date", "revision_date", "repeat_of", "load_of", "implant_kind", "axes", "points"),
-    *("model_source", "bead_diameter_mm", "note"),
+    *("group", "surgery_date", "revision_date", "repeat_of", "load_of", "implant_kind", "axes"),
+    *("model_source", "bead_diameter_mm", "note", "points_bodies", "results_signs"),
 )
 _PRIVATE_WORD = re.compile(
     r"notes?|comments?|remarks?|(sur|first|last|given|family)?name|initials|(patient|study|subject|hospital)?id"
@@ -22,8 +22,10 @@ _PRIVATE_WORD = re.compile(
 # Whole numbers that differ in every patient are taken for codes, unless their name is that of a measurement.
 _MEASURED_WORD = re.compile(r"age|weight|height|length|bmi|score|angle|years|days|minutes|kg|cm|mm|ml|deg")
 _DATE = re.compile(
-    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\b(19|20)\d\d[-/]\d\d?\b|\d/(19|20)\d\d|[^\W\d]{3} (19|20)\d\d"
+    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}"  # a day
+    r"|\b(19|20)\d\d[-/]\d\d?\b|\d/(19|20)\d\d|[^\W\d]{3} (19|20)\d\d"  # a month
 )
+_PATH = re.compile(r"\\|/.*/|\w\.[a-z]{3,4}$", re.IGNORECASE)
 _ABBREVIATIONS = ("bmi", "asa", "oks", "ohs", "kss", "hhs", "vas", "hka", "womac", "koos", "hoos")
 # Chosen.
 _MOST_CATEGORIES, _LONGEST_CATEGORY = 8, 40
@@ -75,8 +77,8 @@ def _read(name: str, by_patient: Mapping[str, Sequence[str]]) -> Numbers | Categ
     texts = [text for own in by_patient.values() for text in own]
     if any(map(_PRIVATE_WORD.fullmatch, words)) and not {"minutes", "min"} & set(words):
         return "its name suggests free text, a date or something that identifies a patient"
-    if any(_DATE.search(text) or _LONG_NUMBER.search(text) for text in texts):
-        return "it holds dates or long numbers, which could identify a patient"
+    if any(_DATE.search(text) or _LONG_NUMBER.search(text) or _PATH.search(text) for text in texts):
+        return "it holds dates, long numbers or paths, which could identify a patient"
     if varying := sum(len(set(map(_meaning, own))) > 1 for own in by_patient.values()):
         return f"it differs between the rows of {varying} of the patients"
 

@@ -15,6 +15,7 @@ from rsa.report.journal.figure_files import NO_MATPLOTLIB, Drawing, Shown, files
 from rsa.report.journal.flow import OTHERWISE, flows
 from rsa.report.journal.lettering import MM_PER_PT, SMALL_PT
 from rsa.report.journal.measurement import bead_tables, precision_tables
+from rsa.report.journal.own_columns import column_in_words
 from rsa.report.journal.results import adjusted_tables, result_tables
 from rsa.report.journal.table import PaperTable
 from rsa.report.rendering import in_a_row, render
@@ -114,6 +115,8 @@ def _of_strips(chart: Strips) -> str:
     legend = f"{chart.groups.label}; {chart.title}. Dots are single patients, and diamonds are "
     if chart.differences:
         legend += "the model's group means. The other panel has the difference between groups."
+        if chart.adjusted_for:
+            legend += f" Both are adjusted for {in_a_row(map(column_in_words, chart.adjusted_for))}."
     else:
         legend += "group means."
     strips = (*chart.groups.strips, *(chart.differences.strips if chart.differences else ()))

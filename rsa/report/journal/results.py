@@ -102,7 +102,7 @@ class _Tables:
             elif own:
                 rows += [[title], *own]
         if self._is_per_protocol and trial.protocol:
-            notes = [f"Patients who are not per protocol, and so left out: {len(trial.protocol.left_out)}.", *notes]
+            notes = [f"Patients left out of the per-protocol analysis: {len(trial.protocol.left_out)}.", *notes]
         compared = self._comparisons if _DIFFERENCE in headings else ()
         return PaperTable(
             kind=f"{'per-protocol-' * self._is_per_protocol}{kind}",
