@@ -81,6 +81,7 @@ def test_a_correction_deletes_what_it_changes_and_the_page_or_a_copy_has_it_draw
     answers = served(trial.out, "paper.html", "figures/primary.pdf", "QZX1/scan.tif")
     after = drawn_in(trial.out)
     assert [answer.status_code for answer in answers] == [200, 200, 404] and answers[1].data == after["primary.pdf"]
+    assert answers[1].headers["Content-Disposition"].startswith("attachment")
     assert after.keys() == before.keys() and after["primary.pdf"] != before["primary.pdf"]
     del after["mine.tif"]
     assert drawn_in(tmp_path / "shared") == drawn_in(tmp_path / "locked") == after
