@@ -153,22 +153,16 @@ def _continuous(section, implant, tables):
 
 
 def _beads(section, _, tables):
-    curve = {
-        (r["patient"], r["implant"], r["visit"]): r for r in tables["follow_up"] if not r["repeat_of"] + r["load_of"]
-    }
+    in_curve = (row for row in tables["follow_up"] if not (row["repeat_of"] or row["load_of"]))
+    groups = {(row["patient"], row["implant"], row["visit"]): _called(row["group"]) for row in in_curve}
     for first, *cells in ([cell.text for cell in row] for row in section.rows):
         if not cells:
             implant, _, body = first.partition(": beads of the ")
             continue
         body = "implant" if body == "implant" else "bone"
         rows = [row for row in tables["migration"] if row["status"] == "ok" and row[f"{body}_mean_error_mm"]]
-        rows = [
-            r
-            for r in rows
-            if (one := curve.get((r["patient"], implant, r["visit"])))
-            and r["implant"] == implant
-            and _called(one["group"]) == first
-        ]
+        rows = [row for row in rows if implant in (row["implant"], f"{row['implant']} against {row['relative_to']}")]
+        rows = [row for row in rows if groups.get((row["patient"], implant, row["visit"])) == first]
         assert cells[0] == str(len(rows))
         for cell, column in zip(cells[1:], ("beads", "mean_error_mm", "condition_number"), strict=True):
             _assert_same(cell, *_spread([float(row[f"{body}_{column}"]) for row in rows]))
