@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from rsa.report.rendering import render
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+_DASHES = ("none", "6 3", "2 2", "7 2 2 2", "11 3")  # of the bold curves in turn, for a page that is printed in grey
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 58, 424, 30, 240
 _WIDE_LEFT = 72  # differences have more decimals
@@ -46,15 +48,72 @@ class Abscissa:
     ticks: _Ticks = field(default_factory=dict)
 
 
-def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Series]) -> str:
+@dataclass(frozen=True)
+class Curves:
+    """What a line chart shows, with the ticks of both its axes."""
+
+    title: str
+    label: str
+    abscissa: Abscissa
+    y_ticks: _Ticks
+    series: Sequence[Series]
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One row above a horizontal axis: an estimate with its interval, and any single values behind it."""
+
+    name: str
+    numbers: str
+    estimate: float | None
+    interval: tuple[float, float] | None
+    values: Sequence[float] = ()
+    colour: str = "#000000"
+
+
+@dataclass(frozen=True)
+class StripPanel:
+    """Rows that share one horizontal axis."""
+
+    label: str
+    ticks: _Ticks
+    strips: Sequence[Strip]
+
+
+@dataclass(frozen=True)
+class Strips:
+    """What the figure of the primary outcome shows: the groups, and any differences between them."""
+
+    title: str
+    groups: StripPanel
+    differences: StripPanel | None
+    adjusted_for: Sequence[str] = ()
+
+
+class Svg(str):
+    """An SVG document that knows what it shows, so that the same can be drawn for a journal."""
+
+    shows: Curves | Strips
+
+    @classmethod
+    def of(cls, text: str, shows: Curves | Strips) -> Self:
+        """The document, with what it shows."""
+        svg = cls(text)
+        svg.shows = shows
+        return svg
+
+
+def line_chart(title: str, label: str, abscissa: Abscissa, series: Sequence[Series]) -> Svg:
     """Draw curves with their intervals as an SVG document. `label` names the vertical axis."""
     points = [point for curve in series for point in curve.points]
     x_ticks = abscissa.ticks or _ticks([point.x for point in points], (1, 2, 3, 6), least_span=1)
-    y_ticks = _ticks(_shown_values(points), (1, 2, 5), least_span=0.1)
+    y_ticks = _ticks(_shown_values(points, any(curve.faint for curve in series)), (1, 2, 5), least_span=0.1)
     bold = [curve for curve in series if not curve.faint]
     dodged = [(curve, _DODGE * min(1, 4 / len(bold)) * (i - (len(bold) - 1) / 2)) for i, curve in enumerate(bold)]
-    axes = _axes(title, label, Abscissa(abscissa.label, x_ticks), y_ticks, bold)
-    return render("chart.svg", faint=[curve for curve in series if curve.faint], bold=dodged, **axes)
+    abscissa = Abscissa(abscissa.label, x_ticks)
+    axes = _axes(title, label, abscissa, y_ticks, bold)
+    text = render("chart.svg", faint=[curve for curve in series if curve.faint], bold=dodged, **axes)
+    return Svg.of(text, Curves(title, label, abscissa, y_ticks, tuple(series)))
 
 
 def scatter_chart(title: str, label: str, x_label: str, points: Sequence[Point], levels: Sequence[float]) -> str:
@@ -79,18 +138,22 @@ def _axes(
     x_of, y_of = _scale(abscissa.ticks, left + 14, _RIGHT - 14), _scale(y_ticks, _BOTTOM, _TOP)
     size = _WIDTH, legend[-1][2] + 10 if legend else _BOTTOM + 44
     texts = {"title": title, "label": label, "abscissa": abscissa, "y_ticks": y_ticks, "legend": legend}
-    return texts | {"box": (left, _TOP, _RIGHT, _BOTTOM), "size": size, "x_of": x_of, "y_of": y_of}
+    return texts | {"box": (left, _TOP, _RIGHT, _BOTTOM), "size": size, "x_of": x_of, "y_of": y_of, "dashes": _DASHES}
 
 
-def _shown_values(points: Sequence[Point]) -> list[float]:
+def _shown_values(points: Sequence[Point], has_patients: bool) -> list[float]:
     """Return the values that the vertical axis must span.
 
-    The interval of two or three patients is huge. It may run off the chart, so that the data stay legible.
+    The interval of two or three patients is huge. It may run off the chart, so that the data stay legible. Without
+    single patients' curves the values lie close together, and ordinary intervals need more room beyond them.
     """
     values = [0, *(point.y for point in points)]
     slack = max(max(values) - min(values), 0.1) / 2
+    ends = [end for point in points for end in point.interval or ()]
+    if not has_patients and all(min(values) - 3 * slack <= end <= max(values) + 3 * slack for end in ends):
+        return values + ends
     low, high = min(values) - slack, max(values) + slack
-    return values + [min(max(end, low), high) for point in points for end in point.interval or ()]
+    return values + [min(max(end, low), high) for end in ends]
 
 
 def _ticks(values: Sequence[float], steps: Sequence[int], least_span: float) -> dict[float, str]:
