@@ -17,6 +17,8 @@ from rsa.report.curves import trial_figures
 from rsa.report.equipment import stated_diameters
 from rsa.report.grids import differences_by_pair, means_by_visit, notes_of
 from rsa.report.joint_figures import trial_joint_figures
+from rsa.report.journal.figure_files import AFRESH, Drawing
+from rsa.report.journal.page import paper_files
 from rsa.report.methods import methods
 from rsa.report.rendering import render
 from rsa.report.statistical_methods import statistical_methods
@@ -41,8 +43,9 @@ def report_files(
     pictures: bool = True,
     record: Record | None = None,
     lock: AuditRow | None = None,
+    drawing: Drawing = AFRESH,
 ) -> Files:
-    """Make `report.html` and its figures, by file name. `tables` are the files that stand beside it.
+    """Make `report.html`, `paper.html` and their figures, by file name. `tables` are the files that stand beside it.
 
     `lock` is the row of the lock that this report is the copy of.
     """
@@ -72,8 +75,9 @@ def report_files(
         statistical_methods=statistical_methods(trial),
         files=(*tables, WORKBOOK, SETTINGS_FILE, SOFTWARE_FILE),
     )
-    drawn = filter(None, (of_answer, *figures, *of_joints))
-    return {figure.file: figure.svg.encode() for figure in drawn} | {REPORT_PAGE: page.encode()}
+    drawn = list(filter(None, (of_answer, *figures, *of_joints)))
+    files = {figure.file: figure.svg.encode() for figure in drawn} | {REPORT_PAGE: page.encode()}
+    return files | paper_files(trial, drawn, drawing, lock)
 
 
 def _of_examinations(trial: Trial, pictures: bool) -> _Values:

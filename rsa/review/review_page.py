@@ -143,10 +143,10 @@ class ReviewPage:
         self._runner.start(study, results, settings, by, self._batch.run.settings_file)
         return {"name": title_of(patient, visit.strip())}
 
-    def catch_up(self) -> None:
-        """Bring the trial's tables and report up to date."""
+    def catch_up(self, draws: bool = False) -> None:
+        """Bring the trial's tables and report up to date, and if it `draws`, the figures' PDF and TIFF files too."""
         if not self._runner.progress.is_active:
-            self._batch.catch_up()
+            self._batch.catch_up(draws)
 
     def pixels(self, name: str, image: int) -> bytes:
         """Return every pixel as it was measured, in 16 bits, little-endian, with metal bright."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from flask import Response, abort, request, send_file
 
 from rsa.core.errors import InputError
-from rsa.formats.layout import REPORT_PAGE, SETTINGS_FILE
+from rsa.formats.layout import FIGURES, JOURNAL_SUFFIXES, PAPER_PAGE, REPORT_PAGE, SETTINGS_FILE
 from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.report.rendering import render
@@ -83,16 +83,16 @@ def add_review(
                 abort(403, blinding.REFUSAL)
         except InputError as error:
             abort(409, server.worded(error))
-        if name.endswith((".html", ".csv", ".xlsx")):
+        if name.endswith((".html", ".csv", ".xlsx", *JOURNAL_SUFFIXES)):
             with server.working, suppress(InputError):  # the review page says why, if they cannot be written
-                page().catch_up()
+                page().catch_up(draws=name == PAPER_PAGE or name.endswith(JOURNAL_SUFFIXES))
         if name == REPORT_PAGE and not _report_file(results, name):  # every patient's page links to it
             abort(404, "There is no report until a run has ended. Run the analysis to its end, and look again.")
         path = _report_file(results, name) or abort(404, "That is not one of this study's reports.")
         if path.suffix == ".html" and (why := server.outdated()):
             banner = render("outdated.html", "rsa.review", why=why)
             return Response(path.read_text("utf-8").replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
-        return send_file(path)
+        return send_file(path, as_attachment=path.suffix in JOURNAL_SUFFIXES)  # a sandboxed page can show no PDF
 
     @app.get(exam)
     def state(patient: str, visit: str) -> Response:
@@ -133,6 +133,7 @@ def _report_file(results: Path, name: str) -> Path | None:
     try:
         path = (results / name).resolve()
         hidden = any(part.startswith(".") for part in path.relative_to(results).parts)
-        return path if path.suffix in _REPORT_FILES and not hidden and path.is_file() else None
+        is_figure = path.parent == results / FIGURES and path.suffix in JOURNAL_SUFFIXES  # elsewhere, a radiograph
+        return path if (path.suffix in _REPORT_FILES or is_figure) and not hidden and path.is_file() else None
     except (OSError, ValueError, RuntimeError):
         return None

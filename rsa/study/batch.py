@@ -14,6 +14,7 @@ from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
+from rsa.report.journal.figure_files import NO_MATPLOTLIB, lacks_matplotlib
 from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
@@ -135,6 +136,8 @@ def run_batch(
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         if notice := new_release_notice(out):
             announce(notice)
+        if lacks_matplotlib(settings):
+            announce(NO_MATPLOTLIB)
         complete_older_logs(folder.path)
         unplaced = carry_corrections(folder, patients, run)
         problems = sorted([*problems, *unplaced, *replaced_images(study, visits, [out], folder.hashes.of)])
@@ -155,7 +158,7 @@ def run_batch(
         finished = [second.finished.get(name) or schedule.finished[name] for name in patients]
         outcomes = [outcome for _, outcome in finished]
         record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
-        write_trial(folder, outcomes, settings, problems)
+        write_trial(folder, outcomes, settings, problems, announce=announce)
         changed = record_end(out)
         remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)

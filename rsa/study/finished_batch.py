@@ -87,14 +87,17 @@ class FinishedBatch:
         """Whether the review is blinded. A change of that in the settings file holds at once, without a run."""
         return self.next_settings.blinded
 
-    def catch_up(self) -> None:
-        """Write the trial's tables and report, if a correction has outdated them."""
-        if not (self.folder.is_outdated and self.run.has_ended):
+    def catch_up(self, draws: bool = False) -> None:
+        """Write the trial's tables and report, if a correction has outdated them.
+
+        PDF and TIFF files that have changed are deleted, and drawn again only if it `draws`.
+        """
+        if not ((self.folder.is_outdated or (draws and self.folder.is_undrawn)) and self.run.has_ended):
             return
         with self.folder.locked(PATIENCE_S), naming("The corrections are saved, but the tables are not up to date"):
             self.refresh()
             if self.run.has_ended:
-                write_trial(self.folder, self.outcomes(), self.run.settings, self.run.problems)
+                write_trial(self.folder, self.outcomes(), self.run.settings, self.run.problems, draws)
 
     def current_cases(self, refusal: str) -> list[Case]:
         """Return every case, if the table, the settings, the inputs and the corrections are as in the batch."""

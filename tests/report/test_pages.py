@@ -127,7 +127,7 @@ def test_every_link_has_its_file_and_none_leaves_the_folder(out):
 
 def test_figures_are_svg_files_whose_points_lie_at_their_values(out):
     figures = {path.relative_to(out).as_posix(): ElementTree.parse(path) for path in Path(out).rglob("*.svg")}
-    assert len(figures) == 1 + 7 + 4 * 3
+    assert len(figures) == 2 + 7 + 4 * 3
     figure = figures["figures/tibial-ty_mm.svg"]
     ticks = {
         t.text.replace("\N{MINUS SIGN}", "-"): float(t.get("y")) - 4

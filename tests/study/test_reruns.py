@@ -211,4 +211,4 @@ def test_outdated_figures_go_and_the_users_own_stay(trial):
     (trial.out / "figures" / "own-rotation.svg").write_text("mine")
     trial.rows = [row | {"implant": "lost"} for row in trial.rows]
     trial.run()
-    assert [path.name for path in trial.out.rglob("*.svg")] == ["own-rotation.svg"]
+    assert {path.name for path in trial.out.rglob("*.svg")} == {"own-rotation.svg", "flow_diagram.svg"}
