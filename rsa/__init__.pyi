@@ -4,6 +4,7 @@ from .api import joint_space as joint_space
 from .api import migration as migration
 from .api import project_outline as project_outline
 from .api import read_examination as read_examination
+from .api import read_points as read_points
 from .api import register as register
 from .api import wear as wear
 from .calibration.cage import Cage as Cage

@@ -2,29 +2,36 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+from numpy.typing import ArrayLike
 
 from rsa.calibration.cage import Cage
 from rsa.core.arrays import Floats
 from rsa.core.axes import Side
+from rsa.core.origin import COORDINATES, ROLE_OF
 from rsa.core.reprs import Several
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats import loading
 from rsa.formats.camera_sets import CameraSource
-from rsa.formats.files import PathLike, refuse_to_overwrite, write_files
+from rsa.formats.files import PathLike, refuse_to_overwrite, sha256, write_files
 from rsa.formats.images.reading import ImageSource, file_and_frame
 from rsa.formats.layout import EXAM_PAGE, PICTURES
 from rsa.formats.meshes.reading import ModelSource, load_model
 from rsa.formats.stored import exam
 from rsa.formats.stored.exam import ARRAY_FILES, examination_files
+from rsa.formats.tables.points import load_points
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.markers.beads import Bead
 from rsa.markers.detection import detect
 from rsa.markers.labels import Label
+from rsa.pipeline.coordinates import examination_of_points
 from rsa.pipeline.examination import examine
 from rsa.pipeline.guidance import guided
-from rsa.pipeline.results import Examination
+from rsa.pipeline.patient.frames import stated_axes
+from rsa.pipeline.results import Examination, InputFile
 from rsa.registration.fit.own_solver import Minimiser
 from rsa.registration.implant_fit import ImplantFit
 from rsa.report.exam_page import exam_page
@@ -119,6 +126,48 @@ def read_examination(folder: PathLike) -> Examination:
     return result
 
 
+def read_points(
+    points: PathLike | Mapping[str, ArrayLike],
+    *,
+    patient: str | None = None,
+    visit: str | None = None,
+    bodies: Mapping[str, str] | None = None,
+    axes: str | None = None,
+    settings: Settings = DEFAULTS,
+) -> Examination:
+    """Make an examination for `migration` from the beads' coordinates, as another program measured them.
+
+    Parameters
+    ----------
+    points : path, or mapping of str to array
+        A table of `id, body, x, y, z`, or each body's beads as rows of x, y and z. Any frame will do.
+    patient, visit : str, optional
+        Which examination is meant, where the table has several.
+    bodies : mapping of str to str, optional
+        New names for the bodies, as in `{"10": "tibial-bone", "20": "tibial"}`. `ignore` leaves one out.
+    axes : str, optional
+        The coordinates' axes that point to the patient's left, head and front, such as "x,-z,y". A baseline without
+        them gets its axes from the first follow-up that has radiographs, and is otherwise for review.
+    settings : Settings
+        `coordinate_sd_mm` is the coordinates' noise, unless `migration` is given another.
+
+    Returns
+    -------
+    Examination
+        It has `markers` and no `views`. Its unit and handedness are checked by `migration`.
+
+    Raises
+    ------
+    InputError
+        If the table or the arrays cannot be used.
+    """
+    given = load_points(points, patient, visit)
+    source = InputFile(ROLE_OF[COORDINATES], None if isinstance(points, Mapping) else sha256(Path(points)))
+    own = settings if axes is None else replace(settings, axes=axes)
+    result = examination_of_points(given, [source], own, {str(name): ours for name, ours in (bodies or {}).items()})
+    return result if axes is None else replace(result, findings=(*result.findings, stated_axes(axes)))
+
+
 def migration(
     baseline: PathLike | Examination,
     followups: PathLike | Examination | Sequence[PathLike | Examination],
@@ -134,7 +183,7 @@ def migration(
     Parameters
     ----------
     baseline : path or Examination
-        A result of `analyze`, or the folder that it wrote.
+        A result of `analyze` or `read_points`, or the folder that `analyze` wrote.
     followups : path or Examination, or a sequence of them
         A visit is named after its folder, or else numbered from 1.
     side : {"right", "left", "midline"}

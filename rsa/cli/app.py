@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import rsa
-from rsa.cli import agreement, examinations, locks, output, sequences, simulations, trials
+from rsa.cli import agreement, archive, examinations, locks, output, sequences, simulations, trials
 from rsa.cli.ending import SOME_FAILED, UNUSABLE_INPUT
 from rsa.core.errors import InputError
 from rsa.core.machine import use_one_thread
@@ -56,6 +56,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
 )
 for _command in _COMMANDS:
     app.command()(_command)
+app.command("import")(archive.import_table)
 
 
 def main() -> None:

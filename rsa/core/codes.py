@@ -95,6 +95,23 @@ class Code(StrEnum):
     POINT_OFF_AXIS = "point-off-axis"
     POINT_NOT_FOUND = "point-not-found"
 
+    # Another program's coordinates and results.
+    AXES_STATED = "axes-stated"
+    AXES_CONFIRMED = "axes-confirmed"
+    AXES_CARRIED = "axes-carried"
+    AXES_UNKNOWN = "axes-unknown"
+    COORDINATE_UNIT = "coordinate-unit"
+    COORDINATES_MIRRORED = "coordinates-mirrored"
+    SAME_COORDINATES = "same-coordinates"
+    BODIES_RENAMED = "bodies-renamed"
+    BODY_NOT_LISTED = "body-not-listed"
+    BEAD_REMOTE = "bead-remote"
+    MODEL_NEEDS_IMAGES = "model-needs-images"
+    RESULT_UNUSABLE = "result-unusable"
+    RESULT_DOUBTED = "result-doubted"
+    SIGNS_UNKNOWN = "signs-unknown"
+    NOTHING_TO_MEASURE_FROM = "nothing-to-measure-from"
+
     # Corrections.
     CORRECTED = "corrected"
     EXCLUDED = "excluded"
@@ -122,6 +139,7 @@ class Code(StrEnum):
     YEAR_AMBIGUOUS = "year-ambiguous"
     REPEAT_TOO_LATE = "repeat-too-late"
     LOAD_OF = "load-of"
+    NOT_IN_STUDY = "not-in-study"
 
 
 # What went wrong may pass by itself, so the result is never stored and the next run tries again.
@@ -136,5 +154,25 @@ OF_WRONG_MODEL = (Code.CONTOUR_MISMATCH, Code.WRONG_SIZE, Code.WRONG_SIDE)
 OF_ONE_FRAME = (Code.CONTOUR_MISMATCH, Code.IMPLANT_HIDDEN, Code.POSE_AMBIGUOUS, Code.VIEWS_DISAGREE)
 # On a stem they hold for its head too, and so for the wear.
 OF_WHOLE_IMPLANT = (Code.EXCLUDED, Code.KIND_DIFFERS, Code.LATE_BASELINE, Code.REVISION_DATE)
+# At a baseline they hold for another program's results too, as a doubt about our own measuring of it does not.
+OF_THE_VISIT = (
+    Code.EXCLUDED,
+    Code.LATE_BASELINE,
+    Code.MISSING_BASELINE,
+    Code.VISIT_ORDER,
+    Code.VISIT_TIME,
+    Code.VISIT_TWICE,
+    Code.DATES_DIFFER,
+    Code.RESULT_UNUSABLE,
+    Code.CORRECTIONS_SET_ASIDE,
+)
 # They ask for nothing and most examinations have them, so the rows of a table leave them out.
-NOT_INHERITED = (Code.SHARED_EPIPOLAR_LINE,)
+NOT_INHERITED = (Code.SHARED_EPIPOLAR_LINE, Code.AXES_STATED, Code.AXES_CONFIRMED, Code.BODIES_RENAMED)
+# They come of comparing a visit's coordinates with the patient's other visits, and are found anew each time.
+OF_FRAMES = (
+    Code.AXES_CONFIRMED,
+    Code.AXES_CARRIED,
+    Code.AXES_UNKNOWN,
+    Code.COORDINATES_MIRRORED,
+    Code.SAME_COORDINATES,
+)

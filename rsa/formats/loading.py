@@ -10,6 +10,7 @@ import numpy as np
 from rsa.calibration.cage import Cage
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.errors import InputError
+from rsa.core.origin import ROLE_OF
 from rsa.core.settings import Settings
 from rsa.formats.camera_sets import CameraSource, load_cameras
 from rsa.formats.files import PathLike, naming, sha256
@@ -25,6 +26,7 @@ from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.results import Examination, InputFile
 from rsa.shapes.catalogue import Catalogue
 from rsa.shapes.kinds import KINDS
+from rsa.trial.plan import Visit
 
 
 def load_inputs(
@@ -135,6 +137,13 @@ def roles_of(
     given |= {f"model:{name}": model for name, model in models.items()}
     given |= {f"labels{n}": item for n, item in enumerate(listed(labels), start=1) if not isinstance(item, Label)}
     return {role: source for role, source in given.items() if source is not None}
+
+
+def roles_in(visit: Visit) -> dict[str, Any]:
+    """A visit's inputs by their part in the analysis. An image is named with its frame, if it has one."""
+    if visit.table:
+        return {ROLE_OF[visit.source]: visit.table}
+    return roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels)
 
 
 def _name(source: object, otherwise: str) -> str:

@@ -21,6 +21,7 @@ _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
 _PLAUSIBLE_MM, _PLAUSIBLE_DEG = 30.0, 30.0
 _USUAL_SD_MM, _USUAL_SD_DEG = 0.1, 0.4
 _NEGLIGIBLE_MM = 0.02
+_REMOTE_RADII = 2.0
 
 
 def account_findings(account: Account, name: BodyName, implant: str) -> Iterator[Finding]:
@@ -80,6 +81,18 @@ def unsettled_findings(
         # Whoever has clicked every bead that is found again, and more than it takes, has most likely left out none.
         all_clicked = len(body.matches) > 4 and all(first.label for first, _ in body.matches)
         yield Finding(Code.BEADS_AMBIGUOUS, Severity.INFO if all_clicked else Severity.WARNING, message, implant, ids)
+
+
+def remote_findings(listed: Sequence[PatientMarker], body: Body, implant: str) -> Iterator[Finding]:
+    """A mistyped bead in a baseline's table is never found again, but would still set the reference point and MTPM."""
+    centre_mm = body.baseline_mm.mean(0)
+    reach_mm = _REMOTE_RADII * lengths(body.baseline_mm - centre_mm).max()
+    if ids := ", ".join(marker.id for marker in listed if lengths(marker.position_mm - centre_mm) > reach_mm):
+        message = (
+            f"The baseline's table puts {ids} far from the other beads of '{implant}', and it is not found again. "
+            "It still counts for the translations and MTPM, so check its coordinates."
+        )
+        yield Finding(Code.BEAD_REMOTE, Severity.WARNING, message, implant, ids)
 
 
 def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) -> Iterator[Finding]:

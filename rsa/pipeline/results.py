@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from rsa.core.arrays import Floats
 from rsa.core.dataframes import data_frame
 from rsa.core.display import as_html
 from rsa.core.findings import Finding, Status, is_excluded, not_excluded, status_of
+from rsa.core.origin import RADIOGRAPHS, ROLE_OF
 from rsa.core.reprs import Several, block, codes, counted, ends, measures, phrases
 from rsa.core.settings import Settings
 from rsa.core.software import software
@@ -26,7 +28,7 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Examination(Measurements):
-    """Everything measured in one pair of radiographs.
+    """Everything measured in one pair of radiographs, or the beads that another program has measured in them.
 
     Attributes
     ----------
@@ -57,6 +59,8 @@ class Examination(Measurements):
     software : mapping of str to str
         The hash of that release's `source`, and the versions of `python` and of each library that can move a number.
         It is empty for a result from before 0.3.0.
+    placed_from_given : array, optional
+        The turn or mirroring that another program's coordinates have had for a migration. It is never stored.
     """
 
     settings: Settings
@@ -66,6 +70,13 @@ class Examination(Measurements):
     corrections: tuple[Correction, ...] = ()
     side: str | None = None
     software: Mapping[str, str] = field(default_factory=lambda: dict(software()))
+    placed_from_given: Floats | None = None
+
+    @property
+    def source(self) -> str:
+        """`radiographs`; or `coordinates` or `results`, where another program's table stands in their place."""
+        roles = {one.role for one in self.sources}
+        return next((source for source, role in ROLE_OF.items() if role in roles), RADIOGRAPHS)
 
     @property
     def status(self) -> Status:
@@ -204,6 +215,9 @@ class Migration:
         The standard deviation of each.
     points : tuple
         The rows of `points.csv`: each named `point` with its `tx_mm`, `ty_mm`, `tz_mm` and `total_mm`.
+    source : str
+        `radiographs` if all was measured here, `coordinates` if it rests on beads that another program has measured,
+        or `results` if it is that program's finished result. Those have no standard deviations.
     """
 
     patient: str = ""
@@ -248,6 +262,7 @@ class Migration:
     sd_max_subsidence_mm: float | None = None
     sd_max_lift_off_mm: float | None = None
     points: tuple[PointMotion, ...] = ()
+    source: str = RADIOGRAPHS
 
     @property
     def status(self) -> Status:

@@ -57,6 +57,7 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
             {"image": shown.view.image, "shape": shown.view.shape, "joint": shown.joint, "svg": shown.svg + rings}
             for shown, rings in zip(scene.views, missing, strict=True)
         ],
+        "given_as": visit.source if exam.planned.visit.table else "",
         "baseline": baseline_views,
         "bodies": exam.bodies,
         "measured": measured,

@@ -13,6 +13,7 @@ from rsa.study.drafting.notes import in_words
 from rsa.study.pages.trial_folder import TrialFolder, files_named_in
 
 _KINDS = {"image": "An image", "cage": "The cage", "camera": "A camera", "model": "A model", "labels": "A labels file"}
+_KINDS |= {"points": "A table of points", "results": "A table of results"}
 
 
 def file_words(column: str) -> str:

@@ -11,7 +11,7 @@ from PIL import Image
 
 from rsa.formats.images.reading import read_image
 from rsa.formats.tables.changing.editable import Line
-from rsa.formats.tables.changing.edits import OF_EXAMINATIONS, OF_PATIENTS
+from rsa.formats.tables.changing.edits import OF_EXAMINATIONS, OF_PATIENTS, OF_TABLES
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.report.rendering import render
@@ -36,7 +36,12 @@ def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, co
     """Collect what a patient's row shows. `columns` are those of the patient's own cells that it may hold."""
     examinations = []
     for name, rows in visits.items():
-        cells = {column: next((row[column] for row in rows if row[column]), "") for column in OF_EXAMINATIONS}
+        given_as, file = table.table_of(rows[0]) or ("", None)
+        of_table = {column: _first(rows, column) for column in OF_TABLES.get(given_as, ())}
+        if "results_signs" in of_table:
+            of_table["results_signs"] = of_table["results_signs"].lower()  # as its field's choices are spelt
+        cells: Data = {column: _first(rows, column) for column in OF_EXAMINATIONS}
+        cells |= {"given_as": given_as, "file": file and file.name, "of_table": of_table}
         images = [(key_of(path), path.name) for path in table.images_of(rows[0])]
         examinations.append(cells | {"images": images, "result": statuses.get((code, name))})
     lines = lines_of(visits)
@@ -50,6 +55,10 @@ def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, co
         "examinations": examinations,
         "notes": _notes_of(examinations),
     }
+
+
+def _first(rows: Sequence[Line], column: str) -> str:
+    return next((row[column] for row in rows if row[column]), "")
 
 
 def _notes_of(examinations: Sequence[Data]) -> dict[str, str]:

@@ -19,6 +19,9 @@ _PHRASES = {
     "retaken, delete its row": "retaken, remove it",
     "Add its own with --images": "Copy the files here instead",
     "Follow it with rsa track, or enter one": "To use it, enter one",
+    "Add them with rsa import": "Add them by adding that table again",
+    "in the column points_bodies": "under the examination's Bodies",
+    "In the column results_signs": "Under the examination's Signs",
     "more faults, which rsa check lists": "more faults, which the list shows",
 }
 

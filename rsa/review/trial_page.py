@@ -11,6 +11,7 @@ from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers
 from rsa.formats.tables.changing import edits
+from rsa.formats.tables.changing.imported import add_export, read_export
 from rsa.formats.tables.changing.pasted import DETAILS, read_pasted
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.changing.typed_dates import DateOrder
@@ -310,6 +311,17 @@ class TrialPage:
             cage = cage_of(read_markers(path, unit or None), unit or None)
         self._trial.add_cage(name, csv_bytes(cage_table(cage, self._trial.settings.cage_unit)))
         return self.state()
+
+    def add_table(self, content: bytes, name: str, by: str | None = None) -> Data:
+        """Keep another program's table of points or of results, and add its examinations."""
+        self.runner.require_idle()
+        with as_file("The table", content) as given:
+            export = read_export(given)
+        path = self._trial.add_table(name, content)
+        with self._changes.recording(by, "Taken from another program's table"), editing(self._trial.study) as table:
+            imported = add_export(table, export, path)
+        self.runner.forget()
+        return self.state() | {"imported": imported.words, "step": self._changes.made}
 
     def outdated(self) -> str:
         """Say why the report may be wrong, if it may."""

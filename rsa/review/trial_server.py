@@ -56,10 +56,10 @@ class TrialServer(LocalServer):
             arguments = request.get_json()
             return self.answer(lambda: call_with(arguments, getattr(page, f"preview_{subject}")))
 
-        @app.post(f"{root}upload/<any(model, cage, drawing):kind>")
+        @app.post(f"{root}upload/<any(model, cage, table, drawing):kind>")
         def upload(kind: str) -> Response:
-            """Take a file to keep as a model or a cage, or only to preview as a cage."""
-            request.max_content_length = MOST_UPLOAD_BYTES if kind == "model" else _MOST_CAGE_BYTES
+            """Take a file to keep as a model, a cage or another program's table, or only to preview as a cage."""
+            request.max_content_length = MOST_UPLOAD_BYTES if kind in ("model", "table") else _MOST_CAGE_BYTES
             content, arguments = request.get_data(), request.args.to_dict()
             work = cage_preview if kind == "drawing" else getattr(page, f"add_{kind}")
             return self.answer(lambda: call_with(arguments, work, content))

@@ -176,6 +176,6 @@ def _refuse_inputs_in_the_way(study: Path, visits: list[Visit], out: Path) -> No
     """Raise InputError if a result would take the place of one of the study's own tables, or of a locked copy's."""
     if (out / LOCK_FILE).exists():
         raise InputError(f"{out}: this is a locked copy, which no run may change. Name another folder with --out.")
-    tables = {study, *(path for visit in visits for path in (visit.cage, *visit.labels) if path)}
+    tables = {study, *(path for visit in visits for path in (visit.cage, visit.table, *visit.labels) if path)}
     for name in IN_A_STUDYS_FOLDER:
         refuse_to_overwrite(out / name, tables)

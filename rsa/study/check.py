@@ -21,6 +21,7 @@ from rsa.formats.tables.study import DEFAULT_IMPLANT, StudyRows, read_study_leni
 from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.patient.sides import is_rightly_midline
 from rsa.shapes.kinds import kind_of
+from rsa.study.checking.archive import foreseen
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
 from rsa.study.drafting.contents import replaced_images
@@ -58,6 +59,7 @@ def check_study(
     labelled = _labelled_in_review(folders, visits, files)
     for of_patient in map(baseline_first, by_patient(visits).values()):
         problems += [*_other_models(of_patient, files), *_other_kinds(of_patient, files)]
+        problems += foreseen(of_patient, files)
         problems += [*_unknown_references(of_patient, files, labelled), *_undefined_implants(of_patient, labelled)]
     return sorted({*problems, *study_problems(visits, files)})
 
@@ -141,7 +143,7 @@ def _bad_files(visit: Visit, files: FileCache) -> Iterator[Problem]:
         read.append((visit.line, attempt(load_cameras, visit.cameras, shapes, files.settings.camera_unit)))
     else:
         read += [(visit.line, attempt(sha256, camera)) for camera in visit.cameras]
-    for entry in visit.entries:
+    for entry in () if visit.table else visit.entries:
         read += [(entry.line, files.mesh(entry.model))] if entry.model else []
         read += [(entry.line, files.labels(entry.labels))] if entry.labels else []
         if isinstance(entry.model, str) and len(visit.cameras) == 1:
@@ -164,7 +166,7 @@ def _other_sides(visit: Visit, files: FileCache) -> Iterator[Problem]:
 def _other_models(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
     """Find each of a patient's rows whose model is not that of the implant's first row."""
     first: dict[str, object] = {}
-    for entry in (entry for visit in visits for entry in visit.entries):
+    for entry in (entry for visit in visits if not visit.table for entry in visit.entries):
         content = files.model_hash(entry.model) if entry.model else None
         if not isinstance(content, InputError) and first.setdefault(entry.implant, content) != content:
             message = f"'{entry.implant}' has another model than at the baseline. Use one file for all visits."
@@ -186,7 +188,7 @@ def _unknown_references(visits: Sequence[Visit], files: FileCache, labelled: _La
     bodies = {str(body) for entry in baseline.entries for body in (entry.implant, bone_of(entry.implant))}
     for labels in map(files.labels, baseline.labels):
         bodies |= set() if isinstance(labels, InputError) else {label.body for label in labels}
-    related = [row for visit in visits for row in visit.entries if row.relative_to]
+    related = [row for visit in visits for row in visit.entries if row.relative_to and not baseline.table]
     for entry, reference in [(row, body) for row in related for body in references_in(row.relative_to)]:
         is_known = reference.casefold() in map(str.casefold, bodies)
         if reference == entry.implant:
@@ -201,7 +203,7 @@ def _undefined_implants(visits: Sequence[Visit], labelled: _Labelled) -> Iterato
     """Find each of a patient's implants that the baseline has no row, model or labels for."""
     baseline = visits[0]
     implants = {entry.implant for entry in baseline.entries}
-    for entry in () if baseline.labels else baseline.entries:
+    for entry in () if baseline.labels or baseline.table else baseline.entries:
         body = BodyName.parse(entry.implant)
         is_labelled = (baseline.patient, baseline.name, entry.implant) in labelled
         if not (entry.model or is_labelled or (body.is_bone and body.implant in implants)):

@@ -115,7 +115,9 @@ class OpenExamination:
 
     @cached_property
     def inputs(self) -> Inputs | None:
-        """The images and models, or None where they could not be analysed at all."""
+        """The images and models, or None where they could not be analysed at all, or there are none."""
+        if self.planned.visit.table:
+            return None
         return inputs_of(self.planned, self.case.settings, self._automatic) if self._automatic else None
 
     def refresh(self, seen: str | None = None) -> None:
@@ -196,6 +198,8 @@ class OpenExamination:
         """Check a new correction, and complete it: an acceptance with its warnings, a click with its bead's centre."""
         if not isinstance(correction, Correction):
             raise InputError(f"{correction!r} is not a Correction.")
+        if self.planned.visit.table and correction.kind not in (Kind.ACCEPT, Kind.EXCLUDE, Kind.SIGN_OFF):
+            raise InputError("This examination has no images, so it can only be accepted, excluded or signed off.")
         if correction.kind == Kind.ASSIGN_BEAD and correction.name not in self.bodies:
             raise InputError(f"There is no body {correction.name!r}. Choose from: {', '.join(self.bodies)}.")
         implants = [entry.implant for entry in self.planned.visit.entries]

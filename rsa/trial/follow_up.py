@@ -19,7 +19,10 @@ FATES = ("measured", "review", "failed", "excluded", "revised", "missed", "not d
 
 @dataclass(frozen=True)
 class Attendance:
-    """One implant at one visit. `outcome` is one of `FATES`, and `reason` says why it was not measured."""
+    """One implant at one visit. `outcome` is one of `FATES`, and `reason` says why it was not measured.
+
+    `source` is that of its result, and empty if it was not examined.
+    """
 
     patient: str
     implant: str
@@ -30,6 +33,7 @@ class Attendance:
     outcome: str
     reason: str
     load_of: str
+    source: str = ""
 
     @property
     def is_in_curve(self) -> bool:
@@ -59,6 +63,7 @@ def attendances(outcomes: Sequence[Outcome], date: datetime.date | None = None) 
     for outcome in outcomes:
         for implant, enrolment in outcome.implants.items():
             examined, schedule = _examined(outcome, implant), schedules[implant]
+            sources = {row.visit: row.source for row in outcome.rows if row.implant == implant}
             companions = [name for name, (visit, _) in examined.items() if visit.companion_of]
             for name in dict.fromkeys([*schedule.expected(outcome), *companions]):
                 visit, findings = examined.get(name, (None, ()))
@@ -66,7 +71,8 @@ def attendances(outcomes: Sequence[Outcome], date: datetime.date | None = None) 
                 days = days_between(enrolment.surgery_date, visit.date) if visit else None
                 whose = outcome.patient, implant, names[enrolment.group]
                 repeat_of, load_of = (visit.repeat_of, visit.load_of) if visit else ("", "")
-                found.append(Attendance(*whose, name, repeat_of, days, *fate, load_of))
+                source = sources.get(name, visit.source) if visit else ""
+                found.append(Attendance(*whose, name, repeat_of, days, *fate, load_of, source))
     return found
 
 

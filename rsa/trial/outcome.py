@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from rsa.core.body_name import against
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
+from rsa.core.origin import RADIOGRAPHS
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.orientations import Orientation
@@ -40,6 +41,7 @@ class VisitOutcome:
     bead_accounts: tuple[BeadAccount, ...] = ()
     lapsed: tuple[Correction, ...] = ()
     load_of: str = ""
+    source: str = RADIOGRAPHS
 
     @property
     def companion_of(self) -> str:

@@ -16,6 +16,7 @@ from rsa.motion.measurements import implants_of
 from rsa.pipeline.acceptance import accepted, exclusions
 from rsa.pipeline.corrections.correction import interventions, rules_of, without_sign_offs
 from rsa.pipeline.patient.directions import with_axes_checked
+from rsa.pipeline.patient.frames import in_one_frame
 from rsa.pipeline.results import Examination
 from rsa.trial.plan import Enrolment
 from rsa.trial.timing import Dated, mistimed
@@ -31,8 +32,10 @@ def with_record(examination: Examination, record: VisitRecord, settings: Setting
         unknown = [name for name in implants if name not in implants_of(examination)]
         findings += [failure(undefined(name), name) for name in unknown if not BodyName.parse(name).is_bone]
     if record.set_aside:
+        changed = "Its rows in the other program's table have" if record.visit.table else "An image has"
+        earlier = "ones" if record.visit.table else "one"
         message = (
-            f"An image has changed, so the corrections made on the earlier one ({record.set_aside}) are set aside. "
+            f"{changed} changed, so the corrections made on the earlier {earlier} ({record.set_aside}) are set aside. "
             "Look at the examination again, and accept it."
         )
         findings.append(Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, facts=str(record.set_aside)))
@@ -65,8 +68,8 @@ def checked(
         new = [doubt for name, doubt in doubts if name == visit.name and doubt.code not in known]
         timed.append(accepted(replace(examination, findings=(*examination.findings, *new))))
     # The axes come last, since a pose that was accepted can speak of them.
-    baseline, *followups = with_axes_checked(timed, settings)
-    return [accepted(baseline), *followups]
+    names = [visit.name for visit in visits]
+    return list(map(accepted, in_one_frame(with_axes_checked(timed, settings), names, settings)))
 
 
 def revision_doubts(

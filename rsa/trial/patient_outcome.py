@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status
+from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
 from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness
 from rsa.pipeline.acceptance import accepted, fingerprints, lapsed_acceptances
 from rsa.pipeline.corrections.correction import described, interventions
+from rsa.pipeline.patient.frames import as_given
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.joints import Pair, Part, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.patient.migrations import measure_migration
@@ -17,8 +19,10 @@ from rsa.pipeline.patient.naming import with_names
 from rsa.pipeline.patient.orientations import orientations_of
 from rsa.pipeline.patient.visits import Measured, PatientVisits, days_between
 from rsa.pipeline.results import Examination, Migration
+from rsa.trial.archived import table_findings
 from rsa.trial.design import load_doubt
 from rsa.trial.equipment import equipment_of
+from rsa.trial.finished_rows import finished_migration
 from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
 from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
@@ -44,7 +48,7 @@ class TrialPatient:
         self._code = self._visits[0].patient
         self._indices = {visit.name: place - 1 if place else None for place, visit in enumerate(self._visits)}
         self._examinations = [
-            with_record(examination, record, settings, is_baseline=record is records[0])
+            with_record(self._with_table_findings(examination, record), record, settings, record is records[0])
             for examination, record in zip(examinations, records, strict=True)
         ]
         # A mesh may tell a kind that the table does not.
@@ -78,7 +82,8 @@ class TrialPatient:
             replace(examination, implants=accepted(own).implants)
             for examination, own in zip(examinations, self._examinations, strict=True)
         ]
-        return outcome, with_names(with_own_fits, patient.motion_sources.bead_bodies, since_baseline)
+        named = with_names(with_own_fits, patient.motion_sources.bead_bodies, since_baseline)
+        return outcome, list(map(as_given, named))
 
     def failed(self, fault: Finding) -> tuple[Outcome, list[Examination]]:
         """Measure nothing, and fail every row for this fault."""
@@ -95,6 +100,10 @@ class TrialPatient:
         ]
         outcome = self._outcome(examinations, migrations, migrations, joints, [], inducible)
         return outcome, with_names(examinations, None, [])
+
+    def _with_table_findings(self, examination: Examination, record: VisitRecord) -> Examination:
+        """An examination with what the study table asks of it in vain."""
+        return replace(examination, findings=(*examination.findings, *table_findings(record.visit, self._visits)))
 
     def _outcome(
         self,
@@ -173,19 +182,29 @@ class TrialPatient:
             doubts = [*patient.mix_ups.beads_against_axes(implant, kinds)]
             doubts += revision_doubts(self._enrolled, (implant, reference), (patient.at(visit), patient.at(since)))
             doubts += [replace(doubt, implant=implant) for doubt in other_doubts]
-            found = measure_migration(patient, implant, entry.side, visit, since, evidence, doubts, reference)
+            source = self._source(visit, since)
+            if any(self._visits[0 if index is None else index + 1].results for index in (None, since, visit)):
+                doubts = patient.doubts(implant, entry.side, visit, since, evidence, doubts)
+                found = finished_migration(patient, self._records, entry, reference, visit, since, doubts)
+            else:
+                found = measure_migration(patient, implant, entry.side, visit, since, evidence, doubts, reference)
             days = self._days_since_surgery(implant, visit)
-            yield replace(found, row=replace(found.row, days_since_surgery=days, extra=entry.extra))
+            yield replace(found, row=replace(found.row, days_since_surgery=days, extra=entry.extra, source=source))
+
+    def _source(self, visit: int, since: int | None = None) -> str:
+        """What a follow-up's migration is made from. The table tells that even of a file that cannot be read."""
+        used = [self._visits[0 if index is None else index + 1] for index in (visit, since, None)]
+        return RESULTS if used[0].results else COORDINATES if any(one.points for one in used) else RADIOGRAPHS
 
     def _subjects(self, visit: Visit) -> list[tuple[Entry, str]]:
         """Each of a visit's implants with each of its references."""
         return [(entry, reference) for entry in visit.entries for reference in self._enrolled[entry.implant].references]
 
     def _joints_listed(self) -> Iterator[tuple[Pair, int | None]]:
-        """Each joint with each visit that lists both of its implants. The baseline is None."""
+        """Each joint with each visit that lists both of its implants, and has images. The baseline is None."""
         for pair in self._pairs:
             for index, visit in enumerate(self._visits):
-                if {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries}:
+                if {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries} and not visit.table:
                     yield pair, index - 1 if index else None
 
     def _joint(self, patient: PatientVisits, pair: Pair, visit: int | None) -> Measured[JointRow]:
@@ -216,10 +235,10 @@ class TrialPatient:
         """A row without numbers for every follow-up and implant."""
         reference = self._settings.reference_visit or self._visits[0].name
         blank = Migration(patient=self._code, implant="", findings=(fault,), reference_visit=reference)
-        for visit in self._visits[1:]:
+        for index, visit in enumerate(self._visits[1:]):
             for entry, body in self._subjects(visit):
                 row = replace(blank, visit=visit.name, implant=entry.implant, relative_to=body)
-                yield replace(row, side=entry.side, extra=entry.extra)
+                yield replace(row, side=entry.side, extra=entry.extra, source=self._source(index))
 
 
 def _visit_outcome(record: VisitRecord, examination: Examination, results: _Results) -> VisitOutcome:
@@ -246,4 +265,5 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         equipment=equipment_of(examination),
         bead_accounts=tuple(accounts.values()),
         lapsed=lapsed,
+        source=record.visit.source,
     )

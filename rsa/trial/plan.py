@@ -12,6 +12,7 @@ from rsa.core.axes import Side, parse_axes
 from rsa.core.body_name import references_in
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
+from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
 from rsa.motion.handedness import Handedness, side_in_name
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
@@ -69,6 +70,25 @@ class Visit:
     axes: str = ""  # of its cage, where the table gives them
     repeat_of: str = ""  # the visit that this double examination repeats
     load_of: str = ""  # the visit that this loaded examination is measured against
+    points: Path | None = None  # another program's table of its beads, in place of images
+    results: Path | None = None  # another program's table of its finished results, in place of images
+    points_bodies: str = ""  # our names for the bodies of that table of points
+    results_signs: str = ""  # whether a left limb's signs are reversed in that table of results
+
+    @property
+    def table(self) -> Path | None:
+        """The other program's table that stands in place of its images, if one does."""
+        return self.points or self.results
+
+    @property
+    def source(self) -> str:
+        """What it is given as."""
+        return COORDINATES if self.points else RESULTS if self.results else RADIOGRAPHS
+
+    @property
+    def frame(self) -> object:
+        """What its axes belong to: its cage or its cameras. Each table of points may be in a frame of its own."""
+        return (self.patient, self.name) if self.table else self.cage or self.cameras
 
     @property
     def companion_of(self) -> str:
@@ -82,13 +102,13 @@ class Visit:
 
     @property
     def models(self) -> dict[str, Path | str]:
-        """Each implant's model, for those that have one."""
-        return {entry.implant: entry.model for entry in self.entries if entry.model}
+        """Each implant's model, for those that have one. Without images there is nothing to fit one to."""
+        return {entry.implant: entry.model for entry in self.entries if entry.model and not self.table}
 
     @property
     def labels(self) -> list[Path]:
         """Its labels files, each once."""
-        return list(dict.fromkeys(entry.labels for entry in self.entries if entry.labels))
+        return list(dict.fromkeys(entry.labels for entry in self.entries if entry.labels and not self.table))
 
 
 @dataclass(frozen=True)
@@ -169,15 +189,18 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
     """
     entries = [entry for visit in baseline_first(visits) for entry in visit.entries]
     found, kinds = {}, stated_kinds(visits)
+    of_results = {entry.line for visit in visits if visit.results for entry in visit.entries}
     for implant in dict.fromkeys(entry.implant for entry in entries):
         own_first = sorted(entries, key=lambda entry: entry.implant != implant)
         own = [entry for entry in entries if entry.implant == implant]
+        # A row of finished results need not name the model that the patient's radiographs are measured by.
+        first = next((entry for entry in own if entry.line not in of_results), own[0])
         found[implant] = Enrolment(
             group=_first_cell(own_first, "group"),
             surgery_date=next(filter(None, (entry.surgery_date for entry in own_first)), None),
-            has_model=own[0].model is not None,
+            has_model=first.model is not None,
             side=own[0].side,
-            kind=kind_of(implant, own[0].shape, kinds.get(implant)),
+            kind=kind_of(implant, first.shape, kinds.get(implant)),
             relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
             revision_date=next(filter(None, (entry.revision_date for entry in own)), None),
             model_source=_first_cell(own, "model_source"),
@@ -203,18 +226,33 @@ def completed(visits: list[Visit]) -> list[Visit]:
     own_axes = [next(filter(None, (entry.axes for entry in visit.entries)), "") for visit in visits]
     of_cage: dict[object, set[str]] = defaultdict(set)
     for visit, axes in zip(visits, own_axes, strict=True):
-        of_cage[visit.cage or visit.cameras] |= {axes} - {""}
+        of_cage[visit.frame] |= {axes} - {""}
     names = {patient: [visit.name for visit in own] for patient, own in by_patient(visits).items()}
     found = []
     for visit, axes in zip(visits, own_axes, strict=True):
-        shared = of_cage[visit.cage or visit.cameras]
+        shared = of_cage[visit.frame]
         others = [name for name in names[visit.patient] if name != visit.name]
         texts = (_first_cell(visit.entries, column) for column in COMPANION_COLUMNS)
         repeated, unloaded = (text and (same_visit(text, others) or text) for text in texts)
         repeated = "" if repeated == unloaded else repeated  # a scan takes a day's second examination for a double
         own = axes or (min(shared) if len(shared) == 1 else "")
         found.append(replace(visit, axes=own, repeat_of=repeated, load_of=unloaded))
-    return found
+    return _with_conventions(found)
+
+
+def _with_conventions(visits: list[Visit]) -> list[Visit]:
+    """The visits with what is said of their other program's table. One row says it for all that name that file."""
+    said: dict[tuple[Path | None, str], set[str]] = defaultdict(set)
+    columns = {COORDINATES: "points_bodies", RESULTS: "results_signs"}
+    for visit in (visit for visit in visits if visit.table):
+        said[visit.table, visit.source] |= {_first_cell(visit.entries, columns[visit.source])} - {""}
+
+    def completed(visit: Visit) -> Visit:
+        shared = said[visit.table, visit.source]
+        text = _first_cell(visit.entries, columns[visit.source]) or (min(shared) if len(shared) == 1 else "")
+        return replace(visit, points_bodies=text) if visit.points else replace(visit, results_signs=text.lower())
+
+    return [completed(visit) if visit.table else visit for visit in visits]
 
 
 def stated_kinds(visits: Sequence[Visit]) -> dict[str, str]:
@@ -239,6 +277,7 @@ def with_absolute_paths(visit: Visit) -> Visit:
 
     entries = tuple(replace(one, model=absolute(one.model), labels=absolute(one.labels)) for one in visit.entries)
     images, cameras = tuple(map(absolute, visit.images)), tuple(map(absolute, visit.cameras))
+    visit = replace(visit, points=absolute(visit.points), results=absolute(visit.results))
     return replace(visit, images=images, cage=absolute(visit.cage), cameras=cameras, entries=entries)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from rsa.core.findings import Finding
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.results import InputFile
+from rsa.trial.finished import GivenResults
 from rsa.trial.plan import Visit
 
 
@@ -14,7 +15,7 @@ class VisitRecord:
     """A visit of the study table, with the name of its results folder, its inputs' hashes and its corrections.
 
     `set_aside` counts the corrections that were made on other images. `doubts` are those that the last batch's
-    checks of the whole study raised against it.
+    checks of the whole study raised against it. `results` are its finished ones, if it is given by those.
     """
 
     visit: Visit
@@ -23,6 +24,7 @@ class VisitRecord:
     corrections: tuple[Correction, ...] = ()
     set_aside: int = 0
     doubts: tuple[Finding, ...] = ()
+    results: GivenResults | None = None
 
     @property
     def inputs_mark(self) -> str:

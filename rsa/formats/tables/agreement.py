@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from rsa.core.body_name import against
@@ -10,14 +12,48 @@ from rsa.core.errors import InputError
 from rsa.core.findings import Status
 from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
 from rsa.formats.tables.study import SIDES
-from rsa.formats.tables.table import Row, Table, each_row, read_table, table_of
+from rsa.formats.tables.table import NO_VALUE, Row, Table, each_row, read_table, table_of
 from rsa.pipeline.results import MEASURES
 from rsa.trial.agreement import Agreement, Difference, Key, LeftOut, Listed, Matching
+from rsa.trial.finished import GivenResults
+from rsa.trial.visit_name import visit_name
 
 _NAMES = ("patient", "visit", "implant")
-_EMPTY = ("", "na", "n/a", "nan", "null", "-", ".", "\N{EN DASH}", "\N{EM DASH}")  # as statistics programs write it
 _MEASURE = re.compile(r"(t[xyz]|r[xyz]|mtpm)(?:[_,]*[(\[](.*)[)\]]|_(mm|cm|m|um|\u00b5m|in|deg|degrees?|rad))?")
 _UNITS = {"mm": ("mm",), "deg": ("deg", "degree", "degrees", "°")}
+
+
+@dataclass(frozen=True)
+class ResultsTable:
+    """Another program's results by patient and visit. `unitless` are the columns that state no unit."""
+
+    examinations: Mapping[tuple[str, str], Sequence[Listed]]
+    unitless: tuple[str, ...]
+
+    def of(self, patient: str, visit: str) -> GivenResults:
+        """Return one visit's rows, however its name is spelt."""
+        own = self._by_patient.get(patient.casefold(), [])
+        rows = tuple(row for row in own if visit_name(row.key[1]) == visit_name(visit))
+        moved = {row.key[1] for row in own if any(row.values.values())}
+        at_rest = [row.key[1] for row in own if len(row.values) > 1 and row.key[1] not in moved]
+        return GivenResults(rows, self.unitless, at_rest[0] if at_rest else "")
+
+    @cached_property
+    def _by_patient(self) -> dict[str, list[Listed]]:
+        """The rows by patient, in any letter case."""
+        patients = defaultdict[str, list[Listed]](list)
+        for (patient, _), rows in self.examinations.items():
+            patients[patient.casefold()] += rows
+        return patients
+
+
+def read_results_table(path: Path) -> ResultsTable:
+    """Read another program's results for a study, as `rsa compare` reads its reference."""
+    rows, examinations = read_table(path, _NAMES), defaultdict(list)
+    for row in _listed(rows, sound_unless=(Status.REVIEW, Status.FAILED)):
+        examinations[row.key[:2]].append(row)
+    unitless = tuple(name for measure, name in _measure_columns(rows[0]).items() if name == measure.partition("_")[0])
+    return ResultsTable(dict(examinations), unitless)
 
 
 def read_results(path: Path) -> list[Listed]:
@@ -70,13 +106,15 @@ def _stated(row: Row, column: str) -> str | None:
     """Return a cell's text, or None without the column. Ours has `rsa_` in front where a study has one of that name."""
     for name in (f"rsa_{column}", column):
         if name in row.header:
-            return "" if row.optional(name).lower() in _EMPTY else str(row.optional(name))
+            return "" if row.optional(name).lower() in NO_VALUE else str(row.optional(name))
     return None
 
 
 def _values(row: Row, columns: Mapping[str, str]) -> dict[str, float]:
     """Read the measures that a row has a number for."""
-    return {measure: row.number(name) for measure, name in columns.items() if row.optional(name).lower() not in _EMPTY}
+    return {
+        measure: row.number(name) for measure, name in columns.items() if row.optional(name).lower() not in NO_VALUE
+    }
 
 
 def _measure_columns(row: Row) -> dict[str, str]:

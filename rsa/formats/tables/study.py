@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,20 +11,26 @@ from typing import TypeVar
 from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of, references_in
 from rsa.core.errors import InputError
+from rsa.core.origin import COLUMN_OF
 from rsa.formats.files import PathLike, relative_path, write_bytes
 from rsa.formats.models import names_a_shape, shape_named
-from rsa.formats.tables.cells import UNCALCULATED
+from rsa.formats.tables.cells import UNCALCULATED, as_numeral
 from rsa.formats.tables.dates import DateColumn
-from rsa.formats.tables.table import Cell, Row, Table, csv_bytes, read_table
+from rsa.formats.tables.table import NO_VALUE, Cell, Row, Table, csv_bytes, read_table
 from rsa.formats.tables.workbook import workbook_bytes
+from rsa.pipeline.coordinates import parse_bodies
 from rsa.shapes.elementary import SHAPE_PREFIX
+from rsa.trial.finished import SIGNS
 from rsa.trial.plan import Draft, Entry, Visit, completed
 
 DEFAULT_IMPLANT = "implant"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 _Value = TypeVar("_Value")
 
 REQUIRED = ("patient", "visit", "side", "image1")
+# A study whose visits are all given by other programs' tables needs no column for images.
+HEADERS = (REQUIRED, *((*REQUIRED[:-1], column) for column in COLUMN_OF.values()))
 USUAL_COLUMNS = ("patient", "visit", "implant", "date", "side", "image1", "image2", "cage", "model", "labels")
 DRAFT_COLUMNS = (*USUAL_COLUMNS, "repeat_of", "note")
 _OWN = (*USUAL_COLUMNS, "camera1", "camera2", "relative_to")  # any other column is copied to the results
@@ -52,7 +58,8 @@ def read_study(path: PathLike) -> list[Visit]:
 
 def read_study_leniently(path: PathLike) -> StudyRows:
     """The examinations, and by line everything that is wrong with the rows."""
-    rows = read_table(Path(path), REQUIRED)
+    rows = with_any_header(lambda required: read_table(Path(path), required))
+    of_tables = {column for row in rows for column in table_columns(row.cells)}
     dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
     revision_dates = DateColumn(rows, "revision_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
@@ -66,7 +73,7 @@ def read_study_leniently(path: PathLike) -> StudyRows:
         return str(replace(name, implant=spellings.setdefault(name.implant.casefold(), name.implant)))
 
     for row in rows:
-        cells = _Cells(row)
+        cells = _Cells(row, of_tables)
         entry, visit = cells.entry(surgery_dates, revision_dates), cells.visit(dates)
         references = dict.fromkeys(map(spelled, references_in(entry.relative_to)))
         entry = replace(entry, implant=spelled(entry.implant), relative_to="; ".join(references))
@@ -80,6 +87,28 @@ def read_study_leniently(path: PathLike) -> StudyRows:
         else:
             visits[visit.patient, visit.name] = replace(known, entries=(*known.entries, entry))
     return StudyRows(completed(list(visits.values())), completed(faulty), errors)
+
+
+def with_any_header(read: Callable[[Sequence[str]], _Value]) -> _Value:
+    """Read a study table by the first of its headers that it has. The error is that of the usual one."""
+    try:
+        return read(REQUIRED)
+    except InputError:
+        for required in HEADERS[1:]:
+            with suppress(InputError):
+                return read(required)
+        raise
+
+
+def table_columns(cells: Mapping[str, str]) -> list[str]:
+    """Name the columns in which a row gives another program's table.
+
+    Beside an image, or as a number, `points` or `results` is a column of the user's own, such as a knee score.
+    """
+    if cells.get("image1") or cells.get("image2"):
+        return []
+    texts = {column: cells.get(column, "") for column in COLUMN_OF.values()}
+    return [column for column, text in texts.items() if text.lower() not in NO_VALUE and not as_numeral(text)]
 
 
 def write_draft(path: Path, drafts: Sequence[Draft]) -> None:
@@ -100,7 +129,12 @@ def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) 
     """Say in what a row contradicts the earlier ones."""
     if known_side != entry.side:
         yield f"'{entry.implant}' of {visit.patient} is on the other side in an earlier row."
-    if replace(known, entries=()) != visit:
+    if known.table != visit.table:
+        yield (
+            f"visit {visit.name} of {visit.patient} has other images, points or results in an earlier row. "
+            "Give each examination in one way only."
+        )
+    elif replace(known, entries=()) != visit:
         yield (
             f"visit {visit.name} of {visit.patient} has other images, cage or date in an earlier row. "
             "Give each examination a visit name of its own, and each joint a patient code."
@@ -115,8 +149,14 @@ def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) 
 class _Cells:
     """Reads all of a row. A cell that cannot be read is taken as empty, and its error is kept."""
 
-    def __init__(self, row: Row) -> None:
+    def __init__(self, row: Row, of_tables: set[str]) -> None:
+        """`of_tables` are the columns in which any row of the study names another program's table."""
         self._row, self.errors = row, list[InputError]()
+        self._tables = table_columns(row.cells)
+        self._not_copied = {name for name in of_tables if name in self._tables or not row.cells.get(name)}
+        for name in sorted(of_tables - self._not_copied):
+            if Path(row.cells[name]).suffix.lower() in _TABLE_SUFFIXES:
+                self.errors.append(row.error(f"it has both images and '{name}'. Give only one of them."))
 
     def visit(self, dates: DateColumn) -> Visit:
         """The row's examination, without its implant."""
@@ -125,11 +165,16 @@ class _Cells:
             patient=str(self._read(row.text, "patient") or ""),
             name=str(self._read(row.text, "visit") or ""),
             date=self._read(dates.date, row),
-            images=self._paths("image1", "image2") if self._read(row.text, "image1") else (),
-            cage=self._read(_path, row, "cage"),
-            cameras=self._paths("camera1", "camera2"),
+            images=(),
+            cage=None,
+            cameras=(),
             entries=(),
         )
+        if self._tables:
+            return self._with_table(visit)
+        images = self._paths("image1", "image2") if self._read(row.text, "image1") else ()
+        cage, cameras = self._read(_path, row, "cage"), self._paths("camera1", "camera2")
+        visit = replace(visit, images=images, cage=cage, cameras=cameras)
         if bool(row.cells.get("cage")) == bool(visit.cameras) or len(visit.cameras) not in (0, len(visit.images)):
             self.errors.append(row.error("give either a cage, or one camera for each image.", "It has no cage yet."))
         return visit
@@ -139,7 +184,7 @@ class _Cells:
         row = self._row
         if (side := self._read(row.text, "side", "It has no side yet.")) and side.lower() not in SIDES:
             self.errors.append(row.error(f"'side' is {side!r}; it must be right, left or midline."))
-        extra = {column: str(value) for column, value in row.cells.items() if column not in _OWN}
+        extra = {column: str(value) for column, value in row.cells.items() if column not in (*_OWN, *self._not_copied)}
         for column, value in extra.items():
             # An error value in a column of the user's own is copied as it shows.
             if column in ("group", "repeat_of", "load_of") or value == UNCALCULATED:
@@ -154,6 +199,20 @@ class _Cells:
         model, labels = self._read(_model, row), self._read(_path, row, "labels")
         limb, reference = SIDES.get((side or "").lower(), "right"), str(self._read(row.optional, "relative_to") or "")
         return Entry(name, limb, model, labels, extra, row.line, surgery_date, reference, revision_date)
+
+    def _with_table(self, visit: Visit) -> Visit:
+        """Give an examination the other program's table that its row names. Any cage of the row's is not used."""
+        row = self._row
+        if len(self._tables) > 1:
+            self.errors.append(row.error("give either points or results, and not both."))
+        try:
+            parse_bodies(row.cells.get("points_bodies", ""))
+        except InputError as error:
+            self.errors.append(row.error(str(error)))
+        if (signs := row.cells.get("results_signs", "")).lower() not in ("", *SIGNS):
+            self.errors.append(row.error(f"'results_signs' is {signs!r}; it must be {' or '.join(SIGNS)}."))
+        path = self._read(_path, row, self._tables[0])
+        return replace(visit, points=path) if self._tables[0] == "points" else replace(visit, results=path)
 
     def _paths(self, *columns: str) -> tuple[Path, ...]:
         """Return the paths in those of these columns that are filled in."""

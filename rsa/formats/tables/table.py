@@ -21,6 +21,7 @@ Cell = str | float | int | None
 _Value = TypeVar("_Value")
 
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+NO_VALUE = ("", "na", "n/a", "nan", "null", "-", ".", "\N{EN DASH}", "\N{EM DASH}")  # as statistics programs write it
 HEADER_WITHIN_ROWS, _LISTED_ERRORS = 30, 10
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -77,9 +78,14 @@ class Row:
         return int(value)
 
 
-def read_table(path: Path, required: Sequence[str]) -> list[Row]:
-    """The rows under the first line that names the required columns, in a CSV file or any one sheet of a workbook."""
-    tables = {sheet: _rows(path, records, header) for sheet, records, header in _headed(path, required)}
+def read_table(path: Path, required: Sequence[str], name_of: Callable[[str], str] | None = None) -> list[Row]:
+    """The rows under the first line that names the required columns, in a CSV file or any one sheet of a workbook.
+
+    `name_of` takes the place of `column_name`, for a table whose columns go by more names.
+    """
+    name_of = name_of or column_name
+    headed = _headed(path, required, name_of)
+    tables = {sheet: _rows(path, records, header, name_of) for sheet, records, header in headed}
     tables = {sheet: rows for sheet, rows in tables.items() if rows}
     if not tables:
         raise InputError(f"{path}: the table has no rows.")
@@ -108,15 +114,15 @@ def each_row(rows: Iterable[Row], read: Callable[[Row], _Value]) -> list[_Value]
     return values
 
 
-def _rows(path: Path, records: Records, first: Sequence[str]) -> list[Row]:
+def _rows(path: Path, records: Records, first: Sequence[str], name_of: Callable[[str], str]) -> list[Row]:
     """Read the rows under the header `first`, without empty ones and repeats of the header."""
-    header = [column_name(cell) for cell in first]
+    header = [name_of(cell) for cell in first]
     if repeated := sorted({name for name in header if name and header.count(name) > 1}):
         raise InputError(f"{path}: the column '{repeated[0]}' appears twice.")
     rows = []
     for line, cells in records:
         values = [plain(cell) for cell in cells]
-        if not any(values) or (column_name(values[0]) == header[0] and list(map(column_name, values)) == header):
+        if not any(values) or (name_of(values[0]) == header[0] and list(map(name_of, values)) == header):
             continue
         row = Row(path, line, {name: value for name, value in zip(header, values, strict=False) if name}, header)
         if any(values[len(header) :]):
@@ -152,12 +158,14 @@ def csv_bytes(table: Table) -> bytes:
     return buffer.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
-def _headed(path: Path, required: Sequence[str]) -> Iterator[tuple[str | None, Records, list[str]]]:
+def _headed(
+    path: Path, required: Sequence[str], name_of: Callable[[str], str]
+) -> Iterator[tuple[str | None, Records, list[str]]]:
     """Each sheet that has the columns, or a text file's first such reading: its name, its records and its header."""
     fewest_missing = list(required)
     for sheet, records in readings(path):
         for _, cells in islice(records, HEADER_WITHIN_ROWS):
-            names = {column_name(cell) for cell in cells}
+            names = {name_of(cell) for cell in cells}
             missing = [column for column in required if column not in names]
             fewest_missing = min(fewest_missing, missing, key=len)
             if not missing:

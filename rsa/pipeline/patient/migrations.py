@@ -11,12 +11,13 @@ from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Status, failure
+from rsa.core.origin import COORDINATES, RADIOGRAPHS
 from rsa.motion.displacements import Estimated
 from rsa.motion.extent import bead_extent
 from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import fit_of
 from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_findings
-from rsa.motion.quality import motion_findings, unsettled_findings
+from rsa.motion.quality import motion_findings, remote_findings, unsettled_findings
 from rsa.motion.relative import RelativeMotion, relative_motion
 from rsa.motion.sources.source import BodyMotion, UsedBeads
 from rsa.pipeline.corrections.correction import interventions
@@ -57,6 +58,7 @@ def measure_migration(
         corrected=any(interventions(examination.corrections) for examination in used.values()),
         model_used=model_used(fit),
         relative_to=relative_to,
+        source=COORDINATES if any(one.source == COORDINATES for one in used.values()) else RADIOGRAPHS,
         points=tuple(PointMotion(point=name) for name in point_names(fit, patient.own_points(implant))),
     )
     findings = patient.doubts(implant, side, visit, since, side_evidence, doubts)
@@ -134,6 +136,9 @@ class _BodyPair:
         yield from point_findings(self._name, geometry, self._at_baseline, settings)
         yield from motion_findings(self.relative, self._name, settings, geometry.is_stand_in)
         beads = self._motions[0].beads
+        if beads and self.patient.baseline.source == COORDINATES:
+            own = [marker for marker in self.patient.baseline.markers if marker.label == self._name]
+            yield from remote_findings(own, beads.body, self._name)
         if beads and beads.unsettled:
             wider_mm = np.vstack([geometry.extent.points_mm, *(marker.position_mm for marker in beads.unsettled)])
             wider = replace(geometry, extent=bead_extent(wider_mm))

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class PatientVisits:
         self._names = names or [""] * len(examinations)
         self.motion_sources = Sources(self.baseline, self.followups, settings, self._turn_of_axes)
         self._clicked_mm = clicked_points_mm(examinations, self.motion_sources)
+        settings = _with_points_placed(settings, self.baseline)
         self.settings = replace(settings, named_points_mm=_with_clicked(settings, self._clicked_mm))
         self.mix_ups = MixUps(self.baseline, self.followups, self.motion_sources.bead_bodies, settings)
         self.plateaus: dict[tuple[str, str, Side], Plateau] = {}  # by tray, femoral component and side
@@ -123,6 +124,22 @@ class PatientVisits:
     def _turn_of_axes(self, visit: int, since: int | None) -> Rigid | None:
         """How the patient seems to turn between two visits whose cages have different axes."""
         return turn_between(self.at(since), self.at(visit), self.baseline, self.settings)
+
+
+def _with_points_placed(settings: Settings, baseline: Examination) -> Settings:
+    """The settings' points, which are in the frame of a baseline's table, turned as that baseline's beads were."""
+    if (turn := baseline.placed_from_given) is None:
+        return settings
+
+    def placed(points_mm: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: (np.array(own_mm) @ turn.T).tolist() for name, own_mm in points_mm.items()}
+
+    return replace(
+        settings,
+        reference_point_mm=placed(settings.reference_point_mm),
+        fictive_points_mm=placed(settings.fictive_points_mm),
+        named_points_mm={implant: placed(own_mm) for implant, own_mm in settings.named_points_mm.items()},
+    )
 
 
 def _with_clicked(settings: Settings, clicked_mm: Clicked) -> dict[str, Mapping[str, Sequence[float]]]:

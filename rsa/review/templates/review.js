@@ -160,7 +160,7 @@ function show(state) {
   for (const id of ["accept", "exclude", "sign", "change"]) byId(id).disabled = state === NOTHING;
   if (state !== NOTHING) byId("change").hidden = !state.setup;
   byId("nothing").hidden = state.views.length > 0;
-  byId("why-nothing").textContent = "There are no images to show.";
+  byId("why-nothing").textContent = state.given_as ? `This examination is given by another program's ${state.given_as}, and has no images here.` : "There are no images to show.";
   byId("again").hidden = state !== NOTHING;
   showBaseline();
   showQueue(state.queue);

@@ -25,6 +25,7 @@ function show(state) {
   const implants = new Set([...state.implants, "tibial", "femoral", "stem", "cup"]);
   byId("implants").replaceChildren(...Array.from(implants, (name) => new Option(name)));
   if (state.scan) showScan(state.scan);
+  if (state.imported) byId("scanned").textContent = state.imported;
   const words = { ok: "ok", review: "for review", failed: "failed", excluded: "excluded" };
   const tally = Object.keys(words).filter((status) => state.results[status]).map((status) => `${state.results[status]} ${words[status]}`);
   byId("results").textContent = tally.length ? `Examinations: ${tally.join(", ")}.` : state.outdated ? "" : "None yet.";
@@ -100,6 +101,17 @@ async function scan(again) {
   await changeBy(byId("scan"), work);
 }
 
+/** Keeps a table of bead coordinates or of finished results, and adds its examinations to the list. */
+async function importTable(input) {
+  const [file] = input.files;
+  if (!file) return;
+  const content = new Blob([await file.arrayBuffer()]);
+  input.value = "";
+  await changeBy(byId("import"), (by) => ask(`upload/table?${new URLSearchParams({ name: file.name, by })}`, content));
+}
+
+byId("import").onclick = () => byId("import-file").click();
+byId("import-file").onchange = (event) => importTable(event.target);
 byId("new-models").onclick = () => byId("model-files").click();
 byId("new-range").onclick = () => byId("range-files").click();
 byId("model-files").onchange = byId("range-files").onchange = (event) => upload(event.target);

@@ -8,6 +8,7 @@ from dataclasses import replace
 from rsa.core.codes import Code
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame
+from rsa.study.checking.archive import unused_and_shared
 from rsa.study.checking.files import FileCache
 from rsa.trial.design import Problem, design_problems
 from rsa.trial.gaps import gap_problems
@@ -29,6 +30,7 @@ def study_problems(visits: list[Visit], files: FileCache) -> list[Problem]:
     everywhere = Counter(key for visit in visits for key in _keys(files.headers(visit)))
     dated = [_dated(visit, files) for visit in visits]
     problems = [*design_problems(dated, files.settings), *gap_problems(dated, files.settings)]
+    problems += unused_and_shared(visits, files)
     for of_patient in by_patient(visits).values():
         foreign = of_another_patient({visit.name: files.headers(visit) for visit in of_patient}, everywhere)
         problems += [Problem.of(v, Code.PATIENTS_DIFFER, OTHER_PATIENT) for v in of_patient if v.name in foreign]

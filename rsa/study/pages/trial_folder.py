@@ -25,6 +25,7 @@ from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
 OWN_SETTINGS = "settings.toml"
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
+_TABLES = "imported"  # the folder of other programs' tables
 _FILE_COLUMNS = ("image1", "image2", "cage", "camera1", "camera2", "model", "labels")
 
 
@@ -87,6 +88,7 @@ class TrialFolder:
         own = (self.results, self.locked, self.folder / _CAGES, self.folder / _MODELS)
         is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and "study.csv" in path.name)
         is_own = is_own or path == self.settings_file
+        is_own = is_own or (path.parent == self.folder / _TABLES and path.suffix in _CAGE_SUFFIXES)
         return not is_own and self.may_read(path)
 
     def outside(self, table: StudyTable) -> Iterator[tuple[Line, str]]:
@@ -117,6 +119,13 @@ class TrialFolder:
             raise InputError("Give the cage a name.")
         self._keep(self.folder / _CAGES / f"{folder_name(name.strip())}.csv", content)
 
+    def add_table(self, name: str, content: bytes) -> Path:
+        """Keep another program's table, which has been checked, and return where."""
+        given = Path(name.replace("\\", "/"))
+        suffix = given.suffix.lower() if given.suffix.lower() in _CAGE_SUFFIXES else ".csv"
+        self._keep(path := self.folder / _TABLES / (folder_name(given.stem) + suffix), content)
+        return path
+
     def _may_read_whole(self, path: Path) -> bool:
         """Tell whether a file may be read; or a folder and its models, any of which could be a link that leads out."""
         with suppress(InputError):
@@ -138,6 +147,7 @@ def files_named_in(table: StudyTable) -> Iterator[tuple[Line, str, Path]]:
     for line, column in product(table.lines, _FILE_COLUMNS):
         if not names_a_shape(line[column]) and (path := table.file_of(line, column)):
             yield line, column, path
+    yield from ((line, *named) for line in table.lines if (named := table.table_of(line)))
 
 
 def cages_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]:

@@ -5,18 +5,30 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+from rsa.core.origin import ROLE_OF
 from rsa.formats.models import names_a_shape
 from rsa.formats.stored.record import KnownExamination
+from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.study.running.keys import key_of
 from rsa.trial.plan import COMPANION_COLUMNS
 
 IMAGE_COLUMNS = ("image1", "image2")
-FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels")
+FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels", *ROLE_OF.values())
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
-MEASURED_BY = (*FILE_COLUMNS, *_DATES, "side", *COMPANION_COLUMNS, "relative_to", "implant_kind", "axes")
+MEASURED_BY = (
+    *FILE_COLUMNS,
+    *_DATES,
+    "side",
+    *COMPANION_COLUMNS,
+    "relative_to",
+    "implant_kind",
+    "axes",
+    "points_bodies",
+    "results_signs",
+)
 RENAME_PATIENT, RENAME_VISIT, MOVE = "rename patient", "rename visit", "move examination"
 
 _SUMMARY = ("date", "side", "group", "surgery_date", "revision_date", *COMPANION_COLUMNS, "relative_to")
@@ -46,13 +58,24 @@ def examinations_in(table: StudyTable) -> list[KnownExamination]:
         for visit, lines in visits.items():
             cells = {}
             for line in lines:
-                own = {column: text for column, text in line.cells.items() if column not in ("patient", "visit")}
+                own = {
+                    column: text for column, text in cells_of(table, line).items() if column not in ("patient", "visit")
+                }
                 implant = own.pop("implant", "") or DEFAULT_IMPLANT
                 cells[implant] = {
                     column: without_path(column, text) for column, text in own.items() if _is_kept(column, text)
                 }
             examinations.append(KnownExamination(patient=patient, visit=visit, cells=cells))
     return examinations
+
+
+def cells_of(table: StudyTable, line: Line) -> dict[str, str]:
+    """Return a row's cells. Another program's table goes by its role, since `points` may be a user's own column too."""
+    if not (named := table.table_of(line)):
+        return line.cells
+    unused = ("cage", "camera1", "camera2", "model", "labels")
+    cells = {column: text for column, text in line.cells.items() if column not in unused}
+    return cells | {named[0]: "", f"{named[0]} table": line[named[0]]}
 
 
 def _is_kept(column: str, text: str) -> bool:

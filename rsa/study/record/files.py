@@ -11,7 +11,7 @@ from rsa.formats.loading import input_hash
 from rsa.formats.models import names_a_shape
 from rsa.formats.stored.record import KnownExamination
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.study.record.differences import FILE_COLUMNS, IMAGE_COLUMNS, Difference, Pairs, joined, without_path
+from rsa.study.record.differences import FILE_COLUMNS, IMAGE_COLUMNS, Difference, Pairs, cells_of, joined, without_path
 from rsa.study.record.inputs import add_difference
 from rsa.study.record.keeping import Entry
 from rsa.study.running.cases import Case
@@ -102,9 +102,10 @@ class _FileCells:
         """Note the paths of a table's cells, and return the patients who use each cage and model."""
         users = defaultdict(set)
         for line in table.lines:
-            for column in [column for column in FILE_COLUMNS if line[column]]:
-                cell = without_path(column, line[column])
-                self._paths[cell] = table.file_of(line, column)
+            cells = cells_of(table, line)
+            for column in [column for column in FILE_COLUMNS if cells.get(column)]:
+                cell = without_path(column, cells[column])
+                self._paths[cell] = table.file_of(line, column.removesuffix(" table"))
                 if column in ("cage", "model"):
                     users[cell].add(line["patient"])
         return users

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import without_code
-from rsa.core.settings import IMAGE_SETTINGS, Settings, for_patient
+from rsa.core.origin import ROLE_OF
+from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings, for_patient
+from rsa.formats.archive import digest_of, given_for
 from rsa.formats.files import refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.images.reading import file_and_frame
@@ -16,11 +18,13 @@ from rsa.formats.layout import IN_A_PATIENTS_FOLDER, PICTURES
 from rsa.formats.loading import input_hash, roles_of
 from rsa.formats.stored.corrections import Logged, read_corrections
 from rsa.pipeline.corrections.correction import Correction, changes
-from rsa.pipeline.results import InputFile
+from rsa.pipeline.results import Examination, InputFile
 from rsa.study.running.doubts import recalled_doubts
 from rsa.study.running.keys import FileHashes, analysis_key, key_of, program_key
 from rsa.study.running.made_under import changed_roles, exclusion_notes, is_set_aside, set_aside_findings
 from rsa.study.running.redaction import without_paths
+from rsa.trial.archived import archived_examination
+from rsa.trial.finished import GivenResults
 from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths, with_stated_kinds
 from rsa.trial.visit_record import VisitRecord
 
@@ -30,13 +34,15 @@ class PlannedVisit(VisitRecord):
     """One visit, ready to be analysed. One with a `problem`, which may name a path, cannot be and has no key.
 
     `images` are the hashes that corrections belong to. Those `under_other_inputs` were made on these images, but under
-    another model or cage, which sets all but exclusions aside.
+    another model or cage, which sets all but exclusions aside. A visit that is given by another program's table has
+    its `examination` already, and one hash of its rows in place of its images'.
     """
 
     problem: str = ""
     images: tuple[str, ...] = ()
     automatic_key: str = ""
     under_other_inputs: tuple[Correction, ...] = ()
+    examination: Examination | None = field(default=None, compare=False)
 
     def is_in_force(self, entry: Logged) -> bool:
         """Whether an entry of the log is among this visit's `corrections`."""
@@ -71,10 +77,10 @@ class Case:
         for planned in self.planned_visits:
             visit = planned.visit
             rows += [planned.folder, planned.key, without_paths(planned.problem, visit), planned.set_aside]
-            rows += [visit.name, visit.date, visit.axes, visit.repeat_of, visit.load_of]
+            rows += [visit.name, visit.date, visit.axes, visit.repeat_of, visit.load_of, visit.results_signs]
             rows += [list(map(astuple, planned.doubts)), list(map(astuple, planned.corrections))]
             for entry in visit.entries:
-                rows += [entry.implant, entry.side, dict(entry.extra), entry.relative_to]
+                rows += [entry.implant, bool(entry.model), entry.side, dict(entry.extra), entry.relative_to]
                 rows += [entry.surgery_date, entry.revision_date, sides_in_table(entry.implant, visit.entries)]
         return key_of(program_key(), self.patient, self.folder, astuple(self.settings), rows)
 
@@ -88,9 +94,13 @@ def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileH
     """One patient's visits as their files are now. `folder` is the patient's own. The axes are the baseline's."""
     patient, names = visits[0].patient, distinct_folder_names((visit.name for visit in visits), IN_A_PATIENTS_FOLDER)
     doubts, planned_visits = recalled_doubts(folder), []
-    for visit in with_stated_kinds(baseline_first(visits)):
+    ordered = with_stated_kinds(baseline_first(visits))
+    for visit in ordered:
         resolved = replace(with_absolute_paths(visit), axes=visit.axes or settings.axes)
-        planned = _planned_visit(resolved, folder / names[visit.name], settings, hashes)
+        if visit.table:
+            planned = _planned_from_table(resolved, ordered, folder / names[visit.name], hashes)
+        else:
+            planned = _planned_visit(resolved, folder / names[visit.name], settings, hashes)
         its_doubts = tuple(doubt.finding for doubt in doubts if doubt.visit == visit.name)
         planned_visits.append(
             replace(planned, doubts=(*planned.doubts, *its_doubts)).with_corrections(planned.corrections)
@@ -103,17 +113,14 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
     """A visit with its inputs' hashes and the corrections that belong to those inputs."""
     files, frames = zip(*map(file_and_frame, visit.images), strict=True)
     _refuse_images_in_the_way(files, folder)
-    sources, log, problems = [], [], []
+    sources, problems = [], []
     for role, path in roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels).items():
         try:
             sources.append(InputFile(role, input_hash(role, path, hashes.of)))
         except InputError as error:
             sources.append(InputFile(role, None))
             problems.append(str(error))
-    try:
-        log = [entry for entry in read_corrections(folder) if not entry.undone]
-    except InputError as error:
-        problems.append(str(error).removeprefix(f"{folder.parent.parent}{os.sep}"))
+    log = _log_in(folder, problems)
     images = tuple((s.sha256 or "") + (f"#{frame}" if frame else "") for s, frame in zip(sources, frames, strict=False))
     planned = PlannedVisit(visit, folder.name, () if problems else tuple(sources), images=images)
     planned = replace(planned, corrections=tuple(entry.correction for entry in log if planned.is_in_force(entry)))
@@ -129,6 +136,45 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
         under_other_inputs=tuple(entry.correction for entry in on_these_images if changed_roles(entry, sources)),
         doubts=tuple(set_aside_findings(on_these_images, sources, [entry.implant for entry in visit.entries])),
     )
+
+
+def _planned_from_table(visit: Visit, visits: Sequence[Visit], folder: Path, hashes: FileHashes) -> PlannedVisit:
+    """One of a patient's `visits` that is given by another program's table, which is read at once."""
+    assert visit.table
+    planned, problems = PlannedVisit(visit, folder.name, images=("",)), list[str]()
+    try:
+        sha256 = hashes.of(visit.table)
+        given, sources = given_for(visit, sha256), (InputFile(ROLE_OF[visit.source], sha256),)
+        # No setting is in it, since the patient's task applies those.
+        examination = archived_examination(given, visit, visits, sources, DEFAULTS)
+        made_of = (
+            [(marker.id, marker.label) for marker in examination.markers],
+            list(map(astuple, examination.findings)),
+        )
+        planned = replace(
+            planned,
+            sources=sources,
+            images=(digest_of(given, visit),),
+            automatic_key=key_of(analysis_key(), astuple(sources[0]), digest_of(given, visit), made_of),
+            examination=examination,
+            results=given if isinstance(given, GivenResults) else None,
+        )
+    except InputError as error:
+        problems.append(str(error))
+    log = _log_in(folder, problems)
+    planned = replace(planned, corrections=tuple(entry.correction for entry in log if planned.is_in_force(entry)))
+    if problems:
+        return replace(planned, problem=problems[0], sources=(), automatic_key="")
+    return replace(planned, set_aside=sum(entry.images != planned.images for entry in log))
+
+
+def _log_in(folder: Path, problems: list[str]) -> list[Logged]:
+    """An examination's corrections that are not undone. If they cannot be read, that is added to the `problems`."""
+    try:
+        return [entry for entry in read_corrections(folder) if not entry.undone]
+    except InputError as error:
+        problems.append(str(error).removeprefix(f"{folder.parent.parent}{os.sep}"))
+        return []
 
 
 def _refuse_images_in_the_way(images: Sequence[Path], folder: Path) -> None:

@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 
 from rsa.formats.images.reading import DECODER_SAYS, file_and_frame
-from rsa.formats.loading import roles_of
+from rsa.formats.loading import roles_in
 from rsa.trial.plan import Visit
 
 
 def without_paths(message: str, visit: Visit) -> str:
     """Call each of a visit's files in a message by its part in the analysis, such as `[image1]` or `[model:tibial]`."""
     roles: dict[str, str] = {}
-    for role, given in roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels).items():
+    for role, given in roles_in(visit).items():
         for path in () if isinstance(given, str) else (Path(given), file_and_frame(given)[0]):
             # An exception's repr doubles the backslashes of Windows.
             roles = dict.fromkeys((str(path), repr(str(path))[1:-1], f"{path.name}#"), f"[{role}]") | roles

@@ -35,6 +35,8 @@ class VisitTaskResult:
 
 def run_visit_task(planned: PlannedVisit, settings: Settings, automatic: Files | None) -> VisitTaskResult:
     """Analyse the images unless their automatic result is given, and apply the corrections."""
+    if planned.examination:
+        return VisitTaskResult({planned.key: examination_files(planned.examination)})
     entries = {}
     try:
         inputs = inputs_of(planned, settings, automatic)

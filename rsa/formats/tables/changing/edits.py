@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from itertools import product
+from itertools import chain, product
 from typing import get_args
 
 from rsa.core.axes import Side
@@ -18,6 +18,7 @@ from rsa.trial.plan import COMPANION_COLUMNS
 
 OF_PATIENTS = ("side", "group", "surgery_date", "cage", "bead_diameter_mm")
 OF_EXAMINATIONS = ("patient", "visit", "date", "cage", "repeat_of", "load_of", "note")
+OF_TABLES = {"points": ("axes", "points_bodies"), "results": ("results_signs",)}  # what is said of another program's
 OF_IMPLANTS = ("implant_kind", "relative_to", "model", "model_source", "revision_date")
 
 _LONGEST_TEXT = 1000
@@ -27,13 +28,13 @@ def set_for_patients(table: StudyTable, patients: Iterable[str], cells: Mapping[
     """Set cells on every row of these patients."""
     cells = _checked(cells, OF_PATIENTS)
     for line in lines_of(*_visits_of(table, patients)):
-        line.cells |= cells
+        line.cells |= {name: text for name, text in cells.items() if not (name == "cage" and table.table_of(line))}
 
 
 def fill_in_cage(table: StudyTable, patients: Collection[str], cage: str) -> None:
     """Give a cage to those rows of these patients that have none."""
     for line in table.lines:
-        if line["patient"] in patients and not line["cage"]:
+        if line["patient"] in patients and not (line["cage"] or table.table_of(line)):
             line.cells["cage"] = cage
 
 
@@ -89,14 +90,14 @@ def remove_implant(table: StudyTable, patients: Iterable[str], name: str) -> Non
 
 def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapping[str, str]) -> None:
     """Set cells on an examination's rows. A double or a loaded examination follows its visit's new name."""
-    cells, visits = _checked(cells, OF_EXAMINATIONS), _with_visit(table, patient, visit)
+    cells, visits = _checked(cells, (*OF_EXAMINATIONS, *chain(*OF_TABLES.values()))), _with_visit(table, patient, visit)
     code, name = cells.get("patient", patient), cells.get("visit", visit)
     if not (code and name):
         raise InputError("An examination needs a patient's code and a visit's name.")
     if (code, name) != (patient, visit) and name in table.by_patient().get(code, {}):
         raise InputError(f"{code} has a visit {name} already. Rename that one first.")
     for line in visits[visit]:
-        line.cells |= cells
+        line.cells |= {name: text for name, text in cells.items() if not (name == "cage" and table.table_of(line))}
     for line, column in product(lines_of(visits), COMPANION_COLUMNS):
         if visit and code == patient and line[column] == visit:
             line.cells[column] = name

@@ -12,7 +12,7 @@ from rsa.core.errors import InputError
 from rsa.formats.files import make_folder
 from rsa.formats.tables.changing.editable import EditableTable, Line
 from rsa.formats.tables.changing.side_files import lock_of
-from rsa.formats.tables.study import DRAFT_COLUMNS, REQUIRED, path_in
+from rsa.formats.tables.study import DRAFT_COLUMNS, path_in, table_columns, with_any_header
 
 Visits = dict[str, list[Line]]  # one patient's rows, by visit
 
@@ -23,7 +23,8 @@ class StudyTable(EditableTable):
     """A study table, which need not be sound or even exist yet."""
 
     def __init__(self, path: Path) -> None:
-        super().__init__(path, REQUIRED, DRAFT_COLUMNS)
+        read = super().__init__
+        with_any_header(lambda required: read(path, required, DRAFT_COLUMNS))
 
     def by_patient(self) -> dict[str, Visits]:
         """Group the rows by patient and then by visit, in the table's order."""
@@ -39,6 +40,10 @@ class StudyTable(EditableTable):
     def images_of(self, line: Line) -> list[Path]:
         """Return the paths of a row's images."""
         return [path for column in ("image1", "image2") if (path := self.file_of(line, column))]
+
+    def table_of(self, line: Line) -> tuple[str, Path] | None:
+        """Return the column and the path of the other program's table that a row has in place of images, if any."""
+        return next(((name, path) for name in table_columns(line.cells) if (path := self.file_of(line, name))), None)
 
     def cell_for(self, file: Path) -> str:
         """Write a path as a cell holds it: relative to the table, if it can be."""

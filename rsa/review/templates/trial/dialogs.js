@@ -83,6 +83,9 @@ function editExamination(button) {
   const before = JSON.parse(button.dataset.cells);
   const form = byId("examination").querySelector("form");
   offer(form.elements.cage, trial.state.cages, "none", before.cage);
+  // Another program's table has fields of its own, and no cage.
+  for (const field of all(".of-table input, .of-table select", form)) field.closest("label").hidden = field.disabled = !(field.name in before);
+  form.elements.cage.closest("label").hidden = Boolean(button.querySelector(".given"));
   for (const [column, text] of Object.entries(before)) form.elements[column].value = text;
   byId("examination-title").textContent = `${before.patient} · ${before.visit}`;
   form.querySelector(".pair").replaceChildren(...all("img", button).map((image) => image.cloneNode()));
@@ -100,7 +103,7 @@ function editExamination(button) {
 function asNowNamed(before, images) {
   const alike = all(".open").filter((button) => button.dataset.images === images).map((button) => JSON.parse(button.dataset.cells));
   const isSame = ({ patient, visit }) => patient === before.patient && visit === before.visit;
-  return alike.length === 1 && !alike.some(isSame) ? alike[0] : before;
+  return images && alike.length === 1 && !alike.some(isSame) ? alike[0] : before;
 }
 
 const OPENERS = {

@@ -1,0 +1,51 @@
+"""The examination of a visit that a study gives by another program's table, in place of radiographs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rsa.core.body_name import bone_of
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity
+from rsa.core.origin import ROLE_OF
+from rsa.core.settings import Settings
+from rsa.core.version import __version__
+from rsa.pipeline.coordinates import GivenPoints, examination_of_points, parse_bodies
+from rsa.pipeline.patient.frames import stated_axes
+from rsa.pipeline.results import Examination, InputFile
+from rsa.trial.finished import GivenResults, baseline_findings
+from rsa.trial.plan import Visit, enrolments
+
+
+def archived_examination(
+    given: GivenPoints | GivenResults,
+    visit: Visit,
+    visits: Sequence[Visit],
+    sources: Sequence[InputFile],
+    settings: Settings,
+) -> Examination:
+    """The examination of one of a patient's `visits`, of which the first is the baseline. Results have no beads."""
+    sources, is_baseline = sources or [InputFile(ROLE_OF[visit.source], None)], visit.name == visits[0].name
+    if isinstance(given, GivenResults):
+        findings = tuple(baseline_findings(given, visit)) if is_baseline else ()
+        return Examination(findings=findings, settings=settings, version=__version__, sources=tuple(sources))
+    wanted = [
+        body
+        for implant, one in enrolments(list(visits)).items()
+        if not one.has_model
+        for body in (implant, *(reference or str(bone_of(implant)) for reference in one.references))
+    ]
+    renamed = parse_bodies(visit.points_bodies)
+    examination = examination_of_points(given, sources, settings, renamed, list(dict.fromkeys(wanted)), is_baseline)
+    stated = [stated_axes(entry.axes) for entry in visit.entries if entry.axes and is_baseline]
+    return replace(examination, findings=(*examination.findings, *stated[:1]))
+
+
+def table_findings(visit: Visit, visits: Sequence[Visit]) -> Iterator[Finding]:
+    """An error for each implant that is measured by a model, at a visit that has only beads."""
+    for entry in visit.entries if visit.points else ():
+        if entry.model or entry.implant in visits[0].models:
+            message = (
+                f"'{entry.implant}' is measured by its model, and a table of points has no pose for that. Give this "
+                "visit its radiographs, or the other program's results. If the implant has beads, take its model out."
+            )
+            yield Finding(Code.MODEL_NEEDS_IMAGES, Severity.ERROR, message, entry.implant)

@@ -1,0 +1,132 @@
+"""A study whose visits are another program's coordinates and finished results."""
+
+import math
+
+import pytest
+
+import rsa
+from rsa.formats.tables.changing.imported import add_export, read_export
+from rsa.formats.tables.changing.study_table import editing
+from rsa.formats.tables.study import read_study
+from rsa.study.check import check_study
+from rsa.study.running.cases import case_of
+from rsa.study.running.keys import FileHashes
+from rsa.study.sharing import share
+from rsa.trial.patient_outcome import TrialPatient
+from tests.archives import OF_LEFT, TRUE, in_any_frame, knee, migrated, point_rows, write
+from tests.cli.running import table
+from tests.scenes import codes, motions
+
+STUDY = "patient,visit,implant,side,points,results,axes,points_bodies,results_signs"
+RESULTS = "patient,visit,implant,tx_mm,ty_mm,tz_mm,rx_deg,ry_deg,rz_deg,mtpm_mm"
+NUMBERS = [0.3, -0.4, 0.0, 0.1, 0.2, -0.2, 0.7]
+
+
+def numbered(beads):
+    return {"20": beads["tibial"], "10": beads["tibial-bone"]}
+
+
+def test_a_trial_moves_over(tmp_path):
+    beads = point_rows(numbered(knee(1)), "A", "postop")
+    beads += point_rows(numbered(in_any_frame(migrated(knee(1)), 2)), "A", "24m")
+    write(tmp_path / "Smith.csv", "patient,visit,marker,segment,x,y,z", beads)
+    results = write(
+        tmp_path / "old.csv", f"{RESULTS},side", [[p, "6 months", "tibial", *NUMBERS, "left"] for p in "AB"]
+    )
+    rows = [["A", "postop", "tibial", "left", "Smith.csv", "", "x,y,z", "10=tibial-bone; 20=tibial", ""]]
+    study = write(tmp_path / "study.csv", STUDY, [*rows, ["A", "24m", "tibial", "left", "Smith.csv"]])
+    for expected in (3, 0):
+        with editing(study) as lines:
+            assert add_export(lines, read_export(results), results).added == expected
+    names = [(visit.patient, visit.name) for visit in read_study(study)]
+    assert names == [("A", "postop"), ("A", "6 months"), ("A", "24m"), ("B", "baseline"), ("B", "6 months")]
+    assert [problem.code for problem in check_study(study, rsa.Settings())] == ["signs-unknown"] * 2
+    with editing(study) as lines:
+        lines.lines[1].cells["results_signs"] = "cage"
+
+    early, late, other = rsa.run_study(study, out := tmp_path / "out", jobs=1)
+    assert [(row.status, row.source) for row in (early, late, other)] == [
+        ("ok", "results"), ("ok", "coordinates"), ("ok", "results")
+    ]  # fmt: skip
+    assert motions(late) == pytest.approx(TRUE * OF_LEFT, abs=1e-3)
+    assert motions(other) == pytest.approx(NUMBERS[:6] * OF_LEFT)
+    assert (early.total_translation_mm, early.total_rotation_deg) == pytest.approx((0.5, 0.3))
+    assert (early.sd_tx_mm, early.max_subsidence_mm) == (None, None)
+    means = [row for row in table(out / "groups.csv") if (row["visit"], row["measure"]) == ("6 months", "ty_mm")]
+    assert [(row["n"], float(row["mean"])) for row in means] == [("2", -0.4)]
+    sources = [row["source"] for row in table(out / "follow_up.csv")]
+    assert sources == ["coordinates", "results", "coordinates", "results", "results", ""]
+
+    # An exclusion outlasts a change of another patient's row, and the record has both.
+    rsa.correct(out, "B", "6 months", rsa.Correction("exclude", reason="Another cage"))
+    results.write_text(results.read_text().replace("0.7", "0.8", 1))
+    early, _, other = rsa.run_study(study, out, jobs=1)
+    assert (early.mtpm_mm, other.excluded) == (0.8, True)
+    assert "set results table" in [row["action"] for row in table(out / "audit.csv")]
+    share(out, tmp_path / "shared")
+    assert [path for path in (tmp_path / "shared").rglob("*.*") if b"Smith" in path.read_bytes()] == []
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "settings", "code"),
+    [
+        (RESULTS, [["6m", *NUMBERS]], {}, None),
+        (RESULTS, [["12m", *NUMBERS]], {}, "result-unusable"),
+        (RESULTS, [["6m", *NUMBERS], ["6 months", *NUMBERS]], {}, "result-unusable"),
+        (RESULTS, [["6m", *NUMBERS], ["3m", *[0] * 7]], {}, "result-unusable"),
+        (RESULTS, [["6m", *NUMBERS], ["postop", *NUMBERS]], {}, "result-unusable"),
+        (RESULTS, [["6m", *NUMBERS[:6], 0.05]], {}, "result-doubted"),
+        (RESULTS, [["6m", 999, *NUMBERS[1:]]], {}, "implausible-motion"),
+        (RESULTS, [["6m", *NUMBERS[:3], *map(math.radians, (0.5, 1, 1)), 1.5]], {}, "result-doubted"),
+        (RESULTS.replace("_mm", ""), [["6m", *NUMBERS]], {}, "result-doubted"),
+        (f"{RESULTS},side", [["6m", *NUMBERS, "L"]], {}, "sides-differ"),
+        (f"{RESULTS},status", [["6m", *NUMBERS, "review"]], {}, "result-doubted"),
+        (f"{RESULTS},relative_to", [["6m", *NUMBERS, "femoral"]], {}, "result-unusable"),
+        (f"{RESULTS},reference_visit", [["6m", *NUMBERS, "3m"]], {}, "result-unusable"),
+        (f"{RESULTS},reference_visit", [["6m", *NUMBERS, "3m"]], {"reference_visit": "3m"}, None),
+        (RESULTS, [["6m", *NUMBERS]], {"reference_visit": "3m"}, "result-unusable"),
+        (RESULTS, [["6m", *NUMBERS]], {"fictive_points_mm": {"tibial": [[0, 0, 0]]}}, "result-doubted"),
+    ],
+)
+def test_a_result_that_may_mean_something_else_is_not_ok(tmp_path, header, rows, settings, code):
+    write(tmp_path / "old.csv", header, [["A", visit, "tibial", *cells] for visit, *cells in rows])
+    visits = [["A", visit, "tibial", "right", "", "old.csv"] for visit in ("postop", "3m", "6m")]
+    row = outcome_of(write(tmp_path / "study.csv", STUDY, visits), rsa.Settings(**settings)).rows[-1]
+    assert (row.status == "ok", list(codes(row))) == (code is None, [code] if code else [])
+
+
+@pytest.mark.parametrize(
+    ("baseline", "code"),
+    [
+        (["0.csv", "", ""], "body-not-listed"),
+        (["0.csv", "", "tray.stl"], "model-needs-images"),
+        (["", "old.csv", ""], "nothing-to-measure-from"),
+    ],
+)
+def test_a_baseline_that_cannot_serve_says_why_in_the_check_and_in_the_batch(tmp_path, baseline, code):
+    write(tmp_path / "0.csv", "id,body,x,y,z", point_rows(numbered(knee(1))))
+    write(tmp_path / "1.csv", "id,body,x,y,z", point_rows(migrated(knee(1))))
+    write(tmp_path / "old.csv", RESULTS, [["A", "postop", "tibial", *[0] * 7]])
+    rows = [["A", "postop", "tibial", "right", *baseline], ["A", "6m", "tibial", "right", "1.csv"]]
+    study = write(tmp_path / "study.csv", "patient,visit,implant,side,points,results,model", rows)
+    (row,) = outcome_of(study, rsa.Settings()).rows
+    assert (row.status, code in codes(row)) == ("failed", True)
+    assert code in [problem.code for problem in check_study(study, rsa.Settings())]
+
+
+def test_a_knee_score_called_points_is_still_the_users_own(tmp_path):
+    header, row = (
+        "patient,visit,side,image1,cage,points,results",
+        ["A", "6m", "right", "a.dcm", "cage.csv", "87", "good"],
+    )
+    (visit,) = read_study(write(tmp_path / "study.csv", header, [row]))
+    assert (visit.source, visit.entries[0].extra) == ("radiographs", {"points": "87", "results": "good"})
+    with pytest.raises(rsa.InputError, match="'image1' is empty"):
+        read_study(write(tmp_path / "study.csv", header, [[*row[:3], "", "cage.csv", "87"]]))
+
+
+def outcome_of(study, settings):
+    """The one patient's outcome, without the pages that a batch would draw."""
+    case = case_of(read_study(study), study.parent / "out" / "A", settings, FileHashes({}))
+    examinations = [planned.examination for planned in case.planned_visits]
+    return TrialPatient("A", case.planned_visits, examinations, case.settings).measured()[0]
