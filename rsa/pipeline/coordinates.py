@@ -117,17 +117,25 @@ def _naming_findings(beads: Sequence[GivenBead], names: Mapping[str, str], wante
     taken += [f"'{name}' is left out" for name in theirs if name not in names]
     if taken:
         yield Finding(Code.BODIES_RENAMED, Severity.INFO, f"Of the table's bodies, {', '.join(taken)}.")
+    if strays := [name for name in theirs if name not in names and sum(bead.body == name for bead in beads) < 3]:
+        message = (
+            f"The table's body '{strays[0]}' has under three beads and is left out, so its name may be mistyped. "
+            f"Correct it, or add '{strays[0]}=ignore' in the column points_bodies."
+        )
+        yield Finding(Code.BODY_NOT_LISTED, Severity.WARNING, message, facts=str(strays))
     has_unnamed = any(not bead.body for bead in beads)  # among which a bone is found, as it is in radiographs
-    for name in wanted:
-        body = BodyName.parse(name)
-        if counts[name] < 3 and not (body.is_bone and has_unnamed):
-            listed = ", ".join(f"'{one}'" for one in theirs) or "not named"
-            message = (
-                f"The table of points has {counts[name]} beads of '{name}', and needs three. Its bodies are {listed}. "
-                f"Say which is which in the column points_bodies, in the form 'its name={name}; ...'. "
-                "An implant without beads can be measured only from a baseline's radiographs."
-            )
-            yield Finding(Code.BODY_NOT_LISTED, Severity.ERROR, message, body.implant)
+    lacking = [
+        body for body in map(BodyName.parse, wanted) if counts[str(body)] < 3 and not (body.is_bone and has_unnamed)
+    ]
+    for implant in dict.fromkeys(body.implant for body in lacking):
+        own = [str(body) for body in lacking if body.implant == implant]
+        listed, form = ", ".join(f"'{one}'" for one in theirs), "; ".join(f"its name={name}" for name in own)
+        message = (
+            f"The table of points has under three beads of {' and of '.join(own)}. Its bodies are "
+            f"{listed or 'not named'}. Say which is which in the column points_bodies, as '{form}'. "
+            "An implant without beads needs the baseline's radiographs."
+        )
+        yield Finding(Code.BODY_NOT_LISTED, Severity.ERROR, message, implant)
 
 
 def _plain(name: str) -> str:

@@ -27,7 +27,7 @@ def archive_sentences(outcomes: Sequence[Outcome], settings: Settings) -> Iterat
     """Say which examinations and results are another program's, and what was done with them."""
     if has_source(outcomes, COORDINATES):
         yield from _of_coordinates(outcomes, settings)
-    rows = [row for outcome in outcomes for row in outcome.rows if row.source == RESULTS]
+    rows = [row for outcome in outcomes for row in outcome.rows if row.source == RESULTS and outcome.is_in_curve(row)]
     if used := [row.visit for row in rows if row.status is Status.OK]:
         others = ", to which the methods above do not apply" if has_source(outcomes, RADIOGRAPHS, COORDINATES) else ""
         yield (
@@ -42,7 +42,9 @@ def _of_coordinates(outcomes: Sequence[Outcome], settings: Settings) -> Iterator
     visits = [visit for one in outcomes for visit in one.visits if visit.source == COORDINATES and not visit.excluded]
     if not visits:
         return
-    rows = [row for outcome in outcomes for row in outcome.rows if row.source == COORDINATES]
+    rows = [
+        row for outcome in outcomes for row in outcome.rows if row.source == COORDINATES and outcome.is_in_curve(row)
+    ]
     noise = (
         f"taken as {settings.coordinate_sd_mm:g} mm" if settings.coordinate_sd_mm else "estimated from the residuals"
     )

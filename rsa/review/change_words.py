@@ -15,6 +15,8 @@ _COLUMN_WORDS = {
     "repeat_of": "visit that it repeats",
     "load_of": "unloaded visit",
     "bead_diameter_mm": "beads' size",
+    "points_bodies": "naming of its bodies",
+    "results_signs": "convention of its signs",
     "model_source": "model's source",
 }
 _IMAGES = ("image1", "image2")

@@ -41,7 +41,13 @@ def archived_examination(
 
 
 def table_findings(visit: Visit, visits: Sequence[Visit]) -> Iterator[Finding]:
-    """An error for each implant that is measured by a model, at a visit that has only beads."""
+    """A doubt about a double that two programs share, and an error for each model at a visit that has only beads."""
+    if any(other.name == visit.repeat_of and bool(other.results) != bool(visit.results) for other in visits[1:]):
+        message = (
+            "One half of this double examination is another program's finished result, so their difference is no "
+            "measure of precision. Give both halves in one way, or exclude this one."
+        )
+        yield Finding(Code.RESULT_DOUBTED, Severity.WARNING, message, facts=f"double {visit.repeat_of}")
     for entry in visit.entries if visit.points else ():
         if entry.model or entry.implant in visits[0].models:
             message = (

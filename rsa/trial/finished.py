@@ -153,7 +153,9 @@ def _of_conventions(
 
 def _of_sizes(values: Mapping[str, float]) -> Iterator[Finding]:
     """Doubts about numbers that no implant's motion gives, as with a wrong unit or a code for a missing value."""
-    if any(abs(value) > _PLAUSIBLE for value in values.values()):
+    if not any(values.values()):
+        yield _doubt(Code.RESULT_DOUBTED, "All of its numbers are 0. Check that this is no code for a gap.", "zero")
+    elif any(abs(value) > _PLAUSIBLE for value in values.values()):
         message = f"The result is over {_PLAUSIBLE:g} mm or degrees. Check its unit, and that it is no code for a gap."
         yield _doubt(Code.IMPLAUSIBLE_MOTION, message)
     elif (mtpm_mm := values.get("mtpm_mm")) is not None:

@@ -31,7 +31,8 @@ def test_headers_and_their_units(tmp_path, header, factor):
 
 def test_one_examination_of_many_and_beads_without_coordinates(tmp_path):
     rows = "".join(f"{whose};{row}\n" for whose in ("a1;Post-op", "a1;1 year") for row in ROWS.split())
-    text = f"Patient;Follow-up;id;body;x;y;z\n{rows}a1;1 year;4;Tibia;NA;;\na1;1 year;5;Tibia;0;0;0\na1;1 year;6;Tibia;0;0;0"
+    text = f"Patient;Follow-up;id;body;x;y;z\n{rows}A1;1 Year;4;Tibia;NA;;\n"
+    text += "a1;1 year;5;Tibia;0;0;0\na1;1 year;6;Tibia;0;0;0"
     found = read(tmp_path, text, patient="A1", visit="12m")
     assert len(found.markers) == 3
     assert found.findings[0].message.endswith("4, 5, 6.")

@@ -5,10 +5,13 @@ import math
 import pytest
 
 import rsa
+from rsa.formats.tables.agreement import read_results
 from rsa.formats.tables.changing.imported import add_export, read_export
 from rsa.formats.tables.changing.study_table import editing
 from rsa.formats.tables.study import read_study
+from rsa.review.trial_page import TrialPage
 from rsa.study.check import check_study
+from rsa.study.pages.trial_folder import TrialFolder
 from rsa.study.running.cases import case_of
 from rsa.study.running.keys import FileHashes
 from rsa.study.sharing import share
@@ -57,12 +60,17 @@ def test_a_trial_moves_over(tmp_path):
     sources = [row["source"] for row in table(out / "follow_up.csv")]
     assert sources == ["coordinates", "results", "coordinates", "results", "results", ""]
 
+    assert [bool(row.fault) for row in read_results(out / "migration.csv")] == [True, False, True]
+
     # An exclusion outlasts a change of another patient's row, and the record has both.
-    rsa.correct(out, "B", "6 months", rsa.Correction("exclude", reason="Another cage"))
+    rsa.correct(out, "B", "6 months", rsa.Correction(kind="exclude", reason="Another cage"))
     results.write_text(results.read_text().replace("0.7", "0.8", 1))
     early, _, other = rsa.run_study(study, out, jobs=1)
     assert (early.mtpm_mm, other.excluded) == (0.8, True)
     assert "set results table" in [row["action"] for row in table(out / "audit.csv")]
+    page = (out / "A" / "migration.html").read_text("utf-8")
+    assert "results gave 1 migration (1 at 6 months)" in page
+    assert "those stated for the coordinates (1 patient)" in page
     share(out, tmp_path / "shared")
     assert [path for path in (tmp_path / "shared").rglob("*.*") if b"Smith" in path.read_bytes()] == []
 
@@ -76,6 +84,7 @@ def test_a_trial_moves_over(tmp_path):
         (RESULTS, [["6m", *NUMBERS], ["3m", *[0] * 7]], {}, "result-unusable"),
         (RESULTS, [["6m", *NUMBERS], ["postop", *NUMBERS]], {}, "result-unusable"),
         (RESULTS, [["6m", *NUMBERS[:6], 0.05]], {}, "result-doubted"),
+        (RESULTS, [["postop", *[0] * 7], ["6m", *[0] * 7]], {}, "result-doubted"),
         (RESULTS, [["6m", 999, *NUMBERS[1:]]], {}, "implausible-motion"),
         (RESULTS, [["6m", *NUMBERS[:3], *map(math.radians, (0.5, 1, 1)), 1.5]], {}, "result-doubted"),
         (RESULTS.replace("_mm", ""), [["6m", *NUMBERS]], {}, "result-doubted"),
@@ -112,6 +121,30 @@ def test_a_baseline_that_cannot_serve_says_why_in_the_check_and_in_the_batch(tmp
     (row,) = outcome_of(study, rsa.Settings()).rows
     assert (row.status, code in codes(row)) == ("failed", True)
     assert code in [problem.code for problem in check_study(study, rsa.Settings())]
+
+
+def test_the_trial_page_takes_a_table_and_reviews_its_rows(tmp_path):
+    rows = [["A", "6m", "tibial", *NUMBERS, "left"]]
+    content = write(tmp_path / "old.csv", f"{RESULTS},side", rows).read_bytes()
+    trial = TrialFolder(tmp_path / "trial")
+    page = TrialPage(trial, jobs=1)
+    with pytest.raises(rsa.InputError, match="no column named"):
+        page.add_table(b"a,b\n1,2", "other.csv")
+    assert not trial.study.exists()
+    ((_, shown),) = page.add_table(content, "old.csv", "Reader 1")["patients"]
+    assert ("finished results" in shown, "no cage" in shown) == (True, False)
+    rsa.run_study(trial.study, trial.results, jobs=1)
+    review = page.review()
+    first = review.queue()[0]
+    state = review.state(first["id"])
+    assert (first["status"], state["given_as"], state["views"]) == ("review", "results", [])
+    state = review.correct(first["id"], {"kind": "accept", "reason": "Reversed there"}, state["key"])
+    assert [entry["status"] for entry in state["queue"]] == ["ok", "ok"]
+    # Whoever can change the table must not make the page read a file elsewhere.
+    with editing(trial.study) as lines:
+        lines.lines[0].cells["results"] = "../old.csv"
+    with pytest.raises(rsa.InputError, match="A table of results"):
+        page.run()
 
 
 def test_a_knee_score_called_points_is_still_the_users_own(tmp_path):

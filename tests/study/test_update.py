@@ -224,3 +224,13 @@ def test_renaming_by_time_spares_the_baseline_and_takes_doubles_along(tmp_path):
     with editing(study) as opened:
         name_by_time(opened, ["A"])
     assert shown(study, "visit repeat_of") == ["first", "3m", "3m-repeat1 3m", "12m"]
+
+
+def test_a_scan_works_round_the_visits_that_another_program_gives(study, new):
+    given = {"visit": "6m", "date": "2024-07-15", "image1": "", "image2": "", "cage": "", "results": "old.csv"}
+    rewrite(study, {"cage": "cage.csv", "model": "tray.stl", "results": ""}, given)
+    take(new, "c d", JULY)
+    take(new, "e f", "20250115")
+    added = update_study(study, [new])
+    assert ["6m of P001, which another program's table gives" in why for why in added.left_out] == [True, True]
+    assert shown(study, "date cage model results")[1:] == ["2024-07-15   old.csv", "2025-01-15 cage.csv tray.stl"]

@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from rsa.core.body_name import against
 from rsa.core.errors import InputError
 from rsa.core.findings import Status
+from rsa.core.origin import RESULTS
 from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
 from rsa.formats.tables.study import SIDES
 from rsa.formats.tables.table import NO_VALUE, Row, Table, each_row, read_table, table_of
@@ -57,8 +58,12 @@ def read_results_table(path: Path) -> ResultsTable:
 
 
 def read_results(path: Path) -> list[Listed]:
-    """Read a `migration.csv`. Only a row whose status is `ok` has no fault."""
-    return _listed(read_table(path, (*_NAMES, "status")), sound_unless=None)
+    """Read a `migration.csv`. Only a row whose status is `ok` has no fault, unless it was not measured here."""
+    rows = read_table(path, (*_NAMES, "status"))
+    # They would agree perfectly with the table that they came from.
+    imported = {row.line for row in rows if _stated(row, "source") == RESULTS and not row.optional("sd_tx_mm")}
+    fault = "It is another program's finished result, and was not measured here."
+    return [replace(one, fault=fault) if one.line in imported else one for one in _listed(rows, sound_unless=None)]
 
 
 def read_reference(path: Path) -> list[Listed]:

@@ -14,7 +14,7 @@ from rsa.core.units import MM_PER_UNIT
 from rsa.formats.files import PathLike
 from rsa.formats.tables.table import NO_VALUE, Row, column_name, each_row, plain, read_table
 from rsa.pipeline.coordinates import GivenBead, GivenPoints
-from rsa.trial.visit_name import visit_name
+from rsa.trial.visit_name import VisitName, visit_name
 
 _MOST_BEADS = 200  # chosen: a patient's beads and a whole cage's markers
 _LARGEST = 1e8  # chosen: 100 metres in the smallest unit
@@ -61,7 +61,6 @@ class PointsTable:
             if (not (key[0] and patient) or key[0].casefold() == (patient or "").casefold())
             and (not (key[1] and visit) or visit_name(key[1]) == visit_name(visit or ""))
         ]
-        found = [key for key in found if key == (patient, visit)] or found
         if not found:
             whose = " at ".join(f"'{name}'" for name in (patient, visit) if name)
             raise InputError(f"{self.path}: no row is of {whose}. Spell the names alike in both tables, zeros and all.")
@@ -102,15 +101,16 @@ def read_points_table(path: Path) -> PointsTable:
     columns = {ours: name for ours, names in _HEADERS.items() for name in names[::-1] if name in rows[0].header}
     if "id" not in columns:
         raise InputError(f"{path}: there is no column named id or marker. The header needs: id, body, x, y, z.")
-    examinations = defaultdict(list)
+    examinations, spellings = defaultdict(list), dict[tuple[str, VisitName], tuple[str, str]]()
     for row in rows:
         cells = {row.cells.get(axis, "").lower().strip("()[]") for axis in "xyz"}
-        if cells <= MM_PER_UNIT.keys():  # a second line of the header
-            units |= cells
+        is_blank = not row.cells.get(columns["id"]) and cells <= {*NO_VALUE}
+        if is_blank or cells <= MM_PER_UNIT.keys():  # a second line of the header
+            units |= cells - {*NO_VALUE}
             continue
         units |= {row.optional(name).lower() for name in ("unit", "units")}
         patient, visit = (str(row.text(columns[name])) if name in columns else "" for name in ("patient", "visit"))
-        examinations[patient, visit].append(row)
+        examinations[spellings.setdefault((patient.casefold(), visit_name(visit)), (patient, visit))].append(row)
     return PointsTable(path, dict(examinations), columns, _one_unit(path, units))
 
 

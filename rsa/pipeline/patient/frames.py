@@ -25,13 +25,13 @@ from rsa.pipeline.patient.directions import axes_at, axes_doubts, turn_of
 from rsa.pipeline.results import Examination
 
 # Chosen. A limb is laid within the first angle of how it lay before. A stated frame is believed up to the second.
-LIES_ALIKE_DEG, _BELIEVED_DEG = 20.0, 35.0
+_LIES_ALIKE_DEG, _BELIEVED_DEG = 25.0, 35.0
 # Chosen. The usual distance from a bead to its nearest neighbour, its limits, and the least span of all the beads.
 _USUAL_GAP_MM, _GAPS_MM, _LEAST_SPAN_MM = 12.0, (3.0, 100.0), 25.0
 # Tuned on simulated beads: a closely matched bead scores about 3.5, and any three that match by chance up to 12.
-_SURE_SCORE, _CLEAR_LEAD = 15.0, 4.0
+_SURE_SCORE, _CLEAR_LEAD, _DEGREES_PER_SCORE = 15.0, 4.0, 10.0
 
-_MIRROR = np.diag([-1.0, 1.0, 1.0])
+_MIRROR = np.diag([-1.0, 1.0, 1.0])  # physics: any other mirror differs from this one by a turn
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _with_axes(
         return _noted(baseline, Finding(Code.AXES_DIFFER, Severity.WARNING, message, facts=f"{settings.axes} {name}"))
     baseline = replace(baseline, findings=without_code(baseline.findings, Code.AXES_STATED))
     own = min((settings.axes, axes, DEFAULTS.axes), key=off_deg)
-    if off_deg(own) <= LIES_ALIKE_DEG and not is_mirrored:
+    if off_deg(own) <= _LIES_ALIKE_DEG and not is_mirrored:
         message = f"The table's own axes {own} are used: they lie {off_deg(own):.0f} degrees from the cage's at {name}."
         return turned(turn_of(own), Code.AXES_CONFIRMED, message)
     message = (
@@ -143,7 +143,7 @@ def _fit(baseline: Examination, later: Examination) -> _Fit:
         return body.implant not in baseline.bodies, not body.is_bone, label or ""
 
     targets_mm = np.array([marker.position_mm for marker in later.markers if marker.label != IGNORE]).reshape(-1, 3)
-    score, turns = 0.0, []
+    score, turns, every_turn = 0.0, [], []
     for label in sorted({marker.label for marker in baseline.markers} - {IGNORE}, key=rank):
         own_mm = np.array([marker.position_mm for marker in baseline.markers if marker.label == label])
         if found := match_rigid(own_mm, targets_mm):
@@ -151,8 +151,11 @@ def _fit(baseline: Examination, later: Examination) -> _Fit:
             motion = fit_rigid(first_mm, second_mm).target_from_source
             score += float(evidence(lengths(motion.apply(first_mm) - second_mm), np.eye(3)))
             targets_mm = np.delete(targets_mm, found.pairs[:, 1], axis=0)
+            every_turn.append(motion.rotation)
             # Three beads out of many can match by chance, and would then give any turn at all.
             turns += [motion.rotation] if not found.ambiguous and len(first_mm) >= min(4, len(own_mm)) else []
+    # Three beads fit their own mirror image, but then turn as the limb's other bodies do not.
+    score -= sum(float(angle_between_deg(turn, every_turn[0])) for turn in every_turn[1:2]) / _DEGREES_PER_SCORE
     agreed = [turn for turn in turns if sum(angle_between_deg(turn, other) < 90 for other in turns) > len(turns) / 2]
     return _Fit(score, agreed[0] if agreed else None)
 

@@ -174,9 +174,10 @@ def _has_ended_on(folder: ResultsFolder, study: Path) -> bool:
 
 
 def _follow(table: StudyTable, moves: Collection[FolderMove], may_read: MayRead) -> list[Line]:
-    """Correct the paths of the cages, cameras, models and labels that went with the images. Return their rows."""
+    """Correct the paths of the cages, models and other files that went with the images. Return their rows."""
     followed, own_folder = [], table.path.resolve().parent
-    for line, column in product(table.lines, _OTHER_FILE_COLUMNS) if moves else ():
+    of_tables = [(line, given[0]) for line in table.lines if (given := table.table_of(line))]
+    for line, column in [*product(table.lines, _OTHER_FILE_COLUMNS), *of_tables] if moves else ():
         if names_a_shape(line[column]) or not (named := table.file_of(line, column)):
             continue
         old = _absolute(named)

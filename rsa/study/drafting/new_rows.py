@@ -78,11 +78,14 @@ class NewRows:
     def _lasting(self, visits: Visits, later: Mapping[str, list[Line]], side: str | None) -> list[dict[str, str]]:
         """Copy each implant's cells from the visit before, or else the one after, that is no double.
 
-        A new patient gets a side and the only cage.
+        A new patient gets a side and the only cage. A visit that is another program's table has no cage to copy.
         """
+        cages = {line["cage"] for line in self._table.lines} - {""}
+        only_cage = cages.pop() if len(cages) == 1 else ""
         if visits:
             originals = [name for name in visits if not companion_of(name, visits)] or list(visits)
+            with_images = [name for name in originals if not self._table.table_of(visits[name][0])]
+            originals, cage = (with_images, {}) if with_images else (originals, {"cage": only_cage})
             nearest = next((name for name in reversed(originals) if name not in later), originals[0])
-            return [{column: line[column] for column in _LASTING} for line in visits[nearest]]
-        cages = {line["cage"] for line in self._table.lines} - {""}
-        return [{"side": side or "", "cage": cages.pop() if len(cages) == 1 else ""}]
+            return [{column: line[column] for column in _LASTING} | cage for line in visits[nearest]]
+        return [{"side": side or "", "cage": only_cage}]

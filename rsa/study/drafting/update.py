@@ -103,7 +103,7 @@ def _add_new(
     held_back: set[Image] = set()  # they were not offered, and so can be added once the doubt is gone
     for joint in joints:
         days = {day: visit for code in codes[joint] for day, visit in lost.get(code, {}).items()}
-        unlisted = _unlisted_pairs(joint, listed, days, added)
+        unlisted = _not_given_otherwise(_unlisted_pairs(joint, listed, days, added), table, codes[joint], added)
         strangers = (pair for pair in joint.pairs if listed.keys().isdisjoint(pair))
         held_back |= {image for pair in strangers if pair not in unlisted for image in pair}
         new[joint] = [pair for pair in unlisted if again or any(image.key not in known for image in pair)]
@@ -224,6 +224,18 @@ def _lost_visits(table: StudyTable, listed: Listed) -> dict[str, dict[datetime.d
             dates = dates_of(table, visits)[0]
             lost[code] = {dates.get(name): f"{name} of {code}" for name in names}
     return lost
+
+
+def _not_given_otherwise(pairs: list[Pair], table: StudyTable, codes: Sequence[str], added: Added) -> list[Pair]:
+    """Leave out the pairs of a day that another program's table stands for. They would pass for a perfect double."""
+    given: dict[datetime.date | None, str] = {}
+    for code, visits in table.by_patient().items() if pairs and codes else ():
+        if code in codes and (names := [name for name, rows in visits.items() if table.table_of(rows[0])]):
+            given |= {day: f"{name} of {code}" for name, day in dates_of(table, visits)[0].items() if name in names}
+    for pair in (pair for pair in pairs if pair[0].date in given):
+        why = f"it is of the day of {given[pair[0].date]}, which another program's table gives. Remove that first."
+        added.left_out += [f"{image.path}: {why}" for image in pair]
+    return [pair for pair in pairs if pair[0].date not in given]
 
 
 def _unlisted_pairs(joint: Joint, listed: Listed, lost: dict[datetime.date | None, str], added: Added) -> list[Pair]:

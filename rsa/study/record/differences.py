@@ -18,6 +18,7 @@ IMAGE_COLUMNS = ("image1", "image2")
 FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels", *ROLE_OF.values())
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
+OF_A_WHOLE_FILE = ("points_bodies", "results_signs")  # one row says these for every patient in its table
 MEASURED_BY = (
     *FILE_COLUMNS,
     *_DATES,
@@ -26,8 +27,7 @@ MEASURED_BY = (
     "relative_to",
     "implant_kind",
     "axes",
-    "points_bodies",
-    "results_signs",
+    *OF_A_WHOLE_FILE,
 )
 RENAME_PATIENT, RENAME_VISIT, MOVE = "rename patient", "rename visit", "move examination"
 
