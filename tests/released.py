@@ -39,6 +39,7 @@ from tests.trials import KnownTrial, write_rows
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+OLD_RESULTS = "patient,visit,implant,side,ty_mm\nZ,6m,stem,right,-0.4\n"
 CAGE = ROOT / "data" / "synthetic-uniplanar-cage.csv"
 
 
@@ -305,6 +306,8 @@ def known_trial(survey):
     survey.note_value("run_study", trial.run())
     survey.note_folder("batch", trial.out)
     survey.run("share", trial.out)
+    (old := survey.folder / "old.csv").write_text(OLD_RESULTS)
+    survey.run("import", old, "--study", survey.folder / "imported.csv")
     if locked := survey.run("lock", trial.out, "--by", "Reader"):
         survey.run("verify", locked)
     return trial
@@ -365,6 +368,7 @@ def trial_page(survey, image):
     edit("name_visits")
     edit("code", "P001")
     edit("remove_patients")
+    ask("upload/table?name=old.csv&by=Reader", OLD_RESULTS.encode())
 
 
 def study_columns(survey):

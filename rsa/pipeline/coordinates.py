@@ -64,10 +64,10 @@ def examination_of_points(
     placed = [bead for bead in points.beads if bead.place]
     names = _our_names(list(dict.fromkeys(bead.body for bead in placed if bead.body)), renamed, wanted)
     covariance_mm2 = (settings.coordinate_sd_mm or LEAST_SD_MM) ** 2 * np.eye(3)
-    ids = Counter(bead.id for bead in points.beads)
+    are_unique = len({bead.id for bead in points.beads}) == len(points.beads)
 
     def id_of(bead: GivenBead) -> str:
-        return bead.id if ids[bead.id] == 1 else f"{bead.body}/{bead.id}"  # many programs count each body from 1
+        return bead.id if are_unique else f"{bead.body}/{bead.id}"  # many programs count each body from 1
 
     markers = []
     for index, bead in enumerate(placed):

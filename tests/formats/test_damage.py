@@ -10,6 +10,7 @@ from pydicom import Dataset
 
 import rsa
 from rsa.formats.meshes.reading import load_model
+from rsa.formats.tables.changing.imported import read_export
 from rsa.formats.tables.labels import read_labels
 from rsa.formats.tables.study import read_study
 from tests.cli.running import ROOT
@@ -68,6 +69,8 @@ KINDS = {
     "cage": (holding((ROOT / "data" / "synthetic-uniplanar-cage.csv").read_bytes()), rsa.read_cage),
     "labels": (holding((ROOT / "data" / "labels.csv").read_text("utf-8-sig").encode("utf-16")), read_labels),
     "study": (holding((ROOT / "data" / "study.csv").read_bytes()), read_study),
+    "points": (holding(b"id,body,x (mm),y,z\n1,tray,1.5,20,3\n2,tray,15,-2,3\n3,tray,4,-40,12\n"), rsa.read_points),
+    "export": (holding(b"patient,visit,implant,date,tx_mm\n7,6m,tray,2024-07-15,0.4\n7,1y,tray,,-0.5\n"), read_export),
     "workbook": (workbook, read_labels),
     "matrix": (holding(b"3000 0 255.5 0\n0 3000 255.5 0\n0 0 1 1e3\n"), camera),
     "mayacam": (holding(MAYACAM.format(800, 600).encode()), camera),
