@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
 from rsa.core.settings import Settings
 from rsa.core.software import software
 from rsa.core.version import __version__
 from rsa.pipeline.results import Migration
 from rsa.report import measure_methods
+from rsa.report.archive_methods import archive_sentences, has_source
 from rsa.report.equipment import equipment_sentences
 from rsa.report.measure_methods import noun_for, quoted
 from rsa.report.rendering import counted
@@ -38,7 +40,8 @@ _JOINT_SPACE = "Joint space is the least height of each condyle's model above th
 
 def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     """Write the paragraph for these patients. It says only what ran."""
-    enrolled = [(name, implant.has_model) for outcome in outcomes for name, implant in outcome.implants.items()]
+    own = [outcome for outcome in outcomes if any(visit.source != RESULTS for visit in outcome.visits)]
+    enrolled = [(name, implant.has_model) for outcome in own for name, implant in outcome.implants.items()]
     modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
     rows = [row for outcome in outcomes for row in outcome.rows]
     originals = [row for outcome in outcomes for row in outcome.rows if outcome.is_in_curve(row)]
@@ -47,15 +50,18 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     heights = [row for outcome in outcomes for row in outcome.joint_space if row.medial_mm is not None]
     shaped = {row.implant for row in rows if row.model_used.startswith(SHAPE_PREFIX)}
     chosen = {row.implant for row in rows if row.model_used} - shaped
-    measured = {row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.tx_mm is not None}
+    measured = {row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.sd_tx_mm is not None}
     modelled &= measured  # only a result tells a mesh from a shape
-    noun = noun_for(outcomes)
+    noun, has_images = noun_for(outcomes), has_source(outcomes, RADIOGRAPHS)
+    if has_source(outcomes, RESULTS) and not has_source(outcomes, RADIOGRAPHS, COORDINATES):
+        told = *archive_sentences(outcomes, settings), _interventions(outcomes, noun), _account(originals)
+        return " ".join(filter(None, (f"The statistics were made with rsa-migration {__version__}.", *told)))
     sentences = [
         f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__} "
         f"(source {software()['source']}).",
         *equipment_sentences(outcomes),
-        f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the intensities.",
-        *_fitting(settings, quoted(modelled)),
+        f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the intensities." * has_images,
+        *_fitting(settings, quoted(modelled))[0 if has_images else -1 :],
         *_sources(outcomes),
         _about(chosen, "The size and side of {} were chosen from a range of models, once for each patient."),
         _about(shaped, _ELEMENTARY),
@@ -78,6 +84,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         f"a standard deviation over {settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, "
         "or any other check was in doubt.",
         _quality([row for row in originals if row.status == "ok" and row.bone_beads and not row.relative_to]),
+        *archive_sentences(outcomes, settings),
         _interventions(outcomes, noun),
         _account(originals),
         _account_of_doubles(doubles),

@@ -132,7 +132,7 @@ def _follow_ups_as_baselines(patients: Sequence[list[Visit]]) -> Iterator[Proble
 
 def _axes(visits: list[Visit]) -> Iterator[Problem]:
     """Axes that are not understood, or that leave open which hold for an examination."""
-    stated = {visit.cage or visit.cameras for visit in visits if visit.axes}
+    stated = {visit.frame for visit in visits if visit.axes}
     for visit in visits:
         for text in {entry.extra.get("axes", "") for entry in visit.entries} - {""}:
             try:
@@ -140,7 +140,7 @@ def _axes(visits: list[Visit]) -> Iterator[Problem]:
                     yield Problem.of(visit, Code.BAD_AXES, "The rows of this examination give different axes.", text)
             except InputError as error:
                 yield Problem.of(visit, Code.BAD_AXES, str(error), facts=text)
-        if not visit.axes and (visit.cage or visit.cameras) in stated:
+        if not visit.axes and visit.frame in stated:
             message = "Other rows give this cage different axes, and this one gives none. Fill in its axes."
             yield Problem.of(visit, Code.BAD_AXES, message)
 

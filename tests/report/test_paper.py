@@ -54,6 +54,16 @@ def test_every_number_is_that_of_the_tables_and_no_patient_is_named(name, tmp_pa
     assert "--journal-figures" in page and ".pdf" not in page
 
 
+def test_a_footnote_counts_the_results_that_another_program_has_measured(tmp_path):
+    def patient(name, early, late, findings=()):
+        visits = {"6m": {"source": early, "findings": findings}, "12m": {"source": late}}
+        return outcome_of(name, "", {visit: own | {"tx_mm": 0.1} for visit, own in visits.items()})
+
+    outcomes = [patient("A", "results", "radiographs"), patient("B", "results", "coordinates")]
+    page = written(tmp_path, [*outcomes, patient("C", "results", "radiographs", (simulated.IN_DOUBT,))])
+    assert "another program: 2 at 6m." in page and "bead coordinates: 1 at 12m." in page
+
+
 def test_a_limit_near_zero_shows_its_side_and_zero_has_no_sign():
     written = estimate(-0.001, Summary(9, 0, 1, -0.2, -0.0004, 0), 2)
     assert written == "0.00 (-0.2000 to -0.0004)".replace("-", "\N{MINUS SIGN}")

@@ -29,13 +29,22 @@ _RENAMED_ON_CLASH = (
     "relative_to",
     *TOTALS,
     *(f"sd_{name}" for name in TOTALS),
+    "source",
 )
 _NEVER_NUMBERS = ("group", "repeat_of", "load_of", "surgery_date", "revision_date")
 _LAST = ("findings", *_RENAMED_ON_CLASH)
 _NO_COLUMNS = ("extra", "points")
 MIGRATION_NUMBERS = [field.name for field in fields(Migration) if field.name not in (*_NAMES, *_LAST, *_NO_COLUMNS)]
 POINT_NUMBERS = [field.name for field in fields(PointMotion) if field.name not in ("point", "findings")]
-_LAST_OF_POINTS = ("findings", "reference_visit", "relative_to", "side", "days_since_baseline", "days_since_surgery")
+_LAST_OF_POINTS = (
+    "findings",
+    "reference_visit",
+    "relative_to",
+    "side",
+    "days_since_baseline",
+    "days_since_surgery",
+    "source",
+)
 _LAST_OF_JOINTS = ("findings", "side", "days_since_baseline", "days_since_surgery", "corrected", "excluded", "accepted")
 _COLUMNS = (*_NAMES, "status", *MIGRATION_NUMBERS, *_LAST)
 _FINDING_KEYS = ("code", "severity", "message", "implant")

@@ -1,13 +1,15 @@
 """The captions and footnotes of the tables of results. Each table can be read without the paper's text."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 
+from rsa.core.origin import COORDINATES, RESULTS
 from rsa.report.journal.measurement import MTPM_IS
 from rsa.report.journal.own_columns import column_in_words
 from rsa.report.rendering import MEASURE_NAMES, for_sides, in_a_row
 from rsa.trial.analysis import Block
 from rsa.trial.comparisons import Comparison
-from rsa.trial.courses import Subject, column_of
+from rsa.trial.courses import Subject, column_of, visit_days
 from rsa.trial.outcome import UNDER_LOAD
 from rsa.trial.statistics import is_never_negative
 from rsa.trial.summary import Trial
@@ -34,6 +36,10 @@ _MEANINGS = {
     "load totals": f"{_OF_LOAD} {_OF_TOTALS}",
     "joint_space": "A height is that condyle's least above the tray.",
     "rate": "Each hip's rate is its least-squares slope from the end of bedding-in.",
+}
+_ORIGINS = {
+    RESULTS: "Finished results of another program",
+    COORDINATES: "Results that rest on another program's bead coordinates",
 }
 _WITHOUT_VISITS = ("bedding-in", "rate")
 
@@ -72,6 +78,25 @@ def notes_on_means(trial: Trial, block: Block) -> list[str]:
     if "tx_mm" in subject.measures and any(row.side == "left" for row in trial.rows):
         notes.append("Left limbs are given with the signs of right ones.")
     return [*filter(None, notes)]
+
+
+def notes_on_origins(trial: Trial, subject: Subject) -> list[str]:
+    """Count, by visit, those of a table's results that another program has measured, wholly or as coordinates."""
+    used = {
+        (course.patient, visit)
+        for course in subject.courses
+        for visit, reading in course.readings.items()
+        if reading.values
+    }
+    rows = [row for one in (*trial.pooled, *trial.under_load) for row in one.rows if row.implant == subject.implant]
+    notes = []
+    for source, words in _ORIGINS.items():
+        counts = Counter(row.visit for row in rows if row.source == source and (row.patient, row.visit) in used)
+        if counts:
+            notes.append(
+                f"{words}: {in_a_row(f'{counts[v]} at {v}' for v in visit_days(subject.courses) if counts[v])}."
+            )
+    return notes
 
 
 def notes_on_differences(comparisons: Sequence[Comparison], has_visits: bool, covariates: Sequence[str]) -> list[str]:

@@ -9,6 +9,7 @@ from rsa.report.journal.result_words import (
     caption_of,
     notes_on_differences,
     notes_on_means,
+    notes_on_origins,
     title_of,
 )
 from rsa.report.journal.table import PaperTable
@@ -110,7 +111,7 @@ class _Tables:
             caption=caption_of(trial, subject, only_visit, of, self._is_per_protocol),
             headings=["Measure" if only_visit else "Visit", *headings],
             rows=rows,
-            footnotes=[*notes, abbreviations(subject)],
+            footnotes=[*notes, *notes_on_origins(trial, subject), abbreviations(subject)],
             texts=1 + headings.index("n"),
             remarks=list(dict.fromkeys(one.note for one in compared if one.note and one.n + one.reference_n)),
         )

@@ -9,6 +9,7 @@ from rsa.study.record.differences import (
     FILE_COLUMNS,
     MEASURED_BY,
     MOVE,
+    OF_A_WHOLE_FILE,
     READ_BY_US,
     RENAME_PATIENT,
     RENAME_VISIT,
@@ -58,6 +59,8 @@ def add_difference(entry: Entry, difference: Difference) -> None:
             entry.add_cause(Cause(subject=action, patient=code))
     elif action.startswith("set ") or action == RENAME_VISIT:
         subject = " of ".join(filter(None, (difference.column, implant))) if difference.column else action
+        if difference.column in OF_A_WHOLE_FILE:
+            patient = visit = ""
         entry.add_cause(Cause(subject=subject, old=difference.old, new=difference.new, patient=patient, visit=visit))
     else:
         subject = f"{action} {implant}" if action.endswith(" implant") else action
