@@ -14,7 +14,7 @@ import openpyxl
 import rsa
 from rsa.formats.stored.exam import examination_files
 from rsa.study.running import schedule
-from rsa.study.running.visit_task import VisitTaskResult
+from rsa.study.running.visit_task import VisitTaskResult, run_visit_task
 from tests.scenes import FEMURS_BEADS, examination_of, patient_of
 
 SURGERY = datetime.date(2024, 1, 12)
@@ -69,6 +69,8 @@ class KnownTrial:
     @contextmanager
     def standing_in(self):
         def examine(planned, settings, automatic):
+            if not planned.visit.images:  # another program's table
+                return run_visit_task(planned, settings, automatic)
             self.analysed.append((planned.visit.patient, planned.visit.name))
             known = self._examinations[planned.visit.images[0].name]
             return VisitTaskResult({planned.key: examination_files(replace(known, sources=planned.sources))})

@@ -137,6 +137,7 @@ def _of_statistics(trial: Trial) -> _Values:
         "rated": RATED,
         "ryd": RYD,
         "unmatched_thresholds": list(unmatched_thresholds(trial.settings.thresholds, enrolled)),
+        "of_unknown_kind": {name for o in trial.apart for name, one in o.implants.items() if one.kind == "other"},
         "has_stems": any(one.kind == "stem" for outcome in trial.outcomes for one in outcome.implants.values()),
     }
 

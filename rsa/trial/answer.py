@@ -53,6 +53,7 @@ class Answer:
     not_adjusted: Sequence[str] = ()
     per_protocol: Sequence[Comparison] = ()
     is_protocol_adjusted: bool = False
+    n_imported: int = 0  # of the values that count
 
 
 def answer_of(trial: Trial) -> Answer | None:
@@ -70,9 +71,9 @@ def answer_of(trial: Trial) -> Answer | None:
         shown = [one for one in differences if one.reference_group == differences[0].reference_group]
     notes = _notes([one for one in pairs if one in shown or one.difference is None])
 
-    present = [course for course in block.subject.courses if primary.visit in course.readings]
-    fates = Counter(course.readings[primary.visit].fate for course in present)
-    measured = [course for course in present if primary.measure in course.readings[primary.visit].values]
+    present = [course for course in block.subject.courses if primary.visit in course.results]
+    fates = Counter(course.results[primary.visit].fate for course in present)
+    measured = [course for course in present if primary.measure in course.results[primary.visit].values]
     grouped = [course for course in measured if course.group or not pairs]
     counted = [course for course in grouped if not (is_adjusted and course.patient in trial.covariates.left_out)]
     names, means = group_names(trial.pooled), _model_means(differences)
@@ -95,6 +96,7 @@ def answer_of(trial: Trial) -> Answer | None:
         not_adjusted=_notes(adjusted) if differences and not is_adjusted else [],
         per_protocol=kept_adjusted or kept_plain,
         is_protocol_adjusted=bool(kept_adjusted),
+        n_imported=sum(course.has_imported(primary.visit, primary.measure) for course in counted),
     )
 
 
@@ -128,6 +130,6 @@ def _of_group(name: str, courses: Sequence[Course], primary: Primary, model_mean
     values = {}
     for course in courses:
         label = f"{course.patient} {course.side}" if joints[course.patient] > 1 else course.patient
-        values[label] = course.readings[primary.visit].values[primary.measure]
+        values[label] = course.results[primary.visit].values[primary.measure]
     summary = summarise(list(values.values()), primary.measure)
     return GroupAnswer(name, values, summary, summary.mean if model_mean is None else model_mean)

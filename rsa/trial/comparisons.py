@@ -54,6 +54,8 @@ class Comparison:
     mean: float | None
     reference_mean: float | None
     note: str
+    n_imported: int = 0
+    reference_n_imported: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,8 @@ def comparisons_of(subject: Subject, covariates: Covariates | None = None) -> li
     groups = np.array([names.index(course.group) for course in courses])
     kept = [place for place, course in enumerate(courses) if covariates and course.patient not in covariates.left_out]
     terms = covariates.terms([courses[place].patient for place in kept]) if covariates else None
+    counted = [courses[place] for place in kept] if covariates else courses
+    with_imports = [course for course in counted if any(one.is_imported for one in course.results.values())]
     found: dict[tuple[str, str, str, str], Comparison] = {}
     for measure in subject.measures:
         values = _values(courses, visits, measure)
@@ -102,7 +106,7 @@ def comparisons_of(subject: Subject, covariates: Covariates | None = None) -> li
             own = list(_adjusted(subject.implant, visits, measure, model, bare, pairs))
         for one in own:
             if subject.has_every_row or one.visit not in absent:
-                found[one.reference_group, one.group, one.visit, measure] = one
+                found[one.reference_group, one.group, one.visit, measure] = _with_imported(one, with_imports)
     order = ((*pair, visit, measure) for pair, visit, measure in product(pairs, visits, subject.measures))
     return [found[key] for key in order if key in found]
 
@@ -156,6 +160,13 @@ def _adjusted(
         )
         for one, pair in zip(compared(implant, visits, measure, own, other), fitted, strict=True):
             yield replace(one, note=_adjusted_note(one, pair))
+
+
+def _with_imported(comparison: Comparison, courses: Sequence[Course]) -> Comparison:
+    """A comparison with the number of each group's values that are another program's, among these courses."""
+    groups = [course.group for course in courses if course.has_imported(comparison.visit, comparison.measure)]
+    own, of_reference = groups.count(comparison.group), groups.count(comparison.reference_group)
+    return replace(comparison, n_imported=own, reference_n_imported=of_reference) if groups else comparison
 
 
 def _adjusted_note(comparison: Comparison, fitted: tuple[Estimate, Estimate] | str) -> str:
@@ -223,5 +234,5 @@ def _why_no_interval(measure: str, arms: Sequence[Arm], index: int) -> str:
 
 def _values(courses: Sequence[Course], visits: Sequence[str], measure: str) -> Floats:
     """One measure as (patients, visits), with NaN where a row is missing or not ok."""
-    cells = [[one.values.get(measure) if one else None for one in map(own.readings.get, visits)] for own in courses]
+    cells = [[one.values.get(measure) if one else None for one in map(own.results.get, visits)] for own in courses]
     return np.array(cells, dtype=float)

@@ -7,7 +7,7 @@ from math import hypot, sqrt
 
 from scipy.special import ndtri
 
-from rsa.trial.courses import alphabetical
+from rsa.trial.courses import alphabetical, is_imported
 from rsa.trial.thresholds import SecondYear
 
 _Z_95 = float(ndtri(0.975))
@@ -35,6 +35,7 @@ class ContinuousGroup:
     difference: float | None = None
     difference_ci_low: float | None = None
     difference_ci_high: float | None = None
+    n_imported: int = 0  # of the `n`, at either year
 
 
 def continuous_groups(years: Sequence[SecondYear], named: Collection[str]) -> list[ContinuousGroup]:
@@ -74,7 +75,9 @@ def _counted(implant: str, group: str, years: Sequence[SecondYear]) -> Continuou
     assert limit
     low, high = wilson_interval(count, n) if n else (None, None)
     share = count / n if n else None
-    return ContinuousGroup(implant, group, n, count, share, low, high, len(years) - n, limit.rise_mm, limit.source)
+    row = ContinuousGroup(implant, group, n, count, share, low, high, len(years) - n, limit.rise_mm, limit.source)
+    imported = [year for year in years if is_imported(year.first) or is_imported(year.second)]
+    return replace(row, n_imported=sum(year.continuous is not None for year in imported))
 
 
 def _against(row: ContinuousGroup, reference: ContinuousGroup) -> ContinuousGroup:

@@ -7,6 +7,7 @@ from statistics import median
 from typing import Literal
 
 from rsa.core.findings import Status
+from rsa.core.origin import RESULTS
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, TOTALS, Migration
 from rsa.trial.outcome import Outcome
@@ -17,22 +18,30 @@ Kind = Literal["migration", "totals", "points", "load", "load totals", "wear", "
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One result. Its `fate` is `ok`, `review`, `failed` or `excluded`, and it has `values` only if that is `ok`."""
+class VisitResult:
+    """One result. Its `fate` is `ok`, `review`, `failed` or `excluded`, and it has `values` only if that is `ok`.
+
+    It `is_imported` if it is another program's finished result.
+    """
 
     fate: str
     days: int | None
     values: Mapping[str, float]
+    is_imported: bool = False
 
 
 @dataclass(frozen=True)
 class Course:
-    """The readings of one patient's implant or joint, by visit. The `group` is the table's, and may be empty."""
+    """The results of one patient's implant or joint, by visit. The `group` is the table's, and may be empty."""
 
     patient: str
     group: str
-    readings: Mapping[str, Reading]
+    results: Mapping[str, VisitResult]
     side: str = ""
+
+    def has_imported(self, visit: str, measure: str) -> bool:
+        """Whether its value of a measure at a visit is another program's."""
+        return visit in self.results and self.results[visit].is_imported and measure in self.results[visit].values
 
 
 @dataclass(frozen=True)
@@ -69,11 +78,17 @@ def fate_of(row: Migration | JointRow) -> str:
     return "excluded" if row.excluded else row.status.value
 
 
-def reading_of(row: Migration | JointRow, values: Mapping[str, float | None]) -> Reading:
-    """A row's reading, with those of these values that were measured."""
+def result_of(row: Migration | JointRow, values: Mapping[str, float | None]) -> VisitResult:
+    """A row as the statistics take it, with those of these values that were measured."""
     if row.status is not Status.OK:
-        return Reading(fate_of(row), row.days_since_baseline, {})
-    return Reading("ok", row.days_since_baseline, {name: value for name, value in values.items() if value is not None})
+        return VisitResult(fate_of(row), row.days_since_baseline, {})
+    measured = {name: value for name, value in values.items() if value is not None}
+    return VisitResult("ok", row.days_since_baseline, measured, is_imported(row))
+
+
+def is_imported(row: Migration | JointRow) -> bool:
+    """Whether a row is another program's finished result."""
+    return isinstance(row, Migration) and row.source == RESULTS
 
 
 def migration_subjects(outcomes: Sequence[Outcome], kind: Kind = "migration") -> list[Subject]:
@@ -91,7 +106,7 @@ def point_subjects(outcomes: Sequence[Outcome]) -> list[Subject]:
 
     subjects = []
     for implant, courses in _courses(outcomes, values).items():
-        measured = dict.fromkeys(name for one in courses for found in one.readings.values() for name in found.values)
+        measured = dict.fromkeys(name for one in courses for found in one.results.values() for name in found.values)
         for column in OF_POINTS if measured else ():
             measures = tuple(name for name in measured if column_of(name) == column)
             subjects.append(Subject(implant, "points", measures, courses))
@@ -107,8 +122,8 @@ def visit_days(courses: Iterable[Course]) -> dict[str, int | None]:
     """The visits of these courses in order of time, each with its median days since the baseline."""
     days: dict[str, list[int | None]] = defaultdict(list)
     for course in courses:
-        for visit, reading in course.readings.items():
-            days[visit].append(reading.days)
+        for visit, result in course.results.items():
+            days[visit].append(result.days)
     return in_time_order({visit: median_of_known(own) for visit, own in days.items()})
 
 
@@ -131,6 +146,6 @@ def _courses(
     for outcome in outcomes:
         rows = [row for row in outcome.rows if outcome.is_in_curve(row)]
         for implant, enrolment in outcome.implants.items():
-            readings = {row.visit: reading_of(row, values(row)) for row in rows if row.implant == implant}
-            courses[implant].append(Course(outcome.patient, enrolment.group, readings))
+            results = {row.visit: result_of(row, values(row)) for row in rows if row.implant == implant}
+            courses[implant].append(Course(outcome.patient, enrolment.group, results))
     return dict(sorted(courses.items()))

@@ -91,7 +91,7 @@ def _of_migration(outcomes: Sequence[Outcome], settings: Settings, subjects: Seq
 def _follow_ups(subject: Subject, outcomes: Sequence[Outcome]) -> list[str]:
     """A joint's visits in order of time, without any that is only ever a baseline."""
     baselines = {outcome.patient: outcome.visits[0].name for outcome in outcomes}
-    later = {visit for course in subject.courses for visit in course.readings if visit != baselines[course.patient]}
+    later = {visit for course in subject.courses for visit in course.results if visit != baselines[course.patient]}
     return [visit for visit in visit_days(subject.courses) if visit in later]
 
 
@@ -129,8 +129,8 @@ def _default_visit(subject: Subject, visits: Sequence[str], measure: str) -> str
     """The latest visit that has half as many results as the fullest one, and if possible compares the groups."""
     counts = {visit: Counter[str]() for visit in visits}
     for course in subject.courses:
-        for visit in counts.keys() & course.readings.keys():
-            counts[visit][course.group] += measure in course.readings[visit].values
+        for visit in counts.keys() & course.results.keys():
+            counts[visit][course.group] += measure in course.results[visit].values
     fullest = max(own.total() for own in counts.values())
 
     def rank(visit: str) -> tuple[bool, bool, bool, int]:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 from statistics import fmean, median
 from typing import TypeVar
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from rsa.core.findings import Status
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import MEASURES, MOTIONS, TOTALS, Migration
-from rsa.trial.courses import Subject, column_of, fate_of, median_of_known, visit_days
+from rsa.trial.courses import Subject, column_of, fate_of, is_imported, median_of_known, visit_days
 from rsa.trial.design import too_far_apart
 from rsa.trial.outcome import Outcome
 
@@ -65,6 +65,7 @@ class GroupVisit:
     left_out: int
     median_days: int | None
     excluded: int
+    n_imported: int = 0
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Precision:
     sd: float | None
     t_rms_95: float | None
     left_out: int
+    n_imported: int = 0
 
 
 def is_never_negative(measure: str) -> bool:
@@ -127,13 +129,14 @@ def means_of(subject: Subject, names: Mapping[str, str]) -> list[GroupVisit]:
     for group in sorted({course.group for course in subject.courses}, key=names.__getitem__):
         courses = [course for course in subject.courses if course.group == group]
         for visit, days in visit_days(courses).items():
-            readings = [course.readings[visit] for course in courses if visit in course.readings]
-            fates = Counter(reading.fate for reading in readings)
+            results = [course.results[visit] for course in courses if visit in course.results]
+            fates = Counter(result.fate for result in results)
             left_out = fates.total() - fates["ok"]
             for measure in subject.measures:
-                summary = summarise([one.values[measure] for one in readings if measure in one.values], measure)
+                summary = summarise([one.values[measure] for one in results if measure in one.values], measure)
                 cell = names[group], subject.implant, visit, measure
-                found.append(GroupVisit(*cell, summary, left_out, days, fates["excluded"]))
+                imported = sum(course.has_imported(visit, measure) for course in courses)
+                found.append(GroupVisit(*cell, summary, left_out, days, fates["excluded"], imported))
     measured = {(cell.visit, cell.measure) for cell in found if cell.summary.n}
     return [cell for cell in found if subject.has_every_row or (cell.visit, cell.measure) in measured]
 
@@ -141,10 +144,16 @@ def means_of(subject: Subject, names: Mapping[str, str]) -> list[GroupVisit]:
 def precisions(outcomes: Sequence[Outcome], measures: Sequence[str] = (*MEASURES, MTPM_BETWEEN)) -> list[Precision]:
     """The precision from the double examinations, by implant and measure."""
     doubles: dict[str, list[dict[str, float]]] = defaultdict(list)
+    imported: Counter[tuple[str, str]] = Counter()
     for outcome in outcomes:
         for row in filter(outcome.is_repeat, outcome.rows_since_baseline):
-            doubles[row.implant].append(_differences(outcome, row))
-    return [precision_of(name, m, own) for name, own in sorted(doubles.items()) for m in measures]
+            doubles[row.implant].append(differences := _differences(outcome, row))
+            imported.update((row.implant, measure) for measure in differences if is_imported(row))
+    return [
+        replace(precision_of(name, measure, own), n_imported=imported[name, measure])
+        for name, own in sorted(doubles.items())
+        for measure in measures
+    ]
 
 
 def precision_of(implant: str, measure: str, doubles: Sequence[dict[str, float]]) -> Precision:

@@ -11,6 +11,7 @@ from rsa.core.stated_thresholds import RISE, is_for
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import Migration
 from rsa.shapes.kinds import is_of_no_hip_or_knee
+from rsa.trial.courses import is_imported
 from rsa.trial.outcome import Outcome
 from rsa.trial.plan import Enrolment
 from rsa.trial.statistics import Summary, group_names, summary_of
@@ -58,6 +59,7 @@ class GroupVerdict:
     threshold: Threshold
     summary: Summary
     applies: bool
+    n_imported: int = 0
 
     @property
     def mean_is(self) -> str | None:
@@ -124,8 +126,9 @@ def threshold_verdicts(outcomes: Sequence[Outcome], stated: _Stated = ()) -> lis
         # A threshold of the settings is listed before anybody has reached its year, to show that it was understood.
         if (own := cells[threshold, implant, group]) or threshold.is_stated:
             judged = [row for row, applies in own if applies]
-            summary = summary_of(judged or [row for row, _ in own], threshold.measure)
-            found.append(GroupVerdict(group, implant, threshold, summary, bool(judged) or threshold.is_stated))
+            rows, applies = judged or [row for row, _ in own], bool(judged) or threshold.is_stated
+            summary, of_imported = (summary_of(some, threshold.measure) for some in (rows, filter(is_imported, rows)))
+            found.append(GroupVerdict(group, implant, threshold, summary, applies, of_imported.n))
     return found
 
 

@@ -8,7 +8,7 @@ from statistics import linear_regression
 
 from rsa.core.findings import Status
 from rsa.pipeline.patient.joint_rows import CUP_ANGLES, HEIGHT_CHANGES, JOINT_MEASURES, WEAR_MEASURES, JointRow
-from rsa.trial.courses import Course, Reading, Subject, reading_of
+from rsa.trial.courses import Course, Subject, VisitResult, result_of
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import (
     Precision,
@@ -95,12 +95,12 @@ def joint_subjects(outcomes: Sequence[Outcome], rates: Sequence[Rate]) -> list[S
     by_hip = {(rate.patient, rate.side, rate.measure): rate for rate in rates}
 
     def derived(visit: str, measures: Sequence[str], field: str) -> list[Course]:
-        """Each hip's one reading, which lacks values if its visits that are ok do not give them."""
+        """Each hip's one result, which lacks values if its visits that are ok do not give them."""
         courses = []
         for hip in hips:
             own = (getattr(by_hip[hip.patient, hip.side, measure], field) for measure in RATED)
             values = {measure: value for measure, value in zip(measures, own, strict=True) if value is not None}
-            courses.append(replace(hip, readings={visit: Reading("ok", None, values)}))
+            courses.append(replace(hip, results={visit: VisitResult("ok", None, values)}))
         return courses
 
     subjects = (
@@ -167,12 +167,12 @@ def _courses(outcomes: Sequence[Outcome], table: str) -> list[Course]:
     courses = []
     for outcome in outcomes:
         for side, first in {row.side: row for row in getattr(outcome, table)}.items():
-            readings = {
-                row.visit: reading_of(row, {measure: getattr(row, measure) for measure in JOINT_MEASURES[table]})
+            results = {
+                row.visit: result_of(row, {measure: getattr(row, measure) for measure in JOINT_MEASURES[table]})
                 for row in getattr(outcome, table)
                 if row.side == side and outcome.is_in_curve(row)
             }
-            courses.append(Course(outcome.patient, group_of(outcome, first), readings, side))
+            courses.append(Course(outcome.patient, group_of(outcome, first), results, side))
     return courses
 
 

@@ -241,6 +241,10 @@ def _answer(trial):
     ungrouped, unadjusted = fates["ok"] - lacking - grouped, grouped - sum(counts.values())
     reasons = _if_any(fates["review"], fates["failed"], fates["excluded"], lacking, ungrouped, unadjusted)
     assert trial.numbers("answer-left-out") == ([sum(reasons), len(rows), *reasons] if reasons else [])
+    imported = {row["group"]: int(row["n_imported"]) for row in cells if row["group"] in counts}
+    for row in pairs:
+        imported |= {row["group"]: int(row["n_imported"]), row["reference_group"]: int(row["reference_n_imported"])}
+    assert trial.numbers("answer-imported") == _if_any(sum(imported.values()))
 
 
 def _same(visit, other):
@@ -276,6 +280,10 @@ def _with_value(rows):
     return sum(bool(row["value"]) for row in _where(rows, status="ok"))
 
 
+def _imported(rows):
+    return [row for row in rows if row.get("source") == "results"]
+
+
 def _means(trial):
     shown = 0
     for table in trial.elements("groups"):
@@ -289,6 +297,7 @@ def _means(trial):
                     _with_value(rows),
                     len(rows) - len(_where(rows, status="ok")),
                 ]
+                assert int(row["n_imported"]) == _with_value(_imported(rows))
                 _assert_estimate(cell, row, "mean", [int(row["n"])], n.numbers, _is_signed(row["measure"]))
                 shown += len(rows) * (name == "groups" and row["measure"] == "tx_mm")
     assert shown == len(trial.originals) + len(trial.loaded)
@@ -305,6 +314,8 @@ def _comparisons(trial):
             assert n.numbers == [_with_value(_counted(trial, name, pairs[0][1], one)) for one in (group, other)]
             for cell, row in pairs:
                 _assert_estimate(cell, row, "difference", _floats(row, "n", "reference_n"), n.numbers)
+                imported = [_with_value(_imported(_counted(trial, name, row, one))) for one in (group, other)]
+                assert _floats(row, "n_imported", "reference_n_imported") == imported
                 assert bool(row["ci_low"]) != bool(row["note"] and row["note"] in trial.text)
             shown[name] += len(pairs)
     assert shown["comparisons"] == len(trial.tables["comparisons"])

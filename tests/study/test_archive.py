@@ -18,7 +18,9 @@ from rsa.study.sharing import share
 from rsa.trial.patient_outcome import TrialPatient
 from tests.archives import OF_LEFT, TRUE, in_any_frame, knee, migrated, point_rows, write
 from tests.cli.running import table
+from tests.report.counts import report_of
 from tests.scenes import codes, motions
+from tests.trials import KnownTrial
 
 STUDY = "patient,visit,implant,side,points,results,axes,points_bodies,results_signs"
 RESULTS = "patient,visit,implant,tx_mm,ty_mm,tz_mm,rx_deg,ry_deg,rz_deg,mtpm_mm"
@@ -73,6 +75,43 @@ def test_a_trial_moves_over(tmp_path):
     assert "those stated for the coordinates (1 patient)" in page
     share(out, tmp_path / "shared")
     assert [path for path in (tmp_path / "shared").rglob("*.*") if b"Smith" in path.read_bytes()] == []
+
+
+def test_every_table_of_statistics_counts_the_finished_results(tmp_path):
+    trial = KnownTrial(tmp_path)
+    old = [
+        [p, visit, "tibial", *NUMBERS[:6], mtpm] for p in "ABC" for visit, mtpm in (("12m", 0.7), ("12m-again", 0.8))
+    ]
+    write(tmp_path / "old.csv", RESULTS, old)
+    for patient, group in zip("ABCD", "xxyy", strict=True):
+        trial.add(patient, "baseline", group=group).add(patient, "12m", (0, -0.3)).add(patient, "24m", (0, -0.4))
+        if patient != "D":
+            trial.rows[-2] |= {"image1": "", "cage": "", "results": "old.csv"}
+            trial.rows.append(trial.rows[-2] | {"visit": "12m-again", "repeat_of": "12m"})
+    assert {row.status for row in trial.run(primary_visit="12m")} == {"ok"}
+
+    def cells(name, *columns, **wanted):
+        rows = (row for row in table(trial.out / name) if wanted.items() <= row.items())
+        return [" ".join(row[column] for column in columns) for row in rows]
+
+    assert cells("groups.csv", "visit", "n", "n_imported", measure="ty_mm") == [
+        "12m 2 2",
+        "24m 2 0",
+        "12m 2 1",
+        "24m 2 0",
+    ]
+    assert cells("groups.csv", "n", "n_imported", measure="max_lift_off_mm", visit="12m") == ["0 0", "1 0"]
+    assert cells("comparisons.csv", "n_imported", "reference_n_imported", measure="ty_mm") == ["1 2", "0 0"]
+    assert cells("precision.csv", "n", "n_imported", measure="mtpm_mm") == ["3 3"]
+    assert cells("thresholds.csv", "n_imported") == cells("continuous_groups.csv", "n_imported") == ["2", "1"]
+    assert cells("continuous.csv", "year1_source", "year2_source")[2:] == [
+        "results radiographs",
+        "radiographs radiographs",
+    ]
+    report = report_of(trial)
+    assert "another program measured 3." in report.by_id("answer").text
+    for section in ("migration", "comparisons", "thresholds", "precision"):
+        assert "Another program's finished results are among these" in report.by_id(section).text
 
 
 @pytest.mark.parametrize(

@@ -17,10 +17,10 @@ from rsa.trial.thresholds import GroupVerdict, SecondYear
 from rsa.trial.wear import Rate
 
 _SUMMARY = [field.name for field in fields(Summary)]
-_GROUPS = ("group", "implant", "visit", "measure", *_SUMMARY, "left_out", "median_days", "excluded")
-_JOINT_PRECISION = [field.name for field in fields(Precision)[1:]]
+_GROUPS = ("group", "implant", "visit", "measure", *_SUMMARY, "left_out", "median_days", "excluded", "n_imported")
+_JOINT_PRECISION = [field.name for field in fields(Precision) if field.name not in ("implant", "n_imported")]
 _YEARS = ("year1_visit", "year2_visit", "days_between", "year1_mtpm_mm", "year2_mtpm_mm", "change_mm", "continuous")
-_CONTINUOUS = ("patient", "implant", "group", "status", *_YEARS, "limit_mm", "source")
+_CONTINUOUS = ("patient", "implant", "group", "status", *_YEARS, "limit_mm", "source", "year1_source", "year2_source")
 _THRESHOLDS = (
     "group",
     "implant",
@@ -31,6 +31,7 @@ _THRESHOLDS = (
     "unacceptable_mm",
     "mean_is",
     "source",
+    "n_imported",
 )
 
 
@@ -131,7 +132,7 @@ def _second_year(year: SecondYear) -> dict[str, Cell]:
     cells = (first.patient, first.implant, year.group, year.status, first.visit, second.visit, days)
     limit = (year.limit.rise_mm, year.limit.source) if year.limit else (None, None)
     numbers = first.mtpm_mm, second.mtpm_mm, year.change_mm
-    return dict(zip(_CONTINUOUS, (*cells, *numbers, verdict, *limit), strict=True))
+    return dict(zip(_CONTINUOUS, (*cells, *numbers, verdict, *limit, first.source, second.source), strict=True))
 
 
 def _verdict(found: GroupVerdict) -> dict[str, Cell]:

@@ -85,8 +85,8 @@ def notes_on_origins(trial: Trial, subject: Subject) -> list[str]:
     used = {
         (course.patient, visit)
         for course in subject.courses
-        for visit, reading in course.readings.items()
-        if reading.values
+        for visit, result in course.results.items()
+        if result.values
     }
     rows = [row for one in (*trial.pooled, *trial.under_load) for row in one.rows if row.implant == subject.implant]
     notes = []

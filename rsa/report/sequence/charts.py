@@ -118,6 +118,7 @@ def _chart(title: str, label: str, curves: Sequence[_Curve], samples: Sequence[S
         label=label,
         abscissa=Abscissa("Frame", x_ticks),
         y_ticks=y_ticks,
+        dashes=["none"],
         legend=[(curve, _LEFT + _LEGEND_STEP * index, _BOTTOM + 52) for index, curve in enumerate(named)],
         box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
         size=(_WIDTH, _BOTTOM + (60 if named else 42)),
