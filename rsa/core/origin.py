@@ -1,7 +1,21 @@
 """What an examination, and a result that rests on it, was made from."""
 
+import datetime
+from typing import NamedTuple
+
 RADIOGRAPHS, COORDINATES, RESULTS = "radiographs", "coordinates", "results"  # the values of the column `source`
 
 # The study table's column that names another program's table, and that file's role among an examination's inputs.
 COLUMN_OF = {COORDINATES: "points", RESULTS: "results"}
 ROLE_OF = {source: f"{column} table" for source, column in COLUMN_OF.items()}
+
+
+class Told(NamedTuple):
+    """What another program's table says of an examination that the study table says too. Texts are as written."""
+
+    sides: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    date: datetime.date | None = None
+
+
+NOTHING_TOLD = Told()

@@ -81,24 +81,27 @@ def point_findings(
     extent, named = geometry.extent, settings.named_points_mm.get(implant, {})
     set_mm = [frame.reference_mm] if implant in settings.reference_point_mm else []
     set_mm += list(frame.points_mm) if implant in settings.fictive_points_mm else []
-    set_mm += [frame.named_mm[name] for name in named]
-    if not set_mm:
+    if not (set_mm or named):
         return
     facts = repr((settings.reference_point_mm.get(implant), settings.fictive_points_mm.get(implant)))
     facts += repr(sorted(map(tuple, named.values()))) if named else ""
     has_model = geometry.cage_from_model is not None
-    apart_mm = max(map(extent.distance_mm, set_mm))
+    apart_mm = max(map(extent.distance_mm, [*set_mm, *(frame.named_mm[name] for name in named)]))
     if apart_mm > (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
         coordinates = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
         message = f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."
         yield Finding(Code.POINT_OFF_IMPLANT, Severity.WARNING, message, implant, facts)
-    off_axes_mm = lengths(np.cross(np.array(set_mm) - extent.symmetry.point_mm, extent.symmetry.axes[:, None]))
-    if (off_axes_mm > _ON_AXIS_MM).any():
+    if any(is_off_axis(point_mm, extent.symmetry) for point_mm in set_mm):  # a named point fails alone for that
         message = (
             f"'{implant}' is round, so no image shows where a point that is off its axis lies. "
             "Set points on the axis; a ring of fictive points around it can be accepted."
         )
         yield Finding(Code.POINT_OFF_AXIS, Severity.WARNING, message, implant)
+
+
+def is_off_axis(point_mm: Floats, symmetry: Symmetry) -> bool:
+    """Whether a turn that no image shows would move a point."""
+    return bool((lengths(np.cross(point_mm - symmetry.point_mm, symmetry.axes)) > _ON_AXIS_MM).any())
 
 
 def _lack_of_axes(geometry: BodyGeometry) -> str:

@@ -11,6 +11,7 @@ from rsa.core.body_name import IGNORE, BodyName, bone_of
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
+from rsa.core.origin import NOTHING_TOLD, Told
 from rsa.core.settings import Settings
 from rsa.core.units import mm_per
 from rsa.core.version import __version__
@@ -38,6 +39,7 @@ class GivenPoints:
 
     beads: tuple[GivenBead, ...]
     unit: str | None = None
+    told: Told = NOTHING_TOLD
 
 
 def parse_bodies(text: str) -> dict[str, str]:

@@ -18,7 +18,7 @@ _STATED_POINTS = {
 }
 _INDUCIBLE = (
     "Inducible displacement is the motion from an unloaded examination to the loaded one that goes with it. "
-    "Loaded examinations were in no other statistic."
+    "Loaded examinations were in no mean of the migration."
 )
 
 

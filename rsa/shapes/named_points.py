@@ -16,12 +16,15 @@ NAMES_BY_KIND = {
 }
 
 _EDGE_MM = 0.5  # chosen: the vertices that fall so little short of the furthest are on the same edge
+_ACROSS_COSINE = 0.7  # physics: nearer to the limb's width than to its depth
 
 
 def tray_points_mm(tray: Shape, limb_axes: Floats) -> dict[str, Floats]:
     """A tray's four edges and the tip of its keel."""
     medial, up, forwards = limb_axes
-    if own := tray_axes(tray.triangles):
+    own = tray_axes(tray.triangles)
+    is_total = own is not None and abs(own.across @ medial) > _ACROSS_COSINE  # a large half tray is deeper than wide
+    if own and is_total:
         medial = _pointing_like(own.across, medial)
         up = unit(up - medial * (up @ medial)) if own.up is None else _pointing_like(own.up, up)
         forwards = _pointing_like(np.cross(medial, up), forwards)
@@ -32,6 +35,9 @@ def tray_points_mm(tray: Shape, limb_axes: Floats) -> dict[str, Floats]:
     # The back has two lobes, and either may be the longer. On the midline every design has the same point.
     for name in ("anterior", "posterior"):
         points_mm[name][0] = (points_mm["medial"][0] + points_mm["lateral"][0]) / 2
+    # A tray for one condyle has a straight side, of which either end may reach further.
+    for name in () if is_total else ("medial", "lateral"):
+        points_mm[name][2] = (points_mm["anterior"][2] + points_mm["posterior"][2]) / 2
     return {name: point_mm @ axes for name, point_mm in points_mm.items()}
 
 

@@ -11,7 +11,7 @@ from rsa.pipeline.results import MEASURES
 from rsa.trial.statistics import summarise
 from rsa.trial.visit_name import VisitName, visit_name
 
-RESULTS, REFERENCE = "results", "reference"
+OF_RESULTS, OF_REFERENCE = "results", "reference"
 
 _LIMITS_SDS = 1.96  # guideline: Bland and Altman's 95% limits of agreement
 _REVERSED_RATIO, _REVERSED_PAIRS = 3.0, 3  # chosen: how much better the other sign must fit, and on how many pairs
@@ -98,7 +98,7 @@ class Matching:
             for m in self.measures
             if m in own.values and m in other.values
         ]
-        self.left_out = [*self._rows_left_out(RESULTS), *self._rows_left_out(REFERENCE), *self._values_left_out()]
+        self.left_out = [*self._rows_left_out(OF_RESULTS), *self._rows_left_out(OF_REFERENCE), *self._values_left_out()]
         self.agreements = [
             _agreement(implant, measure, self.differences_of(implant, measure))
             for implant in sorted({own.key[2] for own, _ in self.matched})
@@ -111,10 +111,15 @@ class Matching:
 
     def _rows_left_out(self, table: str) -> Iterator[LeftOut]:
         """The rows of one table that are in no pair, each with the reason."""
-        if table == RESULTS:
-            rows, others, name, partners = self.results, self.reference, REFERENCE, {a.key: b for a, b in self.matched}
+        if table == OF_RESULTS:
+            rows, others, name, partners = (
+                self.results,
+                self.reference,
+                OF_REFERENCE,
+                {a.key: b for a, b in self.matched},
+            )
         else:
-            rows, others, name, partners = self.reference, self.results, RESULTS, {b.key: a for a, b in self.matched}
+            rows, others, name, partners = self.reference, self.results, OF_RESULTS, {b.key: a for a, b in self.matched}
         taken = {row.key for row in partners.values()}
         alike = {_loose(row.key): row.key for row in others if row.key not in taken}
         for row in rows:
@@ -124,7 +129,7 @@ class Matching:
                 yield LeftOut(table, row.line, *row.key, "", f"No such row is in the {name}.{hint} {row.fault}".strip())
             elif row.fault or partner.fault:
                 yield LeftOut(table, row.line, *row.key, "", row.fault or f"Its row in the {name} is not ok.")
-            elif unlike := self._unlike[(row if table == RESULTS else partner).key]:
+            elif unlike := self._unlike[(row if table == OF_RESULTS else partner).key]:
                 yield LeftOut(table, row.line, *row.key, "", unlike)
 
     def _values_left_out(self) -> Iterator[LeftOut]:
@@ -132,7 +137,7 @@ class Matching:
         for own, other in self.pairs:
             for measure in self.measures:
                 if measure not in own.values or measure not in other.values:
-                    table, row = (REFERENCE, other) if measure in own.values else (RESULTS, own)
+                    table, row = (OF_REFERENCE, other) if measure in own.values else (OF_RESULTS, own)
                     yield LeftOut(table, row.line, *row.key, measure, "The value is empty.")
 
 

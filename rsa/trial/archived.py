@@ -6,13 +6,13 @@ from dataclasses import replace
 from rsa.core.body_name import bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
-from rsa.core.origin import ROLE_OF
+from rsa.core.origin import ROLE_OF, Told
 from rsa.core.settings import Settings
 from rsa.core.version import __version__
 from rsa.pipeline.coordinates import GivenPoints, examination_of_points, parse_bodies
 from rsa.pipeline.patient.frames import stated_axes
 from rsa.pipeline.results import Examination, InputFile
-from rsa.trial.finished import GivenResults, baseline_findings
+from rsa.trial.finished import GivenResults, baseline_findings, earlier_start_findings
 from rsa.trial.plan import Visit, enrolments
 
 
@@ -25,8 +25,10 @@ def archived_examination(
 ) -> Examination:
     """The examination of one of a patient's `visits`, of which the first is the baseline. Results have no beads."""
     sources, is_baseline = sources or [InputFile(ROLE_OF[visit.source], None)], visit.name == visits[0].name
+    contradictions = tuple(_contradictions(given.told, visit))
     if isinstance(given, GivenResults):
-        findings = tuple(baseline_findings(given, visit)) if is_baseline else ()
+        of_start = baseline_findings(given, visit) if is_baseline else earlier_start_findings(given, visits[0])
+        findings = (*of_start, *contradictions)
         return Examination(findings=findings, settings=settings, version=__version__, sources=tuple(sources))
     wanted = [
         body
@@ -37,7 +39,17 @@ def archived_examination(
     renamed = parse_bodies(visit.points_bodies)
     examination = examination_of_points(given, sources, settings, renamed, list(dict.fromkeys(wanted)), is_baseline)
     stated = [stated_axes(entry.axes) for entry in visit.entries if entry.axes and is_baseline]
-    return replace(examination, findings=(*examination.findings, *stated[:1]))
+    return replace(examination, findings=(*examination.findings, *stated[:1], *contradictions))
+
+
+def _contradictions(told: Told, visit: Visit) -> Iterator[Finding]:
+    """Doubts where the other program's table has another side or another day than the study's."""
+    for entry in (entry for entry in visit.entries if told.sides and entry.side not in told.sides):
+        message = f"The side is given as {entry.side}, but the other program's table says '{told.sides[0]}'. Check it."
+        yield Finding(Code.SIDES_DIFFER, Severity.WARNING, message, entry.implant, f"{entry.side} {told.sides}")
+    if told.date and visit.date and told.date != visit.date:
+        message = f"The date is given as {visit.date}, but the other program's table says {told.date}. Check it."
+        yield Finding(Code.DATES_DIFFER, Severity.WARNING, message, facts=f"{visit.date} {told.date}")
 
 
 def table_findings(visit: Visit, visits: Sequence[Visit]) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.trial.adjusted_model import AdjustedModel
-from rsa.trial.courses import Course, Subject, migration_subjects, visit_days
+from rsa.trial.courses import Course, Subject, visit_days
 from rsa.trial.covariates import Covariates
 from rsa.trial.mixed_model import (
     LEAST_PATIENTS,
@@ -19,7 +19,6 @@ from rsa.trial.mixed_model import (
     interval_of_few_lengths,
     visit_means,
 )
-from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import is_never_negative
 
 MOST_GROUPS_IN_PAIRS = 5  # chosen: beyond it the pairs are too many to read, so each meets only the first
@@ -74,11 +73,6 @@ class Arm:
     def is_mostly_zero(self, index: int) -> bool:
         """Whether a visit has zeros, and too few other values to tell how large and how common those are."""
         return self.zeros[index] > 0 and self.counts[index] - self.zeros[index] < LEAST_ABOVE_ZERO
-
-
-def comparisons(outcomes: Sequence[Outcome]) -> list[Comparison]:
-    """The comparisons of the six motions and MTPM, by implant."""
-    return [one for subject in migration_subjects(outcomes) for one in comparisons_of(subject)]
 
 
 def comparisons_of(subject: Subject, covariates: Covariates | None = None) -> list[Comparison]:

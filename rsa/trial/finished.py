@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rsa.core.axes import parse_axes
 from rsa.core.body_name import against, bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
+from rsa.core.origin import NOTHING_TOLD, Told
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.pipeline.results import MOTIONS
 from rsa.trial.agreement import Listed
@@ -28,12 +30,15 @@ class GivenResults:
     """A table's rows of one patient and visit.
 
     `unitless` are its columns that state no unit. `at_rest` is the patient's visit whose numbers are all 0, if there is
-    one, which is how many programs list the visit that they measure from.
+    one, which is how many programs list the visit that they measure from. `follow_ups` are the patient's visits
+    with a migration that does not say what it is since.
     """
 
     rows: tuple[Listed, ...]
     unitless: tuple[str, ...] = ()
     at_rest: str = ""
+    follow_ups: tuple[str, ...] = ()
+    told: Told = NOTHING_TOLD
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,10 @@ def taken(
     names = [against(entry.implant, reference), *([entry.implant] if len(references) == 1 else [])]
     rows = [row for row in given.rows if row.key[2].casefold() in map(str.casefold, names)]
     rows = rows or [row for row in given.rows if row.key[2].casefold() == entry.implant.casefold() and row.relative_to]
-    if refusal := _refusal(rows, visit, entry, reference):
+    refusal = _refusal(rows, visit, entry, reference)
+    if not rows and any(row.key[2].casefold() == entry.implant.casefold() for row in given.rows):
+        refusal = f"'{entry.implant}' has several references here, so the table of results needs a column relative_to."
+    if refusal:
         return Taken({}, "", (Finding(Code.RESULT_UNUSABLE, Severity.ERROR, refusal, entry.implant),))
     row = rows[0]
     values = dict(row.values)
@@ -77,6 +85,17 @@ def baseline_findings(given: GivenResults, visit: Visit) -> Iterator[Finding]:
         message = (
             f"The table of results has a migration at {visit.name}, so that cannot be the baseline. "
             "Add a row for the visit that the results are measured from, and name the same table in it."
+        )
+        yield Finding(Code.RESULT_UNUSABLE, Severity.ERROR, message)
+
+
+def earlier_start_findings(given: GivenResults, baseline: Visit) -> Iterator[Finding]:
+    """An error for a follow-up whose table has a migration at the study's baseline too, and so begins earlier."""
+    begins_earlier = any(visit_name(name) == visit_name(baseline.name) for name in given.follow_ups)
+    if begins_earlier and not (given.at_rest or baseline.results or any(row.reference_visit for row in given.rows)):
+        message = (
+            f"The table of results has a migration at {baseline.name}, so it is measured from an earlier visit than "
+            "this patient's first. Add that visit, with its radiographs or its coordinates."
         )
         yield Finding(Code.RESULT_UNUSABLE, Severity.ERROR, message)
 
@@ -123,8 +142,9 @@ def _of_conventions(
 ) -> Iterator[Finding]:
     """Doubts that the other program's numbers mean what this study's do."""
     if row.fault:
-        yield _doubt(Code.RESULT_DOUBTED, "The table of results has this row for review. Settle that, and accept it.")
-    if row.side and row.side != entry.side:
+        message = "The table of results does not have this row as ok. Exclude it here, or accept it if it is sound."
+        yield _doubt(Code.RESULT_DOUBTED, message)
+    if row.side and row.side != entry.side and entry.side in given.told.sides:  # or else its examination says so
         message = f"The side is given as {entry.side}, but the table of results says {row.side}. Check it."
         yield _doubt(Code.SIDES_DIFFER, message, f"{entry.side} {row.side}")
     if entry.side == "left" and visit.results_signs not in SIGNS and any(row.values.get(name) for name in _REVERSED):
@@ -142,6 +162,9 @@ def _of_conventions(
     if entry.axes not in ("", DEFAULTS.axes):
         message = f"The axes {entry.axes} are not applied to finished results. Check that x is medial and y proximal."
         yield _doubt(Code.RESULT_DOUBTED, message, entry.axes)
+    if parse_axes(settings.axes).of_model:
+        message = "This study measures along the model's axes. Accept this if the other program did too."
+        yield _doubt(Code.RESULT_DOUBTED, message, settings.axes)
     for what, points, measures in (
         ("translations", settings.reference_point_mm, MOTIONS[:3]),
         ("MTPM", settings.fictive_points_mm, ("mtpm_mm",)),

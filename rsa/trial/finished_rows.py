@@ -46,6 +46,9 @@ def finished_migration(
     found = taken(record.results, record.visit, entry, references, reference, patient.settings)
     if found.values and not found.is_since(start, patient.name_of(None)):
         fault = other_start(found, start, entry.implant)
+        if record.visit.load_of and found.is_since(record.visit.load_of, patient.name_of(None)):
+            message = f"The other program's result is the displacement under load, and so no migration since {start}."
+            return Measured(replace(row, findings=(*row.findings, replace(fault, message=message))))
         if since is None and found.is_since(patient.settings.reference_visit or start, start):
             # It is since the trial's reference visit, as it should be, so nothing is wrong with the examination.
             return Measured(replace(row, findings=(*row.findings, fault)))

@@ -18,7 +18,7 @@ from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
 from rsa.trial.visit_name import same_visit, visit_name
 
-COMPANION_COLUMNS = ("repeat_of", "load_of")  # each names another visit of the same day
+COMPANION_COLUMNS = ("load_of", "repeat_of")  # each names another visit of the same day
 
 
 @dataclass(frozen=True)
@@ -233,7 +233,7 @@ def completed(visits: list[Visit]) -> list[Visit]:
         shared = of_cage[visit.frame]
         others = [name for name in names[visit.patient] if name != visit.name]
         texts = (_first_cell(visit.entries, column) for column in COMPANION_COLUMNS)
-        repeated, unloaded = (text and (same_visit(text, others) or text) for text in texts)
+        unloaded, repeated = (text and (same_visit(text, others) or text) for text in texts)
         repeated = "" if repeated == unloaded else repeated  # a scan takes a day's second examination for a double
         own = axes or (min(shared) if len(shared) == 1 else "")
         found.append(replace(visit, axes=own, repeat_of=repeated, load_of=unloaded))
@@ -247,12 +247,12 @@ def _with_conventions(visits: list[Visit]) -> list[Visit]:
     for visit in (visit for visit in visits if visit.table):
         said[visit.table, visit.source] |= {_first_cell(visit.entries, columns[visit.source])} - {""}
 
-    def completed(visit: Visit) -> Visit:
+    def with_said(visit: Visit) -> Visit:
         shared = said[visit.table, visit.source]
         text = _first_cell(visit.entries, columns[visit.source]) or (min(shared) if len(shared) == 1 else "")
         return replace(visit, points_bodies=text) if visit.points else replace(visit, results_signs=text.lower())
 
-    return [completed(visit) if visit.table else visit for visit in visits]
+    return [with_said(visit) if visit.table else visit for visit in visits]
 
 
 def stated_kinds(visits: Sequence[Visit]) -> dict[str, str]:

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 
 import rsa
+from rsa.formats.meshes.reading import load_model
 from rsa.motion.displacements import Displacements
+from rsa.shapes.named_points import tray_points_mm
 from rsa.simulation import arrange
 from rsa.simulation.body.implant_shapes import CUP_AXIS, HEAD_CENTRE_MM, SHELL_CENTRE_MM
 from rsa.simulation.patient import sided
@@ -125,6 +128,27 @@ def test_a_point_that_the_images_do_not_show_fails_alone_and_leaves_no_smaller_m
         for row in table(tmp_path / "points.csv")
     ]
     assert rows[1:] == [("shoulder", "ok", "", True), ("tip", "failed", "point-not-found", False)]
+
+
+def test_a_point_off_a_round_implants_axis_fails_alone():
+    visits = exact_hip(hip_patient(), 0), exact_hip(hip_patient(), 1, MIGRATIONS)
+    settings = rsa.Settings(named_points_mm={"cup": {"rim": [26, 0, 0], "pole": [0, 0, 26]}})
+    cup, _ = rsa.migration(*visits, side="right", settings=settings)
+    rim, pole = cup.points
+    assert (cup.status, rim.ty_mm, codes(rim)) == ("ok", None, {"point-not-found"})
+    assert vector(pole, "t") == pytest.approx(MIGRATIONS["cup"][:3], abs=0.01)
+
+
+@pytest.mark.parametrize(("depth_mm", "width_mm"), [(45, 26), (60, 36)])
+def test_a_tray_for_one_condyle_has_its_points_however_the_limb_is_turned(depth_mm, width_mm):
+    angles = np.linspace(-np.pi / 2, np.pi / 2, 41)
+    outline_mm = np.column_stack([width_mm * np.abs(np.cos(angles)) ** 0.6, depth_mm / 2 * np.sin(angles)])
+    plate = trimesh.convex.convex_hull([(x, y, z) for x, z in outline_mm for y in (0, -3)])
+    tray = load_model(plate.subdivide(), "tibial")
+    expected_mm = [(width_mm, 0), (0, 0), (width_mm / 2, depth_mm / 2), (width_mm / 2, -depth_mm / 2)]
+    for turn_deg in (-5, 0, 5):
+        points_mm = tray_points_mm(tray, Rotation.from_euler("y", turn_deg, degrees=True).as_matrix())
+        assert [points_mm[name][::2] for name in list(ON_TRAY_MM)[:4]] == pytest.approx(np.array(expected_mm), abs=4)
 
 
 def test_points_of_the_users_own_for_all_patients_and_for_one():

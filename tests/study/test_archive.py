@@ -110,6 +110,8 @@ def test_every_table_of_statistics_counts_the_finished_results(tmp_path):
     ]
     report = report_of(trial)
     assert "another program measured 3." in report.by_id("answer").text
+    paper = (trial.out / "paper.html").read_text("utf-8")
+    assert "another program: 3 pairs." in paper and "Resting on finished results of another program: 3." in paper
     for section in ("migration", "comparisons", "thresholds", "precision"):
         assert "Another program's finished results are among these" in report.by_id(section).text
 
@@ -128,7 +130,12 @@ def test_every_table_of_statistics_counts_the_finished_results(tmp_path):
         (RESULTS, [["6m", *NUMBERS[:3], *map(math.radians, (0.5, 1, 1)), 1.5]], {}, "result-doubted"),
         (RESULTS.replace("_mm", ""), [["6m", *NUMBERS]], {}, "result-doubted"),
         (f"{RESULTS},side", [["6m", *NUMBERS, "L"]], {}, "sides-differ"),
+        (f"{RESULTS},side", [["6m", *NUMBERS, "links"]], {}, "sides-differ"),
         (f"{RESULTS},status", [["6m", *NUMBERS, "review"]], {}, "result-doubted"),
+        (f"{RESULTS},status", [["6m", *NUMBERS, "rejected"]], {}, "result-doubted"),
+        (f"{RESULTS},status,excluded", [["6m", *NUMBERS, "", "yes"]], {}, "result-doubted"),
+        (f"{RESULTS},status,excluded,side", [["6m", *NUMBERS, "OK", "no", "R"]], {}, None),
+        (RESULTS, [["6m", *NUMBERS]], {"axes": "model:x,z,-y"}, "result-doubted"),
         (f"{RESULTS},relative_to", [["6m", *NUMBERS, "femoral"]], {}, "result-unusable"),
         (f"{RESULTS},reference_visit", [["6m", *NUMBERS, "3m"]], {}, "result-unusable"),
         (f"{RESULTS},reference_visit", [["6m", *NUMBERS, "3m"]], {"reference_visit": "3m"}, None),
@@ -160,6 +167,52 @@ def test_a_baseline_that_cannot_serve_says_why_in_the_check_and_in_the_batch(tmp
     (row,) = outcome_of(study, rsa.Settings()).rows
     assert (row.status, code in codes(row)) == ("failed", True)
     assert code in [problem.code for problem in check_study(study, rsa.Settings())]
+
+
+@pytest.mark.parametrize(
+    ("cells", "code", "status"),
+    [
+        (["R", "x", "2024-01-15"], None, "ok"),
+        (["left", "x", "2024-01-15"], "sides-differ", "review"),
+        (["right", "x", "2025-01-15"], "dates-differ", "review"),
+        (["right", "y", ""], "group-differs", "ok"),
+    ],
+)
+def test_what_an_export_says_of_an_examination_is_held_against_the_study(tmp_path, cells, code, status):
+    write(tmp_path / "0.csv", "side,group,date,id,body,x,y,z", point_rows(knee(1), *cells))
+    write(tmp_path / "1.csv", "id,body,x,y,z", point_rows(migrated(knee(1))))
+    rows = [
+        ["A", "postop", "tibial", "right", "0.csv", "x,y,z", "x", "2024-01-15"],
+        ["A", "6m", "tibial", "right", "1.csv"],
+    ]
+    study = write(tmp_path / "study.csv", "patient,visit,implant,side,points,axes,group,date", rows)
+    assert [row.status for row in outcome_of(study, rsa.Settings()).rows] == [status]
+    assert [problem.code for problem in check_study(study, rsa.Settings())] == ([code] if code else [])
+
+
+def test_results_that_begin_before_a_baseline_of_coordinates_fail(tmp_path):
+    write(tmp_path / "0.csv", "id,body,x,y,z", point_rows(knee(1)))
+    write(tmp_path / "old.csv", RESULTS, [["A", visit, "tibial", *NUMBERS] for visit in ("6w", "12m")])
+    rows = [["A", "6w", "tibial", "right", "0.csv", "", "x,y,z"], ["A", "12m", "tibial", "right", "", "old.csv"]]
+    study = write(tmp_path / "study.csv", STUDY, rows)
+    (row,) = outcome_of(study, rsa.Settings(max_baseline_days=50)).rows
+    assert (row.status, "result-unusable" in codes(row)) == ("failed", True)
+    assert "result-unusable" in [problem.code for problem in check_study(study, rsa.Settings())]
+
+
+def test_a_loaded_result_and_a_motion_between_follow_ups_of_a_baseline_far_from_the_origin(tmp_path):
+    far = {body: places + 100 for body, places in knee(1).items()}
+    for index, beads in enumerate([far, knee(1), migrated(knee(1))]):
+        write(tmp_path / f"{index}.csv", "id,body,x,y,z", point_rows(beads))
+    write(tmp_path / "old.csv", f"{RESULTS},reference_visit", [["A", "stress", "tibial", *NUMBERS, "12m"]])
+    cells = [["postop", "0.csv", "", "x,y,z"], ["12m", "1.csv"], ["standing", "2.csv", "", "", "12m"]]
+    rows = [["A", "tibial", "right", *own] for own in (*cells, ["stress", "", "old.csv", "", "12m"])]
+    study = write(tmp_path / "study.csv", "patient,implant,side,visit,points,results,axes,load_of", rows)
+    outcome = outcome_of(study, rsa.Settings())
+    assert [(row.status, row.source) for row in outcome.inducible] == [("ok", "coordinates"), ("ok", "results")]
+    assert [visit.status for visit in outcome.visits] == ["ok"] * 4
+    assert "is the displacement under load" in outcome.rows[-1].findings[-1].message
+    assert check_study(study, rsa.Settings()) == []
 
 
 def test_the_trial_page_takes_a_table_and_reviews_its_rows(tmp_path):

@@ -1,5 +1,7 @@
 """`points.csv` in a trial: clicked points, failed rows, the record, and a file of that name that is the user's."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -67,6 +69,20 @@ def test_a_clicked_point_is_reported_and_corrects_nothing(trial, visit, index):
     assert not (trial.out / "points.csv").exists()
 
 
+def test_a_point_that_is_clicked_at_a_doubtful_visit_has_no_numbers_at_any_until_it_is_clicked_elsewhere(trial):
+    trial.add(
+        "A", "24m", examination=examination_of(PATIENT, 2, {"tibial": MOVED}, hidden=FEMURS_BEADS), side="left"
+    ).run()
+    name_point(trial, "12m", clicks_at(1, POINT_MM + 10))
+    with without_images():
+        rsa.correct(trial.out, "A", "12m", [rsa.Correction(kind="exclude", reason="Another patient's")])
+    row = table(trial.out / "points.csv")[1]
+    assert (row["status"], row["ty_mm"], "clicked at 12m, which is not ok" in row["findings"]) == ("failed", "", True)
+    with mock.patch("rsa.study.correcting.now", return_value="2100-01-01T00:00:00+00:00"):
+        name_point(trial, "baseline", clicks_at(0))
+    assert moves_mm(table(trial.out / "points.csv")[1]) == pytest.approx(EXPECTED_MM, abs=0.002)
+
+
 def test_clicks_that_name_no_point_are_refused(trial):
     trial.run()
     first, second = clicks_at(0)
@@ -106,6 +122,11 @@ def test_a_users_own_table_of_that_name_is_kept(trial):
     for _ in range(2):
         trial.run(named_points_mm={"A/tibial": {"peg": POINT_MM.tolist()}})
     assert [path.read_bytes() for path in (trial.out / "history").glob("*points.csv")] == [own]
+
+
+def test_an_earlier_releases_column_of_the_users_own_is_not_read_as_a_total(tmp_path):
+    (tmp_path / "migration.csv").write_text("patient,visit,implant,status,total_rotation_deg\nA,12m,tibial,ok,5\n")
+    assert read_values(tmp_path) == {"A": {"12m": {"tibial": {"status": "ok"}}}}
 
 
 def test_two_clicks_on_the_page_name_a_point(trial, tab):  # noqa: F811

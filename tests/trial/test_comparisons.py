@@ -9,7 +9,8 @@ from scipy import stats
 import rsa
 from rsa.formats.tables.trial import trial_tables
 from rsa.report.trial_report import report_files
-from rsa.trial.comparisons import comparisons
+from rsa.trial.comparisons import comparisons_of
+from rsa.trial.courses import migration_subjects
 from rsa.trial.statistics import summarise
 from rsa.trial.summary import Trial
 from tests.benchmarks.small_groups import arms_of, of_differences
@@ -19,6 +20,10 @@ from tests.outcomes import outcome_of
 NLME = ROOT / "tests" / "fixtures" / "nlme"
 DOUBT = rsa.Finding("dates-differ", rsa.Severity.WARNING, "Two days.")
 NUMBERS = ("difference", "ci_low", "ci_high", "mean", "reference_mean")
+
+
+def comparisons(outcomes):
+    return [one for subject in migration_subjects(outcomes) for one in comparisons_of(subject)]
 
 
 def group_of(name, measure, **visits):

@@ -10,10 +10,12 @@ from pathlib import Path
 from rsa.core.body_name import against
 from rsa.core.errors import InputError
 from rsa.core.findings import Status
-from rsa.core.origin import RESULTS
+from rsa.core.origin import NOTHING_TOLD, RESULTS
 from rsa.formats.layout import AGREEMENT_FILE, DIFFERENCES_FILE, LEFT_OUT_FILE
+from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.study import SIDES
 from rsa.formats.tables.table import NO_VALUE, Row, Table, each_row, read_table, table_of
+from rsa.formats.tables.told import told_by
 from rsa.pipeline.results import MEASURES
 from rsa.trial.agreement import Agreement, Difference, Key, LeftOut, Listed, Matching
 from rsa.trial.finished import GivenResults
@@ -21,6 +23,7 @@ from rsa.trial.visit_name import visit_name
 
 _NAMES = ("patient", "visit", "implant")
 _MEASURE = re.compile(r"(t[xyz]|r[xyz]|mtpm)(?:[_,]*[(\[](.*)[)\]]|_(mm|cm|m|um|\u00b5m|in|deg|degrees?|rad))?")
+_NOT_EXCLUDED = ("no", "n", "false", "0", *NO_VALUE)
 _UNITS = {"mm": ("mm",), "deg": ("deg", "degree", "degrees", "°")}
 
 
@@ -30,6 +33,8 @@ class ResultsTable:
 
     examinations: Mapping[tuple[str, str], Sequence[Listed]]
     unitless: tuple[str, ...]
+    by_line: Mapping[int, Row]
+    dates: DateColumn
 
     def of(self, patient: str, visit: str) -> GivenResults:
         """Return one visit's rows, however its name is spelt."""
@@ -37,7 +42,9 @@ class ResultsTable:
         rows = tuple(row for row in own if visit_name(row.key[1]) == visit_name(visit))
         moved = {row.key[1] for row in own if any(row.values.values())}
         at_rest = [row.key[1] for row in own if len(row.values) > 1 and row.key[1] not in moved]
-        return GivenResults(rows, self.unitless, at_rest[0] if at_rest else "")
+        told = told_by([self.by_line[row.line] for row in rows], self.dates) if rows else NOTHING_TOLD
+        follow_ups = tuple(sorted(row.key[1] for row in own if any(row.values.values()) and not row.reference_visit))
+        return GivenResults(rows, self.unitless, at_rest[0] if at_rest else "", follow_ups, told)
 
     @cached_property
     def _by_patient(self) -> dict[str, list[Listed]]:
@@ -51,10 +58,13 @@ class ResultsTable:
 def read_results_table(path: Path) -> ResultsTable:
     """Read another program's results for a study, as `rsa compare` reads its reference."""
     rows, examinations = read_table(path, _NAMES), defaultdict(list)
-    for row in _listed(rows, sound_unless=(Status.REVIEW, Status.FAILED)):
-        examinations[row.key[:2]].append(row)
+    for row, one in zip(rows, _listed(rows, sound_unless=(Status.REVIEW, Status.FAILED)), strict=True):
+        # A comparison shows a bad row, but here it would count. So any verdict but a plain ok is heeded.
+        status = row.optional("status").lower()
+        is_doubted = status not in (Status.OK, *NO_VALUE) or row.optional("excluded").lower() not in _NOT_EXCLUDED
+        examinations[one.key[:2]].append(replace(one, fault=one.fault or "It is not ok." * is_doubted))
     unitless = tuple(name for measure, name in _measure_columns(rows[0]).items() if name == measure.partition("_")[0])
-    return ResultsTable(dict(examinations), unitless)
+    return ResultsTable(dict(examinations), unitless, {row.line: row for row in rows}, DateColumn(rows, "date"))
 
 
 def read_results(path: Path) -> list[Listed]:

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from rsa.core.errors import InputError
 from rsa.core.units import MM_PER_UNIT
 from rsa.formats.files import PathLike
+from rsa.formats.tables.dates import DateColumn
 from rsa.formats.tables.table import NO_VALUE, Row, column_name, each_row, plain, read_table
+from rsa.formats.tables.told import told_by
 from rsa.pipeline.coordinates import GivenBead, GivenPoints
 from rsa.trial.visit_name import VisitName, visit_name
 
@@ -52,6 +54,7 @@ class PointsTable:
     examinations: Mapping[tuple[str, str], Sequence[Row]]
     columns: Mapping[str, str]
     unit: str | None
+    dates: DateColumn
 
     def of(self, patient: str | None, visit: str | None) -> GivenPoints:
         """Return one examination's beads. Without a patient or a visit, the table must have only one."""
@@ -66,7 +69,8 @@ class PointsTable:
             raise InputError(f"{self.path}: no row is of {whose}. Spell the names alike in both tables, zeros and all.")
         if len(found) > 1:
             raise InputError(f"{self.path}: {len(found)} examinations could be meant. Name one patient and one visit.")
-        return GivenPoints(self._beads(self.examinations[found[0]]), self.unit)
+        rows = self.examinations[found[0]]
+        return GivenPoints(self._beads(rows), self.unit, told_by(rows, self.dates))
 
     def _beads(self, rows: Sequence[Row]) -> tuple[GivenBead, ...]:
         """Read one examination's rows, and refuse a bead that is listed twice."""
@@ -111,7 +115,7 @@ def read_points_table(path: Path) -> PointsTable:
         units |= {row.optional(name).lower() for name in ("unit", "units")}
         patient, visit = (str(row.text(columns[name])) if name in columns else "" for name in ("patient", "visit"))
         examinations[spellings.setdefault((patient.casefold(), visit_name(visit)), (patient, visit))].append(row)
-    return PointsTable(path, dict(examinations), columns, _one_unit(path, units))
+    return PointsTable(path, dict(examinations), columns, _one_unit(path, units), DateColumn(rows, "date"))
 
 
 def load_points(points: PathLike | Mapping[str, ArrayLike], patient: str | None, visit: str | None) -> GivenPoints:

@@ -26,7 +26,8 @@ CHANGES_COLUMNS = ("patient", "visit", "implant", "measure", "old", "new", "caus
 _HISTORY_COLUMNS = ("time", *CHANGES_COLUMNS)
 _NOT_NUMBERS = {field.name for field in fields(JointRow) if not field.name.startswith("days_")}
 _OF_MIGRATIONS = ("status", *MIGRATION_NUMBERS, "sd_mtpm_mm", "shape_deviation_mm", "days_since_surgery")
-_OF_MIGRATIONS += (*TOTALS, *(f"sd_{name}" for name in TOTALS))
+_OF_TOTALS = (*TOTALS, *(f"sd_{name}" for name in TOTALS))
+_OF_MIGRATIONS += _OF_TOTALS
 _OF_POINTS = (*POINT_MEASURES, *(f"sd_{name}" for name in POINT_MEASURES))
 _OF_JOINTS = {
     name: ("status", *(field.name for field in fields(kind) if field.name not in _NOT_NUMBERS))
@@ -121,7 +122,9 @@ def _read_results(results: Path) -> Iterator[tuple[str, str, str, dict[str, str]
         return against(row["implant"], row.get("relative_to", "")) if has_several else row["implant"]
 
     for row in migrations:
-        yield row["patient"], row["visit"], name_of(row), cells_of(row, _OF_MIGRATIONS)
+        # In a table from before the totals, a column of such a name is the user's own.
+        columns = _OF_MIGRATIONS if row.keys() >= set(_OF_TOTALS) else _OF_MIGRATIONS[: -len(_OF_TOTALS)]
+        yield row["patient"], row["visit"], name_of(row), cells_of(row, columns)
     for row in rows_of(layout.POINTS_FILE, "implant") if migrations else ():
         if "point" in row and "sd_total_mm" in row:  # or else it is a user's own, from before there was ours
             yield row["patient"], row["visit"], name_of(row), cells_of(row, _OF_POINTS, f"{row['point']} ")

@@ -126,7 +126,9 @@ class _BodyPair:
     def points(self, names: Sequence[str]) -> tuple[PointMotion, ...]:
         """The motion of each of the body's named points."""
         moved, pose = self.relative.displacements, self._geometry.cage_from_model
-        return point_motions(names, moved, self._frame, self._at_baseline, pose)
+        return point_motions(
+            names, self.patient.unplaced_points(self._name), moved, self._frame, self._at_baseline, pose
+        )
 
     def findings(self) -> Iterator[Finding]:
         """Those of the two sources, of the points that are set, and of the migration."""
@@ -138,7 +140,7 @@ class _BodyPair:
         beads = self._motions[0].beads
         if beads and self.patient.baseline.source == COORDINATES:
             own = [marker for marker in self.patient.baseline.markers if marker.label == self._name]
-            yield from remote_findings(own, beads.body, self._name)
+            yield from remote_findings(own, beads.account.body, self._name)
         if beads and beads.unsettled:
             wider_mm = np.vstack([geometry.extent.points_mm, *(marker.position_mm for marker in beads.unsettled)])
             wider = replace(geometry, extent=bead_extent(wider_mm))

@@ -1,17 +1,18 @@
 """The rows of `points.csv`: the motion of a body's named points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.rigid import Rigid
 from rsa.motion.displacements import Displacements
-from rsa.motion.migration_frame import MigrationFrame
+from rsa.motion.migration_frame import MigrationFrame, is_off_axis
 from rsa.pipeline.results import PointMotion
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.named_points import NAMES_BY_KIND
 
 _NOT_FOUND = "The images do not show where the point '{}' lies. If you need it, click on it in review, or set it."
+_OFF_AXIS = "The implant is round, so no image shows where the point '{}' goes. Set it on the implant's axis."
 
 
 def point_names(fit: ImplantFit | None, own: Sequence[str]) -> list[str]:
@@ -21,9 +22,17 @@ def point_names(fit: ImplantFit | None, own: Sequence[str]) -> list[str]:
 
 
 def point_motions(
-    names: Sequence[str], moved: Displacements, frame: MigrationFrame, at_baseline: MigrationFrame, pose: Rigid | None
+    names: Sequence[str],
+    unplaced: Mapping[str, str],
+    moved: Displacements,
+    frame: MigrationFrame,
+    at_baseline: MigrationFrame,
+    pose: Rigid | None,
 ) -> tuple[PointMotion, ...]:
-    """Each point's motion from where `frame` has it. Its place is as at the baseline, where the model has `pose`."""
+    """Each point's motion from where `frame` has it. Its place is as at the baseline, where the model has `pose`.
+
+    `unplaced` says why some have no place.
+    """
 
     def measured(name: str) -> PointMotion:
         point_mm, first_mm = frame.named_mm[name], at_baseline.named_mm[name]
@@ -42,8 +51,14 @@ def point_motions(
         total = moved.length_mm(point_mm)
         return PointMotion(point=name, total_mm=total.value, sd_total_mm=total.sd, **numbers)
 
-    def lacking(name: str) -> PointMotion:
-        finding = Finding(Code.POINT_NOT_FOUND, Severity.ERROR, _NOT_FOUND.format(name))
-        return PointMotion(point=name, findings=(finding,))
+    def fault(name: str) -> str:
+        if name not in frame.named_mm:
+            return _NOT_FOUND.format(name)
+        return _OFF_AXIS.format(name) if is_off_axis(frame.named_mm[name], frame.symmetry) else ""
 
-    return tuple(measured(name) if name in frame.named_mm else lacking(name) for name in names)
+    faults = {name: unplaced.get(name) or fault(name) for name in names}
+    return tuple(_lacking(name, why) if why else measured(name) for name, why in faults.items())
+
+
+def _lacking(name: str, why: str) -> PointMotion:
+    return PointMotion(point=name, findings=(Finding(Code.POINT_NOT_FOUND, Severity.ERROR, why),))

@@ -19,7 +19,7 @@ from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.measurements import findings_on, fit_of
 from rsa.motion.sources.selection import Sources
 from rsa.pipeline.acceptance import fingerprints, with_acceptance
-from rsa.pipeline.patient.clicked_points import Clicked, clicked_points_mm
+from rsa.pipeline.patient.clicked_points import Clicked, clicked_points
 from rsa.pipeline.patient.directions import turn_between
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.patient.mix_ups import MixUps
@@ -63,7 +63,7 @@ class PatientVisits:
         self.code = code
         self._names = names or [""] * len(examinations)
         self.motion_sources = Sources(self.baseline, self.followups, settings, self._turn_of_axes)
-        self._clicked_mm = clicked_points_mm(examinations, self.motion_sources)
+        self._clicked_mm = clicked_points(examinations, self._names, self.motion_sources)
         settings = _with_points_placed(settings, self.baseline)
         self.settings = replace(settings, named_points_mm=_with_clicked(settings, self._clicked_mm))
         self.mix_ups = MixUps(self.baseline, self.followups, self.motion_sources.bead_bodies, settings)
@@ -81,6 +81,10 @@ class PatientVisits:
     def own_points(self, implant: str) -> list[str]:
         """The names of the points that are set or clicked on an implant, even of those that cannot be placed."""
         return [*self.settings.named_points_mm.get(implant, ()), *self._clicked_mm.get(implant, ())]
+
+    def unplaced_points(self, implant: str) -> dict[str, str]:
+        """Why each of those that cannot be placed cannot, by its name."""
+        return {name: one for name, one in self._clicked_mm.get(implant, {}).items() if isinstance(one, str)}
 
     def days_to(self, visit: int | None) -> int | None:
         """The days from the baseline to a visit, if both are dated."""
@@ -146,7 +150,7 @@ def _with_clicked(settings: Settings, clicked_mm: Clicked) -> dict[str, Mapping[
     """The settings' named points by implant, and the clicked ones that can be placed."""
     named_mm = dict(settings.named_points_mm)
     for implant, own_mm in clicked_mm.items():
-        if placed_mm := {name: point_mm.tolist() for name, point_mm in own_mm.items() if point_mm is not None}:
+        if placed_mm := {name: one.tolist() for name, one in own_mm.items() if not isinstance(one, str)}:
             named_mm[implant] = {**named_mm.get(implant, {}), **placed_mm}
     return named_mm
 

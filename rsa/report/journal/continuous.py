@@ -34,6 +34,8 @@ def continuous_tables(trial: Trial) -> Iterator[PaperTable]:
             headings.append("Difference in percentage points (95% CI)")
             rows = [[*row, _difference(one, reference)] for row, one in zip(rows, groups, strict=True)]
             footnotes.append("That of a difference is Newcombe's.")
+        if imported := sum(one.n_imported for one in groups):
+            footnotes.append(f"Resting on finished results of another program: {imported}.")
         footnotes.append(f"CI, confidence interval. {MTPM_IS}")
         yield PaperTable("continuous", implant, f"Continuous migration: {implant}.", headings, rows, footnotes)
 

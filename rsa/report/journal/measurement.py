@@ -33,6 +33,8 @@ def precision_tables(trial: Trial) -> Iterator[PaperTable]:
                 footnotes.append(f"In the last row, d is the MTPM of the motion between the two. {MTPM_IS}")
             if own[0].left_out:
                 footnotes.append(f"Left out, for lack of two usable results: {counted(own[0].left_out, 'pair')}.")
+            if imported := max(one.n_imported for one in own):
+                footnotes.append(f"Finished results of another program: {counted(imported, 'pair')}.")
             rows = [_precision_row(one, sides) for one in own]
             headings = ("Measure", "Pairs, n", "Bias", "SD", "95% precision")
             yield PaperTable(

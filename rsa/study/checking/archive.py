@@ -30,6 +30,7 @@ def unused_and_shared(visits: Sequence[Visit], files: FileCache) -> Iterator[Pro
         if visit.points:
             with suppress(InputError):
                 by_digest[digest_of(_given(visit, files), visit)].append(visit)
+    yield from _other_groups(visits, files)
     for same in by_digest.values():
         for visit in same if len(by_patient(same)) > 1 else ():
             message = "Another patient has the same coordinates. Check whose they are."
@@ -69,10 +70,23 @@ def foreseen(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
             yield from _problems(visit, examination.findings)
 
 
+def _other_groups(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
+    """Find the examinations whose table has none of their patient's groups. No group is named, for blinding."""
+    for own in by_patient(list(visits)).values():
+        groups = {one.group.casefold() for one in enrolments(own).values()} - {""}
+        for visit in (visit for visit in own if visit.table and groups):
+            with suppress(InputError):
+                if (told := _given(visit, files).told.groups) and groups.isdisjoint(map(str.casefold, told)):
+                    message = "The other program's table has this patient in another group. The study's is used."
+                    yield Problem(visit.line, Code.GROUP_DIFFERS, message)
+                    break
+
+
 def _of_results(given: GivenResults, visit: Visit, visits: Sequence[Visit], settings: Settings) -> Iterator[Finding]:
     """Yield the findings of a follow-up's finished results."""
     enrolled, baseline = enrolments(list(visits)), visits[0].name
-    since = same_visit(settings.reference_visit or baseline, [one.name for one in visits]) or baseline
+    wanted = visit.load_of or settings.reference_visit or baseline
+    since = same_visit(wanted, [one.name for one in visits]) or baseline
     for entry in visit.entries:
         references = enrolled[entry.implant].references
         for found in (taken(given, visit, entry, references, one, settings) for one in references):
