@@ -124,7 +124,7 @@ class VisitEvidence:
         if (has := in_fragment.any(1)).any():
             centres_mm = in_fragment[has] @ self._offsets_mm / in_fragment[has].sum(1, keepdims=True)
             of_its_beads = self._sum(states[has], rough[has], FRAGMENT)
-            of_fragment = of_relative_motion(own[..., has] + self._any_motion, of_its_beads)
+            of_fragment = of_relative_motion(own.compress(has, axis=-1) + self._any_motion, of_its_beads)
             mixture = [math.log(1 - _FRAGMENT_MOVES[:, 0].sum()) - 0.5 * of_fragment[6, 6]]
             for share, *sd in _FRAGMENT_MOVES:
                 prior = of_prior(_diagonal(sd), centres_mm)[:, :, None]
@@ -140,7 +140,9 @@ class VisitEvidence:
         """The summed equations of the beads that have a role, as (7, 7, drifts, groupings)."""
         chosen = np.zeros((len(states), len(self._misfits), 2, len(self._beads)))
         chosen[np.arange(len(states)), rough] = states[:, None] == 2 * role + np.arange(2)[:, None]
-        sums: Floats = np.tensordot(self._equations, chosen.reshape(len(states), -1).T, 1)
+        chosen = chosen.reshape(len(states), -1)
+        used = chosen.any(0)  # most beads are at other sites, and most rough motions are those of other bodies
+        sums: Floats = np.tensordot(self._equations[..., used], chosen[:, used].T, 1)
         return sums
 
 

@@ -51,8 +51,8 @@ def of_prior(covariance: Floats, offset_mm: Floats | None = None, mean: Floats |
 
 
 def without_motion(equations: Floats) -> Floats:
-    """The equations that are left when their first six unknowns are integrated out, by Gaussian elimination."""
-    left = equations.copy()
+    """The equations left when the first six unknowns are integrated out, by Gaussian elimination in place."""
+    left = equations
     for _ in range(6):
         pivot, column, left = left[0, 0], left[1:, 0], left[1:, 1:]
         for index, factor in enumerate(column / pivot):  # the lower triangle is enough
@@ -96,7 +96,9 @@ def _log_likelihoods(equations: Stack, priors: Stack) -> Floats:
 
 def of_relative_motion(first: Floats, second: Floats) -> Floats:
     """The equations for the second body's motion against the first's, with the first's own integrated out."""
-    twice = [*range(6), *range(7)]  # the second moves by both motions
-    both = second[np.ix_(twice, twice)]
-    both[np.ix_([*range(6), 12], [*range(6), 12])] += first
+    both = np.zeros((13, 13, *second.shape[2:]))  # only the blocks that reach the lower triangle are filled
+    both[6:, :6], both[6:, 6:] = second[:, :6], second  # the second moves by both motions
+    np.add(second[:6, :6], first[:6, :6], out=both[:6, :6])
+    both[12, :6] += first[6, :6]
+    both[12, 12] += first[6, 6]
     return without_motion(both)
