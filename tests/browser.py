@@ -9,6 +9,8 @@ import pytest
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
+# No page uses WebGL, and with no graphics card the process for one only passes pictures on.
+_NO_GRAPHICS = ["--in-process-gpu", "--disable-software-rasterizer"]
 # With these, each new window loads two unseen pages for its address bar and starts a spare process, which is
 # two thirds of its cost. A Chromium that lacks one of them ignores the name.
 _UNUSED = ["WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"]
@@ -27,7 +29,7 @@ def chromium():
     with sync_playwright() as playwright:
         # Chromium heeds only the last such list, and Playwright's own keeps it steady and off the network.
         disabled = "--disable-features=" + ",".join([*_disabled_by(playwright), *_UNUSED])
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*_QUIET, disabled])
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*_QUIET, *_NO_GRAPHICS, disabled])
         yield browser
         browser.close()
 
