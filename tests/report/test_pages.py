@@ -35,11 +35,20 @@ def out(tmp_path_factory):
     return shutil.move(trial.out, tmp_path_factory.mktemp("else where"))
 
 
-@pytest.fixture
-def report(browser, out):
+@pytest.fixture(scope="module")
+def tab(browser, out):
     with watched_page(browser, Path(out).as_uri()) as page:
-        page.goto(Path(out, "report.html").as_uri())
         yield page
+
+
+@pytest.fixture
+def report(tab, out):
+    size = tab.viewport_size
+    tab.goto(Path(out, "report.html").as_uri())
+    yield tab
+    tab.goto("about:blank")
+    tab.emulate_media(media="screen")
+    tab.set_viewport_size(size)
 
 
 def cells(page, selector):
