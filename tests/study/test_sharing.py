@@ -12,15 +12,20 @@ from rsa.study.sharing import share
 from tests.trials import KnownTrial, contents, write_rows
 
 
-@pytest.fixture
-def trial(tmp_path):
-    known = KnownTrial(tmp_path).add("A", "baseline").add("A", "12m", (0.1,), born="1950")
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    known = KnownTrial(tmp_path_factory.mktemp("trial")).add("A", "baseline").add("A", "12m", (0.1,), born="1950")
     known.add("withdrawn", "baseline").add("withdrawn", "12m", (0.2,))
-    (tmp_path / "trial.toml").write_text("# The defaults.")
+    (settings_file := known.folder / "trial.toml").write_text("# The defaults.")
     with known.standing_in():
-        run_batch(known.study, known.out, rsa.Settings(), 1, None, None, None, False, tmp_path / "trial.toml")
+        run_batch(known.study, known.out, rsa.Settings(), 1, None, None, None, False, settings_file)
     rsa.correct(known.out, "A", "12m", rsa.Correction(kind="accept", reason="asked Dr Who", by="Reader 1"))
     return known
+
+
+@pytest.fixture
+def trial(first_run, tmp_path):
+    return first_run.copied(tmp_path)
 
 
 CHANGES = {
