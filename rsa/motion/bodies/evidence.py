@@ -140,9 +140,9 @@ class VisitEvidence:
         """The summed equations of the beads that have a role, as (7, 7, drifts, groupings)."""
         chosen = np.zeros((len(states), len(self._misfits), 2, len(self._beads)))
         chosen[np.arange(len(states)), rough] = states[:, None] == 2 * role + np.arange(2)[:, None]
-        chosen = chosen.reshape(len(states), -1)
-        used = chosen.any(0)  # most beads are at other sites, and most rough motions are those of other bodies
-        sums: Floats = np.tensordot(self._equations[..., used], chosen[:, used].T, 1)
+        terms = chosen.reshape(len(states), -1)
+        used = terms.any(0)  # most beads are at other sites, and most rough motions are those of other bodies
+        sums: Floats = np.tensordot(self._equations[..., used], terms[:, used].T, 1)
         return sums
 
 
