@@ -7,7 +7,7 @@ from trimesh.transformations import rotation_matrix
 
 import rsa
 from rsa.simulation import mtpm_mm, without_spin
-from tests.scenes import MOTIONS, codes, exact_fit, examination_of, motions, patient_of
+from tests.scenes import FEMURS_BEADS, MOTIONS, codes, exact_fit, examination_of, motions, patient_of
 
 MOVED = (0.4, -0.9, 0.3, 0.8, -1.1, 0.5)
 INSERT_AND_BONE = ("tibial", "tibial-bone")
@@ -50,8 +50,8 @@ def test_stated_deviations_match_the_errors_that_bead_noise_causes():
     patient, scores = patient_of("markers"), []
     for visit in range(1, 31):
         noisy = replace(patient, seed=visit)
-        baseline = examination_of(noisy, 0, labelled=INSERT_AND_BONE, sd_mm=0.03)
-        row = tray(baseline, examination_of(noisy, visit, {"tibial": MOVED}, sd_mm=0.03))
+        baseline = examination_of(noisy, 0, labelled=INSERT_AND_BONE, hidden=FEMURS_BEADS, sd_mm=0.03)
+        row = tray(baseline, examination_of(noisy, visit, {"tibial": MOVED}, hidden=FEMURS_BEADS, sd_mm=0.03))
         scores.append((motions(row) - MOVED) / [getattr(row, f"sd_{name}") for name in MOTIONS])
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.4)
 
@@ -142,8 +142,8 @@ def test_unlabelled_beads_join_only_the_body_that_they_are_rigid_with(count):
 )
 def test_a_limit_that_is_passed_asks_for_review(limit, code):
     exams = [examination_of(patient_of(), visit, sd_mm=0.02) for visit in (0, 1)]
-    assert tray(*exams).status == "ok"
-    assert (tray(*exams, **limit).status, codes(tray(*exams, **limit))) == ("review", {code})
+    row = tray(*exams, **limit)
+    assert (tray(*exams).status, row.status, codes(row)) == ("ok", "review", {code})
 
 
 def test_another_patient_is_never_ok():
