@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.findings import MeasurementError, Status, failure, status_of
+from rsa.core.threads import one_thread
 from rsa.core.version import __version__
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.stereo_check import stereo_findings
@@ -27,7 +27,7 @@ from rsa.registration.implants import lies_on_its_edges
 def examine(inputs: Inputs, corrections: Sequence[Correction] = ()) -> Examination:
     """Measure one examination. What cannot be measured comes back as findings, and is never raised."""
     # One thread gives the same numbers on any machine load, and the matrices are too small to gain from more.
-    with threadpool_limits(1):
+    with one_thread():
         edits = edited(corrections, inputs)
         measured = _stages(inputs, edits)
     bodies = {label.body for label in edits.labels_in_force(inputs.labels)}

@@ -4,10 +4,9 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from threadpoolctl import threadpool_limits
-
 from rsa.core.findings import Finding
 from rsa.core.settings import Settings
+from rsa.core.threads import one_thread
 from rsa.core.version import __version__
 from rsa.formats.error_log import traceback_of
 from rsa.formats.files import Files
@@ -49,7 +48,7 @@ def run_patient_task(case: Case, stored: Sequence[Files], fault: Finding | None 
     tracebacks = []
     if fault is None:
         try:
-            with threadpool_limits(1):
+            with one_thread():
                 outcome, examinations = patient.measured()
         except Exception as error:  # a fault of ours in one patient must not cost the trial its others
             fault = internal_error(error)
