@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 NOTICE = "Preparing the program for this computer"
+START = "from rsa.core.machine import collect_garbage_rarely; collect_garbage_rarely(); import sys, numpy as np"
 HERE = "sys.executable = 'false'; "
 PART = """
 from rsa.core.compiling.loops import compiled_part
@@ -37,7 +38,7 @@ def run(tmp_path):
     def run(code, factor=2, offset=0, **variables):
         (package / "part.py").write_text(PART.format(factor=factor))
         (package / "constant.py").write_text(f"OFFSET = {offset}")
-        command = [sys.executable, "-B", "-c", f"import sys, numpy as np; from sums.loop import total; {code}"]
+        command = [sys.executable, "-B", "-c", f"{START}; from sums.loop import total; {code}"]
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | variables, text=True, capture_output=True)
         return *done.stdout.split(), done.stderr.partition(".")[0]
 

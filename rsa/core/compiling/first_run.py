@@ -22,7 +22,13 @@ from rsa.core.machine import cores
 _MOST_PROCESSES = 4  # numerical: each takes 300 MB, and more would wait for the longest loop
 _PATIENCE_S = 600  # chosen
 _NOTICE = "Preparing the program for this computer. That takes up to a minute, and is done only once."
-_BUILD = "import pkgutil, sys; [pkgutil.resolve_name(name).build() for name in sys.argv[1:]]"
+_BUILD = """
+import pkgutil, sys
+from rsa.core.machine import collect_garbage_rarely
+collect_garbage_rarely()
+for name in sys.argv[1:]:
+    pkgutil.resolve_name(name).build()
+"""
 
 
 def compile_package_of(module: str, kind: type[Any]) -> None:

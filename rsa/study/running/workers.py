@@ -12,7 +12,7 @@ from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
-from rsa.core.machine import use_one_thread
+from rsa.core.machine import collect_garbage_rarely, use_one_thread
 
 _ATTEMPTS = 2  # a process may be killed for what another has done
 
@@ -147,6 +147,7 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     use_one_thread()
+    collect_garbage_rarely()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
