@@ -6,11 +6,10 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.codes import TRANSIENT
 from rsa.core.errors import InputError
+from rsa.core.threads import one_thread
 from rsa.formats.files import Files, PathLike
 from rsa.formats.loading import listed
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
@@ -146,7 +145,7 @@ class OpenExamination:
         `by` and `reason` are those of the undoing. `accepting` limits an acceptance to these fingerprints.
         """
         folder = self._batch.folder
-        with folder.locked(PATIENCE_S), threadpool_limits(1):
+        with folder.locked(PATIENCE_S), one_thread():
             self.refresh(seen)
             if not 0 <= undo <= len(self.planned.corrections):
                 raise InputError(f"There are {len(self.planned.corrections)} corrections, so {undo} cannot be undone.")
