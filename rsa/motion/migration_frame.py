@@ -78,25 +78,30 @@ def point_findings(
     implant: str, geometry: BodyGeometry, frame: MigrationFrame, settings: Settings
 ) -> Iterator[Finding]:
     """Doubts about the points that are set. Those meant for another mesh give numbers that look as good as any."""
-    extent, named = geometry.extent, settings.named_points_mm.get(implant, {})
+    extent = geometry.extent
     set_mm = [frame.reference_mm] if implant in settings.reference_point_mm else []
     set_mm += list(frame.points_mm) if implant in settings.fictive_points_mm else []
-    if not (set_mm or named):
+    if not set_mm:
         return
     facts = repr((settings.reference_point_mm.get(implant), settings.fictive_points_mm.get(implant)))
-    facts += repr(sorted(map(tuple, named.values()))) if named else ""
-    has_model = geometry.cage_from_model is not None
-    apart_mm = max(map(extent.distance_mm, [*set_mm, *(frame.named_mm[name] for name in named)]))
-    if apart_mm > (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
-        coordinates = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
-        message = f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."
+    apart_mm = max(map(extent.distance_mm, set_mm))
+    if message := too_far(implant, geometry, apart_mm):
         yield Finding(Code.POINT_OFF_IMPLANT, Severity.WARNING, message, implant, facts)
-    if any(is_off_axis(point_mm, extent.symmetry) for point_mm in set_mm):  # a named point fails alone for that
+    if any(is_off_axis(point_mm, extent.symmetry) for point_mm in set_mm):
         message = (
             f"'{implant}' is round, so no image shows where a point that is off its axis lies. "
             "Set points on the axis; a ring of fictive points around it can be accepted."
         )
         yield Finding(Code.POINT_OFF_AXIS, Severity.WARNING, message, implant)
+
+
+def too_far(implant: str, geometry: BodyGeometry, apart_mm: float) -> str:
+    """A message if a point that is set lies so far from its body that it is in other coordinates. Else it is empty."""
+    has_model = geometry.cage_from_model is not None
+    if apart_mm <= (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
+        return ""
+    coordinates = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
+    return f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."
 
 
 def is_off_axis(point_mm: Floats, symmetry: Symmetry) -> bool:

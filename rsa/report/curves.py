@@ -119,14 +119,15 @@ def trial_figures(trial: Trial) -> list[Figure]:
 
 
 def _point_figures(block: Block, timeline: Timeline, start: Point, label: str, stem: str) -> Iterator[Figure]:
-    """Draw, for each group, the mean proximal motion of each of an implant's named points."""
+    """Draw each group's mean proximal motion at each named point. A point that only some patients have gets its n."""
     implant, groups = block.subject.implant, distinct_folder_names(cell.group for cell in block.groups)
     for group, group_stem in groups.items():
-        series = []
+        series, most = [], max(cell.summary.n for cell in block.groups if cell.group == group)
         for measure, colour in zip(block.subject.measures, cycle(COLOURS)):
             cells = [cell for cell in block.groups if (cell.group, cell.measure) == (group, measure)]
             visits = [(cell.visit, cell.median_days, cell.summary) for cell in cells]
-            series += mean_series(timeline, measure.removesuffix(" ty_mm"), colour, start, visits)
+            name, n = measure.removesuffix(" ty_mm"), max((cell.summary.n for cell in cells), default=0)
+            series += mean_series(timeline, name if n == most else f"{name} (n = {n})", colour, start, visits)
         if series:
             title = f"{implant}: points" if len(groups) == 1 else f"{implant}: points in {group}"
             svg = line_chart(title, label, timeline.abscissa, series)

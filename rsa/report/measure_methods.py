@@ -105,10 +105,12 @@ def further_measures(outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield "Total translation and total rotation are the roots of the sums of the squares of their three components."
     if any(row.max_subsidence_mm is not None for row in rows):
         yield "Greatest subsidence and lift-off are the largest distal and proximal displacements of MTPM's points."
-    names: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in rows:
-        names[row.implant] |= dict.fromkeys(one.point for one in row.points if one.tx_mm is not None)
-    for implant, own in ((implant, own) for implant, own in sorted(names.items()) if own):
-        yield f"The motion of '{implant}' was also read at these points: {in_a_row(own)}."
+    patients: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for row, point in ((row, point) for row in rows for point in row.points if point.tx_mm is not None):
+        patients[row.implant][point.point].add(row.patient)
+    for implant, by_point in sorted(patients.items()):
+        total = len({row.patient for row in rows if row.implant == implant})
+        names = [f"{n} (in {len(own)} of {total} patients)" if len(own) < total else n for n, own in by_point.items()]
+        yield f"The motion of '{implant}' was also read at these points: {in_a_row(names)}."
     if any(outcome.inducible for outcome in outcomes):
         yield _INDUCIBLE

@@ -133,6 +133,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def in_months(months: float) -> str:
+    """Write a time, such as `1 month` or `1.5 months`."""
+    return f"{months:g} month{'' if months == 1 else 's'}"
+
+
 def in_a_row(names: Iterable[str]) -> str:
     """Join words as `a, b and c`."""
     *first, last = list(names) or [""]
@@ -165,6 +170,7 @@ def _environment(package: str) -> Environment:
     environment.filters.update(number=_number, percent=_percent, heading=_heading, url=quote, dots=dots, markup=Markup)
     environment.filters.update(with_unit=with_unit, limits=limits_of, counted=counted, in_a_row=in_a_row)
     environment.filters.update(as_group=_as_group, digits=digits_of, column=column_of)
+    environment.filters.update(in_months=in_months)
     environment.tests.update(leaving_out_zero=leaves_out_zero, never_negative=is_never_negative)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
     environment.globals.update(TOTALS=TOTALS, is_rightly_midline=is_rightly_midline, for_sides=for_sides)

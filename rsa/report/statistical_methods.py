@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rsa.report.rendering import counted, in_a_row
+from rsa.report.rendering import counted, in_a_row, in_months
 from rsa.trial.comparisons import FURTHEST_LOG_LIMIT, LEAST_ABOVE_ZERO, LEAST_FOR_LOG_LIMITS, Comparison
 from rsa.trial.statistics import is_never_negative
 from rsa.trial.summary import Trial
@@ -69,7 +69,7 @@ def _of_rates(trial: Trial) -> Iterator[str]:
     """Define bedding-in and the yearly rate, if any hip has one."""
     if any(rate.bedding_in is not None or rate.rate_per_year is not None for rate in trial.wear_rates):
         yield (
-            f"Bedding-in is the wear at {trial.settings.bedding_in_months:g} months, and the steady-state rate is each "
+            f"Bedding-in is the wear at {in_months(trial.settings.bedding_in_months)}, and the steady-state rate is each "
             "hip's least-squares slope from then on."
         )
     if any(_with_difference(block.comparisons) for block in trial.main.of_kinds("bedding-in", "rate")):

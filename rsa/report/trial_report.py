@@ -20,7 +20,7 @@ from rsa.report.joint_figures import trial_joint_figures
 from rsa.report.journal.figure_files import AFRESH, Drawing
 from rsa.report.journal.page import paper_files
 from rsa.report.methods import methods
-from rsa.report.rendering import render
+from rsa.report.rendering import in_months, render
 from rsa.report.statistical_methods import statistical_methods
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.answer import answer_of
@@ -169,8 +169,21 @@ def _of_further_analyses(trial: Trial) -> _Values:
             group: (len(members[group]), sum(patient in left_out for patient in members[group]))
             for group in names.values()
         },
-        "refused": list(filter(None, (*trial.covariates.refused, trial.protocol and trial.protocol.refused))),
+        "refused": list(
+            filter(None, (*trial.covariates.refused, trial.protocol and trial.protocol.refused, _later_rates(trial)))
+        ),
     }
+
+
+def _later_rates(trial: Trial) -> str:
+    """A warning if there are rates of wear, but no result at the time that they are said to begin at."""
+    rates = trial.wear_rates
+    if any(rate.bedding_in is not None for rate in rates) or all(rate.rate_per_year is None for rate in rates):
+        return ""
+    return (
+        f"No hip has a result that is ok at {in_months(trial.settings.bedding_in_months)}, where bedding-in is set to "
+        "end. So the rates of wear begin at a later visit. Check the setting bedding_in_months."
+    )
 
 
 def _of_follow_up(trial: Trial) -> _Values:

@@ -7,6 +7,7 @@ from pathlib import Path
 from rsa.core.codes import Code
 from rsa.core.findings import ACCEPTED, Finding
 from rsa.formats.layout import PICTURES
+from rsa.trial.design import Problem
 
 REFUSAL = (
     "This review is blinded, so the report, the tables and the pages that show groups or migrations are not sent. "
@@ -35,6 +36,12 @@ def blinded_finding(finding: Finding) -> Finding:
     elif finding.code not in _OF_QUALITY:
         words = without_sizes(words)
     return replace(finding, message=f"{words}{mark}{without_sizes(reason)}")
+
+
+def blinded_problem(problem: Problem) -> str:
+    """A problem's words for the trial's page. Only those about another program's results can quote a motion."""
+    words = problem.on_page or problem.message
+    return without_sizes(words) if problem.code == Code.RESULT_DOUBTED else words
 
 
 def blinded_cause(cause: str) -> str:

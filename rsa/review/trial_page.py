@@ -18,6 +18,7 @@ from rsa.formats.tables.changing.typed_dates import DateOrder
 from rsa.formats.tables.study import read_study, read_study_leniently
 from rsa.formats.tables.table import csv_bytes
 from rsa.review import lost_files, trial_locks, trial_settings
+from rsa.review.blinding import blinded_problem
 from rsa.review.exam_state import Data
 from rsa.review.guard import NotHere, reading_request
 from rsa.review.last_run import Statuses, last_run
@@ -135,7 +136,10 @@ class TrialPage:
             # That a whole folder is gone is said once, at the top.
             away = lost_files.lines_in_gone_folders(self._trial, table)
             problems = [
-                (lines[one.line], in_plain_words(one.on_page or one.message))
+                (
+                    lines[one.line],
+                    in_plain_words(blinded_problem(one) if settings.blinded else one.on_page or one.message),
+                )
                 for one in shown
                 if not (one.code == Code.BAD_FILE and one.line in away)
             ]

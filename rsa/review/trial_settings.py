@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rsa.core.errors import InputError
+from rsa.core.origin import COLUMN_OF
 from rsa.core.settings import DEFAULTS, PRESENTATION_SETTINGS, PRIMARY_MEASURES
 from rsa.core.stated_thresholds import THRESHOLD_MEASURES
 from rsa.formats.settings_file import change_settings
@@ -42,7 +43,8 @@ def settings_form(trial: TrialFolder, table: StudyTable) -> Data:
     settings = trial.settings
     implants = sorted({line["implant"] or DEFAULT_IMPLANT for line in table.lines if line["implant"] or line["model"]})
     columns = dict.fromkeys(name for line in table.lines for name in line.cells)
-    own_columns = [name for name in columns if name not in (*USUAL_COLUMNS, *READ_BY_US)]
+    of_tables = COLUMN_OF.values() if any(map(table.table_of, table.lines)) else ()
+    own_columns = [name for name in columns if name not in (*USUAL_COLUMNS, *READ_BY_US, *of_tables)]
     # A threshold may name a group.
     shown = [name for name in PRESENTATION_SETTINGS if not (name == "thresholds" and trial.is_blinded)]
     return {

@@ -15,6 +15,7 @@ from rsa.geometry.rigid import Rigid, angle_between_deg, rotations_about
 from rsa.shapes.triangles import Triangles
 
 _NEARLY_ROUND, _ROUND = 0.04, 0.008  # tuned on the development meshes: the hull's swing, in model radii
+_DIP_AT_A_HOLE = 0.016  # physics: the hull dips by r^2 / 2R at a hole, here one 9 mm wide in a shell of 50 mm
 _LOPSIDED = 0.04  # tuned on the development meshes: screw holes in a cup stay below it, and pegs do not
 # Numerical.
 _ELEVATIONS_RAD = np.radians(np.linspace(-75, 75, 9))[:, None, None]
@@ -183,7 +184,8 @@ def _axis_near(model: Triangles, frame: Floats) -> Symmetry | None:
     if rms(swing_mm(np.zeros(4))) > _NEARLY_ROUND * model.radius_mm:
         return None
     best = solvers.gauss_newton(swing_mm, np.zeros(4), jacobian, max_iterations=6).x
-    if np.abs(swing_mm(best)).max() > _ROUND * model.radius_mm:
+    swing = swing_mm(best) / model.radius_mm
+    if swing.max() > _ROUND or -swing.min() > _DIP_AT_A_HOLE:
         return None
     point_mm, (first, second, along) = axis(best)
     around = (offsets_mm[model.faces].mean(1) - point_mm) @ (first + 1j * second)

@@ -15,7 +15,9 @@ from rsa.core.arrays import Floats, Ints
 from rsa.trial.mixed_model import LEAST_SD, Estimate
 from rsa.trial.reml import fit_random_intercept
 
-TOO_FEW = "Too few patients of '{}' have a value and every covariate to adjust for so many."
+TOO_FEW = (
+    "Too few patients of '{}' have both a value and the covariates. It takes four, and more for each further covariate."
+)
 NO_SPREAD = "The values of '{}' do not vary, or the covariates account for all that they do."
 CONFOUNDED = "The covariates tell the group, so their effect cannot be told from the group's."
 

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,7 +17,7 @@ from rsa.shapes.kinds import KINDS
 from rsa.trial.analysis_faults import analysis_faults
 from rsa.trial.plan import Doubt, Enrolment, Entry, Visit, baseline_first, by_patient, enrolments
 from rsa.trial.timing import Dated, days_to_baseline, mistimed, visits_at_year
-from rsa.trial.visit_name import visit_name
+from rsa.trial.visit_name import VisitName, visit_name
 
 _DOUBLE_WITHIN_DAYS = 14  # chosen
 
@@ -42,7 +42,7 @@ def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[
     """The problems that the table shows by itself. None of them stops a batch."""
     patients = [baseline_first(own) for own in by_patient(visits).values()]
     problems = [*_mixed_groups(visits, settings.blinded), *_mixed_references(visits), *_axes(visits)]
-    problems += _follow_ups_as_baselines(patients)
+    problems += [*_follow_ups_as_baselines(patients), *_mixed_loads(visits)]
     problems += [Problem(line, Code.ANALYSIS_SETTING, words) for line, words in analysis_faults(visits, settings)]
     for own in patients:
         problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own, settings.blinded)]
@@ -59,6 +59,9 @@ def load_doubt(visit: str, load_of: str, dates: Mapping[str, datetime.date | Non
     if load_of and load_of not in dates.keys() - {visit}:
         message = f"It is loaded, and to be measured against '{load_of}', which is no other visit of this patient."
         return Finding(Code.LOAD_OF, Severity.ERROR, message)
+    if visit_name(load_of).is_loaded and not visit_name(visit).is_loaded:
+        message = f"By their names it is {load_of} that is loaded, which reverses every sign. Give load_of on that row."
+        return Finding(Code.LOAD_OF, Severity.WARNING, message, facts=load_of)
     if days := abs(days_between(dates.get(load_of), dates[visit]) or 0):
         message = (
             f"It is loaded, but not of the day of {load_of}: they are {days} days apart, so migration may pass for "
@@ -128,6 +131,23 @@ def _follow_ups_as_baselines(patients: Sequence[list[Visit]]) -> Iterator[Proble
             yield Problem.of(baseline, Code.MISSING_BASELINE, message, facts=baseline.name)
         else:
             yield Problem(baseline.line, Code.MISSING_BASELINE, message)
+
+
+def _mixed_loads(visits: list[Visit]) -> Iterator[Problem]:
+    """Visits of one name of which only some have a `load_of`. The name tells which are wrong, or else the majority."""
+    alike: dict[VisitName, list[Visit]] = defaultdict(list)
+    for visit in (visit for visit in visits if visit.load_of or not visit.repeat_of):
+        alike[visit_name(visit.name)].append(visit)
+    for name, own in alike.items():
+        loaded = [visit for visit in own if visit.load_of]
+        if not 0 < len(loaded) < len(own):
+            continue
+        if name.is_loaded or 2 * len(loaded) > len(own):
+            message = "In other patients this visit is loaded, but here it has no load_of. Name its unloaded visit."
+            yield from (Problem.of(visit, Code.LOAD_OF, message, "lacking") for visit in own if not visit.load_of)
+        else:
+            message = "In other patients this visit is not loaded. Check that load_of is on the loaded visit's row."
+            yield from (Problem.of(visit, Code.LOAD_OF, message, visit.load_of) for visit in loaded)
 
 
 def _axes(visits: list[Visit]) -> Iterator[Problem]:

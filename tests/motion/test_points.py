@@ -164,7 +164,8 @@ def test_points_of_the_users_own_for_all_patients_and_for_one():
 
     far = rsa.Settings(named_points_mm={"tibial": {"peg": np.add(peg, 200).tolist()}})
     (row,) = rsa.migration(*visits, side="right", settings=far)
-    assert (row.status, codes(row)) == ("review", {"point-off-implant"})
+    assert (row.status, row.points[-1].ty_mm) == ("ok", None)
+    assert "mm from it. Give points in the mesh's" in row.points[-1].findings[0].message
 
 
 @pytest.mark.parametrize("given", [[0, 0, 0], {}, {"": [0, 0, 0]}, {"peg": [0, 0]}, {"peg": "0,0,0"}, {1: [0, 0, 0]}])

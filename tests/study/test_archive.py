@@ -6,6 +6,7 @@ import pytest
 
 import rsa
 from rsa.formats.tables.agreement import read_results
+from rsa.formats.tables.changing.edits import set_for_examination
 from rsa.formats.tables.changing.imported import add_export, read_export
 from rsa.formats.tables.changing.study_table import editing
 from rsa.formats.tables.study import read_study
@@ -237,6 +238,24 @@ def test_the_trial_page_takes_a_table_and_reviews_its_rows(tmp_path):
         lines.lines[0].cells["results"] = "../old.csv"
     with pytest.raises(rsa.InputError, match="A table of results"):
         page.run()
+
+
+def test_a_blinded_page_quotes_no_imported_motion(tmp_path):
+    (tmp_path / "settings.toml").write_text("blinded = true")
+    page = TrialPage(TrialFolder(tmp_path), jobs=1)
+    rows = [["A", "6m", "tibial", *NUMBERS[:6], 0.22, "right"]]
+    page.add_table(write(tmp_path / "old.txt", f"{RESULTS},side", rows).read_bytes(), "old.csv", "Reader 1")
+    assert "An MTPM of [hidden] mm" in str(page.problems())
+
+
+def test_rows_that_join_a_patient_take_its_side_and_implant(tmp_path):
+    results = write(tmp_path / "old.csv", RESULTS, [["A", "6m", "tibial", *NUMBERS]])
+    rows = [["A", "postop", "", "left", "0.csv"], ["B", "postop", "tibial", "right", "0.csv"], ["P001", "baseline"]]
+    with editing(write(tmp_path / "study.csv", f"{STUDY},image1", rows)) as study:
+        add_export(study, read_export(results), results)
+        set_for_examination(study, "P001", "baseline", {"patient": "B", "visit": "24m"})
+    cells = [(line["patient"], line["visit"], line["implant"], line["side"]) for line in study.lines]
+    assert (cells[1], cells[-1]) == (("A", "6m", "tibial", "left"), ("B", "24m", "tibial", "right"))
 
 
 def test_a_knee_score_called_points_is_still_the_users_own(tmp_path):

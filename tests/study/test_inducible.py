@@ -12,7 +12,7 @@ from rsa.formats.tables.record import read_values, values_of
 from rsa.formats.tables.study import read_study
 from rsa.study.drafting.timeline import rename_visits
 from rsa.study.finished_batch import FinishedBatch
-from rsa.trial.design import design_problems
+from rsa.trial.design import design_problems, load_doubt
 from tests.cli.running import table
 from tests.report.counts import report_of
 from tests.review.using import without_images
@@ -96,6 +96,27 @@ def test_a_load_of_another_day_or_of_no_visit_is_not_ok_and_the_migration_stays(
         row["patient"] for row in table(trial.out / "history" / "changes.csv") if row["implant"] == "tibial under load"
     }
     assert changed == set(LOADED)
+
+
+@pytest.mark.parametrize(
+    ("cells", "doubted"),
+    [
+        ({2: ""}, {"12m-loaded"}),
+        ({1: "12m-loaded", 2: ""}, {"12m", "12m-loaded"}),
+    ],
+)
+def test_a_load_that_is_forgotten_or_on_the_other_row_is_doubted(trial, cells, doubted):
+    assert design_problems(read_study(trial.study)) == []
+    for place, text in cells.items():
+        trial.rows[place]["load_of"] = text
+    doubts = [doubt for problem in design_problems(read_study(trial.study)) for doubt in problem.doubts]
+    assert {(doubt.patient, doubt.visit) for doubt in doubts} == {("A", visit) for visit in doubted}
+
+
+def test_a_load_that_is_reversed_in_every_patient_is_told_by_the_names():
+    dates = dict.fromkeys(("12m", "12m standing"))
+    assert "reverses every sign" in load_doubt("12m", "12m standing", dates).message
+    assert load_doubt("12m standing", "12m", dates) is None
 
 
 def test_a_loaded_examination_is_never_the_baseline(tmp_path):

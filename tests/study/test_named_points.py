@@ -83,6 +83,15 @@ def test_a_point_that_is_clicked_at_a_doubtful_visit_has_no_numbers_at_any_until
     assert moves_mm(table(trial.out / "points.csv")[1]) == pytest.approx(EXPECTED_MM, abs=0.002)
 
 
+def test_a_point_of_one_patient_is_not_shown_as_the_groups(trial):
+    trial.add("B", "baseline", side="left", group="x").add("B", "12m", MOVED, side="left")
+    both = {"edge": POINT_MM.tolist()}
+    trial.run(named_points_mm={"A/tibial": both | {"peg": POINT_MM.tolist()}, "B/tibial": both})
+    report = (trial.out / "report.html").read_text("utf-8")
+    assert "these points: edge and peg (in 1 of 2 patients)." in report
+    assert ">peg (n = 1)<" in report and ">edge<" in report
+
+
 def test_clicks_that_name_no_point_are_refused(trial):
     trial.run()
     first, second = clicks_at(0)
@@ -139,9 +148,9 @@ def test_two_clicks_on_the_page_name_a_point(trial, tab):  # noqa: F811
         assert page.locator("#name-point").is_disabled()
         page.wait_for_selector(".viewer:nth-of-type(2) .epipolar[d^=M]", state="attached")
         click_at(page, 1, second_px)
-        page.click("#name-point")
+        page.keyboard.press("Enter")
         assert "Give the point a name" in page.inner_text("#message")
-        page.fill("#point-name", "<peg>")
+        page.keyboard.type("<peg>")  # of which p, e and g are keys of the page
         page.keyboard.press("Enter")
         assert "name point 'tibial/<peg>'" in done(page).inner_text("#corrections")
     (row,) = table(trial.out / "points.csv")

@@ -257,3 +257,10 @@ def test_only_a_plain_yes_is_per_protocol_and_a_mistyped_column_is_said_at_the_t
     page = page_of(trays(), per_protocol_column="pp", covariates=["weight"])
     assert all(f"'{name}' is not among the study" in page.by_id("answer").text for name in ("pp", "weight"))
     assert not page.find(id="per_protocol") and not page.find(id="adjusted")
+
+
+@pytest.mark.parametrize(("months", "warns"), [(1, True), (12, False)])
+def test_the_report_warns_of_an_end_of_bedding_in_at_which_no_hip_was_seen(months, warns):
+    hip = hip_of("A", "", {"12m": {"wear_y_mm": 0.2}, "24m": {"wear_y_mm": 0.3}})
+    page = report_files(Trial([hip], rsa.Settings(bedding_in_months=months)), [])["report.html"].decode()
+    assert ("No hip has a result that is ok at 1 month, where" in page, "No hip has a result" in page) == (warns, warns)

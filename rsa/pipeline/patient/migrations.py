@@ -16,7 +16,7 @@ from rsa.motion.displacements import Estimated
 from rsa.motion.extent import bead_extent
 from rsa.motion.handedness import Handedness
 from rsa.motion.measurements import fit_of
-from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_findings
+from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_findings, too_far
 from rsa.motion.quality import motion_findings, remote_findings, unsettled_findings
 from rsa.motion.relative import RelativeMotion, relative_motion
 from rsa.motion.sources.source import BodyMotion, UsedBeads
@@ -125,10 +125,12 @@ class _BodyPair:
 
     def points(self, names: Sequence[str]) -> tuple[PointMotion, ...]:
         """The motion of each of the body's named points."""
-        moved, pose = self.relative.displacements, self._geometry.cage_from_model
-        return point_motions(
-            names, self.patient.unplaced_points(self._name), moved, self._frame, self._at_baseline, pose
-        )
+        geometry, unplaced = self._geometry, self.patient.unplaced_points(self._name)
+        for name in self.patient.settings.named_points_mm.get(self._name, ()):
+            apart_mm = geometry.extent.distance_mm(self._at_baseline.named_mm[name])
+            unplaced.setdefault(name, too_far(self._name, geometry, apart_mm))
+        frames = self._frame, self._at_baseline
+        return point_motions(names, unplaced, self.relative.displacements, *frames, geometry.cage_from_model)
 
     def findings(self) -> Iterator[Finding]:
         """Those of the two sources, of the points that are set, and of the migration."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from rsa.core.origin import COORDINATES, RESULTS
 from rsa.report.journal.measurement import MTPM_IS
 from rsa.report.journal.own_columns import column_in_words
-from rsa.report.rendering import MEASURE_NAMES, for_sides, in_a_row
+from rsa.report.rendering import MEASURE_NAMES, for_sides, in_a_row, in_months
 from rsa.trial.analysis import Block
 from rsa.trial.comparisons import Comparison
 from rsa.trial.courses import Subject, column_of, visit_days
@@ -22,8 +22,8 @@ _CAPTIONS = {
     "load totals": "Total displacement, subsidence and lift-off under load: {body}",
     "wear": "Head penetration since baseline, and the cup's orientation",
     "joint_space": "Joint space, and its change since baseline",
-    "bedding-in": "Bedding-in: head penetration at {months:g} months",
-    "rate": "Yearly rate of wear from {months:g} months on",
+    "bedding-in": "Bedding-in: head penetration at {months}",
+    "rate": "Yearly rate of wear from {months} on",
 }
 _OF_TOTALS = (
     "A total is the root of the sum of the squares of its three components. Subsidence and lift-off are the furthest "
@@ -59,7 +59,7 @@ def caption_of(trial: Trial, subject: Subject, only_visit: str, of: str, per_pro
     if references != {""} and not any(body.endswith(f" against {name}") for name in references):
         body += f" relative to {' or '.join(name or 'its bone' for name in sorted(references))}"
     since, months = trial.settings.reference_visit or "baseline", trial.settings.bedding_in_months
-    caption = _CAPTIONS[subject.kind].format(since=since, body=body, months=months)
+    caption = _CAPTIONS[subject.kind].format(since=since, body=body, months=in_months(months))
     if subject.kind == "points":
         caption += ", in y" if column_of(subject.measures[0]) == "ty_mm" else ", in all directions"
     if only_visit and subject.kind not in _WITHOUT_VISITS:

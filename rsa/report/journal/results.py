@@ -81,6 +81,7 @@ class _Tables:
             kind = "adjusted-differences" if is_adjusted else "differences"
             headings = ["Groups"] * (len(self._pairs) > 1) + ["n", _DIFFERENCE]
             of, notes = f"{kind.replace('-', ' ')} between groups", self._notes_on_differences(is_adjusted)
+            notes.append("The counts are of the two groups in the order of the difference.")
             yield self._table(kind, of, headings, self._by_pair, notes)
 
     def _notes_on_differences(self, is_adjusted: bool) -> list[str]:

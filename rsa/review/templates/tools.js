@@ -112,6 +112,8 @@ function showTraced(traced) {
 async function markPoint(view, point) {
   const other = tools.traced.filter((one) => one.view !== view);
   showTraced([...other, { view, point }].sort((a, b) => a.view - b.view));
+  // Letters that are typed next are the name, and must not work as the page's keys.
+  byId("point-name").focus();
   const { epipolar } = await askOfExam("guide", { view, point_px: point });
   review.viewers[1 - view].svg.querySelector(".epipolar").setAttribute("d", `M${epipolar.flat().join(" ")}`);
 }

@@ -1,7 +1,7 @@
 """The changes that the pages make to a study table. Each either changes its rows whole, or raises InputError."""
 
 import datetime
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, product
 from typing import get_args
@@ -96,11 +96,30 @@ def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapp
         raise InputError("An examination needs a patient's code and a visit's name.")
     if (code, name) != (patient, visit) and name in table.by_patient().get(code, {}):
         raise InputError(f"{code} has a visit {name} already. Rename that one first.")
+    joined = lines_of(table.by_patient().get(code, {})) if code != patient else []
     for line in visits[visit]:
         line.cells |= {name: text for name, text in cells.items() if not (name == "cage" and table.table_of(line))}
+    _take_implants(table, visits[visit], joined)
     for line, column in product(lines_of(visits), COMPANION_COLUMNS):
         if visit and code == patient and line[column] == visit:
             line.cells[column] = name
+
+
+def _take_implants(table: StudyTable, moved: Sequence[Line], joined: Sequence[Line]) -> None:
+    """Give an examination that has no implant yet those of the patient whom it joins. A side that it has stays."""
+    (line, *others), named = moved, {one["implant"]: one for one in joined[::-1] if one["implant"]}
+    if others or line["implant"] or line["model"] or not named:
+        return
+    rows = [
+        Line(
+            line.cells
+            | {column: one[column] for column in ("implant", "side", *OF_IMPLANTS) if one[column] and not line[column]}
+        )
+        for one in list(named.values())[::-1]
+    ]
+    line.cells |= rows[0].cells
+    place = table.lines.index(line) + 1
+    table.lines[place:place] = rows[1:]
 
 
 def remove_examination(table: StudyTable, patient: str, visit: str) -> None:

@@ -123,11 +123,13 @@ def _add(table: StudyTable, patient: str, visit: str, rows: Sequence[dict[str, s
     """Add an examination's rows. What the study says of the patient's implants goes before what the export says."""
     lines, new = _lines_of(table, patient), []
     known = {line["implant"].casefold(): line for line in lines[::-1]}
+    sides = {line["side"] for line in lines} - {""}
     for cells in rows:
         own = [known.get(cells["implant"].casefold())] if cells["implant"] else list(known.values())[::-1]
         for line in own or [None]:
             of_study = {name: line[name] for name in _OF_AN_IMPLANT} if line else {}
-            given = {name: text for name, text in (*cells.items(), *of_study.items()) if text}
+            side = {"side": min(sides)} if len(sides) == 1 else {}
+            given = {name: text for name, text in (*side.items(), *cells.items(), *of_study.items()) if text}
             new.append(Line(given | {"patient": lines[0]["patient"] if lines else patient, "visit": visit}))
     later = [line for line in lines if is_first or _days(line["visit"]) > _days(visit)]
     place = table.lines.index(later[0]) if later else table.lines.index(lines[-1]) + 1 if lines else len(table.lines)

@@ -18,7 +18,7 @@ function offerCovariates(columns, chosen) {
     label.append(Object.assign(document.createElement("input"), { type: "checkbox", value: name, checked: chosen.includes(name) }), ` ${name}`);
     return label;
   });
-  byId("covariates").querySelector("div").replaceChildren(...(boxes.length ? boxes : ["The study table has no column of your own yet."]));
+  byId("covariates").querySelector("div").replaceChildren(...(boxes.length ? boxes : ["The study table has no column of your own yet. Add one, such as age, to study.csv in a spreadsheet."]));
 }
 
 function addThreshold(form, choices, stated = {}) {
