@@ -106,8 +106,9 @@ def further_measures(outcomes: Sequence[Outcome]) -> Iterator[str]:
     if any(row.max_subsidence_mm is not None for row in rows):
         yield "Greatest subsidence and lift-off are the largest distal and proximal displacements of MTPM's points."
     patients: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    for row, point in ((row, point) for row in rows for point in row.points if point.tx_mm is not None):
-        patients[row.implant][point.point].add(row.patient)
+    for row in rows:
+        for point in (point for point in row.points if point.tx_mm is not None):
+            patients[row.implant][point.point].add(row.patient)
     for implant, by_point in sorted(patients.items()):
         total = len({row.patient for row in rows if row.implant == implant})
         names = [f"{n} (in {len(own)} of {total} patients)" if len(own) < total else n for n, own in by_point.items()]

@@ -69,8 +69,8 @@ def _of_rates(trial: Trial) -> Iterator[str]:
     """Define bedding-in and the yearly rate, if any hip has one."""
     if any(rate.bedding_in is not None or rate.rate_per_year is not None for rate in trial.wear_rates):
         yield (
-            f"Bedding-in is the wear at {in_months(trial.settings.bedding_in_months)}, and the steady-state rate is each "
-            "hip's least-squares slope from then on."
+            f"Bedding-in is the wear at {in_months(trial.settings.bedding_in_months)}, and the steady-state rate is "
+            "each hip's least-squares slope from then on."
         )
     if any(_with_difference(block.comparisons) for block in trial.main.of_kinds("bedding-in", "rate")):
         yield "Each hip has one value of these, for which the model is Welch's comparison of two means."

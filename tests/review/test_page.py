@@ -10,7 +10,7 @@ import rsa
 from tests.browser import middle_of
 from tests.cli.running import table
 from tests.flawed import MIGRATION
-from tests.review.using import click_at, done, drag, on_screen, reviewing, tab  # noqa: F401
+from tests.review.using import click_at, done, drag, on_screen, pressed, reviewing, tab  # noqa: F401
 from tests.scenes import MOTIONS
 
 
@@ -116,7 +116,9 @@ def test_the_window_the_epipolar_line_a_mask_and_a_refusal(tab, flawed):  # noqa
         ends = np.array(page.locator(".epipolar").nth(1).get_attribute("d")[1:].split(), dtype=float).reshape(2, 2)
         assert abs(np.linalg.det(ends - flawed.tip_px[1])) / np.linalg.norm(ends[1] - ends[0]) < 0.3
 
-        page.keyboard.press("a")
+        page.locator("#marker").press_sequentially("F12")
+        assert page.input_value("#marker") == "F12"
+        pressed(page, "a")
         click_at(page, 0, flawed.tip_px[0])
         assert "found already" in done(page).inner_text("#message")
 

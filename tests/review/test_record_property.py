@@ -15,7 +15,7 @@ from tests.trials import KnownTrial, write_rows
 
 STEPS = 24
 NOT_MEASURED = ("patient", "visit", "implant", "findings", "reference_visit", "corrected", "side", "excluded")
-NOT_MEASURED += ("accepted", "model_used", "relative_to", "group", "surgery_date")
+NOT_MEASURED += ("accepted", "model_used", "relative_to", "source", "group", "surgery_date")
 CELLS = {"side": ("left", "right"), "group": ("1", "2", ""), "surgery_date": ("2024-01-12", "2023-06-01", "")}
 SETTINGS = ({}, {"max_condition_number": 1}, {"axes": "-x,y,-z", "tubes": "behind"}, {"reference_visit": "12m"})
 

@@ -110,7 +110,7 @@ def test_a_key_that_is_pressed_while_an_examination_loads_is_said_to_have_done_n
     may_load, usual = threading.Event(), ReviewPage.state
     with mock.patch.object(ReviewPage, "state", lambda *given: may_load.wait(60) and usual(*given)):
         page.evaluate("document.activeElement.blur(); location.hash = 'B/12m'")
-        page.keyboard.press("s")
+        page.keyboard.type("cs")  # the first is the key of a tick box, which has no text of its own
         may_load.set()
         moved_to(page, "B/12m")
     assert page.is_visible("#message") and "Sign off did nothing" in page.inner_text("#message")

@@ -173,8 +173,8 @@ def test_adjusting_finds_the_true_difference_and_leaves_the_unadjusted_rows_alon
     ("columns", "words"),
     [
         ({"age": "MF" * 6}, "The covariates tell the group"),
-        ({"age": "ABCDEFGHIABC"}, "Too few patients of 'b' have a value and every covariate"),
-        ({"age": (*AGES[:4], *[""] * 8)}, "Too few patients of 'b' have a value and every covariate"),
+        ({"age": "ABCDEFGHIABC"}, "Too few patients of 'b' have both a value and the covariates"),
+        ({"age": (*AGES[:4], *[""] * 8)}, "Too few patients of 'b' have both a value and the covariates"),
     ],
 )
 def test_what_cannot_be_adjusted_is_shown_unadjusted_with_a_warning(columns, words):

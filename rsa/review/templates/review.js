@@ -37,7 +37,7 @@ function isDropped(what) {
 
 /** The buttons that change the open examination, or begin to. */
 const isAboutExamination = (button) => Boolean(button?.matches("#right button:not([data-tool], dialog *), #readings button"));
-const pressOf = (button) => `press of ${button.firstChild.textContent.trim()}`;
+const pressOf = (button) => `press of ${(button.firstChild ?? button.nextSibling).textContent.trim()}`;
 
 function holdBackClick(event) {
   const button = event.target.closest("button");
@@ -206,7 +206,7 @@ byId("undo").onclick = () => change("amend", (by) => ({ correction: null, by, re
 byId("accept").onclick = askAccept;
 byId("exclude").onclick = askExclude;
 byId("sign").onclick = () => correct({ kind: "sign_off" }, "Looked at");
-byId("readings").onclick = ({ target }) => target.matches("button") && askChoice(target);
+byId("readings").addEventListener("click", ({ target }) => target.matches("button") && askChoice(target));
 for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) byId("readings").addEventListener(type, ringReading);
 byId("change").onclick = askSetup;
 byId("beside").onchange = showBaseline;

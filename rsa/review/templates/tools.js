@@ -210,6 +210,11 @@ function placeAtStart() {
   place(JSON.parse(byId("start").value)).catch(showMessage);
 }
 
+/** Not by onkeydown, whose handler swallows the letter if it returns false. */
+function pressOnEnter(field, button) {
+  byId(field).addEventListener("keydown", ({ key }) => key === "Enter" && byId(button).click());
+}
+
 function bindTools() {
   const onPicked = (kind, name, reason) => correct({ kind, name, clicks: [tools.picked.click] }, reason);
   for (const button of all("#tools button")) button.onclick = () => chooseTool(button.dataset.tool);
@@ -218,12 +223,12 @@ function bindTools() {
   byId("assign").onclick = () => onPicked("assign_bead", (tools.body = byId("body").value), "Assigned by eye");
   byId("mask-again").onclick = maskStroke;
   byId("name").onclick = () => onPicked("name_marker", byId("marker").value.trim(), "Named by eye");
-  byId("marker").onkeydown = (event) => event.key === "Enter" && byId("name").click();
+  pressOnEnter("marker", "name");
   byId("pair").onclick = () => showPicked(tools.picked, true);
   byId("shape").onchange = byId("clear-shape").onclick = () => showTraced([]);
   byId("fit-shape").onclick = fitTraced;
   byId("name-point").onclick = namePoint;
-  byId("point-name").onkeydown = (event) => event.key === "Enter" && byId("name-point").click();
+  pressOnEnter("point-name", "name-point");
   byId("implant").onchange = listPoses;
   byId("start").onchange = placeAtStart;
   byId("refit").onclick = () =>

@@ -14,7 +14,8 @@ from rsa.formats.folder_names import folder_name
 from rsa.formats.stored.record import read_record
 
 _FIRST_VERSION = "0.1.0"  # of every release that wrote no record of its software
-_KEPT = (*layout.TABLES, layout.WORKBOOK, layout.REPORT_PAGE, layout.SETTINGS_FILE, layout.SOFTWARE_FILE)
+_PAGES = (layout.REPORT_PAGE, layout.PAPER_PAGE)
+_KEPT = (*layout.TABLES, *_PAGES, layout.WORKBOOK, layout.SETTINGS_FILE, layout.SOFTWARE_FILE)
 
 
 def present_software() -> dict[str, str]:
