@@ -112,6 +112,19 @@ class Code(StrEnum):
     SIGNS_UNKNOWN = "signs-unknown"
     NOTHING_TO_MEASURE_FROM = "nothing-to-measure-from"
 
+    # CT scans.
+    SERIES_CHOSEN = "series-chosen"
+    SLICES_LEFT_OUT = "slices-left-out"
+    SLICES_MISSING = "slices-missing"
+    THICK_SLICES = "thick-slices"
+    SCAN_DOUBTED = "scan-doubted"
+    BODY_NOT_FOUND = "body-not-found"
+    BODY_AMBIGUOUS = "body-ambiguous"
+    BODY_CUT_OFF = "body-cut-off"
+    MOVED_IN_SCAN = "moved-in-scan"
+    NOT_RIGID = "not-rigid"
+    BODY_DIFFERS = "body-differs"
+
     # Corrections.
     CORRECTED = "corrected"
     EXCLUDED = "excluded"
