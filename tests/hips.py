@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 import rsa
 from rsa.core.arrays import unit
+from rsa.core.body_name import head_name
 from rsa.registration.fit.mismatch import Contour
-from rsa.registration.implant_fit import ImplantFit, head_name
+from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.elementary import Cup, Head, Stem
 from rsa.simulation import arrange, expose
 from rsa.simulation.body.implant_shapes import CUP_AXIS, HEAD_CENTRE_MM, SHELL_CENTRE_MM

@@ -37,3 +37,8 @@ def references_in(relative_to: str) -> tuple[str, ...]:
 def against(implant: str, reference: str) -> str:
     """Name a body's motion against one of its several references."""
     return f"{implant} against {reference}"
+
+
+def head_name(stem: str) -> str:
+    """What findings call a stem's head. Those leave the stem's own migration as it is."""
+    return f"head of {stem}"

@@ -108,11 +108,6 @@ def summary(fit: ImplantFit) -> str:
     )
 
 
-def head_name(stem: str) -> str:
-    """What findings call a stem's head. Those leave the stem's own migration as it is."""
-    return f"head of {stem}"
-
-
 def with_heads(fits: Sequence[ImplantFit]) -> list[ImplantFit]:
     """The fits, and after each stem its head, if that was found and is no implant of its own."""
     if any(fit.kind == "head" for fit in fits):

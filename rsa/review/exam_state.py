@@ -4,12 +4,13 @@ from functools import cache
 from typing import Any
 
 from rsa.calibration.views import cameras_of
+from rsa.core.body_name import head_name
 from rsa.formats.layout import REPORT_PAGE
 from rsa.formats.stored.exam import read_examination
 from rsa.pipeline.acceptance import only_implant_if_excluded, standing_exclusions
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.results import Examination
-from rsa.registration.implant_fit import ImplantFit, head_name
+from rsa.registration.implant_fit import ImplantFit
 from rsa.report.rendering import render
 from rsa.report.scene import scene_of
 from rsa.review.blinding import blinded_cause, blinded_finding, without_sizes

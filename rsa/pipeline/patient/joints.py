@@ -9,7 +9,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, lengths
 from rsa.core.axes import Side, parse_axes
-from rsa.core.body_name import BodyName
+from rsa.core.body_name import BodyName, head_name
 from rsa.core.codes import OF_WHOLE_IMPLANT, Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure
 from rsa.geometry.rigid import Rigid
@@ -22,7 +22,6 @@ from rsa.pipeline.patient.directions import axes_at, axes_doubts, doubts_axes
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.visits import Measured, PatientVisits, inherited, with_cage_settled, with_own_findings
 from rsa.pipeline.results import Examination
-from rsa.registration.implant_fit import head_name
 
 # Chosen.
 _OUT_OF_CUP_MM, _MOST_WEAR_MM, _HEAD_IN_CUP_MM = 0.5, 6.0, 25.0

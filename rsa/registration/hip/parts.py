@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsa.core.arrays import Floats
+from rsa.core.body_name import head_name
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.rigid import Rigid
@@ -14,7 +15,7 @@ from rsa.registration.hip.joint import Joint
 from rsa.registration.hip.part_fits import carried, cup_fit, head_fit, in_one_view, stem_fit
 from rsa.registration.hip.shaft import find_shaft
 from rsa.registration.hip.spheres import Sphere
-from rsa.registration.implant_fit import ImplantFit, head_name, with_findings
+from rsa.registration.implant_fit import ImplantFit, with_findings
 from rsa.registration.view import View
 from rsa.shapes.kinds import kind_of
 
