@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Floats, lengths
+from rsa.core.arrays import Floats, lengths, unit
 
 AIR_HU = -1024  # physics: the least value of a voxel that was scanned
 NOT_SCANNED_HU = -32768  # chosen: the value of padding, such as the corners outside the reconstructed circle
@@ -34,6 +34,11 @@ class Lattice:
     def voxel_mm3(self) -> float:
         """One voxel's volume."""
         return abs(float(np.linalg.det(self.patient_from_voxel[:3, :3])))
+
+    @property
+    def slice_normal(self) -> Floats:
+        """The unit vector square to the planes in which the first index is constant."""
+        return unit(np.cross(self.patient_from_voxel[:3, 1], self.patient_from_voxel[:3, 2]))
 
     @property
     def corners_mm(self) -> Floats:

@@ -1,0 +1,82 @@
+"""How well a body's cells agree with one rigid motion: by parts, across a level of the scan, and in their values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsa.core.arrays import Floats, lengths
+from rsa.ct.aligning.fitting import CellFit
+from rsa.ct.aligning.uncertainty import parts_of
+
+# Numerical.
+_PARTS, _LEVEL_STEP_MM, _LEAST_CELLS = 12, 2.0, 6
+_MISS_PRIOR_MM, _STEP_PRIOR_MM = 0.25, 1.0  # SDs that keep a displacement near 0 where the cells do not show it
+_EDGE_SHARE = 0.35  # chosen: a cell with this share of a strong cell's contrast shows the body
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Each part's centre, how far it is from following the whole, and that in its own standard deviations."""
+
+    centres_mm: Floats
+    misses_mm: Floats
+    misses_sd: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A shift of all that lies beyond the plane `normal @ position = level_mm`, in the baseline's coordinates.
+
+    `explained` is the share of the cells' misfit that it accounts for, and `size_sd` its size in standard deviations.
+    """
+
+    normal: Floats
+    level_mm: float
+    size_mm: float
+    size_sd: float
+    explained: float
+
+
+def part_misses(fit: CellFit) -> Parts:
+    """The shift of each part by itself, with the whole body's motion taken out."""
+    members = np.eye(_PARTS)[parts_of(fit.evidence.centres_mm, np.sqrt(fit.trust), _PARTS)].T
+    members = members[members.any(1)]
+    information, scores = (np.tensordot(members, of_cells, 1) for of_cells in _of_shifts(fit))
+    misses_mm = np.linalg.solve(information + np.eye(3) / _MISS_PRIOR_MM**2, scores[..., None])[..., 0]
+    centres_mm = members @ fit.evidence.centres_mm / members.sum(1, keepdims=True)
+    return Parts(centres_mm, lengths(misses_mm), np.sqrt(np.abs(np.sum(misses_mm * scores, axis=1))))
+
+
+def likeliest_step(fit: CellFit, normal: Floats) -> Step | None:
+    """Of the planes square to a normal, the one at which a shift explains most, with the rigid motion fitted anew."""
+    heights_mm = fit.evidence.centres_mm @ normal
+    levels_mm = np.arange(heights_mm.min(), heights_mm.max(), _LEVEL_STEP_MM)
+    beyond = heights_mm > levels_mm[:, None]
+    usable = np.minimum(beyond.sum(1), (~beyond).sum(1)) >= _LEAST_CELLS
+    if not usable.any():
+        return None
+    shared = fit.weights[:, None, None] * fit.evidence.shifts.mT @ fit.design
+    information, scores, shared = (np.tensordot(beyond[usable] * 1.0, x, 1) for x in (*_of_shifts(fit), shared))
+    information = information - shared @ np.linalg.solve(fit.information.sum(0) + fit.prior, shared.mT)
+    steps_mm = np.linalg.solve(information + np.eye(3) / _STEP_PRIOR_MM**2, scores[..., None])[..., 0]
+    gains = np.abs(np.sum(steps_mm * scores, axis=1))
+    best, misfit = int(gains.argmax()), float(fit.weights @ np.square(fit.residuals).sum(1))
+    size_mm, level_mm = float(lengths(steps_mm[best])), float(levels_mm[usable][best])
+    return Step(normal, level_mm, size_mm, float(np.sqrt(gains[best])), float(gains[best]) / (misfit + 1))
+
+
+def correlation(fit: CellFit) -> float:
+    """The mean concordance of the two scans over the cells, each by its trust."""
+    return float(np.average(fit.evidence.alike, weights=fit.trust + 1e-12))
+
+
+def median_concordance(fit: CellFit) -> float:
+    """That of the usual cell that shows the body. Unlike `correlation`, a few cells that fit by chance leave it low."""
+    contrasts_hu = fit.evidence.contrasts_hu
+    return float(np.median(fit.evidence.alike[contrasts_hu >= _EDGE_SHARE * np.quantile(contrasts_hu, 0.9)]))
+
+
+def _of_shifts(fit: CellFit) -> tuple[Floats, Floats]:
+    """Each cell's information (3, 3) on a further shift of its own, and its pull (3,) on that."""
+    weighted = fit.weights[:, None, None] * fit.evidence.shifts.mT
+    return weighted @ fit.evidence.shifts, (weighted @ fit.residuals[..., None])[..., 0]

@@ -1,0 +1,89 @@
+"""The fits of an implant, its head and its bone, which are found together and then each measured by itself."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from rsa.core.body_name import BodyName, bone_of, head_name
+from rsa.ct.aligning.agreement import correlation
+from rsa.ct.aligning.comparing import Comparison
+from rsa.ct.aligning.fitting import CellFit
+from rsa.ct.aligning.starts import Starts
+from rsa.ct.records import BONE, Region, ScanBody
+from rsa.ct.regions import grown, positions_mm, thinned
+from rsa.geometry.rigid import Rigid
+from rsa.imaging.volume import Volume
+
+_CLEAR_OF_METAL_MM = 2.5  # chosen: another body's metal is blurred so far, and moves its own way
+_OVERLAP = 0.2  # chosen: bodies that share so much are one piece under two names, as a stem and its head are
+_SURE = 0.9  # tuned on the simulated studies: a broad fit with this correlation needs no other start
+
+
+@dataclass(frozen=True, eq=False)
+class BodyFit:
+    """A body's broad fit, which still sees a part that is a millimetre or two off, and its final one."""
+
+    comparison: Comparison
+    broad: CellFit
+    fine: CellFit
+
+
+def fit_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -> dict[str, BodyFit]:
+    """The fits by name, of those bodies that both scans show."""
+    metal = [body.region for body in bodies if body.region and body.kind != BONE]
+    glare = [(region, grown(region, _CLEAR_OF_METAL_MM)) for region in metal]
+    left = {
+        body.name: Comparison(baseline, followup, body, body.region, body.symmetry, _avoided(body, body.region, glare))
+        for body in bodies
+        if body.region and body.symmetry
+    }
+    starts, fits = Starts(baseline, followup), {}
+    while left:
+        name = next(iter(left))
+        own, head = left.pop(name), left.pop(head_name(name), None)
+        bone = None if BodyName.parse(name).is_bone else left.pop(str(bone_of(name)), None)
+        fits |= {fit.comparison.body.name: fit for fit in _fit_group(starts, own, head, bone)}
+    return fits
+
+
+def _avoided(body: ScanBody, region: Region, glare: Sequence[tuple[Region, Region]]) -> list[Region]:
+    """The surroundings of all metal that is not this body."""
+
+    def share_in(first: Region, second: Region) -> float:
+        return float(second.holds(thinned(positions_mm(first), 500)).mean())
+
+    return [
+        around
+        for metal, around in glare
+        if body.kind == BONE or max(share_in(metal, region), share_in(region, metal)) < _OVERLAP
+    ]
+
+
+def _fit_group(starts: Starts, own: Comparison, head: Comparison | None, bone: Comparison | None) -> Iterator[BodyFit]:
+    """The fits of a body, and of its head and its bone if it has them."""
+    together = starts.of_group([own, bone] if bone else [own])
+    alone = starts.of_body(own, together)
+
+    def starts_of_bone(bone: Comparison) -> Iterator[Rigid]:
+        yield alone
+        yield together
+        yield starts.of_body(bone, together)
+
+    of_bone = _fit_body(bone, starts_of_bone(bone)) if bone else None
+    if of_bone and len(own.symmetry.axes):
+        alone = own.symmetry.nearest_motion(alone, of_bone.fine.followup_from_baseline)
+    of_own = _fit_body(own, [alone])
+    of_head = _fit_body(head, [of_own.fine.followup_from_baseline]) if head and of_own else None
+    yield from filter(None, (of_own, of_head, of_bone))
+
+
+def _fit_body(one: Comparison, starts: Iterable[Rigid]) -> BodyFit | None:
+    """The fit from the first start that ends well, or else from the best."""
+    tried = []
+    for start in starts:
+        if broad := one.broadly(start):
+            tried.append(broad)
+            if correlation(broad) > _SURE:
+                break
+    broad = max(tried, key=lambda fit: float(fit.trust.sum()), default=None)
+    fine = one.finely(broad.followup_from_baseline) if broad else None
+    return BodyFit(one, broad, fine) if broad and fine else None

@@ -1,0 +1,38 @@
+"""A motion's covariance from how well the parts of a body agree.
+
+Neighbouring cells err together, under one streak or in one remodelled patch, so the fit's own covariance is far too
+small. The delete-a-part jackknife allows for that. It is averaged over several ways of dividing the body.
+"""
+
+import numpy as np
+
+from rsa.core.arrays import Floats, Ints, lengths
+from rsa.ct.aligning.fitting import CellFit
+
+_PARTS, _DIVISIONS, _LLOYD_ROUNDS = 6, 12, 4  # numerical
+# Tuned on the simulated studies: the jackknife misses an error that all parts share, and holds the weights fixed.
+_WIDENING = 1.3
+
+
+def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> Ints:
+    """Each cell's part, of at most a count. They are compact, and small where the weights are high: weighted k-means."""
+    shares = (weights + 1e-9) / (weights + 1e-9).sum()
+    means_mm = centres_mm[np.random.default_rng(seed).choice(len(shares), min(count, len(shares)), False, shares)]
+    for _ in range(_LLOYD_ROUNDS):
+        parts: Ints = np.unique(lengths(centres_mm[:, None] - means_mm).argmin(1), return_inverse=True)[1]
+        members = np.eye(parts.max() + 1)[parts].T * shares
+        means_mm = members @ centres_mm / members.sum(1, keepdims=True)
+    return parts
+
+
+def covariance_of(fit: CellFit) -> Floats:
+    """The 6x6 covariance of a shift and a turn about the fit's pivot."""
+    information, scores, trust = fit.information, fit.scores, fit.trust
+    total = information.sum(0) + fit.prior
+    covariance = np.linalg.inv(total)
+    for seed in range(_DIVISIONS):
+        members = np.eye(_PARTS)[parts_of(fit.evidence.centres_mm, trust, _PARTS, seed)].T
+        changes = np.linalg.solve(total - np.tensordot(members, information, 1), (members @ scores)[..., None])[..., 0]
+        covariance += changes.T @ changes * (_PARTS - 1) / _PARTS / _DIVISIONS
+    of_motion: Floats = _WIDENING**2 * fit.free @ covariance @ fit.free.T
+    return of_motion

@@ -1,0 +1,106 @@
+"""The replaced joints in a scan, and which of them an implant is asked of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.core.codes import Code
+from rsa.core.findings import MeasurementError
+from rsa.ct.finding.bones import REACH_MM, Skeleton
+from rsa.ct.finding.component import Component
+from rsa.ct.finding.hips import hip_components, side_of_hip
+from rsa.ct.finding.knees import knee_components
+from rsa.ct.finding.spheres import find_head
+from rsa.ct.records import Region, Sphere, Wanted
+from rsa.ct.regions import pieces, positions_mm, size_mm3
+from rsa.imaging.volume import Volume
+
+_OF_HIP, _OF_KNEE = ("stem", "head", "cup"), ("tibial", "femoral")
+_RIVAL_SHARE = 0.25  # chosen: other metal of this share of the volume could be the implant too
+_LEGS_APART_MM = 60.0  # physics: the least distance from a joint's centre to the other leg's
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """One place in a scan that has metal. Each thing is looked for when it is first asked for."""
+
+    volume: Volume
+    metal: Region
+
+    @cached_property
+    def head(self) -> Sphere | None:
+        """A hip's head, which makes this joint a hip."""
+        return find_head(self.volume, self.metal)
+
+    @cached_property
+    def components(self) -> dict[str, Component]:
+        """Those of a hip or else of a knee, by kind."""
+        return hip_components(self.volume, self.metal, self.head) if self.head else knee_components(self.metal)
+
+    @cached_property
+    def centre_mm(self) -> Floats:
+        """The centre of its metal."""
+        centre_mm: Floats = positions_mm(self.metal).mean(0)
+        return centre_mm
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        """The bones around it."""
+        return Skeleton.around(self.volume, self.metal.lattice.corners_mm, REACH_MM * 0.8)
+
+    @property
+    def side(self) -> str | None:
+        """`left` or `right`, if the anatomy tells."""
+        return side_of_hip(self.components) if self.head else None
+
+    def component(self, kind: str) -> Component | None:
+        """The component of a kind. That of the kind `other` is the largest piece of metal."""
+        if kind != "other":
+            return self.components.get(kind)
+        largest, *others = pieces(self.metal)
+        has_rival = any(size_mm3(other) > _RIVAL_SHARE * size_mm3(largest) for other in others)
+        doubt = "The joint has several pieces of metal, and the name does not say which is meant." if has_rival else ""
+        return Component(largest, largest, doubt=doubt)
+
+    def bone(self, kind: str, own: Region) -> Region:
+        """The bone in which a component of a kind is fixed."""
+        if self.head and kind in _OF_HIP:
+            return self._femur_and_pelvis[kind == "cup"]
+        parts = [one.solid for one in self.components.values()] if kind in _OF_KNEE else pieces(self.metal, 1500)
+        return self.skeleton.bone_of(own, [part for part in parts if own.holds(positions_mm(part)).mean() < 0.5])
+
+    @cached_property
+    def _femur_and_pelvis(self) -> tuple[Region, Region]:
+        return self.skeleton.femur_and_pelvis(self.components)
+
+
+def joint_of(wanted: Wanted, joints: Sequence[Joint]) -> tuple[Joint, str]:
+    """The joint that has an implant, and why it may be another. Raises MeasurementError if none has."""
+    having = [joint for joint in joints if joint.component(wanted.kind)]
+    if not having:
+        raise MeasurementError(Code.BODY_NOT_FOUND, _why_not_found(wanted, joints))
+    having = [joint for joint in having if size_mm3(joint.metal) > _RIVAL_SHARE * size_mm3(having[0].metal)]
+    if len(having) == 1:
+        return having[0], ""
+    outwards_mm = np.array([joint.centre_mm[0] for joint in having]) * (1 if wanted.side == "left" else -1)
+    on_side = [joint for joint, mm in zip(having, outwards_mm, strict=True) if mm > outwards_mm.max() - _LEGS_APART_MM]
+    if len(on_side) == 1 and wanted.side != "midline":
+        return on_side[0], ""
+    return on_side[0], f"The scan has metal in {len(having)} places, and the side does not tell which is meant."
+
+
+def _why_not_found(wanted: Wanted, joints: Sequence[Joint]) -> str:
+    """What the scan has in place of an implant, and what to do."""
+    is_hip = any(joint.head for joint in joints)
+    if not joints:
+        cause = "the scan has no metal. Check the scan, or label the body"
+    elif wanted.kind in _OF_KNEE and is_hip:
+        cause = "the scan shows a hip, and that is the name of a knee's component. Call a hip's `stem` or `cup`"
+    elif wanted.kind in _OF_HIP and not is_hip:
+        cause = "no ball that stands free of its cup was found. Check that the scan is of a hip, or label the body"
+    else:
+        cause = "the joint has no such part of metal. Check the name, or label the body"
+    return f"'{wanted.name}' was not found: {cause}."

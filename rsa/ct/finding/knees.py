@@ -1,0 +1,74 @@
+"""A knee's metal, divided into the tibial and the femoral component."""
+
+import numpy as np
+
+from rsa.core.arrays import Floats
+from rsa.ct.finding.component import Component
+from rsa.ct.records import Region
+from rsa.ct.regions import cropped, depths_mm, dilated, marked, numbered, pieces, positions_mm, size_mm3
+
+# Chosen from the sizes of implants.
+_LEAST_COMPONENT_MM3, _LEAST_SHARE = 1500.0, 0.12  # and of the largest piece; less is a screw or a patella's button
+_ABOVE_MM = 12.0  # the least height of a femoral component's centre over a tray's
+_TALLEST_MM = 75.0  # of one component without a long stem
+_BRIDGES_MM = (1.5, 2.5)  # half the thickness of the streaks that may join two components
+_CLEAR_SKEW = 0.15  # of the metal's heights: a tray trails off downwards in its keel, a femoral component upwards
+
+
+def knee_components(metal: Region) -> dict[str, Component]:
+    """The `tibial` and the `femoral` component, as far as they are there."""
+    parts = _large(pieces(metal, _LEAST_COMPONENT_MM3))
+    if not parts:
+        return {}
+    for bridge_mm in _BRIDGES_MM:
+        if not _is_stacked(parts) and np.ptp(_heights_mm(parts[0])) > _TALLEST_MM:
+            parts = split if _is_stacked(split := _split(parts[0], bridge_mm)) else parts
+    if not _is_stacked(parts):
+        return _lone(parts[0])
+    lowest_mm = min(_heights_mm(part).mean() for part in parts)
+    lower = [part for part in parts if _heights_mm(part).mean() < lowest_mm + _ABOVE_MM]
+    upper = [part for part in parts if part not in lower]
+    return {"tibial": _joined(lower, metal, "tibial"), "femoral": _joined(upper, metal, "femoral")}
+
+
+def _large(parts: list[Region]) -> list[Region]:
+    return [part for part in parts if size_mm3(part) > _LEAST_SHARE * size_mm3(parts[0])]
+
+
+def _heights_mm(part: Region) -> Floats:
+    return positions_mm(part)[:, 2]
+
+
+def _is_stacked(parts: list[Region]) -> bool:
+    """Whether one of the parts lies well above another."""
+    return bool(parts) and bool(np.ptp([_heights_mm(part).mean() for part in parts]) > _ABOVE_MM)
+
+
+def _split(part: Region, bridge_mm: float) -> list[Region]:
+    """The pieces that a part falls into when its thin bridges are cut."""
+    from skimage.segmentation import watershed
+
+    room = cropped(part, 1)
+    depths = depths_mm(room)
+    seeds = np.zeros(room.inside.shape, np.int32)
+    for number, core in enumerate(_large(pieces(Region(depths > bridge_mm, room.patient_from_voxel))), 1):
+        seeds[marked([core], room.lattice).inside] = number
+    return _large(numbered(watershed(-depths, seeds, mask=room.inside), room.lattice, _LEAST_COMPONENT_MM3))
+
+
+def _joined(parts: list[Region], metal: Region, kind: str) -> Component:
+    """One component of its pieces, which dark streaks may have parted."""
+    whole = cropped(marked(parts, metal.lattice), 4)
+    closed = Region(dilated(whole.inside, whole.lattice.steps_mm, 3.0), whole.patient_from_voxel)
+    doubt = "" if len(pieces(closed)) == 1 else f"The {kind} component seems to be in {len(parts)} separate pieces."
+    return Component(cropped(whole), cropped(whole), doubt=doubt)
+
+
+def _lone(part: Region) -> dict[str, Component]:
+    """A knee's only component, whose partner is of plastic or outside the scan."""
+    heights_mm = _heights_mm(part)
+    skew = np.mean(((heights_mm - heights_mm.mean()) / max(heights_mm.std(), 1e-6)) ** 3)
+    if abs(skew) > _CLEAR_SKEW and np.ptp(heights_mm) < _TALLEST_MM:
+        return {"femoral" if skew > 0 else "tibial": Component(part, part)}
+    doubt = "The knee has only one piece of metal, which may be either component or both."
+    return dict.fromkeys(("tibial", "femoral"), Component(part, part, doubt=doubt))

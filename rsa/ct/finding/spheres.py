@@ -1,0 +1,90 @@
+"""A hip's head and its cup's shell, as spheres through the metal's edges."""
+
+import numpy as np
+import scipy
+
+from rsa.core.arrays import Floats, Mask, lengths
+from rsa.ct.fields import Field, cut
+from rsa.ct.finding.metal import METAL_HU, METAL_WINDOW
+from rsa.ct.records import Region, Sphere
+from rsa.ct.regions import cropped, depths_mm
+from rsa.geometry.directions import sphere_directions
+from rsa.imaging.volume import Volume
+
+# Chosen from the sizes of implants, with a margin for the metal's glare.
+_HEAD_RADII_MM, _SHELL_RADII_MM = (10.0, 31.0), (18.0, 42.0)
+_OFF_CENTRE_MM = 10.0  # of a head in its shell
+# Physics: the share of all directions in which the sphere is seen. A neck hides some of a head; a shell is half of one.
+_HEAD_SHARE, _SHELL_SHARE = 0.62, 0.2
+# Numerical.
+_RAYS, _RAY_STEP_MM, _TRIALS, _ROUNDS = 600, 0.4, 300, 3
+_ON_SPHERE_MM, _HOLLOW_MM = 0.6, 2.0
+
+
+def find_head(volume: Volume, metal: Region) -> Sphere | None:
+    """The head, if the thickest place of this metal is a ball that stands free nearly all round."""
+    room = cropped(metal, 1)
+    stride = np.maximum(np.rint(_HOLLOW_MM / room.lattice.steps_mm), 1).astype(int)
+    solid = scipy.ndimage.binary_fill_holes(room.inside)  # the bore leaves a hollow above the taper
+    coarse = Region(solid[:: stride[0], :: stride[1], :: stride[2]], room.patient_from_voxel * [*stride, 1])
+    depths = depths_mm(Region(np.pad(coarse.inside, 1), coarse.patient_from_voxel))[1:-1, 1:-1, 1:-1]
+    if depths.max() < _HEAD_RADII_MM[0] * 0.6:
+        return None
+    centre_mm = coarse.lattice.positions_mm(np.array(np.unravel_index(depths.argmax(), depths.shape)))
+    field = _field_around(volume, centre_mm)
+    head = _commonest_sphere(_exits_mm(field, centre_mm, 0.7 * depths.max()), centre_mm, _HEAD_RADII_MM, 0.0)
+    if not head:
+        return None
+    # Only from its true centre is each part of the surface counted alike.
+    exits_mm = _exits_mm(field, head.centre_mm, head.radius_mm - 2, head.radius_mm + 2)
+    return _commonest_sphere(exits_mm, head.centre_mm, _HEAD_RADII_MM, _HEAD_SHARE)
+
+
+def find_shell(volume: Volume, head: Sphere) -> Sphere | None:
+    """The outside of the metal shell around a head, if there is one."""
+    field = _field_around(volume, head.centre_mm)
+    exits_mm = _exits_mm(field, head.centre_mm, head.radius_mm + 2)
+    return _commonest_sphere(exits_mm, head.centre_mm, _SHELL_RADII_MM, _SHELL_SHARE)
+
+
+def _field_around(volume: Volume, centre_mm: Floats) -> Field:
+    return cut(volume, METAL_WINDOW, 0, centre_mm[None], _SHELL_RADII_MM[1] + _OFF_CENTRE_MM)
+
+
+def _exits_mm(field: Field, centre_mm: Floats, from_mm: float, to_mm: float = _SHELL_RADII_MM[1] + 5) -> Floats:
+    """Every place between two distances at which a ray from a centre leaves metal."""
+    directions, radii_mm = sphere_directions(_RAYS), np.arange(from_mm, to_mm, _RAY_STEP_MM)
+    indices = field.lattice.indices(centre_mm + directions[:, None] * radii_mm[:, None])
+    over_hu = scipy.ndimage.map_coordinates(field.hu, np.moveaxis(indices, -1, 0), order=1) - METAL_HU
+    rays, steps = np.nonzero((over_hu[:, :-1] > 0) & (over_hu[:, 1:] <= 0))
+    before, after = over_hu[rays, steps], over_hu[rays, steps + 1]
+    exits_mm: Floats = directions[rays] * (radii_mm[steps] + _RAY_STEP_MM * before / (before - after))[:, None]
+    return centre_mm + exits_mm
+
+
+def _commonest_sphere(
+    points_mm: Floats, near_mm: Floats, radii_mm: tuple[float, float], least_share: float
+) -> Sphere | None:
+    """The sphere that most points lie on, by RANSAC and then least squares. It needs a share of all the rays."""
+    if len(points_mm) < max(least_share * _RAYS, 10):
+        return None
+    offsets_mm = points_mm - near_mm
+    fours = offsets_mm[np.random.default_rng(0).integers(len(offsets_mm), size=(_TRIALS, 4))]
+    centres_mm, tried_mm = _spheres_through(fours)
+    is_likely = (lengths(centres_mm) < _OFF_CENTRE_MM) & (tried_mm > radii_mm[0]) & (tried_mm < radii_mm[1])
+    on: Mask = np.abs(lengths(offsets_mm - centres_mm[:, None]) - tried_mm[:, None]) < _ON_SPHERE_MM
+    on = on[(on.sum(1) * is_likely).argmax()]
+    for _ in range(_ROUNDS):
+        if not is_likely.any() or on.sum() < 10:
+            return None
+        centre_mm, radius_mm = _spheres_through(offsets_mm[on])
+        on = np.abs(lengths(offsets_mm - centre_mm) - radius_mm) < _ON_SPHERE_MM
+    return Sphere(near_mm + centre_mm, float(radius_mm)) if on.sum() >= least_share * _RAYS else None
+
+
+def _spheres_through(points_mm: Floats) -> tuple[Floats, Floats]:
+    """The centres and radii of the algebraic least-squares spheres of stacks of points (..., n, 3)."""
+    rows = np.concatenate([2 * points_mm, np.ones((*points_mm.shape[:-1], 1))], axis=-1)
+    solution = (np.linalg.pinv(rows) @ np.square(points_mm).sum(-1)[..., None])[..., 0]
+    centres_mm = solution[..., :3]
+    return centres_mm, np.sqrt(np.abs(solution[..., 3] + np.square(centres_mm).sum(-1)))
