@@ -124,6 +124,8 @@ class Code(StrEnum):
     MOVED_IN_SCAN = "moved-in-scan"
     NOT_RIGID = "not-rigid"
     BODY_DIFFERS = "body-differs"
+    NOT_USED_WITH_SCAN = "not-used-with-scan"
+    SCAN_AND_RADIOGRAPHS = "scan-and-radiographs"
 
     # Corrections.
     CORRECTED = "corrected"

@@ -10,13 +10,14 @@ import numpy as np
 from rsa.calibration.cage import Cage
 from rsa.core.body_name import IGNORE, BodyName
 from rsa.core.errors import InputError
-from rsa.core.origin import ROLE_OF
+from rsa.core.origin import ROLE_OF, SCAN_ROLE
 from rsa.core.settings import Settings
 from rsa.formats.camera_sets import CameraSource, load_cameras
 from rsa.formats.files import PathLike, naming, sha256
 from rsa.formats.images.reading import ImageSource, file_and_frame, read_image
 from rsa.formats.meshes.reading import ModelSource
 from rsa.formats.models import is_a_folder, load_any_model, model_hash
+from rsa.formats.scans.reading import scan_sha256
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
 from rsa.geometry.camera import Camera
@@ -71,6 +72,8 @@ def load_inputs(
 
 def input_hash(role: str, given: PathLike, hash_of: Callable[[Path], str] = sha256) -> str:
     """The SHA-256 that stands for one input."""
+    if role == SCAN_ROLE:
+        return scan_sha256(given)
     return model_hash(given, hash_of) if role.startswith("model:") else hash_of(file_and_frame(given)[0])
 
 
@@ -143,7 +146,8 @@ def roles_in(visit: Visit) -> dict[str, Any]:
     """A visit's inputs by their part in the analysis. An image is named with its frame, if it has one."""
     if visit.table:
         return {ROLE_OF[visit.source]: visit.table}
-    return roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels)
+    others = roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels)
+    return {SCAN_ROLE: visit.ct} | others if visit.ct else others
 
 
 def _name(source: object, otherwise: str) -> str:

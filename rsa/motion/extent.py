@@ -9,6 +9,7 @@ import numpy as np
 from rsa.core.arrays import Floats, lengths
 from rsa.geometry.directions import sphere_directions
 from rsa.geometry.rigid import Rigid
+from rsa.motion.wording import OF_RADIOGRAPHS, Wording
 from rsa.shapes.shape import Shape
 from rsa.shapes.symmetry import Symmetry
 
@@ -68,6 +69,7 @@ class BodyGeometry:
     is_stand_in: bool = False
     stated_mm: Floats | None = None
     named_points_mm: Callable[[Floats], dict[str, Floats]] = lambda _: {}
+    wording: Wording = OF_RADIOGRAPHS
 
 
 def model_extent(model: Shape, cage_from_model: Rigid) -> Extent:

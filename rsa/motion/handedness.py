@@ -53,9 +53,21 @@ def handedness(model: Shape, anatomy_from_model: Floats) -> Handedness | None:
 
 
 def of_cup(cup: Shape, anatomy_from_model: Floats) -> Handedness | None:
-    """A cup opens away from the middle of the body, and downwards."""
-    medial, proximal, _ = anatomy_from_model @ cup.cup_pole
+    """The side that a cup's model tells, once it is turned."""
+    return of_pole(anatomy_from_model @ cup.cup_pole)
+
+
+def of_pole(pole: Floats) -> Handedness | None:
+    """A cup opens away from the middle of the body, and downwards. Its pole is given to the left, up and forwards."""
+    medial, proximal, _ = pole
     return Handedness(_side(medial), "the cup's opening") if abs(medial) > _INCLINED and proximal > 0 else None
+
+
+def of_neck(neck_mm: Floats) -> Handedness | None:
+    """A stem's neck leaves its shaft towards the middle of the body. It is given to the left, up and forwards."""
+    if abs(neck_mm[0]) > max(LEAST_NECK_OFFSET_MM, _SQUARELY * lengths(neck_mm)):
+        return Handedness(_side(neck_mm[0]), "the stem's neck")
+    return None
 
 
 def side_in_name(file: str) -> list[Handedness]:
@@ -72,11 +84,9 @@ def _side(medial_x: float) -> Side:
 
 
 def _of_stem(points_mm: Floats) -> Handedness | None:
-    """The neck leaves the line of the shaft towards the middle of the body."""
+    """The side of a surface that has a stem's neck."""
     neck_mm = neck_offset_mm(points_mm, np.eye(3)[1])
-    if neck_mm is not None and abs(neck_mm[0]) > max(LEAST_NECK_OFFSET_MM, _SQUARELY * lengths(neck_mm)):
-        return Handedness(_side(neck_mm[0]), "the stem's neck")
-    return None
+    return None if neck_mm is None else of_neck(neck_mm)
 
 
 def _is_a_tray(points_mm: Floats) -> bool:

@@ -11,6 +11,7 @@ from rsa.geometry.camera import pixel_size_mm
 from rsa.geometry.rigid import Rigid
 from rsa.markers.pairing import PatientMarker, Unpaired
 from rsa.motion.bodies.points import Point, Ray, VisitBeads
+from rsa.motion.examined_scan import ExaminedScan
 from rsa.registration.implant_fit import ImplantFit
 
 
@@ -18,7 +19,8 @@ from rsa.registration.implant_fit import ImplantFit
 class Measurements:
     """The beads, cameras and poses of one visit. `rsa.Examination` describes the fields, and adds their origin.
 
-    A visit that was not measured in radiographs has no `views`. Its markers and poses then stand by themselves.
+    A visit that was not measured in radiographs has no `views`. Its markers and poses then stand by themselves,
+    or it has a `scan`.
     """
 
     findings: tuple[Finding, ...]
@@ -28,10 +30,13 @@ class Measurements:
     implants: tuple[ImplantFit, ...] = ()
     bodies: tuple[str, ...] = ()
     date: datetime.date | None = None
+    scan: ExaminedScan | None = None
 
 
 def implants_of(examination: Measurements) -> list[str]:
-    """The names of the models, then those of the implants whose beads are labelled."""
+    """The names of the models, then those of the implants whose beads are labelled; or those sought in a scan."""
+    if examination.scan:
+        return [one.name for one in examination.scan.wanted]
     labelled = [body for body in examination.bodies if not BodyName.parse(body).is_bone]
     return list(dict.fromkeys([*(fit.name for fit in examination.implants), *labelled]))
 
@@ -44,6 +49,14 @@ def findings_on(examination: Measurements, implant: str) -> list[Finding]:
 def fit_of(examination: Measurements, name: str) -> ImplantFit | None:
     """The fit of an implant's model, or None if it has no model."""
     return next((fit for fit in examination.implants if fit.name == name), None)
+
+
+def kind_in(examination: Measurements, name: str) -> str | None:
+    """The kind of an implant that has a model, or that was sought in a scan. Any other has none of its own."""
+    if examination.scan:
+        return next((one.kind for one in examination.scan.wanted if one.name == name), None)
+    fit = fit_of(examination, name)
+    return fit.kind if fit else None
 
 
 def placed_fit(examination: Measurements, name: str, head: bool = False) -> tuple[ImplantFit, Rigid]:

@@ -100,7 +100,7 @@ def too_far(implant: str, geometry: BodyGeometry, apart_mm: float) -> str:
     has_model = geometry.cage_from_model is not None
     if apart_mm <= (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
         return ""
-    coordinates = "the mesh's coordinates" if has_model else "the cage's coordinates at the baseline"
+    coordinates = "the mesh's coordinates" if has_model else geometry.wording.coordinates
     return f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."
 
 

@@ -14,6 +14,7 @@ from rsa.motion.bodies.account import Account
 from rsa.motion.bodies.body import Body
 from rsa.motion.bodies.points import Point
 from rsa.motion.relative import RelativeMotion
+from rsa.motion.wording import OF_RADIOGRAPHS, Wording
 
 _AXES = ("tx", "ty", "tz", "rx", "ry", "rz")
 
@@ -123,20 +124,20 @@ def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) 
 
 
 def motion_findings(
-    motion: RelativeMotion, implant: str, settings: Settings, is_stand_in: bool = False
+    motion: RelativeMotion, implant: str, settings: Settings, is_stand_in: bool = False, wording: Wording = OF_RADIOGRAPHS
 ) -> Iterator[Finding]:
     """What a motion leaves unmeasured, and whether it is imprecise or implausibly large."""
     unseen = [axis for axis, measured in zip(_AXES, motion.measured, strict=True) if not measured]
     if unseen and not is_stand_in:  # whoever chooses a shape has chosen that
         message = (
-            f"The model is round, so a turn about its axis cannot be seen: {', '.join(unseen)} is left empty. "
-            "The other motions and MTPM are those of the least turn that puts it in place."
+            f"The {wording.outline} is round, so a turn about its axis cannot be seen: {', '.join(unseen)} is left "
+            "empty. The other motions and MTPM are those of the least turn that puts it in place."
         )
         yield Finding(Code.ROUND_IMPLANT, Severity.INFO, message, implant)
     if axes := _axes_over(motion, settings.max_sd_mm, settings.max_sd_deg):
         message = (
             f"The standard deviation of {axes} is over the limit of {settings.max_sd_mm:g} mm or "
-            f"{settings.max_sd_deg:g} degrees. Check the overlays for poor beads or a poor contour."
+            f"{settings.max_sd_deg:g} degrees. {wording.if_imprecise}"
         )
         yield Finding(Code.IMPRECISE, Severity.WARNING, message, implant, axes)
     elif axes := _axes_over(motion, _USUAL_SD_MM, _USUAL_SD_DEG):
@@ -145,7 +146,7 @@ def motion_findings(
     if lengths(motion.values[:3]) > _PLAUSIBLE_MM or lengths(motion.values[3:]) > _PLAUSIBLE_DEG:
         message = (
             f"The implant seems to have moved by more than {_PLAUSIBLE_MM:g} mm or {_PLAUSIBLE_DEG:g} degrees. "
-            "Check that both examinations are of one joint and that the beads are those of its bone."
+            f"{wording.if_implausible}"
         )
         yield Finding(Code.IMPLAUSIBLE_MOTION, Severity.WARNING, message, implant)
 

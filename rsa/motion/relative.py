@@ -31,6 +31,16 @@ class Motion:
         carried = np.vstack([motion_jacobian(pivot_mm - self.pivot_mm), np.eye(6)[3:]])
         return replace(self, covariance=carried @ self.covariance @ carried.T, pivot_mm=pivot_mm)
 
+    def since(self, earlier: "Motion") -> "Motion":
+        """What is left of this motion after an earlier one of the same body, in the frame where that has ended.
+
+        The two errors are taken as independent, which overstates any part of them that is the baseline's.
+        """
+        to_start = earlier.followup_from_baseline
+        turn = _on_shift_and_turn(to_start.rotation, to_start.rotation)
+        covariance = turn @ (self.covariance + earlier.about(self.pivot_mm).covariance) @ turn.T
+        return Motion(self.followup_from_baseline @ to_start.inverse(), covariance, to_start.apply(self.pivot_mm))
+
     def with_unseen_spin(self, symmetry: Symmetry, sd_deg: float) -> "Motion":
         """The motion of a round part as a reference, whose assumed spin is only this certain."""
         at_axis = self.about(symmetry.point_mm)

@@ -9,7 +9,7 @@ from rsa.core.arrays import Floats
 from rsa.core.dataframes import data_frame
 from rsa.core.display import as_html
 from rsa.core.findings import Finding, Status, is_excluded, not_excluded, status_of
-from rsa.core.origin import RADIOGRAPHS, ROLE_OF
+from rsa.core.origin import CT, RADIOGRAPHS, ROLE_OF, SCAN_ROLE
 from rsa.core.reprs import Several, block, codes, counted, ends, measures, phrases
 from rsa.core.settings import Settings
 from rsa.core.software import software
@@ -28,7 +28,7 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Examination(Measurements):
-    """Everything measured in one pair of radiographs, or the beads that another program has measured in them.
+    """Everything measured in one pair of radiographs or one CT scan, or the beads that another program has measured.
 
     Attributes
     ----------
@@ -59,6 +59,9 @@ class Examination(Measurements):
     software : mapping of str to str
         The hash of that release's `source`, and the versions of `python` and of each library that can move a number.
         It is empty for a result from before 0.3.0.
+    scan : optional
+        Of a CT scan: its `acquisition`, and a baseline's `bodies` or how a follow-up has them `registered`, as
+        docs/files.md describes them. It then has no views, markers or implants.
     placed_from_given : array, optional
         The turn or mirroring that another program's coordinates have had for a migration. It is never stored.
     """
@@ -74,15 +77,20 @@ class Examination(Measurements):
 
     @property
     def source(self) -> str:
-        """`radiographs`; or `coordinates` or `results`, where another program's table stands in their place."""
+        """`radiographs` or `ct`; or `coordinates` or `results`, where another program's table stands in for those."""
         roles = {one.role for one in self.sources}
+        if self.scan or SCAN_ROLE in roles:
+            return CT
         return next((source for source, role in ROLE_OF.items() if role in roles), RADIOGRAPHS)
 
     @property
     def status(self) -> Status:
         """One failed component among several leaves the examination for review, not failed."""
         status = status_of(not_excluded(self.findings))
-        if status is Status.FAILED and any(fit.status is not Status.FAILED for fit in self.implants):
+        parts = [fit.findings for fit in self.implants]
+        if self.scan:
+            parts += [body.findings for body in self.scan.bodies] + [one.findings for one in self.scan.registered]
+        if status is Status.FAILED and any(status_of(findings) is not Status.FAILED for findings in parts):
             status = Status.REVIEW
         return Status.FAILED if is_excluded(self.findings) else status
 
@@ -113,6 +121,8 @@ class Examination(Measurements):
         return data_frame(columns, {**dict.fromkeys(numbers, float), "ambiguous": bool})
 
     def __repr__(self) -> str:
+        if self.scan:
+            return block(f"Examination: {self.status}", repr(self.scan).strip("<>"), codes(self.findings))
         facts = phrases(
             self.status,
             counted(len(self.views), "view"),
@@ -188,7 +198,7 @@ class Migration:
     bone_beads, implant_beads : int
         How many beads of each body were used.
     bone_mean_error_mm, implant_mean_error_mm : float
-        The RMS residual of each body's rigid fit.
+        The RMS residual of each body's rigid fit. In CT it is how far the body's parts are from following the whole.
     bone_condition_number, implant_condition_number : float
         How nearly each body's beads lie on one line, in 1/m.
     findings : tuple of Finding
@@ -216,8 +226,8 @@ class Migration:
     points : tuple
         The rows of `points.csv`: each named `point` with its `tx_mm`, `ty_mm`, `tz_mm` and `total_mm`.
     source : str
-        `radiographs` if all was measured here, `coordinates` if it rests on beads that another program has measured,
-        or `results` if it is that program's finished result. Those have no standard deviations.
+        `radiographs` or `ct` if all was measured here, `coordinates` if it rests on beads that another program has
+        measured, or `results` if it is that program's finished result. Those have no standard deviations.
     """
 
     patient: str = ""

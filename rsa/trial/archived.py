@@ -60,7 +60,7 @@ def table_findings(visit: Visit, visits: Sequence[Visit]) -> Iterator[Finding]:
             "measure of precision. Give both halves in one way, or exclude this one."
         )
         yield Finding(Code.RESULT_DOUBTED, Severity.WARNING, message, facts=f"double {visit.repeat_of}")
-    for entry in visit.entries if visit.points else ():
+    for entry in visit.entries if visit.points and not visits[0].ct else ():
         if entry.model or entry.implant in visits[0].models:
             message = (
                 f"'{entry.implant}' is measured by its model, and a table of points has no pose for that. Give this "

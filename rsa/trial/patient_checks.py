@@ -33,6 +33,7 @@ def with_record(examination: Examination, record: VisitRecord, settings: Setting
         findings += [failure(undefined(name), name) for name in unknown if not BodyName.parse(name).is_bone]
     if record.set_aside:
         changed = "Its rows in the other program's table have" if record.visit.table else "An image has"
+        changed = "The scan has" if record.visit.ct else changed
         earlier = "ones" if record.visit.table else "one"
         message = (
             f"{changed} changed, so the corrections made on the earlier {earlier} ({record.set_aside}) are set aside. "

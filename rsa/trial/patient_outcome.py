@@ -5,20 +5,21 @@ from dataclasses import replace
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status
-from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
+from rsa.core.origin import COORDINATES, RADIOGRAPHS
 from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness
-from rsa.pipeline.acceptance import accepted, fingerprints, lapsed_acceptances
+from rsa.pipeline.acceptance import accepted, fingerprints, lapsed_acceptances, standing_exclusions
 from rsa.pipeline.corrections.correction import described, interventions
 from rsa.pipeline.patient.frames import as_given
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
-from rsa.pipeline.patient.joints import Pair, Part, measure_joint, pairs_of, tray_outline_mm
+from rsa.pipeline.patient.joints import Pair, Part, joint_bodies, measure_joint, pairs_of, tray_outline_mm
 from rsa.pipeline.patient.migrations import measure_migration
 from rsa.pipeline.patient.models import with_one_model
 from rsa.pipeline.patient.naming import with_names
 from rsa.pipeline.patient.orientations import orientations_of
 from rsa.pipeline.patient.visits import Measured, PatientVisits, days_between
 from rsa.pipeline.results import Examination, Migration
+from rsa.pipeline.scans import with_body_findings
 from rsa.trial.archived import table_findings
 from rsa.trial.design import load_doubt
 from rsa.trial.equipment import equipment_of
@@ -27,6 +28,7 @@ from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.own_columns import columns_of
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
 from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
+from rsa.trial.scanned import bodies_in_use, scan_findings
 from rsa.trial.timing import Dated
 from rsa.trial.visit_name import same_visit
 from rsa.trial.visit_record import VisitRecord
@@ -48,17 +50,17 @@ class TrialPatient:
         self._visits = [record.visit for record in records]
         self._code = self._visits[0].patient
         self._indices = {visit.name: place - 1 if place else None for place, visit in enumerate(self._visits)}
-        self._examinations = [
-            with_record(self._with_table_findings(examination, record), record, settings, record is records[0])
-            for examination, record in zip(examinations, records, strict=True)
-        ]
         # A mesh may tell a kind that the table does not.
         kinds = {fit.name: fit.kind for examination in examinations[::-1] for fit in examination.implants}
         self._enrolled = {
             name: replace(one, kind=kinds.get(name, one.kind)) for name, one in enrolments(self._visits).items()
         }
-        parts = {name: Part(one.kind, one.side, one.has_model) for name, one in self._enrolled.items()}
+        parts = {name: Part(one.kind, one.side, one.has_model, one.is_scanned) for name, one in self._enrolled.items()}
         self._pairs = list(pairs_of(parts))
+        self._examinations = [
+            with_record(self._with_table_findings(examination, record), record, settings, record is records[0])
+            for examination, record in zip(examinations, records, strict=True)
+        ]
 
     def measured(self) -> tuple[Outcome, list[Examination]]:
         """Check the examinations against each other and against the table, and measure."""
@@ -103,8 +105,17 @@ class TrialPatient:
         return outcome, with_names(examinations, None, [])
 
     def _with_table_findings(self, examination: Examination, record: VisitRecord) -> Examination:
-        """An examination with what the study table asks of it in vain."""
-        return replace(examination, findings=(*examination.findings, *table_findings(record.visit, self._visits)))
+        """An examination with what the study table asks of it in vain, and with its scan's bodies' findings."""
+        visit = record.visit
+        # Any visit's rows may rest on the baseline's bodies.
+        listed = list(self._enrolled) if record is self._records[0] else [entry.implant for entry in visit.entries]
+        # What is wrong with the bone or the head of an implant that is excluded is dealt with too.
+        kept = set(listed) - standing_exclusions(record.corrections, listed).keys()
+        used = bodies_in_use({name: self._enrolled[name].references for name in kept})
+        used |= joint_bodies(pair for pair in self._pairs if {pair.socket, pair.ball} <= kept)
+        examination = with_body_findings(examination, {*used, *listed})
+        of_table = *table_findings(visit, self._visits), *scan_findings(visit, self._visits[0])
+        return replace(examination, findings=(*examination.findings, *of_table))
 
     def _outcome(
         self,
@@ -196,14 +207,16 @@ class TrialPatient:
     def _source(self, visit: int, since: int | None = None) -> str:
         """What a follow-up's migration is made from. The table tells that even of a file that cannot be read."""
         used = [self._visits[0 if index is None else index + 1] for index in (visit, since, None)]
-        return RESULTS if used[0].results else COORDINATES if any(one.points for one in used) else RADIOGRAPHS
+        if used[0].results or used[0].ct:
+            return used[0].source
+        return COORDINATES if any(one.points for one in used) else RADIOGRAPHS
 
     def _subjects(self, visit: Visit) -> list[tuple[Entry, str]]:
         """Each of a visit's implants with each of its references."""
         return [(entry, reference) for entry in visit.entries for reference in self._enrolled[entry.implant].references]
 
     def _joints_listed(self) -> Iterator[tuple[Pair, int | None]]:
-        """Each joint with each visit that lists both of its implants, and has images. The baseline is None."""
+        """Each joint with each visit that lists both of its implants, and has images or a scan. The baseline is None."""
         for pair in self._pairs:
             for index, visit in enumerate(self._visits):
                 if {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries} and not visit.table:

@@ -12,7 +12,7 @@ from rsa.core.axes import Side, parse_axes
 from rsa.core.body_name import references_in
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
-from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
+from rsa.core.origin import COORDINATES, CT, RADIOGRAPHS, RESULTS
 from rsa.motion.handedness import Handedness, side_in_name
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED, Elementary
 from rsa.shapes.kinds import KINDS, is_of_another_joint, kind_of
@@ -74,6 +74,7 @@ class Visit:
     results: Path | None = None  # another program's table of its finished results, in place of images
     points_bodies: str = ""  # our names for the bodies of that table of points
     results_signs: str = ""  # whether a left limb's signs are reversed in that table of results
+    ct: Path | None = None  # a CT scan's folder or file, in place of images
 
     @property
     def table(self) -> Path | None:
@@ -83,12 +84,14 @@ class Visit:
     @property
     def source(self) -> str:
         """What it is given as."""
+        if self.ct:
+            return CT
         return COORDINATES if self.points else RESULTS if self.results else RADIOGRAPHS
 
     @property
     def frame(self) -> object:
-        """What its axes belong to: its cage or its cameras. Each table of points may be in a frame of its own."""
-        return (self.patient, self.name) if self.table else self.cage or self.cameras
+        """What its axes belong to: its cage or its cameras. A scan or a table of points has a frame of its own."""
+        return (self.patient, self.name) if self.table or self.ct else self.cage or self.cameras
 
     @property
     def companion_of(self) -> str:
@@ -102,8 +105,12 @@ class Visit:
 
     @property
     def models(self) -> dict[str, Path | str]:
-        """Each implant's model, for those that have one. Without images there is nothing to fit one to."""
-        return {entry.implant: entry.model for entry in self.entries if entry.model and not self.table}
+        """Each implant's model, for those that have one. Without images there is nothing to fit one to.
+
+        A scan takes no mesh, but a shape's name says which point of the implant is followed.
+        """
+        usable = [entry for entry in self.entries if not self.table and (entry.shape or not self.ct)]
+        return {entry.implant: entry.model for entry in usable if entry.model}
 
     @property
     def labels(self) -> list[Path]:
@@ -130,7 +137,7 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Enrolment:
-    """How one patient's implant takes part in the trial."""
+    """How one patient's implant takes part in the trial. One that `is_scanned` is measured by CT, with no model."""
 
     group: str
     surgery_date: datetime.date | None
@@ -141,6 +148,7 @@ class Enrolment:
     revision_date: datetime.date | None = None
     model_source: str = ""
     bead_diameter_mm: str = ""  # only ever quoted
+    is_scanned: bool = False
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -189,6 +197,7 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
     """
     entries = [entry for visit in baseline_first(visits) for entry in visit.entries]
     found, kinds = {}, stated_kinds(visits)
+    is_scanned = bool(baseline_first(visits)[0].ct)
     of_results = {entry.line for visit in visits if visit.results for entry in visit.entries}
     for implant in dict.fromkeys(entry.implant for entry in entries):
         own_first = sorted(entries, key=lambda entry: entry.implant != implant)
@@ -198,13 +207,14 @@ def enrolments(visits: list[Visit]) -> dict[str, Enrolment]:
         found[implant] = Enrolment(
             group=_first_cell(own_first, "group"),
             surgery_date=next(filter(None, (entry.surgery_date for entry in own_first)), None),
-            has_model=first.model is not None,
+            has_model=first.model is not None and not is_scanned,
             side=own[0].side,
             kind=kind_of(implant, first.shape, kinds.get(implant)),
             relative_to=next(filter(None, (entry.relative_to for entry in own)), ""),
             revision_date=next(filter(None, (entry.revision_date for entry in own)), None),
             model_source=_first_cell(own, "model_source"),
             bead_diameter_mm=_first_cell(own_first, "bead_diameter_mm"),
+            is_scanned=is_scanned,
         )
     return found
 
@@ -277,7 +287,7 @@ def with_absolute_paths(visit: Visit) -> Visit:
 
     entries = tuple(replace(one, model=absolute(one.model), labels=absolute(one.labels)) for one in visit.entries)
     images, cameras = tuple(map(absolute, visit.images)), tuple(map(absolute, visit.cameras))
-    visit = replace(visit, points=absolute(visit.points), results=absolute(visit.results))
+    visit = replace(visit, points=absolute(visit.points), results=absolute(visit.results), ct=absolute(visit.ct))
     return replace(visit, images=images, cage=absolute(visit.cage), cameras=cameras, entries=entries)
 
 

@@ -1,4 +1,4 @@
-"""An examination's folder: `exam.json`, and beside it the edge points and meshes as arrays."""
+"""An examination's folder: `exam.json`, and beside it the edge points, meshes and a scan's bodies as arrays."""
 
 import hashlib
 import io
@@ -24,7 +24,9 @@ def examination_files(examination: Examination) -> Files:
     """Return an examination's files. The array file comes first, so `exam.json` never points at another run's."""
     buffer = io.BytesIO()
     # Compression would save two fifths of the room, and take several times as long as all the rest of storing.
-    np.savez(buffer, **arrays_of(examination))
+    # A scan's bodies are another matter, since they are mostly runs of equal bytes.
+    save = np.savez_compressed if examination.scan else np.savez
+    save(buffer, **arrays_of(examination))
     name = _array_file(buffer.getvalue())
     return {name: buffer.getvalue(), EXAM_FILE: examination_json(examination, name)}
 

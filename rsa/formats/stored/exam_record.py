@@ -14,6 +14,7 @@ from rsa.core.arrays import rms
 from rsa.core.findings import Finding, Status
 from rsa.core.settings import Settings
 from rsa.formats.stored import schema
+from rsa.formats.stored.scan_record import scan_arrays, scan_from_record, scan_record
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.markers.beads import Bead
@@ -42,6 +43,7 @@ def examination_record(examination: Examination) -> Record:
             "date": examination.date and examination.date.isoformat(),
             "implants": list(map(_implant_record, examination.implants)),
             "views": list(map(view_record, examination.views)),
+            "scan": examination.scan and scan_record(examination.scan),
         }
     )
     return stored.model_dump() | {"corrections": [one.model_dump(exclude_defaults=True) for one in stored.corrections]}
@@ -76,7 +78,7 @@ def view_record(view: ExaminedView) -> Record:
 
 def arrays_of(examination: Examination) -> Record:
     """The content of the array file, by key."""
-    arrays: Record = {}
+    arrays = scan_arrays(examination.scan) if examination.scan else {}
     for number, fit in enumerate(examination.implants):
         arrays |= _arrays(fit, f"implant{number}_")
     return arrays
@@ -110,6 +112,7 @@ def examination_from_record(record: Record, arrays: Mapping[str, Any]) -> Examin
         bodies=tuple(stored.bodies),
         date=datetime.date.fromisoformat(stored.date) if stored.date else None,
         side=stored.side,
+        scan=scan_from_record(stored.scan, arrays) if stored.scan else None,
         sources=tuple(InputFile(**vars(source)) for source in stored.provenance.inputs),
         corrections=tuple(Correction(**vars(correction)) for correction in stored.corrections),
     )

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from rsa.core.axes import Side
 from rsa.core.findings import Severity, Status
 from rsa.geometry.rigid import Rigid
 
@@ -183,6 +184,75 @@ class StoredView(_Stored):
     beads: list[StoredBead]
 
 
+class StoredAcquisition(_Stored):
+    manufacturer: str | None
+    model: str | None
+    kv: float | None
+    mas: float | None
+    slice_thickness_mm: float | None
+    slice_step_mm: float | None
+    pixel_mm: float | None
+    kernel: str | None
+    artefact_reduction: str | None
+    ctdi_vol_mgy: float | None
+
+
+class StoredWanted(_Stored):
+    name: str
+    kind: str
+    side: Side
+    is_shape: bool
+
+
+class StoredRegion(_Stored):
+    shape: tuple[int, int, int]
+    patient_from_voxel: _Matrix
+
+
+class StoredSymmetry(_Stored):
+    point_mm: _Vector
+    axes: _Matrix
+
+
+class StoredSphere(_Stored):
+    centre_mm: _Vector
+    radius_mm: float
+
+
+class StoredScanBody(_Stored):
+    """Its voxels are in the array file if it has a `region`, and so is its surface if it has a `centre_mm`."""
+
+    name: str
+    kind: str
+    status: Status
+    findings: list[StoredFinding]
+    centre_mm: _Vector | None
+    region: StoredRegion | None
+    symmetry: StoredSymmetry | None
+    sphere: StoredSphere | None
+    pole: _Vector | None
+
+
+class StoredRegistration(_Stored):
+    name: str
+    status: Status
+    findings: list[StoredFinding]
+    followup_from_baseline: _Matrix | None
+    covariance: _Matrix | None
+    pivot_mm: _Vector | None
+    correlation: float | None
+    mean_error_mm: float | None
+    part_centres_mm: _Matrix
+    part_misses_mm: _Vector
+
+
+class StoredScan(_Stored):
+    acquisition: StoredAcquisition
+    wanted: list[StoredWanted]
+    bodies: list[StoredScanBody]
+    registered: list[StoredRegistration]
+
+
 class StoredExamination(_Stored):
     """`exam.json`, without the name of its array file. That holds `CONTOUR_ARRAYS` for each implant and view."""
 
@@ -198,6 +268,7 @@ class StoredExamination(_Stored):
     markers: list[StoredMarker]
     unpaired: list[StoredUnpaired]
     views: list[StoredView]
+    scan: StoredScan | None = None  # since version 5
 
 
 CONTOUR_ARRAYS = ("points_px", "normals", "sd_px", "model_points_mm")

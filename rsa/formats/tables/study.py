@@ -11,7 +11,7 @@ from typing import TypeVar
 from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of, references_in
 from rsa.core.errors import InputError
-from rsa.core.origin import COLUMN_OF
+from rsa.core.origin import COLUMN_OF, CT
 from rsa.formats.files import PathLike, relative_path, write_bytes
 from rsa.formats.models import names_a_shape, shape_named
 from rsa.formats.tables.cells import UNCALCULATED, as_numeral
@@ -29,8 +29,8 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _Value = TypeVar("_Value")
 
 REQUIRED = ("patient", "visit", "side", "image1")
-# A study whose visits are all given by other programs' tables needs no column for images.
-HEADERS = (REQUIRED, *((*REQUIRED[:-1], column) for column in COLUMN_OF.values()))
+# A study whose visits are all given by scans, or by other programs' tables, needs no column for images.
+HEADERS = (REQUIRED, *((*REQUIRED[:-1], column) for column in (CT, *COLUMN_OF.values())))
 USUAL_COLUMNS = ("patient", "visit", "implant", "date", "side", "image1", "image2", "cage", "model", "labels")
 DRAFT_COLUMNS = (*USUAL_COLUMNS, "repeat_of", "note")
 _OWN = (*USUAL_COLUMNS, "camera1", "camera2", "relative_to")  # any other column is copied to the results
@@ -60,6 +60,7 @@ def read_study_leniently(path: PathLike) -> StudyRows:
     """The examinations, and by line everything that is wrong with the rows."""
     rows = with_any_header(lambda required: read_table(Path(path), required))
     of_tables = {column for row in rows for column in table_columns(row.cells)}
+    has_scans = any(names_a_scan(row.cells) for row in rows)
     dates, surgery_dates = DateColumn(rows, "date"), DateColumn(rows, "surgery_date", written_like="date")
     revision_dates = DateColumn(rows, "revision_date", written_like="date")
     visits: dict[tuple[str, str], Visit] = {}
@@ -73,7 +74,7 @@ def read_study_leniently(path: PathLike) -> StudyRows:
         return str(replace(name, implant=spellings.setdefault(name.implant.casefold(), name.implant)))
 
     for row in rows:
-        cells = _Cells(row, of_tables)
+        cells = _Cells(row, of_tables, has_scans)
         entry, visit = cells.entry(surgery_dates, revision_dates), cells.visit(dates)
         references = dict.fromkeys(map(spelled, references_in(entry.relative_to)))
         entry = replace(entry, implant=spelled(entry.implant), relative_to="; ".join(references))
@@ -111,6 +112,12 @@ def table_columns(cells: Mapping[str, str]) -> list[str]:
     return [column for column, text in texts.items() if text.lower() not in NO_VALUE and not as_numeral(text)]
 
 
+def names_a_scan(cells: Mapping[str, str]) -> bool:
+    """Tell whether a row is given by a CT scan. Beside an image or a table, `ct` may be a column of the user's own."""
+    is_given_otherwise = cells.get("image1") or cells.get("image2") or table_columns(cells)
+    return not is_given_otherwise and cells.get(CT, "").lower() not in NO_VALUE
+
+
 def write_draft(path: Path, drafts: Sequence[Draft]) -> None:
     """Write a study table, as a workbook if it is named so, with the cage and the model left for the user."""
     rows = []
@@ -129,14 +136,20 @@ def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) 
     """Say in what a row contradicts the earlier ones."""
     if known_side != entry.side:
         yield f"'{entry.implant}' of {visit.patient} is on the other side in an earlier row."
-    if known.table != visit.table:
+    if known.ct != visit.ct:
+        yield (
+            f"visit {visit.name} of {visit.patient} has another scan, or none, in an earlier row. "
+            "Give each examination a visit name of its own."
+        )
+    elif known.table != visit.table:
         yield (
             f"visit {visit.name} of {visit.patient} has other images, points or results in an earlier row. "
             "Give each examination in one way only."
         )
     elif replace(known, entries=()) != visit:
+        what = "another date" if visit.ct else "other images, cage or date"
         yield (
-            f"visit {visit.name} of {visit.patient} has other images, cage or date in an earlier row. "
+            f"visit {visit.name} of {visit.patient} has {what} in an earlier row. "
             "Give each examination a visit name of its own, and each joint a patient code."
         )
     elif twin := next((other for other in known.entries if other.implant == entry.implant), None):
@@ -149,7 +162,7 @@ def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) 
 class _Cells:
     """Reads all of a row. A cell that cannot be read is taken as empty, and its error is kept."""
 
-    def __init__(self, row: Row, of_tables: set[str]) -> None:
+    def __init__(self, row: Row, of_tables: set[str], has_scans: bool) -> None:
         """`of_tables` are the columns in which any row of the study names another program's table."""
         self._row, self.errors = row, list[InputError]()
         self._tables = table_columns(row.cells)
@@ -157,6 +170,11 @@ class _Cells:
         for name in sorted(of_tables - self._not_copied):
             if Path(row.cells[name]).suffix.lower() in _TABLE_SUFFIXES:
                 self.errors.append(row.error(f"it has both images and '{name}'. Give only one of them."))
+        if has_scans:
+            self._not_copied.add(CT)
+            if row.cells.get(CT, "").lower() not in NO_VALUE and not names_a_scan(row.cells):
+                other = f"'{self._tables[0]}'" if self._tables else "images"
+                self.errors.append(row.error(f"it has both {other} and '{CT}'. Give only one of them."))
 
     def visit(self, dates: DateColumn) -> Visit:
         """The row's examination, without its implant."""
@@ -172,6 +190,11 @@ class _Cells:
         )
         if self._tables:
             return self._with_table(visit)
+        if names_a_scan(row.cells):  # any cage of the row's is not used
+            return replace(visit, ct=self._read(_path, row, CT))
+        if CT in row.cells and "image1" not in row.cells:
+            self.errors.append(row.error(f"'{CT}' is empty. Give the scan's folder or file.", "It has no scan yet."))
+            return visit
         images = self._paths("image1", "image2") if self._read(row.text, "image1") else ()
         cage, cameras = self._read(_path, row, "cage"), self._paths("camera1", "camera2")
         visit = replace(visit, images=images, cage=cage, cameras=cameras)

@@ -15,12 +15,12 @@ from rsa.motion.extent import BodyGeometry, Extent, model_extent
 from rsa.motion.measurements import Measurements, placed_fit
 from rsa.motion.model_motion import fits_motion, model_motion
 from rsa.motion.relative import Motion
-from rsa.motion.sources.source import BodyMotion, BodyQuality
+from rsa.motion.sources.source import SPIN_IN_BONE_DEG, BodyMotion, BodyQuality
 from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.named_points import stem_points_mm, tray_points_mm
 from rsa.shapes.shape import Shape
 
-_SPIN_IN_BONE_DEG, _SPIN_OF_BONE_DEG = 1.0, 8.0  # chosen: of a round part in its bone, and of a bone between visits
+_SPIN_OF_BONE_DEG = 8.0  # chosen: how far a bone may have turned between visits
 
 TurnOfAxes = Callable[[int, int | None], Rigid | None]  # from `since` to a visit, where their cages' axes differ
 _Fitted = tuple[Motion, tuple[Finding, ...]]
@@ -55,7 +55,7 @@ class ContourSource:
         motion, findings = self.fitted(visit, since, bone)
         fit, pose = placed_fit(self._start(since), self.name)
         quality = BodyQuality(shape_deviation_mm=motion.deviation_mm)
-        spin_sd_deg = _SPIN_IN_BONE_DEG if bone else _SPIN_OF_BONE_DEG
+        spin_sd_deg = SPIN_IN_BONE_DEG if bone else _SPIN_OF_BONE_DEG
         return BodyMotion(motion, quality, findings, fit.model.symmetry.moved(pose), spin_sd_deg)
 
     def fitted(self, visit: int, since: int | None = None, bone: Body | None = None) -> _Fitted:

@@ -14,6 +14,8 @@ from rsa.motion.extent import BodyGeometry
 from rsa.motion.relative import Motion
 from rsa.shapes.symmetry import Symmetry
 
+SPIN_IN_BONE_DEG = 1.0  # chosen: how far a round part may have spun in its bone
+
 
 @dataclass(frozen=True)
 class BodyQuality:

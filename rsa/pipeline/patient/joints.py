@@ -16,7 +16,7 @@ from rsa.geometry.rigid import Rigid
 from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
 from rsa.motion.joints.wear import cup_angles, penetration, wear_numbers
-from rsa.motion.measurements import fit_of, placed_fit
+from rsa.motion.measurements import kind_in, placed_fit
 from rsa.pipeline.corrections.correction import interventions
 from rsa.pipeline.patient.directions import axes_at, axes_doubts, doubts_axes
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
@@ -35,11 +35,12 @@ _Numbers = tuple[dict[str, Any], list[Finding]]
 
 @dataclass(frozen=True)
 class Part:
-    """How one implant takes part in a joint."""
+    """How one implant takes part in a joint. One that `is_scanned` has its surface from a CT scan."""
 
     kind: str
     side: Side
     has_model: bool
+    is_scanned: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,17 +58,26 @@ class Pair:
 
 
 def pairs_of(parts: Mapping[str, Part]) -> Iterator[Pair]:
-    """The joints: at most one hip and one knee on each side. A cup may be known by its beads; the rest need models."""
+    """The joints: at most one hip and one knee on each side. A cup may be known by its beads; the rest need models.
+
+    A scan shows a hip's parts without any, but gives no joint space.
+    """
     for side in dict.fromkeys(part.side for part in parts.values()):
         by_kind: dict[str, str] = {}
         for name, part in sorted(parts.items(), key=lambda item: not item[1].has_model):
-            if part.side == side and not BodyName.parse(name).is_bone and (part.has_model or part.kind == "cup"):
+            is_shown = part.has_model or part.kind == "cup" or (part.is_scanned and part.kind in ("stem", "head"))
+            if part.side == side and not BodyName.parse(name).is_bone and is_shown:
                 by_kind.setdefault(part.kind, name)
         ball = by_kind.get("head") or by_kind.get("stem")
         if "cup" in by_kind and ball:
             yield Pair(by_kind["cup"], ball, side, is_hip=True)
         if "tibial" in by_kind and "femoral" in by_kind:
             yield Pair(by_kind["tibial"], by_kind["femoral"], side, is_hip=False)
+
+
+def joint_bodies(pairs: Iterable[Pair]) -> set[str]:
+    """The bodies of a scan that the wear of these joints may rest on."""
+    return {name for pair in pairs for name in (pair.socket, pair.ball, head_name(pair.ball))}
 
 
 def measure_joint(
@@ -118,8 +128,7 @@ def _subject(pair: Pair) -> str:
 
 def _whose_findings(pair: Pair, baseline: Examination) -> tuple[str, ...]:
     """The parts whose findings a joint inherits. Wear rests on the head alone, and not on the rest of a stem."""
-    fit = fit_of(baseline, pair.ball)
-    return pair.socket, head_name(pair.ball) if fit and fit.kind == "stem" else pair.ball
+    return pair.socket, head_name(pair.ball) if kind_in(baseline, pair.ball) == "stem" else pair.ball
 
 
 def _anatomy_from_cage(setting: str, side: Side, cage_from_model: Rigid | None = None) -> Floats:
@@ -136,45 +145,45 @@ def _wear(patient: PatientVisits, pair: Pair, visit: int | None) -> _Numbers:
     """The cup's angles and, at a follow-up, the head's motion in the cup."""
     anatomy_from_cage = _anatomy_from_cage(patient.settings.axes, pair.side)
     numbers, findings, pole = dict[str, float](), list[Finding](), None
-    if fit_of(patient.baseline, pair.socket):
-        cup, cup_pose = placed_fit(patient.baseline, pair.socket)
-        pole = anatomy_from_cage @ cup_pose.rotation @ cup.model.cup_pole
+    sources = patient.motion_sources
+    remedy = f"Check {sources.wording.pictures}."
+    if at_baseline := sources.cup_pole(pair.socket, None):
+        pole = anatomy_from_cage @ at_baseline[0]
         numbers, findings = _cup_orientation(patient, pair, visit)
-    head, _ = placed_fit(patient.baseline, pair.ball, head=True)
+    centre_mm, head_radius_mm = sources.head_sphere_mm(pair.ball)
     if visit is None:
         return numbers, findings
-    head_source = patient.motion_sources.of_head(pair.ball)
-    of_head = head_source.motion(visit)
-    of_cup = patient.motion_sources.of(BodyName(pair.socket)).motion(visit)
+    of_head = sources.of_head(pair.ball).motion(visit)
+    of_cup = sources.of(BodyName(pair.socket)).motion(visit)
     findings += [*of_cup.findings, *of_head.findings]
-    centre_mm = head_source.geometry(visit).extent.centre_mm
     if pole is not None and lengths(of_cup.as_reference.pivot_mm - centre_mm) > _HEAD_IN_CUP_MM:
-        raise MeasurementError(Code.NO_JOINT, f"The head does not lie in '{pair.socket}'. Check the overlays.")
+        raise MeasurementError(Code.NO_JOINT, f"The head does not lie in '{pair.socket}'. {remedy}")
     moved_mm, covariance_mm2 = penetration(of_cup.as_reference, of_head.motion.about(centre_mm))
     moved_mm = anatomy_from_cage @ moved_mm
     covariance_mm2 = anatomy_from_cage @ covariance_mm2 @ anatomy_from_cage.T
-    numbers |= wear_numbers(moved_mm, covariance_mm2, pole, head_radius_mm=head.model.head_sphere[1])
+    numbers |= wear_numbers(moved_mm, covariance_mm2, pole, head_radius_mm)
     outwards_mm = 0.0 if pole is None else -moved_mm @ pole
     if outwards_mm > _OUT_OF_CUP_MM:
         message = (
             f"The head lies {outwards_mm:.1f} mm further out of the cup than at the baseline, which wear cannot "
-            "cause. It may not be seated. Check the overlays."
+            f"cause. It may not be seated. {remedy}"
         )
         findings.append(Finding(Code.JOINT_NOT_SEATED, Severity.WARNING, message, _subject(pair), f"{outwards_mm:.1f}"))
     if lengths(moved_mm) > _MOST_WEAR_MM:
-        message = f"The head seems to have moved over {_MOST_WEAR_MM:g} mm in the cup. Check the overlays."
+        message = f"The head seems to have moved over {_MOST_WEAR_MM:g} mm in the cup. {remedy}"
         findings.append(Finding(Code.IMPLAUSIBLE_MOTION, Severity.WARNING, message, _subject(pair)))
     return numbers, findings
 
 
 def _cup_orientation(patient: PatientVisits, pair: Pair, visit: int | None) -> _Numbers:
     """The cup's inclination and anteversion. They are read in this visit's own axes, which no migration depends on."""
-    examination = patient.at(visit)
-    cup, pose = placed_fit(examination, pair.socket)
+    examination, found = patient.at(visit), patient.motion_sources.cup_pole(pair.socket, visit)
+    assert found  # as the baseline has one
+    pole, covariance = found
     settings = replace(patient.settings, axes=axes_at(examination, patient.baseline, patient.settings))
     turn = _anatomy_from_cage(settings.axes, pair.side)
-    turn_covariance = turn @ np.asarray(cup.covariance)[3:, 3:] @ turn.T + np.radians(_RIM_SD_DEG) ** 2 * np.eye(3)
-    angles = cup_angles(turn @ pose.rotation @ cup.model.cup_pole, turn_covariance)
+    turn_covariance = turn @ covariance @ turn.T + np.radians(_RIM_SD_DEG) ** 2 * np.eye(3)
+    angles = cup_angles(turn @ pole, turn_covariance)
     findings = []
     if visit is not None and not doubts_axes(patient.baseline, pair.socket):
         findings = [replace(finding, implant=_subject(pair)) for finding in axes_doubts(examination, settings)]
@@ -245,7 +254,6 @@ def _imprecise(numbers: Mapping[str, float], patient: PatientVisits, pair: Pair)
     limit_mm = patient.settings.max_sd_mm
     changes = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "medial_change_mm", "lateral_change_mm")
     if over := [name for name in changes if numbers.get(f"sd_{name}", 0) > limit_mm]:
-        message = (
-            f"The standard deviation of {', '.join(over)} is over the limit of {limit_mm:g} mm. Check the overlays."
-        )
+        pictures = patient.motion_sources.wording.pictures
+        message = f"The standard deviation of {', '.join(over)} is over the limit of {limit_mm:g} mm. Check {pictures}."
         yield Finding(Code.IMPRECISE, Severity.WARNING, message, _subject(pair), " ".join(over))

@@ -11,11 +11,11 @@ from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Status, failure
-from rsa.core.origin import COORDINATES, RADIOGRAPHS
+from rsa.core.origin import COORDINATES, CT, RADIOGRAPHS
 from rsa.motion.displacements import Estimated
 from rsa.motion.extent import bead_extent
 from rsa.motion.handedness import Handedness
-from rsa.motion.measurements import fit_of
+from rsa.motion.measurements import kind_in
 from rsa.motion.migration_frame import MigrationFrame, migration_frame, point_findings, too_far
 from rsa.motion.quality import motion_findings, remote_findings, unsettled_findings
 from rsa.motion.relative import RelativeMotion, relative_motion
@@ -45,8 +45,12 @@ def measure_migration(
     """
     body = BodyName.parse(implant)
     reference = BodyName.parse(relative_to) if relative_to else bone_of(implant)
-    used, fit = patient.used(visit, since), fit_of(patient.baseline, implant)
-    of_examinations = [*inherited(used, body.implant), *inherited(used, reference.implant)]
+    used, kind = patient.used(visit, since), kind_in(patient.baseline, implant)
+    concerned = [body.implant, reference.implant]
+    if patient.baseline.scan:  # in which a bone is found and registered by itself, with findings of its own
+        concerned += [str(body), str(reference)]
+    of_examinations = [finding for name in concerned for finding in inherited(used, name)]
+    sources = {examination.source for examination in used.values()}
     row = Migration(
         patient=patient.code,
         visit=patient.name_of(visit),
@@ -56,10 +60,10 @@ def measure_migration(
         days_since_baseline=patient.days_to(visit),
         findings=_about(implant, of_examinations),
         corrected=any(interventions(examination.corrections) for examination in used.values()),
-        model_used=model_used(fit),
+        model_used=model_used(patient.baseline, implant),
         relative_to=relative_to,
-        source=COORDINATES if any(one.source == COORDINATES for one in used.values()) else RADIOGRAPHS,
-        points=tuple(PointMotion(point=name) for name in point_names(fit, patient.own_points(implant))),
+        source=next((source for source in (CT, COORDINATES) if source in sources), RADIOGRAPHS),
+        points=tuple(PointMotion(point=name) for name in point_names(kind, patient.own_points(implant))),
     )
     findings = patient.doubts(implant, side, visit, since, side_evidence, doubts)
     if row.status is Status.FAILED:
@@ -130,7 +134,7 @@ class _BodyPair:
             apart_mm = geometry.extent.distance_mm(self._at_baseline.named_mm[name])
             unplaced.setdefault(name, too_far(self._name, geometry, apart_mm))
         frames = self._frame, self._at_baseline
-        return point_motions(names, unplaced, self.relative.displacements, *frames, geometry.cage_from_model)
+        return point_motions(names, unplaced, self.relative.displacements, *frames, geometry)
 
     def findings(self) -> Iterator[Finding]:
         """Those of the two sources, of the points that are set, and of the migration."""
@@ -138,7 +142,7 @@ class _BodyPair:
         for moved in self._motions:
             yield from moved.findings
         yield from point_findings(self._name, geometry, self._at_baseline, settings)
-        yield from motion_findings(self.relative, self._name, settings, geometry.is_stand_in)
+        yield from motion_findings(self.relative, self._name, settings, geometry.is_stand_in, geometry.wording)
         beads = self._motions[0].beads
         if beads and self.patient.baseline.source == COORDINATES:
             own = [marker for marker in self.patient.baseline.markers if marker.label == self._name]

@@ -11,6 +11,7 @@ from rsa.core.axes import parse_axes
 from rsa.core.body_name import BodyName, bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, is_excluded
+from rsa.core.origin import SCAN_ROLE
 from rsa.core.settings import Settings
 from rsa.motion.bead_bodies import BeadBodies
 from rsa.motion.bodies.body import Body
@@ -64,7 +65,7 @@ class MixUps:
     def beads_mm(self, implant: str) -> tuple[Floats, Floats] | None:
         """The baseline's beads of an implant without a model and those of its bone, if a follow-up is sure of them."""
         own, bone = BodyName.parse(implant), bone_of(implant)
-        if own.is_bone or fit_of(self._baseline, implant):
+        if own.is_bone or self._baseline.scan or fit_of(self._baseline, implant):
             return None
         for visit in range(len(self._followups)):
             bodies = self._sure_bodies(implant, visit)
@@ -80,13 +81,16 @@ class MixUps:
             if any(v.beads and v.beads == o.beads for v in followup.views for one in examinations for o in one.views):
                 message = f"The {part} has an image of {whose}. Give each visit its own images."
                 yield Finding(Code.SAME_IMAGE, Severity.WARNING, message, facts=str(examinations is others))
-        if followup.settings.method != baseline.settings.method:
+            if _scan_hashes([followup]) & _scan_hashes(examinations):
+                message = f"The {part} has the scan of {whose}. Give each visit its own."
+                yield Finding(Code.SAME_IMAGE, Severity.WARNING, message, facts=str(examinations is others))
+        if followup.settings.method != baseline.settings.method and not baseline.scan:
             message = "The visits were analysed by different methods, whose errors do not cancel. Use one for all."
             yield Finding(Code.METHODS_DIFFER, Severity.WARNING, message)
         if followup.date and baseline.date and followup.date < baseline.date:
             message = f"The {part} is older than the baseline. Date every visit, or list the baseline first."
             yield Finding(Code.BEFORE_BASELINE, Severity.WARNING, message)
-        if is_excluded(baseline.findings) or is_excluded(followup.findings):
+        if baseline.scan or is_excluded(baseline.findings) or is_excluded(followup.findings):
             return
         if self._has_other_beads(visit):
             message = (
@@ -156,6 +160,11 @@ def _staying(matches: Sequence[BeadMatch], first: ImplantFit, second: ImplantFit
     start_mm, end_mm = first.cage_from_model.apply(landmarks_mm), second.cage_from_model.apply(landmarks_mm)
     changes_mm = (lengths(start_mm - a.position_mm) - lengths(end_mm - b.position_mm) for a, b in matches)
     return sum(bool(np.abs(own_mm).max() < within_mm) for own_mm in changes_mm)
+
+
+def _scan_hashes(examinations: Sequence[Examination]) -> set[str]:
+    """The hashes of those examinations' scans that were read from files."""
+    return {one.sha256 for exam in examinations for one in exam.sources if one.role == SCAN_ROLE and one.sha256}
 
 
 def _calibrated_by(examination: Examination) -> list[str | None]:

@@ -7,7 +7,7 @@ from statistics import median
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded
 from rsa.motion.handedness import Handedness, side_in_name
-from rsa.motion.measurements import fit_of
+from rsa.motion.measurements import fit_of, kind_in
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.sizes import doubt_between, fit_alike
@@ -32,9 +32,11 @@ def with_one_model(examinations: Sequence[Examination], sides: Mapping[str, str]
     return settled
 
 
-def model_used(fit: ImplantFit | None) -> str:
+def model_used(baseline: Examination, implant: str) -> str:
     """What a row says of its model: a folder's file, or a shape. A file that the user named is left out."""
-    if fit is None:
+    if baseline.scan and baseline.scan.is_shape(implant):
+        return f"{SHAPE_PREFIX}{kind_in(baseline, implant)}"
+    if (fit := fit_of(baseline, implant)) is None:
         return ""
     return fit.file if fit.model.is_true_surface else SHAPE_PREFIX + fit.kind
 

@@ -4,20 +4,19 @@ from collections.abc import Mapping, Sequence
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
-from rsa.geometry.rigid import Rigid
 from rsa.motion.displacements import Displacements
+from rsa.motion.extent import BodyGeometry
 from rsa.motion.migration_frame import MigrationFrame, is_off_axis
 from rsa.pipeline.results import PointMotion
-from rsa.registration.implant_fit import ImplantFit
 from rsa.shapes.named_points import NAMES_BY_KIND
 
-_NOT_FOUND = "The images do not show where the point '{}' lies. If you need it, click on it in review, or set it."
+_NOT_FOUND = "The images do not show where the point '{}' lies. If you need it, {}."
 _OFF_AXIS = "The implant is round, so no image shows where the point '{}' goes. Set it on the implant's axis."
 
 
-def point_names(fit: ImplantFit | None, own: Sequence[str]) -> list[str]:
-    """The points that are reported for a body: those of its model's kind, and then the user's `own`."""
-    usual = NAMES_BY_KIND.get(fit.kind, ()) if fit else ()
+def point_names(kind: str | None, own: Sequence[str]) -> list[str]:
+    """The points that are reported for a body: those of its kind, and then the user's `own`."""
+    usual = NAMES_BY_KIND.get(kind or "", ())
     return list(dict.fromkeys([*usual, *own]))
 
 
@@ -27,9 +26,9 @@ def point_motions(
     moved: Displacements,
     frame: MigrationFrame,
     at_baseline: MigrationFrame,
-    pose: Rigid | None,
+    geometry: BodyGeometry,
 ) -> tuple[PointMotion, ...]:
-    """Each point's motion from where `frame` has it. Its place is as at the baseline, where the model has `pose`.
+    """Each point's motion from where `frame` has it. Its place is as at the baseline.
 
     `unplaced` says why some have no place.
     """
@@ -41,7 +40,7 @@ def point_motions(
             "sd_t": moved.sd_mm(point_mm),
             "": at_baseline.limb_from_cage @ (first_mm - at_baseline.reference_mm),
         }
-        if pose:
+        if pose := geometry.cage_from_model:
             vectors_mm["model_"] = pose.inverse().apply(first_mm)
         numbers = {
             f"{prefix}{axis}_mm": value
@@ -53,7 +52,7 @@ def point_motions(
 
     def fault(name: str) -> str:
         if name not in frame.named_mm:
-            return _NOT_FOUND.format(name)
+            return _NOT_FOUND.format(name, geometry.wording.to_place_a_point)
         return _OFF_AXIS.format(name) if is_off_axis(frame.named_mm[name], frame.symmetry) else ""
 
     faults = {name: unplaced.get(name) or fault(name) for name in names}

@@ -7,10 +7,12 @@ import numpy as np
 
 from rsa.core.axes import Side, parse_axes
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, Status
+from rsa.core.findings import Finding, Severity, Status, status_of
 from rsa.core.settings import Settings
-from rsa.motion.handedness import Handedness, handedness, of_cup
-from rsa.pipeline.patient.directions import doubts_axes
+from rsa.ct.records import ScanBody
+from rsa.imaging.volume import PATIENT_AXES
+from rsa.motion.handedness import Handedness, handedness, of_cup, of_neck, of_pole
+from rsa.pipeline.patient.directions import doubts_axes, turn_of
 from rsa.pipeline.results import Examination
 
 
@@ -24,6 +26,8 @@ class SideCheck:
 
 def shapes_of(baseline: Examination, settings: Settings) -> dict[str, Handedness]:
     """What each implant's shape tells, for those whose pose is not in doubt."""
+    if baseline.scan:
+        return {body.name: told for body in baseline.scan.bodies if (told := _of_scanned(body))}
     axes, found = parse_axes(settings.axes), {}
     for fit in baseline.implants:
         if fit.cage_from_model and fit.status is Status.OK:
@@ -31,6 +35,18 @@ def shapes_of(baseline: Examination, settings: Settings) -> dict[str, Handedness
             found[fit.name] = (of_cup if fit.kind == "cup" and not axes.of_model else handedness)(fit.model, turn)
     # In the wrong axes a shape may well seem to be of the given side.
     return {n: replace(told, sure=told.sure and not doubts_axes(baseline, n)) for n, told in found.items() if told}
+
+
+def _of_scanned(body: ScanBody) -> Handedness | None:
+    """What a cup or a stem in a scan tells. A knee's surface is too rough there to show its slight asymmetry."""
+    if status_of(body.findings) is not Status.OK or body.surface is None:
+        return None
+    if body.kind == "cup" and body.pole is not None:
+        return of_pole(turn_of(PATIENT_AXES) @ body.pole)
+    if body.kind == "stem" and body.sphere:
+        left_mm, _, front_mm = turn_of(PATIENT_AXES) @ (body.sphere.centre_mm - body.surface.vertices_mm.mean(0))
+        return of_neck(np.array([left_mm, 0.0, front_mm]))
+    return None
 
 
 def is_rightly_midline(side: Side, kind: str) -> bool:

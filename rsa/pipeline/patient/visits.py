@@ -13,10 +13,11 @@ from rsa.core.codes import NOT_INHERITED, Code
 from rsa.core.findings import Finding, Severity, has_code, is_excluded, without_code
 from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid, angle_between_deg
+from rsa.imaging.volume import PATIENT_AXES
 from rsa.motion.bodies.body import Body
 from rsa.motion.handedness import Handedness
 from rsa.motion.joints.joint_space import Plateau
-from rsa.motion.measurements import findings_on, fit_of
+from rsa.motion.measurements import findings_on, fit_of, kind_in
 from rsa.motion.sources.selection import Sources
 from rsa.pipeline.acceptance import fingerprints, with_acceptance
 from rsa.pipeline.patient.clicked_points import Clicked, clicked_points
@@ -61,6 +62,8 @@ class PatientVisits:
     ) -> None:
         self.baseline, *self.followups = examinations
         self.code = code
+        if self.baseline.scan:
+            settings = replace(settings, axes=PATIENT_AXES)
         self._names = names or [""] * len(examinations)
         self.motion_sources = Sources(self.baseline, self.followups, settings, self._turn_of_axes)
         self._clicked_mm = clicked_points(examinations, self._names, self.motion_sources)
@@ -118,7 +121,7 @@ class PatientVisits:
     ) -> list[Handedness]:
         """All that tells an implant's side. Other visits' headers count only where those `used` say nothing."""
         fit = fit_of(self.baseline, implant)
-        if is_rightly_midline(side, fit.kind if fit else kind_of(implant, None)):
+        if is_rightly_midline(side, kind_in(self.baseline, implant) or kind_of(implant, None)):
             return []
         usable = [one for one in (self.baseline, *self.followups) if not is_excluded(one.findings)]
         headers = of_headers([one for one in used if one in usable]) or of_headers(usable)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from rsa.core.origin import ROLE_OF
+from rsa.core.origin import CT, ROLE_OF, SCAN_ROLE
 from rsa.formats.models import names_a_shape
 from rsa.formats.stored.record import KnownExamination
 from rsa.formats.tables.changing.editable import Line
@@ -14,7 +14,7 @@ from rsa.formats.tables.study import DEFAULT_IMPLANT
 from rsa.study.running.keys import key_of
 from rsa.trial.plan import COMPANION_COLUMNS
 
-IMAGE_COLUMNS = ("image1", "image2")
+IMAGE_COLUMNS = ("image1", "image2", SCAN_ROLE)
 FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels", *ROLE_OF.values())
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
@@ -70,7 +70,10 @@ def examinations_in(table: StudyTable) -> list[KnownExamination]:
 
 
 def cells_of(table: StudyTable, line: Line) -> dict[str, str]:
-    """Return a row's cells. Another program's table goes by its role, since `points` may be a user's own column too."""
+    """Return a row's cells. A scan or a table goes by its role, since `ct` or `points` may be a user's column too."""
+    if table.scan_of(line):
+        cells = {column: text for column, text in line.cells.items() if column not in ("cage", "camera1", "camera2")}
+        return cells | {CT: "", SCAN_ROLE: line[CT]}
     if not (named := table.table_of(line)):
         return line.cells
     unused = ("cage", "camera1", "camera2", "model", "labels")

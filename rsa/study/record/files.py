@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.origin import CT, SCAN_ROLE
 from rsa.formats.loading import input_hash
 from rsa.formats.models import names_a_shape
 from rsa.formats.stored.record import KnownExamination
@@ -105,7 +106,7 @@ class _FileCells:
             cells = cells_of(table, line)
             for column in [column for column in FILE_COLUMNS if cells.get(column)]:
                 cell = without_path(column, cells[column])
-                self._paths[cell] = table.file_of(line, column.removesuffix(" table"))
+                self._paths[cell] = table.file_of(line, CT if column == SCAN_ROLE else column.removesuffix(" table"))
                 if column in ("cage", "model"):
                     users[cell].add(line["patient"])
         return users

@@ -5,18 +5,22 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
+from rsa.core.body_name import BodyName
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import without_code
-from rsa.core.origin import ROLE_OF
+from rsa.core.origin import ROLE_OF, SCAN_ROLE
 from rsa.core.settings import DEFAULTS, IMAGE_SETTINGS, Settings, for_patient
+from rsa.core.version import __version__
+from rsa.ct.records import Wanted
 from rsa.formats.archive import digest_of, given_for
 from rsa.formats.files import refuse_to_overwrite
 from rsa.formats.folder_names import distinct_folder_names
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import IN_A_PATIENTS_FOLDER, PICTURES
-from rsa.formats.loading import input_hash, roles_of
+from rsa.formats.loading import input_hash, roles_in, roles_of
 from rsa.formats.stored.corrections import Logged, read_corrections
+from rsa.imaging.volume import PATIENT_AXES
 from rsa.pipeline.corrections.correction import Correction, changes
 from rsa.pipeline.results import Examination, InputFile
 from rsa.study.running.doubts import recalled_doubts
@@ -26,6 +30,7 @@ from rsa.study.running.redaction import without_paths
 from rsa.trial.archived import archived_examination
 from rsa.trial.finished import GivenResults
 from rsa.trial.plan import Visit, baseline_first, enrolments, sides_in_table, with_absolute_paths, with_stated_kinds
+from rsa.trial.scanned import scan_findings, wanted_in
 from rsa.trial.visit_record import VisitRecord
 
 
@@ -36,6 +41,9 @@ class PlannedVisit(VisitRecord):
     `images` are the hashes that corrections belong to. Those `under_other_inputs` were made on these images, but under
     another model or cage, which sets all but exclusions aside. A visit that is given by another program's table has
     its `examination` already, and one hash of its rows in place of its images'.
+
+    A CT scan has its hash there. A baseline's has the implants that are `wanted` in it, and the `named_bodies` whose
+    spelling its labels take. A follow-up's has the `baseline` that it is registered to.
     """
 
     problem: str = ""
@@ -43,6 +51,9 @@ class PlannedVisit(VisitRecord):
     automatic_key: str = ""
     under_other_inputs: tuple[Correction, ...] = ()
     examination: Examination | None = field(default=None, compare=False)
+    wanted: tuple[Wanted, ...] = ()
+    named_bodies: tuple[str, ...] = ()
+    baseline: "PlannedVisit | None" = field(default=None, compare=False)
 
     def is_in_force(self, entry: Logged) -> bool:
         """Whether an entry of the log is among this visit's `corrections`."""
@@ -57,8 +68,15 @@ class PlannedVisit(VisitRecord):
     @property
     def key(self) -> str:
         """The key in the store of the measurements, once they are corrected."""
+        if self.baseline and self.automatic_key:
+            return key_of(self.automatic_key, self.baseline.key)
         made = changes(self.corrections)
         return key_of(self.automatic_key, made) if made and self.automatic_key else self.automatic_key
+
+    @property
+    def stored_keys(self) -> set[str]:
+        """The keys of the entries that the store must keep. A scan is corrected without its automatic result."""
+        return ({self.key} if self.visit.ct else {self.key, self.automatic_key}) - {""}
 
 
 @dataclass(frozen=True)
@@ -76,6 +94,7 @@ class Case:
         rows: list[object] = []
         for planned in self.planned_visits:
             visit = planned.visit
+            rows += [visit.source, list(scan_findings(visit, self.planned_visits[0].visit))]
             rows += [planned.folder, planned.key, without_paths(planned.problem, visit), planned.set_aside]
             rows += [visit.name, visit.date, visit.axes, visit.repeat_of, visit.load_of, visit.results_signs]
             rows += [list(map(astuple, planned.doubts)), list(map(astuple, planned.corrections))]
@@ -89,6 +108,11 @@ class Case:
         """The visits as the study table has them."""
         return [planned.visit for planned in self.planned_visits]
 
+    def with_visit(self, changed: PlannedVisit) -> "Case":
+        """The case with this visit in place of the one of its name. A baseline scan takes its follow-ups with it."""
+        visits = [changed if one.visit.name == changed.visit.name else one for one in self.planned_visits]
+        return replace(self, planned_visits=_with_scans_paired(visits))
+
 
 def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileHashes) -> Case:
     """One patient's visits as their files are now. `folder` is the patient's own. The axes are the baseline's."""
@@ -96,9 +120,11 @@ def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileH
     doubts, planned_visits = recalled_doubts(folder), []
     ordered = with_stated_kinds(baseline_first(visits))
     for visit in ordered:
-        resolved = replace(with_absolute_paths(visit), axes=visit.axes or settings.axes)
+        resolved = replace(with_absolute_paths(visit), axes=PATIENT_AXES if visit.ct else visit.axes or settings.axes)
         if visit.table:
             planned = _planned_from_table(resolved, ordered, folder / names[visit.name], hashes)
+        elif visit.ct:
+            planned = _planned_scan(resolved, ordered, folder / names[visit.name], hashes)
         else:
             planned = _planned_visit(resolved, folder / names[visit.name], settings, hashes)
         its_doubts = tuple(doubt.finding for doubt in doubts if doubt.visit == visit.name)
@@ -106,7 +132,13 @@ def case_of(visits: list[Visit], folder: Path, settings: Settings, hashes: FileH
             replace(planned, doubts=(*planned.doubts, *its_doubts)).with_corrections(planned.corrections)
         )
     own = replace(for_patient(settings, patient, enrolments(visits)), axes=planned_visits[0].visit.axes)
-    return Case(patient, folder.name, tuple(planned_visits), own)
+    return Case(patient, folder.name, _with_scans_paired(planned_visits), own)
+
+
+def _with_scans_paired(visits: Sequence[PlannedVisit]) -> tuple[PlannedVisit, ...]:
+    """A patient's visits, in which each later scan has the baseline's, if that is one."""
+    first, *others = visits
+    return first, *(replace(one, baseline=first) if one.visit.ct and first.visit.ct else one for one in others)
 
 
 def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileHashes) -> PlannedVisit:
@@ -136,6 +168,38 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
         under_other_inputs=tuple(entry.correction for entry in on_these_images if changed_roles(entry, sources)),
         doubts=tuple(set_aside_findings(on_these_images, sources, [entry.implant for entry in visit.entries])),
     )
+
+
+def _planned_scan(visit: Visit, visits: Sequence[Visit], folder: Path, hashes: FileHashes) -> PlannedVisit:
+    """One of a patient's `visits` that is a CT scan. Only the baseline's shapes and labels are inputs."""
+    assert visit.ct
+    is_baseline = visit.name == visits[0].name
+    planned, problems = PlannedVisit(visit, folder.name, images=("",)), list[str]()
+    try:
+        planned = replace(planned, images=(hashes.of_scan(visit.ct),))
+        others = {role: given for role, given in roles_in(visit).items() if role != SCAN_ROLE and is_baseline}
+        sources = [InputFile(role, input_hash(role, given, hashes.of)) for role, given in others.items()]
+        planned = replace(planned, sources=(InputFile(SCAN_ROLE, planned.images[0]), *sources))
+    except InputError as error:
+        problems.append(str(error))
+    log = _log_in(folder, problems)
+    planned = replace(planned, corrections=tuple(entry.correction for entry in log if planned.is_in_force(entry)))
+    if problems:
+        return replace(planned, problem=problems[0], sources=())
+    if is_baseline:
+        planned = replace(planned, wanted=wanted_in(visits), named_bodies=_named_bodies(visits) if visit.labels else ())
+    elif not visits[0].ct:  # there is nothing to compare it with, as its rows will say
+        unread = Examination(findings=(), settings=DEFAULTS, version=__version__, sources=planned.sources)
+        planned = replace(planned, examination=unread)
+    made_of = list(map(astuple, (*planned.sources, *planned.wanted))), planned.named_bodies
+    key = key_of(analysis_key(), made_of, bool(planned.examination))
+    return replace(planned, automatic_key=key, set_aside=sum(entry.images != planned.images for entry in log))
+
+
+def _named_bodies(visits: Sequence[Visit]) -> tuple[str, ...]:
+    """The implants that a patient's rows name, to be measured or as references."""
+    names = (name for implant, one in enrolments(list(visits)).items() for name in (implant, *one.references))
+    return tuple(sorted({BodyName.parse(name).implant for name in names} - {""}))
 
 
 def _planned_from_table(visit: Visit, visits: Sequence[Visit], folder: Path, hashes: FileHashes) -> PlannedVisit:

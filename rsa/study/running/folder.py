@@ -286,4 +286,4 @@ def _note_of(folder: str) -> str:
 
 def _keys(case: Case) -> list[str]:
     """Return the keys of the store's entries that a patient needs."""
-    return sorted({key for planned in case.planned_visits for key in (planned.automatic_key, planned.key) if key})
+    return sorted({key for planned in case.planned_visits for key in planned.stored_keys})

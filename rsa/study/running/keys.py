@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from rsa.core.software import software, source_hash
 from rsa.formats.files import sha256
+from rsa.formats.scan_state import states_of_scan
+from rsa.formats.scans.reading import scan_sha256
 
 _SETTLED_NS = 3 * 10**9  # a file system's clock may tick only every two seconds
 
@@ -27,6 +30,11 @@ def program_key() -> str:
     return key_of(analysis_key(), source_hash(".html", ".svg", ".css", ".js"))
 
 
+def stamp_of(states: Mapping[Path, os.stat_result]) -> str:
+    """Return a hash of some files' names, sizes, times and inodes."""
+    return key_of([(file.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for file, s in states.items()])
+
+
 class FileHashes:
     """A file is read again only when its place, size, times or inode have changed. No name is stored."""
 
@@ -40,9 +48,22 @@ class FileHashes:
             state = path.stat()
         except (OSError, ValueError):
             return sha256(path)  # which says what is wrong
-        stamp = key_of(path.absolute(), state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)
-        settled = time.time_ns() - max(state.st_mtime_ns, state.st_ctime_ns) > _SETTLED_NS
-        digest = self.known.get(stamp) or sha256(path)
-        if settled:
+        return self._remembered(path, {path: state}, sha256)
+
+    def of_scan(self, path: Path) -> str:
+        """The SHA-256 that stands for a CT scan. Any change in its folder has it read again."""
+        try:
+            states = states_of_scan(path)
+        except (OSError, ValueError):
+            return scan_sha256(path)
+        return self._remembered(path, states, scan_sha256)
+
+    def _remembered(self, path: Path, states: Mapping[Path, os.stat_result], hash_of: Callable[[Path], str]) -> str:
+        """The hash of what a path names, whose files have these states."""
+        stamp = key_of(path.absolute(), hash_of.__name__, stamp_of(states))
+        changed_ns = max((max(state.st_mtime_ns, state.st_ctime_ns) for state in states.values()), default=0)
+        is_settled = time.time_ns() - changed_ns > _SETTLED_NS
+        digest = self.known.get(stamp) or hash_of(path)
+        if is_settled:
             self.known[stamp] = self.used[stamp] = digest
         return digest

@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from rsa.core.errors import InputError
+from rsa.core.origin import SCAN_ROLE
 from rsa.formats.files import read_text
 from rsa.formats.folder_names import distinct_folder_names, distinct_name, folder_name
 from rsa.formats.images.reading import file_and_frame
@@ -46,10 +47,10 @@ def exam_folders(results: Path, patients: Mapping[str, list[Visit]]) -> dict[Pat
 
 
 def stored_image_hashes(exam_folder: Path) -> tuple[str, ...]:
-    """Return the hashes of the image files that a stored examination was made from. A failed one may have none."""
+    """Return the hashes of the images or the scan that a stored examination is of. A failed one may have none."""
     with suppress(InputError):
         sources = read_examination(exam_folder).sources
-        return tuple(source.sha256 for source in sources if source.role.startswith("image") and source.sha256)
+        return tuple(source.sha256 for source in sources if source.role.startswith(("image", SCAN_ROLE)) and source.sha256)
     return ()
 
 
@@ -93,11 +94,14 @@ def remove_leftovers(folder: ResultsFolder, patients: Mapping[str, list[Visit]])
 
     @cache
     def hashes_in_use() -> set[str]:
-        """Hash those of the table's images that can be read."""
+        """Hash those of the table's images and scans that can be read."""
         hashes = set()
         for image in images:
             with suppress(InputError):
                 hashes.add(folder.hashes.of(image))
+        for scan in {visit.ct for visit in wanted.values() if visit.ct}:
+            with suppress(InputError):
+                hashes.add(folder.hashes.of_scan(scan))
         return hashes
 
     inputs = {image.resolve() for image in images} if stale else set()

@@ -15,6 +15,7 @@ from rsa.study.running.cases import Case, PlannedVisit, case_of
 from rsa.study.running.folder import ResultsFolder, Run
 from rsa.study.running.patient_task import PatientTaskResult, failed_files, run_patient_task
 from rsa.study.running.redaction import without_paths
+from rsa.study.running.scan_task import NO_BASELINE, run_scan_task
 from rsa.study.running.visit_task import VisitTaskResult, run_visit_task
 from rsa.study.running.workers import Task, Workers
 from rsa.trial.outcome import Outcome
@@ -40,6 +41,7 @@ class OpenCase:
     folder: ResultsFolder
     faulty: bool = False
     is_begun: bool = False  # whether a worker has had one of its examinations
+    awaiting_baseline: list[PlannedVisit] = field(default_factory=list)  # scans that need its bodies
     _stored: dict[str, Files] = field(default_factory=dict)
     _placed: list[str] = field(default_factory=list)
 
@@ -48,6 +50,11 @@ class OpenCase:
         self.folder.place(self.case, planned, files)
         self._placed += [f"{planned.folder}/{name}" for name in files]
         self._stored[planned.folder] = {name: content for name, content in files.items() if name not in PICTURES}
+
+    @property
+    def baseline_files(self) -> Files | None:
+        """The baseline's `exam.json` and array file, once they are placed."""
+        return self._stored.get(self.case.planned_visits[0].folder)
 
     @property
     def is_examined(self) -> bool:
@@ -139,19 +146,36 @@ class Schedule:
             for planned in case.planned_visits:
                 self._count(case, planned, partial(read_examination, self._folder.path / case.folder / planned.folder))
             return
-        opened, store = OpenCase(case, self._folder), self._folder.store
+        opened = OpenCase(case, self._folder)
         for planned in case.planned_visits:
-            if planned.problem:
-                fault = Finding(Code.BAD_INPUT, Severity.ERROR, planned.problem)
-                self._place(opened, planned, self._failed(fault, planned))
-            elif planned.key in self._waiting:
-                self._waiting[planned.key].append((opened, planned))
-            elif files := store.get(planned.key):
-                self._place(opened, planned, files)
-            else:
-                self._waiting[planned.key] = [(opened, planned)]
-                work = partial(run_visit_task, planned, case.settings, store.get(planned.automatic_key))
-                self._ready.append((Task(work, partial(self._visit_done, planned.key)), planned.key))
+            self._seek(opened, planned)
+
+    def _seek(self, opened: OpenCase, planned: PlannedVisit) -> None:
+        """Place an examination if it is stored or cannot be made, or else have it made."""
+        store, settings = self._folder.store, opened.case.settings
+        if planned.problem:
+            fault = Finding(Code.BAD_INPUT, Severity.ERROR, planned.problem)
+            self._place(opened, planned, self._failed(fault, planned))
+        elif planned.key in self._waiting:
+            self._waiting[planned.key].append((opened, planned))
+        elif files := store.get(planned.key):
+            self._place(opened, planned, files)
+        elif not planned.visit.ct or planned.examination:
+            self._queue(opened, planned, partial(run_visit_task, planned, settings, store.get(planned.automatic_key)))
+        elif not planned.baseline:
+            self._queue(opened, planned, partial(run_scan_task, planned, settings))
+        elif not opened.baseline_files:
+            opened.awaiting_baseline.append(planned)
+        elif planned.baseline.key and store.has(planned.baseline.key):
+            self._queue(opened, planned, partial(run_scan_task, planned, settings, opened.baseline_files))
+        else:
+            opened.faulty = True
+            self._place(opened, planned, self._failed(NO_BASELINE, planned))
+
+    def _queue(self, opened: OpenCase, planned: PlannedVisit, work: Callable[[], VisitTaskResult]) -> None:
+        """Make an examination's task ready."""
+        self._waiting[planned.key] = [(opened, planned)]
+        self._ready.append((Task(work, partial(self._visit_done, planned.key)), planned.key))
 
     def _visit_done(self, key: str, result: VisitTaskResult | None) -> None:
         """Store a finished examination, and hand it to every patient that waits for it."""
@@ -174,11 +198,13 @@ class Schedule:
         return failed_files(replace(fault, message=stored), self._run.settings)
 
     def _place(self, opened: OpenCase, planned: PlannedVisit, files: Files) -> None:
-        """Put an examination in its patient's folder, and queue the patient's task if it was the last."""
+        """Put an examination in its patient's folder, and queue what has waited for it."""
         opened.place(planned, files)
         if opened.is_examined:
             self._ready.appendleft((Task(opened.patient_task, partial(self._patient_done, opened)), None))
         self._count(opened.case, planned, partial(examination_from, files))
+        while opened.baseline_files and opened.awaiting_baseline:
+            self._seek(opened, opened.awaiting_baseline.pop(0))
 
     def _patient_done(self, opened: OpenCase, result: PatientTaskResult | None) -> None:
         """Record a patient's results, or else that their worker died."""

@@ -9,10 +9,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 from rsa.formats.files import make_folder
 from rsa.formats.tables.changing.editable import EditableTable, Line
 from rsa.formats.tables.changing.side_files import lock_of
-from rsa.formats.tables.study import DRAFT_COLUMNS, path_in, table_columns, with_any_header
+from rsa.formats.tables.study import DRAFT_COLUMNS, names_a_scan, path_in, table_columns, with_any_header
 
 Visits = dict[str, list[Line]]  # one patient's rows, by visit
 
@@ -44,6 +45,10 @@ class StudyTable(EditableTable):
     def table_of(self, line: Line) -> tuple[str, Path] | None:
         """Return the column and the path of the other program's table that a row has in place of images, if any."""
         return next(((name, path) for name in table_columns(line.cells) if (path := self.file_of(line, name))), None)
+
+    def scan_of(self, line: Line) -> Path | None:
+        """Return the path of the CT scan that a row has in place of images, if it has one."""
+        return self.file_of(line, CT) if names_a_scan(line.cells) else None
 
     def cell_for(self, file: Path) -> str:
         """Write a path as a cell holds it: relative to the table, if it can be."""

@@ -1,0 +1,66 @@
+"""What a study table asks of the visits that it gives by CT scans."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from rsa.core.body_name import BodyName, bone_of
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity
+from rsa.ct.records import Wanted
+from rsa.shapes.kinds import kind_contradicted, kind_of
+from rsa.trial.plan import Visit, stated_kinds
+
+
+def wanted_in(visits: Sequence[Visit]) -> tuple[Wanted, ...]:
+    """The implants to seek in the first of a patient's visits. A bone's row stands for the implant that lies in it."""
+    stated, wanted = stated_kinds(visits), {}
+    for entry in sorted(visits[0].entries, key=lambda entry: BodyName.parse(entry.implant).is_bone):
+        name = BodyName.parse(entry.implant).implant
+        kind = kind_of(name, entry.shape, stated.get(name))
+        wanted.setdefault(name, Wanted(name, kind, entry.side, is_shape=entry.shape is not None))
+    return tuple(wanted[name] for name in sorted(wanted))
+
+
+def bodies_in_use(references: Mapping[str, Sequence[str]]) -> set[str]:
+    """The bodies that migrations rest on, from each moving one's references. Empty text is its own bone."""
+    return {*references, *(body or str(bone_of(name)) for name, own in references.items() for body in own)}
+
+
+def scan_findings(visit: Visit, baseline: Visit) -> Iterator[Finding]:
+    """What a visit's rows ask that no scan can give. `rsa check` lists these, and a batch puts them on the visit."""
+    if bool(visit.ct) != bool(baseline.ct) and not (visit.results or baseline.results):
+        this, that = ("is", "is not") if visit.ct else ("is not", "is")
+        message = (
+            f"This visit {this} a CT scan and the baseline, {baseline.name}, {that}. A scan is compared only with "
+            "another scan. Give this patient's scans a patient code of their own, with the first as their baseline."
+        )
+        yield Finding(Code.SCAN_AND_RADIOGRAPHS, Severity.ERROR, message)
+    elif visit.ct:
+        yield from _of_baseline(visit) if visit.name == baseline.name else _of_followup(visit, baseline)
+
+
+def _of_baseline(visit: Visit) -> Iterator[Finding]:
+    """Say which of a baseline scan's cells are not used, and doubt a shape that is another part than its implant."""
+    for entry in visit.entries:
+        if entry.shape and (message := kind_contradicted(entry.implant, entry.shape, entry.kind)):
+            yield Finding(Code.KIND_DIFFERS, Severity.WARNING, message, entry.implant)
+        if entry.model and not entry.shape:
+            message = f"The mesh of '{entry.implant}' is not used, since the scan gives its surface. Empty that cell."
+            yield Finding(Code.NOT_USED_WITH_SCAN, Severity.INFO, message, entry.implant)
+    if any(entry.extra.get("axes") for entry in visit.entries):
+        message = "The axes in the table are not used, since a scan has the patient's own. Empty that cell."
+        yield Finding(Code.NOT_USED_WITH_SCAN, Severity.INFO, message)
+
+
+def _of_followup(visit: Visit, baseline: Visit) -> Iterator[Finding]:
+    """Doubt a follow-up whose rows define a body otherwise than the baseline's, which alone are heeded."""
+    if not set(visit.labels) <= set(baseline.labels):
+        message = (
+            f"Its labels are not used, since bodies are labelled in the baseline scan. Give them at {baseline.name}, "
+            "in that scan's coordinates."
+        )
+        yield Finding(Code.NOT_USED_WITH_SCAN, Severity.WARNING, message, facts="labels")
+    listed = {entry.implant for entry in baseline.entries}
+    for name, shape in visit.models.items():
+        if name in listed and baseline.models.get(name) != shape:
+            message = f"'{name}' is {shape} here but not at the baseline, whose row counts. Give it there too."
+            yield Finding(Code.NOT_USED_WITH_SCAN, Severity.WARNING, message, name, str(shape))
