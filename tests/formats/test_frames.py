@@ -46,7 +46,7 @@ def test_each_kind_of_view_gives_its_frames_in_order(tmp_path, write):
 
 def test_one_frame_of_a_dicom_file_is_read_without_the_others(tmp_path, monkeypatch):
     as_dicom(tmp_path / "view")
-    monkeypatch.delattr("rsa.formats.images.dicom._whole")
+    monkeypatch.delattr("rsa.formats.images.dicom.read_whole")
     assert np.array_equal(rsa.read_image(f"{tmp_path}/view#7").pixels, STACK[6])
 
 

@@ -28,19 +28,25 @@ _LARGE_VALUE_BYTES = 2**16
 _FIRST_GROUPS = (b"\2\0", b"\x08\0", b"\0\x08")  # of a file without a preamble
 _FRAME_STARTS = (b"\xff\xd8\xff", b"\xff\x4f\xff\x51", b"\0\0\0\x0cjP")  # JPEG or JPEG-LS, and JPEG 2000
 # pydicom would cut each cell to the bits that the header or the codec states, and either can be wrong.
-_WHOLE_CELLS: dict[str, Any] = dict.fromkeys(
+WHOLE_CELLS: dict[str, Any] = dict.fromkeys(
     ("correct_unused_bits", "apply_j2k_sign_correction", "apply_jls_sign_correction"), False
 )
 
 
+def is_dicom(file: BinaryIO) -> bool:
+    """Whether a file begins as DICOM does. Raises InputError for a video, an archive or a shortcut."""
+    if _has_preamble(file):
+        return True
+    file.seek(0)
+    refuse_if_foreign(start := file.read(SIGNATURE_BYTES))
+    return start.startswith(_FIRST_GROUPS)
+
+
 def read_header(file: BinaryIO, frame: int) -> ImageHeader:
     """What the tags say of one frame, without decoding or even loading the pixels."""
-    start = file.read(SIGNATURE_BYTES)
-    if not _has_preamble(file):
-        refuse_if_foreign(start)
-        if not start.startswith(_FIRST_GROUPS):
-            raise InputError("this is not a DICOM, PNG, TIFF or BMP image.")
-    dataset = _tags(file)
+    if not is_dicom(file):
+        raise InputError("this is not a DICOM, PNG, TIFF or BMP image.")
+    dataset = read_tags(file)
     if dataset.file_meta.get("TransferSyntaxUID") in uid.MPEGTransferSyntaxes:
         raise InputError(f"this DICOM file holds an MPEG or HEVC video, {VIDEO_ADVICE}")
     lift_groups(dataset, frame)
@@ -49,22 +55,22 @@ def read_header(file: BinaryIO, frame: int) -> ImageHeader:
 
 def read_stamps(file: BinaryIO) -> Stamps:
     """Read the order and times of a file's frames, once its header has been read."""
-    return stamps_of(_tags(file))
+    return stamps_of(read_tags(file))
 
 
 def hospital_id(file: BinaryIO) -> str:
     """The tag PatientID, which nothing else may hand on."""
-    return str(_tags(file).get("PatientID") or "").strip()
+    return str(read_tags(file).get("PatientID") or "").strip()
 
 
 def read_pixels(file: BinaryIO, frame: int) -> NDArray[Any]:
     """Decode one frame's intensities, counting frames from 0."""
     of_stack = _stack_tags(file)
     file.seek(0)
-    dataset = _whole(file) if of_stack is None else of_stack
+    dataset = read_whole(file) if of_stack is None else of_stack
     plugin = plugin_for(dataset.file_meta.TransferSyntaxUID)
     source = dataset if of_stack is None else file
-    pixels = pixel_array(source, index=frame, raw=True, decoding_plugin=plugin, **_WHOLE_CELLS)
+    pixels = pixel_array(source, index=frame, raw=True, decoding_plugin=plugin, **WHOLE_CELLS)
     if pixels.ndim == 3:
         return pixels
     lift_groups(dataset, frame)
@@ -78,7 +84,7 @@ def _stack_tags(file: BinaryIO) -> Dataset | None:
     """The tags of a regular file of several frames, one of which can be read without loading the others."""
     if not _has_preamble(file):
         return None
-    dataset = _tags(file)
+    dataset = read_tags(file)
     syntax = dataset.file_meta.get("TransferSyntaxUID")
     left_bytes = -file.tell() + file.seek(0, io.SEEK_END)
     stated = syntax and dataset.get("SamplesPerPixel") and dataset.get("PhotometricInterpretation")
@@ -91,15 +97,12 @@ def _stack_tags(file: BinaryIO) -> Dataset | None:
     return dataset if is_whole and left_bytes else None
 
 
-def _whole(file: BinaryIO) -> Dataset:
+def read_whole(file: BinaryIO) -> Dataset:
     """Read a file with its pixels, and fill in the usual values for the tags that it lacks."""
     dataset = dcmread(file, force=True)
     if not any(name in dataset for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
         raise InputError("the DICOM file holds no pixels; it may end early. Export it again.")
-    if not dataset.file_meta.get("TransferSyntaxUID"):
-        implicit, little_endian = dataset.original_encoding
-        explicit = uid.ExplicitVRLittleEndian if little_endian else uid.ExplicitVRBigEndian
-        dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else explicit
+    dataset.file_meta.TransferSyntaxUID = syntax_of(dataset)
     for name, usual in (("SamplesPerPixel", 1), ("PhotometricInterpretation", "MONOCHROME2")):
         if not dataset.get(name):
             setattr(dataset, name, usual)
@@ -109,6 +112,15 @@ def _whole(file: BinaryIO) -> Dataset:
     elif "PixelData" in dataset:
         _require_stated_pixels(dataset)
     return dataset
+
+
+def syntax_of(dataset: Dataset) -> uid.UID:
+    """The transfer syntax that a file states, or else the one in which its tags were found."""
+    if stated := dataset.file_meta.get("TransferSyntaxUID"):
+        return uid.UID(stated)
+    implicit, little_endian = dataset.original_encoding
+    explicit = uid.ExplicitVRLittleEndian if little_endian else uid.ExplicitVRBigEndian
+    return uid.ImplicitVRLittleEndian if implicit else explicit
 
 
 def _require_stated_pixels(dataset: Dataset) -> None:
@@ -147,7 +159,7 @@ def _has_preamble(file: BinaryIO) -> bool:
     return file.read(_PREFIX_BYTES).endswith(b"DICM")
 
 
-def _tags(file: BinaryIO) -> Dataset:
+def read_tags(file: BinaryIO) -> Dataset:
     """Read everything before the pixels. pydicom would inflate a deflated file whole, however large it is."""
     file.seek(_PREFIX_BYTES if _has_preamble(file) else 0)
     if file.read(2) == _FIRST_GROUPS[0]:

@@ -18,9 +18,15 @@ _BUSY_SHARE = 0.02  # chosen: a bit of an image is set in about half of its expo
 
 def stored_values(cells: NDArray[Any], dataset: Dataset) -> NDArray[Any]:
     """The bits that hold the image, without any overlay above or below them."""
-    allocated, signed = 8 * cells.itemsize, bool(dataset.get("PixelRepresentation"))
-    stored = min(int(dataset.BitsStored), allocated)
-    below = min(int(dataset.get("HighBit") or 0), allocated - 1) + 1 - stored
+    signed = bool(dataset.get("PixelRepresentation"))
+    return unpacked(cells, int(dataset.BitsStored), int(dataset.get("HighBit") or 0), signed)
+
+
+def unpacked(cells: NDArray[Any], bits_stored: int, high_bit: int, signed: bool) -> NDArray[Any]:
+    """Do the work of `stored_values`, given the three tags that it needs."""
+    allocated = 8 * cells.itemsize
+    stored = min(bits_stored, allocated)
+    below = min(high_bit, allocated - 1) + 1 - stored
     words = cells.astype(f"u{cells.itemsize}", copy=False)
     # Some files state a High Bit that they do not use, and every bit below it then varies.
     if below > 0 and not all(np.mean(words >> bit & 1) > _BUSY_SHARE for bit in range(below)):
@@ -74,11 +80,11 @@ def _is_smoother(values: NDArray[Any], other: NDArray[Any]) -> bool:
 def _padding(values: NDArray[Any], dataset: Dataset) -> Mask | None:
     """Mark the pixels that the header calls padding. Returns None if it names no such value."""
     names = ("PixelPaddingValue", "PixelPaddingRangeLimit", "FloatPixelPaddingValue", "FloatPixelPaddingRangeLimit")
-    limits = [_as_stored(dataset.get(name), values) for name in names if isinstance(dataset.get(name), int | float)]
+    limits = [as_stored(dataset.get(name), values) for name in names if isinstance(dataset.get(name), int | float)]
     return (values >= min(limits)) & (values <= max(limits)) if limits else None
 
 
-def _as_stored(value: float, values: NDArray[Any]) -> float:
+def as_stored(value: float, values: NDArray[Any]) -> float:
     """Give an attribute the sign of the pixels. One of 16 bits may be written unsigned though they are signed."""
     return value - 2**16 if values.dtype.kind == "i" and 2**15 <= value < 2**16 else value
 
@@ -93,5 +99,5 @@ def _looked_up(values: NDArray[Any], table: Dataset, little_endian: bool) -> NDA
     entries = np.atleast_1d(np.asarray(data, np.int64)) % 2**16
     if len(entries) < count:
         raise InputError("the image is damaged: its Modality LUT has fewer entries than it says. Export it again.")
-    looked_up: NDArray[Any] = entries[(values.astype(np.int64) - int(_as_stored(first, values))).clip(0, count - 1)]
+    looked_up: NDArray[Any] = entries[(values.astype(np.int64) - int(as_stored(first, values))).clip(0, count - 1)]
     return looked_up

@@ -1,0 +1,1 @@
+"""CT scans: folders of DICOM slices, enhanced DICOM and NIfTI."""
