@@ -24,6 +24,7 @@ from rsa.shapes.kinds import kind_of
 from rsa.study.checking.archive import foreseen
 from rsa.study.checking.files import FileCache, attempt
 from rsa.study.checking.headers import study_problems
+from rsa.study.checking.scans import bad_scan
 from rsa.study.drafting.contents import replaced_images
 from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE
 from rsa.study.running.folder import ResultsFolder, results_near
@@ -50,7 +51,7 @@ def check_study(
     problems = [Problem(line, Code.BAD_ROW, error.words, on_page=error.on_page) for line, error in reading.errors]
     rows = (*reading.visits, *reading.faulty)
     problems += _all_images_gone(rows) or [problem for visit in rows for problem in _bad_images(visit, files)]
-    problems += [problem for visit in rows for problem in _bad_files(visit, files)]
+    problems += [problem for visit in rows for problem in (bad_scan if visit.ct else _bad_files)(visit, files)]
     for visit in reading.visits:
         problems += _other_sides(visit, files)
     visits = _with_faulty(reading)
@@ -85,7 +86,7 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
         patients = {name: baseline_first(own) for name, own in patients_by_folder(visits).items()}
         in_use, (joints, _) = set(exam_folders(results, patients)), noted_joints(ResultsFolder(results))
         for name, (baseline, *_) in patients.items() if any(assigned.values()) else ():
-            if all(entry.model and not entry.relative_to for entry in baseline.entries):
+            if all((entry.model or baseline.ct) and not entry.relative_to for entry in baseline.entries):
                 continue  # it needs no labels, so its images need not be read
             own_folder, *_ = exam_folders(results, {name: patients[name]})
             images = _hashes_of(baseline, files)
@@ -100,15 +101,17 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
 
 
 def _assignments(folder: Path) -> list[Logged]:
-    """List an examination's corrections that give a bead to a body."""
+    """List an examination's corrections that give a bead, or a part of a scan, to a body."""
     with suppress(InputError):  # the batch reports a damaged file
-        return [one for one in read_corrections(folder) if one.correction.kind == Kind.ASSIGN_BEAD and not one.undone]
+        kinds = Kind.ASSIGN_BEAD, Kind.LABEL_BODY
+        return [one for one in read_corrections(folder) if one.correction.kind in kinds and not one.undone]
     return []
 
 
 def _hashes_of(visit: Visit, files: FileCache) -> tuple[str, ...]:
     """Name a visit's images as its corrections do. There are none if one cannot be read."""
     hashes = [(files.image_hash(file), frame) for file, frame in map(file_and_frame, visit.images)]
+    hashes += [(files.scan_hash(visit.ct), None)] if visit.ct else []
     if any(isinstance(digest, InputError) for digest, _ in hashes):
         return ()
     return tuple(f"{digest}#{frame}" if frame else str(digest) for digest, frame in hashes)
@@ -166,7 +169,7 @@ def _other_sides(visit: Visit, files: FileCache) -> Iterator[Problem]:
 def _other_models(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
     """Find each of a patient's rows whose model is not that of the implant's first row."""
     first: dict[str, object] = {}
-    for entry in (entry for visit in visits if not visit.table for entry in visit.entries):
+    for entry in (entry for visit in visits if not (visit.table or visit.ct) for entry in visit.entries):
         content = files.model_hash(entry.model) if entry.model else None
         if not isinstance(content, InputError) and first.setdefault(entry.implant, content) != content:
             message = f"'{entry.implant}' has another model than at the baseline. Use one file for all visits."
@@ -176,7 +179,7 @@ def _other_models(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem
 def _other_kinds(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
     """Find each of a patient's rows whose model is another part than its implant."""
     stated = stated_kinds(visits)
-    for entry in (entry for visit in visits for entry in visit.entries if entry.model):
+    for entry in (entry for visit in visits for entry in visit.entries if entry.model and not visit.ct):
         message = files.kind_contradicted(entry.model, entry.implant, stated.get(entry.implant))
         if message and not isinstance(message, InputError):
             yield Problem(entry.line, Code.KIND_DIFFERS, message)
@@ -186,7 +189,7 @@ def _unknown_references(visits: Sequence[Visit], files: FileCache, labelled: _La
     """Find each of a patient's rows whose `relative_to` is itself, or no body of the baseline."""
     baseline = visits[0]
     bodies = {str(body) for entry in baseline.entries for body in (entry.implant, bone_of(entry.implant))}
-    for labels in map(files.labels, baseline.labels):
+    for labels in map(files.scan_labels if baseline.ct else files.labels, baseline.labels):
         bodies |= set() if isinstance(labels, InputError) else {label.body for label in labels}
     related = [row for visit in visits for row in visit.entries if row.relative_to and not baseline.table]
     for entry, reference in [(row, body) for row in related for body in references_in(row.relative_to)]:
@@ -203,7 +206,7 @@ def _undefined_implants(visits: Sequence[Visit], labelled: _Labelled) -> Iterato
     """Find each of a patient's implants that the baseline has no row, model or labels for."""
     baseline = visits[0]
     implants = {entry.implant for entry in baseline.entries}
-    for entry in () if baseline.labels or baseline.table else baseline.entries:
+    for entry in () if baseline.labels or baseline.table or baseline.ct else baseline.entries:
         body = BodyName.parse(entry.implant)
         is_labelled = (baseline.patient, baseline.name, entry.implant) in labelled
         if not (entry.model or is_labelled or (body.is_bone and body.implant in implants)):

@@ -42,7 +42,7 @@ def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[
     """The problems that the table shows by itself. None of them stops a batch."""
     patients = [baseline_first(own) for own in by_patient(visits).values()]
     problems = [*_mixed_groups(visits, settings.blinded), *_mixed_references(visits), *_axes(visits)]
-    problems += [*_follow_ups_as_baselines(patients), *_mixed_loads(visits)]
+    problems += [*_follow_ups_as_baselines(patients), *_mixed_loads(visits), *_groups_by_method(patients)]
     problems += [Problem(line, Code.ANALYSIS_SETTING, words) for line, words in analysis_faults(visits, settings)]
     for own in patients:
         problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own, settings.blinded)]
@@ -86,8 +86,9 @@ def require_matching_settings(visits: list[Visit], settings: Settings) -> None:
         if not meant:
             raise InputError(f"points are set for '{key}', which is no implant here, nor a patient/implant.")
         if len(meant) > 1 and not all(enrolment.has_model for enrolment in meant):
+            frame = "scan's" if all(enrolment.is_scanned for enrolment in meant) else "cage"
             raise InputError(
-                f"'{key}' has no model, so its points are in one baseline's cage coordinates. "
+                f"'{key}' has no model, so its points are in one baseline's {frame} coordinates. "
                 f"Set them for each patient, as 'PATIENT/{key}'."
             )
 
@@ -118,6 +119,25 @@ def _mixed_groups(visits: list[Visit], is_blinded: bool) -> Iterator[Problem]:
             told = "Its group is counted apart from one that is spelled almost alike."
             told = told if is_blinded else f"'{name}' is counted apart from '{other}'."
             yield Problem(line, Code.GROUP_DIFFERS, f"{told} Spell them the same.")
+
+
+def _groups_by_method(patients: Sequence[list[Visit]]) -> Iterator[Problem]:
+    """Implants with one group that only scans have measured, and another with none. No group is named, for blinding."""
+    scanned: dict[str, dict[str, set[bool]]] = defaultdict(lambda: defaultdict(set))
+    lines: dict[str, int] = {}
+    for own in patients:
+        for implant, enrolment in enrolments(own).items():
+            scanned[implant][enrolment.group].add(enrolment.is_scanned)
+            if enrolment.is_scanned:
+                lines.setdefault(implant, own[0].line)
+    for implant, by_group in scanned.items():
+        methods = [own for group, own in by_group.items() if group]
+        if {True} in methods and {False} in methods:
+            message = (
+                f"One group of '{implant}' is measured only by CT and another never is, so their difference is also "
+                "one between two methods. Give the scanned implants another name, which keeps them apart."
+            )
+            yield Problem(lines[implant], Code.SCAN_AND_RADIOGRAPHS, message)
 
 
 def _follow_ups_as_baselines(patients: Sequence[list[Visit]]) -> Iterator[Problem]:
@@ -153,7 +173,7 @@ def _mixed_loads(visits: list[Visit]) -> Iterator[Problem]:
 def _axes(visits: list[Visit]) -> Iterator[Problem]:
     """Axes that are not understood, or that leave open which hold for an examination."""
     stated = {visit.frame for visit in visits if visit.axes}
-    for visit in visits:
+    for visit in (visit for visit in visits if not visit.ct):
         for text in {entry.extra.get("axes", "") for entry in visit.entries} - {""}:
             try:
                 if parse_axes(text) != parse_axes(visit.axes):

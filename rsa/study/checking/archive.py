@@ -8,7 +8,6 @@ from pathlib import Path
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
-from rsa.core.origin import RADIOGRAPHS
 from rsa.core.settings import Settings, for_patient
 from rsa.formats.archive import Given, digest_of, given_for, points_table, results_table
 from rsa.pipeline.patient.frames import in_one_frame
@@ -47,7 +46,7 @@ def unused_and_shared(visits: Sequence[Visit], files: FileCache) -> Iterator[Pro
 
 def foreseen(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
     """List what a batch will find of one patient's rows, as far as no image is needed. The baseline is the first."""
-    if all(visit.source == RADIOGRAPHS for visit in visits):
+    if not any(visit.table for visit in visits):
         return
     settings, examinations = for_patient(files.settings, visits[0].patient, enrolments(list(visits))), {}
     for visit in visits:

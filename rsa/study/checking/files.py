@@ -13,9 +13,14 @@ from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame, read_header
 from rsa.formats.meshes.reading import load_model
 from rsa.formats.models import check_model, files_of, model_hash, shape_named
+from rsa.formats.scan_state import states_of_scan
+from rsa.formats.scans.header import ScanHeader
+from rsa.formats.scans.labels import read_scan_labels
+from rsa.formats.scans.reading import scan_header, scan_sha256
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
 from rsa.shapes.kinds import kind_contradicted
+from rsa.study.running.keys import stamp_of
 from rsa.trial.plan import Visit
 
 _Value = TypeVar("_Value")
@@ -32,11 +37,16 @@ class FileCache:
         self.cage = _once(partial(read_cage, unit=settings.cage_unit))
         self.mesh = _once(partial(check_model, unit=settings.model_unit))
         self.labels = _once(read_labels)
+        self.scan_header = _once(scan_header, _stamp_of_scan)
+        self.scan_hash = _once(scan_sha256, _stamp_of_scan)
+        self.scan_labels = _once(read_scan_labels)
         self.model_hash = _once(model_hash)
         self.kind_contradicted = _once(self._kind_contradicted)
 
     def headers(self, visit: Visit) -> list[ImageHeader]:
-        """Return the headers of those of a visit's images that can be read."""
+        """Return the headers of those of a visit's images that can be read. Those of a scan are one slice's."""
+        if visit.ct:
+            return [scan.image] if isinstance(scan := self.scan_header(visit.ct), ScanHeader) else []
         return [header for header in map(self.header, visit.images) if isinstance(header, ImageHeader)]
 
     def _kind_contradicted(self, model: Path | str, implant: str, stated: str | None) -> str:
@@ -55,16 +65,25 @@ def attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputEr
         return error
 
 
-def _once(read: Callable[..., _Value]) -> Callable[..., _Value | InputError]:
+def _stamp_of_file(path: Path | str) -> object:
+    state = file_and_frame(path)[0].stat()
+    return state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino
+
+
+def _stamp_of_scan(path: Path | str) -> object:
+    return stamp_of(states_of_scan(Path(path)))
+
+
+def _once(read: Callable[..., _Value], stamp: Callable[[Path | str], object] = _stamp_of_file) -> Callable[..., _Value | InputError]:
     """Wrap a reader in `attempt`, and have it read a file again only when its size, times or inode have changed."""
     remembered = cache(lambda _, *arguments: attempt(read, *arguments))
 
     def attempt_once(path: Path | str, *arguments: Any) -> _Value | InputError:
         """Return what was read of the file, if that is as it was then."""
         try:
-            state = file_and_frame(path)[0].stat()
+            state = stamp(path)
         except (OSError, ValueError):
             return attempt(read, path, *arguments)
-        return remembered((state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino), path, *arguments)
+        return remembered(state, path, *arguments)
 
     return attempt_once

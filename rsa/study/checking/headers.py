@@ -10,6 +10,7 @@ from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame
 from rsa.study.checking.archive import unused_and_shared
 from rsa.study.checking.files import FileCache
+from rsa.study.checking.scans import of_scans
 from rsa.trial.design import Problem, design_problems
 from rsa.trial.gaps import gap_problems
 from rsa.trial.plan import Visit, baseline_first, by_patient
@@ -35,6 +36,7 @@ def study_problems(visits: list[Visit], files: FileCache) -> list[Problem]:
         foreign = of_another_patient({visit.name: files.headers(visit) for visit in of_patient}, everywhere)
         problems += [Problem.of(v, Code.PATIENTS_DIFFER, OTHER_PATIENT) for v in of_patient if v.name in foreign]
         problems += [*_other_dates(of_patient, files), *_images_used_twice(of_patient, files)]
+        problems += of_scans(of_patient, files)
     return sorted(set(problems))
 
 
@@ -78,6 +80,8 @@ def _other_dates(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]
         if len({visit.date + shift if visit.date else None, *dates} - {None}) > 1:
             listed = f"The table says {visit.date}, but the" if visit.date else "The"
             message = f"{listed} images are of {' and '.join(map(str, dates))}. Check that they are this visit's."
+            if visit.ct:
+                message = f"{listed} scan is of {dates[0]}. Check that it is this visit's."
             yield Problem.of(visit, Code.DATES_DIFFER, message, facts=str(visit.date))
 
 

@@ -27,4 +27,5 @@ def _without_slices(message: str, scan: Path) -> str:
     """Call a scan's folder `[ct scan]`, and so any file in it. Such a file's path ends at a colon, or with the line."""
     place = scan.parent if scan.name.upper() == "DICOMDIR" else scan
     spellings = "|".join(map(re.escape, (str(place), repr(str(place))[1:-1])))
+    message = re.sub(r"(?:(?<=from )|(?<=#1 to )).*?\.nii(?:\.gz)?(?=#)", f"[{SCAN_ROLE}]", message)
     return re.sub(rf"(?:{spellings})(?:[/\\].*?(?=: |$)|(?![\w.-]))", f"[{SCAN_ROLE}]", message, flags=re.MULTILINE)
