@@ -199,6 +199,8 @@ class OpenExamination:
             raise InputError(f"{correction!r} is not a Correction.")
         if self.planned.visit.table and correction.kind not in (Kind.ACCEPT, Kind.EXCLUDE, Kind.SIGN_OFF):
             raise InputError("This examination has no images, so it can only be accepted, excluded or signed off.")
+        if correction.kind == Kind.LABEL_BODY:
+            raise InputError("Bodies are labelled in a CT scan. In radiographs, assign their beads.")
         if correction.kind == Kind.ASSIGN_BEAD and correction.name not in self.bodies:
             raise InputError(f"There is no body {correction.name!r}. Choose from: {', '.join(self.bodies)}.")
         implants = [entry.implant for entry in self.planned.visit.entries]

@@ -10,6 +10,8 @@ from rsa.core.errors import InputError
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.corrections.kinds import RULES, Effect, Kind, Rules
 
+_MEASUREMENTS = Effect.BEADS, Effect.POSES, Effect.BODIES
+
 
 @dataclass(frozen=True, kw_only=True)
 class Correction:
@@ -19,7 +21,8 @@ class Correction:
     ----------
     kind : str
         add_bead, remove_bead, pair_beads, assign_bead, name_marker, mask_contour, set_pose, trace_shape, accept,
-        exclude, name_point or sign_off. The last changes no result, and only records who has looked at the examination.
+        exclude, name_point, label_body or sign_off. The last changes no result, and only records who has looked at the
+        examination. `label_body` is for a baseline CT scan. Any scan can be accepted, excluded and signed off.
     reason : str
         Why it is made. The report lists it.
     clicks : sequence of (image, x_px, y_px)
@@ -30,6 +33,7 @@ class Correction:
         The body for `assign_bead`, the cage marker for `name_marker`, or the implant for `set_pose` and
         `trace_shape`. For `exclude` it is the one implant to leave out, and for `accept` one to take back in.
         For `name_point` it is the implant's and the point's, as in "tibial/peg".
+        For `label_body` it is the body, which is then made of its labels alone, or "ignore" to take from every body.
     radius_px : float, optional
         For `mask_contour`: edges within this distance of its line are left out.
     cage_from_model : array_like, shape (4, 4), optional
@@ -41,6 +45,10 @@ class Correction:
         When it was made, in ISO 8601. Storing it fills this in.
     by : str, optional
         Who made it. `sign_off` needs that.
+    point_mm : array_like, shape (3,), optional
+        For `label_body`: a point of the baseline scan, in DICOM patient coordinates.
+    radius_mm : float, optional
+        For `label_body`: the bone or metal within this distance is meant, and not the whole piece at the point.
 
     Raises
     ------
@@ -57,6 +65,8 @@ class Correction:
     warnings: Sequence[str] = ()
     time: str | None = None
     by: str | None = None
+    point_mm: Sequence[float] | None = None
+    radius_mm: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.kind, str) or self.kind not in RULES:
@@ -72,7 +82,10 @@ class Correction:
             store("clicks", tuple(map(_click, self.clicks)))
             store("warnings", tuple(map(str, self.warnings)))
             store("cage_from_model", _pose(self.cage_from_model) if "cage_from_model" in needs else None)
-            store("radius_px", _radius_px(self.radius_px) if "radius_px" in needs else None)
+            store("radius_px", _radius(self.radius_px, "radius_px") if "radius_px" in needs else None)
+            store("point_mm", _point_mm(self.point_mm) if "point_mm" in needs else None)
+            is_ball = self.point_mm is not None and self.radius_mm is not None
+            store("radius_mm", _radius(self.radius_mm, "radius_mm") if is_ball else None)
         except (TypeError, ValueError) as error:
             raise InputError(f"The correction {self.kind} cannot be used: {error}") from None
         if not fewest <= len(self.clicks) <= most:
@@ -104,22 +117,27 @@ def with_effect(corrections: Iterable[Correction], *effects: Effect) -> list[Cor
 
 def measuring(corrections: Iterable[Correction]) -> list[Correction]:
     """Return the corrections that change a measurement, and not just its status."""
-    return with_effect(corrections, Effect.BEADS, Effect.POSES)
+    return with_effect(corrections, *_MEASUREMENTS)
 
 
 def without_sign_offs(corrections: Iterable[Correction]) -> tuple[Correction, ...]:
     """Return the corrections that an examination's results depend on."""
-    return tuple(with_effect(corrections, Effect.BEADS, Effect.POSES, Effect.STATUS, Effect.POINTS))
+    return tuple(with_effect(corrections, *_MEASUREMENTS, Effect.STATUS, Effect.POINTS))
 
 
 def interventions(corrections: Iterable[Correction]) -> list[Correction]:
     """Return the corrections that make an examination a corrected one. Naming a point does not."""
-    return with_effect(corrections, Effect.BEADS, Effect.POSES, Effect.STATUS)
+    return with_effect(corrections, *_MEASUREMENTS, Effect.STATUS)
 
 
 def changes(corrections: Iterable[Correction]) -> list[object]:
     """Return all that the corrected measurements depend on. Stored acceptances hash its repr, which must not change."""
-    return [(c.kind, c.clicks, c.name, c.radius_px, c.cage_from_model) for c in measuring(corrections)]
+    return [
+        (one.kind, one.name, one.point_mm, one.radius_mm)
+        if one.kind == Kind.LABEL_BODY
+        else (one.kind, one.clicks, one.name, one.radius_px, one.cage_from_model)
+        for one in measuring(corrections)
+    ]
 
 
 def described(correction: Correction) -> str:
@@ -129,6 +147,9 @@ def described(correction: Correction) -> str:
         words += f" '{correction.name}'"
     if places := [f"({x:.0f}, {y:.0f}) in image {image}" for image, x, y in correction.clicks]:
         words += f" at {' and '.join(places if len(places) <= 2 else places[:1])}"
+    if correction.point_mm:
+        reach = f"within {correction.radius_mm:g} mm of" if correction.radius_mm else "at"
+        words += f" {reach} ({', '.join(f'{value:z.1f}' for value in correction.point_mm)})"
     return f"{words}, by {correction.by}" if correction.by else words
 
 
@@ -150,8 +171,16 @@ def _pose(given: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, Rigid.from_matrix(() if given is None else given).matrix.tolist()))
 
 
-def _radius_px(given: Any) -> float:
+def _point_mm(given: Any) -> tuple[float, ...]:
+    """Check a point of a scan, and round it as it is stored."""
+    point_mm = () if given is None or isinstance(given, str) else tuple(round(float(value), 2) for value in given)
+    if len(point_mm) != 3 or not all(abs(value) < 1e6 for value in point_mm):
+        raise ValueError(f"it needs a point_mm of three coordinates, not {given!r}")
+    return point_mm
+
+
+def _radius(given: Any, field: str) -> float:
     """Check that a radius is a positive number."""
     if not 0 < float(given or 0) < math.inf:
-        raise ValueError("it needs a positive radius_px")
+        raise ValueError(f"it needs a positive {field}")
     return float(given)

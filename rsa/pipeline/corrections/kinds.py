@@ -21,13 +21,15 @@ class Kind(StrEnum):
     EXCLUDE = auto()
     SIGN_OFF = auto()
     NAME_POINT = auto()
+    LABEL_BODY = auto()
 
 
 class Effect(Enum):
-    """The first thing that a correction changes. The first two are measurements, so the examination is redone."""
+    """The first thing that a correction changes. The first three are measurements, so the examination is redone."""
 
     BEADS = auto()
     POSES = auto()
+    BODIES = auto()  # of a baseline scan, and so every follow-up is registered again
     STATUS = auto()
     POINTS = auto()
     NOTHING = auto()
@@ -78,5 +80,6 @@ RULES = {
     Kind.EXCLUDE: Rules("exclude", Effect.STATUS),
     Kind.SIGN_OFF: Rules("sign off", Effect.NOTHING, needs=("by",)),
     Kind.NAME_POINT: Rules("name point", Effect.POINTS, clicks=(2, 2), needs=("name",)),
+    Kind.LABEL_BODY: Rules("label body", Effect.BODIES, needs=("name", "point_mm")),
 }
 assert RULES.keys() == set(Kind), "Every kind of correction needs a row in RULES."

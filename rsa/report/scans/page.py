@@ -1,0 +1,53 @@
+"""The page of one examination by CT."""
+
+from collections.abc import Mapping, Sequence
+
+from rsa.core.findings import is_excluded
+from rsa.ct.records import Registered, ScanBody
+from rsa.pipeline.results import Examination
+from rsa.report.doubtful_results import unexplained_results
+from rsa.report.rendering import render
+from rsa.report.scans.body_rows import body_rows
+from rsa.report.scans.marks import MISS_BANDS, body_colours
+from rsa.report.scans.pictures import pictured
+from rsa.report.scans.subjects import Subject, subjects_of
+from rsa.trial.outcome import Outcome, VisitOutcome
+
+
+def scan_page(
+    examination: Examination,
+    bodies: Sequence[ScanBody],
+    registered: Sequence[Registered],
+    acquisition: Mapping[str, str],
+    outcome: Outcome | None = None,
+    visit: VisitOutcome | None = None,
+    pictures: bool = True,
+    in_study: bool = True,
+) -> bytes:
+    """Make the page, which shows the files that `scan_pictures` has made of the same `bodies` and `registered`.
+
+    The bodies are the baseline's, and a baseline has nothing registered. `acquisition` has the scanner's settings in
+    words, by their titles. Without `pictures` the page has no trace of a slice, not even an outline.
+    """
+    shown = pictured(bodies)
+    values = {
+        "figures": [_figure(file, subject, registered) for file, subject in shown.items()],
+        "unpictured": [subject.name for subject in subjects_of(bodies)[len(shown) :]],
+        "colours": body_colours(bodies),
+        "bands": MISS_BANDS,
+        "bodies": body_rows(bodies, registered),
+        "is_followup": bool(registered),
+        "acquisition": acquisition,
+        "doubtful": unexplained_results(outcome, visit) if outcome and visit else [],
+        "excluded": is_excluded(examination.findings),
+    }
+    page = render(
+        "scan.html", exam=examination, outcome=outcome, visit=visit, pictures=pictures, in_study=in_study, **values
+    )
+    return page.encode()
+
+
+def _figure(file: str, subject: Subject, registered: Sequence[Registered]) -> dict[str, object]:
+    """Say what one of the pictures shows."""
+    aligned, is_found = subject.aligned_on(registered), subject.bodies[0].region is not None
+    return {"file": file, "name": subject.name, "aligned_on": aligned and aligned.name, "is_found": is_found}
