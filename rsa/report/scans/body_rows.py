@@ -35,6 +35,6 @@ def body_rows(bodies: Sequence[ScanBody], registered: Sequence[Registered]) -> l
     rows = []
     for body in bodies:
         own, region = by_name.get(body.name), body.region
-        volume_cm3 = region and np.count_nonzero(region.inside) * region.lattice.voxel_mm3 / _MM3_PER_CM3
+        volume_cm3 = int(np.count_nonzero(region.inside)) * region.lattice.voxel_mm3 / _MM3_PER_CM3 if region else None
         rows.append(BodyRow(body.name, colours[body.name], status_of((own or body).findings), volume_cm3, own))
     return rows

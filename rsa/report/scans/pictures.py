@@ -44,7 +44,7 @@ def scan_pictures(
         pixel_mm = field.side_mm / np.ceil(field.side_mm / pixel_mm)
         cuts = [Cut(plane, field.centre_mm, field.side_mm, field.side_mm, pixel_mm) for plane in PLANES.values()]
         columns = [_column(cut, subject, baseline, bodies, followup, registered) for cut in cuts]
-        files[name] = jpeg_bytes(cv2.cvtColor(_sheet(columns, cuts), cv2.COLOR_RGB2BGR))
+        files[name] = jpeg_bytes(_sheet(columns, cuts)[..., ::-1])  # OpenCV has blue first
     return files
 
 

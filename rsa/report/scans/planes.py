@@ -95,8 +95,7 @@ def sampled(
     voxel_from_pixel = np.linalg.solve(lattice.patient_from_voxel, patient_from_pixel)
     # Without the rounding, a plane through the first or the last slice may fall just outside it.
     matrix, offset = voxel_from_pixel[:3, :3].round(12), voxel_from_pixel[:3, 3].round(7)
-    samples = np.empty((1, *shape), np.float32)
-    ndimage.affine_transform(voxels, matrix, offset, samples.shape, samples, order=1, cval=outside)
+    samples = ndimage.affine_transform(voxels, matrix, offset, (1, *shape), output=np.float32, order=1, cval=outside)
     return samples.reshape(shape)
 
 

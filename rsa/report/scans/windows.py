@@ -27,7 +27,7 @@ class Window:
 
 
 # Chosen by eye.
-BONE_WINDOW = Window(-400, 1800)
+BONE_WINDOW = Window(-300, 1500)
 DIFFERENCE_WINDOW = Window(-800, 800)
 _METAL_FROM_HU = 1000
 
