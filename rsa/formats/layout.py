@@ -8,7 +8,8 @@ RECORDS = (SETTINGS_FILE, SOFTWARE_FILE, ERROR_LOG, EARLIER_ERROR_LOG)
 
 OVERLAYS = ("overlay1.png", "overlay2.png")  # by view
 BACKDROPS = ("backdrop1.jpg", "backdrop2.jpg")  # by image
-PICTURES = (*OVERLAYS, *BACKDROPS)
+SCAN_PICTURES = tuple(f"planes{number}.jpg" for number in range(1, 9))  # by implant or labelled body
+PICTURES = (*OVERLAYS, *BACKDROPS, *SCAN_PICTURES)
 
 EXAM_PAGE = "exam.html"
 PATIENT_PAGE = "migration.html"

@@ -63,7 +63,7 @@ def run_patient_task(case: Case, stored: Sequence[Files], fault: Finding | None 
     try:
         files |= patient_files(outcome, case.settings, in_study=True)
         for page, examination, visit in zip(pages, examinations, outcome.visits, strict=True):
-            files[page] = exam_page(examination, outcome, visit)
+            files[page] = exam_page(examination, outcome, visit, baseline=examinations[0])
     except Exception as error:  # nor must a fault in drawing cost the numbers
         apology = f"<!doctype html><meta charset=utf-8>{html.escape(internal_error(error).message)}".encode()
         files |= dict.fromkeys((PATIENT_PAGE, *pages), apology)

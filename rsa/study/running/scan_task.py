@@ -16,7 +16,9 @@ from rsa.formats.scans.reading import read_scan
 from rsa.formats.stored.exam import examination_files, examination_from
 from rsa.imaging.scan import Scan
 from rsa.pipeline.corrections.correction import measuring
+from rsa.pipeline.results import Examination
 from rsa.pipeline.scans import examine_baseline, examine_followup
+from rsa.report.scans.pictures import scan_pictures
 from rsa.study.running.cases import PlannedVisit
 from rsa.study.running.visit_task import VisitTaskResult, internal_error
 
@@ -29,12 +31,12 @@ NO_BASELINE = Finding(
 _CHANGED = "The {} changed during the run, or the worker sees another. Run again."
 
 
-def run_scan_task(planned: PlannedVisit, settings: Settings, of_baseline: Files | None = None) -> VisitTaskResult:
+def run_scan_task(planned: PlannedVisit, settings: Settings, stored_baseline: Files | None = None) -> VisitTaskResult:
     """Find a baseline's bodies, or register them to a follow-up, which needs the baseline's stored files."""
     try:
         if planned.baseline is None:
-            files = _baseline_files(planned, settings)
-        elif not (of_baseline and (files := _followup_files(planned, settings, of_baseline))):
+            files = _of_baseline(planned, settings)
+        elif not (stored_baseline and (files := _of_followup(planned, settings, stored_baseline))):
             return VisitTaskResult({}, NO_BASELINE)
     except InputError as error:
         return VisitTaskResult({}, Finding(Code.BAD_INPUT, Severity.ERROR, str(error)))
@@ -63,25 +65,38 @@ def labels_of(planned: PlannedVisit) -> list[ScanLabel]:
     return labels
 
 
+def baseline_files(result: Examination, scan: Scan) -> Files:
+    """A baseline's pictures and stored result."""
+    assert result.scan
+    return scan_pictures(scan.volume, result.scan.bodies) | examination_files(result)
+
+
+def followup_files(result: Examination, scan: Scan, baseline: Examination, baseline_scan: Scan) -> Files:
+    """A follow-up's pictures, which show the baseline too, and its stored result."""
+    assert result.scan and baseline.scan
+    pictures = scan_pictures(baseline_scan.volume, baseline.scan.bodies, scan.volume, result.scan.registered)
+    return pictures | examination_files(result)
+
+
 def _spellings(named: Sequence[str], earlier: Sequence[ScanLabel]) -> list[str]:
     """The names that a label's body is spelled as. Of two that differ only in case, the later counts."""
     return [*(label.body for label in earlier), *named]
 
 
-def _baseline_files(planned: PlannedVisit, settings: Settings) -> Files:
+def _of_baseline(planned: PlannedVisit, settings: Settings) -> Files:
     labels, scan = labels_of(planned), scan_of(planned)
     result = examine_baseline(scan, planned.wanted, labels, settings, planned.sources, measuring(planned.corrections))
-    return examination_files(result)
+    return baseline_files(result, scan)
 
 
-def _followup_files(planned: PlannedVisit, settings: Settings, of_baseline: Files) -> Files:
+def _of_followup(planned: PlannedVisit, settings: Settings, stored_baseline: Files) -> Files:
     """The files of a follow-up. There are none if the baseline's scan cannot be read any more."""
     assert planned.baseline
-    baseline, baseline_scan = examination_from(of_baseline), None
+    baseline, baseline_scan = examination_from(stored_baseline), None
     with suppress(InputError):
         baseline_scan = scan_of(planned.baseline)
     if baseline_scan is None:
         return {}
     scan = scan_of(planned)
     result = examine_followup(scan, baseline, baseline_scan.volume, settings, planned.sources)
-    return examination_files(result)
+    return followup_files(result, scan, baseline, baseline_scan)
