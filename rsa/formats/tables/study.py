@@ -192,7 +192,8 @@ class _Cells:
             return self._with_table(visit)
         if names_a_scan(row.cells):  # any cage of the row's is not used
             return replace(visit, ct=self._read(_path, row, CT))
-        if CT in row.cells and "image1" not in row.cells:
+        is_bare = not any(map(row.cells.get, ("image1", "image2", "cage", "camera1")))
+        if CT in row.cells and ("image1" not in row.cells or (is_bare and CT in self._not_copied)):
             self.errors.append(row.error(f"'{CT}' is empty. Give the scan's folder or file.", "It has no scan yet."))
             return visit
         images = self._paths("image1", "image2") if self._read(row.text, "image1") else ()
