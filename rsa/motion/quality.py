@@ -124,7 +124,11 @@ def body_findings(body: Body, name: BodyName, implant: str, settings: Settings) 
 
 
 def motion_findings(
-    motion: RelativeMotion, implant: str, settings: Settings, is_stand_in: bool = False, wording: Wording = OF_RADIOGRAPHS
+    motion: RelativeMotion,
+    implant: str,
+    settings: Settings,
+    is_stand_in: bool = False,
+    wording: Wording = OF_RADIOGRAPHS,
 ) -> Iterator[Finding]:
     """What a motion leaves unmeasured, and whether it is imprecise or implausibly large."""
     unseen = [axis for axis, measured in zip(_AXES, motion.measured, strict=True) if not measured]

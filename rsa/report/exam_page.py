@@ -12,7 +12,12 @@ from rsa.trial.outcome import Outcome, VisitOutcome
 
 
 def exam_page(
-    examination: Examination, outcome: Outcome | None = None, visit: VisitOutcome | None = None, pictures: bool = True, baseline: Examination | None = None, in_study: bool = True
+    examination: Examination,
+    outcome: Outcome | None = None,
+    visit: VisitOutcome | None = None,
+    pictures: bool = True,
+    baseline: Examination | None = None,
+    in_study: bool = True,
 ) -> bytes:
     """Make the page. In a study it also has the visit's migrations, and links to the patient's other pages.
 
@@ -20,8 +25,10 @@ def exam_page(
     """
     if (visit or examination).source == CT:
         own, first = examination.scan, (baseline or examination).scan
-        shown_of_scan = (first.bodies if first else (), own.registered, own.acquisition) if own else ((), (), None)
-        return scan_page(examination, *shown_of_scan, outcome, visit, pictures, in_study)
+        if own is None:  # it could not be read
+            return scan_page(examination, (), (), None, outcome, visit, pictures, in_study)
+        bodies = first.bodies if first else ()
+        return scan_page(examination, bodies, own.registered, own.acquisition, outcome, visit, pictures, in_study)
     views = [view_record(view) for view in examination.views]
     scene = scene_of(examination, outcome, visit)
     shown = {"exam": examination, "scene": scene, "views": views, "pictures": pictures}

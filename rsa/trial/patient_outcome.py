@@ -216,7 +216,7 @@ class TrialPatient:
         return [(entry, reference) for entry in visit.entries for reference in self._enrolled[entry.implant].references]
 
     def _joints_listed(self) -> Iterator[tuple[Pair, int | None]]:
-        """Each joint with each visit that lists both of its implants, and has images or a scan. The baseline is None."""
+        """Each joint with each visit that lists both of its implants, and is measured here. The baseline is None."""
         for pair in self._pairs:
             for index, visit in enumerate(self._visits):
                 if {pair.socket, pair.ball} <= {entry.implant for entry in visit.entries} and not visit.table:

@@ -12,7 +12,7 @@ from rsa.trial.plan import Visit, stated_kinds
 
 def wanted_in(visits: Sequence[Visit]) -> tuple[Wanted, ...]:
     """The implants to seek in the first of a patient's visits. A bone's row stands for the implant that lies in it."""
-    stated, wanted = stated_kinds(visits), {}
+    stated, wanted = stated_kinds(visits), dict[str, Wanted]()
     for entry in sorted(visits[0].entries, key=lambda entry: BodyName.parse(entry.implant).is_bone):
         name = BodyName.parse(entry.implant).implant
         kind = kind_of(name, entry.shape, stated.get(name))

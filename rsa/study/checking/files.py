@@ -74,7 +74,9 @@ def _stamp_of_scan(path: Path | str) -> object:
     return stamp_of(states_of_scan(Path(path)))
 
 
-def _once(read: Callable[..., _Value], stamp: Callable[[Path | str], object] = _stamp_of_file) -> Callable[..., _Value | InputError]:
+def _once(
+    read: Callable[..., _Value], stamp: Callable[[Path | str], object] = _stamp_of_file
+) -> Callable[..., _Value | InputError]:
     """Wrap a reader in `attempt`, and have it read a file again only when its size, times or inode have changed."""
     remembered = cache(lambda _, *arguments: attempt(read, *arguments))
 

@@ -191,7 +191,7 @@ def _planned_scan(visit: Visit, visits: Sequence[Visit], folder: Path, hashes: F
     elif not visits[0].ct:  # there is nothing to compare it with, as its rows will say
         unread = Examination(findings=(), settings=DEFAULTS, version=__version__, sources=planned.sources)
         planned = replace(planned, examination=unread)
-    made_of = list(map(astuple, (*planned.sources, *planned.wanted))), planned.named_bodies
+    made_of = list(map(astuple, planned.sources)), list(map(astuple, planned.wanted)), planned.named_bodies
     key = key_of(analysis_key(), made_of, bool(planned.examination))
     return replace(planned, automatic_key=key, set_aside=sum(entry.images != planned.images for entry in log))
 

@@ -50,7 +50,9 @@ def stored_image_hashes(exam_folder: Path) -> tuple[str, ...]:
     """Return the hashes of the images or the scan that a stored examination is of. A failed one may have none."""
     with suppress(InputError):
         sources = read_examination(exam_folder).sources
-        return tuple(source.sha256 for source in sources if source.role.startswith(("image", SCAN_ROLE)) and source.sha256)
+        return tuple(
+            source.sha256 for source in sources if source.role.startswith(("image", SCAN_ROLE)) and source.sha256
+        )
     return ()
 
 
