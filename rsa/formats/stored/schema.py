@@ -84,6 +84,9 @@ class StoredCorrection(_Stored):
     warnings: list[str] = []
     time: str | None = None
     by: str | None = None  # since version 4 of exam.json, and 2 of corrections.json
+    # Since version 5 of exam.json, and 3 of corrections.json.
+    point_mm: _Vector | None = None
+    radius_mm: float | None = None
 
 
 class StoredRunnerUp(_Stored):
