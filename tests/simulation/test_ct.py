@@ -17,7 +17,7 @@ from tests.scans import LOOSE_SHAFT, hip, knee
 
 FAULTLESS = Scanner(noise_hu=0, streaks=0, extended_scale=True)
 STILL = ScanVisit(1, position=(0,) * 6, bend_deg=(0, 0, 0))
-AROUND_TRAY = replace(FAULTLESS, field_mm=(96, 72, 72), off_centre_mm=(0, 0, -25))
+AROUND_TRAY = replace(FAULTLESS, field_mm=(90, 72, 72), off_centre_mm=(0, 0, -20))
 BELOW_TRAY = replace(FAULTLESS, field_mm=(60, 60, 60), off_centre_mm=(0, 0, -55))
 
 
@@ -25,11 +25,10 @@ def hu_at(volume, points_mm):
     return ndimage.map_coordinates(volume.hu, volume.lattice.indices(points_mm).T, float, order=1)
 
 
-def metal_centre_mm(volume, inside_mm):
-    """The mean position of the piece of metal at a point, weighted by how far each voxel is above any bone."""
-    pieces, _ = ndimage.label(volume.hu > 1800)
-    own = pieces == pieces[tuple(np.rint(volume.lattice.indices(inside_mm)).astype(int))]
-    return volume.lattice.positions_mm(np.array(ndimage.center_of_mass(own * (volume.hu - 1800.0))))
+def tray_centre_mm(patient, visit, scanner):
+    """The mean position of what the tray adds to a scan. A threshold would have errors of its own."""
+    whole, without = (scan(patient, replace(visit, sizes={"tibial": size}), scanner) for size in (1, 0.001))
+    return whole.lattice.positions_mm(np.array(ndimage.center_of_mass(whole.hu - without.hu)))
 
 
 @pytest.mark.parametrize("pair", [knee(), hip("left")], ids=["right knee", "left hip"])
@@ -82,25 +81,15 @@ def test_a_cups_centre_of_volume_is_that_of_a_hollow_hemisphere():
 
 
 @pytest.mark.parametrize("side", ["right", "left"])
-def test_shifts_of_less_than_a_voxel_are_unbiased(side):
-    pair = knee(side)
-    inside_mm = pair.points_mm["tibial"][0]
-    thin = replace(AROUND_TRAY, slice_mm=0.8)  # a threshold on thicker slices of the plate errs by itself
-    start_mm = metal_centre_mm(scan(pair.patient, ScanVisit(), thin), inside_mm)
-    assert start_mm == pytest.approx(pair.centres_mm["tibial"], abs=0.5)
-    for seed, shift_mm in enumerate([(0.1, -0.3, 0.5), (-0.4, 0.2, -0.1)], start=1):
-        visit = ScanVisit(seed, {"tibial": (*shift_mm, 0, 0, 0)}, position=(0.3, 0.1, 0, 2, 5, -2))
-        moved = truth.motions(pair.patient, visit)["tibial"]
-        volume = scan(pair.patient, visit, thin)
-        assert metal_centre_mm(volume, moved.apply(inside_mm)) == pytest.approx(moved.apply(start_mm), abs=0.02)
-
-
-def test_large_voxels_leave_a_body_in_its_place():
-    centres_mm = []
-    for scanner in (replace(AROUND_TRAY, slice_mm=0.8), replace(AROUND_TRAY, pixel_mm=1.5, slice_mm=3.0)):
-        whole, without = (scan(ScanPatient(), replace(STILL, sizes={"tibial": size}), scanner) for size in (0.8, 0.01))
-        centres_mm.append(whole.lattice.positions_mm(np.array(ndimage.center_of_mass(whole.hu - without.hu))))
-    assert centres_mm[0] == pytest.approx(centres_mm[1], abs=0.02)
+def test_shifts_of_less_than_a_voxel_are_unbiased_whatever_the_voxels(side):
+    patient = ScanPatient(side=side)
+    start_mm = tray_centre_mm(patient, ScanVisit(), replace(AROUND_TRAY, slice_mm=1.0))
+    # The insert, and the bone that the keel displaces, weigh a little too.
+    assert start_mm == pytest.approx(truth.centre_of_volume_mm(patient, "tibial"), abs=0.4)
+    for seed, shift_mm, voxel in [(1, (0.1, -0.3, 0.4), (1.1, 1.2)), (2, (-0.4, 0.2, -0.1), (2.0, 3.0))]:
+        visit = ScanVisit(seed, {"tibial": (*shift_mm, 0, 0, 0)}, position=(0.3, 0.1, 0, 2, 5, -2), bend_deg=(0, 0, 0))
+        seen_mm = tray_centre_mm(patient, visit, replace(AROUND_TRAY, pixel_mm=voxel[0], slice_mm=voxel[1]))
+        assert seen_mm == pytest.approx(truth.motions(patient, visit)["tibial"].apply(start_mm), abs=0.02)
 
 
 def test_texture_moves_with_its_bone_and_differs_between_patients():
@@ -136,7 +125,7 @@ def test_remodelling_takes_bone_and_a_larger_implant_has_more_metal():
     assert lost_hu.min() >= -1
     assert lost_hu.max() > 100
     larger = scan(ScanPatient(), replace(STILL, sizes={"tibial": 1.1}), AROUND_TRAY).hu
-    assert (larger[:-6] > 3500).sum() / (still[:-6] > 3500).sum() == pytest.approx(1.1**3, rel=0.05)
+    assert (larger[:-12] > 3500).sum() / (still[:-12] > 3500).sum() == pytest.approx(1.1**3, rel=0.05)
 
 
 def test_the_other_leg_has_its_own_implant_across_the_midline():
