@@ -31,7 +31,7 @@ def test_a_comment_covers_its_own_line_or_the_group_below_it():
 
 
 @pytest.mark.parametrize(
-    "package", ["imaging", "markers", "shapes", "calibration", "registration", "motion", "pipeline"]
+    "package", ["imaging", "markers", "shapes", "calibration", "registration", "ct", "motion", "pipeline"]
 )
 def test_every_constant_has_an_origin(package):
     texts = [path.read_text("utf-8") for path in (SOURCE / package).rglob("*.py")]

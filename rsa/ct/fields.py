@@ -32,7 +32,7 @@ class Field:
         return Lattice(self.hu.shape, self.patient_from_voxel)
 
     def at(self, positions_mm: Floats) -> tuple[Floats, Floats]:
-        """The values (n,) and their gradients per mm (n, 3), by a cubic B-spline. The outermost voxels go on outside."""
+        """The values (n,) and their gradients per mm (n, 3), by a cubic B-spline. Outside, the last voxels go on."""
         sampled = _spline_samples(self.hu, self.lattice.indices(positions_mm))
         return sampled[:, 0], sampled[:, 1:] @ np.linalg.inv(self.patient_from_voxel[:3, :3])
 
@@ -64,7 +64,9 @@ def least_blur_mm(*volumes: Volume) -> float:
     return math.sqrt(_OWN_VARIANCE) * max(float(volume.lattice.steps_mm.max()) for volume in volumes)
 
 
-def cut(volume: Volume, window: Window, step_mm: float, around_mm: Floats | None = None, margin_mm: float = 0) -> Field:
+def cut(
+    volume: Volume, window: Window, step_mm: float | Floats, around_mm: Floats | None = None, margin_mm: float = 0
+) -> Field:
     """The box around some points, or else the whole scan. Voxels are windowed, and then averaged up to about a step."""
     lattice, size = volume.lattice, np.array(volume.hu.shape)
     factors = np.clip(np.rint(step_mm / lattice.steps_mm), 1, np.maximum(size // _LEAST_VOXELS, 1)).astype(int)

@@ -25,13 +25,11 @@ class Parts:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A shift of all that lies beyond the plane `normal @ position = level_mm`, in the baseline's coordinates.
+    """A shift of all that lies beyond a plane.
 
     `explained` is the share of the cells' misfit that it accounts for, and `size_sd` its size in standard deviations.
     """
 
-    normal: Floats
-    level_mm: float
     size_mm: float
     size_sd: float
     explained: float
@@ -61,8 +59,7 @@ def likeliest_step(fit: CellFit, normal: Floats) -> Step | None:
     steps_mm = np.linalg.solve(information + np.eye(3) / _STEP_PRIOR_MM**2, scores[..., None])[..., 0]
     gains = np.abs(np.sum(steps_mm * scores, axis=1))
     best, misfit = int(gains.argmax()), float(fit.weights @ np.square(fit.residuals).sum(1))
-    size_mm, level_mm = float(lengths(steps_mm[best])), float(levels_mm[usable][best])
-    return Step(normal, level_mm, size_mm, float(np.sqrt(gains[best])), float(gains[best]) / (misfit + 1))
+    return Step(float(lengths(steps_mm[best])), float(np.sqrt(gains[best])), float(gains[best]) / (misfit + 1))
 
 
 def correlation(fit: CellFit) -> float:

@@ -17,6 +17,9 @@ from rsa.geometry.rigid import Rigid
 # Numerical.
 _LEAST_POINTS = 24
 _RIDGE = 1e-4
+# Tuned on the simulated studies. Slices with up to so many times the streaks of the body's cleanest count as clean.
+# Beyond that a cell's SD grows with their square, as does the share of its texture that is streak.
+_CLEAN_QUANTILE, _CLEAN_FACTOR = 0.1, 4.0
 # The columns of a cell's moments.
 _GRADIENT, _DISAGREEMENT, _DIFFERENCE, _LEVEL = slice(0, 3), slice(3, 6), 6, slice(7, 9)
 
@@ -53,13 +56,21 @@ class Cells:
     """A body's sample points in the baseline, in cells."""
 
     def __init__(
-        self, baseline: Field, points_mm: Floats, cell_mm: Floats, trust: Trust, points_per_noise: float
+        self,
+        baseline: Field,
+        points_mm: Floats,
+        streaks: Floats,
+        cell_mm: Floats,
+        trust: Trust,
+        points_per_noise: float,
     ) -> None:
-        """`points_per_noise` is how many neighbouring points share one value of the blurred noise."""
+        """`streaks` is their strength at each point, in any unit. `points_per_noise` is how many neighbouring points share one value of the blurred noise."""
         self._trust, self._points_per_noise = trust, points_per_noise
         cells = np.floor((points_mm - points_mm.min(0)) / cell_mm + 1e-6).astype(int)
         self._cells = np.unique(np.ravel_multi_index(tuple(cells.T), tuple(cells.max(0) + 1)), return_inverse=True)[1]
         self.points_mm = points_mm
+        of_cells = np.bincount(self._cells, streaks) / np.bincount(self._cells)
+        self._streaked = np.maximum(of_cells / (np.quantile(of_cells, _CLEAN_QUANTILE) * _CLEAN_FACTOR), 1) ** 2
         self._hu, self._gradients = baseline.at(points_mm)
         weights = np.nan_to_num(np.square(self._gradients).sum(1)) + 1e-6
         sums = [np.bincount(self._cells, weights * axis_mm) for axis_mm in points_mm.T]
@@ -78,7 +89,9 @@ class Cells:
         if self._trust.own_level:
             levels = moments[:, _LEVEL, _LEVEL] + np.diag([1.0, 0]) * counts[:, None, None]
             moments = moments - moments[:, :, _LEVEL] @ np.linalg.solve(levels, moments[:, _LEVEL])
-        return Evidence(self._centres_mm[used], *self._equations(moments, counts), *likeness)
+        shifts, observed = self._equations(moments, counts)
+        streaked = self._streaked[used, None]
+        return Evidence(self._centres_mm[used], shifts / streaked[..., None], observed / streaked, *likeness)
 
     def _equations(self, moments: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """The cells' normal equations, scaled by their errors."""

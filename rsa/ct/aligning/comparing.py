@@ -13,6 +13,7 @@ from rsa.ct.aligning.samples import sample_points_mm
 from rsa.ct.fields import Field, Window, cut, least_blur_mm
 from rsa.ct.records import BONE, Region, ScanBody
 from rsa.ct.regions import thinned
+from rsa.ct.streaks import streaks_at
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.volume import AIR_HU, Volume
 from rsa.shapes.symmetry import Symmetry
@@ -33,10 +34,10 @@ class Scale:
 
 
 # Tuned on the simulated studies. Cells are flat, since streaks differ from slice to slice.
-BROAD_BONE = Scale(1.8, 2.2, 3.5, (6, 6, 4), Trust(own_level=True, least_noise_hu=5.0, wander_mm=0.06))
-FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise_hu=5.0, wander_mm=0.03))
+BROAD_BONE = Scale(1.5, 2.0, 3.0, (6, 6, 4), Trust(own_level=True, least_noise_hu=1.0, wander_mm=0.015))
+FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise_hu=2.0, wander_mm=0.008))
 BROAD_METAL = Scale(1.5, 1.6, 3.0, (6, 6, 4), Trust(own_level=False, least_noise_hu=5.0, wander_mm=0.06))
-FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise_hu=3.0, wander_mm=0.01))
+FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise_hu=2.0, wander_mm=0.005))
 METAL_EDGE_WINDOW = (2300.0, 3071.0)  # the higher the window, the less glare moves an edge
 _FOOT_OF_EDGE = 0.25  # of the metal's own value, on an extended scale
 
@@ -88,7 +89,12 @@ class Comparison:
             return None
         points_per_noise = (2 * np.pi * blur_mm**2) ** 1.5 / spacing_mm**3
         cell_mm = spacing_mm * np.array(scale.cell_points)
-        cells = Cells(baseline, points_mm[in_both], cell_mm, scale.trust, points_per_noise)
+        points_mm = points_mm[in_both]
+        streaks: Floats = np.ones(len(points_mm))
+        if self.body.kind == BONE:
+            streaks = np.hypot(streaks_at(baseline, points_mm), streaks_at(followup, start.apply(points_mm)))
+            baseline, followup = _without_soft_tissue(baseline), _without_soft_tissue(followup)
+        cells = Cells(baseline, points_mm, streaks, cell_mm, scale.trust, points_per_noise)
         return fit_cells(cells, followup, start, self.symmetry.point_mm, self.free)
 
     def _window(self, scale: Scale, points_mm: Floats, pose: Rigid) -> Window:
@@ -102,11 +108,12 @@ class Comparison:
 
     def _field(self, volume: Volume, window: Window, points_mm: Floats, blur_mm: float) -> Field:
         step_mm = _STEP_PER_BLUR * blur_mm
-        field = cut(volume, window, step_mm, points_mm, _ROOM_MM + _EDGE_BLURS * blur_mm).blurred(blur_mm)
-        if self.body.kind != BONE:
-            return field
-        # After the blur, so that noise is not rectified into a false edge.
-        return Field(np.maximum(field.hu, np.float32(_SOFT_TISSUE_HU)), field.patient_from_voxel)
+        return cut(volume, window, step_mm, points_mm, _ROOM_MM + _EDGE_BLURS * blur_mm).blurred(blur_mm)
+
+
+def _without_soft_tissue(field: Field) -> Field:
+    """The field with all soft tissue alike. This comes after the blur, so that noise is not rectified into an edge."""
+    return Field(np.maximum(field.hu, np.float32(_SOFT_TISSUE_HU)), field.patient_from_voxel)
 
 
 def _bright_hu(volume: Volume, points_mm: Floats) -> float:

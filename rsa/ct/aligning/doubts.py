@@ -1,19 +1,21 @@
 """Why a body's motion between two scans may be wrong."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from rsa.core.arrays import Floats
 from rsa.core.body_name import bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
-from rsa.ct.aligning.agreement import Step, correlation, likeliest_step, median_concordance, part_misses
+from rsa.ct.aligning.agreement import correlation, likeliest_step, median_concordance, part_misses
 from rsa.ct.aligning.groups import BodyFit
+from rsa.ct.jerks import Jerk, jerks_in
 from rsa.ct.records import BONE
 from rsa.ct.regions import positions_mm, thinned
 
 # Tuned on the simulated studies.
-_JERK_MM, _JERK_SD, _JERK_EXPLAINED = 0.3, 12.0, 0.12
+_STEP_MM, _STEP_SD, _STEP_EXPLAINED = 0.4, 9.0, 0.15
 _LOOSE_MM, _LOOSE_SD = 0.4, 12.0
 _LEAST_CORRELATION, _LEAST_CONCORDANCE = 0.85, 0.6
 _LEAST_COVERED = {True: 0.4, False: 0.8}  # chosen: the share of a bone, and of metal, that both scans must show
@@ -21,15 +23,14 @@ _BESIDE_SHARE = 0.05  # chosen: a body with less of itself on one side of a jerk
 
 
 def doubts_about(fits: Mapping[str, BodyFit]) -> dict[str, list[Finding]]:
-    """The warnings on each body, by name."""
+    """The warnings on each body, by name. Each gets only the likeliest cause."""
     doubts = {name: list(_own_doubts(fit)) for name, fit in fits.items()}
-    jerks = [(name, jerk) for name, fit in fits.items() if not doubts[name] and (jerk := _jerk(fit))]
-    for name, fit in fits.items():
-        with_bone = [fit, *filter(None, [fits.get(str(bone_of(name)))])]
-        if seen := [(where, jerk) for where, jerk in jerks if where == name or _divides(jerk, with_bone)]:
-            doubts[name].append(_moved(name, *max(seen, key=lambda one: one[1].size_sd)))
-        elif not doubts[name]:
-            doubts[name] += _not_rigid(fit)
+    sound = {name: fit for name, fit in fits.items() if not doubts[name]}
+    jerks = _jerks(list(sound.values()))
+    for name, fit in sound.items():
+        with_bone = [fit, *filter(None, [sound.get(str(bone_of(name)))])]
+        doubts[name] += [_moved(name, jerk, later) for jerk, later in jerks if _divides(jerk, later, with_bone)][:1]
+        doubts[name] = doubts[name] or list(_out_of_line(fit)) or list(_not_rigid(fit))
     return doubts
 
 
@@ -48,27 +49,51 @@ def _own_doubts(fit: BodyFit) -> Iterator[Finding]:
         yield Finding(Code.BODY_CUT_OFF, Severity.WARNING, message, name)
 
 
-def _jerk(fit: BodyFit) -> Step | None:
-    """A clear step in a body between two slices of either scan."""
-    one, turn = fit.comparison, fit.fine.followup_from_baseline.rotation
-    normals = one.baseline.lattice.slice_normal, one.followup.lattice.slice_normal @ turn
-    steps = filter(None, (likeliest_step(fit.fine, normal) for normal in normals))
-    clear = [s for s in steps if s.size_mm > _JERK_MM and s.size_sd > _JERK_SD and s.explained > _JERK_EXPLAINED]
-    return max(clear, key=lambda step: step.size_sd, default=None)
+def _jerks(fits: Sequence[BodyFit]) -> list[tuple[Jerk, bool]]:
+    """Those that either scan shows by itself near the bodies, each with whether it is the later scan's."""
+    if not fits:
+        return []
+    scans = (fits[0].comparison.baseline, False), (fits[0].comparison.followup, True)
+    return [
+        (jerk, later)
+        for volume, later in scans
+        for jerk in jerks_in(volume, np.vstack([_cells_mm(fit, later) for fit in fits]))
+    ]
 
 
-def _divides(jerk: Step, fits: list[BodyFit]) -> bool:
+def _cells_mm(fit: BodyFit, later: bool) -> Floats:
+    """Where a body's cells lie in the later scan, or in the baseline."""
+    centres_mm = fit.fine.evidence.centres_mm
+    return fit.fine.followup_from_baseline.apply(centres_mm) if later else centres_mm
+
+
+def _divides(jerk: Jerk, later: bool, fits: Sequence[BodyFit]) -> bool:
     """Whether some bodies lie on both sides of a jerk."""
-    beyond = [np.mean(fit.fine.evidence.centres_mm @ jerk.normal > jerk.level_mm) for fit in fits]
+    beyond = [np.mean(_cells_mm(fit, later) @ jerk.normal > jerk.level_mm) for fit in fits]
     return bool(max(beyond) > _BESIDE_SHARE and min(beyond) < 1 - _BESIDE_SHARE)
 
 
-def _moved(name: str, where: str, jerk: Step) -> Finding:
+def _moved(name: str, jerk: Jerk, later: bool) -> Finding:
     message = (
-        f"The slices on either side of one level of '{where}' are {jerk.size_mm:.1f} mm out of line. The patient may "
-        "have moved during this scan or the baseline. Flicker the two scans, and scan again if you can."
+        f"The patient seems to have moved by {jerk.size_mm:.1f} mm during {'this' if later else 'the baseline'} scan, "
+        f"at the level of '{name}' or its bone. Look for a step in the skin, and scan again if you can."
     )
     return Finding(Code.MOVED_IN_SCAN, Severity.WARNING, message, name)
+
+
+def _out_of_line(fit: BodyFit) -> Iterator[Finding]:
+    """A warning if a body has a step between two slices of either scan. That shows a slower movement too."""
+    one, turn = fit.comparison, fit.fine.followup_from_baseline.rotation
+    normals = one.baseline.lattice.slice_normal, one.followup.lattice.slice_normal @ turn
+    steps = filter(None, (likeliest_step(cells, normal) for cells in (fit.broad, fit.fine) for normal in normals))
+    clear = [s for s in steps if s.size_mm > _STEP_MM and s.size_sd > _STEP_SD and s.explained > _STEP_EXPLAINED]
+    if clear:
+        size_mm = max(clear, key=lambda step: step.size_sd).size_mm
+        message = (
+            f"The two ends of '{one.body.name}' are {size_mm:.1f} mm out of line. The patient may have moved during "
+            "this scan or the baseline, or a part may be loose. Flicker the two scans, and scan again if you can."
+        )
+        yield Finding(Code.MOVED_IN_SCAN, Severity.WARNING, message, one.body.name)
 
 
 def _not_rigid(fit: BodyFit) -> Iterator[Finding]:

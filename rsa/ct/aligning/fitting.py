@@ -55,7 +55,7 @@ class CellFit:
 
 
 def fit_cells(cells: Cells, followup: Field, start: Rigid, pivot_mm: Floats, free: Floats) -> CellFit | None:
-    """Gauss-Newton steps from a start, each a robust fit to the cells. It is None if too few cells are in both scans."""
+    """Gauss-Newton steps from a start, each a robust fit to the cells. None if too few cells are in both scans."""
     prior = free.T @ np.diag(_PRIOR_SD**-2) @ free
     pose, fit = start, None
     for _ in range(_ROUNDS):

@@ -11,11 +11,11 @@ from rsa.ct.aligning.fitting import CellFit
 
 _PARTS, _DIVISIONS, _LLOYD_ROUNDS = 6, 12, 4  # numerical
 # Tuned on the simulated studies: the jackknife misses an error that all parts share, and holds the weights fixed.
-_WIDENING = 1.3
+_WIDENING, _LEAST_SHIFT_SD_MM = 1.3, 0.008
 
 
 def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> Ints:
-    """Each cell's part, of at most a count. They are compact, and small where the weights are high: weighted k-means."""
+    """Each cell's part, by weighted k-means. The parts are compact, and small where the weights are high."""
     shares = (weights + 1e-9) / (weights + 1e-9).sum()
     means_mm = centres_mm[np.random.default_rng(seed).choice(len(shares), min(count, len(shares)), False, shares)]
     for _ in range(_LLOYD_ROUNDS):
@@ -35,4 +35,5 @@ def covariance_of(fit: CellFit) -> Floats:
         changes = np.linalg.solve(total - np.tensordot(members, information, 1), (members @ scores)[..., None])[..., 0]
         covariance += changes.T @ changes * (_PARTS - 1) / _PARTS / _DIVISIONS
     of_motion: Floats = _WIDENING**2 * fit.free @ covariance @ fit.free.T
+    of_motion[:3, :3] += _LEAST_SHIFT_SD_MM**2 * np.eye(3)
     return of_motion

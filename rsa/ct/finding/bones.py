@@ -13,12 +13,14 @@ from rsa.ct.finding.component import Component
 from rsa.ct.finding.metal import METAL_HU, METAL_WINDOW
 from rsa.ct.records import Region
 from rsa.ct.regions import cropped, depths_mm, dilated, distances_mm, marked, numbered, positions_mm, thinned, where
+from rsa.ct.streaks import streaks_by_slice
 from rsa.imaging.volume import Lattice, Volume
 
 REACH_MM = 90.0  # chosen: of bone from its implant; further away it bends more than it helps
 # Physics: between muscle, at up to 80 HU, and a thin cortex in voxels of this size.
 _BONE_HU, _BONE_WINDOW = 170.0, (-1000.0, 1500.0)
-_OVER_GLARE_HU, _THICKEST_CORTEX_MM = 110.0, 14.0  # tuned on the simulated studies
+# Tuned on the simulated studies: a cortex stands out by so much, and by as much as streaks rise over such a distance.
+_OVER_GLARE_HU, _OVER_STREAKS_MM, _THICKEST_CORTEX_MM = 110.0, 18.0, 14.0
 _GLARE_MM = 3.0  # chosen: so near to metal there is glare, cement or a gap, which may move with the implant
 # Numerical.
 _STEP_MM, _BLUR_MM, _GAP_MM = 1.8, 1.4, 2.6
@@ -43,7 +45,8 @@ class Skeleton:
         tissue = cut(volume, _BONE_WINDOW, _STEP_MM, points_mm, reach_mm).blurred(_BLUR_MM)
         metal = cut(volume, METAL_WINDOW, _STEP_MM, points_mm, reach_mm)
         is_metal = metal.hu > METAL_HU
-        stands_out = tissue.hu - _background_hu(tissue.filled(_BONE_WINDOW[0])) > _OVER_GLARE_HU
+        least_hu = np.maximum(_OVER_GLARE_HU, _OVER_STREAKS_MM * streaks_by_slice(tissue))[:, None, None]
+        stands_out = tissue.hu - _background_hu(tissue.filled(_BONE_WINDOW[0])) > least_hu
         return cls(tissue.lattice, (tissue.hu > _BONE_HU) & stands_out | is_metal, is_metal)
 
     @cached_property
@@ -95,7 +98,7 @@ class Skeleton:
             return near
 
         side = where(self.region(self.solid & ~self._glare), is_on_its_side)
-        parts = [part for part in (where(piece, side.holds) for piece in self._large_pieces) if part.inside.any()]
+        parts = [part for part in (where(piece, side.holds) for piece in self.large_pieces) if part.inside.any()]
         if not parts:
             return self.without_glare([])
         main = max(parts, key=lambda part: np.count_nonzero(part.inside))
@@ -138,7 +141,8 @@ class Skeleton:
         return self.without_glare([femur]), self.without_glare([pelvis])
 
     @cached_property
-    def _large_pieces(self) -> list[Region]:
+    def large_pieces(self) -> list[Region]:
+        """Those of the pieces that can be a bone."""
         return [piece for piece in self.pieces if piece.inside.sum() * self.lattice.voxel_mm3 > _LEAST_BONE_MM3]
 
     @cached_property

@@ -67,7 +67,7 @@ def _cup(metal: Region, shell: Sphere) -> Component | None:
 
 
 def _opening(offsets_mm: Floats) -> tuple[Floats, float]:
-    """The pole, and the height of the opening along it: the plane through the lowest voxel of each sector of the rim."""
+    """The pole, and the opening's height along it: the plane through the lowest voxel of each sector of the rim."""
     pole, height_mm = unit(offsets_mm.mean(0)), 0.0
     for _ in range(_RIM_ROUNDS):
         frame = frames_along(pole[None])[0]

@@ -12,7 +12,7 @@ from rsa.core.findings import MeasurementError
 from rsa.ct.finding.bones import REACH_MM, Skeleton
 from rsa.ct.finding.component import Component
 from rsa.ct.finding.hips import hip_components, side_of_hip
-from rsa.ct.finding.knees import knee_components
+from rsa.ct.finding.knees import knee_components, side_of_knee
 from rsa.ct.finding.spheres import find_head
 from rsa.ct.records import Region, Sphere, Wanted
 from rsa.ct.regions import pieces, positions_mm, size_mm3
@@ -20,6 +20,7 @@ from rsa.imaging.volume import Volume
 
 _OF_HIP, _OF_KNEE = ("stem", "head", "cup"), ("tibial", "femoral")
 _RIVAL_SHARE = 0.25  # chosen: other metal of this share of the volume could be the implant too
+_LEAST_PART_MM3 = 1500.0  # chosen: less is a screw or a wire
 _LEGS_APART_MM = 60.0  # physics: the least distance from a joint's centre to the other leg's
 
 
@@ -51,10 +52,13 @@ class Joint:
         """The bones around it."""
         return Skeleton.around(self.volume, self.metal.lattice.corners_mm, REACH_MM * 0.8)
 
-    @property
+    @cached_property
     def side(self) -> str | None:
         """`left` or `right`, if the anatomy tells."""
-        return side_of_hip(self.components) if self.head else None
+        if self.head:
+            return side_of_hip(self.components)
+        tray = self.components.get("tibial")
+        return side_of_knee(tray.solid, self.bone("tibial", tray.solid), self.skeleton.large_pieces) if tray else None
 
     def component(self, kind: str) -> Component | None:
         """The component of a kind. That of the kind `other` is the largest piece of metal."""
@@ -69,7 +73,9 @@ class Joint:
         """The bone in which a component of a kind is fixed."""
         if self.head and kind in _OF_HIP:
             return self._femur_and_pelvis[kind == "cup"]
-        parts = [one.solid for one in self.components.values()] if kind in _OF_KNEE else pieces(self.metal, 1500)
+        parts = (
+            [one.solid for one in self.components.values()] if kind in _OF_KNEE else pieces(self.metal, _LEAST_PART_MM3)
+        )
         return self.skeleton.bone_of(own, [part for part in parts if own.holds(positions_mm(part)).mean() < 0.5])
 
     @cached_property

@@ -1,5 +1,7 @@
 """A knee's metal, divided into the tibial and the femoral component."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rsa.core.arrays import Floats
@@ -13,6 +15,8 @@ _ABOVE_MM = 12.0  # the least height of a femoral component's centre over a tray
 _TALLEST_MM = 75.0  # of one component without a long stem
 _BRIDGES_MM = (1.5, 2.5)  # half the thickness of the streaks that may join two components
 _CLEAR_SKEW = 0.15  # of the metal's heights: a tray trails off downwards in its keel, a femoral component upwards
+# Chosen from anatomy: where below the tray the fibula stands free, and how far from the tibia it can be.
+_FIBULA_DEPTHS_MM, _FIBULA_APART_MM, _LEAST_FIBULA_MM3 = (35.0, 85.0), 50.0, 1200.0
 
 
 def knee_components(metal: Region) -> dict[str, Component]:
@@ -29,6 +33,26 @@ def knee_components(metal: Region) -> dict[str, Component]:
     lower = [part for part in parts if _heights_mm(part).mean() < lowest_mm + _ABOVE_MM]
     upper = [part for part in parts if part not in lower]
     return {"tibial": _joined(lower, metal, "tibial"), "femoral": _joined(upper, metal, "femoral")}
+
+
+def side_of_knee(tray: Region, tibia: Region, bones: Sequence[Region]) -> str | None:
+    """`left` or `right`, if one of the other bones is a fibula that lies clearly to one side of the tibia."""
+    tibia_mm, top_mm = positions_mm(tibia), _heights_mm(tray).max()
+
+    def at_neck_mm(points_mm: Floats) -> Floats:
+        depths = top_mm - points_mm[:, 2]
+        return points_mm[(depths > _FIBULA_DEPTHS_MM[0]) & (depths < _FIBULA_DEPTHS_MM[1])]
+
+    if not len(shaft_mm := at_neck_mm(tibia_mm)):
+        return None
+    for bone in bones:
+        neck_mm = at_neck_mm(positions_mm(bone))
+        if len(neck_mm) * bone.lattice.voxel_mm3 < _LEAST_FIBULA_MM3 or tibia.holds(neck_mm).any():
+            continue
+        leftwards, backwards, _ = neck_mm.mean(0) - shaft_mm.mean(0)
+        if np.hypot(leftwards, backwards) < _FIBULA_APART_MM:
+            return None if abs(leftwards) < abs(backwards) / 2 else "left" if leftwards > 0 else "right"
+    return None
 
 
 def _large(parts: list[Region]) -> list[Region]:
