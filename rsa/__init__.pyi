@@ -6,6 +6,7 @@ from .api import project_outline as project_outline
 from .api import read_examination as read_examination
 from .api import read_points as read_points
 from .api import register as register
+from .api import scan_migration as scan_migration
 from .api import wear as wear
 from .calibration.cage import Cage as Cage
 from .calibration.cage import CageMarker as CageMarker

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rsa.calibration.cage import Cage
 from rsa.core.arrays import Floats
 from rsa.core.axes import Side
+from rsa.core.errors import InputError
 from rsa.core.origin import COORDINATES, ROLE_OF
 from rsa.core.reprs import Several
 from rsa.core.settings import DEFAULTS, Settings
@@ -183,7 +184,7 @@ def migration(
     Parameters
     ----------
     baseline : path or Examination
-        A result of `analyze` or `read_points`, or the folder that `analyze` wrote.
+        A result of `analyze` or `read_points`, or a visit's folder that `analyze` or `scan_migration` wrote.
     followups : path or Examination, or a sequence of them
         A visit is named after its folder, or else numbered from 1.
     side : {"right", "left", "midline"}
@@ -218,6 +219,78 @@ def migration(
     if out is not None:
         visits.write(Path(out), rows)
     return MigrationRows(rows)
+
+
+def scan_migration(
+    baseline: PathLike,
+    followups: PathLike | Sequence[PathLike],
+    *,
+    implants: str | Sequence[str],
+    side: Side,
+    shapes: bool = False,
+    labels: PathLike | None = None,
+    relative_to: Mapping[str, str | Sequence[str]] | None = None,
+    kinds: Mapping[str, str] | None = None,
+    patient: str = "",
+    settings: Settings = DEFAULTS,
+    out: PathLike | None = None,
+) -> MigrationRows:
+    """Measure each implant's motion relative to its bone in one patient's CT scans.
+
+    Parameters
+    ----------
+    baseline : path
+        A folder of DICOM slices, or one enhanced DICOM or NIfTI file.
+    followups : path, or a sequence of them
+        A visit is named after its scan if that name says only a time, such as `6m`. Others are numbered from 1.
+    implants : str, or a sequence of them
+        Their names, which say what metal to seek: `tibial`, `femoral`, `stem`, `head` or `cup`. Any other name is that
+        of a labelled body, or has its kind in `kinds`.
+    side : {"right", "left", "midline"}
+        The limb's side, or `midline` for a spine or a pelvis.
+    shapes : bool
+        Whether a stem's translation is that of its head's centre and a cup's that of its shell's, and not of their
+        centres of volume.
+    labels : path, optional
+        A table of `body, x_mm, y_mm, z_mm, radius_mm` in the baseline's DICOM patient coordinates.
+    relative_to : mapping of str to str or to a sequence of str, optional
+        By the name of an implant, a bone or a labelled body: what to measure it against, in place of its own bone.
+    kinds : mapping of str to str, optional
+        `stem`, `head`, `cup`, `tibial`, `femoral` or `other`, for an implant whose name does not tell.
+    patient : str
+        The code for the `patient` column, and for points that are set as `patient/implant`.
+    settings : Settings
+        The limits, the reference visit and the points, which are in the baseline's patient coordinates.
+    out : path, optional
+        A folder for what `migration` writes. It also gets a folder for each visit, with its page and its stored
+        result, which `migration` and `wear` take.
+
+    Returns
+    -------
+    list of Migration
+        One row for each follow-up and implant, failed ones included. Its `to_dataframe()` gives a pandas table.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file cannot be used.
+    """
+    from rsa.study.one_patient_scans import ScanRequest, measure_scans
+
+    scans = [baseline, *loading.listed(followups)]
+    if not all(isinstance(scan, str | os.PathLike) for scan in scans):
+        raise InputError("Give each scan as the path of its folder or its file.")
+    request = ScanRequest(
+        implants=loading.listed(implants),
+        side=side,
+        shapes=shapes,
+        kinds=kinds or {},
+        labels=None if labels is None else Path(labels),
+        relative_to=relative_to or {},
+        patient=patient,
+    )
+    outcome = measure_scans(list(map(Path, scans)), request, settings, None if out is None else Path(out))
+    return MigrationRows(outcome.rows)
 
 
 def wear(

@@ -15,11 +15,12 @@ from rsa.cli.options import (
     Out,
     SideOrMidline,
     named_models,
-    named_pairs,
+    named_references,
     named_words,
     with_settings,
 )
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 
 _MODEL_HELP = "A mesh or STEP file, a folder of sizes, or shape:stem, shape:cup or shape:head; repeatable."
 
@@ -60,17 +61,14 @@ def migration(
     followups: Annotated[list[Path], typer.Argument(help="The follow-ups' folders.")],
     side: Annotated[SideOrMidline, typer.Option(case_sensitive=False, help="The limb's side, or midline.")],
     out: Out,
-    patient: Annotated[str, typer.Option(help="Code for the table's patient column.")] = "",
-    relative_to: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=BODY", help="Measure against this body, not the bone; repeatable.")
-    ] = None,
+    patient: options.Patient = "",
+    relative_to: options.RelativeTo = None,
     json: Json = False,
 ) -> None:
     """Measure migration, and wear or joint space, between examinations that have been analysed."""
     from rsa.study.one_patient import OnePatient
 
-    pairs = named_pairs(relative_to, "cup=stem")
-    references = {name: [body for other, body in pairs if other == name] for name, _ in pairs}
+    references = named_references(relative_to)
     visits = OnePatient([baseline, *followups], side.value, patient, settings)
     outcome = visits.write(out, visits.migrations(references))
     findings = report(outcome.rows, json)
@@ -105,9 +103,10 @@ def cameras(
     out: Out,
 ) -> None:
     """Export an examination's cameras as MayaCam 2 files, in millimetres."""
-    views = rsa.read_examination(examination).views
+    stored = rsa.read_examination(examination)
+    views, cause = stored.views, "it is a CT scan" if stored.source == CT else "its calibration failed"
     if not any(view.camera for view in views):
-        raise InputError(f"{examination}: the examination has no cameras, since its calibration failed.")
+        raise InputError(f"{examination}: the examination has no cameras, since {cause}.")
     for number, view in enumerate(views, start=1):
         if view.camera:
             rsa.write_camera(out / f"mayacam{number}.txt", view.camera, view.shape)

@@ -37,6 +37,10 @@ MovedStudy = Annotated[Path | None, typer.Option(help="The study table, if it ha
 CageFile = Annotated[Path | None, typer.Option(help="Table of the cage's markers.")]
 _KINDS = "stem, head, cup, tibial, femoral or other, if the name does not say."
 ImplantKinds = Annotated[list[str] | None, typer.Option(metavar="NAME=KIND", help=_KINDS)]
+Patient = Annotated[str, typer.Option(help="Code for the table's patient column.")]
+RelativeTo = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=BODY", help="Measure against this body, not the bone; repeatable.")
+]
 
 
 def _option(kind: Any, text: str, default: object = None, metavar: str | None = None) -> Any:
@@ -162,6 +166,12 @@ def named_models(arguments: Sequence[str]) -> dict[str, Path]:
 def named_words(arguments: Sequence[str] | None, example: str) -> dict[str, str]:
     """Parse arguments of the form `NAME=WORD`."""
     return dict(named_pairs(arguments, example))
+
+
+def named_references(arguments: Sequence[str] | None) -> dict[str, list[str]]:
+    """Parse arguments of the form `NAME=BODY`, into each name's bodies."""
+    pairs = named_pairs(arguments, "cup=stem")
+    return {name: [body for other, body in pairs if other == name] for name, _ in pairs}
 
 
 def named_pairs(arguments: Sequence[str] | None, example: str) -> list[tuple[str, str]]:

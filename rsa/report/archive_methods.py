@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from rsa.core.codes import Code
 from rsa.core.findings import Status, has_code
-from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
+from rsa.core.origin import COORDINATES, CT, RADIOGRAPHS, RESULTS
 from rsa.core.settings import Settings
 from rsa.report.rendering import counted, in_a_row
 from rsa.trial.outcome import Outcome
@@ -29,7 +29,7 @@ def archive_sentences(outcomes: Sequence[Outcome], settings: Settings) -> Iterat
         yield from _of_coordinates(outcomes, settings)
     rows = [row for outcome in outcomes for row in outcome.rows if row.source == RESULTS and outcome.is_in_curve(row)]
     if used := [row.visit for row in rows if row.status is Status.OK]:
-        others = ", to which the methods above do not apply" if has_source(outcomes, RADIOGRAPHS, COORDINATES) else ""
+        others = ", to which the methods above do not apply" * has_source(outcomes, RADIOGRAPHS, COORDINATES, CT)
         yield (
             f"Another program's finished results gave {counted(len(used), 'migration')} ({_by_visit(used)}){others}. "
             "They were taken with that program's axes, reference point, order of rotations and points of MTPM, and "

@@ -16,6 +16,7 @@ _STATED_POINTS = {
     "cup": "a cup's fitted shell",
     "head": "a head's centre",
 }
+WEAR = "Wear is the motion of the head's centre in the cup's frame since the baseline."
 _INDUCIBLE = (
     "Inducible displacement is the motion from an unloaded examination to the loaded one that goes with it. "
     "Loaded examinations were in no mean of the migration."
@@ -37,7 +38,7 @@ def noun_for(outcomes: Sequence[Outcome]) -> str:
     return "body" if may_be_bone else "implant"
 
 
-def references(rows: Sequence[Migration], settings: Settings, noun: str) -> Iterator[str]:
+def references(rows: Sequence[Migration], settings: Settings, noun: str, bone: str) -> Iterator[str]:
     """Say what each motion is relative to, and since when."""
     start = f"the visit '{settings.reference_visit}'" if settings.reference_visit else "the baseline examination"
     others = defaultdict(set)
@@ -45,7 +46,7 @@ def references(rows: Sequence[Migration], settings: Settings, noun: str) -> Iter
         others[row.implant].add(row.relative_to)
     has_own_bone = not (rows and all(row.relative_to for row in rows))
     if has_own_bone:
-        yield f"Migration is the {noun}'s motion relative to the beads in its bone since {start}."
+        yield f"Migration is the {noun}'s motion relative to {bone} since {start}."
     for name, own in sorted(others.items()):
         against = " and to ".join(f"'{other}'" for other in sorted(own))
         if has_own_bone:
@@ -58,7 +59,11 @@ def axes(outcomes: Sequence[Outcome], settings: Settings, noun: str) -> str:
     """Say whose axes the migrations are in."""
     whose = f"{noun} model" if parse_axes(settings.axes).of_model else "calibration cage (or cameras)"
     order = "" if settings.axes == DEFAULTS.axes else f", taken as {settings.axes.rpartition(':')[2]}"
-    start = f"The axes are those of the {whose} at the baseline{order}:"
+    return axes_of(outcomes, f"The axes are those of the {whose} at the baseline{order}:")
+
+
+def axes_of(outcomes: Sequence[Outcome], start: str) -> str:
+    """End a sentence on the axes by saying which way each points."""
     sides = {one.side for outcome in outcomes for one in outcome.implants.values()}
     if sides == {"midline"}:
         return f"{start} x to the patient's left, y cranial and z anterior."
@@ -73,13 +78,19 @@ def points(settings: Settings, modelled: bool, marked: bool, noun: str) -> str:
         """Name what the models have, what the bodies of beads have, or both."""
         return " or ".join(text for text, used in ((of_model, modelled), (of_beads, marked)) if used)
 
+    surface = usual("any point of the model", f"any bead of the {noun}")
+    centre = usual("the model's centre of volume", f"the centroid of the {noun}'s beads")
+    return points_in_words(settings, centre, surface)
+
+
+def points_in_words(settings: Settings, centre: str, surface: str) -> str:
+    """Define the translations and MTPM by their usual points, and by any that are set."""
+
     def but(chosen: Iterable[str], what: str) -> str:
         """Name the implants for which the settings choose something else."""
         names = {key.rpartition("/")[2] for key in chosen}
         return f", or of {what} where set (for {quoted(names)})" if names else ""
 
-    surface = usual("any point of the model", f"any bead of the {noun}")
-    centre = usual("the model's centre of volume", f"the centroid of the {noun}'s beads")
     return (
         f"Translations are those of {centre}{but(settings.reference_point_mm, 'a chosen point')}. "
         "Maximum total point motion (MTPM) is the largest displacement of "

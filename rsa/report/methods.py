@@ -1,9 +1,9 @@
 """A paragraph for a paper's methods section, from the settings and from what was done."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from rsa.core.origin import COORDINATES, RADIOGRAPHS, RESULTS
+from rsa.core.origin import COORDINATES, CT, RADIOGRAPHS, RESULTS
 from rsa.core.settings import Settings
 from rsa.core.software import software
 from rsa.core.version import __version__
@@ -13,6 +13,7 @@ from rsa.report.archive_methods import archive_sentences, has_source
 from rsa.report.equipment import equipment_sentences
 from rsa.report.measure_methods import noun_for, quoted
 from rsa.report.rendering import counted
+from rsa.report.scan_methods import scan_sentences
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.outcome import Outcome
 from rsa.trial.statistics import fates_of
@@ -31,7 +32,10 @@ _BY_BEADS = {
     "implant": "The motion of {} was measured by beads on the implant.",
     "body": "The motion of {} was measured by beads that formed a rigid body.",
 }
-_WEAR = "Wear is the motion of the head's centre in the cup's frame since the baseline."
+_BOTH_KINDS = (
+    "Radiographs were used in {} and CT in {}. No migration is between a radiograph and a scan, but the statistics "
+    "of an implant, and its precision, are over both kinds."
+)
 _CUP_ANGLES = "The cup's inclination and anteversion are radiographic angles (Murray 1993) in each visit's axes."
 _CLASSICAL_SOLVERS = "a modified Nelder-Mead method and then compass search"
 _CAGES_AXES = "A cage's own axes were used where the study table gave them."
@@ -40,12 +44,50 @@ _JOINT_SPACE = "Joint space is the least height of each condyle's model above th
 
 def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     """Write the paragraph for these patients. It says only what ran."""
+    originals = [row for outcome in outcomes for row in outcome.rows if outcome.is_in_curve(row)]
+    doubles = [row for outcome in outcomes for row in outcome.rows if outcome.is_repeat(row)]
+    noun = noun_for(outcomes)
+    if has_source(outcomes, RESULTS) and not has_source(outcomes, RADIOGRAPHS, COORDINATES, CT):
+        told = *archive_sentences(outcomes, settings), _interventions(outcomes, noun), _account(originals)
+        return " ".join(filter(None, (f"The statistics were made with rsa-migration {__version__}.", *told)))
+    sentences = [
+        *_how_measured(outcomes, settings),
+        *archive_sentences(outcomes, settings),
+        _interventions(outcomes, noun),
+        _account(originals),
+        _account_of_doubles(doubles),
+        _account_of_loads([row for outcome in outcomes for row in outcome.inducible]),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _how_measured(outcomes: Sequence[Outcome], settings: Settings) -> Iterator[str]:
+    """Describe radiographs, scans, or first the one and then the other."""
+    scanned = [outcome for outcome in outcomes if outcome.is_scanned]
+    others = [outcome for outcome in outcomes if not outcome.is_scanned]
+    program = f"was automatic, with the research software rsa-migration {__version__} (source {software()['source']})."
+    if not scanned:
+        yield f"Radiostereometric analysis {program}"
+        yield from _of_radiographs(outcomes, settings, measure_methods.further_measures(outcomes))
+        return
+    if has_source(others, RADIOGRAPHS, COORDINATES):
+        yield f"Radiostereometric analysis {program}"
+        yield _BOTH_KINDS.format(counted(len(others), "patient"), len(scanned))
+        yield from ("In the radiographs, the method was this.", *_of_radiographs(others, settings, ()))
+        yield "In the CT scans, the method was this."
+    else:
+        yield f"CT-based radiostereometric analysis {program}"
+    yield from scan_sentences(scanned, settings)
+    yield from measure_methods.further_measures(outcomes)
+
+
+def _of_radiographs(outcomes: Sequence[Outcome], settings: Settings, further_measures: Iterable[str]) -> list[str]:
+    """Say how these patients' radiographs or beads' coordinates were measured. Some sentences may be empty."""
     own = [outcome for outcome in outcomes if any(visit.source != RESULTS for visit in outcome.visits)]
     enrolled = [(name, implant.has_model) for outcome in own for name, implant in outcome.implants.items()]
     modelled, marked = ({name for name, has_model in enrolled if has_model is wanted} for wanted in (True, False))
     rows = [row for outcome in outcomes for row in outcome.rows]
     originals = [row for outcome in outcomes for row in outcome.rows if outcome.is_in_curve(row)]
-    doubles = [row for outcome in outcomes for row in outcome.rows if outcome.is_repeat(row)]
     wear = [row for outcome in outcomes for row in outcome.wear]
     heights = [row for outcome in outcomes for row in outcome.joint_space if row.medial_mm is not None]
     shaped = {row.implant for row in rows if row.model_used.startswith(SHAPE_PREFIX)}
@@ -53,12 +95,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
     measured = {row.implant for row in rows if not row.model_used.startswith(SHAPE_PREFIX) and row.sd_tx_mm is not None}
     modelled &= measured  # only a result tells a mesh from a shape
     noun, has_images = noun_for(outcomes), has_source(outcomes, RADIOGRAPHS)
-    if has_source(outcomes, RESULTS) and not has_source(outcomes, RADIOGRAPHS, COORDINATES):
-        told = *archive_sentences(outcomes, settings), _interventions(outcomes, noun), _account(originals)
-        return " ".join(filter(None, (f"The statistics were made with rsa-migration {__version__}.", *told)))
-    sentences = [
-        f"Radiostereometric analysis was automatic, with the research software rsa-migration {__version__} "
-        f"(source {software()['source']}).",
+    return [
         *equipment_sentences(outcomes),
         f"Bead centres were found by fitting {_CENTRES[settings.bead_centre]} to the intensities." * has_images,
         *_fitting(settings, quoted(modelled))[0 if has_images else -1 :],
@@ -67,7 +104,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         _about(shaped, _ELEMENTARY),
         measure_methods.mtpm_of_shapes(rows, settings),
         _about(marked, _BY_BEADS[noun]),
-        *measure_methods.references(rows, settings, noun),
+        *measure_methods.references(rows, settings, noun, "the beads in its bone"),
         f"{_MARKER_SETS[settings.marker_set]}; a bead that had moved in its body was left out.",
         "Standard deviations allow for the noise of beads and edges, and for the drift of beads in the bone, "
         "estimated over each patient's visits.",
@@ -75,8 +112,8 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         _CAGES_AXES if any(row.extra.get("axes") for row in rows) else "",
         "Rotations are body-fixed, in the order x, y, z.",
         measure_methods.points(settings, bool(modelled), bool(marked), noun) if modelled or marked else "",
-        *measure_methods.further_measures(outcomes),
-        _WEAR if any(row.wear_y_mm is not None for row in wear) else "",
+        *further_measures,
+        measure_methods.WEAR if any(row.wear_y_mm is not None for row in wear) else "",
         _CUP_ANGLES if any(row.inclination_deg is not None for row in wear) else "",
         _JOINT_SPACE if heights else "",
         f"A result was held for review if the mean error of rigid-body fitting was over "
@@ -84,13 +121,7 @@ def methods(outcomes: Sequence[Outcome], settings: Settings) -> str:
         f"a standard deviation over {settings.max_sd_mm:g} mm or {settings.max_sd_deg:g} degrees, "
         "or any other check was in doubt.",
         _quality([row for row in originals if row.status == "ok" and row.bone_beads and not row.relative_to]),
-        *archive_sentences(outcomes, settings),
-        _interventions(outcomes, noun),
-        _account(originals),
-        _account_of_doubles(doubles),
-        _account_of_loads([row for outcome in outcomes for row in outcome.inducible]),
     ]
-    return " ".join(filter(None, sentences))
 
 
 def _fitting(settings: Settings, modelled: str) -> list[str]:

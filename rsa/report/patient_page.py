@@ -3,13 +3,15 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from rsa.core.axes import Side
+from rsa.core.origin import CT
 from rsa.core.settings import Settings
 from rsa.formats.files import Files
 from rsa.formats.layout import EXAM_PAGE, PATIENT_PAGE
-from rsa.motion.measurements import implants_of
+from rsa.motion.measurements import fit_of, implants_of, kind_in
 from rsa.pipeline.corrections.correction import described, interventions
 from rsa.pipeline.results import Examination, Migration
 from rsa.report.curves import patient_figures
@@ -54,12 +56,23 @@ def loose_outcome(
     visits = []
     for name, exam, folder in zip(names, examinations, folders, strict=True):
         corrections, equipment = tuple(map(described, interventions(exam.corrections))), equipment_of(exam)
-        visits.append(VisitOutcome(name, link(folder), exam.date, "", exam.findings, corrections, equipment=equipment))
-    kinds = {fit.name: fit.kind for fit in examinations[0].implants}
-    moving = [row.implant for row in rows] or implants_of(examinations[0])
+        visit = VisitOutcome(name, link(folder), exam.date, "", exam.findings, corrections, equipment=equipment)
+        if exam.scan:
+            visit = replace(visit, source=CT, acquisition=exam.scan.acquisition, labelled=exam.bodies)
+        visits.append(visit)
+    baseline = examinations[0]
+    moving = [row.implant for row in rows] or implants_of(baseline)
     references = {name: dict.fromkeys(row.relative_to for row in rows if row.implant == name) for name in moving}
     implants = {
-        name: Enrolment("", None, name in kinds, side, kinds.get(name, "other"), "; ".join(own))
+        name: Enrolment(
+            group="",
+            surgery_date=None,
+            has_model=bool(fit_of(baseline, name)),
+            side=side,
+            kind=kind_in(baseline, name) or "other",
+            relative_to="; ".join(own),
+            is_scanned=bool(baseline.scan),
+        )
         for name, own in references.items()
     }
     return Outcome(patient, "", tuple(visits), implants, tuple(rows), tuple(rows))

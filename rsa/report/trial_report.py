@@ -98,6 +98,7 @@ def _of_examinations(trial: Trial, pictures: bool) -> _Values:
         # The report finds the faults of the statistics' settings anew, since those can change without a run.
         "problems": [problem for problem in trial.problems if problem.code != Code.ANALYSIS_SETTING],
         "pictures": pictures,
+        "scanned": sum(outcome.is_scanned for outcome in trial.outcomes),
         "lettered": [pair for pair in visits if pictures and has_code(pair[1].findings, Code.BURNED_IN_TEXT)],
         "unchecked": sum(not (check.confirmed_by or check.doubted_by) for check in sides),
         "doubted": sum(bool(check.doubted_by) for check in sides),

@@ -11,6 +11,7 @@ from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
 from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
+from rsa.formats.scan_state import refuse_to_write_in_scans
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study
 from rsa.pipeline.results import Examination, Migration
@@ -182,3 +183,5 @@ def _refuse_inputs_in_the_way(study: Path, visits: list[Visit], out: Path) -> No
     tables = {study, *(path for visit in visits for path in (visit.cage, visit.table, *visit.labels) if path)}
     for name in IN_A_STUDYS_FOLDER:
         refuse_to_overwrite(out / name, tables)
+    if scans := [visit.ct for visit in visits if visit.ct]:
+        refuse_to_write_in_scans([out, *exam_folders(out, patients_by_folder(visits))], scans)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from rsa.core.body_name import against
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, is_excluded, not_excluded, status_of
-from rsa.core.origin import RADIOGRAPHS
+from rsa.core.origin import CT, RADIOGRAPHS
+from rsa.imaging.scan import Acquisition
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.orientations import Orientation
@@ -27,6 +28,8 @@ class VisitOutcome:
     `findings` are the examination's and those that arose in its results. `corrections` are in words. `warnings` has
     those that accepting it now could clear, by fingerprint. `lapsed` are the acceptances that no longer do anything,
     and are not among the `corrections`.
+
+    A CT scan has its `acquisition`, and a baseline's the bodies that are `labelled`.
     """
 
     name: str
@@ -42,6 +45,8 @@ class VisitOutcome:
     lapsed: tuple[Correction, ...] = ()
     load_of: str = ""
     source: str = RADIOGRAPHS
+    acquisition: Acquisition | None = None
+    labelled: tuple[str, ...] = ()
 
     @property
     def companion_of(self) -> str:
@@ -110,6 +115,11 @@ class Outcome:
     def all_rows(self) -> list[Migration | JointRow]:
         """The patient's rows of `migration.csv`, `inducible.csv`, `wear.csv` and `joint_space.csv`."""
         return [row for _, row in self.named_rows()]
+
+    @property
+    def is_scanned(self) -> bool:
+        """Whether the patient is measured by CT, as the baseline decides."""
+        return bool(self.visits) and self.visits[0].source == CT
 
     @property
     def references(self) -> list[str]:

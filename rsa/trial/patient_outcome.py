@@ -288,4 +288,6 @@ def _visit_outcome(record: VisitRecord, examination: Examination, results: _Resu
         bead_accounts=tuple(accounts.values()),
         lapsed=lapsed,
         source=record.visit.source,
+        acquisition=examination.scan.acquisition if examination.scan else None,
+        labelled=examination.bodies if examination.scan else (),
     )

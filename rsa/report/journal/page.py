@@ -65,10 +65,11 @@ def paper_files(trial: Trial, figures: Sequence[Figure], drawing: Drawing, lock:
 def _tables(trial: Trial) -> dict[str, list[PaperTable]]:
     """Return the tables by section, in the order in which a paper has them."""
     main, per_protocol = trial.main, trial.per_protocol
+    is_scanned = all(outcome.is_scanned for outcome in trial.outcomes)
     sections = {
         "Patients": [baseline_table(trial)],
         "Results": [*result_tables(trial, main), *continuous_tables(trial)],
-        "Precision and beads": [*precision_tables(trial), *bead_tables(trial)],
+        "Precision" if is_scanned else "Precision and beads": [*precision_tables(trial), *bead_tables(trial)],
         "Adjusted for covariates": list(adjusted_tables(trial, main)),
     }
     if per_protocol:

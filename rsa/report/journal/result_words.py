@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from rsa.core.origin import COORDINATES, RESULTS
+from rsa.core.origin import COORDINATES, CT, RESULTS
 from rsa.report.journal.measurement import MTPM_IS
 from rsa.report.journal.own_columns import column_in_words
 from rsa.report.rendering import MEASURE_NAMES, for_sides, in_a_row, in_months
@@ -81,7 +81,7 @@ def notes_on_means(trial: Trial, block: Block) -> list[str]:
 
 
 def notes_on_origins(trial: Trial, subject: Subject) -> list[str]:
-    """Count, by visit, those of a table's results that another program has measured, wholly or as coordinates."""
+    """Count, by visit, those of a table's results that another program has measured, and the scans among others."""
     used = {
         (course.patient, visit)
         for course in subject.courses
@@ -90,7 +90,10 @@ def notes_on_origins(trial: Trial, subject: Subject) -> list[str]:
     }
     rows = [row for one in (*trial.pooled, *trial.under_load) for row in one.rows if row.implant == subject.implant]
     notes = []
-    for source, words in _ORIGINS.items():
+    is_mixed = any(row.source not in (CT, RESULTS) for row in rows)
+    for source, words in (
+        _ORIGINS | {CT: "Measured by CT, and pooled with the others"} if is_mixed else _ORIGINS
+    ).items():
         counts = Counter(row.visit for row in rows if row.source == source and (row.patient, row.visit) in used)
         if counts:
             notes.append(

@@ -28,16 +28,21 @@ def study_problems(visits: list[Visit], files: FileCache) -> list[Problem]:
 
     No message holds a path, or anything that names a patient.
     """
-    everywhere = Counter(key for visit in visits for key in _keys(files.headers(visit)))
     dated = [_dated(visit, files) for visit in visits]
     problems = [*design_problems(dated, files.settings), *gap_problems(dated, files.settings)]
-    problems += unused_and_shared(visits, files)
+    return sorted({*problems, *unused_and_shared(visits, files), *header_problems(visits, files)})
+
+
+def header_problems(visits: list[Visit], files: FileCache) -> list[Problem]:
+    """List the images and scans that seem to be of another patient, day or visit, or that their rows do not suit."""
+    everywhere = Counter(key for visit in visits for key in _keys(files.headers(visit)))
+    problems = []
     for of_patient in by_patient(visits).values():
         foreign = of_another_patient({visit.name: files.headers(visit) for visit in of_patient}, everywhere)
         problems += [Problem.of(v, Code.PATIENTS_DIFFER, OTHER_PATIENT) for v in of_patient if v.name in foreign]
         problems += [*_other_dates(of_patient, files), *_images_used_twice(of_patient, files)]
         problems += of_scans(of_patient, files)
-    return sorted(set(problems))
+    return problems
 
 
 def of_another_patient(headers: Mapping[str, Sequence[ImageHeader]], everywhere: Mapping[_Key, int] = {}) -> set[str]:
