@@ -110,15 +110,17 @@ def init(
         Path | None, typer.Option(help="A new .csv or .xlsx file for the key from each code to its hospital ID.")
     ] = None,
 ) -> None:
-    """Draft a study table by pairing images on their patient, date and time, or add to one."""
+    """Draft a study table from an export's radiographs and CT scans, by their headers, or add to one."""
     from rsa.formats.files import write_bytes
+    from rsa.formats.scans.one_look import one_look
     from rsa.formats.tables.changing.study_table import StudyTable
-    from rsa.formats.tables.study import write_draft
     from rsa.formats.tables.table import csv_bytes
     from rsa.formats.tables.workbook import workbook_bytes
     from rsa.study.drafting.draft import draft_study
     from rsa.study.drafting.hospital_ids import code_key, identifying_paths
+    from rsa.study.drafting.scans import ScanDraft
     from rsa.study.drafting.update import remember_offered, update_study
+    from rsa.study.drafting.writing import write_draft
 
     if out.exists() != update:
         advice = "there is no such table to update." if update else "this exists already. Add to it with --update."
@@ -129,13 +131,24 @@ def init(
         added = update_study(out, [folder])
         drafts, left_out = added.drafts, added.left_out
     else:
-        drafts, left_out = draft_study(folder)
-        write_draft(out, drafts)
-        remember_offered(out, drafts)
+        with one_look():
+            drafts, left_out = draft_study(folder)
+            write_draft(out, drafts)
+            remember_offered(out, drafts)
     for reason in left_out:
         output.note(f"left out: {reason}")
     if drafts:
-        rows = [(d.patient, d.visit, str(d.date or ""), d.side or "", len(d.images), d.note) for d in drafts]
+        rows = [
+            (
+                d.patient,
+                d.visit,
+                str(d.date or ""),
+                d.side or "",
+                "CT" if isinstance(d, ScanDraft) else len(d.images),
+                d.note,
+            )
+            for d in drafts
+        ]
         output.print_table(("patient", "visit", "date", "side", "images", "note"), rows)
     if warning := identifying_paths(StudyTable(out), drafts):
         output.note(f"warning: {warning}")
@@ -151,7 +164,8 @@ def init(
             output.note(f"Check the visits' names, and fill in what new patients lack. Then run: rsa check {out}")
     else:
         side = "Check the side" if all(draft.side for draft in drafts) else "Fill in the side"
-        output.note(f"{side}, and fill in cage and model, in {out}. Then run: rsa check {out}")
+        lacking = {"implant for each scan" if isinstance(draft, ScanDraft) else "cage and model" for draft in drafts}
+        output.note(f"{side}, and fill in {', and '.join(sorted(lacking))}, in {out}. Then run: rsa check {out}")
 
 
 def share(

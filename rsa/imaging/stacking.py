@@ -48,7 +48,8 @@ def stacking_of(origins_mm: Floats, pixel_steps_mm: Floats, shape: tuple[int, in
     tolerance_mm = _tolerance_mm(origins_mm)
 
     # A line through all the positions averages their rounding out. One step, repeated, would add it up.
-    places = np.concatenate([[0.0], np.cumsum(np.maximum(np.rint(steps_mm / fine_step_mm), 1))])
+    counts = np.maximum(np.rint(steps_mm / unrounded_mm(steps_mm, fine_step_mm)), 1)
+    places = np.concatenate([[0.0], np.cumsum(counts)])
     step_mm, first_mm = np.polyfit(places, origins_mm, 1)
     if np.abs(first_mm + np.outer(places, step_mm) - origins_mm).max() <= tolerance_mm:
         return Stacking(_lattice(places, first_mm, step_mm, pixel_steps_mm, shape), places, np.zeros((len(places), 2)))
@@ -82,6 +83,11 @@ def stacked(stacking: Stacking, read_slice: Callable[[int], Plane]) -> Volume:
         below, share = int(number), float(number % 1)
         hu[index] = _between(placed(below), placed(below + 1), share) if share else placed(below)
     return Volume(hu, stacking.lattice.patient_from_voxel)
+
+
+def unrounded_mm(steps_mm: Floats, step_mm: float) -> float:
+    """The mean of the steps that only rounding may tell from this one of them."""
+    return float(steps_mm[np.abs(steps_mm - step_mm) < min(1.1 * _ROUNDINGS_MM[0], 0.6 * step_mm)].mean())
 
 
 def _tolerance_mm(origins_mm: Floats) -> float:

@@ -59,6 +59,7 @@ def header_of(dataset: Dataset) -> ImageHeader:
         is_dicom=True,
         origin=origin,
         other_kind=_other_kind(dataset, origin),
+        is_ct_slice=_is_ct_slice(dataset, kind_name),
         may_show_text=origin is Origin.CAPTURED or text_of(dataset, "BurnedInAnnotation").upper() == "YES",
         # The tag speaks of the stored values, which a lookup table replaces.
         says_linear=text_of(dataset, "PixelIntensityRelationship") == "LIN" and not grey_table(dataset),
@@ -128,6 +129,12 @@ def _other_kind(dataset: Dataset, origin: Origin) -> str:
     if _PAPERWORK.search(words) and (origin is Origin.CAPTURED or "SECONDARY" in words) and "RSA" not in words.upper():
         return "it is a dose screen, a report or a form"
     return ""
+
+
+def _is_ct_slice(dataset: Dataset, kind_name: str) -> bool:
+    """Whether this is a cross-section. A scanner's localiser is a projection, and may serve as a radiograph."""
+    is_placed = "ImagePositionPatient" in dataset or "Enhanced CT" in kind_name
+    return text_of(dataset, "Modality") == "CT" and is_placed and "LOCALIZER" not in text_of(dataset, "ImageType")
 
 
 def _body_part(dataset: Dataset) -> str:

@@ -29,6 +29,7 @@ class ImageHeader:
     is_dicom: bool = False
     origin: Origin = Origin.ORIGINAL
     other_kind: str = ""
+    is_ct_slice: bool = False
     may_show_text: bool = False
     says_linear: bool = False
     date: datetime.date | None = None

@@ -1,6 +1,7 @@
 """Radiographs from DICOM, PNG, TIFF, BMP and JPEG files, told apart by content and never by name."""
 
 import logging
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ from rsa.imaging.radiograph import Radiograph
 ImageSource = PathLike | Radiograph | NDArray[Any]
 
 DECODER_SAYS = " The decoder says: "  # what follows may quote a name
+_FOR_SCANS = "A CT scan is measured with rsa ct, or from the column 'ct' of a study table."
 _DAMAGED = "the image is damaged or cannot be decoded. Export it again."
 
 
@@ -77,6 +79,10 @@ def file_and_frame(path: PathLike) -> tuple[Path, int | None]:
 def _image_file(path: PathLike) -> Iterator[tuple[BufferedReader, ImageHeader, int]]:
     """The open file, its checked header and the frame's index. A decoder's error becomes an InputError."""
     name, frame = file_and_frame(path)
+    if os.path.isdir(name):  # noqa: PTH112 (pathlib's raises for a folder that may not be entered)
+        raise InputError(f"{name}: this is a folder, not a file. {_FOR_SCANS}")
+    if name.name.lower().endswith((".nii", ".nii.gz")):
+        raise InputError(f"{name}: this is named as a NIfTI volume, and no radiograph. {_FOR_SCANS}")
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # it logs the damage that is raised here
     with opened(name) as file, naming(name), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the decoders quote header values, which may name the patient
@@ -96,7 +102,10 @@ def _image_file(path: PathLike) -> Iterator[tuple[BufferedReader, ImageHeader, i
 
 
 def _check(header: ImageHeader, path: Path, frame: int | None) -> None:
-    """Refuse an image that is too large, or a frame that the file does not have."""
+    """Refuse a CT slice, an image that is too large, or a frame that the file does not have."""
+    if header.is_ct_slice:
+        what = "a CT scan" if header.frames > 1 else "a slice of a CT scan"
+        raise InputError(f"this is {what}, and no radiograph. {_FOR_SCANS}")
     rows, columns = header.shape
     if rows * columns > MAX_PIXELS:
         raise InputError(f"{columns} by {rows} is over the limit of {MAX_PIXELS // 10**6} megapixels. Crop the image.")

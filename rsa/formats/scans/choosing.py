@@ -1,5 +1,6 @@
 """Which of a folder's series is the scan, and how to ask when that is not clear."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,25 +17,26 @@ _SAME_ACQUISITION_S = 120  # chosen: longer than a scan takes, and shorter than 
 _LISTED = 12
 
 
-def chosen(found: Sequence[Series], name: str | None, place: str) -> Series:
-    """The series of this name, or else the one that is clearly best. `place` is the name of their folder or file."""
+def chosen(found: Sequence[Series], name: str | None) -> Series:
+    """The series of this name, or else the one that is clearly best."""
     if name is not None:
-        if named := [series for series in found if series.name == name]:
+        if named := [series for series in found if name in (series.name, series.full_name)]:
             return named[0]
-        raise _asking(f"it has no series {name}", found, place)
+        is_shared = any(re.match(rf"{re.escape(name)}[-.]", series.name) for series in found)
+        raise _asking(f"#{name} names {'more than one' if is_shared else 'none'} of its series", found)
     if len(best := unsurpassed(found)) == 1:
         return best[0]
-    raise _asking(_why_unclear(best), found, place)
+    raise _asking(_why_unclear(best), found)
 
 
 def unsurpassed(found: Sequence[Series]) -> list[Series]:
     """Those series of which no other is a clearly better reconstruction."""
-    return [series for series in found if not any(_surpasses(other, series) for other in found)]
+    return [series for series in found if not any(surpasses(other, series) for other in found)]
 
 
 def show_the_same(one: Series, other: Series) -> bool:
     """Whether two series seem to be reconstructions of one acquisition, each with the other's middle in it."""
-    return _is_same_acquisition(one, other) and _covers(one, other) and _covers(other, one)
+    return is_same_acquisition(one, other) and _covers(one, other) and _covers(other, one)
 
 
 def described(series: Series) -> str:
@@ -48,20 +50,20 @@ def described(series: Series) -> str:
     return ", ".join(parts)
 
 
-def _surpasses(one: Series, other: Series) -> bool:
+def surpasses(one: Series, other: Series) -> bool:
     """Whether one series shows what the other does, in clearly thinner slices or as the source of that reformat."""
-    if _rank(one) > _rank(other) or not _is_same_acquisition(one, other) or not _covers(one, other):
+    if rank(one) > rank(other) or not is_same_acquisition(one, other) or not _covers(one, other):
         return False
     ratio = coarseness_mm(other.acquisition) / coarseness_mm(one.acquisition)
-    return ratio >= _CLEARLY_THICKER or (_rank(one) < _rank(other) and ratio * _ALIKE >= 1)
+    return ratio >= _CLEARLY_THICKER or (rank(one) < rank(other) and ratio * _ALIKE >= 1)
 
 
-def _rank(series: Series) -> int:
+def rank(series: Series) -> int:
     """0 for the scanner's own axial slices, and more for what is further from those."""
     return series.stack.first.is_derived + 2 * bool(abs(series.stack.normal[2]) < _AXIAL_COSINE)
 
 
-def _is_same_acquisition(one: Series, other: Series) -> bool:
+def is_same_acquisition(one: Series, other: Series) -> bool:
     """Whether nothing says that two series are of different patients, days or sittings."""
     first, second = one.stack.first, other.stack.first
     if (first.patient_key, first.study_date, first.study_uid) != (
@@ -71,7 +73,7 @@ def _is_same_acquisition(one: Series, other: Series) -> bool:
     ):
         return False
     # A reformat may carry the time at which it was made.
-    times = [series.image.time for series in (one, other) if not _rank(series)]
+    times = [series.image.time for series in (one, other) if not rank(series)]
     times_s = [3600 * time.hour + 60 * time.minute + time.second for time in times if time]
     return len(times_s) < 2 or abs(times_s[0] - times_s[1]) <= _SAME_ACQUISITION_S
 
@@ -83,7 +85,7 @@ def _covers(one: Series, other: Series) -> bool:
     middle = ends.mean(axis=0)
     if (middle < 0).any() or (middle > np.array(lattice.shape) - 1).any():
         return False
-    return _rank(other) > _rank(one) or bool(
+    return rank(other) > rank(one) or bool(
         np.ptp(ends[:, 0].clip(0, lattice.shape[0] - 1)) >= _COVERED_SHARE * np.ptp(ends[:, 0])
     )
 
@@ -99,7 +101,7 @@ def _why_unclear(best: Sequence[Series]) -> str:
     return "it holds several series, and none is clearly the one to measure"
 
 
-def _asking(why: str, found: Sequence[Series], place: str) -> InputError:
+def _asking(why: str, found: Sequence[Series]) -> InputError:
     """Make the error that lists the series and says how to name one."""
     patients = list(dict.fromkeys(series.stack.first.patient_key for series in found))
     lines = []
@@ -111,8 +113,8 @@ def _asking(why: str, found: Sequence[Series], place: str) -> InputError:
         parts += [f"patient {patients.index(series.stack.first.patient_key) + 1}"] if len(patients) > 1 else []
         lines.append(f"#{series.name} ({', '.join(parts)})")
     more = f"; and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
-    example = f"{place}#{unsurpassed(found)[0].name}"
+    example = f"PATH#{unsurpassed(found)[0].name}"  # the folder's own name may be the patient's
     return InputError(
-        f"{why}. It has: {'; '.join(lines)}{more}. To use one, add its number to the path, as in {example}. "
+        f"{why}. It has: {'; '.join(lines)}{more}. To use one, put its number after the path, as in {example}. "
         "Choose the same kind at every visit."
     )

@@ -1,7 +1,8 @@
 """The scan in a folder of DICOM files, or in one enhanced file, and an account of all else that is there."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
 from rsa.formats.files import naming
+from rsa.formats.folders import walk
 from rsa.formats.scans.choosing import chosen, described
 from rsa.formats.scans.header import ScanHeader
+from rsa.formats.scans.one_look import once
 from rsa.formats.scans.series import Series, series_of
 from rsa.formats.scans.size import FEWEST_SLICES
 from rsa.formats.scans.slices import Other, Slice, slices_in
@@ -29,6 +32,7 @@ _PLURALS = {
     _STRAY: "slices outside any series",
     _UNREAD: "files that cannot be read",
 }
+_HIDDEN = ("._", ".DS_Store")
 _NO_EVIDENCE = (Other.NO_IMAGE, Other.NOT_DICOM)  # nothing in them could have been measured
 
 
@@ -36,12 +40,29 @@ _NO_EVIDENCE = (Other.NO_IMAGE, Other.NOT_DICOM)  # nothing in them could have b
 class Survey:
     """The series among some files, the count of each other thing, and the errors of the files that cannot be read."""
 
+    files: Sequence[Path]
     series: Sequence[Series]
     others: Mapping[str, int]
     errors: Sequence[InputError]
 
 
-def survey(files: Iterable[Path]) -> Survey:
+def files_at(place: Path) -> list[Path]:
+    """A file itself, or those at any depth in a folder, without the ones that a system hides there."""
+    if not os.path.isdir(place):  # noqa: PTH112 (pathlib's raises for a folder that may not be entered)
+        return [place]
+    unreached: list[str] = []
+    files = [path for path in walk(place, leave_out=unreached.append) if not path.name.startswith(_HIDDEN)]
+    if unreached and not files:
+        raise InputError(unreached[0])
+    return files
+
+
+def survey(place: Path) -> Survey:
+    """Find what a folder or a file holds."""
+    return once((survey, place), lambda: _survey(files_at(place)))
+
+
+def _survey(files: Sequence[Path]) -> Survey:
     """Read the files' headers, and sort their slices into series."""
     slices, others, errors = list[Slice](), Counter[str](), list[InputError]()
     for path in files:
@@ -55,7 +76,7 @@ def survey(files: Iterable[Path]) -> Survey:
         others.update(frame for frame in frames if isinstance(frame, Other))
     stacks = stacks_of(slices)
     others[_STRAY] = sum(len(stack.slices) for stack in stacks if len(stack.slices) < FEWEST_SLICES)
-    return Survey(series_of(stacks), +others, errors)
+    return Survey(files, series_of(stacks), +others, errors)
 
 
 def scan_among(found: Survey, place: Path, name: str | None) -> tuple[Series, ScanHeader]:
@@ -63,7 +84,7 @@ def scan_among(found: Survey, place: Path, name: str | None) -> tuple[Series, Sc
     if not found.series:
         raise _no_scan(found, place)
     with naming(place):
-        series = chosen(found.series, name, place.name)
+        series = chosen(found.series, name)
         header = series.header()
     series.require_whole()
     findings = (*_choice(found, series, name), *header.findings, *_left_out(found, series))

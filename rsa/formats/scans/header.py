@@ -37,6 +37,6 @@ class ScanHeader:
 
 
 def path_and_series(path: PathLike) -> tuple[Path, str | None]:
-    """Split `FOLDER#3` or `FOLDER#3.2` into the folder or file and the series' name, unless that very path exists."""
-    named = re.fullmatch(r"(.+)#([0-9]{1,12}(?:\.[0-9]{1,6})?)", str(path))
+    """Split `FOLDER#3` into the folder or file and the series' name, unless that very path exists."""
+    named = re.fullmatch(r"(.+)#([0-9]{1,12}(?:-[0-9a-f]{6})?(?:\.[0-9]{1,6})?)", str(path))
     return (Path(named[1]), named[2]) if named and not Path(path).exists() else (Path(path), None)

@@ -30,6 +30,8 @@ def read_scan_labels(path: PathLike, implants: Collection[str] = ()) -> tuple[Sc
 
 def _column(cell: str) -> str:
     """A header cell in its standard form: `X`, `x_mm` and `X (mm)` are all `x_mm`."""
+    if "px" in cell.lower():  # which other tables take for a plain x or y
+        return cell
     name = column_name(cell)
     found = re.fullmatch(r"(x|y|z|r|radius)(_?[(\[]?mm[)\]]?)?", name)
     return name if not found else _RADIUS if found[1].startswith("r") else f"{found[1]}_mm"

@@ -64,7 +64,7 @@ class Nifti:
 
 def is_nifti(path: Path) -> bool:
     """Whether a file begins as NIfTI does, whatever its name."""
-    with suppress(OSError, EOFError, zlib.error), path.open("rb") as file:
+    with suppress(OSError, ValueError, EOFError, zlib.error), path.open("rb") as file:
         start = _unzipped(file).read(_NIFTI_1_BYTES)
         return start[-4:] in (b"n+1\0", b"ni1\0") or start[4:8] in (b"n+2\0", b"ni2\0")
     return False
@@ -85,7 +85,7 @@ def read_nifti(path: Path, name: str | None) -> Nifti:
         shape, cell = tuple(map(int, stated.get_data_shape())), stated.get_data_dtype()
         if len(shape) < 3 or min(shape[:3]) < FEWEST_SLICES or cell.kind not in "iuf":
             raise InputError("it holds no volume of grey values. Give the whole CT scan.")
-        number = _volume_number(int(np.prod(shape[3:], dtype=object)), name, path)
+        number = _volume_number(int(np.prod(shape[3:], dtype=object)), name)
         patient_from_file, findings = _placed(stated, shape[:3])
         axes = _axes(patient_from_file)
         lattice = Lattice(tuple(shape[axis] for axis in axes), patient_from_file[:, [*axes, 3]])
@@ -112,7 +112,7 @@ def _unzipped(file: BufferedReader) -> BufferedIOBase:
     return gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
 
 
-def _volume_number(count: int, name: str | None, path: Path) -> int:
+def _volume_number(count: int, name: str | None) -> int:
     """Which of a file's volumes is meant, from 0."""
     if name is None and count == 1:
         return 0
@@ -120,7 +120,7 @@ def _volume_number(count: int, name: str | None, path: Path) -> int:
         return int(name) - 1
     if count == 1:
         raise InputError(f"the file holds one volume. Give it without #{name}.")
-    raise InputError(f"the file holds {count} volumes. Say which to use, from {path.name}#1 to {path.name}#{count}.")
+    raise InputError(f"the file holds {count} volumes. Say which to use, with #1 to #{count} after its path.")
 
 
 def _placed(stated: Any, shape: tuple[int, ...]) -> tuple[Floats, tuple[Finding, ...]]:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.files import PathLike, naming, sha256
-from rsa.formats.folders import walk
+from rsa.formats.images.dicom import hospital_id
+from rsa.formats.scans.decoding import decoding
 from rsa.formats.scans.folder import scan_among, survey
 from rsa.formats.scans.header import ScanHeader, path_and_series
 from rsa.formats.scans.hounsfield import doubts_about_values
@@ -28,6 +29,7 @@ class _Source:
     header: ScanHeader
     volume: Callable[[], Volume]
     part: str
+    series: Series | None = None
 
 
 def read_scan(path: PathLike) -> Scan:
@@ -54,6 +56,27 @@ def scan_sha256(path: PathLike) -> str:
     return _sha256(_source(path))
 
 
+def scan_hospital_id(path: PathLike) -> str:
+    """The patient's ID in a scan's headers, for the one file that the user asks to have it in. NIfTI has none."""
+    if not (series := _source(path).series):
+        return ""
+    with decoding(series.stack.first.path) as file:
+        return hospital_id(file)
+
+
+def header_and_series(path: PathLike) -> tuple[ScanHeader, Series | None]:
+    """Read a scan's headers, and give its DICOM series too. A NIfTI file has none."""
+    source = _source(path)
+    return source.header, source.series
+
+
+def place_of_scan(path: PathLike) -> tuple[Path, str | None]:
+    """Return the folder or file in which a scan lies, and any name of its series. A DICOMDIR means its folder."""
+    place, name = path_and_series(path)
+    is_index = place.name.upper() == "DICOMDIR" and os.path.isfile(place)  # noqa: PTH113
+    return place.parent if is_index else place, name
+
+
 def _sha256(source: _Source) -> str:
     """Hash the files' sorted hashes."""
     hashes = sorted(map(sha256, source.header.files))
@@ -62,32 +85,16 @@ def _sha256(source: _Source) -> str:
 
 def _source(path: PathLike) -> _Source:
     """Find the scan that a path means."""
-    place, name = path_and_series(path)
-    if place.name.upper() == "DICOMDIR" and os.path.isfile(place):  # noqa: PTH113
-        place = place.parent
-    if os.path.isdir(place):  # noqa: PTH112 (pathlib's raises for a folder that may not be entered)
-        files = _files_in(place)
-    elif is_nifti(place):
+    place, name = place_of_scan(path)
+    if is_nifti(place):
         return _from_nifti(place, name)
-    else:
-        files = [place]
-    found = survey(files)
-    if not found.series and (volumes := list(filter(is_nifti, files))):
+    found = survey(place)
+    if not found.series and (volumes := list(filter(is_nifti, found.files))):
         if len(volumes) > 1:
             raise InputError(f"it holds {len(volumes)} NIfTI files. Give the one to measure.", place=str(place))
         return _from_nifti(volumes[0], name)
     series, header = scan_among(found, place, name)
-    return _Source(header, series.volume, _frames_used(series))
-
-
-def _files_in(folder: Path) -> list[Path]:
-    """The files at any depth, without those that a system hides there. Raises InputError if it cannot reach any."""
-    unreached: list[str] = []
-    paths = walk(folder, leave_out=unreached.append)
-    files = [path for path in paths if not path.name.startswith(("._", ".DS_Store"))]
-    if unreached and not files:
-        raise InputError(unreached[0])
-    return files
+    return _Source(header, series.volume, _frames_used(series), series)
 
 
 def _from_nifti(path: Path, name: str | None) -> _Source:

@@ -1,13 +1,14 @@
 """A stack of DICOM slices as a scan: its header, what it gives cause to say, and its volume."""
 
+import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import fmean, median_low
 
 import numpy as np
-from pydicom import Dataset
 
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
@@ -20,9 +21,10 @@ from rsa.formats.scans.decoding import decoding
 from rsa.formats.scans.header import ScanHeader
 from rsa.formats.scans.pixels import PixelReader, require_whole
 from rsa.formats.scans.size import FEWEST_SLICES, coarseness_mm, require_usable, thick_slices
+from rsa.formats.scans.slices import Slice
 from rsa.formats.scans.stacks import Stack
 from rsa.imaging.scan import Acquisition
-from rsa.imaging.stacking import stacked
+from rsa.imaging.stacking import stacked, unrounded_mm
 from rsa.imaging.volume import Volume
 
 # The makers' names for metal artefact reduction. A bare MAR counts only in capitals, and not as a month in a date.
@@ -43,9 +45,15 @@ _LISTED_GAPS = 3
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A stack that is long enough to measure. `name` is what follows `#` to choose it: its series' number."""
+    """A stack that is long enough to measure.
+
+    `name` follows `#` to choose it. It is the series' number, as in `3`, or `3.2` for a part of one. Where examinations
+    share a folder and a number it is the `full_name`, such as `3-1f09ac`. So files that come later can make a name
+    unclear, but never give it to another series.
+    """
 
     name: str
+    full_name: str
     stack: Stack
     acquisition: Acquisition
     image: ImageHeader
@@ -56,7 +64,8 @@ class Series:
         require_usable(stack.stacking.lattice)
         if sum(gap.missing for gap in stack.gaps) > max(_MOST_MISSING_SHARE * len(stack.slices), FEWEST_SLICES):
             raise InputError(f"{_missing(stack)}, which is too many to fill in. Copy or export the scan again.")
-        findings = (*_gaps(stack), *thick_slices(coarseness_mm(self.acquisition)), *_doubts(stack), *_loss(stack))
+        thick = thick_slices(coarseness_mm(self.acquisition), max(one.thickness_mm or 0.0 for one in stack.slices))
+        findings = (*_gaps(stack), *thick, *_doubts(stack), *_loss(stack))
         return ScanHeader(
             files=tuple(dict.fromkeys(one.path for one in stack.slices)),
             lattice=stack.stacking.lattice,
@@ -77,41 +86,55 @@ class Series:
 
 
 def series_of(stacks: Iterable[Stack]) -> list[Series]:
-    """Name the stacks that are long enough. Several with one series number are `3.1`, `3.2` and so on."""
-    usable = [stack for stack in stacks if len(stack.slices) >= FEWEST_SLICES]
-    counts, seen = Counter(stack.first.series_number for stack in usable), Counter[int]()
+    """Name the stacks that are long enough."""
+    marks = {stack: _mark(stack) for stack in stacks if len(stack.slices) >= FEWEST_SLICES}
+    parts, seen = Counter(marks.values()), Counter[str]()
+    namesakes = Counter(mark.partition("-")[0] for mark in parts)
     found = []
-    for stack in usable:
-        number = stack.first.series_number
-        seen[number] += 1
-        with decoding(stack.first.path) as file:
-            dataset = read_tags(file)
-            lift_groups(dataset, stack.first.frame)
-            image = replace(header_of(dataset), frames=1, other_kind="")
-            acquisition = _acquisition(stack, dataset)
-        found.append(
-            Series(f"{number}.{seen[number]}" if counts[number] > 1 else str(number), stack, acquisition, image)
-        )
+    for stack, mark in marks.items():
+        seen[mark] += 1
+        number, part = str(stack.first.series_number), f".{seen[mark]}" if parts[mark] > 1 else ""
+        image, scanner = _other_tags(stack.first)
+        name = (mark if namesakes[number] > 1 else number) + part
+        found.append(Series(name, mark + part, stack, _acquisition(stack, scanner), image))
     return found
 
 
-def _acquisition(stack: Stack, dataset: Dataset) -> Acquisition:
-    """Gather the settings from all the slices, and from the first one's other tags."""
-    words = " ".join(text_of(dataset, name) for name in _TELLING_TAGS)
-    reductions = (name for name, form in _REDUCTIONS.items() if re.search(rf"(?<![A-Za-z]){form}(?![A-Za-z])", words))
+def _mark(stack: Stack) -> str:
+    """A series' number, and a few digits of a hash that tell it from other examinations' series of that number."""
+    one = stack.first
+    whose = repr((one.patient_key, one.study_date, one.study_uid, one.series_uid))
+    return f"{one.series_number}-{hashlib.sha256(whose.encode()).hexdigest()[:6]}"
+
+
+@lru_cache(maxsize=64)  # an enhanced file takes long to parse, and `slices_in` gives the same slices until it changes
+def _other_tags(one: Slice) -> tuple[ImageHeader, Acquisition]:
+    """Read what one slice tells for all: whom it shows and when, and the scanner."""
+    with decoding(one.path) as file:
+        dataset = read_tags(file)
+        lift_groups(dataset, one.frame)
+        words = " ".join(text_of(dataset, name) for name in _TELLING_TAGS)
+        named = (name for name, form in _REDUCTIONS.items() if re.search(rf"(?<![A-Za-z]){form}(?![A-Za-z])", words))
+        scanner = Acquisition(
+            manufacturer=_plain(text_of(dataset, "Manufacturer")),
+            model=_plain(text_of(dataset, "ManufacturerModelName")),
+            artefact_reduction=next(named, None),
+        )
+        return replace(header_of(dataset), frames=1, other_kind=""), scanner
+
+
+def _acquisition(stack: Stack, scanner: Acquisition) -> Acquisition:
+    """Add the settings that are gathered from all the slices."""
     thicknesses_mm = [one.thickness_mm for one in stack.slices if one.thickness_mm]
     usual_mm = median_low(stack.steps_mm.tolist())
-    return Acquisition(
-        manufacturer=_plain(text_of(dataset, "Manufacturer")),
-        model=_plain(text_of(dataset, "ManufacturerModelName")),
+    return replace(
+        scanner,
         kv=_mean(one.kv for one in stack.slices),
         mas=_mean(one.mas for one in stack.slices),
         slice_thickness_mm=median_low(thicknesses_mm) if thicknesses_mm else None,
-        # The mean of the steps that only rounding tells from the usual one.
-        slice_step_mm=round(float(stack.steps_mm[np.abs(stack.steps_mm - usual_mm) < 0.11].mean()), 3),
+        slice_step_mm=round(unrounded_mm(stack.steps_mm, usual_mm), 3),
         pixel_mm=round(max(stack.first.spacing_mm), 4),
         kernel=_plain(stack.first.kernel),
-        artefact_reduction=next(reductions, None),
         ctdi_vol_mgy=_mean(one.ctdi_vol_mgy for one in stack.slices),
     )
 
@@ -147,7 +170,9 @@ def _doubts(stack: Stack) -> Iterator[Finding]:
     """Warn of what leaves the voxels' positions or values in doubt."""
     causes = {}
     if stack.rivals:
-        causes["rivals"] = f"Two different slices lie at the same position, {stack.rivals} times. The first was used."
+        causes["rivals"] = f"Two different slices lie at the same position, {stack.rivals} times, and may be mixed up."
+    if stack.seems_interleaved:
+        causes["numbers"] = "The slices' numbers come twice and out of order, so two scans may be mixed."
     if units := {one.unit for one in stack.slices if one.unit and not one.unit.startswith(_HOUNSFIELD_UNITS)}:
         causes["unit"] = f"The headers give the values' unit as {_plain(min(units))}, and not as Hounsfield units."
     if len({one.rescale is None for one in stack.slices}) > 1:

@@ -48,11 +48,12 @@ def coarseness_mm(acquisition: Acquisition) -> float:
     return max(acquisition.slice_thickness_mm or 0.0, acquisition.slice_step_mm or 0.0)
 
 
-def thick_slices(coarsest_mm: float) -> tuple[Finding, ...]:
-    """Say so if slices of this thickness or step cost precision."""
-    if coarsest_mm <= _THIN_MM:
+def thick_slices(usual_mm: float, thickest_mm: float = 0.0) -> tuple[Finding, ...]:
+    """Say so if most slices' thickness or step, or else the thickest slice, costs precision."""
+    if max(usual_mm, thickest_mm) <= _THIN_MM:
         return ()
-    is_doubt = coarsest_mm > _THICKEST_MM
+    is_doubt = usual_mm > _THICKEST_MM
+    which = f"The slices are {usual_mm:.3g}" if usual_mm > _THIN_MM else f"Some slices are {thickest_mm:.3g}"
     effect = "too coarse to trust the result" if is_doubt else "which costs precision"
-    message = f"The slices are {coarsest_mm:.3g} mm thick or apart, {effect}. Ask for slices of 1 mm or less."
+    message = f"{which} mm thick or apart, {effect}. Ask for slices of 1 mm or less."
     return (Finding(Code.THICK_SLICES, Severity.WARNING if is_doubt else Severity.INFO, message),)

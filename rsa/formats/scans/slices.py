@@ -6,6 +6,7 @@ See PS3.3 C.7.6.2 for a slice's plane, C.8.2.1 for a CT image, and C.7.6.16 and 
 import hashlib
 import math
 import re
+import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,6 +24,7 @@ from rsa.core.errors import InputError
 from rsa.formats.files import size_of
 from rsa.formats.images.dicom import is_dicom, read_tags, syntax_of
 from rsa.formats.scans.decoding import decoding
+from rsa.formats.scans.one_look import once
 from rsa.formats.scans.size import require_within_limit
 
 _Tags = Mapping[str, Any]
@@ -37,6 +39,12 @@ _KEYWORDS = (
     *("PixelPaddingValue", "PixelPaddingRangeLimit", "NumberOfFrames", "Modality", "SOPClassUID"),
 )
 _WANTED = {int(Tag(keyword)): keyword for keyword in _KEYWORDS}
+_GROUP_KEYWORDS = (
+    *("UnassignedSharedConvertedAttributes", "UnassignedPerFrameConvertedAttributes", "FrameContent", "PlanePosition"),
+    *("PlaneOrientation", "PixelMeasures", "PixelValueTransformation", "CTImageFrameType", "CTAcquisitionDetails"),
+    *("CTReconstruction", "CTExposure", "CTXRayDetails"),
+)
+_GROUPS = tuple(Tag(f"{keyword}Sequence") for keyword in _GROUP_KEYWORDS)
 _CT_CLASSES = (uid.CTImageStorage, uid.EnhancedCTImageStorage, uid.LegacyConvertedEnhancedCTImageStorage)
 _ALWAYS_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
 _LOCALISER = re.compile("LOCALI[SZ]ER|SCOUT|TOPOGRAM|SURVIEW")
@@ -109,14 +117,17 @@ class Slice:
 
 
 def slices_in(path: Path) -> tuple[Slice | Other, ...]:
-    """Each frame of a file, or what the file is instead. Raises InputError for one that is unreadable or too large.
+    """Each frame of a file, or what the file is instead. Raises InputError for one that is unreadable or too large."""
+    return once((slices_in, path), lambda: _recalled(path))
 
-    The answer is remembered, since a batch asks for a scan's header, its hash and its voxels in turn.
-    """
-    with suppress(OSError):
+
+def _recalled(path: Path) -> tuple[Slice | Other, ...]:
+    """Read a file or remember it, since a batch asks for a scan's header, its hash and its voxels in turn."""
+    state = None
+    with suppress(OSError, ValueError):  # reading it says what is wrong
         state = path.stat()
-        if time.time() - max(state.st_mtime, state.st_ctime) > _SETTLED_S:
-            return _remembered(path, (state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns))
+    if state and time.time() - max(state.st_mtime, state.st_ctime) > _SETTLED_S:
+        return _remembered(path, (state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns))
     return _read(path)
 
 
@@ -153,8 +164,8 @@ def _wanted(dataset: Dataset) -> dict[str, Any]:
 
 
 def _in_groups(groups: Dataset) -> dict[str, Any]:
-    """The values that are used from an enhanced image's functional groups. A maker's own groups are passed over."""
-    items = [group.value[0] for group in groups if group.VR == "SQ" and group.value and not group.is_private]
+    """The values that are used from an enhanced image's functional groups."""
+    items = [item for tag in _GROUPS if tag in groups for item in groups[tag].value[:1]]
     return {keyword: value for item in items for keyword, value in _wanted(item).items()}
 
 
@@ -207,7 +218,7 @@ def _slice(path: Path, frame: int, encoding: Encoding, tags: _Tags) -> Slice | O
         path=path,
         frame=frame,
         encoding=encoding,
-        patient_key=hashlib.sha256(patient.encode(errors="replace")).hexdigest(),
+        patient_key=sys.intern(hashlib.sha256(patient.encode(errors="replace")).hexdigest()),
         study_uid=_text(tags, "StudyInstanceUID"),
         study_date=_text(tags, "StudyDate"),
         series_uid=_text(tags, "SeriesInstanceUID"),
@@ -247,8 +258,8 @@ def _values(tags: _Tags, keyword: str) -> list[Any]:
 
 
 def _text(tags: _Tags, keyword: str) -> str:
-    """A tag's values as text, with spaces between them."""
-    return " ".join(map(str, _values(tags, keyword))).strip()
+    """A tag's values as text, with spaces between them. The slices of a series share one copy of it."""
+    return sys.intern(" ".join(map(str, _values(tags, keyword))).strip())
 
 
 def _numbers(tags: _Tags, keyword: str) -> tuple[float, ...]:

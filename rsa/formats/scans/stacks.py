@@ -20,6 +20,7 @@ _SAME_HEIGHT_MM = 0.02  # chosen: above the rounding of positions, and below any
 _GAP_STEPS = 1.7  # chosen: one missing slice doubles a step, and rounding may take a little of that back
 _NEIGHBOURS = 5  # chosen: the steps on either side that tell what is usual at a place
 _MOST_FILLED_SLICES, _MOST_FILLED_MM = 2, 4.0  # chosen: a gap that is beyond both parts a stack
+_MOST_TURNS = 3  # chosen: two passes that share their last slice may change places as often
 _MOST_RIVALS_SHARE = 0.1  # chosen: more heights with two different slices are a second run
 
 
@@ -70,6 +71,13 @@ class Stack:
     def stacking(self) -> Stacking:
         """The lattice that holds the slices."""
         return stacking_of(self.origins_mm, _pixel_steps_mm(self.first), self.first.encoding.shape)
+
+    @property
+    def seems_interleaved(self) -> bool:
+        """Whether the files are numbered as two runs would be that were shuffled into each other."""
+        numbers = np.array([one.instance for one in self.slices if one.encoding.frames == 1])
+        distinct, signs = len(set(numbers.tolist())), np.sign(np.diff(numbers))
+        return min(distinct, len(numbers) - distinct, int(np.count_nonzero(np.diff(signs)))) >= FEWEST_SLICES
 
     @cached_property
     def gaps(self) -> list[Gap]:
@@ -145,20 +153,27 @@ def _runs(slices: Sequence[Slice]) -> list[_Heights]:
     heights_mm = np.array([one.origin_mm for one in slices]) @ normal_of(_pixel_steps_mm(slices[0]))
     in_order = sorted(zip(heights_mm.tolist(), slices, strict=True), key=lambda pair: (pair[1].scan_pass, pair[0]))
     runs: list[_Heights] = []
-    lowest_mm, highest_mm = -np.inf, np.inf
+    taken_mm: Floats = np.empty(0)
     for _, members in groupby(in_order, key=lambda pair: pair[1].scan_pass):
         of_pass = list(members)
-        low_mm, high_mm = of_pass[0][0], of_pass[-1][0]
-        if not runs or (low_mm < highest_mm - _SAME_HEIGHT_MM and high_mm > lowest_mm + _SAME_HEIGHT_MM):
+        own_mm = np.array([height_mm for height_mm, _ in of_pass])
+        if not runs or _overlap(taken_mm, own_mm):
             runs.append([])
-            lowest_mm, highest_mm = low_mm, high_mm
+            taken_mm = np.empty(0)
         runs[-1] += of_pass
-        lowest_mm, highest_mm = min(lowest_mm, low_mm), max(highest_mm, high_mm)
+        taken_mm = np.concatenate([taken_mm, own_mm])
     return runs
 
 
+def _overlap(some_mm: Floats, others_mm: Floats) -> bool:
+    """Whether two passes take turns along their way. One that meets the other's end, or fills its gap, does not."""
+    heights_mm = np.concatenate([some_mm, others_mm])
+    is_other = np.argsort(heights_mm, kind="stable") >= len(some_mm)
+    return int(np.count_nonzero(np.diff(is_other))) > _MOST_TURNS
+
+
 def _one_at_each_height(run: _Heights) -> list[Stack]:
-    """Leave out copies. Where many heights still have several slices, those make several stacks by their numbers."""
+    """Leave out copies. Where many heights still have several slices, those make several stacks."""
     levels: list[list[Slice]] = []
     last_mm = -np.inf
     for height_mm, one in sorted(run, key=lambda pair: pair[0]):
@@ -171,29 +186,34 @@ def _one_at_each_height(run: _Heights) -> list[Stack]:
     reader = PixelReader()
     levels = [_distinct(level, reader) for level in levels]
     repeats, rivals = len(run) - sum(map(len, levels)), sum(map(len, levels)) - len(levels)
+    if sweeps := _sweeps(levels):
+        return [Stack(sweep, repeats) for sweep in sweeps]
     if rivals <= max(_MOST_RIVALS_SHARE * len(levels), FEWEST_SLICES - 1):
         return [Stack(tuple(level[0] for level in levels), repeats, rivals)]
-    # Where only one of the runs has a slice, nothing tells which, so that height belongs to neither.
-    shared = [level for level in levels if len(level) > 1]
-    ranks = range(max(map(len, shared)))
-    stacks = [Stack(tuple(level[rank] for level in shared if rank < len(level)), repeats) for rank in ranks]
-    return stacks if len(shared) == len(levels) else _by_numbers(levels, repeats) or stacks
+    # Only the order of their numbers at each height now tells the runs apart, so each stack stays in doubt.
+    ranks = range(max(map(len, levels)))
+    stacks = [tuple(level[rank] for level in levels if rank < len(level)) for rank in ranks]
+    return [Stack(slices, repeats, rivals) for slices in stacks]
 
 
-def _by_numbers(levels: Sequence[Sequence[Slice]], repeats: int) -> list[Stack]:
-    """Part runs of unlike lengths where the slices, in the order of their numbers, turn back. Empty if that fails."""
-    numbered = sorted(
-        (one.instance, height, rank) for height, level in enumerate(levels) for rank, one in enumerate(level)
-    )
-    runs: list[dict[int, Slice]] = [{}]
-    for number, (_, height, rank) in enumerate(numbered):
-        if height in runs[-1] or (number and abs(height - numbered[number - 1][1]) > _MOST_FILLED_SLICES + 1):
-            runs.append({})
-        runs[-1][height] = levels[height][rank]
-    has_numbers = len({instance for instance, _, _ in numbered}) == len(numbered)
-    if not has_numbers or min(map(len, runs)) < FEWEST_SLICES:
+def _sweeps(levels: Sequence[Sequence[Slice]]) -> list[tuple[Slice, ...]]:
+    """Part the slices where their numbers go over the same heights again. The list is empty if they do not."""
+    numbered = [(height, one) for height, level in enumerate(levels) for one in level]
+    numbered.sort(key=lambda pair: pair[1].instance)
+    if len({one.instance for _, one in numbered}) < len(numbered):
         return []
-    return [Stack(tuple(run[height] for height in sorted(run)), repeats) for run in runs]
+    sweeps: list[dict[int, Slice]] = [{}]
+    first = last = 0
+    for height, one in numbered:
+        if sweeps[-1] and (height == last or (height - last) * (last - first) < 0):
+            sweeps.append({})
+        if not sweeps[-1]:
+            first = height
+        sweeps[-1][height], last = one, height
+    overlaps = sum(max(sweep) - min(sweep) + 1 for sweep in sweeps) - len(levels)
+    if overlaps < FEWEST_SLICES or min(map(len, sweeps)) < FEWEST_SLICES:
+        return []
+    return [tuple(sweep[height] for height in sorted(sweep)) for sweep in sweeps]
 
 
 def _distinct(level: Sequence[Slice], reader: PixelReader) -> list[Slice]:

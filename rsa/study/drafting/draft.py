@@ -1,4 +1,4 @@
-"""Sort an export's radiographs into people, joints and visits. Each joint gets a patient code."""
+"""Sort an export's radiographs and scans into people, joints and visits. Each joint gets a patient code."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -8,13 +8,20 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.formats.images.header import Origin
-from rsa.study.drafting.export import Image, files_under, radiographs, shows_no_joint
+from rsa.formats.scans.one_look import one_look
+from rsa.study.drafting.export import Image, files_under, images_among, shows_no_joint
 from rsa.study.drafting.pairs import Pair, agree, doubts, paired, spoilt, without_twins
+from rsa.study.drafting.scan_paths import sort_files
+from rsa.study.drafting.scans import ScanDraft, new_scans
 from rsa.trial.plan import Draft
 
 # Study tables hold this note, and a later scan knows it by these very words.
 NOT_RSA = "Unlike other examinations, this one is not described as RSA: it may be an ordinary radiograph."
 NEXT_IS_CLOSE = "The next examination is only days later: check that this one is the baseline, and no extra film."
+
+_OTHER_KIND = (
+    "{} has the {} under this hospital ID. The two kinds are never compared: keep one, or a joint counts twice."
+)
 
 EXTRA_WITHIN_DAYS = 14  # chosen: few trials have a follow-up so soon, while an extra film on the ward is common
 _REASONS_SHOWN = 3
@@ -33,6 +40,11 @@ class Joint:
     unsure: list[Pair] = field(default_factory=list)  # those that could be of another of the person's joints
     extra: Sequence[Image] = ()  # the person's images that were taken for spoilt exposures
 
+    @property
+    def is_scanned(self) -> bool:
+        """Whether its examinations are CT scans. A joint that has radiographs too is there twice."""
+        return self.images[0].is_scan
+
     def keys(self, name: str) -> set[str]:
         """Collect the values that the person's headers have for one of their keys."""
         return {key for image in self.images if (key := getattr(image.header, name))}
@@ -43,13 +55,16 @@ class Joint:
         return [one for one in self.persons_pairs if one[0].day == day], [i for i in self.extra if i.day == day]
 
 
+@one_look()
 def draft_study(folder: Path) -> tuple[list[Draft], list[str]]:
     """Draft the examinations, with patients numbered by their first date, and say why each other file was left out."""
     files, unfollowed = files_under(folder)
-    images, left_out = radiographs(files)
-    left_out += unfollowed
+    found = sort_files(files)
+    scans, of_scans = new_scans(found)
+    images, left_out = images_among(found.others, scans)
+    left_out += [*of_scans, *unfollowed]
     if not images:
-        cause = "the folder holds no DICOM radiographs with a patient in their header"
+        cause = "the folder holds no DICOM radiographs or CT scans with a patient in their header"
         raise InputError(f"{folder}: {cause}.{_why(left_out)}")
     joints, twins = joints_of(images)
     codes = {joint: f"P{number:03}" for number, joint in enumerate(joints, start=1)}
@@ -74,7 +89,8 @@ def joints_of(images: Sequence[Image], listed: Collection[Image] = ()) -> tuple[
     joints, left_out = [], list[str]()
     for of_person in _people(images):
         pairs, lone = list[Pair](), list[Image]()
-        for _, of_day in groupby(of_person, key=lambda image: image.day):
+        joints += _joints([(image,) for image in of_person if image.is_scan], ())
+        for _, of_day in groupby((image for image in of_person if not image.is_scan), key=lambda image: image.day):
             kept, twins = without_twins(list(of_day))
             pairs_of_day = paired(kept)
             pairs += pairs_of_day
@@ -145,6 +161,8 @@ def with_notes(codes: dict[Joint, str]) -> Iterator[tuple[Joint, list[str]]]:
             if other.images is joint.images:
                 which = " ".join(filter(None, (joint.side, joint.name or "side")))
                 notes.append(f"This is the {which}, and {codes[other]} is another joint of the same person.")
+            elif ids[other] == ids[joint] and other.is_scanned != joint.is_scanned:
+                notes.append(_OTHER_KIND.format(codes[other], "CT scans" if other.is_scanned else "radiographs"))
             elif ids[other] == ids[joint]:
                 notes.append(f"{codes[other]} has the same hospital ID, but another name or birth date.")
             elif persons[other] & persons[joint]:
@@ -175,7 +193,7 @@ def drafts_of(patient: str, joint: Joint, notes: Sequence[str]) -> Iterator[Draf
     for number, (_, pairs) in enumerate(groupby(joint.pairs, key=lambda pair: pair[0].day)):
         name = f"followup{number}" if number else "baseline"
         for repeat, pair in enumerate(pairs):
-            yield Draft(
+            yield (ScanDraft if joint.is_scanned else Draft)(
                 patient,
                 f"{name}-repeat{repeat}" if repeat else name,
                 pair[0].header.date,

@@ -7,24 +7,29 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from rsa.core.errors import InputError
+from rsa.formats.files import naming, opened
 from rsa.formats.folders import walk
 from rsa.formats.images.cut_short import is_cut_short
+from rsa.formats.images.dicom import is_dicom
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import read_header
 
 ALL_GONE = "None of the trial's images is where the table says."
 IF_FOLDER_IS_GONE = "Connect the drive, or start the program again with the folder's new place."
 
-_NO_JOINT = re.compile(r"chest|thora(x|cic structure)|lung|\bribs?\b|abdomen|skull|^head$|breast|heart")
+_NO_JOINT = re.compile(r"chest|thora(x|cic structure)|lung|\bribs?\b|abdomen|skull|brain|^head$|breast|heart")
 _VAGUE = re.compile(r"|leg|femur|thigh|tibia|tibfib|arm|humerus|unknown|other|phantom|.*(extrem|limb|body).*")
 _JOINTS = {"knee": "knee|patella", "hip": "hip|pelvi|acetab"}
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """One radiograph of an export."""
+    """One radiograph of an export. A CT scan is a subclass."""
+
+    is_scan: ClassVar[bool] = False
 
     path: Path
     header: ImageHeader
@@ -63,8 +68,9 @@ class Image:
 def files_under(folder: Path, may_read: Callable[[Path], bool] = lambda _: True) -> tuple[list[Path], list[str]]:
     """List the files at any depth and behind links, in order, and say why any link or folder is left out."""
     if os.path.isfile(folder):  # noqa: PTH113
-        read_header(folder)  # whose error says what an archive or a shortcut is
-        raise InputError(f"{folder}: this is one image. Give the folder that holds the export.")
+        with opened(folder) as file, naming(folder):
+            is_dicom(file)  # whose error says what an archive or a shortcut is
+        raise InputError(f"{folder}: this is one file. Give the folder that holds the export.")
     if not os.path.isdir(folder):  # noqa: PTH112
         raise InputError(
             f"{folder}: there is no such folder. Connect its drive, or give the place that it has now.",
@@ -74,12 +80,14 @@ def files_under(folder: Path, may_read: Callable[[Path], bool] = lambda _: True)
     return sorted(walk(folder, may_read, left_out.append)), left_out
 
 
-def radiographs(files: Iterable[Path], known: Sequence[Image] = ()) -> tuple[list[Image], list[str]]:
-    """List the radiographs among the files in order of time, each once, and say why each other file is left out.
+def images_among(
+    files: Iterable[Path], scans: Sequence[Image], known: Sequence[Image] = ()
+) -> tuple[list[Image], list[str]]:
+    """List the scans and the files' radiographs in order of time, each once, and say why anything else is left out.
 
     Those that are `known` already are among them, and stand for any copies.
     """
-    images, left_out = list[Image](), []
+    images, left_out = list(scans), []
     first_copy = {image.key: image.path for image in known}
     listed = {image.path.resolve() for image in known}
     for path in (path for path in dict.fromkeys(files) if path.resolve() not in listed):

@@ -71,7 +71,7 @@ class LikelyFiles:
 
     def fits(self, lost: ListedFile, file: ImageFile) -> bool:
         """Tell whether a file is a whole image whose header says nothing against the rows' date, side and person."""
-        if not file.image or lost.is_of_another_day(file):
+        if file.is_scan != lost.is_scan or not file.image or lost.is_of_another_day(file):
             return False
         header, persons = file.image.header, self._persons_of(lost)
         is_of_side = any(agree(header.side, SIDES.get(line["side"].lower())) for line in lost.lines)
@@ -124,7 +124,7 @@ class LikelyFiles:
         """Find one renamed image of a pair: the only one of its kind from the moment of the other."""
         line = lost.lines[0]
         partner = next((file.image for listed, file in self._placed.items() if line in listed.lines), None)
-        if not (partner and partner.header.date and partner.header.time) or THIRD_IMAGE in line["note"]:
+        if lost.is_scan or not (partner and partner.header.date and partner.header.time) or THIRD_IMAGE in line["note"]:
             return None
         alike = [
             file

@@ -1,20 +1,26 @@
 """The image files that a study table names, and what is known of their content."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 from rsa.formats.files import sha256
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.reading import file_and_frame, read_header
+from rsa.formats.scans.folder import files_at
+from rsa.formats.scans.one_look import once
+from rsa.formats.scans.reading import place_of_scan, scan_sha256
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.drafting.export import Image
+from rsa.study.drafting.scans import scan_at
 from rsa.study.running.keys import key_of
 
 IMAGE_COLUMNS = ("image1", "image2")
@@ -25,24 +31,26 @@ HashOf = Callable[[Path], str | InputError]
 
 @dataclass(eq=False)
 class ImageFile:
-    """A file that may hold an image. Each thing about it is read once, and only if it is asked for."""
+    """What may hold an image or a scan. Each thing about it is read once, and only if it is asked for."""
 
     path: Path
     may_read: MayRead
     hash_of: HashOf = sha256
+    is_scan: bool = field(default=False, kw_only=True)
 
     @cached_property
     def image(self) -> Image | None:
-        """Its first frame, unless it cannot or may not be read."""
+        """Its first frame or its scan, unless it cannot or may not be read."""
         with suppress(InputError):
-            return Image(self.path, read_header(f"{self.path}#1")) if self.may_read(self.path) else None
+            if self.may_read(self._place):
+                return scan_at(self.path) if self.is_scan else Image(self.path, read_header(f"{self.path}#1"))
         return None
 
     @cached_property
     def is_whole(self) -> bool:
         """Whether it is an image that has been copied to its end."""
-        if not self.image:
-            return False
+        if not self.image or self.is_scan:  # whose files' sizes were checked with their headers
+            return bool(self.image)
         frames = self.image.header.frames
         return not is_cut_short(Path(f"{self.path}#{frames}"))
 
@@ -50,6 +58,8 @@ class ImageFile:
     def sha256(self) -> str:
         """The hash of its bytes, which is empty if they cannot be read."""
         with suppress(InputError):
+            if self.is_scan:
+                return scan_sha256(self.path) if self.image else ""
             return digest if isinstance(digest := self.hash_of(self.path), str) else ""
         return ""
 
@@ -60,10 +70,14 @@ class ImageFile:
         The files of one export may all have one size and one time, so the inode and its time count too.
         """
         with suppress(OSError, ValueError):
-            if self.may_read(self.path):
-                state = self.path.stat()
-                return key_of(state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)[:16]
+            if self.may_read(place := self._place):
+                return once((_stamp, place), lambda: _stamp(files_at(place) if self.is_scan else [place]))
         return ""
+
+    @property
+    def _place(self) -> Path:
+        """Its path without the name of a series."""
+        return place_named(self.path, True) if self.is_scan else self.path
 
     @property
     def person(self) -> str | None:
@@ -109,4 +123,19 @@ def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256)
                     path, frame = file_and_frame(named)
                     file = files.setdefault(path, ListedFile(path, may_read, hash_of, dates.get(name)))
                     file.cells.append((line, column, frame))
+            for line in lines:
+                if scan := table.scan_of(line):
+                    file = files.setdefault(scan, ListedFile(scan, may_read, hash_of, dates.get(name), is_scan=True))
+                    file.cells.append((line, CT, None))
     return list(files.values())
+
+
+def place_named(path: Path, is_scan: bool) -> Path:
+    """Return the file or folder that a cell's path names, without the number of a frame or a series."""
+    return place_of_scan(path)[0] if is_scan else file_and_frame(path)[0]
+
+
+def _stamp(files: Iterable[Path]) -> str:
+    """Hash the states of some files. It is empty if there are none."""
+    states = [(one.st_size, one.st_mtime_ns, one.st_ctime_ns, one.st_ino) for one in map(Path.stat, files)]
+    return key_of(*chain(*states))[:16] if states else ""

@@ -13,6 +13,7 @@ from rsa.core.errors import InputError
 from rsa.formats.files import read_bytes
 from rsa.formats.images.reading import read_image
 from rsa.formats.models import names_a_shape
+from rsa.formats.scans.reading import read_scan
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.side_files import Offered
 from rsa.formats.tables.changing.study_table import StudyTable
@@ -21,6 +22,7 @@ from rsa.study.drafting.contents import Comparison, has_contents
 from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move, nearest_of
 from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files
 from rsa.study.drafting.notes import examinations_in_words
+from rsa.study.drafting.scan_paths import Sorted
 from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.leftovers import exam_folders, patients_by_folder, stored_image_hashes
 
@@ -31,9 +33,9 @@ _Hashes = dict[ListedFile, set[str]]
 
 
 def repair_paths(
-    table: StudyTable, paths: Sequence[Path], offered: Offered, results: Sequence[Path], may_read: MayRead
+    table: StudyTable, files: Sorted, offered: Offered, results: Sequence[Path], may_read: MayRead
 ) -> tuple[list[str], set[Path]]:
-    """Look among `paths` for the images that are not where the table says. `results` are the table's batches'.
+    """Look among `files` for the images that are not where the table says. `results` are the table's batches'.
 
     Returns what happened, in sentences, and the places that still hold another examination's image.
     """
@@ -44,8 +46,11 @@ def repair_paths(
     if not doubted:
         return [], set()
     in_use = {file.path.resolve() for file in listed if file not in doubted}
-    paths = [*paths, *(file.path.resolve() for file in comparison.others)]
-    unlisted = [ImageFile(path, may_read) for path in dict.fromkeys(paths) if path.resolve() not in in_use]
+    is_scan = dict.fromkeys(files.others, False) | dict.fromkeys([*files.series, *files.volumes], True)
+    is_scan |= {file.path.resolve(): file.is_scan for file in comparison.others}
+    kinds = {file.is_scan for file in doubted}  # so that a lost radiograph has no scan hashed
+    free = [path for path in is_scan if is_scan[path] in kinds and path.resolve() not in in_use]
+    unlisted = [ImageFile(path, may_read, is_scan=is_scan[path]) for path in free]
     replaced = {*comparison.strangers, *comparison.of_other_days, *_of_other_persons(comparison, unlisted)}
     doubted = [file for file in doubted if file in replaced or file not in comparison.others]
     in_place = [file for file in listed if file not in doubted]
@@ -79,6 +84,8 @@ def _of_other_persons(comparison: Comparison, unlisted: Sequence[ImageFile]) -> 
 def _have_same_pixels(one: ImageFile, other: ImageFile) -> bool:
     """Tell whether two files hold one picture, as an image and its anonymised copy do."""
     with suppress(InputError):
+        if one.is_scan:
+            return np.array_equal(read_scan(one.path).volume.hu, read_scan(other.path).volume.hu)
         return np.array_equal(read_image(one.path).pixels, read_image(other.path).pixels)
     return False
 
@@ -152,7 +159,7 @@ def _known_hashes(
     """Return the hash that each file last had, and those that were analysed for its rows before the table changed."""
     certain = {file: {was.sha256} if (was := comparison.recorded.get(file)) else set() for file in files}
     analysed = {file: set[str]() for file in files}
-    unrecorded = [file for file in files if not certain[file]]
+    unrecorded = [file for file in files if not (certain[file] or file.is_scan)]
     for folder in map(ResultsFolder, results if unrecorded else ()):
         if has_contents(folder):  # only an earlier release's results know more than the record
             continue
@@ -206,7 +213,8 @@ def _in_sentences(
 
     def told(files: Collection[ListedFile]) -> tuple[str, str]:
         """Count the images, and name their examinations."""
-        count = f"{len(files)} image{'s' * (len(files) > 1)}"
+        counts = Counter("scan" if file.is_scan else "image" for file in files)
+        count = " and ".join(f"{number} {kind}{'s' * (number > 1)}" for kind, number in sorted(counts.items()))
         return count, examinations_in_words(line for file in files for line in file.lines)
 
     sentences = []

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from rsa.core.origin import CT
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable, Visits, lines_of
 from rsa.study.drafting.draft import Joint
 from rsa.study.drafting.half_pairs import Listed
+from rsa.study.drafting.scans import ScanDraft
 from rsa.study.drafting.timeline import companion_of, free_name
 from rsa.study.drafting.visit_names import name_new_visits
 from rsa.trial.plan import Draft
@@ -65,7 +67,10 @@ class NewRows:
         if draft.date:
             taken_on[name] = draft.date
         cells = {"patient": code, "visit": name, "date": str(draft.date or ""), "repeat_of": repeat_of}
-        cells |= {f"image{number}": table.cell_for(image) for number, image in enumerate(draft.images, start=1)}
+        if isinstance(draft, ScanDraft):
+            cells |= {CT: table.cell_for(draft.images[0]), "cage": ""}
+        else:
+            cells |= {f"image{number}": table.cell_for(image) for number, image in enumerate(draft.images, start=1)}
         later = {name: visits[name] for name, day in originals.items() if draft.date and day > draft.date}
         lines = [Line(lasting | cells | {"note": draft.note}) for lasting in self._lasting(visits, later, draft.side)]
         if later:

@@ -8,6 +8,7 @@ from itertools import combinations
 
 from rsa.formats.images.header import Origin
 from rsa.study.drafting.export import Image
+from rsa.study.drafting.scans import ScanImage
 
 Pair = tuple[Image, ...]  # or one plate
 
@@ -77,6 +78,9 @@ def doubts(pair: Pair, of_day: Sequence[Pair], extra: Sequence[Image]) -> Iterat
     gap_s = min((_gap_s(pair, other) for other in of_day if other != pair), default=math.inf)
     if first.header.date is None:
         yield "No date in the header, or only an anonymiser's dummy: enter the date, and check the visits' order."
+    if isinstance(first, ScanImage):
+        yield from first.notes
+        return
     images = [*(image for other in of_day for image in other), *extra]
     if any(image.header.time is None for image in images):  # so nothing can be said of how far apart they are
         if len(pair) == 1:

@@ -13,19 +13,22 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.formats.files import same_content, sha256
 from rsa.formats.images.reading import file_and_frame, read_header
+from rsa.formats.scans.one_look import one_look
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.side_files import Offered, is_own_file, read_offered, write_offered
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.formats.tables.study import SIDES
 from rsa.study.drafting.contents import Comparison, known_contents
 from rsa.study.drafting.draft import Joint, drafts_of, joints_of, with_notes
-from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE, Image, files_under, radiographs
+from rsa.study.drafting.export import ALL_GONE, IF_FOLDER_IS_GONE, Image, files_under, images_among
 from rsa.study.drafting.half_pairs import Listed, complete_pairs
-from rsa.study.drafting.listed_files import MayRead, listed_files
+from rsa.study.drafting.listed_files import MayRead, listed_files, place_named
 from rsa.study.drafting.moved import repair_paths
 from rsa.study.drafting.new_rows import NewRows
 from rsa.study.drafting.notes import examinations_in_words
 from rsa.study.drafting.pairs import ONE_IMAGE, Pair, spoilt, without_twins
+from rsa.study.drafting.scan_paths import Sorted, sort_files
+from rsa.study.drafting.scans import ScanDraft, new_scans, scan_at
 from rsa.study.drafting.visit_names import MAY_BE_NO_BASELINE
 from rsa.study.running.folder import results_near
 from rsa.trial.plan import Draft
@@ -46,6 +49,7 @@ class Added:
     changes: list[str] = field(default_factory=list)
 
 
+@one_look()
 def update_study(
     study: Path, folders: Sequence[Path], may_read: MayRead = lambda _: True, again: bool = False
 ) -> Added:
@@ -54,7 +58,7 @@ def update_study(
     It also finds images that have moved, completes half pairs, and renames the visits after one that comes late.
     """
     walked = [files_under(folder, may_read) for folder in folders]
-    files = [path for paths, _ in walked for path in paths if not is_own_file(study, path)]
+    files = sort_files(path for paths, _ in walked for path in paths if not is_own_file(study, path))
     with editing(study) as table:
         offered, added = read_offered(study), Added()
         results = results_near(study)
@@ -76,20 +80,22 @@ def update_study(
     return added
 
 
+@one_look()
 def remember_offered(study: Path, drafts: Sequence[Draft]) -> None:
     """Record the images and codes of a table that has just been drafted."""
-    keys = {Image(path, read_header(path)).key for draft in drafts for path in draft.images}
+    keys = {_image_at(path, isinstance(draft, ScanDraft)).key for draft in drafts for path in draft.images}
     offered = Offered(keys, max(_number(draft.patient) for draft in drafts))
     offered.contents = Comparison(study, listed_files(StudyTable(study), lambda _: True), {}).updated()
     write_offered(study, offered)
 
 
-def _add_new(
-    table: StudyTable, files: Sequence[Path], listed: Listed, offered: Offered, added: Added, again: bool
-) -> None:
+def _add_new(table: StudyTable, files: Sorted, listed: Listed, offered: Offered, added: Added, again: bool) -> None:
     """Enter what the files hold and the table lacks, and note it in `added` and `offered`."""
     of_frames = {file_and_frame(image.path)[0].resolve() for image in listed if image.header.frames > 1}
-    images, added.left_out = radiographs((path for path in files if path.resolve() not in of_frames), list(listed))
+    others = (path for path in files.others if path.resolve() not in of_frames)
+    scans, of_scans = new_scans(files, list(listed))
+    images, added.left_out = images_among(others, scans, list(listed))
+    added.left_out += of_scans
     images, known = _without_copies(images, listed, offered, added)
     joints, left_out = joints_of(_without_versions_of_listed(images, listed, added), listed)
     added.left_out += left_out
@@ -159,6 +165,11 @@ def _without_copies(
     return kept, known
 
 
+def _image_at(path: Path, is_scan: bool) -> Image:
+    """Read the headers of what a cell names."""
+    return scan_at(path) if is_scan else Image(path, read_header(path))
+
+
 def _number(code: str) -> int:
     """Return the number in a code such as P012, and 0 for any other code."""
     return int(code[1:]) if re.fullmatch(r"P\d{1,9}", code, re.IGNORECASE) else 0
@@ -169,15 +180,17 @@ def _listed_images(table: StudyTable, may_read: MayRead) -> Listed:
     lines_by_path = defaultdict(list)
     for line in table.lines:
         for path in table.images_of(line):
-            lines_by_path[path].append(line)
+            lines_by_path[path, False].append(line)
+        if scan := table.scan_of(line):
+            lines_by_path[scan, True].append(line)
     listed, faults = {}, dict[str, str]()
-    for path, lines in lines_by_path.items():
+    for (path, is_scan), lines in lines_by_path.items():
         try:
-            if not may_read(file_and_frame(path)[0]):
+            if not may_read(place_named(path, is_scan)):
                 raise InputError(f"{path}: this is outside the folders that may be read.")
-            header, sides = read_header(path), {SIDES.get(line["side"].lower()) for line in lines}
-            side = header.side or (sides.pop() if len(sides) == 1 else None)
-            listed[Image(path, replace(header, side=side))] = lines
+            image, sides = _image_at(path, is_scan), {SIDES.get(line["side"].lower()) for line in lines}
+            side = image.header.side or (sides.pop() if len(sides) == 1 else None)
+            listed[replace(image, header=replace(image.header, side=side))] = lines
         except InputError as error:
             faults |= {line["patient"]: str(error) for line in lines}
     if len(faults) > 1 and not listed:
@@ -203,11 +216,11 @@ def _codes_of(joint: Joint, listed: Listed) -> list[str]:
 def _without_versions_of_listed(images: Sequence[Image], listed: Listed, added: Added) -> list[Image]:
     """Leave out other versions of a listed exposure, such as the processed one, which are no double examination."""
     of_day = defaultdict(list)
-    for image in listed:
+    for image in (image for image in listed if not image.is_scan):
         of_day[image.header.patient_key, image.date].append(image)
     kept = []
     for image in images:
-        others = [] if image in listed else of_day[image.header.patient_key, image.date]
+        others = [] if image in listed or image.is_scan else of_day[image.header.patient_key, image.date]
         if twin := next((other for other in others if without_twins([other, image])[1]), None):
             added.left_out.append(f"{image.path}: this is another version from the same moment as {twin.path}.")
         else:
@@ -220,7 +233,8 @@ def _lost_visits(table: StudyTable, listed: Listed) -> dict[str, dict[datetime.d
     readable = {line for lines in listed.values() for line in lines}
     lost = {}
     for code, visits in table.by_patient().items():
-        if names := [name for name, rows in visits.items() if readable.isdisjoint(rows) and table.images_of(rows[0])]:
+        with_files = {name: rows for name, rows in visits.items() if table.images_of(rows[0]) or table.scan_of(rows[0])}
+        if names := [name for name, rows in with_files.items() if readable.isdisjoint(rows)]:
             dates = dates_of(table, visits)[0]
             lost[code] = {dates.get(name): f"{name} of {code}" for name in names}
     return lost
