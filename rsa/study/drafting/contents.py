@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
+from rsa.formats.scans.reading import scan_sha256
 from rsa.formats.tables.changing.side_files import Content, contents_from, place_of, read_offered
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.drafting.listed_files import HashOf, ListedFile, listed_files
@@ -25,6 +26,9 @@ _NOTE = "images.json"
 _REPLACED = (
     "An image is not the file that was listed here, but one that was listed for another examination. If files or "
     "folders have changed names, look for new examinations, which finds the right file if it is there."
+)
+_REPLACED_SCAN = _REPLACED.replace("An image is not the file", "The scan is not the one").replace(
+    "right file", "right one"
 )
 
 
@@ -129,18 +133,23 @@ def replaced_images(study: Path, visits: Iterable[Visit], results: Iterable[Path
     """Doubt each examination with an image whose place another examination's has taken."""
     strangers = _compared(study, results, hash_of).strangers
     facts = {line.number: file.sha256[:8] for file in strangers for line in file.lines}
-    return [Problem.of(one, Code.IMAGE_REPLACED, _REPLACED, facts[one.line]) for one in visits if one.line in facts]
+    return [
+        Problem.of(one, Code.IMAGE_REPLACED, _REPLACED_SCAN if one.ct else _REPLACED, facts[one.line])
+        for one in visits
+        if one.line in facts
+    ]
 
 
 def note_contents(study: Path, folder: ResultsFolder) -> None:
     """Record the images that a batch has used. A place in doubt keeps its entry, so that a scan can still mend it."""
-    comparison = _compared(study, [folder.path], folder.hashes.of)
+    comparison = _compared(study, [folder.path], folder.hashes.of, folder.hashes.of_scan)
     folder.store.write_note(_NOTE, comparison.updated(but_for={*comparison.strangers, *comparison.of_other_days}))
 
 
-def _compared(study: Path, results: Iterable[Path], hash_of: HashOf) -> Comparison:
+def _compared(study: Path, results: Iterable[Path], hash_of: HashOf, of_scan: HashOf = scan_sha256) -> Comparison:
     """Compare all the files of a table that is on disk."""
-    return Comparison(study, listed_files(StudyTable(study), lambda _: True, hash_of), known_contents(study, results))
+    files = listed_files(StudyTable(study), lambda _: True, hash_of, of_scan)
+    return Comparison(study, files, known_contents(study, results))
 
 
 def _date_of(file: ListedFile) -> str:

@@ -1,11 +1,10 @@
 """The image files that a study table names, and what is known of their content."""
 
 import datetime
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 from rsa.core.errors import InputError
@@ -13,7 +12,7 @@ from rsa.core.origin import CT
 from rsa.formats.files import sha256
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.reading import file_and_frame, read_header
-from rsa.formats.scans.folder import files_at
+from rsa.formats.scan_state import states_of_scan
 from rsa.formats.scans.one_look import once
 from rsa.formats.scans.reading import place_of_scan, scan_sha256
 from rsa.formats.tables.changing.editable import Line
@@ -21,7 +20,7 @@ from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.drafting.export import Image
 from rsa.study.drafting.scans import scan_at
-from rsa.study.running.keys import key_of
+from rsa.study.running.keys import key_of, stamp_of
 
 IMAGE_COLUMNS = ("image1", "image2")
 
@@ -58,8 +57,6 @@ class ImageFile:
     def sha256(self) -> str:
         """The hash of its bytes, which is empty if they cannot be read."""
         with suppress(InputError):
-            if self.is_scan:
-                return scan_sha256(self.path) if self.image else ""
             return digest if isinstance(digest := self.hash_of(self.path), str) else ""
         return ""
 
@@ -71,7 +68,10 @@ class ImageFile:
         """
         with suppress(OSError, ValueError):
             if self.may_read(place := self._place):
-                return once((_stamp, place), lambda: _stamp(files_at(place) if self.is_scan else [place]))
+                if self.is_scan:
+                    return once((stamp_of, place), lambda: stamp_of(states_of_scan(place))[:16])
+                state = self.path.stat()
+                return key_of(state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)[:16]
         return ""
 
     @property
@@ -88,6 +88,11 @@ class ImageFile:
     def taken_on(self) -> datetime.date | None:
         """The date in its header."""
         return self.image.header.date if self.image else None
+
+
+def scan_file(path: Path, may_read: MayRead) -> ImageFile:
+    """Stand for the scan at a path."""
+    return ImageFile(path, may_read, scan_sha256, is_scan=True)
 
 
 @dataclass(eq=False)
@@ -112,8 +117,10 @@ class ListedFile(ImageFile):
         return bool(self.date) and file.taken_on not in (None, self.date)
 
 
-def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256) -> list[ListedFile]:
-    """List the table's image files, each once."""
+def listed_files(
+    table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256, of_scan: HashOf = scan_sha256
+) -> list[ListedFile]:
+    """List the table's image files and scans, each once."""
     files: dict[Path, ListedFile] = {}
     for visits in table.by_patient().values():
         dates = dates_of(table, visits)[0]
@@ -125,7 +132,7 @@ def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256)
                     file.cells.append((line, column, frame))
             for line in lines:
                 if scan := table.scan_of(line):
-                    file = files.setdefault(scan, ListedFile(scan, may_read, hash_of, dates.get(name), is_scan=True))
+                    file = files.setdefault(scan, ListedFile(scan, may_read, of_scan, dates.get(name), is_scan=True))
                     file.cells.append((line, CT, None))
     return list(files.values())
 
@@ -133,9 +140,3 @@ def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256)
 def place_named(path: Path, is_scan: bool) -> Path:
     """Return the file or folder that a cell's path names, without the number of a frame or a series."""
     return place_of_scan(path)[0] if is_scan else file_and_frame(path)[0]
-
-
-def _stamp(files: Iterable[Path]) -> str:
-    """Hash the states of some files. It is empty if there are none."""
-    states = [(one.st_size, one.st_mtime_ns, one.st_ctime_ns, one.st_ino) for one in map(Path.stat, files)]
-    return key_of(*chain(*states))[:16] if states else ""

@@ -20,7 +20,7 @@ from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.formats.tables.study import read_study_leniently
 from rsa.study.drafting.contents import Comparison, has_contents
 from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move, nearest_of
-from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files
+from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files, scan_file
 from rsa.study.drafting.notes import examinations_in_words
 from rsa.study.drafting.scan_paths import Sorted
 from rsa.study.running.folder import ResultsFolder
@@ -50,7 +50,7 @@ def repair_paths(
     is_scan |= {file.path.resolve(): file.is_scan for file in comparison.others}
     kinds = {file.is_scan for file in doubted}  # so that a lost radiograph has no scan hashed
     free = [path for path in is_scan if is_scan[path] in kinds and path.resolve() not in in_use]
-    unlisted = [ImageFile(path, may_read, is_scan=is_scan[path]) for path in free]
+    unlisted = [(scan_file if is_scan[path] else ImageFile)(path, may_read) for path in free]
     replaced = {*comparison.strangers, *comparison.of_other_days, *_of_other_persons(comparison, unlisted)}
     doubted = [file for file in doubted if file in replaced or file not in comparison.others]
     in_place = [file for file in listed if file not in doubted]
