@@ -135,8 +135,8 @@ class KnownScans(KnownTrial):
         pictured = pictures.pictured if with_pictures else lambda _: {}
         with (
             super().standing_in(),
-            mock.patch.object(scans, "find_bodies", self._find, create=True),
-            mock.patch.object(scans, "register_bodies", self._register, create=True),
+            mock.patch.object(scans, "find_bodies", self._find),
+            mock.patch.object(scans, "register_bodies", self._register),
             mock.patch.object(pictures, "pictured", pictured),
         ):
             yield

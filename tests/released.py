@@ -262,6 +262,21 @@ def stored_examinations(survey):
     survey.note_value("minimize", solvers.minimize(lambda x: float(x @ x), np.ones(2)))
 
 
+def known_scans(survey):
+    """The command and the call on one patient's CT scans."""
+    if "ct" in survey.commands:
+        from tests.known_scans import KnownScans
+
+        (folder := survey.folder / "scans").mkdir()
+        trial = KnownScans(folder).add_scan("A", "baseline").add_scan("A", "12m")
+        scans = [folder / row["ct"] for row in trial.rows]
+        with trial.standing_in():
+            survey.run("ct", *scans, "--implant", "stem", "--implant", "cup", "--side", "right")
+            survey.call("scan_migration", *scans, implants="stem", side="right")
+        for visit in ("baseline", "12m"):
+            survey.call("read_examination", survey.folder / "ct" / visit)
+
+
 def noise(seed):
     return np.random.default_rng(seed).integers(100, 200, (64, 64), dtype=np.uint8)
 
@@ -387,6 +402,7 @@ def surface(folder):
     image = simulated_study(survey)
     stored_examinations(survey)
     small_images(survey)
+    known_scans(survey)
     trial = known_trial(survey)
     with ExitStack() as patches:
         if "trial" in survey.commands:  # the runs that a page starts would only take time

@@ -98,7 +98,8 @@ def point_findings(
 def too_far(implant: str, geometry: BodyGeometry, apart_mm: float) -> str:
     """A message if a point that is set lies so far from its body that it is in other coordinates. Else it is empty."""
     has_model = geometry.cage_from_model is not None
-    if apart_mm <= (NEAR_MODEL_MM if has_model else _NEAR_BEADS_MM):
+    has_surface = has_model or geometry.stated_mm is not None
+    if apart_mm <= (NEAR_MODEL_MM if has_surface else _NEAR_BEADS_MM):
         return ""
     coordinates = "the mesh's coordinates" if has_model else geometry.wording.coordinates
     return f"A point that is set for '{implant}' lies {apart_mm:.0f} mm from it. Give points in {coordinates}."

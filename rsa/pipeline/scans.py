@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from rsa.core.body_name import IGNORE
@@ -10,17 +9,15 @@ from rsa.core.origin import BASELINE_ROLE
 from rsa.core.settings import Settings
 from rsa.core.threads import one_thread
 from rsa.core.version import __version__
+from rsa.ct.bodies import find_bodies
 from rsa.ct.records import Registered, ScanBody, ScanLabel, Wanted
+from rsa.ct.registering import register_bodies
 from rsa.imaging.scan import Scan
 from rsa.imaging.volume import PATIENT_AXES, Volume
 from rsa.motion.examined_scan import ExaminedScan
 from rsa.pipeline.corrections.correction import Correction, changes
 from rsa.pipeline.corrections.scan_labels import scan_labels
 from rsa.pipeline.results import Examination, InputFile
-
-with suppress(ImportError):
-    from rsa.ct.bodies import find_bodies
-    from rsa.ct.registering import register_bodies
 
 
 def examine_baseline(

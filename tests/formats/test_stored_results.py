@@ -15,6 +15,7 @@ from tests.scenes import motions
 
 FIXTURES = ROOT / "tests" / "fixtures"
 STORED = sorted(path.parent.relative_to(FIXTURES).as_posix() for path in FIXTURES.rglob("exam.json"))
+SCANS = FIXTURES / "format-5-scans"
 SIMULATED_MIGRATION = (0.205, -0.317, -0.326, 0.453, 0.223, -0.268)
 SIMULATED_WEAR_MM = (0.072, 0.226, 0.03)
 
@@ -101,9 +102,16 @@ def test_a_damaged_or_newer_result_is_refused_by_name(tmp_path, pattern, change,
         rsa.read_examination(path.parent)
 
 
+def test_stored_scans_still_give_their_migration_and_wear():
+    folders = SCANS / "baseline", SCANS / "12m"
+    stem = next(row for row in rsa.migration(*folders, side="right") if row.implant == "stem")
+    assert (stem.status, motions(stem)) == ("ok", pytest.approx(SIMULATED_MIGRATION))
+    assert rsa.wear(*folders, side="right")[1].wear_y_mm == pytest.approx(SIMULATED_WEAR_MM[1])
+
+
 def test_stored_corrections_open_whole(tmp_path):
     kinds = set()
-    for folder in (FIXTURES / "format-2" / "12m", FIXTURES / "format-4" / "shapes" / "24m"):
+    for folder in (FIXTURES / "format-2" / "12m", FIXTURES / "format-4" / "shapes" / "24m", SCANS / "baseline"):
         log = read_corrections(folder)
         write_corrections(tmp_path, log)
         old, new = (json.loads((path / "corrections.json").read_text()) for path in (folder, tmp_path))
