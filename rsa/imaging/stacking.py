@@ -20,6 +20,7 @@ _ROUNDINGS_MM = (0.1, 0.01)  # physics: scanners write positions with as few as 
 _ROUNDING_MARGIN = 0.8  # numerical: rounding moves a position by half a last digit, and the fitted line a little too
 _NEGLIGIBLE_MM = 0.005  # chosen: a tenth of the best precision
 _FINE_STEP_QUANTILE = 0.2  # chosen: the lattice keeps the detail of the thinner slices, but does not follow a stray one
+_MOST_GROWTH = 4  # numerical: in the number of slices, and so in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ def stacking_of(origins_mm: Floats, pixel_steps_mm: Floats, shape: tuple[int, in
     heights_mm = (origins_mm - origins_mm[0]) @ normal_of(pixel_steps_mm)
     steps_mm = np.diff(heights_mm)
     fine_step_mm = float(np.quantile(steps_mm, _FINE_STEP_QUANTILE, method="lower"))
+    fine_step_mm = max(fine_step_mm, float(steps_mm.mean()) / _MOST_GROWTH)
     tolerance_mm = _tolerance_mm(origins_mm)
 
     # A line through all the positions averages their rounding out. One step, repeated, would add it up.
@@ -86,8 +88,9 @@ def stacked(stacking: Stacking, read_slice: Callable[[int], Plane]) -> Volume:
 
 
 def unrounded_mm(steps_mm: Floats, step_mm: float) -> float:
-    """The mean of the steps that only rounding may tell from this one of them."""
-    return float(steps_mm[np.abs(steps_mm - step_mm) < min(1.1 * _ROUNDINGS_MM[0], 0.6 * step_mm)].mean())
+    """The mean of the steps that only rounding may tell from this one."""
+    is_alike = np.abs(steps_mm - step_mm) < min(1.1 * _ROUNDINGS_MM[0], 0.6 * step_mm)
+    return float(steps_mm[is_alike].mean()) if is_alike.any() else step_mm
 
 
 def _tolerance_mm(origins_mm: Floats) -> float:

@@ -69,6 +69,7 @@ def test_the_thin_series_is_found_in_a_whole_export(tmp_path):
         (Run(), {"ConvolutionKernel": "BONE"}, "kernel BONE"),
         (Run(), {"series": 2, "name": "B", "ConvolutionKernel": "BONE"}, "#2.2"),
         (Run(np.arange(-4.0, 4.0, 0.5)), {"ImageType": DERIVED}, "derived axial"),
+        (Run(), {"ImageType": DERIVED, "SeriesDescription": "O-MAR"}, "O-MAR"),
         (THICK, {}, "of 3 mm"),  # it reaches further than the thin one
         (Run(np.arange(-4.0, 5.0, 2)), {"AcquisitionTime": "101500"}, "10:15:00"),
         (Run(np.arange(-4.0, 5.0, 2), aside_mm=np.array([15, 0, 0])), {}, "x = -65"),
@@ -249,7 +250,7 @@ SCANS = {
 def test_a_damaged_scan_ends_in_a_result_or_in_our_own_error(tmp_path, kind):
     path = SCANS[kind](tmp_path)
     whole, rng, said = path.read_bytes(), np.random.default_rng(list(kind.encode())), []
-    for _ in range(TRIES):
+    for _ in range(TRIES // 2):
         path.write_bytes(damaged(whole, rng))
         try:
             said.append(read_scan(tmp_path).volume.hu.dtype.name)

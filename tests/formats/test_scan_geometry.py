@@ -98,7 +98,12 @@ def test_a_change_of_step_is_resampled_and_is_no_gap(tmp_path, steps_mm):
     scan = read_scan(tmp_path)
     assert worst_miss_hu(scan.volume) < 2 * ROUNDING_HU
     assert scan.volume.lattice.steps_mm[0] == pytest.approx(min(steps_mm), rel=0.06)
-    assert not scan.findings
+    assert said(scan) == [("thick-slices", "info")] * (max(steps_mm) > 2 * min(steps_mm) - 0.01)
+
+
+def test_a_stretch_of_sparse_slices_is_not_filled_in_silence(tmp_path):
+    write_series(tmp_path, Run(np.r_[-28.0:0:4, 0.0:9]), SliceThickness=1)
+    assert said(read_scan(tmp_path)) == [("thick-slices", "warning")]
 
 
 @pytest.mark.parametrize("aside_mm", [(1.3, 0, 0), (-1.3, 0, 0), (0, 0.9, 0), (0, -0.9, 0)])
@@ -180,7 +185,7 @@ def test_the_scanners_settings_are_read(tmp_path):
     [
         ({"SliceThickness": 1.5}, []),
         ({"SliceThickness": 2.5}, [("thick-slices", "info")]),
-        ({"SliceThickness": lambda n: 5 if n > 5 else 1}, [("thick-slices", "info")]),
+        ({"SliceThickness": lambda n: 3 if n > 5 else 1}, [("thick-slices", "info")]),
         ({"SliceThickness": 5}, [("thick-slices", "warning")]),
         ({"syntax": uid.JPEGExtended12Bit}, [("lossy-image", "info")]),
         ({"RescaleType": "HU"}, []),

@@ -55,7 +55,9 @@ def surpasses(one: Series, other: Series) -> bool:
     if rank(one) > rank(other) or not is_same_acquisition(one, other) or not _covers(one, other):
         return False
     ratio = coarseness_mm(other.acquisition) / coarseness_mm(one.acquisition)
-    return ratio >= _CLEARLY_THICKER or (rank(one) < rank(other) and ratio * _ALIKE >= 1)
+    # Some scanners call axial slices derived once their artefacts are reduced.
+    is_alternative = rank(other) == 1 and other.acquisition.artefact_reduction != one.acquisition.artefact_reduction
+    return ratio >= _CLEARLY_THICKER or (rank(one) < rank(other) and ratio * _ALIKE >= 1 and not is_alternative)
 
 
 def rank(series: Series) -> int:

@@ -24,11 +24,10 @@ _SHORTEST_ELEMENT_BYTES = 8
 
 
 class PixelReader:
-    """Decodes slices. It holds the frames of the last compressed file, since such a frame cannot be sought."""
+    """Decodes slices. It holds on to a compressed file of several frames, since such a frame cannot be sought."""
 
     def __init__(self) -> None:
-        self._path: Path | None = None
-        self._frames: list[bytes] = []
+        self._held: dict[Path, list[bytes]] = {}
 
     def hu(self, one: Slice) -> Plane:
         """Read a slice's Hounsfield units."""
@@ -49,11 +48,12 @@ class PixelReader:
                 raise InputError("it holds more or fewer pixels than its header says. Export the scan again.")
             file.seek(file.tell() + one.frame * frame_bytes)
             return _plain(file.read(frame_bytes), encoding)
-        if self._path != one.path:
-            self._path, self._frames = one.path, _frames(file, encoding)
-        if len(self._frames) != encoding.frames:
+        frames = self._held.get(one.path) or _frames(file, encoding)
+        if len(frames) != encoding.frames:
             raise InputError(DAMAGED)
-        return (_plain if encoding.syntax.is_deflated else _decompressed)(self._frames[one.frame], encoding)
+        if len(frames) > 1:
+            self._held[one.path] = frames
+        return (_plain if encoding.syntax.is_deflated else _decompressed)(frames[one.frame], encoding)
 
 
 def require_whole(one: Slice) -> None:

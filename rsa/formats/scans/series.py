@@ -40,6 +40,7 @@ _HOUNSFIELD_UNITS = ("HU", "HOUNSFIELD", "US")  # the last is "unspecified", whi
 _LONGEST_TEXT = 64  # characters, as DICOM allows a name of equipment
 _MOST_MISSING_SHARE = 0.1  # chosen
 _LEAST_TILT_DEG = 0.5  # chosen
+_UNEVEN_RATIO = 1.6  # chosen: of the longest step to the shortest
 _LISTED_GAPS = 3
 
 
@@ -64,8 +65,7 @@ class Series:
         require_usable(stack.stacking.lattice)
         if sum(gap.missing for gap in stack.gaps) > max(_MOST_MISSING_SHARE * len(stack.slices), FEWEST_SLICES):
             raise InputError(f"{_missing(stack)}, which is too many to fill in. Copy or export the scan again.")
-        thick = thick_slices(coarseness_mm(self.acquisition), max(one.thickness_mm or 0.0 for one in stack.slices))
-        findings = (*_gaps(stack), *thick, *_doubts(stack), *_loss(stack))
+        findings = (*_gaps(stack), *_thickness(stack, self.acquisition), *_doubts(stack), *_loss(stack))
         return ScanHeader(
             files=tuple(dict.fromkeys(one.path for one in stack.slices)),
             lattice=stack.stacking.lattice,
@@ -164,6 +164,14 @@ def _gaps(stack: Stack) -> Iterator[Finding]:
     if stack.gaps:
         message = f"{_missing(stack)}. The neighbouring slices fill the gap. Copy or export the scan again."
         yield Finding(Code.SLICES_MISSING, Severity.WARNING, message, facts="filled")
+
+
+def _thickness(stack: Stack, acquisition: Acquisition) -> tuple[Finding, ...]:
+    """Tell of thick slices, and of steps so uneven that the interpolation matters. Gaps have a finding of their own."""
+    steps_mm = np.delete(stack.steps_mm, [gap.after for gap in stack.gaps])
+    longest_mm, shortest_mm = (unrounded_mm(steps_mm, step_mm) for step_mm in (steps_mm.max(), steps_mm.min()))
+    most_mm = max(round(longest_mm, 3), *(one.thickness_mm or 0.0 for one in stack.slices))
+    return thick_slices(coarseness_mm(acquisition), most_mm, longest_mm > _UNEVEN_RATIO * shortest_mm)
 
 
 def _doubts(stack: Stack) -> Iterator[Finding]:

@@ -48,12 +48,16 @@ def coarseness_mm(acquisition: Acquisition) -> float:
     return max(acquisition.slice_thickness_mm or 0.0, acquisition.slice_step_mm or 0.0)
 
 
-def thick_slices(usual_mm: float, thickest_mm: float = 0.0) -> tuple[Finding, ...]:
-    """Say so if most slices' thickness or step, or else the thickest slice, costs precision."""
-    if max(usual_mm, thickest_mm) <= _THIN_MM:
+def thick_slices(usual_mm: float, most_mm: float = 0.0, is_uneven: bool = False) -> tuple[Finding, ...]:
+    """Say so if the slices' thickness or step, as it usually is and at its most, costs precision."""
+    most_mm = max(usual_mm, most_mm)
+    if most_mm <= _THIN_MM and not is_uneven:
         return ()
-    is_doubt = usual_mm > _THICKEST_MM
-    which = f"The slices are {usual_mm:.3g}" if usual_mm > _THIN_MM else f"Some slices are {thickest_mm:.3g}"
+    is_doubt = most_mm > _THICKEST_MM
+    if is_uneven or most_mm > usual_mm:
+        cause, remedy = f"The slices are uneven, and up to {most_mm:.3g} mm thick or apart", "even slices"
+    else:
+        cause, remedy = f"The slices are {most_mm:.3g} mm thick or apart", "slices"
     effect = "too coarse to trust the result" if is_doubt else "which costs precision"
-    message = f"{which} mm thick or apart, {effect}. Ask for slices of 1 mm or less."
+    message = f"{cause}, {effect}. Ask for {remedy} of 1 mm or less."
     return (Finding(Code.THICK_SLICES, Severity.WARNING if is_doubt else Severity.INFO, message),)

@@ -1,10 +1,11 @@
 """Sorting slices into stacks: the runs of parallel slices, each at its own height, that can make a volume."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby, pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -183,8 +184,8 @@ def _one_at_each_height(run: _Heights) -> list[Stack]:
         last_mm = height_mm
     if len(levels) < FEWEST_SLICES:  # such as the monitoring of a contrast agent, whose pixels need no look
         return [Stack(tuple(level[0] for level in levels), repeats=len(run) - len(levels))]
-    reader = PixelReader()
-    levels = [_distinct(level, reader) for level in levels]
+    reader, hash_of = PixelReader(), cache(sha256)
+    levels = [_distinct(level, reader, hash_of) for level in levels]
     repeats, rivals = len(run) - sum(map(len, levels)), sum(map(len, levels)) - len(levels)
     if sweeps := _sweeps(levels):
         return [Stack(sweep, repeats) for sweep in sweeps]
@@ -216,12 +217,11 @@ def _sweeps(levels: Sequence[Sequence[Slice]]) -> list[tuple[Slice, ...]]:
     return [tuple(sweep[height] for height in sorted(sweep)) for sweep in sweeps]
 
 
-def _distinct(level: Sequence[Slice], reader: PixelReader) -> list[Slice]:
+def _distinct(level: Sequence[Slice], reader: PixelReader, hash_of: Callable[[Path], str]) -> list[Slice]:
     """The different pictures among slices at one height, by their numbers. Of copies, a lossless one is kept."""
     if len(level) == 1:
         return list(level)
-    # A file of many frames is not hashed for each of them.
-    contents = {(sha256(one.path) if one.encoding.frames == 1 else one.image_uid, one.frame): one for one in level}
+    contents = {(hash_of(one.path), one.frame): one for one in level}
     ranked = sorted(contents, key=lambda key: (contents[key].encoding.lossy, contents[key].instance, key))
     kept: list[Slice] = []
     for one in map(contents.__getitem__, ranked):

@@ -20,7 +20,7 @@ from rsa.formats.images.reading import read_header
 ALL_GONE = "None of the trial's images is where the table says."
 IF_FOLDER_IS_GONE = "Connect the drive, or start the program again with the folder's new place."
 
-_NO_JOINT = re.compile(r"chest|thora(x|cic structure)|lung|\bribs?\b|abdomen|skull|brain|^head$|breast|heart")
+_NO_JOINT = re.compile(r"chest|thora(x|cic structure)|lung|\bribs?\b|abdomen|skull|^head$|breast|heart")
 _VAGUE = re.compile(r"|leg|femur|thigh|tibia|tibfib|arm|humerus|unknown|other|phantom|.*(extrem|limb|body).*")
 _JOINTS = {"knee": "knee|patella", "hip": "hip|pelvi|acetab"}
 

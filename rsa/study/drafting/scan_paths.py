@@ -103,7 +103,7 @@ def _series_at(home: Path, own: Sequence[Slice]) -> dict[Path, Series]:
     return {
         home if one is clear else _with_name(home, one.full_name if has_others else one.name): one
         for one in there
-        if one.stack.first.path.absolute() in files
+        if any(each.path.absolute() in files for each in one.stack.slices)
     }
 
 
