@@ -13,9 +13,11 @@ from rsa.calibration.cage import Cage
 from rsa.core.errors import InputError
 from rsa.formats.files import write_bytes
 from rsa.formats.images.dicom_writer import Acquisition, write_radiographs
+from rsa.formats.scan_writer import ScanDetails, write_scan
 from rsa.formats.tables.cage import write_cage
 from rsa.formats.tables.study import USUAL_COLUMNS
 from rsa.formats.tables.table import Cell, read_table, write_table
+from rsa.imaging.volume import Volume
 from rsa.pipeline.results import MEASURES
 
 KNOWN_WEAR = ("wear_x_mm", "wear_y_mm", "wear_z_mm", "inclination_deg", "anteversion_deg")
@@ -24,6 +26,7 @@ _KNOWN_WEAR_FILE = "known_wear.csv"
 _CAGE = "cage.csv"
 _KNOWN_MIGRATION = "known_migration.csv"
 _KEY = ("patient", "visit", "implant")
+_SCAN_COLUMNS = (*_KEY, "date", "side", "ct", "model")
 
 
 class Click(NamedTuple):
@@ -36,11 +39,16 @@ class Click(NamedTuple):
 
 
 class StudyWriter:
-    """Writes each examination as it comes and the study table last, so that half a study cannot be run."""
+    """Writes each examination as it comes and the study table last, so that half a study cannot be run.
 
-    def __init__(self, folder: Path, cage: Cage) -> None:
+    A study of CT scans has no cage.
+    """
+
+    def __init__(self, folder: Path, cage: Cage | None) -> None:
         _require_empty(folder)
-        write_cage(folder / _CAGE, cage)
+        if cage is not None:
+            write_cage(folder / _CAGE, cage)
+        self._columns = _SCAN_COLUMNS if cage is None else USUAL_COLUMNS
         self._folder = folder
         self._study_rows: list[dict[str, Cell]] = []
         self._known_rows: list[dict[str, Cell]] = []
@@ -69,14 +77,23 @@ class StudyWriter:
             details = {"date": acquisition.day.isoformat(), "side": acquisition.side, "model": model}
             self._study_rows.append({**_key(acquisition, implant), **details, **files, "cage": _CAGE})
 
+    def add_scan(self, details: ScanDetails, volume: Volume, models: Mapping[str, str | None]) -> None:
+        """Write a scan's slices, and note its rows. `models` names every implant, with text for a shape."""
+        folder = f"{details.patient}/{details.visit}"
+        write_scan(self._folder / folder, volume, details)
+        shared = {"date": details.day.isoformat(), "side": details.side, "ct": folder}
+        self._study_rows += [{**_key(details, implant), **shared, "model": model} for implant, model in models.items()]
+
     def add_known_migration(
-        self, acquisition: Acquisition, implant: str, migration: Sequence[float], mtpm_mm: float
+        self, acquisition: Acquisition | ScanDetails, implant: str, migration: Sequence[float], mtpm_mm: float
     ) -> None:
         """Note an implant's true translations, rotations and MTPM at a follow-up."""
         motions = dict(zip(MEASURES, (*migration, mtpm_mm), strict=True))
         self._known_rows.append({**_key(acquisition, implant), **motions})
 
-    def add_known_wear(self, acquisition: Acquisition, wear_mm: Sequence[float], angles_deg: Sequence[float]) -> None:
+    def add_known_wear(
+        self, acquisition: Acquisition | ScanDetails, wear_mm: Sequence[float], angles_deg: Sequence[float]
+    ) -> None:
         """Note a hip's true wear and its cup's angles."""
         cells: tuple[Cell, ...] = (acquisition.patient, acquisition.visit, *wear_mm, *angles_deg)
         self._wear_rows.append(dict(zip((*_KEY[:2], *KNOWN_WEAR), cells, strict=True)))
@@ -87,7 +104,7 @@ class StudyWriter:
         write_table(self._folder / _KNOWN_MIGRATION, (*_KEY, *MEASURES), self._known_rows)
         if self._wear_rows:
             write_table(self._folder / _KNOWN_WEAR_FILE, (*_KEY[:2], *KNOWN_WEAR), self._wear_rows)
-        write_table(study, USUAL_COLUMNS, self._study_rows)
+        write_table(study, self._columns, self._study_rows)
         return study
 
     def _model_file(self, name: str, mesh: Trimesh) -> str:
@@ -110,7 +127,7 @@ def read_known_wear(folder: Path) -> dict[tuple[str, ...], tuple[float, ...]]:
     return {tuple(map(row.text, _KEY[:2])): tuple(map(row.number, KNOWN_WEAR)) for row in rows}
 
 
-def _key(acquisition: Acquisition, implant: str) -> dict[str, str]:
+def _key(acquisition: Acquisition | ScanDetails, implant: str) -> dict[str, str]:
     """Return the cells that name a row."""
     return dict(zip(_KEY, (acquisition.patient, acquisition.visit, implant), strict=True))
 

@@ -1,4 +1,4 @@
-"""Stereo radiographs with known migration, for the demo, tests and planning. Not public API."""
+"""Stereo radiographs and CT scans with known migration, for the demo, tests and planning. Not public API."""
 
 from rsa.simulation.patient import Patient, make_patient
 from rsa.simulation.settings import Setup

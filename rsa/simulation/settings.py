@@ -34,9 +34,9 @@ class Setup:
     def __post_init__(self) -> None:
         require_one_of("anatomy", self.anatomy, get_args(Anatomy))
         require_one_of("cage", self.cage, get_args(CageKind))
-        _require_within("pixel size in mm", self.pixel_mm, 0.1, 0.6)
-        _require_within("relative dose", self.dose, 0.01, 1000)
-        _require_within("bead diameter in mm", self.bead_diameter_mm, 0.5, 2)
+        require_within("pixel size in mm", self.pixel_mm, 0.1, 0.6)
+        require_within("relative dose", self.dose, 0.01, 1000)
+        require_within("bead diameter in mm", self.bead_diameter_mm, 0.5, 2)
         if self.shapes and self.anatomy != "total-hip":
             raise InputError("Only the anatomy total-hip can be measured by elementary shapes.")
         if self.one_plate and self.cage != "uniplanar":
@@ -55,7 +55,7 @@ def require_seed(seed: int) -> None:
         raise InputError(f"The seed is {seed}; it must be 0 or more.")
 
 
-def _require_within(what: str, value: float, low: float, high: float) -> None:
+def require_within(what: str, value: float, low: float, high: float) -> None:
     """Raise an InputError unless the value lies in the range."""
     if not low <= value <= high:
         raise InputError(f"The {what} is {value:g}; it must be from {low:g} to {high:g}.")

@@ -1,15 +1,14 @@
 """A whole simulated study on disk."""
 
 from collections.abc import Callable
-from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from rsa.core.errors import InputError
 from rsa.formats.files import PathLike
 from rsa.formats.images.dicom_writer import Acquisition
 from rsa.formats.simulated_study import Click, StudyWriter
+from rsa.simulation.follow_up import planned_visits, require_patients
 from rsa.simulation.patient import Patient, bone_of, make_patient
 from rsa.simulation.room import ROOMS
 from rsa.simulation.settings import Setup, require_seed
@@ -17,14 +16,6 @@ from rsa.simulation.visit import Exposure, cup_angles_deg, expose, mtpm_mm, with
 from rsa.simulation.xray.detector import BITS
 
 _DEFAULT_SETUP = Setup()
-_FIRST_BASELINE = date(2024, 1, 15)
-# Name, days since baseline, and the share of the final migration: most of it comes early.
-_VISITS = (("baseline", 0, 0.0), ("6m", 182, 0.6), ("12m", 365, 1.0))
-# A yearly rate needs two visits from the first year on, so a total hip has other ones.
-_HIP_VISITS = (("baseline", 0, 0.0), ("12m", 365, 0.8), ("24m", 730, 1.0))
-_MEAN_WEAR_MM, _SD_OF_WEAR_MM = (0.08, 0.25, 0.0), 0.05
-_MEAN_MIGRATION = (0.0, -0.4, 0.0, 0.0, 0.0, 0.0)
-_SD_OF_MIGRATION = (0.25, 0.25, 0.25, 0.5, 0.5, 0.5)
 _CLICK_ERROR_MM = 0.3
 
 
@@ -38,26 +29,23 @@ def simulate_study(
 ) -> Path:
     """Fill a new or empty folder and return its study table. `progress` gets examinations done and in all."""
     require_seed(seed)
-    if patients < 1:
-        raise InputError(f"The number of patients is {patients}; it must be 1 or more.")
+    require_patients(patients)
     writer = StudyWriter(Path(out), ROOMS[setup.cage].cage)
     has_wear = setup.anatomy == "total-hip"
     for index in range(patients):
         rng = np.random.default_rng([seed, index])
         patient = make_patient(setup, "left" if index % 2 else "right", int(rng.integers(2**32)))
-        final = {name: rng.normal(_MEAN_MIGRATION, _SD_OF_MIGRATION) for name in patient.implants}
-        final_wear_mm = rng.normal(_MEAN_WEAR_MM, _SD_OF_WEAR_MM) if has_wear else np.zeros(3)
-        for visit_seed, (visit, days, share) in enumerate(_HIP_VISITS if has_wear else _VISITS):
+        plan = planned_visits(rng, index, patient.implants, has_wear)
+        for visit_seed, planned in enumerate(plan):
             migrations = {
-                name: np.round(without_spin(patient, name, (share * motion).tolist()), 3).tolist()
-                for name, motion in final.items()
+                name: np.round(without_spin(patient, name, motion), 3).tolist()
+                for name, motion in planned.migrations.items()
             }
-            wear_mm = np.round(share * final_wear_mm, 3).tolist()
-            exposure = expose(patient, visit_seed, migrations, wear_mm=wear_mm)
+            exposure = expose(patient, visit_seed, migrations, wear_mm=planned.wear_mm)
             acquisition = Acquisition(
-                patient=f"SIM{index + 1:03}",
-                visit=visit,
-                day=_FIRST_BASELINE + timedelta(days=7 * index + days),
+                patient=planned.patient,
+                visit=planned.name,
+                day=planned.day,
                 side=patient.side,
                 joint="hip" if setup.anatomy in ("hip", "cup", "total-hip") else "knee",
                 second_from_side=setup.cage == "biplanar",
@@ -71,9 +59,9 @@ def simulate_study(
                 for name, migration in migrations.items():
                     writer.add_known_migration(acquisition, name, migration, mtpm_mm(patient, name, migration))
             if has_wear:
-                writer.add_known_wear(acquisition, wear_mm, cup_angles_deg(patient, exposure))
+                writer.add_known_wear(acquisition, planned.wear_mm, cup_angles_deg(patient, exposure))
             if progress:
-                progress(index * len(_VISITS) + visit_seed + 1, patients * len(_VISITS))
+                progress(index * len(plan) + visit_seed + 1, patients * len(plan))
     return writer.finish()
 
 
