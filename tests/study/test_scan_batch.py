@@ -182,7 +182,7 @@ def test_only_what_rests_on_a_change_is_done_again(knee):
         FinishedBatch(knee.out).current_cases("nothing is locked")
     assert analysed() == ["12m"]
     assert ("set ct scan", "12m") in cells(table(knee.out / "audit.csv"), "action", "visit")
-    assert "ct scan at 12m: file " in table(knee.out / "changes.csv")[0]["cause"]
+    assert "ct scan of tibial at 12m: file " in table(knee.out / "changes.csv")[0]["cause"]
 
     (knee.folder / "labels.csv").write_text(LABELS)
     knee.rows[0]["labels"] = "labels.csv"
