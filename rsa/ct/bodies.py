@@ -1,6 +1,6 @@
 """The bodies of a baseline scan: each implant, its bone, and whatever is labelled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -109,7 +109,7 @@ class _Search:
             component = replace(component, solid=body.region)
         return self._metal_body(wanted, replace(component, measured=body.region), body.findings), joint
 
-    def _metal_body(self, wanted: Wanted, component: Component, findings: Sequence[Finding]) -> ScanBody:
+    def _metal_body(self, wanted: Wanted, component: Component, findings: Iterable[Finding]) -> ScanBody:
         """A component as a body, with its reference point and the turns that it does not show."""
         body, sphere = self._body(wanted.name, wanted.kind, component.measured, with_surface=False), component.sphere
         if not body.region:

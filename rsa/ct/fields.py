@@ -56,7 +56,7 @@ class Field:
         for index, image in enumerate(self.hu):
             hu[index] = cv2.sepFilter2D(image, -1, kernels[2], kernels[1], borderType=cv2.BORDER_REPLICATE)
         along = cv2.sepFilter2D(hu.reshape(len(hu), -1), -1, _gaussian(0), kernels[0], borderType=cv2.BORDER_REPLICATE)
-        return Field(along.reshape(hu.shape), self.patient_from_voxel)
+        return Field(np.asarray(along, np.float32).reshape(hu.shape), self.patient_from_voxel)
 
 
 def least_blur_mm(*volumes: Volume) -> float:

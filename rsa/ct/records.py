@@ -55,7 +55,7 @@ class Region:
     def holds(self, positions_mm: Floats) -> Mask:
         """Which positions (..., 3) lie in the body."""
         indices = np.rint(self.lattice.indices(positions_mm)).astype(int)
-        within = ((indices >= 0) & (indices < self.inside.shape)).all(-1)
+        within = np.asarray(((indices >= 0) & (indices < self.inside.shape)).all(-1))
         held: Mask = within & self.inside[tuple(np.moveaxis(indices * within[..., None], -1, 0))]
         return held
 

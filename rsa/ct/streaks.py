@@ -22,7 +22,7 @@ def streaks_by_slice(field: Field) -> Floats:
     is_tissue = (corner > _TISSUE_HU) & np.isfinite(steepness)
     slices = zip(steepness, is_tissue, strict=True)
     levels = [np.quantile(image[tissue], _QUANTILE) if tissue.any() else 0.0 for image, tissue in slices]
-    return np.array(levels) + _LEAST_HU_PER_MM
+    return np.array([level + _LEAST_HU_PER_MM for level in levels])
 
 
 def streaks_at(field: Field, points_mm: Floats) -> Floats:

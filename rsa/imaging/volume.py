@@ -47,8 +47,7 @@ class Lattice:
 
     def positions_mm(self, indices: NDArray[np.number]) -> Floats:
         """Where the voxels with these indices (..., 3) lie."""
-        positions_mm: Floats = indices @ self.patient_from_voxel[:3, :3].T + self.patient_from_voxel[:3, 3]
-        return positions_mm
+        return np.asarray(indices @ self.patient_from_voxel[:3, :3].T + self.patient_from_voxel[:3, 3], float)
 
     def indices(self, positions_mm: Floats) -> Floats:
         """The indices, with their fractions, of positions (..., 3)."""

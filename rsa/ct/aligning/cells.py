@@ -64,7 +64,10 @@ class Cells:
         trust: Trust,
         points_per_noise: float,
     ) -> None:
-        """`streaks` is their strength at each point, in any unit. `points_per_noise` is how many neighbouring points share one value of the blurred noise."""
+        """`streaks` is their strength at each point, in any unit.
+
+        `points_per_noise` is how many neighbouring points share one value of the blurred noise.
+        """
         self._trust, self._points_per_noise = trust, points_per_noise
         cells = np.floor((points_mm - points_mm.min(0)) / cell_mm + 1e-6).astype(int)
         self._cells = np.unique(np.ravel_multi_index(tuple(cells.T), tuple(cells.max(0) + 1)), return_inverse=True)[1]

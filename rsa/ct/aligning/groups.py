@@ -36,7 +36,7 @@ def fit_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -
         for body in bodies
         if body.region and body.symmetry
     }
-    starts, fits = Starts(baseline, followup), {}
+    starts, fits = Starts(baseline, followup), dict[str, BodyFit]()
     while left:
         name = next(iter(left))
         own, head = left.pop(name), left.pop(head_name(name), None)

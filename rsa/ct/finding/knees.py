@@ -41,7 +41,7 @@ def side_of_knee(tray: Region, tibia: Region, bones: Sequence[Region]) -> str | 
 
     def at_neck_mm(points_mm: Floats) -> Floats:
         depths = top_mm - points_mm[:, 2]
-        return points_mm[(depths > _FIBULA_DEPTHS_MM[0]) & (depths < _FIBULA_DEPTHS_MM[1])]
+        return points_mm.compress((depths > _FIBULA_DEPTHS_MM[0]) & (depths < _FIBULA_DEPTHS_MM[1]), axis=0)
 
     if not len(shaft_mm := at_neck_mm(tibia_mm)):
         return None

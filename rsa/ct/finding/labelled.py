@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats, lengths
+from rsa.core.arrays import Floats, Mask, lengths
 from rsa.ct.finding.bones import REACH_MM, Skeleton
 from rsa.ct.finding.joints import Joint
 from rsa.ct.finding.metal import metal_around
 from rsa.ct.records import Region, ScanLabel
-from rsa.ct.regions import cropped, marked, pieces, positions_mm, where
+from rsa.ct.regions import cropped, held_by, marked, pieces, positions_mm, where
 from rsa.imaging.volume import Volume
 
 _MISS_MM = 3.0  # chosen: by so much a click may miss its piece
@@ -50,12 +50,14 @@ def labelled(volume: Volume, joints: Sequence[Joint], labels: Sequence[ScanLabel
 
 def without(region: Region, ignored: Sequence[tuple[ScanLabel, Region | None]]) -> Region:
     """A body without the balls and the pieces that are labelled `ignore`."""
-    for label, piece in ignored:
-        if label.radius_mm:
-            region = where(region, lambda at_mm, ball=label: _apart_mm(at_mm, ball) > ball.radius_mm)
-        elif piece:
-            region = where(region, lambda at_mm, gone=piece: ~gone.holds(at_mm))
-    return region
+
+    def is_kept(at_mm: Floats) -> Mask:
+        kept = ~held_by((piece for _, piece in ignored if piece), at_mm)
+        for label, _ in ignored:
+            kept &= _apart_mm(at_mm, label) >= (label.radius_mm or 0)
+        return kept
+
+    return where(region, is_kept) if ignored else region
 
 
 def _apart_mm(at_mm: Floats, label: ScanLabel) -> Floats:

@@ -1,6 +1,7 @@
 """The metal in a scan, and the joints that it forms."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import scipy
@@ -43,4 +44,4 @@ def _grouped(pieces_mm: Sequence[Floats]) -> list[Floats]:
     lows_mm, highs_mm = np.array([p.min(0) for p in pieces_mm]), np.array([p.max(0) for p in pieces_mm])
     is_near = (lows_mm[:, None] - highs_mm < _GAPS_MM).all(-1)
     count, groups = scipy.sparse.csgraph.connected_components(scipy.sparse.csr_array(is_near & is_near.T))
-    return [np.vstack([pieces_mm[index] for index in np.flatnonzero(groups == group)]) for group in range(count)]
+    return [np.vstack([*compress(pieces_mm, groups == group)]) for group in range(count)]
