@@ -16,7 +16,7 @@ from rsa.ct.finding.metal import metal_sites
 from rsa.ct.finding.surfaces import surface_of
 from rsa.ct.records import BONE, Region, ScanBody, ScanLabel, Wanted
 from rsa.ct.regions import cropped, grown, positions_mm, size_mm3
-from rsa.imaging.volume import NOT_SCANNED_HU, Volume
+from rsa.imaging.volume import Volume
 from rsa.shapes.symmetry import Symmetry
 
 _LEAST_METAL_MM3, _LEAST_BONE_MM3 = 100.0, 500.0  # chosen: less cannot be registered
@@ -158,9 +158,7 @@ def _doubts(wanted: Wanted, joint: Joint, doubt: str) -> Iterator[Finding]:
 
 def _cut_off(name: str, solid: Region, volume: Volume) -> Iterator[Finding]:
     """A warning if metal reaches the end of what was scanned."""
-    indices = np.rint(volume.lattice.indices(positions_mm(grown(solid, _GLARE_MM)))).astype(int)
-    within = ((indices >= 0) & (indices < volume.hu.shape)).all(1)
-    if not within.all() or (volume.hu[tuple(indices.T)] == NOT_SCANNED_HU).any():
+    if not volume.scanned(positions_mm(grown(solid, _GLARE_MM))).all():
         message = (
             f"'{name}' reaches the edge of the baseline scan, so its centre, its points and its MTPM may be those of "
             "a part of it. Check the outline, and accept this if the part will do."

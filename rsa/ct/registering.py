@@ -39,5 +39,5 @@ def _lost(body: ScanBody) -> Registered:
     """A body that the baseline lacks, which has said why, or that the other scan does not show."""
     if not body.region:
         return Registered(name=body.name, findings=body.findings)
-    message = f"Too little of '{body.name}' is in both scans. Check that they show the same joint."
+    message = f"'{body.name}' was not found in this scan. Check that it shows the same joint as the baseline."
     return Registered(name=body.name, findings=(Finding(Code.BODY_NOT_FOUND, Severity.ERROR, message, body.name),))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsa.core.arrays import Floats, lengths, unit
+from rsa.core.arrays import Floats, Mask, lengths, unit
 
 AIR_HU = -1024  # physics: the least value of a voxel that was scanned
 NOT_SCANNED_HU = -32768  # chosen: the value of padding, such as the corners outside the reconstructed circle
@@ -70,3 +70,10 @@ class Volume:
     def lattice(self) -> Lattice:
         """Where the voxels lie."""
         return Lattice(self.hu.shape, self.patient_from_voxel)
+
+    def scanned(self, positions_mm: Floats) -> Mask:
+        """Which positions (n, 3) lie in a voxel that was scanned."""
+        indices = np.rint(self.lattice.indices(positions_mm)).astype(int)
+        within = np.asarray(((indices >= 0) & (indices < self.hu.shape)).all(1))
+        within[within] = self.hu[tuple(indices[within].T)] != NOT_SCANNED_HU
+        return within

@@ -11,16 +11,17 @@ from rsa.ct.aligning.uncertainty import parts_of
 # Numerical.
 _PARTS, _LEVEL_STEP_MM, _LEAST_CELLS = 12, 2.0, 6
 _MISS_PRIOR_MM, _STEP_PRIOR_MM = 0.25, 1.0  # SDs that keep a displacement near 0 where the cells do not show it
+_UNSEEN_SHARE = 0.1  # of what a cell tells: it holds the cell still along its edge
+_ALIKE = 0.8  # chosen: the least concordance of one edge in two scans
 _EDGE_SHARE = 0.35  # chosen: a cell with this share of a strong cell's contrast shows the body
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Each part's centre, how far it is from following the whole, and that in its own standard deviations."""
+    """Each part's centre, and how far it is from following the whole."""
 
     centres_mm: Floats
     misses_mm: Floats
-    misses_sd: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def part_misses(fit: CellFit) -> Parts:
     information, scores = (np.tensordot(members, of_cells, 1) for of_cells in _of_shifts(fit))
     misses_mm = np.linalg.solve(information + np.eye(3) / _MISS_PRIOR_MM**2, scores[..., None])[..., 0]
     centres_mm = members @ fit.evidence.centres_mm / members.sum(1, keepdims=True)
-    return Parts(centres_mm, lengths(misses_mm), np.sqrt(np.abs(np.sum(misses_mm * scores, axis=1))))
+    return Parts(centres_mm, lengths(misses_mm))
 
 
 def likeliest_step(fit: CellFit, normal: Floats) -> Step | None:
@@ -67,10 +68,21 @@ def correlation(fit: CellFit) -> float:
     return float(np.average(fit.evidence.alike, weights=fit.trust + 1e-12))
 
 
-def median_concordance(fit: CellFit) -> float:
-    """That of the usual cell that shows the body. Unlike `correlation`, a few cells that fit by chance leave it low."""
-    contrasts_hu = fit.evidence.contrasts_hu
-    return float(np.median(fit.evidence.alike[contrasts_hu >= _EDGE_SHARE * np.quantile(contrasts_hu, 0.9)]))
+def usual_miss_mm(fit: CellFit) -> float:
+    """The median distance by which a cell's own best place misses the body's motion, each cell by what it tells."""
+    shifts = fit.evidence.shifts
+    told = np.square(shifts).sum((1, 2)) + 1e-6
+    information = shifts.mT @ shifts + _UNSEEN_SHARE * told[:, None, None] * np.eye(3)
+    misses_mm = lengths(np.linalg.solve(information, shifts.mT @ fit.residuals[..., None])[..., 0])
+    return float(np.quantile(misses_mm, 0.5, weights=told, method="inverted_cdf"))
+
+
+def unlike_share(fit: CellFit) -> float:
+    """The share of the body's edges, in slices that are clean, at which the two scans show different things."""
+    contrasts_hu, alike = (values[fit.evidence.is_clean] for values in (fit.evidence.contrasts_hu, fit.evidence.alike))
+    if not len(alike):
+        return 0.0
+    return float(np.mean(alike[contrasts_hu >= _EDGE_SHARE * np.quantile(contrasts_hu, 0.9)] < _ALIKE))
 
 
 def _of_shifts(fit: CellFit) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsa.core.arrays import Floats
+from rsa.core.arrays import Floats, Mask
 from rsa.core.compiling.loops import IndexVector, Matrix, compiled
 from rsa.ct.fields import Field
 from rsa.geometry.rigid import Rigid
@@ -42,7 +42,7 @@ class Evidence:
     """For each cell, three equations with errors of unit variance: `shifts @ d = observed`.
 
     d is the cell's displacement in mm, along the baseline's axes. `alike` is the concordance of the two scans in the
-    cell, and `contrasts_hu` the SD of their values there.
+    cell, and `contrasts_hu` the SD of their values there. `is_clean` where its slices are not streaked.
     """
 
     centres_mm: Floats
@@ -50,6 +50,7 @@ class Evidence:
     observed: Floats
     alike: Floats
     contrasts_hu: Floats
+    is_clean: Mask
 
 
 class Cells:
@@ -94,7 +95,8 @@ class Cells:
             moments = moments - moments[:, :, _LEVEL] @ np.linalg.solve(levels, moments[:, _LEVEL])
         shifts, observed = self._equations(moments, counts)
         streaked = self._streaked[used, None]
-        return Evidence(self._centres_mm[used], shifts / streaked[..., None], observed / streaked, *likeness)
+        equations = shifts / streaked[..., None], observed / streaked
+        return Evidence(self._centres_mm[used], *equations, *likeness, is_clean=streaked[:, 0] == 1)
 
     def _equations(self, moments: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """The cells' normal equations, scaled by their errors."""

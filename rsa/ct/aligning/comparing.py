@@ -11,8 +11,9 @@ from rsa.ct.aligning.cells import Cells, Trust
 from rsa.ct.aligning.fitting import CellFit, fit_cells
 from rsa.ct.aligning.samples import sample_points_mm
 from rsa.ct.fields import Field, Window, cut, least_blur_mm
+from rsa.ct.finding.metal import CERAMIC_HU
 from rsa.ct.records import BONE, Region, ScanBody
-from rsa.ct.regions import thinned
+from rsa.ct.regions import positions_mm, thinned
 from rsa.ct.streaks import streaks_at
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.volume import AIR_HU, Volume
@@ -39,12 +40,13 @@ FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise_hu
 BROAD_METAL = Scale(1.5, 1.6, 3.0, (6, 6, 4), Trust(own_level=False, least_noise_hu=5.0, wander_mm=0.06))
 FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise_hu=2.0, wander_mm=0.005))
 METAL_EDGE_WINDOW = (2300.0, 3071.0)  # the higher the window, the less glare moves an edge
-_FOOT_OF_EDGE = 0.25  # of the metal's own value, on an extended scale
+_FOOT_OF_EDGE = 0.3  # of the material's own value, where that is not cut off
+_LEAST_CUT_OFF_HU = 2900.0  # physics: scanners cut off at 2976 or 3071
 
 # Physics: bone lies below the first value. Skin, fat and muscle lie below the second, and do not move with it.
 _BONE_WINDOW, _SOFT_TISSUE_HU = (AIR_HU, 2500.0), 80.0
 # Numerical.
-_ROOM_MM, _BRIGHT_QUANTILE, _PROBES = 5.0, 0.9, 2000
+_ROOM_MM, _BRIGHT_QUANTILE, _PROBES = 5.0, 0.7, 2000
 _STEP_PER_BLUR, _EDGE_BLURS = 0.8, 2.0
 
 
@@ -79,7 +81,7 @@ class Comparison:
         points_mm = sample_points_mm(self.region, growth * scale.margin_mm, spacing_mm, self.avoided)
         if not len(points_mm):
             return None
-        window = self._window(scale, points_mm, start)
+        window = self._window(scale, start)
         baseline = self._field(self.baseline, window, points_mm, blur_mm)
         followup = self._field(self.followup, window, start.apply(points_mm), blur_mm)
         # Near a scan's end the blur reaches beyond it.
@@ -97,14 +99,17 @@ class Comparison:
         cells = Cells(baseline, points_mm, streaks, cell_mm, scale.trust, points_per_noise)
         return fit_cells(cells, followup, start, self.symmetry.point_mm, self.free)
 
-    def _window(self, scale: Scale, points_mm: Floats, pose: Rigid) -> Window:
-        """That of bone or of metal. Where both scans have an extended scale, it reaches up to the metal's own value."""
+    def _window(self, scale: Scale, pose: Rigid) -> Window:
+        """That of bone, of ceramic or of metal. On an extended scale, the fine one reaches the metal's own value."""
+        if self.body.kind == BONE:
+            return _BONE_WINDOW
+        inside_mm = thinned(positions_mm(self.region), _PROBES)
+        own_hu = min(_usual_hu(self.baseline, inside_mm), _usual_hu(self.followup, pose.apply(inside_mm)))
+        if CERAMIC_HU < own_hu < _LEAST_CUT_OFF_HU:
+            return _FOOT_OF_EDGE * own_hu, own_hu
         if scale is not FINE_METAL:
-            return _BONE_WINDOW if self.body.kind == BONE else METAL_EDGE_WINDOW
-        probes_mm = thinned(points_mm, _PROBES)
-        scans = (self.baseline, probes_mm), (self.followup, pose.apply(probes_mm))
-        top_hu = max(min(_bright_hu(*scan) for scan in scans), METAL_EDGE_WINDOW[1])
-        return max(_FOOT_OF_EDGE * top_hu, METAL_EDGE_WINDOW[0]), top_hu
+            return METAL_EDGE_WINDOW
+        return max(_FOOT_OF_EDGE * own_hu, METAL_EDGE_WINDOW[0]), max(own_hu, METAL_EDGE_WINDOW[1])
 
     def _field(self, volume: Volume, window: Window, points_mm: Floats, blur_mm: float) -> Field:
         step_mm = _STEP_PER_BLUR * blur_mm
@@ -116,7 +121,7 @@ def _without_soft_tissue(field: Field) -> Field:
     return Field(np.maximum(field.hu, np.float32(_SOFT_TISSUE_HU)), field.patient_from_voxel)
 
 
-def _bright_hu(volume: Volume, points_mm: Floats) -> float:
-    """A value that only the brightest of the voxels at some points exceed."""
+def _usual_hu(volume: Volume, points_mm: Floats) -> float:
+    """The value of the brighter voxels at some points."""
     indices = np.clip(np.rint(volume.lattice.indices(points_mm)), 0, np.array(volume.hu.shape) - 1).astype(int)
     return float(np.quantile(volume.hu[tuple(indices.T)], _BRIGHT_QUANTILE))

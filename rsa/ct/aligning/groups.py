@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from rsa.core.body_name import BodyName, bone_of, head_name
-from rsa.ct.aligning.agreement import correlation
+from rsa.ct.aligning.agreement import correlation, usual_miss_mm
 from rsa.ct.aligning.comparing import Comparison
 from rsa.ct.aligning.fitting import CellFit
 from rsa.ct.aligning.starts import Starts
@@ -15,7 +16,11 @@ from rsa.imaging.volume import Volume
 
 _CLEAR_OF_METAL_MM = 2.5  # chosen: another body's metal is blurred so far, and moves its own way
 _OVERLAP = 0.2  # chosen: bodies that share so much are one piece under two names, as a stem and its head are
-_SURE = 0.9  # tuned on the simulated studies: a broad fit with this correlation needs no other start
+_MOST_POSES = 4  # numerical
+# Tuned on the simulated studies and the real skull. Another patient's bone misses by 0.2 mm or more, and so does a
+# component that is 4% larger by 0.4 mm.
+_MOST_MISS_OF_BONE_MM, _MOST_MISS_OF_METAL_MM = 0.18, 0.35
+_NO_CORRELATION, _LEAST_CORRELATION = 0.5, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,12 @@ class BodyFit:
     comparison: Comparison
     broad: CellFit
     fine: CellFit
+
+    @property
+    def looks_alike(self) -> bool:
+        """Whether the two scans show the same body, and not merely a like one."""
+        most_mm = _MOST_MISS_OF_BONE_MM if self.comparison.body.kind == BONE else _MOST_MISS_OF_METAL_MM
+        return correlation(self.fine) > _LEAST_CORRELATION and usual_miss_mm(self.broad) < most_mm
 
 
 def fit_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -> dict[str, BodyFit]:
@@ -41,7 +52,7 @@ def fit_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -
         name = next(iter(left))
         own, head = left.pop(name), left.pop(head_name(name), None)
         bone = None if BodyName.parse(name).is_bone else left.pop(str(bone_of(name)), None)
-        fits |= {fit.comparison.body.name: fit for fit in _fit_group(starts, own, head, bone)}
+        fits |= {fit.comparison.body.name: fit for fit in _found_group(starts, own, head, bone)}
     return fits
 
 
@@ -58,9 +69,22 @@ def _avoided(body: ScanBody, region: Region, glare: Sequence[tuple[Region, Regio
     ]
 
 
-def _fit_group(starts: Starts, own: Comparison, head: Comparison | None, bone: Comparison | None) -> Iterator[BodyFit]:
-    """The fits of a body, and of its head and its bone if it has them."""
-    together = starts.of_group([own, bone] if bone else [own])
+def _found_group(starts: Starts, own: Comparison, head: Comparison | None, bone: Comparison | None) -> list[BodyFit]:
+    """The fits from the first pose at which the bone looks alike, or else from the best. An implant may be revised."""
+    tried: list[tuple[float, list[BodyFit]]] = []
+    for together in islice(starts.of_group([own, bone] if bone else [own]), _MOST_POSES):
+        fits = list(_fit_group(starts, together, own, head, bone))
+        witness = next((fit for fit in fits if fit.comparison is (bone or own)), None)
+        if witness and witness.looks_alike:
+            return fits
+        tried.append((sum(correlation(fit.fine) for fit in fits), fits))
+    return max(tried, key=lambda one: one[0])[1]
+
+
+def _fit_group(
+    starts: Starts, together: Rigid, own: Comparison, head: Comparison | None, bone: Comparison | None
+) -> Iterator[BodyFit]:
+    """The fits of a body, and of its head and its bone if it has them, from a rough pose of them all."""
     alone = starts.of_body(own, together)
 
     def starts_of_bone(bone: Comparison) -> Iterator[Rigid]:
@@ -82,8 +106,8 @@ def _fit_body(one: Comparison, starts: Iterable[Rigid]) -> BodyFit | None:
     for start in starts:
         if broad := one.broadly(start):
             tried.append(broad)
-            if correlation(broad) > _SURE:
+            if correlation(broad) > _LEAST_CORRELATION and usual_miss_mm(broad) < _MOST_MISS_OF_BONE_MM:
                 break
     broad = max(tried, key=lambda fit: float(fit.trust.sum()), default=None)
     fine = one.finely(broad.followup_from_baseline) if broad else None
-    return BodyFit(one, broad, fine) if broad and fine else None
+    return BodyFit(one, broad, fine) if broad and fine and correlation(fine) > _NO_CORRELATION else None

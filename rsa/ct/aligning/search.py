@@ -1,7 +1,7 @@
 """Where a group of bodies lies in another scan, from no starting pose.
 
 Each of a set of turns is tried at every shift by masked normalised cross-correlation (Padfield, 2012), and the best
-are refined. The set is widened until one fits well, so a limb that lies much as before costs little.
+are refined. The set is widened only while more poses are asked for, so a limb that lies much as before costs little.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _WIDENING_DEG = (55.0, 181.0)
 _PEAKS, _REFINED, _PEAK_STEPS = 2, 5, 5
 _FLAT = 0.05  # a place with less than this share of the group's variance is empty
 _SAME_POSE_MM = 4.0
-_GOOD = 0.8  # tuned on the simulated studies: the correlation that ends the search
+_LIKELY, _AS_GOOD = 0.7, 0.02  # tuned on the simulated studies: a correlation, and a shortfall from the best
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +36,27 @@ class _Match:
     correlation: float
 
 
-def best_match(coarse: Level, finer: Level, points_mm: Floats) -> Rigid:
-    """The pose at which some points of the baseline look most alike in the follow-up. It may be a poor one."""
+def likely_poses(coarse: Level, finer: Level, points_mm: Floats) -> Iterator[Rigid]:
+    """Poses at which some points of the baseline look alike in the follow-up. There is at least one, if a poor one."""
     points_mm = thinned(points_mm, _POINTS)
     shifts = _Shifts(coarse.followup, points_mm, coarse.baseline.at(points_mm)[0])
-    found: list[_Match] = []
+    given: list[_Match] = []
+    waiting: list[_Match] = []
     for turns in _turns():
         peaks = sorted((peak for turn in turns for peak in shifts.peaks(turn)), key=lambda peak: -peak.correlation)
         for peak in peaks[:_REFINED]:
             pose = coarse.refined(points_mm, peak.followup_from_baseline)
-            if not any(_is_same(pose, one.followup_from_baseline, points_mm) for one in found):
+            if not any(_is_same(pose, one.followup_from_baseline, points_mm) for one in given + waiting):
                 pose = finer.refined(points_mm, pose)
-                found.append(_Match(pose, finer.correlation(points_mm, pose)))
-        found.sort(key=lambda match: -match.correlation)
-        if found[0].correlation > _GOOD:
-            break
-    return found[0].followup_from_baseline
+                waiting.append(_Match(pose, finer.correlation(points_mm, pose)))
+        best = max(match.correlation for match in given + waiting)
+        for match in sorted(waiting, key=lambda match: -match.correlation):
+            is_new = not any(_is_same(match.followup_from_baseline, m.followup_from_baseline, points_mm) for m in given)
+            if is_new and match.correlation > max(_LIKELY, best - _AS_GOOD):
+                given.append(match)
+                yield match.followup_from_baseline
+    if not given:
+        yield max(waiting, key=lambda match: match.correlation).followup_from_baseline
 
 
 def _is_same(first: Rigid, second: Rigid, points_mm: Floats) -> bool:

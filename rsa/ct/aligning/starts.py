@@ -9,7 +9,7 @@ from rsa.core.arrays import Floats
 from rsa.ct.aligning.comparing import METAL_EDGE_WINDOW, Comparison
 from rsa.ct.aligning.rough import Level
 from rsa.ct.aligning.samples import sample_points_mm
-from rsa.ct.aligning.search import best_match
+from rsa.ct.aligning.search import likely_poses
 from rsa.ct.fields import cut
 from rsa.ct.records import BONE
 from rsa.geometry.rigid import Rigid
@@ -27,9 +27,9 @@ class Starts:
     def __init__(self, baseline: Volume, followup: Volume) -> None:
         self._volumes = baseline, followup
 
-    def of_group(self, group: Sequence[Comparison]) -> Rigid:
-        """The pose of bodies that have moved nearly as one, wherever and however they now lie."""
-        return best_match(*self._levels, np.vstack([_points_mm(one) for one in group]))
+    def of_group(self, group: Sequence[Comparison]) -> Iterator[Rigid]:
+        """The likely poses of bodies that have moved nearly as one, wherever and however they now lie."""
+        return likely_poses(*self._levels, np.vstack([_points_mm(one) for one in group]))
 
     def of_body(self, one: Comparison, of_group: Rigid) -> Rigid:
         """The pose of one body of a group by itself, which may have migrated by a centimetre or so."""

@@ -20,7 +20,9 @@ _SECTORS, _RIM_ROUNDS = 36, 4  # numerical
 
 def hip_components(volume: Volume, metal: Region, head: Sphere) -> dict[str, Component]:
     """The `head`, and the `stem` and the `cup` if they are there."""
-    ball = cropped(where(metal, lambda at_mm: lengths(at_mm - head.centre_mm) < head.radius_mm + _SKIN_MM))
+    everywhere = Region(np.ones_like(metal.inside), metal.patient_from_voxel)
+    ball = cropped(where(everywhere, lambda at_mm: lengths(at_mm - head.centre_mm) < head.radius_mm))
+    collar = where(metal, lambda at_mm: lengths(at_mm - head.centre_mm) < head.radius_mm + _SKIN_MM)
     rest = where(metal, lambda at_mm: lengths(at_mm - head.centre_mm) >= head.radius_mm + _SKIN_MM)
     components = {"head": Component(ball, ball, head)}
     shell = find_shell(volume, head)
@@ -29,7 +31,7 @@ def hip_components(volume: Volume, metal: Region, head: Sphere) -> dict[str, Com
         rest = where(rest, lambda at_mm: ~cup.solid.holds(at_mm))
     for piece in pieces(rest, _LEAST_STEM_MM3):
         if lengths(positions_mm(piece) - head.centre_mm).min() < head.radius_mm + 3 * _SKIN_MM:
-            components["stem"] = Component(piece, cropped(marked([piece, ball], metal.lattice)), head)
+            components["stem"] = Component(piece, cropped(marked([piece, collar, ball], metal.lattice)), head)
             break
     return components
 

@@ -15,6 +15,7 @@ from rsa.imaging.volume import Volume
 # Physics: most scanners cut metal off at 3071 HU. Cortical bone and cement stay below 2300, and titanium is far above.
 METAL_WINDOW = (0.0, 3071.0)
 METAL_HU = 2650.0
+CERAMIC_HU = 1800.0  # a head of alumina may be no brighter than 2300
 _GLIMPSE_HU = 2300.0  # in the coarse voxels of the first look, which thin metal does not fill
 # Numerical.
 _GLIMPSE_STEP_MM, _STEP_MM, _MARGIN_MM = 2.0, 1.0, 10.0
@@ -31,10 +32,10 @@ def metal_sites(volume: Volume) -> list[Region]:
     return sorted((site for site in sites if size_mm3(site) > _LEAST_SITE_MM3), key=size_mm3, reverse=True)
 
 
-def metal_around(volume: Volume, points_mm: Floats) -> Region:
+def metal_around(volume: Volume, points_mm: Floats, least_hu: float = METAL_HU) -> Region:
     """The metal in the box around some points."""
     field = cut(volume, METAL_WINDOW, _STEP_MM, points_mm, _MARGIN_MM)
-    return Region(field.hu > METAL_HU, field.patient_from_voxel)
+    return Region(field.hu > least_hu, field.patient_from_voxel)
 
 
 def _grouped(pieces_mm: Sequence[Floats]) -> list[Floats]:

@@ -5,7 +5,7 @@ import scipy
 
 from rsa.core.arrays import Floats, Mask, lengths
 from rsa.ct.fields import Field, cut
-from rsa.ct.finding.metal import METAL_HU, METAL_WINDOW
+from rsa.ct.finding.metal import CERAMIC_HU, METAL_HU, METAL_WINDOW, metal_around
 from rsa.ct.records import Region, Sphere
 from rsa.ct.regions import cropped, depths_mm
 from rsa.geometry.directions import sphere_directions
@@ -22,7 +22,17 @@ _ON_SPHERE_MM, _HOLLOW_MM = 0.6, 2.0
 
 
 def find_head(volume: Volume, metal: Region) -> Sphere | None:
-    """The head, if the thickest place of this metal is a ball that stands free nearly all round."""
+    """The head of metal or ceramic, if the joint that has this metal is a hip."""
+    return _ball(volume, metal, METAL_HU) or _ball(volume, _with_ceramic(volume, metal), CERAMIC_HU)
+
+
+def _with_ceramic(volume: Volume, metal: Region) -> Region:
+    """All around some metal that is as bright as a ceramic."""
+    return metal_around(volume, metal.lattice.corners_mm, CERAMIC_HU)
+
+
+def _ball(volume: Volume, metal: Region, edge_hu: float) -> Sphere | None:
+    """The thickest place of some metal, if that is a ball which stands free nearly all round."""
     room = cropped(metal, 1)
     stride = np.maximum(np.rint(_HOLLOW_MM / room.lattice.steps_mm), 1).astype(int)
     solid = scipy.ndimage.binary_fill_holes(room.inside)  # the bore leaves a hollow above the taper
@@ -32,18 +42,18 @@ def find_head(volume: Volume, metal: Region) -> Sphere | None:
         return None
     centre_mm = coarse.lattice.positions_mm(np.array(np.unravel_index(depths.argmax(), depths.shape)))
     field = _field_around(volume, centre_mm)
-    head = _commonest_sphere(_exits_mm(field, centre_mm, 0.7 * depths.max()), centre_mm, _HEAD_RADII_MM, 0.0)
+    head = _commonest_sphere(_exits_mm(field, edge_hu, centre_mm, 0.7 * depths.max()), centre_mm, _HEAD_RADII_MM, 0.0)
     if not head:
         return None
     # Only from its true centre is each part of the surface counted alike.
-    exits_mm = _exits_mm(field, head.centre_mm, head.radius_mm - 2, head.radius_mm + 2)
+    exits_mm = _exits_mm(field, edge_hu, head.centre_mm, head.radius_mm - 2, head.radius_mm + 2)
     return _commonest_sphere(exits_mm, head.centre_mm, _HEAD_RADII_MM, _HEAD_SHARE)
 
 
 def find_shell(volume: Volume, head: Sphere) -> Sphere | None:
     """The outside of the metal shell around a head, if there is one."""
     field = _field_around(volume, head.centre_mm)
-    exits_mm = _exits_mm(field, head.centre_mm, head.radius_mm + 2)
+    exits_mm = _exits_mm(field, METAL_HU, head.centre_mm, head.radius_mm + 2)
     return _commonest_sphere(exits_mm, head.centre_mm, _SHELL_RADII_MM, _SHELL_SHARE)
 
 
@@ -51,11 +61,13 @@ def _field_around(volume: Volume, centre_mm: Floats) -> Field:
     return cut(volume, METAL_WINDOW, 0, centre_mm[None], _SHELL_RADII_MM[1] + _OFF_CENTRE_MM)
 
 
-def _exits_mm(field: Field, centre_mm: Floats, from_mm: float, to_mm: float = _SHELL_RADII_MM[1] + 5) -> Floats:
+def _exits_mm(
+    field: Field, edge_hu: float, centre_mm: Floats, from_mm: float, to_mm: float = _SHELL_RADII_MM[1] + 5
+) -> Floats:
     """Every place between two distances at which a ray from a centre leaves metal."""
     directions, radii_mm = sphere_directions(_RAYS), np.arange(from_mm, to_mm, _RAY_STEP_MM)
     indices = field.lattice.indices(centre_mm + directions[:, None] * radii_mm[:, None])
-    over_hu = scipy.ndimage.map_coordinates(field.hu, np.moveaxis(indices, -1, 0), order=1) - METAL_HU
+    over_hu = scipy.ndimage.map_coordinates(field.hu, np.moveaxis(indices, -1, 0), order=1) - edge_hu
     rays, steps = np.nonzero((over_hu[:, :-1] > 0) & (over_hu[:, 1:] <= 0))
     before, after = over_hu[rays, steps], over_hu[rays, steps + 1]
     exits_mm: Floats = directions[rays] * (radii_mm[steps] + _RAY_STEP_MM * before / (before - after))[:, None]
