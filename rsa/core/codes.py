@@ -183,7 +183,13 @@ OF_THE_VISIT = (
     Code.CORRECTIONS_SET_ASIDE,
 )
 # They ask for nothing and most examinations have them, so the rows of a table leave them out.
-NOT_INHERITED = (Code.SHARED_EPIPOLAR_LINE, Code.AXES_STATED, Code.AXES_CONFIRMED, Code.BODIES_RENAMED)
+NOT_INHERITED = (
+    Code.SHARED_EPIPOLAR_LINE,
+    Code.AXES_STATED,
+    Code.AXES_CONFIRMED,
+    Code.BODIES_RENAMED,
+    Code.SLICES_LEFT_OUT,
+)
 # They come of comparing a visit's coordinates with the patient's other visits, and are found anew each time.
 OF_FRAMES = (
     Code.AXES_CONFIRMED,

@@ -37,6 +37,7 @@ from rsa.trial.peers import peer_doubts
 from rsa.trial.plan import Visit
 
 _LOG = logging.getLogger("rsa")
+_FIRST_SLICES = "slices.json"  # a note in the store
 
 
 @dataclass(frozen=True)
@@ -131,14 +132,17 @@ def run_batch(
         require_matching_settings(visits, settings)
     _refuse_inputs_in_the_way(study, visits, out)
     patients = patients_by_folder(visits)
-    problems = study_problems(visits, FileCache(settings))
-    run = Run(study, settings, list(patients), problems, settings_file)
     folder = ResultsFolder(out)
+    files = FileCache(settings, folder.store.read_note(_FIRST_SLICES))
+    problems = study_problems(visits, files)
+    run = Run(study, settings, list(patients), problems, settings_file)
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         if notice := new_release_notice(out):
             announce(notice)
         if lacks_matplotlib(settings):
             announce(NO_MATPLOTLIB)
+        if files.first_slices.used:
+            folder.store.write_note(_FIRST_SLICES, files.first_slices.used)
         complete_older_logs(folder.path)
         unplaced = carry_corrections(folder, patients, run)
         problems = sorted([*problems, *unplaced, *replaced_images(study, visits, [out], folder.hashes.of)])

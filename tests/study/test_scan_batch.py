@@ -13,10 +13,14 @@ import pytest
 
 import rsa
 from rsa.ct.records import ScanLabel
+from rsa.formats.scans import folder as scan_folder
 from rsa.formats.stored.corrections import Logged, write_corrections
+from rsa.formats.tables.changing import edits
+from rsa.formats.tables.changing.differences import row_changes
+from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.check import check_study
 from rsa.study.finished_batch import FinishedBatch
-from rsa.study.running import scan_task
+from rsa.study.running import keys, scan_task
 from rsa.study.running.workers import ThisProcess
 from tests import scans
 from tests.cli.running import run_here, table
@@ -24,6 +28,7 @@ from tests.known_scans import (
     ANTEVERSION_DEG,
     HEAD_RADIUS_MM,
     INCLINATION_DEG,
+    JOINT_MM,
     MEAN_ERROR_MM,
     SD_DEG,
     SD_MM,
@@ -192,6 +197,30 @@ def test_only_what_rests_on_a_change_is_done_again(knee):
     write_corrections(knee.out / "A" / "baseline", [Logged(click, (scan_sha256,))])
     assert analysed() == ["baseline", "12m"]
     assert knee.labels[1:] == (ScanLabel("LOWER", (4, 5, 6)), ScanLabel("ignore", (7, 8, 9), 4))
+
+
+def test_a_rerun_reads_one_header_of_each_scan_and_keeps_its_doubts(knee, monkeypatch):
+    knee.write(knee.rows[1]["ct"], "Z", "12m", knee.rows[1]["date"])
+    monkeypatch.setattr(keys, "_SETTLED_NS", -(10**9))
+    first = knee.run()
+    with mock.patch.object(scan_folder, "slices_in", side_effect=AssertionError("a whole folder was read")):
+        assert knee.run() == first
+    assert "patients-differ" in codes(first[0])
+
+
+def test_a_table_of_scans_gets_no_cage_and_knows_its_rows_by_their_scans(knee):
+    study = StudyTable(knee.add("B", "baseline", cage="").study)
+    edits.fill_in_cage(study, ["A", "B"], "cage.csv")
+    assert [line["cage"] for line in study.lines] == ["", "", "cage.csv"]
+    gone, other = ({"patient": code, "visit": "6m", "implant": "stem", "ct": f"{code}/6m"} for code in "AB")
+    assert len(row_changes([gone], [other])) == 2
+    assert len(row_changes([gone], [other | {"ct": gone["ct"]}])) == 1
+
+
+def test_a_point_that_is_set_in_other_coordinates_is_doubted(knee):
+    near, far = (knee.run(reference_point_mm={"tibial": JOINT_MM - np.array([0, 0, mm])})[0] for mm in (10, 100))
+    assert (near.status, motions(near)) == ("ok", pytest.approx(TRAY))
+    assert "Give points in the baseline scan's patient coordinates" in far.findings[0].message
 
 
 def test_a_bodys_finding_reaches_what_rests_on_it_and_nothing_else(tmp_path):

@@ -58,10 +58,11 @@ class ScanSource:
         surface = self.body.surface
         assert surface
         symmetry = self.body.symmetry or Symmetry(surface.centre_mm, np.empty((0, 3)))
+        points_mm = np.vstack([surface.vertices_mm, surface.centre_mm])  # a shape's centre may lie beyond its surface
         return BodyGeometry(
-            Extent(surface.vertices_mm, surface.centre_mm, symmetry),
+            Extent(points_mm, surface.centre_mm, symmetry),
             is_stand_in=self.baseline.is_shape(self.name),
-            stated_mm=surface.vertices_mm,
+            stated_mm=points_mm,
             named_points_mm=self._named_points_mm,
             wording=OF_SCANS,
         )

@@ -1,6 +1,6 @@
 """What the checks read of a study's files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,12 +14,12 @@ from rsa.formats.images.reading import file_and_frame, read_header
 from rsa.formats.meshes.reading import load_model
 from rsa.formats.models import check_model, files_of, model_hash, shape_named
 from rsa.formats.scan_state import states_of_scan
-from rsa.formats.scans.header import ScanHeader
 from rsa.formats.scans.labels import read_scan_labels
 from rsa.formats.scans.reading import scan_header, scan_sha256
 from rsa.formats.tables.cage import read_cage
 from rsa.formats.tables.labels import read_labels
 from rsa.shapes.kinds import kind_contradicted
+from rsa.study.checking.first_slices import FirstSlices
 from rsa.study.running.keys import stamp_of
 from rsa.trial.plan import Visit
 
@@ -29,7 +29,8 @@ _Value = TypeVar("_Value")
 class FileCache:
     """Reads each file once, however many rows name it. Each reader gives a value, or the error that it raised."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, first_slices: Mapping[str, int] = {}) -> None:
+        """`first_slices` are those that an earlier batch has noted."""
         self.settings = settings
         self.header = _once(read_header)
         self.is_cut_short = _once(is_cut_short)
@@ -38,6 +39,7 @@ class FileCache:
         self.mesh = _once(partial(check_model, unit=settings.model_unit))
         self.labels = _once(read_labels)
         self.scan_header = _once(scan_header, _stamp_of_scan)
+        self.first_slices = FirstSlices(self.scan_header, first_slices)
         self.scan_hash = _once(scan_sha256, _stamp_of_scan)
         self.scan_labels = _once(read_scan_labels)
         self.model_hash = _once(model_hash)
@@ -46,7 +48,7 @@ class FileCache:
     def headers(self, visit: Visit) -> list[ImageHeader]:
         """Return the headers of those of a visit's images that can be read. Those of a scan are one slice's."""
         if visit.ct:
-            return [scan.image] if isinstance(scan := self.scan_header(visit.ct), ScanHeader) else []
+            return [first.header] if (first := self.first_slices.of(visit.ct)) else []
         return [header for header in map(self.header, visit.images) if isinstance(header, ImageHeader)]
 
     def _kind_contradicted(self, model: Path | str, implant: str, stated: str | None) -> str:

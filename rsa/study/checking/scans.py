@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Severity
-from rsa.formats.scans.header import ScanHeader, path_and_series
+from rsa.formats.scans.header import path_and_series
 from rsa.study.checking.files import FileCache
 from rsa.trial.design import Problem
 from rsa.trial.plan import Visit, baseline_first
@@ -42,15 +42,15 @@ def of_scans(visits: list[Visit], files: FileCache) -> Iterator[Problem]:
 def _used_twice(visits: Sequence[Visit], files: FileCache) -> Iterator[Problem]:
     """Find a scan that two visits have, by its files or as a copy.
 
-    The content of its first slice tells, and not that one's UID alone, which an anonymiser may give to every scan.
+    The content of its first slice tells, and not that one's UID, which an anonymiser may give to every scan.
     """
     users: dict[object, list[Visit]] = defaultdict(list)
     for visit in visits:
-        if visit.ct and isinstance(header := files.scan_header(visit.ct), ScanHeader):
-            first_file = header.files[0].resolve()
-            part = path_and_series(visit.ct)[1] if len(header.files) == 1 else None  # a file may hold several scans
-            content = files.image_hash(first_file) if header.image.image_key else first_file
-            users[header.image.image_key, content, part].append(visit)
+        if visit.ct and (found := files.first_slices.of(visit.ct)):
+            part = path_and_series(visit.ct)[1] if found.is_whole_scan else None  # a file may hold several scans
+            # A whole scan takes long to hash. Its copy is found by the batch, which has to do that anyway.
+            content = found.file.resolve() if found.is_whole_scan else files.image_hash(found.file)
+            users[content, part].append(visit)
     for first, *others in users.values():
         message = f"Its scan is the same as that of the visit {first.name}. Give each visit its own."
         yield from (Problem.of(visit, Code.SAME_IMAGE, message, facts=first.name) for visit in others)

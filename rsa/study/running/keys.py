@@ -35,6 +35,12 @@ def stamp_of(states: Mapping[Path, os.stat_result]) -> str:
     return key_of([(file.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for file, s in states.items()])
 
 
+def is_settled(states: Mapping[Path, os.stat_result]) -> bool:
+    """Tell whether these files are so old that any further change of one would change its times."""
+    changed_ns = max((max(state.st_mtime_ns, state.st_ctime_ns) for state in states.values()), default=0)
+    return time.time_ns() - changed_ns > _SETTLED_NS
+
+
 class FileHashes:
     """A file is read again only when its place, size, times or inode have changed. No name is stored."""
 
@@ -61,9 +67,8 @@ class FileHashes:
     def _remembered(self, path: Path, states: Mapping[Path, os.stat_result], hash_of: Callable[[Path], str]) -> str:
         """The hash of what a path names, whose files have these states."""
         stamp = key_of(path.absolute(), hash_of.__name__, stamp_of(states))
-        changed_ns = max((max(state.st_mtime_ns, state.st_ctime_ns) for state in states.values()), default=0)
-        is_settled = time.time_ns() - changed_ns > _SETTLED_NS
+        is_lasting = is_settled(states)
         digest = self.known.get(stamp) or hash_of(path)
-        if is_settled:
+        if is_lasting:
             self.known[stamp] = self.used[stamp] = digest
         return digest

@@ -6,14 +6,14 @@ from pathlib import Path
 from rsa.core.origin import SCAN_ROLE
 from rsa.formats.images.reading import DECODER_SAYS, file_and_frame
 from rsa.formats.loading import roles_in
-from rsa.formats.scan_state import place_of_scan
+from rsa.formats.scans.reading import place_of_scan
 from rsa.trial.plan import Visit
 
 
 def without_paths(message: str, visit: Visit) -> str:
     """Call each of a visit's files in a message by its part in the analysis, such as `[image1]` or `[model:tibial]`."""
     if visit.ct:
-        message = _without_slices(message, place_of_scan(visit.ct))
+        message = _without_slices(message, place_of_scan(visit.ct)[0])
     roles: dict[str, str] = {}
     for role, given in roles_in(visit).items():
         for path in () if isinstance(given, str) else (Path(given), file_and_frame(given)[0]):

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rsa.core.origin import CT
 from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.formats.tables.study import names_a_scan
 
 Cells = dict[str, str]  # those of a row that are not empty, by column
 RowKey = tuple[str, ...]
@@ -50,15 +52,20 @@ def rows_of(table: StudyTable) -> list[Cells]:
 
 
 def row_key(cells: Cells, columns: Sequence[str] = KEY_COLUMNS) -> RowKey:
-    """Return the cells that tell a row from the others."""
-    return tuple(cells.get(column, "") for column in columns)
+    """Return the cells that tell a row from the others. A scan stands in the place of its first image."""
+    return tuple(image_in(cells) if column == "image1" else cells.get(column, "") for column in columns)
+
+
+def image_in(cells: Cells) -> str:
+    """Return the cell of a row's first image, or of its scan."""
+    return cells[CT] if names_a_scan(cells) else cells.get("image1", "")
 
 
 def row_changes(before: Sequence[Cells], after: Sequence[Cells]) -> list[RowChange]:
     """List the rows that were changed or removed, in the table's order, and then those that were added."""
     became: dict[int, int] = {}
     # Two dated rows that differ in nothing else have swapped their images, and not their names.
-    others = sorted({column for row in (*before, *after) for column in row} - {"image1", "image2", "note"})
+    others = sorted({column for row in (*before, *after) for column in row} - {"image1", "image2", CT, "note"})
     for columns in (_KNOWN_BY[0], others, *_KNOWN_BY[1:]):
         unclaimed = defaultdict(list)
         for place in sorted(set(range(len(after))) - set(became.values())):

@@ -28,14 +28,19 @@ def set_for_patients(table: StudyTable, patients: Iterable[str], cells: Mapping[
     """Set cells on every row of these patients."""
     cells = _checked(cells, OF_PATIENTS)
     for line in lines_of(*_visits_of(table, patients)):
-        line.cells |= {name: text for name, text in cells.items() if not (name == "cage" and table.table_of(line))}
+        line.cells |= {name: text for name, text in cells.items() if name != "cage" or _takes_a_cage(table, line)}
 
 
 def fill_in_cage(table: StudyTable, patients: Collection[str], cage: str) -> None:
     """Give a cage to those rows of these patients that have none."""
     for line in table.lines:
-        if line["patient"] in patients and not (line["cage"] or table.table_of(line)):
+        if line["patient"] in patients and not line["cage"] and _takes_a_cage(table, line):
             line.cells["cage"] = cage
+
+
+def _takes_a_cage(table: StudyTable, line: Line) -> bool:
+    """Tell whether a row is of radiographs, and not of a scan or another program's table."""
+    return not (table.table_of(line) or table.scan_of(line))
 
 
 def rename_patient(table: StudyTable, patient: str, code: str) -> None:
@@ -98,7 +103,7 @@ def set_for_examination(table: StudyTable, patient: str, visit: str, cells: Mapp
         raise InputError(f"{code} has a visit {name} already. Rename that one first.")
     joined = lines_of(table.by_patient().get(code, {})) if code != patient else []
     for line in visits[visit]:
-        line.cells |= {name: text for name, text in cells.items() if not (name == "cage" and table.table_of(line))}
+        line.cells |= {name: text for name, text in cells.items() if name != "cage" or _takes_a_cage(table, line)}
     _take_implants(table, visits[visit], joined)
     for line, column in product(lines_of(visits), COMPANION_COLUMNS):
         if visit and code == patient and line[column] == visit:

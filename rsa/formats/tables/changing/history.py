@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 
 from rsa.core.errors import InputError
 from rsa.formats.files import read_bytes, write_bytes
-from rsa.formats.tables.changing.differences import KEY_COLUMNS, Cells, RowChange, filled, row_key, rows_of
+from rsa.formats.tables.changing.differences import KEY_COLUMNS, Cells, RowChange, filled, image_in, row_key, rows_of
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import OF_IMPLANTS, OF_PATIENTS
 from rsa.formats.tables.changing.study_table import StudyTable
@@ -76,11 +76,11 @@ def surroundings_of(changes: Sequence[RowChange], rows: Sequence[Cells]) -> dict
     changed = [cells for change in changes for cells in (change.before, change.after) if cells]
     codes = {cells.get("patient", "") for cells in changed}
     removed = [change.before for change in changes if not change.after]
-    images = {cells["image1"] for cells in removed if "image1" in cells}
+    images = set(map(image_in, removed)) - {""}
     columns = (*KEY_COLUMNS, *OF_PATIENTS, *OF_IMPLANTS) if removed else KEY_COLUMNS
     keys = defaultdict(list)
     for row in rows:
-        if row.get("patient", "") in codes or row.get("image1") in images:
+        if row.get("patient", "") in codes or image_in(row) in images:
             keys[row.get("patient", "")].append(row_key(row, columns))
     return {code: hashlib.sha256(repr(sorted(own)).encode()).hexdigest()[:16] for code, own in keys.items()}
 
