@@ -13,6 +13,7 @@ PACKAGES = (Path(__file__).parents[1], Path(__file__).parents[2] / "solvers")
 _LIBRARIES = (
     *("numpy", "scipy", "numba", "llvmlite", "opencv-python-headless", "opencv-python", "scikit-image"),
     *("pydicom", "imagecodecs", "pillow", "tifffile", "trimesh", "mapbox-earcut", "cascadio", "openpyxl"),
+    "nibabel",
 )
 
 

@@ -12,6 +12,7 @@ class Wording(NamedTuple):
     if_imprecise: str
     if_implausible: str
     to_place_a_point: str
+    if_other_side: str
 
 
 OF_RADIOGRAPHS = Wording(
@@ -21,6 +22,7 @@ OF_RADIOGRAPHS = Wording(
     if_imprecise="Check the overlays for poor beads or a poor contour.",
     if_implausible="Check that both examinations are of one joint and that the beads are those of its bone.",
     to_place_a_point="click on it in review, or set it",
+    if_other_side="Check it, and that the axes' x points to the patient's left.",
 )
 OF_SCANS = Wording(
     pictures="the aligned scans",
@@ -29,4 +31,5 @@ OF_SCANS = Wording(
     if_imprecise="Check the aligned scans for streaks, thick slices, or a body of which little was scanned.",
     if_implausible="Check that both scans are of one joint, and that the baseline's outlines are of the right bodies.",
     to_place_a_point="set it",
+    if_other_side="Check it, and the patient's position in the scan's headers.",
 )

@@ -58,10 +58,11 @@ def as_an_input(baseline: Examination) -> InputFile:
     return InputFile(BASELINE_ROLE, hashlib.sha256(repr(made_from).encode()).hexdigest())
 
 
-def with_body_findings(examination: Examination, used: Collection[str]) -> Examination:
+def with_body_findings(examination: Examination, used: Collection[str], baseline: Examination) -> Examination:
     """The examination with the findings of those of its scan's bodies that a result rests on, and of no others.
 
-    Each names its body as its implant. Any that an earlier run has put there give way.
+    Each names its body as its implant. Any that an earlier run has put there give way. A follow-up does not repeat
+    those of its `baseline`, where alone they can be settled.
     """
     if examination.scan is None:
         return examination
@@ -69,7 +70,10 @@ def with_body_findings(examination: Examination, used: Collection[str]) -> Exami
     of_bodies = [replace(finding, implant=body.name) for body in bodies for finding in body.findings]
     marks = {(finding.implant, finding.code) for finding in of_bodies}
     others = [finding for finding in examination.findings if (finding.implant, finding.code) not in marks]
-    return replace(examination, findings=(*others, *(finding for finding in of_bodies if finding.implant in used)))
+    earlier = baseline.scan.bodies if baseline.scan and examination.scan.registered else ()
+    told = {replace(finding, implant=body.name) for body in earlier for finding in body.findings}
+    new = [finding for finding in of_bodies if finding.implant in used and finding not in told]
+    return replace(examination, findings=(*others, *new))
 
 
 def _examination(scan: Scan, measured: ExaminedScan, settings: Settings, sources: Sequence[InputFile]) -> Examination:

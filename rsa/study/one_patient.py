@@ -74,7 +74,7 @@ class OnePatient:
     def _check(self, references: Mapping[str, Sequence[str]]) -> None:
         """Check the examinations against each other. Of a scan's bodies, those of these migrations count."""
         used = bodies_in_use(references) | joint_bodies(pairs_of(self._parts))
-        examinations = [with_body_findings(examination, used) for examination in self._settled]
+        examinations = [with_body_findings(examination, used, self._settled[0]) for examination in self._settled]
         self._examinations = checked(examinations, _dated(self._names, examinations), {"": None}, self._settings)
         self._visits = PatientVisits(self._examinations, self._settings, self._patient, self._names)
 

@@ -58,8 +58,8 @@ class TrialPatient:
         parts = {name: Part(one.kind, one.side, one.has_model, one.is_scanned) for name, one in self._enrolled.items()}
         self._pairs = list(pairs_of(parts))
         self._examinations = [
-            with_record(self._with_table_findings(examination, record), record, settings, record is records[0])
-            for examination, record in zip(examinations, records, strict=True)
+            with_record(self._with_findings(one, record, examinations[0]), record, settings, record is records[0])
+            for one, record in zip(examinations, records, strict=True)
         ]
 
     def measured(self) -> tuple[Outcome, list[Examination]]:
@@ -104,7 +104,7 @@ class TrialPatient:
         outcome = self._outcome(examinations, migrations, migrations, joints, [], inducible)
         return outcome, with_names(examinations, None, [])
 
-    def _with_table_findings(self, examination: Examination, record: VisitRecord) -> Examination:
+    def _with_findings(self, examination: Examination, record: VisitRecord, baseline: Examination) -> Examination:
         """An examination with what the study table asks of it in vain, and with its scan's bodies' findings."""
         visit = record.visit
         # Any visit's rows may rest on the baseline's bodies.
@@ -113,7 +113,7 @@ class TrialPatient:
         kept = set(listed) - standing_exclusions(record.corrections, listed).keys()
         used = bodies_in_use({name: self._enrolled[name].references for name in kept})
         used |= joint_bodies(pair for pair in self._pairs if {pair.socket, pair.ball} <= kept)
-        examination = with_body_findings(examination, {*used, *listed})
+        examination = with_body_findings(examination, {*used, *listed}, baseline)
         of_table = *table_findings(visit, self._visits), *scan_findings(visit, self._visits[0])
         return replace(examination, findings=(*examination.findings, *of_table))
 

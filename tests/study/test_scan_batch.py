@@ -40,6 +40,7 @@ from tests.scenes import codes, motions
 
 KNEE, HIP = ("tibial", "femoral"), ("stem", "cup")
 TRAY, STEM = np.array([0.3, -0.6, 0.2, 0.8, -0.5, 0.4]), np.array([0.2, -0.9, -0.3, 0.3, 1.0, -0.2])
+LOST = finding("body-not-found", "error")
 LABELS = "body,x_mm,y_mm,z_mm,radius_mm\nUpper,1,2,3,20\nLOWER,4,5,6,\n"
 
 
@@ -224,11 +225,11 @@ def test_a_point_that_is_set_in_other_coordinates_is_doubted(knee):
 
 
 def test_a_bodys_finding_reaches_what_rests_on_it_and_nothing_else(tmp_path):
-    trial, lost = KnownScans(tmp_path), finding("body-not-found", "error")
+    trial = KnownScans(tmp_path)
     trial.add_scan("H", "baseline", implants=HIP, findings={"cup-bone": finding("body-ambiguous")})
     trial.add_scan("H", "12m", implants=HIP, findings={"head of stem": finding("not-rigid")})
     for visit in ("baseline", "12m"):
-        trial.add_scan("K", visit, implants=("femoral",), relative_to="tibial", findings={"femoral-bone": lost})
+        trial.add_scan("K", visit, implants=("femoral",), relative_to="tibial", findings={"femoral-bone": LOST})
         trial.rows.append(trial.rows[-1] | {"implant": "tibial", "relative_to": ""})
     rows = by_name(trial.run())
     doubts = {(patient, implant): codes(row) for (patient, _, implant), row in rows.items() if row.status != "ok"}
@@ -240,6 +241,24 @@ def test_a_bodys_finding_reaches_what_rests_on_it_and_nothing_else(tmp_path):
     with trial.standing_in():
         accepted = rsa.correct(trial.out, "H", "baseline", rsa.Correction(kind="accept", reason="It is the pelvis"))
     assert {row.status for row in accepted} == {"ok"}
+
+
+def test_a_bone_that_the_baseline_lacks_is_settled_there_alone(tmp_path):
+    trial = KnownScans(tmp_path).add_scan("A", "baseline", implants=KNEE, findings={"femoral-bone": LOST})
+    tray, femoral = trial.add_scan("A", "12m", implants=KNEE).run()
+    assert (tray.status, [one.message for one in femoral.findings]) == ("ok", ["Baseline: Known body-not-found."])
+    assert [visit.status for visit in outcome_of(trial, "A").visits] == ["failed", "ok"]
+    with trial.standing_in():
+        rsa.correct(trial.out, "A", "baseline", rsa.Correction(kind="exclude", name="femoral", reason="No femur"))
+    assert [visit.status for visit in outcome_of(trial, "A").visits] == ["ok", "ok"]
+
+
+def test_a_stems_neck_and_a_cups_opening_tell_the_side(trial):
+    folders = [trial.out / "left hip" / visit for visit in ("baseline", "12m")]
+    unlabelled = [replace(rsa.read_examination(folder), side=None) for folder in folders]
+    assert {row.status for row in rsa.migration(*unlabelled, side="left")} == {"ok"}
+    for row, sign in zip(rsa.migration(*unlabelled, side="right"), ("cup's opening", "stem's neck"), strict=True):
+        assert (row.status, f"but the {sign}" in row.findings[-1].message) == ("review", True)
 
 
 def test_a_mean_error_over_the_limit_is_for_review(knee):

@@ -98,7 +98,7 @@ def test_the_images_key_follows_code_and_libraries_and_the_pages_key_also_templa
 def test_a_new_style_draws_the_pages_again_and_a_new_numpy_analyses_the_images(installation, trial, monkeypatch):
     trial.run()
     before = contents(trial.out)
-    monkeypatch.setattr(patient_task, "exam_page", lambda *_: b"in the new style")
+    monkeypatch.setattr(patient_task, "exam_page", lambda *_, **__: b"in the new style")
     trial.run()
     assert contents(trial.out) == before
     installation.change("style.css")

@@ -12,6 +12,7 @@ from rsa.core.settings import Settings
 from rsa.ct.records import ScanBody
 from rsa.imaging.volume import PATIENT_AXES
 from rsa.motion.handedness import Handedness, handedness, of_cup, of_neck, of_pole
+from rsa.motion.wording import OF_RADIOGRAPHS, Wording
 from rsa.pipeline.patient.directions import doubts_axes, turn_of
 from rsa.pipeline.results import Examination
 
@@ -54,7 +55,9 @@ def is_rightly_midline(side: Side, kind: str) -> bool:
     return side == "midline" and kind == "other"
 
 
-def check_side(implant: str, side: Side, evidence: Sequence[Handedness]) -> tuple[SideCheck, list[Finding]]:
+def check_side(
+    implant: str, side: Side, evidence: Sequence[Handedness], wording: Wording = OF_RADIOGRAPHS
+) -> tuple[SideCheck, list[Finding]]:
     """Weigh the evidence for and against a side. What is not sure confirms nothing, and doubts only as information."""
     confirmed_by = tuple(dict.fromkeys(one.sign for one in evidence if one.side == side and one.sure))
     is_sure = any(one.side == side and one.sure and not one.of_another for one in evidence)
@@ -66,7 +69,7 @@ def check_side(implant: str, side: Side, evidence: Sequence[Handedness]) -> tupl
     verb = ("say" if sure else "suggest") + ("s" if len(check.doubted_by) == 1 else "")
     message = (
         f"The side is given as {side}, but {' and '.join(check.doubted_by)} {verb} {against[0].side}. "
-        "A wrong side reverses tx, ry and rz. Check it, and that the axes' x points to the patient's left."
+        f"A wrong side reverses tx, ry and rz. {wording.if_other_side}"
     )
     severity = Severity.WARNING if sure else Severity.INFO
     facts = f"{side} {sorted((one.sure, one.of_another) for one in set(against))}"

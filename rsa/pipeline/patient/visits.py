@@ -114,7 +114,8 @@ class PatientVisits:
     ) -> list[Finding]:
         """Signs that the visits are mixed up, the `others`, and signs that the side is wrong."""
         evidence = self._evidence_of_side(implant, side, list(self.used(visit, since).values()), side_evidence)
-        return [*self.mix_ups.findings(implant, visit, since), *others, *check_side(implant, side, evidence)[1]]
+        _, of_side = check_side(implant, side, evidence, self.motion_sources.wording)
+        return [*self.mix_ups.findings(implant, visit, since), *others, *of_side]
 
     def _evidence_of_side(
         self, implant: str, side: Side, used: Sequence[Examination], side_evidence: Sequence[Handedness]
