@@ -344,6 +344,12 @@ def test_a_check_finds_a_wrong_cell(knee, line, change, code):
     assert (line, code) in problems(knee)
 
 
+def test_a_table_of_scans_that_lacks_a_column_is_not_asked_for_images(tmp_path):
+    (tmp_path / "study.csv").write_text("patient,visit,CT\nA,baseline,scans/1\n")
+    with pytest.raises(rsa.InputError, match=r"no column named side\. The header needs: patient, visit, side, ct\."):
+        check_study(tmp_path / "study.csv", rsa.Settings())
+
+
 def test_a_check_and_a_batch_both_read_the_headers(knee):
     knee.add_scan("A", "24m").add_scan("A", "36m").add_scan("A", "12m-again", repeat_of="12m")
     knee.rows[3]["date"] = datetime.date(2027, 1, 14)

@@ -91,14 +91,23 @@ def read_study_leniently(path: PathLike) -> StudyRows:
 
 
 def with_any_header(read: Callable[[Sequence[str]], _Value]) -> _Value:
-    """Read a study table by the first of its headers that it has. The error is that of the usual one."""
+    """Read a study table by the first of its headers that it has. The error is that of images, or else of scans."""
     try:
         return read(REQUIRED)
     except InputError:
         for required in HEADERS[1:]:
             with suppress(InputError):
                 return read(required)
+        if _has_column(read, CT) and not _has_column(read, "image1"):
+            return read((*REQUIRED[:-1], CT))
         raise
+
+
+def _has_column(read: Callable[[Sequence[str]], object], column: str) -> bool:
+    with suppress(InputError):
+        read((column,))
+        return True
+    return False
 
 
 def table_columns(cells: Mapping[str, str]) -> list[str]:
