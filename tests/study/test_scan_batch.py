@@ -13,10 +13,14 @@ import pytest
 
 import rsa
 from rsa.ct.records import ScanLabel
+from rsa.formats.scans import folder as scan_folder
 from rsa.formats.stored.corrections import Logged, write_corrections
+from rsa.formats.tables.changing import edits
+from rsa.formats.tables.changing.differences import row_changes
+from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.check import check_study
 from rsa.study.finished_batch import FinishedBatch
-from rsa.study.running import scan_task
+from rsa.study.running import keys, scan_task
 from rsa.study.running.workers import ThisProcess
 from tests import scans
 from tests.cli.running import run_here, table
@@ -24,6 +28,7 @@ from tests.known_scans import (
     ANTEVERSION_DEG,
     HEAD_RADIUS_MM,
     INCLINATION_DEG,
+    JOINT_MM,
     MEAN_ERROR_MM,
     SD_DEG,
     SD_MM,
@@ -35,6 +40,7 @@ from tests.scenes import codes, motions
 
 KNEE, HIP = ("tibial", "femoral"), ("stem", "cup")
 TRAY, STEM = np.array([0.3, -0.6, 0.2, 0.8, -0.5, 0.4]), np.array([0.2, -0.9, -0.3, 0.3, 1.0, -0.2])
+LOST = finding("body-not-found", "error")
 LABELS = "body,x_mm,y_mm,z_mm,radius_mm\nUpper,1,2,3,20\nLOWER,4,5,6,\n"
 
 
@@ -194,12 +200,36 @@ def test_only_what_rests_on_a_change_is_done_again(knee):
     assert knee.labels[1:] == (ScanLabel("LOWER", (4, 5, 6)), ScanLabel("ignore", (7, 8, 9), 4))
 
 
+def test_a_rerun_reads_one_header_of_each_scan_and_keeps_its_doubts(knee, monkeypatch):
+    knee.write(knee.rows[1]["ct"], "Z", "12m", knee.rows[1]["date"])
+    monkeypatch.setattr(keys, "_SETTLED_NS", -(10**9))
+    first = knee.run()
+    with mock.patch.object(scan_folder, "slices_in", side_effect=AssertionError("a whole folder was read")):
+        assert knee.run() == first
+    assert "patients-differ" in codes(first[0])
+
+
+def test_a_table_of_scans_gets_no_cage_and_knows_its_rows_by_their_scans(knee):
+    study = StudyTable(knee.add("B", "baseline", cage="").study)
+    edits.fill_in_cage(study, ["A", "B"], "cage.csv")
+    assert [line["cage"] for line in study.lines] == ["", "", "cage.csv"]
+    gone, other = ({"patient": code, "visit": "6m", "implant": "stem", "ct": f"{code}/6m"} for code in "AB")
+    assert len(row_changes([gone], [other])) == 2
+    assert len(row_changes([gone], [other | {"ct": gone["ct"]}])) == 1
+
+
+def test_a_point_that_is_set_in_other_coordinates_is_doubted(knee):
+    near, far = (knee.run(reference_point_mm={"tibial": JOINT_MM - np.array([0, 0, mm])})[0] for mm in (10, 100))
+    assert (near.status, motions(near)) == ("ok", pytest.approx(TRAY))
+    assert "Give points in the baseline scan's patient coordinates" in far.findings[0].message
+
+
 def test_a_bodys_finding_reaches_what_rests_on_it_and_nothing_else(tmp_path):
-    trial, lost = KnownScans(tmp_path), finding("body-not-found", "error")
+    trial = KnownScans(tmp_path)
     trial.add_scan("H", "baseline", implants=HIP, findings={"cup-bone": finding("body-ambiguous")})
     trial.add_scan("H", "12m", implants=HIP, findings={"head of stem": finding("not-rigid")})
     for visit in ("baseline", "12m"):
-        trial.add_scan("K", visit, implants=("femoral",), relative_to="tibial", findings={"femoral-bone": lost})
+        trial.add_scan("K", visit, implants=("femoral",), relative_to="tibial", findings={"femoral-bone": LOST})
         trial.rows.append(trial.rows[-1] | {"implant": "tibial", "relative_to": ""})
     rows = by_name(trial.run())
     doubts = {(patient, implant): codes(row) for (patient, _, implant), row in rows.items() if row.status != "ok"}
@@ -211,6 +241,24 @@ def test_a_bodys_finding_reaches_what_rests_on_it_and_nothing_else(tmp_path):
     with trial.standing_in():
         accepted = rsa.correct(trial.out, "H", "baseline", rsa.Correction(kind="accept", reason="It is the pelvis"))
     assert {row.status for row in accepted} == {"ok"}
+
+
+def test_a_bone_that_the_baseline_lacks_is_settled_there_alone(tmp_path):
+    trial = KnownScans(tmp_path).add_scan("A", "baseline", implants=KNEE, findings={"femoral-bone": LOST})
+    tray, femoral = trial.add_scan("A", "12m", implants=KNEE).run()
+    assert (tray.status, [one.message for one in femoral.findings]) == ("ok", ["Baseline: Known body-not-found."])
+    assert [visit.status for visit in outcome_of(trial, "A").visits] == ["failed", "ok"]
+    with trial.standing_in():
+        rsa.correct(trial.out, "A", "baseline", rsa.Correction(kind="exclude", name="femoral", reason="No femur"))
+    assert [visit.status for visit in outcome_of(trial, "A").visits] == ["ok", "ok"]
+
+
+def test_a_stems_neck_and_a_cups_opening_tell_the_side(trial):
+    folders = [trial.out / "left hip" / visit for visit in ("baseline", "12m")]
+    unlabelled = [replace(rsa.read_examination(folder), side=None) for folder in folders]
+    assert {row.status for row in rsa.migration(*unlabelled, side="left")} == {"ok"}
+    for row, sign in zip(rsa.migration(*unlabelled, side="right"), ("cup's opening", "stem's neck"), strict=True):
+        assert (row.status, f"but the {sign}" in row.findings[-1].message) == ("review", True)
 
 
 def test_a_mean_error_over_the_limit_is_for_review(knee):
@@ -294,6 +342,12 @@ def test_a_check_finds_a_wrong_cell(knee, line, change, code):
     assert problems(knee) == []
     knee.rows[line - 2] |= change
     assert (line, code) in problems(knee)
+
+
+def test_a_table_of_scans_that_lacks_a_column_is_not_asked_for_images(tmp_path):
+    (tmp_path / "study.csv").write_text("patient,visit,CT\nA,baseline,scans/1\n")
+    with pytest.raises(rsa.InputError, match=r"no column named side\. The header needs: patient, visit, side, ct\."):
+        check_study(tmp_path / "study.csv", rsa.Settings())
 
 
 def test_a_check_and_a_batch_both_read_the_headers(knee):
