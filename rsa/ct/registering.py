@@ -26,7 +26,7 @@ def _measured(fit: BodyFit, findings: Sequence[Finding]) -> Registered:
         name=fit.comparison.body.name,
         findings=tuple(findings),
         followup_from_baseline=fit.fine.followup_from_baseline,
-        covariance=covariance_of(fit.fine),
+        covariance=covariance_of(fit.fine, fit.comparison.has_flat_faces),
         pivot_mm=fit.fine.pivot_mm,
         correlation=correlation(fit.fine),
         mean_error_mm=rms(parts.misses_mm),

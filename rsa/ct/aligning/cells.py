@@ -29,12 +29,21 @@ class Trust:
     """What a cell is believed.
 
     With `own_level` it may differ between the scans in brightness and contrast, as under remodelling or glare.
-    `least_noise_hu` and `wander_mm` are the least SDs of its values and of its displacement.
+    `least_noise` is the least SD of its values as a share of the window, since two scans on like voxels can agree
+    exactly and both be off. `wander_mm` is the least SD of its displacement.
     """
 
     own_level: bool
-    least_noise_hu: float
+    least_noise: float
     wander_mm: float
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The least SD of the blurred scans' difference, and how many neighbouring points share one value of it."""
+
+    least_hu: float
+    points: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +72,10 @@ class Cells:
         streaks: Floats,
         cell_mm: Floats,
         trust: Trust,
-        points_per_noise: float,
+        noise: Noise,
     ) -> None:
-        """`streaks` is their strength at each point, in any unit.
-
-        `points_per_noise` is how many neighbouring points share one value of the blurred noise.
-        """
-        self._trust, self._points_per_noise = trust, points_per_noise
+        """`streaks` is their strength at each point, in any unit."""
+        self._trust, self._noise = trust, noise
         cells = np.floor((points_mm - points_mm.min(0)) / cell_mm + 1e-6).astype(int)
         self._cells = np.unique(np.ravel_multi_index(tuple(cells.T), tuple(cells.max(0) + 1)), return_inverse=True)[1]
         self.points_mm = points_mm
@@ -105,7 +111,7 @@ class Cells:
         whitening = np.linalg.inv(np.linalg.cholesky(total))
         scores = -whitening @ moments[:, _GRADIENT, _DIFFERENCE, None]
         left_hu2 = moments[:, _DIFFERENCE, _DIFFERENCE] - np.square(scores).sum((1, 2))
-        noise_hu2 = (np.maximum(left_hu2, 0) / counts + self._trust.least_noise_hu**2) * self._points_per_noise
+        noise_hu2 = (np.maximum(left_hu2, 0) / counts + self._noise.least_hu**2) * self._noise.points
         # Along each direction, only the share of the gradient that both scans have tells a displacement.
         unshared, directions = np.linalg.eigh(whitening @ moments[:, _DISAGREEMENT, _DISAGREEMENT] @ whitening.mT)
         shared = np.clip(1 - unshared, 0, 1)[..., None]

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rsa.core.arrays import Floats
-from rsa.ct.aligning.cells import Cells, Trust
+from rsa.ct.aligning.cells import Cells, Noise, Trust
 from rsa.ct.aligning.fitting import CellFit, fit_cells
 from rsa.ct.aligning.samples import sample_points_mm
 from rsa.ct.fields import Field, Window, cut, least_blur_mm
@@ -35,12 +35,14 @@ class Scale:
 
 
 # Tuned on the simulated studies. Cells are flat, since streaks differ from slice to slice.
-BROAD_BONE = Scale(1.5, 2.0, 3.0, (6, 6, 4), Trust(own_level=True, least_noise_hu=1.0, wander_mm=0.015))
-FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise_hu=2.0, wander_mm=0.008))
-BROAD_METAL = Scale(1.5, 1.6, 3.0, (6, 6, 4), Trust(own_level=False, least_noise_hu=5.0, wander_mm=0.06))
-FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise_hu=2.0, wander_mm=0.005))
-METAL_EDGE_WINDOW = (2300.0, 3071.0)  # the higher the window, the less glare moves an edge
-_FOOT_OF_EDGE = 0.3  # of the material's own value, where that is not cut off
+BROAD_BONE = Scale(1.5, 2.0, 3.0, (6, 6, 4), Trust(own_level=True, least_noise=0.0003, wander_mm=0.015))
+FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise=0.0006, wander_mm=0.008))
+BROAD_METAL = Scale(1.5, 1.6, 3.0, (6, 6, 4), Trust(own_level=False, least_noise=0.007, wander_mm=0.06))
+FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise=0.023, wander_mm=0.005))
+# The higher a window, the less glare, cement and cortex move an edge. But where metal is cut off, only the foot of an
+# edge tells where it lies within its voxel. Curved parts average that out, and a flat face along a slice does not.
+METAL_EDGE_WINDOW, _FOOT_BY_FLAT_FACE_HU = (2300.0, 3071.0), 700.0
+_FOOT_OF_EDGE = 0.22  # of the material's own value, where that is not cut off
 _LEAST_CUT_OFF_HU = 2900.0  # physics: scanners cut off at 2976 or 3071
 
 # Physics: bone lies below the first value. Skin, fat and muscle lie below the second, and do not move with it.
@@ -66,6 +68,11 @@ class Comparison:
         """The directions of motion that the body shows, as columns of a shift and a turn about its centre."""
         turns = scipy.linalg.null_space(self.symmetry.axes) if len(self.symmetry.axes) else np.eye(3)
         return np.asarray(scipy.linalg.block_diag(np.eye(3), turns), float)
+
+    @property
+    def has_flat_faces(self) -> bool:
+        """Whether the body is metal that may have them, as all but a hip's parts do."""
+        return self.body.kind not in (BONE, "stem", "head", "cup")
 
     def broadly(self, start: Rigid) -> CellFit | None:
         """The fit from a start that is within about 3 mm."""
@@ -96,7 +103,8 @@ class Comparison:
         if self.body.kind == BONE:
             streaks = np.hypot(streaks_at(baseline, points_mm), streaks_at(followup, start.apply(points_mm)))
             baseline, followup = _without_soft_tissue(baseline), _without_soft_tissue(followup)
-        cells = Cells(baseline, points_mm, streaks, cell_mm, scale.trust, points_per_noise)
+        noise = Noise(scale.trust.least_noise * (window[1] - window[0]), points_per_noise)
+        cells = Cells(baseline, points_mm, streaks, cell_mm, scale.trust, noise)
         return fit_cells(cells, followup, start, self.symmetry.point_mm, self.free)
 
     def _window(self, scale: Scale, pose: Rigid) -> Window:
@@ -109,7 +117,8 @@ class Comparison:
             return _FOOT_OF_EDGE * own_hu, own_hu
         if scale is not FINE_METAL:
             return METAL_EDGE_WINDOW
-        return max(_FOOT_OF_EDGE * own_hu, METAL_EDGE_WINDOW[0]), max(own_hu, METAL_EDGE_WINDOW[1])
+        foot_hu = _FOOT_BY_FLAT_FACE_HU if self.has_flat_faces else METAL_EDGE_WINDOW[0]
+        return max(_FOOT_OF_EDGE * own_hu, foot_hu), max(own_hu, METAL_EDGE_WINDOW[1])
 
     def _field(self, volume: Volume, window: Window, points_mm: Floats, blur_mm: float) -> Field:
         step_mm = _STEP_PER_BLUR * blur_mm

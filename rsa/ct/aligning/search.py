@@ -19,10 +19,10 @@ from rsa.geometry.directions import frames_along, sphere_directions
 from rsa.geometry.rigid import Rigid, angle_between_deg, rotations_about
 
 # Numerical.
-_STEP_MM, _POINTS = 5.0, 4000
+_STEP_MM, _POINTS = 6.5, 4000
 _DIRECTIONS, _SPINS = 50, 12  # so that no turn is over 22 degrees from one that is tried
 _WIDENING_DEG = (55.0, 181.0)
-_PEAKS, _REFINED, _PEAK_STEPS = 2, 5, 5
+_PEAKS, _REFINED, _PEAK_STEPS = 2, 5, 4
 _FLAT = 0.05  # a place with less than this share of the group's variance is empty
 _SAME_POSE_MM = 4.0
 _LIKELY, _AS_GOOD = 0.7, 0.02  # tuned on the simulated studies: a correlation, and a shortfall from the best

@@ -11,7 +11,8 @@ from rsa.ct.aligning.fitting import CellFit
 
 _PARTS, _DIVISIONS, _LLOYD_ROUNDS = 6, 12, 4  # numerical
 # Tuned on the simulated studies: the jackknife misses an error that all parts share, and holds the weights fixed.
-_WIDENING, _LEAST_SHIFT_SD_MM = 1.3, 0.008
+# Streaks tilt a flat part, such as a tray, as a whole.
+_WIDENING, _WIDENING_IF_FLAT, _LEAST_SHIFT_SD_MM = 1.3, 1.7, 0.008
 
 
 def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> Ints:
@@ -25,7 +26,7 @@ def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> 
     return parts
 
 
-def covariance_of(fit: CellFit) -> Floats:
+def covariance_of(fit: CellFit, is_flat: bool = False) -> Floats:
     """The 6x6 covariance of a shift and a turn about the fit's pivot."""
     information, scores, trust = fit.information, fit.scores, fit.trust
     total = information.sum(0) + fit.prior
@@ -34,6 +35,6 @@ def covariance_of(fit: CellFit) -> Floats:
         members = np.eye(_PARTS)[parts_of(fit.evidence.centres_mm, trust, _PARTS, seed)].T
         changes = np.linalg.solve(total - np.tensordot(members, information, 1), (members @ scores)[..., None])[..., 0]
         covariance += changes.T @ changes * (_PARTS - 1) / _PARTS / _DIVISIONS
-    of_motion: Floats = _WIDENING**2 * fit.free @ covariance @ fit.free.T
+    of_motion: Floats = (_WIDENING_IF_FLAT if is_flat else _WIDENING) ** 2 * fit.free @ covariance @ fit.free.T
     of_motion[:3, :3] += _LEAST_SHIFT_SD_MM**2 * np.eye(3)
     return of_motion

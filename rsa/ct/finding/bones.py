@@ -40,12 +40,13 @@ class Skeleton:
     metal: Mask
 
     @classmethod
-    def around(cls, volume: Volume, points_mm: Floats, reach_mm: float) -> "Skeleton":
-        """That of the box around some points."""
+    def around(cls, volume: Volume, points_mm: Floats, reach_mm: float, among_streaks: bool = False) -> "Skeleton":
+        """That of the box around some points. With `among_streaks`, faint bone counts in streaked slices too."""
         tissue = cut(volume, _BONE_WINDOW, _STEP_MM, points_mm, reach_mm).blurred(_BLUR_MM)
         metal = cut(volume, METAL_WINDOW, _STEP_MM, points_mm, reach_mm)
         is_metal = metal.hu > METAL_HU
-        least_hu = np.maximum(_OVER_GLARE_HU, _OVER_STREAKS_MM * streaks_by_slice(tissue))[:, None, None]
+        streaks_hu = (0 if among_streaks else _OVER_STREAKS_MM) * streaks_by_slice(tissue)
+        least_hu = np.maximum(_OVER_GLARE_HU, streaks_hu)[:, None, None]
         stands_out = tissue.hu - _background_hu(tissue.filled(_BONE_WINDOW[0])) > least_hu
         return cls(tissue.lattice, (tissue.hu > _BONE_HU) & stands_out | is_metal, is_metal)
 

@@ -13,7 +13,7 @@ from rsa.ct.records import Region, ScanLabel
 from rsa.ct.regions import cropped, held_by, marked, pieces, positions_mm, where
 from rsa.imaging.volume import Volume
 
-_MISS_MM = 3.0  # chosen: by so much a click may miss its piece
+_MISS_MM = 5.0  # chosen: by so much a click may miss its piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,10 @@ def labelled(volume: Volume, joints: Sequence[Joint], labels: Sequence[ScanLabel
         parts = [_ball(whole, one) if one.radius_mm else _metal_at(one, whole, joints) for one in labels]
         region = cropped(marked(filter(None, parts), whole.lattice))
     else:
-        skeleton = Skeleton.around(volume, corners_mm, 2 * _MISS_MM)
+        skeleton = Skeleton.around(volume, corners_mm, 2 * _MISS_MM, among_streaks=True)
         # Only what is dense, since the cortex of a skull or a pelvis also encloses soft tissue.
         parts = [
-            _ball(skeleton.region(skeleton.dense), one) if one.radius_mm else _nearest(one, skeleton.pieces)
+            _ball(skeleton.region(skeleton.dense), one) if one.radius_mm else _nearest(one, skeleton.large_pieces)
             for one in labels
         ]
         region = skeleton.without_glare(list(filter(None, parts)))
