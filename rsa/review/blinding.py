@@ -19,7 +19,7 @@ _SIZE = re.compile(r"(?<![\w.])[-+\N{MINUS SIGN}]?\d+(?:[.,]\d+)?(?=\s*(?:mm|mil
 _OF_QUALITY = (
     *(Code.CALIBRATION_RESIDUAL, Code.VIEWS_DISAGREE, Code.DEPTH_SCALE, Code.SCALE_DIFFERS),
     *(Code.CONTOUR_MISMATCH, Code.WRONG_SIZE, Code.SIZE_DIFFERS, Code.MEAN_ERROR, Code.IMPRECISE),
-    Code.POINT_OFF_IMPLANT,
+    *(Code.POINT_OFF_IMPLANT, Code.SERIES_CHOSEN, Code.SLICES_MISSING, Code.THICK_SLICES),
 )
 
 
@@ -52,5 +52,5 @@ def blinded_cause(cause: str) -> str:
 
 
 def may_be_sent(path: Path) -> bool:
-    """Whether a blinded analyst may have one of the results' files. Only the radiographs show no result."""
+    """Whether a blinded analyst may have one of the results' files. Only the pictures show no result."""
     return path.name in PICTURES

@@ -5,17 +5,21 @@ from typing import Any
 
 from rsa.calibration.views import cameras_of
 from rsa.core.body_name import head_name
+from rsa.core.origin import CT
 from rsa.formats.layout import REPORT_PAGE
-from rsa.formats.stored.exam import read_examination
 from rsa.pipeline.acceptance import only_implant_if_excluded, standing_exclusions
+from rsa.pipeline.corrections.correction import measuring
 from rsa.pipeline.hints import can_be_traced
 from rsa.pipeline.results import Examination
 from rsa.registration.implant_fit import ImplantFit
 from rsa.report.rendering import render
+from rsa.report.scans.body_rows import body_rows
+from rsa.report.scans.marks import MISS_BANDS
 from rsa.report.scene import scene_of
 from rsa.review.blinding import blinded_cause, blinded_finding, without_sizes
 from rsa.review.guides import starting_pose
 from rsa.review.missing_beads import missing_svgs
+from rsa.review.scan_state import labels_to_undo
 from rsa.review.verdicts import acceptable, listed_corrections
 from rsa.study.correcting import OpenExamination
 from rsa.study.record.keeping import record_of
@@ -35,15 +39,14 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
     cage_markers = exam.inputs.cage.markers if exam.inputs and exam.inputs.cage else ()
     missing, baseline_views = [""] * len(scene.views), []
     if visit.name != outcome.visits[0].name:
-        baseline = read_examination(exam.folder.with_name(outcome.visits[0].folder))
-        missing, baseline_views = missing_svgs(baseline, examination), _baseline_views(baseline, outcome)
+        missing, baseline_views = missing_svgs(exam.baseline, examination), _baseline_views(exam.baseline, outcome)
     values: Data = {"outcome": outcome, "visit": visit, "scene": scene, "missing": any(map(str.strip, missing))}
     shown = blinded_finding if blinded else lambda finding: finding
     values |= {"blinded": blinded, "single": single, "run_has_ended": run_has_ended}
     values |= {"shown": lambda findings: list(map(shown, findings))}
     values |= {"log": listed_corrections(exam.planned, visit, cache(lambda: record_of(results).audit))}
     values |= {"worded": without_sizes if blinded else str, "cause_of": blinded_cause if blinded else str}
-    values |= {"has_report": (results / REPORT_PAGE).exists()}
+    values |= {"has_report": (results / REPORT_PAGE).exists()} | _of_scan(exam)
     parts = ("title", "notes", "readings", "rows", "legend", "results")
     measured = [entry.implant for entry in exam.planned.visit.entries]
     excluded = standing_exclusions(exam.planned.corrections, measured)
@@ -71,7 +74,7 @@ def exam_state(exam: OpenExamination, blinded: bool, single: bool, run_has_ended
         "implants": [_starting_poses(examination, fit) for fit in examination.implants] if cameras else [],
         "shapes": list(map(_tracing, traceable)) if len(cameras) == 2 else [],
         "is_stereo": len(cameras) == 2,
-        "corrections": len(exam.planned.corrections),
+        "corrections": len(exam.planned.corrections) or labels_to_undo(exam),
     }
 
 
@@ -83,6 +86,7 @@ def queue_entry(outcome: Outcome, visit: VisitOutcome) -> Data:
         "status": "excluded" if visit.excluded else str(outcome.status_of(visit)),
         "corrected": bool(visit.corrections),
         "signed": bool(visit.signed_by),
+        "is_scan": visit.source == CT,
     }
 
 
@@ -94,6 +98,18 @@ def exam_id(outcome: Outcome, visit: VisitOutcome) -> str:
 def title_of(patient: str, visit: str) -> str:
     """Return an examination's name as the queue shows it."""
     return f"{patient} · {visit}"
+
+
+def _of_scan(exam: OpenExamination) -> Data:
+    """Return what the texts about a CT scan need: its bodies, and at a follow-up the labels that it rests on."""
+    own, first, baseline = exam.examination.scan, exam.baseline.scan, exam.planned.baseline
+    return {
+        "is_scan": bool(exam.planned.visit.ct),
+        "bodies": body_rows(first.bodies, own.registered) if own and first else [],
+        "bands": MISS_BANDS if baseline else (),
+        "labels": measuring(baseline.corrections) if baseline else [],
+        "undoes_labels": labels_to_undo(exam),
+    }
 
 
 def _baseline_views(baseline: Examination, outcome: Outcome) -> list[Data]:

@@ -9,21 +9,25 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.errors import InputError
+from rsa.ct.records import ScanLabel
 from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.study_table import StudyTable, editing
 from rsa.pipeline.corrections.correction import Correction
+from rsa.pipeline.corrections.kinds import Kind
 from rsa.pipeline.images import views_with_beads
 from rsa.pipeline.patient.readings import last_step
 from rsa.pipeline.results import Examination
 from rsa.review import guides
 from rsa.review.exam_state import Data, exam_id, exam_state, queue_entry, title_of
 from rsa.review.guard import NotHere, reading_request
+from rsa.review.scan_pair import ScanPair
+from rsa.review.scan_state import PlaneRequest, labels_to_undo, plane_state, scan_state
 from rsa.study.correcting import OpenExamination
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.single import SingleStudy
-from rsa.study.pages.trial_folder import cages_for, models_for
+from rsa.study.pages.trial_folder import SHAPES, cages_for, models_for
 from rsa.study.record.page_edits import note_blinding, recording_edits
 from rsa.trial.plan import Entry
 from rsa.trial.summary import by_urgency
@@ -47,6 +51,7 @@ class ReviewPage:
         self._batch, self._runner, self._may_read, self._single = batch, runner, may_read, single
         self._names: dict[str, tuple[str, str]] = {}
         self._opened = lru_cache(maxsize=2)(partial(OpenExamination, batch))  # two, for going back and forth
+        self._scans = ScanPair()
         self._was_blinded: bool | None = None
         self.queue()
 
@@ -91,10 +96,16 @@ class ReviewPage:
         exam = self._exam(name)
         if correction is None:
             exam.refresh(str(seen))
+            if count := labels_to_undo(exam):
+                self._scans.release()
+                self._baseline_of(exam).correct([], count, str(seen), by=by, reason=reason.strip())
+                return self.state(name)
             exam.correct([], last_step(exam.planned.corrections), str(seen), by=by, reason=reason.strip())
         else:
             with reading_request():
                 asked = Correction(**correction)
+            if asked.kind == Kind.LABEL_BODY:
+                self._scans.release()
             exam.correct([asked], 0, str(seen), by=by, accepting=accepting)
         if self._single:
             self._single.hand_back()
@@ -107,8 +118,26 @@ class ReviewPage:
         accounts = exam.visit.bead_accounts
         with reading_request():
             corrections = accounts[account].choice(reading, reason, by)
-        self._exam(exam_id(exam.outcome, exam.outcome.visits[0])).correct(corrections, 0, str(seen))
+        self._baseline_of(exam).correct(corrections, 0, str(seen))
         return self.state(name)
+
+    def label(self, name: str, labels: Sequence[ScanLabel], seen: str, reason: str, by: str | None = None) -> Data:
+        """Label bodies in the baseline of a CT scan, as one step, and measure all of the patient's scans again."""
+        exam = self._exam(name)
+        exam.refresh(str(seen))
+        if not labels:
+            raise InputError("Click on the body first.")
+        corrections = [
+            Correction(kind=Kind.LABEL_BODY, reason=reason, name=one.body, point_mm=one.centre_mm, radius_mm=one.radius_mm)
+            for one in labels
+        ]
+        self._scans.release()
+        self._baseline_of(exam).correct(corrections, 0, str(seen), by=by)
+        return self.state(name)
+
+    def plane(self, name: str, view: PlaneRequest) -> Data:
+        """Return one plane through a CT scan and its baseline, with the marks over it."""
+        return plane_state(self._exam(name), self._scans, view)
 
     def setup(self, name: str) -> Data:
         """Return an examination's setup as the study table has it now, even if its results are out of date."""
@@ -140,6 +169,7 @@ class ReviewPage:
                 edits.set_implant(table, [patient], implant_name, cells, adding=False)
             edits.set_for_examination(table, patient, old_visit, {"visit": visit, "cage": cage})
         self._opened.cache_clear()
+        self._scans.release()
         self._runner.start(study, results, settings, by, self._batch.run.settings_file)
         return {"name": title_of(patient, visit.strip())}
 
@@ -190,6 +220,10 @@ class ReviewPage:
             raise NotHere
         return self._opened(*self._names[name])
 
+    def _baseline_of(self, exam: OpenExamination) -> OpenExamination:
+        """Open the first examination of the same patient."""
+        return self._exam(exam_id(exam.outcome, exam.outcome.visits[0]))
+
     def _in_table(self, name: str) -> tuple[str, str]:
         """Return the patient and the visit of an examination whose rows of the study table can be changed now."""
         if name not in self._names or self._single:
@@ -201,7 +235,7 @@ class ReviewPage:
         """Add to an examination's state what can be changed in its study table, if it has one."""
         setup = None if self._single else self._setup(exam.case.patient, exam.planned.visit.name)
         state = exam_state(exam, self._noted_blinding(), bool(self._single), self._batch.run.has_ended)
-        return state | {"setup": setup}
+        return state | {"setup": setup, "scan": scan_state(exam, self._scans) if exam.planned.visit.ct else None}
 
     def _setup(self, patient: str, visit: str) -> Data:
         """Return an examination's cells of the study table, what they could be instead, and what they would replace."""
@@ -214,12 +248,14 @@ class ReviewPage:
         def cells(entry: Entry) -> Data:
             return {"name": entry.implant, "model": lines[entry.line]["model"], "side": entry.side}
 
+        is_scan = bool(table.scan_of(lines[entries[0].line]))
         return {
             "version": table.version,
+            "is_scan": is_scan,
             "visit": visit,
-            "cage": lines[entries[0].line]["cage"],
+            "cage": "" if is_scan else lines[entries[0].line]["cage"],
             "implants": list(map(cells, entries)),
             "at_all_visits": [cells(entry) | {"visit": one.name} for one in visits for entry in one.entries],
-            "cages": cages_for(table, self._may_read),
-            "models": models_for(table, self._may_read),
+            "cages": [] if is_scan else cages_for(table, self._may_read),
+            "models": SHAPES if is_scan else models_for(table, self._may_read),
         }

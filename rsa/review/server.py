@@ -111,6 +111,8 @@ def add_review(
 
     @app.post(f"{exam}/<any(amend, pick, place):action>")
     @app.post(f"{exam}/guide", defaults={"action": "guide"})
+    @app.post(f"{exam}/plane", defaults={"action": "plane"})
+    @app.post(f"{exam}/label", defaults={"action": "label"})
     @app.post(f"{exam}/choose", defaults={"action": "choose"})
     @app.post(f"{exam}/setup", defaults={"action": "setup"})
     def act(patient: str, visit: str, action: str) -> Response:

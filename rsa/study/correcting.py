@@ -27,12 +27,16 @@ from rsa.study.finished_batch import PATIENCE_S, FinishedBatch
 from rsa.study.publishing import write_migrations
 from rsa.study.record.acts import take_correction, take_stock
 from rsa.study.record.keeping import adding_to_record, now, person
+from rsa.study.relabelling import measure_scans
 from rsa.study.running.cases import Case, PlannedVisit
+from rsa.study.running.leftovers import stored_image_hashes
 from rsa.study.running.made_under import made_under
 from rsa.study.running.patient_task import failed_files
 from rsa.study.running.schedule import OpenCase
 from rsa.study.running.visit_task import corrected_files, inputs_of
 from rsa.trial.outcome import Outcome, VisitOutcome
+
+_VERDICTS = Kind.ACCEPT, Kind.EXCLUDE, Kind.SIGN_OFF  # which suit an examination of any kind
 
 
 def correct(
@@ -55,7 +59,8 @@ def correct(
     patient, visit : str
         The examination, as the study table names it.
     corrections : Correction or sequence of Correction
-        They are applied in order, after those that are stored already.
+        They are applied in order, after those that are stored already. A CT scan's bodies are labelled at the baseline,
+        which measures all of the patient's scans again, so give several labels in one call.
     undo : int
         How many of the last stored corrections to take back first.
     study : path, optional
@@ -95,6 +100,12 @@ class OpenExamination:
         """The examination as it is stored, with its corrections."""
         return read_examination(self.folder)
 
+    @cached_property
+    def baseline(self) -> Examination:
+        """The patient's first examination as it is stored."""
+        first = self.case.planned_visits[0]
+        return self.examination if first is self.planned else read_examination(self.folder.with_name(first.folder))
+
     @property
     def outcome(self) -> Outcome:
         """The patient's results."""
@@ -107,15 +118,17 @@ class OpenExamination:
 
     @property
     def bodies(self) -> list[str]:
-        """The names of the bodies that a bead can be assigned to."""
+        """The names of the bodies that a bead can be assigned to, or that can be labelled in a scan."""
         implants = self.outcome.implants
         names = [str(BodyName(BodyName.parse(name).implant, is_bone)) for name in implants for is_bone in (True, False)]
+        if self.planned.visit.ct and self.baseline.scan:
+            names += [body.name for body in self.baseline.scan.bodies]
         return list(dict.fromkeys([*names, *self.outcome.references, IGNORE]))
 
     @cached_property
     def inputs(self) -> Inputs | None:
         """The images and models, or None where they could not be analysed at all, or there are none."""
-        if self.planned.visit.table:
+        if self.planned.visit.table or self.planned.visit.ct:
             return None
         return inputs_of(self.planned, self.case.settings, self._automatic) if self._automatic else None
 
@@ -124,10 +137,9 @@ class OpenExamination:
         self._batch.refresh()
         earlier_key = self.planned.automatic_key
         self.case, self.planned = self._current()
-        vars(self).pop("examination", None)  # which makes a cached property read again
+        self._forget("examination", "baseline")
         if self.planned.automatic_key != earlier_key or not self._automatic:
-            vars(self).pop("inputs", None)
-            vars(self).pop("_automatic", None)
+            self._forget("inputs", "_automatic")
         if seen not in (None, self.case.key):
             raise InputError("This patient's results have changed since they were shown. Look again.")
 
@@ -156,9 +168,12 @@ class OpenExamination:
                 completed = self._completed(correction, [*kept, *new], accepting)
                 new.append(replace(completed, time=time, by=completed.by or by))
             planned = self.planned.with_corrections([*kept, *new])
-            visits = tuple(planned if visit is self.planned else visit for visit in self.case.planned_visits)
-            case = replace(self.case, planned_visits=visits)
-            self._measure(planned, measuring(new))
+            case = self.case.with_visit(planned)
+            visits = case.planned_visits
+            if planned.visit.ct:
+                measure_scans(folder, self.case, case, measuring(new))
+            else:
+                self._measure(planned, measuring(new))
             stored = [self._stored(case, visit) for visit in visits]
 
             with adding_to_record(folder.path, by, reason) as entry:
@@ -171,7 +186,8 @@ class OpenExamination:
                     opened.place(visit, files)
                 opened.record(result := opened.patient_task())
                 take_correction(entry, folder.path, case, earlier, result.outcome)
-            self.case, self.planned = case, planned
+            self.case, self.planned = case, visits[self.case.planned_visits.index(self.planned)]
+            self._forget("examination", "baseline")
             if self._batch.run.has_ended:  # until then, the tables are those of the run before
                 with suppress(InputError):  # catching up says so
                     write_migrations(folder, self._batch.outcomes())
@@ -181,6 +197,11 @@ class OpenExamination:
         """The stored files of the analysis without corrections."""
         return self._batch.folder.store.get(self.planned.automatic_key)
 
+    def _forget(self, *names: str) -> None:
+        """Have these cached properties read again."""
+        for name in names:
+            vars(self).pop(name, None)
+
     def _current(self) -> tuple[Case, PlannedVisit]:
         """Look up the patient and the visit, and raise InputError if their inputs have changed since the batch."""
         case = self._batch.case(self._patient)
@@ -188,8 +209,20 @@ class OpenExamination:
         if planned is None:
             raise InputError(f"{self._batch.run.study}: {self._patient} has no visit {self._visit!r}.")
         if not self._batch.folder.is_up_to_date(case):
-            raise self._batch.outdated(f"The inputs of {self._patient} have changed since the batch")
+            raise self._outdated(case)
         return case, planned
+
+    def _outdated(self, case: Case) -> InputError:
+        """Say that a patient's inputs have changed; or which scan has, since a drive may only be away."""
+        for planned in (one for one in case.planned_visits if one.visit.ct):
+            measured = stored_image_hashes(self._batch.folder.path / case.folder / planned.folder)
+            if measured and measured != planned.images:
+                whose = f"The scan of {self._patient} at {planned.visit.name}"
+                if not planned.images[0]:
+                    cause = f"{whose} cannot be read any more. Connect its drive, or bring its files back."
+                    return InputError(f"{cause} {planned.problem}")
+                return self._batch.outdated(f"{whose} is no longer the one that was measured")
+        return self._batch.outdated(f"The inputs of {self._patient} have changed since the batch")
 
     def _completed(
         self, correction: Correction, earlier: Sequence[Correction], accepting: Collection[str] | None
@@ -197,11 +230,8 @@ class OpenExamination:
         """Check a new correction, and complete it: an acceptance with its warnings, a click with its bead's centre."""
         if not isinstance(correction, Correction):
             raise InputError(f"{correction!r} is not a Correction.")
-        if self.planned.visit.table and correction.kind not in (Kind.ACCEPT, Kind.EXCLUDE, Kind.SIGN_OFF):
-            raise InputError("This examination has no images, so it can only be accepted, excluded or signed off.")
-        if correction.kind == Kind.LABEL_BODY:
-            raise InputError("Bodies are labelled in a CT scan. In radiographs, assign their beads.")
-        if correction.kind == Kind.ASSIGN_BEAD and correction.name not in self.bodies:
+        self._require_suitable(correction)
+        if correction.kind in (Kind.ASSIGN_BEAD, Kind.LABEL_BODY) and correction.name not in self.bodies:
             raise InputError(f"There is no body {correction.name!r}. Choose from: {', '.join(self.bodies)}.")
         implants = [entry.implant for entry in self.planned.visit.entries]
         if correction.kind == Kind.EXCLUDE and correction.name and correction.name not in implants:
@@ -219,6 +249,21 @@ class OpenExamination:
         if correction.kind == Kind.SIGN_OFF:
             return replace(correction, warnings=(self.planned.inputs_mark,))
         return anchored(correction, earlier, self.inputs) if correction.clicks and self.inputs else correction
+
+    def _require_suitable(self, correction: Correction) -> None:
+        """Refuse a correction that is for another kind of examination."""
+        visit, first = self.planned.visit, self.case.planned_visits[0].visit
+        if correction.kind in _VERDICTS:
+            return
+        if visit.table:
+            raise InputError("This examination has no images, so it can only be accepted, excluded or signed off.")
+        if correction.kind != Kind.LABEL_BODY:
+            if visit.ct:
+                raise InputError(f"This is a CT scan, so it takes only {Kind.LABEL_BODY}, {', '.join(_VERDICTS)}.")
+        elif not visit.ct:
+            raise InputError("Bodies are labelled only in a CT scan. In radiographs, assign their beads.")
+        elif visit.name != first.name:
+            raise InputError(f"Bodies are labelled at the baseline, {first.name}, and in that scan's coordinates.")
 
     def _measure(self, planned: PlannedVisit, new: Sequence[Correction]) -> None:
         """Put the corrected result in the store, unless it is there or no measurement has changed."""

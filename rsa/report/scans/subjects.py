@@ -17,7 +17,7 @@ _MOST_SAMPLES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Cube:
     """A cube of the baseline that is worth looking at."""
 
     centre_mm: Floats
@@ -41,7 +41,7 @@ class Subject:
         names = str(bone_of(self.name)), *(body.name for body in self.bodies)
         return next((moved[name] for name in names if name in moved), None)
 
-    def field(self, baseline: Volume) -> Field:
+    def field(self, baseline: Volume) -> Cube:
         """The cube around the first of its bodies that was found, or else the whole scan."""
         fields = (field_of(body.region) for body in self.bodies if body.region is not None)
         return next(filter(None, fields), None) or whole_field(baseline)
@@ -59,17 +59,17 @@ def subjects_of(bodies: Sequence[ScanBody]) -> list[Subject]:
     return [Subject(tuple(group)) for group in groups.values()]
 
 
-def field_of(region: Region) -> Field | None:
+def field_of(region: Region) -> Cube | None:
     """The cube around a body, with a margin, about its centre of volume. An empty body has none."""
     step = max(round((np.count_nonzero(region.inside) / _MOST_SAMPLES) ** (1 / 3)), 1)
     positions_mm = region.lattice.positions_mm(np.argwhere(region.inside[::step, ::step, ::step]) * step)
     if not len(positions_mm):
         return None
     centre_mm = positions_mm.mean(0)
-    return Field(centre_mm, 2 * (float(np.abs(positions_mm - centre_mm).max()) + _MARGIN_MM))
+    return Cube(centre_mm, 2 * (float(np.abs(positions_mm - centre_mm).max()) + _MARGIN_MM))
 
 
-def whole_field(volume: Volume) -> Field:
+def whole_field(volume: Volume) -> Cube:
     """The cube that holds a whole scan."""
     least_mm, most_mm = bounds_mm(volume.lattice)
-    return Field((least_mm + most_mm) / 2, float((most_mm - least_mm).max()))
+    return Cube((least_mm + most_mm) / 2, float((most_mm - least_mm).max()))

@@ -35,6 +35,13 @@ async function followRun(path, tell) {
 
 const isRunning = ({ state }) => state === "running" || state === "stopping";
 
+/** A scan needs no model. There, a shape only says which point of the implant is followed. */
+const SHAPE_POINTS = { "shape:stem": "The centre of the stem's head", "shape:head": "The centre of the head", "shape:cup": "The centre of the cup's shell" };
+
+function nameShapes(select) {
+  for (const option of select.options) option.text = SHAPE_POINTS[option.value] ?? option.text;
+}
+
 /** `empty` is the text of a first choice that stands for none. */
 function offer(select, cells, empty, chosen = "") {
   const words = (cell) => cell.replace(/^(models|cages)\//, "");

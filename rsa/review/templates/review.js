@@ -36,7 +36,7 @@ function isDropped(what) {
 }
 
 /** The buttons that change the open examination, or begin to. */
-const isAboutExamination = (button) => Boolean(button?.matches("#right button:not([data-tool], dialog *), #readings button"));
+const isAboutExamination = (button) => Boolean(button?.matches("#right button:not([data-tool], #label, #bodies *, dialog *), #readings button"));
 const pressOf = (button) => `press of ${(button.firstChild ?? button.nextSibling).textContent.trim()}`;
 
 function holdBackClick(event) {
@@ -47,6 +47,7 @@ function holdBackClick(event) {
 async function open(id) {
   if (id !== review.id) byId("reason").value = "";
   review.id = id;
+  document.body.dataset.kind = review.queue.get(id).is_scan ? "scan" : "images";
   showQueue([]);
   try {
     const state = await ask(`exam/${inAddress(id)}`);
@@ -159,12 +160,18 @@ function show(state) {
   byId("undo").disabled = !state.corrections;
   for (const id of ["accept", "exclude", "sign", "change"]) byId(id).disabled = state === NOTHING;
   if (state !== NOTHING) byId("change").hidden = !state.setup;
-  byId("nothing").hidden = state.views.length > 0;
-  byId("why-nothing").textContent = state.given_as ? `This examination is given by another program's ${state.given_as}, and has no images here.` : "There are no images to show.";
+  showScan(state);
+  byId("nothing").hidden = state.views.length > 0 || Boolean(scans.view);
+  byId("why-nothing").textContent = whyNothing(state);
   byId("again").hidden = state !== NOTHING;
   showBaseline();
   showQueue(state.queue);
   resetTools();
+}
+
+function whyNothing({ scan, given_as }) {
+  if (scan) return scan.why_not_shown;
+  return given_as ? `This examination is given by another program's ${given_as}, and has no images here.` : "There are no images to show.";
 }
 
 function paint() {
@@ -183,14 +190,22 @@ function windowDrag(down) {
   return { move: (event) => setWindow(level + (event.clientY - down.clientY) / 500, width + (event.clientX - down.clientX) / 400) };
 }
 
+function putToolsAway() {
+  chooseTool("pick");
+  setLabelling(false);
+}
+
 function pressKey(event) {
-  const typing = event.target.matches("select, input:not([type])") || all("dialog[open]").length;
+  const typing = event.target.matches("select, input:not([type]), [type=number]") || all("dialog[open]").length;
   const control = event.ctrlKey || event.metaKey;
   const key = control ? { z: "u" }[event.key] : ({ ArrowRight: "n", ArrowLeft: "p", Backspace: "delete" }[event.key] ?? event.key);
-  if (typing || event.altKey || !key || (event.key.startsWith("Arrow") && event.target.matches("input"))) return;
+  if (typing || event.altKey || !key || scrollsByKey(event)) return;
+  if (event.key.startsWith("Arrow") && event.target.matches("input")) return;
   // The first Escape after a refusal only closes its message, and leaves the clicks.
-  if (key === "Escape") return byId("message").hidden ? chooseTool("pick") : showMessage(null);
-  const known = all("[data-key]").find((one) => one.dataset.key === key.toLowerCase());
+  if (key === "Escape") return byId("message").hidden ? putToolsAway() : showMessage(null);
+  // A key may mean one thing for radiographs and another for a scan.
+  const meanings = all("[data-key]").filter((one) => one.dataset.key === key.toLowerCase());
+  const known = meanings.find((one) => one.offsetParent) ?? meanings[0];
   const button = known?.offsetParent ? known : null;
   if (button) event.preventDefault();
   // A button that is hidden or disabled while the page loads gets no click to hold back.
@@ -219,6 +234,7 @@ addEventListener("hashchange", followAddress);
 for (const dialog of all("dialog")) dialog.addEventListener("close", followAddress);
 bindViewControls(() => [...review.viewers, ...review.baselineViewers]);
 bindTools();
+bindScans();
 setWindow(0.5, 1);
 
 document.body.setAttribute("aria-busy", false);

@@ -3,6 +3,7 @@
 // Changing the open examination's row of the study table, and showing its baseline beside it.
 
 const NO_MODEL = "None: measured by its beads";
+const NO_SHAPE = "Its centre of volume";
 
 /** The dialog shows the table as it is now, and not as it was when the examination was opened. */
 async function askSetup() {
@@ -57,7 +58,8 @@ function drawSetup(setup, chosen = setup) {
   byId("parts").replaceChildren(
     ...chosen.implants.map(({ name, model, side }) => {
       const [models, sides] = [element("select", { ariaLabel: `Model of ${name}` }), element("select", { ariaLabel: `Side of ${name}` })];
-      offer(models, setup.models, NO_MODEL, model);
+      offer(models, setup.models, setup.is_scan ? NO_SHAPE : NO_MODEL, model);
+      if (setup.is_scan) nameShapes(models);
       offer(sides, ["right", "left", "midline"], null, side);
       const row = element("div", { className: "row" });
       row.append(element("span", { textContent: name }), models, sides);
