@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from rsa.core.origin import CT
 from rsa.formats.tables.changing.differences import Cells, RowChange, row_key
 from rsa.formats.tables.changing.edits import OF_IMPLANTS
 from rsa.formats.tables.study import DEFAULT_IMPLANT
@@ -19,7 +20,7 @@ _COLUMN_WORDS = {
     "results_signs": "convention of its signs",
     "model_source": "model's source",
 }
-_IMAGES = ("image1", "image2")
+_IMAGES = {"image1": "an image", "image2": "an image", CT: "a scan"}
 _FIRST, _LAST = ("patient", "visit"), (*_IMAGES, "note")  # in the order of the sentences
 
 _Visits = dict[str, set[str]]  # the names of each patient's
@@ -112,7 +113,7 @@ def _of_cells(changes: Iterable[RowChange], had: _Visits, hidden: Collection[str
     for (code, implant, column, old, new), at in in_order:
         named = () if column == "visit" or set(at) == had[code] else at
         if column in _LAST:  # these change for many examinations at once, and are said once for all
-            words, is_loss = _note_words(old, new) if column == "note" else _image_words(old, new)
+            words, is_loss = _note_words(old, new) if column == "note" else _image_words(_IMAGES[column], old, new)
             shared[column == "note", words, is_loss] |= dict.fromkeys([f"{code} {visit}" for visit in named] or [code])
         else:
             whose = ", ".join(filter(None, (code, implant, *named)))
@@ -122,10 +123,10 @@ def _of_cells(changes: Iterable[RowChange], had: _Visits, hidden: Collection[str
         yield f"{in_words(list(examinations))}: {words}", is_loss
 
 
-def _image_words(old: str, new: str) -> tuple[str, bool]:
-    """Say what becomes of an image's cell, but not its path, which may name the patient."""
+def _image_words(what: str, old: str, new: str) -> tuple[str, bool]:
+    """Say what becomes of an image's or a scan's cell, but not its path, which may name the patient."""
     became = "gets another path" if old and new else "is added" if new else "is taken out"
-    return f"an image {became}.", bool(old)
+    return f"{what} {became}.", bool(old)
 
 
 def _note_words(old: str, new: str) -> tuple[str, bool]:

@@ -6,14 +6,15 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from rsa.core.origin import CT
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.review.exam_state import Data
 from rsa.study.drafting.notes import in_words
-from rsa.study.pages.trial_folder import TrialFolder, files_named_in
+from rsa.study.pages.trial_folder import TrialFolder, files_named_in, scan_place
 
 _KINDS = {"image": "An image", "cage": "The cage", "camera": "A camera", "model": "A model", "labels": "A labels file"}
-_KINDS |= {"points": "A table of points", "results": "A table of results"}
+_KINDS |= {"points": "A table of points", "results": "A table of results", CT: "A CT scan"}
 
 
 def file_words(column: str) -> str:
@@ -55,9 +56,9 @@ def newly_lost(table: StudyTable, statuses: Mapping[tuple[str, str], Data]) -> l
 
 
 def _lines_in(folder: Path, table: StudyTable) -> set[int]:
-    """Return the numbers of the rows with an image in a folder, which need not exist."""
-    images = ((line.number, Path(os.path.realpath(path))) for line in table.lines for path in table.images_of(line))
-    return {number for number, path in images if path.is_relative_to(folder)}
+    """Return the numbers of the rows with an image or a scan in a folder, which need not exist."""
+    named = ((line.number, path) for line in table.lines for path in (*table.images_of(line), scan_place(table, line)))
+    return {number for number, path in named if path and Path(os.path.realpath(path)).is_relative_to(folder)}
 
 
 def _is_empty(folder: Path) -> bool:

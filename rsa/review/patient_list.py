@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from rsa.core.origin import CT
 from rsa.formats.images.reading import read_image
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import OF_EXAMINATIONS, OF_PATIENTS, OF_TABLES
@@ -43,6 +44,9 @@ def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, co
         cells: Data = {column: _first(rows, column) for column in OF_EXAMINATIONS}
         cells |= {"given_as": given_as, "file": file and file.name, "of_table": of_table}
         images = [(key_of(path), path.name) for path in table.images_of(rows[0])]
+        if scan := table.scan_of(rows[0]):
+            cells |= {"given_as": CT, "file": scan.name, "cage": ""}
+        cells["marks"] = [key_of(scan)] if scan else [key for key, _ in images]  # by which a dialog knows it again
         examinations.append(cells | {"images": images, "result": statuses.get((code, name))})
     lines = lines_of(visits)
     by_implant = defaultdict(list)
@@ -50,6 +54,7 @@ def _row_of(table: StudyTable, code: str, visits: Visits, statuses: Statuses, co
         by_implant[line["implant"] or DEFAULT_IMPLANT].append(line)
     return {
         "code": code,
+        "is_scanned": all(map(table.scan_of, lines)),
         "details": _distinct(lines, columns),
         "implants": {name: _distinct(own, _OF_IMPLANTS) for name, own in by_implant.items()},
         "examinations": examinations,

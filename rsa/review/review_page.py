@@ -23,6 +23,7 @@ from rsa.review.exam_state import Data, exam_id, exam_state, queue_entry, title_
 from rsa.review.guard import NotHere, reading_request
 from rsa.review.scan_pair import ScanPair
 from rsa.review.scan_state import PlaneRequest, labels_to_undo, plane_state, scan_state
+from rsa.review.table_changes import scanned
 from rsa.study.correcting import OpenExamination
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
@@ -162,12 +163,13 @@ class ReviewPage:
         settings = self._batch.next_settings
         with recording_edits(study, results, by, reason.strip()), editing(study, str(seen)) as table:
             cages, models = cages_for(table, self._may_read), models_for(table, self._may_read)
+            is_scan = patient in scanned(table)
             for implant in implants:
                 with reading_request():
                     implant_name, cells = implant["name"], {"model": implant["model"], "side": implant["side"]}
                 edits.require_offered(cells | {"cage": cage}, cages, models)
                 edits.set_implant(table, [patient], implant_name, cells, adding=False)
-            edits.set_for_examination(table, patient, old_visit, {"visit": visit, "cage": cage})
+            edits.set_for_examination(table, patient, old_visit, {"visit": visit} | ({} if is_scan else {"cage": cage}))
         self._opened.cache_clear()
         self._scans.release()
         self._runner.start(study, results, settings, by, self._batch.run.settings_file)

@@ -1,6 +1,6 @@
 """The trial page's changes of the study table: what each would do, making it on record, and undoing it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +11,12 @@ from rsa.formats.tables.changing.details import Details, require_group, set_deta
 from rsa.formats.tables.changing.differences import Cells, RowChange, row_changes, row_key, rows_of
 from rsa.formats.tables.changing.history import Step, hash_of, read_steps, surroundings_of, take_back, write_steps
 from rsa.formats.tables.changing.side_files import Offered, read_offered, write_offered
-from rsa.formats.tables.changing.study_table import StudyTable, editing
+from rsa.formats.tables.changing.study_table import StudyTable, editing, lines_of
 from rsa.review.change_words import sentences, summary
 from rsa.review.exam_state import Data
 from rsa.review.guard import reading_request
 from rsa.study.drafting.visit_names import name_by_time
-from rsa.study.pages.trial_folder import TrialFolder, cages_for, models_for
+from rsa.study.pages.trial_folder import SHAPES, TrialFolder, cages_for, models_for
 from rsa.study.record.page_edits import recording_edits
 
 _MOST_SHOWN = 32  # chosen: versions of the table that an open dialog may still rest on
@@ -161,7 +161,7 @@ class TableChanges:
             "patients": lambda: _set_for_all(table, patients, cells),
             "details": lambda: set_details(table, edit.details),
             "code": lambda: edits.rename_patient(table, patient, name),
-            "implant": lambda: edits.set_implant(table, patients, name, cells),
+            "implant": lambda: _set_implant(table, patients, name, cells),
             "known_implant": lambda: edits.change_implant(table, patients, name, cells),
             "examination": lambda: edits.set_for_examination(table, patient, name, cells),
             "remove_implant": lambda: edits.remove_implant(table, patients, name),
@@ -182,8 +182,31 @@ def _offered(study: Path) -> Offered:
     return Offered()
 
 
+def scanned(table: StudyTable) -> set[str]:
+    """Return the patients all of whose examinations are CT scans."""
+    return {code for code, visits in table.by_patient().items() if all(map(table.scan_of, lines_of(visits)))}
+
+
+def _set_implant(table: StudyTable, patients: Sequence[str], name: str, cells: Mapping[str, str]) -> None:
+    """Give these patients an implant. Those who are scanned take no mesh."""
+    is_mesh = bool(cells.get("model")) and cells["model"] not in SHAPES
+    for own, own_cells in _by_kind(table, patients, cells, ("model", "model_source") if is_mesh else ("model_source",)):
+        edits.set_implant(table, own, name, own_cells)
+
+
+def _by_kind(
+    table: StudyTable, patients: Sequence[str], cells: Mapping[str, str], not_for_scans: Collection[str]
+) -> Iterator[tuple[list[str], Mapping[str, str]]]:
+    """Yield the patients with radiographs and then those with scans, each with the cells that they can take."""
+    with_scans = scanned(table)
+    yield [code for code in patients if code not in with_scans], cells
+    for_scans = {column: text for column, text in cells.items() if not (text and column in not_for_scans)}
+    yield [code for code in patients if code in with_scans], for_scans
+
+
 def _set_for_all(table: StudyTable, patients: Sequence[str], cells: Mapping[str, str]) -> None:
     """Give these patients the same cells, with a group spelled as the others have it."""
     require_group(cells.get("group", ""))
     spelled = with_known_groups(table, dict.fromkeys(patients, cells))
-    edits.set_for_patients(table, patients, next(iter(spelled.values()), cells))
+    for own, own_cells in _by_kind(table, patients, next(iter(spelled.values()), cells), ("cage", "bead_diameter_mm")):
+        edits.set_for_patients(table, own, own_cells)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 from rsa.formats.tables.cage import cage_of, cage_table, read_markers
 from rsa.formats.tables.changing import edits
 from rsa.formats.tables.changing.imported import add_export, read_export
@@ -25,7 +26,7 @@ from rsa.review.last_run import Statuses, last_run
 from rsa.review.patient_list import patient_rows, thumbnail
 from rsa.review.plain_words import in_plain_words
 from rsa.review.review_page import ReviewPage
-from rsa.review.table_changes import Edit, TableChanges
+from rsa.review.table_changes import Edit, TableChanges, scanned
 from rsa.study.check import IF_MOVED, check_study
 from rsa.study.checking.files import FileCache
 from rsa.study.drafting.hospital_ids import code_key, identifying_paths
@@ -45,7 +46,7 @@ _OUTSIDE = "is outside the trial's folder and the image folder. Move it into one
 
 def _outside(column: str) -> str:
     """Say that a column's file may not be read, and what to do."""
-    return f"{lost_files.file_words(column)} {_OUTSIDE}" + (f" {IF_MOVED}" if column.startswith("image") else "")
+    return f"{lost_files.file_words(column)} {_OUTSIDE}" + (f" {IF_MOVED}" if column in ("image1", "image2", CT) else "")
 
 
 class _ReviewInTrial(ReviewPage):
@@ -99,6 +100,7 @@ class TrialPage:
             "version": table.version,
             "patients": patient_rows(table, statuses, is_blinded),
             "examinations": sum(map(len, patients.values())),
+            "has_only_scans": bool(table.lines) and all(map(table.scan_of, table.lines)),
             "cages": cages_for(table, self._trial.may_read),
             "models": models_for(table, self._trial.may_read),
             "groups": [] if is_blinded else sorted({line["group"] for line in table.lines} - {""}),
@@ -249,7 +251,7 @@ class TrialPage:
             added = update_study(self._trial.own_study(), self._trial.images, self._trial.may_be_an_image, bool(again))
             with editing(self._trial.study) as table:
                 if len(cages := cages_for(table, self._trial.may_read)) == 1:
-                    edits.fill_in_cage(table, {draft.patient for draft in added.drafts}, cages[0])
+                    edits.fill_in_cage(table, {draft.patient for draft in added.drafts} - scanned(table), cages[0])
         scan = {
             "added": len(added.drafts),
             "removed": added.removed,

@@ -1,4 +1,4 @@
-"""A copy of a trial's report and tables that holds no radiograph, for people outside the hospital."""
+"""A copy of a trial's report and tables that holds no radiograph and no slice, for people outside the hospital."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,9 +58,10 @@ def write_without_pictures(
     write_files(copy, trial_files(outcomes, batch.run.settings, batch.run.problems, record, pictures=False, lock=lock))
     for case, outcome in zip(cases, outcomes, strict=True):
         files = patient_files(outcome, case.settings, in_study=True)
-        for visit in outcome.visits:
-            examination = read_examination(batch.folder.path / outcome.folder / visit.folder)
-            files[f"{visit.folder}/{EXAM_PAGE}"] = exam_page(examination, outcome, visit, pictures=False)
+        examinations = [read_examination(batch.folder.path / outcome.folder / one.folder) for one in outcome.visits]
+        for visit, examination in zip(outcome.visits, examinations, strict=True):
+            page = exam_page(examination, outcome, visit, pictures=False, baseline=examinations[0])
+            files[f"{visit.folder}/{EXAM_PAGE}"] = page
         write_files(copy / outcome.folder, files)
 
 

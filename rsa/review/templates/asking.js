@@ -36,6 +36,7 @@ async function followRun(path, tell) {
 const isRunning = ({ state }) => state === "running" || state === "stopping";
 
 /** A scan needs no model. There, a shape only says which point of the implant is followed. */
+const CENTRE_OF_VOLUME = "Its centre of volume";
 const SHAPE_POINTS = { "shape:stem": "The centre of the stem's head", "shape:head": "The centre of the head", "shape:cup": "The centre of the cup's shell" };
 
 function nameShapes(select) {

@@ -3,7 +3,6 @@
 // Changing the open examination's row of the study table, and showing its baseline beside it.
 
 const NO_MODEL = "None: measured by its beads";
-const NO_SHAPE = "Its centre of volume";
 
 /** The dialog shows the table as it is now, and not as it was when the examination was opened. */
 async function askSetup() {
@@ -57,8 +56,8 @@ function drawSetup(setup, chosen = setup) {
   elements.visit.value = chosen.visit;
   byId("parts").replaceChildren(
     ...chosen.implants.map(({ name, model, side }) => {
-      const [models, sides] = [element("select", { ariaLabel: `Model of ${name}` }), element("select", { ariaLabel: `Side of ${name}` })];
-      offer(models, setup.models, setup.is_scan ? NO_SHAPE : NO_MODEL, model);
+      const [models, sides] = [element("select", { ariaLabel: `${setup.is_scan ? "Point" : "Model"} of ${name}` }), element("select", { ariaLabel: `Side of ${name}` })];
+      offer(models, setup.models, setup.is_scan ? CENTRE_OF_VOLUME : NO_MODEL, model);
       if (setup.is_scan) nameShapes(models);
       offer(sides, ["right", "left", "midline"], null, side);
       const row = element("div", { className: "row" });
@@ -82,13 +81,16 @@ function chosenSetup(setup) {
 function showReplaced(setup) {
   const chosen = chosenSetup(setup);
   const file = (cell) => cell.replace(/^(models|cages)\//, "") || "none";
+  const point = (cell) => (SHAPE_POINTS[cell] ?? CENTRE_OF_VOLUME).toLowerCase();
   const sentences = [
     chosen.visit && chosen.visit !== setup.visit && `The visit ${setup.visit} is renamed ${chosen.visit}.`,
     chosen.cage !== setup.cage &&
       `The cage ${file(setup.cage)} is replaced by ${file(chosen.cage)} at this visit. Poses and markers' names that were given under it are set aside.`,
     ...chosen.implants.flatMap(({ name, model, side }) => [
-      ...replacedAtVisits(setup, name, "model", model).map(
-        ([old, visits]) => `The model of ${name}, ${file(old)}, is replaced by ${file(model)} at ${visits}. Poses, traces and masks that were made under it are set aside.`,
+      ...replacedAtVisits(setup, name, "model", model).map(([old, visits]) =>
+        setup.is_scan
+          ? `At ${visits}, ${name} is followed at ${point(model)}, and no longer at ${point(old)}.`
+          : `The model of ${name}, ${file(old)}, is replaced by ${file(model)} at ${visits}. Poses, traces and masks that were made under it are set aside.`,
       ),
       ...replacedAtVisits(setup, name, "side", side).map(
         ([old, visits]) => `The side of ${name}, ${old}, is replaced by ${side} at ${visits}. That reverses the signs of x, ry and rz, and swaps medial and lateral.`,

@@ -40,13 +40,15 @@ function show(state) {
 }
 
 /** The models on offer include each folder of sizes and every file in it, but a folder counts as one. */
-function showStock({ cages, models }) {
+function showStock({ cages, models, has_only_scans, examinations }) {
+  for (const part of all(":is(aside, thead) .not-for-scans")) part.hidden = has_only_scans;
+  if (has_only_scans) return void (byId("stock").textContent = "CT scans need neither.");
   const stored = models.filter((cell) => !cell.startsWith("shape:"));
   const folders = stored.filter((cell) => !MODEL_FILE.test(cell));
   const files = stored.filter((cell) => MODEL_FILE.test(cell) && !folders.some((folder) => cell.startsWith(`${folder}/`)));
   const [cageCount, fileCount] = [counted(cages.length, "cage"), counted(files.length, "model")];
   const counts = folders.length ? `${cageCount}, ${fileCount} and ${counted(folders.length, "folder")} of sizes.` : `${cageCount} and ${fileCount}.`;
-  byId("stock").textContent = counts + (stored.length ? "" : " A hip needs no model.");
+  byId("stock").textContent = counts + (stored.length ? "" : " A hip needs no model.") + (examinations ? "" : " CT scans need neither.");
 }
 
 /** The page stays busy until it is gone. */

@@ -5,10 +5,10 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from itertools import product
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 from rsa.core.settings import Settings
 from rsa.formats.files import holds, make_folder, write_bytes
 from rsa.formats.folder_names import folder_name
@@ -16,13 +16,16 @@ from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import MIGRATION_FILE, SETTINGS_FILE
 from rsa.formats.meshes.reading import SUFFIXES, load_model
 from rsa.formats.models import files_of, names_a_shape
+from rsa.formats.scans.header import path_and_series
 from rsa.formats.settings_file import may_be_blinded, read_keeping_blinding
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
+from rsa.study.pages.links import links_and_folders
 
 OWN_SETTINGS = "settings.toml"
+SHAPES = [SHAPE_PREFIX + kind for kind in UNFITTED]  # as cells of the column `model`
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
 _TABLES = "imported"  # the folder of other programs' tables
@@ -93,8 +96,10 @@ class TrialFolder:
 
     def outside(self, table: StudyTable) -> Iterator[tuple[Line, str]]:
         """Yield each row and column that names a file which may not be read."""
-        is_inside = cache(self._may_read_whole)
-        yield from ((line, column) for line, column, path in files_named_in(table) if not is_inside(path))
+        is_inside, is_scan_inside = cache(self._may_read_whole), cache(self._may_read_scan)
+        for line, column, path in files_named_in(table):
+            if not (is_scan_inside if column == CT else is_inside)(path):
+                yield line, column
 
     def with_short_paths(self, message: str) -> str:
         """Take the trial's and the images' folders off the front of every path in a message."""
@@ -133,6 +138,10 @@ class TrialFolder:
                 return all(map(self.may_read, files_of(path).values()))
         return self.may_read(path)
 
+    def _may_read_scan(self, place: Path) -> bool:
+        """Tell whether a scan may be read, with all that is in its folder."""
+        return self.may_read(place) and all(map(self.may_read, links_and_folders(place)))
+
     def _keep(self, path: Path, content: bytes) -> None:
         """Write a new file. Results rest on those that are there, so none is ever replaced."""
         if not self.may_read(path):
@@ -143,11 +152,22 @@ class TrialFolder:
 
 
 def files_named_in(table: StudyTable) -> Iterator[tuple[Line, str, Path]]:
-    """Yield each row and column that names a file, with its path."""
-    for line, column in product(table.lines, _FILE_COLUMNS):
-        if not names_a_shape(line[column]) and (path := table.file_of(line, column)):
-            yield line, column, path
+    """Yield each row and column that names a file, with its path. A scan uses no cage and no mesh."""
+    for line in table.lines:
+        if scan := scan_place(table, line):
+            yield line, CT, scan
+        for column in ("labels",) if scan else _FILE_COLUMNS:
+            if not names_a_shape(line[column]) and (path := table.file_of(line, column)):
+                yield line, column, path
     yield from ((line, *named) for line in table.lines if (named := table.table_of(line)))
+
+
+def scan_place(table: StudyTable, line: Line) -> Path | None:
+    """Return the folder or the file that a row's CT scan is read from, if it has one."""
+    if not (scan := table.scan_of(line)):
+        return None
+    place = path_and_series(scan)[0]
+    return place.parent if place.name.upper() == "DICOMDIR" else place
 
 
 def cages_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]:
@@ -163,8 +183,7 @@ def models_for(table: StudyTable, may_read: Callable[[Path], bool]) -> list[str]
     near = [path for parent in {one.parent for one in used if one and may_read(one)} for path in parent.glob("[!.]*")]
     meshes = [path for path in (*near, *folder.rglob("[!.]*")) if path.suffix.lower() in SUFFIXES]
     ranges = {parent for mesh in meshes for parent in mesh.parents if parent.parent == folder}
-    shapes = [SHAPE_PREFIX + kind for kind in UNFITTED]
-    return [*(cell for cell in _as_cells(table, "model", [*meshes, *ranges], may_read) if cell not in shapes), *shapes]
+    return [*(cell for cell in _as_cells(table, "model", [*meshes, *ranges], may_read) if cell not in SHAPES), *SHAPES]
 
 
 @contextmanager

@@ -8,10 +8,13 @@ const MOST_NAMED = 6; // of the patients in a dialog's title, and of the values 
 const shortened = (cell) => cell.replace(/^(models|cages)\//, "");
 const firstFew = (texts) => texts.slice(0, MOST_NAMED).join(", ") + (texts.length > MOST_NAMED ? ` and ${texts.length - MOST_NAMED} more` : "");
 
+const areScanned = () => chosen().every((code) => list.rows.get(code).isScanned);
+
 /** `editOf` turns the form's values and its button's into an edit. The ticks go when that is saved. */
 function openForTicked(id, editOf) {
   const [patients, seen] = [chosen(), trial.state.version];
   for (const whom of all(".whom", byId(id))) whom.textContent = firstFew(patients);
+  for (const fields of all(".not-for-scans", byId(id))) fields.hidden = areScanned();
   const request = (values, action) => ({ seen, patients, ...editOf(values, action) });
   const form = openDialog(id, (values, action, by) => proposed(form, "edit", request(values, action), by), { afterwards: clearTicks });
   return { form, request };
@@ -46,12 +49,20 @@ function editDetails() {
   openForTicked("details", (values) => ({ kind: "patients", cells: cellsOf(values) }));
 }
 
+function offerModels(select) {
+  const { models } = trial.state;
+  const hasScans = chosen().some((code) => list.rows.get(code).isScanned);
+  byId("model-title").textContent = areScanned() ? "Point to follow" : "Model";
+  offer(select, areScanned() ? models.filter((cell) => cell in SHAPE_POINTS) : models, "");
+  if (areScanned()) nameShapes(select);
+  select.append(new Option(areScanned() ? CENTRE_OF_VOLUME : `None: measured by its beads${hasScans ? " or by CT" : ""}`, NO_MODEL));
+}
+
 function editImplant() {
   const form = byId("implant").querySelector("form");
   const implants = chosen().flatMap((code) => Object.entries(list.rows.get(code).implants));
   form.reset();
-  offer(form.elements.model, trial.state.models, "");
-  form.elements.model.append(new Option("None: measured by its beads", NO_MODEL));
+  offerModels(form.elements.model);
   const names = [...new Set(implants.map(([name]) => name))];
   byId("their-implants").textContent = names.length ? `Now: ${firstFew(names)}` : "";
   const named = () => implants.filter(([name]) => name.toLowerCase() === form.elements.implant.value.trim().toLowerCase());

@@ -42,7 +42,7 @@ function entryOf(html, earlier) {
     all(".examination", row).find((one) => one.dataset.visit === focusedVisit)?.querySelector(".open").focus();
   }
   const [details, implants] = [fresh.dataset.details, fresh.dataset.implants].map((json) => JSON.parse(json));
-  return { html, cellsHtml, row, text, details, implants, box: row.querySelector(".chosen") };
+  return { html, cellsHtml, row, text, details, implants, isScanned: "scanned" in fresh.dataset, box: row.querySelector(".chosen") };
 }
 
 /** Counting the groups shows a misspelt one, which would otherwise be a group of its own. */
