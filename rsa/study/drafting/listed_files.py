@@ -8,14 +8,19 @@ from functools import cached_property
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.core.origin import CT
 from rsa.formats.files import sha256
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.reading import file_and_frame, read_header
+from rsa.formats.scan_state import states_of_scan
+from rsa.formats.scans.one_look import once
+from rsa.formats.scans.reading import place_of_scan, scan_sha256
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.edits import dates_of
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.drafting.export import Image
-from rsa.study.running.keys import key_of
+from rsa.study.drafting.scans import scan_at
+from rsa.study.running.keys import key_of, stamp_of
 
 IMAGE_COLUMNS = ("image1", "image2")
 
@@ -25,24 +30,26 @@ HashOf = Callable[[Path], str | InputError]
 
 @dataclass(eq=False)
 class ImageFile:
-    """A file that may hold an image. Each thing about it is read once, and only if it is asked for."""
+    """What may hold an image or a scan. Each thing about it is read once, and only if it is asked for."""
 
     path: Path
     may_read: MayRead
     hash_of: HashOf = sha256
+    is_scan: bool = field(default=False, kw_only=True)
 
     @cached_property
     def image(self) -> Image | None:
-        """Its first frame, unless it cannot or may not be read."""
+        """Its first frame or its scan, unless it cannot or may not be read."""
         with suppress(InputError):
-            return Image(self.path, read_header(f"{self.path}#1")) if self.may_read(self.path) else None
+            if self.may_read(self._place):
+                return scan_at(self.path) if self.is_scan else Image(self.path, read_header(f"{self.path}#1"))
         return None
 
     @cached_property
     def is_whole(self) -> bool:
         """Whether it is an image that has been copied to its end."""
-        if not self.image:
-            return False
+        if not self.image or self.is_scan:  # whose files' sizes were checked with their headers
+            return bool(self.image)
         frames = self.image.header.frames
         return not is_cut_short(Path(f"{self.path}#{frames}"))
 
@@ -60,10 +67,17 @@ class ImageFile:
         The files of one export may all have one size and one time, so the inode and its time count too.
         """
         with suppress(OSError, ValueError):
-            if self.may_read(self.path):
+            if self.may_read(place := self._place):
+                if self.is_scan:
+                    return once((stamp_of, place), lambda: stamp_of(states_of_scan(place))[:16])
                 state = self.path.stat()
                 return key_of(state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)[:16]
         return ""
+
+    @property
+    def _place(self) -> Path:
+        """Its path without the name of a series."""
+        return place_named(self.path, True) if self.is_scan else self.path
 
     @property
     def person(self) -> str | None:
@@ -74,6 +88,11 @@ class ImageFile:
     def taken_on(self) -> datetime.date | None:
         """The date in its header."""
         return self.image.header.date if self.image else None
+
+
+def scan_file(path: Path, may_read: MayRead) -> ImageFile:
+    """Stand for the scan at a path."""
+    return ImageFile(path, may_read, scan_sha256, is_scan=True)
 
 
 @dataclass(eq=False)
@@ -98,8 +117,10 @@ class ListedFile(ImageFile):
         return bool(self.date) and file.taken_on not in (None, self.date)
 
 
-def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256) -> list[ListedFile]:
-    """List the table's image files, each once."""
+def listed_files(
+    table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256, of_scan: HashOf = scan_sha256
+) -> list[ListedFile]:
+    """List the table's image files and scans, each once."""
     files: dict[Path, ListedFile] = {}
     for visits in table.by_patient().values():
         dates = dates_of(table, visits)[0]
@@ -109,4 +130,13 @@ def listed_files(table: StudyTable, may_read: MayRead, hash_of: HashOf = sha256)
                     path, frame = file_and_frame(named)
                     file = files.setdefault(path, ListedFile(path, may_read, hash_of, dates.get(name)))
                     file.cells.append((line, column, frame))
+            for line in lines:
+                if scan := table.scan_of(line):
+                    file = files.setdefault(scan, ListedFile(scan, may_read, of_scan, dates.get(name), is_scan=True))
+                    file.cells.append((line, CT, None))
     return list(files.values())
+
+
+def place_named(path: Path, is_scan: bool) -> Path:
+    """Return the file or folder that a cell's path names, without the number of a frame or a series."""
+    return place_of_scan(path)[0] if is_scan else file_and_frame(path)[0]
