@@ -129,16 +129,20 @@ class ReviewPage:
         if not labels:
             raise InputError("Click on the body first.")
         corrections = [
-            Correction(kind=Kind.LABEL_BODY, reason=reason, name=one.body, point_mm=one.centre_mm, radius_mm=one.radius_mm)
+            Correction(
+                kind=Kind.LABEL_BODY, reason=reason, name=one.body, point_mm=one.centre_mm, radius_mm=one.radius_mm
+            )
             for one in labels
         ]
         self._scans.release()
         self._baseline_of(exam).correct(corrections, 0, str(seen), by=by)
         return self.state(name)
 
-    def plane(self, name: str, view: PlaneRequest) -> Data:
+    def plane(self, name: str, view: Mapping[str, Any]) -> Data:
         """Return one plane through a CT scan and its baseline, with the marks over it."""
-        return plane_state(self._exam(name), self._scans, view)
+        with reading_request():
+            asked = PlaneRequest.model_validate(view)
+        return plane_state(self._exam(name), self._scans, asked)
 
     def setup(self, name: str) -> Data:
         """Return an examination's setup as the study table has it now, even if its results are out of date."""

@@ -46,7 +46,9 @@ _OUTSIDE = "is outside the trial's folder and the image folder. Move it into one
 
 def _outside(column: str) -> str:
     """Say that a column's file may not be read, and what to do."""
-    return f"{lost_files.file_words(column)} {_OUTSIDE}" + (f" {IF_MOVED}" if column in ("image1", "image2", CT) else "")
+    return f"{lost_files.file_words(column)} {_OUTSIDE}" + (
+        f" {IF_MOVED}" if column in ("image1", "image2", CT) else ""
+    )
 
 
 class _ReviewInTrial(ReviewPage):

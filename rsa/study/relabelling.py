@@ -18,7 +18,7 @@ from rsa.study.running.scan_task import run_scan_task
 
 
 def measure_scans(folder: ResultsFolder, earlier: Case, case: Case, new: Sequence[Correction]) -> None:
-    """Put in the store what `case` needs beyond the `earlier` one. Raises InputError for `new` labels that are of no use.
+    """Put in the store what `case` needs beyond the `earlier` one. Useless `new` labels raise InputError.
 
     A scan that the batch could not analyse is not tried again here, and keeps its fault.
     """

@@ -31,7 +31,9 @@ class SpottedScans(KnownScans):
         hu = (2500 * np.exp(-((positions_mm - spot_mm) ** 2).sum(-1) / 400) - 1000).astype(np.int16)
         hu[0, 0, 0] += len(self._truths) - 1000 - hu[0, 0, 0]
         self._truths.append(_Truth((patient, visit), side, motions or {}, lie_deg, findings or {}))
-        write_scan(self.folder / path, Volume(hu, matrix), ScanDetails(f"Smith^Anna {patient}", visit, day, side))
+        write_scan(
+            self.folder / path, Volume(hu, matrix), ScanDetails(f"Smith^Anna {patient}", visit, day, side, "knee")
+        )
         return self.folder / path
 
     def _truth(self, volume):
@@ -54,6 +56,6 @@ class SpottedScans(KnownScans):
 def spotted_trial(folder):
     """One patient, whose bone is in doubt at the baseline, with two follow-ups."""
     trial = SpottedScans(folder)
-    trial.add_scan("P1", "postop", findings={"tibial-bone": finding("body-ambiguous")}, group="Zirconia")
+    trial.add_scan("P1", "baseline", findings={"tibial-bone": finding("body-ambiguous")}, group="Zirconia")
     trial.add_scan("P1", "6m", {"tibial": MIGRATION}, group="Zirconia")
     return trial.add_scan("P1", "24m", {"tibial": MIGRATION}, lie_deg=(-20, 10, -30), group="Zirconia")

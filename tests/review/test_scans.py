@@ -66,9 +66,9 @@ def spot_mm(plane, picture):
 
 
 def test_labels_measure_every_scan_again_as_a_batch_would_and_can_be_undone(trial):
-    rows = rsa.correct(trial.out, "P1", "postop", [label(radius_mm=10), label("ignore", JOINT_MM)])
+    rows = rsa.correct(trial.out, "P1", "baseline", [label(radius_mm=10), label("ignore", JOINT_MM)])
     assert trial.labels == (ScanLabel("tibial-bone", tuple(SPOT_MM), 10), ScanLabel("ignore", tuple(JOINT_MM)))
-    assert trial.analysed == [("P1", "postop"), ("P1", "6m"), ("P1", "24m")]
+    assert trial.analysed == [("P1", "baseline"), ("P1", "6m"), ("P1", "24m")]
     assert [(row.status, row.corrected) for row in rows] == [("ok", True)] * 2
     assert (rows[1].tx_mm, rows[1].ty_mm, rows[1].tz_mm) == pytest.approx(MIGRATION)
     assert "within 10 mm of (-74.0, 22.0, 376.0)" in record_of(trial.out).audit[-2].new
@@ -76,17 +76,17 @@ def test_labels_measure_every_scan_again_as_a_batch_would_and_can_be_undone(tria
     shutil.rmtree(trial.out / ".store")
     trial.run()
     assert (trial.out / "migration.csv").read_bytes() == corrected
-    rows = rsa.correct(trial.out, "P1", "postop", undo=2)
+    rows = rsa.correct(trial.out, "P1", "baseline", undo=2)
     assert [(row.status, row.corrected) for row in rows] == [("review", False)] * 2
 
 
 def test_a_correction_that_does_not_suit_a_scan_is_refused_and_not_kept(trial):
     for visit, correction, words in (
-        ("6m", label(), "labelled at the baseline, postop"),
-        ("postop", label("patella"), "no body 'patella'. Choose from: tibial-bone, tibial, ignore"),
-        ("postop", label(point_mm=JOINT_MM + 20), "give no body 'tibial-bone'. Known body-not-found"),
-        ("postop", label("ignore"), "leave every body as it is"),
-        ("postop", rsa.Correction(kind="add_bead", reason="Missed", clicks=[(1, 2, 3)]), "This is a CT scan"),
+        ("6m", label(), "labelled at the baseline, baseline"),
+        ("baseline", label("patella"), "no body 'patella'. Choose from: tibial-bone, tibial, ignore"),
+        ("baseline", label(point_mm=JOINT_MM + 20), "give no body 'tibial-bone'. Known body-not-found"),
+        ("baseline", label("ignore"), "leave every body as it is"),
+        ("baseline", rsa.Correction(kind="add_bead", reason="Missed", clicks=[(1, 2, 3)]), "This is a CT scan"),
     ):
         with pytest.raises(rsa.InputError, match=words):
             rsa.correct(trial.out, "P1", visit, correction)
@@ -136,7 +136,7 @@ def test_a_blinded_review_has_planes_but_no_motion_or_group(trial):
         state = json.dumps(answer(address, "exam/P1/6m"))
         assert answer(address, "exam/P1/6m/plane", view())["pictures"].keys() == {"baseline", "followup", "difference"}
         assert ask(address, "results/P1/6m/exam.html")[0] == 403
-    assert "Migration of tibial since postop" in state
+    assert "Migration of tibial since baseline" in state
     assert [word for word in ("0.437", "0.619", "0.283", "Zirconia", "Bone beads") if word in state] == []
 
 
@@ -166,7 +166,10 @@ def spot_on_screen(page, name):
     """From the picture that the browser has and where it has put that, not from the page's own arithmetic."""
     image = page.locator(f"[data-plane={name}] image.baseline")
     box = image.bounding_box()
-    plane = {"pictures": {"one": image.get_attribute("href")}, "box_mm": [box[k] for k in ("x", "y", "width", "height")]}
+    plane = {
+        "pictures": {"one": image.get_attribute("href")},
+        "box_mm": [box[k] for k in ("x", "y", "width", "height")],
+    }
     return spot_mm(plane, "one")
 
 
@@ -183,8 +186,8 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         page.mouse.move(*middle_of(page.locator("[data-plane=coronal] .cut")))
         page.keyboard.press("ArrowDown")
         assert places_mm(page) == [JOINT_MM[0], SPOT_MM[1], 382]
-        pressed(page, "f").wait_for_selector(".large .caption:text('postop')")
-        assert pressed(page, "3").inner_text(".large .caption") == "6m \N{MINUS SIGN} postop, on tibial-bone"
+        pressed(page, "f").wait_for_selector(".large .caption:text('baseline')")
+        assert pressed(page, "3").inner_text(".large .caption") == "6m \N{MINUS SIGN} baseline, on tibial-bone"
 
         page.click("[data-scan-zoom=whole]")
         page.locator("[data-plane=coronal] input").fill(str(int(SPOT_MM[1])))
@@ -204,7 +207,7 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         assert "signed off" not in pressed(page, "u").inner_text("#title")
         assert "review" in pressed(page, "u").inner_text("#title")
         assert page.is_disabled("#undo")
-        give_reason(pressed(moved_to(page, "P1/postop"), "y"))
+        give_reason(pressed(moved_to(page, "P1/baseline"), "y"))
         assert page.inner_text("#remaining") == "0 of 3 need a look"
         assert page.locator("#flicker").is_hidden()
         pressed(page, "e").select_option("#parts select >> nth=1", "left")

@@ -17,7 +17,7 @@ from tests.review.using import done, running
 
 
 def two_scans(folder, **columns):
-    return KnownScans(folder).add_scan("P1", "postop", **columns).add_scan("P1", "6m", **columns)
+    return KnownScans(folder).add_scan("P1", "baseline", **columns).add_scan("P1", "6m", **columns)
 
 
 def cells(folder, *columns):
@@ -39,13 +39,13 @@ def test_scans_are_asked_for_no_cage_and_no_model_and_get_their_implants_by_name
         page.locator("dialog[open] button.main").click()
         save(done(page))
     assert cells(tmp_path, "visit", "implant", "model", "ct") == [
-        ("postop", "cup", "shape:cup", "Smith^Anna P1/postop"),
+        ("baseline", "cup", "shape:cup", "Smith^Anna P1/baseline"),
         ("12m", "cup", "shape:cup", "Smith^Anna P1/6m"),
     ]
 
 
 def test_among_both_kinds_only_radiographs_take_a_cage_and_a_mesh(tmp_path):
-    assert two_scans(tmp_path).add("P2", "postop").study.exists()
+    assert two_scans(tmp_path).add("P2", "baseline").study.exists()
     (tmp_path / "models").mkdir()
     (tmp_path / "models/tray.stl").write_text("never read")
     page, both = TrialPage(TrialFolder(tmp_path), 1), ["P1", "P2"]
@@ -53,7 +53,10 @@ def test_among_both_kinds_only_radiographs_take_a_cage_and_a_mesh(tmp_path):
     state = page.edit(state["version"], "implant", both, "tibial", {"model": "models/tray.stl"})
     assert cells(tmp_path, "group", "cage", "model") == [("A", "", "")] * 2 + [("A", "cage.csv", "models/tray.stl")]
     assert not state["has_only_scans"]
-    assert ["cage" in html.partition("<td>")[2].partition('class="pictures"')[0] for _, html in state["patients"]] == [False, True]
+    assert ["cage" in html.partition("<td>")[2].partition('class="pictures"')[0] for _, html in state["patients"]] == [
+        False,
+        True,
+    ]
 
 
 def test_a_scan_outside_the_folders_is_not_read_nor_one_with_a_link_that_leads_there(tmp_path, monkeypatch):
