@@ -66,7 +66,7 @@ def scan_state(exam: OpenExamination, pair: ScanPair) -> dict[str, Any]:
         "planes": [vars(plane) for plane in PLANES.values()],
         "bodies": [
             _body(body, exam.examination.scan.registration(body.name), aligned_on[body.name])
-            | {"colour": colours[body.name]}
+            | {"colour": colours[body.name], "subject": subject.name}
             for subject in subjects
             for body in subject.bodies
         ],

@@ -68,14 +68,14 @@ def _column(
     if followup is not None and aligned:
         followup_hu = cut_hu(followup, cut, aligned.followup_from_baseline)
         tiles["Follow-up"] = _tile(BONE_WINDOW.greys(followup_hu))
-    colours = body_colours(bodies)
+    colours, own = body_colours(bodies), {body.name for body in subject.bodies}
     for body in bodies:
         lines = [_placed(line_mm, cut) for line_mm in outlines_mm(body.region, cut)] if body.region else []
-        for tile in tiles.values():
+        # Beyond the joint the limb may lie otherwise now, and the baseline's outlines would look like a fault.
+        for tile in tiles.values() if body.name in own else [tiles["Baseline"]]:
             cv2.polylines(tile, lines, False, ImageColor.getrgb(colours[body.name]), 1, cv2.LINE_AA, _FRACTION_BITS)
     if "Follow-up" in tiles:
         tiles["Difference"] = _tile(difference_greys(baseline_hu, followup_hu))
-        own = {body.name for body in subject.bodies}
         _draw_misses(tiles["Difference"], cut, [one for one in registered if one.name in own])
     return tiles
 

@@ -148,11 +148,12 @@ class Plane {
       const href = pictures[image.classList[0]] ?? "";
       for (const [name, value] of Object.entries({ x, y, width: href ? width : 0, height, href })) image.setAttribute(name, value);
     }
-    const paths = outlines.map(([body, d]) => svgElement("path", { d, stroke: this.view.colourOf(body), "data-body": body }));
+    const about = (body) => ({ "data-body": body, class: this.view.body(body)?.subject === this.view.body(alignedOn)?.subject ? "" : "apart" });
+    const paths = outlines.map(([body, d]) => svgElement("path", { d, stroke: this.view.colourOf(body), ...about(body) }));
     this.part(".outlines").replaceChildren(...paths);
-    const marksOf = ({ x_mm, y_mm, miss_mm, colour }) => [
-      svgElement("circle", { cx: x_mm, cy: y_mm, fill: colour }),
-      svgElement("text", { x: x_mm, y: y_mm }, miss_mm.toFixed(2)),
+    const marksOf = ({ body, x_mm, y_mm, miss_mm, colour }) => [
+      svgElement("circle", { cx: x_mm, cy: y_mm, fill: colour, ...about(body) }),
+      svgElement("text", { x: x_mm, y: y_mm, ...about(body) }, miss_mm.toFixed(2)),
     ];
     this.part(".misses").replaceChildren(...misses.flatMap(marksOf));
     this.paintedOn = alignedOn;

@@ -109,8 +109,8 @@ function showScan({ scan, key, bodies }) {
   }
   if (!isShown) return;
   const view = Object.assign((scans.view ??= new ScanView(review.id, scan)), { scan, version: key });
-  const chosen = isSame ? byId("label-body").value : "";
-  const effectOf = (name) => (name === NO_BODY ? "takes away from every body" : `adds to ${name}`);
+  const chosen = isSame ? byId("label-body").value : NO_BODY;
+  const effectOf = (name) => (name === NO_BODY ? "ignores, in every body" : `adds to ${name}`);
   byId("label-body").replaceChildren(...bodies.map((name) => new Option(effectOf(name), name, false, name === chosen)));
   byId("aligned-on").replaceChildren(...scan.alignable.map((name) => new Option(name, name)), new Option("nothing", ""));
   if (!isSame) {
@@ -148,7 +148,7 @@ function setLabelling(isOn) {
 /** Clicks are gathered, since a body may take several and measuring all of a patient's scans takes a while. */
 function showClicks(clicks) {
   scans.clicks = clicks;
-  const words = ({ body, radius_mm }) => `${body === NO_BODY ? "No body" : body}: ${radius_mm ? `within ${radius_mm} mm` : "a whole piece"}`;
+  const words = ({ body, radius_mm }) => `${body === NO_BODY ? "Ignored" : body}: ${radius_mm ? `within ${radius_mm} mm` : "a whole piece"}`;
   byId("clicks").replaceChildren(...clicks.map((click) => element("li", { textContent: words(click) })));
   byId("measure").disabled = byId("unclick").disabled = !clicks.length;
   if (!scans.view) return;
