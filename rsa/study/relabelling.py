@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsa.core.body_name import IGNORE
+from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Severity
 from rsa.core.settings import Settings
@@ -55,12 +56,16 @@ def _bodies_in(files: Files) -> dict[str, ScanBody]:
 
 
 def _require_effect(new: Sequence[Correction], before: dict[str, ScanBody], after: dict[str, ScanBody]) -> None:
-    """Refuse labels that leave their body empty, or every body as it was."""
+    """Refuse labels that miss, that leave their body empty, or that leave every body as it was."""
     for name in dict.fromkeys(label.name for label in new if label.name and label.name != IGNORE):
         if name not in after or after[name].region is None:
             findings = after[name].findings if name in after else ()
             causes = [finding.message for finding in findings if finding.severity is Severity.ERROR]
             raise InputError(" ".join([f"Nothing was changed, since these labels give no body '{name}'.", *causes]))
+    for name, body in after.items():
+        known = before[name].findings if name in before else ()
+        if places := [one.facts for one in body.findings if one.code == Code.LABEL_UNUSED and one not in known]:
+            raise InputError(f"Nothing was changed, since there is nothing for '{name}' at ({places[0]}) mm.")
     if before.keys() == after.keys() and all(_is_same(before[name], body) for name, body in after.items()):
         raise InputError("Nothing was changed, since these labels leave every body as it is.")
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rsa.core.findings import Finding, Severity
 from rsa.ct.records import Region, ScanBody
 from rsa.formats.scan_writer import ScanDetails, write_scan
 from rsa.imaging.volume import Lattice, Volume
@@ -13,20 +14,20 @@ from tests.known_scans import JOINT_MM, KnownScans, _Truth, finding
 SPOT_MM = JOINT_MM + np.array([16.0, -8.0, -24.0])
 MIGRATION = (0.437, -0.619, 0.283)
 
-_SHAPE, _VOXEL_MM = (12, 16, 16), 8.0
+_SHAPE, _STEPS_MM = (20, 16, 16), (3.0, 8.0, 8.0)
 _SHIFT_MM = np.array([7, -20, 55])  # of every follow-up of `KnownScans`
 
 
 class SpottedScans(KnownScans):
-    """A labelled body is the ball of its last label, and is not found where that lies in the air above the joint."""
+    """A labelled body is the ball of its last label. That misses to the right of the joint, and finds nothing above it."""
 
     def write(self, path, patient, visit, day, side="right", motions=None, lie_deg=(0, 0, 0), findings=None):
         shift_mm, spot_mm = np.zeros(3), SPOT_MM
         if motions is not None:
             turn = Rotation.from_euler("xyz", lie_deg, degrees=True)
             shift_mm, spot_mm = _SHIFT_MM, JOINT_MM + _SHIFT_MM + turn.apply(SPOT_MM - JOINT_MM)
-        matrix = np.diag([_VOXEL_MM] * 3 + [1])[[2, 1, 0, 3]]
-        matrix[:3, 3] = JOINT_MM + shift_mm - 64
+        matrix = np.diag([*_STEPS_MM, 1])[[2, 1, 0, 3]]
+        matrix[:3, 3] = JOINT_MM + shift_mm - (64, 64, 52)
         positions_mm = Lattice(_SHAPE, matrix).positions_mm(np.moveaxis(np.indices(_SHAPE), 0, -1))
         hu = (2500 * np.exp(-((positions_mm - spot_mm) ** 2).sum(-1) / 400) - 1000).astype(np.int16)
         hu[0, 0, 0] += len(self._truths) - 1000 - hu[0, 0, 0]
@@ -48,6 +49,9 @@ class SpottedScans(KnownScans):
             matrix[:3, 3] = np.subtract(label.centre_mm, 12)
             inside = np.linalg.norm(np.moveaxis(np.indices((25,) * 3), 0, -1) - 12, axis=-1) < (label.radius_mm or 8)
             bodies[label.body] = replace(bodies[label.body], region=Region(inside, matrix), findings=())
+            if label.centre_mm[0] < JOINT_MM[0] - 10:
+                missed = Finding("label-unused", Severity.WARNING, "It holds nothing.", label.body, "its place")
+                bodies[label.body] = replace(bodies[label.body], findings=(missed,))
             if label.centre_mm[2] > JOINT_MM[2] + 10:
                 bodies[label.body] = ScanBody(name=label.body, kind="bone", findings=finding("body-not-found", "error"))
         return tuple(bodies.values())

@@ -53,7 +53,7 @@ def answer(address, path, body=None):
 
 
 def view(plane="axial", **changes):
-    usual = {"centre_mm": SPOT_MM.tolist(), "width_mm": 60, "height_mm": 50, "level_hu": 500, "window_hu": 2000}
+    usual = {"centre_mm": SPOT_MM.tolist(), "width_mm": 60, "height_mm": 50, "level_hu": 900, "window_hu": 1200}
     return {"view": {"plane": plane, "aligned_on": "tibial-bone"} | usual | changes}
 
 
@@ -85,6 +85,7 @@ def test_a_correction_that_does_not_suit_a_scan_is_refused_and_not_kept(trial):
         ("6m", label(), "labelled at the baseline, baseline"),
         ("baseline", label("patella"), "no body 'patella'. Choose from: tibial-bone, tibial, ignore"),
         ("baseline", label(point_mm=JOINT_MM + 20), "give no body 'tibial-bone'. Known body-not-found"),
+        ("baseline", label(point_mm=JOINT_MM - 20), "nothing for 'tibial-bone' at .its place"),
         ("baseline", label("ignore"), "leave every body as it is"),
         ("baseline", rsa.Correction(kind="add_bead", reason="Missed", clicks=[(1, 2, 3)]), "This is a CT scan"),
     ):
@@ -182,16 +183,16 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
 
         page.mouse.move(*middle_of(page.locator("[data-plane=axial] .cut")))
         page.mouse.wheel(0, 100)
-        page.wait_for_selector("output:text('z 382.0 mm')")
+        page.wait_for_selector("output:text('z 387.0 mm')")
         page.mouse.move(*middle_of(page.locator("[data-plane=coronal] .cut")))
         page.keyboard.press("ArrowDown")
-        assert places_mm(page) == [JOINT_MM[0], SPOT_MM[1], 382]
+        assert places_mm(page) == [JOINT_MM[0], SPOT_MM[1], 387]
         pressed(page, "f").wait_for_selector(".large .caption:text('baseline')")
         assert pressed(page, "3").inner_text(".large .caption") == "6m \N{MINUS SIGN} baseline, on tibial-bone"
 
         page.click("[data-scan-zoom=whole]")
         page.locator("[data-plane=coronal] input").fill(str(int(SPOT_MM[1])))
-        painted(pressed(page, "l")).select_option("#label-reach", "10")
+        painted(pressed(page, "l")).select_option("#label-body", "tibial-bone")
         page.mouse.click(*middle_of(page.locator(".large .cut")))
         pressed(page, "Delete").mouse.click(*spot_on_screen(painted(page), "coronal"))
         painted(pressed(page, "r"))
