@@ -64,8 +64,8 @@ def _require_effect(new: Sequence[Correction], before: dict[str, ScanBody], afte
             raise InputError(" ".join([f"Nothing was changed, since these labels give no body '{name}'.", *causes]))
     for name, body in after.items():
         known = before[name].findings if name in before else ()
-        if places := [one.facts for one in body.findings if one.code == Code.LABEL_UNUSED and one not in known]:
-            raise InputError(f"Nothing was changed, since there is nothing for '{name}' at ({places[0]}) mm.")
+        if missed := [one.message for one in body.findings if one.code == Code.LABEL_UNUSED and one not in known]:
+            raise InputError(f"Nothing was changed, since a label misses. {missed[0]}")
     if before.keys() == after.keys() and all(_is_same(before[name], body) for name, body in after.items()):
         raise InputError("Nothing was changed, since these labels leave every body as it is.")
 

@@ -50,7 +50,7 @@ class SpottedScans(KnownScans):
             inside = np.linalg.norm(np.moveaxis(np.indices((25,) * 3), 0, -1) - 12, axis=-1) < (label.radius_mm or 8)
             bodies[label.body] = replace(bodies[label.body], region=Region(inside, matrix), findings=())
             if label.centre_mm[0] < JOINT_MM[0] - 10:
-                missed = Finding("label-unused", Severity.WARNING, "It holds nothing.", label.body, "its place")
+                missed = Finding("label-unused", Severity.WARNING, "It holds nothing.", label.body)
                 bodies[label.body] = replace(bodies[label.body], findings=(missed,))
             if label.centre_mm[2] > JOINT_MM[2] + 10:
                 bodies[label.body] = ScanBody(name=label.body, kind="bone", findings=finding("body-not-found", "error"))

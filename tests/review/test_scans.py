@@ -71,7 +71,7 @@ def test_labels_measure_every_scan_again_as_a_batch_would_and_can_be_undone(tria
     assert trial.analysed == [("P1", "baseline"), ("P1", "6m"), ("P1", "24m")]
     assert [(row.status, row.corrected) for row in rows] == [("ok", True)] * 2
     assert (rows[1].tx_mm, rows[1].ty_mm, rows[1].tz_mm) == pytest.approx(MIGRATION)
-    assert "within 10 mm of (-74.0, 22.0, 376.0)" in record_of(trial.out).audit[-2].new
+    assert [(row.action, row.visit) for row in record_of(trial.out).audit[-2:]] == [("label body", "baseline")] * 2
     corrected = (trial.out / "migration.csv").read_bytes()
     shutil.rmtree(trial.out / ".store")
     trial.run()
@@ -85,7 +85,7 @@ def test_a_correction_that_does_not_suit_a_scan_is_refused_and_not_kept(trial):
         ("6m", label(), "labelled at the baseline, baseline"),
         ("baseline", label("patella"), "no body 'patella'. Choose from: tibial-bone, tibial, ignore"),
         ("baseline", label(point_mm=JOINT_MM + 20), "give no body 'tibial-bone'. Known body-not-found"),
-        ("baseline", label(point_mm=JOINT_MM - 20), "nothing for 'tibial-bone' at .its place"),
+        ("baseline", label(point_mm=JOINT_MM - 20), "a label misses. It holds nothing"),
         ("baseline", label("ignore"), "leave every body as it is"),
         ("baseline", rsa.Correction(kind="add_bead", reason="Missed", clicks=[(1, 2, 3)]), "This is a CT scan"),
     ):
