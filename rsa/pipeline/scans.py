@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from rsa.core.body_name import IGNORE
@@ -10,17 +9,15 @@ from rsa.core.origin import BASELINE_ROLE
 from rsa.core.settings import Settings
 from rsa.core.threads import one_thread
 from rsa.core.version import __version__
+from rsa.ct.bodies import find_bodies
 from rsa.ct.records import Registered, ScanBody, ScanLabel, Wanted
+from rsa.ct.registering import register_bodies
 from rsa.imaging.scan import Scan
 from rsa.imaging.volume import PATIENT_AXES, Volume
 from rsa.motion.examined_scan import ExaminedScan
 from rsa.pipeline.corrections.correction import Correction, changes
 from rsa.pipeline.corrections.scan_labels import scan_labels
 from rsa.pipeline.results import Examination, InputFile
-
-with suppress(ImportError):
-    from rsa.ct.bodies import find_bodies
-    from rsa.ct.registering import register_bodies
 
 
 def examine_baseline(
@@ -61,10 +58,11 @@ def as_an_input(baseline: Examination) -> InputFile:
     return InputFile(BASELINE_ROLE, hashlib.sha256(repr(made_from).encode()).hexdigest())
 
 
-def with_body_findings(examination: Examination, used: Collection[str]) -> Examination:
+def with_body_findings(examination: Examination, used: Collection[str], baseline: Examination) -> Examination:
     """The examination with the findings of those of its scan's bodies that a result rests on, and of no others.
 
-    Each names its body as its implant. Any that an earlier run has put there give way.
+    Each names its body as its implant. Any that an earlier run has put there give way. A follow-up does not repeat
+    those of its `baseline`, where alone they can be settled.
     """
     if examination.scan is None:
         return examination
@@ -72,7 +70,10 @@ def with_body_findings(examination: Examination, used: Collection[str]) -> Exami
     of_bodies = [replace(finding, implant=body.name) for body in bodies for finding in body.findings]
     marks = {(finding.implant, finding.code) for finding in of_bodies}
     others = [finding for finding in examination.findings if (finding.implant, finding.code) not in marks]
-    return replace(examination, findings=(*others, *(finding for finding in of_bodies if finding.implant in used)))
+    earlier = baseline.scan.bodies if baseline.scan and examination.scan.registered else ()
+    told = {replace(finding, implant=body.name) for body in earlier for finding in body.findings}
+    new = [finding for finding in of_bodies if finding.implant in used and finding not in told]
+    return replace(examination, findings=(*others, *new))
 
 
 def _examination(scan: Scan, measured: ExaminedScan, settings: Settings, sources: Sequence[InputFile]) -> Examination:
