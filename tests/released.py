@@ -342,6 +342,8 @@ def review_page(survey, trial):
     state = ask("exam/A/24m/amend", {"correction": None, "seen": state["key"]}, "to undo")
     # A state that is out of date is refused with 409, and arguments that do not fit with 400.
     ask("exam/A/24m/choose", {"account": 0, "reading": 0, "seen": "", "reason": "A test", "by": "Reader"})
+    ask("exam/A/24m/label", {"labels": [], "seen": "", "reason": "A test", "by": "Reader"})
+    ask("exam/A/24m/plane", {"view": {}})
     ask("publish", {})
     pose = examination.implants[0].cage_from_model.matrix.tolist()
     drag = {"view": 0, "mode": "move", "from": [100, 100], "to": [101, 100]}

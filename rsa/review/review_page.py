@@ -98,7 +98,7 @@ class ReviewPage:
         if correction is None:
             exam.refresh(str(seen))
             if count := labels_to_undo(exam):
-                self._scans.release()
+                self.release_scans()
                 self._baseline_of(exam).correct([], count, str(seen), by=by, reason=reason.strip())
                 return self.state(name)
             exam.correct([], last_step(exam.planned.corrections), str(seen), by=by, reason=reason.strip())
@@ -106,7 +106,7 @@ class ReviewPage:
             with reading_request():
                 asked = Correction(**correction)
             if asked.kind == Kind.LABEL_BODY:
-                self._scans.release()
+                self.release_scans()
             exam.correct([asked], 0, str(seen), by=by, accepting=accepting)
         if self._single:
             self._single.hand_back()
@@ -134,7 +134,7 @@ class ReviewPage:
             )
             for one in labels
         ]
-        self._scans.release()
+        self.release_scans()
         self._baseline_of(exam).correct(corrections, 0, str(seen), by=by)
         return self.state(name)
 
@@ -175,7 +175,7 @@ class ReviewPage:
                 edits.set_implant(table, [patient], implant_name, cells, adding=False)
             edits.set_for_examination(table, patient, old_visit, {"visit": visit} | ({} if is_scan else {"cage": cage}))
         self._opened.cache_clear()
-        self._scans.release()
+        self.release_scans()
         self._runner.start(study, results, settings, by, self._batch.run.settings_file)
         return {"name": title_of(patient, visit.strip())}
 
@@ -204,6 +204,10 @@ class ReviewPage:
     def place(self, name: str, implant: str, pose: Any, drag: Mapping[str, Any] | None = None) -> Data:
         """Return a model's outline in each view, at a pose or after a drag from it. Nothing is stored."""
         return guides.placed(self._exam(name).examination, implant, pose, drag)
+
+    def release_scans(self) -> None:
+        """Give back the memory of any CT scans that were looked at, which a measurement may need."""
+        self._scans.release()
 
     def _noted_blinding(self) -> bool:
         """Tell whether the review is blinded, once the record says so too."""

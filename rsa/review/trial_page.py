@@ -278,6 +278,8 @@ class TrialPage:
             first = examinations.get(errors[0][0], "")
             raise InputError(f"The run cannot start yet. Correct what the list shows in red, beginning with {first}.")
         trial_settings.name_new_trial(self._trial, by, reason)
+        if self._review:
+            self._review.release_scans()
         self.runner.start(self._trial.study, self._trial.results, self._trial.settings, by)
         return asdict(self.runner.progress)
 

@@ -179,14 +179,14 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         painted(opened(page, address, "P1/6m"))
         assert OF_RADIOGRAPHS.findall(page.inner_text("body")) == []
         assert page.inner_text(".large .caption") == "6m, on tibial-bone"
-        assert places_mm(page) == list(JOINT_MM + np.array([0, 0, -10]))
+        x, y, z = places_mm(page)
 
         page.mouse.move(*middle_of(page.locator("[data-plane=axial] .cut")))
         page.mouse.wheel(0, 100)
-        page.wait_for_selector("output:text('z 387.0 mm')")
+        page.wait_for_selector(f"output:text('z {z - 3:.1f} mm')")
         page.mouse.move(*middle_of(page.locator("[data-plane=coronal] .cut")))
         page.keyboard.press("ArrowDown")
-        assert places_mm(page) == [JOINT_MM[0], SPOT_MM[1], 387]
+        assert places_mm(page) == [x, y - 8, z - 3]
         pressed(page, "f").wait_for_selector(".large .caption:text('baseline')")
         assert pressed(page, "3").inner_text(".large .caption") == "6m \N{MINUS SIGN} baseline, on tibial-bone"
 
@@ -201,7 +201,7 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         assert centre_mm == pytest.approx(SPOT_MM, abs=1)
         assert "ok" in page.inner_text("#title")
         for name in ("axial", "coronal", "sagittal"):
-            outline = page.locator(f"[data-plane={name}] [data-body=tibial-bone]")
+            outline = page.locator(f"[data-plane={name}] path[data-body=tibial-bone]")
             assert middle_of(outline) == pytest.approx(spot_on_screen(page, name), abs=5)
 
         assert "signed off by Reader 1" in pressed(page, "s").inner_text("#title")

@@ -4,6 +4,7 @@
 
 const SCALE_BARS_MM = [1, 2, 5, 10, 20, 50, 100, 200, 500];
 const POINT_REACH_MM = 2; // a label without a radius is drawn in the planes that pass this near
+const LEAST_NUMBERED_MM = 0.1; // the numbers of smaller misses would only hide the others
 const WHEEL_NOTCH = 40; // a touchpad sends many smaller steps
 
 function svgElement(tag, attributes, textContent = "") {
@@ -109,6 +110,7 @@ class Plane {
     this.part(".scale").textContent = `${barMm} mm`;
     this.part(".scale").style.width = `${barMm / pixelMm}px`;
     this.part(".labels").replaceChildren(...view.labels().flatMap((label) => this.ringOf(label)));
+    if (!view.reachMm()) this.showReach(null);
     const [level_hu, window_hu] = view.windowHu;
     const centre_mm = view.centreMm.with(axes.through, placeMm);
     this.wanted = { plane: axes.name, centre_mm, width_mm: widthMm, height_mm: heightMm, aligned_on: view.alignedOn, level_hu, window_hu };
@@ -153,7 +155,7 @@ class Plane {
     this.part(".outlines").replaceChildren(...paths);
     const marksOf = ({ body, x_mm, y_mm, miss_mm, colour }) => [
       svgElement("circle", { cx: x_mm, cy: y_mm, fill: colour, ...about(body) }),
-      svgElement("text", { x: x_mm, y: y_mm, ...about(body) }, miss_mm.toFixed(2)),
+      svgElement("text", { x: x_mm, y: y_mm, ...about(body) }, miss_mm < LEAST_NUMBERED_MM ? "" : miss_mm.toFixed(2)),
     ];
     this.part(".misses").replaceChildren(...misses.flatMap(marksOf));
     this.paintedOn = alignedOn;
