@@ -32,6 +32,7 @@ from rsa.study.running.cases import Case, PlannedVisit
 from rsa.study.running.leftovers import stored_image_hashes
 from rsa.study.running.made_under import made_under
 from rsa.study.running.patient_task import failed_files
+from rsa.study.running.redaction import without_paths
 from rsa.study.running.schedule import OpenCase
 from rsa.study.running.visit_task import corrected_files, inputs_of
 from rsa.trial.outcome import Outcome, VisitOutcome
@@ -220,7 +221,7 @@ class OpenExamination:
                 whose = f"The scan of {self._patient} at {planned.visit.name}"
                 if not planned.images[0]:
                     cause = f"{whose} cannot be read any more. Connect its drive, or bring its files back."
-                    return InputError(f"{cause} {planned.problem}")
+                    return InputError(f"{cause} {without_paths(planned.problem, planned.visit)}")
                 return self._batch.outdated(f"{whose} is no longer the one that was measured")
         return self._batch.outdated(f"The inputs of {self._patient} have changed since the batch")
 

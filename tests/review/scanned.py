@@ -19,7 +19,7 @@ _SHIFT_MM = np.array([7, -20, 55])  # of every follow-up of `KnownScans`
 
 
 class SpottedScans(KnownScans):
-    """A labelled body is the ball of its last label. That misses to the right of the joint, and finds nothing above it."""
+    """A labelled body is its last label's ball. That misses right of the joint, and is not found above it."""
 
     def write(self, path, patient, visit, day, side="right", motions=None, lie_deg=(0, 0, 0), findings=None):
         shift_mm, spot_mm = np.zeros(3), SPOT_MM

@@ -18,7 +18,7 @@ from rsa.review import scan_pair
 from rsa.study.record.keeping import record_of
 from rsa.study.sharing import share
 from tests.browser import middle_of, watched_page
-from tests.known_scans import JOINT_MM
+from tests.known_scans import JOINT_MM, finding
 from tests.review.scanned import MIGRATION, SPOT_MM, spotted_trial
 from tests.review.using import ask, done, give_reason, moved_to, opened, pressed, serving
 
@@ -127,7 +127,7 @@ def test_a_scan_that_has_gone_or_changed_is_named_and_never_shown(trial):
         shutil.rmtree(six)
         for words in (b"The scan of P1 at 6m cannot be read any more", b"at 6m is no longer the one that was measured"):
             for status, message in (ask(address, "exam/P1/6m/plane", view()), ask(address, "exam/P1/6m")):
-                assert (status, words in message) == (409, True), message
+                assert (status, words in message, b"Smith" in message) == (409, True, False), message
             shutil.copytree(other, six, dirs_exist_ok=True)
 
 
@@ -213,3 +213,21 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         assert page.locator("#flicker").is_hidden()
         pressed(page, "e").select_option("#parts select >> nth=1", "left")
         assert OF_RADIOGRAPHS.findall(page.inner_text("body")) == []
+
+
+def test_a_scan_that_was_not_read_or_not_aligned_can_still_be_looked_at_or_excluded(trial):
+    lost = dict.fromkeys(("tibial", "tibial-bone"), finding("body-not-found", "error"))
+    trial.add_scan("P1", "12m", {}, findings=lost, group="Zirconia")
+    shutil.rmtree(trial.folder / "Smith^Anna P1/24m")
+    trial.run()
+    with serving(trial.out) as address:
+        scan = answer(address, "exam/P1/12m")["scan"]
+        assert (scan["alignable"], {body["aligned_on"] for body in scan["bodies"]}) == ([], {""})
+        assert "followup" in answer(address, "exam/P1/12m/plane", view(aligned_on=""))["pictures"]
+        state = answer(address, "exam/P1/24m")
+        assert "was not analysed" in state["scan"]["why_not_shown"]
+        clicks = {"labels": [{"body": "tibial-bone", "centre_mm": SPOT_MM.tolist()}], "reason": "By eye"}
+        state = answer(address, "exam/P1/6m/label", clicks | {"seen": state["key"]})
+        assert [entry["status"] for entry in state["queue"]] == ["ok", "ok", "failed", "failed"]
+        exclusion = {"correction": {"kind": "exclude", "reason": "Lost"}, "seen": state["key"]}
+        assert "excluded" in answer(address, "exam/P1/24m/amend", exclusion)["html"]["title"]
