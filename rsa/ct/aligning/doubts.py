@@ -20,7 +20,7 @@ from rsa.geometry.directions import sphere_directions
 _STEP_MM, _STEP_SD, _EXPLAINED_BY_SLICE, _EXPLAINED_BY_PLANE = 0.4, 10.0, 0.2, 0.3
 _MOST_UNLIKE = 0.33
 # Chosen.
-_LEAST_BONE_COVERED, _LEAST_METAL_COVERED = 0.4, 0.8  # the share that both scans must show
+_LEAST_BONE_COVERED, _LEAST_METAL_COVERED = 0.5, 0.8  # the share that both scans must show
 _BESIDE_SHARE = 0.05  # a body with less of itself on one side of a jerk lies on the other
 _PLANES = 15  # numerical
 
