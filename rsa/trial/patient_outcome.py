@@ -28,7 +28,7 @@ from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.own_columns import columns_of
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
 from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
-from rsa.trial.scanned import bodies_in_use, scan_findings
+from rsa.trial.scanned import bodies_in_use, idle_labels, scan_findings
 from rsa.trial.timing import Dated
 from rsa.trial.visit_name import same_visit
 from rsa.trial.visit_record import VisitRecord
@@ -115,7 +115,9 @@ class TrialPatient:
         used |= joint_bodies(pair for pair in self._pairs if {pair.socket, pair.ball} <= kept)
         examination = with_body_findings(examination, {*used, *listed}, baseline)
         of_table = *table_findings(visit, self._visits), *scan_findings(visit, self._visits[0])
-        return replace(examination, findings=(*examination.findings, *of_table))
+        named = [name for implant, one in self._enrolled.items() for name in (implant, *one.references)]
+        of_labels = idle_labels(record.corrections, record is self._records[0], named)
+        return replace(examination, findings=(*examination.findings, *of_table, *of_labels))
 
     def _outcome(
         self,

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from rsa.core.body_name import BodyName, bone_of
+from rsa.core.body_name import IGNORE, BodyName, bone_of, head_name
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.ct.records import Wanted
+from rsa.pipeline.corrections.correction import Correction
+from rsa.pipeline.corrections.scan_labels import scan_labels
 from rsa.shapes.kinds import kind_contradicted, kind_of
 from rsa.trial.plan import Visit, stated_kinds
 
@@ -36,6 +38,20 @@ def scan_findings(visit: Visit, baseline: Visit) -> Iterator[Finding]:
         yield Finding(Code.SCAN_AND_RADIOGRAPHS, Severity.ERROR, message)
     elif visit.ct:
         yield from _of_baseline(visit) if visit.name == baseline.name else _of_followup(visit, baseline)
+
+
+def idle_labels(corrections: Sequence[Correction], is_baseline: bool, listed: Sequence[str]) -> Iterator[Finding]:
+    """Doubt clicked labels that no result rests on any more. `listed` are the patient's implants and references."""
+    implants = {BodyName.parse(name).implant for name in listed}
+    known = {IGNORE, *implants, *(str(bone_of(name)) for name in implants), *map(head_name, implants)}
+    for body in dict.fromkeys(label.body for label in scan_labels(corrections)):
+        if not is_baseline or body not in known:
+            cause = "the study table does not list that body" if is_baseline else "this is no longer the baseline"
+            message = (
+                f"The labels of '{body}' are not used, since {cause}. Check the outlines, label the body again if it "
+                "is wrong, and accept this."
+            )
+            yield Finding(Code.CORRECTIONS_SET_ASIDE, Severity.WARNING, message, facts=f"label {body} {is_baseline}")
 
 
 def _of_baseline(visit: Visit) -> Iterator[Finding]:

@@ -72,12 +72,22 @@ def test_labels_measure_every_scan_again_as_a_batch_would_and_can_be_undone(tria
     assert [(row.status, row.corrected) for row in rows] == [("ok", True)] * 2
     assert (rows[1].tx_mm, rows[1].ty_mm, rows[1].tz_mm) == pytest.approx(MIGRATION)
     assert [(row.action, row.visit) for row in record_of(trial.out).audit[-2:]] == [("label body", "baseline")] * 2
+    assert record_of(trial.out).audit[-2].new == "'tibial-bone' within 10 mm of (-74.0, 22.0, 376.0)"
     corrected = (trial.out / "migration.csv").read_bytes()
     shutil.rmtree(trial.out / ".store")
     trial.run()
     assert (trial.out / "migration.csv").read_bytes() == corrected
     rows = rsa.correct(trial.out, "P1", "baseline", undo=2)
     assert [(row.status, row.corrected) for row in rows] == [("review", False)] * 2
+
+
+def test_labels_that_no_result_rests_on_any_more_are_for_review(trial):
+    rsa.correct(trial.out, "P1", "baseline", label())
+    rows, trial.rows = trial.rows, [row | {"implant": "tray"} for row in trial.rows]
+    assert [row.status for row in trial.run()] == ["review"] * 2
+    trial.rows = rows
+    first, *_ = trial.add_scan("P1", "early", date="2023-01-01", group="Zirconia").run()
+    assert any("no longer the baseline" in found.message for found in first.findings)
 
 
 def test_a_correction_that_does_not_suit_a_scan_is_refused_and_not_kept(trial):

@@ -108,7 +108,7 @@ def _details(correction: Correction) -> str:
     if correction.kind == Kind.ACCEPT:
         codes = dict.fromkeys(mark.partition(":")[0] for mark in correction.warnings if mark != ONLY_NAMED)
         return f"warnings accepted: {', '.join(codes)}" if codes else ""
-    if not correction.clicks:
+    if not (correction.clicks or correction.point_mm):
         return ""
     return described(replace(correction, by=None)).removeprefix(rules_of(correction).words).strip()
 
