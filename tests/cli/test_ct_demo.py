@@ -4,17 +4,19 @@ import pytest
 
 from rsa.cli import simulations
 from rsa.simulation.ct import study
+from rsa.simulation.follow_up import planned_visits
 from tests.cli.running import run_here, table
 
 
 def test_the_demo_measures_a_hips_migration_and_wear_and_prints_the_truth(tmp_path, monkeypatch):
-    # Larger voxels and no workers make it several times as cheap.
-    monkeypatch.setattr(study, "ScanSetup", partial(study.ScanSetup, voxel_mm=1.2))
+    # Larger voxels, one follow-up and no workers make it several times as cheap.
+    monkeypatch.setattr(study, "ScanSetup", partial(study.ScanSetup, voxel_mm=1.25))
+    monkeypatch.setattr(study, "planned_visits", lambda *given: planned_visits(*given)[:2])
     monkeypatch.setattr(simulations, "run_with_progress", partial(simulations.run_with_progress, jobs=1))
     done = run_here("demo", "--ct", "--joint", "hip", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("Simulated CT scans")
-    assert done.stdout.count("(true)") == 4 + 3
+    assert done.stdout.count("(true)") == 2 + 2
     for name in ("migration", "wear"):
         measured, known = table(tmp_path / "results" / f"{name}.csv"), table(tmp_path / "study" / f"known_{name}.csv")
         for row, true in zip(measured, known, strict=True):
