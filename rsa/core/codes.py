@@ -189,6 +189,7 @@ NOT_INHERITED = (
     Code.AXES_CONFIRMED,
     Code.BODIES_RENAMED,
     Code.SLICES_LEFT_OUT,
+    Code.SERIES_CHOSEN,
 )
 # They come of comparing a visit's coordinates with the patient's other visits, and are found anew each time.
 OF_FRAMES = (

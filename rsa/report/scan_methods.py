@@ -26,8 +26,8 @@ _NUMBERS = {  # the words of each, its unit and its decimals
 _FOUND = "Each implant and its bone were segmented in the baseline scan, with no model of the implant."
 _LABELLED = "Labels in the baseline scan defined {}."
 _REGISTERED = (
-    "Each body was registered rigidly to every later scan, by robust weighted least squares on its voxels' values. "
-    "Standard deviations come from how well separately fitted parts of a body agreed."
+    "Each body was registered rigidly to every later scan by robust block matching, in which streaked blocks counted "
+    "less. Standard deviations come from a jackknife over the parts of each body."
 )
 _CUP_ANGLES = (
     "The cup's inclination is that of its axis in the coronal plane, and its anteversion the angle between that axis "

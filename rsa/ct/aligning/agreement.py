@@ -11,7 +11,7 @@ from rsa.ct.aligning.uncertainty import parts_of
 # Numerical.
 _PARTS, _LEVEL_STEP_MM, _LEAST_CELLS = 12, 2.0, 6
 _MISS_PRIOR_MM, _STEP_PRIOR_MM = 0.25, 1.0  # SDs that keep a displacement near 0 where the cells do not show it
-_UNSEEN_SHARE = 0.1  # of what a cell tells: it holds the cell still along its edge
+_UNSEEN_SHARE = 0.1  # of what a cell or a part tells: it holds that still along its own surface
 _ALIKE = 0.8  # chosen: the least concordance of one edge in two scans
 _EDGE_SHARE = 0.35  # chosen: a cell with this share of a strong cell's contrast shows the body
 
@@ -41,7 +41,8 @@ def part_misses(fit: CellFit) -> Parts:
     members = np.eye(_PARTS)[parts_of(fit.evidence.centres_mm, np.sqrt(fit.trust), _PARTS)].T
     members = members[members.any(1)]
     information, scores = (np.tensordot(members, of_cells, 1) for of_cells in _of_shifts(fit))
-    misses_mm = np.linalg.solve(information + np.eye(3) / _MISS_PRIOR_MM**2, scores[..., None])[..., 0]
+    held = _UNSEEN_SHARE * np.trace(information, axis1=1, axis2=2) + _MISS_PRIOR_MM**-2
+    misses_mm = np.linalg.solve(information + held[:, None, None] * np.eye(3), scores[..., None])[..., 0]
     centres_mm = members @ fit.evidence.centres_mm / members.sum(1, keepdims=True)
     return Parts(centres_mm, lengths(misses_mm))
 

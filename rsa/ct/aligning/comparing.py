@@ -36,7 +36,7 @@ class Scale:
 
 # Tuned on the simulated studies. Cells are flat, since streaks differ from slice to slice.
 BROAD_BONE = Scale(1.5, 2.0, 3.0, (6, 6, 4), Trust(own_level=True, least_noise=0.0003, wander_mm=0.015))
-FINE_BONE = Scale(0.9, 1.3, 2.0, (6, 6, 4), Trust(own_level=True, least_noise=0.0006, wander_mm=0.008))
+FINE_BONE = Scale(0.7, 1.3, 2.5, (4, 4, 3), Trust(own_level=True, least_noise=0.0006, wander_mm=0.008))
 BROAD_METAL = Scale(1.5, 1.6, 3.0, (6, 6, 4), Trust(own_level=False, least_noise=0.007, wander_mm=0.06))
 FINE_METAL = Scale(0.6, 0.75, 1.5, (6, 6, 4), Trust(own_level=True, least_noise=0.023, wander_mm=0.005))
 # The higher a window, the less glare, cement and cortex move an edge. But where metal is cut off, only the foot of an

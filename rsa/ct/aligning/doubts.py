@@ -8,7 +8,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, has_code
+from rsa.core.findings import Finding, Severity, has_code, without_code
 from rsa.ct.aligning.agreement import Step, likeliest_step, unlike_share
 from rsa.ct.aligning.groups import BodyFit
 from rsa.ct.jerks import jerks_in
@@ -28,7 +28,8 @@ _PLANES = 15  # numerical
 def doubts_about(fits: Mapping[str, BodyFit]) -> dict[str, list[Finding]]:
     """The warnings on each body, by name. A jerk or a stranger's bone puts the whole scan in doubt."""
     of_scan = list(_moved(list(fits.values())))
-    own = {name: list(islice(_causes(fit), 1)) for name, fit in fits.items()}
+    explained = (Code.MOVED_IN_SCAN, Code.NOT_RIGID) if of_scan else ()
+    own = {name: list(without_code(islice(_causes(fit), 1), *explained)) for name, fit in fits.items()}
     of_bones = [found for name, fit in fits.items() if fit.comparison.body.kind == BONE for found in own[name]]
     of_scan += [found for found in of_bones if found.code == Code.BODY_DIFFERS][:1]
     return {

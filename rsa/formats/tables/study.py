@@ -12,16 +12,15 @@ from rsa.core.axes import Side
 from rsa.core.body_name import BodyName, bone_of, references_in
 from rsa.core.errors import InputError
 from rsa.core.origin import COLUMN_OF, CT
-from rsa.formats.files import PathLike, relative_path, write_bytes
+from rsa.formats.files import PathLike
 from rsa.formats.models import names_a_shape, shape_named
 from rsa.formats.tables.cells import UNCALCULATED, as_numeral
 from rsa.formats.tables.dates import DateColumn
-from rsa.formats.tables.table import NO_VALUE, Cell, Row, Table, csv_bytes, read_table
-from rsa.formats.tables.workbook import workbook_bytes
+from rsa.formats.tables.table import NO_VALUE, Row, read_table
 from rsa.pipeline.coordinates import parse_bodies
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.finished import SIGNS
-from rsa.trial.plan import Draft, Entry, Visit, completed
+from rsa.trial.plan import Entry, Visit, completed
 
 DEFAULT_IMPLANT = "implant"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -125,20 +124,6 @@ def names_a_scan(cells: Mapping[str, str]) -> bool:
     """Tell whether a row is given by a CT scan. Beside an image or a table, `ct` may be a column of the user's own."""
     is_given_otherwise = cells.get("image1") or cells.get("image2") or table_columns(cells)
     return not is_given_otherwise and cells.get(CT, "").lower() not in NO_VALUE
-
-
-def write_draft(path: Path, drafts: Sequence[Draft]) -> None:
-    """Write a study table, as a workbook if it is named so, with the cage and the model left for the user."""
-    rows = []
-    for draft in drafts:
-        row: dict[str, Cell] = {column: getattr(draft, column, None) for column in DRAFT_COLUMNS}
-        for number, image in enumerate(draft.images, start=1):
-            row[f"image{number}"] = relative_path(image.resolve(), path.resolve().parent)
-        rows.append(row | {"date": draft.date.isoformat() if draft.date else None})
-    table = Table(DRAFT_COLUMNS, rows)
-    if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".numbers"):
-        raise InputError(f"{path}: a table can be written as .csv or .xlsx only.")
-    write_bytes(path, workbook_bytes({"study": table}) if path.suffix.lower() == ".xlsx" else csv_bytes(table))
 
 
 def _contradictions(visit: Visit, entry: Entry, known: Visit, known_side: Side) -> Iterator[str]:

@@ -12,13 +12,12 @@ from rsa.core.arrays import Floats
 from rsa.ct.records import Registered, ScanBody
 from rsa.formats.files import Files
 from rsa.formats.images.encoding import Bytes, jpeg_bytes
+from rsa.formats.layout import SCAN_PICTURES
 from rsa.imaging.volume import Volume
 from rsa.report.scans.marks import body_colours, misses, outlines_mm
 from rsa.report.scans.planes import PLANES, Cut, cut_hu
 from rsa.report.scans.subjects import Subject, subjects_of
 from rsa.report.scans.windows import BONE_WINDOW, difference_greys
-
-SCAN_PICTURES = tuple(f"planes{number}.jpg" for number in range(1, 9))  # by subject
 
 _TILE_PX, _GAP_PX = 440, 4
 _MOST_SAMPLES_ACROSS = 300

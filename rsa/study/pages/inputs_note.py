@@ -51,6 +51,8 @@ def remember_inputs(
 
 def recalled_inputs(folder: Path, examination: Examination) -> dict[str, str]:
     """Return the inputs' paths by role, checked to hold what was analysed."""
+    if examination.scan:
+        raise InputError(f"{folder}: scans are reviewed in a study. List them in a study table, and run rsa batch.")
     paths = _noted(examination)
     if all(source.role in paths and _is_unchanged(source, paths[source.role]) for source in examination.sources):
         return paths
