@@ -79,7 +79,7 @@ class Pair:
 
     @property
     def centres_mm(self):
-        """Each implant's centre of volume. A stem's includes its head."""
+        """Each implant's centre of volume. A stem's leaves out its head."""
         return {name: truth.centre_of_volume_mm(self.patient, name) for name in self.implants}
 
     @property

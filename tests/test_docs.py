@@ -40,7 +40,7 @@ def test_every_public_name_and_setting_loads_and_is_described():
 
 def test_every_command_option_and_column_is_described():
     for name, command in typer.main.get_command(app).commands.items():
-        text = page("simulation.md" if name in ("simulate", "demo") else "commands.md")
+        text = page("simulation.md" if name == "simulate" else "commands.md")
         assert f"rsa {name}" in text
         assert [o for parameter in command.params for o in parameter.opts if o.startswith("--") and o not in text] == []
     columns = [column for table in trial_tables(Trial([], rsa.Settings())).values() for column in table.columns]

@@ -56,9 +56,8 @@ class Enlarged(Pair):
     def _enlarged(self, volume):
         more = np.array([self.slices, 512, 512]) - volume.hu.shape
         widths = np.column_stack([more // 2, more - more // 2])
-        hu = np.pad(
-            np.pad(volume.hu, [widths[0], (0, 0), (0, 0)], "edge"), [(0, 0), *widths[1:]], constant_values=-1000
-        )
+        longer = np.pad(volume.hu, [widths[0], (0, 0), (0, 0)], "edge")
+        hu = np.pad(longer, [(0, 0), *widths[1:]], constant_values=-1000)
         patient_from_voxel = volume.patient_from_voxel.copy()
         patient_from_voxel[:3, 3] = volume.lattice.positions_mm(-widths[:, 0])
         return Volume(hu, patient_from_voxel)
@@ -67,16 +66,12 @@ class Enlarged(Pair):
 def simulated():
     for name, pair in ("Knee", knee()), ("Hip", hip()):
         fine = pair.on(pixel_mm=0.6, slice_mm=0.7)
-        yield (
-            f"{name}, voxels of 0.6 x 0.6 x 0.7 mm",
-            [replace(fine, patient=replace(fine.patient, seed=n)) for n in (1, 2)],
-        )
-    short = knee().on(pixel_mm=0.6, slice_mm=0.8, field_mm=(130, 140, 158))
+        patients = [replace(fine.patient, seed=seed) for seed in (1, 2, 3)]
+        yield f"{name}, voxels of 0.6 x 0.6 x 0.7 mm", [replace(fine, patient=patient) for patient in patients]
+    # Long enough to hold all the bone that is measured, since repeated slices do not move with the limb.
+    pair = knee().on(pixel_mm=0.6, slice_mm=1.25, field_mm=(130, 140, 248))
     for slices in 200, 600, 2000:
-        yield (
-            f"Knee, 512 x 512 x {slices}",
-            [Enlarged(short.patient, short.visit, short.scanner, short.scanner, slices)],
-        )
+        yield f"Knee, 512 x 512 x {slices}", [Enlarged(pair.patient, pair.visit, pair.scanner, pair.scanner, slices)]
 
 
 if __name__ == "__main__":

@@ -40,6 +40,8 @@ def test_a_hips_parts_and_spheres(pair):
     for name, radius_mm in (("head of stem", HEAD_RADIUS_MM), ("cup", CUP_RADIUS_MM)):
         assert np.linalg.norm(bodies[name].sphere.centre_mm - pair.sphere_mm) < 0.4
         assert bodies[name].sphere.radius_mm == pytest.approx(radius_mm, abs=0.6)
+    for name in HIP:
+        assert np.linalg.norm(bodies[name].surface.centre_mm - pair.centres_mm[name]) < 1.5
     assert np.degrees(np.arccos(bodies["cup"].pole @ pair.pole)) < 1.5
     assert np.linalg.norm(positions_mm(bodies["cup"].region) - pair.sphere_mm, axis=1).max() < CUP_RADIUS_MM + 2.5
 

@@ -21,6 +21,7 @@ from rsa.core.machine import cores
 
 _MOST_PROCESSES = 4  # numerical: each takes 300 MB, and more would wait for the longest loop
 _PATIENCE_S = 600  # chosen
+_OF_SCANS = "rsa.ct."  # these loops and those of radiographs are compiled apart, since many users need only one kind
 _NOTICE = "Preparing the program for this computer. That takes up to a minute, and is done only once."
 _BUILD = """
 import pkgutil, sys
@@ -32,7 +33,7 @@ for name in sys.argv[1:]:
 
 
 def compile_package_of(module: str, kind: type[Any]) -> None:
-    """Store the machine code of every loop that lacks it, or wait for the process that is doing so.
+    """Store the machine code of the loops that lack it, or wait for the process that is doing so.
 
     The loops are the instances of `kind`, whose `load` gives the stored code or None, and whose `build` stores it.
     """
@@ -41,7 +42,8 @@ def compile_package_of(module: str, kind: type[Any]) -> None:
     # One lock for each user and installation. The installation's own folder may be read-only.
     digest = hashlib.sha256(repr([Path.home(), folder]).encode()).hexdigest()[:16]
     with FileLock(Path(tempfile.gettempdir(), f"rsa-compiling-{digest}.lock"), timeout=_PATIENCE_S):
-        missing = [name for loop, name in _loops(folder, kind).items() if not loop.load()]
+        loops = _loops(folder, kind, module)
+        missing = [name for loop, name in loops.items() if not loop.load()]
         if not missing:
             return
         logging.getLogger(package).warning(_NOTICE)
@@ -53,12 +55,12 @@ def compile_package_of(module: str, kind: type[Any]) -> None:
             process.wait()
 
 
-def _loops(folder: Path, kind: type[Any]) -> dict[Any, str]:
-    """Find the loops of the package in a folder, each with its `module:name`. Only their files are imported."""
+def _loops(folder: Path, kind: type[Any], like: str) -> dict[Any, str]:
+    """Find the package's loops that are used with a module's, each with its `module:name`. Only those are imported."""
     loops: dict[Any, str] = {}
     for file in sorted(folder.rglob("*.py")):
-        if b"\n@compiled" in file.read_bytes():
-            module = ".".join(file.relative_to(folder.parent).with_suffix("").parts)
+        module = ".".join(file.relative_to(folder.parent).with_suffix("").parts)
+        if module.startswith(_OF_SCANS) == like.startswith(_OF_SCANS) and b"\n@compiled" in file.read_bytes():
             members = vars(importlib.import_module(module))
             loops |= {member: f"{module}:{name}" for name, member in members.items() if isinstance(member, kind)}
     return loops

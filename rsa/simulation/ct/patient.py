@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from rsa.core.arrays import Floats, lengths
 from rsa.geometry.rigid import Rigid
 from rsa.simulation.ct.fields import Points
-from rsa.simulation.ct.hip import POLE, hip
+from rsa.simulation.ct.hip import HEAD_RADIUS_MM, POLE, hip
 from rsa.simulation.ct.knee import KNEE
 from rsa.simulation.ct.matter import share_of
 from rsa.simulation.ct.parts import Component, Joint
@@ -106,7 +106,7 @@ def pole(patient: ScanPatient) -> Floats:
 
 
 def centre_of_volume_mm(patient: ScanPatient, implant: str) -> Floats:
-    """The centre of an implant's metal and ceramic at the baseline. A stem's includes its head."""
+    """The centre of an implant's metal at the baseline. A stem's leaves out all that lies within its head."""
     return at_baseline_mm(patient, _solid_mm(patient.anatomy, implant)[0])
 
 
@@ -194,6 +194,8 @@ def _solid_mm(joint: Joint, implant: str) -> tuple[Floats, Floats]:
         np.concatenate(column)
         for column in zip(*(_cells(piece, pieces[index + 1 :]) for index, piece in enumerate(pieces)), strict=True)
     )
+    if implant == "stem":
+        shares = shares * (lengths(positions_mm) > HEAD_RADIUS_MM)
     return np.average(positions_mm, axis=0, weights=shares), positions_mm[(shares > 0.4) & (shares < 0.9)]
 
 
