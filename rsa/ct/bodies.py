@@ -15,7 +15,7 @@ from rsa.ct.finding.labelled import labelled, without
 from rsa.ct.finding.metal import metal_sites
 from rsa.ct.finding.surfaces import surface_of
 from rsa.ct.records import BONE, Region, ScanBody, ScanLabel, Wanted
-from rsa.ct.regions import cropped, grown, positions_mm, size_mm3
+from rsa.ct.regions import cropped, grown, positions_mm, share_within, size_mm3
 from rsa.imaging.volume import Volume
 from rsa.shapes.symmetry import Symmetry
 
@@ -26,12 +26,13 @@ _GLARE_MM = 2.0  # numerical: by so much a piece's voxels on two lattices may di
 
 def find_bodies(volume: Volume, wanted: Sequence[Wanted], labels: Sequence[ScanLabel] = ()) -> tuple[ScanBody, ...]:
     """Each wanted implant with its bone and any head that it bears, and then the other bodies that have labels."""
-    search = _Search(volume, labels)
+    search = _Search(volume.axial(), labels)
     bodies = {body.name: body for one in wanted for body in search.implant_and_bone(one)}
     for name in dict.fromkeys(label.body for label in labels):
         if name != IGNORE and name not in bodies:
             bodies[name] = search.labelled_body(name, is_metal=False if BodyName.parse(name).is_bone else None)
-    return tuple(bodies.values())
+    by_labels = [body for body in bodies.values() if any(label.body == body.name for label in labels)]
+    return tuple(_with_twins_doubted(body, by_labels) if body in by_labels else body for body in bodies.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,10 @@ class _Search:
         if self._labels_of(bone_name):
             yield self.labelled_body(bone_name, is_metal=False)
         elif joint and implant.region:
-            yield self._body(bone_name, BONE, joint.bone(wanted.kind, implant.region))
+            region, has_rival = joint.bone(wanted.kind, implant.region)
+            bone = self._body(bone_name, BONE, region)
+            warning = _ambiguous(bone_name, f"'{wanted.name}' lies beside more than one bone.")
+            yield replace(bone, findings=(*bone.findings, warning)) if has_rival else bone
         elif implant.region:
             message = f"'{wanted.name}' is no implant, so it has no bone of its own. Name its reference in relative_to."
             yield _not_found(bone_name, BONE, message)
@@ -146,14 +150,30 @@ class _Search:
 def _doubts(wanted: Wanted, joint: Joint, doubt: str) -> Iterator[Finding]:
     """Warnings if the metal may be another part, or of the other side."""
     if doubt:
-        message = f"{doubt} Check the outline of '{wanted.name}', and click on the right piece if it is wrong."
-        yield Finding(Code.BODY_AMBIGUOUS, Severity.WARNING, message, wanted.name)
+        yield _ambiguous(wanted.name, doubt)
     if wanted.kind != "other" and joint.side not in (None, wanted.side):
         message = (
             f"The side is given as {wanted.side}, but the scan shows a {joint.side} joint. "
             "A wrong side reverses tx, ry and rz. Check it, and the patient's position in the scan's headers."
         )
         yield Finding(Code.SIDES_DIFFER, Severity.WARNING, message, wanted.name, wanted.side)
+
+
+def _ambiguous(name: str, doubt: str) -> Finding:
+    message = f"{doubt} Check the outline of '{name}', and click on the right piece if it is wrong."
+    return Finding(Code.BODY_AMBIGUOUS, Severity.WARNING, message, name)
+
+
+def _with_twins_doubted(body: ScanBody, labelled_bodies: Sequence[ScanBody]) -> ScanBody:
+    """A labelled body with a warning if another's labels took the same voxels. Two implants may share a bone."""
+    for other in labelled_bodies:
+        may_share = other is body or all(BodyName.parse(one.name).is_bone for one in (body, other))
+        if body.region and other.region and not may_share:
+            shares = share_within(body.region, other.region), share_within(other.region, body.region)
+            if min(shares) > _SAME_SHARE:
+                doubt = _ambiguous(body.name, f"'{body.name}' and '{other.name}' are mostly the same piece.")
+                return replace(body, findings=(*body.findings, doubt))
+    return body
 
 
 def _cut_off(name: str, solid: Region, volume: Volume) -> Iterator[Finding]:

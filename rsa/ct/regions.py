@@ -9,6 +9,8 @@ from rsa.core.arrays import Floats, Ints, Mask
 from rsa.ct.records import Region
 from rsa.imaging.volume import Lattice
 
+_PROBES = 500  # numerical
+
 
 def positions_mm(region: Region) -> Floats:
     """The centres of a region's voxels, (n, 3)."""
@@ -56,6 +58,11 @@ def held_by(regions: Iterable[Region], points_mm: Floats) -> Mask:
         near = ((points_mm > corners_mm.min(0) - reach_mm) & (points_mm < corners_mm.max(0) + reach_mm)).all(1)
         held[near] |= region.holds(points_mm[near])
     return held
+
+
+def share_within(region: Region, other: Region) -> float:
+    """The share of a region, which must not be empty, that lies in another."""
+    return float(other.holds(thinned(positions_mm(region), _PROBES)).mean())
 
 
 def marked(regions: Iterable[Region], lattice: Lattice) -> Region:

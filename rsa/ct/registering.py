@@ -15,18 +15,19 @@ from rsa.imaging.volume import Volume
 
 def register_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -> tuple[Registered, ...]:
     """The motion of each body, in the order given. The limb may lie anywhere and any way round."""
-    fits = fit_bodies(baseline, bodies, followup)
+    fits = fit_bodies(baseline.axial(), bodies, followup.axial())
     doubts = doubts_about(fits)
     return tuple(_measured(fits[b.name], doubts[b.name]) if b.name in fits else _lost(b) for b in bodies)
 
 
 def _measured(fit: BodyFit, findings: Sequence[Finding]) -> Registered:
-    parts = part_misses(fit.fine)
+    one, parts = fit.comparison, part_misses(fit.fine)
+    step_mm = max(float(volume.lattice.steps_mm.max()) for volume in (one.baseline, one.followup))
     return Registered(
-        name=fit.comparison.body.name,
+        name=one.body.name,
         findings=tuple(findings),
         followup_from_baseline=fit.fine.followup_from_baseline,
-        covariance=covariance_of(fit.fine, fit.comparison.has_flat_faces),
+        covariance=covariance_of(fit.fine, one.has_flat_faces, step_mm),
         pivot_mm=fit.fine.pivot_mm,
         correlation=correlation(fit.fine),
         mean_error_mm=rms(parts.misses_mm),

@@ -71,6 +71,12 @@ class Volume:
         """Where the voxels lie."""
         return Lattice(self.hu.shape, self.patient_from_voxel)
 
+    def axial(self) -> "Volume":
+        """The same with its first index along the body. Streaks lie across that, however the slices were stored."""
+        along = int(np.abs(self.patient_from_voxel[2, :3] / self.lattice.steps_mm).argmax())
+        order = [along, *(axis for axis in range(3) if axis != along)]
+        return Volume(np.ascontiguousarray(self.hu.transpose(order)), self.patient_from_voxel[:, [*order, 3]])
+
     def scanned(self, positions_mm: Floats) -> Mask:
         """Which positions (n, 3) lie in a voxel that was scanned."""
         indices = np.rint(self.lattice.indices(positions_mm)).astype(int)

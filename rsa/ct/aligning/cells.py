@@ -140,7 +140,7 @@ def _moments(both: Matrix, cells: IndexVector, count: int) -> Floats:
             row[axis] = (both[n, 1 + axis] + both[n, 5 + axis]) / 2
             row[3 + axis] = (both[n, 1 + axis] - both[n, 5 + axis]) / 2
         row[6], row[7], row[8] = both[n, 4] - both[n, 0], (both[n, 4] + both[n, 0]) / 2, 1.0
-        if np.isfinite(row[6]):
+        if not np.isnan(row[6]):  # the compiler would reorder `isfinite` into a test that always holds
             cell = moments[cells[n]]
             for a in range(9):
                 for b in range(9):

@@ -9,7 +9,7 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, has_code, without_code
-from rsa.ct.aligning.agreement import Step, likeliest_step, unlike_share
+from rsa.ct.aligning.agreement import Step, likeliest_step, unlike_share, usual_miss_mm
 from rsa.ct.aligning.groups import BodyFit
 from rsa.ct.jerks import jerks_in
 from rsa.ct.records import BONE
@@ -18,7 +18,7 @@ from rsa.geometry.directions import sphere_directions
 
 # Tuned on the simulated studies. A step between two slices is likelier than one in any plane, so it need explain less.
 _STEP_MM, _STEP_SD, _EXPLAINED_BY_SLICE, _EXPLAINED_BY_PLANE = 0.4, 10.0, 0.2, 0.3
-_MOST_UNLIKE = 0.33
+_MOST_UNLIKE, _SURELY_SAME_MM = 0.33, 0.1
 # Chosen.
 _LEAST_BONE_COVERED, _LEAST_METAL_COVERED = 0.5, 0.8  # the share that both scans must show
 _BESIDE_SHARE = 0.05  # a body with less of itself on one side of a jerk lies on the other
@@ -26,12 +26,14 @@ _PLANES = 15  # numerical
 
 
 def doubts_about(fits: Mapping[str, BodyFit]) -> dict[str, list[Finding]]:
-    """The warnings on each body, by name. A jerk or a stranger's bone puts the whole scan in doubt."""
-    of_scan = list(_moved(list(fits.values())))
-    explained = (Code.MOVED_IN_SCAN, Code.NOT_RIGID) if of_scan else ()
+    """The warnings on each body, by name. A jerk puts the whole scan in doubt, and so does a stranger's bone."""
+    moved = list(_moved(list(fits.values())))
+    explained = (Code.MOVED_IN_SCAN, Code.NOT_RIGID) if moved else ()
     own = {name: list(without_code(islice(_causes(fit), 1), *explained)) for name, fit in fits.items()}
-    of_bones = [found for name, fit in fits.items() if fit.comparison.body.kind == BONE for found in own[name]]
-    of_scan += [found for found in of_bones if found.code == Code.BODY_DIFFERS][:1]
+    bones = {name: fit for name, fit in fits.items() if fit.comparison.body.kind == BONE}
+    differs = {name: found for name in bones for found in own[name] if found.code == Code.BODY_DIFFERS}
+    is_same_patient = any(not own[name] and usual_miss_mm(fit.broad) < _SURELY_SAME_MM for name, fit in bones.items())
+    of_scan = moved if is_same_patient else [*moved, *islice(differs.values(), 1)]
     return {
         name: findings + [replace(found, implant=name) for found in of_scan if not has_code(findings, found.code)]
         for name, findings in own.items()

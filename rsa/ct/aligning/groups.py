@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
+from rsa.core.arrays import lengths
 from rsa.core.body_name import BodyName, bone_of, head_name
 from rsa.ct.aligning.agreement import correlation, usual_miss_mm
 from rsa.ct.aligning.comparing import Comparison
 from rsa.ct.aligning.fitting import CellFit
 from rsa.ct.aligning.starts import Starts
 from rsa.ct.records import BONE, Region, ScanBody
-from rsa.ct.regions import grown, positions_mm, thinned
+from rsa.ct.regions import grown, share_within, size_mm3
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.volume import Volume
 
 _CLEAR_OF_METAL_MM = 2.5  # chosen: another body's metal is blurred so far, and moves its own way
 _OVERLAP = 0.2  # chosen: bodies that share so much are one piece under two names, as a stem and its head are
-_MOST_POSES = 4  # numerical
+_MOST_POSES = 5  # numerical
 # Tuned on the simulated studies and the real skull. Another patient's bone misses by 0.2 mm or more, and so does a
 # component that is 4% larger by 0.4 mm.
 _MOST_MISS_OF_BONE_MM, _MOST_MISS_OF_METAL_MM = 0.18, 0.35
@@ -47,32 +48,41 @@ def fit_bodies(baseline: Volume, bodies: Sequence[ScanBody], followup: Volume) -
         for body in bodies
         if body.region and body.symmetry
     }
-    starts, fits = Starts(baseline, followup), dict[str, BodyFit]()
+    groups = []
     while left:
         name = next(iter(left))
         own, head = left.pop(name), left.pop(head_name(name), None)
-        bone = None if BodyName.parse(name).is_bone else left.pop(str(bone_of(name)), None)
-        fits |= {fit.comparison.body.name: fit for fit in _found_group(starts, own, head, bone)}
-    return fits
+        groups.append((own, head, None if BodyName.parse(name).is_bone else left.pop(str(bone_of(name)), None)))
+    starts, fits = Starts(baseline, followup), list[BodyFit]()
+    # A small piece of bone looks alike in many places, so it is first sought where its larger neighbours have gone.
+    for own, head, bone in sorted(groups, key=lambda group: -size_mm3((group[2] or group[0]).region)):
+        nearby = [] if bone else _poses_of_nearest(own, fits)
+        fits += _found_group(starts, chain(nearby, starts.of_group([own, bone] if bone else [own])), own, head, bone)
+    return {fit.comparison.body.name: fit for fit in fits}
+
+
+def _poses_of_nearest(one: Comparison, fits: Sequence[BodyFit]) -> list[Rigid]:
+    """The motions of the two nearest bodies that are surely found."""
+    sure = [fit.fine for fit in fits if fit.looks_alike]
+    sure.sort(key=lambda fit: float(lengths(fit.pivot_mm - one.symmetry.point_mm)))
+    return [fit.followup_from_baseline for fit in sure[:2]]
 
 
 def _avoided(body: ScanBody, region: Region, glare: Sequence[tuple[Region, Region]]) -> list[Region]:
     """The surroundings of all metal that is not this body."""
-
-    def share_in(first: Region, second: Region) -> float:
-        return float(second.holds(thinned(positions_mm(first), 500)).mean())
-
     return [
         around
         for metal, around in glare
-        if body.kind == BONE or max(share_in(metal, region), share_in(region, metal)) < _OVERLAP
+        if body.kind == BONE or max(share_within(metal, region), share_within(region, metal)) < _OVERLAP
     ]
 
 
-def _found_group(starts: Starts, own: Comparison, head: Comparison | None, bone: Comparison | None) -> list[BodyFit]:
+def _found_group(
+    starts: Starts, poses: Iterator[Rigid], own: Comparison, head: Comparison | None, bone: Comparison | None
+) -> list[BodyFit]:
     """The fits from the first pose at which the bone looks alike, or else from the best. An implant may be revised."""
     tried: list[tuple[float, list[BodyFit]]] = []
-    for together in islice(starts.of_group([own, bone] if bone else [own]), _MOST_POSES):
+    for together in islice(poses, _MOST_POSES):
         fits = list(_fit_group(starts, together, own, head, bone))
         witness = next((fit for fit in fits if fit.comparison is (bone or own)), None)
         if witness and witness.looks_alike:
@@ -95,7 +105,7 @@ def _fit_group(
     of_bone = _fit_body(bone, starts_of_bone(bone)) if bone else None
     if of_bone and len(own.symmetry.axes):
         alone = own.symmetry.nearest_motion(alone, of_bone.fine.followup_from_baseline)
-    of_own = _fit_body(own, [alone])
+    of_own = _fit_body(own, [alone] if bone else [together, alone])
     of_head = _fit_body(head, [of_own.fine.followup_from_baseline]) if head and of_own else None
     yield from filter(None, (of_own, of_head, of_bone))
 

@@ -29,7 +29,7 @@ class Starts:
 
     def of_group(self, group: Sequence[Comparison]) -> Iterator[Rigid]:
         """The likely poses of bodies that have moved nearly as one, wherever and however they now lie."""
-        return likely_poses(*self._levels, np.vstack([_points_mm(one) for one in group]))
+        yield from likely_poses(*self._levels, np.vstack([_points_mm(one) for one in group]))
 
     def of_body(self, one: Comparison, of_group: Rigid) -> Rigid:
         """The pose of one body of a group by itself, which may have migrated by a centimetre or so."""

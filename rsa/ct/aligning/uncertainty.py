@@ -13,6 +13,8 @@ _PARTS, _DIVISIONS, _LLOYD_ROUNDS = 6, 12, 4  # numerical
 # Tuned on the simulated studies: the jackknife misses an error that all parts share, and holds the weights fixed.
 # Streaks tilt a flat part, such as a tray, as a whole.
 _WIDENING, _WIDENING_IF_FLAT, _LEAST_SHIFT_SD_MM = 1.3, 1.7, 0.008
+# Tuned on the real skull: thick slices distort a body as a whole, by so much for each mm beyond thin ones.
+_THIN_MM, _SHIFT_SD_PER_MM, _TURN_SD_DEG_PER_MM = 1.0, 0.05, 0.04
 
 
 def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> Ints:
@@ -26,8 +28,8 @@ def parts_of(centres_mm: Floats, weights: Floats, count: int, seed: int = 0) -> 
     return parts
 
 
-def covariance_of(fit: CellFit, is_flat: bool = False) -> Floats:
-    """The 6x6 covariance of a shift and a turn about the fit's pivot."""
+def covariance_of(fit: CellFit, is_flat: bool = False, step_mm: float = 0.0) -> Floats:
+    """The 6x6 covariance of a shift and a turn about the fit's pivot. `step_mm` is the longest of the scans' steps."""
     information, scores, trust = fit.information, fit.scores, fit.trust
     total = information.sum(0) + fit.prior
     covariance = np.linalg.inv(total)
@@ -35,6 +37,8 @@ def covariance_of(fit: CellFit, is_flat: bool = False) -> Floats:
         members = np.eye(_PARTS)[parts_of(fit.evidence.centres_mm, trust, _PARTS, seed)].T
         changes = np.linalg.solve(total - np.tensordot(members, information, 1), (members @ scores)[..., None])[..., 0]
         covariance += changes.T @ changes * (_PARTS - 1) / _PARTS / _DIVISIONS
-    of_motion: Floats = (_WIDENING_IF_FLAT if is_flat else _WIDENING) ** 2 * fit.free @ covariance @ fit.free.T
-    of_motion[:3, :3] += _LEAST_SHIFT_SD_MM**2 * np.eye(3)
-    return of_motion
+    of_motion = (_WIDENING_IF_FLAT if is_flat else _WIDENING) ** 2 * fit.free @ covariance @ fit.free.T
+    unseen = max(step_mm - _THIN_MM, 0) * np.repeat([_SHIFT_SD_PER_MM, np.radians(_TURN_SD_DEG_PER_MM)], 3)
+    least = np.diag(unseen**2 + np.repeat([_LEAST_SHIFT_SD_MM**2, 0], 3))
+    shown = fit.free @ fit.free.T
+    return np.asarray(of_motion + shown @ least @ shown)

@@ -12,7 +12,7 @@ from rsa.imaging.volume import Volume
 
 # Chosen from the sizes of implants.
 _SKIN_MM = 1.2  # metal so little outside a fitted sphere is still that part's
-_THICKEST_SHELL_MM, _LIP_MM = 9.0, 2.0
+_LIP_MM = 2.0
 _LEAST_STEM_MM3, _LEAST_SCREW_MM3 = 1000.0, 15.0
 _SCREW_HEAD_MM = 7.5  # from where a screw leaves the shell
 _SECTORS, _RIM_ROUNDS = 36, 4  # numerical
@@ -53,9 +53,7 @@ def _cup(metal: Region, shell: Sphere) -> Component | None:
     def heights_mm(at_mm: Floats) -> Floats:
         return lengths(at_mm - shell.centre_mm) - shell.radius_mm
 
-    layer = pieces(
-        where(metal, lambda at_mm: (heights_mm(at_mm) < _SKIN_MM) & (heights_mm(at_mm) > -_THICKEST_SHELL_MM))
-    )
+    layer = pieces(where(metal, lambda at_mm: heights_mm(at_mm) < _SKIN_MM))
     if not layer:
         return None
     pole, opening_mm = _opening(positions_mm(layer[0]) - shell.centre_mm)

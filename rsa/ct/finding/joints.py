@@ -3,23 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import MeasurementError
-from rsa.ct.finding.bones import REACH_MM, Skeleton
+from rsa.ct.finding.bones import REACH_MM, bone_around, bone_at_knee, femur_and_pelvis
 from rsa.ct.finding.component import Component
 from rsa.ct.finding.hips import hip_components, side_of_hip
 from rsa.ct.finding.knees import knee_components, side_of_knee
+from rsa.ct.finding.skeleton import Skeleton
 from rsa.ct.finding.spheres import find_head
 from rsa.ct.records import Region, Sphere, Wanted
-from rsa.ct.regions import pieces, positions_mm, size_mm3
+from rsa.ct.regions import pieces, positions_mm, share_within, size_mm3
 from rsa.imaging.volume import Volume
 
 _OF_HIP, _OF_KNEE = ("stem", "head", "cup"), ("tibial", "femoral")
 _RIVAL_SHARE = 0.25  # chosen: other metal of this share of the volume could be the implant too
+_SAME_SHARE = 0.5  # chosen: a piece that lies so far within an implant is that implant
 _LEAST_PART_MM3 = 1500.0  # chosen: less is a screw or a wire
 _LEGS_APART_MM = 60.0  # physics: the least distance from a joint's centre to the other leg's
 
@@ -58,7 +61,7 @@ class Joint:
         if self.head:
             return side_of_hip(self.components)
         tray = self.components.get("tibial")
-        return side_of_knee(tray.solid, self.bone("tibial", tray.solid), self.skeleton.large_pieces) if tray else None
+        return side_of_knee(tray.solid, self.bone("tibial", tray.solid)[0], self.skeleton.pieces) if tray else None
 
     def component(self, kind: str) -> Component | None:
         """The component of a kind. That of the kind `other` is the largest piece of metal."""
@@ -69,33 +72,41 @@ class Joint:
         doubt = "The joint has several pieces of metal, and the name does not say which is meant." if has_rival else ""
         return Component(largest, largest, doubt=doubt)
 
-    def bone(self, kind: str, own: Region) -> Region:
-        """The bone in which a component of a kind is fixed."""
+    def bone(self, kind: str, own: Region) -> tuple[Region, bool]:
+        """The bone in which a component of a kind is fixed, and whether another could be that."""
         if self.head and kind in _OF_HIP:
-            return self._femur_and_pelvis[kind == "cup"]
-        parts = (
-            [one.solid for one in self.components.values()] if kind in _OF_KNEE else pieces(self.metal, _LEAST_PART_MM3)
-        )
-        return self.skeleton.bone_of(own, [part for part in parts if own.holds(positions_mm(part)).mean() < 0.5])
+            return self._femur_and_pelvis[kind == "cup"], False
+        parts = [one.solid for one in self.components.values()] if kind in _OF_KNEE else self._large_metal
+        others = [part for part in parts if share_within(part, own) < _SAME_SHARE]
+        if kind in _OF_KNEE:
+            return bone_at_knee(self.skeleton, own, others, is_above=kind == "femoral"), False
+        return bone_around(self.skeleton, own, others)
+
+    def can_have(self, kind: str) -> bool:
+        """Whether this is the joint for a kind of component, even if that one is of plastic."""
+        return kind == "other" or (bool(self.components) and (kind in _OF_HIP) == bool(self.head))
+
+    @cached_property
+    def _large_metal(self) -> list[Region]:
+        return pieces(self.metal, _LEAST_PART_MM3)
 
     @cached_property
     def _femur_and_pelvis(self) -> tuple[Region, Region]:
-        return self.skeleton.femur_and_pelvis(self.components)
+        return femur_and_pelvis(self.skeleton, self.components)
 
 
 def joint_of(wanted: Wanted, joints: Sequence[Joint]) -> tuple[Joint, str]:
-    """The joint that has an implant, and why it may be another. Raises MeasurementError if none has."""
-    having = [joint for joint in joints if joint.component(wanted.kind)]
+    """The joint that has an implant, and why it may be another. Raises MeasurementError if that side has none."""
+    like = [joint for joint in joints if joint.can_have(wanted.kind)]
+    like = [joint for joint in like if size_mm3(joint.metal) > _RIVAL_SHARE * size_mm3(like[0].metal)]
+    if like and wanted.side != "midline":
+        outwards_mm = np.array([joint.centre_mm[0] for joint in like]) * (1 if wanted.side == "left" else -1)
+        like = list(compress(like, outwards_mm > outwards_mm.max() - _LEGS_APART_MM))
+    having = [joint for joint in like if joint.component(wanted.kind)]
     if not having:
         raise MeasurementError(Code.BODY_NOT_FOUND, _why_not_found(wanted, joints))
-    having = [joint for joint in having if size_mm3(joint.metal) > _RIVAL_SHARE * size_mm3(having[0].metal)]
-    if len(having) == 1:
-        return having[0], ""
-    outwards_mm = np.array([joint.centre_mm[0] for joint in having]) * (1 if wanted.side == "left" else -1)
-    on_side = [joint for joint, mm in zip(having, outwards_mm, strict=True) if mm > outwards_mm.max() - _LEGS_APART_MM]
-    if len(on_side) == 1 and wanted.side != "midline":
-        return on_side[0], ""
-    return on_side[0], f"The scan has metal in {len(having)} places, and the side does not tell which is meant."
+    doubt = f"The scan has metal in {len(having)} places, and the side does not tell which is meant."
+    return having[0], doubt if len(having) > 1 else ""
 
 
 def _why_not_found(wanted: Wanted, joints: Sequence[Joint]) -> str:
@@ -106,7 +117,7 @@ def _why_not_found(wanted: Wanted, joints: Sequence[Joint]) -> str:
     elif wanted.kind in _OF_KNEE and is_hip:
         cause = "the scan shows a hip, and that is the name of a knee's component. Call a hip's `stem` or `cup`"
     elif wanted.kind in _OF_HIP and not is_hip:
-        cause = "no ball that stands free of its cup was found. Check that the scan is of a hip, or label the body"
+        cause = "no ball was found that could be a head. Check that the scan is of a hip, or label the body"
     else:
         cause = "the joint has no such part of metal. Check the name, or label the body"
     return f"'{wanted.name}' was not found: {cause}."

@@ -7,13 +7,17 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.ct.finding.component import Component
 from rsa.ct.records import Region
-from rsa.ct.regions import cropped, depths_mm, dilated, marked, numbered, pieces, positions_mm, size_mm3
+from rsa.ct.regions import cropped, depths_mm, grown, marked, numbered, pieces, positions_mm, size_mm3
 
 # Chosen from the sizes of implants.
 _LEAST_COMPONENT_MM3, _LEAST_SHARE = 1500.0, 0.12  # and of the largest piece; less is a screw or a patella's button
 _ABOVE_MM = 12.0  # the least height of a femoral component's centre over a tray's
 _TALLEST_MM = 75.0  # of one component without a long stem
 _BRIDGES_MM = (1.5, 2.5)  # half the thickness of the streaks that may join two components
+_PARTNER_SHARE = 0.35  # of the wider component's footprint
+_STEM_FROM_MM, _WIDEST_STEM_MM = {"tibial": 36.0, "femoral": 80.0}, 36.0
+_STREAK_MM = 5.0  # the widest gap that a dark streak leaves in a component
+_TILE_MM, _SLAB_MM = 2.0, 5.0
 _CLEAR_SKEW = 0.15  # of the metal's heights: a tray trails off downwards in its keel, a femoral component upwards
 # Chosen from anatomy: where below the tray the fibula stands free, and how far from the tibia it can be.
 _FIBULA_DEPTHS_MM, _FIBULA_APART_MM, _LEAST_FIBULA_MM3 = (35.0, 85.0), 50.0, 1200.0
@@ -29,10 +33,13 @@ def knee_components(metal: Region) -> dict[str, Component]:
             parts = split if _is_stacked(split := _split(parts[0], bridge_mm)) else parts
     if not _is_stacked(parts):
         return _lone(parts[0])
-    lowest_mm = min(_heights_mm(part).mean() for part in parts)
-    lower = [part for part in parts if _heights_mm(part).mean() < lowest_mm + _ABOVE_MM]
-    upper = [part for part in parts if part not in lower]
-    return {"tibial": _joined(lower, metal, "tibial"), "femoral": _joined(upper, metal, "femoral")}
+    widest = sorted(parts, key=_footprint_mm2, reverse=True)
+    partner = next((part for part in widest[1:] if _is_stacked([widest[0], part])), None)
+    if not partner or _footprint_mm2(partner) < _PARTNER_SHARE * _footprint_mm2(widest[0]):
+        return _lone(widest[0])
+    tray, femoral = sorted((widest[0], partner), key=lambda part: _heights_mm(part).mean())
+    rest = [part for part in parts if part not in (tray, femoral)]
+    return {"tibial": _whole(tray, rest, metal, "tibial"), "femoral": _whole(femoral, rest, metal, "femoral")}
 
 
 def side_of_knee(tray: Region, tibia: Region, bones: Sequence[Region]) -> str | None:
@@ -80,12 +87,31 @@ def _split(part: Region, bridge_mm: float) -> list[Region]:
     return _large(numbered(watershed(-depths, seeds, mask=room.inside), room.lattice, _LEAST_COMPONENT_MM3))
 
 
-def _joined(parts: list[Region], metal: Region, kind: str) -> Component:
-    """One component of its pieces, which dark streaks may have parted."""
-    whole = cropped(marked(parts, metal.lattice), 4)
-    closed = Region(dilated(whole.inside, whole.lattice.steps_mm, 3.0), whole.patient_from_voxel)
-    doubt = "" if len(pieces(closed)) == 1 else f"The {kind} component seems to be in {len(parts)} separate pieces."
-    return Component(cropped(whole), cropped(whole), doubt=doubt)
+def _footprint_mm2(part: Region) -> float:
+    """The area that a part covers, seen along the limb. A plate or a nail covers far less than a component."""
+    return len(np.unique(positions_mm(part)[:, :2] // _TILE_MM @ [1, 1j])) * _TILE_MM**2
+
+
+def _whole(main: Region, rest: list[Region], metal: Region, kind: str) -> Component:
+    """A component with any pieces that dark streaks have parted from it, and without other metal at its level."""
+    alike = [part for part in rest if not _is_stacked([main, part])]
+    around = grown(main, _STREAK_MM)
+    own = [part for part in alike if around.holds(positions_mm(part)).any()]
+    whole = cropped(marked([main, *own], metal.lattice))
+    if any(_footprint_mm2(part) > _PARTNER_SHARE * _footprint_mm2(main) for part in alike if part not in own):
+        return Component(whole, whole, doubt=f"More than one piece of metal could be the {kind} component.")
+    return Component(whole, whole, doubt=_doubt_of_shape(whole, kind))
+
+
+def _doubt_of_shape(part: Region, kind: str) -> str:
+    """Why a part seems to hold other metal too. Far from the joint a component has at most a stem."""
+    points_mm = positions_mm(part)
+    heights_mm = points_mm[:, 2]
+    from_joint_mm = heights_mm.max() - heights_mm if kind == "tibial" else heights_mm - heights_mm.min()
+    slabs = (from_joint_mm - _STEM_FROM_MM[kind]) // _SLAB_MM
+    widths_mm = [np.ptp(points_mm[slabs == slab, :2], axis=0).max() for slab in np.unique(slabs[slabs >= 0])]
+    is_wide = max(widths_mm, default=0) > _WIDEST_STEM_MM
+    return f"Other metal, such as a plate or a screw, seems to touch the {kind} component." if is_wide else ""
 
 
 def _lone(part: Region) -> dict[str, Component]:

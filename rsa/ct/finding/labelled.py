@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.core.arrays import Floats, Mask, lengths
-from rsa.ct.finding.bones import REACH_MM, Skeleton
+from rsa.ct.finding.bones import REACH_MM
 from rsa.ct.finding.joints import Joint
 from rsa.ct.finding.metal import metal_around
+from rsa.ct.finding.skeleton import Skeleton
 from rsa.ct.records import Region, ScanLabel
 from rsa.ct.regions import cropped, held_by, marked, pieces, positions_mm, where
 from rsa.imaging.volume import Volume
@@ -38,10 +39,10 @@ def labelled(volume: Volume, joints: Sequence[Joint], labels: Sequence[ScanLabel
         parts = [_ball(whole, one) if one.radius_mm else _metal_at(one, whole, joints) for one in labels]
         region = cropped(marked(filter(None, parts), whole.lattice))
     else:
-        skeleton = Skeleton.around(volume, corners_mm, 2 * _MISS_MM, among_streaks=True)
+        skeleton = Skeleton.around(volume, corners_mm, 2 * _MISS_MM, is_pointed_at=True)
         # Only what is dense, since the cortex of a skull or a pelvis also encloses soft tissue.
         parts = [
-            _ball(skeleton.region(skeleton.dense), one) if one.radius_mm else _nearest(one, skeleton.large_pieces)
+            _ball(skeleton.region(skeleton.dense), one) if one.radius_mm else _nearest(one, skeleton.pieces)
             for one in labels
         ]
         region = skeleton.without_glare(list(filter(None, parts)))

@@ -13,47 +13,71 @@ from rsa.imaging.volume import Volume
 
 # Chosen from the sizes of implants, with a margin for the metal's glare.
 _HEAD_RADII_MM, _SHELL_RADII_MM = (10.0, 31.0), (18.0, 42.0)
-_OFF_CENTRE_MM = 10.0  # of a head in its shell
+_OFF_CENTRE_MM, _THINNEST_CUP_MM = 10.0, 2.5
 # Physics: the share of all directions in which the sphere is seen. A neck hides some of a head; a shell is half of one.
 _HEAD_SHARE, _SHELL_SHARE = 0.62, 0.2
 # Numerical.
 _RAYS, _RAY_STEP_MM, _TRIALS, _ROUNDS = 600, 0.4, 300, 3
-_ON_SPHERE_MM, _HOLLOW_MM = 0.6, 2.0
+_ON_SPHERE_MM, _PLAY_MM, _ROUGH_STEP_MM = 0.6, 2.0, 2.0
+_INSIDE = 0.65  # of a rough radius: from there on a ray is surely within the ball
 
 
 def find_head(volume: Volume, metal: Region) -> Sphere | None:
     """The head of metal or ceramic, if the joint that has this metal is a hip."""
-    return _ball(volume, metal, METAL_HU) or _ball(volume, _with_ceramic(volume, metal), CERAMIC_HU)
+    if head := _free_ball(volume, metal, METAL_HU):
+        return head
+    bright = metal_around(volume, metal.lattice.corners_mm, CERAMIC_HU)
+    return _free_ball(volume, bright, CERAMIC_HU) or _seated_ball(volume, bright)
 
 
-def _with_ceramic(volume: Volume, metal: Region) -> Region:
-    """All around some metal that is as bright as a ceramic."""
-    return metal_around(volume, metal.lattice.corners_mm, CERAMIC_HU)
-
-
-def _ball(volume: Volume, metal: Region, edge_hu: float) -> Sphere | None:
+def _free_ball(volume: Volume, metal: Region, edge_hu: float) -> Sphere | None:
     """The thickest place of some metal, if that is a ball which stands free nearly all round."""
-    room = cropped(metal, 1)
-    stride = np.maximum(np.rint(_HOLLOW_MM / room.lattice.steps_mm), 1).astype(int)
-    solid = scipy.ndimage.binary_fill_holes(room.inside)  # the bore leaves a hollow above the taper
-    coarse = Region(solid[:: stride[0], :: stride[1], :: stride[2]], room.patient_from_voxel * [*stride, 1])
-    depths = depths_mm(Region(np.pad(coarse.inside, 1), coarse.patient_from_voxel))[1:-1, 1:-1, 1:-1]
-    if depths.max() < _HEAD_RADII_MM[0] * 0.6:
+    centre_mm, depth_mm = _thickest(metal)
+    if depth_mm < _HEAD_RADII_MM[0] * _INSIDE:
         return None
-    centre_mm = coarse.lattice.positions_mm(np.array(np.unravel_index(depths.argmax(), depths.shape)))
     field = _field_around(volume, centre_mm)
-    head = _commonest_sphere(_exits_mm(field, edge_hu, centre_mm, 0.7 * depths.max()), centre_mm, _HEAD_RADII_MM, 0.0)
-    if not head:
+    rough = _commonest_sphere(_exits_mm(field, edge_hu, centre_mm, _INSIDE * depth_mm), centre_mm, _HEAD_RADII_MM, 0.0)
+    return _refitted(field, edge_hu, rough, _HEAD_RADII_MM, _HEAD_SHARE) if rough else None
+
+
+def _seated_ball(volume: Volume, metal: Region) -> Sphere | None:
+    """A head in a liner of metal or ceramic, which leaves no gap: a cap of one sphere, amid a larger one."""
+    centre_mm, depth_mm = _thickest(metal)
+    if depth_mm < _HEAD_RADII_MM[0]:
         return None
-    # Only from its true centre is each part of the surface counted alike.
-    exits_mm = _exits_mm(field, edge_hu, head.centre_mm, head.radius_mm - 2, head.radius_mm + 2)
-    return _commonest_sphere(exits_mm, head.centre_mm, _HEAD_RADII_MM, _HEAD_SHARE)
+    field = _field_around(volume, centre_mm)
+    rough = _commonest_sphere(_exits_mm(field, CERAMIC_HU, centre_mm, depth_mm), centre_mm, _SHELL_RADII_MM, 0.0)
+    shell = _refitted(field, CERAMIC_HU, rough, _SHELL_RADII_MM, _SHELL_SHARE) if rough else None
+    if not shell:
+        return None
+    radii_mm = _HEAD_RADII_MM[0], shell.radius_mm - _THINNEST_CUP_MM
+    exits_mm = _exits_mm(field, CERAMIC_HU, shell.centre_mm, _INSIDE * radii_mm[0], radii_mm[1])
+    rough = _commonest_sphere(exits_mm, shell.centre_mm, radii_mm, 0.0)
+    return _refitted(field, CERAMIC_HU, rough, radii_mm, _SHELL_SHARE) if rough else None
+
+
+def _thickest(metal: Region) -> tuple[Floats, float]:
+    """The centre and the radius of the largest ball within some metal, roughly."""
+    room = cropped(metal, 1)
+    k, j, i = np.maximum(np.rint(_ROUGH_STEP_MM / room.lattice.steps_mm), 1).astype(int)
+    solid = scipy.ndimage.binary_fill_holes(room.inside)  # a head's bore leaves a hollow above the taper
+    coarse = Region(np.pad(solid[::k, ::j, ::i], [(0, 1)] * 3), room.patient_from_voxel * [k, j, i, 1])
+    depths = depths_mm(coarse)
+    return coarse.lattice.positions_mm(np.array(np.unravel_index(depths.argmax(), depths.shape))), float(depths.max())
+
+
+def _refitted(
+    field: Field, edge_hu: float, rough: Sphere, radii_mm: tuple[float, float], least_share: float
+) -> Sphere | None:
+    """A sphere fitted again by rays from its own centre, from which alone each part of it counts alike."""
+    exits_mm = _exits_mm(field, edge_hu, rough.centre_mm, rough.radius_mm - _PLAY_MM, rough.radius_mm + _PLAY_MM)
+    return _commonest_sphere(exits_mm, rough.centre_mm, radii_mm, least_share)
 
 
 def find_shell(volume: Volume, head: Sphere) -> Sphere | None:
     """The outside of the metal shell around a head, if there is one."""
     field = _field_around(volume, head.centre_mm)
-    exits_mm = _exits_mm(field, METAL_HU, head.centre_mm, head.radius_mm + 2)
+    exits_mm = _exits_mm(field, METAL_HU, head.centre_mm, head.radius_mm + _PLAY_MM)
     return _commonest_sphere(exits_mm, head.centre_mm, _SHELL_RADII_MM, _SHELL_SHARE)
 
 
