@@ -33,6 +33,8 @@ BOXES_MM = {
     "stem": ((-40, -85, 0), (16, 140, 12)),
     "cup": ((6, 8, -2), (40, 40, 40)),
     "head": ((0, 0, 0), (20, 20, 20)),
+    "femoral-bone": ((0, 60, 0), (30, 40, 20)),
+    "cup-bone": ((10, 30, 0), (30, 40, 20)),
     "other": ((10, -50, 5), (30, 40, 20)),
 }
 
@@ -62,7 +64,7 @@ def _migrated(body, side, motion):
 def _body(name, kind, side, is_shape=False, findings=()):
     if status_of(findings) is Status.FAILED:
         return ScanBody(name=name, kind=kind, findings=findings)
-    middle_mm, size_mm = BOXES_MM.get(kind, BOXES_MM["other"])
+    middle_mm, size_mm = BOXES_MM.get(name if kind == "bone" else kind, BOXES_MM["other"])
     box = trimesh.creation.box(size_mm)
     vertices_mm = JOINT_MM + (box.vertices + middle_mm) @ patient_from_limb(side).T
     centre_mm = JOINT_MM if is_shape else vertices_mm.mean(0)

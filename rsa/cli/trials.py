@@ -173,7 +173,7 @@ def share(
     out: Annotated[Path, typer.Option(help="A new folder for the copy.")],
     study: MovedStudy = None,
 ) -> None:
-    """Write the report and the tables again without any radiograph, to pass them on."""
+    """Write the report and the tables again without any radiograph or slice, to pass them on."""
     from rsa.study import sharing
 
     copy = sharing.share(results, out, study)

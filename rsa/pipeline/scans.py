@@ -18,6 +18,7 @@ from rsa.motion.examined_scan import ExaminedScan
 from rsa.pipeline.corrections.correction import Correction, changes
 from rsa.pipeline.corrections.scan_labels import scan_labels
 from rsa.pipeline.results import Examination, InputFile
+from rsa.pipeline.scan_anatomy import with_anatomy_checked
 
 
 def examine_baseline(
@@ -30,10 +31,10 @@ def examine_baseline(
 ) -> Examination:
     """Find the implants, their bones and the labelled bodies. What cannot be found comes back with its findings."""
     labels = (*labels, *scan_labels(corrections))
-    with one_thread():
-        bodies = find_bodies(scan.volume, wanted, labels)
-    measured = ExaminedScan(acquisition=scan.acquisition, wanted=tuple(wanted), bodies=bodies)
     labelled = tuple(sorted({label.body for label in labels} - {IGNORE}))
+    with one_thread():
+        bodies = with_anatomy_checked(find_bodies(scan.volume, wanted, labels), labelled)
+    measured = ExaminedScan(acquisition=scan.acquisition, wanted=tuple(wanted), bodies=bodies)
     return replace(_examination(scan, measured, settings, sources), bodies=labelled, corrections=tuple(corrections))
 
 

@@ -32,6 +32,7 @@ _OTHER_JOINTS = re.compile(
     re.IGNORECASE,
 )
 _NO_COMPONENT = re.compile("patell|fractur|fragment|osteotom", re.IGNORECASE)
+_PLASTIC = re.compile("insert|liner|inlay|all.?poly|polyethylene", re.IGNORECASE)
 _IN_WORDS = {
     "stem": "a hip's stem",
     "head": "a hip's head",
@@ -69,6 +70,11 @@ def is_of_another_joint(name: str) -> bool:
 def is_of_no_hip_or_knee(name: str) -> bool:
     """Whether a name rules out all of `KINDS` but `other`."""
     return is_of_another_joint(name) or bool(_NO_COMPONENT.search(name))
+
+
+def is_of_plastic(name: str) -> bool:
+    """Whether a name speaks of a part that is usually not of metal."""
+    return bool(_PLASTIC.search(name))
 
 
 def kind_contradicted(name: str, model: Shape, stated: str | None = None) -> str:

@@ -32,6 +32,7 @@ from rsa.study.running.joints import joint_of, noted_joints
 from rsa.study.running.leftovers import exam_folders, patients_by_folder
 from rsa.trial.design import Problem
 from rsa.trial.plan import Visit, baseline_first, by_patient, sides_in_table, stated_kinds
+from rsa.trial.scanned import unclear_names
 
 IF_MOVED = "If it has been moved or renamed, press Look for new examinations."
 
@@ -60,7 +61,7 @@ def check_study(
     labelled = _labelled_in_review(folders, visits, files)
     for of_patient in map(baseline_first, by_patient(visits).values()):
         problems += [*_other_models(of_patient, files), *_other_kinds(of_patient, files)]
-        problems += foreseen(of_patient, files)
+        problems += [*foreseen(of_patient, files), *_unclear_names(of_patient, labelled)]
         problems += [*_unknown_references(of_patient, files, labelled), *_undefined_implants(of_patient, labelled)]
     return sorted({*problems, *study_problems(visits, files)})
 
@@ -86,7 +87,8 @@ def _labelled_in_review(folders: Sequence[Path], visits: list[Visit], files: Fil
         patients = {name: baseline_first(own) for name, own in patients_by_folder(visits).items()}
         in_use, (joints, _) = set(exam_folders(results, patients)), noted_joints(ResultsFolder(results))
         for name, (baseline, *_) in patients.items() if any(assigned.values()) else ():
-            if all((entry.model or baseline.ct) and not entry.relative_to for entry in baseline.entries):
+            is_clear = baseline.ct and not any(unclear_names(patients[name], ()))
+            if all((entry.model or is_clear) and not entry.relative_to for entry in baseline.entries):
                 continue  # it needs no labels, so its images need not be read
             own_folder, *_ = exam_folders(results, {name: patients[name]})
             images = _hashes_of(baseline, files)
@@ -200,6 +202,20 @@ def _unknown_references(visits: Sequence[Visit], files: FileCache, labelled: _La
             message = f"'{reference}' is no implant, bone or labelled body at the baseline, {baseline.name}."
             message += " Put a semicolon between several." if "," in reference else ""
             yield Problem(entry.line, Code.UNKNOWN_REFERENCE, message)
+
+
+def _unclear_names(visits: Sequence[Visit], labelled: _Labelled) -> Iterator[Problem]:
+    """Find each implant of a baseline scan whose name is empty, or does not say what to seek."""
+    baseline = visits[0]
+    clicked = {body for *place, body in labelled if body and place == [baseline.patient, baseline.name]}
+    lines = {entry.implant: entry.line for entry in baseline.entries}
+    for found in unclear_names(visits, clicked):
+        line = lines.get(found.implant or "", baseline.line)
+        if found.implant == DEFAULT_IMPLANT:
+            message = "'implant' is empty. Give a row to each component: tibial, femoral, stem or cup."
+            yield Problem(line, found.code, message, on_page="It has no implant yet.")
+        else:
+            yield Problem(line, found.code, found.message)
 
 
 def _undefined_implants(visits: Sequence[Visit], labelled: _Labelled) -> Iterator[Problem]:

@@ -10,6 +10,7 @@ from rsa.core.settings import Settings
 from rsa.motion.handedness import Handedness
 from rsa.pipeline.acceptance import accepted, fingerprints, lapsed_acceptances, standing_exclusions
 from rsa.pipeline.corrections.correction import described, interventions
+from rsa.pipeline.corrections.scan_labels import scan_labels
 from rsa.pipeline.patient.frames import as_given
 from rsa.pipeline.patient.joint_rows import JointRow, JointSpace, Wear
 from rsa.pipeline.patient.joints import Pair, Part, joint_bodies, measure_joint, pairs_of, tray_outline_mm
@@ -28,7 +29,7 @@ from rsa.trial.outcome import Outcome, VisitOutcome
 from rsa.trial.own_columns import columns_of
 from rsa.trial.patient_checks import checked, revision_doubts, with_record
 from rsa.trial.plan import Entry, Visit, enrolments, sides_in_table
-from rsa.trial.scanned import bodies_in_use, idle_labels, scan_findings
+from rsa.trial.scanned import bodies_in_use, idle_labels, scan_findings, unclear_names
 from rsa.trial.timing import Dated
 from rsa.trial.visit_name import same_visit
 from rsa.trial.visit_record import VisitRecord
@@ -117,7 +118,9 @@ class TrialPatient:
         of_table = *table_findings(visit, self._visits), *scan_findings(visit, self._visits[0])
         named = [name for implant, one in self._enrolled.items() for name in (implant, *one.references)]
         of_labels = idle_labels(record.corrections, record is self._records[0], named)
-        return replace(examination, findings=(*examination.findings, *of_table, *of_labels))
+        clicked = {label.body for label in scan_labels(record.corrections)}
+        of_names = unclear_names(self._visits, clicked) if record is self._records[0] else ()
+        return replace(examination, findings=(*examination.findings, *of_table, *of_labels, *of_names))
 
     def _outcome(
         self,

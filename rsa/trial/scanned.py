@@ -1,6 +1,6 @@
 """What a study table asks of the visits that it gives by CT scans."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from rsa.core.body_name import IGNORE, BodyName, bone_of, head_name
 from rsa.core.codes import Code
@@ -8,7 +8,7 @@ from rsa.core.findings import Finding, Severity
 from rsa.ct.records import Wanted
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.corrections.scan_labels import scan_labels
-from rsa.shapes.kinds import kind_contradicted, kind_of
+from rsa.shapes.kinds import is_of_plastic, kind_contradicted, kind_of
 from rsa.trial.plan import Visit, stated_kinds
 
 
@@ -38,6 +38,25 @@ def scan_findings(visit: Visit, baseline: Visit) -> Iterator[Finding]:
         yield Finding(Code.SCAN_AND_RADIOGRAPHS, Severity.ERROR, message)
     elif visit.ct:
         yield from _of_baseline(visit) if visit.name == baseline.name else _of_followup(visit, baseline)
+
+
+def unclear_names(visits: Sequence[Visit], clicked: Collection[str]) -> Iterator[Finding]:
+    """Doubt each implant of a baseline scan whose name does not say which metal to measure.
+
+    A stated kind settles it, and so do labels: those of a table, or clicks on the bodies that are `clicked`.
+    """
+    baseline = visits[0]
+    settled = {*clicked, *(entry.implant for visit in visits for entry in visit.entries if entry.kind)}
+    for wanted in wanted_in(visits) if baseline.ct else ():
+        name, is_plastic = wanted.name, is_of_plastic(wanted.name)
+        if baseline.labels or name in settled or not (is_plastic or wanted.kind == "other"):
+            continue
+        if is_plastic:
+            cause = f"'{name}' sounds like a part of plastic, but only metal is found, so any result is another's"
+        else:
+            cause = f"The name '{name}' does not say which component to seek, so the largest piece of metal is taken"
+        message = f"{cause}. Call it tibial, femoral, stem or cup, or give its implant_kind, or label it."
+        yield Finding(Code.BODY_AMBIGUOUS, Severity.WARNING, message, name)
 
 
 def idle_labels(corrections: Sequence[Correction], is_baseline: bool, listed: Sequence[str]) -> Iterator[Finding]:

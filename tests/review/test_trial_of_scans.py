@@ -30,7 +30,7 @@ def test_scans_are_asked_for_no_cage_and_no_model_and_get_their_implants_by_name
         page.goto(address)
         assert done(page).inner_text("#stock") == "CT scans need neither."
         assert page.locator(".given").all_inner_texts() == ["CT scan"] * 2
-        assert page.inner_text("#lacking") == "1 with no implant."
+        page.wait_for_selector("#patients .problems li:has-text('It has no implant yet.')")
         assert page.locator("#patients .missing:not(:empty)").all_inner_texts() == ["no implant"]
         assert "Cage" not in press(tick(page, "P1"), "Set details").inner_text("dialog[open]")
         press(press(page, "Cancel"), "Set an implant").fill("[name=implant]", "cup")

@@ -36,6 +36,7 @@ from tests.known_scans import (
     finding,
     pole_of,
 )
+from tests.review.scanned import SpottedScans
 from tests.scenes import codes, motions
 
 KNEE, HIP = ("tibial", "femoral"), ("stem", "cup")
@@ -350,6 +351,39 @@ def test_a_table_of_scans_that_lacks_a_column_is_not_asked_for_images(tmp_path):
         check_study(tmp_path / "study.csv", rsa.Settings())
 
 
+@pytest.mark.parametrize(("header", "cause"), [("side,ct", "has no rows"), ("ct", "no column named side. .*, ct")])
+def test_a_bare_header_of_scans_is_not_asked_for_images(tmp_path, header, cause):
+    (tmp_path / "study.csv").write_text(f"patient,visit,{header}\n")
+    with pytest.raises(rsa.InputError, match=cause):
+        check_study(tmp_path / "study.csv", rsa.Settings())
+
+
+@pytest.mark.parametrize("name", ["", "tibal", "Tibial insert"])
+def test_a_name_that_does_not_say_which_metal_is_doubted_until_its_kind_is_stated(tmp_path, name):
+    trial = KnownScans(tmp_path).add_scan("A", "baseline", implants=(name,)).add_scan("A", "12m", implants=(name,))
+    assert problems(trial) == [(2, "body-ambiguous")]
+    (row,) = trial.run()
+    assert (row.status, [one.code for one in row.findings if one.severity != "info"]) == ("review", ["body-ambiguous"])
+    trial.rows[1]["implant_kind"] = "other" if name in ("", "tibal") else "tibial"
+    assert problems(trial) == []
+    assert [row.status for row in trial.run()] == ["ok"]
+
+
+def test_a_click_says_which_metal_a_name_means(tmp_path):
+    trial = SpottedScans(tmp_path)
+    trial.add_scan("A", "baseline", implants=("nail",)).add_scan("A", "12m", implants=("nail",)).run()
+    click = rsa.Correction(kind="label_body", name="nail", point_mm=tuple(JOINT_MM), reason="This one")
+    with trial.standing_in():
+        assert [row.status for row in rsa.correct(trial.out, "A", "baseline", click)] == ["ok"]
+    assert check_study(trial.study, rsa.Settings(), trial.out) == []
+
+
+def test_a_side_that_the_scans_anatomy_speaks_against_is_not_called_unchecked(tmp_path):
+    trial = KnownScans(tmp_path).add_scan("A", "baseline", findings={"tibial": finding("sides-differ")})
+    trial.add_scan("A", "12m").run()
+    assert "<b>in doubt</b> because of the anatomy in the scan" in (trial.out / "report.html").read_text()
+
+
 def test_a_check_and_a_batch_both_read_the_headers(knee):
     knee.add_scan("A", "24m").add_scan("A", "36m").add_scan("A", "12m-again", repeat_of="12m")
     knee.rows[3]["date"] = datetime.date(2027, 1, 14)
@@ -394,6 +428,7 @@ def test_rsa_ct_gives_what_a_batch_does(trial, tmp_path):
     assert [row["visit"] for row in table(tmp_path / "out" / "wear.csv")] == ["baseline", "1"]
     assert not any(b"Smith" in path.read_bytes() for path in (tmp_path / "out").rglob("*.*"))
     assert rsa.wear(tmp_path / "out" / "baseline", tmp_path / "out" / "1", side="left")[1].status == "ok"
+    assert "measure the patient in a trial: rsa trial" in run_here("review", tmp_path / "out").stderr
     assert "write --implant cup" in run_here(*arguments, "--implant", "stem", "cup").stderr
 
 

@@ -16,7 +16,7 @@ from rsa.formats.files import PathLike
 from rsa.formats.models import names_a_shape, shape_named
 from rsa.formats.tables.cells import UNCALCULATED, as_numeral
 from rsa.formats.tables.dates import DateColumn
-from rsa.formats.tables.table import NO_VALUE, Row, read_table
+from rsa.formats.tables.table import NO_VALUE, NoRowsError, Row, read_table
 from rsa.pipeline.coordinates import parse_bodies
 from rsa.shapes.elementary import SHAPE_PREFIX
 from rsa.trial.finished import SIGNS
@@ -95,18 +95,23 @@ def with_any_header(read: Callable[[Sequence[str]], _Value]) -> _Value:
         return read(REQUIRED)
     except InputError:
         for required in HEADERS[1:]:
-            with suppress(InputError):
+            try:
                 return read(required)
+            except NoRowsError:
+                raise
+            except InputError:
+                continue
         if _has_column(read, CT) and not _has_column(read, "image1"):
             return read((*REQUIRED[:-1], CT))
         raise
 
 
 def _has_column(read: Callable[[Sequence[str]], object], column: str) -> bool:
-    with suppress(InputError):
+    try:
         read((column,))
-        return True
-    return False
+    except InputError as error:
+        return isinstance(error, NoRowsError)
+    return True
 
 
 def table_columns(cells: Mapping[str, str]) -> list[str]:

@@ -78,6 +78,10 @@ class Row:
         return int(value)
 
 
+class NoRowsError(InputError):
+    """A table has the header that is asked for, and nothing under it."""
+
+
 def read_table(path: Path, required: Sequence[str], name_of: Callable[[str], str] | None = None) -> list[Row]:
     """The rows under the first line that names the required columns, in a CSV file or any one sheet of a workbook.
 
@@ -88,7 +92,7 @@ def read_table(path: Path, required: Sequence[str], name_of: Callable[[str], str
     tables = {sheet: _rows(path, records, header, name_of) for sheet, records, header in headed}
     tables = {sheet: rows for sheet, rows in tables.items() if rows}
     if not tables:
-        raise InputError(f"{path}: the table has no rows.")
+        raise NoRowsError(f"{path}: the table has no rows.")
     (sheet, rows), *others = tables.items()
     known = {tuple(map(row.cells.get, required)) for row in rows} if others else set()
     for other, its_rows in others:

@@ -50,6 +50,13 @@ def _of_scanned(body: ScanBody) -> Handedness | None:
     return None
 
 
+def anatomy_against(baseline: Examination, implant: str) -> tuple[str, ...]:
+    """The sign against an implant's side that came up when it was found in a scan. Its body has the finding."""
+    bodies = baseline.scan.bodies if baseline.scan else ()
+    is_doubted = any(one.code == Code.SIDES_DIFFER for body in bodies if body.name == implant for one in body.findings)
+    return ("the anatomy in the scan",) if is_doubted else ()
+
+
 def is_rightly_midline(side: Side, kind: str) -> bool:
     """Whether a body is given as midline and is no part of a hip or a knee. Nothing else's side then bears on it."""
     return side == "midline" and kind == "other"

@@ -26,7 +26,15 @@ from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.patient.mix_ups import MixUps
 from rsa.pipeline.patient.models import side_of_chosen_file
 from rsa.pipeline.patient.readings import BeadAccount
-from rsa.pipeline.patient.sides import SideCheck, check_side, is_rightly_midline, of_headers, of_shapes, shapes_of
+from rsa.pipeline.patient.sides import (
+    SideCheck,
+    anatomy_against,
+    check_side,
+    is_rightly_midline,
+    of_headers,
+    of_shapes,
+    shapes_of,
+)
 from rsa.pipeline.results import Examination, Migration
 from rsa.shapes.kinds import kind_of
 
@@ -101,7 +109,8 @@ class PatientVisits:
     def check_side(self, implant: str, side: Side, side_evidence: Sequence[Handedness] = ()) -> SideCheck:
         """What all the visits say of an implant's side. `side_evidence` is any evidence from outside the images."""
         evidence = self._evidence_of_side(implant, side, [self.baseline, *self.followups], side_evidence)
-        return check_side(implant, side, evidence)[0]
+        check = check_side(implant, side, evidence)[0]
+        return replace(check, doubted_by=(*check.doubted_by, *anatomy_against(self.baseline, implant)))
 
     def doubts(
         self,

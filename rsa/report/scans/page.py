@@ -9,7 +9,7 @@ from rsa.pipeline.results import Examination
 from rsa.report.doubtful_results import unexplained_results
 from rsa.report.rendering import render
 from rsa.report.scans.body_rows import body_rows
-from rsa.report.scans.marks import MISS_BANDS, body_colours
+from rsa.report.scans.marks import MISS_BANDS
 from rsa.report.scans.pictures import pictured
 from rsa.report.scans.subjects import Subject, subjects_of
 from rsa.trial.outcome import Outcome, VisitOutcome
@@ -30,13 +30,13 @@ def scan_page(
     The bodies are the baseline's, and a baseline has nothing registered. Without `pictures` the page has no
     trace of a slice, not even an outline.
     """
-    shown = pictured(bodies)
+    shown, rows = pictured(bodies), body_rows(bodies, registered)
     values = {
         "figures": [_figure(file, subject, registered) for file, subject in shown.items()],
         "unpictured": [subject.name for subject in subjects_of(bodies)[len(shown) :]],
-        "colours": body_colours(bodies),
+        "colours": {row.name: row.colour for row in rows},
         "bands": MISS_BANDS,
-        "bodies": body_rows(bodies, registered),
+        "bodies": rows,
         "is_followup": bool(registered),
         "acquisition": acquisition_in_words(acquisition) if acquisition else {},
         "doubtful": unexplained_results(outcome, visit) if outcome and visit else [],

@@ -29,7 +29,9 @@ from rsa.formats.layout import (
     FLOW_DIAGRAM,
     HISTORY,
     JOURNAL_SUFFIXES,
+    MIGRATION_FILE,
     OPTIONAL_TABLES,
+    PATIENT_PAGE,
     PICTURES,
     RESULT_TABLES,
 )
@@ -47,6 +49,10 @@ from rsa.trial.outcome import Outcome
 PARTIAL_FILES = f".*{PARTIAL_SUFFIX}"
 PRESS_RUN = "Go back to the trial and press Run."
 
+_OF_ONE_PATIENT = (
+    f"this holds one patient's results, and none of a batch. Open {PATIENT_PAGE} there to look at them. To review "
+    "or correct them, measure the patient in a trial: rsa trial NEW-FOLDER --images FOLDER-OF-THE-IMAGES"
+)
 _OUTDATED = "was made by another release, or with other libraries"
 _RUN, _HASHES, _PATIENTS, _PUBLISHED = "run.json", "hashes.json", "patients", "published.json"
 # Notes need no schema of their own, since only the release that wrote them reads them.
@@ -87,6 +93,8 @@ class ResultsFolder:
         """Raises InputError unless a batch of this release has ended here, or with `even_unended` has begun."""
         note = self.store.read_note(_RUN)
         if note.get("program") != program_key() or not (note.get("complete") or even_unended):
+            if not note and all((self.path / name).is_file() for name in (PATIENT_PAGE, MIGRATION_FILE)):
+                raise InputError(f"{self.path}: {_OF_ONE_PATIENT}")
             cause = "holds no results of a batch"
             if note:
                 cause = _OUTDATED if note.get("complete") else "is of a batch that has not ended"
