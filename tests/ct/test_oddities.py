@@ -55,7 +55,7 @@ def test_a_plastic_tray_is_not_looked_for_in_the_other_leg():
 @pytest.mark.parametrize("touches", [False, True])
 def test_a_plate_is_no_tray(touches):
     pair = knee()
-    plate, screw = box((30, 0, -55), (3, 10, 38)), box((15, 0, -30 if touches else -80), (17, 3, 3))
+    plate, screw = box((30, 0, -45), (3, 10, 24)), box((15, 0, -30 if touches else -62), (17, 3, 3))
     volume = painted(pair.baseline, 3071, lambda at_mm: plate(at_mm) | screw(at_mm), pair.centres_mm["tibial"])
     tray = found(volume, "right", "tibial")["tibial"]
     is_the_tray = np.linalg.norm(tray.surface.centre_mm - pair.centres_mm["tibial"]) < 1.5
