@@ -53,6 +53,7 @@ def test_a_few_clicks_rescue_a_stem_and_a_cup(tab, tmp_path, monkeypatch):  # no
                 assert "not on one head or cup" in page.inner_text("#message")
                 assert [path.get_attribute("d").count("M") for path in page.locator(".traced").all()] == [3, 3]
         assert "ok" in page.inner_text("#title")
+        assert page.locator("#wear th").first.inner_text() == "Wear"
     for fit in rsa.read_examination(out / "P" / "postop").implants:
         assert fit.cage_from_model.translation_mm == pytest.approx(centres_mm[fit.name], abs=0.15)
     assert table(out / "wear.csv")[0]["status"] == "ok"
