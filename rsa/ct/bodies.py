@@ -57,7 +57,9 @@ class _Search:
                 implant = self._metal_body(wanted, component, _doubts(wanted, joint, doubt or component.doubt))
         except MeasurementError as error:
             implant = ScanBody(name=wanted.name, kind=wanted.kind, findings=(failure(error, wanted.name),))
-        yield implant
+        yield (
+            replace(implant, side_shown=joint.side) if joint and implant.region and wanted.kind != "other" else implant
+        )
         if joint and implant.kind == "stem" and implant.sphere:
             yield self._metal_body(Wanted(head_name(wanted.name), "head", wanted.side), joint.components["head"], ())
         if self._labels_of(bone_name):
@@ -189,7 +191,8 @@ def _cut_off(name: str, solid: Region, volume: Volume) -> Iterator[Finding]:
 def _unused(label: ScanLabel) -> Finding:
     place = ", ".join(f"{mm:.0f}" for mm in label.centre_mm)
     message = (
-        f"The label of '{label.body}' at ({place}) mm holds nothing. Give it in the baseline's patient coordinates."
+        f"The label of '{label.body}' at ({place}) mm holds nothing. Give it in the baseline's DICOM patient "
+        "coordinates. A viewer that shows RAS has the opposite signs for x and y."
     )
     return Finding(Code.LABEL_UNUSED, Severity.WARNING, message, label.body, place)
 

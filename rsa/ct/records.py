@@ -74,7 +74,8 @@ class ScanBody:
 
     `kind` is one of `KINDS`, or `BONE`. The `centre_mm` of its `surface` is the point whose translation is reported.
     `symmetry` has the turns that no scan shows. `sphere` is that of a cup, of a head, or of the head that a stem bears.
-    A cup's `pole` is the unit vector from its opening to its dome.
+    A cup's `pole` is the unit vector from its opening to its dome. `side_shown` is `left` or `right` where the
+    anatomy around an implant tells.
     """
 
     name: str
@@ -85,6 +86,7 @@ class ScanBody:
     symmetry: Symmetry | None = None
     sphere: Sphere | None = None
     pole: Floats | None = None
+    side_shown: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

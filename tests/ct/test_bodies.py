@@ -29,6 +29,7 @@ def assert_apart(pair, bodies):
 def test_a_knees_parts_are_told_from_each_other_and_from_their_neighbours(pair):
     bodies = found(pair.baseline, pair.side, *KNEE)
     assert_apart(pair, bodies)
+    assert bodies["tibial"].side_shown == pair.side
     for name in KNEE:
         assert np.linalg.norm(bodies[name].surface.centre_mm - pair.centres_mm[name]) < 1.5
 

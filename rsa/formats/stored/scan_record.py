@@ -73,6 +73,7 @@ def _body(stored: schema.StoredScanBody, arrays: Mapping[str, Any], prefix: str)
         symmetry=symmetry,
         sphere=Sphere(np.array(stored.sphere.centre_mm), stored.sphere.radius_mm) if stored.sphere else None,
         pole=_shaped(stored.pole, 3),
+        side_shown=stored.side_shown,
     )
 
 

@@ -234,6 +234,7 @@ class StoredScanBody(_Stored):
     symmetry: StoredSymmetry | None
     sphere: StoredSphere | None
     pole: _Vector | None
+    side_shown: Literal["left", "right"] | None = None
 
 
 class StoredRegistration(_Stored):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.core.axes import Side, parse_axes
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, Status, status_of
+from rsa.core.findings import Finding, Severity, Status, has_code, status_of
 from rsa.core.settings import Settings
 from rsa.ct.records import ScanBody
 from rsa.imaging.volume import PATIENT_AXES
@@ -50,11 +50,12 @@ def _of_scanned(body: ScanBody) -> Handedness | None:
     return None
 
 
-def anatomy_against(baseline: Examination, implant: str) -> tuple[str, ...]:
-    """The sign against an implant's side that came up when it was found in a scan. Its body has the finding."""
-    bodies = baseline.scan.bodies if baseline.scan else ()
-    is_doubted = any(one.code == Code.SIDES_DIFFER for body in bodies if body.name == implant for one in body.findings)
-    return ("the anatomy in the scan",) if is_doubted else ()
+def with_anatomy(check: SideCheck, baseline: Examination, implant: str, side: Side) -> SideCheck:
+    """The check with what the anatomy around an implant in a scan tells. Its body has the finding, if that differs."""
+    body, sign = baseline.scan.body(implant) if baseline.scan else None, "the anatomy in the scan"
+    if body and has_code(body.findings, Code.SIDES_DIFFER):
+        return replace(check, doubted_by=(*check.doubted_by, sign))
+    return replace(check, confirmed_by=(*check.confirmed_by, sign)) if body and body.side_shown == side else check
 
 
 def is_rightly_midline(side: Side, kind: str) -> bool:

@@ -28,12 +28,12 @@ from rsa.pipeline.patient.models import side_of_chosen_file
 from rsa.pipeline.patient.readings import BeadAccount
 from rsa.pipeline.patient.sides import (
     SideCheck,
-    anatomy_against,
     check_side,
     is_rightly_midline,
     of_headers,
     of_shapes,
     shapes_of,
+    with_anatomy,
 )
 from rsa.pipeline.results import Examination, Migration
 from rsa.shapes.kinds import kind_of
@@ -110,7 +110,7 @@ class PatientVisits:
         """What all the visits say of an implant's side. `side_evidence` is any evidence from outside the images."""
         evidence = self._evidence_of_side(implant, side, [self.baseline, *self.followups], side_evidence)
         check = check_side(implant, side, evidence)[0]
-        return replace(check, doubted_by=(*check.doubted_by, *anatomy_against(self.baseline, implant)))
+        return with_anatomy(check, self.baseline, implant, side)
 
     def doubts(
         self,
