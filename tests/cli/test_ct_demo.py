@@ -8,6 +8,7 @@ from rsa.simulation.follow_up import planned_visits
 from tests.cli.running import run_here, table
 
 
+@pytest.mark.slow
 def test_the_demo_measures_a_hips_migration_and_wear_and_prints_the_truth(tmp_path, monkeypatch):
     # Larger voxels, one follow-up and no workers make it several times as cheap.
     monkeypatch.setattr(study, "ScanSetup", partial(study.ScanSetup, voxel_mm=1.25))

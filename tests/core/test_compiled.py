@@ -45,6 +45,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_code_is_compiled_elsewhere_and_kept_until_a_part_or_a_constant_in_another_file_changes(run):
     code = "print(total([1, 2, 3], 1), len(total._machine_code.stats.cache_hits))"
     assert run(code) == ("10.0", "1", NOTICE)
@@ -54,6 +55,7 @@ def test_code_is_compiled_elsewhere_and_kept_until_a_part_or_a_constant_in_anoth
     assert run(HERE + code, factor=3, offset=1) == ("17.0", "0", NOTICE)
 
 
+@pytest.mark.slow
 def test_stored_code_that_is_damaged_is_made_again(run, tmp_path):
     code, variables = "print(total([1, 2, 3], 1))", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert run(HERE + code, **variables) == ("10.0", NOTICE)

@@ -82,6 +82,7 @@ def assert_overlay_is_in_place(document, least_rings):
     assert share_of_outline_on_edges(views) > 0.85
 
 
+@pytest.mark.slow
 def test_the_report_and_an_examination_print_with_the_overlay_in_place_and_every_table(page, out):
     page.uncheck("[data-layer=names]")
     document = printed(page, A4)

@@ -36,6 +36,7 @@ def results(tmp_path):
     return tmp_path / "out"
 
 
+@pytest.mark.slow
 def test_a_person_sees_both_readings_chooses_one_and_takes_that_back(tab, results):  # noqa: F811
     def row():
         (only,) = table(results / "migration.csv")

@@ -23,6 +23,7 @@ def assert_true_motion(row):
     assert [float(row[motion]) for motion in MOTIONS] == pytest.approx(MIGRATION, abs=0.06)
 
 
+@pytest.mark.slow
 def test_corrections_change_the_table_and_survive_a_restart_and_a_batch(tab, flawed):  # noqa: F811
     out, true = flawed.folder / "out", flawed.exposures["12m"]
     with reviewing(tab, out) as page:

@@ -169,6 +169,7 @@ def first_run(tmp_path_factory):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_record_accounts_for_every_difference_and_the_report_for_every_count(first_run, tmp_path, seed):
     trial = first_run.copied(tmp_path)
     trial.out = results = trial.out.rename(tmp_path / "results")

@@ -27,6 +27,7 @@ def clicks_on(centre_mm, radius_mm, *last_mm):
             yield image, *(point_px + 1.4 * (-1) ** number)
 
 
+@pytest.mark.slow
 def test_a_few_clicks_rescue_a_stem_and_a_cup(tab, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.setattr(joint, "find_spheres", lambda *_: [])
     write_cage(tmp_path / "cage.csv", hip_patient("left").cage)

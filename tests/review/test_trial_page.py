@@ -44,6 +44,7 @@ def run(page, results):
     press(page, "Run").wait_for_selector(f"#results:text-is('Examinations: {results}.')", timeout=120_000)
 
 
+@pytest.mark.slow
 def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_path, monkeypatch):
     # Starting a worker costs more than its work, so only the last run has one.
     monkeypatch.setattr(batch, "Processes", lambda _: ThisProcess())

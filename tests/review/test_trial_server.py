@@ -126,6 +126,7 @@ def test_a_run_can_be_stopped_and_holds_edits_off_until_then(address, monkeypatc
     assert edit(address, cells={"group": "A"})[0] == 200
 
 
+@pytest.mark.slow
 def test_the_command_loses_nothing_when_it_is_killed(tmp_path):
     add(tmp_path / "export", "a b")
     arguments = ("rsa", "trial", tmp_path / "trial", "--images", tmp_path / "export", "--no-browser")

@@ -64,6 +64,7 @@ def test_marker_based_migration_on_both_sides(study, undisturbed):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undisturbed_one(study, undisturbed, tmp_path):
     command = "rsa", "batch", study, "--out", tmp_path, "--jobs", 1
 
@@ -96,6 +97,7 @@ def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undist
     assert contents(tmp_path) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.chdir(study.parent)
@@ -161,6 +163,7 @@ class DyingAtSixMonths(Processes):
         super().submit(task, attempt)
 
 
+@pytest.mark.slow
 def test_an_examination_that_kills_its_worker_fails_alone_and_is_tried_again(study, undisturbed, tmp_path, monkeypatch):
     first = variant(study, "first.csv", table(study)[:3])
     with monkeypatch.context() as patch:
