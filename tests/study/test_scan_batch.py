@@ -474,7 +474,7 @@ def test_a_simulated_hip_is_measured_from_its_slices(tmp_path):
         assert (row.tx_mm, row.ty_mm, row.tz_mm) == pytest.approx(pair.migrations[row.implant][:3], abs=0.15)
     wear = table(tmp_path / "out" / "wear.csv")[1]
     assert [float(wear[f"wear_{axis}_mm"]) for axis in "xyz"] == pytest.approx(pair.wear_mm, abs=0.15)
-    assert "confirmed by the anatomy in the scan" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert re.search("confirmed by [^<]*the anatomy in the scan", (tmp_path / "out" / "report.html").read_text("utf-8"))
     page = (tmp_path / "out" / "P1" / "12m" / "exam.html").read_text("utf-8")
     pictures = re.findall(r'<img src="(.*?)"', page)
     assert len(pictures) == 2
