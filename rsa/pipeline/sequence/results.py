@@ -9,6 +9,7 @@ from rsa.core.reprs import block, codes
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
 from rsa.shapes.shape import Shape
+from rsa.tracking.records import BeadBody, BeadPath
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,13 @@ class FrameMotion:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The poses of implants through a sequence.
+    """The poses of implants, and of bones with beads, through a sequence.
 
     Attributes
     ----------
     poses : tuple
-        One row for each frame and implant, failed ones included: `frame` (from 1), `implant`, `status`, `findings`,
+        One row for each frame and each model or body, failed ones included:
+        `frame` (from 1), `implant`, `status`, `findings`,
         `cage_from_model`, `covariance`, `support`, `contour_rms_mm`, `smooth_cage_from_model` and `time_s`.
     motions : tuple
         One row for each frame and each implant but the reference: `frame`, `implant`, `relative_to`, `status`,
@@ -70,6 +72,13 @@ class Track:
         The models that were followed. Of a folder, this is the one that was chosen.
     cameras : tuple of Camera
         One for each view; none if the cage was not found.
+    beads : tuple
+        One path for each bead: `name`, `body`, `status(frame)`, and with a row for each frame `positions_mm`, `sds_mm`,
+        `crossing_errors_mm`, `points_px` and `views`.
+    bodies : mapping of str to bodies of beads
+        Each has its `beads`, their `places_mm` in its own frame, `precision_mm` and `condition_number`.
+    times_s : tuple
+        Each frame's time since the first, or None for each if the times are not known.
     """
 
     poses: tuple[FramePose, ...]
@@ -77,6 +86,9 @@ class Track:
     findings: tuple[Finding, ...]
     models: Mapping[str, Shape]
     cameras: tuple[Camera, ...]
+    beads: tuple[BeadPath, ...] = ()
+    bodies: Mapping[str, BeadBody] = field(default_factory=dict)
+    times_s: tuple[float | None, ...] = ()
 
     def counts(self, implant: str) -> dict[Status, int]:
         """In how many frames an implant has each status.
@@ -94,5 +106,18 @@ class Track:
         return {status: statuses.count(status) for status in Status}
 
     def __repr__(self) -> str:
-        lines = [f"{n!r}: " + ", ".join(f"{k} {status}" for status, k in self.counts(n).items()) for n in self.models]
-        return block(f"Track of {self.poses[-1].frame} frames", *lines, codes(self.findings))
+        counts = {name: self.counts(name) for name in shapes_of(self)}
+        lines = [
+            f"{name!r}: " + ", ".join(f"{n} {status}" for status, n in own.items()) for name, own in counts.items()
+        ]
+        return block(f"Track of {frames_of(self)} frames", *lines, codes(self.findings))
+
+
+def shapes_of(track: Track) -> dict[str, Shape]:
+    """All that has a pose, in the order of each frame's rows: the models, and then the bodies of beads."""
+    return {**track.models, **{name: body.shape for name, body in track.bodies.items()}}
+
+
+def frames_of(track: Track) -> int:
+    """How many frames a track has."""
+    return len(track.times_s) or track.poses[-1].frame

@@ -71,7 +71,8 @@ def track_sequence(
     notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not models[n].has_own_axes]
     if len(cameras) == 1:
         notes.append(Finding(Code.SINGLE_VIEW, Severity.INFO, _ONE_VIEW))
-    return Track(tuple(rows), tuple(motions), (*key_frame.findings, *notes), models, cameras), key_frame
+    findings, times_s = (*key_frame.findings, *notes), timeline.times_s or (None,) * len(frames)
+    return Track(tuple(rows), tuple(motions), findings, models, cameras, times_s=times_s), key_frame
 
 
 def _shared(key_frame: KeyFrame, name: str) -> tuple[Finding, ...]:
