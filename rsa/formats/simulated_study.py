@@ -45,7 +45,7 @@ class StudyWriter:
     """
 
     def __init__(self, folder: Path, cage: Cage | None) -> None:
-        _require_empty(folder)
+        require_empty(folder)
         if cage is not None:
             write_cage(folder / _CAGE, cage)
         self._columns = _SCAN_COLUMNS if cage is None else USUAL_COLUMNS
@@ -132,7 +132,7 @@ def _key(acquisition: Acquisition | ScanDetails, implant: str) -> dict[str, str]
     return dict(zip(_KEY, (acquisition.patient, acquisition.visit, implant), strict=True))
 
 
-def _require_empty(folder: Path) -> None:
+def require_empty(folder: Path) -> None:
     """Raise InputError unless the folder is new or empty."""
     try:
         occupied = folder.exists() and any(folder.iterdir())

@@ -1,0 +1,1 @@
+"""A simulated dynamic examination: two X-ray videos of a knee that bends, with their truth."""
