@@ -1,0 +1,1 @@
+"""A sequence on disk: what was asked for, its run, its results, and its corrections."""

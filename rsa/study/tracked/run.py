@@ -1,0 +1,62 @@
+"""A sequence's inputs, read and checked, and the one way from them to its track."""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from functools import cached_property
+from typing import cast
+
+from rsa.calibration.cage import Cage
+from rsa.core.axes import Side
+from rsa.core.errors import InputError
+from rsa.core.settings import IMAGE_SETTINGS
+from rsa.formats.images.frames import Frames
+from rsa.formats.loading import load_inputs
+from rsa.pipeline.examination import stated_side
+from rsa.pipeline.sequence.records import KeyFrame, StepCache
+from rsa.pipeline.sequence.results import Track
+from rsa.pipeline.sequence.stages import track_sequence
+from rsa.study.running.keys import analysis_key, key_of
+from rsa.study.tracked.request import Choices, Given
+
+
+class SequenceRun:
+    """Raises InputError if a file cannot be used."""
+
+    def __init__(self, given: Given, choices: Choices) -> None:
+        self.given, self.choices = given, choices
+        self.frames = Frames(given.views)
+        images = self.frames.sources(self.frames.readable)
+        self.inputs = load_inputs(
+            images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds
+        )
+        for name, model in self.inputs.models.items():
+            if not model.is_true_surface:
+                raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
+
+    @cached_property
+    def frames_digest(self) -> str:
+        """A hash of every frame's content and place."""
+        return self.frames.digest()
+
+    @cached_property
+    def steps_key(self) -> str:
+        """The key of all that a step's result depends on."""
+        inputs, geometry = self.inputs, self.inputs.geometry
+        digest = hashlib.sha256(
+            pickle.dumps(geometry if isinstance(geometry, Cage) else [c.projection for c in geometry])
+        )
+        for name, model in inputs.models.items():
+            for file, mesh in (inputs.catalogues[name].meshes if name in inputs.catalogues else {"": model}).items():
+                digest.update(ascii((name, file)).encode())
+                digest.update(mesh.triangles.vertices_mm.tobytes() + mesh.triangles.faces.tobytes())
+        settings = [getattr(inputs.settings, name) for name in IMAGE_SETTINGS]
+        return key_of(analysis_key(), digest.hexdigest(), self.frames_digest, settings, inputs.kinds)
+
+    def tracked(self, remember: StepCache, advance: Callable[[], None]) -> tuple[Track, KeyFrame]:
+        """Follow everything through the frames. `advance` is called twice for each."""
+        frames = self.frames
+        side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
+        return track_sequence(
+            self.inputs, frames.read, frames.timeline, frames.readable, side, self.choices.smooth, remember, advance
+        )
