@@ -21,6 +21,7 @@ class CageMatch:
 
     `residual_px` is the bead's distance from the marker's projection. `residual_mm` is a fiducial's distance
     from its mapped image, or the distance of a control's line from the focus; None for the other view's.
+    For an object's marker it is `residual_px` carried back to the marker.
     """
 
     id: str
@@ -68,7 +69,7 @@ def fit_camera(
     camera = camera_through(plane_from_image, focus_mm, frame)
     if refine:
         # No bead counts for more than a typical one: the cage's own errors are the same for all.
-        camera = _refined(camera, cage_mm, seen_px, weights=1 / np.hypot(sd_px[beads], np.median(sd_px[beads])))
+        camera = refined_camera(camera, cage_mm, seen_px, 1 / np.hypot(sd_px[beads], np.median(sd_px[beads])))
     residuals_px = lengths(camera.project(cage_mm) - seen_px)
     matches = []
     for marker, bead, off_px, off_mm in zip(markers, beads, residuals_px.tolist(), residuals_mm.tolist(), strict=True):
@@ -76,7 +77,7 @@ def fit_camera(
     return camera, tuple(matches)
 
 
-def _refined(camera: Camera, cage_mm: Floats, seen_px: Floats, weights: Floats) -> Camera:
+def refined_camera(camera: Camera, cage_mm: Floats, seen_px: Floats, weights: Floats) -> Camera:
     """Return the camera with the least weighted reprojection error, by Gauss-Newton in normalised coordinates."""
     from_cage, from_image = normalising(cage_mm), normalising(seen_px)
     source = np.column_stack([cage_mm, np.ones(len(cage_mm))]) @ from_cage.T

@@ -82,7 +82,7 @@ def fit_distortion(
     relative_noise = np.hypot(sd_px, 2 * np.median(sd_px))
     relative_noise /= np.median(relative_noise)
     # Each marker's two rows: a basis of what a camera can explain, and last the residuals that it cannot.
-    effects = _camera_effects(camera, markers_mm) / np.repeat(relative_noise, 2)[:, None]
+    effects = camera_effects(camera, markers_mm) / np.repeat(relative_noise, 2)[:, None]
     basis = np.linalg.svd(effects, full_matrices=False)[0][:, :11]
     left_px = ((seen_px - camera.project(markers_mm)) / relative_noise[:, None]).ravel()
     left_px -= basis @ (left_px @ basis)
@@ -120,7 +120,7 @@ def _correlation(pattern: Pattern, width_px: float, first_px: Floats, second_px:
     return correlation
 
 
-def _camera_effects(camera: Camera, markers_mm: Floats) -> Floats:
+def camera_effects(camera: Camera, markers_mm: Floats) -> Floats:
     """Return how the markers' images follow each entry of the projection, as (2 markers, 12) of rank 11."""
     points, images = (values - values.mean(0) for values in (markers_mm, camera.project(markers_mm)))
     scaled = np.column_stack([points / points.std(), np.ones(len(points))]) / depths_mm(camera, markers_mm)[:, None]

@@ -7,9 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, positions_mm, serves
+from rsa.calibration.cage import MIN_CONTROLS, MIN_FIDUCIALS, Cage, is_object, positions_mm, serves
 from rsa.calibration.identify import Identification, identify
 from rsa.calibration.names import MarkerName, from_names
+from rsa.calibration.objects.identify import Click
+from rsa.calibration.objects.views import object_views
 from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, finished, fit_view, view_findings
 from rsa.core.arrays import lengths, unit
 from rsa.core.codes import Code
@@ -63,7 +65,8 @@ def calibrate(cage: Cage, beads: Sequence[Sequence[Bead]], *, settings: Settings
     cage : Cage
         The cage in the images.
     beads : sequence of sequences of Bead
-        Those of two images in either order, or of one plate that holds both views.
+        Those of two images in either order, or of one plate that holds both views. An object gives one view
+        for each image.
     settings : Settings
         `method` chooses how a camera is fitted. `head` and `seen_from` settle a symmetric cage.
 
@@ -91,6 +94,10 @@ def calibrate_with_names(
 
     Only readings that agree with the names count, and enough names make a reading by themselves.
     """
+    if is_object(cage):
+        spots = [(name, beads[name.image][name.bead]) for name in names]
+        clicks = [Click(name.image, name.marker, bead.x_px, bead.y_px) for name, bead in spots]
+        return Calibration(*object_views(cage, beads, settings, clicks))
 
     def read(image: int, view: int, taken: Collection[int] = ()) -> list[Identification]:
         """Return the readings of an image as one view: from the names, and by search."""

@@ -27,7 +27,7 @@ def _of_plane(markers: Sequence[CageMarker]) -> Iterator[tuple[CageMarker, str]]
     for marker, to_others_mm in zip(markers, apart_mm, strict=True):
         if to_others_mm.min() < _SAME_PLACE_MM:
             yield marker, f"lies where {markers[to_others_mm.argmin()].id} does"
-    if len(markers) < _LEAST_FOR_A_PLANE:
+    if len(markers) < _LEAST_FOR_A_PLANE or markers[0].role == "object":
         return
     for marker, nearest_mm, off_mm in zip(markers, apart_mm.min(1), _off_plane_mm(points_mm), strict=True):
         if nearest_mm > _FAR_OUT * np.median(apart_mm.min(1)):

@@ -9,6 +9,7 @@ from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
 from rsa.calibration.distortion import Distortion, fit_distortion
 from rsa.calibration.identify import Identification, match_markers
+from rsa.calibration.pincushion import pincushion_findings
 from rsa.core.arrays import rms
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
@@ -90,7 +91,12 @@ def finished(cage: Cage, view: ViewCalibration, beads: Sequence[Bead], classical
 
 
 def view_findings(cage: Cage, view: ViewCalibration, beads: Sequence[Bead]) -> list[Finding]:
-    """Give at most one warning: of too few markers, or of markers that do not fit the cage file."""
+    """Give at most one warning: of distortion, of too few markers, or of markers that do not fit the cage file."""
+    place_of = {marker.id: marker.position_mm for marker in cage.markers}
+    markers_mm = np.array([place_of[match.id] for match in view.matches])
+    seen_px = centres_px([beads[match.bead] for match in view.matches])
+    if distorted := pincushion_findings(view.camera, markers_mm, seen_px, view.image):
+        return distorted
     found = sum(match.residual_mm is not None for match in view.matches)
     listed = len(positions_mm(cage, None, view.view))
     if found < USUAL_SHARE_OF_MARKERS * listed:

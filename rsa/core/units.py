@@ -57,6 +57,7 @@ class UsualSize:
 # Chosen, from the smallest to the largest in use.
 IMPLANT_DIAGONAL = UsualSize("model", 25.0, 800.0, 110.0)  # of the bounding box
 FIDUCIAL_SPAN = UsualSize("cage", 70.0, 1500.0, 330.0)
+OBJECT_SPAN = UsualSize("cage", 50.0, 1000.0, 230.0)
 FOCUS_DISTANCE = UsualSize("camera", 200.0, 5000.0, 1100.0)  # from the patient
 _ANY_IMPLANT = UsualSize("model", 1.0, 2000.0, 110.0)
 

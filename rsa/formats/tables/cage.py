@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 
-from rsa.calibration.cage import Cage, CageMarker, serves
+from rsa.calibration.cage import Cage, CageMarker, Role, serves
 from rsa.core.errors import InputError
-from rsa.core.units import FIDUCIAL_SPAN, mm_per
+from rsa.core.units import FIDUCIAL_SPAN, OBJECT_SPAN, mm_per
 from rsa.formats.files import PathLike, naming, read_text, write_bytes
 from rsa.formats.tables.cells import Numeral
 from rsa.formats.tables.certificate import has_blocks, read_blocks
@@ -24,7 +26,7 @@ def read_cage(path: PathLike, *, unit: str | None = None) -> Cage:
     ----------
     path : path
         A CSV or xlsx file with the columns id, role, view, x, y and z; or a text file or a sheet with a heading
-        and a block of coordinates for each plane.
+        and a block of coordinates for each plane. An object's table needs no view.
     unit : str, optional
         The table's unit: mm, cm, m, in or um. Without one it is millimetres, and an implausible size is refused.
 
@@ -47,7 +49,7 @@ def read_markers(path: Path, unit: str | None) -> list[CageMarker]:
     """Read a table's or a certificate's markers in millimetres, whether or not they make a cage."""
     markers, scale = dict[str, CageMarker](), mm_per(unit)
     try:
-        rows = read_table(path, _COLUMNS)
+        rows = _rows(path)
     except InputError as error:
         if not (lines := _certificate_lines(path, error)):
             raise
@@ -64,11 +66,24 @@ def read_markers(path: Path, unit: str | None) -> list[CageMarker]:
     return list(markers.values())
 
 
+def _rows(path: Path) -> list[Row]:
+    """Read the table's rows. Only an object can do without the column of views."""
+    try:
+        return read_table(path, _COLUMNS)
+    except InputError:
+        with suppress(InputError):
+            rows = read_table(path, [column for column in _COLUMNS if column != "view"])
+            if any(row.optional("role").lower() == "object" for row in rows):
+                return rows
+        raise
+
+
 def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:
     """Make a cage of markers in millimetres. A size that speaks against their file's `unit` is refused."""
-    if own := [m.position_mm for m in markers if serves(m, "fiducial", 1)]:
-        size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
-        FIDUCIAL_SPAN.require("a view's fiducials are {} units across", size, unit)
+    for role, usual, what in (("fiducial", FIDUCIAL_SPAN, "a view's fiducials"), ("object", OBJECT_SPAN, "the markers")):
+        if own := [m.position_mm for m in markers if serves(m, role, 1)]:
+            size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
+            usual.require(what + " are {} units across", size, unit)
     return Cage(tuple(markers))
 
 
@@ -108,12 +123,12 @@ def _in(unit: str | None, mm: float) -> Cell:
 
 def _marker(row: Row, scale: float) -> CageMarker:
     """Read one row's marker. `scale` is the millimetres in the table's unit."""
-    role = row.text("role").lower()
-    if role not in ("fiducial", "control"):
-        raise row.error(f"'role' is {row.text('role')!r}; it must be fiducial or control.")
+    role = next((role for role in get_args(Role) if role == row.text("role").lower()), None)
+    if role is None:
+        raise row.error(f"'role' is {row.text('role')!r}; it must be fiducial, control or object.")
     return CageMarker(
         id=str(row.text("id")),
-        role="fiducial" if role == "fiducial" else "control",
-        view=row.one_or_two("view") if row.optional("view") else None,
+        role=role,
+        view=row.one_or_two("view") if row.optional("view") and role != "object" else None,
         position_mm=(scale * row.number("x"), scale * row.number("y"), scale * row.number("z")),
     )
