@@ -32,7 +32,7 @@ _SIZES = np.geomspace(0.1, 300, 15)  # the field's variance over that of a marke
 
 
 @dataclass(frozen=True, eq=False)
-class Distortion(ReadOnly):
+class ResidualDistortion(ReadOnly):
     """A field of shifts over one image, known from samples at the cage's markers.
 
     `sd_px` is the field's size on each axis, and `width_px` the distance over which it changes. `shifts_px` are the
@@ -71,7 +71,7 @@ class Distortion(ReadOnly):
 
 def fit_distortion(
     camera: Camera, markers_mm: Floats, seen_px: Floats, sd_px: Floats, pixel_mm: float
-) -> Distortion | None:
+) -> ResidualDistortion | None:
     """Fit the field of shifts, or return None where the markers' residuals show no pattern.
 
     `pixel_mm` is a pixel's size at the cage.
@@ -110,7 +110,7 @@ def fit_distortion(
     shifts_px = (left_px - basis @ step).reshape(-1, 2) * relative_noise[:, None]
     field_px, noise_px = np.sqrt(noises_px2[best, size] * np.array([_SIZES[size], 1])).tolist()
     pattern, width_px = options[best]
-    return Distortion(pattern, width_px, field_px, seen_px, shifts_px, noise_px * relative_noise)
+    return ResidualDistortion(pattern, width_px, field_px, seen_px, shifts_px, noise_px * relative_noise)
 
 
 def _correlation(pattern: Pattern, width_px: float, first_px: Floats, second_px: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
-from rsa.calibration.distortion import Distortion, fit_distortion
+from rsa.calibration.distortion import ResidualDistortion, fit_distortion
 from rsa.calibration.identify import Identification, match_markers
 from rsa.core.arrays import rms
 from rsa.core.codes import Code
@@ -34,7 +34,7 @@ class ViewCalibration:
     image: int
     camera: Camera
     matches: tuple[CageMatch, ...]
-    distortion: Distortion | None = None
+    distortion: ResidualDistortion | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matches", Several(self.matches))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.calibration.cage import Cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch
-from rsa.calibration.distortion import Distortion
+from rsa.calibration.distortion import ResidualDistortion
 from rsa.calibration.stereo import Calibration
 from rsa.core.arrays import Floats, Mask, lengths
 from rsa.core.body_name import IGNORE
@@ -36,7 +36,7 @@ class ExaminedView:
     cage_view: int | None = None
     cage_markers: tuple[CageMatch, ...] = ()
     linear_greys: bool = False
-    distortion: Distortion | None = None
+    distortion: ResidualDistortion | None = None
 
     def __post_init__(self) -> None:
         for name in ("beads", "cage_markers"):

@@ -1,4 +1,4 @@
-"""The pinhole camera of one X-ray view."""
+"""The camera of one X-ray view: a pinhole, and any distortion of its image."""
 
 from __future__ import annotations
 
@@ -12,17 +12,20 @@ from numpy.typing import ArrayLike
 from rsa.core.arrays import Floats, lengths, read_only, unit
 from rsa.core.errors import InputError
 from rsa.core.reprs import point
+from rsa.geometry.intensifier import IntensifierDistortion, magnification
 
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """The pinhole camera of one X-ray view. It may be mirrored.
+    """The camera of one X-ray view. It may be mirrored. `project` and `rays` work in pixels of the image as stored.
 
     Attributes
     ----------
     projection : ndarray, shape (3, 4)
         From homogeneous millimetres to pixels. It is scaled so that its last row gives depth in millimetres,
-        which is positive in front of the focus.
+        which is positive in front of the focus. If there is a distortion, its pixels are the undistorted ones.
+    distortion : IntensifierDistortion or None
+        An image intensifier's distortion, from a grid or a camera file. Without one the camera is a pinhole.
 
     Raises
     ------
@@ -31,6 +34,7 @@ class Camera:
     """
 
     projection: Floats
+    distortion: IntensifierDistortion | None = None
 
     def __post_init__(self) -> None:
         matrix = np.array(self.projection, dtype=float)
@@ -63,7 +67,7 @@ class Camera:
         scaled = _homogeneous(self, points)
         pixels = np.empty((*points.shape[:-1], 2))
         np.divide(scaled[:2], scaled[2], out=pixels.reshape(-1, 2).T)
-        return pixels
+        return pixels if self.distortion is None else self.distortion.stored(pixels)
 
     def rays(self, points_px: ArrayLike) -> Floats:
         """Find the rays on which points of the image lie.
@@ -78,6 +82,8 @@ class Camera:
             Unit directions from the focus.
         """
         pixels = np.asarray(points_px, dtype=float)
+        if self.distortion is not None:
+            pixels = self.distortion.undistorted(pixels)
         return unit(pixels @ self._ray_from_pixel[:, :2].T + self._ray_from_pixel[:, 2])
 
     @cached_property
@@ -85,7 +91,12 @@ class Camera:
         return np.linalg.inv(self.projection[:, :3])
 
     def __repr__(self) -> str:
-        return f"<Camera: focus at {point(self.focus_mm, 1)} mm>"
+        return f"<Camera: focus at {point(self.focus_mm, 1)} mm{', with distortion' if self.distortion else ''}>"
+
+
+def pinhole_of(camera: Camera) -> Camera:
+    """Return the camera of the undistorted image."""
+    return camera if camera.distortion is None else Camera(camera.projection)
 
 
 def _homogeneous(camera: Camera, points_mm: Floats) -> Floats:
@@ -108,7 +119,10 @@ def projection_jacobian(camera: Camera, points_mm: Floats) -> Floats:
     """Return the pixels that each point's image moves for each millimetre that it moves, as (..., 2, 3)."""
     rows, scaled = camera.projection[:, :3, None], _homogeneous(camera, points_mm)
     by_rows = (rows[:2] - (scaled[:2] / scaled[2])[:, None] * rows[2]) / scaled[2]
-    return np.ascontiguousarray(by_rows.reshape(6, -1).T).reshape(*points_mm.shape[:-1], 2, 3)
+    jacobian = np.ascontiguousarray(by_rows.reshape(6, -1).T).reshape(*points_mm.shape[:-1], 2, 3)
+    if camera.distortion is None:
+        return jacobian
+    return np.linalg.solve(camera.distortion.jacobian(camera.project(points_mm)), jacobian)
 
 
 def pixel_size_mm(camera: Camera, point_mm: Floats) -> float:
@@ -117,4 +131,7 @@ def pixel_size_mm(camera: Camera, point_mm: Floats) -> float:
     depth_mm = abs(float(depths_mm(camera, point_mm)))
     distance_mm = math.dist(point_mm.tolist(), camera.focus_mm.tolist())
     determinant = abs(float(np.linalg.det(camera.projection[:, :3])))
-    return math.sqrt(depth_mm**3 / (determinant * distance_mm)) if distance_mm else 0.0
+    size_mm = math.sqrt(depth_mm**3 / (determinant * distance_mm)) if distance_mm else 0.0
+    if camera.distortion is None or not size_mm:
+        return size_mm
+    return size_mm / magnification(camera.distortion, camera.project(point_mm))

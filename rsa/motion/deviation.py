@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import blas, block_diag
 from scipy.spatial.distance import cdist
 
-from rsa.calibration.distortion import Distortion
+from rsa.calibration.distortion import ResidualDistortion
 from rsa.core.arrays import Floats, ReadOnly, lengths, robust_sd, unit
 from rsa.geometry.camera import Camera, projection_jacobian
 from rsa.geometry.inverses import lower_inverse
@@ -39,7 +39,7 @@ class Sighting:
     cage_from_model: Rigid
     contours: tuple[Contour, ...]
     cameras: tuple[Camera, ...]
-    distortions: tuple[Distortion | None, ...] = (None, None)
+    distortions: tuple[ResidualDistortion | None, ...] = (None, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsa.calibration.camera_fit import CageMatch
-from rsa.calibration.distortion import Distortion
+from rsa.calibration.distortion import ResidualDistortion
 from rsa.calibration.views import ExaminedView
 from rsa.core.arrays import rms
 from rsa.core.findings import Finding, Status
@@ -134,7 +134,7 @@ def _view(stored: schema.StoredView) -> ExaminedView:
         cage_view=stored.cage_view,
         cage_markers=tuple(CageMatch(**vars(match)) for match in stored.cage_markers),
         linear_greys=stored.linear_greys,
-        distortion=Distortion(**_with_arrays(stored.distortion)) if stored.distortion else None,
+        distortion=ResidualDistortion(**_with_arrays(stored.distortion)) if stored.distortion else None,
     )
 
 
