@@ -67,6 +67,7 @@ class Code(StrEnum):
     FRAME_UNUSABLE = "frame-unusable"
     VIEWS_OUT_OF_STEP = "views-out-of-step"
     FRAME_ORDER = "frame-order"
+    FRAME_TIMES = "frame-times"
     POSE_JUMPS = "pose-jumps"
     POSE_UNVERIFIED = "pose-unverified"
     NO_KNEE_MOTION = "no-knee-motion"

@@ -7,13 +7,18 @@ from rsa.core.errors import InputError
 SIGNATURE_BYTES = 512
 VIDEO_ADVICE = "which cannot be read. Save its frames as a TIFF stack, or as PNG files in a folder, and give that."
 
+_AVI, _MP4, _MATROSKA = rb"RIFF....AVI ", rb"....(ftyp|moov|mdat|wide)", rb"\x1aE\xdf\xa3"
+_HEIF = rb"....ftyp(heic|heix|mif1|avif)"
+_OF_VIDEOS = (
+    "Follow it with rsa track. Where one image is wanted, name a frame: add #1 to the file's name for the first."
+)
 _UNPACK = "Unpack it, and give what it holds."
 _FOLLOW = "which only its own system follows. Give the file or folder that it leads to."
 _KINDS = (
-    (rb"RIFF....AVI ", f"an AVI video, {VIDEO_ADVICE}"),
-    (rb"....ftyp(heic|heix|mif1|avif)", "a HEIF picture, which cannot be read. Export the image as DICOM or TIFF."),
-    (rb"....(ftyp|moov|mdat|wide)", f"an MP4 or QuickTime video, {VIDEO_ADVICE}"),
-    (rb"\x1aE\xdf\xa3", f"a Matroska or WebM video, {VIDEO_ADVICE}"),
+    (_AVI, f"an AVI video. {_OF_VIDEOS}"),
+    (_HEIF, "a HEIF picture, which cannot be read. Export the image as DICOM or TIFF."),
+    (_MP4, f"an MP4 or QuickTime video. {_OF_VIDEOS}"),
+    (_MATROSKA, f"a Matroska or WebM video. {_OF_VIDEOS}"),
     (rb"\0\0\x01[\xb3\xba]|(....)?G.{187}(....)?G.{187}(....)?G", f"an MPEG video, {VIDEO_ADVICE}"),
     (rb"0&\xb2u\x8ef\xcf\x11", f"a Windows Media video, {VIDEO_ADVICE}"),
     (rb"CI,\0|\xed\xfe\0\0N\0o\0r\0p\0i\0x", f"a high-speed camera's video, {VIDEO_ADVICE}"),
@@ -30,6 +35,12 @@ _KINDS = (
     (rb"L\0\0\0\x01\x14\x02\0", f"a Windows shortcut, {_FOLLOW}"),
     (rb"book\0\0\0\0mark", f"a macOS alias, {_FOLLOW}"),
 )
+
+
+def is_video(start: bytes) -> bool:
+    """Whether a file's first bytes are those of a video that can be read. A DICOM preamble may hold anything."""
+    is_other = re.match(_HEIF, start, re.DOTALL) or start[128:132] == b"DICM"
+    return not is_other and any(re.match(signature, start, re.DOTALL) for signature in (_AVI, _MP4, _MATROSKA))
 
 
 def refuse_if_foreign(start: bytes) -> None:

@@ -3,6 +3,8 @@
 import hashlib
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -14,27 +16,37 @@ from rsa.formats.files import sha256
 from rsa.formats.images.moments import in_step
 from rsa.formats.images.reading import DECODER_SAYS, ImageSource, file_and_frame, read_image
 from rsa.formats.images.runs import ViewSource, run_of
+from rsa.formats.images.video.findings import losses
 from rsa.imaging.radiograph import Radiograph
 
 
 class Frames:
     """One view or two, in order and in pairs. Raises InputError if they cannot be used at all.
 
-    `readable` is the index of a frame that can be read in every view. `timeline` says when the frames were taken.
+    `readable` is the index of a frame that can be read in every view. `timeline` says when the frames were taken,
+    at the rate `fps` if that is given. A video stays open until `close`, or until this is dropped.
     """
 
-    def __init__(self, views: Sequence[ViewSource]) -> None:
+    def __init__(self, views: Sequence[ViewSource], fps: float | None = None) -> None:
+        if fps is not None and (isinstance(fps, bool) or not isinstance(fps, Real) or not 0 < fps < np.inf):
+            raise InputError(f"The rate must be a number of frames a second above 0, not {fps!r}.")
         if len(views) not in (1, 2):
             raise InputError(f"A sequence has one or two views, not {len(views)}.")
         runs = [run_of(view, number) for number, view in enumerate(views, start=1)]
-        self._views, self.timeline = in_step(runs)
+        self._views, timeline = in_step(runs, fps)
+        self._videos = [run.video for run in runs]
+        lost = [note for n, run in enumerate(runs, start=1) if run.video for note in losses(run.video.survey, n)]
+        self.timeline = replace(timeline, notes=(*timeline.notes, *lost))
+        # Where one view stalls and the other goes on, the two are of different moments.
+        repeats = [video.survey.repeats if video else set() for video in self._videos]
+        self._stalled = [own - set.intersection(*repeats) for own in repeats]
         self.count = len(self._views[0])
         self._shapes: list[tuple[int, ...]] = []
         causes = []
         # The middle frame sets the size, since an export may begin with a title or a dose report.
         for index in sorted(range(self.count), key=lambda index: abs(index - self.count // 2)):
             try:
-                self._shapes = [_image(view[index]).pixels.shape for view in self._views]
+                self._shapes = [self._image(view, index).pixels.shape for view in range(len(runs))]
                 self.readable = index
                 return
             except InputError as error:
@@ -57,7 +69,7 @@ class Frames:
         for number, (view, shape) in enumerate(zip(self._views, self._shapes, strict=True), start=1):
             source = view[index]
             try:
-                images.append(_image(source))
+                images.append(self._image(number - 1, index))
                 if images[-1].pixels.shape != shape:
                     raise InputError("its size is not that of the other frames.")
             except InputError as error:
@@ -68,6 +80,19 @@ class Frames:
                     Code.FRAME_UNUSABLE, f"This frame of view {number} is no use: {cause}"
                 ) from error
         return images
+
+    def close(self) -> None:
+        """Let go of the videos' files, which Windows would not let anyone move."""
+        for video in filter(None, self._videos):
+            video.close()
+
+    def _image(self, view: int, index: int) -> Radiograph:
+        """Load one frame of one view. A video's losses are among the timeline's notes, and not said again here."""
+        if (video := self._videos[view]) is None:
+            return _still(self._views[view][index])
+        if index in self._stalled[view]:
+            raise InputError("it repeats the frame before, while the other view goes on.")
+        return Radiograph(video.pixels(index), pixel_aspect=video.survey.encoding.pixel_aspect)
 
     def digest(self) -> str:
         """A hash of every frame's content and place."""
@@ -85,7 +110,7 @@ class Frames:
         return digest.hexdigest()
 
 
-def _image(source: ImageSource | None) -> Radiograph:
+def _still(source: ImageSource | None) -> Radiograph:
     """Load one frame, which is None if it is missing."""
     if source is None:
         raise InputError("it is missing, as the numbers of the other frames show.")

@@ -17,8 +17,13 @@ from rsa.pipeline.sequence.timeline import LEAST_LAG, Timeline
 _LISTED = 3
 
 
-def in_step(runs: Sequence[Run]) -> tuple[list[list[ImageSource | None]], Timeline]:
-    """Each view's frames, with None for one that only the other has. Raises InputError if they cannot be paired."""
+def in_step(runs: Sequence[Run], fps: float | None = None) -> tuple[list[list[ImageSource | None]], Timeline]:
+    """Each view's frames, with None for one that only the other has. Raises InputError if they cannot be paired.
+
+    `fps` takes the place of the rate that the files state. Gaps between their frames stay in proportion.
+    """
+    on_times = _on_times(runs, fps)
+    runs = [_at_rate(run, fps) for run in runs] if fps else runs
     first, last = runs[0], runs[-1]
     notes = [f"View {number}: {note}" for number, run in enumerate(runs, start=1) for note in run.notes]
     numbers = first.numbers or last.numbers
@@ -34,12 +39,38 @@ def in_step(runs: Sequence[Run]) -> tuple[list[list[ImageSource | None]], Timeli
     moments = _in_intervals(np.array(numbers or range(len(views[0])), float) if times_s is None else times_s)
     if numbers and (missing := round(_in_intervals(np.array(numbers, float))[-1]) + 1 - len(numbers)) > 0:
         notes.append(f"The numbering leaves out {counted(missing, 'frame')}. The time that they took is allowed for.")
+    if fps and times_s is None:
+        times_s = moments / fps
     timeline = Timeline(
         tuple(moments.tolist()),
         None if times_s is None else tuple(times_s.tolist()),
-        notes=tuple(Finding(Code.FRAME_ORDER, Severity.INFO, note) for note in notes),
+        notes=(*(Finding(Code.FRAME_ORDER, Severity.INFO, note) for note in notes), *on_times),
     )
     return views, _with_lags_of_clocks(timeline, *timed) if len(timed) == 2 else _with_lags_of_numbers(timeline, runs)
+
+
+def _at_rate(run: Run, fps: float) -> Run:
+    """A run whose usual interval is that of the given rate."""
+    if not run.times_s:
+        return run
+    return replace(run, times_s=(run.times_s[0] + _in_intervals(np.array(run.times_s)) / fps).tolist())
+
+
+def _on_times(runs: Sequence[Run], fps: float | None) -> list[Finding]:
+    """Say where the times come from, if a given rate overrules the files' or if they rest on a video's word."""
+    timed = [run for run in runs if run.times_s and len(run.times_s) > 1]
+    rates = list(dict.fromkeys(f"{1 / _usual_interval(np.array(run.times_s)):.5g}" for run in timed))
+    stated = " and ".join(rates)
+    if fps and rates and rates != [f"{fps:.5g}"]:
+        message = f"The times are those of the given {fps:g} frames a second, and not of the {stated} in the files."
+    elif not fps and any(run.video for run in timed):
+        message = (
+            f"The times are those in the files, at {stated} frames a second. A high-speed camera often saves a video at "
+            "a slower rate for playing. If yours does, give the true rate with --fps."
+        )
+    else:
+        return []
+    return [Finding(Code.FRAME_TIMES, Severity.INFO, message)]
 
 
 def _same_ends(first: Sequence[float], second: Sequence[float]) -> bool:
@@ -51,6 +82,7 @@ def _require_alike(first: Run, second: Run) -> None:
     """Refuse views that cannot be paired by their places, as those numbered from different starts must be."""
     numbering = " ".join(_numbering(run) for run in (first, second) if run.numbers)
     if len(first.frames) != len(second.frames):
+        numbering = " ".join([numbering, *(_playing(run) for run in (first, second) if run.video)]).strip()
         raise InputError(
             f"{first.name} has {len(first.frames)} frames and {second.name} has {len(second.frames)}. The two views "
             f"must have the same moments, so remove the frames whose partner is missing. {numbering}".strip()
@@ -62,6 +94,12 @@ def _require_alike(first: Run, second: Run) -> None:
                 f"{first.name} and {second.name}: frames are missing at different places, so the views cannot be "
                 f"paired. {numbering} Remove the frames that have no partner."
             )
+
+
+def _playing(run: Run) -> str:
+    """Describe a video's rate and what is odd about it, since either may explain its length."""
+    rate = f"has {1 / _usual_interval(np.array(run.times_s)):.5g} frames a second" if run.times_s else "states no rate"
+    return " ".join([f"{run.name} {rate}.", *run.notes])
 
 
 def _numbering(run: Run) -> str:

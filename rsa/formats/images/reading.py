@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from rsa.core.errors import InputError
 from rsa.core.limits import MAX_PIXELS
 from rsa.formats.files import PathLike, naming, opened
+from rsa.formats.foreign import SIGNATURE_BYTES, is_video
 from rsa.formats.images import dicom, pictures
 from rsa.formats.images.colours import grey_of
 from rsa.formats.images.header import ImageHeader, Stamps
+from rsa.formats.images.video.reader import Video
 from rsa.imaging.radiograph import Radiograph
 
 ImageSource = PathLike | Radiograph | NDArray[Any]
@@ -33,7 +35,7 @@ def read_image(path: PathLike) -> Radiograph:
     Parameters
     ----------
     path : path
-        A DICOM, PNG, TIFF, BMP or JPEG file. `FILE#3` is the third frame of FILE.
+        A DICOM, PNG, TIFF, BMP or JPEG file. `FILE#3` is the third frame of FILE, which may also be a video.
 
     Returns
     -------
@@ -45,6 +47,12 @@ def read_image(path: PathLike) -> Radiograph:
     InputError
         If the file is missing, damaged, too large or no radiograph.
     """
+    if of_video := _frame_of_video(path):
+        video, header, frame = of_video
+        with closing(video):
+            pixels = video.pixels(frame)
+        with naming(video.path):
+            return Radiograph(pixels, lossy=header.lossy, pixel_aspect=header.pixel_aspect)
     with _image_file(path) as (file, header, frame):
         pixels = (dicom if header.is_dicom else pictures).read_pixels(file, frame)
         told = ("date", "lossy", "patient_key", "side", "pixel_aspect", "may_show_text", "says_linear")
@@ -53,6 +61,8 @@ def read_image(path: PathLike) -> Radiograph:
 
 def read_header(path: PathLike) -> ImageHeader:
     """Read an image's header. It refuses what `read_image` would, as far as the header tells."""
+    if of_video := _frame_of_video(path):
+        return of_video[1]
     with _image_file(path) as (_, header, _):
         return header
 
@@ -65,6 +75,8 @@ def read_stamps(path: Path) -> Stamps:
 
 def read_hospital_id(path: PathLike) -> str:
     """The patient's ID in a DICOM header, for the one file that the user asks to have it in. Else it is empty."""
+    if holds_video(file_and_frame(path)[0]):
+        return ""
     with _image_file(path) as (file, header, _):
         return dicom.hospital_id(file) if header.is_dicom else ""
 
@@ -73,6 +85,29 @@ def file_and_frame(path: PathLike) -> tuple[Path, int | None]:
     """Split `FILE#3` into the file and the frame's number, unless a file has that very name."""
     numbered = re.fullmatch(r"(.+)#([0-9]{1,6})", str(path))
     return (Path(numbered[1]), int(numbered[2])) if numbered and not Path(path).exists() else (Path(path), None)
+
+
+def holds_video(path: Path) -> bool:
+    """Whether a file is a video, by its content. One that cannot be read is none."""
+    try:
+        with opened(path) as file:
+            return is_video(file.read(SIGNATURE_BYTES))
+    except InputError:
+        return False
+
+
+def _frame_of_video(path: PathLike) -> tuple[Video, ImageHeader, int] | None:
+    """The video, its checked header and the frame's index, if the path names one frame of a video."""
+    name, frame = file_and_frame(path)
+    if frame is None or not holds_video(name):
+        return None
+    video = Video(name)
+    survey, encoding = video.survey, video.survey.encoding
+    lossy = encoding.lossy or (encoding.bits > 8 and not encoding.is_read_deep)
+    header = ImageHeader(shape=survey.shape, frames=len(survey.marks), lossy=lossy, pixel_aspect=encoding.pixel_aspect)
+    with naming(name):
+        _check(header, name, frame)
+    return video, header, frame - 1
 
 
 @contextmanager

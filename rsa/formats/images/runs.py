@@ -17,12 +17,15 @@ from rsa.core.reprs import counted
 from rsa.formats.files import PathLike, naming, same_content
 from rsa.formats.images.frame_names import by_names, is_counter, natural_order
 from rsa.formats.images.header import Stamps
-from rsa.formats.images.reading import ImageSource, file_and_frame, read_stamps
+from rsa.formats.images.reading import ImageSource, file_and_frame, holds_video, read_stamps
+from rsa.formats.images.video.findings import order_notes
+from rsa.formats.images.video.reader import Video
 
 ViewSource = PathLike | Sequence[ImageSource] | NDArray[Any]
 
 # Any other file may be a frame, so that a damaged one keeps its place and the later ones their numbers.
 _NO_FRAME = re.compile(r"\..*|dicomdir|.*\.(txt|csv|json|xml|toml|ini|db|log|md|cih|cihx|html|pdf|stl)", re.IGNORECASE)
+_MOST_STILLS = 4  # chosen: so few images beside a video are its grids and calibration, and no run
 _DEEPEST = 8  # chosen: folders within each other around a run. It also ends a loop of links
 
 
@@ -30,7 +33,7 @@ _DEEPEST = 8  # chosen: folders within each other around a run. It also ends a l
 class Run:
     """`numbers` count the frames and `times_s` time them, where names or headers do. `start_s` is by the clock.
 
-    `name` is for errors. The `notes` go into results, and so name no file.
+    `name` is for errors. The `notes` go into results, and so name no file. `video` holds the frames, if one does.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Run:
     times_s: Sequence[float] | None = None
     start_s: float | None = None
     notes: tuple[str, ...] = ()
+    video: Video | None = None
 
 
 def run_of(view: ViewSource, number: int) -> Run:
@@ -74,6 +78,10 @@ def _files_in(view: Path) -> list[Path]:
 
 def _of_file(file: Path) -> Run:
     """Put one file's frames in order."""
+    if holds_video(file):
+        video = Video(file)
+        numbered = [f"{file}#{index + 1}" for index in range(len(video.survey.marks))]
+        return Run(str(file), numbered, None, video.survey.times_s or None, None, order_notes(video.survey), video)
     stamps = read_stamps(file)
     if stamps.is_layered:
         raise InputError(
@@ -101,6 +109,14 @@ def _of_files(folder: Path, files: Sequence[Path]) -> Run:
         with suppress(InputError):
             stamps[file] = read_stamps(file)
     with naming(folder):
+        # Beside the frames of a run, a video is likely a preview of them, and is left out.
+        videos = [file for file in files if file not in stamps and holds_video(file)]
+        if videos and len(stamps) <= max(len(videos), _MOST_STILLS):
+            raise InputError(
+                f"{videos[0].name} is a video, and the folder holds other files too. Give the file of the run that you "
+                "want."
+            )
+        files = [file for file in files if file not in videos]
         if stacks := [file for file in stamps if stamps[file].frames > 1]:
             raise InputError(
                 f"{stacks[0].name} is a whole run of {stamps[stacks[0]].frames} frames, and the folder holds other "
@@ -112,8 +128,8 @@ def _of_files(folder: Path, files: Sequence[Path]) -> Run:
             run = Run(str(folder), *by_names(files))
         elif run.frames != [file for file in files if file in set(run.frames)]:
             run = replace(run, notes=("The frames were put in the order of their headers, not of their names.",))
-    if left_out := len(files) - len(run.frames):
-        why = "as a copy, as damaged, or as named or tagged unlike the frames"
+    if left_out := len(files) + len(videos) - len(run.frames):
+        why = "as a copy, as damaged, as a video, or as named or tagged unlike the frames"
         run = replace(run, notes=(*run.notes, f"Of the folder's files, {left_out} had to be left out, {why}."))
     return run
 

@@ -1,0 +1,1 @@
+"""Videos, which OpenCV decodes with FFmpeg."""

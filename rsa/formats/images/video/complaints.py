@@ -1,0 +1,41 @@
+"""Catch what FFmpeg and OpenCV print. It is noise to a user, and the only sign that a decoder has patched up a frame."""
+
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+_STANDARD_ERROR = 2
+_THEIRS = re.compile(rb"(?m)^(?:\[[^\]\n]* @ (?:0x)?[0-9a-fA-F]+\]|\[ ?(?:WARN|ERROR):|OpenCV:| +Last message).*\n*")
+_COLOURS = re.compile(rb"\x1b\[[0-9;]*m")
+_ONE_AT_A_TIME = threading.RLock()  # a process has one standard error
+
+
+@contextmanager
+def complaints() -> Iterator[list[str]]:
+    """Give a list that holds the libraries' lines once the block has ended. What other threads print is passed on."""
+    lines: list[str] = []
+    with _ONE_AT_A_TIME, ExitStack() as stack:
+        try:
+            usual = os.dup(_STANDARD_ERROR)
+            stack.callback(os.close, usual)
+            caught = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+        except OSError:  # a program without a console, or without a place for temporary files
+            caught = None
+        if caught is None:
+            yield lines
+            return
+        try:
+            os.dup2(caught.fileno(), _STANDARD_ERROR)
+            yield lines
+        finally:
+            os.dup2(usual, _STANDARD_ERROR)
+            caught.seek(0)
+            printed = caught.read()
+            plain = _COLOURS.sub(b"", printed)  # FFmpeg colours its lines if it once saw a terminal
+            lines += [line.decode(errors="replace").strip() for line in _THEIRS.findall(plain)]
+            if others := _THEIRS.sub(b"", plain) if lines else printed:
+                with suppress(OSError):
+                    os.write(_STANDARD_ERROR, others)
