@@ -16,7 +16,8 @@ from rsa.core.findings import Finding, Severity, Status
 def track(
     settings: "rsa.Settings",
     views: Annotated[
-        list[Path], typer.Argument(help="One view or two: a folder of frames, a multi-frame DICOM or a TIFF stack.")
+        list[Path],
+        typer.Argument(help="One view or two: a video, a folder of frames, a multi-frame DICOM or a TIFF stack."),
     ],
     out: Out,
     model: Annotated[
@@ -31,6 +32,9 @@ def track(
         int | None, typer.Option(metavar="FRAMES", help="Add poses smoothed over this odd number of frames.")
     ] = None,
     implant_kind: options.ImplantKinds = None,
+    fps: Annotated[
+        float | None, typer.Option(help="The frames a second at which the run was taken. It overrules the files.")
+    ] = None,
 ) -> None:
     """Follow implants through a moving sequence, in one view or two."""
     try:
@@ -46,6 +50,7 @@ def track(
                 out=out,
                 kinds=named_words(implant_kind, "tray=tibial"),
                 progress=progress,
+                fps=fps,
             )
     except KeyboardInterrupt:
         output.note("Stopped. Run the same command to go on.")

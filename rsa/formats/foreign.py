@@ -10,7 +10,7 @@ VIDEO_ADVICE = "which cannot be read. Save its frames as a TIFF stack, or as PNG
 _AVI, _MP4, _MATROSKA = rb"RIFF....AVI ", rb"....(ftyp|moov|mdat|wide)", rb"\x1aE\xdf\xa3"
 _HEIF = rb"....ftyp(heic|heix|mif1|avif)"
 _OF_VIDEOS = (
-    "Follow it with rsa track. Where one image is wanted, name a frame: add #1 to the file's name for the first."
+    "rsa track takes it as a view. Save its frames as images, or name one frame: add #1 to the path for the first."
 )
 _UNPACK = "Unpack it, and give what it holds."
 _FOLLOW = "which only its own system follows. Give the file or folder that it leads to."

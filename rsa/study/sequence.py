@@ -1,6 +1,7 @@
 """The call that follows a sequence. `rsa.study.tracked` has its parts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 
@@ -32,14 +33,15 @@ def track(
     out: PathLike | None = None,
     kinds: Mapping[str, str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    fps: float | None = None,
 ) -> Track:
     """Follow implants through a moving sequence. No starting pose is needed.
 
     Parameters
     ----------
     views : path, or a sequence of one or two views
-        A view is a folder of frames, ordered by their headers or names, a multi-frame DICOM file, a TIFF stack,
-        a list of images, or an array of shape (frames, rows, columns).
+        A view is a folder of frames, ordered by their headers or names, a video, a multi-frame DICOM file,
+        a TIFF stack, a list of images, or an array of shape (frames, rows, columns).
     cage : path or Cage, optional
         The calibration cage, which is found in one frame and holds for all. Give either this or `cameras`.
     cameras : sequence of path, Camera or 3x4 array
@@ -58,6 +60,8 @@ def track(
         As for `analyze`. A `femoral` and a `tibial` model make a knee.
     progress : callable, optional
         It is told how many steps are done, and how many there are.
+    fps : float, optional
+        The frames a second at which the run was taken. It overrules the files, which may state a rate for playing.
 
     Returns
     -------
@@ -75,7 +79,7 @@ def track(
         cameras=listed(cameras),
         models=models,
     )
-    run = SequenceRun(given, Choices(side=side, smooth=smooth, settings=settings, kinds=kinds))
+    run = SequenceRun(given, Choices(side=side, smooth=smooth, settings=settings, kinds=kinds, fps=fps))
     done = count()
     total = run.frames.count * (2 if out is None else 3)
 
@@ -85,7 +89,8 @@ def track(
             progress(next(done), total)
 
     advance()
-    result = run.tracked(Journal(None, ""), advance)[0] if out is None else _tracked_into(Path(out), run, advance)
+    with closing(run.frames):
+        result = run.tracked(Journal(None, ""), advance)[0] if out is None else _tracked_into(Path(out), run, advance)
     if progress and next(done) <= total:
         progress(total, total)
     return result

@@ -20,6 +20,7 @@ from tests.formats.test_cameras import MAYACAM
 from tests.formats.test_images import PICTURES
 from tests.formats.test_meshes import FILES
 from tests.formats.test_workbooks import book_of, format_numbers, make_strict, merge, study_rows
+from tests.formats.video_files import numbered, write_video
 
 TRIES = int(os.environ.get("RSA_DAMAGED_COPIES", 40))  # of each kind of file
 
@@ -64,6 +65,7 @@ KINDS = {
     **{name: (holding(content), lambda path: load_model(path, "part")) for name, content in FILES.items()},
     **{f"cad-{name}": (holding(data), lambda path: load_model(path, "part")) for name, data in EXAMPLES.items()},
     "stack": (stack, lambda path: rsa.read_image(f"{path}#2")),
+    "video": (lambda path: write_video(path, numbered(3), "FFV1"), lambda path: rsa.read_image(f"{path}#2")),
     "lut": (with_lut, rsa.read_image),
     "merged-strict": (merged_and_strict, read_study),
     "cage": (holding((ROOT / "data" / "synthetic-uniplanar-cage.csv").read_bytes()), rsa.read_cage),

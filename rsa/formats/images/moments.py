@@ -65,8 +65,8 @@ def _on_times(runs: Sequence[Run], fps: float | None) -> list[Finding]:
         message = f"The times are those of the given {fps:g} frames a second, and not of the {stated} in the files."
     elif not fps and any(run.video for run in timed):
         message = (
-            f"The times are those in the files, at {stated} frames a second. A high-speed camera often saves a video at "
-            "a slower rate for playing. If yours does, give the true rate with --fps."
+            f"The times are those in the files, at {stated} frames a second. A high-speed camera often saves a video "
+            "at a slower rate for playing. If yours does, give the true rate with --fps."
         )
     else:
         return []

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from rsa.formats.foreign import SIGNATURE_BYTES, is_video
 from rsa.formats.images import dicom, pictures
 from rsa.formats.images.colours import grey_of
 from rsa.formats.images.header import ImageHeader, Stamps
+from rsa.formats.images.video.decoder import Decoder
 from rsa.formats.images.video.reader import Video
 from rsa.imaging.radiograph import Radiograph
 
@@ -47,12 +49,8 @@ def read_image(path: PathLike) -> Radiograph:
     InputError
         If the file is missing, damaged, too large or no radiograph.
     """
-    if of_video := _frame_of_video(path):
-        video, header, frame = of_video
-        with closing(video):
-            pixels = video.pixels(frame)
-        with naming(video.path):
-            return Radiograph(pixels, lossy=header.lossy, pixel_aspect=header.pixel_aspect)
+    if header := _video_header(path):
+        return _frame_of_video(path, header)
     with _image_file(path) as (file, header, frame):
         pixels = (dicom if header.is_dicom else pictures).read_pixels(file, frame)
         told = ("date", "lossy", "patient_key", "side", "pixel_aspect", "may_show_text", "says_linear")
@@ -61,8 +59,8 @@ def read_image(path: PathLike) -> Radiograph:
 
 def read_header(path: PathLike) -> ImageHeader:
     """Read an image's header. It refuses what `read_image` would, as far as the header tells."""
-    if of_video := _frame_of_video(path):
-        return of_video[1]
+    if header := _video_header(path):
+        return header
     with _image_file(path) as (_, header, _):
         return header
 
@@ -96,18 +94,27 @@ def holds_video(path: Path) -> bool:
         return False
 
 
-def _frame_of_video(path: PathLike) -> tuple[Video, ImageHeader, int] | None:
-    """The video, its checked header and the frame's index, if the path names one frame of a video."""
+def _video_header(path: PathLike) -> ImageHeader | None:
+    """A video's header, if the path names one of its frames. Nothing is decoded, so the count may be wrong."""
     name, frame = file_and_frame(path)
     if frame is None or not holds_video(name):
         return None
-    video = Video(name)
-    survey, encoding = video.survey, video.survey.encoding
+    with closing(Decoder(name)) as decoder:
+        encoding = decoder.encoding
     lossy = encoding.lossy or (encoding.bits > 8 and not encoding.is_read_deep)
-    header = ImageHeader(shape=survey.shape, frames=len(survey.marks), lossy=lossy, pixel_aspect=encoding.pixel_aspect)
+    frames = max(encoding.stated_frames, 1)
+    return ImageHeader(shape=encoding.shape, frames=frames, lossy=lossy, pixel_aspect=encoding.pixel_aspect)
+
+
+def _frame_of_video(path: PathLike, header: ImageHeader) -> Radiograph:
+    """Read the frame of a video that the path names."""
+    name, frame = file_and_frame(path)
+    with closing(Video(name)) as video:
+        with naming(name):
+            _check(replace(header, frames=len(video.survey.marks)), name, frame)
+        pixels = video.pixels((frame or 1) - 1)
     with naming(name):
-        _check(header, name, frame)
-    return video, header, frame - 1
+        return Radiograph(pixels, lossy=header.lossy, pixel_aspect=header.pixel_aspect)
 
 
 @contextmanager

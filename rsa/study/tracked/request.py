@@ -37,6 +37,7 @@ class Choices:
     smooth: int | None = None
     settings: Settings = DEFAULTS
     kinds: Mapping[str, str] | None = None
+    fps: float | None = None
 
     def __post_init__(self) -> None:
         if self.side not in (None, "right", "left"):

@@ -25,7 +25,7 @@ class SequenceRun:
 
     def __init__(self, given: Given, choices: Choices) -> None:
         self.given, self.choices = given, choices
-        self.frames = Frames(given.views)
+        self.frames = Frames(given.views, choices.fps)
         images = self.frames.sources(self.frames.readable)
         self.inputs = load_inputs(
             images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds

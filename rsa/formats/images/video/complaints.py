@@ -1,4 +1,4 @@
-"""Catch what FFmpeg and OpenCV print. It is noise to a user, and the only sign that a decoder has patched up a frame."""
+"""Catch what FFmpeg and OpenCV print. It is noise to a user, but the only sign that a frame was patched up."""
 
 import os
 import re

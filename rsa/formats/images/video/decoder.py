@@ -36,6 +36,7 @@ _TRIES = 64
 class Encoding:
     """What a video's header says. `fps` is None if it states no usable rate, and `turn_deg` is clockwise."""
 
+    shape: tuple[int, int]
     codec: str
     bits: int
     fps: float | None
@@ -87,20 +88,30 @@ class Decoder:
             self._capture.release()
             file.seek(0)
             is_open = self._capture.open(file, cv2.CAP_FFMPEG, options)
+        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
         columns, rows = self._capture.get(cv2.CAP_PROP_FRAME_WIDTH), self._capture.get(cv2.CAP_PROP_FRAME_HEIGHT)
         if not is_open or columns * rows > MAX_PIXELS:
             self.close()
             cause = f"is over the limit of {MAX_PIXELS // 10**6} megapixels" if is_open else "cannot be opened"
             raise InputError(
-                f"{path}: the video {cause}. It may be damaged, cut off, or in a rare codec. Copy it again, or save its "
-                "frames as a TIFF stack."
+                f"{path}: the video {cause}. It may be damaged, cut off, or in a rare codec. Copy it again, or save "
+                "its frames as a TIFF stack."
             )
-        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
 
     def seek(self, frame: int) -> None:
         """Go near a frame. OpenCV reckons by the mean rate, so the next picture may be another."""
         with complaints():
             self._capture.set(cv2.CAP_PROP_POS_FRAMES, frame)
+
+    def key_times_ms(self) -> set[float]:
+        """The times of the pictures that the file marks as standing alone. Nothing can be decoded after this."""
+        times_ms = set()
+        with complaints():
+            self._capture.set(cv2.CAP_PROP_FORMAT, -1)  # packets, as they are stored
+            while self._capture.grab():
+                if self._capture.get(cv2.CAP_PROP_LRF_HAS_KEY_FRAME):
+                    times_ms.add(self._capture.get(cv2.CAP_PROP_POS_MSEC))
+        return times_ms
 
     def next(self) -> Picture | None:
         """Decode the next picture that can be decoded. Returns None at the end."""
@@ -128,6 +139,7 @@ def _encoding_of(capture: cv2.VideoCapture) -> Encoding:
     width, height = capture.get(cv2.CAP_PROP_SAR_NUM), capture.get(cv2.CAP_PROP_SAR_DEN)
     aspect = height / width if min(width, height) > 0 else 1.0
     return Encoding(
+        shape=(int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)), int(capture.get(cv2.CAP_PROP_FRAME_WIDTH))),
         codec=re.sub(rb"[^0-9A-Za-z]", b"", codec).decode(),
         bits=ord(deep[1] or deep[2] or b"\x10") if deep else 8,
         fps=fps if 0 < fps < np.inf else None,

@@ -14,7 +14,7 @@ def order_notes(survey: Survey) -> tuple[str, ...]:
     if encoding.stated_frames > len(survey.marks):
         notes.append(
             f"The video's header counts {encoding.stated_frames} frames, but it holds {len(survey.marks)}. It may have "
-            "been trimmed or cut off."
+            "been trimmed or cut off. If it lost frames on the way, the later ones have too early a time."
         )
     if repeats := survey.repeats:
         notes.append(

@@ -22,7 +22,7 @@ class Video:
     def __init__(self, path: Path) -> None:
         self.path, self.survey = path, survey_of(path)
         self._frame_of = {mark: frame for frame, mark in reversed(list(enumerate(self.survey.marks))) if mark}
-        rows, columns = self.survey.shape
+        rows, columns = self.survey.encoding.shape
         self._room = min(max(_KEPT_PIXELS // (rows * columns), 2), _MOST_KEPT)
         self._kept: dict[int, NDArray[Any]] = {}
         self._decoder: Decoder | None = None

@@ -38,7 +38,6 @@ class Survey:
     """
 
     encoding: Encoding
-    shape: tuple[int, int]
     marks: tuple[Mark | None, ...]
     times_s: tuple[float, ...]
     faults: dict[int, str]
@@ -68,13 +67,15 @@ def _surveyed(path: Path, state: tuple[int, ...]) -> Survey:
         kinds.append(picture.kind)
         suspect.append(picture.is_suspect)
         coloured.append(picture.is_coloured)
-        rows, columns = picture.pixels.shape
     decoder.close()
     if not marks:
         raise InputError(
-            f"{path}: no frame of this video can be decoded. It may be damaged, or in a rare codec such as AV1. Copy it "
-            "again, or save its frames as a TIFF stack."
+            f"{path}: no frame of this video can be decoded. It may be damaged, or in a rare codec such as AV1. Copy "
+            "it again, or save its frames as a TIFF stack."
         )
+    if any(suspect) and set(kinds) == {"I"}:  # FFV1 calls all its pictures so, though most need the one before
+        key_times_ms = Decoder(path).key_times_ms()
+        kinds = ["I" if mark.time_ms in key_times_ms or not key_times_ms else "P" for mark in marks]
     places, times_s = _placed(np.array([mark.time_ms for mark in marks]), decoder.encoding)
     is_irregular = bool(np.mean(suspect) > _QUIRK_SHARE)
     by_frame = dict(zip(places.tolist(), marks, strict=True))
@@ -84,7 +85,7 @@ def _surveyed(path: Path, state: tuple[int, ...]) -> Survey:
     if not is_irregular:
         faults |= {int(place): _DAMAGED for place in places[_spoilt(kinds, suspect)]}
     in_order = tuple(by_frame.get(frame) for frame in frames)
-    return Survey(decoder.encoding, (rows, columns), in_order, tuple(times_s.tolist()), faults, is_irregular)
+    return Survey(decoder.encoding, in_order, tuple(times_s.tolist()), faults, is_irregular)
 
 
 def _spoilt(kinds: Sequence[str], suspect: Sequence[bool]) -> list[bool]:
@@ -98,7 +99,7 @@ def _spoilt(kinds: Sequence[str], suspect: Sequence[bool]) -> list[bool]:
 
 
 def _placed(stamps_ms: Floats, encoding: Encoding) -> tuple[Ints, Floats]:
-    """Each picture's frame, and each frame's time in seconds. At a steady rate, a lost picture leaves its frame empty."""
+    """Each picture's frame, and each frame's time in seconds. At a steady rate, a lost picture leaves a gap."""
     in_turn = np.arange(len(stamps_ms))
     stamps_ms = _mended(stamps_ms)
     since_ms = stamps_ms - stamps_ms[0]
