@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -43,14 +44,20 @@ def load_cameras(sources: Sequence[CameraSource], shapes: Sequence[Sequence[int]
         with naming(sources[0]):
             distance_mm = float(lengths(crossing_mm - cameras[0].focus_mm))
             FOCUS_DISTANCE.require("the focus is {} units from where the beams cross", distance_mm, unit)
-    return [camera if depths_mm(camera, crossing_mm) > 0 else Camera(-camera.projection) for camera in cameras]
+    return [
+        camera if depths_mm(camera, crossing_mm) > 0 else replace(camera, projection=-camera.projection)
+        for camera in cameras
+    ]
 
 
 def _camera(source: CameraSource, shape: Sequence[int], unit: str | None) -> Camera:
     """Return the camera in a file or a 3x4 array, or the one that is given."""
     if isinstance(source, str | os.PathLike):
         return read_camera(source, shape=shape, unit=unit)
-    return source if isinstance(source, Camera) else Camera(source)
+    camera = source if isinstance(source, Camera) else Camera(source)
+    if camera.distortion and camera.distortion.shape != tuple(shape):
+        raise InputError(f"A camera's distortion is for images of shape {camera.distortion.shape}, not {tuple(shape)}.")
+    return camera
 
 
 def _require_unit_of_one(file: str, camera: Camera, unit: str | None) -> None:

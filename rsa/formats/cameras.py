@@ -1,4 +1,4 @@
-"""Cameras as text: a 3x4 projection matrix, XMALab's MayaCam 2, or JointTrack's JT_INTCALIB."""
+"""Cameras as text: our own JSON, a 3x4 projection matrix, XMALab's MayaCam 2, or JointTrack's JT_INTCALIB."""
 
 import re
 from collections.abc import Sequence
@@ -7,65 +7,85 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+from rsa.calibration.grid.lens import lens_distortion
 from rsa.core.arrays import Floats
 from rsa.core.errors import InputError
+from rsa.core.limits import MAX_PIXELS
 from rsa.core.units import mm_per
 from rsa.formats.files import PathLike, naming, read_text, write_bytes
+from rsa.formats.stored.camera import camera_json, parse_camera_json
 from rsa.geometry.camera import Camera
+from rsa.geometry.intensifier import IntensifierDistortion
 
 _MAYACAM_SIZES = {"image size": 2, "camera matrix": 9, "rotation": 9, "translation": 3}
+_LENS_SIZES = (4, 5, 8)  # XMALab writes 8 coefficients, and OpenCV may leave the last ones out
 _JOINTTRACK = ("JT_INTCALIB", "JTA_INTCALIB")
 
 
 def read_camera(path: PathLike, *, shape: Sequence[int] | None = None, unit: str | None = None) -> Camera:
-    """Read a camera from a 3x4 matrix, a MayaCam 2 file or a JointTrack calibration.
+    """Read a camera from a JSON file of `rsa calibrate`, a 3x4 matrix, a MayaCam 2 file or a JointTrack calibration.
 
     Parameters
     ----------
     path : path
         The text file. Anything after `#` on a line is a comment.
     shape : (int, int), optional
-        The rows and columns of its image. A JointTrack file needs them, and a MayaCam is checked against them.
+        The rows and columns of its image. A JointTrack file needs them, and JSON or a MayaCam is checked.
     unit : str, optional
-        The file's unit of length: mm (the default), cm, m, in or um.
+        The file's unit of length: mm (the default), cm, m, in or um. A JSON file is always in mm.
 
     Returns
     -------
     Camera
-        It projects millimetres, whatever the file's unit.
+        It projects millimetres, whatever the file's unit, and has any distortion that the file holds.
 
     Raises
     ------
     InputError
         If the file is not a whole camera, or does not suit the shape.
     """
-    lines = [line.partition("#")[0].strip() for line in read_text(Path(path)).splitlines()]
-    lines = [line.strip(",;").strip() for line in lines if line.strip(",; \t")]
+    text = read_text(Path(path))
+    lines, distortion = _lines(text), None
     with naming(path), np.errstate(all="ignore"):
+        if _is_json(text):
+            stored = parse_camera_json(text)
+            if shape is not None and stored.shape != tuple(shape):
+                raise _other_size(stored.shape[::-1], shape)
+            return stored.camera
         if lines and lines[0].upper().startswith(_JOINTTRACK):
             projection = _jointtrack(lines, shape)
-        elif any(line.lower() in _MAYACAM_SIZES for line in lines):
-            projection = _mayacam(lines, shape)
+        elif _is_mayacam(lines):
+            projection, distortion = _mayacam(lines, shape)
         else:
             rows = [_numbers(line) for line in lines]
             if [len(row) for row in rows] != [4, 4, 4]:
-                raise InputError("a camera file is MayaCam 2, JT_INTCALIB, or three lines of four numbers.")
+                raise InputError("a camera file is JSON, MayaCam 2, JT_INTCALIB, or three lines of four numbers.")
             projection = np.array(rows)
-        return Camera(projection * (1, 1, 1, mm_per(unit)))
+        return Camera(projection * (1, 1, 1, mm_per(unit)), distortion)
 
 
 def write_camera(path: PathLike, camera: Camera, shape: Sequence[int]) -> None:
-    """Write a camera as a MayaCam 2 file, in millimetres and with the image's width first.
+    """Write a camera in millimetres: as JSON if the name ends in `.json`, and else as a MayaCam 2 file.
 
     Parameters
     ----------
     path : path
         The file, which is replaced in one step.
     camera : Camera
-        That of a mirrored image gets a negative focal length in x.
+        In a MayaCam, that of a mirrored image gets a negative focal length in x.
     shape : (int, int)
         The rows and columns of its image.
+
+    Raises
+    ------
+    InputError
+        If the camera has a distortion and the file is to be a MayaCam, which cannot hold it.
     """
+    if Path(path).suffix.lower() == ".json":
+        write_bytes(Path(path), camera_json(camera, shape))
+        return
+    if camera.distortion:
+        raise InputError(f"{path}: a MayaCam cannot hold this camera's distortion. Give a name that ends in .json.")
     intrinsics, rotation = scipy.linalg.rq(camera.projection[:, :3])
     signs = np.sign(np.diagonal(intrinsics))
     signs[0] *= np.sign(np.linalg.det(rotation * signs[:, None]))
@@ -79,8 +99,28 @@ def write_camera(path: PathLike, camera: Camera, shape: Sequence[int]) -> None:
     write_bytes(Path(path), ("\n\n".join(paragraphs) + "\n").encode())
 
 
-def _mayacam(lines: Sequence[str], shape: Sequence[int] | None) -> Floats:
-    """Return the projection matrix of a MayaCam 2 file."""
+def _lines(text: str) -> list[str]:
+    """Return the lines that hold anything, without comments or a spreadsheet's empty cells."""
+    lines = [line.partition("#")[0].strip() for line in text.splitlines()]
+    return [line.strip(",;").strip() for line in lines if line.strip(",; \t")]
+
+
+def _is_json(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def _is_mayacam(lines: Sequence[str]) -> bool:
+    return any(line.lower() in _MAYACAM_SIZES for line in lines)
+
+
+def _other_size(size: Sequence[float], shape: Sequence[int]) -> InputError:
+    """Return the error for a camera of this width and height, beside an image of another shape."""
+    sides = " by ".join(f"{side:g}" for side in size)
+    return InputError(f"the camera is for an image of {sides} pixels, but its image is {shape[1]} by {shape[0]}.")
+
+
+def _mayacam(lines: Sequence[str], shape: Sequence[int] | None) -> tuple[Floats, IntensifierDistortion | None]:
+    """Return the projection matrix of a MayaCam 2 file, and its distortion if it has one."""
     blocks: dict[str, list[float]] = {}
     numbers: list[float] = []
     for line in lines:
@@ -91,17 +131,23 @@ def _mayacam(lines: Sequence[str], shape: Sequence[int] | None) -> Floats:
     for title, count in _MAYACAM_SIZES.items():
         if len(blocks.get(title, ())) != count:
             raise InputError(f"a MayaCam 2 file needs {count} numbers under '{title}'.")
-    if any(blocks.get("undistortion", ())):
-        raise InputError("the camera has distortion. Undistort the images, and delete the file's 'undistortion'.")
     # Programs disagree on whether the width comes first.
     if shape is not None and sorted(blocks["image size"]) != sorted(shape):
-        size = " by ".join(f"{side:g}" for side in blocks["image size"])
-        raise InputError(f"the camera is for an image of {size} pixels, but its image is {shape[1]} by {shape[0]}.")
+        raise _other_size(blocks["image size"], shape)
     rotation = np.reshape(blocks["rotation"], (3, 3))
     if not np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-3):
         raise InputError("the numbers under 'rotation' are not a rotation matrix.")
-    extrinsics = np.column_stack([rotation, blocks["translation"]])
-    return np.asarray(np.reshape(blocks["camera matrix"], (3, 3)) @ extrinsics)
+    intrinsics = np.reshape(blocks["camera matrix"], (3, 3))
+    projection = intrinsics @ np.column_stack([rotation, blocks["translation"]])
+    if not any(lens := blocks.get("undistortion", [])):
+        return projection, None
+    if len(lens) not in _LENS_SIZES or not np.isfinite(lens).all():
+        raise InputError("a MayaCam 2 file with distortion needs 8 numbers under 'undistortion'.")
+    Camera(projection)  # a matrix that has no focus is refused before it is inverted
+    rows, columns = blocks["image size"][::-1] if shape is None else shape
+    if not (min(rows, columns) >= 4 and rows * columns <= MAX_PIXELS):
+        raise InputError("the numbers under 'image size' are no image's.")
+    return projection, lens_distortion(intrinsics, np.array(lens), (int(rows), int(columns)))
 
 
 def _jointtrack(lines: Sequence[str], shape: Sequence[int] | None) -> Floats:

@@ -96,8 +96,8 @@ class IntensifierDistortion:
 
     def stored(self, undistorted_px: ArrayLike) -> Floats:
         """Return where positions (..., 2) of the undistorted image lie in the stored one, by Newton's method."""
-        target_px = np.asarray(undistorted_px, dtype=float)
-        points_px = target_px - self._spline(self._within(target_px))
+        target_px = np.where(np.isfinite(undistorted_px), np.asarray(undistorted_px, dtype=float), np.nan)
+        points_px: Floats = target_px - self._spline(self._within(target_px))
         for _ in range(_NEWTON_STEPS):
             miss_px = self.undistorted(points_px) - target_px
             step_px = np.linalg.solve(self.jacobian(points_px), miss_px[..., None])[..., 0]

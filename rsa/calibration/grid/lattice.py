@@ -93,4 +93,4 @@ def _predicted(sites: Ints, indices: Ints, centres_px: Floats, strengths: Floats
     design = np.concatenate([np.ones((*nearest.shape, 1)), indices[nearest] - sites[:, None]], axis=-1)
     # Neighbours in one line fix no slope across it, and the slight ridge then gives a position that matches nothing.
     fitted = np.linalg.solve(design.mT @ design + 1e-9 * np.eye(3), design.mT @ centres_px[nearest])
-    return fitted[:, 0], np.median(strengths[nearest], axis=1)
+    return np.asarray(fitted[:, 0], float), np.median(strengths[nearest], axis=1)

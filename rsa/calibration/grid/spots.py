@@ -60,7 +60,7 @@ def _spots_at_each_scale(pixels: Floats) -> Iterator[tuple[Floats, Floats, float
             xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, dx, dy) for dx, dy in ((2, 0), (0, 2), (1, 1)))
             mean, spread = (xx + yy) / 2, cv2.magnitude((xx - yy) / 2, xy)
             for curvature in (-mean - spread, mean - spread):
-                centres_px, strengths = _peaks(curvature, 2 * round(scale_px) + 1)
+                centres_px, strengths = _peaks(np.asarray(curvature), 2 * round(scale_px) + 1)
                 yield centres_px * level_px, strengths * scale_px**2, scale_px * level_px * 2**0.5
         level, level_px = np.asarray(cv2.pyrDown(level), np.float32), level_px * 2
 
@@ -81,7 +81,8 @@ def _peaks(response: Floats, window_px: int) -> tuple[Floats, Floats]:
 def _most_regular(centres_px: Floats, strengths: Floats, radius_px: float) -> Spots:
     """Judge the spots above whichever strength leaves the most of them regular. Fainter ones stay as candidates."""
     counts = {int((strengths >= share * strengths[LEAST_POINTS - 1]).sum()) for share in _STRENGTH_SHARES}
-    regular, steps_px = np.zeros(0, bool), np.zeros((0, 2, 2))
+    regular: Mask = np.zeros(0, bool)
+    steps_px: Floats = np.zeros((0, 2, 2))
     for count in sorted(counts):
         judged = _regularity(centres_px[:count])
         if judged[0].sum() < regular.sum():

@@ -14,6 +14,7 @@ from rsa.core.arrays import rms
 from rsa.core.findings import Finding, Status
 from rsa.core.settings import Settings
 from rsa.formats.stored import schema
+from rsa.formats.stored.camera import intensifier_from_record
 from rsa.formats.stored.scan_record import scan_arrays, scan_from_record, scan_record
 from rsa.geometry.camera import Camera
 from rsa.geometry.rigid import Rigid
@@ -70,6 +71,7 @@ def view_record(view: ExaminedView) -> Record:
 
     return vars(view) | {
         "projection": view.camera and view.camera.projection,
+        "intensifier": view.camera and view.camera.distortion,
         "focus_mm": view.camera and view.camera.focus_mm,
         "fiducial_rms_mm": residual_rms("fiducial"),
         "focus_rms_mm": residual_rms("control"),
@@ -125,12 +127,13 @@ def _with_arrays(stored: schema.StoredMarker | schema.StoredDistortion) -> Recor
 
 def _view(stored: schema.StoredView) -> ExaminedView:
     """Rebuild a view."""
+    intensifier = intensifier_from_record(stored.intensifier)
     return ExaminedView(
         image=stored.image,
         shape=stored.shape,
         metal_is_dark=stored.metal_is_dark,
         beads=tuple(Bead(**vars(bead)) for bead in stored.beads),
-        camera=Camera(np.array(stored.projection)) if stored.projection else None,
+        camera=Camera(np.array(stored.projection), intensifier) if stored.projection else None,
         cage_view=stored.cage_view,
         cage_markers=tuple(CageMatch(**vars(match)) for match in stored.cage_markers),
         linear_greys=stored.linear_greys,

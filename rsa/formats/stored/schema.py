@@ -7,7 +7,7 @@ value that it is made from. A new key needs a new version, a default that says w
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, ValidationError
 
 from rsa.core.axes import Side
 from rsa.core.findings import Severity, Status
@@ -15,6 +15,7 @@ from rsa.geometry.rigid import Rigid
 
 EXAM_VERSION = 5
 CORRECTIONS_VERSION = 3
+CAMERA_VERSION = 1
 
 
 def _as_lists(value: Any) -> Any:
@@ -155,6 +156,33 @@ class StoredDistortion(_Stored):
     noise_px: _Vector
 
 
+class StoredGridFit(_Stored):
+    pattern: Literal["hexagonal", "square"]
+    pitch_px: FiniteFloat
+    points: int
+    left_out: int
+    residual_px: FiniteFloat
+    largest_shift_px: FiniteFloat
+    widest_gap_px: FiniteFloat
+
+
+class StoredIntensifier(_Stored):
+    grid: StoredGridFit | None
+    shape: tuple[int, int]
+    cover_px: list[tuple[float, float]]
+    shifts_px: list[list[tuple[float, float]]]
+
+
+class StoredCamera(_Stored):
+    """A camera file."""
+
+    format_version: int
+    shape: tuple[int, int]
+    projection: _Matrix
+    findings: list[StoredFinding] = []
+    distortion: StoredIntensifier | None
+
+
 class StoredCageMarker(_Stored):
     id: str
     role: str
@@ -183,6 +211,7 @@ class StoredView(_Stored):
     fiducial_rms_mm: float | None
     focus_rms_mm: float | None
     distortion: StoredDistortion | None = None  # since version 3
+    intensifier: StoredIntensifier | None = None  # since version 5
     cage_markers: list[StoredCageMarker]
     beads: list[StoredBead]
 

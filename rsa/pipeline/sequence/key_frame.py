@@ -50,6 +50,7 @@ def _analysed(inputs: Inputs, read: ReadFrame, frame: int) -> KeyFrame:
             bool(view.linear_greys),
             tuple(view.camera.projection.ravel().tolist()),
             plate_box_px(view) if one_plate else None,
+            view.camera.distortion,
         )
         for view in exam.views
         if view.camera

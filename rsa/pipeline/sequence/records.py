@@ -9,6 +9,7 @@ import numpy as np
 
 from rsa.core.findings import Finding
 from rsa.geometry.camera import Camera
+from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
@@ -59,10 +60,11 @@ class ViewSetup:
     linear_greys: bool
     projection: Numbers
     box_px: tuple[int, int, int, int] | None
+    distortion: IntensifierDistortion | None = None
 
     @cached_property
     def camera(self) -> Camera:
-        return Camera(np.reshape(self.projection, (3, 4)))
+        return Camera(np.reshape(self.projection, (3, 4)), self.distortion)
 
     def view_of(self, images: Sequence[Radiograph]) -> View:
         """This view of one frame's images."""
