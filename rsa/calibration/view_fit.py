@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.calibration.cage import Cage, plane_from_cage, positions_mm
 from rsa.calibration.camera_fit import CageMatch, fit_camera
-from rsa.calibration.distortion import Distortion, fit_distortion
+from rsa.calibration.distortion import ResidualDistortion, fit_distortion
 from rsa.calibration.identify import Identification, match_markers
 from rsa.calibration.pincushion import pincushion_findings
 from rsa.core.arrays import rms
@@ -35,7 +35,7 @@ class ViewCalibration:
     image: int
     camera: Camera
     matches: tuple[CageMatch, ...]
-    distortion: Distortion | None = None
+    distortion: ResidualDistortion | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matches", Several(self.matches))
