@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import rsa
-from rsa.cli import agreement, archive, examinations, locks, output, scans, sequences, simulations, trials
+from rsa.cli import agreement, archive, cameras, examinations, locks, output, scans, sequences, simulations, trials
 from rsa.cli.ending import SOME_FAILED, UNUSABLE_INPUT
 from rsa.core.errors import InputError
 from rsa.core.machine import collect_garbage_rarely, use_one_thread
@@ -52,7 +52,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     *(trials.trial, trials.init, trials.check, trials.batch, trials.review, trials.share),
     *(locks.lock, locks.verify, agreement.compare),
     *(examinations.analyze, examinations.migration, examinations.markers, examinations.cameras),
-    *(scans.ct, sequences.track, simulations.simulate, simulations.demo),
+    *(cameras.calibrate, scans.ct, sequences.track, simulations.simulate, simulations.demo),
 )
 for _command in _COMMANDS:
     app.command()(_command)

@@ -25,16 +25,16 @@ def calibrate(
     ] = None,
 ) -> None:
     """Make camera files from images of a cage or any object with known markers."""
-    from rsa.report.calibration import PAGE
+    from rsa.report.calibration import PAGE, camera_figures
     from rsa.study.calibrating import calibrate_into
 
-    cameras, figures = calibrate_into(out, images, cage, grid or [], names, settings)
+    cameras = calibrate_into(out, images, cage, grid or [], names, settings)
     output.print_findings(cameras.findings)
     angle = f" The views are {cameras.stereo.angle_deg:.1f} degrees apart." if cameras.stereo else ""
     print(f"Calibration: {cameras.status}.{angle}\n")
     rows = []
-    for view, own in zip(cameras.views, figures, strict=True):
-        distortion = cameras.distortions[view.image - 1]
+    for view in cameras.views:
+        own, distortion = camera_figures(cameras, view), cameras.distortions[view.image - 1]
         of_grid = distortion.grid.residual_px if distortion and distortion.grid else None
         of_camera = (own.markers, own.residual_px, own.residual_mm) if own else (None, None, None)
         rows.append((view.image, len(view.beads), *of_camera, of_grid))

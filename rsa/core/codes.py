@@ -33,6 +33,7 @@ class Code(StrEnum):
     FEW_CAGE_MARKERS = "few-cage-markers"
     CAGE_AMBIGUOUS = "cage-ambiguous"
     CALIBRATION_RESIDUAL = "calibration-residual"
+    DISTORTION_UNDECLARED = "distortion-undeclared"
     VIEWS_DISAGREE = "views-disagree"
     DEPTH_SCALE = "depth-scale"
 
@@ -162,7 +163,7 @@ class Code(StrEnum):
 # What went wrong may pass by itself, so the result is never stored and the next run tries again.
 TRANSIENT = (Code.BAD_INPUT, Code.INTERNAL_ERROR, Code.WORKER_DIED)
 # They come with the cameras, and stay for as long as a correction leaves those as they are.
-OF_CALIBRATION = (Code.CAGE_AMBIGUOUS, Code.CALIBRATION_RESIDUAL, Code.FEW_CAGE_MARKERS)
+OF_CALIBRATION = (Code.CAGE_AMBIGUOUS, Code.CALIBRATION_RESIDUAL, Code.DISTORTION_UNDECLARED, Code.FEW_CAGE_MARKERS)
 # They explain a poor fit by a mix-up of the inputs, which moving the model by hand does not undo.
 OF_MIX_UP = (Code.WRONG_SIZE, Code.WRONG_SIDE, Code.VIEWS_DISAGREE, Code.DEPTH_SCALE)
 # A file of a folder of sizes that has one of these does not fit.

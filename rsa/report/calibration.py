@@ -13,6 +13,7 @@ from rsa.formats.files import Files
 from rsa.formats.images.encoding import jpeg_bytes
 from rsa.geometry.camera import Camera, depths_mm, pixel_size_mm
 from rsa.geometry.intensifier import GridFit
+from rsa.geometry.nearest import nearest
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import Bead, centres_px
 from rsa.pipeline.calibrating import Cameras, matched
@@ -27,14 +28,13 @@ _RESIDUALS_ENLARGED = 50
 
 @dataclass(frozen=True)
 class CameraFigures:
-    """One camera in numbers. `focus_to_image_mm` rests on the header's pixel spacing, if that gives one."""
+    """One camera in numbers."""
 
     markers: int
     residual_px: float
     residual_mm: float
     focus_to_markers_mm: float
     focus_to_image_px: float
-    focus_to_image_mm: float | None
     is_mirrored: bool
 
 
@@ -61,7 +61,7 @@ def calibration_files(cameras: Cameras, images: Sequence[Radiograph]) -> Files:
     page = render(
         "calibration.html",
         cameras=cameras,
-        views=[_shown(cameras, view, images[view.image - 1]) for view in cameras.views],
+        views=[_shown(cameras, view) for view in cameras.views],
         thing="object" if is_object(cameras.cage) else "cage",
         pictures=PICTURES,
         enlarged=_RESIDUALS_ENLARGED,
@@ -72,26 +72,24 @@ def calibration_files(cameras: Cameras, images: Sequence[Radiograph]) -> Files:
     return files | {PAGE: page.encode()}
 
 
-def camera_figures(cameras: Cameras, view: ExaminedView, image: Radiograph) -> CameraFigures | None:
+def camera_figures(cameras: Cameras, view: ExaminedView) -> CameraFigures | None:
     """Sum up a view's camera, if it has one."""
     if view.camera is None:
         return None
     markers_mm, seen_px = map(np.array, zip(*matched(cameras.cage, view).values(), strict=True))
     residuals_px = lengths(view.camera.project(markers_mm) - seen_px)
     rows = view.camera.projection[:, :3]
-    focal_px = float(np.sqrt(abs(np.linalg.det(rows))))
     return CameraFigures(
         markers=len(markers_mm),
         residual_px=rms(residuals_px),
         residual_mm=rms(residuals_px * [pixel_size_mm(view.camera, place_mm) for place_mm in markers_mm]),
         focus_to_markers_mm=float(lengths(view.camera.focus_mm - markers_mm.mean(0))),
-        focus_to_image_px=focal_px,
-        focus_to_image_mm=focal_px * image.pixel_spacing_mm if image.pixel_spacing_mm else None,
+        focus_to_image_px=float(np.sqrt(abs(np.linalg.det(rows)))),
         is_mirrored=is_mirrored(rows),
     )
 
 
-def _shown(cameras: Cameras, view: ExaminedView, image: Radiograph) -> _Shown:
+def _shown(cameras: Cameras, view: ExaminedView) -> _Shown:
     """Gather a view's marks. On a plate, the markers of the other view are left to it."""
     found, camera = matched(cameras.cage, view), view.camera
     residuals_px = {name: seen_px - camera.project(mm) for name, (mm, seen_px) in found.items()} if camera else {}
@@ -102,14 +100,16 @@ def _shown(cameras: Cameras, view: ExaminedView, image: Radiograph) -> _Shown:
         margin_px = 0.08 * np.ptp(points_px, axis=0).max() + 30
         box = box_within(points_px.min(0) - margin_px, points_px.max(0) + margin_px, view.shape)
     distortion = cameras.distortions[view.image - 1]
+    unused_px = _unused_px(cameras, view, camera) if camera else {}
+    gaps_px = nearest(centres_px(view.beads), np.reshape(list(unused_px.values()), (-1, 2)))[0]
     return _Shown(
         view=view,
         box=box,
         grid=distortion.grid if distortion else None,
-        figures=camera_figures(cameras, view, image),
+        figures=camera_figures(cameras, view),
         residuals_px=residuals_px,
-        unused_px=_unused_px(cameras, view, camera) if camera else {},
-        other_beads=[bead for index, bead in enumerate(view.beads) if index not in used],
+        unused_px=unused_px,
+        other_beads=[bead for n, bead in enumerate(view.beads) if n not in used and gaps_px[n] > bead.radius_px],
     )
 
 

@@ -34,7 +34,8 @@ def helix():
 
 
 def plates():
-    near, far = lattice((7, 7, 1), 22.0) + (0, 0, 40), lattice((4, 4, 1), 30.0) - (0, 0, 40)
+    up = np.array([0, 0, 40])
+    near, far = lattice((7, 7, 1), 22.0) + up, lattice((4, 4, 1), 30.0) - up
     return np.vstack([near, far, [(11, 33, 40), (-33, 11, 40), (55, 11, 40)]])
 
 

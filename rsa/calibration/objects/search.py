@@ -1,7 +1,7 @@
 """Rough cameras for an object in any pose, by the alignment method (Huttenlocher and Ullman).
 
-Three markers laid on three beads fix a scaled orthographic camera, up to a reflection in depth. That camera is corrected
-for an assumed perspective, and scored by how near to beads the other markers fall. Every three markers are tried.
+Three markers laid on three beads fix a scaled orthographic camera, up to a reflection in depth. That camera is
+corrected for an assumed perspective, and scored by how near to beads the other markers fall. Every three are tried.
 """
 
 import math

@@ -22,7 +22,7 @@ from rsa.markers.beads import Bead, centres_px, sds_px
 
 _SURE = np.log(1000.0)  # chosen: the log odds of a reading against all the others together
 _MOST_BEADS = 400  # numerical: the clearest
-# Chosen. A residual has to pass both limits, since neither an object nor an intensifier is as exact as a cage on a plate.
+# Chosen. A residual has to pass both limits, since objects and intensifiers are less exact than cages and plates.
 _MAX_RESIDUAL_MM, _MAX_RESIDUAL_PX = 0.1, 0.6
 _MAX_STRETCH = 0.02
 _MAX_CAMERA_SD_MM = 0.1
@@ -156,7 +156,10 @@ def _faults(reading: Reading, view: ViewCalibration, markers_mm: Floats, seen_px
     elif reading.stretch > _MAX_STRETCH:
         fault = f"fit the file only if the image is stretched by {reading.stretch:.0%}"
     elif not FOCUS_DISTANCE.holds(distance_mm):
-        fault, advice = f"put the tube {distance_mm:.0f} mm away", "Check the file's unit, and give it with --cage-unit."
+        fault, advice = (
+            f"put the tube {distance_mm:.0f} mm away",
+            "Check the file's unit, and give it with --cage-unit.",
+        )
     else:
         return []
     return [Finding(code, Severity.WARNING, f"The object's markers in image {view.image + 1} {fault}. {advice}")]

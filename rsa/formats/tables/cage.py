@@ -80,7 +80,10 @@ def _rows(path: Path) -> list[Row]:
 
 def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:
     """Make a cage of markers in millimetres. A size that speaks against their file's `unit` is refused."""
-    for role, usual, what in (("fiducial", FIDUCIAL_SPAN, "a view's fiducials"), ("object", OBJECT_SPAN, "the markers")):
+    for role, usual, what in (
+        ("fiducial", FIDUCIAL_SPAN, "a view's fiducials"),
+        ("object", OBJECT_SPAN, "the markers"),
+    ):
         if own := [m.position_mm for m in markers if serves(m, role, 1)]:
             size = math.hypot(*(max(axis) - min(axis) for axis in zip(*own, strict=True)))
             usual.require(what + " are {} units across", size, unit)
