@@ -1,6 +1,6 @@
 """The page on which a person checks a calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +46,7 @@ class _Shown:
     box: Box
     grid: GridFit | None
     figures: CameraFigures | None
-    residuals_px: dict[str, Floats]
+    residuals_px: Mapping[str, Floats]
     unused_px: dict[str, Floats]
     other_beads: list[Bead]
 

@@ -128,7 +128,7 @@ def _marker(row: Row, scale: float) -> CageMarker:
     """Read one row's marker. `scale` is the millimetres in the table's unit."""
     role = next((role for role in get_args(Role) if role == row.text("role").lower()), None)
     if role is None:
-        raise row.error(f"'role' is {row.text('role')!r}; it must be fiducial, control or object.")
+        raise row.error(f"'role' is {row.text('role')!r}; it must be fiducial or control, or else object.")
     return CageMarker(
         id=str(row.text("id")),
         role=role,
