@@ -13,6 +13,8 @@ from rsa.imaging.intensities import IntensityScale, is_linear, logarithm
 from rsa.imaging.radiograph import Radiograph
 from rsa.markers.beads import Bead, CentreMethod, centres_px
 from rsa.markers.blobs import Blobs, find_blobs, pyramid_of
+from rsa.markers.fit.profiles import WIDE_PX
+from rsa.markers.fit.rings import symmetry_centres_px
 from rsa.markers.prominence import could_be_large_beads
 from rsa.markers.spots import RADIUS_RANGE_PX, Spots
 
@@ -22,6 +24,7 @@ _SURE_OF_POLARITY = 3.0  # in beads
 _POLLED, _CLEAR_LEAD = 40, 12.0  # spots fitted at first, and the lead in beads that settles the polarity
 # Beads too large for a fit in the full image are sought in the coarsest of its pyramid.
 _COARSE, _LEAST_LARGE_PX = 4, 0.85 * RADIUS_RANGE_PX[1]
+_RIM_RADII = 1.25  # where the shadow of such a bead ends
 _LEAST_LARGE_SNR = 12.0  # a disc fitted to a square reaches 10
 # As a share of the intensities' range. A ball of metal that large is nearly opaque, and a skin marker is not.
 _LEAST_LARGE_CONTRAST = 0.15
@@ -67,8 +70,10 @@ def _find_beads(image: Floats, method: CentreMethod) -> Detection:
     likely = [of_sign.take(could_be_large_beads(bright, of_sign, scale)) for bright, of_sign in signed]
     large = _by_sign(coarse, likely, scale)
     dark, bright = (max(fine[is_dark].evidence(), large[is_dark].evidence()) for is_dark in (True, False))
-    beads = fine[dark > bright].beads(method)
-    beads = _with_large(beads, list(map(_enlarged, large[dark > bright].beads(method))), scale)
+    enlarged = list(map(_enlarged, large[dark > bright].beads(method)))
+    if method == "disc":
+        enlarged = _recentred(enlarged, image)
+    beads = _with_large(fine[dark > bright].beads(method), enlarged, scale)
     return Detection(tuple(sorted(beads, key=lambda bead: (bead.y_px, bead.x_px))), dark - bright)
 
 
@@ -106,6 +111,17 @@ def _enlarged(bead: Bead) -> Bead:
     """Carry a bead of the coarsest image over to the full one."""
     x_px, y_px = ((place_px + 0.5) * _COARSE - 0.5 for place_px in (bead.x_px, bead.y_px))
     return replace(bead, x_px=x_px, y_px=y_px, sd_px=_COARSE * bead.sd_px, radius_px=_COARSE * bead.radius_px)
+
+
+def _recentred(beads: list[Bead], image: Floats) -> list[Bead]:
+    """Centre in the full image those beads of the coarsest one that were too small there to have a shape."""
+    chosen = [bead for bead in beads if _LEAST_LARGE_PX < bead.radius_px < _COARSE * WIDE_PX]
+    if not chosen:
+        return beads
+    rims_px = np.array([_RIM_RADII * bead.radius_px for bead in chosen])
+    places_px, _ = symmetry_centres_px(image, centres_px(chosen), rims_px, np.zeros((len(chosen), 2)))
+    moved = {bead: replace(bead, x_px=x, y_px=y) for bead, (x, y) in zip(chosen, places_px.tolist(), strict=True)}
+    return [moved.get(bead, bead) for bead in beads]
 
 
 def polarities(detections: Sequence[Detection]) -> list[tuple[bool, ...]]:

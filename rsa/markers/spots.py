@@ -214,6 +214,9 @@ class Spots:
         on_edge = fit.on_edges(self._blobs.centres_px[self._fitted[doubtful]])
         to_beat = np.where(self._good[doubtful], _BETTER_FIT * _misfit(rough), np.inf)
         could_be_on_edge = like_a_bead(on_edge, _ON_EDGE_MIN_SNR) & (on_edge.sd_px < _MAX_SD_PX)
+        # A step can trim an oval to a disc, and moves its centre in doing so.
+        whole = discs.take(self._good & _is_whole(discs))
+        could_be_on_edge &= (lengths(on_edge.centres_px[:, None] - whole.centres_px) > whole.radii_px / 2).all(1)
         edge_misfit = np.where(could_be_on_edge, _misfit(on_edge), np.inf)
         is_pair = like_a_bead(first) & like_a_bead(second) & (_misfit(first) < np.minimum(to_beat, edge_misfit))
         is_pair &= are_two(first, second, rough, typical.radius_px)
@@ -284,6 +287,11 @@ def _misfit(discs: Discs) -> Floats:
 def _is_round(discs: Discs, slack: float = 1) -> Mask:
     """Tell which discs have a rim that swings no more than a bead's."""
     return discs.lopsided_px <= slack * (_LOPSIDED_RADII * discs.radii_px + _LOPSIDED_PX)
+
+
+def _is_whole(discs: Discs) -> Mask:
+    """Tell which wide discs are round or oval, with no dent. A dent has three waves a turn as well as two."""
+    return discs.are_wide & (lengths(discs.waves_px[:, 2:]) <= _LOPSIDED_RADII * discs.radii_px + _LOPSIDED_PX)
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> Mask:
