@@ -6,9 +6,9 @@ import numpy as np
 _SAMPLES = 3  # along a pixel's side
 
 
-def balls_image(radius_px, seed, *, count=4, oval=0.0, uneven=0.0, gamma=1.0, photons=2500):
+def balls_image(radius_px, seed, *, count=4, pitch_radii=8, oval=0.0, uneven=0.0, gamma=1.0, photons=2500):
     """Dark balls in 8 bits, `count` by `count`, and their centres. Each is oval by up to `oval`, its own way."""
-    rng, pitch_px = np.random.default_rng(seed), round(8 * radius_px)
+    rng, pitch_px = np.random.default_rng(seed), round(pitch_radii * radius_px)
     y, x = np.indices((count * pitch_px,) * 2)
     centres_px = (np.argwhere(np.ones((count, count))) + 0.5) * pitch_px + rng.uniform(-3, 3, (count**2, 2))
     background = np.exp(uneven * (np.sin(x / 37) + np.sin(y / 41) + 0.3 * np.sin((x - y) / 9)))

@@ -36,6 +36,11 @@ def test_a_centre_is_found_from_any_side_on_a_slope_and_near_the_border(sign, st
     np.testing.assert_allclose(found_px, true_px, atol=0.04)
 
 
+def test_a_large_ball_is_found_with_others_all_round_it():
+    image, true_px = balls_image(16, 1, count=5, pitch_radii=4.7)
+    assert np.abs(errors_px(centres_px(detect(Radiograph(image), "disc").beads), true_px)).max() < 0.1
+
+
 def test_a_neighbour_does_not_pull_a_wide_bead():
     true_px = np.array([[25.3, 30.6], [46.0, 33.1]])
     image = spheres_image(true_px, 9, (60, 72), noise=1).astype(np.float32)
