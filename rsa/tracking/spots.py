@@ -1,0 +1,128 @@
+"""The spots of one frame that could be beads.
+
+The full detector is too slow for every frame, so it surveys a few. It tells what the beads look like, and vouches for
+spots. The other frames get one filter at the beads' size, which misses little and lets much else through. Two views
+and time sort that out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from rsa.core.arrays import Floats, Mask, inside_image, lengths
+from rsa.markers.beads import Bead, centres_px, sds_px
+from rsa.markers.fit.profiles import fit_discs
+
+X, Y, SD, RADIUS, SURE = range(5)  # the columns of a table of spots
+
+_SIGMA_RADII, _LEAST_SIGMA_PX = 0.7, 1.2  # physics: the filter that answers most to a disc; numerical: its least width
+_NOISE_BLOCK_PX = 16  # numerical
+_SPOTS_A_BEAD, _SPARE_SPOTS = 3, 20  # numerical: how many spots of a frame are fitted
+# Tuned on the real videos of a pig, and on the simulated sequences.
+_LEAST_SCORE, _LEAST_SNR = 2.5, 2.5
+_FAINTEST = 0.3  # of a faint bead's contrast
+_SIZES = (0.5, 1.7)  # of the smallest bead's radius, and of the largest's
+_LEAST_SD_PX = 0.005  # numerical
+
+
+@dataclass(frozen=True)
+class Look:
+    """What one view's beads look like: the radii of a small and a large one, a faint one's contrast, and how many."""
+
+    radii_px: tuple[float, float]
+    contrast: float
+    count: int
+
+    @classmethod
+    def of(cls, beads_by_frame: Sequence[Sequence[Bead]]) -> "Look":
+        """The look of the beads of several frames."""
+        beads = [bead for own in beads_by_frame for bead in own]
+        small_px, large_px = np.percentile([bead.radius_px for bead in beads], (10, 90)).tolist()
+        faint = float(np.percentile([bead.contrast for bead in beads], 20))
+        return cls((small_px, large_px), faint, max(map(len, beads_by_frame)))
+
+
+@dataclass(frozen=True, eq=False)
+class SpotTable:
+    """Every frame's spots, as (frames, views, spots, columns) with NaN after each view's last."""
+
+    values: Floats
+
+    @classmethod
+    def of(cls, frames: Sequence[Sequence[Floats]]) -> "SpotTable":
+        """Stack each frame's two tables. One row more than the longest stays empty, so that -1 stands for no spot."""
+        most = max(len(spots) for views in frames for spots in views)
+        values = np.full((len(frames), 2, most + 1, SURE + 1), np.nan)
+        for frame, views in enumerate(frames):
+            for view, spots in enumerate(views):
+                values[frame, view, : len(spots)] = spots
+        return cls(values)
+
+    @property
+    def frames(self) -> int:
+        return len(self.values)
+
+    def of_seen(self, seen: np.ndarray) -> Floats:
+        """The rows of the spots that `seen`, of shape (..., frames, views), gives by their indices."""
+        rows: Floats = self.values[np.arange(self.frames)[:, None], np.arange(2), seen]
+        return rows
+
+
+def find_spots(bright: Floats, look: Look, surveyed: Sequence[Bead] | None = None) -> Floats:
+    """The table of one image's spots, in which metal is bright.
+
+    `SURE` is 1 for those among the `surveyed` beads and 0 for the others, or NaN if the frame was not surveyed.
+    """
+    radius_px = float(np.sqrt(np.prod(look.radii_px)))
+    spots = fitted_spots(bright, _peaks_px(bright, radius_px, _SPOTS_A_BEAD * look.count + _SPARE_SPOTS), look)
+    if surveyed is None:
+        return spots
+    is_near = lengths(spots[:, None, :2] - centres_px(surveyed)) < radius_px
+    # Where the detector has parted two beads that touch, its two take the place of the one spot.
+    spots[:, SURE], is_one = is_near.any(1), is_near.sum(1) < 2
+    radii_px = [bead.radius_px for bead in surveyed]
+    detected = np.column_stack([centres_px(surveyed), sds_px(surveyed), radii_px, np.ones(len(surveyed))])
+    return np.vstack([spots[is_one], detected[~is_near[is_one].any(0)]])
+
+
+def fitted_spots(bright: Floats, starts_px: Floats, look: Look) -> Floats:
+    """The table of the spots at these places that are like the view's beads, each of them once."""
+    if not len(starts_px):
+        return np.empty((0, SURE + 1))
+    radius_px = float(np.sqrt(np.prod(look.radii_px)))
+    discs = fit_discs(bright, starts_px, np.full(len(starts_px), radius_px))
+    is_like = (discs.radii_px > _SIZES[0] * look.radii_px[0]) & (discs.radii_px < _SIZES[1] * look.radii_px[1])
+    is_like &= discs.contrasts > np.maximum(_FAINTEST * look.contrast, _LEAST_SNR * discs.residual_rms)
+    is_like &= (lengths(discs.centres_px - starts_px) < radius_px + 1) & (discs.sd_px < radius_px)
+    discs = discs.take(is_like & inside_image(discs.centres_px, bright.shape, discs.radii_px))
+    if not len(discs.sd_px):
+        return np.empty((0, SURE + 1))
+    # A slanting beam stretches every shadow alike, which moves no centre. Whatever else has dented a rim does.
+    stretch = np.median(discs.waves_px[: look.count, :2] / discs.radii_px[: look.count, None], axis=0)
+    sd_px = np.hypot(discs.sd_px, discs.rounded(stretch).lopsided_px).clip(_LEAST_SD_PX)
+    spots = np.column_stack([discs.centres_px, sd_px, discs.radii_px, np.full(len(sd_px), np.nan)])
+    is_repeat: Mask = np.tril(lengths(spots[:, None, :2] - spots[:, :2]) < radius_px, -1).any(1)
+    return spots[~is_repeat]
+
+
+def _peaks_px(bright: Floats, radius_px: float, most: int) -> Floats:
+    """The places that stand out most from their noise and curve down in every direction, as no edge or wire does."""
+    sigma_px = max(_SIGMA_RADII * radius_px, _LEAST_SIGMA_PX)
+    step = int(sigma_px / _LEAST_SIGMA_PX)
+    rows, columns = (size // step for size in bright.shape)
+    image = np.asarray(bright[: rows * step, : columns * step], np.float32)
+    binned = cv2.resize(image, (columns, rows), interpolation=cv2.INTER_AREA) if step > 1 else image
+    smooth = cv2.GaussianBlur(binned, (0, 0), sigma_px / step)
+    along_x, along_y, across = (cv2.Sobel(smooth, -1, *orders) for orders in ((2, 0), (0, 2), (1, 1)))
+    bend = -(along_x + along_y) - cv2.magnitude(along_x - along_y, 2 * across)
+    blocks = (max(columns // _NOISE_BLOCK_PX, 1), max(rows // _NOISE_BLOCK_PX, 1))
+    noise = cv2.blur(cv2.resize(np.abs(across), blocks, interpolation=cv2.INTER_AREA), (3, 3))
+    y, x = np.divmod(np.flatnonzero((bend > 0) & (bend == cv2.dilate(bend, np.ones((5, 5), np.uint8)))), columns)
+    around = noise[y * blocks[1] // rows, x * blocks[0] // columns]
+    # Where the image is burnt out or masked, there is no noise to stand out from.
+    scores = bend[y, x] / (3 * around + 0.1 * noise.mean() + 1e-12)
+    best = np.argsort(-scores, kind="stable")[: min(most, int((scores > _LEAST_SCORE).sum()))]
+    peaks_px: Floats = (np.column_stack([x[best], y[best]]) + 0.5) * step - 0.5
+    return peaks_px
