@@ -2,12 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, ReadOnly
 from rsa.core.findings import Finding, Status, status_of
 from rsa.shapes.mesh import Mesh
+from rsa.shapes.symmetry import Symmetry
+
+
+class BeadShape(Mesh):
+    """Stands in for a model. Its vertices are a body's beads, and its centre is the body's origin."""
+
+    @classmethod
+    def of(cls, places_mm: Floats) -> "BeadShape":
+        """The shape of beads at these places."""
+        fan = [(0, bead - 1, bead) for bead in range(2, len(places_mm))]
+        return cls(places_mm, np.array(fan), np.zeros(3))
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return Symmetry(self.centre_mm, np.empty((0, 3)))
 
 
 @dataclass(frozen=True)
@@ -66,3 +82,4 @@ class BeadBody(ReadOnly):
     axes: str
     precision_mm: float
     condition_number: float
+    is_anatomical: bool = False

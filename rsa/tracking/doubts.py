@@ -1,0 +1,91 @@
+"""What the beads' rays say against the cameras, the timing of the two views, and the pairing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rsa.core.arrays import Floats, Mask, lengths, unit
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity
+from rsa.tracking.rigid_paths import medians
+from rsa.tracking.stereo import Stereo
+
+# Chosen, as for an examination: the typical crossing-line error must be both large and far beyond its noise.
+_CROSSING_MM, _CROSSING_SDS = 0.1, 3.0
+_LEAST_LAG, _LAG_EXPLAINS = 0.2, 0.7  # chosen: in frames, and the share of the crossing-line errors' squares
+_LEAST_COMPARED = 10  # chosen
+_CLEARLY_WORSE, _LEAST_CROSSING_PX = 2.0, 0.05  # chosen: for the other pairing of two beads' shadows
+_JUMP_RATIO, _JUMP_PX = 8.0, 3.0  # chosen: a jump is both so many times a bead's usual bend, and so far
+
+
+def stereo_doubts(points_px: Floats, stereo: Stereo, moments: Floats) -> list[Finding]:
+    """Warn if the rays miss each other, for the beads' shadows as (beads, frames, views, 2)."""
+    first, second = _rays(points_px, stereo)
+    misses_mm = _signed_misses_mm(first, second, stereo)
+    # How the miss would change if the second view were one frame later.
+    by_lag_mm = (_signed_misses_mm(first[:, 1:-1], second[:, 2:], stereo) - misses_mm[:, 1:-1]) / np.diff(moments)[1:]
+    by_lag_mm += (misses_mm[:, 1:-1] - _signed_misses_mm(first[:, 1:-1], second[:, :-2], stereo)) / np.diff(moments)[:-1]
+    is_known = np.isfinite(by_lag_mm)
+    if is_known.sum() < _LEAST_COMPARED:
+        return []
+    missed_mm, slopes_mm = misses_mm[:, 1:-1][is_known], by_lag_mm[is_known] / 2
+    lag = float(missed_mm @ slopes_mm / (slopes_mm @ slopes_mm + 1e-12))
+    if abs(lag) > _LEAST_LAG and lag**2 * (slopes_mm @ slopes_mm) > _LAG_EXPLAINS * (missed_mm @ missed_mm):
+        message = (
+            f"The beads' rays would meet if view 2 were {abs(lag):.1f} frames {'earlier' if lag > 0 else 'later'} in "
+            "the motion. Check that both views start together, and are exposed at the same moments."
+        )
+        return [Finding(Code.VIEWS_OUT_OF_STEP, Severity.WARNING, message)]
+    crossing_mm = float(np.median(np.abs(missed_mm)))
+    noise_mm = float(np.nanmedian(np.abs(np.diff(misses_mm)))) / np.sqrt(2)
+    if crossing_mm > max(_CROSSING_MM, _CROSSING_SDS * noise_mm):
+        message = (
+            f"The beads' rays miss each other by a median of {crossing_mm:.2f} mm. Check that the cameras are those of "
+            "this recording, and that no tube has moved. An image intensifier needs a grid."
+        )
+        return [Finding(Code.VIEWS_DISAGREE, Severity.WARNING, message)]
+    return []
+
+
+def unsure_pairs(points_px: Floats, stereo: Stereo, names: Sequence[str]) -> dict[int, Finding]:
+    """The beads that share an epipolar line with another throughout, so that their second views might be swapped."""
+    first, second = _rays(points_px, stereo)
+    own_mm2, doubts = np.square(_signed_misses_mm(first, second, stereo)), {}
+    for bead in range(len(names)):
+        swapped_mm2 = np.square(_signed_misses_mm(first[bead], second, stereo))
+        swapped_mm2 += np.square(_signed_misses_mm(first, second[bead], stereo))
+        is_shared = np.isfinite(swapped_mm2)
+        kept_mm2 = own_mm2[bead] + own_mm2 + 2 * (_LEAST_CROSSING_PX * stereo.pixel_mm) ** 2
+        is_as_good = np.nansum(swapped_mm2, 1) < _CLEARLY_WORSE**2 * np.nansum(kept_mm2, 1)
+        is_as_good &= is_shared.sum(1) > np.isfinite(own_mm2[bead]).sum() / 2
+        if others := [names[other] for other in np.flatnonzero(is_as_good) if other != bead]:
+            message = (
+                f"{names[bead]} and {others[0]} lie on one epipolar line all the time, so their shadows in the two "
+                "views could pair the other way. Check them in the pictures."
+            )
+            doubts[bead] = Finding(Code.SHARED_EPIPOLAR_LINE, Severity.WARNING, message, facts=others[0])
+    return doubts
+
+
+def jumps_of(points_px: Floats, moments: Floats) -> Mask:
+    """Where (beads, frames) a bead's shadows lie far from the line between those of the frames around."""
+    share = ((moments[1:-1] - moments[:-2]) / (moments[2:] - moments[:-2]))[:, None, None]
+    between_px = points_px[:, :-2] + share * (points_px[:, 2:] - points_px[:, :-2])
+    off_px = lengths(points_px[:, 1:-1] - between_px).max(2)
+    limits_px = np.maximum(_JUMP_RATIO * medians(off_px), _JUMP_PX)
+    return np.pad(off_px > limits_px[:, None], ((0, 0), (1, 1)))
+
+
+def _rays(points_px: Floats, stereo: Stereo) -> list[Floats]:
+    """Each view's rays (beads, frames, 3), with NaN where it has no shadow."""
+    rays = [np.full((*points_px.shape[:2], 3), np.nan) for _ in stereo.cameras]
+    for view, camera in enumerate(stereo.cameras):
+        is_seen = np.isfinite(points_px[:, :, view, 0])
+        rays[view][is_seen] = camera.rays(points_px[is_seen][:, view])
+    return rays
+
+
+def _signed_misses_mm(first: Floats, second: Floats, stereo: Stereo) -> Floats:
+    """The crossing-line errors of two views' rays, with a sign for which passes above."""
+    misses_mm: Floats = unit(np.cross(first, second)) @ (stereo.cameras[1].focus_mm - stereo.cameras[0].focus_mm)
+    return misses_mm
