@@ -21,8 +21,9 @@ def track(
     ],
     out: Out,
     model: Annotated[
-        list[str], typer.Option(metavar="[NAME=]FILE", help="A mesh or STEP file, or a folder of sizes; repeatable.")
-    ],
+        list[str] | None,
+        typer.Option(metavar="[NAME=]FILE", help="A mesh or STEP file, or a folder of sizes; repeatable."),
+    ] = None,
     cage: options.CageFile = None,
     camera: Annotated[list[Path] | None, typer.Option(help="One per view, in place of a cage.")] = None,
     side: Annotated[
@@ -35,15 +36,21 @@ def track(
     fps: Annotated[
         float | None, typer.Option(help="The frames a second at which the run was taken. It overrules the files.")
     ] = None,
+    beads: Annotated[bool, typer.Option(help="Look for beads, and follow the bones that they mark.")] = True,
+    labels: Annotated[Path | None, typer.Option(help="A table of clicks that name the bodies of beads.")] = None,
+    body_axes: Annotated[Path | None, typer.Option(help="A table that gives bodies anatomical axes.")] = None,
+    relative_to: Annotated[
+        list[str] | None, typer.Option(metavar="BODY", help="The reference for all motions; repeatable.")
+    ] = None,
 ) -> None:
-    """Follow implants through a moving sequence, in one view or two."""
+    """Follow beads and implants through a moving sequence."""
     try:
         with output.progress_bar("Tracking") as progress:
             result = rsa.track(
                 views,
                 cage=cage,
                 cameras=camera or [],
-                models=named_models(model),
+                models=named_models(model or []),
                 side=side.value if side else None,
                 smooth=smooth,
                 settings=settings,
@@ -51,6 +58,10 @@ def track(
                 kinds=named_words(implant_kind, "tray=tibial"),
                 progress=progress,
                 fps=fps,
+                beads=beads,
+                labels=labels,
+                body_axes=body_axes,
+                relative_to=relative_to or (),
             )
     except KeyboardInterrupt:
         output.note("Stopped. Run the same command to go on.")
@@ -63,5 +74,17 @@ def track(
                 alike.setdefault((row.implant, finding.code), []).append((row.frame, finding))
     for (frame, first), *later in alike.values():
         output.print_findings([first], f"frame {frame}" + (f" and {len(later)} more," if later else ""))
-    output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
-    finish([finding for row in result.poses for finding in row.findings], out, "track.html")
+    if result.models:
+        output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
+    if result.bodies:
+        bodies = [(n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()]
+        output.print_table(("body", "beads", "precision_mm", *Status), bodies)
+    if alone := [path.name for path in result.beads if not path.body]:
+        output.note(f"These beads move with no body: {', '.join(alone)}.")
+    # A bead that is hidden for a while is the usual thing, so only its doubts count.
+    of_beads = [
+        f for path in result.beads for own in path.findings.values() for f in own if f.severity is Severity.WARNING
+    ]
+    finish(
+        [*result.findings, *of_beads, *(finding for row in result.poses for finding in row.findings)], out, "track.html"
+    )

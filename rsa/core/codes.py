@@ -72,6 +72,10 @@ class Code(StrEnum):
     POSE_JUMPS = "pose-jumps"
     POSE_UNVERIFIED = "pose-unverified"
     NO_KNEE_MOTION = "no-knee-motion"
+    BEAD_UNSEEN = "bead-unseen"
+    AXES_UNUSED = "axes-unused"
+    NO_SUCH_BODY = "no-such-body"
+    SIDE_UNKNOWN = "side-unknown"
 
     # Beads and migration.
     LABEL_UNUSED = "label-unused"

@@ -26,7 +26,7 @@ def track(
     *,
     cage: PathLike | Cage | None = None,
     cameras: Sequence[CameraSource] = (),
-    models: Mapping[str, ModelSource],
+    models: Mapping[str, ModelSource] | None = None,
     side: Side | None = None,
     smooth: int | None = None,
     settings: Settings = DEFAULTS,
@@ -34,8 +34,12 @@ def track(
     kinds: Mapping[str, str] | None = None,
     progress: Callable[[int, int], None] | None = None,
     fps: float | None = None,
+    beads: bool = True,
+    labels: PathLike | None = None,
+    body_axes: PathLike | None = None,
+    relative_to: str | Sequence[str] = (),
 ) -> Track:
-    """Follow implants through a moving sequence. No starting pose is needed.
+    """Follow implants, and bones with beads, through a moving sequence. No starting pose or click is needed.
 
     Parameters
     ----------
@@ -46,7 +50,7 @@ def track(
         The calibration cage, which is found in one frame and holds for all. Give either this or `cameras`.
     cameras : sequence of path, Camera or 3x4 array
         One camera for each view, in the same order.
-    models : mapping of str to path, trimesh.Trimesh or a result's model
+    models : mapping of str to path, trimesh.Trimesh or a result's model, optional
         By the implant's name: its mesh or STEP file, or a folder of them to choose from.
     side : {"right", "left"}, optional
         The limb's side, if the headers do not give it. Of a knee's measures, only flexion does without it.
@@ -62,6 +66,14 @@ def track(
         It is told how many steps are done, and how many there are.
     fps : float, optional
         The frames a second at which the run was taken. It overrules the files, which may state a rate for playing.
+    beads : bool
+        Whether to look for beads. They need two views.
+    labels : path, optional
+        A labels table that names the bodies of beads. Its clicks are in the first frame, or in its column `frame`.
+    body_axes : path, optional
+        A table that gives bodies their anatomical axes, by three points or by their beads' coordinates.
+    relative_to : str or sequence of str
+        The bodies or models against which all others move, in place of the usual references.
 
     Returns
     -------
@@ -77,11 +89,17 @@ def track(
         views=listed([views] if getattr(views, "ndim", None) == 3 else views),
         cage=cage,
         cameras=listed(cameras),
-        models=models,
+        models={} if models is None else models,
+        labels=labels,
+        body_axes=body_axes,
     )
-    run = SequenceRun(given, Choices(side=side, smooth=smooth, settings=settings, kinds=kinds, fps=fps))
+    references = (relative_to,) if isinstance(relative_to, str) else tuple(relative_to)
+    run = SequenceRun(
+        given,
+        Choices(beads=beads, relative_to=references, side=side, smooth=smooth, settings=settings, kinds=kinds, fps=fps),
+    )
     done = count()
-    total = run.frames.count * (2 if out is None else 3)
+    total = run.steps + (0 if out is None else run.frames.count)
 
     def advance() -> None:
         """Tell the caller of one more step."""

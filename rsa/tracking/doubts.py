@@ -24,7 +24,9 @@ def stereo_doubts(points_px: Floats, stereo: Stereo, moments: Floats) -> list[Fi
     misses_mm = _signed_misses_mm(first, second, stereo)
     # How the miss would change if the second view were one frame later.
     by_lag_mm = (_signed_misses_mm(first[:, 1:-1], second[:, 2:], stereo) - misses_mm[:, 1:-1]) / np.diff(moments)[1:]
-    by_lag_mm += (misses_mm[:, 1:-1] - _signed_misses_mm(first[:, 1:-1], second[:, :-2], stereo)) / np.diff(moments)[:-1]
+    by_lag_mm += (misses_mm[:, 1:-1] - _signed_misses_mm(first[:, 1:-1], second[:, :-2], stereo)) / np.diff(moments)[
+        :-1
+    ]
     is_known = np.isfinite(by_lag_mm)
     if is_known.sum() < _LEAST_COMPARED:
         return []

@@ -1,17 +1,19 @@
-"""The tables of a sequence: `poses.csv` and `motion.csv`."""
+"""The tables of a sequence: `poses.csv`, `motion.csv`, `beads.csv` and `bodies.csv`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from rsa.core.findings import Status
 from rsa.formats.tables.cells import Numeral
 from rsa.formats.tables.results import findings_cell
 from rsa.formats.tables.table import Table
 from rsa.geometry.rigid import Rigid
 from rsa.motion.joints.kinematics import ANGLES, LOWEST_POINTS
-from rsa.pipeline.sequence.relative import PLACE, place_of
-from rsa.pipeline.sequence.results import FrameMotion, FramePose, Track
+from rsa.pipeline.sequence.relative import CHANGE, PLACE, place_of
+from rsa.pipeline.sequence.results import FrameMotion, FramePose, Track, frames_of, shapes_of
 from rsa.shapes.shape import Shape
 
 _MATRIX = tuple(f"m{row}{column}" for row in "123" for column in "1234")
@@ -24,7 +26,8 @@ def poses_table(track: Track, smooth: bool, files: Mapping[str, str]) -> Table:
     columns += ["support", "contour_rms_mm", "model_used", "findings"]
     columns += [f"smooth_{name}" for name in (*_MATRIX, *PLACE) if smooth]
     columns += ["time_s"]
-    rows = [_pose_cells(row, track.models[row.implant]) | {"model_used": files.get(row.implant)} for row in track.poses]
+    shapes = shapes_of(track)
+    rows = [_pose_cells(row, shapes[row.implant]) | {"model_used": files.get(row.implant)} for row in track.poses]
     return Table(columns, rows)
 
 
@@ -32,14 +35,53 @@ def motion_table(track: Track, smooth: bool) -> Table:
     """Return `motion.csv`: each implant's motion against the reference, frame by frame."""
     columns = ["frame", "implant", "relative_to", "status", *_MEASURES, *(f"sd_{name}" for name in _MEASURES)]
     columns += ["findings", *(f"smooth_{name}" for name in _MEASURES if smooth)]
+    columns += ["time_s"]
+    if track.bodies:
+        columns += [*CHANGE, *(f"sd_{name}" for name in CHANGE), *(f"smooth_{name}" for name in CHANGE if smooth)]
+    times_s = dict(enumerate(track.times_s, start=1))
     rows: list[dict[str, Any]] = [
         _names(row)
-        | {"relative_to": row.relative_to, **row.measures}
+        | {"relative_to": row.relative_to, "time_s": times_s.get(row.frame), **row.measures}
         | _prefixed("sd", row.sds)
         | _prefixed("smooth", row.smooth_measures)
         for row in track.motions
     ]
     return Table(columns, rows)
+
+
+def beads_table(track: Track) -> Table:
+    """Return `beads.csv`: each bead in each frame."""
+    numbers = ["x_mm", "y_mm", "z_mm", "sd_x_mm", "sd_y_mm", "sd_z_mm", "crossing_error_mm"]
+    pixels = ["x1_px", "y1_px", "x2_px", "y2_px"]
+    by_bead = [
+        np.column_stack(
+            [path.positions_mm, path.sds_mm, path.crossing_errors_mm, path.points_px.reshape(-1, 4), path.views]
+        )
+        for path in track.beads
+    ]
+    rows = []
+    for frame in range(1, frames_of(track) + 1):
+        for path, values in zip(track.beads, by_bead, strict=True):
+            *measured, views = values[frame - 1].tolist()
+            cells: dict[str, Any] = {"frame": frame, "time_s": track.times_s[frame - 1], "bead": path.name}
+            cells |= {"body": path.body, "status": path.status(frame), "views": int(views)}
+            cells |= {
+                name: value for name, value in zip(numbers + pixels, measured, strict=True) if not math.isnan(value)
+            }
+            rows.append(cells | {"findings": findings_cell(path.findings.get(frame, ()))})
+    return Table(["frame", "time_s", "bead", "body", "status", *numbers, "views", *pixels, "findings"], rows)
+
+
+def bodies_table(track: Track) -> Table:
+    """Return `bodies.csv`: each body's beads and precision."""
+    rows: list[dict[str, Any]] = [
+        {"body": name, "beads": " ".join(body.beads), "condition_number": body.condition_number, "axes": body.axes}
+        | {"precision_mm": None if math.isnan(body.precision_mm) else body.precision_mm}
+        | {f"frames_{status}": count for status, count in track.counts(name).items()}
+        for name, body in track.bodies.items()
+    ]
+    counts = [f"frames_{status}" for status in Status]
+    return Table(["body", "beads", "precision_mm", "condition_number", *counts, "axes"], rows)
 
 
 def _pose_cells(row: FramePose, model: Shape) -> dict[str, Any]:

@@ -71,7 +71,11 @@ def bead_results(
     doubts = stereo_doubts(points_px, stereo, moments)
     of_frames = [(*own, *doubts) for own in of_frames]
     of_beads = unsure_pairs(points_px, stereo, followed.names)
-    notes = [*doubts, *followed.findings, *(_no_such_body(name, followed) for name in hints.axes if name not in followed.fits)]
+    notes = [
+        *doubts,
+        *followed.findings,
+        *(_no_such_body(name, followed) for name in hints.axes if name not in followed.fits),
+    ]
     bodies, poses, of_bodies = {}, {}, {}
     for name, own in followed.members.items():
         names = [followed.names[bead] for bead in own]
@@ -86,7 +90,8 @@ def bead_results(
         shared = [*unused, *(of_beads[bead] for bead in own.tolist() if bead in of_beads)][:2]
         shared += [one for one in followed.findings if one.implant is None and one.severity is Severity.WARNING]
         poses[name] = [
-            _row(frame, name, fit, (*of_frames[frame], *of_bodies[name][frame], *shared)) for frame in range(spots.frames)
+            _row(frame, name, fit, (*of_frames[frame], *of_bodies[name][frame], *shared))
+            for frame in range(spots.frames)
         ]
     return BeadResults(bead_paths(followed, stereo, moments, of_bodies, of_frames, of_beads), bodies, poses, notes)
 
@@ -96,7 +101,10 @@ def _frame_doubts(name: str, fit: BodyFit, settings: Settings) -> list[tuple[Fin
     sds = np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2))
     is_imprecise = (sds[:, :3].max(1) > settings.max_sd_mm) | (np.degrees(sds[:, 3:].max(1)) > settings.max_sd_deg)
     is_in_line = condition_number(fit.places_mm) > settings.max_condition_number
-    lost, bent = Finding(Code.TOO_FEW_BEADS, Severity.ERROR, _LOST, name), Finding(Code.MEAN_ERROR, Severity.WARNING, _BENT, name)
+    lost, bent = (
+        Finding(Code.TOO_FEW_BEADS, Severity.ERROR, _LOST, name),
+        Finding(Code.MEAN_ERROR, Severity.WARNING, _BENT, name),
+    )
     imprecise = Finding(Code.IMPRECISE, Severity.WARNING, _IN_LINE if is_in_line else _IMPRECISE, name)
     states = zip(fit.poses.is_known.tolist(), fit.is_bent.tolist(), is_imprecise.tolist(), strict=True)
     return [(bent,) * bends + (imprecise,) * wavers if is_known else (lost,) for is_known, bends, wavers in states]

@@ -1,10 +1,11 @@
 """The first step of a sequence: a key frame is analysed whole, for the cameras, the polarity and the first poses."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from rsa.core.codes import OF_ONE_FRAME
+from rsa.core.codes import OF_ONE_FRAME, Code
 from rsa.core.findings import Finding, MeasurementError, Severity, failure
 from rsa.imaging.radiograph import Radiograph
 from rsa.pipeline.examination import examine
@@ -19,6 +20,7 @@ ReadFrame = Callable[[int], Sequence[Radiograph]]  # by index; raises Measuremen
 # Chosen. The middle comes first, since the tube is often still starting, or the joint still entering, at the ends.
 _TRIED_SHARES = (0.5, 0.25, 0.75, 0.0, 1.0, 0.375, 0.625, 0.125, 0.875)
 _TRIES_FOR_ALL = 3  # after so many, one model that is found will do
+_OF_BEADS = (Code.VIEWS_DISAGREE, Code.SHARED_EPIPOLAR_LINE)
 
 
 def best_key_frame(inputs: Inputs, read: ReadFrame, frames: int, readable: int, remember: StepCache) -> KeyFrame:
@@ -26,9 +28,15 @@ def best_key_frame(inputs: Inputs, read: ReadFrame, frames: int, readable: int, 
     tried: list[KeyFrame] = []
     for frame in dict.fromkeys([*(round(share * (frames - 1)) for share in _TRIED_SHARES), readable]):
         tried.append(remember(("key frame", frame), KeyFrame, partial(_analysed, inputs, read, frame)))
-        if max(map(_placed, tried)) >= (len(inputs.models) if len(tried) < _TRIES_FOR_ALL else 1):
+        is_calibrated = any(one.view_setups for one in tried)
+        if is_calibrated and max(map(_placed, tried)) >= min(len(inputs.models), _needed(len(tried))):
             break
     return max(tried, key=lambda frame: (_placed(frame), len(frame.view_setups), len(frame.candidates)))
+
+
+def _needed(tries: int) -> float:
+    """How many models a frame must show, at most."""
+    return math.inf if tries < _TRIES_FOR_ALL else 1
 
 
 def _placed(key_frame: KeyFrame) -> int:
@@ -56,6 +64,8 @@ def _analysed(inputs: Inputs, read: ReadFrame, frame: int) -> KeyFrame:
         if view.camera
     )
     findings = [finding for fit in exam.implants for finding in fit.findings]
+    if not exam.implants:  # the beads of all the frames say more than those of this one
+        findings = [finding for finding in exam.findings if finding.code not in _OF_BEADS]
     shared = dict.fromkeys(finding for finding in findings if _holds_for_all_frames(finding, bool(view_setups)))
     files = {fit.name: fit.file for fit in exam.implants if fit.file}
     return KeyFrame(frame, tuple(shared), view_setups, files, {fit.name: _candidates(fit) for fit in exam.implants})

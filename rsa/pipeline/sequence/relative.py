@@ -1,20 +1,31 @@
-"""Each implant's pose against one of them, frame by frame; for a knee, in clinical terms too."""
+"""The pose of one implant or body against another, frame by frame; for a knee's components, in clinical terms too."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsa.core.arrays import lengths, rms
 from rsa.core.axes import Side
+from rsa.core.body_name import bone_of
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid, small_motion
 from rsa.motion.joints.kinematics import Knee
 from rsa.pipeline.sequence.results import FrameMotion, FramePose
 from rsa.shapes.shape import Shape
+from rsa.tracking.records import BeadBody
 
 PLACE = ("x_mm", "y_mm", "z_mm", "rx_deg", "ry_deg", "rz_deg")
+CHANGE = ("shift_x_mm", "shift_y_mm", "shift_z_mm", "turn_x_deg", "turn_y_deg", "turn_z_deg")
 
+_MIRRORED = ("x_mm", "ry_deg", "rz_deg", "shift_x_mm", "turn_y_deg", "turn_z_deg")
+_AS_IF_RIGHT = Finding(
+    Code.SIDE_UNKNOWN,
+    Severity.INFO,
+    "No side is known, so motions read as for a right limb or a spine. For a left limb, give --side.",
+)
 _NO_SIDE = "The side is not known, so of the knee's measures only flexion is given. Give it with --side."
 
 
@@ -25,26 +36,69 @@ def place_of(model: Shape, pose: Rigid) -> dict[str, float]:
 
 
 def relative_motions(
-    rows: Sequence[FramePose], models: Mapping[str, Shape], kinds: Mapping[str, str], side: Side | None
+    rows: Sequence[FramePose],
+    models: Mapping[str, Shape],
+    kinds: Mapping[str, str],
+    side: Side | None,
+    bodies: Mapping[str, BeadBody],
+    relative_to: Sequence[str],
 ) -> tuple[list[FrameMotion], list[Finding]]:
-    """Each implant's motion against a tibial component, or else the first that is not round; and notes of gaps."""
-    not_round = [name for name, model in models.items() if model.has_own_axes]
-    if not not_round:
-        return [], []
-    fixed = next((name for name in not_round if kinds[name] == "tibial"), not_round[0])
-    rows_of = {name: [row for row in rows if row.implant == name] for name in models}
-    motions, notes = list[FrameMotion](), []
-    for name in [name for name in models if name != fixed]:
+    """Each motion against its references, which are `relative_to` or else the usual ones; and notes of gaps."""
+    shapes = {**models, **{name: body.shape for name, body in bodies.items()}}
+    rows_of = {name: [row for row in rows if row.implant == name] for name in shapes}
+    references, notes = _known(relative_to, shapes)
+    chosen = [(name, fixed) for fixed in references for name in shapes if name != fixed]
+    motions = list[FrameMotion]()
+    for name, fixed in chosen or _usual_pairs(models, kinds, bodies, rows_of):
         pairs, knee = list(zip(rows_of[name], rows_of[fixed], strict=True)), None
-        if (kinds[name], kinds[fixed]) == ("femoral", "tibial") and (typical := _typical(pairs)):
+        if (kinds.get(name), kinds.get(fixed)) == ("femoral", "tibial") and (typical := _typical(pairs)):
             try:
                 knee = Knee(models[name], models[fixed], typical, side)
                 notes += [] if side else [Finding(Code.NO_KNEE_MOTION, Severity.INFO, _NO_SIDE, name)]
             except MeasurementError as error:
                 notes.append(Finding(Code.NO_KNEE_MOTION, Severity.INFO, error.message, name))
-        joint = _Joint(models[name], models[fixed], knee)
-        motions += [joint.motion(*pair) for pair in pairs]
+        is_anatomical = fixed in bodies and bodies[fixed].is_anatomical
+        notes += [_AS_IF_RIGHT] if is_anatomical and not side and _AS_IF_RIGHT not in notes else []
+        joint = _Joint(shapes[name], shapes[fixed], knee, is_anatomical and side == "left")
+        has_beads = name in bodies or fixed in bodies
+        motions += joint.motions_since_start(pairs) if has_beads else [joint.motion(*pair) for pair in pairs]
     return sorted(motions, key=lambda row: row.frame), notes
+
+
+def _known(names: Sequence[str], shapes: Mapping[str, Shape]) -> tuple[list[str], list[Finding]]:
+    """Those of these names that can be references, in any letter case, and a warning for each of the others."""
+    possible = {name.casefold(): name for name, shape in shapes.items() if shape.has_own_axes}
+    message = "No motion is given against '{}', since only these can be a reference: {}."
+    unknown = [message.format(n, ", ".join(possible.values()) or "none") for n in names if n.casefold() not in possible]
+    known = dict.fromkeys(possible[name.casefold()] for name in names if name.casefold() in possible)
+    return list(known), [Finding(Code.NO_SUCH_BODY, Severity.WARNING, text) for text in unknown]
+
+
+def _usual_pairs(
+    models: Mapping[str, Shape],
+    kinds: Mapping[str, str],
+    bodies: Mapping[str, BeadBody],
+    rows_of: Mapping[str, Sequence[FramePose]],
+) -> list[tuple[str, str]]:
+    """What moves against what, if the user has not said.
+
+    The models move against a tibial component, or else the first that is not round. An implant moves against its own
+    bone, or else against the same body as the bones: the one that moves least.
+    """
+    not_round = [name for name, model in models.items() if model.has_own_axes]
+    fixed = next((name for name in not_round if kinds[name] == "tibial"), not_round[0] if not_round else None)
+    pairs = [(name, fixed) for name in models if fixed and name != fixed]
+    if not bodies:
+        return pairs
+    in_bone = {name: bone for name in (*models, *bodies) if (bone := str(bone_of(name))) in bodies}
+    stillest = min((name for name in bodies if name not in in_bone), key=lambda n: _travel_mm(bodies[n], rows_of[n]))
+    return pairs + [(name, in_bone.get(name, stillest)) for name in (*models, *bodies) if name != stillest]
+
+
+def _travel_mm(body: BeadBody, rows: Sequence[FramePose]) -> float:
+    """The RMS distance of a body's beads from their mean places. One that is often lost makes a poor reference."""
+    paths_mm = np.array([row.cage_from_model.apply(body.places_mm) for row in rows if row.cage_from_model])
+    return rms(lengths(paths_mm - paths_mm.mean(0))) if len(paths_mm) > len(rows) / 2 else 1e6 - len(paths_mm)
 
 
 def _typical(pairs: Sequence[tuple[FramePose, ...]]) -> Rigid | None:
@@ -65,6 +119,21 @@ class _Joint:
     moving: Shape
     fixed: Shape
     knee: Knee | None
+    is_mirrored: bool = False  # in a left limb's anatomical axes
+    start: Rigid | None = None  # `fixed_from_moving` in the frame from which the shift and the turn count
+
+    def motions_since_start(self, pairs: Sequence[tuple[FramePose, ...]]) -> list[FrameMotion]:
+        """Every frame's motion, with the `CHANGE` since the first frame of the best status."""
+        first = min(pairs, key=lambda pair: max(list(Status).index(row.status) for row in pair))
+        joint = replace(self, start=_between(*(row.cage_from_model for row in first)))
+        start, motions = joint.motion(*first), []
+        for motion in (joint.motion(*pair) for pair in pairs):
+            # The errors of the two frames count as independent, and the first has no change by definition.
+            is_later = motion.frame != start.frame
+            of_change = {n: math.hypot(sd, start.sds[n]) * is_later for n, sd in motion.sds.items() if n in CHANGE}
+            doubts = (*motion.findings, *start.findings) if motion.measures else motion.findings
+            motions.append(replace(motion, findings=tuple(dict.fromkeys(doubts)), sds={**motion.sds, **of_change}))
+        return motions
 
     def motion(self, moving: FramePose, fixed: FramePose) -> FrameMotion:
         """The motion in one frame, with standard deviations that are propagated by finite differences."""
@@ -91,4 +160,11 @@ class _Joint:
 
     def _measures(self, fixed_from_moving: Rigid) -> dict[str, float]:
         """The columns of `motion.csv` at one relative pose."""
-        return place_of(self.moving, fixed_from_moving) | (self.knee.measures(fixed_from_moving) if self.knee else {})
+        measures = place_of(self.moving, fixed_from_moving)
+        if self.start:
+            shift_mm = fixed_from_moving.apply(self.moving.centre_mm) - self.start.apply(self.moving.centre_mm)
+            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if self.moving.has_own_axes else ()
+            measures |= dict(zip(CHANGE, map(float, (*shift_mm, *turn_deg)), strict=False))
+        if self.is_mirrored:
+            measures |= {name: -measures[name] for name in _MIRRORED if name in measures}
+        return measures | (self.knee.measures(fixed_from_moving) if self.knee else {})

@@ -1,7 +1,7 @@
 """One sequence, from its frames to the poses and motions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,6 +10,8 @@ from rsa.core.axes import Side
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, status_of, without_code
 from rsa.pipeline.inputs import Inputs
+from rsa.pipeline.sequence.bead_spots import SpotFinder
+from rsa.pipeline.sequence.beads import NO_BEADS, BeadResults, bead_results, centre_poses
 from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import FollowedFrame, follow
 from rsa.pipeline.sequence.key_frame import ReadFrame, best_key_frame
@@ -22,11 +24,23 @@ from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_
 from rsa.pipeline.sequence.timeline import Timeline
 from rsa.pipeline.sequence.viterbi import best_path
 from rsa.registration.findings import one_per_code
+from rsa.tracking.following import BeadHints
+from rsa.tracking.paths import FrameFindings
+from rsa.tracking.rigid_paths import Poses
 
 _UNVERIFIED = "Neither the frames around this one nor a search confirm its pose. Check the overlay."
 _JUMP = "The pose jumps here. Check the overlay, and that no frame is missing or out of order."
 _ONE_VIEW = "One view gives depth only by the implant's size. Heed the standard deviations in the tables."
 _ROUND = "The model is round, so its turn about its own axis cannot be seen. Its matrix holds an arbitrary one."
+
+
+@dataclass(frozen=True, eq=False)
+class BeadChoices:
+    """Whether to follow beads beside the models, what is known of them, and the references for all motions."""
+
+    is_wanted: bool = True
+    hints: BeadHints = field(default_factory=BeadHints)
+    relative_to: Sequence[str] = ()
 
 
 def track_sequence(
@@ -38,10 +52,12 @@ def track_sequence(
     window: int | None,
     remember: StepCache,
     advance: Callable[[], None],
+    bead_choices: BeadChoices,
 ) -> tuple[Track, KeyFrame]:
-    """Follow and fit every model in every frame. Gives the track, and the key frame that it was followed from.
+    """Follow and fit every model and bead in every frame. Gives the track, and the key frame that it began from.
 
-    `inputs` are those of the frame `readable`, and `window` smooths. `advance` is called twice for each frame.
+    `inputs` are those of the frame `readable`, and `window` smooths. `advance` is called for each frame: twice if
+    there are models, and once more if there are beads.
     """
     frames, notes = range(len(timeline.moments)), list(timeline.notes)
     with threadpool_limits(1):
@@ -49,30 +65,67 @@ def track_sequence(
         of_folders = {name: inputs.catalogues[name].meshes[file] for name, file in key_frame.files.items()}
         models = {**inputs.models, **of_folders}
         cameras = tuple(setup.camera for setup in key_frame.view_setups)
-        if cameras:
+        rows = {name: [FramePose(frame + 1, name, _shared(key_frame, name)) for frame in frames] for name in models}
+        series: list[Series] = []
+        if cameras and models:
             metrics = {name: PoseMetric(model, cameras) for name, model in models.items()}
             fitter = FrameFitter(models, key_frame.view_setups, read, inputs.settings, remember)
             seen = follow(fitter, metrics, timeline.moments, key_frame.frame, key_frame.candidates, advance)
             fits = _final_fits(fitter, seen, metrics, frames, advance)
             series = [part for name in models for part in _series(fits[name], metrics[name], timeline)]
-            doubts = synchrony_findings(series, timeline)  # all models bear witness together: they share the frames
-            notes += [finding for finding, concerned in doubts if len(concerned) in (0, len(frames))]
-            rows = []
-            for name, metric in metrics.items():
-                plain = [_row(frame, name, fits[name][frame], seen[name][frame], key_frame, doubts) for frame in frames]
-                rows += _in_time(plain, metric, window, timeline)
-            rows.sort(key=lambda row: row.frame)
-        else:
-            rows = [FramePose(frame + 1, name, _shared(key_frame, name)) for frame in frames for name in models]
-        if timeline.times_s:
-            rows = [replace(row, time_s=timeline.times_s[row.frame - 1]) for row in rows]
-        motions, unmeasured = relative_motions(rows, models, inputs.kinds, side)
-    notes += unmeasured
+        doubts = synchrony_findings(series, timeline) if cameras else []  # all models bear witness together
+        notes += [finding for finding, concerned in doubts if len(concerned) in (0, len(frames))]
+        for name in models if cameras else ():
+            plain = [_row(frame, name, fits[name][frame], seen[name][frame], key_frame, doubts) for frame in frames]
+            rows[name] = _in_time(plain, metrics[name], window, timeline)
+        beads = BeadResults()
+        if len(cameras) == 2 and bead_choices.is_wanted:
+            finder = SpotFinder(inputs, read, len(frames), remember)
+            implants = {name: centre_poses(model, rows[name]) for name, model in models.items()}
+            of_frames = [(*_shared(key_frame, ""), *_concerning(frame, doubts)) for frame in frames]
+            beads, key_frame = _beads(finder, key_frame, timeline, of_frames, bead_choices.hints, implants, advance)
+        for name, body in beads.bodies.items():
+            rows[name] = _in_time(beads.poses[name], PoseMetric(body.shape, cameras), window, timeline)
+        times_s = timeline.times_s or (None,) * len(frames)
+        poses = [replace(own[frame], time_s=times_s[frame]) for frame in frames for own in rows.values()]
+        motions, unmeasured = relative_motions(
+            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to
+        )
+    notes += [*beads.findings, *unmeasured]
     notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not models[n].has_own_axes]
     if len(cameras) == 1:
         notes.append(Finding(Code.SINGLE_VIEW, Severity.INFO, _ONE_VIEW))
-    findings, times_s = (*key_frame.findings, *notes), timeline.times_s or (None,) * len(frames)
-    return Track(tuple(rows), tuple(motions), findings, models, cameras, times_s=times_s), key_frame
+    findings = (*key_frame.findings, *notes)
+    track = Track(tuple(poses), tuple(motions), findings, models, cameras, tuple(beads.paths), beads.bodies, times_s)
+    return track, key_frame
+
+
+def _beads(
+    finder: SpotFinder,
+    key_frame: KeyFrame,
+    timeline: Timeline,
+    of_frames: FrameFindings,
+    hints: BeadHints,
+    implants: Mapping[str, Poses],
+    advance: Callable[[], None],
+) -> tuple[BeadResults, KeyFrame]:
+    """The beads, and the key frame with the polarity that they show. Beside models, only a body of beads counts."""
+    results, are_expected = None, not implants or bool(hints.labels or hints.axes)
+    if survey := finder.survey(key_frame.view_setups):
+        key_frame = replace(key_frame, view_setups=survey.view_setups)
+        spots, unusable = finder.spots(survey, hints.pins, advance)
+        of_frames = [(finding,) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
+        moments, settings = np.array(timeline.moments), finder.inputs.settings
+        results = bead_results(spots, survey.stereo, moments, of_frames, hints, implants, settings)
+    if results and (results.bodies or are_expected):
+        return results, key_frame
+    missed = replace(NO_BEADS, severity=Severity.WARNING) if implants else NO_BEADS
+    return BeadResults(findings=[missed] * are_expected), key_frame
+
+
+def _concerning(frame: int, doubts: Sequence[Doubt]) -> tuple[Finding, ...]:
+    """The doubts about the views' timing that reach a frame."""
+    return tuple(finding for finding, concerned in doubts if frame in concerned)
 
 
 def _shared(key_frame: KeyFrame, name: str) -> tuple[Finding, ...]:
@@ -113,7 +166,7 @@ def _row(
     if not followed.verified_support and status_of(findings) is Status.OK:
         findings += (Finding(Code.POSE_UNVERIFIED, Severity.WARNING, _UNVERIFIED, name),)
     findings += without_code(_shared(key_frame, name), *(finding.code for finding in findings))
-    findings += tuple(finding for finding, concerned in doubts if frame in concerned)
+    findings += _concerning(frame, doubts)
     if fit.numbers is None or fit.covariance is None or status_of(findings) is Status.FAILED:
         return FramePose(frame + 1, name, findings)
     covariance = np.reshape(fit.covariance, (6, 6))

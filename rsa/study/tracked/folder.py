@@ -8,14 +8,14 @@ from rsa.core.findings import MeasurementError
 from rsa.formats.files import delete_others, make_folder, refuse_to_overwrite, write_files
 from rsa.formats.layout import SOFTWARE_FILE
 from rsa.formats.settings_file import software_toml
-from rsa.formats.tables.sequence import motion_table, poses_table
+from rsa.formats.tables.sequence import beads_table, bodies_table, motion_table, poses_table
 from rsa.formats.tables.table import csv_bytes
 from rsa.pipeline.sequence.records import KeyFrame
 from rsa.pipeline.sequence.results import Track
 from rsa.report.sequence import PICTURE_FOLDER, boxes_px, frame_pictures, sequence_page
 from rsa.study.tracked.run import SequenceRun
 
-POSES, MOTION, PAGE = "poses.csv", "motion.csv", "track.html"
+POSES, MOTION, BEADS, BODIES, PAGE = "poses.csv", "motion.csv", "beads.csv", "bodies.csv", "track.html"
 JOURNAL_FOLDER, LOCK_FILE = ".track", ".track.lock"
 
 _PICTURES = tuple(f"{PICTURE_FOLDER}/[0-9]*_view[12].{suffix}" for suffix in ("jpg", "svg"))
@@ -23,9 +23,9 @@ _PICTURES = tuple(f"{PICTURE_FOLDER}/[0-9]*_view[12].{suffix}" for suffix in ("j
 
 def prepare(out: Path, run: SequenceRun) -> None:
     """Refuse a folder in which results would mix with frames, or replace an input."""
-    others = [run.given.cage, *run.given.cameras, *run.given.models.values()]
+    others = [run.given.cage, *run.given.cameras, *run.given.models.values(), run.given.labels, run.given.body_axes]
     refuse_to_overwrite(out / PICTURE_FOLDER, {file.parent for file in run.frames.files})
-    for name in (POSES, MOTION, PAGE, SOFTWARE_FILE):
+    for name in (POSES, MOTION, BEADS, BODIES, PAGE, SOFTWARE_FILE):
         refuse_to_overwrite(out / name, [Path(given) for given in others if isinstance(given, str | os.PathLike)])
     make_folder(out)
 
@@ -37,7 +37,9 @@ def write_tables(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame)
     tables = {POSES: csv_bytes(poses_table(track, is_smoothed, key_frame.files))}
     if track.motions:
         tables[MOTION] = csv_bytes(motion_table(track, is_smoothed))
-    write_files(out, tables | {SOFTWARE_FILE: software_toml()}, replacing=[MOTION])
+    if track.beads or not track.models:
+        tables |= {BEADS: csv_bytes(beads_table(track)), BODIES: csv_bytes(bodies_table(track))}
+    write_files(out, tables | {SOFTWARE_FILE: software_toml()}, replacing=[MOTION, BEADS, BODIES])
 
 
 def write_page(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame, advance: Callable[[], None]) -> None:

@@ -23,10 +23,14 @@ class Given:
     cage: PathLike | Cage | None = None
     cameras: Sequence[CameraSource] = ()
     models: Mapping[str, ModelSource] = field(default_factory=dict)
+    labels: PathLike | None = None
+    body_axes: PathLike | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.models, Mapping) or not self.models:
-            raise InputError("Give at least one model to follow, by its name.")
+        if not isinstance(self.models, Mapping):
+            raise InputError("Give each model to follow by its name.")
+        if len(self.views) == 1 and not self.cage and (not self.models or self.labels or self.body_axes):
+            raise InputError("Beads can be followed only in two views. Give both, or else only an implant's model.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +42,8 @@ class Choices:
     settings: Settings = DEFAULTS
     kinds: Mapping[str, str] | None = None
     fps: float | None = None
+    beads: bool = True
+    relative_to: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.side not in (None, "right", "left"):

@@ -8,16 +8,19 @@ from typing import cast
 
 from rsa.calibration.cage import Cage
 from rsa.core.axes import Side
+from rsa.core.body_name import bone_of
 from rsa.core.errors import InputError
 from rsa.core.settings import IMAGE_SETTINGS
 from rsa.formats.images.frames import Frames
 from rsa.formats.loading import load_inputs
+from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
 from rsa.pipeline.examination import stated_side
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
-from rsa.pipeline.sequence.stages import track_sequence
+from rsa.pipeline.sequence.stages import BeadChoices, track_sequence
 from rsa.study.running.keys import analysis_key, key_of
 from rsa.study.tracked.request import Choices, Given
+from rsa.tracking.following import BeadHints
 
 
 class SequenceRun:
@@ -30,6 +33,12 @@ class SequenceRun:
         self.inputs = load_inputs(
             images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds
         )
+        if not choices.beads and (not given.models or given.labels or given.body_axes):
+            raise InputError("With the beads left out, give a model to follow, and neither labels nor bodies' axes.")
+        labels = read_frame_labels(given.labels, self.frames.count, given.models) if given.labels else []
+        bodies = [*(click.label.body for click in labels), *(str(bone_of(name)) for name in given.models)]
+        axes = read_body_axes(given.body_axes, self.frames.count, bodies) if given.body_axes else {}
+        self.bead_choices = BeadChoices(choices.beads, BeadHints(labels, axes), choices.relative_to)
         for name, model in self.inputs.models.items():
             if not model.is_true_surface:
                 raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
@@ -53,10 +62,23 @@ class SequenceRun:
         settings = [getattr(inputs.settings, name) for name in IMAGE_SETTINGS]
         return key_of(analysis_key(), digest.hexdigest(), self.frames_digest, settings, inputs.kinds)
 
+    @property
+    def steps(self) -> int:
+        """How many steps a run has at most, without its pictures."""
+        return self.frames.count * (2 * bool(self.inputs.models) + self.choices.beads)
+
     def tracked(self, remember: StepCache, advance: Callable[[], None]) -> tuple[Track, KeyFrame]:
-        """Follow everything through the frames. `advance` is called twice for each."""
+        """Follow everything through the frames. `advance` is called up to `steps` times."""
         frames = self.frames
         side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
         return track_sequence(
-            self.inputs, frames.read, frames.timeline, frames.readable, side, self.choices.smooth, remember, advance
+            self.inputs,
+            frames.read,
+            frames.timeline,
+            frames.readable,
+            side,
+            self.choices.smooth,
+            remember,
+            advance,
+            self.bead_choices,
         )
