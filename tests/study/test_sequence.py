@@ -110,7 +110,7 @@ def test_bad_choices_are_refused_before_anything_is_written(folder, tmp_path):
     for change, cause in (
         ({"smooth": 6}, "odd number"),
         ({"side": "both"}, "right or left"),
-        ({"models": {}}, "at least one model"),
+        ({"models": {}}, "only in two views"),
         ({"models": {"a": "shape:cup"}}, "Give a mesh"),
         ({"cameras": []}, "cage or cameras"),
     ):
