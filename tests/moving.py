@@ -3,7 +3,7 @@
     knee = moving(frames=8, implant="beads")    knee.beads_mm[frame], knee.cage_from_body[frame]["tibia"], knee.shift_mm
     images_of(knee)[frame][view]                arrays of 8 bits, with metal dark
     cameras_of(knee)                            the pinholes; `knee.views[view].project` adds any distortion
-    files_of(knee, "lossless")                  .views, .cameras, .grids, .cubes, .cube_table, .tray
+    files_of(knee, "lossless")                  .views, .cameras, .grids, .cubes, .cube_table, .tray, .axes
 
 All four are cached, so ask for the same case as another test where you can, and change nothing that they return.
 """

@@ -35,8 +35,26 @@ def simulate(
     shapes: Annotated[bool, typer.Option("--shapes", help="For total-hip: elementary shapes, and no meshes.")] = False,
     ct: Annotated[bool, typer.Option("--ct", help="CT scans in place of radiographs.")] = False,
     voxel_mm: Annotated[float | None, typer.Option(help="With --ct: the voxels' size. 0.8 if not given.")] = None,
+    motion: Annotated[bool, typer.Option("--motion", help="Two X-ray videos of a knee that bends.")] = False,
 ) -> None:
     """Write a simulated study with known migration."""
+    if motion:
+        if (anatomy, cage, patients, pixel_mm, shapes, ct, voxel_mm) != (
+            "knee",
+            _CAGE,
+            1,
+            _PIXEL_MM,
+            False,
+            False,
+            None,
+        ):
+            raise InputError("--motion simulates videos of one knee, and takes only --out, --seed and --dose.")
+        from rsa.cli.motion_demo import simulate_motion
+        from rsa.simulation.dynamic.settings import troubled_knee
+
+        simulate_motion(out, troubled_knee(seed, dose))
+        print(out)
+        return
     if ct and (cage, pixel_mm) != (_CAGE, _PIXEL_MM):
         raise InputError("--cage and --pixel-mm are for radiographs. With --ct, set the voxels' size by --voxel-mm.")
     if voxel_mm is not None and not ct:
@@ -53,8 +71,16 @@ def demo(
     out: Annotated[Path, typer.Option(help="Folder for the study and its results.")] = Path("rsa-demo"),
     joint: Annotated[Joint, typer.Option(case_sensitive=False, help="A knee, or a hip with no meshes.")] = Joint.KNEE,
     ct: Annotated[bool, typer.Option("--ct", help="CT scans, with no beads, cage or mesh.")] = False,
+    motion: Annotated[bool, typer.Option("--motion", help="X-ray videos of a knee that bends.")] = False,
 ) -> None:
     """Simulate a study, analyse it, and print what was measured beside the truth."""
+    if motion:
+        if ct or joint is not Joint.KNEE:
+            raise InputError("--motion shows videos of a knee. Leave out --ct and --joint.")
+        from rsa.cli.motion_demo import demo_motion
+
+        demo_motion(out)
+        return
     from rsa.formats.files import unused_folder
     from rsa.formats.simulated_study import read_known_migration, read_known_wear
 

@@ -1,6 +1,6 @@
 """The folder of a simulated dynamic examination: its layout, videos and tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -24,6 +24,7 @@ Greys = NDArray[np.uint8]
 _ENDINGS = {"folder": "", "lossless": ".avi", "lossy": ".avi", "mp4": ".mp4"}
 _CODECS = {"lossless": "FFV1", "lossy": "MJPG", "mp4": "mp4v"}
 _CUBE_COLUMNS = ("id", "role", "x", "y", "z")
+_AXES_COLUMNS = ("body", "point", "x", "y", "z")
 _KNOWN_COLUMNS = ("frame", "time_s", "flexion_deg", "shift_x_mm", "shift_y_mm", "shift_z_mm")
 
 
@@ -37,6 +38,7 @@ class MotionFiles:
     cubes: tuple[Path, ...]
     cube_table: Path
     tray: Path | None
+    axes: Path
     known: Path
 
 
@@ -51,9 +53,13 @@ def write_motion(
     cubes: Sequence[Greys],
     cube_mm: Floats,
     tray: Trimesh | None,
+    beads_mm: Mapping[str, Floats],
     known: Iterable[Sequence[float]],
 ) -> MotionFiles:
-    """Fill a new or empty folder, whole or not at all. `known` has each frame's time, flexion and shift."""
+    """Fill a new or empty folder, whole or not at all.
+
+    `beads_mm` has each body's beads in its anatomical axes, and `known` each frame's time, flexion and shift.
+    """
 
     def numbered(name: str, count: int) -> tuple[Path, ...]:
         """A file for each view."""
@@ -66,6 +72,7 @@ def write_motion(
         cubes=numbered("cube{}.png", len(cubes)),
         cube_table=folder / "cube.csv",
         tray=None if tray is None else folder / "tray.stl",
+        axes=folder / "axes.csv",
         known=folder / "known_motion.csv",
     )
     require_empty(folder)
@@ -81,7 +88,12 @@ def write_motion(
             write_bytes(partial / files.tray.name, export_stl(tray))
         markers = [(f"C{number}", "object", *mm) for number, mm in enumerate(cube_mm.tolist(), start=1)]
         moments = [(frame, *map(float, row)) for frame, row in enumerate(known, start=1)]
-        for path, columns, rows in ((files.cube_table, _CUBE_COLUMNS, markers), (files.known, _KNOWN_COLUMNS, moments)):
+        beads = [(body, "bead", *mm) for body, own_mm in beads_mm.items() for mm in own_mm.tolist()]
+        for path, columns, rows in (
+            (files.cube_table, _CUBE_COLUMNS, markers),
+            (files.axes, _AXES_COLUMNS, beads),
+            (files.known, _KNOWN_COLUMNS, moments),
+        ):
             write_table(partial / path.name, columns, (dict(zip(columns, row, strict=True)) for row in rows))
     return files
 

@@ -36,5 +36,7 @@ def write_recording(
         cubes=[recording.cube_image(view) for view in (0, 1)],
         cube_mm=cube_mm(),
         tray=Trimesh(tray.vertices_mm, tray.faces, process=False) if tray else None,
+        # A CT scan gives them to about a tenth of a millimetre.
+        beads_mm={body: places_mm.round(1) for body, places_mm in recording.places_mm.items()},
         known=zip(recording.times_s, recording.flexion_deg, *recording.shift_mm.T, strict=True),
     )

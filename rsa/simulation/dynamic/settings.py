@@ -57,3 +57,19 @@ class MotionSetup:
             require_within("view that loses the beads", view, 1, 2)
             require_within("first lost frame", first, 1, self.frames)
             require_within("last lost frame", last, first, self.frames)
+
+
+def troubled_knee(seed: int = 1, dose: float = 1.0) -> MotionSetup:
+    """The examination of the commands: one whole bend before two intensifiers, with every trouble."""
+    return MotionSetup(
+        seed=seed,
+        frames=51,
+        size_px=512,
+        beads_per_bone=7,
+        bead_diameter_mm=1.4,
+        crossings=True,
+        behind_tray=True,
+        lost=(2, 41, 43),
+        intensifier=True,
+        dose=dose,
+    )
