@@ -84,8 +84,7 @@ def _print_shift_under_load(recording: Recording, rows: dict[tuple[str, int], Fr
         usable = [row for frame in frames if (row := rows.get((_TRAY, frame))) and row.status is Status.OK]
         return float(np.mean([row.measures["y_mm"] for row in usable] or np.nan))
 
-    sinking_mm = mean_mm((0, 0, 0)) - mean_mm(recording.setup.shift_mm)
+    loaded_mm = recording.setup.shift_mm
+    sinking_mm = mean_mm((0, 0, 0)) - mean_mm(loaded_mm)
     if np.isfinite(sinking_mm):
-        print(
-            f"\nUnder load the tray sinks by {sinking_mm:.3f} mm in the tibia (true {-recording.setup.shift_mm[1]:.3f})."
-        )
+        print(f"\nUnder load the tray sinks by {sinking_mm:.3f} mm in the tibia. The truth is {-loaded_mm[1]:.3f} mm.")
