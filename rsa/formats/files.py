@@ -145,15 +145,19 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    """Replace the file in one step, so that a crash leaves either the old content or the new."""
+def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
+    """Replace the file in one step, so that a crash leaves either the old content or the new.
+
+    Unless it is `durable`, a power cut may still empty it. That spares thousands of pictures a wait for the disk.
+    """
     partial = path.parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
     make_folder(path.parent)
     try:
         with partial.open("wb") as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
     except (OSError, UnicodeEncodeError) as error:
         raise InputError(f"{path}: cannot be written ({_cause(error)}).") from error
@@ -177,10 +181,10 @@ def holds(path: Path, content: bytes) -> bool:
         return False
 
 
-def write_if_changed(path: Path, content: bytes) -> None:
+def write_if_changed(path: Path, content: bytes, durable: bool = True) -> None:
     """Write a file unless it has this content, so that an unchanged result keeps its time."""
     if not holds(path, content):
-        write_bytes(path, content)
+        write_bytes(path, content, durable)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], replacing: Iterable[str] = ()) -> None:

@@ -1,5 +1,6 @@
 """The templates, with every value escaped."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -171,7 +172,7 @@ def _environment(package: str) -> Environment:
     environment.filters.update(with_unit=with_unit, limits=limits_of, counted=counted, in_a_row=in_a_row)
     environment.filters.update(as_group=_as_group, digits=digits_of, column=column_of)
     environment.filters.update(in_months=in_months)
-    environment.tests.update(leaving_out_zero=leaves_out_zero, never_negative=is_never_negative)
+    environment.tests.update(leaving_out_zero=leaves_out_zero, never_negative=is_never_negative, finite=math.isfinite)
     environment.globals.update(MEASURES=MEASURES, MOTIONS=MOTIONS, JOINT_MEASURES=JOINT_MEASURES, SIGNED=_SIGNED)
     environment.globals.update(TOTALS=TOTALS, is_rightly_midline=is_rightly_midline, for_sides=for_sides)
     environment.globals.update(version=__version__, software=software_in_words, described=described)

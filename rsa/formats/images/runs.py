@@ -24,7 +24,9 @@ from rsa.formats.images.video.reader import Video
 ViewSource = PathLike | Sequence[ImageSource] | NDArray[Any]
 
 # Any other file may be a frame, so that a damaged one keeps its place and the later ones their numbers.
-_NO_FRAME = re.compile(r"\..*|dicomdir|.*\.(txt|csv|json|xml|toml|ini|db|log|md|cih|cihx|html|pdf|stl)", re.IGNORECASE)
+_NO_FRAME = re.compile(
+    r"\..*|dicomdir|overlay\.mp4|.*\.(txt|csv|json|xml|toml|ini|db|log|md|cih|cihx|html|pdf|stl)", re.IGNORECASE
+)
 _MOST_STILLS = 4  # chosen: so few images beside a video are its grids and calibration, and no run
 _DEEPEST = 8  # chosen: folders within each other around a run. It also ends a loop of links
 

@@ -1,6 +1,7 @@
-"""What is written of a sequence for people to look at: its page, and the pictures of its frames."""
+"""What is written of a sequence for people to look at: its page, the pictures of its frames, and its video."""
 
+from rsa.report.sequence.overlay import OVERLAY_VIDEO, Overlay
 from rsa.report.sequence.page import sequence_page
-from rsa.report.sequence.pictures import PICTURE_FOLDER, boxes_px, frame_pictures
+from rsa.report.sequence.pictures import PICTURE_FOLDER, boxes_px, picture_files, view_pictures
 
-__all__ = ["PICTURE_FOLDER", "boxes_px", "frame_pictures", "sequence_page"]
+__all__ = ["OVERLAY_VIDEO", "PICTURE_FOLDER", "Overlay", "boxes_px", "picture_files", "sequence_page", "view_pictures"]

@@ -1,17 +1,20 @@
-"""A sequence's charts: each measure by frame with its 95% band, on axes that fit the motion."""
+"""A sequence's charts: each measure in time with its 95% band, on axes that fit the motion."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from statistics import median
 
 import numpy as np
 from scipy.stats import circmean
 
+from rsa.core.arrays import Floats
 from rsa.core.findings import Status
 from rsa.report.charts import COLOURS, Abscissa
 from rsa.report.rendering import render
+from rsa.report.sequence.clock import Clock
+from rsa.report.sequence.colours import OF_DOUBTS
+from rsa.report.sequence.curves import Canvas, Curve, alone
 from rsa.report.sequence.runs import Run, runs_of, runs_with
 from rsa.report.sequence.samples import ANGLES, CENTRE, SHIFT, TURN, ImplantSamples, JointSamples, Sample
 from rsa.report.sequence.scales import range_of_motion, round_ticks
@@ -41,40 +44,28 @@ class Chart:
     off_scale: Sequence[Run]
 
 
-@dataclass(frozen=True)
-class _Curve:
-    """One measure. The mappings are by frame, and `margins` are half the widths of the 95% intervals."""
-
-    name: str
-    colour: str
-    trusted: Mapping[int, float]
-    doubtful: Mapping[int, float]
-    margins: Mapping[int, float]
-    smooth: Mapping[int, float]
-
-
-def joint_charts(joint: JointSamples) -> list[Chart]:
-    """Draw an implant's motion against its reference, in a knee's terms where it has them."""
+def joint_charts(joint: JointSamples, clock: Clock) -> list[Chart]:
+    """Draw one model's or body's motion against another, in a knee's terms where it has them."""
     if joint.is_knee:
-        return _charts(_KNEE_CHARTS, joint.samples)
+        return _charts(_KNEE_CHARTS, joint.samples, clock)
     labels = [f"Centre, {axis} (mm)" for axis in "xyz"] + [f"Angle about {axis} (degrees)" for axis in "xyz"]
     title = f"{joint.implant} against {joint.reference}"
     layout = {(title, label): {measure: ""} for label, measure in zip(labels, (*CENTRE, *ANGLES), strict=True)}
-    return _charts(layout, joint.samples)
+    return _charts(layout, joint.samples, clock)
 
 
-def implant_charts(implant: ImplantSamples) -> list[Chart]:
-    """Draw an implant's shifts and turns."""
+def implant_charts(implant: ImplantSamples, clock: Clock) -> list[Chart]:
+    """Draw the shifts and turns of a model or a body, or the shifts of a bead."""
     title = f"{implant.implant}, since frame {implant.origin}"
     shifts, turns = dict(zip(SHIFT, "xyz", strict=True)), dict(zip(TURN, "xyz", strict=True))
     layout = {
         (title, "Shift (mm)"): shifts,
         (title, "Turn (degrees)"): {measure: f"about {axis}" for measure, axis in turns.items()},
     }
-    return _charts(layout, implant.samples)
+    return _charts(layout, implant.samples, clock)
 
 
-def _charts(layout: _Layout, samples: Sequence[Sample]) -> list[Chart]:
+def _charts(layout: _Layout, samples: Sequence[Sample], clock: Clock) -> list[Chart]:
     """Draw those charts that have a value in some frame."""
     charts = []
     for (title, label), measures in layout.items():
@@ -84,11 +75,11 @@ def _charts(layout: _Layout, samples: Sequence[Sample]) -> list[Chart]:
             if any(measure in sample.values for sample in samples)
         ]
         if curves:
-            charts.append(_chart(title, label, curves, samples))
+            charts.append(_chart(title, label, curves, samples, clock))
     return charts
 
 
-def _curve(samples: Sequence[Sample], measure: str, name: str, colour: str) -> _Curve:
+def _curve(samples: Sequence[Sample], measure: str, name: str, colour: str) -> Curve:
     """Collect one measure from the frames that have it."""
     trusted = {s.frame: s.values[measure] for s in samples if measure in s.values and s.status is Status.OK}
     doubtful = {s.frame: s.values[measure] for s in samples if measure in s.values and s.status is not Status.OK}
@@ -97,7 +88,7 @@ def _curve(samples: Sequence[Sample], measure: str, name: str, colour: str) -> _
         middle_deg = float(circmean(list((trusted or doubtful).values()), high=180, low=-180))
         trusted, doubtful, smooth = (_around(middle_deg, angles_deg) for angles_deg in (trusted, doubtful, smooth))
     margins = {s.frame: _Z_95 * s.sds[measure] for s in samples if measure in s.sds}
-    return _Curve(name, colour, trusted, doubtful, margins, smooth)
+    return Curve(name, colour, trusted, doubtful, margins, smooth)
 
 
 def _around(middle_deg: float, angles_deg: Mapping[int, float]) -> dict[int, float]:
@@ -105,36 +96,36 @@ def _around(middle_deg: float, angles_deg: Mapping[int, float]) -> dict[int, flo
     return {frame: middle_deg + math.remainder(angle - middle_deg, 360) for frame, angle in angles_deg.items()}
 
 
-def _chart(title: str, label: str, curves: Sequence[_Curve], samples: Sequence[Sample]) -> Chart:
+def _chart(title: str, label: str, curves: Sequence[Curve], samples: Sequence[Sample], clock: Clock) -> Chart:
     """Draw curves on one pair of axes."""
-    frames, y_ticks = len(samples), _y_ticks(curves)
+    y_ticks, ends = _y_ticks(curves), (_LEFT + _INSET, _RIGHT - _INSET)
     low, high = min(y_ticks), max(y_ticks)
-    x_ticks = {x: text for x, text in round_ticks(1, frames, least_step=1).items() if 1 <= x <= frames}
+    canvas = Canvas(np.interp(clock.readings, clock.span, ends), low, high, _BOTTOM, _TOP)
     named = [curve for curve in curves if curve.name]
-    half_frame = (_RIGHT - _LEFT - 2 * _INSET) / max(frames - 1, 1) / 2
     svg = render(
         "frames.svg",
         title=title,
         label=label,
-        abscissa=Abscissa("Frame", x_ticks),
+        abscissa=Abscissa(clock.label, clock.ticks()),
         y_ticks=y_ticks,
         dashes=["none"],
         legend=[(curve, _LEFT + _LEGEND_STEP * index, _BOTTOM + 52) for index, curve in enumerate(named)],
         box=(_LEFT, _TOP, _RIGHT, _BOTTOM),
         size=(_WIDTH, _BOTTOM + (60 if named else 42)),
-        x_of=partial(_place, (1, max(frames, 2)), (_LEFT + _INSET, _RIGHT - _INSET)),
-        y_of=partial(_place, (low, high), (_BOTTOM, _TOP)),
+        x_of=lambda reading: round(float(np.interp(reading, clock.span, ends)), 1),
+        y_of=canvas.y_of,
+        ends=ends,
+        canvas=canvas,
         curves=curves,
-        stretches=_stretches,
-        frames=frames,
-        doubts={status: runs_with(status, samples) for status in (Status.REVIEW, Status.FAILED)},
-        half_frame=round(min(max(half_frame, 0.5), _INSET), 1),
+        alone=alone,
+        doubts={status: _spans(canvas.xs, runs_with(status, samples)) for status in OF_DOUBTS},
+        doubt_colours=OF_DOUBTS,
     )
     beyond = {frame for curve in curves for frame, value in curve.doubtful.items() if not low <= value <= high}
     return Chart(svg, runs_of(sorted(beyond)))
 
 
-def _y_ticks(curves: Sequence[_Curve]) -> dict[float, str]:
+def _y_ticks(curves: Sequence[Curve]) -> dict[float, str]:
     """Choose the vertical axis. It spans the motion and its usual band, so that noise looks like noise."""
     ends = [end for curve in curves for end in range_of_motion(curve.trusted, curve.doubtful)]
     margins = [curve.margins.get(frame, 0) for curve in curves for frame in curve.trusted]
@@ -147,11 +138,12 @@ def _y_ticks(curves: Sequence[_Curve]) -> dict[float, str]:
     return round_ticks(min(ends), max(ends), _LEAST_STEP)
 
 
-def _place(span: tuple[float, float], places: tuple[float, float], value: float) -> float:
-    """Return a value's place along an axis. One beyond its span lies at its end."""
-    return round(float(np.interp(value, span, places)), 1)
-
-
-def _stretches(values: Mapping[int, float]) -> list[list[tuple[int, float]]]:
-    """Split frames and their values wherever a frame is missing, so that no line bridges it."""
-    return [[(frame, values[frame]) for frame in range(first, last + 1)] for first, last in runs_of(sorted(values))]
+def _spans(xs: Floats, runs: Sequence[Run]) -> list[tuple[float, float]]:
+    """From where to where stretches of frames are shaded: halfway to their neighbours, and never too thinly to see."""
+    halves = np.clip(np.diff(xs, prepend=xs[0] - 2 * _INSET, append=xs[-1] + 2 * _INSET) / 2, 0.5, _INSET)
+    if len(xs) > 1:
+        halves[[0, -1]] = halves[[1, -2]]
+    return [
+        (round(float(xs[first - 1] - halves[first - 1]), 1), round(float(xs[last - 1] + halves[last]), 1))
+        for first, last in runs
+    ]

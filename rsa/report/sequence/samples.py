@@ -1,5 +1,6 @@
 """A track's numbers frame by frame, as its page shows them in both its tables and its charts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,8 +9,9 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.findings import Status
 from rsa.geometry.rigid import Rigid
-from rsa.pipeline.sequence.results import FramePose, Track
+from rsa.pipeline.sequence.results import FramePose, Track, shapes_of
 from rsa.pipeline.sequence.steps import PoseMetric
+from rsa.tracking.records import BeadPath
 
 CENTRE = tuple(f"{axis}_mm" for axis in "xyz")
 ANGLES = tuple(f"r{axis}_deg" for axis in "xyz")
@@ -43,7 +45,7 @@ class JointSamples:
 
 @dataclass(frozen=True)
 class ImplantSamples:
-    """An implant's `CENTRE` in every frame, and its `SHIFT` and `TURN` since the frame `origin`."""
+    """A model's, body's or bead's `CENTRE` in every frame, and its `SHIFT` and `TURN` since the frame `origin`."""
 
     implant: str
     origin: int
@@ -51,27 +53,44 @@ class ImplantSamples:
 
 
 def joint_samples(track: Track) -> list[JointSamples]:
-    """Return the motion of each implant that has a reference."""
+    """Return the motion of each model or body against each of its references."""
     joints = []
     for implant, reference in dict.fromkeys((row.implant, row.relative_to) for row in track.motions):
-        rows = [row for row in track.motions if row.implant == implant]
+        rows = [row for row in track.motions if (row.implant, row.relative_to) == (implant, reference)]
         samples = [Sample(row.frame, row.status, row.measures, row.sds, row.smooth_measures) for row in rows]
         joints.append(JointSamples(implant, reference, samples))
     return joints
 
 
 def implant_samples(track: Track) -> list[ImplantSamples]:
-    """Return each implant's motion since the first of its frames with the best status."""
+    """Return each model's and body's motion since the first of its frames with the best status."""
     implants = []
-    for name, model in track.models.items():
+    for name, model in shapes_of(track).items():
         rows = [row for row in track.poses if row.implant == name]
         origin = min(rows, key=lambda row: list(Status).index(row.status))
         metric = PoseMetric(model, track.cameras)
-        implants.append(ImplantSamples(name, origin.frame, [_sample(row, origin, metric) for row in rows]))
+        # Beads have names, so a body's turn is known however regularly they lie.
+        has_turn = name in track.bodies or not len(model.symmetry.axes)
+        implants.append(ImplantSamples(name, origin.frame, [_sample(row, origin, metric, has_turn) for row in rows]))
     return implants
 
 
-def _sample(row: FramePose, origin: FramePose, metric: PoseMetric) -> Sample:
+def bead_samples(bead: BeadPath) -> ImplantSamples:
+    """Return a bead's place, and its shift since the first of its frames with the best status."""
+    statuses = [bead.status(index + 1) for index in range(len(bead.positions_mm))]
+    origin = min(range(len(statuses)), key=lambda index: list(Status).index(statuses[index]))
+    values = np.hstack([bead.positions_mm, bead.positions_mm - bead.positions_mm[origin]])
+    sds = np.hstack([bead.sds_mm, np.hypot(bead.sds_mm, bead.sds_mm[origin])])
+    sds[origin, 3:] = np.nan  # its shift is zero by definition
+
+    def named(numbers: Floats) -> dict[str, float]:
+        return {name: x for name, x in zip((*CENTRE, *SHIFT), numbers.tolist(), strict=True) if math.isfinite(x)}
+
+    samples = [Sample(index + 1, one, named(values[index]), named(sds[index])) for index, one in enumerate(statuses)]
+    return ImplantSamples(bead.name, origin + 1, samples)
+
+
+def _sample(row: FramePose, origin: FramePose, metric: PoseMetric, has_turn: bool) -> Sample:
     """Return one pose as a sample. The errors of the pose and of the origin's count as independent."""
     if not (row.cage_from_model and origin.cage_from_model):
         return Sample(row.frame, row.status)
@@ -79,7 +98,7 @@ def _sample(row: FramePose, origin: FramePose, metric: PoseMetric) -> Sample:
 
     def named(step: Floats) -> dict[str, float]:
         """Name a step's shifts and turns. A symmetric model has only shifts."""
-        turns_deg = [] if len(metric.model.symmetry.axes) else np.degrees(step[3:]).tolist()
+        turns_deg = np.degrees(step[3:]).tolist() if has_turn else []
         return dict(zip((*SHIFT, *TURN), [*step[:3].tolist(), *turns_deg], strict=False))
 
     def since(pose: Rigid | None) -> dict[str, float]:

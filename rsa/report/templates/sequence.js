@@ -1,4 +1,4 @@
-// Shows one frame: its pictures, its values, each implant's status, and a cursor on every chart.
+// Shows one frame: its pictures and beads, its values and statuses, and a cursor on every chart.
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -7,14 +7,14 @@ const count = data.frames.length;
 const FRAME_MS = 100;
 let timer = null;
 
-function show(wanted) {
-  const frame = Math.min(Math.max(Math.round(wanted), 1), count);
+function show(frame) {
   slider.value = frame;
   showPictures(frame);
+  showBeads(frame);
   showValues(frame);
   for (const cursor of all(".cursor")) {
     const [first, last] = [Number(cursor.dataset.first), Number(cursor.dataset.last)];
-    cursor.setAttribute("transform", `translate(${first + ((last - first) * (frame - 1)) / Math.max(count - 1, 1)})`);
+    cursor.setAttribute("transform", `translate(${first + (last - first) * data.shares[frame - 1]})`);
   }
 }
 
@@ -22,12 +22,28 @@ function showPictures(frame) {
   const pictured = !data.unpictured.includes(frame);
   byId("unread")?.toggleAttribute("hidden", pictured);
   all(".view").forEach((view, index) => {
-    const [image, outline] = view.querySelectorAll("img");
-    image.hidden = outline.hidden = !pictured;
-    if (!pictured) return;
-    image.src = `${data.folder}/${frame}_view${index + 1}.jpg`;
-    outline.src = `${data.folder}/${frame}_view${index + 1}.svg`;
+    for (const image of view.querySelectorAll("img")) {
+      image.hidden = !pictured;
+      if (pictured) image.src = `${data.folder}/${frame}_view${index + 1}.${image.matches(".outline") ? "svg" : "jpg"}`;
+    }
   });
+}
+
+/** A browser shows the old picture until the new one has come, so the marks wait for it. */
+function showBeads(frame) {
+  all(".marks").forEach((marks, view) => {
+    const image = marks.parentElement.querySelector("img");
+    const draw = () => data.beads.forEach((bead, index) => moveMark(marks.children[index], bead, view, frame));
+    image.onload = image.onerror = draw;
+    if (image.hidden || image.complete) draw();
+  });
+}
+
+function moveMark(mark, bead, view, frame) {
+  const place = bead.places[view][frame - 1];
+  mark.setAttribute("class", !place ? "absent" : bead.seen[view][frame - 1] === "1" ? "seen" : "unseen");
+  mark.setAttribute("transform", `translate(${place || 0})`);
+  mark.querySelector("tspan").textContent = mark.dataset.signs = bead.signs[frame - 1];
 }
 
 function showValues(frame) {
@@ -38,8 +54,9 @@ function showValues(frame) {
   all(".state").forEach((line, index) => {
     const [status, message] = data.frames[frame - 1][index];
     setBadge(line, status);
-    line.querySelector(".message").textContent = message;
+    line.querySelector(".message").textContent = data.messages[message];
   });
+  if (data.beadWords.length) byId("bead-state").lastElementChild.textContent = data.messages[data.beadWords[frame - 1]];
   all("#values table").forEach((table, index) => {
     table.className = data.statuses[index][frame - 1];
     setBadge(table, table.className);
@@ -62,17 +79,24 @@ function stopAt(frame) {
 }
 
 function nextDoubtfulFrame() {
-  const doubtful = data.frames.flatMap((states, index) => (states.some(([status]) => status !== "ok") ? [index + 1] : []));
-  return doubtful.find((frame) => frame > slider.valueAsNumber) ?? doubtful[0];
+  const next = slider.valueAsNumber + 1;
+  const [first] = data.doubtful.find(([, last]) => last >= next) ?? [];
+  return first ? Math.max(first, next) : data.doubtful[0][0];
+}
+
+/** The frame that lies nearest to a share of a chart's width. Frames need not be evenly spaced in time. */
+function frameNearest(share) {
+  const gaps = data.shares.map((own) => Math.abs(own - share));
+  return 1 + gaps.reduce((best, gap, index) => (gap < gaps[best] ? index : best), 0);
 }
 
 for (const cursor of all(".cursor")) {
   const chart = cursor.ownerSVGElement;
   const [first, last] = [Number(cursor.dataset.first), Number(cursor.dataset.last)];
   const scrub = (event) => {
-    if (!event.buttons || last === first) return;
+    if (!event.buttons) return;
     const { x } = new DOMPoint(event.clientX, event.clientY).matrixTransform(chart.getScreenCTM().inverse());
-    stopAt(1 + ((x - first) / (last - first)) * (count - 1));
+    stopAt(frameNearest((x - first) / (last - first)));
   };
   chart.addEventListener("pointerdown", scrub);
   chart.addEventListener("pointermove", scrub);

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from rsa.core.findings import MeasurementError
 from rsa.formats.files import delete_others, make_folder, refuse_to_overwrite, write_files
 from rsa.formats.layout import SOFTWARE_FILE
 from rsa.formats.settings_file import software_toml
@@ -12,13 +11,12 @@ from rsa.formats.tables.sequence import motion_table, poses_table
 from rsa.formats.tables.table import csv_bytes
 from rsa.pipeline.sequence.records import KeyFrame
 from rsa.pipeline.sequence.results import Track
-from rsa.report.sequence import PICTURE_FOLDER, boxes_px, frame_pictures, sequence_page
+from rsa.report.sequence import OVERLAY_VIDEO, PICTURE_FOLDER, boxes_px, sequence_page
+from rsa.study.tracked.pictures import write_pictures
 from rsa.study.tracked.run import SequenceRun
 
 POSES, MOTION, PAGE = "poses.csv", "motion.csv", "track.html"
 JOURNAL_FOLDER, LOCK_FILE = ".track", ".track.lock"
-
-_PICTURES = tuple(f"{PICTURE_FOLDER}/[0-9]*_view[12].{suffix}" for suffix in ("jpg", "svg"))
 
 
 def prepare(out: Path, run: SequenceRun) -> None:
@@ -27,12 +25,13 @@ def prepare(out: Path, run: SequenceRun) -> None:
     refuse_to_overwrite(out / PICTURE_FOLDER, {file.parent for file in run.frames.files})
     for name in (POSES, MOTION, PAGE, SOFTWARE_FILE):
         refuse_to_overwrite(out / name, [Path(given) for given in others if isinstance(given, str | os.PathLike)])
+    refuse_to_overwrite(out / OVERLAY_VIDEO, run.frames.files)
     make_folder(out)
 
 
 def write_tables(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame) -> None:
     """Write the tables. An old page goes first, lest it show other numbers or the new pictures."""
-    delete_others(out, [PAGE])
+    delete_others(out, [PAGE, OVERLAY_VIDEO])
     is_smoothed = bool(run.choices.smooth)
     tables = {POSES: csv_bytes(poses_table(track, is_smoothed, key_frame.files))}
     if track.motions:
@@ -44,15 +43,5 @@ def write_page(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame, a
     """Write the pictures, and last the page."""
     frames, window = run.frames, run.choices.smooth
     boxes = boxes_px(track, key_frame.view_setups, frames.read(frames.readable))
-    written, unpictured = [], []
-    for index in range(frames.count):
-        try:
-            pictures = frame_pictures(track, index + 1, key_frame.view_setups, boxes, frames.read(index))
-        except MeasurementError:
-            unpictured.append(index + 1)
-        else:
-            write_files(out, pictures)
-            written += list(pictures)
-        advance()
-    delete_others(out, _PICTURES, written)
-    write_files(out, {PAGE: sequence_page(track, boxes, unpictured, window)})
+    unpictured, has_video = write_pictures(out, frames, track, key_frame.view_setups, boxes, advance)
+    write_files(out, {PAGE: sequence_page(track, boxes, unpictured, window, has_video)})

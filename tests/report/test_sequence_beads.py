@@ -1,0 +1,170 @@
+"""The page and the overlay video of a track of beads, made from known values."""
+
+import re
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+import rsa
+from rsa.formats.images.frames import Frames
+from rsa.formats.images.video.writer import VideoFile
+from rsa.pipeline.sequence.results import Track
+from rsa.report.sequence import boxes_px, sequence_page
+from rsa.report.sequence.curves import Canvas
+from rsa.study.tracked.pictures import write_pictures
+from tests.browser import watched_page
+from tests.formats.video_files import numbered, write_video
+from tests.report.bead_tracks import BLANK, CAMERAS, DOUBTED, HIDDEN, SETUPS, UNUSABLE, bead_track, views_of
+from tests.sequences import components
+
+TIMES_S = [0, 0.004, 0.008, 0.012, 0.016, 0.02, 0.024, 0.1]
+TRACK = bead_track(TIMES_S)
+WHOLE = [(0, 0, 256, 256)] * 2
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out, frames = tmp_path_factory.mktemp("knä%d"), Frames(list(views_of(TRACK)))
+    boxes = boxes_px(TRACK, SETUPS, frames.read(0))
+    assert write_pictures(out, frames, TRACK, SETUPS, boxes, lambda: None) == ([BLANK], True)
+    (out / "track.html").write_bytes(sequence_page(TRACK, boxes, [BLANK], None, True))
+    return out
+
+
+@pytest.fixture(scope="module")
+def page(browser, folder):
+    with watched_page(browser, folder.as_uri(), width=1280, height=720) as page:
+        page.goto((folder / "track.html").as_uri())
+        yield page
+
+
+def words(page, selector):
+    return " ".join(page.inner_text(selector).split())
+
+
+def plain(track, boxes=WHOLE):
+    """The words of a page, without a browser."""
+    html = sequence_page(track, boxes, [], None).decode()
+    return " ".join(re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", html).split())
+
+
+def go_to(page, frame):
+    page.locator("#frame").fill(str(frame))
+    page.evaluate("Promise.all([...document.images].map((image) => image.hidden || image.decode()))")
+    page.evaluate("new Promise(requestAnimationFrame)")
+
+
+def test_each_ring_lies_on_its_bead_in_the_picture(page, folder):
+    go_to(page, 8)
+    for view in (0, 1):
+        picture = cv2.imread(str(folder / "frames" / f"8_view{view + 1}.jpg"), cv2.IMREAD_GRAYSCALE)
+        shares = page.evaluate(
+            """(view) => {
+              const whole = all(".view img")[view].getBoundingClientRect();
+              const rings = [...all(".marks")[view].querySelectorAll("circle")];
+              return rings.map((ring) => ring.getBoundingClientRect()).map(
+                (r) => [(r.x + r.width / 2 - whole.x) / whole.width, (r.y + r.height / 2 - whole.y) / whole.height]);
+            }""",
+            view,
+        )
+        assert len(shares) == 13
+        for centre in np.multiply(shares, picture.shape[::-1]) - 0.5:
+            patch = cv2.getRectSubPix(picture, (7, 7), centre.tolist()).astype(float)
+            weights = (patch - patch.max() / 2 - patch.min() / 2).clip(0)
+            assert np.ptp(patch) > 100
+            assert np.abs((np.mgrid[-3:4, -3:4] * weights).sum((1, 2)) / weights.sum()).max() < 0.25
+
+
+def test_beads_in_one_view_or_in_doubt_are_marked_and_named(page):
+    def marks(index):
+        found = [page.locator(".marks").nth(view).locator("g").nth(index) for view in (0, 1)]
+        return [(mark.get_attribute("class"), mark.text_content().strip()) for mark in found]
+
+    go_to(page, HIDDEN)
+    assert marks(0) == [("seen", "B1*"), ("unseen", "B1*")]
+    assert words(page, "#bead-state") == "Beads 13 of 13 ok. In one view only: B1."
+    page.get_by_role("button", name="Next doubtful frame").click()
+    assert words(page, "#number") == str(DOUBTED)
+    assert "B2 for review: Another bead" in words(page, "#bead-state")
+    go_to(page, DOUBTED)
+    assert marks(1) == [("seen", "B2?")] * 2
+    go_to(page, BLANK)
+    assert marks(1)[0][0] == "absent" and page.is_visible("#unread")
+
+
+def test_the_charts_run_along_time_and_each_reference_has_its_own_values(page):
+    go_to(page, 1)
+    chart = page.locator("figure svg").first
+    assert "Time (s)" in chart.text_content()
+    chart.click(position={"x": 0.7 * chart.bounding_box()["width"], "y": 60})  # 0.07 s, nearest to the last frame
+    shown = words(page, "#values")
+    assert shown.startswith("Frame 8 of 8 at 0.100 s")
+    assert "jaw against skull ok x y z Centre (mm) 30.00 ± 0.03" in shown
+    assert "jaw against <hyoid> ok x y z Centre (mm) -14.00 ± 0.03" in shown
+    assert "Turn since frame 1 (°) 0.00 ± 0.16 0.00 ± 0.16 20.00 ± 0.16" in shown
+    assert "B13 ok x y z Centre (mm) 35.00 ± 0.03 35.00 ± 0.03" in shown
+
+
+def test_the_tables_count_the_beads_and_no_word_is_about_implants():
+    text = plain(TRACK)
+    assert "jaw B5, B6, B7, B8 The cameras&#39; axes in frame 1 0.042 31" in text
+    assert "B1 skull 7 0 1 6 1 1 B2 skull 6 1 1 7 0 1" in text and "B13 no body 7 0 1 7 0 1" in text
+    assert not re.search(r"\b(implant|outline|support|mesh|model)", text, re.IGNORECASE)
+
+
+def test_beads_with_no_body_and_a_track_of_findings_alone_have_pages():
+    text = plain(bead_track([None] * 8, bodies=()))
+    assert "1 of them in no body" in text and "B1, since frame 1" in text and "Time (s)" not in text
+    empty = Track((), (), (UNUSABLE,), {}, CAMERAS, times_s=(None,) * 3)
+    for text in (plain(empty), plain(replace(empty, cameras=()), boxes=[])):
+        assert "Sequence of 3 frames" in text and "The frame is blank." in text and "No frame could be measured" in text
+
+
+def test_a_long_curve_has_few_points_but_keeps_its_peaks_and_gaps():
+    values = dict.fromkeys(range(1, 5001), 0.0) | {1234: 1.0, 1235: -1.0}
+    del values[3000]
+    path = Canvas(np.linspace(0, 330, 5000), -1, 1, 200, 0).line(values)
+    heights = re.findall(r"[\d.]+ ([\d.]+)", path)
+    assert len(heights) < 700 and set(heights) == {"0.0", "100.0", "200.0"} and path.count("M") == 2
+
+
+def test_the_video_has_every_frame_with_rings_on_its_beads_and_borders_on_its_doubts(folder):
+    assert sorted(path.name for path in folder.iterdir()) == ["frames", "overlay.mp4", "track.html"]
+    video = cv2.VideoCapture(str(folder / "overlay.mp4"))
+    pictures = [video.read()[1].astype(int) for _ in TIMES_S]
+    assert video.get(cv2.CAP_PROP_FPS) == 30 and not video.grab()
+    borders = {DOUBTED: (0, 159, 230), BLANK: (32, 32, 208)}
+    for frame, picture in enumerate(pictures, start=1):
+        assert picture[1, 100:-100].mean(0) == pytest.approx(borders.get(frame, (0, 0, 0)), abs=12)
+    views = pictures[-1][60:]
+    is_jaw = np.abs(views - (66, 228, 240)).max(2) < 60
+    _, _, spots, middles = cv2.connectedComponentsWithStats(is_jaw.astype(np.uint8))
+    rings = middles[1:][spots[1:, cv2.CC_STAT_HEIGHT] > 30].round().astype(int)
+    assert len(rings) == 8 and all(views[y, x].min() > 190 for x, y in rings)
+
+
+def test_a_video_that_is_not_finished_leaves_the_old_one_and_nothing_else(tmp_path):
+    (path := tmp_path / "overlay.mp4").write_bytes(b"old")
+
+    def interrupted():
+        with VideoFile(path, (64, 48), 10) as video:
+            video.add(np.zeros((48, 64, 3), np.uint8))
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    with VideoFile(path, (64, 48), 10) as video:
+        video.add(np.zeros((48, 64, 3), np.uint8))
+        video.add(np.zeros((8, 8, 3), np.uint8))  # OpenCV drops it without a word, as it would on a full disk
+    assert not video.is_written and list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"
+    assert b"could not be written" in sequence_page(TRACK, WHOLE, [], None, video.is_written)
+
+
+def test_the_video_never_replaces_an_input(tmp_path):
+    first = write_video(tmp_path / "overlay.mp4", numbered(3), "mp4v", suffix=".mp4")
+    before = first.read_bytes()
+    with pytest.raises(rsa.InputError, match=r"overlay\.mp4: this is an input"):
+        rsa.track([first, numbered(4)[1:]], cameras=CAMERAS, models={"a": components()["tibial"][0]}, out=tmp_path)
+    assert first.read_bytes() == before
