@@ -114,6 +114,19 @@ def test_the_tables_count_the_beads_and_no_word_is_about_implants():
     assert not re.search(r"\b(implant|outline|support|mesh|model)", text, re.IGNORECASE)
 
 
+def test_a_shift_against_a_bone_is_shown_and_its_place_only_in_anatomical_axes():
+    motions = [
+        replace(row, measures={**row.measures, "shift_y_mm": -0.2, "shift_x_mm": 0}) if row.measures else row
+        for row in TRACK.motions
+    ]
+    track = replace(TRACK, motions=motions)
+    text = plain(track)
+    assert "jaw against skull ok x y z Shift since frame 1 (mm) 0.00 -0.20" in text
+    assert "jaw against skull, since frame 1" in text and "Angle about z" not in text and "left limb" not in text
+    text = plain(replace(track, bodies={**track.bodies, "skull": replace(track.bodies["skull"], is_anatomical=True)}))
+    assert text.count("Angle about z") == 1 and "left limb" in text
+
+
 def test_beads_with_no_body_and_a_track_of_findings_alone_have_pages():
     text = plain(bead_track([None] * 8, bodies=()))
     assert "1 of them in no body" in text and "B1, since frame 1" in text and "Time (s)" not in text

@@ -51,18 +51,21 @@ def joint_charts(joint: JointSamples, clock: Clock) -> list[Chart]:
     labels = [f"Centre, {axis} (mm)" for axis in "xyz"] + [f"Angle about {axis} (degrees)" for axis in "xyz"]
     title = f"{joint.implant} against {joint.reference}"
     layout = {(title, label): {measure: ""} for label, measure in zip(labels, (*CENTRE, *ANGLES), strict=True)}
-    return _charts(layout, joint.samples, clock)
+    change = _change_layout(f"{title}, since frame {joint.origin}") if joint.origin else {}
+    return _charts({**change, **(layout if joint.shows_place else {})}, joint.samples, clock)
 
 
 def implant_charts(implant: ImplantSamples, clock: Clock) -> list[Chart]:
     """Draw the shifts and turns of a model or a body, or the shifts of a bead."""
-    title = f"{implant.implant}, since frame {implant.origin}"
-    shifts, turns = dict(zip(SHIFT, "xyz", strict=True)), dict(zip(TURN, "xyz", strict=True))
-    layout = {
-        (title, "Shift (mm)"): shifts,
-        (title, "Turn (degrees)"): {measure: f"about {axis}" for measure, axis in turns.items()},
+    return _charts(_change_layout(f"{implant.implant}, since frame {implant.origin}"), implant.samples, clock)
+
+
+def _change_layout(title: str) -> _Layout:
+    """One chart of the three shifts, and one of the three turns."""
+    return {
+        (title, "Shift (mm)"): dict(zip(SHIFT, "xyz", strict=True)),
+        (title, "Turn (degrees)"): {name: f"about {axis}" for name, axis in zip(TURN, "xyz", strict=True)},
     }
-    return _charts(layout, implant.samples, clock)
 
 
 def _charts(layout: _Layout, samples: Sequence[Sample], clock: Clock) -> list[Chart]:

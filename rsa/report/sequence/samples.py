@@ -32,11 +32,17 @@ class Sample:
 
 @dataclass(frozen=True)
 class JointSamples:
-    """An implant against its reference in every frame, by the columns of `motion.csv`."""
+    """An implant against its reference in every frame, by the columns of `motion.csv`.
+
+    `origin` is the frame from which its `SHIFT` and `TURN` count, if it has those. Its `CENTRE` and `ANGLES` then add
+    nothing to them, and `shows_place` is false, unless the reference has anatomical axes.
+    """
 
     implant: str
     reference: str
     samples: Sequence[Sample]
+    origin: int | None
+    shows_place: bool
 
     @property
     def is_knee(self) -> bool:
@@ -58,7 +64,10 @@ def joint_samples(track: Track) -> list[JointSamples]:
     for implant, reference in dict.fromkeys((row.implant, row.relative_to) for row in track.motions):
         rows = [row for row in track.motions if (row.implant, row.relative_to) == (implant, reference)]
         samples = [Sample(row.frame, row.status, row.measures, row.sds, row.smooth_measures) for row in rows]
-        joints.append(JointSamples(implant, reference, samples))
+        first = min(samples, key=lambda sample: list(Status).index(sample.status))
+        origin = first.frame if SHIFT[0] in first.values else None
+        is_anatomical = reference in track.bodies and track.bodies[reference].is_anatomical
+        joints.append(JointSamples(implant, reference, samples, origin, origin is None or is_anatomical))
     return joints
 
 

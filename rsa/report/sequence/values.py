@@ -36,12 +36,18 @@ def value_tables(joints: Sequence[JointSamples], implants: Sequence[ImplantSampl
             tables.append(_table(title, [_KNEE_ANGLES[name] for name in angles], {"Angle (°)": angles}, samples))
             tables.append(_table("Lowest points", ("Medial", "Height", "Anterior"), _CONDYLES, samples))
         else:
-            tables.append(_table(title, _AXES, {"Centre (mm)": CENTRE, "Angles (°)": ANGLES}, samples))
+            place = {"Centre (mm)": CENTRE, "Angles (°)": ANGLES} if joint.shows_place else {}
+            tables.append(
+                _table(title, _AXES, {**place, **(_change_rows(joint.origin) if joint.origin else {})}, samples)
+            )
     for implant in implants:
-        since = f"since frame {implant.origin}"
-        rows = {"Centre (mm)": CENTRE, f"Shift {since} (mm)": SHIFT, f"Turn {since} (°)": TURN}
+        rows = {"Centre (mm)": CENTRE, **_change_rows(implant.origin)}
         tables.append(_table(implant.implant, _AXES, rows, implant.samples))
     return [table for table in tables if table.rows]
+
+
+def _change_rows(origin: int) -> _Rows:
+    return {f"Shift since frame {origin} (mm)": SHIFT, f"Turn since frame {origin} (°)": TURN}
 
 
 def _table(title: str, headings: Sequence[str], rows: _Rows, samples: Sequence[Sample]) -> ValueTable:
@@ -49,15 +55,15 @@ def _table(title: str, headings: Sequence[str], rows: _Rows, samples: Sequence[S
     cells = {}
     for label, measures in rows.items():
         if any(measure in sample.values for measure in measures for sample in samples):
-            sds = [sample.sds[measure] for measure in measures for sample in samples if measure in sample.sds]
+            sds = [sample.sds[measure] for measure in measures for sample in samples if sample.sds.get(measure)]
             digits = 3 if min(sds, default=_FINE_SD) < _FINE_SD else 2
             cells[label] = [[_cell(sample, measure, digits) for sample in samples] for measure in measures]
     return ValueTable(title, headings, cells, [sample.status.value for sample in samples])
 
 
 def _cell(sample: Sample, measure: str, digits: int) -> tuple[str, str]:
-    """Return a value and its standard deviation as text. What was not measured is empty."""
+    """Return a value and its standard deviation as text. What was not measured is empty, and so is an SD of 0."""
     value, sd = sample.values.get(measure), sample.sds.get(measure)
     if value is None:
         return "", ""
-    return f"{value:z.{digits}f}", "" if sd is None else f"± {sd:.{digits}f}"
+    return f"{value:z.{digits}f}", f"± {sd:.{digits}f}" if sd else ""
