@@ -118,7 +118,9 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
+    # Asked once, since standard error leads to a file while a video's frame is decoded.
+    console = Console(stderr=True, force_terminal=Console(stderr=True).is_terminal)
+    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
     task = bar.add_task(description, total=None)
     with ExitStack() as shown:
 

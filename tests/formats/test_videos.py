@@ -99,8 +99,9 @@ def test_a_name_is_only_a_name(tmp_path, monkeypatch, name):
 @pytest.mark.parametrize("codec", ["mp4v", "FFV1"])
 def test_damage_fails_the_frames_that_it_reaches_and_prints_nothing(tmp_path, capfd, codec):
     pictures = numbered(40) + np.random.default_rng(0).integers(0, 20, (40, 48, 64), np.uint8)
-    whole = Frames([write_video(tmp_path / "whole", pictures, codec)])
-    content = bytearray((tmp_path / "whole").read_bytes())
+    # An older OpenCV writes FFV1 without its checksums.
+    path = FIXTURES / "checksums.avi" if codec == "FFV1" else write_video(tmp_path / "whole", pictures, codec)
+    whole, content = Frames([path]), bytearray(path.read_bytes())
     at = content.index(b"movi")
     for _ in range(16):
         at = content.index(b"00dc", at + 4)

@@ -35,7 +35,7 @@ class Frames:
         runs = [run_of(view, number) for number, view in enumerate(views, start=1)]
         self._views, timeline = in_step(runs, fps)
         self._videos = [run.video for run in runs]
-        lost = [note for n, run in enumerate(runs, start=1) if run.video for note in losses(run.video.survey, n)]
+        lost = losses([video.survey if video else None for video in self._videos])
         self.timeline = replace(timeline, notes=(*timeline.notes, *lost))
         # Where one view stalls and the other goes on, the two are of different moments.
         repeats = [video.survey.repeats if video else set() for video in self._videos]

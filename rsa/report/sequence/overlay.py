@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
+from itertools import product
 
 import cv2
 import numpy as np
@@ -120,8 +121,8 @@ def _mark(panel: Bytes, bead: MarkedBead, frame: int, view: int, centre: Floats,
     """Draw one bead's ring and name, with a square around the ring if it is in doubt."""
     middle, axes, corner, opposite = _fixed(np.array([centre, (radius,) * 2, centre - radius - 3, centre + radius + 3]))
     arcs = [(0, 360)] if bead.is_seen[frame - 1, view] else [(start, start + 25) for start in range(0, 360, 60)]
-    for start, end in arcs:
-        cv2.ellipse(panel, middle, axes, 0, start, end, _ink(bead.colour), 2, cv2.LINE_AA, _FRACTION_BITS)
+    for (ink, width), (start, end) in product([((0, 0, 0), 3), (_ink(bead.colour), 2)], arcs):  # black shows on metal
+        cv2.ellipse(panel, middle, axes, 0, start, end, ink, width, cv2.LINE_AA, _FRACTION_BITS)
     if doubt := OF_DOUBTS.get(bead.statuses[frame - 1]):
         cv2.rectangle(panel, corner, opposite, _ink(doubt), 2, cv2.LINE_AA, _FRACTION_BITS)
     x, y = centre.tolist()

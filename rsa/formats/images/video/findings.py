@@ -1,5 +1,8 @@
 """What a user should know about a video."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.core.reprs import counted
@@ -29,20 +32,28 @@ def order_notes(survey: Survey) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def losses(survey: Survey, view: int) -> list[Finding]:
-    """Findings on what the codec, or reading it, has cost the pixels."""
-    messages, encoding = [], survey.encoding
+def losses(surveys: Sequence[Survey | None]) -> list[Finding]:
+    """Findings on what the codecs, or reading them, have cost the pixels. A view that is no video is None."""
+    views = defaultdict(list)
+    for number, survey in enumerate(surveys, start=1):
+        for loss in _losses(survey) if survey else ():
+            views[loss].append(number)
+    return [
+        Finding(Code.LOSSY_IMAGE, Severity.INFO, f"{'Each view' if len(own) > 1 else f'View {own[0]}'} {loss}")
+        for loss, own in views.items()
+    ]
+
+
+def _losses(survey: Survey) -> Iterator[str]:
+    """Sentences that lack only the view's name."""
+    encoding = survey.encoding
     if encoding.lossy:
         codec = _CODEC_NAMES.get(encoding.codec.lower(), f"the codec {encoding.codec}")
-        messages.append(
-            f"View {view} is compressed with {codec}, which as a rule loses detail and blurs edges. If you can, export "
-            "it from the recorder uncompressed or as FFV1."
-        )
+        yield f"is compressed with {codec}, which as a rule blurs edges. If you can, export it uncompressed or as FFV1."
     if encoding.bits > 8 and not encoding.is_read_deep:
-        messages.append(
-            f"View {view} has {encoding.bits} bits a pixel, in a form of which only the top 8 can be read. For all of "
-            "them, save it as a TIFF stack or as FFV1 in 16-bit grey."
+        yield (
+            f"has {encoding.bits} bits a pixel, in a form of which only the top 8 can be read. For all of them, save "
+            "it as a TIFF stack or as FFV1 in 16-bit grey."
         )
     if survey.is_irregular:
-        messages.append(f"The decoder found faults in most frames of view {view}. Look for damage in the pictures.")
-    return [Finding(Code.LOSSY_IMAGE, Severity.INFO, message) for message in messages]
+        yield "has faults in most of its frames, says the decoder. Look for damage in the pictures."
