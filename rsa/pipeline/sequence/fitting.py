@@ -9,7 +9,7 @@ from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.key_frame import ReadFrame
 from rsa.pipeline.sequence.records import FrameCandidate, FrameCandidates, FrameFit, StepCache, ViewSetup, numbers_of
 from rsa.pipeline.sequence.synchrony import gap_between_views
-from rsa.registration.candidates import FOUND_SUPPORT, Candidate, candidates_from, distinct, find_candidates, refined_on
+from rsa.registration.candidates import FOUND_SUPPORT, Candidate, candidates_from, distinct, find_candidates, refined_from_afar, refined_on
 from rsa.registration.component import final_fit
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit
@@ -42,6 +42,17 @@ class FrameFitter:
     def anywhere(self, frame: int, name: str, starts: Sequence[Rigid], placed: Mapping[str, Rigid]) -> FrameCandidates:
         """As `near`, with the poses of a search that leaves out the edges of the models that are `placed`."""
         return self._candidates(frame, name, starts, placed) or ()
+
+    def by_eye(self, frame: int, name: str, start: Rigid) -> FrameCandidates:
+        """The pose that a person's rough one leads to, if that is one at all."""
+
+        def work() -> list[FrameCandidate]:
+            views = self._views(frame)
+            if isinstance(views, MeasurementError):
+                return []
+            return list(_worth_keeping([refined_from_afar(self._models[name], views, start)]))
+
+        return tuple(self._remember(("by eye", frame, name, numbers_of(start)), list[FrameCandidate], work))
 
     def fitted(self, frame: int, name: str, poses: Sequence[Rigid], placed: Mapping[str, Rigid]) -> FrameFit:
         """The final fit from the first pose, judged as an examination's is. The others are the next-best candidates."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from rsa.core.findings import Finding
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.records import FrameCandidates
@@ -20,11 +21,14 @@ class FollowedFrame:
     """A model's candidates in one frame.
 
     `verified_support` is the best visible support since the search that vouches for them, and 0 if none does. It never
-    sinks without a new search, so a pose cannot slide off by small steps.
+    sinks without a new search, so a pose cannot slide off by small steps. An anchor's first candidate is the one that a
+    person has placed, and `findings` record what such a correction has done to the frame.
     """
 
     candidates: FrameCandidates = ()
     verified_support: float = 0.0
+    is_anchor: bool = False
+    findings: tuple[Finding, ...] = ()
 
     @property
     def poses(self) -> list[Rigid]:
@@ -58,6 +62,21 @@ def follow(
         for frame in follower.found_anew:
             follower.go_back(frame, -1 if frame > key_frame else 1)
     return {name: follower.seen for name, follower in followers.items()}
+
+
+def follow_again(
+    fitter: FrameFitter, name: str, metric: PoseMetric, moments: Sequence[float], seen: Mapping[int, FollowedFrame]
+) -> dict[int, FollowedFrame]:
+    """One model's candidates, once each anchor's pose has been carried both ways for as long as it is news."""
+    follower = _Follower(fitter, name, metric, moments)
+    follower.seen = dict(seen)
+    ways = [(frame, way) for frame in sorted(seen) if seen[frame].is_anchor for way in (1, -1)]
+    for anchor, way in ways:
+        if seen[anchor].verified_support:
+            follower.go_back(anchor, way)
+    for anchor, way in ways:
+        follower.feel_on(anchor, way, seen)
+    return follower.seen
 
 
 class _Follower:
@@ -97,7 +116,7 @@ class _Follower:
     def go_back(self, start: int, way: int) -> None:
         """Carry a search's poses into the frames that came before it, for as long as they are news there."""
         behind, frame, missed = self._verified(start - way, start), start + way, 0
-        while frame in self.seen and missed < _LONGEST_FORECAST:
+        while frame in self.seen and not self.seen[frame].is_anchor and missed < _LONGEST_FORECAST:
             old, new = self.seen[frame], self._predicted(frame, behind, self.seen[frame].poses)
             if new is None or not new.verified_support:
                 missed += 1
@@ -109,6 +128,21 @@ class _Follower:
                 self.seen[frame] = new
                 behind, missed = [behind[-1], frame], 0
             frame += way
+
+    def feel_on(self, start: int, way: int, automatic: Mapping[int, FollowedFrame]) -> None:
+        """Carry an anchor's pose on through frames that show too little to verify it. They stay in doubt."""
+        behind, frame = [start], start + way
+        while frame in self.seen and not self.seen[frame].is_anchor and not automatic[frame].verified_support:
+            old = self.seen[frame]
+            if not old.verified_support:
+                new = self._predicted(frame, behind)
+                if not (new and new.candidates):
+                    return
+                if not self._is_among(new.poses[0], self.seen[behind[-1]].poses, _FASTEST_DEG):
+                    return
+                if not self._is_among(new.poses[0], old.poses, _SAME_DEG):
+                    self.seen[frame] = FollowedFrame((new.candidates[0], *old.candidates))
+            behind, frame = [behind[-1], frame], frame + way
 
     def _verified(self, *frames: int) -> list[int]:
         """Those of these frames in which a search vouches for the model's pose."""
