@@ -26,7 +26,8 @@ _ASSETS = {f"{name}.css" for name in ("style", "viewer", "controls", "review", "
 _ASSETS |= {
     f"{name}.js" for name in ("asking", "analyst", "viewer", "radiograph", "tools", "setup", "review", "cage", "trial")
 }
-_ASSETS |= {"verdicts.js", "queue.js", "scan.css", "scan.js", "plane.js"}
+_ASSETS |= {"verdicts.js", "queue.js", "scan.css", "scan.js", "plane.js", "working.js", "placing.js"}
+_ASSETS |= {"frames.css", "frames.js", "frame_tools.js", "stretches.js"}
 _LOCKED = "default-src 'none'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
 _OWN_PAGE = _LOCKED + "script-src 'self'; style-src 'self'; connect-src 'self'"
 # Reports carry their scripts inline. The sandbox keeps those from acting as this page.

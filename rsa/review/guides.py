@@ -65,9 +65,14 @@ def starting_pose(examination: Examination, fit: ImplantFit) -> Rigid:
 
 def placed(examination: Examination, implant: str, matrix: Any, drag: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return a model's pose after any drag from the given one, and its outline in each view."""
-    cameras = cameras_of(examination.views)
     with reading_request():
         model = {fit.name: fit.model for fit in examination.implants}[implant]
+    return placed_model(model, cameras_of(examination.views), matrix, drag)
+
+
+def placed_model(model: Shape, cameras: Sequence[Camera], matrix: Any, drag: Mapping[str, Any] | None) -> dict[str, Any]:
+    """As `placed`, for any model and cameras."""
+    with reading_request():
         pose = Rigid.from_matrix(matrix)
     if drag:
         with reading_request():
@@ -114,13 +119,17 @@ def _moved_mm(centre_mm: Floats, cameras: Sequence[Camera], index: int, target_p
 
 def _middle_mm(examination: Examination) -> Floats:
     """Guess where the patient is: where the middle rays of the views cross."""
-    cameras = cameras_of(examination.views)
     middles_px = [
         centres_px([view.beads[match.bead] for match in view.cage_markers]).mean(0)
         if view.cage_markers
         else np.array(view.shape[::-1]) / 2
         for view in examination.views
     ]
+    return middle_between_mm(cameras_of(examination.views), middles_px)
+
+
+def middle_between_mm(cameras: Sequence[Camera], middles_px: Sequence[Floats]) -> Floats:
+    """Return where the rays of two views' pixels cross, or for one view a point at a usual depth."""
     if len(cameras) == 2:
         return triangulate(cameras, *middles_px)[0]
     return cameras[0].focus_mm + _ONE_VIEW_DEPTH_MM * cameras[0].rays(middles_px[0])

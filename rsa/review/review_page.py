@@ -36,6 +36,12 @@ from rsa.trial.summary import by_urgency
 _BRIGHTEST = 2**16 - 1
 
 
+def pixel_bytes(intensities: Floats) -> bytes:
+    """Return an image as the page takes it: over the whole range of 16 bits, little-endian."""
+    low, high = intensities.min(), intensities.max()
+    return np.asarray((intensities - low) * (_BRIGHTEST / (high - low)) + 0.25).astype("<u2").tobytes()
+
+
 class ReviewPage:
     """Each public method answers one route. `name` is an examination's `exam_id`, which is looked up and never opened.
 
@@ -185,13 +191,11 @@ class ReviewPage:
             self._batch.catch_up(draws)
 
     def pixels(self, name: str, image: int) -> bytes:
-        """Return every pixel as it was measured, in 16 bits, little-endian, with metal bright."""
+        """Return every pixel as it was measured, with metal bright."""
         inputs = self._exam(name).inputs
         if inputs is None or not 1 <= image <= len(inputs.images):
             raise NotHere
-        intensities = inputs.intensities(views_with_beads(inputs)[image - 1])
-        low, high = intensities.min(), intensities.max()
-        return np.asarray((intensities - low) * (_BRIGHTEST / (high - low)) + 0.25).astype("<u2").tobytes()
+        return pixel_bytes(inputs.intensities(views_with_beads(inputs)[image - 1]))
 
     def pick(self, name: str, view: int, point_px: Any, reach_px: float) -> Data | None:
         """Describe the bead under the pointer, if there is one."""

@@ -68,6 +68,7 @@ class SequencePage:
             for finding in [finding for finding in findings if finding.severity is Severity.WARNING]:
                 name = row.implant or (f"bead {bead}" if bead else "beads")
                 new = {"implant": name, "code": finding.code, "message": finding.message, "marks": set(), "frames": set()}
+                new["subject"] = row.implant or ""
                 kind = kinds.setdefault((name, finding.code), new)
                 kind["marks"].update(marks_of([finding]))
                 kind["frames"].add(row.frame)
@@ -110,7 +111,7 @@ class SequencePage:
         seen: str,
         accepting: Sequence[tuple[str, str]] | None = None,
     ) -> Data:
-        """Exclude a stretch, or with `accepting` clear those of its warnings that are listed."""
+        """Exclude a stretch, or with `accepting` clear the warnings that are listed by implant and mark."""
         kind = FrameKind.EXCLUDE if accepting is None else FrameKind.ACCEPT
         correction = _made(kind, first, last, reason, by, {"implant": implant, "bead": None if implant else bead})
         self._sequence.correct(correction, seen, accepting or ())

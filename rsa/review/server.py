@@ -79,16 +79,16 @@ def add_review(
     def report(name: str) -> Response:
         """Send one of the results' files, with a banner on a page that is out of date."""
         try:
-            if not blinding.may_be_sent(_report_file(results, name) or Path(name)) and is_blinded():
+            if not blinding.may_be_sent(report_file(results, name) or Path(name)) and is_blinded():
                 abort(403, blinding.REFUSAL)
         except InputError as error:
             abort(409, server.worded(error))
         if name.endswith((".html", ".csv", ".xlsx", *JOURNAL_SUFFIXES)):
             with server.working, suppress(InputError):  # the review page says why, if they cannot be written
                 page().catch_up(draws=name == PAPER_PAGE or name.endswith(JOURNAL_SUFFIXES))
-        if name == REPORT_PAGE and not _report_file(results, name):  # every patient's page links to it
+        if name == REPORT_PAGE and not report_file(results, name):  # every patient's page links to it
             abort(404, "There is no report until a run has ended. Run the analysis to its end, and look again.")
-        path = _report_file(results, name) or abort(404, "That is not one of this study's reports.")
+        path = report_file(results, name) or abort(404, "That is not one of this study's reports.")
         if path.suffix == ".html" and (why := server.outdated()):
             banner = render("outdated.html", "rsa.review", why=why)
             return Response(path.read_text("utf-8").replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
@@ -130,7 +130,7 @@ def _is_single(folder: Path) -> bool:
     return True
 
 
-def _report_file(results: Path, name: str) -> Path | None:
+def report_file(results: Path, name: str) -> Path | None:
     """Find a file that may be sent. Links are followed first, so that none leads out or into the store."""
     try:
         path = (results / name).resolve()

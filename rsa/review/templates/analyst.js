@@ -12,7 +12,7 @@ async function analystName() {
       dialog.showModal();
     }
     await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
-    if (!dialog.returnValue) throw new Error("Nothing was changed, since the trial's record needs your name.");
+    if (!dialog.returnValue) throw new Error("Nothing was changed, since the record needs your name.");
     sessionStorage.analyst = field.value = dialog.querySelector("input").value.trim();
   }
   return field.value.trim();

@@ -9,7 +9,7 @@ async function askSetup() {
   if (!(await hasName())) return;
   await whileBusy(async () => {
     const [dialog, form] = [byId("setup"), all("#setup form")[0]];
-    let setup = await askOfExam("setup");
+    let setup = await askOfOpen("setup");
     byId("setup-title").textContent = `Change the setup: ${openName()}`;
     drawSetup(setup);
     form.elements.reason.value = "";
@@ -20,11 +20,11 @@ async function askSetup() {
       event.preventDefault();
       whileBusy(async () => {
         try {
-          const [shown, now] = [setup, await askOfExam("setup")];
+          const [shown, now] = [setup, await askOfOpen("setup")];
           setup = now;
           requireUnchanged(shown, now);
           const request = { ...chosenSetup(now), seen: now.version, by: await analystName(), reason: form.elements.reason.value };
-          sessionStorage.setUp = (await askOfExam("setup", request)).name; // by which a reloaded page finds it too
+          sessionStorage.setUp = (await askOfOpen("setup", request)).name; // by which a reloaded page finds it too
         } catch (error) {
           return dialog.open ? showFault(dialog, error) : showMessage(error);
         }

@@ -77,8 +77,7 @@ function drawStretch(question, scopes, suits, scopeOf, changed = () => {}) {
 
 function drawAboutSubjects(question, changed) {
   const scopes = [["Everything in these frames", ""], ...review.state.subjects.map(({ name }, number) => [`Only ${name}`, String(number)])];
-  const isAll = (stretch) => !stretch || stretch.subjects.length === review.state.subjects.filter(({ implant }) => implant).length && !review.state.subjects[stretch.subjects[0]].bead && stretch.subjects.length > 1;
-  drawStretch(question, scopes, () => true, (stretch) => (isAll(stretch) ? "" : stretch.subjects[0]), changed);
+  drawStretch(question, scopes, () => true, (stretch) => (stretch?.subjects.length === 1 ? stretch.subjects[0] : ""), changed);
 }
 
 function askAcceptStretch() {

@@ -2,14 +2,11 @@
 
 // What a click or a drag in a view does. Every position goes to the server, which does all the measuring.
 
-const PICK_REACH = 12; // screen pixels
 const TRACED_REACH = 4; // screen pixels: a traced point's own radius
 const tools = { current: "pick", picked: null, pairing: false, body: null, pose: null, poseRequests: 0, traced: [], stroke: null };
 
 function chooseTool(name) {
-  tools.current = document.body.dataset.tool = name;
-  for (const button of all("#tools button")) button.setAttribute("aria-pressed", button.dataset.tool === name);
-  for (const panel of all("[data-for]")) panel.hidden = panel.dataset.for !== name;
+  showTool(name);
   showPicked(null);
   showPlaced(null);
   showTraced([]);
@@ -44,7 +41,7 @@ function rememberTools() {
     showStroke(stroke);
     if (pose) await place(pose);
     // The beads may have other numbers now, so the picked one is found again by its place.
-    const again = picked && (await askOfExam("pick", { view: picked.view, point_px: picked.click.slice(1), reach_px: 0 }));
+    const again = picked && (await askOfOpen("pick", { view: picked.view, point_px: picked.click.slice(1), reach_px: 0 }));
     showPicked(again, pairing && Boolean(again));
     byId("marker").value = marker;
   };
@@ -65,7 +62,7 @@ async function click(view, event) {
   if (tools.current === "point") return markPoint(view, point);
   if (tools.current !== "pick") return;
   const first = tools.pairing && tools.picked;
-  const picked = await askOfExam("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
+  const picked = await askOfOpen("pick", { view, point_px: point, reach_px: PICK_REACH / viewer.scale });
   if (first && picked) return correct({ kind: "pair_beads", clicks: [first.click, picked.click] }, "Wrongly paired");
   showPicked(picked);
 }
@@ -114,7 +111,7 @@ async function markPoint(view, point) {
   showTraced([...other, { view, point }].sort((a, b) => a.view - b.view));
   // Letters that are typed next are the name, and must not work as the page's keys.
   byId("point-name").focus();
-  const { epipolar } = await askOfExam("guide", { view, point_px: point });
+  const { epipolar } = await askOfOpen("guide", { view, point_px: point });
   review.viewers[1 - view].svg.querySelector(".epipolar").setAttribute("d", `M${epipolar.flat().join(" ")}`);
 }
 
@@ -172,44 +169,6 @@ function maskStroke() {
   return correct({ kind: "mask_contour", clicks, radius_px: Number(radius.toFixed(1)) }, "Not the implant's edge");
 }
 
-function poseDrag(view, down) {
-  const viewer = review.viewers[view];
-  const [pose, from, mode] = [tools.pose, viewer.pixelAt(down), all("[name=mode]:checked")[0].value];
-  const follow = (event) => place(pose, { view, mode, from, to: viewer.pixelAt(event) });
-  let waiting = false;
-  return {
-    move: (event) => {
-      if (waiting) return;
-      waiting = true;
-      follow(event).catch(showMessage).finally(() => (waiting = false));
-    },
-    end: (event) => whileBusy(() => follow(event)),
-  };
-}
-
-async function place(pose, drag) {
-  const request = ++tools.poseRequests;
-  const placed = await askOfExam("place", { implant: byId("implant").value, pose, drag });
-  if (request === tools.poseRequests) showPlaced(placed);
-}
-
-function showPlaced(placed) {
-  tools.poseRequests++;
-  tools.pose = placed?.pose;
-  review.viewers.forEach(({ svg }, view) => svg.querySelector(".placed").setAttribute("d", placed?.outlines[view] ?? ""));
-  byId("refit").disabled = !placed;
-}
-
-function listPoses() {
-  const { poses } = review.state.implants[byId("implant").selectedIndex];
-  byId("start").replaceChildren(...poses.map(([words, pose]) => new Option(words, JSON.stringify(pose))));
-  placeAtStart();
-}
-
-function placeAtStart() {
-  place(JSON.parse(byId("start").value)).catch(showMessage);
-}
-
 /** Not by onkeydown, whose handler swallows the letter if it returns false. */
 function pressOnEnter(field, button) {
   byId(field).addEventListener("keydown", ({ key }) => key === "Enter" && byId(button).click());
@@ -229,8 +188,5 @@ function bindTools() {
   byId("fit-shape").onclick = fitTraced;
   byId("name-point").onclick = namePoint;
   pressOnEnter("point-name", "name-point");
-  byId("implant").onchange = listPoses;
-  byId("start").onchange = placeAtStart;
-  byId("refit").onclick = () =>
-    correct({ kind: "set_pose", name: byId("implant").value, cage_from_model: tools.pose }, "Wrong pose");
+  bindPlacing((name, pose) => correct({ kind: "set_pose", name, cage_from_model: pose }, "Wrong pose"));
 }

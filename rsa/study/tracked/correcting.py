@@ -21,6 +21,8 @@ from rsa.study.tracked.folder import JOURNAL_FOLDER, LOCK_FILE, PAGE, POSES, wri
 from rsa.study.tracked.made_under import checked_against, rests_on, sighting_of
 from rsa.study.tracked.run import Tracked
 
+Marks = Collection[tuple[str, str]]  # each a warning's implant, or nothing for a bead's, and its mark
+
 _STALE = "The results have changed since the page showed them, so nothing was saved. Look again, and repeat it."
 
 
@@ -50,7 +52,7 @@ class OpenSequence:
         with self._locked():
             self._refresh()
 
-    def correct(self, correction: FrameCorrection, seen: str, accepting: Collection[str] | None = None) -> None:
+    def correct(self, correction: FrameCorrection, seen: str, accepting: Marks | None = None) -> None:
         """Store a correction and bring the tables up to date. An acceptance clears the marks `accepting`, or all."""
         with self._changing(seen):
             correction = self._completed(correction, accepting)
@@ -125,7 +127,7 @@ class OpenSequence:
                 raise InputError(_STALE)
             yield
 
-    def _completed(self, correction: FrameCorrection, accepting: Collection[str] | None) -> FrameCorrection:
+    def _completed(self, correction: FrameCorrection, accepting: Marks | None) -> FrameCorrection:
         """Check a new correction against the results, and fill in what it covers or which bead it means."""
         track, frames = self.result.track, self.frames_from(correction.first, correction.last)
         if not correction.reason.strip():
@@ -136,7 +138,7 @@ class OpenSequence:
         if correction.kind is FrameKind.ACCEPT:
             rows = [row for row, _ in self.doubts_in(frames, correction.implant, correction.bead)]
             if accepting is not None:
-                rows = [replace(row, warnings=tuple(m for m in row.warnings if m in accepting)) for row in rows]
+                rows = [replace(row, warnings=tuple(m for m in row.warnings if (row.implant or "", m) in accepting)) for row in rows]
             if not (covered := tuple(row for row in rows if row.warnings)):
                 raise InputError("Those frames have no warning to accept. One that has failed has no numbers to trust.")
             return replace(correction, covered=covered)
