@@ -9,7 +9,8 @@ import rsa
 from rsa.cli import options, output
 from rsa.cli.ending import INTERRUPTED, finish
 from rsa.cli.options import OF_IMAGES, Out, Side, named_models, named_words, with_settings
-from rsa.core.findings import Finding, Severity, Status
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity, Status, has_code
 
 
 @with_settings(*OF_IMAGES, "settings_file")
@@ -57,11 +58,12 @@ def track(
         raise typer.Exit(INTERRUPTED) from None
     output.print_findings(result.findings)
     alike: dict[tuple[str, str], list[tuple[int, Finding]]] = {}
-    for row in result.poses:
+    counted = [row for row in result.poses if not has_code(row.findings, Code.EXCLUDED)]
+    for row in counted:
         for finding in row.findings:
             if finding.severity is not Severity.INFO and finding not in result.findings:
                 alike.setdefault((row.implant, finding.code), []).append((row.frame, finding))
     for (frame, first), *later in alike.values():
         output.print_findings([first], f"frame {frame}" + (f" and {len(later)} more," if later else ""))
     output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
-    finish([finding for row in result.poses for finding in row.findings], out, "track.html")
+    finish([finding for row in counted for finding in row.findings], out, "track.html")

@@ -58,15 +58,23 @@ def trial(
 
 
 def review(
-    results: Annotated[Path, typer.Argument(help="A folder written by batch or by analyze.")],
+    results: Annotated[Path, typer.Argument(help="A folder written by batch, analyze or track.")],
     port: _Port = 0,
     no_browser: _NoBrowser = False,
     study: MovedStudy = None,
 ) -> None:
-    """Check and correct examinations, in a page that only this machine can open."""
+    """Check and correct examinations or a sequence, in a page that only this machine can open."""
+    from rsa.review.sequence_server import SequenceServer
     from rsa.review.server import ReviewServer
+    from rsa.study.tracked.correcting import is_a_sequence
 
-    _serve(ReviewServer(results, study, port), no_browser)
+    server: LocalServer
+    if is_a_sequence(results):
+        with output.progress_bar("Opening") as progress:
+            server = SequenceServer(results, port, progress)
+    else:
+        server = ReviewServer(results, study, port)
+    _serve(server, no_browser)
 
 
 def _serve(server: "LocalServer", no_browser: bool) -> None:

@@ -58,7 +58,9 @@ def bead_guide(track: Track, path: BeadPath, frame: int) -> dict[str, Any]:
     placed = np.flatnonzero(np.isfinite(path.positions_mm[:, 0]))
     if len(seen) == 2 and len(placed):
         near_mm = path.positions_mm[placed[np.abs(placed - (frame - 1)).argmin()]]
-        lines = [_epipolar_px(track, 1 - view, points_px[1 - view], near_mm) if seen[1 - view] else None for view in (0, 1)]
+        lines = [
+            _epipolar_px(track, 1 - view, points_px[1 - view], near_mm) if seen[1 - view] else None for view in (0, 1)
+        ]
     return {"name": path.name, "seen": seen, "lines": lines}
 
 

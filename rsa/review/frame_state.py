@@ -95,7 +95,11 @@ def frame_state(sequence: OpenSequence, frame: int, views: Sequence[Data], unrea
         "colours": colours,
         "poses": [(row, word_for(row.findings), _place(row, track)) for row in poses],
         "beads": [(path, word_for(findings), findings) for path, findings in beads],
-        "word": max(map(word_for, [*(row.findings for row in poses), *(f for _, f in beads)]), key=_WORDS.index, default="failed"),
+        "word": max(
+            map(word_for, [*(row.findings for row in poses), *(f for _, f in beads)]),
+            key=_WORDS.index,
+            default="failed",
+        ),
         "log": _log(sequence),
     }
     marks = [frame_guides.marks(track, frame, index, colours) for index in range(len(views))]
@@ -103,7 +107,9 @@ def frame_state(sequence: OpenSequence, frame: int, views: Sequence[Data], unrea
         "html": {part: render("frame_parts.html", "rsa.review", part=part, **values) for part in _PARTS},
         "views": [view | {"svg": svg} for view, svg in zip(views, marks, strict=True)],
         "why_nothing": unreadable,
-        "implants": [{"name": name, "poses": frame_guides.starts(track, name, frame, views)} for name in track.models if views],
+        "implants": [
+            {"name": name, "poses": frame_guides.starts(track, name, frame, views)} for name in track.models if views
+        ],
         "beads": [frame_guides.bead_guide(track, path, frame) for path in track.beads if views],
     }
 
@@ -138,7 +144,10 @@ def _lapse(correction: FrameCorrection, track: Track) -> str:
     }
     findings |= {(frame, None, path.name): own for path in track.beads for frame, own in path.findings.items()}
     ended = sum(
-        not any(f.accepted and f.message.endswith(correction.signature) for f in findings.get((r.frame, r.implant, r.bead), ()))
+        not any(
+            f.accepted and f.message.endswith(correction.signature)
+            for f in findings.get((r.frame, r.implant, r.bead), ())
+        )
         for r in correction.covered
     )
     if ended == len(correction.covered):

@@ -70,7 +70,9 @@ def placed(examination: Examination, implant: str, matrix: Any, drag: Mapping[st
     return placed_model(model, cameras_of(examination.views), matrix, drag)
 
 
-def placed_model(model: Shape, cameras: Sequence[Camera], matrix: Any, drag: Mapping[str, Any] | None) -> dict[str, Any]:
+def placed_model(
+    model: Shape, cameras: Sequence[Camera], matrix: Any, drag: Mapping[str, Any] | None
+) -> dict[str, Any]:
     """As `placed`, for any model and cameras."""
     with reading_request():
         pose = Rigid.from_matrix(matrix)

@@ -67,7 +67,13 @@ class SequencePage:
         for row, findings in self._sequence.doubts_in(self._sequence.frames_from(first, last), implant, bead):
             for finding in [finding for finding in findings if finding.severity is Severity.WARNING]:
                 name = row.implant or (f"bead {bead}" if bead else "beads")
-                new = {"implant": name, "code": finding.code, "message": finding.message, "marks": set(), "frames": set()}
+                new = {
+                    "implant": name,
+                    "code": finding.code,
+                    "message": finding.message,
+                    "marks": set(),
+                    "frames": set(),
+                }
                 new["subject"] = row.implant or ""
                 kind = kinds.setdefault((name, finding.code), new)
                 kind["marks"].update(marks_of([finding]))

@@ -54,3 +54,4 @@ class SequenceServer(LocalServer):
         """Bring the results' page up to date. If an input has gone, the next run does that."""
         with suppress(InputError):
             self._sequence.catch_up()
+        self._sequence.close()

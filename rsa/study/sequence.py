@@ -9,13 +9,15 @@ from rsa.calibration.cage import Cage
 from rsa.core.axes import Side
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
-from rsa.formats.files import PathLike
+from rsa.formats.files import PathLike, delete_others
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.loading import listed
 from rsa.formats.locking import locked
 from rsa.formats.meshes.reading import ModelSource
+from rsa.formats.stored.frame_corrections import read_frame_corrections
 from rsa.formats.stored.journal import Journal
 from rsa.pipeline.sequence.results import Track
+from rsa.study.tracked import note
 from rsa.study.tracked.folder import JOURNAL_FOLDER, LOCK_FILE, prepare, write_page, write_tables
 from rsa.study.tracked.request import Choices, Given
 from rsa.study.tracked.run import SequenceRun
@@ -56,6 +58,7 @@ def track(
         Only those that act on images matter here.
     out : path, optional
         A folder for `poses.csv`, `motion.csv` and the page. A run that was stopped goes on from what it holds.
+        The corrections that `rsa review` has stored there are applied.
     kinds : mapping of str to str, optional
         As for `analyze`. A `femoral` and a `tibial` model make a knee.
     progress : callable, optional
@@ -90,7 +93,9 @@ def track(
 
     advance()
     with closing(run.frames):
-        result = run.tracked(Journal(None, ""), advance)[0] if out is None else _tracked_into(Path(out), run, advance)
+        result = (
+            run.tracked(Journal(None, ""), advance).track if out is None else _tracked_into(Path(out), run, advance)
+        )
     if progress and next(done) <= total:
         progress(total, total)
     return result
@@ -101,8 +106,12 @@ def _tracked_into(folder: Path, run: SequenceRun, advance: Callable[[], None]) -
     prepare(folder, run)
     with locked(folder, folder / LOCK_FILE):
         journal = Journal(folder / JOURNAL_FOLDER, run.steps_key)
-        result, key_frame = run.tracked(journal, advance)
-        write_tables(folder, run, result, key_frame)
-        write_page(folder, run, result, key_frame, advance)
+        log = read_frame_corrections(folder)
+        result, stamp = run.tracked(journal, advance, log), note.stamp_for(run, log)
+        delete_others(folder, [note.STAMP_FILE])  # a run that is stopped now leaves tables of neither
+        write_tables(folder, run, result)
+        note.write_stamp(folder, stamp)
+        note.remember_inputs(run, stamp)
+        write_page(folder, run, result, advance)
         journal.tidy()
-    return result
+    return result.track

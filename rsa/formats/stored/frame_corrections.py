@@ -19,7 +19,11 @@ from rsa.pipeline.sequence.records import pose_of
 
 FRAME_CORRECTIONS_FILE, FRAME_CORRECTIONS_VERSION = "track-corrections.json", 1
 
-_NEEDS = {"set_pose": ("implant", "cage_from_model"), "pin_bead": ("bead", "view", "point_px"), "hide_bead": ("bead", "view")}
+_NEEDS = {
+    "set_pose": ("implant", "cage_from_model"),
+    "pin_bead": ("bead", "view", "point_px"),
+    "hide_bead": ("bead", "view"),
+}
 
 
 @dataclass(frozen=True)

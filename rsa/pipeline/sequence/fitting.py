@@ -9,7 +9,15 @@ from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.key_frame import ReadFrame
 from rsa.pipeline.sequence.records import FrameCandidate, FrameCandidates, FrameFit, StepCache, ViewSetup, numbers_of
 from rsa.pipeline.sequence.synchrony import gap_between_views
-from rsa.registration.candidates import FOUND_SUPPORT, Candidate, candidates_from, distinct, find_candidates, refined_from_afar, refined_on
+from rsa.registration.candidates import (
+    FOUND_SUPPORT,
+    Candidate,
+    candidates_from,
+    distinct,
+    find_candidates,
+    refined_from_afar,
+    refined_on,
+)
 from rsa.registration.component import final_fit
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit

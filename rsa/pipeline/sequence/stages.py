@@ -10,6 +10,8 @@ from rsa.core.axes import Side
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, status_of, without_code
 from rsa.pipeline.inputs import Inputs
+from rsa.pipeline.sequence.anchors import anchored, chosen_poses
+from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import FollowedFrame, follow
 from rsa.pipeline.sequence.key_frame import ReadFrame, best_key_frame
@@ -20,7 +22,7 @@ from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import PoseMetric, jumps
 from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_findings
 from rsa.pipeline.sequence.timeline import Timeline
-from rsa.pipeline.sequence.viterbi import best_path
+from rsa.pipeline.sequence.verdicts import Verdicts, with_corrections
 from rsa.registration.findings import one_per_code
 
 _UNVERIFIED = "Neither the frames around this one nor a search confirm its pose. Check the overlay."
@@ -38,12 +40,14 @@ def track_sequence(
     window: int | None,
     remember: StepCache,
     advance: Callable[[], None],
+    corrections: Sequence[FrameCorrection] = (),
 ) -> tuple[Track, KeyFrame]:
     """Follow and fit every model in every frame. Gives the track, and the key frame that it was followed from.
 
     `inputs` are those of the frame `readable`, and `window` smooths. `advance` is called twice for each frame.
     """
-    frames, notes = range(len(timeline.moments)), list(timeline.notes)
+    verdicts = Verdicts(corrections)
+    frames, notes = range(len(timeline.moments)), [*timeline.notes, *verdicts.notes]
     with threadpool_limits(1):
         key_frame = best_key_frame(inputs, read, len(frames), readable, remember)
         of_folders = {name: inputs.catalogues[name].meshes[file] for name, file in key_frame.files.items()}
@@ -53,6 +57,7 @@ def track_sequence(
             metrics = {name: PoseMetric(model, cameras) for name, model in models.items()}
             fitter = FrameFitter(models, key_frame.view_setups, read, inputs.settings, remember)
             seen = follow(fitter, metrics, timeline.moments, key_frame.frame, key_frame.candidates, advance)
+            seen = {n: anchored(fitter, n, metrics[n], timeline.moments, seen[n], corrections) for n in seen}
             fits = _final_fits(fitter, seen, metrics, frames, advance)
             series = [part for name in models for part in _series(fits[name], metrics[name], timeline)]
             doubts = synchrony_findings(series, timeline)  # all models bear witness together: they share the frames
@@ -60,7 +65,7 @@ def track_sequence(
             rows = []
             for name, metric in metrics.items():
                 plain = [_row(frame, name, fits[name][frame], seen[name][frame], key_frame, doubts) for frame in frames]
-                rows += _in_time(plain, metric, window, timeline)
+                rows += _in_time(plain, metric, window, timeline, verdicts)
             rows.sort(key=lambda row: row.frame)
         else:
             rows = [FramePose(frame + 1, name, _shared(key_frame, name)) for frame in frames for name in models]
@@ -72,7 +77,7 @@ def track_sequence(
     if len(cameras) == 1:
         notes.append(Finding(Code.SINGLE_VIEW, Severity.INFO, _ONE_VIEW))
     findings, times_s = (*key_frame.findings, *notes), timeline.times_s or (None,) * len(frames)
-    return Track(tuple(rows), tuple(motions), findings, models, cameras, times_s=times_s), key_frame
+    return Track(tuple(rows), with_corrections(motions, rows), findings, models, cameras, times_s=times_s), key_frame
 
 
 def _shared(key_frame: KeyFrame, name: str) -> tuple[Finding, ...]:
@@ -88,7 +93,7 @@ def _final_fits(
     advance: Callable[[], None],
 ) -> dict[str, list[FrameFit]]:
     """Each model's fit in every frame, from the candidate that the whole sequence favours."""
-    chosen = {name: best_path({f: seen[name][f].candidates for f in frames}, metrics[name]) for name in seen}
+    chosen = {name: chosen_poses(seen[name], metrics[name]) for name in seen}
     fits: dict[str, list[FrameFit]] = {name: [] for name in seen}
     for frame in frames:
         verified = {name: chosen[name][frame][0] for name in seen if seen[name][frame].verified_support}
@@ -110,6 +115,7 @@ def _row(
 ) -> FramePose:
     """One implant's result in one frame, with its own findings and those of the sequence that concern it."""
     findings = without_code(fit.findings, Code.SINGLE_VIEW)  # said once, for all frames
+    findings += followed.findings
     if not followed.verified_support and status_of(findings) is Status.OK:
         findings += (Finding(Code.POSE_UNVERIFIED, Severity.WARNING, _UNVERIFIED, name),)
     findings += without_code(_shared(key_frame, name), *(finding.code for finding in findings))
@@ -120,13 +126,17 @@ def _row(
     return FramePose(frame + 1, name, findings, pose_of(fit.numbers), covariance, fit.support, fit.contour_rms_mm)
 
 
-def _in_time(rows: list[FramePose], metric: PoseMetric, window: int | None, timeline: Timeline) -> list[FramePose]:
+def _in_time(
+    rows: list[FramePose], metric: PoseMetric, window: int | None, timeline: Timeline, verdicts: Verdicts
+) -> list[FramePose]:
     """One implant's rows with their jumps marked, and smoothed. A pose that fits badly puts no neighbour in doubt."""
+    rows = [verdicts.before_jumps(row) for row in rows]
     poses = {frame: row.cage_from_model for frame, row in enumerate(rows) if row.cage_from_model}
     fits_well = [status_of(without_code(row.findings, Code.POSE_AMBIGUOUS)) is Status.OK for row in rows]
     jumped = jumps({frame: pose for frame, pose in poses.items() if fits_well[frame]}, metric, timeline.moments)
-    steady = {frame: pose for frame, pose in poses.items() if rows[frame].status is Status.OK and frame not in jumped}
-    smooth = smoothed(steady, jumped, metric, window, timeline.moments) if window else {}
     jump = Finding(Code.POSE_JUMPS, Severity.WARNING, _JUMP, rows[0].implant)
     rows = [replace(row, findings=(*row.findings, jump)) if frame in jumped else row for frame, row in enumerate(rows)]
+    rows = [verdicts.accepted(row, metric.model) for row in rows]
+    steady = {frame: pose for frame, pose in poses.items() if rows[frame].status is Status.OK and frame not in jumped}
+    smooth = smoothed(steady, jumped, metric, window, timeline.moments) if window else {}
     return [replace(row, smooth_cage_from_model=smooth.get(frame)) for frame, row in enumerate(rows)]

@@ -9,6 +9,7 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding
 from rsa.formats.locking import locked
+from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.stored.frame_corrections import LoggedFrames, Undoing, read_frame_corrections, write_frame_corrections
 from rsa.formats.stored.journal import Journal
 from rsa.pipeline.sequence.corrections import Covered, FrameCorrection, FrameKind
@@ -27,7 +28,9 @@ _STALE = "The results have changed since the page showed them, so nothing was sa
 
 
 def is_a_sequence(folder: Path) -> bool:
-    """Tell whether `rsa track` has written to a folder."""
+    """Tell whether `rsa track` has written to a folder, and neither `rsa analyze` nor `rsa batch` has."""
+    if (folder / EXAM_FILE).exists() or (folder / ".store").is_dir():
+        return False
     return any((folder / name).exists() for name in (note.STAMP_FILE, POSES, PAGE, JOURNAL_FOLDER))
 
 
@@ -69,7 +72,9 @@ class OpenSequence:
             log[standing[-1]] = replace(log[standing[-1]], undone=Undoing(now(), person(by), reason.strip()))
             self._store(log)
 
-    def doubts_in(self, frames: range, implant: str | None, bead: str | None) -> list[tuple[Covered, Sequence[Finding]]]:
+    def doubts_in(
+        self, frames: range, implant: str | None, bead: str | None
+    ) -> list[tuple[Covered, Sequence[Finding]]]:
         """Return the rows that could be accepted in some frames, each with its findings."""
         track, is_all = self.result.track, implant is None and bead is None
         poses = [row for row in track.poses if row.frame in frames and (is_all or row.implant == implant)]
@@ -93,6 +98,10 @@ class OpenSequence:
                 write_page(self._folder, self.run, self.result, lambda: None, self._pictured)
                 self._pictured = self.result
 
+    def close(self) -> None:
+        """Let go of any video."""
+        self.run.frames.close()
+
     def _open(self, stamp: note.Stamp, progress: Callable[[int, int], None]) -> None:
         """Read the inputs, and get the results again from the kept steps."""
         run, log, done = note.recalled_run(self._folder, stamp), read_frame_corrections(self._folder), count(1)
@@ -109,6 +118,7 @@ class OpenSequence:
         stamp = note.read_stamp(self._folder)
         is_same_log = note.corrections_key(read_frame_corrections(self._folder)) == self._stamp.corrections
         if not (stamp == self._stamp and is_same_log and note.state_of_inputs(self.run) == self._state):
+            self.close()
             self._open(stamp, lambda done, total: None)
         elif (self._folder / PAGE).exists():
             self._pictured = self.result
@@ -138,7 +148,10 @@ class OpenSequence:
         if correction.kind is FrameKind.ACCEPT:
             rows = [row for row, _ in self.doubts_in(frames, correction.implant, correction.bead)]
             if accepting is not None:
-                rows = [replace(row, warnings=tuple(m for m in row.warnings if (row.implant or "", m) in accepting)) for row in rows]
+                rows = [
+                    replace(row, warnings=tuple(m for m in row.warnings if (row.implant or "", m) in accepting))
+                    for row in rows
+                ]
             if not (covered := tuple(row for row in rows if row.warnings)):
                 raise InputError("Those frames have no warning to accept. One that has failed has no numbers to trust.")
             return replace(correction, covered=covered)

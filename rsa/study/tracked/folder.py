@@ -10,10 +10,8 @@ from rsa.formats.layout import SOFTWARE_FILE
 from rsa.formats.settings_file import software_toml
 from rsa.formats.tables.sequence import motion_table, poses_table
 from rsa.formats.tables.table import csv_bytes
-from rsa.pipeline.sequence.records import KeyFrame
-from rsa.pipeline.sequence.results import Track
 from rsa.report.sequence import PICTURE_FOLDER, boxes_px, frame_pictures, sequence_page
-from rsa.study.tracked.run import SequenceRun
+from rsa.study.tracked.run import SequenceRun, Tracked
 
 POSES, MOTION, PAGE = "poses.csv", "motion.csv", "track.html"
 JOURNAL_FOLDER, LOCK_FILE = ".track", ".track.lock"
@@ -30,9 +28,10 @@ def prepare(out: Path, run: SequenceRun) -> None:
     make_folder(out)
 
 
-def write_tables(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame) -> None:
+def write_tables(out: Path, run: SequenceRun, result: Tracked) -> None:
     """Write the tables. An old page goes first, lest it show other numbers or the new pictures."""
     delete_others(out, [PAGE])
+    track, key_frame = result.track, result.key_frame
     is_smoothed = bool(run.choices.smooth)
     tables = {POSES: csv_bytes(poses_table(track, is_smoothed, key_frame.files))}
     if track.motions:
@@ -40,8 +39,11 @@ def write_tables(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame)
     write_files(out, tables | {SOFTWARE_FILE: software_toml()}, replacing=[MOTION])
 
 
-def write_page(out: Path, run: SequenceRun, track: Track, key_frame: KeyFrame, advance: Callable[[], None]) -> None:
+def write_page(
+    out: Path, run: SequenceRun, result: Tracked, advance: Callable[[], None], pictured: Tracked | None = None
+) -> None:
     """Write the pictures, and last the page."""
+    track, key_frame = result.track, result.key_frame
     frames, window = run.frames, run.choices.smooth
     boxes = boxes_px(track, key_frame.view_setups, frames.read(frames.readable))
     written, unpictured = [], []

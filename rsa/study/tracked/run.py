@@ -2,7 +2,8 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -12,12 +13,24 @@ from rsa.core.errors import InputError
 from rsa.core.settings import IMAGE_SETTINGS
 from rsa.formats.images.frames import Frames
 from rsa.formats.loading import load_inputs
+from rsa.formats.stored.frame_corrections import LoggedFrames
 from rsa.pipeline.examination import stated_side
+from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
 from rsa.pipeline.sequence.stages import track_sequence
 from rsa.study.running.keys import analysis_key, key_of
+from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A run's result, with the key frame that it was followed from and the corrections that are not undone."""
+
+    track: Track
+    key_frame: KeyFrame
+    corrections: Sequence[FrameCorrection]
 
 
 class SequenceRun:
@@ -53,10 +66,26 @@ class SequenceRun:
         settings = [getattr(inputs.settings, name) for name in IMAGE_SETTINGS]
         return key_of(analysis_key(), digest.hexdigest(), self.frames_digest, settings, inputs.kinds)
 
-    def tracked(self, remember: StepCache, advance: Callable[[], None]) -> tuple[Track, KeyFrame]:
-        """Follow everything through the frames. `advance` is called twice for each."""
-        frames = self.frames
+    @property
+    def steps(self) -> int:
+        """How often `tracked` calls `advance`."""
+        return 2 * self.frames.count
+
+    def tracked(self, remember: StepCache, advance: Callable[[], None], log: Sequence[LoggedFrames] = ()) -> Tracked:
+        """Follow everything through the frames, with the corrections of a log."""
+        corrections = standing(log, self.frames_digest, self.inputs) if log else []
+        track, key_frame = self._with(corrections, remember, advance)
+        # Only the result tells what the beads and their bodies are called.
+        checked = [checked_against(track, correction) for correction in corrections]
+        if checked != corrections:
+            track, key_frame = self._with(checked, remember, lambda: None)
+        return Tracked(track, key_frame, checked)
+
+    def _with(
+        self, corrections: Sequence[FrameCorrection], remember: StepCache, advance: Callable[[], None]
+    ) -> tuple[Track, KeyFrame]:
+        frames, window = self.frames, self.choices.smooth
         side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
         return track_sequence(
-            self.inputs, frames.read, frames.timeline, frames.readable, side, self.choices.smooth, remember, advance
+            self.inputs, frames.read, frames.timeline, frames.readable, side, window, remember, advance, corrections
         )
