@@ -1,5 +1,7 @@
 """Corrections of a sequence, through the calls that its page makes and through the page itself."""
 
+# ruff: noqa: F811 (a fixture that is imported is named again as an argument)
+
 import json
 import shutil
 
@@ -105,7 +107,7 @@ def test_corrections_are_set_aside_while_the_model_or_the_frames_are_others(knee
     reader.place(3)
     original = model.read_bytes()
     components()["femoral"][0].export(model, "stl_ascii")
-    with pytest.raises(rsa.InputError, match="moved or changed.*corrections stay"):
+    with pytest.raises(rsa.InputError, match=r"moved or changed.*corrections stay"):
         reader.judge(1, 1)
     doubted = tracked(knee).poses[2]
     assert doubted.status == "review" and "its model has changed" in doubted.findings[-1].message
