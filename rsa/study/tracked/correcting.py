@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding
 from rsa.formats.locking import locked
@@ -13,7 +14,7 @@ from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.stored.frame_corrections import LoggedFrames, Undoing, read_frame_corrections, write_frame_corrections
 from rsa.formats.stored.journal import Journal
 from rsa.pipeline.sequence.corrections import Covered, FrameCorrection, FrameKind
-from rsa.pipeline.sequence.results import frames_of, shapes_of
+from rsa.pipeline.sequence.results import Track, frames_of, shapes_of
 from rsa.pipeline.sequence.verdicts import covered_bead, covered_pose
 from rsa.study.record.keeping import now, person
 from rsa.study.running.keys import key_of
@@ -42,6 +43,7 @@ class OpenSequence:
 
     def __init__(self, folder: Path, progress: Callable[[int, int], None] = lambda done, total: None) -> None:
         self._folder = folder
+        self._pictured: Tracked | None = None  # what the pictures on disk show, if that is known
         with self._locked():
             self._open(note.read_stamp(folder), progress)
 
@@ -110,7 +112,7 @@ class OpenSequence:
         self.run, self.log, self.result = run, log, result
         self._stamp, self._state, self._journal = stamp, state, journal
         is_current = stamp.corrections == note.corrections_key(log)
-        self._pictured: Tracked | None = result if is_current and (self._folder / PAGE).exists() else None
+        self._pictured = result if is_current and (self._folder / PAGE).exists() else None
         if not is_current:  # the file was restored or edited, or a crash came before the tables
             self._write_tables()
 
@@ -161,6 +163,10 @@ class OpenSequence:
     def _store(self, log: list[LoggedFrames]) -> None:
         """Measure first, so that a correction which cannot be applied is not stored."""
         result = self.run.tracked(self._journal, lambda: None, log)
+        if len(log) > len(self.log) and _unused_pins(result.track) > _unused_pins(self.result.track):
+            raise InputError(
+                "No bead's shadow is found at that click. Zoom in and click again, or mark it as not seen."
+            )
         write_frame_corrections(self._folder, log)
         self.log, self.result = log, result
         self._write_tables()
@@ -169,3 +175,8 @@ class OpenSequence:
         write_tables(self._folder, self.run, self.result)
         self._stamp = replace(self._stamp, corrections=note.corrections_key(self.log))
         note.write_stamp(self._folder, self._stamp)
+
+
+def _unused_pins(track: Track) -> int:
+    """How many clicks on beads have met no shadow."""
+    return sum(finding.code == Code.LABEL_UNUSED for finding in track.findings)

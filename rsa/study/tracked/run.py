@@ -9,19 +9,22 @@ from typing import cast
 
 from rsa.calibration.cage import Cage
 from rsa.core.axes import Side
+from rsa.core.body_name import bone_of
 from rsa.core.errors import InputError
 from rsa.core.settings import IMAGE_SETTINGS
 from rsa.formats.images.frames import Frames
 from rsa.formats.loading import load_inputs
 from rsa.formats.stored.frame_corrections import LoggedFrames
+from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
 from rsa.pipeline.examination import stated_side
 from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
-from rsa.pipeline.sequence.stages import track_sequence
+from rsa.pipeline.sequence.stages import BeadChoices, track_sequence
 from rsa.study.running.keys import analysis_key, key_of
 from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
+from rsa.tracking.following import BeadHints
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,12 @@ class SequenceRun:
         self.inputs = load_inputs(
             images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds
         )
+        if not choices.beads and (not given.models or given.labels or given.body_axes):
+            raise InputError("With the beads left out, give a model to follow, and neither labels nor bodies' axes.")
+        labels = read_frame_labels(given.labels, self.frames.count, given.models) if given.labels else []
+        bodies = [*(click.label.body for click in labels), *(str(bone_of(name)) for name in given.models)]
+        axes = read_body_axes(given.body_axes, self.frames.count, bodies) if given.body_axes else {}
+        self.bead_choices = BeadChoices(choices.beads, BeadHints(labels, axes), choices.relative_to)
         for name, model in self.inputs.models.items():
             if not model.is_true_surface:
                 raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
@@ -68,11 +77,11 @@ class SequenceRun:
 
     @property
     def steps(self) -> int:
-        """How often `tracked` calls `advance`."""
-        return 2 * self.frames.count
+        """How many steps a run has at most, without its pictures."""
+        return self.frames.count * (2 * bool(self.inputs.models) + self.choices.beads)
 
     def tracked(self, remember: StepCache, advance: Callable[[], None], log: Sequence[LoggedFrames] = ()) -> Tracked:
-        """Follow everything through the frames, with the corrections of a log."""
+        """Follow everything through the frames, with a log's corrections. `advance` is called up to `steps` times."""
         corrections = standing(log, self.frames_digest, self.inputs) if log else []
         track, key_frame = self._with(corrections, remember, advance)
         # Only the result tells what the beads and their bodies are called.
@@ -87,5 +96,14 @@ class SequenceRun:
         frames, window = self.frames, self.choices.smooth
         side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
         return track_sequence(
-            self.inputs, frames.read, frames.timeline, frames.readable, side, window, remember, advance, corrections
+            self.inputs,
+            frames.read,
+            frames.timeline,
+            frames.readable,
+            side,
+            window,
+            remember,
+            advance,
+            self.bead_choices,
+            corrections,
         )
