@@ -10,10 +10,10 @@ from rsa.core.findings import Status
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.results import Track
 from rsa.report.rendering import render
+from rsa.report.sequence.colours import NO_BODY
 from rsa.review.guides import middle_between_mm, outline_px
 from rsa.tracking.records import BeadPath
 
-_LOOSE_COLOUR = "#ffffff"  # of a bead that belongs to no body
 _ALONG_RAY_MM = np.linspace(-120, 120, 25)  # in steps, since an intensifier bends the line
 
 
@@ -31,7 +31,7 @@ def marks(track: Track, frame: int, view: int, colours: Mapping[str, str]) -> st
         is_seen = bool(np.isfinite(seen_px).all())
         if is_seen or np.isfinite(position_mm).all():
             centre_px = seen_px if is_seen else camera.project(position_mm)
-            rings.append((path, colours.get(path.body or "", _LOOSE_COLOUR), centre_px.tolist(), is_seen))
+            rings.append((path, colours.get(path.body or "", NO_BODY), centre_px.tolist(), is_seen))
     return render("frame_marks.svg", "rsa.review", outlines=outlines, rings=rings)
 
 

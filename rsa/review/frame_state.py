@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import cycle, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from rsa.pipeline.sequence.corrections import FrameCorrection, FrameKind
 from rsa.pipeline.sequence.relative import place_of
 from rsa.pipeline.sequence.results import FramePose, Track, frames_of, shapes_of
 from rsa.report.rendering import render
-from rsa.report.sequence.pictures import OUTLINE_COLOURS
+from rsa.report.sequence.colours import colours_of
 from rsa.review import frame_guides
 from rsa.study.tracked.correcting import OpenSequence
 
@@ -85,8 +85,7 @@ def overview(sequence: OpenSequence) -> Data:
 def frame_state(sequence: OpenSequence, frame: int, views: Sequence[Data], unreadable: str) -> Data:
     """Return the marks, the tables and the tools' choices at one frame. `views` are those that can be shown."""
     track = sequence.result.track
-    shapes, poses = shapes_of(track), [row for row in track.poses if row.frame == frame]
-    colours = dict(zip(shapes, cycle(OUTLINE_COLOURS)))
+    colours, poses = colours_of(track), [row for row in track.poses if row.frame == frame]
     beads = [(path, path.findings.get(frame, ())) for path in track.beads]
     values = {
         "frame": frame,

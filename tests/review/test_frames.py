@@ -97,7 +97,13 @@ def test_an_acceptance_ends_with_what_it_covered_and_an_exclusion_takes_the_numb
     state = reader("undo", number=0)
     assert statuses_in(knee) == LOST and "no longer applies" in state["html"]["notes"]
 
+    reader.sequence.catch_up()
+    outlines = {file: file.read_bytes() for file in (knee / "out" / "frames").glob("*.svg")}
+    (knee / "out" / "frames" / "1_view1.jpg").unlink()
     state = reader.judge(3, 6)
+    reader.sequence.catch_up()
+    assert {file.name for file in outlines if file.read_bytes() != outlines[file]} == {"3_view1.svg", "3_view2.svg"}
+    assert not (knee / "out" / "frames" / "1_view1.jpg").exists()  # its frame was not drawn again
     assert state["stretches"] == [] and state["strip"] == [(1, 2, "ok"), (3, 6, "excluded")]
     assert [(bool(r["m11"]), r["findings"].startswith("excluded")) for r in rows_in(knee)[1:3]] == [(1, 0), (0, 1)]
 

@@ -19,9 +19,8 @@ from rsa.pipeline.sequence.verdicts import covered_bead, covered_pose
 from rsa.study.record.keeping import now, person
 from rsa.study.running.keys import key_of
 from rsa.study.tracked import note
-from rsa.study.tracked.folder import JOURNAL_FOLDER, LOCK_FILE, PAGE, POSES, write_page, write_tables
+from rsa.study.tracked.folder import JOURNAL_FOLDER, LOCK_FILE, PAGE, POSES, mend_page, write_tables
 from rsa.study.tracked.made_under import checked_against, rests_on, sighting_of
-from rsa.study.tracked.run import Tracked
 
 Marks = Collection[tuple[str, str]]  # each a warning's implant, or nothing for a bead's, and its mark
 
@@ -43,7 +42,6 @@ class OpenSequence:
 
     def __init__(self, folder: Path, progress: Callable[[int, int], None] = lambda done, total: None) -> None:
         self._folder = folder
-        self._pictured: Tracked | None = None  # what the pictures on disk show, if that is known
         with self._locked():
             self._open(note.read_stamp(folder), progress)
 
@@ -97,8 +95,7 @@ class OpenSequence:
         with self._locked():
             self._refresh()
             if not (self._folder / PAGE).exists():
-                write_page(self._folder, self.run, self.result, lambda: None, self._pictured)
-                self._pictured = self.result
+                mend_page(self._folder, self.run, self.result)
 
     def close(self) -> None:
         """Let go of any video."""
@@ -111,9 +108,9 @@ class OpenSequence:
         result = run.tracked(journal, lambda: progress(next(done), run.steps), log)
         self.run, self.log, self.result = run, log, result
         self._stamp, self._state, self._journal = stamp, state, journal
-        is_current = stamp.corrections == note.corrections_key(log)
-        self._pictured = result if is_current and (self._folder / PAGE).exists() else None
-        if not is_current:  # the file was restored or edited, or a crash came before the tables
+        if stamp.corrections != note.corrections_key(
+            log
+        ):  # the file was restored or edited, or a crash came before the tables
             self._write_tables()
 
     def _refresh(self) -> None:
@@ -122,8 +119,6 @@ class OpenSequence:
         if not (stamp == self._stamp and is_same_log and note.state_of_inputs(self.run) == self._state):
             self.close()
             self._open(stamp, lambda done, total: None)
-        elif (self._folder / PAGE).exists():
-            self._pictured = self.result
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
