@@ -21,6 +21,7 @@ from .core.settings import Settings as Settings
 from .core.version import __version__ as __version__
 from .formats.cameras import read_camera as read_camera
 from .formats.cameras import write_camera as write_camera
+from .formats.grids import read_grid as read_grid
 from .formats.images.reading import read_image as read_image
 from .formats.meshes.reading import read_mesh as read_mesh
 from .formats.settings_file import read_settings as read_settings

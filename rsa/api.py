@@ -17,6 +17,7 @@ from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats import loading
 from rsa.formats.camera_sets import CameraSource
 from rsa.formats.files import PathLike, refuse_to_overwrite, sha256, write_files
+from rsa.formats.grids import GridSource
 from rsa.formats.images.reading import ImageSource, file_and_frame
 from rsa.formats.layout import EXAM_PAGE, PICTURES
 from rsa.formats.meshes.reading import ModelSource, load_model
@@ -53,6 +54,7 @@ def analyze(
     settings: Settings = DEFAULTS,
     out: PathLike | None = None,
     kinds: Mapping[str, str] | None = None,
+    grids: Sequence[GridSource] = (),
 ) -> Examination:
     """Measure one examination: its cameras, its beads in space, and each model's pose.
 
@@ -76,6 +78,9 @@ def analyze(
         A folder for `exam.json`, its array file, its page and an overlay for each view.
     kinds : mapping of str to str, optional
         `stem`, `head`, `cup`, `tibial`, `femoral` or `other`, for a model whose name and shape do not tell.
+    grids : sequence of path, Radiograph, array or result of `read_grid`
+        For image intensifiers: each image's picture of a perforated sheet or a plate of beads, in the same order.
+        Any cameras must then be for the undistorted images, and have no distortion of their own.
 
     Returns
     -------
@@ -87,12 +92,14 @@ def analyze(
     InputError
         If an argument or a file cannot be used.
     """
-    images = loading.listed(images)
-    files = [file_and_frame(image)[0] for image in images if isinstance(image, str | os.PathLike)]
+    images, grids = loading.listed(images), loading.listed(grids)
+    files = [file_and_frame(image)[0] for image in (*images, *grids) if isinstance(image, str | os.PathLike)]
     if out is not None:
         for name in PICTURES:
             refuse_to_overwrite(Path(out, name), files)
-    inputs = loading.load_inputs(images, cage, loading.listed(cameras), models or {}, labels, settings, kinds=kinds)
+    inputs = loading.load_inputs(
+        images, cage, loading.listed(cameras), models or {}, labels, settings, kinds=kinds, grids=grids
+    )
     result = examine(inputs)
     note_images(result, images)
     remember_images(result, images)
@@ -392,6 +399,7 @@ def register(
     settings: Settings = DEFAULTS,
     start: Rigid | None = None,
     solver: Minimiser | None = None,
+    grids: Sequence[GridSource] = (),
 ) -> ImplantFit:
     """Find one model's pose in images whose cameras are known. No starting pose is needed.
 
@@ -415,6 +423,9 @@ def register(
         numbers, or an object that has them as `x`. It is called again each time that the edges are found anew.
         What it raises reaches the caller, and a fit that it leaves short of the minimum is for review. A mesh or a
         folder takes a solver: a shape does not.
+    grids : sequence of path, Radiograph, array or result of `read_grid`
+        For image intensifiers: each image's picture of a perforated sheet or a plate of beads, in the same order.
+        Any cameras must then be for the undistorted images, and have no distortion of their own.
 
     Returns
     -------
@@ -428,7 +439,13 @@ def register(
         finite numbers.
     """
     inputs = loading.load_inputs(
-        loading.listed(images), None, loading.listed(cameras), {"implant": model}, None, settings
+        loading.listed(images),
+        None,
+        loading.listed(cameras),
+        {"implant": model},
+        None,
+        settings,
+        grids=loading.listed(grids),
     )
     return examine(guided(inputs, start, solver)).implants[0]
 

@@ -23,6 +23,7 @@ from rsa.core.errors import InputError
 from rsa.core.origin import CT
 
 _MODEL_HELP = "A mesh or STEP file, a folder of sizes, or shape:stem, shape:cup or shape:head; repeatable."
+_GRID_HELP = "The intensifier's image of a perforated sheet or a plate of beads. Adds the undistorted positions."
 
 
 @with_settings(*OF_IMAGES, "axes", "settings_file")
@@ -32,6 +33,7 @@ def analyze(
     out: Out,
     cage: options.CageFile = None,
     camera: Annotated[list[Path] | None, typer.Option(help="One per image, in place of a cage.")] = None,
+    grid: options.Grids = None,
     model: Annotated[list[str] | None, typer.Option(metavar="[NAME=]FILE", help=_MODEL_HELP)] = None,
     labels: Annotated[Path | None, typer.Option(help="Table of rough clicks on beads.")] = None,
     implant_kind: options.ImplantKinds = None,
@@ -43,9 +45,17 @@ def analyze(
 
     models, kinds = named_models(model or []), named_words(implant_kind, "socket=cup")
     result = rsa.analyze(
-        images, cage=cage, cameras=camera or [], models=models, labels=labels, settings=settings, out=out, kinds=kinds
+        images,
+        cage=cage,
+        cameras=camera or [],
+        models=models,
+        labels=labels,
+        settings=settings,
+        out=out,
+        kinds=kinds,
+        grids=grid or [],
     )
-    remember_inputs(result, images, cage, camera or [], models, labels)
+    remember_inputs(result, images, cage, camera or [], models, labels, grid or [])
     output.print_findings(result.findings)
     if json:
         output.print_json(examination_record(result))
@@ -81,33 +91,44 @@ def markers(
     settings: "rsa.Settings",
     image: Annotated[Path, typer.Argument(help="One radiograph.")],
     out: Annotated[Path, typer.Option(help="CSV file for the beads.")],
+    grid: Annotated[Path | None, typer.Option(metavar="IMAGE", help=_GRID_HELP)] = None,
     json: Json = False,
 ) -> None:
     """Find the beads in one image."""
+    from rsa.calibration.grid.doubts import grid_findings, left_distorted
     from rsa.formats.files import refuse_to_overwrite
+    from rsa.formats.grids import load_grids
     from rsa.formats.images.reading import file_and_frame
-    from rsa.formats.tables.results import BEAD_COLUMNS, bead_record, write_beads
+    from rsa.formats.tables.results import bead_table
+    from rsa.formats.tables.table import write_table
 
-    refuse_to_overwrite(out, [file_and_frame(image)[0]])
-    beads = rsa.detect_beads(image, settings=settings)
-    write_beads(out, beads)
+    grids = [grid] if grid else []
+    refuse_to_overwrite(out, [file_and_frame(given)[0] for given in (image, *grids)])
+    radiograph = rsa.read_image(image)
+    (distortion,) = load_grids(grids, [radiograph.pixels.shape]) or [None]
+    beads = rsa.detect_beads(radiograph, settings=settings)
+    columns, records = bead_table(beads, distortion)
+    write_table(out, columns, records)
+    findings = grid_findings([distortion]) + left_distorted(distortion, beads)
+    output.print_findings(findings)
     if json:
-        output.print_json([bead_record(bead) for bead in beads])
+        output.print_json(records)
     else:
-        output.print_table(BEAD_COLUMNS, [list(bead_record(bead).values()) for bead in beads])
-    finish([], out)
+        output.print_table(columns, [list(record.values()) for record in records])
+    finish(findings, out)
 
 
 def cameras(
     examination: Annotated[Path, typer.Argument(help="A folder written by analyze or batch.")],
     out: Out,
 ) -> None:
-    """Export an examination's cameras as MayaCam 2 files, in millimetres."""
+    """Export an examination's cameras in millimetres: as MayaCam 2 files, or with a distortion as JSON."""
     stored = rsa.read_examination(examination)
     views, cause = stored.views, "it is a CT scan" if stored.source == CT else "its calibration failed"
     if not any(view.camera for view in views):
         raise InputError(f"{examination}: the examination has no cameras, since {cause}.")
     for number, view in enumerate(views, start=1):
         if view.camera:
-            rsa.write_camera(out / f"mayacam{number}.txt", view.camera, view.shape)
+            name = f"camera{number}.json" if view.camera.distortion else f"mayacam{number}.txt"
+            rsa.write_camera(out / name, view.camera, view.shape)
     finish([], out)

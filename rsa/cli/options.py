@@ -35,6 +35,8 @@ Out = Annotated[Path, typer.Option(help="Folder for the results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 MovedStudy = Annotated[Path | None, typer.Option(help="The study table, if it has moved since the batch.")]
 CageFile = Annotated[Path | None, typer.Option(help="Table of the cage's markers.")]
+_GRID = "For an image intensifier: its image of a perforated sheet or a plate of beads. One per view."
+Grids = Annotated[list[Path] | None, typer.Option(metavar="IMAGE", help=_GRID)]
 _KINDS = "stem, head, cup, tibial, femoral or other, if the name does not say."
 ImplantKinds = Annotated[list[str] | None, typer.Option(metavar="NAME=KIND", help=_KINDS)]
 Patient = Annotated[str, typer.Option(help="Code for the table's patient column.")]

@@ -25,6 +25,7 @@ def track(
     ],
     cage: options.CageFile = None,
     camera: Annotated[list[Path] | None, typer.Option(help="One per view, in place of a cage.")] = None,
+    grid: options.Grids = None,
     side: Annotated[
         Side | None, typer.Option(case_sensitive=False, help="The limb's side, for a knee's rotation and varus.")
     ] = None,
@@ -43,6 +44,7 @@ def track(
                 views,
                 cage=cage,
                 cameras=camera or [],
+                grids=grid or [],
                 models=named_models(model),
                 side=side.value if side else None,
                 smooth=smooth,

@@ -35,6 +35,11 @@ class Code(StrEnum):
     CALIBRATION_RESIDUAL = "calibration-residual"
     VIEWS_DISAGREE = "views-disagree"
     DEPTH_SCALE = "depth-scale"
+    GRID_RESIDUAL = "grid-residual"
+    POOR_GRID = "poor-grid"
+    WRONG_GRID = "wrong-grid"
+    OUTSIDE_GRID = "outside-grid"
+    GRID_BESIDE_CAMERA = "grid-beside-camera"
 
     # Implants.
     IMPLANT_NOT_FOUND = "implant-not-found"
@@ -162,13 +167,19 @@ class Code(StrEnum):
 # What went wrong may pass by itself, so the result is never stored and the next run tries again.
 TRANSIENT = (Code.BAD_INPUT, Code.INTERNAL_ERROR, Code.WORKER_DIED)
 # They come with the cameras, and stay for as long as a correction leaves those as they are.
-OF_CALIBRATION = (Code.CAGE_AMBIGUOUS, Code.CALIBRATION_RESIDUAL, Code.FEW_CAGE_MARKERS)
+OF_CALIBRATION = (
+    Code.CAGE_AMBIGUOUS,
+    Code.CALIBRATION_RESIDUAL,
+    Code.FEW_CAGE_MARKERS,
+    Code.POOR_GRID,
+    Code.WRONG_GRID,
+)
 # They explain a poor fit by a mix-up of the inputs, which moving the model by hand does not undo.
 OF_MIX_UP = (Code.WRONG_SIZE, Code.WRONG_SIDE, Code.VIEWS_DISAGREE, Code.DEPTH_SCALE)
 # A file of a folder of sizes that has one of these does not fit.
 OF_WRONG_MODEL = (Code.CONTOUR_MISMATCH, Code.WRONG_SIZE, Code.WRONG_SIDE)
 # In a sequence they say nothing of the other frames.
-OF_ONE_FRAME = (Code.CONTOUR_MISMATCH, Code.IMPLANT_HIDDEN, Code.POSE_AMBIGUOUS, Code.VIEWS_DISAGREE)
+OF_ONE_FRAME = (Code.OUTSIDE_GRID, Code.CONTOUR_MISMATCH, Code.IMPLANT_HIDDEN, Code.POSE_AMBIGUOUS, Code.VIEWS_DISAGREE)
 # On a stem they hold for its head too, and so for the wear.
 OF_WHOLE_IMPLANT = (Code.EXCLUDED, Code.KIND_DIFFERS, Code.LATE_BASELINE, Code.REVISION_DATE)
 # At a baseline they hold for another program's results too, as a doubt about our own measuring of it does not.
@@ -185,6 +196,8 @@ OF_THE_VISIT = (
 )
 # They ask for nothing and most examinations have them, so the rows of a table leave them out.
 NOT_INHERITED = (
+    Code.GRID_RESIDUAL,
+    Code.GRID_BESIDE_CAMERA,
     Code.SHARED_EPIPOLAR_LINE,
     Code.AXES_STATED,
     Code.AXES_CONFIRMED,

@@ -10,6 +10,7 @@ import scipy
 from rsa.calibration.grid.lens import lens_distortion
 from rsa.core.arrays import Floats
 from rsa.core.errors import InputError
+from rsa.core.findings import Finding
 from rsa.core.limits import MAX_PIXELS
 from rsa.core.units import mm_per
 from rsa.formats.files import PathLike, naming, read_text, write_bytes
@@ -97,6 +98,18 @@ def write_camera(path: PathLike, camera: Camera, shape: Sequence[int]) -> None:
         for title, block in zip(_MAYACAM_SIZES, blocks, strict=True)
     ]
     write_bytes(Path(path), ("\n\n".join(paragraphs) + "\n").encode())
+
+
+def stored_doubts(path: PathLike) -> tuple[Finding, ...]:
+    """Return the warnings of the calibration that a camera's file keeps. Only a JSON file can."""
+    text = read_text(Path(path))
+    with naming(path):
+        return parse_camera_json(text).doubts if _is_json(text) else ()
+
+
+def is_mayacam(path: PathLike) -> bool:
+    """Tell whether a camera's file is in XMALab's format."""
+    return _is_mayacam(_lines(read_text(Path(path))))
 
 
 def _lines(text: str) -> list[str]:

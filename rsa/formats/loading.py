@@ -14,6 +14,7 @@ from rsa.core.origin import ROLE_OF, SCAN_ROLE
 from rsa.core.settings import Settings
 from rsa.formats.camera_sets import CameraSource, load_cameras
 from rsa.formats.files import PathLike, naming, sha256
+from rsa.formats.grids import GridSource, camera_findings, load_grids, with_grids
 from rsa.formats.images.reading import ImageSource, file_and_frame, read_image
 from rsa.formats.meshes.reading import ModelSource
 from rsa.formats.models import is_a_folder, load_any_model, model_hash
@@ -39,6 +40,7 @@ def load_inputs(
     settings: Settings,
     automatic: Examination | None = None,
     kinds: Mapping[str, str] | None = None,
+    grids: Sequence[GridSource] = (),
 ) -> Inputs:
     """Read and check all of an examination's inputs. An `automatic` result already holds the prepared models.
 
@@ -54,6 +56,10 @@ def load_inputs(
             raise InputError(f"An implant cannot be named {name!r}: labels give that name another meaning.")
     radiographs = _load_images(images)
     geometry = _load_geometry(cage, cameras, radiographs, settings)
+    distortions = load_grids(grids, [image.pixels.shape for image in radiographs])
+    if not isinstance(geometry, Cage):
+        geometry = with_grids(geometry, cameras, distortions)
+    findings = camera_findings(cameras, [] if isinstance(geometry, Cage) else geometry, distortions)
     clicks = _load_labels(labels, list(models), len(radiographs))
     fits = automatic.implants if automatic else ()
     known = {fit.name: fit.model for fit in fits if not is_a_folder(models.get(fit.name))}
@@ -63,11 +69,23 @@ def load_inputs(
     # Files are recorded by hash alone, since a hospital's file names often hold the patient's.
     sources = tuple(
         InputFile(role, input_hash(role, given) if isinstance(given, str | os.PathLike) else None)
-        for role, given in roles_of(images, cage, cameras, models, labels).items()
+        for role, given in roles_of(images, cage, cameras, models, labels, grids).items()
     )
     catalogues = {name: model for name, model in shapes.items() if isinstance(model, Catalogue)}
     single = {name: model.middle if isinstance(model, Catalogue) else model for name, model in shapes.items()}
-    return Inputs(radiographs, geometry, single, clicks, settings, sources, automatic, kinds or {}, catalogues)
+    return Inputs(
+        radiographs,
+        geometry,
+        single,
+        clicks,
+        settings,
+        sources,
+        automatic,
+        kinds or {},
+        catalogues,
+        grids=distortions,
+        camera_findings=findings,
+    )
 
 
 def input_hash(role: str, given: PathLike, hash_of: Callable[[Path], str] = sha256) -> str:
@@ -132,11 +150,17 @@ def _load_labels(
 
 
 def roles_of(
-    images: Sequence[Any], cage: Any, cameras: Sequence[Any], models: Mapping[str, Any], labels: Any
+    images: Sequence[Any],
+    cage: Any,
+    cameras: Sequence[Any],
+    models: Mapping[str, Any],
+    labels: Any,
+    grids: Sequence[Any] = (),
 ) -> dict[str, Any]:
     """The inputs that were given, by their part in the analysis. Single clicks are not among them."""
     given = {f"image{n}": image for n, image in enumerate(images, start=1)}
     given |= {f"camera{n}": camera for n, camera in enumerate(cameras, start=1)} | {"cage": cage}
+    given |= {f"grid{n}": grid for n, grid in enumerate(grids, start=1)}
     given |= {f"model:{name}": model for name, model in models.items()}
     given |= {f"labels{n}": item for n, item in enumerate(listed(labels), start=1) if not isinstance(item, Label)}
     return {role: source for role, source in given.items() if source is not None}
@@ -146,7 +170,7 @@ def roles_in(visit: Visit) -> dict[str, Any]:
     """A visit's inputs by their part in the analysis. An image is named with its frame, if it has one."""
     if visit.table:
         return {ROLE_OF[visit.source]: visit.table}
-    others = roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels)
+    others = roles_of(visit.images, visit.cage, visit.cameras, visit.models, visit.labels, visit.grids)
     return {SCAN_ROLE: visit.ct} | others if visit.ct else others
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from rsa.core.arrays import Floats, Mask, lengths
+from rsa.core.arrays import Floats, Mask, lengths, unit
 from rsa.core.errors import InputError
 from rsa.core.reprs import number
 
@@ -105,6 +105,16 @@ class IntensifierDistortion:
             if not (np.abs(step_px) > _SETTLED_PX).any():
                 break
         return points_px
+
+    def stored_edges(self, undistorted_px: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """Return points (n, 2) of an edge in the undistorted image, and their unit normals, in the stored one."""
+        points_px = self.stored(undistorted_px)
+        return points_px, unit((self.jacobian(points_px).mT @ normals[..., None])[..., 0])
+
+    def undistorted_edges(self, stored_px: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """Return points (n, 2) of an edge in the stored image, and their unit normals, in the undistorted one."""
+        turned = np.linalg.solve(self.jacobian(stored_px).mT, normals[..., None])[..., 0]
+        return self.undistorted(stored_px), unit(turned)
 
     def jacobian(self, stored_px: Floats) -> Floats:
         """Return the undistorted pixels that each position moves for each stored pixel, as (..., 2, 2)."""

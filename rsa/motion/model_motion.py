@@ -8,6 +8,7 @@ from rsa.calibration.views import cameras_of
 from rsa.core.arrays import unit
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
+from rsa.geometry.camera import pinhole_of
 from rsa.geometry.rigid import Rigid
 from rsa.motion.deviation import Sighting, fit_jointly
 from rsa.motion.joints.stem import elementary_motion, with_head
@@ -16,6 +17,7 @@ from rsa.motion.measurements import Measurements, fit_of
 from rsa.motion.relative import Motion
 from rsa.motion.scale import Strain
 from rsa.registration.implant_fit import ImplantFit
+from rsa.registration.undistorting import pinhole_contour
 
 _LEAST_SHAFT_ALIKE = 0.7  # tuned on simulated hips
 # Tuned on the stress benchmark's cups. Only the rim shows a cup's tilt, and its edge's bias changes with the view.
@@ -118,7 +120,9 @@ def _sighting(fit: ImplantFit, examination: Measurements) -> Sighting:
     """What one visit shows of a model, as the joint fit takes it."""
     assert fit.cage_from_model  # a fit without a pose has failed the row already
     distortions = tuple(view.distortion for view in examination.views)
-    return Sighting(fit.cage_from_model, tuple(fit.contours), tuple(cameras_of(examination.views)), distortions)
+    cameras = cameras_of(examination.views)
+    contours = tuple(map(pinhole_contour, fit.contours, cameras))
+    return Sighting(fit.cage_from_model, contours, tuple(map(pinhole_of, cameras)), distortions)
 
 
 def _head_helps(first: ImplantFit, second: ImplantFit) -> bool:

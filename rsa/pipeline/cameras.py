@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rsa.calibration.cage import Cage, positions_mm
+from rsa.calibration.grid.caged import calibrate_through_grids
 from rsa.calibration.names import MarkerName
-from rsa.calibration.stereo import calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import lengths
 from rsa.core.codes import OF_CALIBRATION
@@ -22,10 +23,12 @@ def with_cameras(edits: BeadEdits, inputs: Inputs) -> tuple[tuple[ExaminedView, 
         return tuple(replace(view, camera=camera) for view, camera in zip(plain, cage, strict=True)), ()
     if automatic and not edits.cage_markers and not any(_cage_changed(cage, v, edits) for v in automatic.views):
         findings = [finding for finding in automatic.findings if finding.code in OF_CALIBRATION]
+        findings = [finding for finding in findings if finding not in inputs.camera_findings]
         return tuple(_with_beads(view, edits) for view in automatic.views), findings
     beads = tuple(view.beads for view in plain)
     named = [MarkerName(spot[0] - 1, edits.index(spot), marker) for spot, marker in edits.cage_markers.items()]
-    calibration = inputs.remembered((beads, *named), lambda: calibrate_with_names(cage, beads, inputs.settings, named))
+    work = partial(calibrate_through_grids, cage, beads, inputs.grids, inputs.settings, named)
+    calibration = inputs.remembered((beads, *named), work)
     return calibrated_views(plain, calibration), calibration.findings
 
 

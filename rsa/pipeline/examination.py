@@ -16,6 +16,7 @@ from rsa.pipeline.cameras import with_cameras
 from rsa.pipeline.corrections.bead_edits import BeadEdits
 from rsa.pipeline.corrections.correction import Correction
 from rsa.pipeline.editing import edited
+from rsa.pipeline.grids import beads_outside_grids, swapped_grids
 from rsa.pipeline.images import image_findings, oblong_pixels
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.poses import with_poses
@@ -46,7 +47,7 @@ def stated_side(images: Sequence[Radiograph]) -> str | None:
 
 def _stages(inputs: Inputs, edits: BeadEdits) -> Measurements:
     """Take the images through calibration, pairing and registration, in that order."""
-    doubts = image_findings(inputs.images)
+    doubts = [*image_findings(inputs.images), *inputs.camera_findings]
     try:
         views, calibration_doubts = with_cameras(edits, inputs)
     except MeasurementError as error:
@@ -60,6 +61,9 @@ def _stages(inputs: Inputs, edits: BeadEdits) -> Measurements:
     markers, unpaired, bead_findings = edits.located(views, inputs.cage, inputs.labels)
     views, fits = with_poses(views, np.array([marker.position_mm for marker in markers]), edits.applied, inputs)
     doubts += stereo_findings(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
+    if inputs.grids and not inputs.cage:
+        doubts += swapped_grids(views, markers)
+    bead_findings = [*bead_findings, *beads_outside_grids(views, markers)]
 
     findings = [*doubts, *bead_findings, *edits.findings, *(found for fit in fits for found in fit.findings)]
     findings += inputs.kind_doubts

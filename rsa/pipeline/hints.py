@@ -42,7 +42,7 @@ def can_be_traced(model: Shape, kind: str) -> bool:
 
 
 def traced(correction: Correction, model: Shape, views: Sequence[ExaminedView]) -> tuple[Sphere, list[Floats] | None]:
-    """The clicked sphere and, for an elementary stem, each view's last click, which is on the tip. Raises Unusable."""
+    """The clicked sphere and, for an elementary stem, the tip in each undistorted view. Raises Unusable."""
     if len(cameras_of(views)) != 2:
         raise Unusable("a shape needs two calibrated views")
     by_view_px = [np.array([c[1:] for c in correction.clicks if _view_of(c, views) is view]) for view in views]
@@ -54,7 +54,11 @@ def traced(correction: Correction, model: Shape, views: Sequence[ExaminedView]) 
     sphere, apart_mm = sphere_through(cameras_of(views), on_sphere_px)
     if not (_RADII_MM[0] < sphere.radius_mm < _RADII_MM[1] and apart_mm < _VIEWS_AGREE_MM):
         raise Unusable("the clicks in the two views are not on one head or cup. Spread them around its round edge")
-    return sphere, [clicks_px[-1] for clicks_px in by_view_px] if has_tip else None
+    tips_px = [
+        camera.distortion.undistorted(clicks_px[-1]) if camera.distortion else clicks_px[-1]
+        for camera, clicks_px in zip(cameras_of(views), by_view_px, strict=True)
+    ]
+    return sphere, tips_px if has_tip else None
 
 
 def _view_of(click: tuple[int, float, float], views: Sequence[ExaminedView]) -> ExaminedView:

@@ -11,6 +11,7 @@ from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.core.settings import Settings
 from rsa.geometry.camera import Camera
+from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
@@ -37,6 +38,9 @@ class Inputs:
     the corrections leave untouched, so that a correction is quick and changes no other number.
 
     `start` is a rough pose of the only model, and `minimiser` the caller's own solver. Neither is stored.
+
+    `grids` has each image's distortion if grids were given, and cameras that were given then carry it too.
+    `camera_findings` are what the grids and the cameras' files say about themselves.
     """
 
     images: Sequence[Radiograph]
@@ -50,6 +54,8 @@ class Inputs:
     catalogues: Mapping[str, Catalogue] = field(default_factory=dict)
     start: Rigid | None = None
     minimiser: Minimiser | None = None
+    grids: Sequence[IntensifierDistortion] = ()
+    camera_findings: Sequence[Finding] = ()
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property

@@ -22,6 +22,7 @@ from rsa.registration.hip.parts import Hints, with_hip
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.implants import fit_implants, with_shared_depth_scale
 from rsa.registration.start import fit_from
+from rsa.registration.undistorting import pinhole_contour, stored_contour, view_through, with_contours_carried
 from rsa.registration.view import Stroke, View
 
 # Tuned on the simulated studies.
@@ -32,11 +33,15 @@ _SAME_FRAME_PX = 6.0
 def with_poses(
     views: tuple[ExaminedView, ...], beads_mm: Floats, corrections: Sequence[Correction], inputs: Inputs
 ) -> tuple[tuple[ExaminedView, ...], list[ImplantFit]]:
-    """The views with the polarity under which the models fit, and the fits, each with its own findings only."""
+    """The views with the polarity under which the models fit, and the fits, each with its own findings only.
+
+    The fits are made in the undistorted images, and their contours come back in the stored ones.
+    """
     automatic, cameras = inputs.automatic, _camera_bytes(views)
     moved = automatic is not None and cameras != _camera_bytes(automatic.views)
     if automatic and (not moved or not inputs.cage or _same_frame(inputs.cage, views, automatic.views)):
         fits = [replace(fit, findings=tuple(f for f in fit.findings if f.implant)) for fit in automatic.implants]
+        fits = [with_contours_carried(fit, cameras_of(automatic.views), pinhole_contour) for fit in fits]
     else:
         guesses = views_by_polarity(views, inputs)
         found, polarity = inputs.remembered((cameras, beads_mm.tobytes()), lambda: _searched(guesses, beads_mm, inputs))
@@ -47,7 +52,7 @@ def with_poses(
     if moved or with_effect(corrections, Effect.POSES):
         masked = _as_registered(views, [mask for mask in corrections if mask.kind == Kind.MASK_CONTOUR], inputs)
         fits = with_shared_depth_scale(with_hip(fits, masked, beads_mm, hints_of(corrections, fits, views)))
-    return views, fits
+    return views, [with_contours_carried(fit, cameras_of(views), stored_contour) for fit in fits]
 
 
 def _searched(
@@ -136,7 +141,7 @@ def _as_registered(views: Sequence[ExaminedView], masks: Sequence[Correction], i
     """The views as the registration takes them: metal bright, with their masks and their part of a plate."""
     one_plate = len(views) > len(inputs.images)
     return [
-        View(
+        view_through(
             inputs.intensities(view),
             camera,
             plate_box_px(view) if one_plate else None,

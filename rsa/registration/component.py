@@ -8,7 +8,14 @@ from rsa.core.findings import Finding, Severity, has_code
 from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid
 from rsa.registration.candidates import FOUND_SUPPORT, Candidate, best_support, refined, refined_from_afar
-from rsa.registration.diagnosis.doubts import ambiguity_doubts, classical_doubts, cut_off, one_view_note, outline_doubts
+from rsa.registration.diagnosis.doubts import (
+    ambiguity_doubts,
+    classical_doubts,
+    cut_off,
+    one_view_note,
+    outline_doubts,
+    outside_grid,
+)
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.findings import about, one_per_code, warning
 from rsa.registration.fit.classical import fit_classically
@@ -101,6 +108,7 @@ def final_fit(
     if final and has_enough_points(final.contours):
         seen = final
     covariance = pose_covariance(model, seen.cage_from_model, seen.contours, fit.cameras)
+    doubts += outside_grid(seen.contours, views)
     notes = cut_off(model, seen.cage_from_model, views) + ([one_view_note(covariance)] if len(views) == 1 else [])
     return ImplantFit(
         name,

@@ -10,6 +10,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, Mask, inside_image, lengths
 from rsa.geometry.camera import Camera
+from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.imaging.field import Field, exposed_field
 
 
@@ -31,16 +32,17 @@ class Stroke:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """An image in which metal is bright, and its camera.
+    """An image in which metal is bright, and its camera, which is a pinhole. `view_through` makes one of any camera.
 
     On a plate that holds both views, `box_px` is this view's part: left, top, right and bottom.
-    Outline under one of the `masks` is not fitted.
+    Outline under one of the `masks` is not fitted. `resampled_from` is the distortion that was taken out of the image.
     """
 
     image: Floats
     camera: Camera
     box_px: tuple[int, int, int, int] | None = None
     masks: tuple[Stroke, ...] = ()
+    resampled_from: IntensifierDistortion | None = None
 
     @cached_property
     def field(self) -> Field | None:
@@ -50,6 +52,8 @@ class View:
     def shows(self, points_px: Floats, margin_px: float = 0.0) -> Mask:
         """Which pixel positions lie at least a margin inside both the image and its exposed field."""
         inside = inside_image(points_px, self.image.shape, margin_px)
+        if self.resampled_from:
+            inside &= inside_image(self.resampled_from.stored(points_px), self.image.shape, margin_px)
         return inside & (self.field.depths_px(points_px) >= margin_px) if self.field else inside
 
     def cropped(self) -> View:

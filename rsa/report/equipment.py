@@ -27,7 +27,7 @@ def equipment_sentences(outcomes: Sequence[Outcome]) -> list[str]:
     measured = f"As measured from the images (median and range), {', '.join(first)}, and {last}."
     stated = " or ".join(stated_diameters(outcomes))
     nominal = [f"The beads' nominal diameter was {stated} mm."] if stated else []
-    return [*_calibration(exams), measured, *nominal]
+    return [*_calibration(exams), *_distortion(exams), measured, *nominal]
 
 
 def stated_diameters(outcomes: Sequence[Outcome]) -> list[str]:
@@ -53,6 +53,22 @@ def _calibration(exams: Sequence[Equipment]) -> list[str]:
         which = counted(uncaged, "examination") if caged else "all examinations"
         sentences.append(f"The cameras of {which} were calibrated beforehand.")
     return sentences
+
+
+def _distortion(exams: Sequence[Equipment]) -> list[str]:
+    """Say in which examinations an intensifier's distortion was corrected, and how well."""
+    grids = list(dict.fromkeys(grid for exam in exams for grid in exam.grids))
+    if not grids:
+        return []
+    corrected = sum(bool(exam.grids) for exam in exams)
+    which = "all examinations" if corrected == len(exams) else counted(corrected, "examination")
+    patterns = " or ".join(sorted({grid.pattern for grid in grids}))
+    largest = _typical("the largest shift was {}", (grid.largest_shift_px for grid in grids), 1, "pixels")
+    residual = _typical("the cross-validated RMS residual {}", (grid.residual_px for grid in grids), 2, "pixels")
+    return [
+        f"In {which}, the image intensifier's distortion was corrected by a bicubic spline fitted to a {patterns} "
+        f"grid. Over {counted(len(grids), 'image')} of a grid (median and range), {largest}, and {residual}."
+    ]
 
 
 def _kind(equipment: Equipment) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 
 from rsa.core.arrays import Floats, rms
 from rsa.core.body_name import IGNORE
-from rsa.geometry.camera import pixel_size_mm
+from rsa.geometry.camera import pinhole_of, pixel_size_mm
 from rsa.markers.beads import centres_px
 from rsa.pipeline.results import Examination
 from rsa.registration.fit.mismatch import residuals_px
 from rsa.registration.implant_fit import ImplantFit, with_heads
+from rsa.registration.undistorting import pinhole_contour
 
 CAGE, MARKER, UNPAIRED, EDGE, OUTLINE = "#56b4e9", "#f0e442", "#cc79a7", "#00e090", "#ff5030"
 # Each band's upper limit in mm, and its colour.
@@ -99,7 +100,8 @@ def residuals(examination: Examination, fit: ImplantFit) -> list[Residuals]:
         return []
     centre_mm = pose.apply(fit.model.centre_mm)
     distances_mm = [
-        residuals_px(contour, pose, view.camera) * pixel_size_mm(view.camera, centre_mm)
+        residuals_px(pinhole_contour(contour, view.camera), pose, view.camera)
+        * pixel_size_mm(pinhole_of(view.camera), centre_mm)
         for contour, view in zip(fit.contours, examination.views, strict=True)
         if view.camera
     ]

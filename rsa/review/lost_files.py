@@ -14,7 +14,7 @@ from rsa.study.drafting.notes import in_words
 from rsa.study.pages.trial_folder import TrialFolder, files_named_in, scan_place
 
 _KINDS = {"image": "An image", "cage": "The cage", "camera": "A camera", "model": "A model", "labels": "A labels file"}
-_KINDS |= {"points": "A table of points", "results": "A table of results", CT: "A CT scan"}
+_KINDS |= {"points": "A table of points", "results": "A table of results", CT: "A CT scan", "grid": "A grid"}
 
 
 def file_words(column: str) -> str:

@@ -35,12 +35,22 @@ class Outline(Columns):
 def trace_outline(
     model: Triangles, pose: Rigid, camera: Camera, spacing_px: float, phase: float = SCAN_PHASE
 ) -> Outline:
-    """The outline, sampled where it crosses rows (if steep) or columns (if flat) at (n + phase) * spacing."""
-    return Outline(*_boundary(model.vertices_mm, *_folds_of(model, pose, camera), spacing_px, phase, False))
+    """The outline, sampled where it crosses rows (if steep) or columns (if flat) at (n + phase) * spacing.
+
+    Under a distortion those are the undistorted image's rows and columns, and the points are the stored image's.
+    """
+    points_px, normals, model_points_mm = _boundary(
+        model.vertices_mm, *_folds_of(model, pose, camera), spacing_px, phase, False
+    )
+    if camera.distortion:
+        points_px, normals = camera.distortion.stored_edges(points_px, normals)
+    return Outline(points_px, normals, model_points_mm)
 
 
 def covers(model: Triangles, pose: Rigid, camera: Camera, points_px: Floats) -> Mask:
     """Which pixel positions lie in the model's shadow, to the nearest row."""
+    if camera.distortion:
+        points_px = camera.distortion.undistorted(points_px)
     crossings_px = _boundary(model.vertices_mm, *_folds_of(model, pose, camera), 1.0, SCAN_PHASE, True)[0]
     stride = 2 * max(np.abs(crossings_px).max(initial=0), np.abs(points_px).max(initial=0)) + 2
     crossings, queries = (np.rint(px[:, 1] - SCAN_PHASE) * stride + px[:, 0] for px in (crossings_px, points_px))

@@ -23,6 +23,7 @@ from rsa.pipeline.patient.sides import is_rightly_midline
 from rsa.shapes.kinds import kind_of
 from rsa.study.checking.archive import foreseen
 from rsa.study.checking.files import FileCache, attempt
+from rsa.study.checking.grids import grid_problems
 from rsa.study.checking.headers import study_problems
 from rsa.study.checking.scans import bad_scan
 from rsa.study.drafting.contents import replaced_images
@@ -54,7 +55,7 @@ def check_study(
     problems += _all_images_gone(rows) or [problem for visit in rows for problem in _bad_images(visit, files)]
     problems += [problem for visit in rows for problem in (bad_scan if visit.ct else _bad_files)(visit, files)]
     for visit in reading.visits:
-        problems += _other_sides(visit, files)
+        problems += [*_other_sides(visit, files), *grid_problems(visit, files)]
     visits = _with_faulty(reading)
     folders = [results] if results else results_near(Path(study))
     problems += replaced_images(Path(study), visits, folders, files.image_hash)

@@ -10,6 +10,7 @@ from rsa.core.axes import Side
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
 from rsa.formats.files import PathLike
+from rsa.formats.grids import GridSource
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.loading import listed
 from rsa.formats.locking import locked
@@ -34,6 +35,7 @@ def track(
     kinds: Mapping[str, str] | None = None,
     progress: Callable[[int, int], None] | None = None,
     fps: float | None = None,
+    grids: Sequence[GridSource] = (),
 ) -> Track:
     """Follow implants through a moving sequence. No starting pose is needed.
 
@@ -62,6 +64,9 @@ def track(
         It is told how many steps are done, and how many there are.
     fps : float, optional
         The frames a second at which the run was taken. It overrules the files, which may state a rate for playing.
+    grids : sequence of path, Radiograph, array or result of `read_grid`
+        For image intensifiers: each view's picture of a perforated sheet or a plate of beads, in the same order.
+        Any cameras must then be for the undistorted images, and have no distortion of their own.
 
     Returns
     -------
@@ -77,6 +82,7 @@ def track(
         views=listed([views] if getattr(views, "ndim", None) == 3 else views),
         cage=cage,
         cameras=listed(cameras),
+        grids=listed(grids),
         models=models,
     )
     run = SequenceRun(given, Choices(side=side, smooth=smooth, settings=settings, kinds=kinds, fps=fps))

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.geometry.camera import pixel_size_mm
+from rsa.geometry.intensifier import GridFit
 from rsa.pipeline.results import Examination
 
 
@@ -17,7 +18,7 @@ class Equipment:
     `cage` is the hash of the cage's table, if one was read. `fiducials` and `controls` are those found, per view.
     The angles are between the two beams and between the two detectors; one view has neither.
     `bead_width_mm` is that of the disc fitted to a bead's shadow. A sphere's shadow fades at its rim, so that is less
-    than its diameter, by an amount that depends on the detector's blur.
+    than its diameter, by an amount that depends on the detector's blur. `grids` are those of its views that have one.
     """
 
     pixel_mm: float
@@ -28,6 +29,7 @@ class Equipment:
     cage: str
     fiducials: float
     controls: float
+    grids: tuple[GridFit, ...] = ()
 
 
 def equipment_of(examination: Examination) -> Equipment | None:
@@ -56,6 +58,7 @@ def equipment_of(examination: Examination) -> Equipment | None:
         cage=next((source.sha256 or "" for source in examination.sources if source.role == "cage"), ""),
         fiducials=roles.count("fiducial") / len(views),
         controls=roles.count("control") / len(views),
+        grids=tuple(camera.distortion.grid for camera in cameras if camera.distortion and camera.distortion.grid),
     )
 
 

@@ -75,6 +75,7 @@ class Visit:
     points_bodies: str = ""  # our names for the bodies of that table of points
     results_signs: str = ""  # whether a left limb's signs are reversed in that table of results
     ct: Path | None = None  # a CT scan's folder or file, in place of images
+    grids: tuple[Path, ...] = ()  # one for each image of an intensifier
 
     @property
     def table(self) -> Path | None:
@@ -288,6 +289,7 @@ def with_absolute_paths(visit: Visit) -> Visit:
     entries = tuple(replace(one, model=absolute(one.model), labels=absolute(one.labels)) for one in visit.entries)
     images, cameras = tuple(map(absolute, visit.images)), tuple(map(absolute, visit.cameras))
     visit = replace(visit, points=absolute(visit.points), results=absolute(visit.results), ct=absolute(visit.ct))
+    visit = replace(visit, grids=tuple(map(absolute, visit.grids)))
     return replace(visit, images=images, cage=absolute(visit.cage), cameras=cameras, entries=entries)
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 from rsa.core.findings import Finding, status_of
 from rsa.formats.tables.cells import as_numeral
-from rsa.formats.tables.table import Table, write_table
+from rsa.formats.tables.table import Table
+from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.markers.beads import Bead
 from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import TOTALS, Migration, PointMotion
 
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
+_UNDISTORTED_COLUMNS = ("undistorted_x", "undistorted_y")
 
 _NAMES = ("patient", "visit", "implant")
 # Scripts may read a study's own columns by these names.
@@ -126,12 +127,16 @@ def _with_extra(record: dict[str, Any], extra: Mapping[str, str | None]) -> dict
     return record
 
 
-def bead_record(bead: Bead) -> dict[str, float]:
-    """A bead by the columns of `rsa markers`."""
-    quality = asdict(bead)
-    return {"x": quality.pop("x_px"), "y": quality.pop("y_px")} | quality
-
-
-def write_beads(path: Path, beads: Sequence[Bead]) -> None:
-    """Write the table of `rsa markers`."""
-    write_table(path, BEAD_COLUMNS, map(bead_record, beads))
+def bead_table(
+    beads: Sequence[Bead], distortion: IntensifierDistortion | None
+) -> tuple[Sequence[str], list[dict[str, float | None]]]:
+    """The columns and rows of `rsa markers`. A bead beyond the grid has no undistorted position."""
+    records = []
+    for bead in beads:
+        quality, stored_px = asdict(bead), (bead.x_px, bead.y_px)
+        record = {"x": quality.pop("x_px"), "y": quality.pop("y_px")} | quality
+        if distortion:
+            place_px = distortion.undistorted(stored_px).tolist() if distortion.covers(stored_px) else (None, None)
+            record |= zip(_UNDISTORTED_COLUMNS, place_px, strict=True)
+        records.append(record)
+    return (*BEAD_COLUMNS, *(_UNDISTORTED_COLUMNS if distortion else ())), records

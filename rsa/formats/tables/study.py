@@ -32,7 +32,8 @@ REQUIRED = ("patient", "visit", "side", "image1")
 HEADERS = (REQUIRED, *((*REQUIRED[:-1], column) for column in (CT, *COLUMN_OF.values())))
 USUAL_COLUMNS = ("patient", "visit", "implant", "date", "side", "image1", "image2", "cage", "model", "labels")
 DRAFT_COLUMNS = (*USUAL_COLUMNS, "repeat_of", "note")
-_OWN = (*USUAL_COLUMNS, "camera1", "camera2", "relative_to")  # any other column is copied to the results
+CALIBRATION_COLUMNS = ("cage", "camera1", "camera2", "grid1", "grid2")
+_OWN = (*USUAL_COLUMNS, *CALIBRATION_COLUMNS, "relative_to")  # any other column is copied to the results
 SIDES: dict[str, Side] = {"r": "right", "right": "right", "l": "left", "left": "left", "midline": "midline"}
 
 
@@ -197,9 +198,11 @@ class _Cells:
             return visit
         images = self._paths("image1", "image2") if self._read(row.text, "image1") else ()
         cage, cameras = self._read(_path, row, "cage"), self._paths("camera1", "camera2")
-        visit = replace(visit, images=images, cage=cage, cameras=cameras)
+        visit = replace(visit, images=images, cage=cage, cameras=cameras, grids=self._paths("grid1", "grid2"))
         if bool(row.cells.get("cage")) == bool(visit.cameras) or len(visit.cameras) not in (0, len(visit.images)):
             self.errors.append(row.error("give either a cage, or one camera for each image.", "It has no cage yet."))
+        if visit.images and len(visit.grids) not in (0, len(visit.images)):
+            self.errors.append(row.error("give one grid for each image, in grid1 and grid2, or none."))
         return visit
 
     def entry(self, surgery_dates: DateColumn, revision_dates: DateColumn) -> Entry:

@@ -168,5 +168,5 @@ def _scan_hashes(examinations: Sequence[Examination]) -> set[str]:
 
 
 def _calibrated_by(examination: Examination) -> list[str | None]:
-    """The hashes of an examination's cage or camera files."""
-    return [source.sha256 for source in examination.sources if source.role.startswith(("cage", "camera"))]
+    """The hashes of an examination's cage, camera or grid files."""
+    return [source.sha256 for source in examination.sources if source.role.startswith(("cage", "camera", "grid"))]

@@ -13,6 +13,7 @@ from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
+from rsa.registration.undistorting import view_through
 from rsa.registration.view import View
 
 Value = TypeVar("Value")
@@ -67,9 +68,9 @@ class ViewSetup:
         return Camera(np.reshape(self.projection, (3, 4)), self.distortion)
 
     def view_of(self, images: Sequence[Radiograph]) -> View:
-        """This view of one frame's images."""
+        """This view of one frame's images, with any distortion taken out."""
         pixels = images[self.image - 1].pixels
-        return View(metal_bright(pixels, self.metal_is_dark, self.linear_greys), self.camera, self.box_px)
+        return view_through(metal_bright(pixels, self.metal_is_dark, self.linear_greys), self.camera, self.box_px)
 
 
 @dataclass(frozen=True)

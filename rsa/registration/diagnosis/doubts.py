@@ -10,6 +10,7 @@ from rsa.core.findings import Finding, Severity
 from rsa.geometry.rigid import Rigid
 from rsa.registration.candidates import GOOD_SUPPORT, Candidate
 from rsa.registration.findings import warning
+from rsa.registration.fit.mismatch import Contour
 from rsa.registration.fit.observation import Observation
 from rsa.registration.view import View
 from rsa.shapes.shape import Shape
@@ -22,6 +23,7 @@ _GOOD_VISIBLE_SHARE = 0.5
 _AS_WELL_SUPPORT_RATIO, _AS_WELL_MISFIT_RATIO = 0.8, 3.0
 _AS_WELL_SHARE_OF_DISPUTED = 0.5
 _NOTABLY_CUT = 0.1
+_MOST_OUTSIDE_GRID = 0.02  # chosen: of the edges. The robust loss discounts so few
 
 
 def one_view_note(covariance: Floats) -> Finding:
@@ -95,6 +97,20 @@ def _fits_as_well(other: Candidate, best: Candidate) -> bool:
 def _misses_far_more(share: float, best_share: float) -> bool:
     """Whether one share of an outline leaves several times as much of it off the edges as the best one does."""
     return 1 - share > _AS_WELL_MISFIT_RATIO * (1.01 - best_share)
+
+
+def outside_grid(contours: Sequence[Contour], views: Sequence[View]) -> list[Finding]:
+    """A warning if more than a trace of a fit's edges lie where the distortion of their image is unknown."""
+    for number, (contour, view) in enumerate(zip(contours, views, strict=False), start=1):
+        if (distortion := view.resampled_from) and len(contour.points_px):
+            share = 1 - distortion.covers(distortion.stored(contour.points_px)).mean()
+            if share > _MOST_OUTSIDE_GRID:
+                message = (
+                    f"{share:.0%} of the implant's edges in view {number} lie where the distortion is not known, so "
+                    "its pose may be wrong. Use a grid that fills the field."
+                )
+                return [Finding(Code.OUTSIDE_GRID, Severity.WARNING, message)]
+    return []
 
 
 def cut_off(model: Shape, pose: Rigid, views: Sequence[View]) -> list[Finding]:

@@ -10,6 +10,7 @@ from rsa.core.body_name import head_name
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.rigid import Rigid
+from rsa.registration.diagnosis.doubts import outside_grid
 from rsa.registration.findings import about
 from rsa.registration.hip.joint import Joint
 from rsa.registration.hip.part_fits import carried, cup_fit, head_fit, in_one_view, stem_fit
@@ -43,6 +44,7 @@ def with_hip(fits: Sequence[ImplantFit], views: Sequence[View], beads_mm: Floats
     joint, cameras = Joint(views, beads_mm, _points_on(meshes)), [view.camera for view in views]
     heads = joint.head(hints.head)
     head = head_fit(heads, cameras)
+    head = with_findings(head, outside_grid(head.contours, views))
     by_kind: dict[str, ImplantFit] = {}
     if "cup" in wanted:
         cups = joint.cup(heads.best if heads and head.cage_from_model else None, hints.cup, hints.cage_from_cup)
@@ -54,6 +56,8 @@ def with_hip(fits: Sequence[ImplantFit], views: Sequence[View], beads_mm: Floats
         shaft = find_shaft(views, pose.translation_mm, radius_mm, hints.tips_px) if pose else None
         by_kind["stem"] = stem_fit(head, shaft, cameras)
         by_kind["head"] = _facing(head, shaft.cage_from_model if shaft else None)
+    for kind in by_kind.keys() - {"head"}:
+        by_kind[kind] = with_findings(by_kind[kind], outside_grid(by_kind[kind].contours, views))
     results = [_named(by_kind[fit.kind], fit.name) if fit.model.kind else fit for fit in fits]
     stems = [fit for fit in meshes if fit.kind == "stem"]
 

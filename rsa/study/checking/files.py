@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.files import sha256
+from rsa.formats.grids import load_grids
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.header import ImageHeader
 from rsa.formats.images.reading import file_and_frame, read_header
@@ -36,6 +37,7 @@ class FileCache:
         self.is_cut_short = _once(is_cut_short)
         self.image_hash = _once(sha256)
         self.cage = _once(partial(read_cage, unit=settings.cage_unit))
+        self.grid = _once(lambda path, shape: load_grids([path], [shape])[0])
         self.mesh = _once(partial(check_model, unit=settings.model_unit))
         self.labels = _once(read_labels)
         self.scan_header = _once(scan_header, _stamp_of_scan)

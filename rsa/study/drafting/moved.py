@@ -17,7 +17,7 @@ from rsa.formats.scans.reading import read_scan
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.side_files import Offered
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.formats.tables.study import read_study_leniently
+from rsa.formats.tables.study import CALIBRATION_COLUMNS, read_study_leniently
 from rsa.study.drafting.contents import Comparison, has_contents
 from rsa.study.drafting.likely_files import FolderMove, LikelyFiles, folder_move, nearest_of
 from rsa.study.drafting.listed_files import IMAGE_COLUMNS, ImageFile, ListedFile, MayRead, listed_files, scan_file
@@ -26,7 +26,7 @@ from rsa.study.drafting.scan_paths import Sorted
 from rsa.study.running.folder import ResultsFolder
 from rsa.study.running.leftovers import exam_folders, patients_by_folder, stored_image_hashes
 
-_OTHER_FILE_COLUMNS = ("cage", "camera1", "camera2", "model", "labels")
+_OTHER_FILE_COLUMNS = (*CALIBRATION_COLUMNS, "model", "labels")
 
 _Found = dict[ListedFile, ImageFile]
 _Hashes = dict[ListedFile, set[str]]

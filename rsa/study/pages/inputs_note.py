@@ -41,9 +41,10 @@ def remember_inputs(
     cameras: Sequence[Path],
     models: Mapping[str, Path],
     labels: Path | None,
+    grids: Sequence[Path] = (),
 ) -> None:
     """Note the inputs' paths among the user's own files, and not with the results: a path may hold a patient's name."""
-    roles = roles_of(images, cage, cameras, models, labels)
+    roles = roles_of(images, cage, cameras, models, labels, grids)
     with suppress(InputError, RuntimeError):  # only a review needs them, and that says so
         paths = {role: str(path if names_a_shape(path) else path.absolute()) for role, path in roles.items()}
         write_bytes(_note_of(result), json_bytes(paths))

@@ -21,6 +21,7 @@ from rsa.formats.settings_file import may_be_blinded, read_keeping_blinding
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
+from rsa.formats.tables.study import CALIBRATION_COLUMNS
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
 from rsa.study.pages.links import links_and_folders
 
@@ -29,7 +30,7 @@ SHAPES = [SHAPE_PREFIX + kind for kind in UNFITTED]  # as cells of the column `m
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
 _TABLES = "imported"  # the folder of other programs' tables
-_FILE_COLUMNS = ("image1", "image2", "cage", "camera1", "camera2", "model", "labels")
+_FILE_COLUMNS = ("image1", "image2", *CALIBRATION_COLUMNS, "model", "labels")
 
 
 class TrialFolder:

@@ -10,12 +10,12 @@ from rsa.formats.models import names_a_shape
 from rsa.formats.stored.record import KnownExamination
 from rsa.formats.tables.changing.editable import Line
 from rsa.formats.tables.changing.study_table import StudyTable
-from rsa.formats.tables.study import DEFAULT_IMPLANT
+from rsa.formats.tables.study import CALIBRATION_COLUMNS, DEFAULT_IMPLANT
 from rsa.study.running.keys import key_of
 from rsa.trial.plan import COMPANION_COLUMNS
 
 IMAGE_COLUMNS = ("image1", "image2", SCAN_ROLE)
-FILE_COLUMNS = (*IMAGE_COLUMNS, "cage", "camera1", "camera2", "model", "labels", *ROLE_OF.values())
+FILE_COLUMNS = (*IMAGE_COLUMNS, *CALIBRATION_COLUMNS, "model", "labels", *ROLE_OF.values())
 # These can move a number or a status. The others only describe a row.
 _DATES = ("date", "surgery_date", "revision_date")
 OF_A_WHOLE_FILE = ("points_bodies", "results_signs")  # one row says these for every patient in its table
@@ -72,11 +72,11 @@ def examinations_in(table: StudyTable) -> list[KnownExamination]:
 def cells_of(table: StudyTable, line: Line) -> dict[str, str]:
     """Return a row's cells. A scan or a table goes by its role, since `ct` or `points` may be a user's column too."""
     if table.scan_of(line):
-        cells = {column: text for column, text in line.cells.items() if column not in ("cage", "camera1", "camera2")}
+        cells = {column: text for column, text in line.cells.items() if column not in CALIBRATION_COLUMNS}
         return cells | {CT: "", SCAN_ROLE: line[CT]}
     if not (named := table.table_of(line)):
         return line.cells
-    unused = ("cage", "camera1", "camera2", "model", "labels")
+    unused = (*CALIBRATION_COLUMNS, "model", "labels")
     cells = {column: text for column, text in line.cells.items() if column not in unused}
     return cells | {named[0]: "", f"{named[0]} table": line[named[0]]}
 

@@ -146,7 +146,7 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
     files, frames = zip(*map(file_and_frame, visit.images), strict=True)
     _refuse_images_in_the_way(files, folder)
     sources, problems = [], []
-    for role, path in roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels).items():
+    for role, path in roles_of(files, visit.cage, visit.cameras, visit.models, visit.labels, visit.grids).items():
         try:
             sources.append(InputFile(role, input_hash(role, path, hashes.of)))
         except InputError as error:
@@ -159,6 +159,7 @@ def _planned_visit(visit: Visit, folder: Path, settings: Settings, hashes: FileH
     if problems:
         return replace(planned, problem=problems[0])
     chosen = [getattr(settings, name) for name in IMAGE_SETTINGS]
+    frames += tuple(file_and_frame(grid)[1] for grid in visit.grids)
     key = key_of(analysis_key(), chosen, list(map(astuple, sources)), frames, visit.kinds)
     on_these_images = [entry for entry in log if entry.images == images]
     return replace(

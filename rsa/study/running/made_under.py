@@ -11,6 +11,7 @@ from rsa.core.errors import InputError
 from rsa.core.findings import Finding, Severity
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, Logged, read_corrections, write_corrections
 from rsa.formats.stored.exam import read_examination
+from rsa.formats.tables.study import CALIBRATION_COLUMNS
 from rsa.pipeline.acceptance import ONLY_NAMED, standing_exclusions
 from rsa.pipeline.corrections.correction import Correction, rules_of
 from rsa.pipeline.corrections.kinds import Basis, Kind
@@ -19,7 +20,7 @@ from rsa.pipeline.results import Examination, InputFile
 from rsa.registration.implant_fit import with_heads
 
 _MODEL = "model:"  # begins the role of each model
-_OF_CAGE = ("cage", "camera1", "camera2")
+_WORDS = {"cage": "The cage", "camera": "A camera", "grid": "A grid"}
 
 
 def made_under(correction: Correction, sources: Sequence[InputFile], folder: Path) -> dict[str, str]:
@@ -28,7 +29,7 @@ def made_under(correction: Correction, sources: Sequence[InputFile], folder: Pat
     An exclusion holds under any model. It names its models only so that a change of them can be pointed out.
     """
     bases, hashes = rules_of(correction).depends_on, {one.role: one.sha256 for one in sources if one.sha256}
-    roles = list(_OF_CAGE) if Basis.CAGE in bases else []
+    roles = list(CALIBRATION_COLUMNS) if Basis.CAGE in bases else []
     if Basis.MODEL in bases or correction.kind == Kind.EXCLUDE:
         named = [correction.name] if correction.name else []
         implants = _masked(correction, read_examination(folder)) if correction.kind == Kind.MASK_CONTOUR else named
@@ -67,7 +68,7 @@ def set_aside_findings(
         if role.startswith(_MODEL) and name not in implants:
             yield from _of_removed_implant(name, kinds, {one.made_under[role] for one in entries}, sources)
             continue
-        what = f"The model of '{name}'" if role.startswith(_MODEL) else "The cage" if role == "cage" else "A camera"
+        what = f"The model of '{name}'" if role.startswith(_MODEL) else _WORDS.get(role.rstrip("12"), "A file")
         message = (
             f"{what} has changed, so the corrections made under the earlier one ({kinds}) are set aside. "
             "They come back if it does. Look at the examination again, and accept it."

@@ -60,7 +60,7 @@ def inputs_of(planned: PlannedVisit, settings: Settings, automatic: Files | None
     visit = planned.visit
     known = examination_from(automatic) if automatic else None
     inputs = load_inputs(
-        visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known, visit.kinds
+        visit.images, visit.cage, visit.cameras, visit.models, visit.labels, settings, known, visit.kinds, visit.grids
     )
     for expected, found in zip(planned.sources, inputs.sources, strict=True):
         if expected != found:

@@ -23,7 +23,7 @@ _PICTURES = tuple(f"{PICTURE_FOLDER}/[0-9]*_view[12].{suffix}" for suffix in ("j
 
 def prepare(out: Path, run: SequenceRun) -> None:
     """Refuse a folder in which results would mix with frames, or replace an input."""
-    others = [run.given.cage, *run.given.cameras, *run.given.models.values()]
+    others = [run.given.cage, *run.given.cameras, *run.given.grids, *run.given.models.values()]
     refuse_to_overwrite(out / PICTURE_FOLDER, {file.parent for file in run.frames.files})
     for name in (POSES, MOTION, PAGE, SOFTWARE_FILE):
         refuse_to_overwrite(out / name, [Path(given) for given in others if isinstance(given, str | os.PathLike)])

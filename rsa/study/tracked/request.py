@@ -10,6 +10,7 @@ from rsa.core.errors import InputError
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
 from rsa.formats.files import PathLike
+from rsa.formats.grids import GridSource
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.meshes.reading import ModelSource
 from rsa.pipeline.sequence.smoothing import LEAST_WINDOW
@@ -22,6 +23,7 @@ class Given:
     views: Sequence[ViewSource]
     cage: PathLike | Cage | None = None
     cameras: Sequence[CameraSource] = ()
+    grids: Sequence[GridSource] = ()
     models: Mapping[str, ModelSource] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 from collections.abc import Callable
+from dataclasses import astuple
 from functools import cached_property
 from typing import cast
 
@@ -28,7 +29,14 @@ class SequenceRun:
         self.frames = Frames(given.views, choices.fps)
         images = self.frames.sources(self.frames.readable)
         self.inputs = load_inputs(
-            images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds
+            images,
+            given.cage,
+            given.cameras,
+            given.models,
+            None,
+            choices.settings,
+            kinds=choices.kinds,
+            grids=given.grids,
         )
         for name, model in self.inputs.models.items():
             if not model.is_true_surface:
@@ -46,6 +54,8 @@ class SequenceRun:
         digest = hashlib.sha256(
             pickle.dumps(geometry if isinstance(geometry, Cage) else [c.projection for c in geometry])
         )
+        distortions = inputs.grids if isinstance(geometry, Cage) else [camera.distortion for camera in geometry]
+        digest.update(ascii([inputs.camera_findings, *(one and astuple(one) for one in distortions)]).encode())
         for name, model in inputs.models.items():
             for file, mesh in (inputs.catalogues[name].meshes if name in inputs.catalogues else {"": model}).items():
                 digest.update(ascii((name, file)).encode())

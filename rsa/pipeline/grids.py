@@ -1,0 +1,50 @@
+"""What an examination's beads say about its grids: whether those reach them, and whether they are swapped."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rsa.calibration.views import ExaminedView, cameras_of
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity
+from rsa.geometry.rays import triangulate
+from rsa.markers.beads import centres_px
+from rsa.markers.pairing import PatientMarker
+
+# Chosen.
+_ENOUGH_BEADS = 5
+_BETTER_BY, _LEAST_EXCESS_MM = 2.0, 0.02
+
+
+def beads_outside_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker]) -> list[Finding]:
+    """Warn of paired beads that lie where a view's distortion is unknown."""
+    outside = np.zeros(len(markers), bool)
+    for index, view in enumerate(views):
+        if view.camera and view.camera.distortion:
+            outside |= ~view.camera.distortion.covers(centres_px([view.beads[one.beads[index]] for one in markers]))
+    if not outside.any():
+        return []
+    names = ", ".join(marker.id for marker, is_outside in zip(markers, outside, strict=True) if is_outside)
+    message = (
+        f"The distortion is not known where these beads lie, so they may be misplaced: {names}. "
+        "Use a grid that fills the field, or remove them."
+    )
+    return [Finding(Code.OUTSIDE_GRID, Severity.WARNING, message, facts=names)]
+
+
+def swapped_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker]) -> list[Finding]:
+    """Warn if the beads' rays meet far better with each camera under the other's distortion."""
+    cameras = cameras_of(views)
+    if len(markers) < _ENOUGH_BEADS or not all(c.distortion for c in cameras) or views[0].shape != views[1].shape:
+        return []
+    swapped = [replace(own, distortion=other.distortion) for own, other in zip(cameras, cameras[::-1], strict=True)]
+    points_px = [centres_px([view.beads[one.beads[index]] for one in markers]) for index, view in enumerate(views)]
+    given_mm, swapped_mm = (float(triangulate(pair, *points_px)[1].mean()) for pair in (cameras, swapped))
+    if given_mm <= _BETTER_BY * swapped_mm + _LEAST_EXCESS_MM:
+        return []
+    message = (
+        f"The beads' rays miss each other by {given_mm:.2f} mm on average, and by only {swapped_mm:.2f} mm if the "
+        "grids change places. Give the grids in the order of the views."
+    )
+    return [Finding(Code.WRONG_GRID, Severity.WARNING, message)]
