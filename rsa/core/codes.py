@@ -33,6 +33,7 @@ class Code(StrEnum):
     FEW_CAGE_MARKERS = "few-cage-markers"
     CAGE_AMBIGUOUS = "cage-ambiguous"
     CALIBRATION_RESIDUAL = "calibration-residual"
+    DISTORTION_UNDECLARED = "distortion-undeclared"
     VIEWS_DISAGREE = "views-disagree"
     DEPTH_SCALE = "depth-scale"
     GRID_RESIDUAL = "grid-residual"
@@ -76,6 +77,10 @@ class Code(StrEnum):
     POSE_JUMPS = "pose-jumps"
     POSE_UNVERIFIED = "pose-unverified"
     NO_KNEE_MOTION = "no-knee-motion"
+    BEAD_UNSEEN = "bead-unseen"
+    AXES_UNUSED = "axes-unused"
+    NO_SUCH_BODY = "no-such-body"
+    SIDE_UNKNOWN = "side-unknown"
 
     # Beads and migration.
     LABEL_UNUSED = "label-unused"
@@ -170,6 +175,7 @@ TRANSIENT = (Code.BAD_INPUT, Code.INTERNAL_ERROR, Code.WORKER_DIED)
 OF_CALIBRATION = (
     Code.CAGE_AMBIGUOUS,
     Code.CALIBRATION_RESIDUAL,
+    Code.DISTORTION_UNDECLARED,
     Code.FEW_CAGE_MARKERS,
     Code.POOR_GRID,
     Code.WRONG_GRID,
