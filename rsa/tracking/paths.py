@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from rsa.calibration.grid.doubts import BEAD_BEYOND_GRID, is_beyond_grids
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
@@ -50,7 +51,7 @@ def bead_paths(
     covariances_mm2 = position_covariance_mm2(stereo.cameras, positions_mm[is_paired], sds_px[is_paired])
     sds_mm[is_paired] = np.sqrt(np.diagonal(covariances_mm2, axis1=1, axis2=2))
     is_placed, has_jumped = np.isfinite(positions_mm[..., 0]), jumps_of(shadows[..., :2], moments)
-    paths = []
+    is_beyond, paths = is_beyond_grids(stereo.cameras, shadows[..., :2]), []
     for bead, name in enumerate(followed.names):
         findings, body = {}, bodies.get(bead)
         for frame in range(len(moments)):
@@ -63,6 +64,7 @@ def bead_paths(
                 found += tuple(one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
                 found += (_STRAY,) * bool(is_stray[bead, frame]) + (_JUMP,) * bool(has_jumped[bead, frame] > is_checked)
                 found += (of_beads[bead],) if bead in of_beads else ()
+                found += (BEAD_BEYOND_GRID,) if is_beyond[bead, frame] else ()
             if found:
                 findings[frame + 1] = tuple(dict.fromkeys(found))
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)

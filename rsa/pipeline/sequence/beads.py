@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rsa.calibration.grid.doubts import BEAD_BEYOND_GRID, is_beyond_grids
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, status_of
@@ -82,6 +83,8 @@ def bead_results(
         # The beads' own doubts come from the fit about their middle, wherever the user puts the origin.
         of_bodies[name] = _frame_doubts(name, followed.fits[name], settings)
         fit, axes, unused = _with_axes(name, followed.fits[name], names, hints.axes.get(name), of_bodies[name])
+        for frame in np.flatnonzero(is_beyond_grids(stereo.cameras, points_px[own]).any(0)):
+            of_bodies[name][frame] += (BEAD_BEYOND_GRID,)
         precision, condition = precision_mm(followed.shadows[own], stereo), condition_number(fit.places_mm)
         is_anatomical = name in hints.axes and not unused
         shape = BeadShape.of(fit.places_mm)
