@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsa.core.arrays import Floats, lengths, read_only, unit
+from rsa.core.arrays import Floats, Mask, lengths, read_only, unit
 from rsa.core.errors import InputError
 from rsa.core.reprs import point
 from rsa.geometry.intensifier import IntensifierDistortion, magnification
@@ -135,3 +136,13 @@ def pixel_size_mm(camera: Camera, point_mm: Floats) -> float:
     if camera.distortion is None or not size_mm:
         return size_mm
     return size_mm / magnification(camera.distortion, camera.project(point_mm))
+
+
+def is_beyond_grids(cameras: Sequence[Camera], points_px: Floats) -> Mask:
+    """Tell which points (..., views, 2) lie beyond the grid of any view. A view that does not show one has NaN."""
+    is_beyond = np.zeros(points_px.shape[:-2], bool)
+    for view, camera in enumerate(cameras):
+        if camera.distortion:
+            own_px = points_px[..., view, :]
+            is_beyond |= np.isfinite(own_px[..., 0]) & ~camera.distortion.covers(own_px)
+    return is_beyond

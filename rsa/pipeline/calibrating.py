@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rsa.calibration.cage import Cage, is_object
+from rsa.calibration.grid.caged import calibrate_through_grids
 from rsa.calibration.names import MarkerName
 from rsa.calibration.objects.identify import Click
 from rsa.calibration.objects.views import object_views
@@ -13,10 +15,9 @@ from rsa.calibration.stereo import Calibration, calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, MeasurementError, Status, failure, status_of
+from rsa.core.findings import Finding, MeasurementError, Status, failure, status_of, without_code
 from rsa.core.settings import Settings
 from rsa.core.threads import one_thread
-from rsa.geometry.camera import Camera
 from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rays import triangulate
 from rsa.markers.beads import Bead, centres_px
@@ -56,43 +57,32 @@ class Cameras:
         return status_of(self.findings)
 
 
-def find_cameras(
-    inputs: Inputs, distortions: Sequence[IntensifierDistortion | None], clicks: Sequence[Click]
-) -> Cameras:
-    """Calibrate from the inputs' images and cage. What cannot be measured comes back as findings."""
+def find_cameras(inputs: Inputs, clicks: Sequence[Click]) -> Cameras:
+    """Calibrate from the inputs' images, grids and cage. What cannot be measured comes back as findings."""
     cage = inputs.cage
     assert cage is not None
+    distortions = tuple(inputs.grids) or (None,) * len(inputs.images)
     with one_thread():
         plain = views_with_beads(inputs)
-        findings = image_findings(inputs.images)
-        straight = [_straightened(view.beads, one) for view, one in zip(plain, distortions, strict=True)]
+        # The page and the table give the grids' residuals, so only their warnings are findings here.
+        findings = [*image_findings(inputs.images), *without_code(inputs.camera_findings, Code.GRID_RESIDUAL)]
         straight_clicks = [_straightened_click(click, distortions[click.image]) for click in clicks]
+        pinholes = partial(_calibrated, cage, settings=inputs.settings, clicks=straight_clicks)
         try:
-            calibration = _calibrated(cage, straight, inputs.settings, straight_clicks)
+            calibration = calibrate_through_grids(cage, [view.beads for view in plain], inputs.grids, pinholes)
         except MeasurementError as error:
-            return Cameras(cage, plain, tuple(distortions), (*findings, failure(error), *oblong_pixels(inputs.images)))
+            return Cameras(cage, plain, distortions, (*findings, failure(error), *oblong_pixels(inputs.images)))
     findings += calibration.findings
     if status_of(calibration.findings) is not Status.OK:
         findings += oblong_pixels(inputs.images)
-    views = tuple(
-        replace(view, camera=Camera(fitted.camera.projection, distortions[fitted.image]))
-        for view, fitted in zip(calibrated_views(plain, calibration), calibration.views, strict=True)
-    )
-    return Cameras(cage, views, tuple(distortions), tuple(findings), _stereo_check(cage, views))
+    views = calibrated_views(plain, calibration)
+    return Cameras(cage, views, distortions, tuple(findings), _stereo_check(cage, views))
 
 
 def matched(cage: Cage, view: ExaminedView) -> dict[str, tuple[Floats, Floats]]:
     """Return each found marker's place in the cage and its bead's centre in the stored image, by its id."""
     place_of, points_px = {m.id: np.array(m.position_mm) for m in cage.markers}, centres_px(view.beads)
     return {match.id: (place_of[match.id], points_px[match.bead]) for match in view.cage_markers}
-
-
-def _straightened(beads: Sequence[Bead], distortion: IntensifierDistortion | None) -> Sequence[Bead]:
-    """Return the beads as they lie in the undistorted image."""
-    if distortion is None:
-        return beads
-    places_px = distortion.undistorted(centres_px(beads)).tolist()
-    return [replace(bead, x_px=x_px, y_px=y_px) for bead, (x_px, y_px) in zip(beads, places_px, strict=True)]
 
 
 def _straightened_click(click: Click, distortion: IntensifierDistortion | None) -> Click:

@@ -7,6 +7,7 @@ from functools import partial
 from rsa.calibration.cage import Cage, positions_mm
 from rsa.calibration.grid.caged import calibrate_through_grids
 from rsa.calibration.names import MarkerName
+from rsa.calibration.stereo import calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import lengths
 from rsa.core.codes import OF_CALIBRATION
@@ -27,8 +28,10 @@ def with_cameras(edits: BeadEdits, inputs: Inputs) -> tuple[tuple[ExaminedView, 
         return tuple(_with_beads(view, edits) for view in automatic.views), findings
     beads = tuple(view.beads for view in plain)
     named = [MarkerName(spot[0] - 1, edits.index(spot), marker) for spot, marker in edits.cage_markers.items()]
-    work = partial(calibrate_through_grids, cage, beads, inputs.grids, inputs.settings, named)
-    calibration = inputs.remembered((beads, *named), work)
+    pinholes = partial(calibrate_with_names, cage, settings=inputs.settings, names=named)
+    calibration = inputs.remembered(
+        (beads, *named), partial(calibrate_through_grids, cage, beads, inputs.grids, pinholes)
+    )
     return calibrated_views(plain, calibration), calibration.findings
 
 

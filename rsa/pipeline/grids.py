@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from rsa.calibration.views import ExaminedView, cameras_of
+from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rays import triangulate
 from rsa.markers.beads import centres_px
 from rsa.markers.pairing import PatientMarker
@@ -19,10 +21,7 @@ _BETTER_BY, _LEAST_EXCESS_MM = 2.0, 0.02
 
 def beads_outside_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker]) -> list[Finding]:
     """Warn of paired beads that lie where a view's distortion is unknown."""
-    outside = np.zeros(len(markers), bool)
-    for index, view in enumerate(views):
-        if view.camera and view.camera.distortion:
-            outside |= ~view.camera.distortion.covers(centres_px([view.beads[one.beads[index]] for one in markers]))
+    outside = is_beyond_grids(cameras_of(views), np.stack(_shadows_px(views, markers), axis=1))
     if not outside.any():
         return []
     names = ", ".join(marker.id for marker, is_outside in zip(markers, outside, strict=True) if is_outside)
@@ -39,7 +38,7 @@ def swapped_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker
     if len(markers) < _ENOUGH_BEADS or not all(c.distortion for c in cameras) or views[0].shape != views[1].shape:
         return []
     swapped = [replace(own, distortion=other.distortion) for own, other in zip(cameras, cameras[::-1], strict=True)]
-    points_px = [centres_px([view.beads[one.beads[index]] for one in markers]) for index, view in enumerate(views)]
+    points_px = _shadows_px(views, markers)
     given_mm, swapped_mm = (float(triangulate(pair, *points_px)[1].mean()) for pair in (cameras, swapped))
     if given_mm <= _BETTER_BY * swapped_mm + _LEAST_EXCESS_MM:
         return []
@@ -48,3 +47,8 @@ def swapped_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker
         "grids change places. Give the grids in the order of the views."
     )
     return [Finding(Code.WRONG_GRID, Severity.WARNING, message)]
+
+
+def _shadows_px(views: Sequence[ExaminedView], markers: Sequence[PatientMarker]) -> list[Floats]:
+    """Return where each view shows the paired beads."""
+    return [centres_px([view.beads[one.beads[index]] for one in markers]) for index, view in enumerate(views)]

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rsa.calibration.grid.measuring import measure_distortion
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
-from rsa.formats.files import make_folder, naming, refuse_to_overwrite, write_files
+from rsa.formats.files import make_folder, refuse_to_overwrite, write_files
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.loading import load_image, load_inputs
+from rsa.formats.loading import load_inputs
 from rsa.formats.stored.camera import camera_json
 from rsa.formats.tables.marker_names import read_marker_names
-from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.pipeline.calibrating import Cameras, find_cameras
 from rsa.report.calibration import PAGE, PICTURES, calibration_files
 
@@ -33,14 +31,13 @@ def calibrate_into(
     given = [*(file_and_frame(image)[0] for image in (*images, *grids)), cage, *([names] if names else [])]
     for name in written:
         refuse_to_overwrite(folder / name, given)
-    inputs = load_inputs(images, cage, (), {}, None, settings)
+    inputs = load_inputs(images, cage, (), {}, None, settings, grids=grids)
     assert inputs.cage is not None
     shapes = [image.pixels.shape for image in inputs.images]
     clicks = read_marker_names(names, inputs.cage, shapes) if names else []
-    distortions = [_distortion(grid, shape) for grid, shape in zip(grids, shapes, strict=False)]
     make_folder(folder)
 
-    cameras = find_cameras(inputs, distortions or [None] * len(images), clicks)
+    cameras = find_cameras(inputs, clicks)
     files = {
         name: camera_json(view.camera, view.shape, cameras.findings)
         for name, view in zip(CAMERA_FILES, cameras.views, strict=False)
@@ -48,12 +45,3 @@ def calibrate_into(
     }
     write_files(folder, files | calibration_files(cameras, inputs.images), replacing=written)
     return cameras
-
-
-def _distortion(grid: Path, shape: tuple[int, ...]) -> IntensifierDistortion:
-    """Measure the distortion in a grid's image, which must be as large as its view's."""
-    pixels = load_image(grid).pixels
-    with naming(grid):
-        if pixels.shape != shape:
-            raise InputError("the grid's image is not as large as its view's.")
-        return measure_distortion(pixels)

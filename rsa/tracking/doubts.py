@@ -17,6 +17,12 @@ _LEAST_COMPARED = 10  # chosen
 _CLEARLY_WORSE, _LEAST_CROSSING_PX = 2.0, 0.05  # chosen: for the other pairing of two beads' shadows
 _JUMP_RATIO, _JUMP_PX = 8.0, 3.0  # chosen: a jump is both so many times a bead's usual bend, and so far
 
+BEAD_BEYOND_GRID = Finding(
+    Code.OUTSIDE_GRID,
+    Severity.WARNING,
+    "A bead lies where the distortion is not known in this frame. Use a grid that fills the field.",
+)
+
 
 def stereo_doubts(points_px: Floats, stereo: Stereo, moments: Floats) -> list[Finding]:
     """Warn if the rays miss each other, for the beads' shadows as (beads, frames, views, 2)."""

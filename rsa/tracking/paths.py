@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from rsa.calibration.grid.doubts import BEAD_BEYOND_GRID, is_beyond_grids
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rays import position_covariance_mm2
 from rsa.geometry.rigid import motion_jacobian
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import jumps_of
+from rsa.tracking.doubts import BEAD_BEYOND_GRID, jumps_of
 from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
 from rsa.tracking.spots import SD

@@ -1,23 +1,20 @@
-"""A cage in distorted images: it is calibrated on the undistorted beads, and the cameras then get the distortion."""
+"""A cage or an object in distorted images: its beads are undistorted, and the cameras then get the distortion."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rsa.calibration.cage import Cage
-from rsa.calibration.camera_fit import fit_camera
+from rsa.calibration.camera_fit import refined_camera
 from rsa.calibration.grid.doubts import cage_outside_grid
-from rsa.calibration.names import MarkerName
-from rsa.calibration.stereo import Calibration, calibrate_with_names
+from rsa.calibration.stereo import Calibration
 from rsa.calibration.view_fit import ViewCalibration
-from rsa.core.arrays import Floats, rms
+from rsa.core.arrays import Floats, lengths, rms
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
-from rsa.core.settings import Settings
 from rsa.geometry.intensifier import IntensifierDistortion
-from rsa.markers.beads import Bead, centres_px, sds_px
+from rsa.markers.beads import Bead, centres_px
 
 # Chosen. Eleven parameters hide most of a distortion, so even a small excess of the residual counts.
 _BETTER_BY, _LEAST_EXCESS_PX = 1.5, 0.03
@@ -27,22 +24,23 @@ def calibrate_through_grids(
     cage: Cage,
     beads: Sequence[Sequence[Bead]],
     grids: Sequence[IntensifierDistortion],
-    settings: Settings,
-    names: Sequence[MarkerName],
+    calibrate: Callable[[Sequence[Sequence[Bead]]], Calibration],
 ) -> Calibration:
-    """Calibrate as `calibrate_with_names` does, with one grid for each image or none at all."""
+    """Calibrate with one grid for each image, or none at all. `calibrate` fits pinholes to each image's beads."""
     if not grids:
-        return calibrate_with_names(cage, beads, settings, names)
-    plain = calibrate_with_names(cage, list(map(undistorted_by, grids, beads)), settings, names)
+        return calibrate(beads)
+    plain = calibrate(list(map(_undistorted, grids, beads)))
     views, findings = tuple(_in_stored_image(view, grids[view.image]) for view in plain.views), list(plain.findings)
-    for view in views:
+    place_of = {marker.id: marker.position_mm for marker in cage.markers}
+    for pinhole, view in zip(plain.views, views, strict=True):
+        markers_mm = np.array([place_of[match.id] for match in view.matches])
         markers_px = centres_px([beads[view.image][match.bead] for match in view.matches])
         findings += cage_outside_grid(view.camera, markers_px, view.image + 1)
-        findings += _wrong_grid(cage, view, beads[view.image], grids)
+        findings += _wrong_grid(pinhole, markers_mm, markers_px, grids)
     return Calibration(views, tuple(findings))
 
 
-def undistorted_by(grid: IntensifierDistortion, beads: Sequence[Bead]) -> list[Bead]:
+def _undistorted(grid: IntensifierDistortion, beads: Sequence[Bead]) -> list[Bead]:
     """Return the beads at their places in the undistorted image."""
     places_px = grid.undistorted(centres_px(beads)).tolist()
     return [replace(bead, x_px=x_px, y_px=y_px) for bead, (x_px, y_px) in zip(beads, places_px, strict=True)]
@@ -58,21 +56,16 @@ def _in_stored_image(view: ViewCalibration, grid: IntensifierDistortion) -> View
 
 
 def _wrong_grid(
-    cage: Cage, view: ViewCalibration, beads: Sequence[Bead], grids: Sequence[IntensifierDistortion]
+    view: ViewCalibration, markers_mm: Floats, stored_px: Floats, grids: Sequence[IntensifierDistortion]
 ) -> list[Finding]:
-    """Warn if a view's markers fit clearly better with the other image's grid, or with none."""
-    index_of = {marker.id: index for index, marker in enumerate(cage.markers)}
-    bead_of_marker = {index_of[match.id]: match.bead for match in view.matches}
-    own, stored_px = grids[view.image], centres_px(beads)
+    """Warn if a view's markers fit a pinhole clearly better with the other image's grid, or with none."""
 
     def residual_px(points_px: Floats) -> float:
-        """Return the RMS residual of the camera that is fitted to the beads at these places."""
-        with suppress(np.linalg.LinAlgError):
-            matches = fit_camera(cage, view.view, bead_of_marker, points_px, sds_px(beads))[1]
-            return rms(np.array([match.residual_px for match in matches]))
-        return np.inf
+        """Return the RMS residual of the pinhole that is fitted to the markers at these places."""
+        camera = refined_camera(view.camera, markers_mm, points_px, np.ones(len(points_px)))
+        return rms(lengths(camera.project(markers_mm) - points_px))
 
-    rivals = {"with no grid": residual_px(stored_px)}
+    own, rivals = grids[view.image], {"with no grid": residual_px(stored_px)}
     for other in grids:
         if other != own and other.shape == own.shape:
             rivals["with the other image's grid"] = residual_px(other.undistorted(stored_px))
@@ -80,7 +73,7 @@ def _wrong_grid(
     if given_px <= _BETTER_BY * rivals[best] + _LEAST_EXCESS_PX:
         return []
     message = (
-        f"The cage's markers in image {view.image + 1} leave {given_px:.2f} pixels RMS with its grid, and only "
+        f"The calibration's markers in image {view.image + 1} leave {given_px:.2f} pixels RMS with its grid, and only "
         f"{rivals[best]:.2f} {best}. Give each image its own grid, in the order of the images."
     )
     return [Finding(Code.WRONG_GRID, Severity.WARNING, message)]

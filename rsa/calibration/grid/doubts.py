@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from rsa.core.arrays import Floats, Mask
+from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.core.reprs import counted
@@ -16,12 +14,6 @@ from rsa.markers.beads import Bead, centres_px
 _MOST_RESIDUAL_PX, _AT_SIDE_PX = 0.5, 1024  # a larger image may have more in proportion
 _MOST_LEFT_OUT = 0.35  # the rim cuts up to a quarter of a coarse grid's holes
 _GAP_PITCHES, _GAP_OF_SIDE = 3.0, 0.25
-
-BEAD_BEYOND_GRID = Finding(
-    Code.OUTSIDE_GRID,
-    Severity.WARNING,
-    "A bead lies where the distortion is not known in this frame. Use a grid that fills the field.",
-)
 
 
 def grid_findings(distortions: Sequence[IntensifierDistortion | None]) -> list[Finding]:
@@ -57,16 +49,6 @@ def _fault(grid: GridFit, side_px: int) -> str:
 def uncovered(camera: Camera | None, stored_px: Floats) -> int:
     """Count the positions at which a camera's distortion is unknown. A pinhole has none."""
     return int((~camera.distortion.covers(stored_px)).sum()) if camera and camera.distortion else 0
-
-
-def is_beyond_grids(cameras: Sequence[Camera], points_px: Floats) -> Mask:
-    """Tell which points (..., views, 2) lie beyond the grid of any view. A view that does not show one has NaN."""
-    is_beyond = np.zeros(points_px.shape[:-2], bool)
-    for view, camera in enumerate(cameras):
-        if camera.distortion:
-            own_px = points_px[..., view, :]
-            is_beyond |= np.isfinite(own_px[..., 0]) & ~camera.distortion.covers(own_px)
-    return is_beyond
 
 
 def left_distorted(distortion: IntensifierDistortion | None, beads: Sequence[Bead]) -> list[Finding]:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rsa.calibration.grid.doubts import BEAD_BEYOND_GRID, is_beyond_grids
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, status_of
 from rsa.core.settings import Settings
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rigid import Rigid, condition_number
 from rsa.pipeline.sequence.results import FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.axes import BodyAxes, own_from_anatomical
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import stereo_doubts, unsure_pairs
+from rsa.tracking.doubts import BEAD_BEYOND_GRID, stereo_doubts, unsure_pairs
 from rsa.tracking.following import BeadHints, Followed, follow_beads
 from rsa.tracking.paths import FrameFindings, bead_paths, precision_mm
 from rsa.tracking.records import BeadBody, BeadPath, BeadShape
