@@ -9,7 +9,12 @@ from rsa.calibration.cage import Cage
 from rsa.core.axes import Side
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
+<<<<<<< HEAD
 from rsa.formats.files import PathLike, delete_others
+=======
+from rsa.formats.files import PathLike
+from rsa.formats.grids import GridSource
+>>>>>>> motion
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.loading import listed
 from rsa.formats.locking import locked
@@ -36,6 +41,7 @@ def track(
     kinds: Mapping[str, str] | None = None,
     progress: Callable[[int, int], None] | None = None,
     fps: float | None = None,
+    grids: Sequence[GridSource] = (),
     beads: bool = True,
     labels: PathLike | None = None,
     body_axes: PathLike | None = None,
@@ -69,6 +75,9 @@ def track(
         It is told how many steps are done, and how many there are.
     fps : float, optional
         The frames a second at which the run was taken. It overrules the files, which may state a rate for playing.
+    grids : sequence of path, Radiograph, array or result of `read_grid`
+        For image intensifiers: each view's picture of a perforated sheet or a plate of beads, in the same order.
+        Any cameras must then be for the undistorted images, and have no distortion of their own.
     beads : bool
         Whether to look for beads. They need two views.
     labels : path, optional
@@ -92,6 +101,7 @@ def track(
         views=listed([views] if getattr(views, "ndim", None) == 3 else views),
         cage=cage,
         cameras=listed(cameras),
+        grids=listed(grids),
         models={} if models is None else models,
         labels=labels,
         body_axes=body_axes,
