@@ -9,12 +9,8 @@ from rsa.calibration.cage import Cage
 from rsa.core.axes import Side
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
-<<<<<<< HEAD
 from rsa.formats.files import PathLike, delete_others
-=======
-from rsa.formats.files import PathLike
 from rsa.formats.grids import GridSource
->>>>>>> motion
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.loading import listed
 from rsa.formats.locking import locked

@@ -2,13 +2,8 @@
 
 import hashlib
 import pickle
-<<<<<<< HEAD
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-=======
-from collections.abc import Callable
-from dataclasses import astuple
->>>>>>> motion
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import cast
 
