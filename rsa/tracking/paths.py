@@ -8,10 +8,11 @@ import numpy as np
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rays import position_covariance_mm2
 from rsa.geometry.rigid import motion_jacobian
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import jumps_of
+from rsa.tracking.doubts import BEAD_BEYOND_GRID, jumps_of
 from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
 from rsa.tracking.spots import SD
@@ -50,7 +51,7 @@ def bead_paths(
     covariances_mm2 = position_covariance_mm2(stereo.cameras, positions_mm[is_paired], sds_px[is_paired])
     sds_mm[is_paired] = np.sqrt(np.diagonal(covariances_mm2, axis1=1, axis2=2))
     is_placed, has_jumped = np.isfinite(positions_mm[..., 0]), jumps_of(shadows[..., :2], moments)
-    paths = []
+    is_beyond, paths = is_beyond_grids(stereo.cameras, shadows[..., :2]), []
     for bead, name in enumerate(followed.names):
         findings, body = {}, bodies.get(bead)
         for frame in range(len(moments)):
@@ -63,6 +64,7 @@ def bead_paths(
                 found += tuple(one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
                 found += (_STRAY,) * bool(is_stray[bead, frame]) + (_JUMP,) * bool(has_jumped[bead, frame] > is_checked)
                 found += (of_beads[bead],) if bead in of_beads else ()
+                found += (BEAD_BEYOND_GRID,) if is_beyond[bead, frame] else ()
             if found:
                 findings[frame + 1] = tuple(dict.fromkeys(found))
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)

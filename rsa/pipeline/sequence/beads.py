@@ -9,12 +9,13 @@ from rsa.core.arrays import Floats
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status, status_of
 from rsa.core.settings import Settings
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rigid import Rigid, condition_number
 from rsa.pipeline.sequence.results import FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.axes import BodyAxes, own_from_anatomical
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import stereo_doubts, unsure_pairs
+from rsa.tracking.doubts import BEAD_BEYOND_GRID, stereo_doubts, unsure_pairs
 from rsa.tracking.following import BeadHints, Followed, follow_beads
 from rsa.tracking.paths import FrameFindings, bead_paths, precision_mm
 from rsa.tracking.records import BeadBody, BeadPath, BeadShape
@@ -82,6 +83,8 @@ def bead_results(
         # The beads' own doubts come from the fit about their middle, wherever the user puts the origin.
         of_bodies[name] = _frame_doubts(name, followed.fits[name], settings)
         fit, axes, unused = _with_axes(name, followed.fits[name], names, hints.axes.get(name), of_bodies[name])
+        for frame in np.flatnonzero(is_beyond_grids(stereo.cameras, points_px[own]).any(0)):
+            of_bodies[name][frame] += (BEAD_BEYOND_GRID,)
         precision, condition = precision_mm(followed.shadows[own], stereo), condition_number(fit.places_mm)
         is_anatomical = name in hints.axes and not unused
         shape = BeadShape.of(fit.places_mm)

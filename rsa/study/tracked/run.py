@@ -2,7 +2,8 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import cast
 
@@ -13,14 +14,26 @@ from rsa.core.errors import InputError
 from rsa.core.settings import IMAGE_SETTINGS
 from rsa.formats.images.frames import Frames
 from rsa.formats.loading import load_inputs
+from rsa.formats.stored.frame_corrections import LoggedFrames
 from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
 from rsa.pipeline.examination import stated_side
+from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
 from rsa.pipeline.sequence.stages import BeadChoices, track_sequence
 from rsa.study.running.keys import analysis_key, key_of
+from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
 from rsa.tracking.following import BeadHints
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A run's result, with the key frame that it was followed from and the corrections that are not undone."""
+
+    track: Track
+    key_frame: KeyFrame
+    corrections: Sequence[FrameCorrection]
 
 
 class SequenceRun:
@@ -31,7 +44,14 @@ class SequenceRun:
         self.frames = Frames(given.views, choices.fps)
         images = self.frames.sources(self.frames.readable)
         self.inputs = load_inputs(
-            images, given.cage, given.cameras, given.models, None, choices.settings, kinds=choices.kinds
+            images,
+            given.cage,
+            given.cameras,
+            given.models,
+            None,
+            choices.settings,
+            kinds=choices.kinds,
+            grids=given.grids,
         )
         if not choices.beads and (not given.models or given.labels or given.body_axes):
             raise InputError("With the beads left out, give a model to follow, and neither labels nor bodies' axes.")
@@ -55,6 +75,8 @@ class SequenceRun:
         digest = hashlib.sha256(
             pickle.dumps(geometry if isinstance(geometry, Cage) else [c.projection for c in geometry])
         )
+        distortions = inputs.grids if isinstance(geometry, Cage) else [camera.distortion for camera in geometry]
+        digest.update(ascii([inputs.camera_findings, *(one and astuple(one) for one in distortions)]).encode())
         for name, model in inputs.models.items():
             for file, mesh in (inputs.catalogues[name].meshes if name in inputs.catalogues else {"": model}).items():
                 digest.update(ascii((name, file)).encode())
@@ -67,9 +89,20 @@ class SequenceRun:
         """How many steps a run has at most, without its pictures."""
         return self.frames.count * (2 * bool(self.inputs.models) + self.choices.beads)
 
-    def tracked(self, remember: StepCache, advance: Callable[[], None]) -> tuple[Track, KeyFrame]:
-        """Follow everything through the frames. `advance` is called up to `steps` times."""
-        frames = self.frames
+    def tracked(self, remember: StepCache, advance: Callable[[], None], log: Sequence[LoggedFrames] = ()) -> Tracked:
+        """Follow everything through the frames, with a log's corrections. `advance` is called up to `steps` times."""
+        corrections = standing(log, self.frames_digest, self.inputs) if log else []
+        track, key_frame = self._with(corrections, remember, advance)
+        # Only the result tells what the beads and their bodies are called.
+        checked = [checked_against(track, correction) for correction in corrections]
+        if checked != corrections:
+            track, key_frame = self._with(checked, remember, lambda: None)
+        return Tracked(track, key_frame, checked)
+
+    def _with(
+        self, corrections: Sequence[FrameCorrection], remember: StepCache, advance: Callable[[], None]
+    ) -> tuple[Track, KeyFrame]:
+        frames, window = self.frames, self.choices.smooth
         side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
         return track_sequence(
             self.inputs,
@@ -77,8 +110,9 @@ class SequenceRun:
             frames.timeline,
             frames.readable,
             side,
-            self.choices.smooth,
+            window,
             remember,
             advance,
             self.bead_choices,
+            corrections,
         )
