@@ -1,5 +1,6 @@
 """The page and the overlay video of a track of beads, made from known values."""
 
+import csv
 import re
 from dataclasses import replace
 
@@ -10,12 +11,15 @@ import pytest
 import rsa
 from rsa.formats.images.frames import Frames
 from rsa.formats.images.video.writer import VideoFile
+from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.pipeline.sequence.results import Track
 from rsa.report.sequence import boxes_px, sequence_page
+from rsa.report.sequence.beads import marked_beads
 from rsa.report.sequence.curves import Canvas
 from rsa.study.tracked.pictures import write_pictures
 from tests.browser import watched_page
 from tests.formats.video_files import numbered, write_video
+from tests.moving import PLAIN, files_of, moving
 from tests.report.bead_tracks import BLANK, CAMERAS, DOUBTED, HIDDEN, SETUPS, UNUSABLE, bead_track, views_of
 from tests.sequences import components
 
@@ -181,3 +185,24 @@ def test_the_video_never_replaces_an_input(tmp_path):
     with pytest.raises(rsa.InputError, match=r"overlay\.mp4: this is an input"):
         rsa.track([first, numbered(4)[1:]], cameras=CAMERAS, models={"a": components()["tibial"][0]}, out=tmp_path)
     assert first.read_bytes() == before
+
+
+def test_a_bead_that_a_distorted_view_lacks_is_marked_in_the_stored_image():
+    shifts_px = (((4.0, -3.0),) * 4,) * 4  # from a stored position to the pinhole's
+    distortion = IntensifierDistortion((256, 256), shifts_px, ((0, 0), (255, 0), (255, 255), (0, 255)))
+    track = replace(TRACK, cameras=(CAMERAS[0], rsa.Camera(CAMERAS[1].projection, distortion)))
+    pinhole_px = CAMERAS[1].project(TRACK.beads[0].positions_mm[HIDDEN - 1])
+    assert marked_beads(track)[0].points_px[HIDDEN - 1, 1] == pytest.approx(pinhole_px - (4, -3))
+
+
+@pytest.mark.slow
+def test_two_videos_at_a_given_rate_give_timed_tables_a_page_and_a_video(tmp_path):
+    files = files_of(moving(**PLAIN), "lossy")
+    track = rsa.track(files.views, cameras=files.cameras, fps=200, out=tmp_path)
+    assert track.times_s == pytest.approx(np.arange(8) / 200)
+    assert {"frame-times", "lossy-image"} <= {finding.code for finding in track.findings}
+    for name in ("poses.csv", "beads.csv"):
+        rows = csv.DictReader((tmp_path / name).read_text("utf-8-sig").splitlines())
+        assert {(row["frame"], float(row["time_s"])) for row in rows} == {(str(n + 1), n / 200) for n in range(8)}
+    assert "at 0.035 s" in (tmp_path / "track.html").read_text("utf-8")
+    assert cv2.VideoCapture(str(tmp_path / "overlay.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) == 8

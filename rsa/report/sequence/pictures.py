@@ -15,7 +15,6 @@ from rsa.report.marks import Box, box_within
 from rsa.report.overlay import grey_picture
 from rsa.report.rendering import render
 from rsa.report.sequence.beads import marked_beads
-from rsa.report.sequence.colours import OUTLINE_COLOURS as OUTLINE_COLOURS
 from rsa.report.sequence.colours import colours_of
 
 PICTURE_FOLDER = "frames"
