@@ -15,9 +15,9 @@ from rsa.core.arrays import Floats, Mask, inside_image, lengths, median
 
 # Numerical.
 _SAMPLES = 7  # from a patch's middle to its edge
-_STEPS = 4
+_STEPS, _SETTLED_PX = 8, 0.02
 _NEIGHBOURS = 19
-_PATCH_RADII, _PATCH_EXTRA_PX, _PATCH_PITCHES = 1.5, 2.0, 0.5
+_PATCH_RADII, _PATCH_EXTRA_PX, _PATCH_PITCHES = 2.0, 2.0, 0.5
 
 _ASYMMETRY_RATIO = 2.5  # chosen: over that of the neighbours, which is noise
 _HARMLESS_ASYMMETRY = 0.01  # chosen: of a spot's own contrast, for images with hardly any noise
@@ -57,10 +57,13 @@ def symmetric_centres(pixels: Floats, rough_px: Floats, radius_px: float, pitch_
         covariances = np.linalg.pinv(design.mT @ design, hermitian=True, rcond=1e-14)
         solution = covariances @ (design.mT @ odd[..., None])
         asymmetries = (odd - (design @ solution)[..., 0]).std(1)
-        centres_px = centres_px + solution[:, :2, 0].clip(-patch_px / 3, patch_px / 3)
+        steps_px = solution[:, :2, 0].clip(-patch_px / 3, patch_px / 3)
+        centres_px = centres_px + steps_px
         shares = asymmetries / contrasts
         whole = shares < np.maximum(_ASYMMETRY_RATIO * np.median(shares[neighbours], axis=1), _HARMLESS_ASYMMETRY)
         fading = _gradients(np.log(contrasts), rough_px, neighbours, whole)
+        if np.percentile(lengths(steps_px), 80) < _SETTLED_PX:
+            break
     whole &= inside_image(centres_px, pixels.shape, patch_px) & (lengths(centres_px - rough_px) < patch_px)
     sds = asymmetries * np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1])
     # No centre is much better than the usual one, since the grid itself has errors.

@@ -6,15 +6,17 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from rsa.calibration.grid.spots import Spots
-from rsa.core.arrays import Floats, Ints, lengths
+from rsa.calibration.grid.spots import LEAST_POINTS, Spots, likely_spots
+from rsa.core.arrays import Floats, Ints, lengths, median
 
+_NEARLY_AS_MANY = 0.7  # chosen
 _SEEDS = 5  # numerical
 _NEIGHBOURS = 12  # numerical: they predict the next spot
-_REACH = 2  # numerical: in steps of the lattice, so that a missing row is no barrier
+# Numerical. In steps of the lattice, so that missing rows are no barrier. A fine grid bends less from step to step.
+_REACH, _FINE_REACH, _FINE_POINTS = 2, 4, 200
 _MISS = 0.2  # chosen: of the pitch
 _STRENGTH_RATIO = 4.0  # chosen: a spot is about as strong as its neighbours
-_OUT_OF_SHAPE = 0.13  # physics: half the way from a square cell to a hexagonal one, as a shear
+_OUT_OF_SHAPE = 0.2  # chosen: as a shear. A plate that is tilted by 48 degrees has so much
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,27 @@ class Lattice:
 
     pattern: Literal["hexagonal", "square"]
     pitch_px: float
+    radius_px: float
     centres_px: Floats
     places: np.ndarray[tuple[int], np.dtype[np.complex128]]
 
 
-def numbered(spots: Spots) -> Lattice | None:
-    """Return the largest lattice among the spots, or None if their cells are neither hexagonal nor square."""
+def find_lattice(pixels: Floats) -> Lattice | None:
+    """Return the grid that an image shows, or None if it shows none."""
+    found = [(spots, lattice) for spots in likely_spots(pixels) if (lattice := _numbered(spots))]
+    most = max((len(lattice.places) for _, lattice in found), default=0)
+    if most < LEAST_POINTS:
+        return None
+    # The spaces between a square grid's holes are a lattice too, and so are its holes at a scale that suits less well.
+    # Of the lattices that are about as large and as regular as any, the one with the strongest spots is the grid's.
+    found = [(spots, lattice) for spots, lattice in found if len(lattice.places) >= _NEARLY_AS_MANY * most]
+    most_regular = max(spots.regular.sum() for spots, _ in found)
+    found = [(spots, lattice) for spots, lattice in found if spots.regular.sum() >= _NEARLY_AS_MANY * most_regular]
+    return max(found, key=lambda pair: median(pair[0].strengths[pair[0].regular]))[1]
+
+
+def _numbered(spots: Spots) -> Lattice | None:
+    """Return the largest lattice among the spots, or None if their cells are far from hexagonal and from square."""
     regular = np.flatnonzero(spots.regular)
     from_middle_px = lengths(spots.centres_px[regular] - np.median(spots.centres_px[regular], axis=0))
     best: Lattice | None = None
@@ -59,7 +76,7 @@ def _from_seed(spots: Spots, seed: int) -> Lattice | None:
         return None
     places = indices[:, 0] + indices[:, 1] * ideal_turns[best]
     pitch_px = float(np.sqrt(abs(first * second)))
-    return Lattice("square" if best == 1 else "hexagonal", pitch_px, centres_px, places)
+    return Lattice("square" if best == 1 else "hexagonal", pitch_px, spots.radius_px, centres_px, places)
 
 
 def _grown(spots: Spots, seed: int) -> tuple[Ints, Ints]:
@@ -69,7 +86,7 @@ def _grown(spots: Spots, seed: int) -> tuple[Ints, Ints]:
     indices = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
     members = np.asarray(tree.query(spots.centres_px[seed] + indices @ spots.steps_px[seed])[1])
     newest, reach = indices, 1
-    while reach <= _REACH:
+    while reach <= (_FINE_REACH if len(members) >= _FINE_POINTS else _REACH):
         sites = _sites_around(newest, indices, reach)
         predicted_px, usual = _predicted(sites, indices, spots.centres_px[members], spots.strengths[members])
         misses_px, nearest = map(np.asarray, tree.query(predicted_px))

@@ -1,8 +1,8 @@
 """From a grid's image to the distortion.
 
 A grid does not say where it lay or how large it was. The undistorted image is therefore defined to agree with the
-stored one at its middle, in position, scale and turn. A camera that is calibrated afterwards takes up any other choice,
-and also a grid that was tilted.
+stored one at its middle, in position, scale and turn. A camera that is calibrated afterwards takes up any other choice.
+A grid that was clearly tilted also has its foreshortening and keystone there taken for its own.
 """
 
 from dataclasses import replace
@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from rsa.calibration.dlt import fit_dlt, mapped
 from rsa.calibration.grid.centres import symmetric_centres
-from rsa.calibration.grid.lattice import numbered
+from rsa.calibration.grid.lattice import find_lattice
 from rsa.calibration.grid.spline import SplineFit, basis_at, cover_around, fit_spline, nodes_of, straightened
-from rsa.calibration.grid.spots import LEAST_POINTS, grid_spots
+from rsa.calibration.grid.spots import LEAST_POINTS
 from rsa.core.arrays import Floats, Mask, lengths, median, rms
 from rsa.core.errors import InputError
 from rsa.core.threads import one_thread
@@ -26,6 +27,8 @@ _REJECTIONS = 4  # numerical
 # Chosen. Whole holes end about a pitch from the rim, and the fit holds for a little beyond the last.
 _MARGIN_PITCHES, _MARGIN_OF_SIDE = 1.5, 0.04
 _NO_GRID_PITCHES = 0.06  # chosen: spots that lie so far from a smooth lattice met it by chance
+_FLAT_STRETCH = 0.015  # chosen: an intensifier does not stretch its middle more, so the grid is tilted or uneven
+_PROBE_STEP = 0.02  # numerical: of the image's side
 
 _NO_GRID = (
     f"no grid was found. Give an image of a perforated sheet or a plate of beads alone, with {LEAST_POINTS} or more "
@@ -37,21 +40,24 @@ def measure_distortion(pixels: Floats) -> IntensifierDistortion:
     """Measure the distortion in an image of a grid, whose `grid` has the residual. Raises InputError if it is none."""
     shape = (pixels.shape[0], pixels.shape[1])
     with one_thread():
-        spots = grid_spots(pixels)
-        lattice = numbered(spots) if spots else None
-        if spots is None or lattice is None or len(lattice.places) < LEAST_POINTS:
+        lattice = find_lattice(pixels)
+        if lattice is None:
             raise InputError(_NO_GRID)
-        centres = symmetric_centres(pixels, lattice.centres_px, spots.radius_px, lattice.pitch_px)
+        centres = symmetric_centres(pixels, lattice.centres_px, lattice.radius_px, lattice.pitch_px)
         # Any similarity will do for the fit, since its trend holds them all.
         design = np.column_stack([lattice.places, np.ones(len(lattice.places))])
         regular = design @ np.linalg.lstsq(design, centres.centres_px @ (1, 1j))[0]
         shifts_px = np.column_stack([regular.real, regular.imag]) - centres.centres_px
         fit, used = _without_strays(shape, centres.centres_px, shifts_px, centres.relative_sds, centres.whole)
         points_px = centres.centres_px[used]
+        middle_px = _middle_px(shape, points_px)
+        if (untilting := _untilting(fit.coefficients_px, shape, middle_px)) is not None:
+            shifts_px = mapped(untilting, centres.centres_px + shifts_px) - centres.centres_px
+            fit = fit_spline(shape, points_px, shifts_px[used], centres.relative_sds[used])
         if rms(fit.misses_px) > _NO_GRID_PITCHES * lattice.pitch_px:
             raise InputError(_NO_GRID)
         cover_px = cover_around(points_px, min(_MARGIN_PITCHES * lattice.pitch_px, _MARGIN_OF_SIDE * max(shape)))
-        coefficients_px = _anchored(straightened(fit.coefficients_px, shape, cover_px), shape, points_px)
+        coefficients_px = _anchored(straightened(fit.coefficients_px, shape, cover_px), shape, middle_px)
     distortion = distortion_of(shape, coefficients_px, cover_px)
     quality = GridFit(
         lattice.pattern,
@@ -97,14 +103,28 @@ def _spans_an_area(points_px: Floats) -> bool:
     return bool(narrow_px2 > wide_px2 / 25)
 
 
-def _anchored(coefficients_px: Floats, shape: tuple[int, int], points_px: Floats) -> Floats:
-    """Follow the map by the similarity that leaves the image's middle as it is, or the grid's if that lies aside."""
+def _middle_px(shape: tuple[int, int], points_px: Floats) -> Floats:
+    """Return the image's middle, or the grid's if that lies aside."""
     middle_px = (np.array(shape[::-1]) - 1) / 2
-    if Field.around(points_px).depths_px(middle_px) < 0:
-        middle_px = points_px.mean(0)
+    return middle_px if Field.around(points_px).depths_px(middle_px) >= 0 else points_px.mean(0)
+
+
+def _mapped_px(coefficients_px: Floats, shape: tuple[int, int], points_px: Floats) -> Floats:
+    return points_px + basis_at(shape, points_px) @ coefficients_px.reshape(-1, 2)
+
+
+def _untilting(coefficients_px: Floats, shape: tuple[int, int], middle_px: Floats) -> Floats | None:
+    """Return the homography that makes the map change nothing around the middle, if it stretches the image there."""
+    probes_px = middle_px + (np.argwhere(np.ones((5, 5))) - 2) * _PROBE_STEP * max(shape)
+    mapped_px = _mapped_px(coefficients_px, shape, probes_px)
+    longest, shortest = np.linalg.svd(np.linalg.lstsq(probes_px - middle_px, mapped_px - mapped_px.mean(0))[0])[1]
+    return fit_dlt(mapped_px, probes_px) if longest / shortest > 1 + _FLAT_STRETCH else None
+
+
+def _anchored(coefficients_px: Floats, shape: tuple[int, int], middle_px: Floats) -> Floats:
+    """Follow the map by the similarity that leaves the middle as it is."""
     around = np.array([0, 1, 1j, -1, -1j])
-    probes_px = middle_px + np.column_stack([around.real, around.imag])
-    moved = (probes_px + basis_at(shape, probes_px) @ coefficients_px.reshape(-1, 2)) @ (1, 1j)
+    moved = _mapped_px(coefficients_px, shape, middle_px + np.column_stack([around.real, around.imag])) @ (1, 1j)
     scale_and_turn = (moved * around.conj()).sum() / 4
     nodes = nodes_of(shape) @ (1, 1j)
     shifts = (nodes + coefficients_px @ (1, 1j) - moved[0]) / scale_and_turn + middle_px @ (1, 1j) - nodes

@@ -16,7 +16,7 @@ _LEAST_LEVEL_PX = 40  # numerical
 _MOST_SPOTS = 40_000  # numerical: more are noise
 _STRENGTH_SHARES = (0.6, 0.3, 0.15, 0.07)  # numerical: of the weakest spot that the smallest grid could have
 _MIRROR_MISS = 0.12  # chosen: of the pitch
-_NEARLY_AS_MANY = 0.6  # chosen
+_OPTIONS, _LEAST_REGULAR = 6, 2  # numerical
 _FAINTEST_SHARE = 0.1  # chosen: of the usual strength. An intensifier's rim is not dimmer
 
 
@@ -34,18 +34,14 @@ class Spots:
     steps_px: Floats
 
 
-def grid_spots(pixels: Floats) -> Spots | None:
-    """Return the spots among which a lattice is clearest, or None if there is none."""
+def likely_spots(pixels: Floats) -> list[Spots]:
+    """Return the few sizes and polarities of spot among which a lattice is clearest, the clearest first."""
     options = []
     for centres_px, strengths, radius_px in _spots_at_each_scale(pixels):
         if len(strengths) >= LEAST_POINTS:
             options.append(_most_regular(centres_px, strengths, radius_px))
-    most = max((int(spots.regular.sum()) for spots in options), default=0)
-    if most < 4:
-        return None
-    # The spaces between a square grid's holes are a lattice too, and so are its holes at a scale that suits less well.
-    rivals = [spots for spots in options if spots.regular.sum() >= _NEARLY_AS_MANY * most]
-    return max(rivals, key=lambda spots: median(spots.strengths[spots.regular]))
+    options.sort(key=lambda spots: -spots.regular.sum())
+    return [spots for spots in options[:_OPTIONS] if spots.regular.sum() >= _LEAST_REGULAR]
 
 
 def _spots_at_each_scale(pixels: Floats) -> Iterator[tuple[Floats, Floats, float]]:
@@ -85,9 +81,10 @@ def _most_regular(centres_px: Floats, strengths: Floats, radius_px: float) -> Sp
     steps_px: Floats = np.zeros((0, 2, 2))
     for count in sorted(counts):
         judged = _regularity(centres_px[:count])
-        if judged[0].sum() < regular.sum():
-            break
-        regular, steps_px = judged
+        if judged[0].sum() >= regular.sum():
+            regular, steps_px = judged
+        elif regular.sum() >= LEAST_POINTS:
+            break  # a lattice was found, and noise now begins to hide it
     usual = median(strengths[: len(regular)][regular]) if regular.any() else np.inf
     kept = max(len(regular), int((strengths >= _FAINTEST_SHARE * usual).sum()))
     fainter = kept - len(regular)
