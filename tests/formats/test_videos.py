@@ -8,7 +8,8 @@ from PIL import Image
 
 import rsa
 from rsa.formats.images.frames import Frames
-from rsa.formats.images.video import reader
+from rsa.formats.images.video import inventory, reader
+from rsa.formats.images.video.complaints import CAN_CATCH
 from rsa.formats.images.video.decoder import Decoder
 from tests.formats.video_files import number_in, numbered, write_video
 
@@ -111,7 +112,17 @@ def test_damage_fails_the_frames_that_it_reaches_and_prints_nothing(tmp_path, ca
     good = [index for index, number in enumerate(shown(frames)) if number is not None]
     assert 15 not in good and len(good) >= 28
     assert all(np.array_equal(frames.read(index)[0].pixels, whole.read(index)[0].pixels) for index in good)
-    assert capfd.readouterr() == ("", "")
+    assert capfd.readouterr() == ("", "") or not CAN_CATCH
+
+
+@pytest.mark.slow
+def test_another_process_finds_the_same_pictures_and_damage(tmp_path):
+    content = bytearray((FIXTURES / "checksums.avi").read_bytes())
+    at = content.index(b"00dc", len(content) // 2)
+    content[at + 16 : at + 60] = bytes(44)
+    (path := tmp_path / "knä").write_bytes(content)
+    entries = inventory._from_another_process(path)
+    assert entries == inventory.inventory(path) and sum(entry.is_faulted for entry in entries) == 1
 
 
 def test_a_video_that_is_cut_off_says_so(tmp_path):

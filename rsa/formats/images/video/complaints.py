@@ -2,10 +2,15 @@
 
 import os
 import re
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+
+# On Windows FFmpeg has a C library of its own, which would go on writing to the handle that we close. In a program that
+# was started without a standard error, its number may be that of any file.
+CAN_CATCH = sys.platform != "win32" and sys.__stderr__ is not None
 
 _STANDARD_ERROR = 2
 _THEIRS = re.compile(rb"(?m)^(?:\[[^\]\n]* @ (?:0x)?[0-9a-fA-F]+\]|\[ ?(?:WARN|ERROR):|OpenCV:| +Last message).*\n*")
@@ -17,12 +22,15 @@ _ONE_AT_A_TIME = threading.RLock()  # a process has one standard error
 def complaints() -> Iterator[list[str]]:
     """Give a list that holds the libraries' lines once the block has ended. What other threads print is passed on."""
     lines: list[str] = []
+    if not CAN_CATCH:
+        yield lines
+        return
     with _ONE_AT_A_TIME, ExitStack() as stack:
         try:
             usual = os.dup(_STANDARD_ERROR)
             stack.callback(os.close, usual)
             caught = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-        except OSError:  # a program without a console, or without a place for temporary files
+        except OSError:  # there is no place for temporary files
             caught = None
         if caught is None:
             yield lines

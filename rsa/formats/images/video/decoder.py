@@ -25,8 +25,6 @@ _LOSSLESS = re.compile(
     r"|raw|dib|y800|y8|y16|grey|y1|i420|iyuv|yv12|nv12|yuy2|uyvy|2vuy|v210|rgb.?|bgr.?|b16g"
     r"|ffv1|hfyu|ffvh|m?png1?|lags|u[lmq][ryh].|m[08][ryg].|magy|m?rle|mjls|ljpg|tiff|zlib|mszh|cscd|tscc|zmbv"
 )
-_DAMAGE = re.compile(r"error|corrupt|damaged|mismatch|conceal|invalid|illegal|missing|overread|partial", re.IGNORECASE)
-_HARMLESS = re.compile(r"APP fields|SEI|swscaler")  # about a maker's notes, or the conversion of colours
 _COLOUR_SAMPLES = 32  # numerical: along each side
 # Numerical. A picture that cannot be decoded looks like the end, so the end is believed after so many tries.
 _TRIES = 64
@@ -55,15 +53,16 @@ class Encoding:
 class Picture:
     """One decoded picture. `kind` is I if it stands alone, P if it builds on earlier ones, and B if on later ones too.
 
-    `is_suspect` says that the decoder met damage since the picture before.
+    `follows_loss` says that one before it could not be decoded. `complaints` are what the decoder printed meanwhile.
     """
 
     pixels: NDArray[Any]
     checksum: int
     time_ms: float
     kind: str
-    is_suspect: bool
     is_coloured: bool
+    follows_loss: bool
+    complaints: list[str]
 
 
 class Decoder:
@@ -122,10 +121,8 @@ class Decoder:
             return None
         pixels = cv2.cvtColor(stored, cv2.COLOR_BGR2GRAY) if stored.ndim == 3 else stored
         kind = chr(int(self._capture.get(cv2.CAP_PROP_FRAME_TYPE)) % 128)
-        # What was said of a picture that was lost does not concern a later one that stands alone.
-        is_suspect = kind != "I" if failures else any(_DAMAGE.search(x) and not _HARMLESS.search(x) for x in lines)
         time_ms = self._capture.get(cv2.CAP_PROP_POS_MSEC)
-        return Picture(pixels, zlib.crc32(pixels.data), time_ms, kind, is_suspect, _is_coloured(stored))
+        return Picture(pixels, zlib.crc32(pixels.data), time_ms, kind, _is_coloured(stored), bool(failures), lines)
 
 
 def _encoding_of(capture: cv2.VideoCapture) -> Encoding:

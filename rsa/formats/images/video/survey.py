@@ -1,6 +1,7 @@
 """What a video really holds, from decoding it once. Its header's count and OpenCV's seeking are often wrong."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from rsa.core.arrays import Floats, Ints
 from rsa.core.errors import InputError
 from rsa.formats.files import opened
 from rsa.formats.images.video.decoder import Decoder, Encoding
+from rsa.formats.images.video.inventory import inventory
 
 _LOST = "it is missing from the video, or cannot be decoded."
 _DAMAGED = "the video is damaged here, or in a frame that this one is built on."
@@ -59,33 +61,31 @@ def survey_of(path: Path) -> Survey:
 
 @lru_cache(maxsize=4)
 def _surveyed(path: Path, state: tuple[int, ...]) -> Survey:
-    """Decode every picture, and keep a few bytes of each. `state` only keys the cache."""
-    decoder = Decoder(path)
-    marks, kinds, suspect, coloured = [], [], [], []
-    while picture := decoder.next():
-        marks.append(Mark(picture.time_ms, picture.checksum))
-        kinds.append(picture.kind)
-        suspect.append(picture.is_suspect)
-        coloured.append(picture.is_coloured)
-    decoder.close()
+    """`state` only keys the cache."""
+    with closing(Decoder(path)) as decoder:
+        encoding = decoder.encoding
+    entries = inventory(path)
+    marks = [Mark(entry.time_ms, entry.checksum) for entry in entries]
+    kinds, suspect = [entry.kind for entry in entries], [entry.is_suspect for entry in entries]
     if not marks:
         raise InputError(
             f"{path}: no frame of this video can be decoded. It may be damaged, or in a rare codec such as AV1. Copy "
             "it again, or save its frames as a TIFF stack."
         )
     if any(suspect) and set(kinds) == {"I"}:  # FFV1 calls all its pictures so, though most need the one before
-        key_times_ms = Decoder(path).key_times_ms()
+        with closing(Decoder(path)) as decoder:
+            key_times_ms = decoder.key_times_ms()
         kinds = ["I" if mark.time_ms in key_times_ms or not key_times_ms else "P" for mark in marks]
-    places, times_s = _placed(np.array([mark.time_ms for mark in marks]), decoder.encoding)
+    places, times_s = _placed(np.array([mark.time_ms for mark in marks]), encoding)
     is_irregular = bool(np.mean(suspect) > _QUIRK_SHARE)
     by_frame = dict(zip(places.tolist(), marks, strict=True))
     frames = range(places[-1] + 1)
     faults = {frame: _LOST for frame in frames if frame not in by_frame}
-    faults |= {int(place): _COLOURED for place in places[coloured]}
+    faults |= {int(place): _COLOURED for place in places[[entry.is_coloured for entry in entries]]}
     if not is_irregular:
         faults |= {int(place): _DAMAGED for place in places[_spoilt(kinds, suspect)]}
     in_order = tuple(by_frame.get(frame) for frame in frames)
-    return Survey(decoder.encoding, in_order, tuple(times_s.tolist()), faults, is_irregular)
+    return Survey(encoding, in_order, tuple(times_s.tolist()), faults, is_irregular)
 
 
 def _spoilt(kinds: Sequence[str], suspect: Sequence[bool]) -> list[bool]:
