@@ -1,6 +1,6 @@
 """What the beads' rays say against the cameras, the timing of the two views, and the pairing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from rsa.tracking.stereo import Stereo
 
 # Chosen, as for an examination: the typical crossing-line error must be both large and far beyond its noise.
 _CROSSING_MM, _CROSSING_SDS = 0.1, 3.0
+# Tuned on the real videos of a pig and on a simulated intensifier: the SD of the distances within a body that casts
+# doubt on cameras without a distortion, and on those with one.
+_BENDING_MM = {False: 0.05, True: 0.15}
+_SURE_SHARE = 0.25  # chosen: of the distance to the nearest bead. By less must a prediction miss
 _LEAST_LAG, _LAG_EXPLAINS = 0.2, 0.7  # chosen: in frames, and the share of the crossing-line errors' squares
 _LEAST_COMPARED = 10  # chosen
 _CLEARLY_WORSE, _LEAST_CROSSING_PX = 2.0, 0.05  # chosen: for the other pairing of two beads' shadows
@@ -49,6 +53,25 @@ def stereo_doubts(points_px: Floats, stereo: Stereo, moments: Floats) -> list[Fi
     return []
 
 
+def bending_doubts(distances_mm: Mapping[str, Floats], stereo: Stereo) -> list[Finding]:
+    """Warn if the distances (pairs, frames) within some body change smoothly as it moves, which no noise does."""
+    has_distortion = all(camera.distortion for camera in stereo.cameras)
+    for body, own_mm in distances_mm.items():
+        bends_mm = np.diff(own_mm, 2)
+        if not (is_long := np.isfinite(bends_mm).sum(1) >= _LEAST_COMPARED).any():
+            continue
+        spread_mm, noise_mm = np.nanstd(own_mm[is_long], 1).mean(), np.nanstd(bends_mm[is_long], 1).mean() / np.sqrt(6)
+        if spread_mm > max(_BENDING_MM[has_distortion], _CROSSING_SDS * noise_mm):
+            message = (
+                f"The distances between the beads of '{body}' change by {spread_mm:.2f} mm as it moves, while their "
+                f"noise is {noise_mm:.2f} mm. Check that the cameras {'and grids ' * has_distortion}are those of this "
+                f"recording{'' if has_distortion else ', and give a grid if the images are from an image intensifier'}."
+            )
+            code = Code.VIEWS_DISAGREE if has_distortion else Code.DISTORTION_UNDECLARED
+            return [Finding(code, Severity.WARNING, message)]
+    return []
+
+
 def unsure_pairs(points_px: Floats, stereo: Stereo, names: Sequence[str]) -> dict[int, Finding]:
     """The beads that share an epipolar line with another throughout, so that their second views might be swapped."""
     first, second = _rays(points_px, stereo)
@@ -71,11 +94,27 @@ def unsure_pairs(points_px: Floats, stereo: Stereo, names: Sequence[str]) -> dic
 
 def jumps_of(points_px: Floats, moments: Floats) -> Mask:
     """Where (beads, frames) a bead's shadows lie far from the line between those of the frames around."""
+    bends_px = _bends_px(points_px, moments)
+    limits_px = np.maximum(_JUMP_RATIO * medians(bends_px), _JUMP_PX)
+    return np.pad(bends_px > limits_px[:, None], ((0, 0), (1, 1)))
+
+
+def too_quick(points_px: Floats, moments: Floats) -> Mask:
+    """Which beads come so near to another, for the way that the beads swerve, that smoothness cannot tell them apart."""
+    bends_px = _bends_px(points_px, moments)
+    miss_px = 2 * np.percentile([0, *bends_px[np.isfinite(bends_px)]], 90)
+    apart_px = np.array([np.fmin.reduce(lengths(points_px - own).max(2), axis=1) for own in points_px])
+    np.fill_diagonal(apart_px, np.inf)
+    is_near: Mask = (_SURE_SHARE * apart_px < miss_px).any(1)
+    return is_near
+
+
+def _bends_px(points_px: Floats, moments: Floats) -> Floats:
+    """How far each bead's shadows lie from the line between those of the frames around, as (beads, frames - 2)."""
     share = ((moments[1:-1] - moments[:-2]) / (moments[2:] - moments[:-2]))[:, None, None]
     between_px = points_px[:, :-2] + share * (points_px[:, 2:] - points_px[:, :-2])
-    off_px = lengths(points_px[:, 1:-1] - between_px).max(2)
-    limits_px = np.maximum(_JUMP_RATIO * medians(off_px), _JUMP_PX)
-    return np.pad(off_px > limits_px[:, None], ((0, 0), (1, 1)))
+    bends_px: Floats = lengths(points_px[:, 1:-1] - between_px).max(2)
+    return bends_px
 
 
 def _rays(points_px: Floats, stereo: Stereo) -> list[Floats]:

@@ -19,10 +19,11 @@ from rsa.tracking.naming import FrameLabel, by_labels, labelled_beads, named
 from rsa.tracking.pins import pinned
 from rsa.tracking.records import Pin
 from rsa.tracking.rigid_paths import Poses, fitted_paths
-from rsa.tracking.spots import RADIUS, SpotTable
+from rsa.tracking.spots import RADIUS, SD, SURE, SpotTable
 from rsa.tracking.stereo import Stereo, overlapping, pairs_of, radii_of
 from rsa.tracking.trails import trails_of
 
+_POOR_SD_RATIO, _POOR_SD_PX = 5.0, 0.2  # chosen: a shadow that is both is spoilt, as by an implant's edge
 _FRAMES_AT_ONCE = 200  # numerical: it bounds the memory
 
 
@@ -59,6 +60,7 @@ def follow_beads(
     if not len(beads):
         return None
     seen = np.where(beads[..., None] >= 0, pairs.spots[beads], -1)
+    paired = seen
     labels, findings = labelled_beads(hints.labels, spots.of_seen(seen))
     kept = [bead for bead in range(len(seen)) if labels.get(bead) != IGNORE]
     labels = {place: labels[bead] for place, bead in enumerate(kept) if bead in labels}
@@ -73,7 +75,8 @@ def follow_beads(
     seen = _completed(seen, is_pinned, members, starts, radii_px, spots, stereo)
     shadows = spots.of_seen(seen)
     fits = {name: fitted_body(*starts[name], shadows[own], stereo) for name, own in members.items()}
-    return Followed(names, shadows, radii_px, members, fits, [*findings, *few, *map(_unused, unused)])
+    left_over = _left_over(spots, np.vstack([seen, paired]))
+    return Followed(names, shadows, radii_px, members, fits, [*findings, *few, *map(_unused, unused), *left_over])
 
 
 def positions_of(shadows: Floats, stereo: Stereo) -> tuple[Floats, Floats]:
@@ -87,8 +90,10 @@ def positions_of(shadows: Floats, stereo: Stereo) -> tuple[Floats, Floats]:
 
 
 def _clear_positions_mm(seen: Ints, spots: SpotTable, stereo: Stereo) -> Floats:
-    """The beads in space, where no other bead's shadow touches theirs."""
+    """The beads in space, where their shadows are clean and touch no other bead's."""
     shadows = spots.of_seen(seen)
+    sds_px = shadows[..., SD]
+    shadows[sds_px > max(_POOR_SD_RATIO * np.nanmedian(sds_px), _POOR_SD_PX)] = np.nan
     shadows[overlapping(shadows[..., :2], radii_of(shadows))] = np.nan
     return positions_of(shadows, stereo)[0]
 
@@ -150,6 +155,18 @@ def _completed(
     nearest = np.moveaxis(np.vstack([nearest_free(by_frame_px[part], free_px[part], gate_px) for part in parts]), 2, 0)
     automatic = np.where(overlapping(expected_px, radii_px), -1, np.where(seen >= 0, seen, nearest))
     return np.where(is_pinned, seen, automatic)
+
+
+def _left_over(spots: SpotTable, seen: Ints) -> list[Finding]:
+    """Count the detector's beads that no bead has, in a typical surveyed frame."""
+    is_left = (spots.values[..., SURE] == 1) & np.isfinite(free_spots_px(spots, seen)[..., 0])
+    is_surveyed = np.isfinite(spots.values[..., SURE]).any((1, 2))
+    first, second = np.median(is_left[is_surveyed].sum(2), axis=0).astype(int).tolist()
+    message = (
+        f"Typically {first} spots in view 1 and {second} in view 2 look like beads, but have no lasting partner in the "
+        "other view and are left out. Check in the pictures that every bead has a name."
+    )
+    return [Finding(Code.HIDDEN_BEADS, Severity.INFO, message)] if first or second else []
 
 
 def _too_few(body: str) -> Finding:

@@ -27,7 +27,7 @@ _MOST_MOVES = 6
 _ODD_SHARE = 0.05  # chosen: of frames, in which a bead's shadow may be spoilt by another's
 _TELLING_SHARE = 0.2  # chosen: of frames. An implant may be under load in no more
 # Tuned on the real videos of a pig, and on the simulated sequences: the ratio of variances that parts a group.
-_PARTING_RATIO = 12.0
+_PARTING_RATIO = 8.0
 _LEAST_PARTING_MM = 0.03  # chosen
 
 
@@ -118,13 +118,19 @@ class _Parting:
             sides = np.unique(sides[(sides.sum(1) >= LEAST_BEADS) & ((~sides).sum(1) >= LEAST_BEADS)], axis=0)
             side = sides[(self._squares(sides) + self._squares(~sides)).sum(1).argmin()]
             sides = np.vstack([side, side ^ single])
-        whole, *parts = self._squares(np.array([np.ones_like(side), side, ~side]))
-        left = parts[0] + parts[1]
-        telling = np.argsort(left - whole)[: max(round(_TELLING_SHARE * len(whole)), LEAST_FRAMES)]
-        # Medians, so that a few spoilt frames part nothing.
-        gain = np.median((whole - left)[telling])
-        noise = np.median((left / (3 * self._is_seen.sum(0) - 12).clip(1))[telling])
-        return side if gain / 6 > _PARTING_RATIO * noise and gain > self._least_gain else None
+        # A body's motion shows in all its beads, and a spoilt shadow in one. So no one bead may make the case.
+        return side if all(self._is_apart(side & ~left_out, ~side & ~left_out) for left_out in single) else None
+
+    def _is_apart(self, one: Mask, other: Mask) -> bool:
+        """Whether two motions fit these two sets far better than one, in the frames in which they differ most."""
+        whole, *parts = self._squares(np.array([one | other, one, other]))
+        gains = whole - parts[0] - parts[1]
+        telling = np.argsort(-gains)[: max(round(_TELLING_SHARE * len(gains)), LEAST_FRAMES)]
+        # Beads that are merely badly seen, as at an implant's edge, agree no better with each other.
+        spare = [(3 * self._is_seen[part].sum(0) - 6).clip(1) for part in (one, other)]
+        noise = max(np.median((squares / count)[telling]) for squares, count in zip(parts, spare, strict=True))
+        gain = np.median(gains[telling])
+        return bool(gain / 6 > _PARTING_RATIO * noise and gain > self._least_gain)
 
     def _squares(self, sides: Mask) -> Floats:
         """The sum of squares that each set's own motion leaves, as (sets, frames)."""

@@ -1,28 +1,38 @@
 """What was followed, as the beads' paths and the bodies, each with its standard deviations and its doubts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity
+from rsa.core.findings import Finding, Severity, Status, status_of
 from rsa.geometry.rays import position_covariance_mm2
 from rsa.geometry.rigid import motion_jacobian
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import jumps_of
+from rsa.tracking.doubts import jumps_of, too_quick
 from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
 from rsa.tracking.spots import SD
 from rsa.tracking.stereo import Stereo
 from rsa.tracking.trails import LEAST_FRAMES
 
+_CROSSING_SDS, _CROSSING_PX = 5.0, 0.5  # chosen: a crossing-line error that is both is doubtful
+
 _UNSEEN = Finding(Code.BEAD_UNSEEN, Severity.ERROR, "The bead is hidden, or its shadow touches another's.")
 _STRAY = Finding(
     Code.LOOSE_BEAD, Severity.WARNING, "The bead is not at its place in its body, and the body's pose leaves it out."
 )
 _JUMP = Finding(Code.POSE_JUMPS, Severity.WARNING, "The bead jumps here. Check in the pictures that it is the same.")
+_MISSING = Finding(
+    Code.VIEWS_DISAGREE, Severity.WARNING, "The bead's two rays miss each other, so its shadows may be of two beads."
+)
+_QUICK = Finding(
+    Code.BEADS_AMBIGUOUS,
+    Severity.WARNING,
+    "The beads swerve too much between frames to be sure that this one keeps its name. Record at a higher frame rate.",
+)
 
 FrameFindings = Sequence[tuple[Finding, ...]]  # by the frame's index
 
@@ -50,31 +60,42 @@ def bead_paths(
     covariances_mm2 = position_covariance_mm2(stereo.cameras, positions_mm[is_paired], sds_px[is_paired])
     sds_mm[is_paired] = np.sqrt(np.diagonal(covariances_mm2, axis1=1, axis2=2))
     is_placed, has_jumped = np.isfinite(positions_mm[..., 0]), jumps_of(shadows[..., :2], moments)
+    rays_miss = crossings_mm > np.fmax(_CROSSING_SDS * stereo.crossing_px, _CROSSING_PX) * stereo.pixel_mm
+    is_too_quick = too_quick(shadows[..., :2], moments)
+
+    def findings_of(bead: int, frame: int) -> Iterator[Finding]:
+        if not is_placed[bead, frame]:
+            yield next((one for one in of_frames[frame] if one.severity is Severity.ERROR), _UNSEEN)
+            return
+        yield from of_frames[frame]
+        of_pose = of_bodies[bodies[bead]][frame] if bead in bodies else None
+        if of_pose is None or status_of(of_pose) is Status.FAILED:  # so that only its own path says which bead it is
+            yield from (_JUMP,) * bool(has_jumped[bead, frame]) + (_QUICK,) * bool(is_too_quick[bead])
+            yield from (_MISSING,) * bool(rays_miss[bead, frame])
+        else:
+            yield from (one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
+        if is_stray[bead, frame]:
+            yield _STRAY
+        if bead in of_beads:
+            yield of_beads[bead]
+
     paths = []
-    for bead, name in enumerate(followed.names):
-        findings, body = {}, bodies.get(bead)
-        for frame in range(len(moments)):
-            found = of_frames[frame]
-            if not is_placed[bead, frame]:
-                found = tuple(one for one in found if one.severity is Severity.ERROR) or (_UNSEEN,)
-            else:
-                of_pose = of_bodies[body][frame] if body else ()
-                is_checked = bool(body) and all(one.severity is not Severity.ERROR for one in of_pose)
-                found += tuple(one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
-                found += (_STRAY,) * bool(is_stray[bead, frame]) + (_JUMP,) * bool(has_jumped[bead, frame] > is_checked)
-                found += (of_beads[bead],) if bead in of_beads else ()
-            if found:
-                findings[frame + 1] = tuple(dict.fromkeys(found))
+    for bead in np.flatnonzero(is_placed.any(1)).tolist():
+        findings = {frame + 1: found for frame in range(len(moments)) if (found := tuple(findings_of(bead, frame)))}
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)
         numbers = positions_mm[bead], sds_mm[bead], crossings_mm[bead], points_px, float(followed.radii_px[bead])
-        paths.append(BeadPath(name, body, *numbers, findings))
+        paths.append(BeadPath(followed.names[bead], bodies.get(bead), *numbers, findings))
     return paths
 
 
-def precision_mm(shadows: Floats, stereo: Stereo) -> float:
-    """The mean standard deviation of the distances between beads, where both views show them."""
-    distances_mm = [lengths(one - other) for one, other in combinations(positions_of(shadows, stereo)[0], 2)]
-    sds_mm = [np.nanstd(own, ddof=1) for own in distances_mm if np.isfinite(own).sum() >= LEAST_FRAMES]
+def distances_mm(shadows: Floats, stereo: Stereo) -> Floats:
+    """The distances (pairs, frames) between beads, where both views show them."""
+    return np.array([lengths(one - other) for one, other in combinations(positions_of(shadows, stereo)[0], 2)])
+
+
+def precision_mm(between_mm: Floats) -> float:
+    """The mean standard deviation of those distances."""
+    sds_mm = [np.nanstd(own, ddof=1) for own in between_mm if np.isfinite(own).sum() >= LEAST_FRAMES]
     return float(np.mean(sds_mm)) if sds_mm else np.nan
 
 

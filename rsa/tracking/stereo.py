@@ -13,7 +13,7 @@ from rsa.tracking.spots import RADIUS, SD, SURE, SpotTable
 
 _MEDIAN_TO_SD = 1.4826  # physics: of a normal error's size
 # Chosen. Rays that miss each other by more than the last are of two beads, however poor the cameras.
-_GATE_SDS, _LEAST_GATE_PX, MOST_CROSSING_PX = 5.0, 1.0, 8.0
+_GATE_SDS, _LEAST_GATE_PX, MOST_CROSSING_PX = 6.0, 2.0, 8.0
 _LEAST_RIGID_MM, _LEAST_RIGID_PX = 0.5, 2.0  # chosen
 _OVERLAP_MARGIN_PX = 1.5  # physics: the blur around two shadows
 

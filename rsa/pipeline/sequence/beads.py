@@ -14,9 +14,9 @@ from rsa.pipeline.sequence.results import FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.axes import BodyAxes, own_from_anatomical
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import stereo_doubts, unsure_pairs
+from rsa.tracking.doubts import bending_doubts, stereo_doubts, unsure_pairs
 from rsa.tracking.following import BeadHints, Followed, follow_beads
-from rsa.tracking.paths import FrameFindings, bead_paths, precision_mm
+from rsa.tracking.paths import FrameFindings, bead_paths, distances_mm, precision_mm
 from rsa.tracking.records import BeadBody, BeadPath, BeadShape
 from rsa.tracking.rigid_paths import Poses
 from rsa.tracking.spots import SpotTable
@@ -68,7 +68,8 @@ def bead_results(
     if followed is None:
         return None
     points_px = followed.shadows[..., :2]
-    doubts = stereo_doubts(points_px, stereo, moments)
+    between_mm = {name: distances_mm(followed.shadows[own], stereo) for name, own in followed.members.items()}
+    doubts = stereo_doubts(points_px, stereo, moments) or bending_doubts(between_mm, stereo)
     of_frames = [(*own, *doubts) for own in of_frames]
     of_beads = unsure_pairs(points_px, stereo, followed.names)
     notes = [
@@ -79,10 +80,11 @@ def bead_results(
     bodies, poses, of_bodies = {}, {}, {}
     for name, own in followed.members.items():
         names = [followed.names[bead] for bead in own]
+        precision = precision_mm(between_mm[name])
         # The beads' own doubts come from the fit about their middle, wherever the user puts the origin.
-        of_bodies[name] = _frame_doubts(name, followed.fits[name], settings)
+        of_bodies[name] = _frame_doubts(name, followed.fits[name], precision, settings)
         fit, axes, unused = _with_axes(name, followed.fits[name], names, hints.axes.get(name), of_bodies[name])
-        precision, condition = precision_mm(followed.shadows[own], stereo), condition_number(fit.places_mm)
+        condition = condition_number(fit.places_mm)
         is_anatomical = name in hints.axes and not unused
         shape = BeadShape.of(fit.places_mm)
         bodies[name] = BeadBody(tuple(names), fit.places_mm, shape, axes, precision, condition, is_anatomical)
@@ -96,7 +98,7 @@ def bead_results(
     return BeadResults(bead_paths(followed, stereo, moments, of_bodies, of_frames, of_beads), bodies, poses, notes)
 
 
-def _frame_doubts(name: str, fit: BodyFit, settings: Settings) -> list[tuple[Finding, ...]]:
+def _frame_doubts(name: str, fit: BodyFit, precision: float, settings: Settings) -> list[tuple[Finding, ...]]:
     """What a body's own fit has against each frame."""
     sds = np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2))
     is_imprecise = (sds[:, :3].max(1) > settings.max_sd_mm) | (np.degrees(sds[:, 3:].max(1)) > settings.max_sd_deg)
@@ -106,7 +108,8 @@ def _frame_doubts(name: str, fit: BodyFit, settings: Settings) -> list[tuple[Fin
         Finding(Code.MEAN_ERROR, Severity.WARNING, _BENT, name),
     )
     imprecise = Finding(Code.IMPRECISE, Severity.WARNING, _IN_LINE if is_in_line else _IMPRECISE, name)
-    states = zip(fit.poses.is_known.tolist(), fit.is_bent.tolist(), is_imprecise.tolist(), strict=True)
+    is_bent = fit.is_bent | (precision > settings.max_mean_error_mm)
+    states = zip(fit.poses.is_known.tolist(), is_bent.tolist(), is_imprecise.tolist(), strict=True)
     return [(bent,) * bends + (imprecise,) * wavers if is_known else (lost,) for is_known, bends, wavers in states]
 
 
