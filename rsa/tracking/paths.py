@@ -8,10 +8,11 @@ import numpy as np
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, status_of
+from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rays import position_covariance_mm2
 from rsa.geometry.rigid import motion_jacobian
 from rsa.tracking.body_fit import BodyFit
-from rsa.tracking.doubts import jumps_of, too_quick
+from rsa.tracking.doubts import BEAD_BEYOND_GRID, jumps_of, too_quick
 from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
 from rsa.tracking.spots import SD
@@ -61,7 +62,7 @@ def bead_paths(
     sds_mm[is_paired] = np.sqrt(np.diagonal(covariances_mm2, axis1=1, axis2=2))
     is_placed, has_jumped = np.isfinite(positions_mm[..., 0]), jumps_of(shadows[..., :2], moments)
     rays_miss = crossings_mm > np.fmax(_CROSSING_SDS * stereo.crossing_px, _CROSSING_PX) * stereo.pixel_mm
-    is_too_quick = too_quick(shadows[..., :2], moments)
+    is_too_quick, is_beyond = too_quick(shadows[..., :2], moments), is_beyond_grids(stereo.cameras, shadows[..., :2])
 
     def findings_of(bead: int, frame: int) -> Iterator[Finding]:
         if not is_placed[bead, frame]:
@@ -76,12 +77,15 @@ def bead_paths(
             yield from (one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
         if is_stray[bead, frame]:
             yield _STRAY
+        if is_beyond[bead, frame]:
+            yield BEAD_BEYOND_GRID
         if bead in of_beads:
             yield of_beads[bead]
 
     paths = []
     for bead in np.flatnonzero(is_placed.any(1)).tolist():
-        findings = {frame + 1: found for frame in range(len(moments)) if (found := tuple(findings_of(bead, frame)))}
+        by_frame = (tuple(dict.fromkeys(findings_of(bead, frame))) for frame in range(len(moments)))
+        findings = {frame: found for frame, found in enumerate(by_frame, start=1) if found}
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)
         numbers = positions_mm[bead], sds_mm[bead], crossings_mm[bead], points_px, float(followed.radii_px[bead])
         paths.append(BeadPath(followed.names[bead], bodies.get(bead), *numbers, findings))
