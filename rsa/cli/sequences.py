@@ -9,7 +9,8 @@ import rsa
 from rsa.cli import options, output
 from rsa.cli.ending import INTERRUPTED, finish
 from rsa.cli.options import OF_IMAGES, Out, Side, named_models, named_words, with_settings
-from rsa.core.findings import Finding, Severity, Status
+from rsa.core.codes import Code
+from rsa.core.findings import Finding, Severity, Status, has_code
 
 
 @with_settings(*OF_IMAGES, "settings_file")
@@ -26,6 +27,7 @@ def track(
     ] = None,
     cage: options.CageFile = None,
     camera: Annotated[list[Path] | None, typer.Option(help="One per view, in place of a cage.")] = None,
+    grid: options.Grids = None,
     side: Annotated[
         Side | None, typer.Option(case_sensitive=False, help="The limb's side, for a knee's rotation and varus.")
     ] = None,
@@ -50,6 +52,7 @@ def track(
                 views,
                 cage=cage,
                 cameras=camera or [],
+                grids=grid or [],
                 models=named_models(model or []),
                 side=side.value if side else None,
                 smooth=smooth,
@@ -68,7 +71,8 @@ def track(
         raise typer.Exit(INTERRUPTED) from None
     output.print_findings(result.findings)
     alike: dict[tuple[str, str], list[tuple[int, Finding]]] = {}
-    for row in result.poses:
+    counted = [row for row in result.poses if not has_code(row.findings, Code.EXCLUDED)]
+    for row in counted:
         for finding in row.findings:
             if finding.severity is not Severity.INFO and finding not in result.findings:
                 alike.setdefault((row.implant, finding.code), []).append((row.frame, finding))
@@ -85,6 +89,4 @@ def track(
     of_beads = [
         f for path in result.beads for own in path.findings.values() for f in own if f.severity is Severity.WARNING
     ]
-    finish(
-        [*result.findings, *of_beads, *(finding for row in result.poses for finding in row.findings)], out, "track.html"
-    )
+    finish([*result.findings, *of_beads, *(finding for row in counted for finding in row.findings)], out, "track.html")
