@@ -22,6 +22,7 @@ LEAST_SHADOWS = 4  # physics: three fit any pose that they are started near
 # Numerical.
 _STEPS = 3
 _DAMPING = np.diag(np.repeat([1e-6, 1e-4], 3))
+_LEAST_SHARE = 1e-3 * np.eye(2)  # of a shadow's error that the pose does not take up
 _EXTRA_NOISES_PX = np.append(0, np.geomspace(0.005, 5, 60))
 _MEDIAN_CHI_SQUARE = 1.386  # physics: with two degrees of freedom
 # Chosen. A shadow is a stray if it misses its place by both.
@@ -116,27 +117,27 @@ class ShadowFit:
         return np.linalg.inv(self._information(self._linearised(poses, is_used)[1], is_used))
 
     def straying(self, poses: Poses, is_used: Mask) -> Floats:
-        """Each shadow's miss as a share of the limit for a stray."""
-        misses_px, kept = self._misses_px(poses, is_used)
-        in_sds = misses_px * np.sqrt(self._weights(is_used) / kept)
-        shares: Floats = np.minimum(in_sds / _STRAY_SDS, misses_px / kept / _STRAY_PX)
+        """Each shadow's miss from the pose of the others, as a share of the limit for a stray."""
+        misses_px, from_others_px = self._misses_px(poses, is_used)
+        in_sds = np.sqrt((misses_px * from_others_px).sum(-1).clip(0) * self._weights(is_used))
+        shares: Floats = np.minimum(in_sds / _STRAY_SDS, lengths(from_others_px) / _STRAY_PX)
         return shares
 
     def unexplained_px(self, poses: Poses, is_used: Mask) -> float:
         """The noise to add to every shadow's own, so that the misses are as large as they should be."""
-        misses_px, kept = self._misses_px(poses, is_used)
-        squares_px2, own_px2 = (misses_px**2 / kept)[is_used], self.shadows[..., SD][is_used] ** 2
+        misses_px, from_others_px = self._misses_px(poses, is_used)
+        squares_px2, own_px2 = (misses_px * from_others_px).sum(-1)[is_used], self.shadows[..., SD][is_used] ** 2
         for extra_px in _EXTRA_NOISES_PX.tolist():
             if not len(own_px2) or np.median(squares_px2 / (own_px2 + extra_px**2)) <= _MEDIAN_CHI_SQUARE:
                 break
         return float(extra_px)
 
     def _misses_px(self, poses: Poses, is_used: Mask) -> tuple[Floats, Floats]:
-        """Each shadow's miss, and the share of its error's variance that the pose has not taken up."""
+        """Each shadow's miss, and what that would be if it had no part in the pose."""
         misses_px, jacobian = self._linearised(poses, is_used)
-        spread = jacobian @ np.linalg.inv(self._information(jacobian, is_used))[:, None]
-        leverage = (spread * jacobian).sum((3, 4)) / 2 * self._weights(is_used)
-        return lengths(misses_px), (1 - leverage).clip(0.05)
+        covariances = np.linalg.inv(self._information(jacobian, is_used))[:, None]
+        leverage = jacobian @ covariances @ jacobian.mT * self._weights(is_used)[..., None, None]
+        return misses_px, np.linalg.solve(_LEAST_SHARE + np.eye(2) - leverage, misses_px[..., None])[..., 0]
 
     def _linearised(self, poses: Poses, is_used: Mask) -> tuple[Floats, Floats]:
         """The misses (beads, frames, views, 2), and how a step of the pose moves the shadows. Unused ones are 0."""

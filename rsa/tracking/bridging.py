@@ -42,7 +42,10 @@ def bridged(
                 continue
             earlier = [other for other in order[max(place - 2, 0) : place] if is_known[other]]
             start = _heading(poses, earlier, frame, moments)
-            if found := _found(places_mm, start, seen[:, frame], spots.values[frame], free_px[frame], stereo):
+            # The one or two beads that are paired may have been paired with noise.
+            tries = (seen[:, frame], np.full_like(seen[:, frame], -1))
+            fits = (_found(places_mm, start, own, spots.values[frame], free_px[frame], stereo) for own in tries)
+            if found := next(filter(None, fits), None):
                 poses.rotations[frame], poses.translations_mm[frame] = found.rotations[0], found.translations_mm[0]
                 is_known[frame] = True
     return poses
@@ -65,6 +68,7 @@ def _found(places_mm: Floats, pose: Poses, own: Ints, spots: Floats, free_px: Fl
         if not attempt:
             expected_px += [_common_shift_px(*view, gate_px) for view in zip(expected_px, free_px, strict=True)]
         seen = np.where(own >= 0, own, nearest_free(expected_px, free_px, gate_px * (_ROUNDS - attempt)).T)
+        seen = np.where((seen >= 0).sum(0) > 1, seen, own)  # in a view that has lost the body, one spot is chance
         is_used: Mask = seen[:, None] >= 0
         if not is_enough(is_used)[0]:
             return None

@@ -106,7 +106,7 @@ def jumps_of(points_px: Floats, moments: Floats) -> Mask:
 
 
 def too_quick(points_px: Floats, moments: Floats) -> Mask:
-    """Which beads come so near to another, for the way that the beads swerve, that smoothness cannot tell them apart."""
+    """Which beads come so near to another, for how the beads swerve, that smoothness cannot tell them apart."""
     bends_px = _bends_px(points_px, moments)
     miss_px = 2 * np.percentile([0, *bends_px[np.isfinite(bends_px)]], 90)
     apart_px = np.array([np.fmin.reduce(lengths(points_px - own).max(2), axis=1) for own in points_px])

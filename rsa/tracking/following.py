@@ -19,11 +19,10 @@ from rsa.tracking.naming import FrameLabel, by_labels, labelled_beads, named
 from rsa.tracking.pins import pinned
 from rsa.tracking.records import Pin
 from rsa.tracking.rigid_paths import Poses, fitted_paths
-from rsa.tracking.spots import RADIUS, SD, SURE, SpotTable
+from rsa.tracking.spots import RADIUS, SURE, SpotTable, are_spoilt
 from rsa.tracking.stereo import Stereo, overlapping, pairs_of, radii_of
 from rsa.tracking.trails import trails_of
 
-_POOR_SD_RATIO, _POOR_SD_PX = 5.0, 0.2  # chosen: a shadow that is both is spoilt, as by an implant's edge
 _FRAMES_AT_ONCE = 200  # numerical: it bounds the memory
 
 
@@ -92,8 +91,7 @@ def positions_of(shadows: Floats, stereo: Stereo) -> tuple[Floats, Floats]:
 def _clear_positions_mm(seen: Ints, spots: SpotTable, stereo: Stereo) -> Floats:
     """The beads in space, where their shadows are clean and touch no other bead's."""
     shadows = spots.of_seen(seen)
-    sds_px = shadows[..., SD]
-    shadows[sds_px > max(_POOR_SD_RATIO * np.nanmedian(sds_px), _POOR_SD_PX)] = np.nan
+    shadows[are_spoilt(shadows)] = np.nan
     shadows[overlapping(shadows[..., :2], radii_of(shadows))] = np.nan
     return positions_of(shadows, stereo)[0]
 
@@ -153,6 +151,8 @@ def _completed(
     parts = [slice(start, start + _FRAMES_AT_ONCE) for start in range(0, spots.frames, _FRAMES_AT_ONCE)]
     by_frame_px = np.moveaxis(expected_px, 0, 2)
     nearest = np.moveaxis(np.vstack([nearest_free(by_frame_px[part], free_px[part], gate_px) for part in parts]), 2, 0)
+    for own in members.values():  # in a view that has lost a body, one spot is chance
+        nearest[own] = np.where((np.maximum(seen[own], nearest[own]) >= 0).sum(0) > 1, nearest[own], -1)
     automatic = np.where(overlapping(expected_px, radii_px), -1, np.where(seen >= 0, seen, nearest))
     return np.where(is_pinned, seen, automatic)
 

@@ -15,7 +15,7 @@ from rsa.tracking.body_fit import BodyFit
 from rsa.tracking.doubts import BEAD_BEYOND_GRID, jumps_of, too_quick
 from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
-from rsa.tracking.spots import SD
+from rsa.tracking.spots import SD, are_spoilt
 from rsa.tracking.stereo import Stereo
 from rsa.tracking.trails import LEAST_FRAMES
 
@@ -26,8 +26,8 @@ _STRAY = Finding(
     Code.LOOSE_BEAD, Severity.WARNING, "The bead is not at its place in its body, and the body's pose leaves it out."
 )
 _JUMP = Finding(Code.POSE_JUMPS, Severity.WARNING, "The bead jumps here. Check in the pictures that it is the same.")
-_MISSING = Finding(
-    Code.VIEWS_DISAGREE, Severity.WARNING, "The bead's two rays miss each other, so its shadows may be of two beads."
+_UNSURE = Finding(
+    Code.VIEWS_DISAGREE, Severity.WARNING, "The bead's two shadows are unclear, or their rays miss each other."
 )
 _QUICK = Finding(
     Code.BEADS_AMBIGUOUS,
@@ -61,7 +61,8 @@ def bead_paths(
     covariances_mm2 = position_covariance_mm2(stereo.cameras, positions_mm[is_paired], sds_px[is_paired])
     sds_mm[is_paired] = np.sqrt(np.diagonal(covariances_mm2, axis1=1, axis2=2))
     is_placed, has_jumped = np.isfinite(positions_mm[..., 0]), jumps_of(shadows[..., :2], moments)
-    rays_miss = crossings_mm > np.fmax(_CROSSING_SDS * stereo.crossing_px, _CROSSING_PX) * stereo.pixel_mm
+    is_unsure = crossings_mm > np.fmax(_CROSSING_SDS * stereo.crossing_px, _CROSSING_PX) * stereo.pixel_mm
+    is_unsure |= are_spoilt(shadows).any(2)
     is_too_quick, is_beyond = too_quick(shadows[..., :2], moments), is_beyond_grids(stereo.cameras, shadows[..., :2])
 
     def findings_of(bead: int, frame: int) -> Iterator[Finding]:
@@ -72,7 +73,7 @@ def bead_paths(
         of_pose = of_bodies[bodies[bead]][frame] if bead in bodies else None
         if of_pose is None or status_of(of_pose) is Status.FAILED:  # so that only its own path says which bead it is
             yield from (_JUMP,) * bool(has_jumped[bead, frame]) + (_QUICK,) * bool(is_too_quick[bead])
-            yield from (_MISSING,) * bool(rays_miss[bead, frame])
+            yield from (_UNSURE,) * bool(is_unsure[bead, frame])
         else:
             yield from (one for one in of_pose if not is_paired[bead, frame] or one.code == Code.MEAN_ERROR)
         if is_stray[bead, frame]:

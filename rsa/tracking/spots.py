@@ -24,6 +24,7 @@ _SPOTS_A_BEAD, _SPARE_SPOTS = 3, 20  # numerical: how many spots of a frame are 
 _LEAST_SCORE, _LEAST_SNR = 2.5, 2.5
 _FAINTEST = 0.3  # of a faint bead's contrast
 _SIZES = (0.5, 1.7)  # of the smallest bead's radius, and of the largest's
+_SPOILT_RATIO, _SPOILT_SD_PX = 3.0, 0.2  # a spoilt spot's standard deviation is both
 _LEAST_SD_PX = 0.005  # numerical
 
 
@@ -68,6 +69,13 @@ class SpotTable:
         """The rows of the spots that `seen`, of shape (..., frames, views), gives by their indices."""
         rows: Floats = self.values[np.arange(self.frames)[:, None], np.arange(2), seen]
         return rows
+
+
+def are_spoilt(shadows: Floats) -> Mask:
+    """Which of some beads' spots are far less sharp than is usual, as at an implant's edge or in a dark frame."""
+    sds_px = shadows[..., SD]
+    is_spoilt: Mask = sds_px > max(_SPOILT_RATIO * np.nanmedian(sds_px), _SPOILT_SD_PX)
+    return is_spoilt
 
 
 def find_spots(bright: Floats, look: Look, surveyed: Sequence[Bead] | None = None) -> Floats:

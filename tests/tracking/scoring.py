@@ -52,7 +52,8 @@ class Score:
         """How far the implant's mean place in the tibia under load, less that without, is from the truth."""
         poses = {(row.frame - 1, row.implant): row.cage_from_model for row in self.track.poses if row.status == "ok"}
         implant, tibia = self.name_of("implant"), self.name_of("tibia")
-        frames = [frame for frame, name in poses if name == implant and (frame, tibia) in poses]
+        _, first, last = self.knee.setup.lost or (0, 0, 0)  # one view's depth is too rough to be averaged with the rest
+        frames = [f for f, name in poses if name == implant and (f, tibia) in poses and not first <= f + 1 <= last]
         centre_mm = self.track.models[implant].centre_mm if implant in self.track.models else np.zeros(3)
         measured_mm = np.array([(poses[f, tibia].inverse() @ poses[f, implant]).apply(centre_mm) for f in frames])
         true_mm = self.knee.shift_mm[frames] * (-1 if self.knee.setup.side == "left" else 1, 1, 1)
