@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rsa.core.arrays import Floats, lengths, unit
+from rsa.core.arrays import Floats, Ints, lengths, unit
 from rsa.core.codes import Code
 from rsa.core.findings import MeasurementError
 from rsa.geometry.rigid import Rigid, best_motions
@@ -14,6 +14,7 @@ from rsa.tracking.constellations import matched
 LANDMARKS = ORIGIN, PROXIMAL, ANTERIOR = "origin", "proximal", "anterior"
 
 _TABLE_TOLERANCE_MM = 1.0  # chosen: beads that were clicked in a CT scan are seldom further off
+_TABLE_SHARE = 0.7  # chosen: of the beads, that must match
 _LEAST_SPAN_MM = 2.0  # chosen: between the landmarks, and from the third to the line through the others
 
 
@@ -30,11 +31,16 @@ class BodyAxes:
     frame: int = 1
 
 
-def beads_in_table(axes: BodyAxes, places_mm: Floats) -> np.ndarray | None:
+def beads_in_table(axes: BodyAxes, places_mm: Floats) -> Ints | None:
     """For each bead of the table, which of a body's it is, or -1. None unless the two clearly match."""
-    if len(places_mm) == 3 < len(axes.beads_mm):
+    match, mirrored = (matched(sign * axes.beads_mm, places_mm, _TABLE_TOLERANCE_MM) for sign in (1, -1))
+    if match is None:
         return None
-    return matched(axes.beads_mm, places_mm, _TABLE_TOLERANCE_MM)
+    # Any beads that lie nearly in one plane match their mirror image too.
+    needed = max(
+        _TABLE_SHARE * min(len(axes.beads_mm), len(places_mm)), 0 if mirrored is None else (mirrored >= 0).sum()
+    )
+    return match if (match >= 0).sum() >= needed else None
 
 
 def own_from_anatomical(axes: BodyAxes, places_mm: Mapping[str, Floats], cage_from_own: Rigid | None) -> Rigid:

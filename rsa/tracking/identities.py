@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from rsa.core.arrays import Floats, Ints, lengths
 from rsa.tracking.constellations import matched
 from rsa.tracking.grouping import LEAST_BEADS, rough_groups
-from rsa.tracking.rigid_paths import fitted_paths
+from rsa.tracking.rigid_paths import fitted_paths, medians
 from rsa.tracking.stereo import Pairs, Stereo
 from rsa.tracking.trails import sure_trails
 
 _MOST_BEADS = 200  # numerical: more are noise, and would take hours to group
+_MOST_FALSE, _LASTING_FRAMES = 3, 4  # chosen: a body's false pairs in one frame, and how long none lasts
 
 
 def beads_of(trails: Sequence[Ints], pairs: Pairs, stereo: Stereo, frames: int) -> Ints:
@@ -61,7 +63,7 @@ class _Joiner:
         """Let each body take the trails that lie where its beads must be, until none is left to take."""
         while True:
             self._groups = rough_groups(self._positions_mm(self.beads), self._stereo)
-            if not sum(map(self._gather, self._groups)):
+            if not any(map(self._merge_twins, self._groups)) and not sum(map(self._gather, self._groups)):
                 return
 
     def recognise(self, frames: Sequence[int], only_lost: bool = False) -> bool:
@@ -87,10 +89,35 @@ class _Joiner:
                     found |= self._give(bead, self._trail_of[pair])
         return found
 
+    def _merge_twins(self, group: Ints) -> bool:
+        """Make one bead of two that have the same place in a group, and tell whether there were such."""
+        expected_mm, positions_mm = self._expected_mm(group), self._positions_mm(self.beads)
+        for bead, own_mm in zip(group.tolist(), expected_mm, strict=True):
+            is_twin = medians(lengths(positions_mm - own_mm)) < self._stereo.tolerance_mm
+            if twins := [twin for twin in np.flatnonzero(is_twin).tolist() if twin != bead]:
+                self.beads[bead] = np.where(self.beads[bead] >= 0, self.beads[bead], self.beads[twins[0]])
+                self.beads = np.delete(self.beads, twins[0], axis=0)
+                return True
+        return False
+
+    def _expected_mm(self, group: Ints) -> Floats:
+        """Where a group puts its beads. A pair that is far from its place for a moment is false, and is dropped."""
+        for _ in range(_MOST_FALSE):
+            positions_mm = self._positions_mm(self.beads[group])
+            places_mm, poses = fitted_paths(positions_mm)
+            misses_mm = np.nan_to_num(lengths(positions_mm - poses.apply(places_mm)))
+            is_worst = (misses_mm > self._stereo.tolerance_mm) & (misses_mm == misses_mm.max(0))
+            is_off = misses_mm.max(0) > self._stereo.tolerance_mm
+            # If it lasts, the group is two bones that begin to part.
+            is_false = is_worst & ~ndimage.binary_opening(is_off, np.ones(_LASTING_FRAMES))
+            if not is_false.any():
+                break
+            self.beads[group] = np.where(is_false, -1, self.beads[group])
+        return poses.apply(places_mm)
+
     def _gather(self, group: Ints) -> int:
         """Give a group's beads the free trails that keep to their places, and count those."""
-        places_mm, poses = fitted_paths(self._positions_mm(self.beads[group]))
-        expected_mm = poses.apply(places_mm)
+        expected_mm = self._expected_mm(group)
         free, given = np.flatnonzero(self._is_free[self._trail_of]), 0
         frames, trails = self._pairs.frames[free], self._trail_of[free]
         for bead, own_mm in zip(group, expected_mm, strict=True):

@@ -84,7 +84,7 @@ def bead_paths(
             yield of_beads[bead]
 
     paths = []
-    for bead in np.flatnonzero(is_placed.any(1)).tolist():
+    for bead in sorted({*bodies, *np.flatnonzero(is_placed.sum(1) >= LEAST_FRAMES).tolist()}):
         by_frame = (tuple(dict.fromkeys(findings_of(bead, frame))) for frame in range(len(moments)))
         findings = {frame: found for frame, found in enumerate(by_frame, start=1) if found}
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)
@@ -93,9 +93,11 @@ def bead_paths(
     return paths
 
 
-def distances_mm(shadows: Floats, stereo: Stereo) -> Floats:
-    """The distances (pairs, frames) between beads, where both views show them."""
-    return np.array([lengths(one - other) for one, other in combinations(positions_of(shadows, stereo)[0], 2)])
+def distances_mm(shadows: Floats, fit: BodyFit, stereo: Stereo) -> Floats:
+    """The distances (pairs, frames) between a body's beads, where its pose rests on both their shadows."""
+    is_used = ~fit.is_stray.any(2) & fit.poses.is_known
+    positions_mm = np.where(is_used[..., None], positions_of(shadows, stereo)[0], np.nan)
+    return np.array([lengths(one - other) for one, other in combinations(positions_mm, 2)])
 
 
 def precision_mm(between_mm: Floats) -> float:

@@ -15,6 +15,7 @@ from rsa.tracking.stereo import Pairs, Stereo
 # Chosen. Distances are between the four coordinates of a pair's two spots.
 _REACH_PX, _REACH_RADII, _REACH_STEPS = 12.0, 4.0, 0.5  # how far from its prediction a point may be
 _CLEAR = 2.0  # the next nearest point must be so many times as far
+_USUAL_SWERVES, _JOLT_SHARE = 3.0, 0.25  # a miss of more than so many of the last needs that share of it in each view
 _MOST_STEP_PX = 200.0
 _COASTED_FRAMES = 4  # without a point, before a trail ends
 _STEP_COST = 0.05  # of two starts that are equally straight, the slower is likelier
@@ -78,18 +79,32 @@ class _Linker:
 
     def _continue(self, frame: int, here: Ints) -> None:
         """Give each trail the point that is clearly nearest to where it was heading."""
-        before, last = np.array([trail[-2:] for trail in self._open]).T
+        first, before, last = np.array([trail[-3:] for trail in self._open]).T
         points_px = self._pairs.points_px
-        ahead = (self._moments[frame] - self._times[last]) / (self._times[last] - self._times[before])
-        steps_px = (points_px[last] - points_px[before]) * ahead[:, None]
-        misses_px = cdist(points_px[last] + steps_px, points_px[here])
+        expected_px = self._ahead_px(before, last, self._moments[frame])
+        swerves_px = lengths(self._ahead_px(first, before, self._times[last]) - points_px[last])
+        reach_px = self._reach_px + _REACH_STEPS * lengths(expected_px - points_px[last])
+        usual_px = (self._radius_px + _USUAL_SWERVES * swerves_px) * (frame - self._pairs.frames[last])
+        misses_px = cdist(expected_px, points_px[here])
         for trail, point in enumerate(misses_px.argmin(1).tolist()):
             miss_px = misses_px[trail, point]
             clear_px = _CLEAR * miss_px + self._radius_px
             is_clear = (misses_px[trail] < clear_px).sum() == 1 == (misses_px[:, point] < clear_px).sum()
-            if is_clear and miss_px < self._reach_px + _REACH_STEPS * lengths(steps_px[trail]):
+            # A jolt shows in both views. A bead that one view has lost may pair with another spot there.
+            by_view_px = lengths((points_px[here[point]] - expected_px[trail]).reshape(2, 2))
+            is_likely = miss_px < usual_px[trail] or by_view_px.min() > _JOLT_SHARE * by_view_px.max()
+            if is_clear and is_likely and miss_px < reach_px[trail]:
                 self._open[trail].append(int(here[point]))
                 self.is_free[here[point]] = False
+
+    def _ahead_px(self, before: Ints, last: Ints, times: Floats) -> Floats:
+        """Where points that went straight on from these two would be."""
+        points_px, shares = (
+            self._pairs.points_px,
+            (times - self._times[last]) / (self._times[last] - self._times[before]),
+        )
+        ahead_px: Floats = points_px[last] + (points_px[last] - points_px[before]) * shares[:, None]
+        return ahead_px
 
     def _start(self, first: Ints, middle: Ints, last: Ints) -> None:
         """Start a trail at each three free points that lie clearly in line, however fast they move."""

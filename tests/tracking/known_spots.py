@@ -25,8 +25,10 @@ def cloud(rng, count, centre_mm):
     """Beads within 50 mm, each at a height of its own."""
     heights_mm = np.linspace(-20, 20, count) + rng.uniform(-1, 1, count)
     turns = 2.4 * np.arange(count) + rng.uniform(0, 6)
-    return centre_mm + np.column_stack([np.cos(turns), 0 * turns, np.sin(turns)]) * rng.uniform(15, 25, (count, 1)) + (
-        np.outer(heights_mm, (0, 1, 0))
+    return (
+        centre_mm
+        + np.column_stack([np.cos(turns), 0 * turns, np.sin(turns)]) * rng.uniform(15, 25, (count, 1))
+        + (np.outer(heights_mm, (0, 1, 0)))
     )
 
 
@@ -54,7 +56,9 @@ def followed(points_px, seed=0, clutter=0, **hints):
             shadows_px = shadows_px[np.isfinite(shadows_px[:, 0])]
             touches = np.linalg.norm(shadows_px[:, None] - shadows_px, axis=2) < 2 * RADIUS_PX
             spots_px = np.unique(touches @ shadows_px / touches.sum(1, keepdims=True), axis=0)
-            spots_px = np.vstack([spots_px + rng.normal(0, NOISE_PX, spots_px.shape), rng.uniform(200, 800, (clutter, 2))])
+            spots_px = np.vstack(
+                [spots_px + rng.normal(0, NOISE_PX, spots_px.shape), rng.uniform(200, 800, (clutter, 2))]
+            )
             sure = np.arange(len(spots_px)) < len(spots_px) - clutter if frame % 10 == 2 else np.nan
             table = np.column_stack(np.broadcast_arrays(*spots_px.T, NOISE_PX, RADIUS_PX, sure))
             tables.append(rng.permutation(table))

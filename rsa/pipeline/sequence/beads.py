@@ -69,7 +69,9 @@ def bead_results(
     if followed is None:
         return None
     points_px = followed.shadows[..., :2]
-    between_mm = {name: distances_mm(followed.shadows[own], stereo) for name, own in followed.members.items()}
+    between_mm = {
+        name: distances_mm(followed.shadows[own], followed.fits[name], stereo) for name, own in followed.members.items()
+    }
     doubts = stereo_doubts(points_px, stereo, moments) or bending_doubts(between_mm, stereo)
     of_frames = [(*own, *doubts) for own in of_frames]
     of_beads = unsure_pairs(points_px, stereo, followed.names)
