@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsa.calibration.views import ExaminedView, cameras_of
-from rsa.core.arrays import Floats
+from rsa.calibration.views import ExaminedView, cameras_of, locate_markers
+from rsa.core.arrays import Floats, median
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
 from rsa.geometry.camera import is_beyond_grids
@@ -33,17 +33,21 @@ def beads_outside_grids(views: Sequence[ExaminedView], markers: Sequence[Patient
 
 
 def swapped_grids(views: Sequence[ExaminedView], markers: Sequence[PatientMarker]) -> list[Finding]:
-    """Warn if the beads' rays meet far better with each camera under the other's distortion."""
+    """Warn if as many beads pair, and their rays meet far better, with each camera under the other's distortion."""
     cameras = cameras_of(views)
-    if len(markers) < _ENOUGH_BEADS or not all(c.distortion for c in cameras) or views[0].shape != views[1].shape:
+    if len(cameras) != 2 or views[0].shape != views[1].shape:
         return []
     swapped = [replace(own, distortion=other.distortion) for own, other in zip(cameras, cameras[::-1], strict=True)]
-    points_px = _shadows_px(views, markers)
-    given_mm, swapped_mm = (float(triangulate(pair, *points_px)[1].mean()) for pair in (cameras, swapped))
+    swapped_views = [replace(view, camera=camera) for view, camera in zip(views, swapped, strict=True)]
+    rivals = locate_markers(swapped_views, None, ())[0]
+    if len(rivals) < max(_ENOUGH_BEADS, len(markers)):
+        return []
+    points_px = _shadows_px(views, rivals)
+    given_mm, swapped_mm = (median(triangulate(pair, *points_px)[1]) for pair in (cameras, swapped))
     if given_mm <= _BETTER_BY * swapped_mm + _LEAST_EXCESS_MM:
         return []
     message = (
-        f"The beads' rays miss each other by {given_mm:.2f} mm on average, and by only {swapped_mm:.2f} mm if the "
+        f"The beads' rays miss each other by a median of {given_mm:.2f} mm, and by only {swapped_mm:.2f} mm if the "
         "grids change places. Give the grids in the order of the views."
     )
     return [Finding(Code.WRONG_GRID, Severity.WARNING, message)]

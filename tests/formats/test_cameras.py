@@ -1,8 +1,14 @@
+import json
+
 import numpy as np
 import pytest
 
 import rsa
+from tests.cli.running import ROOT
+from tests.grids import Intensifier, pairs
 from tests.scenes import looking_at_origin, random_pose
+
+CAMERA_1 = ROOT / "tests" / "fixtures" / "camera-1" / "camera.json"
 
 # A quarter turn about z, so that the point (10, 20, 0) is at (-15, 10, 1000) before the camera.
 MAYACAM = (
@@ -71,3 +77,45 @@ def test_an_exported_camera_is_a_proper_mayacam_that_projects_alike(tmp_path, se
 def test_a_broken_camera_is_refused_by_name(tmp_path, text, cause):
     with pytest.raises(rsa.InputError, match=rf"camera\.txt: .*{cause}"):
         camera_from(tmp_path, text, shape=(600, 800))
+
+
+def test_a_mayacam_distorts_as_opencv_defines_it(tmp_path):
+    k1, k2, p1, p2, k3, k4, k5, k6 = lens = (1.5, -4.0, 0.01, -0.02, 9.0, 0.2, 1.0, -3.0)
+    camera = camera_from(tmp_path, MAYACAM.format(800, 600) + "\nundistortion\n" + "\n".join(map(str, lens)))
+    points_mm = np.random.default_rng(0).uniform(-110, 110, (200, 3)) * (1, 1, 0)
+    x, y = (5 - points_mm[:, 1]) / 1000, points_mm[:, 0] / 1000
+    r2 = x**2 + y**2
+    radial = (1 + k1 * r2 + k2 * r2**2 + k3 * r2**3) / (1 + k4 * r2 + k5 * r2**2 + k6 * r2**3)
+    x_px = 400 + 3000 * (x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x**2))
+    y_px = 300 + 2000 * (y * radial + p1 * (r2 + 2 * y**2) + 2 * p2 * x * y)
+    assert camera.project(points_mm) == pytest.approx(np.column_stack([x_px, y_px]), abs=0.005)
+    assert camera_from(tmp_path, MAYACAM.format(800, 600) + "\nundistortion\n" + "0\n" * 8).distortion is None
+
+
+def test_a_json_camera_of_version_1_opens_and_is_written_back_whole(tmp_path):
+    camera = rsa.read_camera(CAMERA_1, shape=(320, 320), unit="cm")
+    ideal = looking_at_origin(20, size_px=320).project((35, -30, 10)) @ (1, 1j)
+    assert camera.project((35, -30, 10)) == pytest.approx(pairs(Intensifier().stored(ideal)), abs=0.25)
+    rsa.write_camera(tmp_path / "camera.json", camera, (320, 320))
+    assert json.loads((tmp_path / "camera.json").read_text()) == json.loads(CAMERA_1.read_text())
+    with pytest.raises(rsa.InputError, match="a MayaCam cannot hold"):
+        rsa.write_camera(tmp_path / "camera.txt", camera, (320, 320))
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda record: record.update(format_version=2), "Upgrade"),
+        (lambda record: record.pop("projection"), "no camera"),
+        (lambda record: record["projection"][1].pop(), "not a whole camera"),
+        (lambda record: record.update(shape=[320, 300]), "different sizes"),
+        (lambda record: record.update(shape=[320, 300], distortion=None), "300 by 320 pixels, but"),
+        (lambda record: record["distortion"]["shifts_px"][3].pop(), "at least 4 by 4"),
+        (lambda record: record["distortion"]["shifts_px"][9][9].__setitem__(0, 500), "folds"),
+        (lambda record: record["distortion"]["cover_px"][0].__setitem__(0, float("nan")), "not finite"),
+    ],
+)
+def test_a_damaged_json_camera_is_refused_by_name(tmp_path, damage, cause):
+    damage(record := json.loads(CAMERA_1.read_text()))
+    with pytest.raises(rsa.InputError, match=rf"camera\.txt: .*{cause}"):
+        camera_from(tmp_path, json.dumps(record), shape=(320, 320))
