@@ -52,6 +52,7 @@ class Code(StrEnum):
     POSE_AMBIGUOUS = "pose-ambiguous"
     SINGLE_VIEW = "single-view"
     ROUND_IMPLANT = "round-implant"
+    SIZES_HELD = "sizes-held"
     MODEL_DIFFERS = "model-differs"
     KIND_DIFFERS = "kind-differs"
     MODEL_AMBIGUOUS = "model-ambiguous"

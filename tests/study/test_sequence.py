@@ -111,7 +111,6 @@ def test_bad_choices_are_refused_before_anything_is_written(folder, tmp_path):
         ({"smooth": 6}, "odd number"),
         ({"side": "both"}, "right or left"),
         ({"models": {}}, "only in two views"),
-        ({"models": {"a": "shape:cup"}}, "Give a mesh"),
         ({"cameras": []}, "cage or cameras"),
     ):
         with pytest.raises(rsa.InputError, match=cause):

@@ -12,6 +12,7 @@ from rsa.formats.tables.results import findings_cell
 from rsa.formats.tables.table import Table
 from rsa.geometry.rigid import Rigid
 from rsa.motion.joints.kinematics import ANGLES, LOWEST_POINTS
+from rsa.motion.joints.separation import SEPARATION
 from rsa.pipeline.sequence.relative import CHANGE, PLACE, place_of
 from rsa.pipeline.sequence.results import FrameMotion, FramePose, Track, frames_of, shapes_of
 from rsa.shapes.shape import Shape
@@ -38,6 +39,8 @@ def motion_table(track: Track, smooth: bool) -> Table:
     columns += ["time_s"]
     if track.bodies:
         columns += [*CHANGE, *(f"sd_{name}" for name in CHANGE), *(f"smooth_{name}" for name in CHANGE if smooth)]
+    if any(SEPARATION[0] in row.measures for row in track.motions):
+        columns += [prefix + name for prefix in ("", "sd_", *["smooth_"] * smooth) for name in SEPARATION]
     times_s = dict(enumerate(track.times_s, start=1))
     rows: list[dict[str, Any]] = [
         _names(row)

@@ -8,6 +8,7 @@ from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.key_frame import ReadFrame
 from rsa.pipeline.sequence.records import FrameCandidate, FrameCandidates, FrameFit, StepCache, ViewSetup, numbers_of
+from rsa.pipeline.sequence.shapes import shape_candidates, shape_fitted
 from rsa.pipeline.sequence.synchrony import gap_between_views
 from rsa.registration.candidates import (
     FOUND_SUPPORT,
@@ -21,7 +22,9 @@ from rsa.registration.candidates import (
 from rsa.registration.component import final_fit
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit
+from rsa.registration.hip.held import held_fit, searched_poses
 from rsa.registration.view import View
+from rsa.shapes.elementary import Elementary
 from rsa.shapes.shape import Occluder, Shape
 
 _CLOSE_SUPPORT_RATIO = 0.75  # chosen: a little less than makes a single examination's pose ambiguous
@@ -39,7 +42,8 @@ class FrameFitter:
         settings: Settings,
         remember: StepCache,
     ) -> None:
-        self._models, self._view_setups = models, view_setups
+        self._models = models
+        self._has_two_images = len({setup.image for setup in view_setups}) == 2  # one plate cannot be out of step
         self._settings, self._remember = settings, remember
         self._views = lru_cache(maxsize=1)(partial(_views_of, read, view_setups))
 
@@ -58,7 +62,9 @@ class FrameFitter:
             views = self._views(frame)
             if isinstance(views, MeasurementError):
                 return []
-            return list(_worth_keeping([refined_from_afar(self._models[name], views, start)]))
+            if isinstance(model := self._models[name], Elementary):
+                return list(shape_candidates(held_fit(model, views, [start], ())))
+            return list(_worth_keeping([refined_from_afar(model, views, start)]))
 
         return tuple(self._remember(("by eye", frame, name, numbers_of(start)), list[FrameCandidate], work))
 
@@ -70,6 +76,8 @@ class FrameFitter:
             if isinstance(views, MeasurementError):
                 return FrameFit((failure(views, name),))
             model = self._models[name]
+            if isinstance(model, Elementary):
+                return shape_fitted(name, model, views, poses, self._occluders(placed), self._has_two_images)
             ranked = _refined_alike(model, views, poses)
             ranked[1:] = [other for other in ranked[1:] if ranked[0].differs_from(other.cage_from_model)]
             # The searches for the cause of a poor fit were made in the key frame, and are not repeated.
@@ -79,7 +87,7 @@ class FrameFitter:
                 return FrameFit(fit.findings)
             covariance = tuple(fit.covariance.ravel().tolist())
             pose, gap = fit.cage_from_model, None
-            if len({setup.image for setup in self._view_setups}) == 2:  # one plate cannot be out of step
+            if self._has_two_images:
                 gap = gap_between_views(model, pose, fit.contours, [view.camera for view in views])
             return FrameFit(fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap)
 
@@ -95,6 +103,9 @@ class FrameFitter:
             if isinstance(views, MeasurementError):
                 return []
             model = self._models[name]
+            if isinstance(model, Elementary):
+                found = [] if placed is None else searched_poses(model, views, starts)
+                return [shape_candidates(held_fit(model, views, [*found, *starts], ()))]
             searched = [] if placed is None else find_candidates(model, views, None, self._occluders(placed))
             poses = [*(candidate.cage_from_model for candidate in searched[:_MOST_CANDIDATES]), *starts]
             # One view has mirror images and tilts that no fit can cross to, so those are tried in every frame.

@@ -12,6 +12,7 @@ from rsa.pipeline.examination import examine
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.poses import plate_box_px
 from rsa.pipeline.sequence.records import FrameCandidate, FrameCandidates, KeyFrame, StepCache, ViewSetup, numbers_of
+from rsa.pipeline.sequence.shapes import shape_candidates, size_doubts, sizes_of
 from rsa.registration.candidates import GOOD_SUPPORT
 from rsa.registration.implant_fit import ImplantFit, RunnerUp
 
@@ -41,7 +42,7 @@ def _needed(tries: int) -> float:
 
 def _placed(key_frame: KeyFrame) -> int:
     """How many models fit well in a frame."""
-    return sum(found[0].support >= GOOD_SUPPORT for found in key_frame.candidates.values() if found)
+    return sum(found[0].visible_support >= GOOD_SUPPORT for found in key_frame.candidates.values() if found)
 
 
 def _analysed(inputs: Inputs, read: ReadFrame, frame: int) -> KeyFrame:
@@ -67,8 +68,12 @@ def _analysed(inputs: Inputs, read: ReadFrame, frame: int) -> KeyFrame:
     if not exam.implants:  # the beads of all the frames say more than those of this one
         findings = [finding for finding in exam.findings if finding.code not in _OF_BEADS]
     shared = dict.fromkeys(finding for finding in findings if _holds_for_all_frames(finding, bool(view_setups)))
+    shared |= dict.fromkeys(finding for fit in exam.implants for finding in size_doubts(fit, frame))
+    sizes = {fit.name: own for fit in exam.implants if (own := sizes_of(fit))}
     files = {fit.name: fit.file for fit in exam.implants if fit.file}
-    return KeyFrame(frame, tuple(shared), view_setups, files, {fit.name: _candidates(fit) for fit in exam.implants})
+    return KeyFrame(
+        frame, tuple(shared), view_setups, files, {fit.name: _candidates(fit) for fit in exam.implants}, sizes
+    )
 
 
 def _holds_for_all_frames(finding: Finding, calibrated: bool) -> bool:
@@ -80,6 +85,8 @@ def _holds_for_all_frames(finding: Finding, calibrated: bool) -> bool:
 
 def _candidates(fit: ImplantFit) -> FrameCandidates:
     """A fit's pose and its runners-up; none if it has failed."""
+    if not fit.model.is_true_surface:
+        return shape_candidates(fit)
     if fit.cage_from_model is None:
         return ()
     ranked = (RunnerUp(fit.cage_from_model, fit.support or 0.0), *fit.runners_up)

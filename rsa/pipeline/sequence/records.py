@@ -1,9 +1,9 @@
 """What each slow step of a sequence gives, in plain numbers, so that a run can keep it and take it up again."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class ViewSetup:
 class KeyFrame:
     """What the whole analysis of one frame decides for all. Without `view_setups` it has failed.
 
-    `files` names the choice from each folder of models.
+    `files` names the choice from each folder of models, and `sizes` has the fields of each elementary shape.
     """
 
     frame: int
@@ -85,6 +85,7 @@ class KeyFrame:
     view_setups: tuple[ViewSetup, ...]
     files: dict[str, str]
     candidates: dict[str, FrameCandidates]
+    sizes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

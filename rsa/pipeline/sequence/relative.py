@@ -13,6 +13,7 @@ from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid, small_motion
 from rsa.motion.joints.kinematics import Knee
+from rsa.motion.joints.separation import separation_of
 from rsa.pipeline.sequence.results import FrameMotion, FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.records import BeadBody
@@ -29,9 +30,14 @@ _AS_IF_RIGHT = Finding(
 _NO_SIDE = "The side is not known, so of the knee's measures only flexion is given. Give it with --side."
 
 
+def shows_its_turn(model: Shape) -> bool:
+    """Whether the images show a turn about every axis. They do of an elementary stem, whose head is off its shaft."""
+    return not len(model.symmetry.axes)
+
+
 def place_of(model: Shape, pose: Rigid) -> dict[str, float]:
     """The model's centre and its angles, by `PLACE`. A round model has no angles, since its spin is unseen."""
-    angles_deg = pose.angles_deg.tolist() if model.has_own_axes else []
+    angles_deg = pose.angles_deg.tolist() if shows_its_turn(model) else []
     return dict(zip(PLACE, [*pose.apply(model.centre_mm).tolist(), *angles_deg], strict=False))
 
 
@@ -49,7 +55,8 @@ def relative_motions(
     references, notes = _known(relative_to, shapes)
     chosen = [(name, fixed) for fixed in references for name in shapes if name != fixed]
     motions = list[FrameMotion]()
-    for name, fixed in chosen or _usual_pairs(models, kinds, bodies, rows_of):
+    hips = _heads_in_cups(models, kinds)
+    for name, fixed in dict.fromkeys([*(chosen or _usual_pairs(models, kinds, bodies, rows_of)), *hips]):
         pairs, knee = list(zip(rows_of[name], rows_of[fixed], strict=True)), None
         if (kinds.get(name), kinds.get(fixed)) == ("femoral", "tibial") and (typical := _typical(pairs)):
             try:
@@ -59,7 +66,9 @@ def relative_motions(
                 notes.append(Finding(Code.NO_KNEE_MOTION, Severity.INFO, error.message, name))
         is_anatomical = fixed in bodies and bodies[fixed].is_anatomical
         notes += [_AS_IF_RIGHT] if is_anatomical and not side and _AS_IF_RIGHT not in notes else []
-        joint = _Joint(shapes[name], shapes[fixed], knee, is_anatomical and side == "left")
+        joint = _Joint(
+            shapes[name], shapes[fixed], knee, is_anatomical and side == "left", is_hip=(name, fixed) in hips
+        )
         has_beads = name in bodies or fixed in bodies
         motions += joint.motions_since_start(pairs) if has_beads else [joint.motion(*pair) for pair in pairs]
     return sorted(motions, key=lambda row: row.frame), notes
@@ -67,7 +76,7 @@ def relative_motions(
 
 def _known(names: Sequence[str], shapes: Mapping[str, Shape]) -> tuple[list[str], list[Finding]]:
     """Those of these names that can be references, in any letter case, and a warning for each of the others."""
-    possible = {name.casefold(): name for name, shape in shapes.items() if shape.has_own_axes}
+    possible = {name.casefold(): name for name, shape in shapes.items() if shows_its_turn(shape)}
     message = "No motion is given against '{}', since only these can be a reference: {}."
     unknown = [message.format(n, ", ".join(possible.values()) or "none") for n in names if n.casefold() not in possible]
     known = dict.fromkeys(possible[name.casefold()] for name in names if name.casefold() in possible)
@@ -85,7 +94,7 @@ def _usual_pairs(
     The models move against a tibial component, or else the first that is not round. An implant moves against its own
     bone, or else against the same body as the bones: the one that moves least.
     """
-    not_round = [name for name, model in models.items() if model.has_own_axes]
+    not_round = [name for name, model in models.items() if shows_its_turn(model)]
     fixed = next((name for name in not_round if kinds[name] == "tibial"), not_round[0] if not_round else None)
     pairs = [(name, fixed) for name in models if fixed and name != fixed]
     if not bodies:
@@ -93,6 +102,12 @@ def _usual_pairs(
     in_bone = {name: bone for name in (*models, *bodies) if (bone := str(bone_of(name))) in bodies}
     stillest = min((name for name in bodies if name not in in_bone), key=lambda n: _travel_mm(bodies[n], rows_of[n]))
     return pairs + [(name, in_bone.get(name, stillest)) for name in (*models, *bodies) if name != stillest]
+
+
+def _heads_in_cups(models: Mapping[str, Shape], kinds: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Each head with each cup. An elementary stem has a head, and a stem's mesh has none that could be relied on."""
+    heads = [name for name, model in models.items() if kinds[name] == "head" or model.kind == "stem"]
+    return [(head, cup) for head in heads for cup in models if kinds[cup] == "cup"]
 
 
 def _travel_mm(body: BeadBody, rows: Sequence[FramePose]) -> float:
@@ -121,6 +136,7 @@ class _Joint:
     knee: Knee | None
     is_mirrored: bool = False  # in a left limb's anatomical axes
     start: Rigid | None = None  # `fixed_from_moving` in the frame from which the shift and the turn count
+    is_hip: bool = False  # a head that moves in its cup
 
     def motions_since_start(self, pairs: Sequence[tuple[FramePose, ...]]) -> list[FrameMotion]:
         """Every frame's motion, with the `CHANGE` since the first frame of the best status."""
@@ -160,10 +176,13 @@ class _Joint:
 
     def _measures(self, fixed_from_moving: Rigid) -> dict[str, float]:
         """The columns of `motion.csv` at one relative pose."""
-        measures = place_of(self.moving, fixed_from_moving)
+        # A round cup's spin is arbitrary, and so is every coordinate along its axes.
+        measures = place_of(self.moving, fixed_from_moving) if shows_its_turn(self.fixed) else {}
+        if self.is_hip:
+            measures |= separation_of(self.moving, self.fixed, fixed_from_moving)
         if self.start:
             shift_mm = fixed_from_moving.apply(self.moving.centre_mm) - self.start.apply(self.moving.centre_mm)
-            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if self.moving.has_own_axes else ()
+            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if shows_its_turn(self.moving) else ()
             measures |= dict(zip(CHANGE, map(float, (*shift_mm, *turn_deg)), strict=False))
         if self.is_mirrored:
             measures |= {name: -measures[name] for name in _MIRRORED if name in measures}

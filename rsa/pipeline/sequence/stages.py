@@ -19,8 +19,9 @@ from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import FollowedFrame, follow
 from rsa.pipeline.sequence.key_frame import ReadFrame, best_key_frame
 from rsa.pipeline.sequence.records import FrameFit, KeyFrame, StepCache, pose_of
-from rsa.pipeline.sequence.relative import relative_motions
+from rsa.pipeline.sequence.relative import relative_motions, shows_its_turn
 from rsa.pipeline.sequence.results import FramePose, Track
+from rsa.pipeline.sequence.shapes import size_notes, sized_models
 from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import PoseMetric, jumps
 from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_findings
@@ -69,7 +70,7 @@ def track_sequence(
     with threadpool_limits(1):
         key_frame = best_key_frame(inputs, read, len(frames), readable, remember)
         of_folders = {name: inputs.catalogues[name].meshes[file] for name, file in key_frame.files.items()}
-        models = {**inputs.models, **of_folders}
+        models = {**inputs.models, **of_folders, **sized_models(inputs.models, key_frame)}
         cameras = tuple(setup.camera for setup in key_frame.view_setups)
         rows = {name: [FramePose(frame + 1, name, _shared(key_frame, name)) for frame in frames] for name in models}
         series: list[Series] = []
@@ -101,7 +102,8 @@ def track_sequence(
             poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to
         )
     notes += [*beads.findings, *unmeasured]
-    notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not models[n].has_own_axes]
+    notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not shows_its_turn(models[n])]
+    notes += size_notes(models, key_frame)
     if len(cameras) == 1:
         notes.append(Finding(Code.SINGLE_VIEW, Severity.INFO, _ONE_VIEW))
     findings = (*key_frame.findings, *notes)

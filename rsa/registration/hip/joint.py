@@ -25,7 +25,7 @@ _OTHER_TILT_DEG = 3.0
 _TRIED = 3  # numerical
 # Tuned on simulated hips. Shares of a whole circle; a stem's shoulder reaches a half.
 WHOLE_HEAD, _PART_OF_HEAD, _PART_OF_CUP = 0.6, 0.25, 0.3
-_POOLED_MM = 1.0  # to each side: a head's edge is faint where it lies in the cup
+POOLED_MM = 1.0  # to each side: a head's edge is faint where it lies in the cup
 _CLEARLY_NEARER, _WORTH_REFINING = 1.5, 0.8
 
 
@@ -77,9 +77,9 @@ class Joint:
         for sphere in [start] if start else self._cup_spheres(head)[:_TRIED]:
             fit = SizedFit(self.views, sphere.centre_mm, sphere.radius_mm)
             guesses = [(Cup(sphere.radius_mm), pose)] if pose else likely_cups(sphere, self.views, self._edges)
-            rough = _distinct([fit.approached(*guess, hidden) for guess in guesses])
+            rough = distinct_cups([fit.approached(*guess, hidden) for guess in guesses])
             likely = [cup for cup in rough if cup.support >= _WORTH_REFINING * rough[0].support]
-            best, *others = _distinct([fit.converged(cup, hidden) for cup in likely])
+            best, *others = distinct_cups([fit.converged(cup, hidden) for cup in likely])
             tried.append(RankedFits(best, tuple(others)))
             if best.support > WHOLE_HEAD:
                 break
@@ -109,7 +109,7 @@ class Joint:
 
     def _fitted_head(self, sphere: Sphere) -> SizedCandidate:
         """A head that is fitted to the edges, from a rough sphere."""
-        fit = SizedFit(self.views, sphere.centre_mm, sphere.radius_mm, _POOLED_MM)
+        fit = SizedFit(self.views, sphere.centre_mm, sphere.radius_mm, POOLED_MM)
         return fit.converged(fit.approached(Head(sphere.radius_mm), Rigid(np.eye(3), sphere.centre_mm)))
 
     def _among_the_beads(self, heads: Sequence[SizedCandidate]) -> RankedFits:
@@ -127,7 +127,7 @@ def tilt_between_deg(first: SizedCandidate, second: SizedCandidate) -> float:
     return float(first.shape.symmetry.visible_turn_deg(first.cage_from_model.rotation, second.cage_from_model.rotation))
 
 
-def _distinct(cups: Sequence[SizedCandidate]) -> list[SizedCandidate]:
+def distinct_cups(cups: Sequence[SizedCandidate]) -> list[SizedCandidate]:
     """The cups by their support, best first, without any that is tilted like a better one."""
     kept: list[SizedCandidate] = []
     for cup in sorted(cups, key=lambda cup: -cup.support):

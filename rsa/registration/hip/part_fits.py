@@ -26,7 +26,8 @@ _FOUND, _GOOD_HEAD = 0.2, 0.3  # shares of the whole outline in the worse view; 
 _GOOD_CUP, _GOOD_SHAFT = 0.6, 0.6  # shares of what is in plain sight in the worse view
 _LEAST_IN_SIGHT, _LEAST_RIM_SHARE, _AS_WELL_RIM = 0.5, 0.08, 0.85
 
-_RESCUE = "Check the overlay. In rsa review, a few clicks on its edge show where it is."
+SHOW_IT = "In rsa review you can show where it is."
+_RESCUE = f"Check the overlay. {SHOW_IT}"
 
 
 def _not_found(kind: str, missing: str) -> ImplantFit:

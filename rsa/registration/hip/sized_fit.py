@@ -56,9 +56,16 @@ class SizedCandidate:
 class SizedFit:
     """Iterative closest point registration of shapes near one sphere, on regions that are smoothed once."""
 
-    def __init__(self, views: Sequence[View], centre_mm: Floats, radius_mm: float, pooled_mm: float = 0.0) -> None:
+    def __init__(
+        self,
+        views: Sequence[View],
+        centre_mm: Floats,
+        radius_mm: float,
+        pooled_mm: float = 0.0,
+        holds_sizes: bool = False,
+    ) -> None:
         """Edges are sought in intensities that are averaged along the outline, `pooled_mm` to each side."""
-        self._views, self._pooled_mm = views, pooled_mm
+        self._views, self._pooled_mm, self._holds_sizes = views, pooled_mm, holds_sizes
         self._pixel_mm = float(np.mean([pixel_size_mm(view.camera, centre_mm) for view in views]))
         self._sigma_px = max(_SMOOTHING_MM / self._pixel_mm, 1.0)
         half_px = (1.15 * radius_mm + 6) / self._pixel_mm
@@ -103,9 +110,9 @@ class SizedFit:
         shape, pose = seen.shape, seen.cage_from_model
         rows, misses_mm = self._jacobian(seen), np.concatenate(seen.misses_mm)
         noise_mm = self._pixel_mm * np.concatenate([contour.sd_px for contour in seen.contours])
-        sizes = len(shape.sizes_mm)
+        sizes = rows.shape[1] - 6
         prior = np.r_[np.full(3, 1e-4), np.full(3, 1.0), _SD_MM[:sizes] ** -2]
-        off_usual = np.r_[np.zeros(6), shape.sizes_mm - _USUAL_MM[:sizes]]
+        off_usual = np.r_[np.zeros(6), shape.sizes_mm[:sizes] - _USUAL_MM[:sizes]]
         least_mm = reach_mm / 4 if reach_mm > _FINE_REACHES_MM[0] else LEAST_SCALE_PX * self._pixel_mm
         step = np.zeros(len(prior))
         for _ in range(_INNER_ROUNDS):
@@ -114,11 +121,12 @@ class SizedFit:
             weighted = rows.T * (SCALE_PER_SD**2 * spacing_mm / _POINTS_ALIKE_MM / (scales_mm**2 + left_mm**2))
             step = -np.linalg.solve(weighted @ rows + np.diag(prior), weighted @ misses_mm + prior * off_usual)
         step /= max(float(lengths(step[:3])) / (2 * reach_mm), 1)
-        sizes_mm = np.clip(shape.sizes_mm + step[6:], _LEAST_MM[:sizes], _MOST_MM[:sizes])
-        return shape.resized(sizes_mm), pose @ small_motion(step[:6], shape.centre_mm)
+        if sizes:
+            shape = shape.resized(np.clip(shape.sizes_mm + step[6:], _LEAST_MM[:sizes], _MOST_MM[:sizes]))
+        return shape, pose @ small_motion(step[:6], shape.centre_mm)
 
     def _jacobian(self, seen: SizedCandidate) -> Floats:
-        """How each miss grows with a shift and a turn in the model's frame, and with each size."""
+        """How each miss grows with a shift and a turn in the model's frame, and with each size that is free."""
         shape, pose = seen.shape, seen.cage_from_model
         points_mm = np.vstack([contour.model_points_mm for contour in seen.contours])
         per_mm = [
@@ -128,6 +136,8 @@ class SizedFit:
         normals = self._pixel_mm * np.vstack(per_mm) @ pose.rotation
         by_pose = (normals[:, None] @ motion_jacobian(points_mm))[:, 0]
         by_pose[:, 3:][:, shape.symmetry.axes.any(0)] = 0  # no image shows a turn about a round axis
+        if self._holds_sizes:
+            return np.asarray(by_pose)
         nudged = [shape.resized(sizes_mm) for sizes_mm in shape.sizes_mm + _NUDGE_MM * np.eye(len(shape.sizes_mm))]
         by_size = [
             ((shape.carried_to(larger, points_mm) - points_mm) * normals).sum(1) / _NUDGE_MM for larger in nudged

@@ -16,7 +16,16 @@ from rsa.report.sequence.clock import Clock
 from rsa.report.sequence.colours import OF_DOUBTS
 from rsa.report.sequence.curves import Canvas, Curve, alone
 from rsa.report.sequence.runs import Run, runs_of, runs_with
-from rsa.report.sequence.samples import ANGLES, CENTRE, SHIFT, TURN, ImplantSamples, JointSamples, Sample
+from rsa.report.sequence.samples import (
+    ANGLES,
+    CENTRE,
+    SEPARATION_WORDS,
+    SHIFT,
+    TURN,
+    ImplantSamples,
+    JointSamples,
+    Sample,
+)
 from rsa.report.sequence.scales import range_of_motion, round_ticks
 
 _Layout = Mapping[tuple[str, str], Mapping[str, str]]  # by a chart's title and label: its measures, with their names
@@ -51,6 +60,7 @@ def joint_charts(joint: JointSamples, clock: Clock) -> list[Chart]:
     labels = [f"Centre, {axis} (mm)" for axis in "xyz"] + [f"Angle about {axis} (degrees)" for axis in "xyz"]
     title = f"{joint.implant} against {joint.reference}"
     layout = {(title, label): {measure: ""} for label, measure in zip(labels, (*CENTRE, *ANGLES), strict=True)}
+    layout |= {(title, f"Separation {words} (mm)"): {measure: ""} for measure, words in SEPARATION_WORDS.items()}
     return _charts(layout, joint.samples, clock)
 
 

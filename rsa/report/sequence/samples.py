@@ -9,6 +9,7 @@ import numpy as np
 from rsa.core.arrays import Floats
 from rsa.core.findings import Status
 from rsa.geometry.rigid import Rigid
+from rsa.motion.joints.separation import SEPARATION
 from rsa.pipeline.sequence.results import FramePose, Track, shapes_of
 from rsa.pipeline.sequence.steps import PoseMetric
 from rsa.tracking.records import BeadPath
@@ -17,6 +18,7 @@ CENTRE = tuple(f"{axis}_mm" for axis in "xyz")
 ANGLES = tuple(f"r{axis}_deg" for axis in "xyz")
 SHIFT = tuple(f"shift_{axis}_mm" for axis in "xyz")
 TURN = tuple(f"turn_{axis}_deg" for axis in "xyz")
+SEPARATION_WORDS = dict(zip(SEPARATION, ("in all", "out of the cup", "across the cup"), strict=True))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rsa.report.sequence.samples import ANGLES, CENTRE, SHIFT, TURN, ImplantSamples, JointSamples, Sample
+from rsa.report.sequence.samples import (
+    ANGLES,
+    CENTRE,
+    SEPARATION_WORDS,
+    SHIFT,
+    TURN,
+    ImplantSamples,
+    JointSamples,
+    Sample,
+)
 
 _Rows = Mapping[str, Sequence[str]]  # each row's measures, by its label
 
@@ -37,6 +46,8 @@ def value_tables(joints: Sequence[JointSamples], implants: Sequence[ImplantSampl
             tables.append(_table("Lowest points", ("Medial", "Height", "Anterior"), _CONDYLES, samples))
         else:
             tables.append(_table(title, _AXES, {"Centre (mm)": CENTRE, "Angles (°)": ANGLES}, samples))
+            headings = [words.capitalize() for words in SEPARATION_WORDS.values()]
+            tables.append(_table(title, headings, {"Separation (mm)": list(SEPARATION_WORDS)}, samples))
     for implant in implants:
         since = f"since frame {implant.origin}"
         rows = {"Centre (mm)": CENTRE, f"Shift {since} (mm)": SHIFT, f"Turn {since} (°)": TURN}

@@ -59,9 +59,6 @@ class SequenceRun:
         bodies = [*(click.label.body for click in labels), *(str(bone_of(name)) for name in given.models)]
         axes = read_body_axes(given.body_axes, self.frames.count, bodies) if given.body_axes else {}
         self.bead_choices = BeadChoices(choices.beads, BeadHints(labels, axes), choices.relative_to)
-        for name, model in self.inputs.models.items():
-            if not model.is_true_surface:
-                raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
 
     @cached_property
     def frames_digest(self) -> str:
