@@ -32,7 +32,7 @@ class Covered:
 
 @dataclass(frozen=True)
 class Sighting:
-    """A pixel at which a bead was seen. It tells whether a later run means the same bead by the same name."""
+    """A pixel at which a bead was seen. It tells whether a later run means the same bead or body by a name."""
 
     frame: int
     view: int
