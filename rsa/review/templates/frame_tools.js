@@ -22,6 +22,7 @@ function resetTools() {
     const chosen = byId(id).value;
     byId(id).replaceChildren(...listed.map(({ name }) => new Option(words + name, name, false, name === chosen)));
   }
+  for (const layer of all("[data-layer]")) layer.parentNode.hidden = !(layer.dataset.layer === "projected" ? implants : beads).length;
   takeUpSubject();
   const isUsable = (tool) => ({ look: true, pose: implants.length })[tool] ?? beads.length;
   for (const button of all("#tools button")) button.hidden = !isUsable(button.dataset.tool);

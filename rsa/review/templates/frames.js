@@ -39,6 +39,7 @@ async function start() {
     return showNothing(error);
   }
   const frame = frameInAddress() ?? review.state.stretches[0]?.first ?? 1;
+  stretches.arriving = review.state.stretches.find(({ first, last }) => first <= frame && frame <= last);
   history.replaceState(null, "", `#${frame}`);
   await open(frame);
   publish();
@@ -65,7 +66,7 @@ async function showChanged(state) {
   if (sizes && sizes !== review.viewers.map(({ height, width }) => [height, width]).join()) {
     review.viewers = newViewers(state.views, (_, view) => `View ${view + 1}`);
   }
-  review.radiographs = state.views.map(({ shape }, view) => new Radiograph(pixels[view], shape));
+  review.radiographs = state.views.map(({ shape, joint }, view) => new Radiograph(pixels[view], shape, joint));
   review.radiographs.forEach(({ canvases }, view) => canvases.push(review.viewers[view].picture));
   paint();
   show(state);

@@ -2,12 +2,14 @@
 
 const INTENSITIES = 65536;
 
-/** One image at full depth and resolution, painted on canvases through a window. */
+/** One image at full depth and resolution, painted on canvases through a window. The usual one suits a box of it. */
 class Radiograph {
-  constructor(buffer, [height, width]) {
+  constructor(buffer, [height, width], [left, top, right, bottom] = [0, 0, width, height]) {
     this.intensities = new Uint16Array(buffer);
     this.image = new ImageData(width, height);
-    const sample = new Uint16Array(Math.ceil(this.intensities.length / 97)).map((_, index) => this.intensities[97 * index]).sort();
+    const across = right - left;
+    const inBox = (index) => this.intensities[(top + Math.floor(index / across)) * width + left + (index % across)];
+    const sample = new Uint16Array(Math.ceil((across * (bottom - top)) / 97)).map((_, index) => inBox(97 * index)).sort();
     const [low, high] = [0.005, 0.999].map((share) => sample[Math.floor(share * (sample.length - 1))] / INTENSITIES);
     this.usual = { level: (low + high) / 2, width: Math.max(high - low, 0.01) };
     this.canvases = [];

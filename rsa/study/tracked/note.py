@@ -14,9 +14,8 @@ from typing import Any
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
 from rsa.formats.error_log import state_folder
-from rsa.formats.files import json_bytes, read_text, write_bytes
+from rsa.formats.files import json_bytes, read_text, sha256, write_bytes
 from rsa.formats.images.reading import file_and_frame
-from rsa.formats.models import model_hash
 from rsa.formats.stored.frame_corrections import LoggedFrames
 from rsa.study.running.keys import analysis_key, key_of, stamp_of
 from rsa.study.tracked.request import Choices, Given
@@ -100,7 +99,7 @@ def state_of_inputs(run: SequenceRun) -> str:
 
 def _inputs_key(run: SequenceRun) -> str:
     """The key of all the inputs and choices, without their paths."""
-    hashes = [model_hash(path) for path in _other_files(run.given)]
+    hashes = [sha256(path) for path in _other_files(run.given) if path.is_file()]  # `steps_key` covers a folder
     choices = json.dumps(asdict(run.choices), default=_plain)
     return key_of(run.steps_key, hashes, list(run.inputs.models), choices)
 
