@@ -89,4 +89,6 @@ def track(
     of_beads = [
         f for path in result.beads for own in path.findings.values() for f in own if f.severity is Severity.WARNING
     ]
+    if of_beads or any(row.status is not Status.OK for row in counted):
+        output.note(f"To look at the doubtful frames and correct them: rsa review {out}")
     finish([*result.findings, *of_beads, *(finding for row in counted for finding in row.findings)], out, "track.html")

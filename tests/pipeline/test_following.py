@@ -7,7 +7,9 @@ import pytest
 
 import rsa
 from rsa.geometry.rigid import angle_between_deg
-from rsa.pipeline.sequence.following import follow
+from rsa.pipeline.sequence.anchors import anchored, chosen_poses
+from rsa.pipeline.sequence.corrections import FrameCorrection, FrameKind
+from rsa.pipeline.sequence.following import FollowedFrame, follow
 from rsa.pipeline.sequence.records import FrameCandidate, numbers_of
 from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import PoseMetric, jumps
@@ -53,6 +55,22 @@ class Images:
             else (candidate(self.angles_deg[frame]),)
         )
 
+    def by_eye(self, frame, name, start):
+        return self.near(frame, name, [start])
+
+    def corrected(self, automatic, angles_deg):
+        """Each frame's chosen angles, whether it is verified, and its findings, with poses placed in some frames."""
+        made = {"kind": FrameKind.SET_POSE, "implant": "a", "reason": "Seen", "by": "Reader 1", "time": "2027-01-02"}
+        placed = [
+            FrameCorrection(first=f + 1, last=f + 1, cage_from_model=numbers_of(turned(deg)), **made)
+            for f, deg in angles_deg.items()
+        ]
+        seen = anchored(self, "a", RULER, range(len(automatic)), dict(enumerate(automatic)), placed)
+        chosen = chosen_poses(seen, RULER)
+        return [
+            (list(map(angle_of, chosen.get(f, []))), seen[f].verified_support > 0, len(seen[f].findings)) for f in seen
+        ]
+
     def followed(self, key_frame):
         first = {"a": (candidate(self.angles_deg[key_frame]),)}
         seen = follow(self, {"a": RULER}, range(len(self.angles_deg)), key_frame, first, lambda: None)["a"]
@@ -85,6 +103,25 @@ def test_the_frames_that_tell_mirror_images_apart_settle_those_that_do_not(sign)
 
     chosen = best_path({frame: both(frame, 0.88 if frame < 4 else 0.7) for frame in range(12)}, RULER)
     assert [list(map(angle_of, chosen[frame])) for frame in range(12)] == [[sign * (10 + 2 * f)] for f in range(12)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_placed_pose_settles_the_mirror_image_in_every_frame(sign):
+    automatic = [FollowedFrame((candidate(10, 0.9), candidate(-10, 0.89)), 0.9)] * 7
+    assert Images([10 * sign] * 7).corrected(automatic, {2: 12 * sign}) == [([10 * sign], True, 1)] * 7
+
+
+def test_a_placed_pose_crosses_an_unreadable_frame_and_stops_at_a_leap():
+    images = Images([40, 0, 1, None, 3, 4, 5])
+    automatic = [FollowedFrame((candidate(40),), 0.9), *[FollowedFrame()] * 5, FollowedFrame((candidate(5),), 0.9)]
+    found = [([0], True, 1), ([1], True, 1), ([], False, 0), ([3], True, 1), ([4], True, 1)]
+    assert images.corrected(automatic, {2: 2}) == [([40], True, 0), *found, ([5], True, 0)]
+
+
+def test_a_placed_pose_that_fits_worse_vouches_for_nothing():
+    automatic = [FollowedFrame((candidate(0),), 0.9)] * 2 + [FollowedFrame()]
+    before, placed, after = Images([0, 0, 0]).corrected(automatic, {1: 30})
+    assert (before, placed, after[1]) == (([0], True, 0), ([30, 0], False, 1), False)
 
 
 def test_many_frames_of_one_aspect_settle_nothing():
