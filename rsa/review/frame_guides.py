@@ -11,6 +11,7 @@ from rsa.geometry.rigid import Rigid
 from rsa.pipeline.sequence.results import Track
 from rsa.report.rendering import render
 from rsa.report.sequence.colours import NO_BODY
+from rsa.report.sequence.pictures import poses_in
 from rsa.review.guides import middle_between_mm, outline_px
 from rsa.tracking.records import BeadPath
 
@@ -27,7 +28,7 @@ def marks(track: Track, frame: int, view: int, colours: Mapping[str, str]) -> st
     ]
     rings = []
     for path in track.beads:
-        seen_px, position_mm = path.points_px[frame - 1, view], path.positions_mm[frame - 1]
+        seen_px, position_mm = path.points_px[frame - 1, view], _expected_mm(track, path, frame)
         is_seen = bool(np.isfinite(seen_px).all())
         if is_seen or np.isfinite(position_mm).all():
             centre_px = seen_px if is_seen else camera.project(position_mm)
@@ -62,6 +63,16 @@ def bead_guide(track: Track, path: BeadPath, frame: int) -> dict[str, Any]:
             _epipolar_px(track, 1 - view, points_px[1 - view], near_mm) if seen[1 - view] else None for view in (0, 1)
         ]
     return {"name": path.name, "seen": seen, "lines": lines}
+
+
+def _expected_mm(track: Track, path: BeadPath, frame: int) -> Floats:
+    """Where a bead is, or else where its body puts it. NaN if neither is known."""
+    position_mm: Floats = path.positions_mm[frame - 1]
+    if np.isfinite(position_mm).all() or path.body is None:
+        return position_mm
+    body = track.bodies[path.body]
+    pose = next(row.cage_from_model for row in poses_in(track, frame) if row.implant == path.body)
+    return pose.apply(body.places_mm[body.beads.index(path.name)]) if pose else position_mm
 
 
 def _epipolar_px(track: Track, view: int, point_px: Floats, near_mm: Floats) -> Any:

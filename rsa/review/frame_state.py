@@ -22,7 +22,7 @@ Data = dict[str, Any]
 
 _PARTS = ("title", "legend", "rows", "notes", "results")
 _DOUBTFUL = ("review", "failed")
-_WORDS = ("ok", "corrected", "accepted", "excluded", *_DOUBTFUL)  # from the least to the most urgent
+_WORDS = ("unseen", "ok", "corrected", "accepted", "excluded", *_DOUBTFUL)  # from the least to the most urgent
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ def word_for(findings: Sequence[Finding]) -> str:
     """Return a row's status, or what a person has done to it if that says more."""
     if has_code(findings, Code.EXCLUDED):
         return "excluded"
+    if has_code(findings, Code.BEAD_UNSEEN):  # which is usual, and matters only if its body's pose says so
+        return "unseen"
     if (status := status_of(findings)) is not Status.OK:
         return status.value
     if any(finding.accepted for finding in findings):
@@ -62,12 +64,12 @@ def overview(sequence: OpenSequence) -> Data:
     track = sequence.result.track
     subjects = subjects_of(track)
     words = [[word_for(findings) for findings in subject.findings] for subject in subjects]
-    alike = defaultdict[tuple[bool, int, int, str], list[int]](list)
+    alike = defaultdict[tuple[int, int, int, str], list[int]](list)
     for number, (subject, own) in enumerate(zip(subjects, words, strict=True)):
         for first, last, word in _runs(own):
-            if word in _DOUBTFUL:
-                alike[subject.bead is not None, first, last, word].append(number)
-    # Poses are what is reported, so their stretches come before those of single beads.
+            if word in (*_DOUBTFUL, "unseen"):
+                alike[bool(subject.bead) + (word == "unseen"), first, last, word].append(number)
+    # Poses are what is reported, so their stretches come before those of single beads. Unseen beads come last.
     stretches = [
         {"first": first, "last": last, "status": word, "subjects": numbers}
         for (_, first, last, word), numbers in sorted(alike.items())

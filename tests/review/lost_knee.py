@@ -35,11 +35,11 @@ def blind_search():
         yield
 
 
-def tracked(folder, **choices):
+def tracked(folder):
     """Run on the inputs in a folder, into its `out`."""
     given = folder / PATIENT
     views, cameras = ([given / f"{view}.{suffix}" for view in "12"] for suffix in ("tif", "txt"))
-    return rsa.track(views, cameras=cameras, models={NAME: given / "model.stl"}, out=folder / "out", **choices)
+    return rsa.track(views, cameras=cameras, models={NAME: given / "model.stl"}, out=folder / "out", beads=False)
 
 
 @cache

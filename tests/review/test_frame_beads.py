@@ -54,6 +54,10 @@ def test_a_bead_is_hidden_found_again_and_excluded(tmp_path):
     page.pin(4, first.name, 2, np.add(true_px(first, 4, 2), (2, -1)), **signed())
     assert sequence.result.track.beads[0].points_px[3, 1] == pytest.approx(true_px(first, 4, 2), abs=0.3)
 
+    state = page.hide(3, 3, 3, first.name, 1, **signed())
+    assert [(one["first"], one["status"]) for one in state["stretches"]] == [(3, "unseen")]
+    assert [view["svg"].count("expected") for view in state["views"]] == [1, 1]  # where its body puts it
+    page.undo(3, **signed())
     page.judge(1, 8, 8, None, first.name, **signed())
     page.judge(1, 7, 7, None, None, **signed())
     again = tracked(tmp_path)

@@ -43,7 +43,8 @@ function showStretches() {
   });
   byId("queue").replaceChildren(...links);
   all("[aria-current=true]")[0]?.scrollIntoView({ block: "nearest" });
-  const count = ["No stretch needs", "1 stretch needs"][listed.length] ?? `${listed.length} stretches need`;
+  const doubtful = listed.filter(({ status }) => status !== "unseen").length;
+  const count = ["No stretch needs", "1 stretch needs"][doubtful] ?? `${doubtful} stretches need`;
   byId("remaining").textContent = frames ? `${count} a look` : "";
   byId("previous").disabled = byId("next").disabled = !listed.length;
   const [start, end] = [(first) => Math.max(first - 0.5, 1), (last) => Math.min(last + 0.5, frames)];
