@@ -93,6 +93,13 @@ def test_a_stopped_run_goes_on_to_the_same_files(folder, tmp_path):
     assert f'numpy = "{np.__version__}"' in (tmp_path / "software-used.toml").read_text()
 
 
+def test_a_rerun_for_the_other_side_takes_no_kept_motion_for_its_own(folder, tmp_path):
+    shutil.copytree(folder / "out" / ".track", tmp_path / ".track")
+    command(folder, tmp_path, "--side", "left")
+    right, left = (float(table(out / "motion.csv")[1]["varus_deg"]) for out in (folder / "out", tmp_path))
+    assert left == -right != 0
+
+
 def test_the_page_scrubs_through_the_frames(folder, browser):
     with watched_page(browser, (folder / "out").as_uri()) as page:
         page.goto((folder / "out" / "track.html").as_uri())

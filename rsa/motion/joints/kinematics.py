@@ -49,6 +49,11 @@ class Knee:
         anatomy_from_tray = (self._tray_axes * (self._medial, 1, 1)).T
         self._plateau = Plateau(tray, Rigid.from_motion(), above_mm, anatomy_from_tray) if side else None
 
+    @property
+    def setup(self) -> tuple[object, ...]:
+        """All that the measures depend on, besides the two models and their pose."""
+        return self._tray_axes.tolist(), self._medial, self._plateau is None
+
     def measures(self, tray_from_femoral: Rigid) -> dict[str, float]:
         """The `ANGLES` and `LOWEST_POINTS` of a pose. Without the side there is only flexion."""
         femur_from_tibia = (tray_from_femoral.rotation @ self._femoral_axes).T @ self._tray_axes

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid, small_motion
 from rsa.motion.joints.kinematics import Knee
 from rsa.motion.joints.separation import separation_of
+from rsa.pipeline.sequence.records import StepCache, numbers_of
 from rsa.pipeline.sequence.results import FrameMotion, FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.records import BeadBody
 
 PLACE = ("x_mm", "y_mm", "z_mm", "rx_deg", "ry_deg", "rz_deg")
 CHANGE = ("shift_x_mm", "shift_y_mm", "shift_z_mm", "turn_x_deg", "turn_y_deg", "turn_z_deg")
+
+_WithSds = tuple[dict[str, float], dict[str, float]]
 
 _MIRRORED = ("x_mm", "ry_deg", "rz_deg", "shift_x_mm", "turn_y_deg", "turn_z_deg")
 _AS_IF_RIGHT = Finding(
@@ -48,6 +52,7 @@ def relative_motions(
     side: Side | None,
     bodies: Mapping[str, BeadBody],
     relative_to: Sequence[str],
+    remember: StepCache | None = None,
 ) -> tuple[list[FrameMotion], list[Finding]]:
     """Each motion against its references, which are `relative_to` or else the usual ones; and notes of gaps."""
     shapes = {**models, **{name: body.shape for name, body in bodies.items()}}
@@ -67,7 +72,12 @@ def relative_motions(
         is_anatomical = fixed in bodies and bodies[fixed].is_anatomical
         notes += [_AS_IF_RIGHT] if is_anatomical and not side and _AS_IF_RIGHT not in notes else []
         joint = _Joint(
-            shapes[name], shapes[fixed], knee, is_anatomical and side == "left", is_hip=(name, fixed) in hips
+            shapes[name],
+            shapes[fixed],
+            knee,
+            is_anatomical and side == "left",
+            is_hip=(name, fixed) in hips,
+            remember=remember,
         )
         has_beads = name in bodies or fixed in bodies
         motions += joint.motions_since_start(pairs) if has_beads else [joint.motion(*pair) for pair in pairs]
@@ -137,6 +147,7 @@ class _Joint:
     is_mirrored: bool = False  # in a left limb's anatomical axes
     start: Rigid | None = None  # `fixed_from_moving` in the frame from which the shift and the turn count
     is_hip: bool = False  # a head that moves in its cup
+    remember: StepCache | None = None
 
     def motions_since_start(self, pairs: Sequence[tuple[FramePose, ...]]) -> list[FrameMotion]:
         """Every frame's motion, with the `CHANGE` since the first frame of the best status."""
@@ -152,11 +163,27 @@ class _Joint:
         return motions
 
     def motion(self, moving: FramePose, fixed: FramePose) -> FrameMotion:
-        """The motion in one frame, with standard deviations that are propagated by finite differences."""
+        """The motion in one frame. A knee's lowest points are slow to find, so they are kept for the next run."""
         names = moving.frame, moving.implant, fixed.implant
         doubts = tuple(dict.fromkeys(f for f in moving.findings + fixed.findings if f.severity is not Severity.INFO))
         if not (moving.cage_from_model and fixed.cage_from_model):
             return FrameMotion(*names, doubts)
+        work = partial(self._with_sds, moving, fixed)
+        if self.knee and self.remember:
+            poses = [
+                (numbers_of(row.cage_from_model), row.covariance.tolist())
+                for row in (moving, fixed)
+                if row.cage_from_model and row.covariance is not None
+            ]
+            measures, sds = self.remember(("knee", *names, self.knee.setup, poses), _WithSds, work)
+        else:
+            measures, sds = work()
+        smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
+        return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
+
+    def _with_sds(self, moving: FramePose, fixed: FramePose) -> _WithSds:
+        """The measures of two poses, with standard deviations that are propagated by finite differences."""
+        assert moving.cage_from_model and fixed.cage_from_model
         fixed_from_cage, cage_from_moving = fixed.cage_from_model.inverse(), moving.cage_from_model
         measures = self._measures(fixed_from_cage @ cage_from_moving)
         # Each pose errs by one standard deviation along each of its principal axes. Only their difference matters.
@@ -170,9 +197,7 @@ class _Joint:
                 for name in variances.keys() & moved.keys():
                     change = moved[name] - measures[name]
                     variances[name] += ((change + 180) % 360 - 180 if name.endswith("_deg") else change) ** 2
-        smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
-        sds = {name: variance**0.5 for name, variance in variances.items()}
-        return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
+        return measures, {name: variance**0.5 for name, variance in variances.items()}
 
     def _measures(self, fixed_from_moving: Rigid) -> dict[str, float]:
         """The columns of `motion.csv` at one relative pose."""

@@ -99,7 +99,7 @@ def track_sequence(
         times_s = timeline.times_s or (None,) * len(frames)
         poses = [replace(own[frame], time_s=times_s[frame]) for frame in frames for own in rows.values()]
         motions, unmeasured = relative_motions(
-            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to
+            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to, remember
         )
     notes += [*beads.findings, *unmeasured]
     notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not shows_its_turn(models[n])]

@@ -106,6 +106,7 @@ class OpenSequence:
         run, log, done = note.recalled_run(self._folder, stamp), read_frame_corrections(self._folder), count(1)
         state, journal = note.state_of_inputs(run), Journal(self._folder / JOURNAL_FOLDER, run.steps_key)
         result = run.tracked(journal, lambda: progress(next(done), run.steps), log)
+        progress(run.steps, run.steps)
         self.run, self.log, self.result = run, log, result
         self._stamp, self._state, self._journal = stamp, state, journal
         if stamp.corrections != note.corrections_key(
