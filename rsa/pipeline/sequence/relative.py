@@ -23,8 +23,6 @@ from rsa.tracking.records import BeadBody
 PLACE = ("x_mm", "y_mm", "z_mm", "rx_deg", "ry_deg", "rz_deg")
 CHANGE = ("shift_x_mm", "shift_y_mm", "shift_z_mm", "turn_x_deg", "turn_y_deg", "turn_z_deg")
 
-_WithSds = tuple[dict[str, float], dict[str, float]]
-
 _MIRRORED = ("x_mm", "ry_deg", "rz_deg", "shift_x_mm", "turn_y_deg", "turn_z_deg")
 _AS_IF_RIGHT = Finding(
     Code.SIDE_UNKNOWN,
@@ -175,13 +173,13 @@ class _Joint:
                 for row in (moving, fixed)
                 if row.cage_from_model and row.covariance is not None
             ]
-            measures, sds = self.remember(("knee", *names, self.knee.setup, poses), _WithSds, work)
+            measures, sds = self.remember(("knee", *names, self.knee.setup, poses), tuple[dict[str, float], ...], work)
         else:
             measures, sds = work()
         smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
         return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
 
-    def _with_sds(self, moving: FramePose, fixed: FramePose) -> _WithSds:
+    def _with_sds(self, moving: FramePose, fixed: FramePose) -> tuple[dict[str, float], ...]:
         """The measures of two poses, with standard deviations that are propagated by finite differences."""
         assert moving.cage_from_model and fixed.cage_from_model
         fixed_from_cage, cage_from_moving = fixed.cage_from_model.inverse(), moving.cage_from_model
