@@ -49,8 +49,13 @@ def _calibration(exams: Sequence[Equipment]) -> list[str]:
             f"{median(exam.fiducials for exam in caged):.0f} fiducial and "
             f"{median(exam.controls for exam in caged):.0f} control markers found in each view."
         )
-    if uncaged := len(exams) - len(caged):
-        which = counted(uncaged, "examination") if caged else "all examinations"
+    if by_object := [exam.object_markers for exam in exams if exam.object_markers]:
+        sentences.append(
+            f"The cameras of {counted(len(by_object), 'examination')} were fitted to an object with known markers, "
+            f"of which a median of {median(by_object):.0f} were found in each view."
+        )
+    if uncaged := len(exams) - len(caged) - len(by_object):
+        which = counted(uncaged, "examination") if sentences else "all examinations"
         sentences.append(f"The cameras of {which} were calibrated beforehand.")
     return sentences
 

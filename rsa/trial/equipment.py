@@ -14,7 +14,7 @@ from rsa.pipeline.results import Examination
 class Equipment:
     """Lengths are at the patient, since a camera does not tell how far behind that its detector lies.
 
-    `cage` is the hash of the cage's table, if one was read. `fiducials` and `controls` are those found, per view.
+    `cage` is the hash of the cage's table, if one was read. The markers of each role are those found, per view.
     The angles are between the two beams and between the two detectors; one view has neither.
     `bead_width_mm` is that of the disc fitted to a bead's shadow. A sphere's shadow fades at its rim, so that is less
     than its diameter, by an amount that depends on the detector's blur.
@@ -28,6 +28,7 @@ class Equipment:
     cage: str
     fiducials: float
     controls: float
+    object_markers: float = 0.0
 
 
 def equipment_of(examination: Examination) -> Equipment | None:
@@ -56,6 +57,7 @@ def equipment_of(examination: Examination) -> Equipment | None:
         cage=next((source.sha256 or "" for source in examination.sources if source.role == "cage"), ""),
         fiducials=roles.count("fiducial") / len(views),
         controls=roles.count("control") / len(views),
+        object_markers=roles.count("object") / len(views),
     )
 
 

@@ -40,7 +40,7 @@ def pose_covariance(model: Shape, pose: Rigid, contours: Sequence[Contour], came
         pulls = influence[::stride] * (stride * px_per_mm)[:, None]
         misses_mm.append((view_px[::stride] - inset_px) / px_per_mm)
         beam = unit(centre_mm - camera.focus_mm)
-        of_field += pulls.T @ _correlation(np.cross(offsets_mm, beam) / model.radius_mm, unit(across)) @ pulls
+        of_field += pulls.T @ edge_correlation(np.cross(offsets_mm, beam) / model.radius_mm, unit(across)) @ pulls
         # Smoothing makes each point share its noise with a neighbour.
         of_noise += pulls.T * np.square(contour.sd_px[::stride] / px_per_mm) * min(2 / stride, 1) @ pulls
     # All edges lie somewhat inside the outline. One view takes that for depth, and no residual shows it.
@@ -57,7 +57,7 @@ def _influence(mismatch: Mismatch) -> Floats:
     return weighted @ np.linalg.inv(information + 1e-9 * np.diag(np.diagonal(information)) + 1e-12 * np.eye(6))
 
 
-def _correlation(across_beam_radii: Floats, normals: Floats) -> Floats:
+def edge_correlation(across_beam_radii: Floats, normals: Floats) -> Floats:
     """The kernel: points err alike if they are close as seen along the beam, and face one way or opposite ways."""
     places = across_beam_radii / _CORRELATION_RADII
     halves = np.square(places).sum(1) / 2 + 1
