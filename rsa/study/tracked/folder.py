@@ -21,10 +21,11 @@ JOURNAL_FOLDER, LOCK_FILE = ".track", ".track.lock"
 
 def prepare(out: Path, run: SequenceRun) -> None:
     """Refuse a folder in which results would mix with frames, or replace an input."""
-    others = [run.given.cage, *run.given.cameras, *run.given.models.values(), run.given.labels, run.given.body_axes]
+    given = run.given
+    others = [given.cage, *given.cameras, *given.grids, *given.models.values(), given.labels, given.body_axes]
     refuse_to_overwrite(out / PICTURE_FOLDER, {file.parent for file in run.frames.files})
     for name in (POSES, MOTION, BEADS, BODIES, PAGE, SOFTWARE_FILE):
-        refuse_to_overwrite(out / name, [Path(given) for given in others if isinstance(given, str | os.PathLike)])
+        refuse_to_overwrite(out / name, [Path(other) for other in others if isinstance(other, str | os.PathLike)])
     refuse_to_overwrite(out / OVERLAY_VIDEO, run.frames.files)
     make_folder(out)
 
