@@ -116,6 +116,7 @@ def calibrate_with_names(
         for views in [(1, 2), (2, 1)][: len(beads)]
         for first, second in product(readings[images[0], views[0]], readings[images[1], views[1]])
     ]
+    options = [pair for pair in options if not _reads_beads_twice(pair)]
     for name in names:
         options = [pair for pair in options if any(i == name.image and name.agrees_with(r) for i, r in pair)]
     if len(beads) == 2 and not names:
@@ -200,6 +201,12 @@ def _explained(option: tuple[_Reading, _Reading]) -> int:
     if one == other:
         return len({*first.bead_of_marker.values(), *second.bead_of_marker.values()})
     return len(first.bead_of_marker) + len(second.bead_of_marker)
+
+
+def _reads_beads_twice(option: tuple[_Reading, _Reading]) -> bool:
+    """Whether two readings of one plate rest mostly on the same beads, as when it shows only one view."""
+    counts = [len(reading.bead_of_marker) for _, reading in option]
+    return sum(counts) - _explained(option) > min(counts) / 2
 
 
 def _near_best(

@@ -15,6 +15,7 @@ from rsa.calibration.stereo import Calibration, calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.core.codes import Code
+from rsa.core.errors import InputError
 from rsa.core.findings import Finding, MeasurementError, Status, failure, status_of, without_code
 from rsa.core.settings import Settings
 from rsa.core.threads import one_thread
@@ -107,7 +108,21 @@ def _calibrated(
             where = f"where {cage.markers[click.marker].id} is named in image {click.image + 1}"
             raise MeasurementError(Code.CAGE_NOT_FOUND, f"No bead is found {where}. Check its x and y.")
         names.append(MarkerName(click.image, int(radii.argmin()), click.marker))
-    return calibrate_with_names(cage, beads, settings, names)
+    try:
+        return calibrate_with_names(cage, beads, settings, names)
+    except MeasurementError:
+        if len(beads) == 2 or not (as_object := _as_object(cage)):
+            raise
+    # One image that is no plate with both views may show a single view.
+    return Calibration(*object_views(as_object, beads, settings, clicks))
+
+
+def _as_object(cage: Cage) -> Cage | None:
+    """Return a cage's markers as those of an object, unless they are too few or too flat for one."""
+    try:
+        return Cage(tuple(replace(marker, role="object", view=None) for marker in cage.markers))
+    except InputError:
+        return None
 
 
 def _stereo_check(cage: Cage, views: Sequence[ExaminedView]) -> StereoCheck | None:

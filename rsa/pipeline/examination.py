@@ -19,7 +19,7 @@ from rsa.pipeline.editing import edited
 from rsa.pipeline.grids import beads_outside_grids, swapped_grids
 from rsa.pipeline.images import image_findings, oblong_pixels
 from rsa.pipeline.inputs import Inputs
-from rsa.pipeline.poses import with_poses
+from rsa.pipeline.poses import undeclared_distortion, with_poses
 from rsa.pipeline.results import Examination
 from rsa.registration.hip.parts import head_findings
 from rsa.registration.implants import lies_on_its_edges
@@ -61,6 +61,7 @@ def _stages(inputs: Inputs, edits: BeadEdits) -> Measurements:
     markers, unpaired, bead_findings = edits.located(views, inputs.cage, inputs.labels)
     views, fits = with_poses(views, np.array([marker.position_mm for marker in markers]), edits.applied, inputs)
     doubts += stereo_findings(markers, unpaired, implant_fits=any(map(lies_on_its_edges, fits)))
+    doubts += undeclared_distortion(views, fits, inputs)
     if inputs.grids and not inputs.cage:
         doubts += swapped_grids(views, markers)
     bead_findings = [*bead_findings, *beads_outside_grids(views, markers)]

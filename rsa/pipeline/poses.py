@@ -18,6 +18,7 @@ from rsa.pipeline.hints import hints_of
 from rsa.pipeline.images import views_by_polarity
 from rsa.pipeline.inputs import Inputs
 from rsa.registration.component import refit
+from rsa.registration.diagnosis.distortion import distortion_evidence, distortion_findings
 from rsa.registration.hip.parts import Hints, with_hip
 from rsa.registration.implant_fit import ImplantFit
 from rsa.registration.implants import fit_implants, with_shared_depth_scale
@@ -53,6 +54,14 @@ def with_poses(
         masked = _as_registered(views, [mask for mask in corrections if mask.kind == Kind.MASK_CONTOUR], inputs)
         fits = with_shared_depth_scale(with_hip(fits, masked, beads_mm, hints_of(corrections, fits, views)))
     return views, [with_contours_carried(fit, cameras_of(views), stored_contour) for fit in fits]
+
+
+def undeclared_distortion(views: Sequence[ExaminedView], fits: Sequence[ImplantFit], inputs: Inputs) -> list[Finding]:
+    """A warning if the outlines show a distortion that the given cameras lack. A cage's markers show it better."""
+    if inputs.cage or not fits or any(camera.distortion for camera in cameras_of(views)):
+        return []
+    registered = _as_registered(views, (), inputs)
+    return distortion_findings({fit.name: [distortion_evidence(fit, registered)] for fit in fits})
 
 
 def _searched(

@@ -116,7 +116,8 @@ def _shown(cameras: Cameras, view: ExaminedView) -> _Shown:
 def _unused_px(cameras: Cameras, view: ExaminedView, camera: Camera) -> dict[str, Floats]:
     """Return where the view's markers that were not used fall, if that is within the image."""
     used = {match.id for match in view.cage_markers}
-    own = [marker for marker in cameras.cage.markers if serves(marker, None, view.cage_view) and marker.id not in used]
+    cage_view = view.cage_view if len(cameras.views) == 2 else None  # a lone view is not known to be either
+    own = [marker for marker in cameras.cage.markers if serves(marker, None, cage_view) and marker.id not in used]
     markers_mm = np.reshape([marker.position_mm for marker in own], (-1, 3))
     shadows_px = camera.project(markers_mm)
     within = inside_image(shadows_px, view.shape) & (depths_mm(camera, markers_mm) > 0)

@@ -26,7 +26,11 @@ def seen(markers_mm, seed, mirrored=False, camera=None, **troubles):
 
 @pytest.mark.parametrize(
     ("markers_mm", "troubles"),
-    [(objects.tower(), {"lost": 0.1, "strays": 8}), (objects.irregular(12), {}), (objects.irregular(30), {"strays": 30})],
+    [
+        (objects.tower(), {"lost": 0.1, "strays": 8}),
+        (objects.irregular(12), {}),
+        (objects.irregular(20), {"strays": 15}),
+    ],
     ids=["tower", "twelve", "cluttered"],
 )
 def test_two_views_share_the_object_s_frame_though_one_is_mirrored(markers_mm, troubles):

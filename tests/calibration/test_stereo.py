@@ -138,3 +138,18 @@ def test_the_patients_beads_overrule_a_turn_that_a_stray_bead_favours():
     second = np.vstack([second, scene.cameras[1].project([m.position_mm for m in anchors])])
     views = [beads_at(np.vstack([first, stray_px])), beads_at(second)]
     assert_projects(rsa.calibrate(rsa.Cage((*cage.markers, *odd, *anchors)), views), scene)
+
+
+@pytest.mark.parametrize("k", [0.01, -0.01j])
+def test_a_cage_shows_an_intensifier_s_distortion(k):
+    patient, middle = patient_of(), complex(*SHAPE[::-1]) / 2
+    places = [(view @ (1, 1j) - middle) / middle.real for view in shadows(patient, np.random.default_rng(0))[1]]
+    bent = [middle + middle.real * z * (1 + k * np.abs(z) ** 2) for z in places]
+    calibration = rsa.calibrate(patient.cage, [beads_at(np.column_stack([z.real, z.imag])) for z in bent])
+    assert codes(calibration) == {"distortion-undeclared"}
+
+
+def test_one_view_is_not_taken_for_a_plate_with_both():
+    patient = patient_of(cage="biplanar")
+    with pytest.raises(rsa.MeasurementError, match="two views are not among"):
+        rsa.calibrate(patient.cage, [beads_at(shadows(patient, np.random.default_rng(0))[1][0])])

@@ -16,10 +16,10 @@ _PERSPECTIVES = (0.14, 0.24, 0.07, 0.14, 0.34)
 _MOST_STRETCH = 0.25  # chosen: beyond it a reading is a sheared copy of the object
 _LEAST_SIGNIFICANCE = 5.0  # chosen
 # Numerical: the budget of the search.
-_MOST_TRIPLES, _ROUNDS = 1e8, (12, 120)
+_MOST_TRIPLES, _ROUNDS = 3e7, (12, 80)
 _TIGHTENED, _RIVALS, _CLIMBS = 12, 120, 4
 # Tuned on simulated cubes, towers, helices, plates and irregular objects.
-_CONFIRMATIONS = 2  # further rounds that find nothing better than a reading which leaves little unexplained
+_CONFIRMATIONS = (20, 6, 2)  # rounds that must find nothing better, for a reading that passes 0, 1 or 2 tests
 _LITTLE = 0.2
 _CLICK_RADII, _CLICK_SPACINGS = 3.0, 0.2
 
@@ -56,7 +56,7 @@ def identify_object(scene: Scene, clicks: Sequence[Click] = ()) -> list[Reading]
             leader, confirmations = readings[0], -1
             readings = _ranked([*readings, *rivals_of(leader, _RIVALS)])
         confirmations += 1
-        if readings and _leaves_little(readings[0]) and confirmations >= _CONFIRMATIONS:
+        if readings and confirmations >= _CONFIRMATIONS[_tests_passed(readings[0])]:
             break
     return readings
 
@@ -84,7 +84,7 @@ def _ranked(readings: Sequence[Reading]) -> list[Reading]:
     # Noise alone must not change the leader, since each new one has all its rivals worked out.
     leads[leader] += 1.0
     for reading in sorted(plausible, key=lambda reading: -leads[reading])[: 2 * _RIVALS]:
-        twin = next((index for index, other in enumerate(kept) if reading.is_like(other)), None)
+        twin = reading.twin_among(kept)
         if twin is None:
             kept.append(reading)
         elif reading.count > kept[twin].count and reading.significance > kept[twin].significance:
@@ -92,8 +92,8 @@ def _ranked(readings: Sequence[Reading]) -> list[Reading]:
     return kept
 
 
-def _leaves_little(reading: Reading) -> bool:
-    """Whether nearly all the markers that should be seen are found, and are most of the markers or of the beads."""
+def _tests_passed(reading: Reading) -> int:
+    """Test whether few of the expected markers are missing, and whether most markers or most beads are explained."""
     near_px = max(reading.reach_px, reading.scene.radius_px)
     shares = np.mean(reading.bead_gaps_px < near_px), np.mean(reading.nearest_beads[0] < near_px)
-    return bool(reading.missing <= _LITTLE * reading.count and max(shares) >= 1 - _LITTLE)
+    return int(reading.missing <= _LITTLE * reading.count) + int(max(shares) >= 1 - _LITTLE)

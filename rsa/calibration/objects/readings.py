@@ -1,13 +1,14 @@
 """A reading of an image: which bead is which of an object's markers, and how much speaks for that."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rsa.calibration.dlt import design_matrix, mapped, normalising
-from rsa.core.arrays import Floats, Ints, Mask, lengths, median
+from rsa.core.arrays import Floats, Ints, Mask, median
 from rsa.geometry.nearest import nearest, pairs_within, sole_partners
 from rsa.imaging.field import Field
 
@@ -21,6 +22,7 @@ _STEPS = 12
 _REACH_MEDIANS, _LEAST_REACH_PX = 5.0, 0.3
 _CLEARLY_OFF = 3.0  # reaches
 _TOUCHING_RADII = 2.3
+_TWIN_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +139,11 @@ class Reading:
         odds = (own - rivals) * per_bead + (self.missing - rival.missing) * math.log(_UNSEEN_SHARE)
         return float(odds + _oddness(rival.stretch) - _oddness(self.stretch))
 
-    def is_like(self, other: "Reading") -> bool:
-        """Whether two readings cast the markers that this one finds on the same places."""
-        moved_px = lengths(self.shadows_px - other.shadows_px)[self.beads >= 0]
-        return median(moved_px) < max(self.reach_px, self.scene.radius_px)
+    def twin_among(self, others: Sequence["Reading"]) -> int | None:
+        """Return the index of a reading that gives nearly all the markers of this one the same beads, if any does."""
+        nearest_beads = np.reshape([other.nearest_beads[1] for other in others], (-1, len(self.beads)))
+        twins = np.flatnonzero((nearest_beads == self.beads).sum(1) >= _TWIN_SHARE * self.count)
+        return int(twins[0]) if len(twins) else None
 
 
 def _oddness(stretch: float) -> float:

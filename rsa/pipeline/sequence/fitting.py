@@ -11,6 +11,7 @@ from rsa.pipeline.sequence.records import FrameCandidate, FrameCandidates, Frame
 from rsa.pipeline.sequence.synchrony import gap_between_views
 from rsa.registration.candidates import FOUND_SUPPORT, Candidate, candidates_from, distinct, find_candidates, refined_on
 from rsa.registration.component import final_fit
+from rsa.registration.diagnosis.distortion import distortion_evidence
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.view import View
@@ -62,7 +63,10 @@ class FrameFitter:
             pose, gap = fit.cage_from_model, None
             if len({setup.image for setup in self._view_setups}) == 2:  # one plate cannot be out of step
                 gap = gap_between_views(model, pose, fit.contours, [view.camera for view in views])
-            return FrameFit(fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap)
+            distortion = distortion_evidence(fit, views)
+            return FrameFit(
+                fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap, distortion
+            )
 
         return self._remember(("fitted", frame, name, *map(numbers_of, [*poses, *placed.values()])), FrameFit, work)
 

@@ -66,6 +66,8 @@ def _analysed(inputs: Inputs, read: ReadFrame, frame: int) -> KeyFrame:
     findings = [finding for fit in exam.implants for finding in fit.findings]
     if not exam.implants:  # the beads of all the frames say more than those of this one
         findings = [finding for finding in exam.findings if finding.code not in _OF_BEADS]
+    if not inputs.cage:  # and so do the outlines, about a distortion
+        findings = [f for f in findings if f.code != Code.DISTORTION_UNDECLARED or f in inputs.camera_findings]
     shared = dict.fromkeys(finding for finding in findings if _holds_for_all_frames(finding, bool(view_setups)))
     files = {fit.name: fit.file for fit in exam.implants if fit.file}
     return KeyFrame(frame, tuple(shared), view_setups, files, {fit.name: _candidates(fit) for fit in exam.implants})

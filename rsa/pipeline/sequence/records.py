@@ -13,6 +13,7 @@ from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
+from rsa.registration.diagnosis.distortion import DistortionEvidence
 from rsa.registration.undistorting import view_through
 from rsa.registration.view import View
 
@@ -105,3 +106,4 @@ class FrameFit:
     support: float | None = None
     contour_rms_mm: float | None = None
     gap: Gap | None = None
+    distortion: DistortionEvidence | None = None

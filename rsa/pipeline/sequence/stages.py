@@ -23,6 +23,7 @@ from rsa.pipeline.sequence.steps import PoseMetric, jumps
 from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_findings
 from rsa.pipeline.sequence.timeline import Timeline
 from rsa.pipeline.sequence.viterbi import best_path
+from rsa.registration.diagnosis.distortion import distortion_findings
 from rsa.registration.findings import one_per_code
 from rsa.tracking.following import BeadHints
 from rsa.tracking.paths import FrameFindings
@@ -74,6 +75,9 @@ def track_sequence(
             fits = _final_fits(fitter, seen, metrics, frames, advance)
             series = [part for name in models for part in _series(fits[name], metrics[name], timeline)]
         doubts = synchrony_findings(series, timeline) if cameras else []  # all models bear witness together
+        if cameras and models and not inputs.cage:
+            evidence = {name: [fit.distortion for fit in fits[name]] for name in models}
+            doubts += [(finding, frames) for finding in distortion_findings(evidence)]
         notes += [finding for finding, concerned in doubts if len(concerned) in (0, len(frames))]
         for name in models if cameras else ():
             plain = [_row(frame, name, fits[name][frame], seen[name][frame], key_frame, doubts) for frame in frames]

@@ -15,7 +15,7 @@ import scipy
 
 from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, has_code
+from rsa.core.findings import Finding, Severity, Status
 from rsa.geometry.camera import Camera, pixel_size_mm, projection_jacobian
 from rsa.imaging.field import Field
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
@@ -52,37 +52,36 @@ class DistortionEvidence:
 
 def distortion_evidence(fit: ImplantFit, views: Sequence[View]) -> DistortionEvidence | None:
     """Return what a fit tells of the distortion, or None if it can tell nothing or the cameras have one."""
-    is_plain = all(view.camera.distortion is None and view.box_px is None for view in views)
-    if not is_plain or fit.cage_from_model is None or not fit.model.is_true_surface:
-        return None
-    if has_code(fit.findings, Code.CONTOUR_MISMATCH, Code.POSE_AMBIGUOUS, Code.WRONG_SIZE, Code.WRONG_SIDE):
+    is_plain = all(view.resampled_from is None and view.box_px is None for view in views)
+    # A fit that is in doubt may be of another pose, mesh or moment, and a shape's sizes would hide the distortion.
+    if not is_plain or fit.status is not Status.OK or not fit.contours or not fit.model.is_true_surface:
         return None
     cameras, shapes = [view.camera for view in views], [view.image.shape for view in views]
     is_round = all(_is_round(view.field, view.image.shape) for view in views)
-    return DistortionEvidence(tuple(normal_equations(fit, cameras, shapes).ravel().tolist()), len(views), is_round)
+    return DistortionEvidence(tuple(_normal_equations(fit, cameras, shapes).ravel().tolist()), len(views), is_round)
 
 
-def distortion_findings(by_model: Mapping[str, Sequence[DistortionEvidence]]) -> list[Finding]:
+def distortion_findings(evidence: Mapping[str, Sequence[DistortionEvidence | None]]) -> list[Finding]:
     """Warn if the fits of all the models, in one examination or all frames, speak for a distortion."""
-    by_model = {name: own for name, own in by_model.items() if own}
+    by_model = [list(filter(None, own)) for own in evidence.values() if any(own)]
     if not by_model:
         return []
-    every = [one for own in by_model.values() for one in own]
+    every = [one for own in by_model for one in own]
     # A mesh and its edges err much alike in every frame, so any number of frames count as two at most.
-    pooled = [2 / (len(own) + 1) * np.sum([one.numbers for one in own], axis=0) for own in by_model.values()]
-    log_odds, shares = weighed(pooled, every[0].views)
+    pooled = [2 / (len(own) + 1) * np.sum([one.numbers for one in own], axis=0) for own in by_model]
+    log_odds = _log_bayes_factor(pooled, every[0].views)
     is_round = np.mean([one.is_round for one in every]) > 0.5
     if not log_odds > math.log(_ODDS_IF_ROUND if is_round else _ODDS_OTHERWISE):
         return []
     message = (
-        f"The outlines fit better if the images are distorted as by an image intensifier, by about {shares.max():.0%} "
-        "at their edge. Give each view's image of a grid with --grid, or cameras from rsa calibrate. If the images "
+        "The outlines fit far better if the images are distorted as by an image intensifier, and the cameras do not "
+        "allow for that. Calibrate with each view's image of a grid, as rsa calibrate --grid does. If the images "
         "are free of distortion, check the cameras and the meshes."
     )
     return [Finding(Code.DISTORTION_UNDECLARED, Severity.WARNING, message)]
 
 
-def normal_equations(fit: ImplantFit, cameras: Sequence[Camera], shapes: Sequence[Sequence[int]]) -> Floats:
+def _normal_equations(fit: ImplantFit, cameras: Sequence[Camera], shapes: Sequence[Sequence[int]]) -> Floats:
     """Return the information matrix of the mesh's size and the views' unknowns, and their score as a last column.
 
     The pose and the edges' insets are the fit's own unknowns, and are eliminated.
@@ -109,8 +108,8 @@ def normal_equations(fit: ImplantFit, cameras: Sequence[Camera], shapes: Sequenc
     moments[6:own, 6:own] += (np.eye(count) - 1 / count) * 2 / _INSETS_DIFFER_MM**2
     # A round model's turn about its axis moves nothing.
     moments[:own, :own] += 1e-12 * np.trace(moments[:own, :own]) * np.eye(own)
-    reduced: Floats = moments[own:, own:] - moments[own:, :own] @ np.linalg.solve(moments[:own, :own], moments[:own, own:])
-    return reduced[:-1]
+    taken_up = moments[own:, :own] @ np.linalg.solve(moments[:own, :own], moments[:own, own:])
+    return (moments[own:, own:] - taken_up)[:-1]
 
 
 def _linearised(
@@ -142,8 +141,8 @@ def _linearised(
     return of_model * pixel_mm, of_view * pixel_mm, -residuals_px(contour, pose, camera)[sample] * pixel_mm, kernel
 
 
-def weighed(of_models: Sequence[Floats], views: int) -> tuple[float, Floats]:
-    """Return the log Bayes factor for a distortion, and the size of each view's k if there is one."""
+def _log_bayes_factor(of_models: Sequence[Floats], views: int) -> float:
+    """Weigh a distortion against none, from each model's normal equations."""
     shared = _PER_VIEW * views
     information, score = np.zeros((shared, shared)), np.zeros(shared)
     for numbers in of_models:
@@ -152,12 +151,12 @@ def weighed(of_models: Sequence[Floats], views: int) -> tuple[float, Floats]:
         rows = rows[1:] - np.outer(rows[1:, 0], rows[0]) / (rows[0, 0] + _SIZE_SD**-2)
         information, score = information + rows[:, 1:-1], score + rows[:, -1]
 
-    def evidence(mean: Floats, covariance: Floats) -> tuple[float, Floats]:
-        """Return the log marginal likelihood under a Gaussian prior, and the posterior mean."""
+    def evidence(mean: Floats, covariance: Floats) -> float:
+        """Return the log marginal likelihood under a Gaussian prior."""
         pull, spread = score - information @ mean, np.eye(shared) + covariance @ information
         step = np.linalg.solve(spread, covariance @ pull)
         at_mean = mean @ (score - information @ mean / 2)
-        return float(at_mean + (pull @ step - np.linalg.slogdet(spread)[1]) / 2), mean + step
+        return float(at_mean + (pull @ step - np.linalg.slogdet(spread)[1]) / 2)
 
     def prior(pincushion_sd: float, twist_sd: float) -> Floats:
         """Return the covariance of views whose unknowns are independent."""
@@ -165,11 +164,11 @@ def weighed(of_models: Sequence[Floats], views: int) -> tuple[float, Floats]:
 
     pincushions = np.tile(np.eye(_PER_VIEW)[0], views)
     alike = _PINCUSHION_SD**2 * np.outer(pincushions, pincushions)
-    usual, _ = evidence(_PINCUSHION * pincushions, prior(_OWN_PINCUSHION_SD, _TWIST_SD) + alike)
-    unusual, values = evidence(np.zeros(shared), prior(_ANY_SD, _ANY_SD))
-    corrected, _ = evidence(np.zeros(shared), prior(_LEFT_SD, _LEFT_SD))
+    usual = evidence(_PINCUSHION * pincushions, prior(_OWN_PINCUSHION_SD, _TWIST_SD) + alike)
+    unusual = evidence(np.zeros(shared), prior(_ANY_SD, _ANY_SD))
+    corrected = evidence(np.zeros(shared), prior(_LEFT_SD, _LEFT_SD))
     distorted = scipy.special.logsumexp([usual, unusual], b=[1 - _ANY_SHARE, _ANY_SHARE])
-    return float(distorted - corrected), lengths(values.reshape(views, _PER_VIEW)[:, :2])
+    return float(distorted - corrected)
 
 
 def _is_round(field: Field | None, shape: Sequence[int]) -> bool:

@@ -30,7 +30,8 @@ _APART_MISFIT_RATIO, _APART_GAIN = 0.5, 0.2
 _WRONG_SIDE = "The mesh's mirror image fits better than the mesh. Check that it is for this side."
 _VIEWS_DISAGREE = (
     "The model fits each image alone, but not both at once. Check that the images are of one examination, "
-    "that the patient lay still between them, and that the cage or camera files are the right ones."
+    "that the patient lay still between them, and that the cage or camera files are the right ones. "
+    "An image intensifier's images need a grid."
 )
 _DEPTH_SCALE = (
     "The implant fits its mesh only if that is stretched along the beams. Check that the cage file has the right "
