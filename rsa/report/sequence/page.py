@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rsa.core.findings import Finding, Severity, Status
+from rsa.core.codes import Code
+from rsa.core.findings import ACCEPTED, Finding, Severity, Status
 from rsa.pipeline.sequence.results import FramePose, Track, frames_of
 from rsa.report.marks import Box
 from rsa.report.rendering import render
@@ -21,6 +22,8 @@ from rsa.report.sequence.samples import Sample, bead_samples, implant_samples, j
 from rsa.report.sequence.values import value_tables
 
 _MOST_LONE_BEADS = 12  # chosen: so many get a chart and a table
+
+_BY_HAND = (Code.CORRECTED, Code.EXCLUDED, Code.CORRECTIONS_SET_ASIDE)
 
 
 def sequence_page(
@@ -102,7 +105,9 @@ def _marked(track: Track) -> list[tuple[list[str], Finding, tuple[Run, ...]]]:
     marked: dict[tuple[str, Severity, str], list[tuple[int, Finding]]] = defaultdict(list)
     for name, frame, finding in _findings(track):
         if finding not in track.findings:
-            marked[name, finding.severity, finding.code].append((frame, finding))
+            # What a person has written holds only for the frames that it was written of.
+            by_hand = finding.message if finding.code in _BY_HAND else finding.message.partition(ACCEPTED)[2]
+            marked[name, finding.severity, finding.code + by_hand].append((frame, finding))
     rows: dict[tuple[str, Severity, tuple[Run, ...]], tuple[list[str], Finding, tuple[Run, ...]]] = {}
     for (name, severity, _), found in marked.items():
         first, runs = found[0][1], tuple(runs_of(sorted({frame for frame, _ in found})))

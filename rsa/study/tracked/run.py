@@ -2,8 +2,8 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
-from dataclasses import astuple
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import cast
 
@@ -14,14 +14,26 @@ from rsa.core.errors import InputError
 from rsa.core.settings import IMAGE_SETTINGS
 from rsa.formats.images.frames import Frames
 from rsa.formats.loading import load_inputs
+from rsa.formats.stored.frame_corrections import LoggedFrames
 from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
 from rsa.pipeline.examination import stated_side
+from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
 from rsa.pipeline.sequence.stages import BeadChoices, track_sequence
 from rsa.study.running.keys import analysis_key, key_of
+from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
 from rsa.tracking.following import BeadHints
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A run's result, with the key frame that it was followed from and the corrections that are not undone."""
+
+    track: Track
+    key_frame: KeyFrame
+    corrections: Sequence[FrameCorrection]
 
 
 class SequenceRun:
@@ -77,9 +89,20 @@ class SequenceRun:
         """How many steps a run has at most, without its pictures."""
         return self.frames.count * (2 * bool(self.inputs.models) + self.choices.beads)
 
-    def tracked(self, remember: StepCache, advance: Callable[[], None]) -> tuple[Track, KeyFrame]:
-        """Follow everything through the frames. `advance` is called up to `steps` times."""
-        frames = self.frames
+    def tracked(self, remember: StepCache, advance: Callable[[], None], log: Sequence[LoggedFrames] = ()) -> Tracked:
+        """Follow everything through the frames, with a log's corrections. `advance` is called up to `steps` times."""
+        corrections = standing(log, self.frames_digest, self.inputs) if log else []
+        track, key_frame = self._with(corrections, remember, advance)
+        # Only the result tells what the beads and their bodies are called.
+        checked = [checked_against(track, correction) for correction in corrections]
+        if checked != corrections:
+            track, key_frame = self._with(checked, remember, lambda: None)
+        return Tracked(track, key_frame, checked)
+
+    def _with(
+        self, corrections: Sequence[FrameCorrection], remember: StepCache, advance: Callable[[], None]
+    ) -> tuple[Track, KeyFrame]:
+        frames, window = self.frames, self.choices.smooth
         side = self.choices.side or cast("Side | None", stated_side(self.inputs.images))
         return track_sequence(
             self.inputs,
@@ -87,8 +110,9 @@ class SequenceRun:
             frames.timeline,
             frames.readable,
             side,
-            self.choices.smooth,
+            window,
             remember,
             advance,
             self.bead_choices,
+            corrections,
         )
