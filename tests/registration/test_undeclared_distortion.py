@@ -35,7 +35,9 @@ def through_intensifier(image, k):
 )
 def test_an_examination_is_in_doubt_only_if_its_images_are_distorted(k):
     exam = rsa.analyze([through_intensifier(image, k) for image in plain_images(10)], **GIVEN)
-    assert codes(exam.implants[0]) == ({"distortion-undeclared"} if k else set())
+    assert ("distortion-undeclared" in codes(exam.implants[0]), exam.status) == (
+        (True, "review") if k else (False, "ok")
+    )
 
 
 @pytest.mark.slow
@@ -43,7 +45,7 @@ def test_every_frame_of_a_sequence_inherits_the_doubt():
     views = [[through_intensifier(plain_images(deg)[view], 0.025) for deg in (10, 12)] for view in (0, 1)]
     track = rsa.track(views, **GIVEN)
     assert [finding.code for finding in track.findings].count("distortion-undeclared") == 1
-    assert [codes(row) for row in track.poses] == [{"distortion-undeclared"}] * 2
+    assert ["distortion-undeclared" in codes(row) for row in track.poses] == [True, True]
 
 
 @pytest.mark.parametrize(("corners", "turn_deg", "is_round"), [(40, 0, True), (8, 22.5, True), (4, 45, False)])

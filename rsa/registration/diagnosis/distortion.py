@@ -15,7 +15,7 @@ import scipy
 
 from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, Status
+from rsa.core.findings import Finding, Severity, Status, status_of, without_code
 from rsa.geometry.camera import Camera, pixel_size_mm, projection_jacobian
 from rsa.imaging.field import Field
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
@@ -53,11 +53,13 @@ class DistortionEvidence:
 def distortion_evidence(fit: ImplantFit, views: Sequence[View]) -> DistortionEvidence | None:
     """Return what a fit tells of the distortion, or None if it can tell nothing or the cameras have one."""
     is_plain = all(view.resampled_from is None and view.box_px is None for view in views)
-    # A fit that is in doubt may be of another pose, mesh or moment, and a shape's sizes would hide the distortion.
-    if not is_plain or fit.status is not Status.OK or not fit.contours or not fit.model.is_true_surface:
+    if not is_plain or not fit.contours or not fit.model.is_true_surface:  # a shape's sizes would hide the distortion
+        return None
+    is_round = all(_is_round(view.field, view.image.shape) for view in views)
+    # A fit that is in doubt may be of another pose, mesh or moment. But distortion itself makes views disagree.
+    if status_of(without_code(fit.findings, Code.VIEWS_DISAGREE) if is_round else fit.findings) is not Status.OK:
         return None
     cameras, shapes = [view.camera for view in views], [view.image.shape for view in views]
-    is_round = all(_is_round(view.field, view.image.shape) for view in views)
     return DistortionEvidence(tuple(_normal_equations(fit, cameras, shapes).ravel().tolist()), len(views), is_round)
 
 
