@@ -95,7 +95,7 @@ def markers(
     json: Json = False,
 ) -> None:
     """Find the beads in one image."""
-    from rsa.calibration.grid.doubts import grid_findings, left_distorted
+    from rsa.calibration.grid.doubts import extrapolated, grid_findings
     from rsa.formats.files import refuse_to_overwrite
     from rsa.formats.grids import load_grids
     from rsa.formats.images.reading import file_and_frame
@@ -109,7 +109,7 @@ def markers(
     beads = rsa.detect_beads(radiograph, settings=settings)
     columns, records = bead_table(beads, distortion)
     write_table(out, columns, records)
-    findings = grid_findings([distortion]) + left_distorted(distortion, beads)
+    findings = grid_findings([distortion]) + extrapolated(distortion, beads)
     output.print_findings(findings)
     if json:
         output.print_json(records)

@@ -39,6 +39,7 @@ class Code(StrEnum):
     GRID_RESIDUAL = "grid-residual"
     POOR_GRID = "poor-grid"
     WRONG_GRID = "wrong-grid"
+    GRID_MISSING = "grid-missing"
     OUTSIDE_GRID = "outside-grid"
     GRID_BESIDE_CAMERA = "grid-beside-camera"
 

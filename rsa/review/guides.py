@@ -21,6 +21,7 @@ from rsa.review.guard import reading_request
 from rsa.shapes.shape import Shape
 
 _EPIPOLAR_REACH_MM = 250.0
+_CURVE_POINTS = 61  # of an epipolar line that a distortion bends
 _ONE_VIEW_DEPTH_MM = 900.0
 _TILT_PER_RADIUS_RAD = 0.6
 _POINTS_PER_RADIUS = 90
@@ -47,13 +48,14 @@ def picked(examination: Examination, index: int, point_px: Floats, reach_px: flo
 
 
 def epipolar_line(examination: Examination, index: int, point_px: Floats) -> list[list[float]] | None:
-    """Return the ends of the line on which the other view shows a point of this one, if there is another."""
+    """Return points of the line on which the other view shows a point of this one, if there is another."""
     if len(cameras := cameras_of(examination.views)) != 2:
         return None
     ray, focus_mm = cameras[index].rays(point_px), cameras[index].focus_mm
-    along_mm = (_middle_mm(examination) - focus_mm) @ ray + np.array([-1, 1]) * _EPIPOLAR_REACH_MM
-    ends_px: list[list[float]] = cameras[1 - index].project(focus_mm + along_mm[:, None] * ray).tolist()
-    return ends_px
+    count = _CURVE_POINTS if cameras[1 - index].distortion else 2
+    along_mm = (_middle_mm(examination) - focus_mm) @ ray + np.linspace(-1, 1, count) * _EPIPOLAR_REACH_MM
+    line_px: list[list[float]] = cameras[1 - index].project(focus_mm + along_mm[:, None] * ray).tolist()
+    return line_px
 
 
 def starting_pose(examination: Examination, fit: ImplantFit) -> Rigid:

@@ -43,10 +43,23 @@ def design_problems(visits: list[Visit], settings: Settings = DEFAULTS) -> list[
     patients = [baseline_first(own) for own in by_patient(visits).values()]
     problems = [*_mixed_groups(visits, settings.blinded), *_mixed_references(visits), *_axes(visits)]
     problems += [*_follow_ups_as_baselines(patients), *_mixed_loads(visits), *_groups_by_method(patients)]
+    problems += _without_grids(visits)
     problems += [Problem(line, Code.ANALYSIS_SETTING, words) for line, words in analysis_faults(visits, settings)]
     for own in patients:
         problems += [*_of_times(own, settings), *_tied_years(own), *_of_patient(own, settings.blinded)]
     return sorted(problems)
+
+
+def _without_grids(visits: Sequence[Visit]) -> Iterator[Problem]:
+    """The examinations that have no grids, although others with the same cage or cameras do."""
+    distorted = {visit.frame for visit in visits if visit.grids}
+    message = (
+        "This examination has no grids, but others with its cage or cameras have. Fill in grid1 and grid2, or accept "
+        "this if it was not taken with image intensifiers."
+    )
+    for visit in visits:
+        if visit.images and not visit.grids and visit.frame in distorted:
+            yield Problem.of(visit, Code.GRID_MISSING, message)
 
 
 def too_far_apart(first: datetime.date | None, second: datetime.date | None) -> bool:

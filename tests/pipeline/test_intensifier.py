@@ -16,6 +16,7 @@ from rsa.calibration.grid.measuring import distortion_of
 from rsa.calibration.grid.spline import basis_at, nodes_of
 from rsa.formats.stored.camera import camera_json
 from rsa.report.marks import residuals
+from rsa.review.guides import epipolar_line
 from tests.cli.running import ROOT, run_here, table
 from tests.grids import Intensifier, measured, pairs, sheet_of
 from tests.scenes import (
@@ -81,7 +82,7 @@ def test_markers_adds_the_undistorted_places(tmp_path):
     corner, *rows = sorted(table(tmp_path / "b.csv"), key=lambda row: float(row["y"]))
     found = np.array([[row[key] for key in ("x", "y", "undistorted_x", "undistorted_y")] for row in rows], float)
     assert found == pytest.approx(np.hstack([stored_px[:-1], CAMERAS[0].project(BEADS_MM)]), abs=0.25)
-    assert (corner["undistorted_x"], corner["undistorted_y"]) == ("", "")
+    assert [row["undistorted_status"] for row in (corner, *rows)] == ["review"] + ["ok"] * len(rows)
 
 
 def test_beads_are_placed_through_the_grids_and_stored_with_them(tmp_path):
@@ -120,6 +121,13 @@ def test_a_bead_beyond_the_grid_is_named():
     exam = of_beads([replace(exact(TUBES[0]), cover_px=((0, 0), (320, 0), (320, 240), (0, 240))), exact(TUBES[1])])
     (finding,) = (finding for finding in exam.findings if finding.code == "outside-grid")
     assert (exam.status, finding.facts) == ("review", max(exam.markers, key=lambda one: one.position_mm[1]).id)
+
+
+def test_the_epipolar_line_bends_with_the_image():
+    exam = of_beads(list(map(exact, TUBES)))
+    first_px, second_px = (shadows_px(tube, camera, BEADS_MM[0]) for tube, camera in zip(TUBES, CAMERAS, strict=True))
+    x_px, y_px = np.array(sorted(epipolar_line(exam, 0, first_px))).T
+    assert np.interp(second_px[0], x_px, y_px) == pytest.approx(second_px[1], abs=0.15)
 
 
 def test_a_camera_hands_on_the_doubts_of_its_calibration(tmp_path):
@@ -209,10 +217,18 @@ def test_a_study_checks_uses_and_records_its_grids(tmp_path):
         assert words in run_here("check", write_rows(study, [row | change])).stdout
     assert "grid" not in run_here("check", write_rows(study, [row])).stdout.replace(str(tmp_path), "")
 
+    later = row | {"visit": "6m", "grid1": "", "grid2": ""}
+    assert "has no grids" in run_here("check", write_rows(tmp_path / "two.csv", [row, later])).stdout
+
     rsa.run_study(study, tmp_path / "out", jobs=1)
     (fit,) = rsa.read_examination(exam).implants
     assert pose_error(fit.cage_from_model, tray_images()[0], fit.model.centre_mm)[0] < 0.1
     assert "distortion was corrected by a bicubic spline" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    edge_px = max(fit.contours[1].points_px, key=lambda px: px[0])
+    mask = rsa.Correction(kind="mask_contour", reason="Cement", clicks=[(2, *edge_px)], radius_px=6)
+    rsa.correct(tmp_path / "out", "P", "baseline", mask)
+    masked_px = rsa.read_examination(exam).implants[0].contours[1].points_px
+    assert 5 < np.linalg.norm(masked_px - edge_px, axis=1).min() < 9
     shutil.copy(tmp_path / "grid1.tif", tmp_path / "grid2.tif")
     rsa.run_study(study, tmp_path / "out", jobs=1)
     assert "wrong-grid" in codes(rsa.read_examination(exam))

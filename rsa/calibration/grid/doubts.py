@@ -51,12 +51,12 @@ def uncovered(camera: Camera | None, stored_px: Floats) -> int:
     return int((~camera.distortion.covers(stored_px)).sum()) if camera and camera.distortion else 0
 
 
-def left_distorted(distortion: IntensifierDistortion | None, beads: Sequence[Bead]) -> list[Finding]:
-    """Warn of the beads of one image that get no undistorted position."""
+def extrapolated(distortion: IntensifierDistortion | None, beads: Sequence[Bead]) -> list[Finding]:
+    """Warn of the beads of one image whose undistorted positions are extrapolated."""
     if distortion is None or not (count := int((~distortion.covers(centres_px(beads))).sum())):
         return []
     message = (
-        f"The grid does not reach {counted(count, 'bead')}, whose undistorted positions are left empty. "
+        f"The grid does not reach {counted(count, 'bead')}, whose undistorted positions may be wrong. "
         "Use a grid that fills the field."
     )
     return [Finding(Code.OUTSIDE_GRID, Severity.WARNING, message)]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
-from rsa.core.findings import Finding, status_of
+from rsa.core.findings import Finding, Status, status_of
 from rsa.formats.tables.cells import as_numeral
 from rsa.formats.tables.table import Table
 from rsa.geometry.intensifier import IntensifierDistortion
@@ -13,7 +13,7 @@ from rsa.pipeline.patient.joint_rows import JointRow
 from rsa.pipeline.results import TOTALS, Migration, PointMotion
 
 BEAD_COLUMNS = ("x", "y", "sd_px", "radius_px", "contrast", "snr")
-_UNDISTORTED_COLUMNS = ("undistorted_x", "undistorted_y")
+_UNDISTORTED_COLUMNS = ("undistorted_x", "undistorted_y", "undistorted_status")
 
 _NAMES = ("patient", "visit", "implant")
 # Scripts may read a study's own columns by these names.
@@ -129,14 +129,14 @@ def _with_extra(record: dict[str, Any], extra: Mapping[str, str | None]) -> dict
 
 def bead_table(
     beads: Sequence[Bead], distortion: IntensifierDistortion | None
-) -> tuple[Sequence[str], list[dict[str, float | None]]]:
-    """The columns and rows of `rsa markers`. A bead beyond the grid has no undistorted position."""
+) -> tuple[Sequence[str], list[dict[str, float | str]]]:
+    """The columns and rows of `rsa markers`. The undistorted position of a bead beyond the grid is for review."""
     records = []
     for bead in beads:
         quality, stored_px = asdict(bead), (bead.x_px, bead.y_px)
         record = {"x": quality.pop("x_px"), "y": quality.pop("y_px")} | quality
         if distortion:
-            place_px = distortion.undistorted(stored_px).tolist() if distortion.covers(stored_px) else (None, None)
-            record |= zip(_UNDISTORTED_COLUMNS, place_px, strict=True)
+            status = Status.OK if distortion.covers(stored_px) else Status.REVIEW
+            record |= zip(_UNDISTORTED_COLUMNS, (*distortion.undistorted(stored_px).tolist(), status), strict=True)
         records.append(record)
     return (*BEAD_COLUMNS, *(_UNDISTORTED_COLUMNS if distortion else ())), records
