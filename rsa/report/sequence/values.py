@@ -3,7 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rsa.report.sequence.samples import ANGLES, CENTRE, SHIFT, TURN, ImplantSamples, JointSamples, Sample
+from rsa.report.sequence.samples import (
+    ANGLES,
+    CENTRE,
+    SEPARATION_WORDS,
+    SHIFT,
+    TURN,
+    ImplantSamples,
+    JointSamples,
+    Sample,
+)
 
 _Rows = Mapping[str, Sequence[str]]  # each row's measures, by its label
 
@@ -40,6 +49,8 @@ def value_tables(joints: Sequence[JointSamples], implants: Sequence[ImplantSampl
             tables.append(
                 _table(title, _AXES, {**place, **(_change_rows(joint.origin) if joint.origin else {})}, samples)
             )
+            headings = [words.capitalize() for words in SEPARATION_WORDS.values()]
+            tables.append(_table(title, headings, {"Separation (mm)": list(SEPARATION_WORDS)}, samples))
     for implant in implants:
         rows = {"Centre (mm)": CENTRE, **_change_rows(implant.origin)}
         tables.append(_table(implant.implant, _AXES, rows, implant.samples))

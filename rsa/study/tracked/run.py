@@ -25,6 +25,7 @@ from rsa.study.running.keys import analysis_key, key_of
 from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
 from rsa.tracking.following import BeadHints
+from rsa.tracking.records import BeadPath
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class SequenceRun:
 
     def __init__(self, given: Given, choices: Choices) -> None:
         self.given, self.choices = given, choices
+        self._automatic: Tracked | None = None
         self.frames = Frames(given.views, choices.fps)
         images = self.frames.sources(self.frames.readable)
         self.inputs = load_inputs(
@@ -59,9 +61,6 @@ class SequenceRun:
         bodies = [*(click.label.body for click in labels), *(str(bone_of(name)) for name in given.models)]
         axes = read_body_axes(given.body_axes, self.frames.count, bodies) if given.body_axes else {}
         self.bead_choices = BeadChoices(choices.beads, BeadHints(labels, axes), choices.relative_to)
-        for name, model in self.inputs.models.items():
-            if not model.is_true_surface:
-                raise InputError(f"shape:{model.kind} cannot be followed through a sequence. Give a mesh for '{name}'.")
 
     @cached_property
     def frames_digest(self) -> str:
@@ -92,12 +91,18 @@ class SequenceRun:
     def tracked(self, remember: StepCache, advance: Callable[[], None], log: Sequence[LoggedFrames] = ()) -> Tracked:
         """Follow everything through the frames, with a log's corrections. `advance` is called up to `steps` times."""
         corrections = standing(log, self.frames_digest, self.inputs) if log else []
-        track, key_frame = self._with(corrections, remember, advance)
-        # Only the result tells what the beads and their bodies are called.
-        checked = [checked_against(track, correction) for correction in corrections]
-        if checked != corrections:
-            track, key_frame = self._with(checked, remember, lambda: None)
-        return Tracked(track, key_frame, checked)
+        if self._automatic is None:
+            self._automatic = Tracked(*self._with([], remember, advance), [])
+        # Names are settled before any correction, so the automatic result tells whether each still means the same.
+        corrections = [checked_against(self._automatic.track, correction) for correction in corrections]
+        if not corrections:
+            return self._automatic
+        return Tracked(*self._with(corrections, remember, lambda: None), corrections)
+
+    @property
+    def automatic_beads(self) -> Sequence[BeadPath]:
+        """The beads without any correction, once the run has been made."""
+        return self._automatic.track.beads if self._automatic else ()
 
     def _with(
         self, corrections: Sequence[FrameCorrection], remember: StepCache, advance: Callable[[], None]
