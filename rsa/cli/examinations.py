@@ -96,6 +96,7 @@ def markers(
 ) -> None:
     """Find the beads in one image."""
     from rsa.calibration.grid.doubts import extrapolated, grid_findings
+    from rsa.calibration.grid.measuring import grid_points
     from rsa.formats.files import refuse_to_overwrite
     from rsa.formats.grids import load_grids
     from rsa.formats.images.reading import file_and_frame
@@ -107,6 +108,8 @@ def markers(
     radiograph = rsa.read_image(image)
     (distortion,) = load_grids(grids, [radiograph.pixels.shape]) or [None]
     beads = rsa.detect_beads(radiograph, settings=settings)
+    if grid == image:  # a sheet's holes are no beads to the detector
+        beads = max(beads, tuple(grid_points(radiograph.pixels)), key=len)
     columns, records = bead_table(beads, distortion)
     write_table(out, columns, records)
     findings = grid_findings([distortion]) + extrapolated(distortion, beads)

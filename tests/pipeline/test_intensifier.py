@@ -85,6 +85,15 @@ def test_markers_adds_the_undistorted_places(tmp_path):
     assert [row["undistorted_status"] for row in (corner, *rows)] == ["review"] + ["ok"] * len(rows)
 
 
+def test_markers_lists_the_holes_of_a_sheet_that_is_its_own_grid(tmp_path):
+    tifffile.imwrite(grid := tmp_path / "grid.tif", sheet_of(TUBES[0]).astype(np.float32))
+    holes = json.loads(run_here("markers", grid, "--grid", grid, "--out", tmp_path / "holes.csv", "--json").stdout)
+    places_px = np.array([complex(hole["undistorted_x"], hole["undistorted_y"]) for hole in holes])
+    assert len(holes) > 250
+    assert np.sort(np.abs(places_px[:, None] - places_px))[:, 1] == pytest.approx(16, abs=0.2)
+    assert np.median([hole["radius_px"] for hole in holes]) == pytest.approx(0.3 * 16, rel=0.1)
+
+
 def test_beads_are_placed_through_the_grids_and_stored_with_them(tmp_path):
     exam = of_beads([measured(tube) for tube in TUBES], out=tmp_path)
     assert (exam.status, codes(exam)) == ("ok", {"grid-residual", "grid-beside-camera"})
@@ -196,6 +205,24 @@ def test_a_sequence_is_followed_through_the_grids_and_resumed(tmp_path):
         assert np.less(pose_error(row.cage_from_model, tray_images()[0], mesh.centroid), (0.05, 0.3)).all()
     smaller = [replace(exact(tube), cover_px=SMALL_COVER_PX) for tube in TUBES]
     assert all("outside-grid" in codes(row) for row in follow(grids=smaller).poses)
+
+
+@pytest.mark.slow
+def test_followed_beads_keep_stored_pixels_and_are_doubted_beyond_the_grid():
+    paths_mm = 0.8 * BEADS_MM + np.linspace(0, 5, 6)[:, None, None] * (0, 1, 0)
+    views = [
+        np.array([spheres_image(shadows_px(tube, camera, mm), 3, (320, 320), noise=1, seed=0) for mm in paths_mm])
+        for tube, camera in zip(TUBES, CAMERAS, strict=True)
+    ]
+    lowest_px = shadows_px(TUBES[0], CAMERAS[0], paths_mm[:, -1])
+    border_px = lowest_px[3:5, 1].mean()
+    first = replace(exact(TUBES[0]), cover_px=((0, 0), (320, 0), (320, border_px), (0, border_px)))
+    track = rsa.track(views, cameras=CAMERAS, grids=[first, exact(TUBES[1])])
+    lowest = max(track.beads, key=lambda bead: bead.positions_mm[0, 1])
+    assert lowest.positions_mm == pytest.approx(paths_mm[:, -1], abs=0.05)
+    assert lowest.points_px[:, 0] == pytest.approx(lowest_px, abs=0.1)
+    assert ["outside-grid" in codes(row) for row in track.poses] == [False] * 4 + [True] * 2
+    assert [frame for frame, own in lowest.findings.items() if "outside-grid" in {f.code for f in own}] == [5, 6]
 
 
 @pytest.mark.slow

@@ -25,11 +25,17 @@ _HARMLESS_ASYMMETRY = 0.01  # chosen: of a spot's own contrast, for images with 
 
 @dataclass(frozen=True, eq=False)
 class Centres:
-    """Each spot's centre, its error up to a common factor, and whether the spot is whole."""
+    """Each spot's centre, its error up to a common factor, and whether the spot is whole.
+
+    `contrasts` are the spots' heights, `noises` the RMS of what stays asymmetric, and `radii_px` at half the height.
+    """
 
     centres_px: Floats
     relative_sds: Floats
     whole: Mask
+    contrasts: Floats
+    noises: Floats
+    radii_px: Floats
 
 
 def symmetric_centres(pixels: Floats, rough_px: Floats, radius_px: float, pitch_px: float) -> Centres:
@@ -67,7 +73,11 @@ def symmetric_centres(pixels: Floats, rough_px: Floats, radius_px: float, pitch_
     whole &= inside_image(centres_px, pixels.shape, patch_px) & (lengths(centres_px - rough_px) < patch_px)
     sds = asymmetries * np.sqrt(covariances[:, 0, 0] + covariances[:, 1, 1])
     # No centre is much better than the usual one, since the grid itself has errors.
-    return Centres(centres_px, np.hypot(sds / (median(sds) + 1e-30), 1), whole)
+    relative_sds = np.hypot(sds / (median(sds) + 1e-30), 1)
+    heights = np.ptp(profiles, axis=1) + 1e-30
+    is_within = np.abs(profiles - profiles[:, [len(within_px) // 2]]) < heights[:, None] / 2
+    radii_px = step_px * np.sqrt(is_within.sum(1) / np.pi)
+    return Centres(centres_px, relative_sds, whole, heights, asymmetries + 1e-30, radii_px)
 
 
 def _gradients(values: Floats, points_px: Floats, neighbours: np.ndarray, usable: Mask) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from rsa.calibration.dlt import fit_dlt, mapped
-from rsa.calibration.grid.centres import symmetric_centres
+from rsa.calibration.grid.centres import Centres, symmetric_centres
 from rsa.calibration.grid.lattice import find_lattice
 from rsa.calibration.grid.spline import SplineFit, basis_at, cover_around, fit_spline, nodes_of, straightened
 from rsa.calibration.grid.spots import LEAST_POINTS
@@ -20,6 +20,7 @@ from rsa.core.errors import InputError
 from rsa.core.threads import one_thread
 from rsa.geometry.intensifier import GridFit, IntensifierDistortion, as_pairs
 from rsa.imaging.field import Field
+from rsa.markers.beads import Bead
 
 _STRAY_MEDIANS = 4.5  # physics: noise alone puts one point in a million further off, in medians of the distance
 _HARMLESS_MISS_PX = 0.05  # chosen
@@ -38,6 +39,20 @@ _NO_GRID = (
 
 def measure_distortion(pixels: Floats) -> IntensifierDistortion:
     """Measure the distortion in an image of a grid, whose `grid` has the residual. Raises InputError if it is none."""
+    return _measured(pixels)[0]
+
+
+def grid_points(pixels: Floats) -> list[Bead]:
+    """Return the holes or beads on which a grid's distortion rests. Their errors add up to its residual."""
+    distortion, centres, used = _measured(pixels)
+    assert distortion.grid
+    sds_px = distortion.grid.residual_px / np.sqrt(2) * centres.relative_sds / rms(centres.relative_sds[used])
+    columns = *centres.centres_px.T, sds_px, centres.radii_px, centres.contrasts, centres.contrasts / centres.noises
+    return [Bead(*row) for row in np.column_stack(columns)[used].tolist()]
+
+
+def _measured(pixels: Floats) -> tuple[IntensifierDistortion, Centres, Mask]:
+    """Return the distortion, the grid's spots, and which of those were used."""
     shape = (pixels.shape[0], pixels.shape[1])
     with one_thread():
         lattice = find_lattice(pixels)
@@ -68,7 +83,7 @@ def measure_distortion(pixels: Floats) -> IntensifierDistortion:
         largest_shift_px=round(float(lengths(distortion.undistorted(points_px) - points_px).max()), 2),
         widest_gap_px=round(_widest_gap_px(points_px), 1),
     )
-    return replace(distortion, grid=quality)
+    return replace(distortion, grid=quality), centres, used
 
 
 def distortion_of(shape: tuple[int, int], coefficients_px: Floats, cover_px: Floats) -> IntensifierDistortion:
