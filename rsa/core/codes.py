@@ -39,6 +39,7 @@ class Code(StrEnum):
     GRID_RESIDUAL = "grid-residual"
     POOR_GRID = "poor-grid"
     WRONG_GRID = "wrong-grid"
+    GRID_MISSING = "grid-missing"
     OUTSIDE_GRID = "outside-grid"
     GRID_BESIDE_CAMERA = "grid-beside-camera"
 
@@ -52,6 +53,7 @@ class Code(StrEnum):
     POSE_AMBIGUOUS = "pose-ambiguous"
     SINGLE_VIEW = "single-view"
     ROUND_IMPLANT = "round-implant"
+    SIZES_HELD = "sizes-held"
     MODEL_DIFFERS = "model-differs"
     KIND_DIFFERS = "kind-differs"
     MODEL_AMBIGUOUS = "model-ambiguous"

@@ -16,6 +16,7 @@ from rsa.calibration.grid.measuring import distortion_of
 from rsa.calibration.grid.spline import basis_at, nodes_of
 from rsa.formats.stored.camera import camera_json
 from rsa.report.marks import residuals
+from rsa.review.guides import epipolar_line
 from tests.cli.running import ROOT, run_here, table
 from tests.grids import Intensifier, measured, pairs, sheet_of
 from tests.scenes import (
@@ -81,7 +82,16 @@ def test_markers_adds_the_undistorted_places(tmp_path):
     corner, *rows = sorted(table(tmp_path / "b.csv"), key=lambda row: float(row["y"]))
     found = np.array([[row[key] for key in ("x", "y", "undistorted_x", "undistorted_y")] for row in rows], float)
     assert found == pytest.approx(np.hstack([stored_px[:-1], CAMERAS[0].project(BEADS_MM)]), abs=0.25)
-    assert (corner["undistorted_x"], corner["undistorted_y"]) == ("", "")
+    assert [row["undistorted_status"] for row in (corner, *rows)] == ["review"] + ["ok"] * len(rows)
+
+
+def test_markers_lists_the_holes_of_a_sheet_that_is_its_own_grid(tmp_path):
+    tifffile.imwrite(grid := tmp_path / "grid.tif", sheet_of(TUBES[0]).astype(np.float32))
+    holes = json.loads(run_here("markers", grid, "--grid", grid, "--out", tmp_path / "holes.csv", "--json").stdout)
+    places_px = np.array([complex(hole["undistorted_x"], hole["undistorted_y"]) for hole in holes])
+    assert len(holes) > 250
+    assert np.sort(np.abs(places_px[:, None] - places_px))[:, 1] == pytest.approx(16, abs=0.2)
+    assert np.median([hole["radius_px"] for hole in holes]) == pytest.approx(0.3 * 16, rel=0.1)
 
 
 def test_beads_are_placed_through_the_grids_and_stored_with_them(tmp_path):
@@ -120,6 +130,13 @@ def test_a_bead_beyond_the_grid_is_named():
     exam = of_beads([replace(exact(TUBES[0]), cover_px=((0, 0), (320, 0), (320, 240), (0, 240))), exact(TUBES[1])])
     (finding,) = (finding for finding in exam.findings if finding.code == "outside-grid")
     assert (exam.status, finding.facts) == ("review", max(exam.markers, key=lambda one: one.position_mm[1]).id)
+
+
+def test_the_epipolar_line_bends_with_the_image():
+    exam = of_beads(list(map(exact, TUBES)))
+    first_px, second_px = (shadows_px(tube, camera, BEADS_MM[0]) for tube, camera in zip(TUBES, CAMERAS, strict=True))
+    x_px, y_px = np.array(sorted(epipolar_line(exam, 0, first_px))).T
+    assert np.interp(second_px[0], x_px, y_px) == pytest.approx(second_px[1], abs=0.15)
 
 
 def test_a_camera_hands_on_the_doubts_of_its_calibration(tmp_path):
@@ -191,6 +208,24 @@ def test_a_sequence_is_followed_through_the_grids_and_resumed(tmp_path):
 
 
 @pytest.mark.slow
+def test_followed_beads_keep_stored_pixels_and_are_doubted_beyond_the_grid():
+    paths_mm = 0.8 * BEADS_MM + np.linspace(0, 5, 6)[:, None, None] * (0, 1, 0)
+    views = [
+        np.array([spheres_image(shadows_px(tube, camera, mm), 3, (320, 320), noise=1, seed=0) for mm in paths_mm])
+        for tube, camera in zip(TUBES, CAMERAS, strict=True)
+    ]
+    lowest_px = shadows_px(TUBES[0], CAMERAS[0], paths_mm[:, -1])
+    border_px = lowest_px[3:5, 1].mean()
+    first = replace(exact(TUBES[0]), cover_px=((0, 0), (320, 0), (320, border_px), (0, border_px)))
+    track = rsa.track(views, cameras=CAMERAS, grids=[first, exact(TUBES[1])])
+    lowest = max(track.beads, key=lambda bead: bead.positions_mm[0, 1])
+    assert lowest.positions_mm == pytest.approx(paths_mm[:, -1], abs=0.05)
+    assert lowest.points_px[:, 0] == pytest.approx(lowest_px, abs=0.1)
+    assert ["outside-grid" in codes(row) for row in track.poses] == [False] * 4 + [True] * 2
+    assert [frame for frame, own in lowest.findings.items() if "outside-grid" in {f.code for f in own}] == [5, 6]
+
+
+@pytest.mark.slow
 def test_a_study_checks_uses_and_records_its_grids(tmp_path):
     components()["tibial"][0].export(tmp_path / "tray.stl")
     row = {"patient": "P", "visit": "baseline", "implant": "tibial", "side": "right", "model": "tray.stl"}
@@ -209,10 +244,18 @@ def test_a_study_checks_uses_and_records_its_grids(tmp_path):
         assert words in run_here("check", write_rows(study, [row | change])).stdout
     assert "grid" not in run_here("check", write_rows(study, [row])).stdout.replace(str(tmp_path), "")
 
+    later = row | {"visit": "6m", "grid1": "", "grid2": ""}
+    assert "has no grids" in run_here("check", write_rows(tmp_path / "two.csv", [row, later])).stdout
+
     rsa.run_study(study, tmp_path / "out", jobs=1)
     (fit,) = rsa.read_examination(exam).implants
     assert pose_error(fit.cage_from_model, tray_images()[0], fit.model.centre_mm)[0] < 0.1
     assert "distortion was corrected by a bicubic spline" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    edge_px = max(fit.contours[1].points_px, key=lambda px: px[0])
+    mask = rsa.Correction(kind="mask_contour", reason="Cement", clicks=[(2, *edge_px)], radius_px=6)
+    rsa.correct(tmp_path / "out", "P", "baseline", mask)
+    masked_px = rsa.read_examination(exam).implants[0].contours[1].points_px
+    assert 5 < np.linalg.norm(masked_px - edge_px, axis=1).min() < 9
     shutil.copy(tmp_path / "grid1.tif", tmp_path / "grid2.tif")
     rsa.run_study(study, tmp_path / "out", jobs=1)
     assert "wrong-grid" in codes(rsa.read_examination(exam))
