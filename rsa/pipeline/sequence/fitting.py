@@ -20,6 +20,7 @@ from rsa.registration.candidates import (
     refined_on,
 )
 from rsa.registration.component import final_fit
+from rsa.registration.diagnosis.distortion import distortion_evidence
 from rsa.registration.diagnosis.mix_ups import likely_mix_up
 from rsa.registration.fit.contour_fit import ContourFit
 from rsa.registration.hip.held import held_fit, searched_poses
@@ -89,7 +90,10 @@ class FrameFitter:
             pose, gap = fit.cage_from_model, None
             if self._has_two_images:
                 gap = gap_between_views(model, pose, fit.contours, [view.camera for view in views])
-            return FrameFit(fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap)
+            distortion = distortion_evidence(fit, views)
+            return FrameFit(
+                fit.findings, numbers_of(pose), covariance, fit.support, fit.contour_rms_mm, gap, distortion
+            )
 
         return self._remember(("fitted", frame, name, *map(numbers_of, [*poses, *placed.values()])), FrameFit, work)
 
