@@ -81,7 +81,9 @@ def track(
     if result.models:
         output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
     if result.bodies:
-        bodies = [(n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()]
+        bodies: list[tuple[str | float, ...]] = [
+            (n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()
+        ]
         output.print_table(("body", "beads", "precision_mm", *Status), bodies)
     if alone := [path.name for path in result.beads if not path.body]:
         output.note(f"These beads move with no body: {', '.join(alone)}.")

@@ -89,7 +89,7 @@ def unsure_pairs(points_px: Floats, stereo: Stereo, names: Sequence[str]) -> dic
         kept_mm2 = own_mm2[bead] + own_mm2 + 2 * (_LEAST_CROSSING_PX * stereo.pixel_mm) ** 2
         is_as_good = np.nansum(swapped_mm2, 1) < _CLEARLY_WORSE**2 * np.nansum(kept_mm2, 1)
         is_as_good &= is_shared.sum(1) > np.isfinite(own_mm2[bead]).sum() / 2
-        if others := [names[other] for other in np.flatnonzero(is_as_good) if other != bead]:
+        if others := [names[other] for other in np.flatnonzero(is_as_good).tolist() if other != bead]:
             message = (
                 f"{names[bead]} and {others[0]} lie on one epipolar line all the time, so their shadows in the two "
                 "views could pair the other way. Check them in the pictures."

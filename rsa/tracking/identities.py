@@ -109,7 +109,7 @@ class _Joiner:
             is_worst = (misses_mm > self._stereo.tolerance_mm) & (misses_mm == misses_mm.max(0))
             is_off = misses_mm.max(0) > self._stereo.tolerance_mm
             # If it lasts, the group is two bones that begin to part.
-            is_false = is_worst & ~ndimage.binary_opening(is_off, np.ones(_LASTING_FRAMES))
+            is_false = is_worst & ~ndimage.binary_opening(is_off, np.ones(_LASTING_FRAMES, bool))
             if not is_false.any():
                 break
             self.beads[group] = np.where(is_false, -1, self.beads[group])

@@ -74,7 +74,7 @@ class SpotTable:
 def are_spoilt(shadows: Floats) -> Mask:
     """Which of some beads' spots are far less sharp than is usual, as at an implant's edge or in a dark frame."""
     sds_px = shadows[..., SD]
-    is_spoilt: Mask = sds_px > max(_SPOILT_RATIO * np.nanmedian(sds_px), _SPOILT_SD_PX)
+    is_spoilt: Mask = sds_px > max(_SPOILT_RATIO * float(np.nanmedian(sds_px)), _SPOILT_SD_PX)
     return is_spoilt
 
 
@@ -111,7 +111,7 @@ def fitted_spots(bright: Floats, starts_px: Floats, look: Look) -> Floats:
     stretch = np.median(discs.waves_px[: look.count, :2] / discs.radii_px[: look.count, None], axis=0)
     sd_px = np.hypot(discs.sd_px, discs.rounded(stretch).lopsided_px).clip(_LEAST_SD_PX)
     spots = np.column_stack([discs.centres_px, sd_px, discs.radii_px, np.full(len(sd_px), np.nan)])
-    is_repeat: Mask = np.tril(lengths(spots[:, None, :2] - spots[:, :2]) < radius_px, -1).any(1)
+    is_repeat = np.tril(lengths(spots[:, None, :2] - spots[:, :2]) < radius_px, -1).any(1)
     return spots[~is_repeat]
 
 

@@ -113,8 +113,8 @@ class _Linker:
         points_px, (t0, t1, t2) = self._pairs.points_px, self._times[[first[0], middle[0], last[0]]]
         steps_px = (points_px[middle] - points_px[first, None]) * (t2 - t1) / (t1 - t0)
         speeds_px = lengths(steps_px)[..., None]
-        misses_px = cdist((points_px[middle] + steps_px).reshape(-1, 4), points_px[last])
-        misses_px = misses_px.reshape(len(first), len(middle), len(last))
+        ahead_px = (points_px[middle] + steps_px).reshape(-1, 4)
+        misses_px = cdist(ahead_px, points_px[last]).reshape(len(first), len(middle), len(last))
         is_possible = (misses_px < self._reach_px + _REACH_STEPS * speeds_px) & (speeds_px < _MOST_STEP_PX)
         triples, costs = np.argwhere(is_possible), (misses_px + _STEP_COST * speeds_px)[is_possible]
         triples = np.column_stack([first[triples[:, 0]], middle[triples[:, 1]], last[triples[:, 2]]])

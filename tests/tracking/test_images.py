@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import rsa
+from rsa.simulation import Setup, simulate_study
 from tests.cli.running import run_here, table
 from tests.moving import PLAIN, TROUBLED, TROUBLED_INSERT, cameras_of, files_of, images_of, moving
 from tests.tracking.scoring import Score, tracked
@@ -43,14 +45,29 @@ def test_the_command_writes_beads_bodies_and_the_angle_between_bones(tmp_path):
         assert float(body["precision_mm"]) == pytest.approx(sds_mm[np.triu_indices(6, 1)].mean(), abs=1e-4)
 
 
-def test_bright_beads_are_followed_and_a_blank_frame_fails_alone():
+def test_bright_beads_are_followed_through_a_frame_that_is_blank_in_one_view_and_one_that_is_blank_in_both_fails():
     knee = moving(**PLAIN)
     images = 255 - images_of(knee)
-    images[5, 1] = 0
+    images[2, 1], images[5] = 0, 0
     track = tracked(knee, images)
-    assert [row.frame for row in track.poses if row.status != "ok"] == [6, 6]
-    assert {path.findings[6][0].code for path in track.beads} == {"frame-unusable"}
+    assert [row.frame for row in track.poses if row.status == "failed"] == [6, 6]
+    assert {path.findings[frame][0].code for path in track.beads for frame in (3, 6)} == {"frame-unusable"}
+    for path in track.beads:
+        assert path.views[2] == 1
+        assert np.linalg.norm(knee.beads_mm[2] - path.positions_mm[2], axis=1).min() < 1
     assert Score(knee, track).has_true_bodies
+
+
+@pytest.mark.slow
+def test_a_cage_in_every_frame_gives_the_cameras_and_its_markers_are_no_beads(tmp_path):
+    study = table(simulate_study(tmp_path, Setup(pixel_mm=0.3)))[0]
+    views = [[tmp_path / study[column]] * 4 for column in ("image1", "image2")]
+    still = rsa.analyze([view[0] for view in views], cage=tmp_path / study["cage"])
+    track = rsa.track(views, cage=tmp_path / study["cage"])
+    markers_mm = np.array([marker.position_mm for marker in still.markers])
+    gaps_mm = np.linalg.norm(markers_mm[:, None] - [path.positions_mm[0] for path in track.beads], axis=2)
+    assert len(markers_mm) - 2 <= len(track.beads) <= len(markers_mm)
+    assert gaps_mm.min(0).max() < 0.15
 
 
 def test_cameras_in_the_wrong_order_give_nothing_that_is_ok():

@@ -11,13 +11,13 @@ import numpy as np
 
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
-from rsa.core.findings import MeasurementError
 from rsa.formats.files import sha256
 from rsa.formats.images.moments import in_step
 from rsa.formats.images.reading import DECODER_SAYS, ImageSource, file_and_frame, read_image
 from rsa.formats.images.runs import ViewSource, run_of
 from rsa.formats.images.video.findings import losses
 from rsa.imaging.radiograph import Radiograph
+from rsa.pipeline.sequence.records import UnusableFrameError
 
 
 class Frames:
@@ -65,21 +65,24 @@ class Frames:
 
     def read(self, index: int) -> list[Radiograph]:
         """One frame of each view. Raises MeasurementError, with no path in it, for one that cannot be used."""
-        images = []
-        for number, (view, shape) in enumerate(zip(self._views, self._shapes, strict=True), start=1):
-            source = view[index]
+        images, causes = list[Radiograph | None](), []
+        for view, shape in enumerate(self._shapes):
             try:
-                images.append(self._image(number - 1, index))
-                if images[-1].pixels.shape != shape:
+                if (image := self._image(view, index)).pixels.shape != shape:
                     raise InputError("its size is not that of the other frames.")
+                images.append(image)
             except InputError as error:
+                source = self._views[view][index]
                 file = file_and_frame(source)[0] if isinstance(source, str | os.PathLike) else Path()
                 cause = str(error).removeprefix(f"{file}: ").partition(DECODER_SAYS)[0]
                 cause = cause.replace(file.name, "FILE") if file.name else cause
-                raise MeasurementError(
-                    Code.FRAME_UNUSABLE, f"This frame of view {number} is no use: {cause}"
-                ) from error
-        return images
+                causes.append(f"This frame of view {view + 1} is no use: {cause}")
+                images.append(None)
+        if causes:
+            unusable = UnusableFrameError(Code.FRAME_UNUSABLE, causes[0])
+            unusable.images = images
+            raise unusable
+        return [image for image in images if image]
 
     def close(self) -> None:
         """Let go of the videos' files, which Windows would not let anyone move."""

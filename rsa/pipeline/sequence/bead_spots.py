@@ -8,7 +8,7 @@ import numpy as np
 
 from rsa.calibration.cage import positions_mm
 from rsa.core.arrays import Floats, lengths
-from rsa.core.findings import Finding, MeasurementError, failure
+from rsa.core.findings import Finding, MeasurementError, Severity, failure
 from rsa.geometry.camera import depths_mm
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
@@ -16,11 +16,11 @@ from rsa.markers.beads import Bead, centres_px
 from rsa.markers.detection import Detection, detect
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.key_frame import ReadFrame
-from rsa.pipeline.sequence.records import Numbers, StepCache, ViewSetup
+from rsa.pipeline.sequence.records import Numbers, StepCache, UnusableFrameError, ViewSetup
 from rsa.tracking.grouping import LEAST_BEADS
 from rsa.tracking.pins import spot_at
 from rsa.tracking.records import Pin
-from rsa.tracking.spots import SURE, Look, SpotTable, find_spots, fitted_spots
+from rsa.tracking.spots import RADIUS, SURE, Look, SpotTable, find_spots, fitted_spots
 from rsa.tracking.stereo import Stereo, likely_pairs, stereo_of
 
 # Numerical. The first surveys set the look of the beads. Further shares are tried only while too few beads pair.
@@ -87,7 +87,8 @@ class SpotFinder:
             if pin.point_px and 1 <= pin.frame <= self.frames and not found[pin.frame - 1].finding:
                 view, views = pin.view - 1, tables[pin.frame - 1]
                 if not len(views[view]) or spot_at(pin.point_px, views[view]) is None:
-                    bright = _bright(self.read(pin.frame - 1), survey.view_setups[view])
+                    setup = survey.view_setups[view]
+                    bright = _bright(self.read(pin.frame - 1)[setup.image - 1], setup)
                     more = fitted_spots(bright, np.array([pin.point_px]), survey.looks[view])
                     views[view] = np.vstack([views[view], more])
         return SpotTable.of(tables), [frame.finding for frame in found]
@@ -145,22 +146,31 @@ class SpotFinder:
         return tuple(self._spots_of(survey, frame) for frame in frames)
 
     def _spots_of(self, survey: Survey, frame: int) -> FrameSpots:
+        """One frame's spots. If one view of it is unusable, the other still shows the bodies."""
+        detections, finding = survey.detections.get(frame), None
+        images: Sequence[Radiograph | None]
         try:
-            images = self.read(frame)
-        except MeasurementError as error:
-            return FrameSpots(finding=failure(error))
-        setups, detections = survey.view_setups, survey.detections.get(frame)
-        is_far = all(abs(frame - other) > _FRAMES_A_SURVEY / 2 for other in survey.detections)
-        if is_far and frame % _FRAMES_A_SURVEY == _FRAMES_A_SURVEY // 2:
-            detections = self._detected(images, setups)
-        tables = []
-        for view, (setup, look) in enumerate(zip(setups, survey.looks, strict=True)):
-            if self.inputs.cage:  # its markers stand out as much as the beads
-                look = replace(look, count=look.count + len(self.inputs.cage) // 2)
-            spots = find_spots(_bright(images, setup), look, _beads(detections[view], setup) if detections else None)
-            spots = spots[self._is_patients(spots[:, :2], spots[:, 3], setup, setups)]
-            tables.append(tuple(np.nan_to_num(spots, nan=-1).ravel().tolist()))
-        return FrameSpots((tables[0], tables[1]))
+            images = whole = self.read(frame)
+            is_far = all(abs(frame - other) > _FRAMES_A_SURVEY / 2 for other in survey.detections)
+            if is_far and frame % _FRAMES_A_SURVEY == _FRAMES_A_SURVEY // 2:
+                detections = self._detected(whole, survey.view_setups)
+        except UnusableFrameError as error:
+            if not any(images := error.images):
+                return FrameSpots(finding=failure(error))
+            finding = Finding(error.code, Severity.INFO, error.message)
+        first, second = (
+            self._spots_in(image, survey, view, detections) if (image := images[setup.image - 1]) else ()
+            for view, setup in enumerate(survey.view_setups)
+        )
+        return FrameSpots((first, second), finding)
+
+    def _spots_in(self, image: Radiograph, survey: Survey, view: int, surveyed: Sequence[Detection] | None) -> Numbers:
+        setup, look = survey.view_setups[view], survey.looks[view]
+        if self.inputs.cage:  # its markers stand out as much as the beads
+            look = replace(look, count=look.count + len(positions_mm(self.inputs.cage)) // 2)
+        spots = find_spots(_bright(image, setup), look, _beads(surveyed[view], setup) if surveyed else None)
+        spots = spots[self._is_patients(spots[:, :2], spots[:, RADIUS], setup, survey.view_setups)]
+        return tuple(np.nan_to_num(spots, nan=-1).ravel().tolist())
 
 
 def _by_vote(setup: ViewSetup, detections: Sequence[Detection]) -> ViewSetup:
@@ -174,9 +184,9 @@ def _beads(found: Detection, setup: ViewSetup) -> Sequence[Bead]:
     return found.beads if found.metal_is_dark == setup.metal_is_dark else ()
 
 
-def _bright(images: Sequence[Radiograph], setup: ViewSetup) -> Floats:
+def _bright(image: Radiograph, setup: ViewSetup) -> Floats:
     """A view as stored, with metal bright."""
-    return metal_bright(images[setup.image - 1].pixels, setup.metal_is_dark, setup.linear_greys)
+    return metal_bright(image.pixels, setup.metal_is_dark, setup.linear_greys)
 
 
 def _table(numbers: Numbers) -> Floats:

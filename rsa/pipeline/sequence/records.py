@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from rsa.core.findings import Finding
+from rsa.core.findings import Finding, MeasurementError
 from rsa.geometry.camera import Camera
 from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
@@ -18,6 +18,12 @@ from rsa.registration.view import View
 
 Value = TypeVar("Value")
 Numbers = tuple[float, ...]  # a matrix, row by row
+
+
+class UnusableFrameError(MeasurementError):
+    """A frame that cannot be used in some view. `images` has those of the others, and None for the unusable ones."""
+
+    images: Sequence[Radiograph | None] = ()
 
 
 class StepCache(Protocol):

@@ -127,7 +127,7 @@ def _beads(
     if survey := finder.survey(key_frame.view_setups):
         key_frame = replace(key_frame, view_setups=survey.view_setups)
         spots, unusable = finder.spots(survey, [*hints.pins, *pins_of(corrections)], advance)
-        of_frames = [(finding,) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
+        of_frames = [(finding, *own) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
         moments, settings = np.array(timeline.moments), finder.inputs.settings
 
         def followed(pins: Sequence[Pin]) -> BeadResults | None:
