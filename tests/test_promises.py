@@ -27,12 +27,13 @@ def now(tmp_path_factory):
 
 
 def broken_calls(old, new):
-    """Old parameters keep their names, places and defaults, and new ones are optional."""
+    """Old parameters keep their names, places and defaults, and new ones are optional. A required one may become so."""
     by_name = {parameter[0]: parameter for parameter in new}
     for place, (name, kind, default) in enumerate(old):
         _, new_kind, new_default = by_name.pop(name, (name, None, None))
         has_moved = kind.startswith("POSITIONAL") and [one[0] for one in new[place : place + 1]] != [name]
-        if has_moved or new_kind != kind or (new_default != default and name not in CHANGED_DEFAULTS):
+        has_changed = default not in (new_default, "required") and name not in CHANGED_DEFAULTS
+        if has_moved or new_kind != kind or has_changed:
             yield f"parameter {name}"
     for name, kind, default in by_name.values():
         if default == "required" and not kind.startswith("VAR"):
@@ -56,6 +57,8 @@ def broken_flags(old, new):
     """A flag may gain choices, and a new one is optional."""
     for flag, form in old.items():
         new_form = new.get(flag, {"choices": []})
+        if form["required"] and flag in new:  # it may become optional, and then has a default
+            new_form = new_form | {key: form[key] for key in ("required", "default") if key in form}
         if new_form | {"choices": [one for one in new_form["choices"] if one in form["choices"]]} != form:
             yield flag
     yield from (f"new {flag}" for flag, form in new.items() if form["required"] and flag not in old)

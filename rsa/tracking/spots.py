@@ -18,7 +18,11 @@ from rsa.markers.fit.profiles import fit_discs
 X, Y, SD, RADIUS, SURE = range(5)  # the columns of a table of spots
 
 _SIGMA_RADII, _LEAST_SIGMA_PX = 0.7, 1.2  # physics: the filter that answers most to a disc; numerical: its least width
-_NOISE_BLOCK_PX = 16  # numerical
+_LEAST_BINNED_SIGMA_PX, _NOISE_BLOCK_PX = 1.0, 16  # numerical
+_ALONG_X = np.outer((1, 2, 1), (1, -2, 1))
+_CURVATURES = np.array(
+    [-_ALONG_X - _ALONG_X.T, _ALONG_X - _ALONG_X.T, 2 * np.outer((1, 0, -1), (1, 0, -1))], np.float32
+)
 _SPOTS_A_BEAD, _SPARE_SPOTS = 3, 20  # numerical: how many spots of a frame are fitted
 # Tuned on the real videos of a pig, and on the simulated sequences.
 _LEAST_SCORE, _LEAST_SNR = 2.5, 2.5
@@ -118,19 +122,21 @@ def fitted_spots(bright: Floats, starts_px: Floats, look: Look) -> Floats:
 def _peaks_px(bright: Floats, radius_px: float, most: int) -> Floats:
     """The places that stand out most from their noise and curve down in every direction, as no edge or wire does."""
     sigma_px = max(_SIGMA_RADII * radius_px, _LEAST_SIGMA_PX)
-    step = int(sigma_px / _LEAST_SIGMA_PX)
+    step = int(sigma_px / _LEAST_BINNED_SIGMA_PX)
     rows, columns = (size // step for size in bright.shape)
     image = np.asarray(bright[: rows * step, : columns * step], np.float32)
     binned = cv2.resize(image, (columns, rows), interpolation=cv2.INTER_AREA) if step > 1 else image
     smooth = cv2.GaussianBlur(binned, (0, 0), sigma_px / step)
-    along_x, along_y, across = (cv2.Sobel(smooth, -1, *orders) for orders in ((2, 0), (0, 2), (1, 1)))
-    bend = -(along_x + along_y) - cv2.magnitude(along_x - along_y, 2 * across)
+    # Twice the lesser curvature, from the mean one and the two that tell how much the directions differ.
+    mean, oblong, across = (cv2.filter2D(smooth, -1, kernel) for kernel in _CURVATURES)
+    bend = cv2.subtract(mean, cv2.magnitude(oblong, across, oblong), mean)
     blocks = (max(columns // _NOISE_BLOCK_PX, 1), max(rows // _NOISE_BLOCK_PX, 1))
-    noise = cv2.blur(cv2.resize(np.abs(across), blocks, interpolation=cv2.INTER_AREA), (3, 3))
-    y, x = np.divmod(np.flatnonzero((bend > 0) & (bend == cv2.dilate(bend, np.ones((5, 5), np.uint8)))), columns)
+    noise = cv2.blur(cv2.resize(np.abs(across, out=across), blocks, interpolation=cv2.INTER_AREA), (3, 3))
+    highest = cv2.dilate(bend, np.ones((5, 5), np.uint8), smooth)
+    y, x = np.divmod(np.flatnonzero((bend == highest) & (bend > 0)), columns)
     around = noise[y * blocks[1] // rows, x * blocks[0] // columns]
     # Where the image is burnt out or masked, there is no noise to stand out from.
-    scores = bend[y, x] / (3 * around + 0.1 * noise.mean() + 1e-12)
+    scores = bend[y, x] / (1.5 * around + 0.05 * noise.mean() + 1e-12)
     best = np.argsort(-scores, kind="stable")[: min(most, int((scores > _LEAST_SCORE).sum()))]
     peaks_px: Floats = (np.column_stack([x[best], y[best]]) + 0.5) * step - 0.5
     return peaks_px

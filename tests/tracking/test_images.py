@@ -48,13 +48,13 @@ def test_the_command_writes_beads_bodies_and_the_angle_between_bones(tmp_path):
 def test_bright_beads_are_followed_through_a_frame_that_is_blank_in_one_view_and_one_that_is_blank_in_both_fails():
     knee = moving(**PLAIN)
     images = 255 - images_of(knee)
-    images[2, 1], images[5] = 0, 0
+    images[4, 1], images[7] = 0, 0
     track = tracked(knee, images)
-    assert [row.frame for row in track.poses if row.status == "failed"] == [6, 6]
-    assert {path.findings[frame][0].code for path in track.beads for frame in (3, 6)} == {"frame-unusable"}
+    assert [row.frame for row in track.poses if row.status == "failed"] == [8, 8]
+    assert {path.findings[frame][0].code for path in track.beads for frame in (5, 8)} == {"frame-unusable"}
     for path in track.beads:
-        assert path.views[2] == 1
-        assert np.linalg.norm(knee.beads_mm[2] - path.positions_mm[2], axis=1).min() < 1
+        assert path.views[4] == 1
+        assert np.linalg.norm(knee.beads_mm[4] - path.positions_mm[4], axis=1).min() < 1
     assert Score(knee, track).has_true_bodies
 
 
