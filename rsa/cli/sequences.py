@@ -81,7 +81,9 @@ def track(
     if result.models:
         output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
     if result.bodies:
-        bodies = [(n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()]
+        bodies: list[tuple[str | float, ...]] = [
+            (n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()
+        ]
         output.print_table(("body", "beads", "precision_mm", *Status), bodies)
     if alone := [path.name for path in result.beads if not path.body]:
         output.note(f"These beads move with no body: {', '.join(alone)}.")
@@ -89,4 +91,6 @@ def track(
     of_beads = [
         f for path in result.beads for own in path.findings.values() for f in own if f.severity is Severity.WARNING
     ]
+    if of_beads or any(row.status is not Status.OK for row in counted):
+        output.note(f"To look at the doubtful frames and correct them: rsa review {out}")
     finish([*result.findings, *of_beads, *(finding for row in counted for finding in row.findings)], out, "track.html")

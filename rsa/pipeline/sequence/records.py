@@ -1,23 +1,30 @@
 """What each slow step of a sequence gives, in plain numbers, so that a run can keep it and take it up again."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from rsa.core.findings import Finding
+from rsa.core.findings import Finding, MeasurementError
 from rsa.geometry.camera import Camera
 from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rigid import Rigid
 from rsa.imaging.intensities import metal_bright
 from rsa.imaging.radiograph import Radiograph
+from rsa.registration.diagnosis.distortion import DistortionEvidence
 from rsa.registration.undistorting import view_through
 from rsa.registration.view import View
 
 Value = TypeVar("Value")
 Numbers = tuple[float, ...]  # a matrix, row by row
+
+
+class UnusableFrameError(MeasurementError):
+    """A frame that cannot be used in some view. `images` has those of the others, and None for the unusable ones."""
+
+    images: Sequence[Radiograph | None] = ()
 
 
 class StepCache(Protocol):
@@ -77,7 +84,7 @@ class ViewSetup:
 class KeyFrame:
     """What the whole analysis of one frame decides for all. Without `view_setups` it has failed.
 
-    `files` names the choice from each folder of models.
+    `files` names the choice from each folder of models, and `sizes` has the fields of each elementary shape.
     """
 
     frame: int
@@ -85,6 +92,7 @@ class KeyFrame:
     view_setups: tuple[ViewSetup, ...]
     files: dict[str, str]
     candidates: dict[str, FrameCandidates]
+    sizes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -105,3 +113,4 @@ class FrameFit:
     support: float | None = None
     contour_rms_mm: float | None = None
     gap: Gap | None = None
+    distortion: DistortionEvidence | None = None

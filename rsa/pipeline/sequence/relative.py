@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from rsa.core.codes import Code
 from rsa.core.findings import Finding, MeasurementError, Severity, Status
 from rsa.geometry.rigid import Rigid, small_motion
 from rsa.motion.joints.kinematics import Knee
+from rsa.motion.joints.separation import separation_of
+from rsa.pipeline.sequence.records import StepCache, numbers_of
 from rsa.pipeline.sequence.results import FrameMotion, FramePose
 from rsa.shapes.shape import Shape
 from rsa.tracking.records import BeadBody
@@ -29,9 +32,14 @@ _AS_IF_RIGHT = Finding(
 _NO_SIDE = "The side is not known, so of the knee's measures only flexion is given. Give it with --side."
 
 
+def shows_its_turn(model: Shape) -> bool:
+    """Whether the images show a turn about every axis. They do of an elementary stem, whose head is off its shaft."""
+    return not len(model.symmetry.axes)
+
+
 def place_of(model: Shape, pose: Rigid) -> dict[str, float]:
     """The model's centre and its angles, by `PLACE`. A round model has no angles, since its spin is unseen."""
-    angles_deg = pose.angles_deg.tolist() if model.has_own_axes else []
+    angles_deg = pose.angles_deg.tolist() if shows_its_turn(model) else []
     return dict(zip(PLACE, [*pose.apply(model.centre_mm).tolist(), *angles_deg], strict=False))
 
 
@@ -42,6 +50,7 @@ def relative_motions(
     side: Side | None,
     bodies: Mapping[str, BeadBody],
     relative_to: Sequence[str],
+    remember: StepCache | None = None,
 ) -> tuple[list[FrameMotion], list[Finding]]:
     """Each motion against its references, which are `relative_to` or else the usual ones; and notes of gaps."""
     shapes = {**models, **{name: body.shape for name, body in bodies.items()}}
@@ -49,7 +58,8 @@ def relative_motions(
     references, notes = _known(relative_to, shapes)
     chosen = [(name, fixed) for fixed in references for name in shapes if name != fixed]
     motions = list[FrameMotion]()
-    for name, fixed in chosen or _usual_pairs(models, kinds, bodies, rows_of):
+    hips = _heads_in_cups(models, kinds)
+    for name, fixed in dict.fromkeys([*(chosen or _usual_pairs(models, kinds, bodies, rows_of)), *hips]):
         pairs, knee = list(zip(rows_of[name], rows_of[fixed], strict=True)), None
         if (kinds.get(name), kinds.get(fixed)) == ("femoral", "tibial") and (typical := _typical(pairs)):
             try:
@@ -59,7 +69,14 @@ def relative_motions(
                 notes.append(Finding(Code.NO_KNEE_MOTION, Severity.INFO, error.message, name))
         is_anatomical = fixed in bodies and bodies[fixed].is_anatomical
         notes += [_AS_IF_RIGHT] if is_anatomical and not side and _AS_IF_RIGHT not in notes else []
-        joint = _Joint(shapes[name], shapes[fixed], knee, is_anatomical and side == "left")
+        joint = _Joint(
+            shapes[name],
+            shapes[fixed],
+            knee,
+            is_anatomical and side == "left",
+            is_hip=(name, fixed) in hips,
+            remember=remember,
+        )
         has_beads = name in bodies or fixed in bodies
         motions += joint.motions_since_start(pairs) if has_beads else [joint.motion(*pair) for pair in pairs]
     return sorted(motions, key=lambda row: row.frame), notes
@@ -67,7 +84,7 @@ def relative_motions(
 
 def _known(names: Sequence[str], shapes: Mapping[str, Shape]) -> tuple[list[str], list[Finding]]:
     """Those of these names that can be references, in any letter case, and a warning for each of the others."""
-    possible = {name.casefold(): name for name, shape in shapes.items() if shape.has_own_axes}
+    possible = {name.casefold(): name for name, shape in shapes.items() if shows_its_turn(shape)}
     message = "No motion is given against '{}', since only these can be a reference: {}."
     unknown = [message.format(n, ", ".join(possible.values()) or "none") for n in names if n.casefold() not in possible]
     known = dict.fromkeys(possible[name.casefold()] for name in names if name.casefold() in possible)
@@ -85,7 +102,7 @@ def _usual_pairs(
     The models move against a tibial component, or else the first that is not round. An implant moves against its own
     bone, or else against the same body as the bones: the one that moves least.
     """
-    not_round = [name for name, model in models.items() if model.has_own_axes]
+    not_round = [name for name, model in models.items() if shows_its_turn(model)]
     fixed = next((name for name in not_round if kinds[name] == "tibial"), not_round[0] if not_round else None)
     pairs = [(name, fixed) for name in models if fixed and name != fixed]
     if not bodies:
@@ -93,6 +110,12 @@ def _usual_pairs(
     in_bone = {name: bone for name in (*models, *bodies) if (bone := str(bone_of(name))) in bodies}
     stillest = min((name for name in bodies if name not in in_bone), key=lambda n: _travel_mm(bodies[n], rows_of[n]))
     return pairs + [(name, in_bone.get(name, stillest)) for name in (*models, *bodies) if name != stillest]
+
+
+def _heads_in_cups(models: Mapping[str, Shape], kinds: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Each head with each cup. An elementary stem has a head, and a stem's mesh has none that could be relied on."""
+    heads = [name for name, model in models.items() if kinds[name] == "head" or model.kind == "stem"]
+    return [(head, cup) for head in heads for cup in models if kinds[cup] == "cup"]
 
 
 def _travel_mm(body: BeadBody, rows: Sequence[FramePose]) -> float:
@@ -121,6 +144,8 @@ class _Joint:
     knee: Knee | None
     is_mirrored: bool = False  # in a left limb's anatomical axes
     start: Rigid | None = None  # `fixed_from_moving` in the frame from which the shift and the turn count
+    is_hip: bool = False  # a head that moves in its cup
+    remember: StepCache | None = None
 
     def motions_since_start(self, pairs: Sequence[tuple[FramePose, ...]]) -> list[FrameMotion]:
         """Every frame's motion, with the `CHANGE` since the first frame of the best status."""
@@ -136,11 +161,27 @@ class _Joint:
         return motions
 
     def motion(self, moving: FramePose, fixed: FramePose) -> FrameMotion:
-        """The motion in one frame, with standard deviations that are propagated by finite differences."""
+        """The motion in one frame. A knee's lowest points are slow to find, so they are kept for the next run."""
         names = moving.frame, moving.implant, fixed.implant
         doubts = tuple(dict.fromkeys(f for f in moving.findings + fixed.findings if f.severity is not Severity.INFO))
         if not (moving.cage_from_model and fixed.cage_from_model):
             return FrameMotion(*names, doubts)
+        work = partial(self._with_sds, moving, fixed)
+        if self.knee and self.remember:
+            poses = [
+                (numbers_of(row.cage_from_model), row.covariance.tolist())
+                for row in (moving, fixed)
+                if row.cage_from_model and row.covariance is not None
+            ]
+            measures, sds = self.remember(("knee", *names, self.knee.setup, poses), tuple[dict[str, float], ...], work)
+        else:
+            measures, sds = work()
+        smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
+        return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
+
+    def _with_sds(self, moving: FramePose, fixed: FramePose) -> tuple[dict[str, float], ...]:
+        """The measures of two poses, with standard deviations that are propagated by finite differences."""
+        assert moving.cage_from_model and fixed.cage_from_model
         fixed_from_cage, cage_from_moving = fixed.cage_from_model.inverse(), moving.cage_from_model
         measures = self._measures(fixed_from_cage @ cage_from_moving)
         # Each pose errs by one standard deviation along each of its principal axes. Only their difference matters.
@@ -154,16 +195,17 @@ class _Joint:
                 for name in variances.keys() & moved.keys():
                     change = moved[name] - measures[name]
                     variances[name] += ((change + 180) % 360 - 180 if name.endswith("_deg") else change) ** 2
-        smooth = _between(moving.smooth_cage_from_model, fixed.smooth_cage_from_model)
-        sds = {name: variance**0.5 for name, variance in variances.items()}
-        return FrameMotion(*names, doubts, measures, sds, self._measures(smooth) if smooth else {})
+        return measures, {name: variance**0.5 for name, variance in variances.items()}
 
     def _measures(self, fixed_from_moving: Rigid) -> dict[str, float]:
         """The columns of `motion.csv` at one relative pose."""
-        measures = place_of(self.moving, fixed_from_moving)
+        # A round cup's spin is arbitrary, and so is every coordinate along its axes.
+        measures = place_of(self.moving, fixed_from_moving) if shows_its_turn(self.fixed) else {}
+        if self.is_hip:
+            measures |= separation_of(self.moving, self.fixed, fixed_from_moving)
         if self.start:
             shift_mm = fixed_from_moving.apply(self.moving.centre_mm) - self.start.apply(self.moving.centre_mm)
-            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if self.moving.has_own_axes else ()
+            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if shows_its_turn(self.moving) else ()
             measures |= dict(zip(CHANGE, map(float, (*shift_mm, *turn_deg)), strict=False))
         if self.is_mirrored:
             measures |= {name: -measures[name] for name in _MIRRORED if name in measures}

@@ -19,13 +19,15 @@ from rsa.pipeline.sequence.fitting import FrameFitter
 from rsa.pipeline.sequence.following import FollowedFrame, follow
 from rsa.pipeline.sequence.key_frame import ReadFrame, best_key_frame
 from rsa.pipeline.sequence.records import FrameFit, KeyFrame, StepCache, pose_of
-from rsa.pipeline.sequence.relative import relative_motions
+from rsa.pipeline.sequence.relative import relative_motions, shows_its_turn
 from rsa.pipeline.sequence.results import FramePose, Track
+from rsa.pipeline.sequence.shapes import size_notes, sized_models
 from rsa.pipeline.sequence.smoothing import smoothed
 from rsa.pipeline.sequence.steps import PoseMetric, jumps
 from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_findings
 from rsa.pipeline.sequence.timeline import Timeline
 from rsa.pipeline.sequence.verdicts import Verdicts, with_corrections
+from rsa.registration.diagnosis.distortion import distortion_findings
 from rsa.registration.findings import one_per_code
 from rsa.tracking.following import BeadHints
 from rsa.tracking.paths import FrameFindings
@@ -69,7 +71,7 @@ def track_sequence(
     with threadpool_limits(1):
         key_frame = best_key_frame(inputs, read, len(frames), readable, remember)
         of_folders = {name: inputs.catalogues[name].meshes[file] for name, file in key_frame.files.items()}
-        models = {**inputs.models, **of_folders}
+        models = {**inputs.models, **of_folders, **sized_models(inputs.models, key_frame)}
         cameras = tuple(setup.camera for setup in key_frame.view_setups)
         rows = {name: [FramePose(frame + 1, name, _shared(key_frame, name)) for frame in frames] for name in models}
         series: list[Series] = []
@@ -81,6 +83,9 @@ def track_sequence(
             fits = _final_fits(fitter, seen, metrics, frames, advance)
             series = [part for name in models for part in _series(fits[name], metrics[name], timeline)]
         doubts = synchrony_findings(series, timeline) if cameras else []  # all models bear witness together
+        if cameras and models and not inputs.cage:
+            evidence = {name: [fit.distortion for fit in fits[name]] for name in models}
+            doubts += [(finding, frames) for finding in distortion_findings(evidence)]
         notes += [finding for finding, concerned in doubts if len(concerned) in (0, len(frames))]
         for name in models if cameras else ():
             plain = [_row(frame, name, fits[name][frame], seen[name][frame], key_frame, doubts) for frame in frames]
@@ -98,10 +103,11 @@ def track_sequence(
         times_s = timeline.times_s or (None,) * len(frames)
         poses = [replace(own[frame], time_s=times_s[frame]) for frame in frames for own in rows.values()]
         motions, unmeasured = relative_motions(
-            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to
+            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to, remember
         )
     notes += [*beads.findings, *unmeasured]
-    notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not models[n].has_own_axes]
+    notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not shows_its_turn(models[n])]
+    notes += size_notes(models, key_frame)
     if len(cameras) == 1:
         notes.append(Finding(Code.SINGLE_VIEW, Severity.INFO, _ONE_VIEW))
     findings = (*key_frame.findings, *notes)
@@ -127,7 +133,7 @@ def _beads(
     if survey := finder.survey(key_frame.view_setups):
         key_frame = replace(key_frame, view_setups=survey.view_setups)
         spots, unusable = finder.spots(survey, [*hints.pins, *pins_of(corrections)], advance)
-        of_frames = [(finding,) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
+        of_frames = [(finding, *own) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
         moments, settings = np.array(timeline.moments), finder.inputs.settings
 
         def followed(pins: Sequence[Pin]) -> BeadResults | None:

@@ -20,7 +20,7 @@ from rsa.study.record.keeping import now, person
 from rsa.study.running.keys import key_of
 from rsa.study.tracked import note
 from rsa.study.tracked.folder import JOURNAL_FOLDER, LOCK_FILE, PAGE, POSES, mend_page, write_tables
-from rsa.study.tracked.made_under import checked_against, rests_on, sighting_of
+from rsa.study.tracked.made_under import checked_against, rests_on, sighting_for
 
 Marks = Collection[tuple[str, str]]  # each a warning's implant, or nothing for a bead's, and its mark
 
@@ -106,6 +106,7 @@ class OpenSequence:
         run, log, done = note.recalled_run(self._folder, stamp), read_frame_corrections(self._folder), count(1)
         state, journal = note.state_of_inputs(run), Journal(self._folder / JOURNAL_FOLDER, run.steps_key)
         result = run.tracked(journal, lambda: progress(next(done), run.steps), log)
+        progress(run.steps, run.steps)
         self.run, self.log, self.result = run, log, result
         self._stamp, self._state, self._journal = stamp, state, journal
         if stamp.corrections != note.corrections_key(
@@ -152,8 +153,7 @@ class OpenSequence:
             if not (covered := tuple(row for row in rows if row.warnings)):
                 raise InputError("Those frames have no warning to accept. One that has failed has no numbers to trust.")
             return replace(correction, covered=covered)
-        path = next((path for path in track.beads if path.name == correction.bead), None)
-        return replace(correction, known_by=sighting_of(path)) if path else correction
+        return replace(correction, known_by=sighting_for(correction, self.run.automatic_beads))
 
     def _store(self, log: list[LoggedFrames]) -> None:
         """Measure first, so that a correction which cannot be applied is not stored."""

@@ -44,35 +44,37 @@ def standing(log: Sequence[LoggedFrames], frames_digest: str, inputs: Inputs) ->
     return corrections
 
 
-def checked_against(track: Track, correction: FrameCorrection) -> FrameCorrection:
-    """Set a correction aside if the track has nothing of that name, or gives the name to another bead."""
+def checked_against(automatic: Track, correction: FrameCorrection) -> FrameCorrection:
+    """Set a correction aside if a track has nothing of its subject's name, or gives that to another bead or body."""
     if correction.set_aside:
         return correction
-    if correction.implant and correction.implant not in shapes_of(track):
-        return replace(correction, set_aside=f"nothing is named '{correction.implant}' any more")
-    if correction.bead and not _names_the_same_bead(track.beads, correction.bead, correction.known_by):
-        return replace(correction, set_aside="its bead has another name now, or is no longer found")
+    name = correction.bead or correction.implant
+    if name and name not in ([path.name for path in automatic.beads] if correction.bead else shapes_of(automatic)):
+        return replace(correction, set_aside=f"nothing is named '{name}' any more")
+    there = _beads_at(automatic.beads, correction.known_by) if correction.known_by else []
+    if there and not any(_is_of(path, correction) for path in there):
+        return replace(correction, set_aside=f"what was named '{name}' has another name now")
     return correction
 
 
-def sighting_of(path: BeadPath) -> Sighting | None:
-    """Return a pixel of a bead in the middle of its best frames, if it was ever seen."""
-    frames, views = np.nonzero(np.isfinite(path.points_px[..., 0]))
-    seen = list(zip(frames.tolist(), views.tolist(), strict=True))
-    best = [(frame, view) for frame, view in seen if path.status(frame + 1) is Status.OK] or seen
-    if not best:
-        return None
-    frame, view = best[len(best) // 2]
-    x_px, y_px = path.points_px[frame, view].round(2).tolist()
-    return Sighting(frame + 1, view + 1, (x_px, y_px))
+def sighting_for(correction: FrameCorrection, automatic: Sequence[BeadPath]) -> Sighting | None:
+    """Return a pixel of a correction's bead, or of one of its body's, in the middle of that bead's best frames."""
+    for path in [path for path in automatic if _is_of(path, correction)]:
+        frames, views = np.nonzero(np.isfinite(path.points_px[..., 0]))
+        seen = list(zip(frames.tolist(), views.tolist(), strict=True))
+        if best := [(frame, view) for frame, view in seen if path.status(frame + 1) is Status.OK] or seen:
+            frame, view = best[len(best) // 2]
+            x_px, y_px = path.points_px[frame, view].round(2).tolist()
+            return Sighting(frame + 1, view + 1, (x_px, y_px))
+    return None
 
 
-def _names_the_same_bead(paths: Sequence[BeadPath], name: str, known_by: Sighting | None) -> bool:
-    """Whether there is a bead of this name, and no other one lies alone where it was seen."""
-    if all(path.name != name for path in paths):
-        return False
-    if known_by is None:
-        return True
-    frame, view = slice(known_by.frame - 1, known_by.frame), slice(known_by.view - 1, known_by.view)
-    there = [p.name for p in paths if (lengths(p.points_px[frame, view] - known_by.point_px) < p.radius_px).any()]
-    return name in there or not there
+def _is_of(path: BeadPath, correction: FrameCorrection) -> bool:
+    """Whether a bead is the one that a correction names, or in the body that it names."""
+    return path.name == correction.bead or (path.body is not None and path.body == correction.implant)
+
+
+def _beads_at(paths: Sequence[BeadPath], sighting: Sighting) -> list[BeadPath]:
+    """The beads whose shadows cover a pixel."""
+    at = slice(sighting.frame - 1, sighting.frame), slice(sighting.view - 1, sighting.view)
+    return [path for path in paths if (lengths(path.points_px[at] - sighting.point_px) < path.radius_px).any()]
