@@ -57,7 +57,13 @@ def demo_motion(out: Path) -> None:
     rows = {(row.implant, row.frame - 1): row for row in track.motions}
     _print_frames(recording, rows)
     _print_shift_under_load(recording, rows)
-    finish([*track.findings, *(finding for row in track.poses for finding in row.findings)], results, "track.html")
+    meant = [row.frame for row in track.poses if any(recording.is_lost(row.frame - 1, view) for view in (0, 1))]
+    if meant:
+        print(
+            f"In frames {min(meant)} to {max(meant)} the other leg blots out one view, which may cost the tray its pose."
+        )
+    of_rows = [finding for row in track.poses if row.frame not in meant for finding in row.findings]
+    finish([*track.findings, *of_rows], results, "track.html")
 
 
 def _print_frames(recording: Recording, rows: dict[tuple[str, int], FrameMotion]) -> None:
