@@ -103,7 +103,7 @@ def track_sequence(
         times_s = timeline.times_s or (None,) * len(frames)
         poses = [replace(own[frame], time_s=times_s[frame]) for frame in frames for own in rows.values()]
         motions, unmeasured = relative_motions(
-            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to
+            poses, models, inputs.kinds, side, beads.bodies, bead_choices.relative_to, remember
         )
     notes += [*beads.findings, *unmeasured]
     notes += [Finding(Code.ROUND_IMPLANT, Severity.INFO, _ROUND, n) for n in models if not shows_its_turn(models[n])]
@@ -133,7 +133,7 @@ def _beads(
     if survey := finder.survey(key_frame.view_setups):
         key_frame = replace(key_frame, view_setups=survey.view_setups)
         spots, unusable = finder.spots(survey, [*hints.pins, *pins_of(corrections)], advance)
-        of_frames = [(finding,) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
+        of_frames = [(finding, *own) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
         moments, settings = np.array(timeline.moments), finder.inputs.settings
 
         def followed(pins: Sequence[Pin]) -> BeadResults | None:
