@@ -1,5 +1,6 @@
 """The part of an image that the beam exposed: a collimator's rectangle, or an image intensifier's disc."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -14,6 +15,7 @@ _NEAR_DENSEST, _FLAT = 0.02, 0.01
 # Tissue is measured by how far the densest quarter of what is exposed lies from the dense end.
 _MOST_RANGE_PER_TISSUE, _TISSUE_OVER_NOISE = 6.0, 3.0
 _LEAST_SHARE, _WHOLE_SHARE = 0.05, 0.99  # of the image's area
+_CUT_CORNER = 0.15  # chosen: of the half width. A circle leaves 0.41 of it to the corner, and an octagon as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,17 @@ def exposed_field(image: Floats) -> Field | None:
     corners = (outermost + np.array([(0, 0), (0, 1), (1, 0), (1, 1)])).astype(np.float32).reshape(-1, 2)
     is_whole = cv2.contourArea(cv2.convexHull(corners)) >= _WHOLE_SHARE * regions.size
     return None if is_whole else Field.around(corners * block_px - 0.5)
+
+
+def is_round_field(field: Field | None, shape: Sequence[int]) -> bool:
+    """Whether a field is round or octagonal, as an image intensifier's is. It then lacks a square image's corners."""
+    half_px = min(shape) / 2
+    corners_px = np.array(shape[::-1]) / 2 + half_px * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    if field is None or not (field.depths_px(corners_px) < -_CUT_CORNER * half_px).all():
+        return False
+    # A collimator's small rectangle leaves them out too, but has no slanting sides.
+    slant = np.abs(field.sides[:, 0] * field.sides[:, 1]) > 0.4
+    return len(np.unique(np.sign(field.sides[slant, :2]), axis=0)) == 4
 
 
 def _blank(levels: Floats, spreads: Floats) -> Mask:

@@ -11,16 +11,18 @@ from rsa.calibration.grid.caged import calibrate_through_grids
 from rsa.calibration.names import MarkerName
 from rsa.calibration.objects.identify import Click
 from rsa.calibration.objects.views import object_views
+from rsa.calibration.pincushion import rules_out_intensifier
 from rsa.calibration.stereo import Calibration, calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import Floats, lengths, unit
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
-from rsa.core.findings import Finding, MeasurementError, Status, failure, status_of, without_code
+from rsa.core.findings import Finding, MeasurementError, Severity, Status, failure, has_code, status_of, without_code
 from rsa.core.settings import Settings
 from rsa.core.threads import one_thread
 from rsa.geometry.intensifier import IntensifierDistortion
 from rsa.geometry.rays import triangulate
+from rsa.imaging.field import exposed_field, is_round_field
 from rsa.markers.beads import Bead, centres_px
 from rsa.pipeline.images import image_findings, oblong_pixels, views_with_beads
 from rsa.pipeline.inputs import Inputs
@@ -77,6 +79,8 @@ def find_cameras(inputs: Inputs, clicks: Sequence[Click]) -> Cameras:
     if status_of(calibration.findings) is not Status.OK:
         findings += oblong_pixels(inputs.images)
     views = calibrated_views(plain, calibration)
+    if not inputs.grids and not has_code(findings, Code.DISTORTION_UNDECLARED):
+        findings += [finding for view in views for finding in _unchecked_intensifier(inputs, cage, view)]
     return Cameras(cage, views, distortions, tuple(findings), _stereo_check(cage, views))
 
 
@@ -84,6 +88,20 @@ def matched(cage: Cage, view: ExaminedView) -> dict[str, tuple[Floats, Floats]]:
     """Return each found marker's place in the cage and its bead's centre in the stored image, by its id."""
     place_of, points_px = {m.id: np.array(m.position_mm) for m in cage.markers}, centres_px(view.beads)
     return {match.id: (place_of[match.id], points_px[match.bead]) for match in view.cage_markers}
+
+
+def _unchecked_intensifier(inputs: Inputs, cage: Cage, view: ExaminedView) -> list[Finding]:
+    """Warn of a round field whose markers could not show its distortion, since the cameras serve all of the field."""
+    markers_mm, seen_px = map(np.array, zip(*matched(cage, view).values(), strict=True))
+    if view.camera is None or rules_out_intensifier(view.camera, markers_mm, seen_px, view.shape):
+        return []
+    if not is_round_field(exposed_field(inputs.intensities(view)), view.shape):
+        return []
+    message = (
+        f"Image {view.image} has the round field of an image intensifier, and its markers are too few or too close "
+        "together to show whether it is distorted. Give this view's image of a grid with --grid."
+    )
+    return [Finding(Code.DISTORTION_UNDECLARED, Severity.WARNING, message)]
 
 
 def _straightened_click(click: Click, distortion: IntensifierDistortion | None) -> Click:

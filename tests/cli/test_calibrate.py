@@ -78,6 +78,18 @@ def test_cameras_in_doubt_pass_it_on_until_markers_are_named(tmp_path):
         assert cause in refused.stderr
 
 
+def test_a_round_field_needs_a_grid_unless_the_markers_show_that_it_is_true(tmp_path):
+    image, _, *arguments = photographed(tmp_path, irregular(16) * 0.9)
+    pixels = np.asarray(Image.open(image))
+    for margin_px, status in ((15, "ok"), (250, "review")):
+        wider = np.pad(pixels, margin_px, mode="edge")
+        outside = np.hypot(*np.indices(wider.shape) - len(wider) / 2) > len(wider) / 2
+        Image.fromarray(np.where(outside, 900, wider).astype(np.uint16)).save(image)
+        done = run_here("calibrate", image, *arguments)
+        assert done.stdout.startswith(f"Calibration: {status}")
+        assert ("round field" in done.stderr) == (status == "review")
+
+
 @pytest.mark.slow
 def test_a_click_on_the_page_names_a_marker(tmp_path, browser):
     run_here("calibrate", *photographed(tmp_path, SYMMETRIC_MM))

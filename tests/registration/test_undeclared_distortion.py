@@ -7,8 +7,7 @@ import pytest
 from scipy import ndimage
 
 import rsa
-from rsa.imaging.field import Field
-from rsa.registration.diagnosis.distortion import _is_round
+from rsa.imaging.field import Field, is_round_field
 from tests.scenes import codes
 from tests.sequences import cameras_for, components, exposed, poses_at
 
@@ -50,4 +49,4 @@ def test_every_frame_of_a_sequence_inherits_the_doubt():
 def test_a_round_or_octagonal_field_is_told_from_a_collimator_s(corners, turn_deg, is_round):
     angles = np.radians(turn_deg + np.arange(corners) * 360 / corners)
     field = Field.around((640, 500) + 490 * np.column_stack([np.cos(angles), np.sin(angles)]))
-    assert _is_round(field, (1000, 1280)) == is_round
+    assert is_round_field(field, (1000, 1280)) == is_round

@@ -30,8 +30,8 @@ _MAX_MISSING_SHARE, _USUAL_SHARE = 0.4, 0.4
 _LEAST_ANGLE_DEG = 3.0
 
 _NAME_THEM = (
-    "Name four markers that are not in one plane: give rsa calibrate a table of id, image, x and y with --names, "
-    "or click on them on the review page."
+    "Name four markers in it that are not in one plane. For rsa calibrate, click on them on its page or write a table "
+    "of id, image, x and y, and give that with --names. For an examination, name them in review."
 )
 
 
@@ -68,8 +68,8 @@ def _chosen(
         raise MeasurementError(
             Code.CAGE_NOT_FOUND,
             f"The object's markers are not among the {len(scene.points_px)} beads of image {image + 1}. Check that "
-            f"the file is this object's, and that at least {FEWEST_MARKERS + 2} markers are in view. If they are: "
-            + _NAME_THEM,
+            f"the file is this object's, and that at least {FEWEST_MARKERS + 2} markers are in view. "
+            "If they are, name four of them, with --names or in review.",
         )
     agreeing = [reading for reading in readings if all(click.agrees_with(reading) for click in clicks)]
     if not agreeing:

@@ -17,7 +17,7 @@ from rsa.core.arrays import Floats, lengths, robust_sd, unit
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity, Status, status_of, without_code
 from rsa.geometry.camera import Camera, pixel_size_mm, projection_jacobian
-from rsa.imaging.field import Field
+from rsa.imaging.field import is_round_field
 from rsa.registration.fit.mismatch import SCALE_PER_SD, Contour, residuals_px
 from rsa.registration.fit.precision import edge_correlation
 from rsa.registration.implant_fit import ImplantFit
@@ -38,7 +38,6 @@ _ROUGH_RADII, _FACING = 0.2, 3.0
 # Tuned on the development images: the odds at which to warn.
 # A round field is an intensifier's, and any other is very likely a flat panel's.
 _ODDS_IF_ROUND, _ODDS_OTHERWISE = 1e3, 1e6
-_CUT_CORNER = 0.15  # chosen: of the half width. A circle leaves 0.41 of it to the corner, and an octagon as much
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def distortion_evidence(fit: ImplantFit, views: Sequence[View]) -> DistortionEvi
     is_plain = all(view.resampled_from is None and view.box_px is None for view in views)
     if not is_plain or not fit.contours or not fit.model.is_true_surface:  # a shape's sizes would hide the distortion
         return None
-    is_round = all(_is_round(view.field, view.image.shape) for view in views)
+    is_round = all(is_round_field(view.field, view.image.shape) for view in views)
     # A fit that is in doubt may be of another pose, mesh or moment. But distortion itself makes views disagree.
     if status_of(without_code(fit.findings, Code.VIEWS_DISAGREE) if is_round else fit.findings) is not Status.OK:
         return None
@@ -171,14 +170,3 @@ def _log_bayes_factor(of_models: Sequence[Floats], views: int) -> float:
     corrected = evidence(np.zeros(shared), prior(_LEFT_SD, _LEFT_SD))
     distorted = scipy.special.logsumexp([usual, unusual], b=[1 - _ANY_SHARE, _ANY_SHARE])
     return float(distorted - corrected)
-
-
-def _is_round(field: Field | None, shape: Sequence[int]) -> bool:
-    """Whether the exposed field leaves out all four corners of the largest square in the image's middle."""
-    half_px = min(shape) / 2
-    corners_px = np.array(shape[::-1]) / 2 + half_px * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
-    if field is None or not (field.depths_px(corners_px) < -_CUT_CORNER * half_px).all():
-        return False
-    # A collimator's small rectangle leaves them out too, but has no slanting sides.
-    slant = np.abs(field.sides[:, 0] * field.sides[:, 1]) > 0.4
-    return len(np.unique(np.sign(field.sides[slant, :2]), axis=0)) == 4
