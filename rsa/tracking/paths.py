@@ -19,6 +19,7 @@ from rsa.tracking.spots import SD, are_spoilt
 from rsa.tracking.stereo import Stereo
 from rsa.tracking.trails import LEAST_FRAMES
 
+_LASTING_FRAMES = 10  # chosen: a spot in no body that is followed for fewer is likelier to be bone than a bead
 _CROSSING_SDS, _CROSSING_PX = 5.0, 0.5  # chosen: a crossing-line error that is both is doubtful
 
 _UNSEEN = Finding(Code.BEAD_UNSEEN, Severity.ERROR, "The bead is hidden, or its shadow touches another's.")
@@ -84,7 +85,8 @@ def bead_paths(
             yield of_beads[bead]
 
     paths = []
-    for bead in sorted({*bodies, *np.flatnonzero(is_placed.sum(1) >= LEAST_FRAMES).tolist()}):
+    is_lasting = is_placed.sum(1) >= np.clip(len(moments) / 2, LEAST_FRAMES, _LASTING_FRAMES)
+    for bead in sorted({*bodies, *np.flatnonzero(is_lasting).tolist()}):
         by_frame = (tuple(dict.fromkeys(findings_of(bead, frame))) for frame in range(len(moments)))
         findings = {frame: found for frame, found in enumerate(by_frame, start=1) if found}
         points_px = np.where(is_placed[bead, :, None, None], shadows[bead, ..., :2], np.nan)

@@ -17,10 +17,11 @@ from rsa.formats.loading import load_inputs
 from rsa.formats.stored.frame_corrections import LoggedFrames
 from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
 from rsa.pipeline.examination import stated_side
+from rsa.pipeline.sequence.bead_stage import BeadChoices
 from rsa.pipeline.sequence.corrections import FrameCorrection
 from rsa.pipeline.sequence.records import KeyFrame, StepCache
 from rsa.pipeline.sequence.results import Track
-from rsa.pipeline.sequence.stages import BeadChoices, track_sequence
+from rsa.pipeline.sequence.stages import track_sequence
 from rsa.study.running.keys import analysis_key, key_of
 from rsa.study.tracked.made_under import checked_against, standing
 from rsa.study.tracked.request import Choices, Given
