@@ -52,16 +52,16 @@ def demo_motion(out: Path) -> None:
         )
     output.print_findings(track.findings)
     print("Simulated videos; the analysis sees only those, the grids, the cube, the tray's mesh and the bones' axes.\n")
-    bodies = [(n, len(body.beads), body.precision_mm, *track.counts(n).values()) for n, body in track.bodies.items()]
+    bodies: list[list[str | float]] = [
+        [name, len(body.beads), body.precision_mm, *track.counts(name).values()] for name, body in track.bodies.items()
+    ]
     output.print_table(("body", "beads", "precision_mm", *Status), bodies)
     rows = {(row.implant, row.frame - 1): row for row in track.motions}
     _print_frames(recording, rows)
     _print_shift_under_load(recording, rows)
     meant = [row.frame for row in track.poses if any(recording.is_lost(row.frame - 1, view) for view in (0, 1))]
     if meant:
-        print(
-            f"In frames {min(meant)} to {max(meant)} the other leg blots out one view, which may cost the tray its pose."
-        )
+        print(f"In frames {min(meant)} to {max(meant)} the other leg blots out a view, so the tray may be lost.")
     of_rows = [finding for row in track.poses if row.frame not in meant for finding in row.findings]
     finish([*track.findings, *of_rows], results, "track.html")
 
