@@ -301,6 +301,30 @@ def small_images(survey):
     survey.call("joint_space", examination, examination, side="right")
 
 
+def moving_beads(survey):
+    """The commands, the call and the review page on beads in two videos."""
+    if "calibrate" in survey.commands:
+        from rsa.review.sequence_server import SequenceServer
+        from tests.moving import PLAIN, files_of, moving
+
+        files = files_of(moving(**PLAIN))
+        cameras = sorted(survey.run("calibrate", *files.cubes, "--cage", files.cube_table).glob("camera?.json"))
+        survey.call("track", files.views, cameras=cameras)
+        options = [word for camera in cameras for word in ("--camera", camera)]
+        server = SequenceServer(survey.run("track", *files.views, *options, label="beads"))
+        ask = survey.page("sequence", server)
+        for path in ("", "assets/frames.js", "overview", "frame/1/pixels/1", "results/track.html"):
+            ask(path)
+        stretch = {"first": 1, "last": 2, "implant": "body1", "bead": None}
+        ask("frame/1/warnings", stretch)
+        state = ask("frame/1/judge", stretch | {"reason": "A test", "by": "Reader", "seen": ask("frame/1")["key"]})
+        ask("frame/1/undo", {"by": "Reader", "seen": state["key"]})
+        for action in ("place", "set_pose", "pin", "hide"):  # arguments that do not fit are refused with 400
+            ask(f"frame/1/{action}", {})
+        ask("publish", {})
+        server.finish()
+
+
 def known_trial(survey):
     """A batch of a stem, a whole hip with a double examination, and a knee whose images are lost."""
     trial = KnownTrial(survey.folder / "trial")
@@ -406,6 +430,7 @@ def surface(folder):
     stored_examinations(survey)
     small_images(survey)
     known_scans(survey)
+    moving_beads(survey)
     trial = known_trial(survey)
     with ExitStack() as patches:
         if "trial" in survey.commands:  # the runs that a page starts would only take time
