@@ -294,7 +294,6 @@ def small_images(survey):
     trimesh.creation.box((30, 40, 50)).export(box := survey.folder / "box.stl")
     models = ("--model", f"femoral={box}", "--model", f"tibial={box}")
     survey.run("analyze", *sorted(frames.iterdir()), "--cage", CAGE, *models)
-    survey.run("calibrate", *sorted(frames.iterdir()), "--cage", CAGE)
     survey.run("track", frames, "--cage", CAGE, *models, "--smooth", 5)
     survey.call("track", frames, cage=CAGE, models={"femoral": box, "tibial": box})
     examination = rsa.read_examination(survey.folder / "analyze")

@@ -248,7 +248,7 @@ def could_be_large_beads(image: Floats, blobs: Blobs, scale: IntensityScale) -> 
     dense = np.flatnonzero((blobs.radii_px > _LARGE_BLOB_PX) & (np.abs(blobs.heights) > _LARGE_HEIGHT * scale.range))
     centres_px, radii_px = blobs.centres_px[dense], blobs.radii_px[dense]
     # A blob's scale is rough. Among many balls, the widest guess would take in more neighbours than are left out.
-    room_px = KDTree(centres_px).query(centres_px, [_NEIGHBOURS + 2])[0][:, 0] / _HALF_WIDTH
+    room_px = np.ravel(KDTree(centres_px).query(centres_px, [_NEIGHBOURS + 2])[0]) / _HALF_WIDTH
     prominence = prominence_of(image, centres_px, room_px.clip(0.75 * radii_px, 1.3 * radii_px), scale.least_noise)
     return np.isin(np.arange(len(blobs.heights)), dense[prominence.stands_out(3 * np.abs(blobs.heights[dense]))])
 

@@ -121,7 +121,8 @@ def _spans_an_area(points_px: Floats) -> bool:
 def _middle_px(shape: tuple[int, int], points_px: Floats) -> Floats:
     """Return the image's middle, or the grid's if that lies aside."""
     middle_px = (np.array(shape[::-1]) - 1) / 2
-    return middle_px if Field.around(points_px).depths_px(middle_px) >= 0 else points_px.mean(0)
+    is_inside = Field.around(points_px).depths_px(middle_px) >= 0
+    return np.asarray(middle_px if is_inside else points_px.mean(0))
 
 
 def _mapped_px(coefficients_px: Floats, shape: tuple[int, int], points_px: Floats) -> Floats:
