@@ -77,7 +77,8 @@ def track(
             if finding.severity is not Severity.INFO and finding not in result.findings:
                 alike.setdefault((row.implant, finding.code), []).append((row.frame, finding))
     for (frame, first), *later in alike.values():
-        output.print_findings([first], f"frame {frame}" + (f" and {len(later)} more," if later else ""))
+        more = f" and {len(later)} more{',' if first.implant else ''}" if later else ""
+        output.print_findings([first], f"frame {frame}{more}")
     if result.models:
         output.print_table(("implant", *Status), [(name, *result.counts(name).values()) for name in result.models])
     if result.bodies:
@@ -85,8 +86,6 @@ def track(
             (n, len(b.beads), b.precision_mm, *result.counts(n).values()) for n, b in result.bodies.items()
         ]
         output.print_table(("body", "beads", "precision_mm", *Status), bodies)
-    if alone := [path.name for path in result.beads if not path.body]:
-        output.note(f"These beads move with no body: {', '.join(alone)}.")
     # A bead that is hidden for a while is the usual thing, so only its doubts count.
     of_beads = [
         f for path in result.beads for own in path.findings.values() for f in own if f.severity is Severity.WARNING

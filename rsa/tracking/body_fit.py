@@ -64,10 +64,10 @@ def fitted_body(places_mm: Floats, start: Poses, shadows: Floats, stereo: Stereo
     is_used, frames = is_seen.copy(), np.arange(shadows.shape[1])
     for attempt in range(_MOST_STRAYS + 1):
         poses = fit.refined(poses, is_used)
-        straying = fit.straying(poses, is_used).swapaxes(0, 1).reshape(len(frames), -1)
-        is_bent, (beads, views) = straying.max(1) > 1, np.divmod(straying.argmax(1), 2)
-        fewer = is_used.copy()
-        fewer[beads, frames, views] &= ~is_bent
+        straying = fit.straying(poses, is_used).max(2)
+        is_bent, fewer = straying.max(0) > 1, is_used.copy()
+        # Both its shadows go, since the other one alone would let the pose follow a bead that has slipped.
+        fewer[straying.argmax(0)[is_bent], frames[is_bent]] = False
         can_spare = is_bent & is_enough(fewer) & (fewer.sum((0, 2)) > LEAST_SHADOWS)
         if attempt == _MOST_STRAYS or not can_spare.any():
             break

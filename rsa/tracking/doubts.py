@@ -18,7 +18,7 @@ _BENDING_MM = {False: 0.05, True: 0.15}
 _SURE_SHARE = 0.25  # chosen: of the distance to the nearest bead. By less must a prediction miss
 _LEAST_LAG, _LAG_EXPLAINS = 0.2, 0.7  # chosen: in frames, and the share of the crossing-line errors' squares
 _LEAST_COMPARED = 10  # chosen
-_CLEARLY_WORSE, _LEAST_CROSSING_PX = 2.0, 0.05  # chosen: for the other pairing of two beads' shadows
+_CLEARLY_WORSE, _LEAST_CROSSING_PX = 2.0, 0.05  # chosen: for another pairing of the shadows, or another set-up
 _JUMP_RATIO, _JUMP_PX = 8.0, 3.0  # chosen: a jump is both so many times a bead's usual bend, and so far
 
 BEAD_BEYOND_GRID = Finding(
@@ -32,31 +32,53 @@ def stereo_doubts(points_px: Floats, stereo: Stereo, moments: Floats) -> list[Fi
     """Warn if the rays miss each other, for the beads' shadows as (beads, frames, views, 2)."""
     first, second = _rays(points_px, stereo)
     misses_mm = _signed_misses_mm(first, second, stereo)
-    # How the miss would change if the second view were one frame later.
-    by_lag_mm = (_signed_misses_mm(first[:, 1:-1], second[:, 2:], stereo) - misses_mm[:, 1:-1]) / np.diff(moments)[1:]
-    by_lag_mm += (misses_mm[:, 1:-1] - _signed_misses_mm(first[:, 1:-1], second[:, :-2], stereo)) / np.diff(moments)[
-        :-1
-    ]
-    is_known = np.isfinite(by_lag_mm)
-    if is_known.sum() < _LEAST_COMPARED:
+    if not np.isfinite(changes_mm := np.diff(misses_mm)).any():
         return []
-    missed_mm, slopes_mm = misses_mm[:, 1:-1][is_known], by_lag_mm[is_known] / 2
-    lag = float(missed_mm @ slopes_mm / (slopes_mm @ slopes_mm + 1e-12))
-    if abs(lag) > _LEAST_LAG and lag**2 * (slopes_mm @ slopes_mm) > _LAG_EXPLAINS * (missed_mm @ missed_mm):
+    crossing_mm = float(np.nanmedian(np.abs(misses_mm)))
+    if slip := _better_set_up(points_px, stereo, crossing_mm):
+        message = f"The beads' rays meet far better if {slip}. As given, the result may be a mirror image."
+        return [Finding(Code.VIEWS_DISAGREE, Severity.WARNING, message)]
+    if lag := _lag(first, second, stereo, moments):
         message = (
             f"The beads' rays would meet if view 2 were {abs(lag):.1f} frames {'earlier' if lag > 0 else 'later'} in "
             "the motion. Check that both views start together, and are exposed at the same moments."
         )
         return [Finding(Code.VIEWS_OUT_OF_STEP, Severity.WARNING, message)]
-    crossing_mm = float(np.median(np.abs(missed_mm)))
-    noise_mm = float(np.nanmedian(np.abs(np.diff(misses_mm)))) / np.sqrt(2)
+    noise_mm = float(np.nanmedian(np.abs(changes_mm))) / np.sqrt(2)
     if crossing_mm > max(_CROSSING_MM, _CROSSING_SDS * noise_mm):
         message = (
             f"The beads' rays miss each other by a median of {crossing_mm:.2f} mm. Check that the cameras are those of "
-            "this recording, and that no tube has moved. An image intensifier needs a grid."
+            "this recording and in the views' order, and that no tube has moved. An image intensifier needs a grid."
         )
         return [Finding(Code.VIEWS_DISAGREE, Severity.WARNING, message)]
     return []
+
+
+def _better_set_up(points_px: Floats, stereo: Stereo, crossing_mm: float) -> str:
+    """A slip under which the rays meet far better. In a level room, they nearly meet in spite of any of these."""
+    slips = {"the two cameras change places": points_px[:, :, ::-1]}
+    for words, views in {"view 1 is": [0], "view 2 is": [1], "both views are": [0, 1]}.items():
+        slips[f"{words} mirrored"] = mirrored_px = points_px.copy()
+        mirrored_px[..., views, 0] = np.take(stereo.widths_px, views) - 1 - points_px[..., views, 0]
+    crossings_mm = {
+        slip: float(np.nanmedian(np.abs(_signed_misses_mm(*_rays(slipped_px, stereo), stereo))))
+        for slip, slipped_px in slips.items()
+    }
+    best = min(crossings_mm, key=crossings_mm.__getitem__)
+    return best if _CLEARLY_WORSE * crossings_mm[best] < crossing_mm else ""
+
+
+def _lag(first: Floats, second: Floats, stereo: Stereo, moments: Floats) -> float:
+    """By how many frames the second view's rays are ahead, if that explains why they miss. Otherwise 0."""
+    later_mm, now_mm, earlier_mm = (
+        _signed_misses_mm(first[:, 1:-1], rays, stereo) for rays in (second[:, 2:], second[:, 1:-1], second[:, :-2])
+    )
+    by_lag_mm = (later_mm - earlier_mm) / (moments[2:] - moments[:-2])
+    is_known = np.isfinite(by_lag_mm + now_mm)
+    missed_mm, slopes_mm = now_mm[is_known], by_lag_mm[is_known]
+    lag = float(missed_mm @ slopes_mm / (slopes_mm @ slopes_mm + 1e-12))
+    explains = lag**2 * (slopes_mm @ slopes_mm) > _LAG_EXPLAINS * (missed_mm @ missed_mm)
+    return lag if abs(lag) > _LEAST_LAG and explains and is_known.sum() >= _LEAST_COMPARED else 0.0
 
 
 def bending_doubts(distances_mm: Mapping[str, Floats], stereo: Stereo) -> list[Finding]:
@@ -123,13 +145,13 @@ def _bends_px(points_px: Floats, moments: Floats) -> Floats:
     return bends_px
 
 
-def _rays(points_px: Floats, stereo: Stereo) -> list[Floats]:
+def _rays(points_px: Floats, stereo: Stereo) -> tuple[Floats, Floats]:
     """Each view's rays (beads, frames, 3), with NaN where it has no shadow."""
     rays = [np.full((*points_px.shape[:2], 3), np.nan) for _ in stereo.cameras]
     for view, camera in enumerate(stereo.cameras):
         is_seen = np.isfinite(points_px[:, :, view, 0])
         rays[view][is_seen] = camera.rays(points_px[is_seen][:, view])
-    return rays
+    return rays[0], rays[1]
 
 
 def _signed_misses_mm(first: Floats, second: Floats, stereo: Stereo) -> Floats:

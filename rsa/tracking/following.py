@@ -19,7 +19,7 @@ from rsa.tracking.naming import FrameLabel, by_labels, labelled_beads, named
 from rsa.tracking.pins import pinned
 from rsa.tracking.records import Pin
 from rsa.tracking.rigid_paths import Poses, fitted_paths
-from rsa.tracking.spots import RADIUS, SURE, SpotTable, are_spoilt
+from rsa.tracking.spots import RADIUS, SURE, SpotTable, are_spoilt, with_swelling
 from rsa.tracking.stereo import Stereo, overlapping, pairs_of, radii_of
 from rsa.tracking.trails import trails_of
 
@@ -63,19 +63,19 @@ def follow_beads(
     labels, findings = labelled_beads(hints.labels, spots.of_seen(seen))
     kept = [bead for bead in range(len(seen)) if labels.get(bead) != IGNORE]
     labels = {place: labels[bead] for place, bead in enumerate(kept) if bead in labels}
-    seen, members, few = _in_bodies(seen[kept], spots, stereo, labels, hints, implants)
-    if not len(seen):
+    if not kept:
         return None
+    seen, members, doubts = _in_bodies(seen[kept], spots, stereo, labels, hints, implants)
     # The names are settled before any pin is read, so that a correction renames nothing.
     names = [f"B{number}" for number in range(1, len(seen) + 1)]
     seen, is_pinned, unused = pinned(seen, names, hints.pins, spots)
     radii_px = radii_of(spots.of_seen(seen))
     starts = _starts(seen, members, spots, stereo, moments)
     seen = _completed(seen, is_pinned, members, starts, radii_px, spots, stereo)
-    shadows = spots.of_seen(seen)
+    shadows = with_swelling(spots.of_seen(seen))
     fits = {name: fitted_body(*starts[name], shadows[own], stereo) for name, own in members.items()}
     left_over = _left_over(spots, np.vstack([seen, paired]))
-    return Followed(names, shadows, radii_px, members, fits, [*findings, *few, *map(_unused, unused), *left_over])
+    return Followed(names, shadows, radii_px, members, fits, [*findings, *doubts, *map(_unused, unused), *left_over])
 
 
 def positions_of(shadows: Floats, stereo: Stereo) -> tuple[Floats, Floats]:
@@ -110,6 +110,7 @@ def _in_bodies(
     ranks = np.lexsort((spots.of_seen(seen)[np.arange(len(seen)), first, 0, 1], first)).argsort()
     groups = [part for group in rough_groups(positions_mm, stereo) for part in parted(group, positions_mm, stereo)]
     members, unnamed = by_labels(sorted(groups, key=lambda group: ranks[group].min()), labels, positions_mm)
+    joined = [_joined(name) for name, own in members.items() if _is_two_bodies(own, groups, positions_mm, stereo)]
     members |= named(unnamed, positions_mm, hints.axes, implants, [*members, *implants])
     # A bead that is never seen with two others of its body has no place in it.
     members = {name: own[np.isfinite(fitted_paths(positions_mm[own])[0][:, 0])] for name, own in members.items()}
@@ -117,7 +118,13 @@ def _in_bodies(
     members = {name: own[ranks[own].argsort()] for name, own in members.items() if len(own) >= LEAST_BEADS}
     in_bodies = [bead for own in members.values() for bead in own.tolist()]
     order = np.array([*in_bodies, *(bead for bead in ranks.argsort().tolist() if bead not in in_bodies)], int)
-    return seen[order], {name: order.argsort()[own] for name, own in members.items()}, few
+    return seen[order], {name: order.argsort()[own] for name, own in members.items()}, [*joined, *few]
+
+
+def _is_two_bodies(own: Ints, groups: Sequence[Ints], positions_mm: Floats, stereo: Stereo) -> bool:
+    """Whether a label has joined groups that move far apart."""
+    grouped = np.intersect1d(own, [bead for group in groups for bead in group]).astype(int)
+    return len(rough_groups(positions_mm[grouped], stereo)) > 1
 
 
 def _starts(
@@ -167,6 +174,11 @@ def _left_over(spots: SpotTable, seen: Ints) -> list[Finding]:
         "other view and are left out. Check in the pictures that every bead has a name."
     )
     return [Finding(Code.HIDDEN_BEADS, Severity.INFO, message)] if first or second else []
+
+
+def _joined(body: str) -> Finding:
+    message = f"The label '{body}' is on two bones that move against each other. Give each a name of its own."
+    return Finding(Code.LABEL_CONFLICT, Severity.WARNING, message, body)
 
 
 def _too_few(body: str) -> Finding:

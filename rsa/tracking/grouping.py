@@ -7,6 +7,7 @@ far better than one. That also finds an implant that shifts in its bone by much 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from rsa.core.arrays import Floats, Ints, Mask, lengths
@@ -24,7 +25,7 @@ _COMPARED_FRAMES, _FITTED_FRAMES = 1000, 100
 _CUT_NORMALS = sphere_directions(24)[:12]
 _MOST_MOVES = 6
 
-_ODD_SHARE = 0.05  # chosen: of frames, in which a bead's shadow may be spoilt by another's
+_STEADY_FRAMES = 5  # chosen: a shadow that is spoilt for under half as many parts nothing
 _TELLING_SHARE = 0.2  # chosen: of frames. An implant may be under load in no more
 # Tuned on the real videos of a pig, and on the simulated sequences: the ratio of variances that parts a group.
 _PARTING_RATIO = 8.0
@@ -77,14 +78,14 @@ def parted(group: Ints, positions_mm: Floats, stereo: Stereo) -> list[Ints]:
 
 
 def _swings_mm(positions_mm: Floats) -> Floats:
-    """The range of each two beads' distance, without its odd frames. It is NaN if they are never seen together."""
+    """The range of each two beads' distance, without its odd frames. It is NaN if they are hardly seen together."""
     swings_mm = np.full((len(positions_mm),) * 2, np.nan)
     for bead in range(1, len(positions_mm)):
-        ordered_mm = np.sort(lengths(positions_mm[:bead] - positions_mm[bead]), axis=1)
-        counts, rows = np.isfinite(ordered_mm).sum(1), np.arange(bead)
-        odd = np.rint(_ODD_SHARE * counts).astype(int)
-        ranges_mm = ordered_mm[rows, counts - 1 - odd] - ordered_mm[rows, np.minimum(odd, counts - 1)]
-        swings_mm[bead, :bead] = swings_mm[:bead, bead] = np.where(counts >= LEAST_FRAMES, ranges_mm, np.nan)
+        for other, apart_mm in enumerate(lengths(positions_mm[:bead] - positions_mm[bead])):
+            if len(known_mm := apart_mm[np.isfinite(apart_mm)]) >= LEAST_FRAMES:
+                window = min(2 * (len(known_mm) // 10) + 1, _STEADY_FRAMES)
+                steady_mm = ndimage.median_filter(known_mm, window, mode="mirror")
+                swings_mm[bead, other] = swings_mm[other, bead] = np.ptp(steady_mm)
     return swings_mm
 
 

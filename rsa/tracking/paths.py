@@ -17,9 +17,8 @@ from rsa.tracking.following import Followed, positions_of
 from rsa.tracking.records import BeadPath
 from rsa.tracking.spots import SD, are_spoilt
 from rsa.tracking.stereo import Stereo
-from rsa.tracking.trails import LEAST_FRAMES
+from rsa.tracking.trails import LASTING_FRAMES, LEAST_FRAMES
 
-_LASTING_FRAMES = 10  # chosen: a spot in no body that is followed for fewer is likelier to be bone than a bead
 _CROSSING_SDS, _CROSSING_PX = 5.0, 0.5  # chosen: a crossing-line error that is both is doubtful
 
 _UNSEEN = Finding(Code.BEAD_UNSEEN, Severity.ERROR, "The bead is hidden, or its shadow touches another's.")
@@ -85,7 +84,7 @@ def bead_paths(
             yield of_beads[bead]
 
     paths = []
-    is_lasting = is_placed.sum(1) >= np.clip(len(moments) / 2, LEAST_FRAMES, _LASTING_FRAMES)
+    is_lasting = is_placed.sum(1) >= np.clip(len(moments) / 2, LEAST_FRAMES, LASTING_FRAMES)
     for bead in sorted({*bodies, *np.flatnonzero(is_lasting).tolist()}):
         by_frame = (tuple(dict.fromkeys(findings_of(bead, frame))) for frame in range(len(moments)))
         findings = {frame: found for frame, found in enumerate(by_frame, start=1) if found}
@@ -96,8 +95,8 @@ def bead_paths(
 
 
 def distances_mm(shadows: Floats, fit: BodyFit, stereo: Stereo) -> Floats:
-    """The distances (pairs, frames) between a body's beads, where its pose rests on both their shadows."""
-    is_used = ~fit.is_stray.any(2) & fit.poses.is_known
+    """The distances (pairs, frames) between a body's beads, where a sound pose rests on both their shadows."""
+    is_used = ~fit.is_stray.any(2) & fit.poses.is_known & ~fit.is_bent
     positions_mm = np.where(is_used[..., None], positions_of(shadows, stereo)[0], np.nan)
     return np.array([lengths(one - other) for one, other in combinations(positions_mm, 2)])
 

@@ -14,6 +14,7 @@ import numpy as np
 from rsa.core.arrays import Floats, Mask, inside_image, lengths
 from rsa.markers.beads import Bead, centres_px, sds_px
 from rsa.markers.fit.profiles import fit_discs
+from rsa.tracking.rigid_paths import medians
 
 X, Y, SD, RADIUS, SURE = range(5)  # the columns of a table of spots
 
@@ -29,6 +30,8 @@ _LEAST_SCORE, _LEAST_SNR = 2.5, 2.5
 _FAINTEST = 0.3  # of a faint bead's contrast
 _SIZES = (0.5, 1.7)  # of the smallest bead's radius, and of the largest's
 _SPOILT_RATIO, _SPOILT_SD_PX = 3.0, 0.2  # a spoilt spot's standard deviation is both
+_SWOLLEN_MEDIANS = 6.0  # chosen: four standard deviations of a normal error
+_MOST_STRETCH = 0.08  # physics: of the radius, for a beam that slants by 30 degrees
 _LEAST_SD_PX = 0.005  # numerical
 
 
@@ -82,6 +85,18 @@ def are_spoilt(shadows: Floats) -> Mask:
     return is_spoilt
 
 
+def with_swelling(shadows: Floats) -> Floats:
+    """Beads' spots (beads, frames, views, columns), each less sure by as much as it is wider than is usual for it.
+
+    Whatever has merged with a shadow moves its centre about as far as its rim.
+    """
+    swellings_px = shadows[..., RADIUS] - medians(shadows[..., RADIUS])[:, None]
+    is_swollen = swellings_px > _SWOLLEN_MEDIANS * medians(np.abs(swellings_px))[:, None]
+    widened = shadows.copy()
+    widened[..., SD] = np.hypot(shadows[..., SD], np.where(is_swollen, swellings_px, 0))
+    return widened
+
+
 def find_spots(bright: Floats, look: Look, surveyed: Sequence[Bead] | None = None) -> Floats:
     """The table of one image's spots, in which metal is bright.
 
@@ -113,7 +128,8 @@ def fitted_spots(bright: Floats, starts_px: Floats, look: Look) -> Floats:
         return np.empty((0, SURE + 1))
     # A slanting beam stretches every shadow alike, which moves no centre. Whatever else has dented a rim does.
     stretch = np.median(discs.waves_px[: look.count, :2] / discs.radii_px[: look.count, None], axis=0)
-    sd_px = np.hypot(discs.sd_px, discs.rounded(stretch).lopsided_px).clip(_LEAST_SD_PX)
+    rounded = discs.rounded(stretch.clip(-_MOST_STRETCH, _MOST_STRETCH))
+    sd_px = np.hypot(discs.sd_px, rounded.lopsided_px).clip(_LEAST_SD_PX)
     spots = np.column_stack([discs.centres_px, sd_px, discs.radii_px, np.full(len(sd_px), np.nan)])
     is_repeat = np.tril(lengths(spots[:, None, :2] - spots[:, :2]) < radius_px, -1).any(1)
     return spots[~is_repeat]

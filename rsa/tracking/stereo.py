@@ -20,9 +20,10 @@ _OVERLAP_MARGIN_PX = 1.5  # physics: the blur around two shadows
 
 @dataclass(frozen=True, eq=False)
 class Stereo:
-    """Two cameras, the size of a pixel at the beads, and the typical crossing-line error of a bead."""
+    """Two cameras and their images' widths, a pixel's size at the beads, and the typical crossing-line error."""
 
     cameras: Sequence[Camera]
+    widths_px: Sequence[int]
     pixel_mm: float
     crossing_px: float
 
@@ -47,6 +48,7 @@ class Pairs(Columns):
     positions_mm: Floats
     crossings_px: Floats
     sureness: Floats
+    sds_px: Floats
 
     def span(self, frame: int) -> Ints:
         """The indices of one frame's pairs."""
@@ -70,9 +72,9 @@ def likely_pairs(cameras: Sequence[Camera], beads: Sequence[Sequence[Bead]]) -> 
     return np.column_stack([first, partners[first]])[is_near], crossings_px[is_near], pixels_mm[is_near]
 
 
-def stereo_of(cameras: Sequence[Camera], crossings_px: Floats, pixels_mm: Floats) -> Stereo:
+def stereo_of(cameras: Sequence[Camera], widths_px: Sequence[int], crossings_px: Floats, pixels_mm: Floats) -> Stereo:
     """What the likely pairs of some frames say of the cameras."""
-    return Stereo(cameras, float(np.median(pixels_mm)), _MEDIAN_TO_SD * float(np.median(crossings_px)))
+    return Stereo(cameras, widths_px, float(np.median(pixels_mm)), _MEDIAN_TO_SD * float(np.median(crossings_px)))
 
 
 def pairs_of(spots: SpotTable, stereo: Stereo) -> Pairs:
@@ -92,6 +94,7 @@ def pairs_of(spots: SpotTable, stereo: Stereo) -> Pairs:
                 positions_mm=positions_mm[one, other],
                 crossings_px=crossings_px[one, other],
                 sureness=(first[one, SURE] + second[other, SURE]) / 2,
+                sds_px=np.maximum(first[one, SD], second[other, SD]),
             )
         )
     return Pairs.joined(parts)

@@ -20,6 +20,8 @@ _MOST_STEP_PX = 200.0
 _COASTED_FRAMES = 4  # without a point, before a trail ends
 _STEP_COST = 0.05  # of two starts that are equally straight, the slower is likelier
 _LEAST_SURENESS = 0.5
+_AS_SHARP = 1.5  # of the standard deviation of the detector's beads
+LASTING_FRAMES = 10  # a spot that only its own trail speaks for is likelier to be bone than a bead if it lasts less
 LEAST_FRAMES = 3  # physics: two points always lie on a straight line
 
 
@@ -42,9 +44,13 @@ def sure_trails(trails: Sequence[Ints], pairs: Pairs, stereo: Stereo) -> list[in
         misfits = np.square(pairs.crossings_px[trail] / max(stereo.crossing_px, 1e-3))
         return float((8 - 2 * np.log1p(misfits / 3)).sum())
 
+    sharp_px = _AS_SHARP * np.median([0, *pairs.sds_px[pairs.sureness == 1]])
+
     def is_vouched(trail: Ints) -> bool:
         surveyed = pairs.sureness[trail][np.isfinite(pairs.sureness[trail])]
-        return len(trail) >= LEAST_FRAMES and len(surveyed) > 0 and surveyed.mean() >= _LEAST_SURENESS
+        if not len(surveyed):  # it came and went between two surveys
+            return len(trail) >= LASTING_FRAMES and bool(np.median(pairs.sds_px[trail]) < sharp_px)
+        return len(trail) >= LEAST_FRAMES and bool(surveyed.mean() >= _LEAST_SURENESS)
 
     vouched = [index for index, trail in enumerate(trails) if len(trail) > 1 and is_vouched(trail)]
     is_taken = np.zeros((pairs.frames.max(initial=0) + 1, 2, pairs.spots.max(initial=0) + 1), bool)

@@ -47,7 +47,7 @@ def pixels_of(paths_mm):
     return np.stack([camera.project(paths_mm) for camera in CAMERAS], axis=2)
 
 
-def followed(points_px, seed=0, clutter=0, **hints):
+def followed(points_px, seed=0, clutter=0, surveys=10, **hints):
     """The results for shadows (beads, frames, views, 2), of which NaN are hidden. Shadows that touch become one."""
     rng, frames = np.random.default_rng(seed), []
     for frame, views in enumerate(np.moveaxis(points_px, 0, 2)):
@@ -59,11 +59,11 @@ def followed(points_px, seed=0, clutter=0, **hints):
             spots_px = np.vstack(
                 [spots_px + rng.normal(0, NOISE_PX, spots_px.shape), rng.uniform(200, 800, (clutter, 2))]
             )
-            sure = np.arange(len(spots_px)) < len(spots_px) - clutter if frame % 10 == 2 else np.nan
+            sure = np.arange(len(spots_px)) < len(spots_px) - clutter if frame % surveys == 2 else np.nan
             table = np.column_stack(np.broadcast_arrays(*spots_px.T, NOISE_PX, RADIUS_PX, sure))
             tables.append(rng.permutation(table))
         frames.append(tables)
-    stereo, moments = Stereo(CAMERAS, PIXEL_MM, NOISE_PX * 2**0.5), np.arange(len(frames), dtype=float)
+    stereo, moments = Stereo(CAMERAS, (1001, 1001), PIXEL_MM, NOISE_PX * 2**0.5), np.arange(len(frames), dtype=float)
     return bead_results(SpotTable.of(frames), stereo, moments, [()] * len(frames), BeadHints(**hints), {}, DEFAULTS)
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import rsa
 from rsa.formats.tables.bead_hints import read_body_axes, read_frame_labels
@@ -37,7 +38,23 @@ def test_every_axis_between_bones_reads_alike_on_both_sides(side, sign):
     row, notes = last_motion(followed(points_px, axes=axes), side, "TIBIA")
     assert (row.implant, row.relative_to, row.status, notes) == ("femur", "tibia", "ok", [])
     assert [row.measures[name] for name in PLACE] == pytest.approx(motion + np.append(OFFSET_MM, [0] * 3), abs=0.1)
-    assert [row.measures[name] for name in CHANGE] == pytest.approx(motion, abs=0.15)
+    turn_deg = Rotation.from_euler("XYZ", motion[3:], degrees=True).as_rotvec(degrees=True)
+    assert [row.measures[name] for name in CHANGE] == pytest.approx([*motion[:3], *turn_deg], abs=0.15)
+
+
+def test_a_turn_of_over_a_quarter_about_the_long_axis_reads_as_that():
+    places_mm, _, points_px = joint(np.array([0, 0, 0, 0, 100.0, 0]), "right")
+    axes = {name: BodyAxes(beads_mm=own_mm) for name, own_mm in places_mm.items()}
+    row, _ = last_motion(followed(points_px, axes=axes), "right", "tibia")
+    assert [row.measures[name] for name in CHANGE[3:]] == pytest.approx([0, 100, 0], abs=0.2)
+
+
+def test_the_one_body_with_anatomical_axes_is_the_reference_and_the_angles_are_said_not_to_be_between_bones():
+    places_mm, _, points_px = joint(np.array([3.0, -2, 4, 20, -9, 6]), "left")
+    results = followed(points_px, axes={"femur": BodyAxes(beads_mm=places_mm["femur"])})
+    rows = [row for rows in results.poses.values() for row in rows]
+    found, notes = relative_motions(rows, {}, {}, "left", results.bodies, ())
+    assert ({row.relative_to for row in found}, [note.code for note in notes]) == ({"femur"}, ["axes-unused"])
 
 
 def test_three_points_give_the_axes_in_the_cameras_frame_in_a_scans_or_at_beads():

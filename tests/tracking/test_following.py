@@ -6,6 +6,7 @@ from rsa.markers.labels import Label
 from rsa.tracking.constellations import matched
 from rsa.tracking.naming import FrameLabel
 from rsa.tracking.records import Pin
+from rsa.tracking.spots import RADIUS, SD, with_swelling
 from tests.tracking.known_spots import bodies_of, cloud, followed, paths_of, pixels_of, swaying, true_beads
 
 FRAMES = 40
@@ -100,6 +101,7 @@ def test_a_bead_in_soft_tissue_is_followed_in_no_body():
     results = followed(pixels_of(paths_mm))
     assert (results.paths[-1].body, true_beads(results, paths_mm)["B12"]) == (None, {11})
     assert sorted(bodies_of(results, paths_mm).values()) == [UPPER, LOWER]
+    assert [(one.code, "B12" in one.message) for one in results.findings] == [("loose-bead", True)]
 
 
 def test_loose_beads_that_swerve_more_than_they_lie_apart_are_for_review():
@@ -132,6 +134,66 @@ def test_a_distortion_that_nobody_declared_is_not_ok():
     results = followed(500 + points_px * (1 + 0.03 * np.square(points_px / 350).sum(-1, keepdims=True)))
     assert codes_in(results) & {"distortion-undeclared", "views-disagree"}
     assert "o" not in "".join(map(statuses, results.poses.values()))
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda px: px[:, :, ::-1], "cameras change places"),
+        (lambda px: px * [(1, 1), (-1, 1)] + [(0, 0), (1000, 0)], "view 2 is mirrored"),
+    ],
+)
+def test_a_slip_that_a_level_room_hides_is_found_out(slip, words):
+    rng = np.random.default_rng(3)
+    paths_mm = paths_of((cloud(rng, 6, np.zeros(3)) * (1, 0.4, 1), swaying(rng, 12, 0.1)))
+    results = followed(slip(pixels_of(paths_mm)))
+    assert [one.code for one in results.findings if words in one.message] == ["views-disagree"]
+    assert "ok" not in {path.status(frame) for path in results.paths for frame in range(1, 13)}
+
+
+def test_a_wrong_camera_shows_in_a_run_of_three_frames():
+    points_px = pixels_of(paths_of(two_bones(3, 3)[0]))
+    assert "views-disagree" in codes_in(followed(points_px + np.array([(0, 0), (0, 1.2)])))
+
+
+@pytest.mark.parametrize("slip_mm", 0.45 * np.eye(3), ids=str)
+def test_a_slip_of_one_bead_among_three_is_not_taken_up_by_the_pose(slip_mm):
+    places_mm = np.array([[-12.0, -10, 4], [10, 1, -8], [3, 12, 11]])
+    poses = swaying(np.random.default_rng(1), FRAMES, 0.3)
+    paths_mm = paths_of((places_mm, poses))
+    paths_mm[1, 30:] += slip_mm
+    results = followed(pixels_of(paths_mm))
+    assert statuses(results.poses["body1"]) == "o" * 30 + "r" * 10
+
+
+def test_bones_that_part_only_at_the_end_of_a_long_run_are_two():
+    (upper_mm, poses), (lower_mm, _) = two_bones(1, 200)
+    late = [pose @ rsa.Rigid.from_motion((0.5 * max(frame - 192, 0), 0, 0)) for frame, pose in enumerate(poses)]
+    paths_mm = paths_of((upper_mm, poses), (lower_mm, late))
+    assert sorted(bodies_of(followed(pixels_of(paths_mm)), paths_mm).values()) == [UPPER, LOWER]
+
+
+def test_a_bone_that_comes_and_goes_between_two_surveys_is_followed():
+    paths_mm = paths_of(*two_bones(2))
+    points_px = pixels_of(paths_mm)
+    points_px[LOWER, :8], points_px[LOWER, 25:] = np.nan, np.nan
+    assert sorted(bodies_of(followed(points_px, surveys=30), paths_mm).values()) == [UPPER, LOWER]
+
+
+def test_a_shadow_that_swells_is_less_sure_by_as_much():
+    shadows = np.tile([0, 0, 0.03, 2.5, np.nan], (1, 20, 2, 1))
+    shadows[..., RADIUS] += np.random.default_rng(0).normal(0, 0.03, (1, 20, 2))
+    shadows[0, 7, 1, RADIUS] = 3.3
+    expected_px = np.full((1, 20, 2), 0.03)
+    expected_px[0, 7, 1] = 0.8
+    assert with_swelling(shadows)[..., SD] == pytest.approx(expected_px, abs=0.02)
+
+
+def test_one_label_on_two_bones_is_named_as_the_cause():
+    points_px = pixels_of(paths_of(*two_bones(8)))
+    results = followed(points_px, labels=[FrameLabel(Label("bone", 1, *points_px[bead, 0, 0])) for bead in (0, 8)])
+    assert [one.code for one in results.findings] == ["label-conflict"]
+    assert "o" not in statuses(results.poses["bone"])
 
 
 def test_labels_name_bodies_part_them_and_leave_beads_out():

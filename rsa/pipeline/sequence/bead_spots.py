@@ -139,7 +139,8 @@ class SpotFinder:
         if not crossings_px:
             return None, 0
         looks = tuple(Look.of([frame[view] for frame in paired]) for view in (0, 1))
-        stereo = stereo_of(cameras, np.array(crossings_px), np.array(pixels_mm))
+        widths_px = [self.inputs.images[setup.image - 1].pixels.shape[1] for setup in setups]
+        stereo = stereo_of(cameras, widths_px, np.array(crossings_px), np.array(pixels_mm))
         return Survey(tuple(setups), looks, stereo, detections), looks[0].count
 
     def _spots_of_frames(self, survey: Survey, frames: range) -> tuple[FrameSpots, ...]:

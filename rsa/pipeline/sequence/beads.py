@@ -26,8 +26,8 @@ from rsa.tracking.stereo import Stereo
 NO_BEADS = Finding(
     Code.BEADS_NOT_FOUND,
     Severity.ERROR,
-    "No bead could be followed in both views. Check that the views and their cameras are in the same order, and that "
-    "both views start together. To follow an implant, give its model.",
+    "No bead could be followed in both views for three frames in a row. Check that the views and their cameras are in "
+    "the same order, and that both views start together. To follow an implant, give its model.",
 )
 
 _LOST = "Too few of the body's beads can be seen in this frame."
@@ -72,7 +72,9 @@ def bead_results(
     between_mm = {
         name: distances_mm(followed.shadows[own], followed.fits[name], stereo) for name, own in followed.members.items()
     }
-    doubts = stereo_doubts(points_px, stereo, moments) or bending_doubts(between_mm, stereo)
+    mislabelled = {one.implant for one in followed.findings if one.code == Code.LABEL_CONFLICT}
+    rigid_mm = {name: own_mm for name, own_mm in between_mm.items() if name not in mislabelled}
+    doubts = stereo_doubts(points_px, stereo, moments) or bending_doubts(rigid_mm, stereo)
     of_frames = [(*own, *doubts) for own in of_frames]
     of_beads = unsure_pairs(points_px, stereo, followed.names)
     notes = [
@@ -95,12 +97,23 @@ def bead_results(
         bodies[name] = BeadBody(tuple(names), fit.places_mm, shape, axes, precision, condition, is_anatomical)
         notes += unused
         shared = [*unused, *(of_beads[bead] for bead in own.tolist() if bead in of_beads)][:2]
-        shared += [one for one in followed.findings if one.implant is None and one.severity is Severity.WARNING]
+        shared += [one for one in followed.findings if one.implant in (None, name) and one.severity is Severity.WARNING]
         poses[name] = [
             _row(frame, name, fit, (*of_frames[frame], *of_bodies[name][frame], *shared))
             for frame in range(spots.frames)
         ]
-    return BeadResults(bead_paths(followed, stereo, moments, of_bodies, of_frames, of_beads), bodies, poses, notes)
+    paths = bead_paths(followed, stereo, moments, of_bodies, of_frames, of_beads)
+    return BeadResults(paths, bodies, poses, [*notes, *_without_body(paths)])
+
+
+def _without_body(paths: Sequence[BeadPath]) -> list[Finding]:
+    """Name the beads that are in no body."""
+    message = (
+        "These beads keep their distances from no body, and give no pose: {}. If they are a bone's, one may be loose. "
+        "Label them to see in which frames."
+    )
+    alone = [path.name for path in paths if not path.body]
+    return [Finding(Code.LOOSE_BEAD, Severity.INFO, message.format(", ".join(alone)))] if alone else []
 
 
 def _frame_doubts(name: str, fit: BodyFit, precision: float, settings: Settings) -> list[tuple[Finding, ...]]:
@@ -127,7 +140,8 @@ def _with_axes(
         places_mm = dict(zip(beads, fit.places_mm, strict=True))
         pose = None if doubts[axes.frame - 1] else _pose(fit, axes.frame - 1)
         try:
-            return fit.in_frame(own_from_anatomical(axes, places_mm, pose)), "anatomical", []
+            words = "anatomical, from three points" if axes.landmarks else "those of the table's bead coordinates"
+            return fit.in_frame(own_from_anatomical(axes, places_mm, pose)), words, []
         except MeasurementError as error:
             unused.append(Finding(error.code, Severity.WARNING, error.message, name))
     first = min(range(len(doubts)), key=lambda frame: list(Status).index(status_of(doubts[frame])))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from rsa.core.arrays import lengths, rms
+from rsa.core.arrays import Floats, lengths, rms
 from rsa.core.axes import Side
 from rsa.core.body_name import bone_of
 from rsa.core.codes import Code
@@ -29,6 +30,7 @@ _AS_IF_RIGHT = Finding(
     Severity.INFO,
     "No side is known, so motions read as for a right limb or a spine. For a left limb, give --side.",
 )
+_ONE_ANATOMICAL = "Only one of '{}' and '{}' has anatomical axes, so their angles are not those between the bones."
 _NO_SIDE = "The side is not known, so of the knee's measures only flexion is given. Give it with --side."
 
 
@@ -69,6 +71,8 @@ def relative_motions(
                 notes.append(Finding(Code.NO_KNEE_MOTION, Severity.INFO, error.message, name))
         is_anatomical = fixed in bodies and bodies[fixed].is_anatomical
         notes += [_AS_IF_RIGHT] if is_anatomical and not side and _AS_IF_RIGHT not in notes else []
+        if name in bodies and fixed in bodies and bodies[name].is_anatomical != is_anatomical:
+            notes.append(Finding(Code.AXES_UNUSED, Severity.INFO, _ONE_ANATOMICAL.format(name, fixed), name))
         joint = _Joint(
             shapes[name],
             shapes[fixed],
@@ -100,7 +104,7 @@ def _usual_pairs(
     """What moves against what, if the user has not said.
 
     The models move against a tibial component, or else the first that is not round. An implant moves against its own
-    bone, or else against the same body as the bones: the one that moves least.
+    bone, or else against the same body as the bones: the one that moves least, of those with anatomical axes if any.
     """
     not_round = [name for name, model in models.items() if shows_its_turn(model)]
     fixed = next((name for name in not_round if kinds[name] == "tibial"), not_round[0] if not_round else None)
@@ -108,7 +112,8 @@ def _usual_pairs(
     if not bodies:
         return pairs
     in_bone = {name: bone for name in (*models, *bodies) if (bone := str(bone_of(name))) in bodies}
-    stillest = min((name for name in bodies if name not in in_bone), key=lambda n: _travel_mm(bodies[n], rows_of[n]))
+    bones = [name for name in bodies if name not in in_bone]
+    stillest = min(bones, key=lambda name: (not bodies[name].is_anatomical, _travel_mm(bodies[name], rows_of[name])))
     return pairs + [(name, in_bone.get(name, stillest)) for name in (*models, *bodies) if name != stillest]
 
 
@@ -122,6 +127,12 @@ def _travel_mm(body: BeadBody, rows: Sequence[FramePose]) -> float:
     """The RMS distance of a body's beads from their mean places. One that is often lost makes a poor reference."""
     paths_mm = np.array([row.cage_from_model.apply(body.places_mm) for row in rows if row.cage_from_model])
     return rms(lengths(paths_mm - paths_mm.mean(0))) if len(paths_mm) > len(rows) / 2 else 1e6 - len(paths_mm)
+
+
+def _turn_deg(motion: Rigid) -> Floats:
+    """A rotation vector. Unlike angles, it has no leap at a quarter turn about a bone's long axis."""
+    turn_deg: Floats = Rotation.from_matrix(motion.rotation).as_rotvec(degrees=True)
+    return turn_deg
 
 
 def _typical(pairs: Sequence[tuple[FramePose, ...]]) -> Rigid | None:
@@ -205,7 +216,7 @@ class _Joint:
             measures |= separation_of(self.moving, self.fixed, fixed_from_moving)
         if self.start:
             shift_mm = fixed_from_moving.apply(self.moving.centre_mm) - self.start.apply(self.moving.centre_mm)
-            turn_deg = (fixed_from_moving @ self.start.inverse()).angles_deg if shows_its_turn(self.moving) else ()
+            turn_deg = _turn_deg(fixed_from_moving @ self.start.inverse()) if shows_its_turn(self.moving) else ()
             measures |= dict(zip(CHANGE, map(float, (*shift_mm, *turn_deg)), strict=False))
         if self.is_mirrored:
             measures |= {name: -measures[name] for name in _MIRRORED if name in measures}
