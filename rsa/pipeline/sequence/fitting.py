@@ -30,6 +30,7 @@ from rsa.shapes.shape import Occluder, Shape
 
 _CLOSE_SUPPORT_RATIO = 0.75  # chosen: a little less than makes a single examination's pose ambiguous
 _MOST_CANDIDATES = 4  # numerical
+_ONE_VIEWS_SUPPORT = 0.5  # physics: the most that a fit gets while one of two views has lost the implant
 
 
 class FrameFitter:
@@ -88,7 +89,7 @@ class FrameFitter:
                 return FrameFit(fit.findings)
             covariance = tuple(fit.covariance.ravel().tolist())
             pose, gap = fit.cage_from_model, None
-            if self._has_two_images:
+            if self._has_two_images and (fit.support or 0) > _ONE_VIEWS_SUPPORT:
                 gap = gap_between_views(model, pose, fit.contours, [view.camera for view in views])
             distortion = distortion_evidence(fit, views)
             return FrameFit(
