@@ -26,9 +26,9 @@ def test_through_crossings_and_a_lost_stretch_no_bead_is_swapped_and_the_implant
 
 @pytest.mark.slow
 def test_a_view_that_loses_the_implant_is_not_taken_for_a_lag():
-    track = tracked(moving(seed=15, frames=18, side="left", crossings=True, behind_tray=True, lost=(2, 14, 17)))
+    track = tracked(moving(seed=15, frames=40, side="left", crossings=True, behind_tray=True, lost=(2, 14, 19)))
     assert "views-out-of-step" not in {finding.code for finding in track.findings}
-    assert track.counts("tibial")["ok"] >= 12
+    assert track.counts("tibial")["ok"] >= 30
 
 
 def test_the_command_writes_beads_bodies_and_the_angle_between_bones(tmp_path):
