@@ -6,6 +6,7 @@ import pytest
 
 import rsa
 from rsa.calibration.grid.doubts import grid_findings
+from rsa.calibration.grid.measuring import _without_strays
 from rsa.geometry.camera import pixel_size_mm, projection_jacobian
 from tests.grids import Intensifier, errors_px, grid_image, measured, pairs, sheet_of
 from tests.scenes import looking_at_origin, spheres_image
@@ -74,6 +75,17 @@ def test_every_kind_of_grid(tube, grid, change):
     assert np.sqrt(np.mean(errors**2)) < 0.05 and np.percentile(errors, 99) < 0.25
     assert distortion.grid.pattern == grid.get("pattern", "hexagonal")
     assert warnings_of(distortion) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spot_that_is_out_of_place_is_left_out_but_those_on_a_sharp_bend_are_not(seed):
+    points_px = 12.0 + 16 * np.argwhere(np.ones((14, 14)))
+    shifts_px = np.random.default_rng(seed).normal(0, 0.015, points_px.shape)
+    shifts_px += 0.7 * np.exp(-np.square(points_px - 140).sum(1, keepdims=True) / 22**2)
+    shifts_px[45] += (0.3, 0)
+    everywhere = np.ones(len(points_px), bool)
+    _, used = _without_strays((232, 232), points_px, shifts_px, 1.0 * everywhere, everywhere)
+    assert not used[45] and used[np.hypot(*(points_px - points_px[45]).T) > 20].all()
 
 
 def test_a_tilted_plate_leaves_the_image_unstretched():

@@ -24,7 +24,7 @@ from rsa.markers.beads import Bead
 
 _STRAY_MEDIANS = 4.5  # physics: noise alone puts one point in a million further off, in medians of the distance
 _HARMLESS_MISS_PX = 0.05  # chosen
-_REJECTIONS = 4  # numerical
+_REJECTIONS, _NEIGHBOURS = 3, 6  # numerical
 # Chosen. Whole holes end about a pitch from the rim, and the fit holds for a little beyond the last.
 _MARGIN_PITCHES, _MARGIN_OF_SIDE = 1.5, 0.04
 _NO_GRID_PITCHES = 0.06  # chosen: spots that lie so far from a smooth lattice met it by chance
@@ -95,20 +95,31 @@ def _without_strays(
     shape: tuple[int, int], points_px: Floats, shifts_px: Floats, relative_sds: Floats, whole: Mask
 ) -> tuple[SplineFit, Mask]:
     """Fit the whole spots, and again without those that lie far from where the others put them."""
-    kept = whole
-    for _ in range(_REJECTIONS):
-        used = kept
+
+    def fitted(used: Mask) -> tuple[SplineFit, Floats]:
+        """The fit to some spots, and every spot's miss in its own errors, which is 0 for the others."""
         if used.sum() < LEAST_POINTS or not _spans_an_area(points_px[used]):
             raise InputError(_NO_GRID)
-        fit = fit_spline(shape, points_px[used], shifts_px[used], relative_sds[used])
-        scores = fit.misses_px / relative_sds[used]
+        fit, scores = fit_spline(shape, points_px[used], shifts_px[used], relative_sds[used]), np.zeros(len(used))
+        scores[used] = fit.misses_px / relative_sds[used]
+        return fit, scores
+
+    used, cleared = whole, np.zeros_like(whole)
+    fit, scores = fitted(used)
+    for _ in range(_REJECTIONS):
         # A gross stray drags its neighbours along, and they get another chance without it.
-        limit = max(_STRAY_MEDIANS * median(scores), float(scores.max()) / 8)
-        strays = (scores > limit) & (fit.misses_px > _HARMLESS_MISS_PX)
-        if not strays.any() or used.sum() - strays.sum() < LEAST_POINTS:
+        limit = max(_STRAY_MEDIANS * median(scores[used]), float(scores.max()) / 8)
+        strays = (scores > limit) & (scores * relative_sds > _HARMLESS_MISS_PX) & ~cleared
+        kept = used & ~strays
+        if not strays.any() or kept.sum() < LEAST_POINTS:
             break
-        kept = used.copy()
-        kept[used] = ~strays
+        before, (fit, scores) = scores, fitted(kept)
+        # A spot on a sharp bend of the distortion is hard to predict too, but without it its neighbours fit worse.
+        around = scipy.spatial.KDTree(points_px[kept]).query(points_px[strays], _NEIGHBOURS)[1]
+        cleared[strays] = lengths(scores[kept][around]) > lengths(before[kept][around])
+        used = kept | cleared
+        if cleared[strays].any():
+            fit, scores = fitted(used)
     return fit, used
 
 
