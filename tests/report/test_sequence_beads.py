@@ -98,6 +98,26 @@ def test_beads_in_one_view_or_in_doubt_are_marked_and_named(page):
     assert marks(1)[0][0] == "absent" and page.is_visible("#unread")
 
 
+def test_the_names_of_beads_in_a_huddle_stand_apart_and_within_the_picture(browser, tmp_path):
+    corners_px = np.argwhere(np.ones((3, 4))) * 5.0 + (2, 120)
+    beads = [
+        replace(path, points_px=np.broadcast_to(place_px, path.points_px.shape) + 9 * np.arange(8)[:, None, None])
+        for path, place_px in zip(TRACK.beads[:12], corners_px, strict=True)
+    ]
+    (tmp_path / "track.html").write_bytes(sequence_page(replace(TRACK, beads=beads), WHOLE, range(1, 9), None))
+    with watched_page(browser, tmp_path.as_uri(), width=1280, height=720) as page:
+        page.goto((tmp_path / "track.html").as_uri())
+        for frame in (1, DOUBTED):
+            go_to(page, frame)
+            picture, *names = page.evaluate(
+                """[all(".marks")[0], ...all(".marks")[0].querySelectorAll("text")].map(
+                  (one) => one.getBoundingClientRect()).map((r) => [r.x, r.y, r.right, r.bottom])"""
+            )
+            lows, highs = np.split(np.add(names, (1, 3, -1, -3)), 2, axis=1)  # a line is higher than its letters
+            assert (lows > picture[:2]).all() and (highs < picture[2:]).all()
+            assert np.array_equal(((lows[:, None] < highs) & (highs[:, None] > lows)).all(2), np.eye(12))
+
+
 def test_the_charts_run_along_time_and_each_reference_has_its_own_values(page):
     go_to(page, 1)
     chart = page.locator("figure svg").first

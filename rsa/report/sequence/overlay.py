@@ -16,6 +16,7 @@ from rsa.report.marks import Box
 from rsa.report.sequence.beads import MarkedBead, marked_beads, status_of_beads
 from rsa.report.sequence.clock import clock_of
 from rsa.report.sequence.colours import NO_BODY, OF_DOUBTS, colours_of
+from rsa.report.sequence.names import name_places
 from rsa.report.sequence.pictures import ViewPicture, poses_in, view_box
 
 OVERLAY_VIDEO = "overlay.mp4"
@@ -52,6 +53,10 @@ class Overlay:
             for view, width in enumerate(widths)
         ]
         self.size = columns, _in_blocks(top + height + _GAP + _LINE * bool(self._beads))
+        self._names = [
+            name_places(self._beads, view, box, _LETTERS * view_box(box)[3] / height)
+            for view, box in enumerate(boxes if self._beads else ())
+        ]
         self._blank = np.zeros((*self.size[::-1], 3), np.uint8)
         if self._beads:
             _write(self._blank, _KEY, _SOFT, _GAP, top + height + _GAP // 2)
@@ -110,23 +115,33 @@ class Overlay:
         for colour, points_px in shown.outlines:
             for x, y in _fixed(placed(points_px[np.isfinite(points_px).all(1)])):
                 cv2.circle(panel, (x, y), 20, _ink(colour), cv2.FILLED, cv2.LINE_AA, _FRACTION_BITS)
-        for bead in self._beads:
-            centre = placed(bead.points_px[frame - 1, view])
+        for index, bead in enumerate(self._beads):
+            centre, names = placed(bead.points_px[frame - 1, view]), self._names[view]
             if np.all((centre >= 0) & (centre < size)):
                 _mark(panel, bead, frame, view, centre, bead.ring_px * scales[0])
+                slot = index, names.slots[frame - 1, index]
+                middle, leader = (centre + scales * own_px[slot] for own_px in (names.middles_px, names.leaders_px))
+                _name(panel, bead.path.name + bead.signs(frame), bead.colour, middle, leader)
         return panel
 
 
 def _mark(panel: Bytes, bead: MarkedBead, frame: int, view: int, centre: Floats, radius: float) -> None:
-    """Draw one bead's ring and name, with a square around the ring if it is in doubt."""
+    """Draw one bead's ring, with a square around it if it is in doubt."""
     middle, axes, corner, opposite = _fixed(np.array([centre, (radius,) * 2, centre - radius - 3, centre + radius + 3]))
     arcs = [(0, 360)] if bead.is_seen[frame - 1, view] else [(start, start + 25) for start in range(0, 360, 60)]
     for (ink, width), (start, end) in product([((0, 0, 0), 3), (_ink(bead.colour), 2)], arcs):  # black shows on metal
         cv2.ellipse(panel, middle, axes, 0, start, end, ink, width, cv2.LINE_AA, _FRACTION_BITS)
     if doubt := OF_DOUBTS.get(bead.statuses[frame - 1]):
         cv2.rectangle(panel, corner, opposite, _ink(doubt), 2, cv2.LINE_AA, _FRACTION_BITS)
-    x, y = centre.tolist()
-    _write(panel, bead.path.name + bead.signs(frame), bead.colour, int(x + radius + 3), int(y - radius - _LETTERS / 2))
+
+
+def _name(panel: Bytes, text: str, colour: str, middle: Floats, leader: Floats) -> None:
+    """Write a bead's name about a point, with the line that leads to it."""
+    start, end = _fixed(leader)
+    if start != end:
+        cv2.line(panel, start, end, _ink(colour), 1, cv2.LINE_AA, _FRACTION_BITS)
+    left, top = np.rint(middle - np.divide(_lettering(text, colour)[0].shape[1::-1], 2)).clip(0).astype(int).tolist()
+    _write(panel, text, colour, left, top)
 
 
 def _fixed(points: Floats) -> list[list[int]]:

@@ -15,6 +15,7 @@ from rsa.report.sequence.beads import MarkedBead, beads_in_words, marked_beads, 
 from rsa.report.sequence.charts import implant_charts, joint_charts
 from rsa.report.sequence.clock import clock_of
 from rsa.report.sequence.colours import OF_DOUBTS, colours_of
+from rsa.report.sequence.names import NamePlaces, name_places
 from rsa.report.sequence.overlay import OVERLAY_VIDEO
 from rsa.report.sequence.pictures import PICTURE_FOLDER, poses_in, view_box
 from rsa.report.sequence.runs import Run, runs_of, runs_with
@@ -22,6 +23,7 @@ from rsa.report.sequence.samples import Sample, bead_samples, implant_samples, j
 from rsa.report.sequence.values import value_tables
 
 _MOST_LONE_BEADS = 12  # chosen: so many get a chart and a table
+_LETTERS_DOWN = 31  # chosen: a picture's height in letters of the beads' names
 
 _BY_HAND = (Code.CORRECTED, Code.EXCLUDED, Code.CORRECTIONS_SET_ASIDE)
 
@@ -37,6 +39,8 @@ def sequence_page(
     tables = value_tables(joints, [*implants, *charted])
     doubts = {one.implant: _doubts(one.samples) for one in implants}
     bead_doubts = _doubts([Sample(frame, status_of_beads(beads, frame)) for frame in frames])
+    letters_px = [view_box(box)[3] / _LETTERS_DOWN for box in boxes]
+    names = [name_places(beads, view, box, letters_px[view]) for view, box in enumerate(boxes) if beads]
     # Most frames say the same, so each message is stored once.
     messages: dict[str, int] = defaultdict(lambda: len(messages))
     data = {
@@ -50,13 +54,14 @@ def sequence_page(
         "shares": ((clock.readings - clock.span[0]) / np.ptp(clock.span)).round(6).tolist(),
         "statuses": [table.statuses for table in tables],
         "cells": [cell for table in tables for row in table.rows.values() for cell in row],
-        "beads": [_marks(bead) for bead in beads if boxes],
+        "beads": [_marks(bead) | _name_slots(names, index) for index, bead in enumerate(beads) if boxes],
     }
     page = render(
         "sequence.html",
         track=track,
         frames=len(frames),
         boxes=[view_box(box) for box in boxes],
+        letters_px=letters_px,
         video=OVERLAY_VIDEO,
         has_video=has_video,
         is_smoothed=any(row.smooth_cage_from_model for row in track.poses),
@@ -98,6 +103,18 @@ def _marks(bead: MarkedBead) -> dict[str, Any]:
         "places": places,
         "seen": ["".join(map(str, is_seen.astype(int).tolist())) for is_seen in bead.is_seen.T],
     }
+
+
+def _name_slots(names: Sequence[NamePlaces], bead: int) -> dict[str, Any]:
+    """By view: the slot of a bead's name in each frame, and each of those slots' x, y and line from the ring."""
+    slots, places = [], []
+    for own in names:
+        used, taken = np.unique(own.slots[:, bead], return_inverse=True)
+        middles_px, leaders_px = own.middles_px[bead, used].round(1), own.leaders_px[bead, used].reshape(-1, 4)
+        lines = ["M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*ends_px) for ends_px in leaders_px]
+        places.append([(*middle_px, line) for middle_px, line in zip(middles_px.tolist(), lines, strict=True)])
+        slots.append(taken.tolist())
+    return {"slots": slots, "slotPlaces": places}
 
 
 def _marked(track: Track) -> list[tuple[list[str], Finding, tuple[Run, ...]]]:

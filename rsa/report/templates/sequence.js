@@ -43,6 +43,10 @@ function moveMark(mark, bead, view, frame) {
   const place = bead.places[view][frame - 1];
   mark.setAttribute("class", !place ? "absent" : bead.seen[view][frame - 1] === "1" ? "seen" : "unseen");
   mark.setAttribute("transform", `translate(${place || 0})`);
+  const [x, y, leader] = bead.slotPlaces[view][bead.slots[view][frame - 1]];
+  mark.querySelector("path").setAttribute("d", leader);
+  mark.querySelector("text").setAttribute("x", x);
+  mark.querySelector("text").setAttribute("y", y);
   mark.querySelector("tspan").textContent = mark.dataset.signs = bead.signs[frame - 1];
 }
 
