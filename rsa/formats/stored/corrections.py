@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rsa.core.errors import InputError
 from rsa.formats.files import json_bytes, naming, read_text, write_bytes
@@ -15,6 +15,8 @@ from rsa.pipeline.corrections.correction import Correction
 CORRECTIONS_FILE = "corrections.json"
 
 _LIST_OF_NUMBERS = re.compile(rb"\[\n[-+.,\de\s]+\]")
+
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,22 @@ class Logged:
 
 def read_corrections(folder: Path) -> list[Logged]:
     """Read an examination folder's whole log, undone entries included. It is empty if there is no file."""
-    if not (path := folder / CORRECTIONS_FILE).exists():
+    return read_log(
+        folder / CORRECTIONS_FILE, CORRECTIONS_VERSION, lambda one: _logged(**vars(StoredLogEntry.model_validate(one)))
+    )
+
+
+def read_log(path: Path, newest_version: int, read_entry: Callable[[Any], _Entry]) -> list[_Entry]:
+    """Read the entries of any file of corrections, or none if there is no file."""
+    if not path.exists():
         return []
     text = read_text(path)
     with naming(path):
         try:
             record = json.loads(text)
-            if record["format_version"] not in range(1, CORRECTIONS_VERSION + 1):
+            if record["format_version"] not in range(1, newest_version + 1):
                 raise InputError(f"format version {record['format_version']} is unknown. Upgrade rsa-migration.")
-            return [_logged(**vars(StoredLogEntry.model_validate(entry))) for entry in record["corrections"]]
+            return [read_entry(entry) for entry in record["corrections"]]
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, RecursionError) as error:

@@ -3,7 +3,6 @@
 The classes here belong to the file, as those of `schema.py` do. docs/files.md says what each key means.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,9 +10,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, FiniteFloat, PositiveInt, model_validator
 
-from rsa.core.errors import InputError
-from rsa.formats.files import json_bytes, naming, read_text, write_bytes
-from rsa.formats.stored.schema import fault_in
+from rsa.formats.files import json_bytes, write_bytes
+from rsa.formats.stored.corrections import read_log
 from rsa.pipeline.sequence.corrections import Covered, FrameCorrection, FrameKind, Sighting
 from rsa.pipeline.sequence.records import pose_of
 
@@ -115,20 +113,8 @@ class _StoredEntry(_Stored):
 
 def read_frame_corrections(folder: Path) -> list[LoggedFrames]:
     """Read a sequence's whole log, undone entries included. It is empty if there is no file."""
-    if not (path := folder / FRAME_CORRECTIONS_FILE).exists():
-        return []
-    text = read_text(path)
-    with naming(path):
-        try:
-            record = json.loads(text)
-            if record["format_version"] not in range(1, FRAME_CORRECTIONS_VERSION + 1):
-                raise InputError(f"format version {record['format_version']} is unknown. Upgrade rsa-migration.")
-            return [_logged(_StoredEntry.model_validate(entry)) for entry in record["corrections"]]
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError, RecursionError) as error:
-            cause = f"these are not whole corrections ({fault_in(error)})"
-            raise InputError(f"{cause}. Repair the file or restore it.") from error
+    path = folder / FRAME_CORRECTIONS_FILE
+    return read_log(path, FRAME_CORRECTIONS_VERSION, lambda entry: _logged(_StoredEntry.model_validate(entry)))
 
 
 def write_frame_corrections(folder: Path, log: Sequence[LoggedFrames]) -> None:
