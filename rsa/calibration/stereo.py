@@ -12,6 +12,7 @@ from rsa.calibration.identify import Identification, identify
 from rsa.calibration.names import MarkerName, from_names
 from rsa.calibration.objects.identify import Click
 from rsa.calibration.objects.views import object_views
+from rsa.calibration.sides import is_mirrored
 from rsa.calibration.view_fit import USUAL_SHARE_OF_MARKERS, ViewCalibration, finished, fit_view, view_findings
 from rsa.core.arrays import lengths, unit
 from rsa.core.codes import Code
@@ -263,9 +264,8 @@ def _orientation(cage: Cage, view: ViewCalibration, settings: Settings) -> tuple
     """Return whether the image is seen from the other side than is set, and the cosine of its turn from the set way."""
     centre_mm = positions_mm(cage, "fiducial", view.view).mean(0)
     proximal_px = view.camera.project(centre_mm + np.array([0, 1, 0])) - view.camera.project(centre_mm)
-    from_detector = bool(np.linalg.det(view.camera.projection[:, :3]) < 0)
     headwards = float(unit(proximal_px) @ _HEADWARDS[settings.head or "up"])
-    return from_detector != (settings.seen_from == "detector"), headwards
+    return is_mirrored(view.camera.projection) != (settings.seen_from == "detector"), headwards
 
 
 def _lies_as_set(cage: Cage, views: _Views, settings: Settings) -> bool:

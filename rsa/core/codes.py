@@ -32,6 +32,7 @@ class Code(StrEnum):
     CAGE_NOT_FOUND = "cage-not-found"
     FEW_CAGE_MARKERS = "few-cage-markers"
     CAGE_AMBIGUOUS = "cage-ambiguous"
+    SEEN_FROM_DIFFERS = "seen-from-differs"
     CALIBRATION_RESIDUAL = "calibration-residual"
     DISTORTION_UNDECLARED = "distortion-undeclared"
     VIEWS_DISAGREE = "views-disagree"
@@ -180,6 +181,7 @@ OF_CALIBRATION = (
     Code.DISTORTION_UNDECLARED,
     Code.FEW_CAGE_MARKERS,
     Code.POOR_GRID,
+    Code.SEEN_FROM_DIFFERS,
     Code.WRONG_GRID,
 )
 # They explain a poor fit by a mix-up of the inputs, which moving the model by hand does not undo.

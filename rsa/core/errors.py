@@ -23,3 +23,8 @@ def at_place(error: InputError, place: object) -> InputError:
 def for_page(error: InputError) -> str:
     """Return the error's message as the trial's page words it."""
     return f"{error.place}: {error.on_page}" if error.place else error.on_page
+
+
+def repeat_hint(count: int) -> str:
+    """What to add to an error about so many images or views. A flag's second file is taken for one of them."""
+    return " A flag takes one file, so repeat it for the second: --grid A --grid B, and so for --camera." * (count > 2)

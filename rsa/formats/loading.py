@@ -9,7 +9,7 @@ import numpy as np
 
 from rsa.calibration.cage import Cage
 from rsa.core.body_name import IGNORE, BodyName
-from rsa.core.errors import InputError
+from rsa.core.errors import InputError, repeat_hint
 from rsa.core.origin import ROLE_OF, SCAN_ROLE
 from rsa.core.settings import Settings
 from rsa.formats.camera_sets import CameraSource, load_cameras
@@ -113,7 +113,7 @@ def listed(sources: Any) -> list[Any]:
 def _load_images(sources: Sequence[ImageSource]) -> list[Radiograph]:
     """Load one image, or two that differ."""
     if len(sources) not in (1, 2):
-        raise InputError(f"An examination has one or two images, not {len(sources)}.")
+        raise InputError(f"An examination has one or two images, not {len(sources)}.{repeat_hint(len(sources))}")
     images = [load_image(source, number) for number, source in enumerate(sources, start=1)]
     if len(images) == 2 and np.array_equal(images[0].pixels, images[1].pixels):
         raise InputError(
@@ -128,7 +128,10 @@ def _load_geometry(
 ) -> Cage | list[Camera]:
     """The cage, or one camera for each image with its sign set so that the patient is in front of it."""
     if (cage is None) == (len(cameras) == 0):
-        raise InputError("Give either a cage or cameras.")
+        raise InputError(
+            "Give either a cage or cameras: --cage if the images show the cage, or else --camera once for each view. "
+            "rsa calibrate makes cameras from separate images of a cage or a calibration object."
+        )
     if cage is not None:
         return cage if isinstance(cage, Cage) else read_cage(cage, unit=settings.cage_unit)
     if len(cameras) != len(images):

@@ -12,6 +12,7 @@ from rsa.calibration.names import MarkerName
 from rsa.calibration.objects.identify import Click
 from rsa.calibration.objects.views import object_views
 from rsa.calibration.pincushion import rules_out_intensifier
+from rsa.calibration.sides import side_findings
 from rsa.calibration.stereo import Calibration, calibrate_with_names
 from rsa.calibration.views import ExaminedView, calibrated_views
 from rsa.core.arrays import Floats, lengths, unit
@@ -127,12 +128,14 @@ def _calibrated(
             raise MeasurementError(Code.CAGE_NOT_FOUND, f"No bead is found {where}. Check its x and y.")
         names.append(MarkerName(click.image, int(radii.argmin()), click.marker))
     try:
-        return calibrate_with_names(cage, beads, settings, names)
+        calibration = calibrate_with_names(cage, beads, settings, names)
     except MeasurementError:
         if len(beads) == 2 or not (as_object := _as_object(cage)):
             raise
-    # One image that is no plate with both views may show a single view.
-    return Calibration(*object_views(as_object, beads, settings, clicks))
+        # One image that is no plate with both views may show a single view.
+        return Calibration(*object_views(as_object, beads, settings, clicks))
+    sides = [f for view in calibration.views for f in side_findings(view.camera.projection, view.image + 1, settings)]
+    return replace(calibration, findings=(*calibration.findings, *dict.fromkeys(sides)))
 
 
 def _as_object(cage: Cage) -> Cage | None:

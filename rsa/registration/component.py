@@ -9,6 +9,7 @@ from rsa.core.settings import Settings
 from rsa.geometry.rigid import Rigid
 from rsa.registration.candidates import FOUND_SUPPORT, Candidate, best_support, refined, refined_from_afar
 from rsa.registration.diagnosis.doubts import (
+    CHECK_MESH,
     ambiguity_doubts,
     classical_doubts,
     cut_off,
@@ -83,10 +84,7 @@ def final_fit(
     if best_support(ranked) >= FOUND_SUPPORT:
         seen = ranked[0].fit.nearly_converged(ranked[0].cage_from_model, others)
     if seen is None or not has_enough_points(seen.contours):
-        message = (
-            f"No pose of the model '{name}' fits the edges in the images. Check that the mesh is this implant, "
-            "in this size and in millimetres, and that most of the implant is in the picture."
-        )
+        message = f"No pose of the model '{name}' fits the edges in the images. {CHECK_MESH}"
         causes = one_per_code([warning(Code.IMPLANT_NOT_FOUND, message), *mix_up(True)])
         errors = tuple(Finding(cause.code, Severity.ERROR, cause.message, name) for cause in causes)
         return ImplantFit(name, model, errors, runners_up=tried)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsa.calibration.cage import is_object, serves
-from rsa.calibration.objects.views import is_mirrored
+from rsa.calibration.sides import is_mirrored
 from rsa.calibration.views import ExaminedView
 from rsa.core.arrays import Floats, inside_image, lengths, rms
 from rsa.formats.files import Files

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rsa.core.errors import InputError
+from rsa.core.errors import InputError, repeat_hint
 from rsa.core.settings import Settings
 from rsa.formats.files import make_folder, refuse_to_overwrite, write_files
 from rsa.formats.images.reading import file_and_frame
@@ -24,7 +24,8 @@ def calibrate_into(
     A calibration that fails removes the folder's earlier cameras, which would otherwise pass for its own.
     """
     if len(images) not in (1, 2):
-        raise InputError(f"Give one image for each view, which is one or two, and not {len(images)}.")
+        hint = repeat_hint(len(images))
+        raise InputError(f"Give one image for each view, which is one or two, and not {len(images)}.{hint}")
     if grids and len(grids) != len(images):
         raise InputError(f"Give one --grid for each image, in the same order, and not {len(grids)} for {len(images)}.")
     written = (*CAMERA_FILES, *PICTURES, PAGE)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rsa
+from rsa.calibration.objects import identify, search
 from rsa.calibration.objects.identify import Click
 from rsa.calibration.objects.views import object_views
 from tests.calibration import objects
@@ -115,6 +116,31 @@ def test_an_image_without_the_object_fails(beads):
         rsa.calibrate(cage_of(objects.irregular(14)), [beads])
 
 
+def test_a_search_in_vain_ends_with_its_budget_even_within_a_round(monkeypatch):
+    work, plain = [], search.Search.cameras
+
+    def counted(self, *arguments):
+        projections = plain(self, *arguments)
+        work.append(self.work)
+        return projections
+
+    monkeypatch.setattr(search.Search, "cameras", counted)
+    monkeypatch.setattr(identify, "_WORK", (1e6, 1e6))
+    with pytest.raises(rsa.MeasurementError, match=r"not among.*rsa calibrate.*--camera"):
+        rsa.calibrate(cage_of(objects.cube()), [seen(objects.irregular(14), 7)[1]])
+    assert work == [pytest.approx(1e6, rel=0.03)]
+
+
+@pytest.mark.parametrize(("side", "mirrored"), [("tube", False), ("detector", True)])
+def test_a_left_handed_table_contradicts_the_stated_side(side, mirrored):
+    markers_mm, settings = objects.irregular(14), rsa.Settings(seen_from=side)
+    beads = [seen(markers_mm, 1, mirrored)[1]]
+    assert object_views(cage_of(markers_mm), beads, settings, [])[1] == ()
+    (finding,) = object_views(cage_of(markers_mm * (1, 1, -1)), beads, settings, [])[1]
+    assert (finding.code, finding.severity) == ("seen-from-differs", "warning")
+    assert f"says {side}" in finding.message and "left-handed" in finding.message
+
+
 def test_two_images_from_one_side_fail():
     markers_mm = objects.irregular(14)
     with pytest.raises(rsa.MeasurementError, match="same side"):
@@ -146,3 +172,9 @@ def test_an_object_s_table_needs_no_view_and_takes_no_other_role(tmp_path):
         read(0.1)
     with pytest.raises(rsa.InputError, match="'m11' is a control"):
         read(last="control")
+    path.write_text("name,x,y,z\na,1,2,3")
+    with pytest.raises(rsa.InputError, match=r"no column named id, role\. .* an object does not"):
+        rsa.read_cage(path)
+    path.write_text("id,role,x,y,z\na,bead,1,2,3")
+    with pytest.raises(rsa.InputError, match=r"no column named view\. .* the role object"):
+        rsa.read_cage(path)

@@ -108,7 +108,7 @@ def test_the_review_of_one_analysis_keeps_its_log_beside_that_analysis(tmp_path,
 
 
 def test_a_command_names_the_log_of_its_fault(state, monkeypatch, capsys):
-    monkeypatch.setattr(sequence, "Frames", faulty)
+    monkeypatch.setattr(sequence, "SequenceRun", faulty)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(sys, "argv", ["rsa", "track", "frames", "--model", "stem.stl", "--out", str(state / "out")])
     with pytest.raises(SystemExit, match="1"):

@@ -17,6 +17,8 @@ _MOST_STRETCH = 0.25  # chosen: beyond it a reading is a sheared copy of the obj
 _LEAST_SIGNIFICANCE = 5.0  # chosen
 # Numerical: the budget of the search.
 _MOST_TRIPLES, _ROUNDS = 3e7, (12, 80)
+_WORK_PER_TRIPLE, _WORK = 100, (3e8, 1e9)  # to find any reading, in markers cast. A core casts about 1e8 a second
+_CONFIRMING = 4  # times that work, once there is a reading
 _TIGHTENED, _RIVALS, _CLIMBS = 12, 120, 4
 # Tuned on simulated cubes, towers, helices, plates and irregular objects.
 _CONFIRMATIONS = (20, 6, 2)  # rounds that must find nothing better, for a reading that passes 0, 1 or 2 tests
@@ -44,10 +46,15 @@ def identify_object(scene: Scene, clicks: Sequence[Click] = ()) -> list[Reading]
     if len(scene.points_px) < FEWEST_MARKERS:
         return []
     search, readings, confirmations = Search(scene), list[Reading](), 0
-    rounds = int(np.clip(_MOST_TRIPLES / len(scene.markers_mm) ** 3, *_ROUNDS))
+    triples = len(scene.markers_mm) ** 3
+    rounds = int(np.clip(_MOST_TRIPLES / triples, *_ROUNDS))
+    work_to_find = float(np.clip(_WORK_PER_TRIPLE * triples, *_WORK))
     for (base_px, named), perspective in zip(_bases(scene, clicks, rounds), cycle(_PERSPECTIVES)):
         leader = readings[0] if readings else None
-        projections = search.cameras(base_px, perspective, named)[1][:_TIGHTENED]
+        budget = work_to_find * (_CONFIRMING if readings else 1)
+        if search.work >= budget:
+            break
+        projections = search.cameras(base_px, perspective, named, budget)[:_TIGHTENED]
         found = [tightened(scene, projection, ROUGH_ERROR * scene.spacing_px) for projection in projections]
         readings = _ranked([*readings, *filter(None, found)])
         for _ in range(_CLIMBS):

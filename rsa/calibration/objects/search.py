@@ -1,7 +1,8 @@
 """Rough cameras for an object in any pose, by the alignment method (Huttenlocher and Ullman).
 
 Three markers laid on three beads fix a scaled orthographic camera, up to a reflection in depth. That camera is
-corrected for an assumed perspective, and scored by how near to beads the other markers fall. Every three are tried.
+corrected for an assumed perspective, and scored by how near to beads the other markers fall. Every three are tried,
+as far as a budget reaches. That is counted in work and not in time, so that every computer finds the same.
 """
 
 import math
@@ -15,6 +16,7 @@ from rsa.core.compiling.loops import IndexMatrix, IndexVector, Matrix, compiled,
 from rsa.geometry.nearest import nearest
 
 _CELLS = 256  # numerical: along each side of the table of gains
+_TRIANGLE_WORK, _CAMERAS_WORK = 4, 50  # numerical: what these steps cost, if casting one marker costs 1
 # Tuned on simulated cubes, towers, helices, plates and irregular objects.
 ROUGH_ERROR = 0.15  # of a rough camera's projections, as a share of the beads' spacing
 _MISSED_SHARE = 0.25
@@ -23,9 +25,10 @@ _SCALE_SLACK = (0.5, 1.6)
 
 
 class Search:
-    """The tables with which the cameras of one image are scored."""
+    """The tables with which the cameras of one image are scored. `work` is how much has been done so far."""
 
     def __init__(self, scene: Scene) -> None:
+        self.work = 0
         markers_mm, points_px = scene.markers_mm, scene.points_px
         centre_mm = markers_mm.mean(0)
         radius_mm = lengths(markers_mm - centre_mm).max()
@@ -41,21 +44,25 @@ class Search:
         self._gains = _gains(scene, distances_px, scene.field.depths_px(cells_px + self._middle_px) > 0)
         self._scales = _scale_range(self._markers, points_px / self._cell_px)
 
-    def cameras(self, base_px: Floats, perspective: float, named: Sequence[int] = ()) -> tuple[Floats, Floats]:
-        """Return scores, and projections (n, 3, 4) that cast three markers on the three points, the best first.
+    def cameras(self, base_px: Floats, perspective: float, named: Sequence[int], budget: float) -> Floats:
+        """Return projections (n, 3, 4) that cast three markers on the three points, the best first.
 
         `perspective` is the object's radius over its distance from the focus. `named` are the first points' markers.
+        The search stops when `work` reaches the `budget`.
         """
         choices = [np.flatnonzero(self._order == marker) for marker in named]
         firsts, seconds, thirds = [*choices, *[np.arange(len(self._order))] * 3][:3]
         base = (base_px - self._middle_px) / self._cell_px
         tables = self._gains, self._beads
-        rows = _aligned(self._markers, base, firsts, seconds, thirds, *tables, perspective, *self._scales)
+        limits = *self._scales, float(budget - self.work)
+        rows, work = _aligned(self._markers, base, firsts, seconds, thirds, *tables, perspective, *limits)
+        self.work += work
         rows = rows[rows[:, 12] > 0]
         rows = rows[np.argsort(-rows[:, 12], kind="stable")]
         to_image = np.diag([self._cell_px, self._cell_px, 1.0])
         to_image[:2, 2] = self._middle_px
-        return rows[:, 12], to_image @ rows[:, :12].reshape(-1, 3, 4) @ self._from_object
+        projections: Floats = to_image @ rows[:, :12].reshape(-1, 3, 4) @ self._from_object
+        return projections
 
 
 def _gains(scene: Scene, distances_px: Floats, in_field: Mask) -> Floats:
@@ -88,16 +95,23 @@ def _aligned(
     perspective: float,
     least_scale: float,
     most_scale: float,
-) -> Floats:
-    """Return a row for each first and second marker: the best projection with any third one, and then its score."""
+    most_work: float,
+) -> tuple[Floats, int]:
+    """Return a row for each first and second marker, and the work done.
+
+    A row is the best projection with any third marker, and then its score.
+    """
     rows = np.zeros((len(firsts) * len(seconds), 13))
     frame, camera = np.zeros((3, 3)), np.zeros(12)
     claims = np.zeros(_CELLS * _CELLS, np.int64)  # for each bead, the last trial that has counted it
     a, b, c = complex(base[0, 0], base[0, 1]), complex(base[1, 0], base[1, 1]), complex(base[2, 0], base[2, 1])
-    trial = 0
+    trial = work = 0
     for pair in range(len(rows)):
+        if work >= most_work:
+            break
         first, second = firsts[pair // len(seconds)], seconds[pair % len(seconds)]
         for third in thirds:
+            work += _TRIANGLE_WORK
             length, along, height = _triangle(markers, first, second, third, frame)
             if not most_scale * length > abs(b - a):
                 break
@@ -106,6 +120,7 @@ def _aligned(
             x, y, z = _orthographic(b - a, c - a, length, along, height)
             if not 2 * least_scale**2 < _square(x) + _square(y) + _square(z) < 2 * most_scale**2:
                 continue
+            work += _CAMERAS_WORK
             for tilt in (-perspective, perspective):
                 x1, y1, z1, slope_x, slope_y, slope_z = _in_perspective(a, b, c, length, along, height, z, tilt, x, y)
                 for side in (-1.0, 1.0):  # the image is mirrored on one of the two
@@ -117,12 +132,13 @@ def _aligned(
                         for row in range(3):
                             camera[4 * row + 3] -= camera[4 * row + axis] * markers[first, axis]
                     trial += 1
-                    score = _score(camera, markers, gains, beads, claims, trial)
+                    score, cast = _score(camera, markers, gains, beads, claims, trial)
+                    work += cast
                     if score > rows[pair, 12]:
                         rows[pair, 12] = score
                         for entry in range(12):
                             rows[pair, entry] = camera[entry]
-    return rows
+    return rows, work
 
 
 @compiled_part
@@ -195,8 +211,8 @@ def _square(value: complex) -> float:
 
 
 @compiled_part
-def _score(camera: Floats, markers: Floats, gains: Floats, beads: Ints, claims: Ints, trial: int) -> float:
-    """Add up the markers' gains, as in Wald's sequential test. A bead counts only once."""
+def _score(camera: Floats, markers: Floats, gains: Floats, beads: Ints, claims: Ints, trial: int) -> tuple[float, int]:
+    """Add up the markers' gains, as in Wald's sequential test, and count the markers cast. A bead counts once."""
     score = 0.0
     for marker in range(len(markers)):
         x, y, z = markers[marker, 0], markers[marker, 1], markers[marker, 2]
@@ -210,5 +226,5 @@ def _score(camera: Floats, markers: Floats, gains: Floats, beads: Ints, claims: 
             claims[beads[i, j]] = trial
         score += gain
         if score < _HOPELESS:
-            break
-    return score
+            return score, marker + 1
+    return score, len(markers)

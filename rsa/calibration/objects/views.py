@@ -11,6 +11,7 @@ from rsa.calibration.distortion import camera_effects
 from rsa.calibration.objects.identify import Click, identify_object
 from rsa.calibration.objects.readings import FEWEST_MARKERS, Reading, Scene
 from rsa.calibration.pincushion import pincushion_findings
+from rsa.calibration.sides import is_mirrored, side_findings
 from rsa.calibration.view_fit import ViewCalibration
 from rsa.core.arrays import Floats, lengths, rms, unit
 from rsa.core.codes import Code
@@ -50,7 +51,8 @@ def object_views(
         reading, doubts = _chosen(cage, scene, image, settings, [click for click in clicks if click.image == image])
         view, markers_mm = _fitted(cage, reading, image, [found[bead] for bead in used], used)
         views.append(view)
-        findings += doubts + _faults(reading, view, markers_mm, centres_px([found[m.bead] for m in view.matches]))
+        findings += doubts + side_findings(reading.projection, image + 1, settings)
+        findings += _faults(reading, view, markers_mm, centres_px([found[m.bead] for m in view.matches]))
     if len(views) == 2 and not has_code(findings, Code.CAGE_AMBIGUOUS):
         first, second = (unit(view.camera.focus_mm - positions_mm(cage).mean(0)) for view in views)
         if first @ second > np.cos(np.radians(_LEAST_ANGLE_DEG)):
@@ -69,7 +71,8 @@ def _chosen(
             Code.CAGE_NOT_FOUND,
             f"The object's markers are not among the {len(scene.points_px)} beads of image {image + 1}. Check that "
             f"the file is this object's, and that at least {FEWEST_MARKERS + 2} markers are in view. "
-            "If they are, name four of them, with --names or in review.",
+            "If they are, name four of them, with --names or in review. If the object was imaged by itself, give those "
+            "images to rsa calibrate, and use its cameras with --camera in place of --cage.",
         )
     agreeing = [reading for reading in readings if all(click.agrees_with(reading) for click in clicks)]
     if not agreeing:
@@ -91,11 +94,6 @@ def _chosen(
     else:
         return best, []
     return best, [Finding(Code.CAGE_AMBIGUOUS, Severity.WARNING, message)]
-
-
-def is_mirrored(projection: Floats) -> bool:
-    """Whether the image is as seen from the detector, and not from the tube."""
-    return bool(np.linalg.det(projection[:, :3]) < 0)
 
 
 def _misnamed(cage: Cage, readings: Sequence[Reading], clicks: Sequence[Click]) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rsa.core.codes import Code
-from rsa.core.errors import InputError
+from rsa.core.errors import InputError, repeat_hint
 from rsa.formats.files import sha256
 from rsa.formats.images.moments import in_step
 from rsa.formats.images.reading import DECODER_SAYS, ImageSource, file_and_frame, read_image
@@ -31,7 +31,7 @@ class Frames:
         if fps is not None and (isinstance(fps, bool) or not isinstance(fps, Real) or not 0 < fps < np.inf):
             raise InputError(f"The rate must be a number of frames a second above 0, not {fps!r}.")
         if len(views) not in (1, 2):
-            raise InputError(f"A sequence has one or two views, not {len(views)}.")
+            raise InputError(f"A sequence has one or two views, not {len(views)}.{repeat_hint(len(views))}")
         runs = [run_of(view, number) for number, view in enumerate(views, start=1)]
         self._views, timeline = in_step(runs, fps)
         self._videos = [run.video for run in runs]

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
@@ -14,7 +13,16 @@ from rsa.formats.files import PathLike, naming, read_text, write_bytes
 from rsa.formats.tables.cells import Numeral
 from rsa.formats.tables.certificate import has_blocks, read_blocks
 from rsa.formats.tables.records import readings
-from rsa.formats.tables.table import HEADER_WITHIN_ROWS, Cell, Row, Table, csv_bytes, each_row, read_table
+from rsa.formats.tables.table import (
+    HEADER_WITHIN_ROWS,
+    Cell,
+    MissingColumnsError,
+    Row,
+    Table,
+    csv_bytes,
+    each_row,
+    read_table,
+)
 
 _COLUMNS = ("id", "role", "view", "x", "y", "z")
 
@@ -70,12 +78,14 @@ def _rows(path: Path) -> list[Row]:
     """Read the table's rows. Only an object can do without the column of views."""
     try:
         return read_table(path, _COLUMNS)
-    except InputError:
-        with suppress(InputError):
+    except MissingColumnsError as error:
+        try:
             rows = read_table(path, [column for column in _COLUMNS if column != "view"])
-            if any(row.optional("role").lower() == "object" for row in rows):
-                return rows
-        raise
+        except MissingColumnsError as lacking:
+            raise InputError(f"{lacking} A cage also needs view, but an object does not.") from None
+        if any(row.optional("role").lower() == "object" for row in rows):
+            return rows
+        raise InputError(f"{error} A calibration object needs no view, and has the role object in every row.") from None
 
 
 def cage_of(markers: Sequence[CageMarker], unit: str | None) -> Cage:

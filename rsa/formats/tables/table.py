@@ -78,6 +78,10 @@ class Row:
         return int(value)
 
 
+class MissingColumnsError(InputError):
+    """No line of a table names all the columns that are needed."""
+
+
 class NoRowsError(InputError):
     """A table has the header that is asked for, and nothing under it."""
 
@@ -178,7 +182,7 @@ def _headed(
         if sheet is None and not fewest_missing:
             return
     if fewest_missing:
-        raise InputError(
+        raise MissingColumnsError(
             f"{path}: there is no column named {', '.join(fewest_missing)}. The header needs: {', '.join(required)}."
         )
 

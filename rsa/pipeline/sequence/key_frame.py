@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from rsa.calibration.cage import is_object
 from rsa.core.codes import OF_ONE_FRAME, Code
-from rsa.core.findings import Finding, MeasurementError, Severity, failure
+from rsa.core.findings import Finding, MeasurementError, Severity, failure, has_code
 from rsa.imaging.radiograph import Radiograph
 from rsa.pipeline.examination import examine
 from rsa.pipeline.inputs import Inputs
@@ -21,6 +22,7 @@ ReadFrame = Callable[[int], Sequence[Radiograph]]  # by index; raises Measuremen
 # Chosen. The middle comes first, since the tube is often still starting, or the joint still entering, at the ends.
 _TRIED_SHARES = (0.5, 0.25, 0.75, 0.0, 1.0, 0.375, 0.625, 0.125, 0.875)
 _TRIES_FOR_ALL = 3  # after so many, one model that is found will do
+_TRIES_FOR_OBJECT = 2  # an object stands still, and a search in vain takes seconds
 _OF_BEADS = (Code.VIEWS_DISAGREE, Code.SHARED_EPIPOLAR_LINE, Code.OUTSIDE_GRID)
 
 
@@ -31,6 +33,9 @@ def best_key_frame(inputs: Inputs, read: ReadFrame, frames: int, readable: int, 
         tried.append(remember(("key frame", frame), KeyFrame, partial(_analysed, inputs, read, frame)))
         is_calibrated = any(one.view_setups for one in tried)
         if is_calibrated and max(map(_placed, tried)) >= min(len(inputs.models), _needed(len(tried))):
+            break
+        in_vain = sum(has_code(one.findings, Code.CAGE_NOT_FOUND) for one in tried)
+        if not is_calibrated and inputs.cage and is_object(inputs.cage) and in_vain >= _TRIES_FOR_OBJECT:
             break
     return max(tried, key=lambda frame: (_placed(frame), len(frame.view_setups), len(frame.candidates)))
 

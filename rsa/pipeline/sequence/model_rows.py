@@ -1,11 +1,12 @@
 """The models of a sequence: followed, fitted, and made into rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, Status, status_of, without_code
+from rsa.core.findings import Finding, Severity, Status, has_code, status_of, without_code
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.anchors import anchored, chosen_poses
 from rsa.pipeline.sequence.corrections import FrameCorrection
@@ -18,10 +19,15 @@ from rsa.pipeline.sequence.steps import PoseMetric
 from rsa.pipeline.sequence.synchrony import Doubt, Series, series_of, synchrony_findings
 from rsa.pipeline.sequence.timeline import Timeline
 from rsa.registration.diagnosis.distortion import distortion_findings
+from rsa.registration.diagnosis.doubts import CHECK_MESH, CHECK_SIZE
 from rsa.registration.findings import one_per_code
 from rsa.shapes.shape import Shape
 
 _UNVERIFIED = "Neither the frames around this one nor a search confirm its pose. Check the overlay."
+_CHECK_FRAME = (
+    "The model fits in other frames, so look at this one in each view. The implant is probably covered, blurred, "
+    "badly exposed or partly out of the picture."
+)
 
 
 def model_rows(
@@ -45,9 +51,10 @@ def model_rows(
     seen = follow(fitter, metrics, timeline.moments, key_frame.frame, key_frame.candidates, advance)
     seen = {name: anchored(fitter, name, metrics[name], timeline.moments, seen[name], corrections) for name in seen}
     fits = _final_fits(fitter, seen, metrics, frames, advance)
+    fits = {name: _with_likely_causes(own) for name, own in fits.items()}
     series = [part for name in models for part in _series(fits[name], metrics[name], timeline)]
     doubts = synchrony_findings(series, timeline)
-    if not inputs.cage:
+    if not inputs.cage and not has_code(shared_findings(key_frame, ""), Code.DISTORTION_UNDECLARED):
         evidence = {name: [fit.distortion for fit in fits[name]] for name in models}
         doubts += [(finding, frames) for finding in distortion_findings(evidence)]
     rows = {n: [_row(frame, n, fits[n][frame], seen[n][frame], key_frame, doubts) for frame in frames] for n in models}
@@ -81,6 +88,19 @@ def _final_fits(
             fits[name].append(fitter.fitted(frame, name, chosen[name].get(frame, []), others))
         advance()
     return fits
+
+
+def _with_likely_causes(fits: list[FrameFit]) -> list[FrameFit]:
+    """Blame the frame and not the mesh for a poor fit, if the mesh fits well in most frames that have a pose."""
+    fits_well = [not has_code(fit.findings, Code.CONTOUR_MISMATCH) for fit in fits if fit.numbers]
+    if 2 * sum(fits_well) <= len(fits_well):
+        return fits
+
+    def reworded(finding: Finding) -> Finding:
+        message = finding.message.replace(CHECK_MESH, _CHECK_FRAME).replace(CHECK_SIZE, _CHECK_FRAME)
+        return replace(finding, message=message)
+
+    return [replace(fit, findings=tuple(map(reworded, fit.findings))) for fit in fits]
 
 
 def _series(fits: Sequence[FrameFit], metric: PoseMetric, timeline: Timeline) -> list[Series]:

@@ -25,6 +25,12 @@ _AS_WELL_SHARE_OF_DISPUTED = 0.5
 _NOTABLY_CUT = 0.1
 _MOST_OUTSIDE_GRID = 0.02  # chosen: of the edges. The robust loss discounts so few
 
+CHECK_SIZE = "Check the overlay, and that the mesh is this implant's size and side."
+CHECK_MESH = (
+    "Check that the mesh is this implant, in this size and in millimetres, and that most of the implant is in the "
+    "picture."
+)
+
 
 def one_view_note(covariance: Floats) -> Finding:
     """A note of how poorly one view has fixed the depth."""
@@ -50,8 +56,7 @@ def outline_doubts(model: Shape, seen: Observation, supported_points: float) -> 
     least_edge_share = _ROUND_GOOD_EDGE_SHARE if len(model.symmetry.axes) else _GOOD_EDGE_SHARE
     if support < GOOD_SUPPORT or (edge_share < least_edge_share and support < _AMPLE_SUPPORT):
         message = (
-            f"{edge_share:.0%} of the visible outline has an edge near it and {support:.0%} lies on one. "
-            "Check the overlay, and that the mesh is this implant's size and side."
+            f"{edge_share:.0%} of the visible outline has an edge near it and {support:.0%} lies on one. {CHECK_SIZE}"
         )
         doubts.append(warning(Code.CONTOUR_MISMATCH, message))
     return doubts
