@@ -38,9 +38,10 @@ def accuracy(seeds):
             knee = record_motion(MotionSetup(seed=seed, frames=40, side=side, crossings=True, lost=lost, **case))
             scores.append(Score(knee, tracked(knee)))
         z = np.concatenate([score.errors_mm / score.sds_mm for score in scores])
+        worst_mm = np.linalg.norm(np.vstack([score.errors_mm for score in scores]), axis=1).max()
         print(
             f"| {name} | {np.mean([score.ok_share for score in scores]):.1%} | {sum(s.swaps for s in scores)} "
-            f"| {max(np.linalg.norm(s.errors_mm, axis=1).max(initial=0) for s in scores):.2f} | {np.sqrt(np.mean(z**2)):.2f} "
+            f"| {worst_mm:.2f} | {np.sqrt(np.mean(z**2)):.2f} "
             f"| {sum(s.has_true_bodies for s in scores)} of {len(scores)} "
             f"| {max(s.shift_error_mm for s in scores if s.has_true_bodies):.3f} |",
             flush=True,

@@ -85,7 +85,8 @@ class Overlay:
 
     def _caption(self, picture: Bytes, frame: int) -> None:
         """Write the frame's number, time and statuses. A doubtful frame gets a border of the worst one's colour."""
-        _write(picture, f"Frame {frame} of {len(self._times)} {self._times[frame - 1]}", _WHITE, _GAP, _GAP)
+        # Kept like the other texts, one for each frame would pin down the memory that the pictures have freed.
+        _paste(picture, _drawn(f"Frame {frame} of {len(self._times)} {self._times[frame - 1]}", _WHITE), _GAP, _GAP)
         states = [
             (row.implant, self._colours[row.implant], row.status, _WORDS[row.status])
             for row in poses_in(self._track, frame)
@@ -162,18 +163,24 @@ def _ink(colour: str) -> tuple[int, ...]:
 
 def _write(picture: Bytes, text: str, colour: str, left: int, top: int) -> int:
     """Letter as much of a text as fits, with a black rim, and return where it ends on the right."""
-    letters, is_covered = _lettering(text, colour)
+    return _paste(picture, _lettering(text, colour), left, top)
+
+
+def _paste(picture: Bytes, lettering: tuple[Bytes, Bytes], left: int, top: int) -> int:
+    letters, is_covered = lettering
     under = picture[max(top, 0) :, left:][: letters.shape[0], : letters.shape[1]]
     inside = slice(under.shape[0]), slice(under.shape[1])
     np.copyto(under, letters[inside], where=is_covered[inside] > 0)
     return left + int(letters.shape[1])
 
 
-@lru_cache(maxsize=512)
-def _lettering(text: str, colour: str) -> tuple[Bytes, Bytes]:
+def _drawn(text: str, colour: str) -> tuple[Bytes, Bytes]:
     """A text on black, and the pixels that it and its rim cover."""
     drawn = Image.new("RGB", (int(_font(_LETTERS).getlength(text)) + 4, _LETTERS + 7))
     ImageDraw.Draw(drawn).text((1, 1), text, _ink(colour), _font(_LETTERS))
     letters = np.asarray(drawn)
     cover = cv2.dilate((letters.max(2) >= _RIM_FROM).astype(np.uint8), np.ones((3, 3), np.uint8))
     return letters, np.asarray(cover, np.uint8)[..., None]
+
+
+_lettering = lru_cache(maxsize=512)(_drawn)
