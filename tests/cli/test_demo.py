@@ -10,6 +10,8 @@ import rsa
 from tests.cli.running import assert_as_known, run, run_here, table
 from tests.manual import examples
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
@@ -86,7 +88,6 @@ def test_cameras_are_exported_as_mayacam(demo, tmp_path):
         assert camera.projection == pytest.approx(np.array(view["projection"]), rel=1e-6)
 
 
-@pytest.mark.slow
 def test_the_librarys_examples_run_and_give_the_batchs_numbers(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "rsa-demo"))
     exec(examples("library.md"), {"__name__": "__main__"})

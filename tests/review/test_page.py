@@ -13,6 +13,8 @@ from tests.flawed import MIGRATION
 from tests.review.using import click_at, done, drag, on_screen, pressed, reviewing, tab  # noqa: F401
 from tests.scenes import MOTIONS
 
+pytestmark = pytest.mark.slow
+
 
 def row_of(flawed, visit):
     return next(row for row in table(flawed.folder / "out" / "migration.csv") if row["visit"] == visit)
@@ -23,7 +25,6 @@ def assert_true_motion(row):
     assert [float(row[motion]) for motion in MOTIONS] == pytest.approx(MIGRATION, abs=0.06)
 
 
-@pytest.mark.slow
 def test_corrections_change_the_table_and_survive_a_restart_and_a_batch(tab, flawed):  # noqa: F811
     out, true = flawed.folder / "out", flawed.exposures["12m"]
     with reviewing(tab, out) as page:

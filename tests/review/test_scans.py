@@ -22,6 +22,8 @@ from tests.known_scans import JOINT_MM, finding
 from tests.review.scanned import MIGRATION, SPOT_MM, spotted_trial
 from tests.review.using import ask, done, give_reason, moved_to, opened, pressed, serving
 
+pytestmark = pytest.mark.slow
+
 OF_RADIOGRAPHS = re.compile("bead|cage|radiograph|contour|model|mesh", re.IGNORECASE)
 
 
@@ -81,7 +83,6 @@ def test_labels_measure_every_scan_again_as_a_batch_would_and_can_be_undone(tria
     assert [(row.status, row.corrected) for row in rows] == [("review", False)] * 2
 
 
-@pytest.mark.slow
 def test_labels_that_no_result_rests_on_any_more_are_for_review(trial):
     rsa.correct(trial.out, "P1", "baseline", label())
     rows, trial.rows = trial.rows, [row | {"implant": "tray"} for row in trial.rows]
@@ -185,7 +186,6 @@ def spot_on_screen(page, name):
     return spot_mm(plane, "one")
 
 
-@pytest.mark.slow
 def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial, browser):
     with serving(trial.out) as address, watched_page(browser, address, 1280, 720) as page:
         painted(opened(page, address, "P1/6m"))
@@ -227,7 +227,6 @@ def test_an_analyst_scrolls_flickers_puts_a_bone_right_and_takes_that_back(trial
         assert OF_RADIOGRAPHS.findall(page.inner_text("body")) == []
 
 
-@pytest.mark.slow
 def test_a_scan_that_was_not_read_or_not_aligned_can_still_be_looked_at_or_excluded(trial):
     lost = dict.fromkeys(("tibial", "tibial-bone"), finding("body-not-found", "error"))
     trial.add_scan("P1", "12m", {}, findings=lost, group="Zirconia")

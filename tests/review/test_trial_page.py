@@ -20,6 +20,8 @@ from tests.review.using import done, running
 from tests.scenes import MOTIONS, patient_of
 from tests.study.test_export import add
 
+pytestmark = pytest.mark.slow
+
 DAYS = {"baseline": 2, "12m": 370}
 SURGERY = datetime.date(2024, 1, 13)
 
@@ -44,7 +46,6 @@ def run(page, results):
     press(page, "Run").wait_for_selector(f"#results:text-is('Examinations: {results}.')", timeout=120_000)
 
 
-@pytest.mark.slow
 def test_a_trial_goes_from_an_empty_folder_to_the_report_by_clicks(browser, tmp_path, monkeypatch):
     # Starting a worker costs more than its work, so only the last run has one.
     monkeypatch.setattr(batch, "Processes", lambda _: ThisProcess())

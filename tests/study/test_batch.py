@@ -18,6 +18,8 @@ from rsa.study.running.workers import Processes
 from tests.cli.running import assert_as_known, run_here, started, table
 from tests.trials import contents, write_rows
 
+pytestmark = pytest.mark.slow
+
 posix_only = pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
 
 
@@ -64,7 +66,6 @@ def test_marker_based_migration_on_both_sides(study, undisturbed):
 
 
 @posix_only
-@pytest.mark.slow
 def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undisturbed_one(study, undisturbed, tmp_path):
     command = "rsa", "batch", study, "--out", tmp_path, "--jobs", 1
 
@@ -97,7 +98,6 @@ def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undist
     assert contents(tmp_path) == contents(undisturbed)
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.chdir(study.parent)
@@ -163,7 +163,6 @@ class DyingAtSixMonths(Processes):
         super().submit(task, attempt)
 
 
-@pytest.mark.slow
 def test_an_examination_that_kills_its_worker_fails_alone_and_is_tried_again(study, undisturbed, tmp_path, monkeypatch):
     first = variant(study, "first.csv", table(study)[:3])
     with monkeypatch.context() as patch:
