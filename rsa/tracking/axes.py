@@ -11,7 +11,7 @@ from rsa.core.findings import MeasurementError
 from rsa.geometry.rigid import Rigid, best_motions
 from rsa.tracking.constellations import matched
 
-LANDMARKS = ORIGIN, PROXIMAL, ANTERIOR = "origin", "proximal", "anterior"
+LANDMARKS = "origin", "proximal", "anterior"
 
 _TABLE_TOLERANCE_MM = 1.0  # chosen: beads that were clicked in a CT scan are seldom further off
 _TABLE_SHARE = 0.7  # chosen: of the beads, that must match

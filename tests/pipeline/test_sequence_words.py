@@ -1,22 +1,16 @@
 """A sequence names the likely cause of a fault, says it once, and does not search on in vain."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 import rsa
-from rsa.core.codes import Code
 from rsa.pipeline.sequence import key_frame
-from rsa.pipeline.sequence.beads import BeadResults
 from rsa.pipeline.sequence.model_rows import _with_likely_causes
 from rsa.pipeline.sequence.records import FrameFit, KeyFrame
-from rsa.pipeline.sequence.results import FramePose
-from rsa.pipeline.sequence.stages import _without_repeat
 from rsa.registration.diagnosis.doubts import CHECK_MESH, CHECK_SIZE
 from tests.calibration.objects import cage_of, irregular
 from tests.released import CAGE
-from tests.report.bead_tracks import bead_track
 
 POSE = (0.0,) * 12
 GOOD = FrameFit((), POSE)
@@ -28,15 +22,6 @@ LOST = FrameFit((rsa.Finding("implant-not-found", rsa.Severity.ERROR, CHECK_MESH
 def test_the_mesh_is_blamed_only_if_it_seldom_fits(good, cause):
     fits = _with_likely_causes([POOR, LOST, LOST, *[GOOD] * good])
     assert [cause in finding.message for fit in fits for finding in fit.findings] == [True] * 3
-
-
-def test_the_beads_do_not_repeat_what_the_outlines_have_said():
-    first, again = (rsa.Finding("distortion-undeclared", rsa.Severity.WARNING, of) for of in ("Outlines", "Beads"))
-    path = bead_track([None] * 8).beads[0]
-    path = replace(path, findings={1: (first, again)})
-    beads = BeadResults([path], {}, {"jaw": [FramePose(1, "jaw", (first, again))]}, [again])
-    once = _without_repeat(beads, Code.DISTORTION_UNDECLARED)
-    assert (once.findings, once.paths[0].findings, once.poses["jaw"][0].findings) == ((), {1: (first,)}, (first,))
 
 
 @pytest.mark.parametrize(("cage", "tries"), [(cage_of(irregular(12)), 2), (rsa.read_cage(CAGE), 9)])

@@ -47,7 +47,7 @@ def pixels_of(paths_mm):
     return np.stack([camera.project(paths_mm) for camera in CAMERAS], axis=2)
 
 
-def followed(points_px, seed=0, clutter=0, surveys=10, **hints):
+def followed(points_px, seed=0, clutter=0, surveys=10, known=(), **hints):
     """The results for shadows (beads, frames, views, 2), of which NaN are hidden. Shadows that touch become one."""
     rng, frames = np.random.default_rng(seed), []
     for frame, views in enumerate(np.moveaxis(points_px, 0, 2)):
@@ -64,7 +64,7 @@ def followed(points_px, seed=0, clutter=0, surveys=10, **hints):
             tables.append(rng.permutation(table))
         frames.append(tables)
     stereo, moments = Stereo(CAMERAS, (1001, 1001), PIXEL_MM, NOISE_PX * 2**0.5), np.arange(len(frames), dtype=float)
-    return bead_results(SpotTable.of(frames), stereo, moments, [()] * len(frames), BeadHints(**hints), {}, DEFAULTS)
+    return bead_results(SpotTable.of(frames), stereo, moments, [known] * len(frames), BeadHints(**hints), {}, DEFAULTS)
 
 
 def true_beads(results, paths_mm):

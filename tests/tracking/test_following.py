@@ -136,6 +136,18 @@ def test_a_distortion_that_nobody_declared_is_not_ok():
     assert "o" not in "".join(map(statuses, results.poses.values()))
 
 
+def test_the_beads_do_not_repeat_what_every_frame_has_been_told():
+    points_px = pixels_of(paths_of(*two_bones(7))) - 500
+    points_px = 500 + points_px * (1 + 0.03 * np.square(points_px / 350).sum(-1, keepdims=True))
+    (own,) = (one for one in followed(points_px).findings if one.severity == "warning")
+    told = rsa.Finding(own.code, rsa.Severity.WARNING, "The outlines say so.")
+    results = followed(points_px, known=(told,))
+    of_rows = [row.findings for rows in results.poses.values() for row in rows]
+    of_beads = [path.findings[1] for path in results.paths]
+    assert own not in results.findings
+    assert {tuple(one for one in found if one.code == own.code) for found in (*of_rows, *of_beads)} == {(told,)}
+
+
 @pytest.mark.parametrize(
     ("slip", "words"),
     [

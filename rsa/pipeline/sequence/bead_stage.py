@@ -41,12 +41,12 @@ def followed_beads(
     results, are_expected = None, not implants or bool(hints.labels or hints.axes)
     if survey := finder.survey(key_frame.view_setups):
         key_frame = replace(key_frame, view_setups=survey.view_setups)
-        spots, unusable = finder.spots(survey, [*hints.pins, *pins_of(corrections)], advance)
+        spots, unusable = finder.spots(survey, pins_of(corrections), advance)
         of_frames = [(finding, *own) if finding else own for finding, own in zip(unusable, of_frames, strict=True)]
         moments, settings = np.array(timeline.moments), finder.inputs.settings
 
         def followed(pins: Sequence[Pin]) -> BeadResults | None:
-            pinned = replace(hints, pins=[*hints.pins, *pins])
+            pinned = replace(hints, pins=pins)
             return bead_results(spots, survey.stereo, moments, of_frames, pinned, implants, settings)
 
         results = corrected_beads(followed, corrections)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, MeasurementError, Severity, Status, status_of
+from rsa.core.findings import Finding, MeasurementError, Severity, Status, has_code, status_of
 from rsa.core.settings import Settings
 from rsa.geometry.camera import is_beyond_grids
 from rsa.geometry.rigid import Rigid, condition_number
@@ -75,6 +75,7 @@ def bead_results(
     mislabelled = {one.implant for one in followed.findings if one.code == Code.LABEL_CONFLICT}
     rigid_mm = {name: own_mm for name, own_mm in between_mm.items() if name not in mislabelled}
     doubts = stereo_doubts(points_px, stereo, moments) or bending_doubts(rigid_mm, stereo)
+    doubts = [doubt for doubt in doubts if not all(has_code(own, Code(doubt.code)) for own in of_frames)]  # said once
     of_frames = [(*own, *doubts) for own in of_frames]
     of_beads = unsure_pairs(points_px, stereo, followed.names)
     notes = [

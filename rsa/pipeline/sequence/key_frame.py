@@ -1,6 +1,5 @@
 """The first step of a sequence: a key frame is analysed whole, for the cameras, the polarity and the first poses."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -32,17 +31,13 @@ def best_key_frame(inputs: Inputs, read: ReadFrame, frames: int, readable: int, 
     for frame in dict.fromkeys([*(round(share * (frames - 1)) for share in _TRIED_SHARES), readable]):
         tried.append(remember(("key frame", frame), KeyFrame, partial(_analysed, inputs, read, frame)))
         is_calibrated = any(one.view_setups for one in tried)
-        if is_calibrated and max(map(_placed, tried)) >= min(len(inputs.models), _needed(len(tried))):
+        needed = len(inputs.models) if len(tried) < _TRIES_FOR_ALL else min(len(inputs.models), 1)
+        if is_calibrated and max(map(_placed, tried)) >= needed:
             break
         in_vain = sum(has_code(one.findings, Code.CAGE_NOT_FOUND) for one in tried)
         if not is_calibrated and inputs.cage and is_object(inputs.cage) and in_vain >= _TRIES_FOR_OBJECT:
             break
     return max(tried, key=lambda frame: (_placed(frame), len(frame.view_setups), len(frame.candidates)))
-
-
-def _needed(tries: int) -> float:
-    """How many models a frame must show, at most."""
-    return math.inf if tries < _TRIES_FOR_ALL else 1
 
 
 def _placed(key_frame: KeyFrame) -> int:

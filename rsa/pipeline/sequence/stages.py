@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from rsa.core.axes import Side
 from rsa.core.codes import Code
-from rsa.core.findings import Finding, Severity, Status, has_code, status_of, without_code
+from rsa.core.findings import Finding, Severity, Status, status_of, without_code
 from rsa.pipeline.inputs import Inputs
 from rsa.pipeline.sequence.bead_spots import SpotFinder
 from rsa.pipeline.sequence.bead_stage import BeadChoices, followed_beads
@@ -65,8 +65,6 @@ def track_sequence(
             beads, key_frame = followed_beads(
                 finder, key_frame, timeline, of_frames, bead_choices.hints, implants, advance, corrections
             )
-            if all(has_code(own, Code.DISTORTION_UNDECLARED) for own in of_frames):
-                beads = _without_repeat(beads, Code.DISTORTION_UNDECLARED)
         for name, body in beads.bodies.items():
             rows[name] = _in_time(beads.poses[name], PoseMetric(body.shape, cameras), window, timeline, verdicts)
         times_s = timeline.times_s or (None,) * len(frames)
@@ -85,18 +83,6 @@ def track_sequence(
         tuple(poses), with_corrections(motions, poses), findings, models, cameras, paths, beads.bodies, times_s
     )
     return track, key_frame
-
-
-def _without_repeat(beads: BeadResults, code: Code) -> BeadResults:
-    """The beads' results without their own finding of a code that all their frames had already."""
-    repeats = [finding for finding in beads.findings if finding.code == code]
-
-    def others(findings: Sequence[Finding]) -> tuple[Finding, ...]:
-        return tuple(finding for finding in findings if finding not in repeats)
-
-    paths = [replace(p, findings={frame: others(own) for frame, own in p.findings.items()}) for p in beads.paths]
-    poses = {name: [replace(row, findings=others(row.findings)) for row in own] for name, own in beads.poses.items()}
-    return replace(beads, paths=paths, poses=poses, findings=others(beads.findings))
 
 
 def _in_time(
