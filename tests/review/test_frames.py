@@ -30,6 +30,8 @@ from tests.review.lost_knee import (
 from tests.review.using import ask, done, drag, give_reason, on_screen, pressed, running
 from tests.sequences import cameras_for, components
 
+pytestmark = pytest.mark.slow
+
 LOST = ["ok"] * 3 + ["failed"] * 3
 FOUND = ["ok"] * 3 + ["review", "ok", "ok"]  # the leap is real, and is marked
 
@@ -162,7 +164,6 @@ def test_the_server_has_the_guard_and_refuses_bad_requests(knee):
     assert not (knee / "out" / "track-corrections.json").exists()
 
 
-@pytest.mark.slow
 def test_a_lost_stretch_is_put_right_on_the_page(knee, browser):
     with running(SequenceServer(knee / "out")) as address, watched_page(browser, address, 1280, 720) as page:
         page.goto(address)

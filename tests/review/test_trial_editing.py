@@ -13,6 +13,8 @@ from tests.review.trial_using import press, question, save, submit, tick
 from tests.review.using import ask, done, running
 from tests.trials import write_rows
 
+pytestmark = pytest.mark.slow
+
 # Far quicker than loading the page again, and leaves nothing of a test that failed.
 RESET = """() => {
     for (const dialog of all("dialog[open]")) dialog.close();

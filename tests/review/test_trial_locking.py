@@ -22,6 +22,8 @@ from tests.review.trial_using import press, save
 from tests.review.using import ask, done, running
 from tests.trials import KnownTrial
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def opened(browser, tmp_path_factory):

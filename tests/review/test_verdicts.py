@@ -36,6 +36,8 @@ from tests.review.using import (
 from tests.scenes import examination_of, patient_of
 from tests.trials import KnownTrial, write_rows
 
+pytestmark = pytest.mark.slow
+
 DOUBT = rsa.Finding("dates-differ", rsa.Severity.WARNING, "Two days.")
 
 
