@@ -1,4 +1,7 @@
-"""A real headless Chromium, found on the PATH or named in RSA_CHROMIUM."""
+"""A real headless Chromium, found on the PATH or named in RSA_CHROMIUM.
+
+Under Wine, the tests use Linux's own Chromium, which a Playwright server at RSA_CHROMIUM_SERVER starts for them.
+"""
 
 import os
 import re
@@ -14,6 +17,12 @@ _NO_GRAPHICS = ["--in-process-gpu", "--disable-software-rasterizer"]
 # With these, each new window loads two unseen pages for its address bar and starts a spare process, which is
 # two thirds of its cost. A Chromium that lacks one of them ignores the name.
 _UNUSED = ["WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"]
+_SERVER = os.environ.get("RSA_CHROMIUM_SERVER")
+
+
+def file_address(path):
+    """A file as Chromium knows it. Wine shows the top of Linux's file system as the drive Z."""
+    return path.as_uri().replace("/Z:/", "/", 1) if _SERVER else path.as_uri()
 
 
 def chromium_path():
@@ -22,16 +31,24 @@ def chromium_path():
 
 @contextmanager
 def chromium():
-    if not chromium_path():
+    if not (_SERVER or chromium_path()):
         pytest.skip("There is no Chromium on the PATH. Install one, or name it in RSA_CHROMIUM.")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        # Chromium heeds only the last such list, and Playwright's own keeps it steady and off the network.
-        disabled = "--disable-features=" + ",".join([*_disabled_by(playwright), *_UNUSED])
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*_QUIET, *_NO_GRAPHICS, disabled])
+        browser = playwright.chromium.connect(_SERVER) if _SERVER else _launched(playwright)
         yield browser
         browser.close()
+
+
+def _launched(playwright):
+    return playwright.chromium.launch(executable_path=chromium_path(), args=chromium_arguments(playwright))
+
+
+def chromium_arguments(playwright):
+    # Chromium heeds only the last such list, and Playwright's own keeps it steady and off the network.
+    disabled = "--disable-features=" + ",".join([*_disabled_by(playwright), *_UNUSED])
+    return [*_QUIET, *_NO_GRAPHICS, disabled]
 
 
 def _disabled_by(playwright):

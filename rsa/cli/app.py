@@ -15,7 +15,7 @@ import rsa
 from rsa.cli import agreement, archive, cameras, examinations, locks, output, scans, sequences, simulations, trials
 from rsa.cli.ending import SOME_FAILED, UNUSABLE_INPUT
 from rsa.core.errors import InputError
-from rsa.core.machine import collect_garbage_rarely, use_one_thread
+from rsa.core.machine import collect_garbage_rarely, keep_caches_with_the_user, use_one_thread
 from rsa.core.software import software_in_words
 from rsa.formats.error_log import logged
 
@@ -64,6 +64,7 @@ def main() -> None:
     _restart_in_utf8()
     use_one_thread()
     collect_garbage_rarely()
+    keep_caches_with_the_user()
     run_command()
 
 

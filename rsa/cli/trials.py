@@ -26,7 +26,9 @@ def batch(
     settings_file: Path | None,
     study: Annotated[Path, typer.Argument(help="The study table.")],
     out: Out,
-    jobs: Annotated[int | None, typer.Option(help="Examinations at once.  [default: one per core]")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Examinations at once.  [default: one per core, if memory allows]")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     json: Json = False,
 ) -> None:
@@ -35,6 +37,7 @@ def batch(
     findings = report(done.rows, json)
     report_joints(done.outcomes, json)
     findings += report_loads(done.outcomes, json)
+    done.require_written()
     finish([*findings, *unreported], out, "report.html")
 
 
@@ -43,7 +46,10 @@ _NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the a
 
 
 def trial(
-    folder: Annotated[Path, typer.Argument(help="The trial's own folder. It is made if it does not exist.")],
+    folder: Annotated[
+        Path | None,
+        typer.Argument(help="The trial's own folder, which is made if need be.  [default: open the start page]"),
+    ] = None,
     images: Annotated[
         list[Path] | None,
         typer.Option(metavar="FOLDER", help="The hospital's export; repeatable.  [default: the trial's folder]"),
@@ -52,9 +58,27 @@ def trial(
     no_browser: _NoBrowser = False,
 ) -> None:
     """Set up, run, review and report a trial, in a page that only this machine can open."""
+    if folder is None:
+        if images:
+            raise InputError("--images needs the trial's own folder too: rsa trial FOLDER --images FOLDER-OF-IMAGES")
+        _serve_start_page(port, no_browser)
+        return
+    from rsa.review.start.recent import remember_trial
     from rsa.review.trial_server import TrialServer
 
-    _serve(TrialServer(folder, images or [], port), no_browser)
+    server = TrialServer(folder, images or [], port)
+    remember_trial(folder, images or [])
+    _serve(server, no_browser)
+
+
+def _serve_start_page(port: int, no_browser: bool) -> None:
+    """Serve the page from which trials are opened, and meanwhile prepare the first run."""
+    from rsa.review.start.server import StartServer
+    from rsa.simulation.practice import write_practice_trial
+
+    server = StartServer(write_practice_trial, port)
+    server.page.preparing.start()
+    _serve(server, no_browser, "Keep this window open while you work, and end with Quit on the page or with Ctrl-C.")
 
 
 def review(
@@ -77,12 +101,12 @@ def review(
     _serve(server, no_browser)
 
 
-def _serve(server: "LocalServer", no_browser: bool) -> None:
+def _serve(server: "LocalServer", no_browser: bool, ending: str = "Ctrl-C stops the page.") -> None:
     """Print a page's address, open it in the browser, and serve it until Ctrl-C."""
     print(server.address, flush=True)
-    output.note("Open that address in a browser. Changes are saved as they are made; Ctrl-C stops the page.")
+    output.note(f"Open that address in a browser. Changes are saved as they are made. {ending}")
     if not no_browser:  # some browsers do not return until they are closed
-        threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+        threading.Thread(target=webbrowser.open, args=[server.address_for_browser()], daemon=True).start()
     server.serve()
 
 

@@ -7,7 +7,6 @@ entry holds nothing that the program has read: only the types of the exceptions,
 import datetime
 import errno
 import hashlib
-import os
 import site
 import sys
 import sysconfig
@@ -15,6 +14,7 @@ import threading
 from pathlib import Path
 from traceback import FrameSummary, extract_tb
 
+from rsa.core.machine import state_folder
 from rsa.core.software import PACKAGES, software_in_words
 from rsa.core.version import __version__
 from rsa.formats.layout import EARLIER_ERROR_LOG, ERROR_LOG
@@ -64,12 +64,6 @@ def logged(error: BaseException) -> str:
     """Log a fault among the user's own files, and return a message that names the log. No result may store that."""
     append_to_log(state_folder(), traceback_of(error))
     return fault_message(error, state_folder() / ERROR_LOG)
-
-
-def state_folder() -> Path:
-    """Return the folder in which this program keeps what belongs to the user and to no study."""
-    usual = os.path.expanduser("~/.local/state")  # noqa: PTH111 (pathlib's raises for a user without a home)
-    return Path(os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or usual, "rsa_migration")
 
 
 def _entry_name(traceback: str) -> str:

@@ -2,14 +2,15 @@
 
 import codecs
 import datetime
+import errno
 import filecmp
 import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
 import unicodedata
-import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from io import BufferedReader
@@ -19,6 +20,8 @@ from typing import IO
 
 from rsa.core.errors import InputError, at_place
 from rsa.core.limits import MAX_TEXT_BYTES
+from rsa.formats.held import files_held, is_held, passing_over_held, patiently, report_held, writing_all_else
+from rsa.formats.windows import IS_WINDOWS, is_link, too_long
 
 PathLike = str | os.PathLike[str]
 Files = dict[str, bytes]  # contents by name, in the order of writing
@@ -26,6 +29,7 @@ Files = dict[str, bytes]  # contents by name, in the order of writing
 PARTIAL_SUFFIX = ".partial"
 
 _CHUNK_BYTES = 2**22
+_TRIES_TO_READ = 3 if IS_WINDOWS else 1  # there, a file cannot be opened in the instant when it is replaced
 _GARBLED = re.compile(r"[^\0-\x7f\xa0]{4,}|[ÂÃ][\xa0-\xbf]|ƒ\S")  # another script, stray UTF-8, or katakana
 
 
@@ -35,19 +39,27 @@ def opened(path: Path) -> Iterator[BufferedReader]:
     if os.path.isdir(path):  # noqa: PTH112 (pathlib's raises for a folder that may not be entered)
         raise InputError(f"{path}: this is a folder, not a file.")
     try:
-        file = path.open("rb")
+        file = patiently(lambda: path.open("rb"), _TRIES_TO_READ)
     except FileNotFoundError:
-        why = "this link leads nowhere. Connect its disk" if path.is_symlink() else "there is no such file"
-        raise InputError(f"{path}: {why}.") from None
+        raise InputError(f"{path}: {why_missing(path)}.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({_cause(error)}).") from error
+        may_be_held = IS_WINDOWS and isinstance(error, PermissionError)
+        advice = " If it is open in Excel or another program, close it." if may_be_held else ""
+        raise InputError(f"{path}: cannot be read ({_cause(error, path)}).{advice}") from error
     with file:
         try:
             if not file.peek(1):
                 raise InputError(f"{path}: the file is empty.")
             yield file
         except OSError as error:
-            raise InputError(f"{path}: cannot be read ({_cause(error)}).") from error
+            raise InputError(f"{path}: cannot be read ({_cause(error, path)}).") from error
+
+
+def why_missing(path: Path) -> str:
+    """Say why nothing is found at a path."""
+    if is_link(path):
+        return "this link leads nowhere. Connect its disk"
+    return f"it cannot be found; {why}" if (why := too_long(path)) else "there is no such file"
 
 
 def size_of(file: BufferedReader) -> int:
@@ -120,7 +132,7 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (OSError, UnicodeEncodeError) as error:
-        raise InputError(f"{path}: cannot be made a folder ({_cause(error)}).") from error
+        raise InputError(f"{path}: cannot be made a folder ({_cause(error, path, is_folder=True)}).") from error
 
 
 def unused_folder(path: Path) -> Path:
@@ -129,18 +141,23 @@ def unused_folder(path: Path) -> Path:
     return next(option for option in chain([path], numbered) if not option.exists())
 
 
+def partial_beside(path: Path) -> Path:
+    """Name a hidden neighbour, to be written and then renamed. The name is short, since Windows limits a path."""
+    return path.parent / f".{secrets.token_hex(5)}{PARTIAL_SUFFIX}"
+
+
 @contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """Give a folder to fill, which then takes the place of a missing or empty one. It appears whole or not at all."""
-    partial = path.absolute().parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
+    partial = partial_beside(path.absolute())
     make_folder(partial)
     try:
         yield partial
         if path.exists():
             path.rmdir()
-        partial.rename(path)
+        patiently(lambda: partial.rename(path))
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({_cause(error)}).") from error
+        raise InputError(f"{path}: cannot be written ({_cause(error, path)}).") from error
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 
@@ -149,8 +166,9 @@ def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
     """Replace the file in one step, so that a crash leaves either the old content or the new.
 
     Unless it is `durable`, a power cut may still empty it. That spares thousands of pictures a wait for the disk.
+    Raises FilesHeld if another program keeps it from being replaced.
     """
-    partial = path.parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
+    partial = partial_beside(path)
     make_folder(path.parent)
     try:
         with partial.open("wb") as file:
@@ -158,12 +176,23 @@ def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        partial.replace(path)
+        _put_in_place(partial, path)
     except (OSError, UnicodeEncodeError) as error:
-        raise InputError(f"{path}: cannot be written ({_cause(error)}).") from error
+        longest = max(path, partial, key=lambda one: len(one.name))
+        raise InputError(f"{path}: cannot be written ({_cause(error, longest)}).") from error
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _put_in_place(partial: Path, path: Path) -> None:
+    """Rename a file that has just been written. Since its folder allowed that, a refusal is about the old file."""
+    try:
+        patiently(lambda: partial.replace(path))
+    except OSError as error:
+        if is_held(error) and path.is_file():
+            raise files_held([path]) from error
+        raise
 
 
 def relative_path(path: Path, folder: Path) -> str:
@@ -188,20 +217,31 @@ def write_if_changed(path: Path, content: bytes, durable: bool = True) -> None:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], replacing: Iterable[str] = ()) -> None:
-    """Write those that have changed, and then delete the others that match a pattern of `replacing`."""
-    for name, content in files.items():
-        write_if_changed(folder / name, content)
-    delete_others(folder, replacing, files)
+    """Write those that have changed, and then delete the others that match a pattern of `replacing`.
+
+    Any that are held open are passed over, and reported at the end.
+    """
+    with writing_all_else():
+        for name, content in files.items():
+            with passing_over_held():
+                write_if_changed(folder / name, content)
+        delete_others(folder, replacing, files)
 
 
 def delete_others(folder: Path, patterns: Iterable[str], kept: Iterable[str] = ()) -> None:
-    """Delete the files that match a pattern, except those that are `kept`."""
+    """Delete the files that match a pattern, except those that are `kept`.
+
+    A result that is held open would stay, out of date, so it is reported. A hidden file is no result.
+    """
     # A file system may store a name's accents in another form, or keep the case of an earlier file.
-    wanted = {_folded(folder / name) for name in kept}
-    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
-        if _folded(path) not in wanted:
-            with suppress(OSError):
-                path.unlink()
+    wanted, held = {_folded(folder / name) for name in kept}, []
+    for path in [path for pattern in patterns for path in folder.glob(pattern) if _folded(path) not in wanted]:
+        try:
+            patiently(path.unlink)
+        except OSError as error:
+            if is_held(error) and path.is_file() and not path.name.startswith("."):
+                held.append(path)
+    report_held(held)
 
 
 def _folded(path: Path) -> str:
@@ -224,8 +264,11 @@ def naming(source: object) -> Iterator[None]:
         raise at_place(error, source) from error
 
 
-def _cause(error: Exception) -> str:
-    """Give the system's reason for an error in a few words."""
+def _cause(error: Exception, path: Path, is_folder: bool = False) -> str:
+    """Give the reason for an error at a path in a few words."""
+    is_about_the_name = isinstance(error, OSError) and error.errno in (errno.ENOENT, errno.EINVAL, errno.ENAMETOOLONG)
+    if is_about_the_name and (why := too_long(path, is_folder)):
+        return why
     if isinstance(error, UnicodeEncodeError):
         return f"this computer's {error.encoding} locale lacks a letter of the name; set PYTHONUTF8=1"
     return getattr(error, "strerror", None) or str(error)

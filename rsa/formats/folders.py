@@ -5,6 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from rsa.formats.windows import is_link, too_long
+
+_NOWHERE = "this link leads nowhere. Connect its disk, or copy the files here"
+
 
 def walk(
     folder: Path,
@@ -28,15 +32,16 @@ def walk(
         try:
             paths = sorted(current.iterdir())
         except OSError as error:
-            leave_out(f"{current}: this folder cannot be read ({error.strerror}).")
+            cause = isinstance(error, FileNotFoundError) and too_long(current, is_folder=True)
+            leave_out(f"{current}: this folder cannot be read ({cause or error.strerror}).")
             continue
         for path in paths:
             if not os.path.exists(path):  # noqa: PTH110
-                leave_out(f"{path}: this link leads nowhere. Connect its disk, or copy the files here.")
+                leave_out(f"{path}: {too_long(path) or _NOWHERE}.")
             elif not may_read(path):
-                if path.is_symlink():
+                if is_link(path):
                     leave_out(f"{path}: this link leads out of the images' folders. Add its own with --images.")
             elif path.is_dir():
-                (waiting.append if path.is_symlink() else waiting.appendleft)(path)
+                (waiting.append if is_link(path) else waiting.appendleft)(path)
             elif path.is_file():
                 yield path

@@ -1,18 +1,18 @@
 """A scan's files as the file system has them, without any being read."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from rsa.core.errors import InputError
+from rsa.formats.file_state import FileState, state_of
 from rsa.formats.folders import walk
 from rsa.formats.scans.reading import place_of_scan
 
 
-def states_of_scan(path: Path) -> dict[Path, os.stat_result]:
+def states_of_scan(path: Path) -> dict[Path, FileState]:
     """The state of every file that a scan may be read from. Raises OSError or ValueError if that cannot be told."""
     place = place_of_scan(path)[0]
-    return {file: file.stat() for file in (walk(place) if place.is_dir() else [place])}
+    return {file: state_of(file) for file in (walk(place) if place.is_dir() else [place])}
 
 
 def refuse_to_write_in_scans(folders: Iterable[Path], scans: Iterable[Path]) -> None:

@@ -4,19 +4,22 @@ import inspect
 import logging
 import secrets
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from flask import Flask, Response, abort, jsonify, request
+from flask import Flask, Response, abort, jsonify, redirect, request
 from pydantic import ConfigDict, TypeAdapter
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import make_server
+from werkzeug.wrappers import Response as AnyResponse
 
 from rsa.core.errors import InputError
 from rsa.formats.error_log import logged
 from rsa.report.rendering import render
+from rsa.review.accounts import is_another_accounts
 
 _LOOPBACK = "127.0.0.1"
 _MAX_REQUEST_BYTES = 2**20
@@ -28,6 +31,7 @@ _ASSETS |= {
 }
 _ASSETS |= {"verdicts.js", "queue.js", "scan.css", "scan.js", "plane.js", "working.js", "placing.js"}
 _ASSETS |= {"frames.css", "frames.js", "frame_tools.js", "stretches.js"}
+_ASSETS |= {"start/start.css", "start/start.js", "start/folders.js"}
 _LOCKED = "default-src 'none'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
 _OWN_PAGE = _LOCKED + "script-src 'self'; style-src 'self'; connect-src 'self'"
 # Reports carry their scripts inline. The sandbox keeps those from acting as this page.
@@ -52,12 +56,24 @@ class LocalServer:
             raise InputError(f"Port {port} cannot be used ({error}). Choose another, or leave --port out.") from None
         token = secrets.token_urlsafe(24)
         self.root, self.working = f"/{token}/", threading.Lock()
+        self._tickets: set[str] = set()
         with listener:
             port = listener.getsockname()[1]
-            self.app = _guarded(token, port)
+            self.app = _guarded(token, port, self._tickets)
             self._server = make_server(_LOOPBACK, port, self.app, threaded=True, fd=listener.fileno())
         logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its log of requests would repeat the token
         self.address = f"http://{_LOOPBACK}:{port}{self.root}"
+
+    def address_for_browser(self) -> str:
+        """Return the address to start a browser with.
+
+        Except on Windows, every account can read a program's arguments. So this one has a ticket in place of the token,
+        which leads to the page once, and only for this account.
+        """
+        if sys.platform == "win32":
+            return self.address
+        self._tickets.add(ticket := f"/{secrets.token_urlsafe(24)}")
+        return self.address.removesuffix(self.root) + ticket
 
     def serve(self) -> None:
         """Answer until Ctrl-C or `stop`. A change that is under way is finished."""
@@ -126,7 +142,7 @@ def asset(name: str) -> Response:
     return Response(render(name, "rsa.review"), mimetype=_TYPES[name.split(".")[1]]) if name in _ASSETS else abort(404)
 
 
-def _guarded(token: str, port: int) -> Flask:
+def _guarded(token: str, port: int, tickets: set[str]) -> Flask:
     """Make an application that refuses strangers, explains its errors in words, and logs its faults."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
@@ -134,14 +150,19 @@ def _guarded(token: str, port: int) -> Flask:
     hosts = [f"{name}:{port}" for name in (_LOOPBACK, "localhost")]
 
     @app.before_request
-    def refuse_strangers() -> None:
-        """Refuse another host name, another page, and an address without the token."""
+    def refuse_strangers() -> AnyResponse | None:
+        """Refuse another host name, another page, and an address without the token. A ticket is exchanged for that."""
         if request.headers.get("Host") not in hosts:
             abort(403, "This server answers only at the address that rsa printed.")
         if request.headers.get("Origin") not in (None, *(f"http://{host}" for host in hosts)):
             abort(403, "Requests from other pages are refused.")
+        with suppress(KeyError):
+            tickets.remove(request.path)
+            if not is_another_accounts(int(request.environ["REMOTE_PORT"]), port):
+                return redirect(f"/{token}/")
         if not secrets.compare_digest(request.path.split("/")[1].encode(), token.encode()):
             abort(403, "The address lacks its token. Open the whole address that rsa printed.")
+        return None
 
     @app.after_request
     def protect(response: Response) -> Response:

@@ -3,13 +3,14 @@
 from contextlib import suppress
 
 from rsa.core.errors import InputError
+from rsa.formats.held import held_in_words
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.review.exam_state import Data, queue_entry
 from rsa.review.lost_files import newly_lost
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.trial_folder import TrialFolder
 from rsa.study.record.earlier import new_release_notice
-from rsa.study.running.folder import ResultsFolder
+from rsa.study.running.folder import ResultsFolder, held_results
 
 Statuses = dict[tuple[str, str], Data]  # each examination's `queue_entry`, by patient and visit
 
@@ -42,3 +43,9 @@ def last_run(trial: TrialFolder, table: StudyTable) -> tuple[Statuses, str]:
             why = "" if batch.is_current(trial.settings) else why
     statuses = {(one.patient, visit.name): queue_entry(one, visit) for one in outcomes for visit in one.visits}
     return statuses, _LOST if why == _CHANGED and newly_lost(table, statuses) else why
+
+
+def held_notice(trial: TrialFolder) -> str:
+    """Name any results that are out of date since another program held them."""
+    names = [path.relative_to(trial.results) for path in held_results(trial.results)]
+    return held_in_words(names, "press Run") if names else ""

@@ -39,8 +39,8 @@ def folder_notice(trial: TrialFolder, table: StudyTable) -> str:
         return ""
     return (
         f"The images in {' and '.join(map(str, gone))} cannot be found. If they are on a drive, connect it. "
-        "If the folder has been moved or renamed, press Ctrl-C in the terminal, start the program again with the "
-        "folder's new name, and press Look for new examinations."
+        "If the folder has been moved or renamed, open the trial again with the folder's new name, on the start page "
+        "or in the terminal, and press Look for new examinations."
     )
 
 

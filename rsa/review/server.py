@@ -7,18 +7,22 @@ from pathlib import Path
 
 from flask import Response, abort, request, send_file
 
+from rsa.core.compiling.progress import preparation
 from rsa.core.errors import InputError
+from rsa.formats.held import held_in_words
 from rsa.formats.layout import FIGURES, JOURNAL_SUFFIXES, PAPER_PAGE, REPORT_PAGE, SETTINGS_FILE
 from rsa.formats.settings_file import may_be_blinded
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.report.rendering import render
 from rsa.review import blinding
+from rsa.review.exam_state import Data
 from rsa.review.guard import LocalServer, asset, call_with
 from rsa.review.review_page import ReviewPage
 from rsa.study.finished_batch import FinishedBatch
 from rsa.study.pages.runner import Runner
 from rsa.study.pages.single import SingleStudy
 from rsa.study.pages.trial_folder import OWN_SETTINGS
+from rsa.study.running.folder import held_results
 
 _REPORT_FILES = (".html", ".svg", ".png", ".jpg", ".csv", ".xlsx", ".toml")
 _METHODS = {"amend": "correct", "setup": "set_up"}  # where a route, which never changes, has another name
@@ -55,7 +59,7 @@ def add_review(
     app, exam = server.app, f"{root}exam/<patient>/<visit>"
     app.add_url_rule(f"{root}assets/<name>", "review_asset", asset)
     app.add_url_rule(f"{root}queue", "queue", lambda: server.answer(lambda: page().queue()))
-    app.add_url_rule(f"{root}progress", "progress", lambda: asdict(runner.progress))
+    app.add_url_rule(f"{root}progress", "progress", lambda: _progress_of(runner))
     app.add_url_rule(f"{root}publish", "publish", lambda: server.answer(lambda: page().catch_up()), methods=["POST"])
 
     def is_blinded() -> bool:
@@ -89,6 +93,9 @@ def add_review(
         if name == REPORT_PAGE and not report_file(results, name):  # every patient's page links to it
             abort(404, "There is no report until a run has ended. Run the analysis to its end, and look again.")
         path = report_file(results, name) or abort(404, "That is not one of this study's reports.")
+        if path in held_results(results):
+            then = "run the analysis again"
+            abort(409, f"This file is out of date. {held_in_words([path.relative_to(results)], then)}")
         if path.suffix == ".html" and (why := server.outdated()):
             banner = render("outdated.html", "rsa.review", why=why)
             return Response(path.read_text("utf-8").replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
@@ -119,6 +126,12 @@ def add_review(
         """Call the page's method for an action, with the request's JSON as its arguments."""
         method, arguments = _METHODS.get(action, action), request.get_json()
         return server.answer(lambda: call_with(arguments, getattr(page(), method), f"{patient}/{visit}"))
+
+
+def _progress_of(runner: Runner) -> Data:
+    """Say how a run is getting on, and how the first run's compiling is, which one of its workers may be at."""
+    compiled = preparation() if runner.progress.is_active else None
+    return asdict(runner.progress) | ({"preparation": compiled._asdict()} if compiled else {})
 
 
 def _is_single(folder: Path) -> bool:

@@ -22,7 +22,7 @@ from rsa.review import lost_files, trial_locks, trial_settings
 from rsa.review.blinding import blinded_problem
 from rsa.review.exam_state import Data
 from rsa.review.guard import NotHere, reading_request
-from rsa.review.last_run import Statuses, last_run
+from rsa.review.last_run import Statuses, held_notice, last_run
 from rsa.review.patient_list import patient_rows, thumbnail
 from rsa.review.plain_words import in_plain_words
 from rsa.review.review_page import ReviewPage
@@ -110,6 +110,7 @@ class TrialPage:
             "progress": asdict(progress) | {"message": self._trial.with_short_paths(progress.message)},
             "results": Counter(entry["status"] for entry in statuses.values()),
             "outdated": outdated,
+            "held": "" if progress.is_active else held_notice(self._trial),
             "new_release": "" if progress.is_active else new_release_notice(self._trial.results),
             "has_report": self._trial.has_finished_run,
             "locks": trial_locks.listed(self._trial),

@@ -22,9 +22,22 @@ _SCRIPTS = ("saving", "list", "cells", "held", "dialogs", "paste", "undo", "sett
 
 
 class TrialServer(LocalServer):
-    """`images` are the folders that may be read besides the trial's own."""
+    """`images` are the folders that may be read besides the trial's own.
 
-    def __init__(self, folder: Path, images: Sequence[Path] = (), port: int = 0, jobs: int | None = None) -> None:
+    The page links back to any `start_page`, and offers the name `analyst` for the record.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        images: Sequence[Path] = (),
+        port: int = 0,
+        jobs: int | None = None,
+        *,
+        start_page: str = "",
+        analyst: str = "",
+    ) -> None:
+        self._start_page, self._analyst = start_page, analyst
         self._trial = trial = TrialFolder(folder, images)
         self._page = page = TrialPage(trial, jobs)
         super().__init__(port)
@@ -64,6 +77,11 @@ class TrialServer(LocalServer):
             work = cage_preview if kind == "drawing" else getattr(page, f"add_{kind}")
             return self.answer(lambda: call_with(arguments, work, content))
 
+    @property
+    def is_running(self) -> bool:
+        """Whether the trial is being analysed."""
+        return self._page.runner.progress.is_active
+
     def worded(self, error: InputError) -> str:
         """Return an error's message with the page's own advice, and with no absolute path."""
         return self._trial.with_short_paths(in_plain_words(for_page(error)))
@@ -85,6 +103,7 @@ class TrialServer(LocalServer):
         """Return the page. A blinded one has no place for a group, and no link to the report."""
         trial = self._trial
         values = {"name": trial.name, "folders": trial.images, "blinded": trial.is_blinded, "scripts": _SCRIPTS}
+        values |= {"start_page": self._start_page, "analyst": self._analyst}
         return render("trial.html", "rsa.review", most_upload_bytes=MOST_UPLOAD_BYTES, **values)
 
 

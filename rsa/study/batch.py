@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rsa.core.errors import InputError
-from rsa.core.machine import cores
 from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.files import PathLike, naming, refuse_to_overwrite
+from rsa.formats.held import files_held
 from rsa.formats.layout import IN_A_STUDYS_FOLDER, LOCK_FILE
 from rsa.formats.scan_state import refuse_to_write_in_scans
 from rsa.formats.tables.changing.study_table import StudyTable
@@ -20,6 +20,7 @@ from rsa.report.notebook.rows import MigrationRows
 from rsa.study.checking.files import FileCache
 from rsa.study.checking.headers import study_problems
 from rsa.study.drafting.contents import note_contents, replaced_images
+from rsa.study.jobs import default_jobs
 from rsa.study.publishing import write_trial
 from rsa.study.record.acts import record_end, record_results, record_start
 from rsa.study.record.earlier import new_release_notice
@@ -45,7 +46,7 @@ class Batch:
     """What a run leaves. `analysed` counts the examinations that it did not take from an earlier one.
 
     `unusable` has the errors of files with their paths, which the results leave out. `changed` counts the results
-    that are new, gone or not as they were.
+    that are new, gone or not as they were. `held` are the files that another program has kept from being written.
     """
 
     outcomes: list[Outcome]
@@ -53,6 +54,12 @@ class Batch:
     analysed: int
     unusable: list[str]
     changed: int
+    held: list[Path]
+
+    def require_written(self) -> None:
+        """Raise InputError if any file was held."""
+        if self.held:
+            raise files_held(self.held, "run the batch again. Everything else is up to date")
 
     @property
     def rows(self) -> list[Migration]:
@@ -78,7 +85,8 @@ def run_study(
     out : path
         The folder for the results.
     jobs : int, optional
-        How many processes work at once; by default one for each core. One job works in this process.
+        How many processes work at once; by default one for each core, as far as the free memory allows. One job works
+        in this process.
     settings : Settings
         The trial's settings.
     progress : callable, optional
@@ -97,9 +105,11 @@ def run_study(
     Raises
     ------
     InputError
-        If the table cannot be used, or the folder is in use or cannot be written.
+        If the table cannot be used, or the folder is in use or cannot be written. If a result is open in another
+        program, everything else is written first.
     """
     batch = run_batch(Path(study), Path(out), settings, jobs, scheduler, progress, on_examination, isolated=False)
+    batch.require_written()
     return MigrationRows(batch.rows)
 
 
@@ -133,9 +143,12 @@ def run_batch(
     _refuse_inputs_in_the_way(study, visits, out)
     patients = patients_by_folder(visits)
     folder = ResultsFolder(out)
+    folder.hashes.forget_unsure()
     files = FileCache(settings, folder.store.read_note(_FIRST_SLICES))
     problems = study_problems(visits, files)
     run = Run(study, settings, list(patients), problems, settings_file)
+    if jobs is None and scheduler is None:
+        jobs = default_jobs(visits, files, announce)
     with closing(_workers(jobs, scheduler, len(visits), isolated)) as workers, folder.locked():
         if notice := new_release_notice(out):
             announce(notice)
@@ -164,19 +177,20 @@ def run_batch(
         outcomes = [outcome for _, outcome in finished]
         record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems, announce=announce)
-        changed = record_end(out)
+        held = folder.held.paths(patients)
+        changed = 0 if held else record_end(out)  # the run that completes this one lists its changes again
         remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()
-    return Batch(outcomes, problems, schedule.analysed, schedule.unusable, changed)
+    return Batch(outcomes, problems, schedule.analysed, schedule.unusable, changed, held)
 
 
 def _workers(jobs: int | None, scheduler: str | None, examinations: int, isolated: bool) -> Workers:
     """Choose where the tasks run: on a cluster, in other processes, or in this one."""
     if scheduler is not None:
         return Cluster(scheduler, jobs)
-    count = min(jobs or cores(), examinations)
+    count = min(jobs or 1, examinations)
     return Processes(count) if count > 1 or isolated else ThisProcess()
 
 

@@ -8,15 +8,16 @@ from pathlib import Path
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings, presented_as
 from rsa.formats.files import naming
+from rsa.formats.held import files_held
 from rsa.formats.settings_file import read_keeping_blinding
 from rsa.formats.stored.record import RECORD_FILE, Record
 from rsa.formats.tables.study import read_study
 from rsa.study.publishing import write_trial
-from rsa.study.record.acts import record_results
+from rsa.study.record.acts import record_end, record_results
 from rsa.study.record.keeping import record_of
 from rsa.study.record.sign_offs import with_sign_offs
 from rsa.study.running.cases import Case, case_of
-from rsa.study.running.folder import PRESS_RUN, ResultsFolder
+from rsa.study.running.folder import PRESS_RUN, ResultsFolder, held_results
 from rsa.study.running.leftovers import patients_by_folder
 from rsa.trial.outcome import Outcome
 
@@ -88,7 +89,7 @@ class FinishedBatch:
         return self.next_settings.blinded
 
     def catch_up(self, draws: bool = False) -> None:
-        """Write the trial's tables and report, if a correction has outdated them.
+        """Write the trial's tables and report, if a correction has outdated them, or one was held open.
 
         PDF and TIFF files that have changed are deleted, and drawn again only if it `draws`.
         """
@@ -96,8 +97,14 @@ class FinishedBatch:
             return
         with self.folder.locked(PATIENCE_S), naming("The corrections are saved, but the tables are not up to date"):
             self.refresh()
-            if self.run.has_ended:
-                write_trial(self.folder, self.outcomes(), self.run.settings, self.run.problems, draws)
+            if not self.run.has_ended:
+                return
+            was_held = bool(held_results(self.folder.path))
+            write_trial(self.folder, self.outcomes(), self.run.settings, self.run.problems, draws)
+            if held := held_results(self.folder.path):
+                raise files_held(held, "run the analysis again")
+            if was_held:  # which has kept the run's record open
+                record_end(self.folder.path)
 
     def current_cases(self, refusal: str) -> list[Case]:
         """Return every case, if the table, the settings, the inputs and the corrections are as in the batch."""

@@ -17,6 +17,7 @@ from rsa.core.settings import DEFAULTS, Settings
 from rsa.core.threads import one_thread
 from rsa.ct.records import ScanLabel
 from rsa.formats.files import Files, refuse_to_overwrite, write_files
+from rsa.formats.held import writing_all_else
 from rsa.formats.layout import EXAM_PAGE, MIGRATION_FILE, PICTURES, RESULT_TABLES
 from rsa.formats.loading import input_hash, roles_in
 from rsa.formats.scan_state import refuse_to_write_in_scans
@@ -75,11 +76,12 @@ def measure_scans(scans: Sequence[Path], request: ScanRequest, settings: Setting
     with one_thread():
         outcome, settled = TrialPatient("", records, examinations, settings).measured()
     if out is not None:
-        for examination, own, visit in zip(settled, pictures, outcome.visits, strict=True):
-            page = exam_page(examination, outcome, visit, baseline=settled[0], in_study=False)
-            files = own | examination_files(examination) | {EXAM_PAGE: page}
-            write_files(out / visit.folder, files, replacing=(*PICTURES, ARRAY_FILES))
-        write_files(out, loose_files(outcome, settings))
+        with writing_all_else():
+            for examination, own, visit in zip(settled, pictures, outcome.visits, strict=True):
+                page = exam_page(examination, outcome, visit, baseline=settled[0], in_study=False)
+                files = own | examination_files(examination) | {EXAM_PAGE: page}
+                write_files(out / visit.folder, files, replacing=(*PICTURES, ARRAY_FILES))
+            write_files(out, loose_files(outcome, settings))
     return outcome
 
 

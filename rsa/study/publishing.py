@@ -69,7 +69,6 @@ def trial_files(
     if record.changes:
         files[ALL_CHANGES_FILE] = csv_bytes(changes_table(record.changes, with_time=True))
     files |= {SETTINGS_FILE: settings_toml(trial.settings), SOFTWARE_FILE: software_toml()}
-    # The workbook is last, since a spreadsheet program that has it open may keep it from being replaced.
     workbook = workbook_bytes({Path(name).stem: table for name, table in tables.items()})
     return files | report_files(trial, list(tables), pictures, record, lock, drawing) | {WORKBOOK: workbook}
 

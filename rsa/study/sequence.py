@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from rsa.core.settings import DEFAULTS, Settings
 from rsa.formats.camera_sets import CameraSource
 from rsa.formats.files import PathLike, delete_others
 from rsa.formats.grids import GridSource
+from rsa.formats.held import writing_all_else
 from rsa.formats.images.runs import ViewSource
 from rsa.formats.loading import listed
 from rsa.formats.locking import locked
@@ -128,13 +130,13 @@ def track(
 def _tracked_into(folder: Path, run: SequenceRun, advance: Callable[[], None]) -> Track:
     """Go on from the steps that a folder holds, and write the results there."""
     prepare(folder, run)
-    with locked(folder, folder / LOCK_FILE):
+    with locked(folder, folder / LOCK_FILE), writing_all_else() as held:
         journal = Journal(folder / JOURNAL_FOLDER, run.steps_key)
         log = read_frame_corrections(folder)
         result, stamp = run.tracked(journal, advance, log), note.stamp_for(run, log)
         delete_others(folder, [note.STAMP_FILE])  # a run that is stopped now leaves tables of neither
         write_tables(folder, run, result)
-        note.write_stamp(folder, stamp)
+        note.write_stamp(folder, replace(stamp, corrections="") if held else stamp)  # a review then writes them again
         note.remember_inputs(run, stamp)
         write_page(folder, run, result, advance)
         journal.tidy()

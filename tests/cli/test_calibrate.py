@@ -8,6 +8,7 @@ from PIL import Image
 
 import rsa
 from rsa.formats.tables.cage import write_cage
+from tests.browser import file_address
 from tests.calibration.objects import cage_of, cast, irregular, lattice
 from tests.cli.running import run_here
 from tests.scenes import codes, looking_at_origin, spheres_image
@@ -94,13 +95,14 @@ def test_a_round_field_needs_a_grid_unless_the_markers_show_that_it_is_true(tmp_
 def test_a_click_on_the_page_names_a_marker(tmp_path, browser):
     run_here("calibrate", *photographed(tmp_path, SYMMETRIC_MM))
     page = browser.new_page()
-    page.goto((tmp_path / "out" / "calibration.html").as_uri())
+    page.goto(file_address(tmp_path / "out" / "calibration.html"))
     page.on("dialog", lambda dialog: dialog.accept("m5"))
     ring = page.locator('[data-image="2"] [data-name] circle').first
     place = ring.locator("title").text_content().split("(")[1].rstrip(")")
     ring.click(force=True)
     with page.expect_download() as saved:
         page.get_by_text("Save names.csv").click()
-    header, row = saved.value.path().read_text().splitlines()
+    saved.value.save_as(tmp_path / "saved.csv")
+    header, row = (tmp_path / "saved.csv").read_text().splitlines()
     assert (header, row[:5]) == ("id,image,x,y", "m5,2,")
     assert np.array(row[5:].split(","), float) == pytest.approx(np.array(place.split(","), float), abs=1)

@@ -111,7 +111,7 @@ def test_a_failed_write_leaves_the_table(study, monkeypatch):
     assert (study.read_text(), list(study.parent.glob("*.partial"))) == (TWO, [])
 
 
-@pytest.mark.skipif(os.name != "posix", reason="links and modes")
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no modes for a group and for others.")
 def test_a_link_and_the_permissions_stay(study):
     study.chmod(0o660)
     (link := study.with_name("link.csv")).symlink_to(study)

@@ -219,7 +219,7 @@ def test_a_scan_over_the_limit_is_refused_from_its_headers(tmp_path):
 
 
 def test_a_changed_file_is_read_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("rsa.formats.scans.slices._SETTLED_S", -1)
+    monkeypatch.setattr("rsa.formats.file_state._SETTLED_NS", -(10**9))
     last = write_series(tmp_path)[-1]
     before = scan_sha256(tmp_path)
     dataset = pydicom.dcmread(last)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import rsa
-from tests.browser import middle_of, watched_page
+from tests.browser import file_address, middle_of, watched_page
 from tests.cli.running import ROOT
 from tests.report.counts import assert_report_agrees_with_tables
 from tests.scenes import examination_of, patient_of, spheres_image
@@ -37,14 +37,14 @@ def out(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tab(browser, out):
-    with watched_page(browser, Path(out).as_uri()) as page:
+    with watched_page(browser, file_address(Path(out))) as page:
         yield page
 
 
 @pytest.fixture
 def report(tab, out):
     size = tab.viewport_size
-    tab.goto(Path(out, "report.html").as_uri())
+    tab.goto(file_address(Path(out, "report.html")))
     yield tab
     tab.goto("about:blank")
     tab.emulate_media(media="screen")
@@ -101,7 +101,7 @@ def test_the_report_shows_the_trials_figures(report):
 @pytest.mark.parametrize("page", ["report.html", "001/12m/exam.html"])
 def test_no_column_is_cut_off_on_a_small_laptop(report, out, page):
     report.set_viewport_size({"width": 1200, "height": 768})
-    report.goto(Path(out, page).as_uri())
+    report.goto(file_address(Path(out, page)))
     assert set(report.locator(".scroll").evaluate_all("all => all.map(one => one.scrollWidth - one.clientWidth)")) == {
         0
     }
@@ -111,7 +111,7 @@ def test_no_column_is_cut_off_on_a4_paper(report, out):
     report.emulate_media(media="print")
     report.set_viewport_size({"width": round((210 - 2 * 12) / 25.4 * 96), "height": 1000})
     for page in ("report.html", "001/migration.html"):
-        report.goto(Path(out, page).as_uri())
+        report.goto(file_address(Path(out, page)))
         edges = report.locator("table").evaluate_all("all => all.map(one => one.getBoundingClientRect().right)")
         assert max(edges) <= report.evaluate("innerWidth"), page
 
@@ -158,8 +158,8 @@ def test_visits_without_dates_are_drawn_in_their_order(tmp_path):
 def test_an_examinations_page_zooms_and_keeps_its_marks_on_the_image(browser, tmp_path):
     Image.fromarray(spheres_image([(30.25, 40.5)], 3, (80, 100), 1).astype(np.uint16)).save(tmp_path / "1.png")
     rsa.analyze(tmp_path / "1.png", cage=ROOT / "data" / "synthetic-uniplanar-cage.csv", out=tmp_path / "out")
-    with watched_page(browser, tmp_path.as_uri()) as page:
-        page.goto((tmp_path / "out" / "exam.html").as_uri())
+    with watched_page(browser, file_address(tmp_path)) as page:
+        page.goto(file_address(tmp_path / "out" / "exam.html"))
         assert "cage-not-found" in page.inner_text("#findings")
         picture, ring = page.locator(".picture"), page.locator(".bead circle")
         assert picture.evaluate("image => image.naturalWidth") == 100

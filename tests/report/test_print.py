@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import rsa
 from rsa.report.rendering import render
-from tests.browser import middle_of, watched_page
+from tests.browser import file_address, middle_of, watched_page
 from tests.report.knees import BEAD, METAL, TISSUE, add_knee, draw_backdrops, with_cage_markers
 from tests.report.paper import A4, LETTER_LANDSCAPE, cells_lost, printed, raster, shrinkage, text_of
 from tests.report.test_answer import OLD, files_of, group_of
@@ -31,13 +31,13 @@ def out(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tab(browser, out):
-    with watched_page(browser, out.as_uri()) as opened:
+    with watched_page(browser, file_address(out)) as opened:
         yield opened
 
 
 @pytest.fixture
 def page(tab, out):
-    tab.goto((out / EXAM).as_uri())
+    tab.goto(file_address(out / EXAM))
     return tab
 
 
@@ -91,7 +91,7 @@ def test_the_report_and_an_examination_print_with_the_overlay_in_place_and_every
     assert "F201fiducial" in text_of(document)
     assert [words for words in ("Whole", "Projectedcontour", "Scrolltozoom") if words in text_of(document)] == []
     for name in ("report.html", "K/migration.html"):
-        page.goto((out / name).as_uri())
+        page.goto(file_address(out / name))
         document = printed(page, A4)
         assert cells_lost(out / name, document) == [], name
         assert shrinkage(document) == pytest.approx(1, abs=0.01), name
@@ -112,7 +112,7 @@ def test_a_view_that_was_zoomed_and_panned_prints_in_place_and_stays_as_it_was(p
 
 def test_an_examination_prints_whole_without_scripts(browser, out):
     with browser.new_page(java_script_enabled=False) as page:
-        page.goto((out / EXAM).as_uri())
+        page.goto(file_address(out / EXAM))
         page.uncheck("[data-layer=names]")
         assert not page.is_visible("[data-zoom=whole]")
         document = printed(page, A4)
@@ -134,7 +134,7 @@ def test_a_long_table_of_free_text_fits_the_paper_and_badges_keep_their_colour(t
     <div class="scroll" style="max-height: 200px">
     <table><thead><th>{LONG_NAME}</th></thead>{rows}</table></div></details>"""
     (file := out / "long.html").write_text(render("page.html").replace("<main>", f"<main>{content}"), "utf-8")
-    tab.goto(file.as_uri())
+    tab.goto(file_address(file))
     document = printed(tab, A4)
     assert cells_lost(file, document) == []
     assert shrinkage(document) == pytest.approx(1, abs=0.01)
@@ -157,7 +157,7 @@ def test_the_layers_agree_with_their_checkboxes_after_back_and_reload(page):
 
 
 def test_the_printed_audit_gives_names_places_and_reasons_their_room(tab, out):
-    tab.goto((out / "report.html").as_uri())
+    tab.goto(file_address(out / "report.html"))
     tab.emulate_media(media="print")
     widths = tab.evaluate(
         """() => {

@@ -17,7 +17,7 @@ from rsa.report.sequence import boxes_px, sequence_page
 from rsa.report.sequence.beads import marked_beads
 from rsa.report.sequence.curves import Canvas
 from rsa.study.tracked.pictures import write_pictures
-from tests.browser import watched_page
+from tests.browser import file_address, watched_page
 from tests.formats.video_files import numbered, write_video
 from tests.moving import PLAIN, files_of, moving
 from tests.report.bead_tracks import BLANK, CAMERAS, DOUBTED, HIDDEN, SETUPS, UNUSABLE, bead_track, views_of
@@ -39,8 +39,8 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def page(browser, folder):
-    with watched_page(browser, folder.as_uri(), width=1280, height=720) as page:
-        page.goto((folder / "track.html").as_uri())
+    with watched_page(browser, file_address(folder), width=1280, height=720) as page:
+        page.goto(file_address(folder / "track.html"))
         yield page
 
 
@@ -105,8 +105,8 @@ def test_the_names_of_beads_in_a_huddle_stand_apart_and_within_the_picture(brows
         for path, place_px in zip(TRACK.beads[:12], corners_px, strict=True)
     ]
     (tmp_path / "track.html").write_bytes(sequence_page(replace(TRACK, beads=beads), WHOLE, range(1, 9), None))
-    with watched_page(browser, tmp_path.as_uri(), width=1280, height=720) as page:
-        page.goto((tmp_path / "track.html").as_uri())
+    with watched_page(browser, file_address(tmp_path), width=1280, height=720) as page:
+        page.goto(file_address(tmp_path / "track.html"))
         for frame in (1, DOUBTED):
             go_to(page, frame)
             picture, *names = page.evaluate(

@@ -9,7 +9,7 @@ import rsa
 from rsa.formats.meshes.reading import load_model
 from rsa.pipeline.sequence.results import FrameMotion, FramePose, Track
 from rsa.report.sequence import sequence_page
-from tests.browser import watched_page
+from tests.browser import file_address, watched_page
 from tests.report.paper import A4, printed, shrinkage, text_of
 from tests.sequences import cameras_for, components
 
@@ -41,12 +41,12 @@ def knee(frame):
 @pytest.fixture(scope="module")
 def opened(browser, tmp_path_factory):
     folder, numbers = tmp_path_factory.mktemp("pages"), count()
-    with watched_page(browser, folder.as_uri(), width=1280, height=720) as page:
+    with watched_page(browser, file_address(folder), width=1280, height=720) as page:
 
         def open_page(track):
             file = folder / f"{next(numbers)}.html"
             file.write_bytes(sequence_page(track, [(0, 0, 90, 100)] * 2, [FAILED], None))
-            page.goto(file.as_uri())
+            page.goto(file_address(file))
             return page
 
         yield open_page

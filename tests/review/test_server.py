@@ -1,4 +1,3 @@
-import os
 import signal
 import socket
 import subprocess
@@ -11,6 +10,7 @@ from rsa.review.server import ReviewServer
 from rsa.study.running.folder import ResultsFolder
 from tests.cli.running import started
 from tests.review.using import ask, serving
+from tests.systems import CAN_LINK, needs_signals
 from tests.trials import KnownTrial
 
 EXCLUDE = {"correction": {"kind": "exclude", "reason": "A test"}, "seen": ""}
@@ -76,7 +76,7 @@ def test_a_foreign_host_or_origin_is_refused(trial, address, headers):
     ],
 )
 def test_no_path_leads_outside_the_studys_reports(trial, address, path):
-    if "link" in path and os.name == "posix":
+    if "link" in path and CAN_LINK:
         (trial.out / "link.html").symlink_to(trial.folder / "private.html")
     status, text = ask(address, path.format(folder=trial.folder.as_posix().replace("/", "%2f")))
     assert (status, text == b"private") == (404, False)
@@ -106,7 +106,7 @@ def test_a_folder_without_results_and_a_port_in_use_are_refused(trial, tmp_path)
         ReviewServer(trial.out, port=taken.getsockname()[1])
 
 
-@pytest.mark.skipif(os.name != "posix", reason="It sends a POSIX signal.")
+@needs_signals
 @pytest.mark.parametrize("request_to_stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_command_prints_a_fresh_address_listens_on_loopback_only_and_stops(trial, address, request_to_stop):
     with started("rsa", "review", trial.out, "--no-browser", stdout=subprocess.PIPE) as process:

@@ -5,15 +5,16 @@ import shutil
 import pytest
 
 from rsa.core.errors import InputError
+from rsa.formats import file_state
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.review.trial_page import TrialPage
 from rsa.review.trial_server import TrialServer
-from rsa.study.pages import links
 from rsa.study.pages.trial_folder import TrialFolder
 from tests.browser import watched_page
 from tests.known_scans import KnownScans
 from tests.review.trial_using import press, save, tick
 from tests.review.using import done, running
+from tests.systems import needs_links
 
 
 def two_scans(folder, **columns):
@@ -60,8 +61,9 @@ def test_among_both_kinds_only_radiographs_take_a_cage_and_a_mesh(tmp_path):
     ]
 
 
+@needs_links
 def test_a_scan_outside_the_folders_is_not_read_nor_one_with_a_link_that_leads_there(tmp_path, monkeypatch):
-    monkeypatch.setattr(links, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(file_state, "_SETTLED_NS", -(10**9))
     (folder := tmp_path / "trial").mkdir()
     trial = two_scans(folder)
     trial.rows[1]["ct"] += "#1"

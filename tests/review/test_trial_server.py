@@ -20,6 +20,7 @@ from rsa.study.running.folder import ResultsFolder
 from tests.cli.running import started, table
 from tests.review.using import ask, running
 from tests.study.test_export import add
+from tests.systems import needs_links
 from tests.trials import KnownTrial, write_rows
 
 MESH = trimesh.creation.box((30, 40, 50)).export(file_type="stl")
@@ -64,6 +65,7 @@ def test_the_key_is_given_on_request_and_stored_nowhere(address, tmp_path):
     assert not any(b"H-4711" in path.read_bytes() for path in (tmp_path / "trial").rglob("*") if path.is_file())
 
 
+@needs_links
 def test_a_link_out_of_the_export_is_not_followed(address, tmp_path):
     for name in "cd":
         (tmp_path / "export" / name).symlink_to(tmp_path / "private" / name)

@@ -1,7 +1,6 @@
 """`rsa init` on exports with dummy dates and names, spoilt exposures, links and archives."""
 
 import datetime
-import os
 import zipfile
 
 import numpy as np
@@ -13,8 +12,7 @@ from rsa.study.drafting.draft import draft_study
 from rsa.study.drafting.update import update_study
 from tests.formats.dicom_files import PIXELS, write_dicom
 from tests.study.test_export import TRUE_ROWS, add, drafted
-
-needs_links = pytest.mark.skipif(os.name == "nt", reason="making a link needs privileges on Windows")
+from tests.systems import needs_links
 
 
 def two_visits(folder, **tags):

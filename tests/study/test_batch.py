@@ -1,6 +1,5 @@
 """Batches of real images, in real processes."""
 
-import os
 import shutil
 import signal
 import time
@@ -16,11 +15,10 @@ from rsa.simulation import Setup, simulate_study
 from rsa.study.running.visit_task import VisitTaskResult, run_visit_task
 from rsa.study.running.workers import Processes
 from tests.cli.running import assert_as_known, run_here, started, table
+from tests.systems import needs_signals
 from tests.trials import contents, write_rows
 
 pytestmark = pytest.mark.slow
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +63,7 @@ def test_marker_based_migration_on_both_sides(study, undisturbed):
     assert_as_known(table(undisturbed / "migration.csv"), study.parent, 0.04, 0.1)
 
 
-@posix_only
+@needs_signals
 def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undisturbed_one(study, undisturbed, tmp_path):
     command = "rsa", "batch", study, "--out", tmp_path, "--jobs", 1
 

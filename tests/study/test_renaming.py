@@ -10,6 +10,7 @@ import rsa
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.study.check import check_study
 from rsa.study.running.schedule import Schedule
+from tests.systems import needs_links
 from tests.trials import KnownTrial, contents
 
 REASONS = ["Set aside", "Undone", "Blurred"]
@@ -115,6 +116,7 @@ def test_what_a_release_left_goes_and_the_users_own_files_stay(trial):
     assert (trial.out / "A" / "12m-before" / "exam.html").exists()
 
 
+@needs_links
 def test_nothing_is_deleted_through_a_link_nor_a_picture_that_the_table_lists(trial):
     for name in ("B/figures", "B/12m"):
         (trial.out / name).symlink_to((trial.out / name).rename(trial.folder / name.replace("/", " ")))

@@ -2,6 +2,7 @@ import errno
 import hashlib
 import os
 import shutil
+import time
 from itertools import count
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image
 
 import rsa
+from rsa.formats import file_state
 from rsa.formats.tables.study import read_study
 from rsa.study.running import keys, patient_task
 from rsa.study.running.cases import case_of
@@ -52,15 +54,29 @@ def test_only_a_new_followup_or_a_changed_file_is_analysed(trial):
 
 
 def test_a_remembered_hash_is_dropped_when_the_file_changes_behind_its_old_date(tmp_path, monkeypatch):
-    monkeypatch.setattr(keys, "_SETTLED_NS", -1)
+    monkeypatch.setattr(file_state, "_SETTLED_NS", -(10**9))
     (path := tmp_path / "image").write_text("one")
-    hashes, state = keys.FileHashes({}), path.stat()
+    hashes = keys.FileHashes({})
     first = hashes.of(path)
-    while path.stat().st_ctime_ns == state.st_ctime_ns:
-        path.write_text("two")
-        os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
+    overwrite_behind_its_date(path, "two")
     assert list(hashes.known.values()) == [first]
     assert hashes.of(path) != first
+
+
+def test_a_batch_trusts_no_hash_of_a_file_whose_disk_keeps_no_time_of_change(trial, monkeypatch):
+    monkeypatch.setattr(file_state, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(file_state, "changed_ns", lambda *_: 0)
+    trial.run()
+    overwrite_behind_its_date(trial.folder / "1.dcm", "1.DCM")
+    trial.run()
+    assert trial.analysed == [("A", "12m")]
+
+
+def overwrite_behind_its_date(path, text):
+    state = path.stat()
+    time.sleep(0.05)  # several ticks of the disk's clock
+    path.write_text(text)
+    os.utime(path, ns=(state.st_atime_ns, state.st_mtime_ns))
 
 
 def test_a_worker_refuses_a_file_that_has_changed_since_the_run_hashed_it(tmp_path):

@@ -13,6 +13,7 @@ import pytest
 
 import rsa
 from rsa.ct.records import ScanLabel
+from rsa.formats import file_state
 from rsa.formats.scans import folder as scan_folder
 from rsa.formats.stored.corrections import Logged, write_corrections
 from rsa.formats.tables.changing import edits
@@ -20,7 +21,7 @@ from rsa.formats.tables.changing.differences import row_changes
 from rsa.formats.tables.changing.study_table import StudyTable
 from rsa.study.check import check_study
 from rsa.study.finished_batch import FinishedBatch
-from rsa.study.running import keys, scan_task
+from rsa.study.running import scan_task
 from rsa.study.running.workers import ThisProcess
 from tests import scans
 from tests.cli.running import run_here, table
@@ -203,7 +204,7 @@ def test_only_what_rests_on_a_change_is_done_again(knee):
 
 def test_a_rerun_reads_one_header_of_each_scan_and_keeps_its_doubts(knee, monkeypatch):
     knee.write(knee.rows[1]["ct"], "Z", "12m", knee.rows[1]["date"])
-    monkeypatch.setattr(keys, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(file_state, "_SETTLED_NS", -(10**9))
     first = knee.run()
     with mock.patch.object(scan_folder, "slices_in", side_effect=AssertionError("a whole folder was read")):
         assert knee.run() == first

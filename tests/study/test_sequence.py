@@ -14,7 +14,7 @@ from rsa.formats.locking import locked
 from rsa.pipeline.sequence import fitting, key_frame
 from rsa.pipeline.sequence.records import FrameCandidate, KeyFrame, ViewSetup, numbers_of
 from rsa.registration.candidates import refined
-from tests.browser import watched_page
+from tests.browser import file_address, watched_page
 from tests.cli.running import table
 from tests.scenes import pose_error
 from tests.sequences import cameras_for, components, exposed, poses_at
@@ -101,8 +101,8 @@ def test_a_rerun_for_the_other_side_takes_no_kept_motion_for_its_own(folder, tmp
 
 
 def test_the_page_scrubs_through_the_frames(folder, browser):
-    with watched_page(browser, (folder / "out").as_uri()) as page:
-        page.goto((folder / "out" / "track.html").as_uri())
+    with watched_page(browser, file_address(folder / "out")) as page:
+        page.goto(file_address(folder / "out" / "track.html"))
         assert page.locator(".state").first.inner_text().strip().startswith(f"{NAME} failed")
         page.locator("#frame").fill(str(JUMP))
         assert "review The pose jumps" in page.locator(".state").first.inner_text()

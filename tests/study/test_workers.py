@@ -7,12 +7,11 @@ from contextlib import closing
 from functools import partial
 from multiprocessing import active_children
 
-import pytest
-
 from rsa.study.running.workers import Processes, Task
+from tests.systems import needs_signals
 
 
-@pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
+@needs_signals
 def test_ctrl_c_is_left_to_the_parent_even_while_a_worker_starts(capfd):
     results, handler, others = [], signal.getsignal(signal.SIGINT), set(active_children())
     with closing(Processes(1)) as workers:

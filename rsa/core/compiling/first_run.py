@@ -3,23 +3,22 @@
 Other processes do it, so that the compiler's memory is given back. If they fail, a loop is compiled where it is used.
 """
 
-import hashlib
 import importlib
 import logging
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
-from rsa.core.machine import cores
+from rsa.core.compiling.progress import compiling_lock, counting
+from rsa.core.machine import cores, processes_that_fit
 
-_MOST_PROCESSES = 4  # numerical: each takes 300 MB, and more would wait for the longest loop
+_MOST_PROCESSES = 4  # numerical: more would wait for the longest loop
+_PROCESS_BYTES = 300 * 10**6  # numerical: the peak of one
 _PATIENCE_S = 600  # chosen
 _OF_SCANS = "rsa.ct."  # these loops and those of radiographs are compiled apart, since many users need only one kind
 _NOTICE = "Preparing the program for this computer. That takes up to a minute, and is done only once."
@@ -29,38 +28,40 @@ from rsa.core.machine import collect_garbage_rarely
 collect_garbage_rarely()
 for name in sys.argv[1:]:
     pkgutil.resolve_name(name).build()
+    print(flush=True)
 """
 
 
-def compile_package_of(module: str, kind: type[Any]) -> None:
+def compile_package_of(module: str, kind: type[Any], every_loop: bool = False) -> None:
     """Store the machine code of the loops that lack it, or wait for the process that is doing so.
 
     The loops are the instances of `kind`, whose `load` gives the stored code or None, and whose `build` stores it.
+    Unless it is `every_loop`, only those that are used with the module's are compiled.
     """
     package = module.partition(".")[0]
     folder = Path(str(sys.modules[package].__file__)).parent
-    # One lock for each user and installation. The installation's own folder may be read-only.
-    digest = hashlib.sha256(repr([Path.home(), folder]).encode()).hexdigest()[:16]
-    with FileLock(Path(tempfile.gettempdir(), f"rsa-compiling-{digest}.lock"), timeout=_PATIENCE_S):
-        loops = _loops(folder, kind, module)
+    with compiling_lock(folder, _PATIENCE_S):
+        loops = _loops(folder, kind, None if every_loop else module)
         missing = [name for loop, name in loops.items() if not loop.load()]
         if not missing:
             return
         logging.getLogger(package).warning(_NOTICE)
-        # A file's loops share their parts, so each process takes a run of them.
-        shares = np.array_split(missing, min(cores(), _MOST_PROCESSES, len(missing)))
+        processes = min(cores(), _MOST_PROCESSES, len(missing), processes_that_fit(_PROCESS_BYTES))
+        shares = np.array_split(missing, processes)  # a file's loops share their parts, so each takes a run of them
         variables = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        start = partial(subprocess.Popen, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        for process in [start([sys.executable, "-P", "-c", _BUILD, *share]) for share in shares]:
-            process.wait()
+        with counting(folder, len(missing)) as count:
+            start = partial(subprocess.Popen, env=variables, stdout=count, stderr=subprocess.DEVNULL)
+            for process in [start([sys.executable, "-P", "-c", _BUILD, *share]) for share in shares]:
+                process.wait()
 
 
-def _loops(folder: Path, kind: type[Any], like: str) -> dict[Any, str]:
+def _loops(folder: Path, kind: type[Any], like: str | None) -> dict[Any, str]:
     """Find the package's loops that are used with a module's, each with its `module:name`. Only those are imported."""
     loops: dict[Any, str] = {}
     for file in sorted(folder.rglob("*.py")):
         module = ".".join(file.relative_to(folder.parent).with_suffix("").parts)
-        if module.startswith(_OF_SCANS) == like.startswith(_OF_SCANS) and b"\n@compiled" in file.read_bytes():
+        is_wanted = like is None or module.startswith(_OF_SCANS) == like.startswith(_OF_SCANS)
+        if is_wanted and b"\n@compiled" in file.read_bytes():
             members = vars(importlib.import_module(module))
             loops |= {member: f"{module}:{name}" for name, member in members.items() if isinstance(member, kind)}
     return loops

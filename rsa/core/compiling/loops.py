@@ -50,6 +50,11 @@ def compiled_part(function: _Function) -> _Function:
     return function
 
 
+def compile_all() -> None:
+    """Store the machine code of every loop that lacks it, ahead of its first call."""
+    compile_package_of(__name__, _Loop, every_loop=True)
+
+
 class _NotStored(Exception):
     """numba's cache lacks a loop's machine code."""
 

@@ -7,7 +7,6 @@ import hashlib
 import math
 import re
 import sys
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from pydicom.multival import MultiValue
 from pydicom.tag import Tag
 
 from rsa.core.errors import InputError
+from rsa.formats.file_state import FileState, state_of
 from rsa.formats.files import size_of
 from rsa.formats.images.dicom import is_dicom, read_tags, syntax_of
 from rsa.formats.scans.decoding import decoding
@@ -52,7 +52,6 @@ _SCREEN = re.compile(r"SCREEN ?SAVE|DOSE|\bPROT\b")
 _UNIT_TOLERANCE = 0.02  # chosen: directions may be written with two decimals
 _FARTHEST_MM = 1e5  # chosen: no table travels as far
 _REMEMBERED_FILES = 10_000
-_SETTLED_S = 3.0  # a file that changed more lately may change again within the same tick of its disk's clock
 
 
 class Other(StrEnum):
@@ -125,14 +124,12 @@ def _recalled(path: Path) -> tuple[Slice | Other, ...]:
     """Read a file or remember it, since a batch asks for a scan's header, its hash and its voxels in turn."""
     state = None
     with suppress(OSError, ValueError):  # reading it says what is wrong
-        state = path.stat()
-    if state and time.time() - max(state.st_mtime, state.st_ctime) > _SETTLED_S:
-        return _remembered(path, (state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns))
-    return _read(path)
+        state = state_of(path)
+    return _remembered(path, state) if state and state.is_settled and state.changed_ns else _read(path)
 
 
 @lru_cache(maxsize=_REMEMBERED_FILES)
-def _remembered(path: Path, state: tuple[int, ...]) -> tuple[Slice | Other, ...]:
+def _remembered(path: Path, state: FileState) -> tuple[Slice | Other, ...]:
     """Read a file once for as long as it stays in this state."""
     return _read(path)
 

@@ -6,13 +6,22 @@ An entry exists when its index does, and that is written last. Whatever is missi
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rsa.formats.files import PARTIAL_SUFFIX, Files, holds, json_bytes, make_folder, write_bytes, write_if_changed
+from rsa.formats.files import (
+    PARTIAL_SUFFIX,
+    Files,
+    holds,
+    json_bytes,
+    make_folder,
+    partial_beside,
+    write_bytes,
+    write_if_changed,
+)
+from rsa.formats.held import passing_over_held
 
 STORE_FOLDER = ".store"
 
@@ -47,13 +56,14 @@ class Store:
         """Put a file among the results, and say if it is new there. As a hard link it takes no more room."""
         if holds(path, content):
             return False
-        partial = path.parent / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
+        partial = partial_beside(path)
         make_folder(path.parent)
         try:
             os.link(self._blob(_digest(content)), partial)
             partial.replace(path)
         except OSError:
-            write_bytes(path, content)
+            with passing_over_held():
+                write_bytes(path, content)
         return True
 
     def read_note(self, name: str) -> dict[str, Any]:

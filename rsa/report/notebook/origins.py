@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsa.core.errors import InputError
+from rsa.formats.file_state import FileState, state_of
 from rsa.formats.files import read_bytes
 from rsa.formats.images.reading import ImageSource
 from rsa.formats.layout import BACKDROPS
@@ -22,7 +23,7 @@ from rsa.report.overlay import backdrops
 
 _SAMPLES_ACROSS = 32  # enough to notice an array that has been filled with another image
 
-_Stamp = tuple[int, int] | None
+_Stamp = FileState | None
 
 # Beside the examinations and not in them, so that no path, which may name the patient, gets into a pickle.
 _images: weakref.WeakKeyDictionary[Examination, list[Callable[[], Radiograph | None]]] = weakref.WeakKeyDictionary()
@@ -99,8 +100,7 @@ def _sample(pixels: NDArray[Any]) -> int:
 
 
 def _stamp(path: Path) -> _Stamp:
-    """Return a file's size and time of change, or None if it is not there."""
+    """Return a file's state, or None if it is not there."""
     with suppress(OSError):
-        status = path.stat()
-        return status.st_size, status.st_mtime_ns
+        return state_of(path)
     return None

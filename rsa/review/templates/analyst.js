@@ -18,5 +18,6 @@ async function analystName() {
   return field.value.trim();
 }
 
+if (byId("analyst").defaultValue) sessionStorage.analyst ??= byId("analyst").defaultValue;
 byId("analyst").value = sessionStorage.analyst ?? "";
 byId("analyst").oninput = () => (sessionStorage.analyst = byId("analyst").value);

@@ -30,6 +30,7 @@ function show(state) {
   const tally = Object.keys(words).filter((status) => state.results[status]).map((status) => `${state.results[status]} ${words[status]}`);
   byId("results").textContent = tally.length ? `Examinations: ${tally.join(", ")}.` : state.outdated ? "" : "None yet.";
   byId("outdated").textContent = state.outdated;
+  byId("held-files").textContent = state.held;
   byId("patients").classList.toggle("outdated", Boolean(state.outdated));
   byId("links").hidden = !tally.length;
   if (!IS_BLINDED) byId("report").hidden = !state.has_report;

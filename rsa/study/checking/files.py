@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from rsa.core.errors import InputError
 from rsa.core.settings import Settings
+from rsa.formats.file_state import state_of
 from rsa.formats.files import sha256
 from rsa.formats.grids import load_grids
 from rsa.formats.images.cut_short import is_cut_short
@@ -70,8 +71,7 @@ def attempt(read: Callable[..., _Value], *arguments: object) -> _Value | InputEr
 
 
 def _stamp_of_file(path: Path | str) -> object:
-    state = file_and_frame(path)[0].stat()
-    return state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino
+    return state_of(file_and_frame(path)[0])
 
 
 def _stamp_of_scan(path: Path | str) -> object:

@@ -1,5 +1,6 @@
 """The one slice by which the checks know a scan. Finding it takes every header in the folder, so a batch notes it."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -30,6 +31,7 @@ class FirstSlices:
     def __init__(self, scan_header: Callable[[Path], ScanHeader | InputError], known: Mapping[str, int]) -> None:
         self._scan_header, self._known = scan_header, known
         self._found: dict[str, FirstSlice | None] = {}
+        self._slices: dict[Path, int] = {}  # of the scans whose other headers have not been read
         self.used: dict[str, int] = {}
 
     def of(self, scan: Path) -> FirstSlice | None:
@@ -40,10 +42,21 @@ class FirstSlices:
             return None
         stamp, files = key_of(analysis_key(), scan.absolute(), stamp_of(states)), list(states)
         if stamp not in self._found:
-            found = self._found[stamp] = self._noted(stamp, files) or self._sought(scan)
+            if noted := self._noted(stamp, files):
+                self._slices[scan] = len(files)
+            found = self._found[stamp] = noted or self._sought(scan)
             if found and is_settled(states) and found.file in files and found == _read_alone(found.file):
                 self.used[stamp] = files.index(found.file)
         return self._found[stamp]
+
+    def voxels_of(self, scan: Path) -> int:
+        """Count a scan's voxels, or 0 if it cannot be read. Of a noted one, all its folder's files count as slices."""
+        if not (first := self.of(scan)):
+            return 0
+        if scan in self._slices:
+            return self._slices[scan] * math.prod(first.header.shape)
+        header = self._scan_header(scan)
+        return 0 if isinstance(header, InputError) else math.prod(header.lattice.shape)
 
     def _noted(self, stamp: str, files: list[Path]) -> FirstSlice | None:
         place = self._known.get(stamp)

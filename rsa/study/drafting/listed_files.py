@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.core.origin import CT
+from rsa.formats.file_state import state_of
 from rsa.formats.files import sha256
 from rsa.formats.images.cut_short import is_cut_short
 from rsa.formats.images.reading import file_and_frame, read_header
@@ -70,8 +71,7 @@ class ImageFile:
             if self.may_read(place := self._place):
                 if self.is_scan:
                     return once((stamp_of, place), lambda: stamp_of(states_of_scan(place))[:16])
-                state = self.path.stat()
-                return key_of(state.st_size, state.st_mtime_ns, state.st_ctime_ns, state.st_ino)[:16]
+                return key_of(*state_of(self.path))[:16]
         return ""
 
     @property

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rsa.core.errors import InputError
-from rsa.formats.error_log import state_folder
+from rsa.core.machine import state_folder
 from rsa.formats.files import json_bytes, read_text, write_bytes
 from rsa.formats.loading import input_hash, roles_of
 from rsa.formats.models import names_a_shape

@@ -5,13 +5,12 @@ once it has changed.
 """
 
 import os
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-_SETTLED_NS = 3 * 10**9  # a file system's clock may tick only every two seconds
+from rsa.formats.file_state import FileState, state_of
 
 
 def links_and_folders(folder: Path) -> Iterator[Path]:
@@ -29,15 +28,13 @@ def links_and_folders(folder: Path) -> Iterator[Path]:
 def _in_folder(folder: Path) -> tuple[Path, ...]:
     """Those that lie directly in a folder. A file has none, and nor has a folder that nobody can read."""
     with suppress(OSError, ValueError):
-        state = folder.stat()
-        changed_ns = max(state.st_mtime_ns, state.st_ctime_ns)
-        is_settled = time.time_ns() - changed_ns > _SETTLED_NS
-        return _remembered(folder, changed_ns, state.st_ino) if is_settled else _listed(folder)
+        state = state_of(folder)
+        return _remembered(folder, state) if state.is_settled else _listed(folder)
     return ()
 
 
 @lru_cache(maxsize=2**14)
-def _remembered(folder: Path, *_state: int) -> tuple[Path, ...]:
+def _remembered(folder: Path, _state: FileState) -> tuple[Path, ...]:
     return _listed(folder)
 
 

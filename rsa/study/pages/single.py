@@ -12,7 +12,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import without_code
-from rsa.formats.error_log import state_folder
+from rsa.core.machine import state_folder
 from rsa.formats.files import read_bytes, write_bytes, write_files
 from rsa.formats.layout import AUDIT_FILE, ERROR_LOG, EXAM_PAGE, MIGRATION_FILE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE
@@ -64,12 +64,12 @@ class SingleStudy:
         if not (self._copy / CORRECTIONS_FILE).exists():
             return
         write_bytes(self._folder / CORRECTIONS_FILE, read_bytes(self._copy / CORRECTIONS_FILE))
-        write_files(self._folder, {name: read_bytes(self.results / name) for name in _RECORD_FILES})
+        record = {name: read_bytes(self.results / name) for name in _RECORD_FILES}
         result = read_examination(self._copy)
         # A follow-up that is measured by beads has no labels of its own, and needs none.
         result = replace(result, findings=without_code(result.findings, Code.IMPLANT_UNDEFINED))
         pictures = {name: read_bytes(self._copy / name) for name in PICTURES if (self._copy / name).exists()}
-        files = pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
+        files = record | pictures | examination_files(result) | {EXAM_PAGE: exam_page(result)}
         write_files(self._folder, files, replacing=(*PICTURES, ARRAY_FILES))
 
     def _fetch_record(self, study: Path) -> None:

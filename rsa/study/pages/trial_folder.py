@@ -25,7 +25,7 @@ from rsa.formats.tables.study import CALIBRATION_COLUMNS
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
 from rsa.study.pages.links import links_and_folders
 
-OWN_SETTINGS = "settings.toml"
+OWN_STUDY, OWN_SETTINGS = "study.csv", "settings.toml"
 SHAPES = [SHAPE_PREFIX + kind for kind in UNFITTED]  # as cells of the column `model`
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
@@ -43,7 +43,7 @@ class TrialFolder:
         make_folder(folder)
         self.folder = folder.resolve()
         self.images = [given.resolve() for given in images or [folder]]
-        self.study, self.results = self.folder / "study.csv", self.folder / "results"
+        self.study, self.results = self.folder / OWN_STUDY, self.folder / "results"
         self.settings_file, self.locked = self.folder / OWN_SETTINGS, self.folder / "locked"
 
     @property
@@ -90,7 +90,7 @@ class TrialFolder:
     def may_be_an_image(self, path: Path) -> bool:
         """Tell whether a file may be read, and is none of the trial's own files."""
         own = (self.results, self.locked, self.folder / _CAGES, self.folder / _MODELS)
-        is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and "study.csv" in path.name)
+        is_own = any(map(path.is_relative_to, own)) or (path.parent == self.folder and OWN_STUDY in path.name)
         is_own = is_own or path == self.settings_file
         is_own = is_own or (path.parent == self.folder / _TABLES and path.suffix in _CAGE_SUFFIXES)
         return not is_own and self.may_read(path)

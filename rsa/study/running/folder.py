@@ -24,6 +24,7 @@ from rsa.formats.files import (
     write_files,
     write_if_changed,
 )
+from rsa.formats.held import noting_held
 from rsa.formats.layout import (
     FIGURES,
     FLOW_DIAGRAM,
@@ -40,6 +41,7 @@ from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
 from rsa.formats.tables.changing.editable import version_of
 from rsa.study.running.cases import Case, PlannedVisit
+from rsa.study.running.held_results import HeldResults
 from rsa.study.running.journal_files import delete_stale, in_the_way, move_aside
 from rsa.study.running.keys import FileHashes, key_of, program_key
 from rsa.study.running.patient_task import PatientTaskResult
@@ -76,7 +78,7 @@ class ResultsFolder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.store = path, Store(path)
-        self.hashes = FileHashes(self.store.read_note(_HASHES))
+        self.hashes, self.held = FileHashes(self.store.read_note(_HASHES)), HeldResults(path, self.store)
 
     def locked(self, patience_s: float = 0) -> AbstractContextManager[object]:
         """Lock the folder against every other run and correction."""
@@ -160,24 +162,37 @@ class ResultsFolder:
             return None
         return self.outcome(case.folder) if self._stamps(case, list(note["files"])) == note["files"] else None
 
-    def place(self, case: Case, planned: PlannedVisit, files: Files) -> None:
-        """Write an examination's pictures and arrays. If new, a plain `exam.json` stands in for the final one."""
-        folder = self.path / case.folder / planned.folder
-        new = [self.store.link(content, folder / name) for name, content in files.items() if name != EXAM_FILE]
-        if any(new):
-            self.store.link(files[EXAM_FILE], folder / EXAM_FILE)
-        delete_others(folder, (*PICTURES, ARRAY_FILES, PARTIAL_FILES), files)
+    def place(self, case: Case, planned: PlannedVisit, files: Files) -> list[Path]:
+        """Write an examination's pictures and arrays, and return any that are held open.
 
-    def record(self, case: Case, result: PatientTaskResult, placed: Sequence[str], faulty: bool) -> None:
-        """Write a patient's results, and last the note that vouches for them and for the files placed before."""
+        If they are new, a plain `exam.json` stands in for the final one.
+        """
+        folder = self.path / case.folder / planned.folder
+        with noting_held() as held:
+            new = [self.store.link(content, folder / name) for name, content in files.items() if name != EXAM_FILE]
+            if any(new):
+                self.store.link(files[EXAM_FILE], folder / EXAM_FILE)
+            delete_others(folder, (*PICTURES, ARRAY_FILES, PARTIAL_FILES), files)
+        return held
+
+    def record(
+        self, case: Case, result: PatientTaskResult, placed: Sequence[str], held: Sequence[Path], faulty: bool
+    ) -> None:
+        """Write a patient's results, and last the note that vouches for them and for the files `placed` before.
+
+        It vouches for nothing if any file was `held` then, or is now.
+        """
         self.log(result.tracebacks)
-        self.replace_files(case.folder, result.files, self.store.read_note(_note_of(case.folder)).get("files", ()))
+        earlier = self.store.read_note(_note_of(case.folder)).get("files", ())
+        held = [*held, *self._replace_files(case.folder, result.files, earlier)]
+        self.held.note(held, case.folder)
+        stayed = [relative_path(path, self.path / case.folder) for path in held]
         note = {
             "key": case.key,
-            "faulty": faulty or result.faulty,
+            "faulty": faulty or result.faulty or bool(held),
             "entries": _keys(case),
             "folder": case.folder,
-            "files": self._stamps(case, [*placed, *result.files]),
+            "files": self._stamps(case, [*placed, *result.files, *stayed]),
             "outcome": _OUTCOME.dump_python(result.outcome),
         }
         self.store.write_note(_note_of(case.folder), note)
@@ -188,7 +203,7 @@ class ResultsFolder:
             append_to_log(self.path, traceback)
 
     def publish(self, files: Files, is_undrawn: bool = False) -> None:
-        """Write the trial's own tables, report and figures, in place of the last ones.
+        """Write the trial's own tables, report and figures, in place of the last ones. `held` notes any that stay.
 
         `is_undrawn` says that the drawing of some PDF and TIFF files may have been put off.
         """
@@ -197,20 +212,26 @@ class ResultsFolder:
         for path in in_the_way(self.path, files):
             move_aside(self.path, path)
         # First of all, so that a table that cannot be written leaves no figure that disagrees with the others.
-        stuck = delete_stale(self.path, files)
-        self.replace_files("", files, [name for name in earlier if not name.endswith(JOURNAL_SUFFIXES)])
-        if stuck:
-            raise InputError(f"{stuck[0]}: this figure is out of date, and cannot be deleted. Close it, and try again.")
-        self.store.write_note(_PUBLISHED, {"files": list(files), "undrawn": is_undrawn})
+        held = delete_stale(self.path, files)
+        held += self._replace_files("", files, [name for name in earlier if not name.endswith(JOURNAL_SUFFIXES)])
+        self.held.note(held)
+        # One that should have gone is still ours to delete.
+        names = list(dict.fromkeys([*files, *(relative_path(path, self.path) for path in held)]))
+        self.store.write_note(_PUBLISHED, {"files": names, "undrawn": is_undrawn})
+        if held:
+            self.mark_outdated()
 
     def publish_results(self, tables: Files) -> None:
-        """Write the tables of single results alone, and delete those that have lost their last row."""
+        """Write the tables of single results alone, and delete those that have lost their last row.
+
+        Any that is held open waits for `publish`.
+        """
         note = self.store.read_note(_PUBLISHED)
         earlier = note.get("files", [])
         self._keep_aside(tables, earlier)
         # They are noted first, so that no crash leaves one that is taken for the user's own.
         self.store.write_note(_PUBLISHED, note | {"files": list(dict.fromkeys([*earlier, *tables]))})
-        self.replace_files("", tables, [name for name in RESULT_TABLES if name in earlier])
+        self._replace_files("", tables, [name for name in RESULT_TABLES if name in earlier])
 
     def mark_outdated(self) -> None:
         """Note that the trial's files lag behind a correction or the record, so that they catch up after a crash."""
@@ -225,12 +246,6 @@ class ResultsFolder:
     def is_undrawn(self) -> bool:
         """Whether some of the figures' PDF and TIFF files may wait to be drawn."""
         return bool(self.store.read_note(_PUBLISHED).get("undrawn"))
-
-    def replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> None:
-        """Write files, and delete those figures and optional tables of an earlier run that are not among them."""
-        write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}"))
-        outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
-        delete_others(self.path / folder, [*outdated, *(name for name in OPTIONAL_TABLES if name in earlier)], files)
 
     def stamp_of_patients(self) -> object:
         """Return a value that changes whenever a run begins, or any patient's results are recorded."""
@@ -247,6 +262,17 @@ class ResultsFolder:
         self.store.keep_only(
             {key for note in notes if note and (self.path / note["folder"]).is_dir() for key in note["entries"]}
         )
+
+    def _replace_files(self, folder: str, files: Files, earlier: Collection[str]) -> list[Path]:
+        """Write files, and delete those figures and optional tables of an earlier run that are not among them.
+
+        Returns any that are held open, and so stay as they were.
+        """
+        outdated = [f"{FIGURES}/{glob.escape(Path(name).name)}" for name in earlier if name.startswith(f"{FIGURES}/")]
+        outdated += [name for name in OPTIONAL_TABLES if name in earlier]
+        with noting_held() as held:
+            write_files(self.path / folder, files, (PARTIAL_FILES, f"{FIGURES}/{PARTIAL_FILES}", *outdated))
+        return held
 
     def _keep_aside(self, files: Files, earlier: Collection[str]) -> None:
         """Copy into the history any file that a new table or diagram will replace. A user may have made it."""
@@ -273,6 +299,12 @@ class ResultsFolder:
                 state = (self.path / case.folder / name).stat()
                 stamps[name] = [state.st_size, state.st_mtime_ns]
         return stamps
+
+
+def held_results(results: Path) -> list[Path]:
+    """List the last run's files that are out of date, since another program held them when they were due."""
+    store = Store(results)
+    return HeldResults(results, store).paths(store.read_note(_RUN).get("folders", ()))
 
 
 def results_near(study: Path) -> list[Path]:

@@ -2,17 +2,16 @@
 
 import hashlib
 import json
-import os
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from rsa.core.software import software, source_hash
+from rsa.formats.file_state import FileState, state_of
 from rsa.formats.files import sha256
 from rsa.formats.scan_state import states_of_scan
 from rsa.formats.scans.reading import scan_sha256
 
-_SETTLED_NS = 3 * 10**9  # a file system's clock may tick only every two seconds
+_UNSURE = "?"  # begins the stamp of files whose disk keeps no time of change
 
 
 def key_of(*parts: object) -> str:
@@ -30,15 +29,14 @@ def program_key() -> str:
     return key_of(analysis_key(), source_hash(".html", ".svg", ".css", ".js"))
 
 
-def stamp_of(states: Mapping[Path, os.stat_result]) -> str:
+def stamp_of(states: Mapping[Path, FileState]) -> str:
     """Return a hash of some files' names, sizes, times and inodes."""
-    return key_of([(file.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for file, s in states.items()])
+    return key_of([(file.name, *state) for file, state in states.items()])
 
 
-def is_settled(states: Mapping[Path, os.stat_result]) -> bool:
+def is_settled(states: Mapping[Path, FileState]) -> bool:
     """Tell whether these files are so old that any further change of one would change its times."""
-    changed_ns = max((max(state.st_mtime_ns, state.st_ctime_ns) for state in states.values()), default=0)
-    return time.time_ns() - changed_ns > _SETTLED_NS
+    return all(state.is_settled for state in states.values())
 
 
 class FileHashes:
@@ -48,10 +46,14 @@ class FileHashes:
         self.known = dict(known)
         self.used: dict[str, str] = {}
 
+    def forget_unsure(self) -> None:
+        """Have those files read again that could have been overwritten without a trace, as on a memory stick."""
+        self.known = {stamp: digest for stamp, digest in self.known.items() if not stamp.startswith(_UNSURE)}
+
     def of(self, path: Path) -> str:
         """A file's SHA-256."""
         try:
-            state = path.stat()
+            state = state_of(path)
         except (OSError, ValueError):
             return sha256(path)  # which says what is wrong
         return self._remembered(path, {path: state}, sha256)
@@ -64,9 +66,10 @@ class FileHashes:
             return scan_sha256(path)
         return self._remembered(path, states, scan_sha256)
 
-    def _remembered(self, path: Path, states: Mapping[Path, os.stat_result], hash_of: Callable[[Path], str]) -> str:
+    def _remembered(self, path: Path, states: Mapping[Path, FileState], hash_of: Callable[[Path], str]) -> str:
         """The hash of what a path names, whose files have these states."""
-        stamp = key_of(path.absolute(), hash_of.__name__, stamp_of(states))
+        mark = "" if all(state.changed_ns for state in states.values()) else _UNSURE
+        stamp = mark + key_of(path.absolute(), hash_of.__name__, stamp_of(states))
         is_lasting = is_settled(states)
         digest = self.known.get(stamp) or hash_of(path)
         if is_lasting:

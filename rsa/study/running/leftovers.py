@@ -20,6 +20,7 @@ from rsa.formats.images.reading import file_and_frame
 from rsa.formats.layout import EXAM_PAGE, FIGURES, IN_A_PATIENTS_FOLDER, IN_A_STUDYS_FOLDER, PATIENT_PAGE, PICTURES
 from rsa.formats.stored.corrections import CORRECTIONS_FILE, read_corrections
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE, read_examination
+from rsa.formats.windows import is_link
 from rsa.study.running.folder import PARTIAL_FILES, ResultsFolder
 from rsa.trial.plan import Visit, by_patient
 
@@ -124,7 +125,7 @@ def remove_leftovers(folder: ResultsFolder, patients: Mapping[str, list[Visit]])
 
 def _clear_patient(path: Path) -> None:
     """Delete a patient's page, with the figures that it shows."""
-    if not (path / FIGURES).is_symlink():
+    if not is_link(path / FIGURES):
         shown = {unquote(html.unescape(name)) for name in _FIGURE_LINK.findall(_text_of(path / PATIENT_PAGE))}
         _delete(file for file in (path / FIGURES).glob("*.svg") if file.name in shown)
         _remove_if_empty(path / FIGURES)
@@ -152,7 +153,7 @@ def _noted_folders(folder: ResultsFolder) -> list[Path]:
 
 def _folders_in(parent: Path) -> list[Path]:
     """List the folders in one, but for hidden ones and links, which no batch makes."""
-    return [path for path in parent.glob("[!.]*") if path.is_dir() and not path.is_symlink()]
+    return [path for path in parent.glob("[!.]*") if path.is_dir() and not is_link(path)]
 
 
 def _folded(path: Path) -> str:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 
 from rsa.core.codes import Code
 from rsa.core.findings import Finding, Severity
@@ -44,10 +45,11 @@ class OpenCase:
     awaiting_baseline: list[PlannedVisit] = field(default_factory=list)  # scans that need its bodies
     _stored: dict[str, Files] = field(default_factory=dict)
     _placed: list[str] = field(default_factory=list)
+    _held: list[Path] = field(default_factory=list)
 
     def place(self, planned: PlannedVisit, files: Files) -> None:
         """Put one examination's files in its folder."""
-        self.folder.place(self.case, planned, files)
+        self._held += self.folder.place(self.case, planned, files)
         self._placed += [f"{planned.folder}/{name}" for name in files]
         self._stored[planned.folder] = {name: content for name, content in files.items() if name not in PICTURES}
 
@@ -68,7 +70,7 @@ class OpenCase:
 
     def record(self, result: PatientTaskResult) -> None:
         """Write the patient's migrations and pages, and note that the folder is up to date."""
-        self.folder.record(self.case, result, self._placed, self.faulty)
+        self.folder.record(self.case, result, self._placed, self._held, self.faulty)
 
 
 class Schedule:

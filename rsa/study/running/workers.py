@@ -3,7 +3,9 @@
 A worker imports this before it limits its threads, so it must not import numpy.
 """
 
+import ctypes
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -136,7 +138,10 @@ def _ignoring_ctrl_c() -> Iterator[None]:
     """Have a process that is started here ignore Ctrl-C from its first instant, and so print no traceback."""
     handler = signal.getsignal(signal.SIGINT)
     with ExitStack() as undo:
-        if handler is not None and threading.current_thread() is threading.main_thread():  # or it cannot be changed
+        if sys.platform == "win32":  # where a new process inherits this flag, and no handler
+            undo.callback(ctypes.windll.kernel32.SetConsoleCtrlHandler, None, False)
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        elif handler is not None and threading.current_thread() is threading.main_thread():  # or it cannot be changed
             undo.callback(signal.signal, signal.SIGINT, handler)
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         yield

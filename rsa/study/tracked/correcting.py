@@ -9,6 +9,8 @@ from pathlib import Path
 from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding
+from rsa.formats.files import naming
+from rsa.formats.held import writing_all_else
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.stored.frame_corrections import LoggedFrames, Undoing, read_frame_corrections, write_frame_corrections
@@ -167,7 +169,8 @@ class OpenSequence:
         self._write_tables()
 
     def _write_tables(self) -> None:
-        write_tables(self._folder, self.run, self.result)
+        with naming("The corrections are saved, but the tables are not up to date"), writing_all_else():
+            write_tables(self._folder, self.run, self.result)
         self._stamp = replace(self._stamp, corrections=note.corrections_key(self.log))
         note.write_stamp(self._folder, self._stamp)
 

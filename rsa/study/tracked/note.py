@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from rsa.core.errors import InputError
+from rsa.core.machine import state_folder
 from rsa.core.settings import Settings
-from rsa.formats.error_log import state_folder
+from rsa.formats.file_state import state_of
 from rsa.formats.files import json_bytes, read_text, sha256, write_bytes
 from rsa.formats.images.reading import file_and_frame
 from rsa.formats.stored.frame_corrections import LoggedFrames
@@ -92,7 +93,7 @@ def inputs_changed(folder: Path) -> InputError:
 def state_of_inputs(run: SequenceRun) -> str:
     """Return a hash that changes when an input is written to or goes away, at far less cost than reading them."""
     try:
-        return stamp_of({path: path.stat() for path in (*run.frames.files, *_other_files(run.given))})
+        return stamp_of({path: state_of(path) for path in (*run.frames.files, *_other_files(run.given))})
     except OSError:
         return ""
 

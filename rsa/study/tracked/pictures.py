@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rsa.core.findings import MeasurementError
 from rsa.formats.files import delete_others, write_if_changed
+from rsa.formats.held import passing_over_held
 from rsa.formats.images.frames import Frames
 from rsa.formats.images.video.writer import VideoFile
 from rsa.pipeline.sequence.records import ViewSetup
@@ -37,7 +38,8 @@ def write_pictures(
                 pictures = []
                 unpictured.append(frame)
             for name, content in picture_files(track, frame, pictures).items():
-                write_if_changed(out / name, content, durable=False)
+                with passing_over_held():
+                    write_if_changed(out / name, content, durable=False)
                 written.append(name)
             video.add(overlay.picture(frame, pictures))
             advance()

@@ -11,6 +11,7 @@ import numpy as np
 
 from rsa.core.arrays import Floats, Ints
 from rsa.core.errors import InputError
+from rsa.formats.file_state import FileState, state_of
 from rsa.formats.files import opened
 from rsa.formats.images.video.decoder import Decoder, Encoding
 from rsa.formats.images.video.inventory import inventory
@@ -55,12 +56,12 @@ class Survey:
 def survey_of(path: Path) -> Survey:
     """Survey a video, unless that was done since it last changed. Raises InputError if it holds no picture."""
     with opened(path):
-        state = path.stat()
-    return _surveyed(path, (state.st_dev, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns))
+        state = state_of(path)
+    return _surveyed(path, state)
 
 
 @lru_cache(maxsize=4)
-def _surveyed(path: Path, state: tuple[int, ...]) -> Survey:
+def _surveyed(path: Path, state: FileState) -> Survey:
     """`state` only keys the cache."""
     with closing(Decoder(path)) as decoder:
         encoding = decoder.encoding

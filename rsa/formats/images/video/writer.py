@@ -1,7 +1,6 @@
 """Write a video picture by picture. It appears whole or not at all."""
 
 import os
-import uuid
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
@@ -9,7 +8,8 @@ from typing import Self
 import cv2
 
 from rsa.core.errors import InputError
-from rsa.formats.files import PARTIAL_SUFFIX, delete_others
+from rsa.formats.files import PARTIAL_SUFFIX, delete_others, partial_beside
+from rsa.formats.held import patiently
 from rsa.formats.images.encoding import Bytes
 from rsa.formats.images.video.complaints import complaints
 from rsa.formats.images.video.decoder import Decoder
@@ -27,7 +27,7 @@ class VideoFile:
     def __init__(self, path: Path, size: tuple[int, int], fps: float) -> None:
         self._path, self._size, self._fps = path, size, fps
         # FFmpeg takes no absolute path for a URL.
-        self._partial = path.absolute().with_name(f".{uuid.uuid4().hex}{_PARTIAL}")
+        self._partial = partial_beside(path.absolute()).with_suffix(_PARTIAL)
         self._writer, self._pictures = cv2.VideoWriter(), 0
         self.is_written = False
 
@@ -54,7 +54,7 @@ class VideoFile:
                 if error_type is None and self._is_whole():
                     with self._partial.open("r+b") as file:
                         os.fsync(file.fileno())
-                    self._partial.replace(self._path)
+                    patiently(lambda: self._partial.replace(self._path))
                     self.is_written = True
         finally:
             with suppress(OSError):

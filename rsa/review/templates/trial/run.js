@@ -3,7 +3,7 @@
 // Running the analysis: the questions before it, and its progress.
 
 function showProgress(progress) {
-  const { state, done, total, message } = progress;
+  const { state, done, total, message, preparation } = progress;
   byId("run").disabled = isRunning(progress) || !list.rows.size;
   for (const cell of all(".typed")) cell.readOnly = isRunning(progress);
   byId("stop").disabled = state !== "running";
@@ -17,6 +17,10 @@ function showProgress(progress) {
     done: "Done.",
     failed: message,
   }[state];
+  if (state === "running" && preparation) {
+    Object.assign(byId("bar"), { max: preparation.total, value: preparation.done });
+    byId("ran").textContent = "Preparing the program for this computer, which is done only once…";
+  }
 }
 
 async function follow() {

@@ -1,0 +1,1 @@
+"""The start page, from which trials are made and opened with no terminal."""

@@ -1,0 +1,1 @@
+"""What builds and tests rsa-windows.zip. None of it is in the wheel."""
