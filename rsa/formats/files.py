@@ -162,6 +162,11 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
+def copy_folder(source: Path, target: Path) -> None:
+    """Copy the files' contents alone. Their times and permissions would take a call that crashes Wine 8."""
+    shutil.copytree(source, target, copy_function=shutil.copyfile)
+
+
 def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
     """Replace the file in one step, so that a crash leaves either the old content or the new.
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rsa.core.errors import InputError
 from rsa.core.findings import Status
-from rsa.formats.files import new_folder, read_bytes, write_bytes
+from rsa.formats.files import copy_folder, new_folder, read_bytes, write_bytes
 from rsa.formats.layout import INPUTS_FILE
 from rsa.formats.locked_copy import seal
 from rsa.formats.models import names_a_shape
@@ -78,7 +78,7 @@ def _write_copy(entry: Entry, out: Path, batch: FinishedBatch, cases: Sequence[C
             if (results / folder / CORRECTIONS_FILE).exists():
                 write_bytes(copy / folder / CORRECTIONS_FILE, read_bytes(results / folder / CORRECTIONS_FILE))
         for kept in kept_tables(results):
-            shutil.copytree(kept, copy / kept.relative_to(results))
+            copy_folder(kept, copy / kept.relative_to(results))
         fingerprint = seal(copy, entry.by, entry.time)
     record.locks.append(
         Lock(number=number, folder_name=out.name, time=entry.time, by=entry.by, fingerprint=fingerprint)

@@ -66,6 +66,7 @@ def test_stored_code_that_is_damaged_is_made_again(run, tmp_path):
     assert run(code, **variables) == ("10.0", "")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="There the command names the cache's folder, as test_package.py shows.")
 def test_code_is_kept_among_the_users_files_where_nothing_else_can_be_written(run, tmp_path):
     (tmp_path / "sums" / "__pycache__").touch()  # a file in its place stops even the superuser
     code = "import tempfile; tempfile.tempdir = 'sums/__pycache__';"

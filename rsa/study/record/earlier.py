@@ -9,7 +9,7 @@ from rsa.core.errors import InputError
 from rsa.core.software import software
 from rsa.core.version import __version__
 from rsa.formats import layout
-from rsa.formats.files import holds, new_folder, read_bytes, read_text, unused_folder
+from rsa.formats.files import copy_folder, holds, new_folder, read_bytes, read_text, unused_folder
 from rsa.formats.folder_names import folder_name
 from rsa.formats.stored.record import read_record
 
@@ -72,5 +72,5 @@ def keep_earlier_tables(results: Path, date: str) -> str:
             if (results / name).is_file():
                 shutil.copyfile(results / name, partial / name)
         if (results / layout.FIGURES).is_dir():
-            shutil.copytree(results / layout.FIGURES, partial / layout.FIGURES)
+            copy_folder(results / layout.FIGURES, partial / layout.FIGURES)
     return f"{layout.HISTORY}/{kept.name}"
