@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -53,8 +54,15 @@ def close(console):
         psutil.wait_procs(processes)
 
 
-def pythons_in(console):
-    return [process for process in console.children(recursive=True) if process.name() == "python.exe"]
+def has_a_worker(console):
+    return any(command.children() for command in console.children())
+
+
+def interrupted(console):
+    """Press Ctrl-C, and return what was said once every process has ended."""
+    processes, said = console.children(recursive=True), console.communicate("\n", timeout=120)[1]
+    wait_for(lambda: all(map(has_ended, processes)))
+    return said
 
 
 def test_a_batch_survives_ctrl_c_and_a_closed_window(study, undisturbed, tmp_path):  # noqa: F811
@@ -63,12 +71,11 @@ def test_a_batch_survives_ctrl_c_and_a_closed_window(study, undisturbed, tmp_pat
     def examined():
         return len(list(tmp_path.glob("*/*/exam.json")))
 
-    for is_due in (lambda console: len(pythons_in(console)) > 1, lambda _: examined()):  # as a worker starts, and later
+    for is_due in (has_a_worker, lambda _: examined()):  # as a worker starts, and later
         with in_a_console(*command) as console:
             wait_for(lambda: is_due(console))  # noqa: B023
-            processes, said = pythons_in(console), console.communicate("\n", timeout=120)[1]
+            said = interrupted(console)
         assert (console.returncode, "run the same command" in said, "Traceback" in said) == (130, True, False), said
-        assert all(map(has_ended, processes))
     before = examined()
     with in_a_console(*command) as console:
         wait_for(lambda: examined() > before)
@@ -80,14 +87,14 @@ def test_ctrl_c_ends_the_start_page_and_all_that_it_has_started():
     with in_a_console("trial", "--no-browser") as console:
         assert console.stdout.readline().startswith("http://127.0.0.1:")
         console.stderr.readline()
-        processes, said = pythons_in(console), console.communicate("\n", timeout=120)[1]
-    assert (console.returncode, "Traceback" in said, all(map(has_ended, processes))) == (0, False, True), said
+        said = interrupted(console)
+    assert (console.returncode, "Traceback" in said) == (0, False), said
 
 
 @pytest.fixture
 def elsewhere(tmp_path):
     """A folder on another drive than the test's own."""
-    options = (Path.home() / "AppData/Local/Temp", ROOT)
+    options = (Path(tempfile.gettempdir()), ROOT)
     folder = next((path for path in options if path.is_dir() and path.drive != tmp_path.drive), None)
     if folder is None:
         pytest.skip("The clone and the temporary folders are all on one drive.")
