@@ -12,6 +12,7 @@ import enum
 import hashlib
 import inspect
 import json
+import os
 import re
 import shutil
 import sys
@@ -412,6 +413,25 @@ def trial_page(survey, image):
     ask("upload/table?name=old.csv&by=Reader", OLD_RESULTS.encode())
 
 
+def start_page(survey):
+    from rsa.review.start.server import StartServer
+
+    with mock.patch.dict(os.environ, XDG_STATE_HOME=str(survey.folder / "state")):
+        server = StartServer(simulate=lambda *_: None)
+        ask, folder = survey.page("start", server), str(survey.folder / "started")
+        ask("browse", {"path": str(survey.folder)})
+        ask("create", {"name": "started", "place": str(survey.folder), "images": [str(survey.folder)]})
+        ask("open", {"folder": folder})
+        for path in ("", "assets/start/start.js", "manual/index.html", "state"):
+            ask(path)
+        ask("forget", {"folder": folder})
+        for action in ("practise", "quit"):  # arguments that do not fit are refused with 400
+            ask(action, {"unknown": 0})
+        with mock.patch("rsa.review.start.page.preparation", return_value=None):
+            ask("progress")
+        server.finish()
+
+
 def study_columns(survey):
     """The columns of a study table that the program reads, and so does not copy to the results as the user's own."""
     row = {"patient": "A", "side": "right", "image1": "lost.dcm", "cage": CAGE, "implant": "stem"}
@@ -438,6 +458,8 @@ def surface(folder):
             patches.enter_context(mock.patch.object(runner, "run_batch"))
             trial_page(survey, image)
         review_page(survey, trial)
+    if (Path(rsa.__file__).parent / "review" / "start").is_dir():
+        start_page(survey)
     return {
         "release": {"version": rsa.__version__, "source": source_hash()},
         "names": names(),

@@ -23,10 +23,10 @@ def default_signals():
 
 
 @contextmanager
-def started(*arguments, stdout=subprocess.DEVNULL):
+def started(*arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE):
     """A module run as a program, which is killed at the end if it has not stopped."""
     command, reset = [sys.executable, "-m", *map(str, arguments)], default_signals if os.name == "posix" else None
-    with psutil.Popen(command, cwd=ROOT, stdout=stdout, stderr=subprocess.PIPE, text=True, preexec_fn=reset) as process:
+    with psutil.Popen(command, cwd=ROOT, stdout=stdout, stderr=stderr, text=True, preexec_fn=reset) as process:
         try:
             yield process
         finally:

@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import subprocess
 import time
 from dataclasses import replace
 from functools import partial
@@ -103,7 +104,8 @@ def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monke
         address = cluster.scheduler_address
         worker = "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny"
         worker += "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        with started(*worker), started(*worker), distributed.Client(address, set_as_default=False) as client:
+        start = partial(started, *worker, stderr=subprocess.DEVNULL)  # its log would fill one of Windows' small pipes
+        with start(), start(), distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             with distributed.get_task_stream(client) as stream:
                 rsa.run_study("study.csv", tmp_path, scheduler=address)

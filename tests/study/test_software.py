@@ -83,7 +83,13 @@ def test_every_dependency_is_recorded_or_cannot_move_a_number():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     required = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
     harmless = {"filelock", "flask", "jinja2", "lazy-loader", "pydantic", "rich", "threadpoolctl", "tomli-w", "typer"}
-    assert required - set(software.software()) <= harmless | {"tomlkit", "xlsxwriter"}
+    assert required - set(software.software()) <= harmless | {
+        "markdown-it-py",
+        "platformdirs",
+        "psutil",
+        "tomlkit",
+        "xlsxwriter",
+    }
 
 
 def test_the_images_key_follows_code_and_libraries_and_the_pages_key_also_templates(installation):
