@@ -1,5 +1,4 @@
 import compileall
-import ctypes
 import gc
 import os
 import pickle
@@ -12,6 +11,7 @@ import pytest
 from filelock import FileLock
 
 from tests.browser import chromium
+from tests.systems import IS_WINE
 
 # The tests fill every core already, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,7 +20,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
 gc.set_threshold(20_000)  # by default, the libraries' million objects are searched for cycles every few seconds
-if os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+if IS_WINE:
     # Wine 8 crashes in CopyFile2. shutil then copies as it does on any Windows that lacks it.
     vars(sys.modules["_winapi"]).pop("CopyFile2", None)
 

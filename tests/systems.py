@@ -1,5 +1,6 @@
 """What differs between Linux, macOS and Windows for a test."""
 
+import ctypes
 import os
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,6 +12,7 @@ import pytest
 from rsa.formats import held
 
 IS_WINDOWS = os.name == "nt"
+IS_WINE = IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 def _can_link():
@@ -22,6 +24,7 @@ def _can_link():
 
 CAN_LINK = _can_link()
 needs_links = pytest.mark.skipif(not CAN_LINK, reason="Wine makes no symbolic link, and Windows only with a privilege.")
+needs_respelling = pytest.mark.skipif(IS_WINE, reason="Wine 8 keeps a folder's letter case when it is renamed.")
 needs_signals = pytest.mark.skipif(IS_WINDOWS, reason="Windows has no signals to send; test_console.py stands in.")
 
 

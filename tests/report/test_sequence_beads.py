@@ -63,7 +63,8 @@ def go_to(page, frame):
 def test_each_ring_lies_on_its_bead_in_the_picture(page, folder):
     go_to(page, 8)
     for view in (0, 1):
-        picture = cv2.imread(str(folder / "frames" / f"8_view{view + 1}.jpg"), cv2.IMREAD_GRAYSCALE)
+        content = np.fromfile(folder / "frames" / f"8_view{view + 1}.jpg", np.uint8)  # imread takes no ä on Windows
+        picture = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE)
         shares = page.evaluate(
             """(view) => {
               const whole = all(".view img")[view].getBoundingClientRect();

@@ -16,7 +16,7 @@ from rsa.simulation import Setup, simulate_study
 from rsa.study.running.visit_task import VisitTaskResult, run_visit_task
 from rsa.study.running.workers import Processes
 from tests.cli.running import assert_as_known, run_here, started, table
-from tests.systems import needs_signals
+from tests.systems import IS_WINE, needs_signals
 from tests.trials import contents, write_rows
 
 pytestmark = pytest.mark.slow
@@ -97,6 +97,9 @@ def test_a_batch_that_is_killed_interrupted_and_loses_a_worker_ends_as_an_undist
     assert contents(tmp_path) == contents(undisturbed)
 
 
+@pytest.mark.skipif(
+    IS_WINE, reason="Dask waits for ever for Windows' coarse clock to stand still, and Wine's does not."
+)
 def test_a_dask_cluster_gives_the_same_files(study, undisturbed, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.chdir(study.parent)

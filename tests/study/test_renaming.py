@@ -10,7 +10,7 @@ import rsa
 from rsa.formats.stored.corrections import Logged, read_corrections, write_corrections
 from rsa.study.check import check_study
 from rsa.study.running.schedule import Schedule
-from tests.systems import needs_links
+from tests.systems import needs_links, needs_respelling
 from tests.trials import KnownTrial, contents
 
 REASONS = ["Set aside", "Undone", "Blurred"]
@@ -64,7 +64,7 @@ def files_in(folder):
     ("cells", "gone", "home"),
     [
         ({0: {"patient": "K"}, 1: {"patient": "K"}}, "A", "K/12m"),
-        ({0: {"patient": "a"}, 1: {"patient": "a"}}, "A", "a/12m"),
+        pytest.param({0: {"patient": "a"}, 1: {"patient": "a"}}, "A", "a/12m", marks=needs_respelling),
         ({1: {"visit": "1y"}}, "A/12m", "A/1y"),
         ({1: {"patient": "B", "visit": "13m"}}, "A/12m", "B/13m"),
     ],

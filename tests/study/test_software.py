@@ -1,4 +1,5 @@
-"""A result says which program made it, and a rerun does again what another program would do otherwise."""
+    harmless |= {"markdown-it-py", "platformdirs", "psutil", "tomlkit", "xlsxwriter"}
+    assert required - set(software.software()) <= harmless"""A result says which program made it, and a rerun does again what another program would do otherwise."""
 
 import hashlib
 import json

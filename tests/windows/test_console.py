@@ -54,10 +54,6 @@ def close(console):
         psutil.wait_procs(processes)
 
 
-def has_a_worker(console):
-    return any(command.children() for command in console.children())
-
-
 def interrupted(console):
     """Press Ctrl-C, and return what was said once every process has ended."""
     processes, said = console.children(recursive=True), console.communicate("\n", timeout=120)[1]
@@ -70,6 +66,9 @@ def test_a_batch_survives_ctrl_c_and_a_closed_window(study, undisturbed, tmp_pat
 
     def examined():
         return len(list(tmp_path.glob("*/*/exam.json")))
+
+    def has_a_worker(console):
+        return (tmp_path / ".store" / "run.json").exists() and any(own.children() for own in console.children())
 
     for is_due in (has_a_worker, lambda _: examined()):  # as a worker starts, and later
         with in_a_console(*command) as console:
