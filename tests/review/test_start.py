@@ -14,8 +14,10 @@ from rsa.core.compiling import progress
 from rsa.review import accounts
 from rsa.review.start import browsing, manual
 from rsa.review.start.server import StartServer
+from tests.browser import watched_page
 from tests.cli.running import ROOT
-from tests.review.using import ask, running
+from tests.review.trial_using import press
+from tests.review.using import ask, done, running
 from tests.study.test_batch import wait_for
 from tests.study.test_update import add
 
@@ -185,3 +187,30 @@ def test_every_link_and_picture_of_the_manual_leads_somewhere(address):
             assert target in names and (not anchor or f'id="{anchor}"' in pages[target]), (name, link)
     assert b"<table>" in ask(address, "manual/docs/first-trial.html")[1]
     assert ask(address, "manual/../pyproject.toml")[0] == ask(address, "manual/docs/..%2f..%2fLICENSE")[0] == 404
+
+
+@pytest.mark.slow
+def test_a_trial_is_made_by_clicks_and_found_again_after_its_images_have_moved(browser, address, documents):
+    def choose(field, *clicks):
+        page.get_by_role("button", name=f"Choose: {field}").click()
+        for name in clicks:
+            page.wait_for_selector("#chooser[aria-busy=false]")
+            button = page.locator("#chooser").get_by_role("button", name=name, exact=True)
+            button.click(click_count=1 if name == "Up" else 2)
+        page.wait_for_selector("#chooser[aria-busy=false]")
+        page.get_by_role("button", name="Use this folder").click()
+
+    with watched_page(browser, "http://127.0.0.1:") as page:
+        page.goto(address)
+        press(done(page), "New trial")
+        choose("The images are in", "Up", "Zoë's export")
+        page.get_by_role("button", name="Create").click()
+        page.wait_for_selector("#empty:visible")
+        assert press(page, "Look for new").inner_text("#scanned") == "Added 1 examination."
+        page.get_by_role("link", name="Start page").click()
+        (documents.parent / "Zoë's export").rename(documents.parent / "moved & renamed")
+        page.locator("#recent .open").click()
+        assert "The images cannot be found" in done(page).inner_text("#opening .fault")
+        choose("The images are in", "Up", "moved & renamed")
+        page.get_by_role("button", name="Open", exact=True).click()
+        page.get_by_text("moved & renamed.").wait_for()

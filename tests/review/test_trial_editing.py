@@ -31,7 +31,8 @@ class OpenTrial:
 
     def open(self, has_results=False, **patients):
         """Each patient has a stem at two visits, and any other cells that are given."""
-        shutil.rmtree(self.folder)
+        while self.folder.exists():  # on Windows, not while the page's last check still reads it
+            shutil.rmtree(self.folder, ignore_errors=True)
         (self.folder / "results").mkdir(parents=True)
         if has_results:
             (self.folder / "results" / "migration.csv").write_text("patient")

@@ -1,5 +1,4 @@
-    harmless |= {"markdown-it-py", "platformdirs", "psutil", "tomlkit", "xlsxwriter"}
-    assert required - set(software.software()) <= harmless"""A result says which program made it, and a rerun does again what another program would do otherwise."""
+"""A result says which program made it, and a rerun does again what another program would do otherwise."""
 
 import hashlib
 import json
@@ -84,13 +83,8 @@ def test_every_dependency_is_recorded_or_cannot_move_a_number():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     required = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
     harmless = {"filelock", "flask", "jinja2", "lazy-loader", "pydantic", "rich", "threadpoolctl", "tomli-w", "typer"}
-    assert required - set(software.software()) <= harmless | {
-        "markdown-it-py",
-        "platformdirs",
-        "psutil",
-        "tomlkit",
-        "xlsxwriter",
-    }
+    harmless |= {"markdown-it-py", "platformdirs", "psutil", "tomlkit", "xlsxwriter"}
+    assert required - set(software.software()) <= harmless
 
 
 def test_the_images_key_follows_code_and_libraries_and_the_pages_key_also_templates(installation):

@@ -43,7 +43,7 @@ async function chooseFor(field) {
   if (!(field.value.trim() && (await goTo(field.value)))) await goTo("");
 }
 
-byId("up").onclick = () => goTo(chooser.shown.parent);
+byId("up").onclick = () => goTo(chooser.shown?.parent ?? "");
 byId("address").onkeydown = (event) => {
   if (event.key !== "Enter") return;
   event.preventDefault();
