@@ -21,6 +21,12 @@ def folder_name(text: str) -> str:
     return distinct_name(plain.replace(".", "_"), text)
 
 
+def readable_folder_name(text: str) -> str:
+    """As `folder_name`, for one that the user will look for. Two texts may give the same."""
+    plain = re.sub(r'[<>:"/\\|?*]', "-", text)[:_LONGEST].strip(" .")
+    return plain if plain and plain.isprintable() and not _RESERVED.fullmatch(plain) else folder_name(text)
+
+
 def distinct_name(stem: str, original: str) -> str:
     """A name made unique by a hash of the text that it stands for."""
     return f"{stem}~{hashlib.sha256(original.encode(errors='backslashreplace')).hexdigest()[:8]}"

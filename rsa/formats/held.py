@@ -1,6 +1,7 @@
 """Files that another program holds open. On Windows, and on its network drives, those cannot be replaced or deleted."""
 
 import errno
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -56,6 +57,12 @@ def files_held(paths: Sequence[Path], then: str = "try again") -> FilesHeld:
     error = FilesHeld(held_in_words(paths, then))
     error.paths = paths
     return error
+
+
+def warn_of_held(paths: Sequence[Path]) -> None:
+    """Name any held files in the terminal, as a page ends."""
+    if paths:
+        logging.getLogger("rsa").warning("Some results are out of date. %s", held_in_words(paths, "run again"))
 
 
 def report_held(paths: Sequence[Path]) -> None:

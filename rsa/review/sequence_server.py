@@ -7,6 +7,7 @@ from pathlib import Path
 from flask import Response, abort, request, send_file
 
 from rsa.core.errors import InputError
+from rsa.formats.held import held_in_words, warn_of_held
 from rsa.report.rendering import render
 from rsa.review.guard import LocalServer, asset, call_with
 from rsa.review.sequence_page import SequencePage
@@ -45,13 +46,19 @@ class SequenceServer(LocalServer):
 
         @app.get(f"{root}results/<path:name>")
         def report(name: str) -> Response:
-            """Send one of the results' files. The page is first brought up to date."""
-            if name == PAGE:
-                self.answer(sequence.catch_up)
+            """Send one of the results' files. The page and the tables are first brought up to date."""
+            if name == PAGE or name.endswith(".csv"):
+                self.answer(lambda: _require_current(sequence, results / name))
             return send_file(report_file(results.resolve(), name) or abort(404, "That is not one of these results."))
 
     def finish(self) -> None:
         """Bring the results' page up to date. If an input has gone, the next run does that."""
         with suppress(InputError):
-            self._sequence.catch_up()
+            warn_of_held(self._sequence.files_left_behind())
         self._sequence.close()
+
+
+def _require_current(sequence: OpenSequence, path: Path) -> None:
+    """Bring the files up to date, and raise InputError if this one is held open."""
+    if path in sequence.files_left_behind():
+        raise InputError(f"This file is out of date. {held_in_words([path.name], 'try again')}")

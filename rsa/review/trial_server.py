@@ -7,6 +7,7 @@ from pathlib import Path
 from flask import Response, abort, request
 
 from rsa.core.errors import InputError, for_page
+from rsa.formats.held import warn_of_held
 from rsa.report.rendering import render
 from rsa.review.cage_preview import cage_preview
 from rsa.review.guard import LocalServer, answered, asset, call_with
@@ -14,6 +15,7 @@ from rsa.review.plain_words import in_plain_words
 from rsa.review.server import add_review
 from rsa.review.trial_page import TrialPage
 from rsa.study.pages.trial_folder import TrialFolder
+from rsa.study.running.folder import held_results
 
 MOST_UPLOAD_BYTES = 200 * 2**20
 _MOST_CAGE_BYTES = 5 * 2**20
@@ -22,7 +24,7 @@ _SCRIPTS = ("saving", "list", "cells", "held", "dialogs", "paste", "undo", "sett
 
 
 class TrialServer(LocalServer):
-    """`images` are the folders that may be read besides the trial's own.
+    """`images` are the folders that may be read besides the trial's own. They must exist, unless they `may_be_away`.
 
     The page links back to any `start_page`, and offers the name `analyst` for the record.
     """
@@ -34,11 +36,12 @@ class TrialServer(LocalServer):
         port: int = 0,
         jobs: int | None = None,
         *,
+        may_be_away: bool = False,
         start_page: str = "",
         analyst: str = "",
     ) -> None:
         self._start_page, self._analyst = start_page, analyst
-        self._trial = trial = TrialFolder(folder, images)
+        self._trial = trial = TrialFolder(folder, images, may_be_away)
         self._page = page = TrialPage(trial, jobs)
         super().__init__(port)
         app, root = self.app, self.root
@@ -98,6 +101,7 @@ class TrialServer(LocalServer):
         self._page.runner.close()
         with suppress(InputError):  # there are no results yet
             self._page.review().catch_up()
+        warn_of_held(held_results(self._trial.results))
 
     def _html(self) -> str:
         """Return the page. A blinded one has no place for a group, and no link to the report."""

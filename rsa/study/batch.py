@@ -177,9 +177,9 @@ def run_batch(
         outcomes = [outcome for _, outcome in finished]
         record_results(out, finished, by, patients={outcome.patient for outcome in outcomes})
         write_trial(folder, outcomes, settings, problems, announce=announce)
+        remove_leftovers(folder, patients)
         held = folder.held.paths(patients)
         changed = 0 if held else record_end(out)  # the run that completes this one lists its changes again
-        remove_leftovers(folder, patients)
         folder.record_run(run, complete=True)
         if not schedule.lacked_inputs:  # a drive that is away for now must not cost its results
             folder.tidy_store()

@@ -8,6 +8,7 @@ from rsa.formats.layout import AGREEMENT_FIGURES, MIGRATION_FILE
 from rsa.formats.tables.agreement import agreement_tables, read_reference, read_results
 from rsa.formats.tables.table import csv_bytes
 from rsa.report.agreement import agreement_files
+from rsa.study.running.folder import held_results
 from rsa.trial.agreement import Matching
 
 
@@ -33,4 +34,7 @@ def _table_of(given: Path) -> Path:
     """Return a results folder's `migration.csv`, or the table that is given."""
     if given.is_dir() and not (given / MIGRATION_FILE).exists():
         raise InputError(f"{given}: this folder has no {MIGRATION_FILE}. Name a results folder, or a table.")
-    return given / MIGRATION_FILE if given.is_dir() else given
+    table = given / MIGRATION_FILE if given.is_dir() else given
+    if table in held_results(table.parent):
+        raise InputError(f"{table}: this was open in another program and is out of date. First run the batch again.")
+    return table

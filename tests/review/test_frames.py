@@ -29,6 +29,7 @@ from tests.review.lost_knee import (
 )
 from tests.review.using import ask, done, drag, give_reason, on_screen, pressed, running
 from tests.sequences import cameras_for, components
+from tests.systems import held_open
 
 pytestmark = pytest.mark.slow
 
@@ -191,3 +192,16 @@ def test_a_lost_stretch_is_put_right_on_the_page(knee, browser):
         page.locator("#corrections button").first.click()
         assert done(page).inner_text("#title") == "Frame 4 failed"
     assert (knee / "out" / "track.html").exists()
+
+
+def test_corrections_go_on_while_a_table_is_held_and_it_is_never_sent_stale(knee):
+    with running(SequenceServer(knee / "out")) as address:
+        with held_open(knee / "out" / "poses.csv"):
+            for frame in (1, 2):
+                stretch = {"first": frame, "last": frame, "implant": None, "bead": None, "reason": "Blurred"}
+                seen = json.loads(ask(address, "overview")[1])["key"]
+                assert ask(address, "frame/1/judge", stretch | {"by": "Reader 1", "seen": seen})[0] == 200
+            status, text = ask(address, "publish", {})
+            assert (status, b"corrections are saved" in text, b"poses.csv" in text) == (409, True, True)
+            assert (ask(address, "results/poses.csv")[0], ask(address, "results/track.html")[0]) == (409, 200)
+        assert ask(address, "results/poses.csv")[1].count(b"Blurred") == 2

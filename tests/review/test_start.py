@@ -13,7 +13,9 @@ import pytest
 from rsa.core.compiling import progress
 from rsa.review import accounts
 from rsa.review.start import browsing, manual
+from rsa.review.start.recent import remember_trial
 from rsa.review.start.server import StartServer
+from rsa.study.running.folder import ResultsFolder
 from tests.browser import watched_page
 from tests.cli.running import ROOT
 from tests.review.trial_using import press
@@ -68,7 +70,8 @@ def test_a_new_trial_reads_its_images_and_is_found_again_by_the_next_start(docum
         ask(trial)
     with running(StartServer(pretend)) as address:
         (recent,) = answer(address, "state")["recent"]
-        assert Path(recent["folder"]).parent == documents
+        assert Path(recent["folder"]) == documents / "St Mary's -b-"
+        remember_trial(Path(recent["folder"]), [])  # as `rsa trial FOLDER` does, which must not lose the images
         trial = answer(address, "open", {"folder": recent["folder"]})["address"]
         assert answer(trial, "scan", {})["scan"]["added"] == 0 and answer(trial, "table")["gone"] == ""
         assert answer(address, "open", {"folder": f'"{recent["folder"]}"'})["address"] == trial
@@ -90,12 +93,17 @@ def test_slips_are_explained_and_make_no_folder(address, documents):
     assert list(documents.iterdir()) == []
     answer(address, "create", new_trial(documents))
     assert "exists already" in refusal(address, "create", new_trial(documents))
+    for mark, words in (("rsa.bat", "program's own"), (".store", "trial's results"), ("lock.toml", "locked copy")):
+        (place := documents / mark.strip(".") / "within").mkdir(parents=True)
+        (place.parent / mark).touch()
+        assert words in refusal(address, "create", new_trial(documents, place=str(place)))
 
 
 def test_folders_that_have_moved_are_asked_for_and_never_made_again(address, documents):
     first = answer(address, "create", new_trial(documents))["address"]
     images, folder = (documents.parent / "Zoë's export").rename(documents.parent / "moved"), documents / "Knees 2"
-    assert "The images cannot be found" in refusal(address, "open", {"folder": str(folder)})
+    assert "cannot be found" in answer(answer(address, "open", {"folder": str(folder)})["address"], "table")["gone"]
+    assert "images cannot be found" in refusal(address, "open", {"folder": str(folder), "images": [f"{images}2"]})
     second = answer(address, "open", {"folder": str(folder), "images": [str(images)]})["address"]
     assert first != second and answer(second, "scan", {})["examinations"] == 1
     folder.rename(documents / "elsewhere")
@@ -156,10 +164,12 @@ def test_quit_asks_first_during_a_run_and_then_ends_every_page(documents, monkey
     (thread := threading.Thread(target=server.serve, daemon=True)).start()
     trial = answer(server.address, "create", new_trial(documents))["address"]
     monkeypatch.setattr("rsa.review.trial_server.TrialServer.is_running", True)
-    assert answer(server.address, "quit", {}) == {"running": ["Knees 2"]} and ask(trial)[0] == 200
+    assert answer(server.address, "quit", {})["running"] == ["Knees 2"] and ask(trial)[0] == 200
     other_images = {"folder": str(documents / "Knees 2"), "images": [str(documents)]}
     assert "being analysed" in refusal(server.address, "open", other_images)
-    assert answer(server.address, "quit", {"even_running": True}) == {"running": []}
+    ResultsFolder(results := documents / "Knees 2" / "results").held.note([results / "migration.csv"], "")
+    ended = answer(server.address, "quit", {"even_running": True})
+    assert (ended["running"], "migration.csv: cannot be written" in ended["held"]) == ([], True)
     thread.join(60)
     for ended in (trial, server.address):
         with pytest.raises(ConnectionError):
@@ -210,7 +220,13 @@ def test_a_trial_is_made_by_clicks_and_found_again_after_its_images_have_moved(b
         page.get_by_role("link", name="Start page").click()
         (documents.parent / "Zoë's export").rename(documents.parent / "moved & renamed")
         page.locator("#recent .open").click()
-        assert "The images cannot be found" in done(page).inner_text("#opening .fault")
+        page.wait_for_selector("#gone:visible")
+        page.get_by_role("link", name="Start page").click()
+        page.get_by_role("button", name="Folders").click()
         choose("The images are in", "Up", "moved & renamed")
         page.get_by_role("button", name="Open", exact=True).click()
         page.get_by_text("moved & renamed.").wait_for()
+        answer(address, "create", new_trial(documents, images=[str(documents)]))
+        page.goto(address)
+        page.get_by_role("button", name="Take off").first.click(click_count=2, delay=150)
+        assert done(page).locator("#recent li").count() == 1

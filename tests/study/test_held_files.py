@@ -10,6 +10,7 @@ import rsa
 from rsa.formats import held
 from rsa.formats.files import write_bytes, write_files
 from rsa.review.trial_server import TrialServer
+from rsa.study.comparing import compare
 from tests.cli.running import table
 from tests.review.using import without_images
 from tests.study.test_update import add
@@ -65,6 +66,14 @@ def test_a_table_that_should_go_and_is_held_is_named_and_goes_the_next_time(tria
     assert not (trial.out / "inducible.csv").exists()
 
 
+def test_a_renamed_patients_page_that_is_held_is_named_and_goes_the_next_time(trial):
+    trial.rows = [row | {"patient": "K"} for row in trial.rows]
+    with held_open(trial.out / "A/migration.html"), pytest.raises(rsa.InputError, match=r"A.migration\.html: cannot"):
+        trial.run()
+    trial.run()
+    assert not (trial.out / "A").exists()
+
+
 def test_the_pages_name_a_held_table_never_send_it_stale_and_catch_up_once_it_is_closed(trial):
     with held_open(trial.out / "migration.csv"):
         with pytest.raises(rsa.InputError):
@@ -79,12 +88,14 @@ def test_the_pages_name_a_held_table_never_send_it_stale_and_catch_up_once_it_is
     assert json.loads((trial.out / ".record.json").read_bytes()).get("unfinished_run", []) == []
 
 
-def test_a_correction_is_kept_and_reaches_the_report_while_a_table_is_held(trial):
+def test_a_correction_is_kept_and_reaches_the_report_while_a_table_is_held(_runs, trial):
     trial.run()
     with without_images(), held_open(trial.out / "migration.csv", trial.out / "audit.csv"):
         with pytest.raises(rsa.InputError, match=r"corrections are saved.*migration\.csv, .*audit\.csv"):
             rsa.correct(trial.out, "A", "12m", rsa.Correction(kind="exclude", reason="Moved on the table"))
         assert "Moved on the table" in (trial.out / "report.html").read_text("utf-8")
+    with pytest.raises(rsa.InputError, match=r"migration\.csv: this was open .* out of date"):
+        compare(trial.out, _runs[1].out, trial.folder / "agreement")
     assert trial.run()[-1].excluded
     assert [row["reason"] for row in table(trial.out / "audit.csv")].count("Moved on the table") == 1
 

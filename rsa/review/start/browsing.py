@@ -1,7 +1,9 @@
 """The folders that the start page offers. It is told their names, and never a file's name or content."""
 
+import ctypes
 import os
 import stat
+import string
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -68,9 +70,10 @@ def listing(folder: Path) -> Data:
 
 def _drives() -> list[str]:
     """List Windows' drive letters, or else the top of the file system and the drives that are mounted in it."""
+    if sys.platform == "win32":  # psutil would ask each drive, and a network drive that is away takes a minute
+        present = ctypes.windll.kernel32.GetLogicalDrives()
+        return [f"{letter}:\\" for bit, letter in enumerate(string.ascii_uppercase) if present >> bit & 1]
     mounts = [partition.mountpoint for partition in psutil.disk_partitions(all=True)]
-    if sys.platform == "win32":
-        return mounts
     return ["/", *sorted(mount for mount in mounts if mount.startswith(_DRIVES_WITHIN))]
 
 

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from rsa.core.errors import InputError
 from rsa.review.start.recent import RecentTrial
 from rsa.review.trial_server import TrialServer
+from rsa.study.pages.trial_folder import OWN_RESULTS
 from rsa.study.record.keeping import person
+from rsa.study.running.folder import held_results
 
 
 class _Served(NamedTuple):
@@ -30,7 +32,9 @@ class OpenTrials:
         if trial.folder not in self._served:
             # A real trial's record needs a person's name, and an account may be shared.
             analyst = person(None) if trial.is_practice else ""
-            server = TrialServer(trial.folder, trial.images, start_page=self._start_page, analyst=analyst)
+            server = TrialServer(
+                trial.folder, trial.images, may_be_away=True, start_page=self._start_page, analyst=analyst
+            )
             thread = threading.Thread(target=server.serve, daemon=True)
             thread.start()
             self._served[trial.folder] = _Served(trial, server, thread)
@@ -46,10 +50,12 @@ class OpenTrials:
         """The folders of the trials that are being analysed."""
         return [folder for folder, served in list(self._served.items()) if served.server.is_running]
 
-    def close(self) -> None:
-        """End every run and page, and wait until their tables are up to date."""
-        for folder in list(self._served):
-            self._close(folder)
+    def close(self) -> list[Path]:
+        """End every run and page, and wait for their tables. Returns any that are held open, and so out of date."""
+        trials = [served.trial for served in self._served.values()]
+        for trial in trials:
+            self._close(trial.folder)
+        return [path for trial in trials for path in held_results(trial.folder / OWN_RESULTS)]
 
     def _close(self, folder: Path) -> None:
         served = self._served.pop(folder)

@@ -3,14 +3,16 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 
 from rsa.core.compiling.progress import preparation
 from rsa.core.errors import InputError
 from rsa.formats.files import new_folder, unused_folder
-from rsa.formats.folder_names import folder_name
+from rsa.formats.folder_names import readable_folder_name
+from rsa.formats.held import held_in_words
+from rsa.formats.layout import LOCK_FILE
 from rsa.formats.settings_file import change_settings
+from rsa.formats.stored.store import STORE_FOLDER
 from rsa.review.exam_state import Data
 from rsa.review.start.background import Practice, Preparing, Simulate
 from rsa.review.start.browsing import existing_folder, listing, places, usual_place
@@ -19,6 +21,12 @@ from rsa.review.start.recent import forget_trial, recent_trials, remember_trial
 from rsa.study.pages.trial_folder import OWN_SETTINGS, OWN_STUDY
 
 _PRACTICE_FOLDER = "RSA practice trial"
+# By what they hold, the folders in which a trial would not last, or would spoil another.
+_NO_PLACES = {
+    "rsa.bat": "is the program's own folder, which goes with the next update",
+    STORE_FOLDER: "holds another trial's results",
+    LOCK_FILE: "is another trial's locked copy",
+}
 
 
 class StartPage:
@@ -26,7 +34,7 @@ class StartPage:
 
     def __init__(self, address: str, simulate: Simulate) -> None:
         self.preparing, self._trials = Preparing(), OpenTrials(address)
-        self._practice = Practice(simulate, partial(remember_trial, images=(), is_practice=True))
+        self._practice = Practice(simulate, _remember_practice)
 
     def state(self) -> Data:
         """List the recent trials. None is looked for, since a network drive that is away takes a minute to say so."""
@@ -63,11 +71,12 @@ class StartPage:
             raise InputError("Give the trial a name.")
         if not image_folders:
             raise InputError("Choose the folder that holds the images. It may be empty as yet.")
-        folder = existing_folder(place) / folder_name(name)
+        folder = existing_folder(place) / readable_folder_name(name)
+        _require_lasting(folder)
         if os.path.lexists(folder):
             raise InputError(f"{folder} exists already. Give the trial another name, or choose Open a trial.")
-        with new_folder(folder) as partial_folder:
-            change_settings(partial_folder / OWN_SETTINGS, {"trial_name": name})
+        with new_folder(folder) as partial:
+            change_settings(partial / OWN_SETTINGS, {"trial_name": name})
         return self._opened(folder, image_folders)
 
     def open(self, folder: str, images: Sequence[str] | None = None) -> Data:
@@ -76,9 +85,9 @@ class StartPage:
         known = next((trial for trial in recent_trials() if trial.folder == path), None)
         if not (known or any((path / name).is_file() for name in (OWN_STUDY, OWN_SETTINGS))):
             raise InputError(f"{path} holds no trial. Choose the folder with {OWN_STUDY} in it, or make a new trial.")
-        if images is None:
-            images = list(map(str, known.images)) if known else []
-        return self._opened(path, _image_folders(images))
+        earlier = known.images if known else ()
+        is_as_before = images is None or tuple(map(Path, images)) == earlier  # and the trial's page says if it is away
+        return self._opened(path, earlier if is_as_before else _image_folders(images or ()))
 
     def practise(self) -> Data:
         """Begin to make a new practice trial."""
@@ -93,20 +102,32 @@ class StartPage:
     def quit(self, even_running: bool = False) -> Data:
         """Close everything. Unless `even_running`, only name any trials that are being analysed."""
         if (running := self._trials.running) and not even_running:
-            return {"running": [folder.name for folder in running]}
-        self.close()
-        return {"running": []}
+            return {"running": [folder.name for folder in running], "held": ""}
+        held = self.close()
+        return {"running": [], "held": held_in_words(held, "run that trial again") if held else ""}
 
-    def close(self) -> None:
-        """End all that this page has started. Whatever has finished is kept."""
+    def close(self) -> list[Path]:
+        """End all that this page has started. Whatever has finished is kept. Returns any results that are held open."""
         self.preparing.close()
         self._practice.close()
-        self._trials.close()
+        return self._trials.close()
 
     def _opened(self, folder: Path, images: tuple[Path, ...]) -> Data:
         """Put a trial on the list, and give the address of its page."""
         self._trials.require_idle_if_changed(folder, images)
         return {"address": self._trials.address_of(remember_trial(folder, images))}
+
+
+def _remember_practice(folder: Path) -> None:
+    remember_trial(folder, [folder], is_practice=True)
+
+
+def _require_lasting(folder: Path) -> None:
+    """Raise InputError if a new trial must not lie there."""
+    for parent in folder.resolve().parents:
+        for mark, what in _NO_PLACES.items():
+            if os.path.lexists(parent / mark):
+                raise InputError(f"{parent} {what}. Keep the trial somewhere else, such as in Documents.")
 
 
 def _image_folders(images: Sequence[str]) -> tuple[Path, ...]:

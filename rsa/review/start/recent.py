@@ -37,9 +37,10 @@ def recent_trials() -> list[RecentTrial]:
 
 
 def remember_trial(folder: Path, images: Sequence[Path], is_practice: bool = False) -> RecentTrial:
-    """Put a trial at the top of the list. One that was for practice stays so."""
+    """Put a trial at the top of the list. It stays one for practice, and without `images` it keeps those it had."""
     folder, earlier = folder.resolve(), recent_trials()
-    is_practice = is_practice or any(one.is_practice for one in earlier if one.folder == folder)
+    known = next((one for one in earlier if one.folder == folder), RecentTrial(folder=folder))
+    images, is_practice = images or known.images, is_practice or known.is_practice
     trial = RecentTrial(folder=folder, images=tuple(path.resolve() for path in images), is_practice=is_practice)
     with suppress(InputError, ValueError):  # a trial opens even if the list cannot be written, or cannot hold its name
         _write([trial, *(one for one in earlier if one.folder != folder)])

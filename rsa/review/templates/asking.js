@@ -12,7 +12,7 @@ const element = (tag, properties) => Object.assign(document.createElement(tag), 
 async function ask(path, body) {
   const asJson = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(path, body && { method: "POST", ...(body instanceof Blob ? { body } : asJson) }).catch(() => {
-    throw new Error("The program has stopped. Every change is saved as it is made; start it again to go on.");
+    throw new Error("The program has stopped, or has closed this page. Every change is saved as it is made; open it again to go on.");
   });
   if (!response.ok) throw new Error(await response.text());
   return response.headers.get("Content-Type").includes("json") ? response.json() : response.arrayBuffer();

@@ -25,7 +25,7 @@ from rsa.formats.tables.study import CALIBRATION_COLUMNS
 from rsa.shapes.elementary import SHAPE_PREFIX, UNFITTED
 from rsa.study.pages.links import links_and_folders
 
-OWN_STUDY, OWN_SETTINGS = "study.csv", "settings.toml"
+OWN_STUDY, OWN_SETTINGS, OWN_RESULTS = "study.csv", "settings.toml", "results"
 SHAPES = [SHAPE_PREFIX + kind for kind in UNFITTED]  # as cells of the column `model`
 
 _CAGES, _MODELS, _CAGE_SUFFIXES = "cages", "models", (".csv", ".txt", ".xlsx")
@@ -34,16 +34,19 @@ _FILE_COLUMNS = ("image1", "image2", *CALIBRATION_COLUMNS, "model", "labels")
 
 
 class TrialFolder:
-    """A trial on disk. Without folders of `images`, those in the folder itself are used."""
+    """A trial on disk. Without folders of `images`, those in the folder itself are used.
 
-    def __init__(self, folder: Path, images: Sequence[Path] = ()) -> None:
+    The image folders must exist, unless they `may_be_away`, as a drive that was there before may be.
+    """
+
+    def __init__(self, folder: Path, images: Sequence[Path] = (), may_be_away: bool = False) -> None:
         for given in images:
-            if not given.is_dir():
+            if not (may_be_away or given.is_dir()):
                 raise InputError(f"{given}: there is no such folder. Connect its drive, or give its new name.")
         make_folder(folder)
         self.folder = folder.resolve()
         self.images = [given.resolve() for given in images or [folder]]
-        self.study, self.results = self.folder / OWN_STUDY, self.folder / "results"
+        self.study, self.results = self.folder / OWN_STUDY, self.folder / OWN_RESULTS
         self.settings_file, self.locked = self.folder / OWN_SETTINGS, self.folder / "locked"
 
     @property

@@ -41,7 +41,7 @@ from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE
 from rsa.formats.stored.store import Store
 from rsa.formats.tables.changing.editable import version_of
 from rsa.study.running.cases import Case, PlannedVisit
-from rsa.study.running.held_results import HeldResults
+from rsa.study.running.held_results import TRIAL, HeldResults
 from rsa.study.running.journal_files import delete_stale, in_the_way, move_aside
 from rsa.study.running.keys import FileHashes, key_of, program_key
 from rsa.study.running.patient_task import PatientTaskResult
@@ -214,7 +214,7 @@ class ResultsFolder:
         # First of all, so that a table that cannot be written leaves no figure that disagrees with the others.
         held = delete_stale(self.path, files)
         held += self._replace_files("", files, [name for name in earlier if not name.endswith(JOURNAL_SUFFIXES)])
-        self.held.note(held)
+        self.held.note(held, TRIAL)
         # One that should have gone is still ours to delete.
         names = list(dict.fromkeys([*files, *(relative_path(path, self.path) for path in held)]))
         self.store.write_note(_PUBLISHED, {"files": names, "undrawn": is_undrawn})
@@ -231,7 +231,8 @@ class ResultsFolder:
         self._keep_aside(tables, earlier)
         # They are noted first, so that no crash leaves one that is taken for the user's own.
         self.store.write_note(_PUBLISHED, note | {"files": list(dict.fromkeys([*earlier, *tables]))})
-        self._replace_files("", tables, [name for name in RESULT_TABLES if name in earlier])
+        if held := self._replace_files("", tables, [name for name in RESULT_TABLES if name in earlier]):
+            self.held.note([*self.held.of(TRIAL), *held], TRIAL)
 
     def mark_outdated(self) -> None:
         """Note that the trial's files lag behind a correction or the record, so that they catch up after a crash."""

@@ -7,25 +7,30 @@ from rsa.formats.files import relative_path
 from rsa.formats.stored.store import Store
 
 _NOTE = "held.json"
-_TRIAL = ""  # in place of a patient's folder
+# Besides the patients' folders, these are the groups of files that are written or deleted apart.
+TRIAL, LEFTOVERS = "", "."
 
 
 class HeldResults:
-    """The names are kept apart for the trial's own files and for each patient's, since those are written apart."""
+    """The names are kept by their group."""
 
     def __init__(self, results: Path, store: Store) -> None:
         self._results, self._store = results, store
 
-    def note(self, held: Sequence[Path], patient_folder: str = _TRIAL) -> None:
-        """Note which of the trial's own files, or of one patient's, have just been left as they were."""
+    def note(self, held: Sequence[Path], group: str) -> None:
+        """Note which of a group's files have just been left as they were."""
         note = self._store.read_note(_NOTE)
         if held:
-            note[patient_folder] = list(dict.fromkeys(relative_path(path, self._results) for path in held))
-        elif note.pop(patient_folder, None) is None:
+            note[group] = list(dict.fromkeys(relative_path(path, self._results) for path in held))
+        elif note.pop(group, None) is None:
             return
         self._store.write_note(_NOTE, note)
 
-    def paths(self, patient_folders: Iterable[str]) -> list[Path]:
-        """List those of the trial's own files, and of these patients'."""
+    def of(self, *groups: str) -> list[Path]:
+        """List those of some groups."""
         note = self._store.read_note(_NOTE)
-        return [self._results / str(name) for folder in (_TRIAL, *patient_folders) for name in note.get(folder, ())]
+        return [self._results / str(name) for group in groups for name in note.get(group, ())]
+
+    def paths(self, patient_folders: Iterable[str]) -> list[Path]:
+        """List all those of a run that has these patients."""
+        return self.of(TRIAL, LEFTOVERS, *patient_folders)

@@ -22,6 +22,7 @@ from rsa.formats.stored.corrections import CORRECTIONS_FILE, read_corrections
 from rsa.formats.stored.exam import ARRAY_FILES, EXAM_FILE, read_examination
 from rsa.formats.windows import is_link
 from rsa.study.running.folder import PARTIAL_FILES, ResultsFolder
+from rsa.study.running.held_results import LEFTOVERS
 from rsa.trial.plan import Visit, by_patient
 
 _NOTE = "folders.json"
@@ -86,7 +87,7 @@ def remove_leftovers(folder: ResultsFolder, patients: Mapping[str, list[Visit]])
     """Clear each folder that a batch wrote and this table has no use for.
 
     An examination that is in the table under another name loses its old folder. One that has left the table keeps its
-    measurements, which no page shows.
+    measurements, which no page shows. A page that is held open stays, and is noted.
     """
     wanted = exam_folders(folder.path, patients)
     images = {file_and_frame(image)[0] for visits in patients.values() for visit in visits for image in visit.images}
@@ -118,8 +119,12 @@ def remove_leftovers(folder: ResultsFolder, patients: Mapping[str, list[Visit]])
                 _delete([path / CORRECTIONS_FILE])
         _remove_if_empty(path)
     current = {path.parent for path in wanted}
-    for path in set(spelled_as_wanted({path.parent for path in stale}, current)) - current:
+    held_before = {page.parent for page in folder.held.of(LEFTOVERS)}.intersection(_folders_in(folder.path))
+    gone = set(spelled_as_wanted({path.parent for path in stale} | held_before, current)) - current
+    for path in gone:
         _clear_patient(path)
+    pages = [*(path / EXAM_PAGE for path in stale), *(path / PATIENT_PAGE for path in gone)]
+    folder.held.note(sorted(page for page in pages if page.is_file()), LEFTOVERS)
     note_folders(folder, wanted)
 
 

@@ -10,7 +10,7 @@ from rsa.core.codes import Code
 from rsa.core.errors import InputError
 from rsa.core.findings import Finding
 from rsa.formats.files import naming
-from rsa.formats.held import writing_all_else
+from rsa.formats.held import files_held, noting_held
 from rsa.formats.locking import locked
 from rsa.formats.stored.exam import EXAM_FILE
 from rsa.formats.stored.frame_corrections import LoggedFrames, Undoing, read_frame_corrections, write_frame_corrections
@@ -50,7 +50,7 @@ class OpenSequence:
     @property
     def key(self) -> str:
         """A hash of the inputs and the corrections."""
-        return key_of(self._stamp.inputs, self._stamp.corrections)
+        return key_of(self._stamp.inputs, note.corrections_key(self.log))
 
     def refresh(self) -> None:
         """Take up what another page or a run has done to the folder. Raises InputError if an input has changed."""
@@ -93,11 +93,20 @@ class OpenSequence:
         return range(first, last + 1)
 
     def catch_up(self) -> None:
-        """Write the page, which a correction has deleted, and those of its pictures that have changed."""
-        with self._locked():
+        """Bring the files up to date. Raises InputError if any is held open."""
+        if held := self.files_left_behind():
+            with naming("The corrections are saved, but some results are not up to date"):
+                raise files_held(held)
+
+    def files_left_behind(self) -> list[Path]:
+        """Write any tables that were held, and the page, which a correction has deleted. Returns those still held."""
+        with self._locked(), noting_held() as held:
             self._refresh()
+            if self._has_old_tables:
+                held += self._write_tables()
             if not (self._folder / PAGE).exists():
                 mend_page(self._folder, self.run, self.result)
+        return held
 
     def close(self) -> None:
         """Let go of any video."""
@@ -111,14 +120,16 @@ class OpenSequence:
         progress(run.steps, run.steps)
         self.run, self.log, self.result = run, log, result
         self._stamp, self._state, self._journal = stamp, state, journal
-        if stamp.corrections != note.corrections_key(
-            log
-        ):  # the file was restored or edited, or a crash came before the tables
+        if self._has_old_tables:  # the file was restored or edited, a crash came before the tables, or one was held
             self._write_tables()
+
+    @property
+    def _has_old_tables(self) -> bool:
+        return self._stamp.corrections != note.corrections_key(self.log)
 
     def _refresh(self) -> None:
         stamp = note.read_stamp(self._folder)
-        is_same_log = note.corrections_key(read_frame_corrections(self._folder)) == self._stamp.corrections
+        is_same_log = note.corrections_key(read_frame_corrections(self._folder)) == note.corrections_key(self.log)
         if not (stamp == self._stamp and is_same_log and note.state_of_inputs(self.run) == self._state):
             self.close()
             self._open(stamp, lambda done, total: None)
@@ -168,11 +179,13 @@ class OpenSequence:
         self.log, self.result = log, result
         self._write_tables()
 
-    def _write_tables(self) -> None:
-        with naming("The corrections are saved, but the tables are not up to date"), writing_all_else():
+    def _write_tables(self) -> list[Path]:
+        """Write them, and return any that are held open. The stamp then vouches for none."""
+        with noting_held() as held:
             write_tables(self._folder, self.run, self.result)
-        self._stamp = replace(self._stamp, corrections=note.corrections_key(self.log))
+        self._stamp = replace(self._stamp, corrections="" if held else note.corrections_key(self.log))
         note.write_stamp(self._folder, self._stamp)
+        return held
 
 
 def _unused_pins(track: Track) -> int:

@@ -32,10 +32,11 @@ function trialItem(trial) {
   const part = (name) => item.querySelector(`.${name}`);
   item.dataset.folder = part("folder").textContent = trial.folder;
   part("open").textContent = trial.name;
-  part("images").textContent = trial.images.length ? `Images: ${trial.images.join(" and ")}` : "";
+  part("images").textContent = trial.images.some((one) => one !== trial.folder) ? `Images: ${trial.images.join(" and ")}` : "";
   part("badge").hidden = !trial.is_running;
   part("change").onclick = () => askToOpen(trial);
-  part("forget").onclick = () => act(async () => show(await ask("forget", { folder: trial.folder })));
+  // The second half of a double click would land on the next trial.
+  part("forget").onclick = (event) => event.detail > 1 || act(async () => show(await ask("forget", { folder: trial.folder })));
   // A folder that has moved is put right in the dialog, which shows the error.
   const open = () => ask("open", { folder: trial.folder }).then(enter, (error) => (askToOpen(trial), Promise.reject(error)));
   part("open").onclick = () => act(open);
@@ -110,10 +111,11 @@ async function endPractice({ state, folder, message }) {
 }
 
 async function quit(even_running) {
-  const { running } = await ask("quit", { even_running });
+  const { running, held } = await ask("quit", { even_running });
   byId("unfinished").textContent = running.join(", ");
   if (running.length) return openDialog("quitting", {}, () => quit(true));
   byId("quitting").close();
+  byId("unwritten").textContent = held && `Some results are out of date. ${held}`;
   start.hasEnded = byId("start").hidden = true;
   byId("ended").hidden = false;
 }
